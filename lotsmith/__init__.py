@@ -1,0 +1,1 @@
+"""Batch sizing and sequencing with changeovers."""

@@ -1,0 +1,1 @@
+"""From the IR to one sparse integer program, and back to a schedule."""

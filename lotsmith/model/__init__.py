@@ -1,0 +1,1 @@
+"""The plant, its expansion, plans and their checker."""
