@@ -76,7 +76,7 @@ def _scaled_demand(product: Product, slots: int) -> tuple[int, np.ndarray]:
     demand = product.demand_until(max(slots, min(reach, len(product.demand))))
     quantities = {product.rate, product.stock, product.coverage_units, product.demand_rate, *demand}
     scale = math.lcm(*(quantity.denominator for quantity in quantities))
-    largest = max(abs(quantity) for quantity in (*quantities, product.buffer or 0, 1))
+    largest = max(math.ceil(max(quantities)), math.ceil(-product.stock), math.ceil(product.buffer or 0))
     # Python's integers take over where 64 bits might not do.
     dtype = np.int64 if largest * scale * (reach + 3) < 2**62 else object
     scaled = demand if scale == 1 else [quantity.numerator * (scale // quantity.denominator) for quantity in demand]
