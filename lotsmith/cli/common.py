@@ -1,0 +1,131 @@
+"""What the commands share: options, loading a plant, and the two output streams.
+
+A command raises LotsmithError for bad input, which ends in exit status 2, and `typer.Exit(FAILED)` for no plan, a
+broken rule or a disagreement.
+"""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lotsmith.model.diagnostics import Diagnostic, LotsmithError
+from lotsmith.model.plant import Plant
+from lotsmith.report.terminal import printable
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and not value > 0:
+        raise typer.BadParameter("it must be above 0")
+    return value
+
+
+def _share(value: float) -> float:
+    if not 0 <= value < math.inf:
+        raise typer.BadParameter("it must be 0 or more, such as 0.01 for 1%")
+    return value
+
+
+def _completing(*choices: str) -> Callable[[], list[str]]:
+    return lambda: list(choices)
+
+
+PlantArgument = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.", readable=False)]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+BackendOption = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="search, highs, scip, cplex, cvxpy or cvxpy:SOLVER.",
+        autocompletion=_completing("search", "highs", "scip", "cplex", "cvxpy"),
+    ),
+]
+FormulationOption = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="The integer program: flow, paper or printed.",
+        autocompletion=_completing("flow", "paper", "printed"),
+    ),
+]
+CutsOption = Annotated[bool, typer.Option("--cuts/--no-cuts", help="Add the rows that tighten the flow formulation.")]
+WarmStartOption = Annotated[
+    bool, typer.Option("--warm-start/--no-warm-start", help="Give an ILP solver its first plan from the search.")
+]
+TimeLimitOption = Annotated[
+    float, typer.Option(metavar="SECONDS", help="Stop a solve after this long, with its best plan.", callback=_positive)
+]
+GapOption = Annotated[
+    float, typer.Option(metavar="SHARE", help="Stop this close to the bound; 0.01 is 1%.", callback=_share)
+]
+ThreadsOption = Annotated[int | None, typer.Option(metavar="N", min=1, help="Threads for one solve.")]
+SeedOption = Annotated[int, typer.Option(metavar="N", min=0, max=2**31 - 1, help="The seed of all random choices.")]
+MemoryOption = Annotated[
+    float | None,
+    typer.Option(metavar="MB", help="Stop with the best plan rather than use more memory.", callback=_positive),
+]
+PlanOutputsOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--output", "-o", metavar="FILE", help="Also write .json, .csv, .xlsx or .html. Repeatable.", readable=False
+    ),
+]
+
+
+def load_plant(path: Path) -> Plant:
+    """Loads a plant and shows its warnings and notes."""
+    from lotsmith.dsl import load
+
+    plant = load(path)
+    show_diagnostics(plant.diagnostics)
+    return plant
+
+
+def show_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
+    from lotsmith.report.diagnostics import render
+
+    color = on_terminal() and not os.environ.get("NO_COLOR")
+    for diagnostic in diagnostics:
+        print(render(diagnostic, color=color).rstrip("\n"), end="\n\n", file=sys.stderr)
+
+
+def tell(message: str) -> None:
+    """A remark on standard error, where it disturbs neither a pipe nor --json."""
+    print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr, flush=True)
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def on_terminal() -> bool:
+    """Whether standard error can show colour and live progress."""
+    return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    sources = [source for source in inputs if os.path.exists(source)]
+    for output in outputs:
+        if os.path.exists(output) and any(output.samefile(source) for source in sources):
+            raise LotsmithError(f"'{output}' is an input of this command; write to another file")
+
+
+@contextmanager
+def counting(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A progress bar on a terminal. Call what it yields with the number done and the total."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False, disable=not on_terminal()) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

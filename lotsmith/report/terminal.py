@@ -1,0 +1,57 @@
+"""Plain text for a terminal: numbers, tables, and users' names made harmless."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+Cell = str | float | Fraction | None
+
+# Control characters move the cursor, and the bidirectional ones reorder the rest of the line.
+_UNSAFE = (*range(0x20), *range(0x7F, 0xA0), *range(0x2028, 0x202F), *range(0x2066, 0x206A))
+_ESCAPES = {code: repr(chr(code))[1:-1] for code in _UNSAFE}
+
+
+def printable(text: str) -> str:
+    """Text on one line, with whatever a terminal would obey spelled out."""
+    return text.translate(_ESCAPES)
+
+
+def number(value: float | Fraction | None) -> str:
+    """A quantity or a cost, to two decimals, or to three significant digits if it is below 1."""
+    if value is None:
+        return "-"
+    if 0 < abs(value) < 1:
+        return f"{float(value):.3g}"
+    return f"{float(value) + 0:,.2f}".rstrip("0").removesuffix(".")
+
+
+def percent(share: float | None) -> str:
+    """A gap or a share. Only zero is shown as zero."""
+    if share is None:
+        return "-"
+    return "<0.01%" if 0 < share < 1e-4 else f"{share * 100:,.2f}".rstrip("0").removesuffix(".") + "%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[Cell]], indent: str = "") -> str:
+    """Aligned columns; those that hold numbers are set to the right. No cell is cut or wrapped."""
+    body = list(rows)
+    numeric = [any(not isinstance(row[column], str | None) for row in body) for column in range(len(headers))]
+    lines = [[printable(cell) if isinstance(cell, str) else number(cell) for cell in row] for row in (headers, *body)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+    return "\n".join((indent + "  ".join(map(_padded, line, widths, numeric))).rstrip() for line in lines)
+
+
+def _padded(text: str, width: int, to_the_right: bool) -> str:
+    padding = " " * (width - _width(text))
+    return padding + text if to_the_right else text + padding
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    spacing = (character for character in text if not unicodedata.combining(character))
+    return sum(2 if unicodedata.east_asian_width(character) in "WF" else 1 for character in spacing)

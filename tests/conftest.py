@@ -1,0 +1,28 @@
+import json
+from dataclasses import dataclass
+
+import pytest
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capfd):
+    """Runs a `lotsmith` command line in this process. What a solver's own code prints is captured too."""
+    from lotsmith.cli import main
+
+    def run(*arguments):
+        capfd.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return Run(status, *capfd.readouterr())
+
+    return run
