@@ -1,0 +1,52 @@
+"""Writes a result in the format that a file's name asks for. Each format is imported when it is first used."""
+
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.model.files import replacing
+
+if TYPE_CHECKING:
+    from lotsmith.model.result import Result
+
+RESULT_SUFFIXES = (".json", ".csv", ".xlsx", ".html")
+
+
+def check_output_path(path: str | os.PathLike[str], suffixes: Sequence[str] = RESULT_SUFFIXES) -> None:
+    """Refuses a file that could not be written, so that no solve is spent on it."""
+    target = os.path.realpath(path)
+    folder = os.path.dirname(target)
+    if Path(path).suffix.lower() not in suffixes:
+        fault = f"its name must end in {' or '.join(suffixes)}"
+    elif os.path.isdir(target):
+        fault = "it is a folder"
+    elif not os.path.isdir(folder):
+        fault = f"there is no folder '{Path(path).parent}'"
+    elif not os.access(target if os.path.exists(target) else folder, os.W_OK):
+        fault = "permission denied"
+    else:
+        return
+    raise LotsmithError(f"cannot write '{os.fspath(path)}': {fault}")
+
+
+def write_result(result: "Result", path: str | os.PathLike[str]) -> None:
+    """Writes a result as .json, .csv, .xlsx or .html. The file is replaced in one step."""
+    check_output_path(path)
+    content = _content(result, Path(path).suffix.lower())
+    with replacing(path) as stream:
+        stream.write(content)
+
+
+def _content(result: "Result", suffix: str) -> bytes:
+    if suffix == ".json":
+        return f"{json.dumps(result.to_dict(), indent=2, allow_nan=False)}\n".encode()
+    if suffix == ".html":
+        from lotsmith.report.plan_page import plan_page
+
+        return plan_page(result).encode()
+    from lotsmith.report.plan_tables.writing import plan_csv, plan_workbook
+
+    return plan_csv(result) if suffix == ".csv" else plan_workbook(result)
