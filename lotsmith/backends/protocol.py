@@ -1,0 +1,62 @@
+"""What a solver backend is given, and what it gives back. docs/solvers.md shows how to add one."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from lotsmith.model.diagnostics import LotsmithError
+
+if TYPE_CHECKING:
+    from lotsmith.ilp.program import Program
+    from lotsmith.model.machine_ir import Floats
+
+
+class NotInstalledError(LotsmithError):
+    """A backend's solver is missing. The message says how to install it."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a solver has found. It has no status: that follows from the checked plan and the bound."""
+
+    values: Floats | None = None  # One for each column.
+    bound: float = -math.inf
+    infeasible: bool = False  # Proved, not just suspected.
+    reason: str = ""  # Why the solver stopped, in its own words.
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to solve. The solver may stop once its bound is within either gap of its best solution."""
+
+    seconds: float = math.inf
+    relative_gap: float = 0.0
+    absolute_gap: float = 0.0
+    tolerance: float = 1e-6  # How far from a whole number an integer column may be.
+    threads: int | None = None
+    seed: int = 0
+    start: Floats | None = None  # A solution to begin with.
+    variant: str | None = None  # What follows the colon in the backend's name.
+    stop: threading.Event = field(default_factory=threading.Event)  # Once it is set, return what there is.
+    # Call this with each better solution or bound. They are shown, and kept if the solver must be ended by force.
+    report: Callable[[Answer], None] = lambda answer: None
+
+
+@dataclass(frozen=True)
+class Backend:
+    """What an entry point in the group `lotsmith.backends` names.
+
+    `solve` runs on a thread of its own, in another process if the program is large, and must print nothing. It raises
+    LotsmithError for a job that it cannot take.
+    """
+
+    solve: Callable[[Program, Request], Answer]
+    package: str | None = None  # The distribution that holds the solver.
+    install: str | None = None  # The command that installs it, if that is not `pip install PACKAGE`.
+    size_limit: Callable[[], str | None] = lambda: None
+    # Given the variant, which may be None, it refuses what it does not know and returns notes for the user.
+    accept: Callable[[str | None], tuple[str, ...]] | None = None

@@ -1,0 +1,122 @@
+"""Collects columns, rows and entries block by block, as arrays."""
+
+import hashlib
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import coo_array
+
+from lotsmith.ilp.names import Names
+from lotsmith.ilp.program import AT_LEAST, Program
+from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.model.limits import MOST_NONZEROS
+from lotsmith.model.machine_ir import Floats, Integers
+
+# Solvers read smaller entries as zero.
+_SMALLEST_ENTRY = 1e-8
+
+
+def refuse_too_large(formulation: str, nonzeros: int) -> None:
+    if nonzeros > MOST_NONZEROS:
+        raise LotsmithError(
+            f"the {formulation} formulation of this plant would have up to {nonzeros:,} nonzeros, and the limit is "
+            f"{MOST_NONZEROS:,}; use the search backend, a shorter horizon or longer slots"
+        )
+
+
+class Builder:
+    """Each column has a cost on each level of the objective. The program minimises the last level."""
+
+    def __init__(self, levels: int) -> None:
+        self.levels = levels
+        self.column_count = self.row_count = 0
+        self._column_blocks: list[Names] = []
+        self._row_blocks: list[Names] = []
+        self._columns: list[list[np.ndarray]] = []
+        self._rows: list[list[np.ndarray]] = []
+        self._entries: list[list[np.ndarray]] = []
+        self._costs: list[Floats] = []
+
+    def columns(
+        self,
+        names: Names,
+        *,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = 1.0,
+        integer: ArrayLike = True,
+        cost: ArrayLike = 0.0,
+    ) -> Integers:
+        """Adds columns and returns their places, in the shape of `names`. `cost` has the level as its first axis."""
+        places = self.column_count + np.arange(names.stem.size).reshape(names.stem.shape)
+        self.column_count += places.size
+        self._column_blocks.append(names)
+        self._columns.append(_flat(places, lower, upper, integer)[1:])
+        self._costs.append(np.broadcast_to(cost, (self.levels, *places.shape)).reshape(self.levels, -1))
+        return places
+
+    def rows(self, names: Names, sense: bytes, rhs: ArrayLike = 0.0) -> Integers:
+        places = self.row_count + np.arange(names.stem.size).reshape(names.stem.shape)
+        self.row_count += places.size
+        self._row_blocks.append(names)
+        self._rows.append(_flat(places, sense, rhs)[1:])
+        return places
+
+    def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike = 1.0) -> None:
+        """Adds to entries. A place of -1 stands for a row or a column that does not exist, and is passed over."""
+        rows, columns, values = _flat(rows, columns, values)
+        kept = (rows >= 0) & (columns >= 0)
+        self._entries.append([rows[kept].astype(np.int32), columns[kept].astype(np.int32), values[kept]])
+
+    def add_scaled_row(self, name: str, columns: Integers, values: Floats, floor: float, scale: float) -> None:
+        """Adds `values · x ≥ floor` over columns that are not negative. Dropping a tiny entry only weakens the row."""
+        values, floor = values * scale, floor * scale
+        tiny = np.abs(values) < _SMALLEST_ENTRY
+        helping = tiny & (values > 0)
+        upper = np.concatenate([block[1] for block in self._columns])
+        floor -= math.fsum(values[helping] * upper[columns[helping]])
+        if math.isfinite(floor):
+            self.add(self.rows(Names.each([name]), AT_LEAST, floor), columns[~tiny], values[~tiny])
+
+    def costs(self) -> Floats:
+        """[levels, columns]"""
+        return np.concatenate(self._costs, axis=1, dtype=float)
+
+    def digest(self, *more: float) -> str:
+        """Tells what has been built so far from other programs."""
+        digest = hashlib.sha256(repr(more).encode())
+        for arrays in (*self._columns, *self._rows, *self._entries, self._costs):
+            for array in arrays:
+                digest.update(np.ascontiguousarray(array))
+        return digest.hexdigest()[:8]
+
+    def finish(self) -> Program:
+        lower, upper, integer = (np.concatenate(part) for part in zip(*self._columns, strict=True))
+        # Some readers refuse crossed bounds, so a row states the contradiction.
+        crossed = np.flatnonzero(lower > upper)[:1]
+        self.add(self.rows(Names.each(["unreachable"] * len(crossed)), AT_LEAST, lower[crossed]), crossed)
+        sense, rhs = (np.concatenate(part) for part in zip(*self._rows, strict=True))
+        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        matrix = coo_array((values, (rows, columns)), shape=(self.row_count, self.column_count), dtype=float).tocsr()
+        matrix.eliminate_zeros()
+        return Program(
+            cost=self.costs()[-1],
+            lower=np.minimum(lower, upper).astype(float),
+            upper=upper.astype(float),
+            integer=integer,
+            matrix=matrix,
+            sense=sense,
+            rhs=rhs.astype(float),
+            column_blocks=tuple(self._column_blocks),
+            row_blocks=tuple(self._row_blocks),
+        )
+
+
+def spans(first: Integers, count: Integers) -> tuple[Integers, Integers]:
+    """Spells out ranges: for each member, the range that it belongs to and its value."""
+    owner = np.repeat(np.arange(len(count)), count)
+    return owner, np.arange(len(owner)) + (first - count.cumsum() + count)[owner]
+
+
+def _flat(*arrays: ArrayLike) -> list[np.ndarray]:
+    return [array.ravel() for array in np.broadcast_arrays(*arrays)]

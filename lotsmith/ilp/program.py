@@ -1,0 +1,74 @@
+"""The sparse integer program: all that a solver backend sees."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from lotsmith.ilp.names import Names, Texts
+from lotsmith.model.machine_ir import Flags, Floats
+
+AT_MOST, EQUAL, AT_LEAST = b"L", b"E", b"G"
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `cost · x` where `lower ≤ x ≤ upper` and each row of `matrix · x` is at most, equal to or at least `rhs`.
+
+    There is at least one row and one integer column. Lower bounds are finite and never above the upper ones, integer
+    columns have whole bounds, and a constant is the cost of a fixed column.
+    """
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    matrix: csr_array
+    sense: NDArray[np.bytes_]
+    rhs: Floats
+    column_blocks: tuple[Names, ...]
+    row_blocks: tuple[Names, ...]
+
+    @property
+    def columns(self) -> int:
+        return len(self.cost)
+
+    @property
+    def rows(self) -> int:
+        return len(self.rhs)
+
+    @property
+    def nonzeros(self) -> int:
+        return int(self.matrix.nnz)
+
+    @property
+    def row_lower(self) -> Floats:
+        return np.where(self.sense == AT_MOST, -np.inf, self.rhs)
+
+    @property
+    def row_upper(self) -> Floats:
+        return np.where(self.sense == AT_LEAST, np.inf, self.rhs)
+
+    @cached_property
+    def column_names(self) -> Texts:
+        return np.concatenate([block.spell() for block in self.column_blocks])
+
+    @cached_property
+    def row_names(self) -> Texts:
+        return np.concatenate([block.spell() for block in self.row_blocks])
+
+    def fault(self, values: Floats, tolerance: float = 1e-4) -> str | None:
+        """In what way `values` is no solution, or None if it is one."""
+        if values.shape != self.cost.shape or not np.isfinite(values).all():
+            return "it does not have a number for each column"
+        room = tolerance * np.maximum(np.abs(values), 1)
+        if (outside := (values < self.lower - room) | (values > self.upper + room)).any():
+            return f"{self.column_names[outside.argmax()].decode()} is outside its bounds"
+        if (fractional := self.integer & (np.abs(values - np.rint(values)) > tolerance)).any():
+            return f"{self.column_names[fractional.argmax()].decode()} is not a whole number"
+        activity, room = self.matrix @ values, tolerance * np.maximum(abs(self.matrix) @ np.abs(values), 1)
+        if (broken := (activity < self.row_lower - room) | (activity > self.row_upper + room)).any():
+            return f"it breaks the row {self.row_names[broken.argmax()].decode()}"
+        return None

@@ -1,0 +1,245 @@
+"""Solving a plant on any backend, and compiling it to an integer program."""
+
+import math
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+from lotsmith.backends import registry
+from lotsmith.ilp import FORMULATIONS
+from lotsmith.model.checker import verify
+from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.model.ir import IR, expand
+from lotsmith.model.outcome import Limits, Progress
+from lotsmith.model.plant import Number, Plant
+from lotsmith.model.result import Result, judge, proves
+from lotsmith.model.schedule import Schedule, Segment
+
+if TYPE_CHECKING:
+    from lotsmith.ilp.model import Model
+
+_LARGEST_SEED = 2_000_000_000  # Within what every solver takes.
+_MOST_THREADS = 1024
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A plant's integer program for one level of its objective. `notes` are also written into the file."""
+
+    model: "Model" = field(repr=False)
+    formulation: str
+    level: int
+    columns: int
+    rows: int
+    nonzeros: int
+    cuts: int
+    held: tuple[float, ...]  # The proved optima at which the earlier levels are held.
+    notes: tuple[str, ...]
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Writes `.lp` or `.mps`, also with `.gz`."""
+        from lotsmith.backends.export import write_program
+
+        write_program(self.model.program, path, self.notes)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in vars(self).items() if name != "model"}
+
+
+def solve(
+    plant: Plant,
+    backend: str = "search",
+    *,
+    formulation: str = "flow",
+    cuts: bool = True,
+    warm_start: bool = True,
+    time_limit: float | None = 60,
+    gap: float = 0,
+    threads: int | None = None,
+    seed: int = 0,
+    memory: float | None = None,
+    start: Schedule | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Finds the best plan, or the best so far at the time limit (seconds), the memory limit (MB) or Ctrl-C.
+
+    `start` is a plan to begin with. It is kept unless a better one is found.
+    """
+    _check_model_options(plant, formulation, cuts=cuts, warm_start=warm_start)
+    if not isinstance(backend, str):
+        raise LotsmithError(f"backend must be a name such as 'highs', not {backend!r}")
+    limits = _limits(time_limit, gap, threads, seed, memory, progress)
+    if start is not None:
+        start = _checked_start(plant, start, formulation)
+    if backend == registry.SEARCH:
+        return _search(plant, formulation, cuts, limits, start)
+
+    from lotsmith.backends.driver import Driver
+
+    driver = Driver(plant, backend, formulation, cuts, warm_start)
+    if driver.needs_kernels:
+        _prepare_kernels(limits)
+    with _ctrl_c_sets(limits.stop):
+        return driver.solve(limits, start)
+
+
+def compile(
+    plant: Plant,
+    formulation: str = "flow",
+    *,
+    cuts: bool = True,
+    level: int = 1,
+    time_limit: float | None = 60,
+    progress: Callable[[Progress], None] | None = None,
+) -> Compiled:
+    """Builds the integer program of one level. The search has `time_limit` seconds to prove the levels before it."""
+    from lotsmith.ilp.model import check_formulation, formulate
+
+    _check_model_options(plant, formulation, cuts=cuts)
+    _check_number("level", level, 1, len(plant.objective), whole=True)
+    limits = _limits(time_limit, progress=progress)
+    ir = expand(plant)
+    check_formulation(ir, formulation)
+    cuts = cuts and formulation == "flow"
+    if cuts or level > 1:
+        _prepare_kernels(limits)
+    held = _proved_levels(plant, ir, level - 1, limits)
+    priced = []
+    if cuts:
+        from lotsmith.search.cuts import price_cuts
+
+        # No time limit, so that a plant always compiles to the same bytes.
+        priced = [price_cuts(ir, weights, replace(limits, seconds=math.inf)) for weights in ir.levels[:level]]
+    model = formulate(ir, formulation, level, held, priced)
+    notes = (
+        f"The {formulation} formulation, minimising level {level} of {len(ir.levels)}.",
+        *(f"Level {number} is held at its proved optimum, {float(value)!r}." for number, value in enumerate(held, 1)),
+    )
+    size = (model.program.columns, model.program.rows, model.program.nonzeros)
+    return Compiled(model, formulation, level, *size, sum(map(len, priced)), tuple(map(float, held)), notes)
+
+
+def read_solution(plant: Plant, path: str | os.PathLike[str]) -> Schedule:
+    """The plan in an outside solver's solution file for any program that `compile` writes for this plant."""
+    from lotsmith.ilp.solution import read_solution
+
+    return read_solution(expand(plant), path)
+
+
+def _search(plant: Plant, formulation: str, cuts: bool, limits: Limits, start: Schedule | None) -> Result:
+    if formulation != "flow":
+        raise LotsmithError(f"the search solves no formulation; choose a backend such as highs for '{formulation}'")
+    if not cuts:
+        limits.report(Progress(message="the search uses no cuts, so turning them off changes nothing"))
+    from lotsmith.backends import search
+
+    _prepare_kernels(limits)
+    began = time.monotonic()
+    with _ctrl_c_sets(limits.stop):
+        ir = expand(plant)
+        outcome = search.solve(ir, replace(limits, seconds=max(limits.seconds - (time.monotonic() - began), 0)), start)
+        return judge(plant, ir, outcome, registry.SEARCH, time.monotonic() - began)
+
+
+def _prepare_kernels(limits: Limits) -> None:
+    from lotsmith.search.kernels import prepare
+
+    prepare(limits.report)
+
+
+def _proved_levels(plant: Plant, ir: IR, count: int, limits: Limits) -> tuple[Number, ...]:
+    if not count:
+        return ()
+    from lotsmith.backends import search
+
+    outcome = search.solve(replace(ir, levels=ir.levels[:count]), limits, None)
+    if outcome.infeasible:
+        raise LotsmithError("the plant is infeasible, so level 1 has no optimum to be held at; compile level 1 instead")
+    verdict = verify(plant, outcome.schedule or ())
+    bounds = outcome.bounds if verdict.valid else ()
+    for level in range(count):
+        if level >= len(bounds) or not proves(bounds[level], verdict.levels[level], ir.step(ir.levels[level])):
+            raise LotsmithError(
+                f"level {level + 1} was not proved optimal within {limits.seconds:g} s, so it cannot be held at its "
+                f"optimum; raise the time limit, or compile level {level + 1}"
+            )
+    return verdict.levels[:count]
+
+
+@contextmanager
+def _ctrl_c_sets(stop: threading.Event) -> Iterator[None]:
+    """The first Ctrl-C ends the solve with its best plan. A second one interrupts as usual."""
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
+        yield
+        return
+
+    def on_ctrl_c(*_: object) -> None:
+        signal.signal(signal.SIGINT, previous)
+        stop.set()
+
+    previous = signal.signal(signal.SIGINT, on_ctrl_c)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _check_model_options(plant: Plant, formulation: str, **switches: bool) -> None:
+    if not isinstance(plant, Plant):
+        raise LotsmithError(f"expected a Plant, not {type(plant).__name__}; lotsmith.load reads one from a file")
+    if formulation not in FORMULATIONS:
+        raise LotsmithError(f"unknown formulation {formulation!r}; choose from {', '.join(FORMULATIONS)}")
+    for name, value in switches.items():
+        if value not in (True, False):
+            raise LotsmithError(f"{name} must be True or False, not {value!r}")
+
+
+def _limits(
+    time_limit: float | None,
+    gap: float = 0,
+    threads: int | None = None,
+    seed: int = 0,
+    memory: float | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Limits:
+    seconds = math.inf if time_limit is None else time_limit
+    _check_number("the time limit", seconds, 0)
+    _check_number("the gap", gap, 0)
+    _check_number("the seed", seed, 0, _LARGEST_SEED, whole=True)
+    if threads is not None:
+        _check_number("threads", threads, 1, _MOST_THREADS, whole=True)
+    if memory is not None:
+        _check_number("the memory limit in MB", memory, 1)
+    if progress is not None and not callable(progress):
+        raise LotsmithError(f"progress must be a function that takes a Progress, not {progress!r}")
+    return Limits(
+        seconds=float(seconds),
+        gap=float(gap),
+        threads=None if threads is None else int(threads),
+        seed=int(seed),
+        memory_bytes=None if memory is None or memory >= 2**40 else int(memory * 2**20),
+        report=progress or Limits.report,
+    )
+
+
+def _check_number(name: str, value: Any, least: float, most: float = math.inf, *, whole: bool = False) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral if whole else Real) or not least <= value <= most:
+        span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise LotsmithError(f"{name} must be a {'whole ' if whole else ''}number {span}, not {value!r}")
+
+
+def _checked_start(plant: Plant, start: Schedule, formulation: str) -> Schedule:
+    if formulation == "printed":
+        raise LotsmithError("the printed formulation is another problem, so it cannot start from a plan")
+    if not isinstance(start, tuple | list) or not all(isinstance(segment, Segment) for segment in start):
+        raise LotsmithError("start must be a schedule, such as an earlier result's `schedule`")
+    verdict = verify(plant, start)
+    if not verdict.valid:
+        raise LotsmithError(f"the starting plan breaks a rule of the plant: {verdict.violations[0]}")
+    return verdict.schedule
