@@ -1,1 +1,118 @@
-"""Batch sizing and sequencing with changeovers."""
+"""Batch sizing and sequencing with changeovers.
+
+    plant = lotsmith.load("press.plant")
+    result = lotsmith.solve(plant, time_limit=60)
+
+Each name is imported when it is first used, so that a program loads only the solvers that it calls.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from lotsmith.backends.protocol import Answer, Backend, Request
+    from lotsmith.dsl import dumps, load, loads
+    from lotsmith.ilp.program import Program
+    from lotsmith.model.checker import Verdict, verify
+    from lotsmith.model.diagnostics import Diagnostic, LotsmithError, PlantError
+    from lotsmith.model.outcome import Progress
+    from lotsmith.model.plant import (
+        CalendarRule,
+        Changeover,
+        ClockRange,
+        Configuration,
+        DateRange,
+        Machine,
+        Pattern,
+        Plant,
+        Product,
+        Resource,
+        SlotRange,
+        State,
+        StateRule,
+        Time,
+        TransitionRule,
+        Weights,
+    )
+    from lotsmith.model.result import Result
+    from lotsmith.model.schedule import Segment
+    from lotsmith.report import write_result
+    from lotsmith.solving import compile, solve
+
+__all__ = [
+    "Answer",
+    "Backend",
+    "CalendarRule",
+    "Changeover",
+    "ClockRange",
+    "Configuration",
+    "DateRange",
+    "Diagnostic",
+    "LotsmithError",
+    "Machine",
+    "Pattern",
+    "Plant",
+    "PlantError",
+    "Product",
+    "Program",
+    "Progress",
+    "Request",
+    "Resource",
+    "Result",
+    "Segment",
+    "SlotRange",
+    "State",
+    "StateRule",
+    "Time",
+    "TransitionRule",
+    "Verdict",
+    "Weights",
+    "compile",
+    "dumps",
+    "load",
+    "loads",
+    "solve",
+    "verify",
+    "write_result",
+]
+
+# The other public names are the parts of a plant.
+_NAMES_IN = {
+    "backends.protocol": ("Answer", "Backend", "Request"),
+    "dsl": ("dumps", "load", "loads"),
+    "ilp.program": ("Program",),
+    "model.checker": ("Verdict", "verify"),
+    "model.diagnostics": ("Diagnostic", "LotsmithError", "PlantError"),
+    "model.outcome": ("Progress",),
+    "model.result": ("Result",),
+    "model.schedule": ("Segment",),
+    "report": ("write_result",),
+    "solving": ("compile", "solve"),
+}
+
+
+def _public(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'lotsmith' has no attribute '{name}'")
+    home = next((module for module, names in _NAMES_IN.items() if name in names), "model.plant")
+    if name in ("Result", "solve"):
+        import_module("lotsmith.model.result").Result.notebook_view = _notebook_view
+    globals()[name] = getattr(import_module(f"lotsmith.{home}"), name)
+    return globals()[name]
+
+
+def _notebook_view(result: "Result") -> str:
+    from lotsmith.report.plan_page import notebook_view
+
+    return notebook_view(result)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+    __getattr__ = _public

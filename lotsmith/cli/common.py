@@ -8,7 +8,7 @@ import json
 import math
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -67,7 +67,7 @@ GapOption = Annotated[
     float, typer.Option(metavar="SHARE", help="Stop this close to the bound; 0.01 is 1%.", callback=_share)
 ]
 ThreadsOption = Annotated[int | None, typer.Option(metavar="N", min=1, help="Threads for one solve.")]
-SeedOption = Annotated[int, typer.Option(metavar="N", min=0, max=2**31 - 1, help="The seed of all random choices.")]
+SeedOption = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of all random choices.")]
 MemoryOption = Annotated[
     float | None,
     typer.Option(metavar="MB", help="Stop with the best plan rather than use more memory.", callback=_positive),
@@ -116,6 +116,20 @@ def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     for output in outputs:
         if os.path.exists(output) and any(output.samefile(source) for source in sources):
             raise LotsmithError(f"'{output}' is an input of this command; write to another file")
+
+
+def check_plan_outputs(outputs: Sequence[Path], plant: Plant, *inputs: Path) -> None:
+    """Refuses, before any work, a file that cannot be written or that the plant was read from."""
+    from lotsmith.report import check_output_path
+
+    for output in outputs:
+        check_output_path(output)
+    refuse_overwriting(outputs, [*inputs, *files_of(plant)])
+
+
+def files_of(plant: Plant) -> set[Path]:
+    """The plant's file and its tables."""
+    return set(map(Path, {span.file for span in plant.origins.values()}))
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import random
 from collections.abc import Iterator
 from itertools import permutations
 
+from lotsmith.model import limits
 from lotsmith.model.diagnostics import LotsmithError
 
 COVERAGE_SLOTS = 24
@@ -48,10 +49,25 @@ def generate(
 
 
 def _check(products: int, slots: int, seed: int, machines: int, cranes: int, load: float | None) -> None:
-    least = {"products": (products, 1), "slots": (slots, 1), "machines": (machines, 1)}
-    for name, (count, lowest) in {**least, "cranes": (cranes, 0), "seed": (seed, 0)}.items():
-        if not isinstance(count, int) or count < lowest:
-            raise LotsmithError(f"{name} must be a whole number of at least {lowest}, not {count}")
+    ranges = {
+        "products": (products, 1, limits.MAX_CONFIGURATIONS),
+        "slots": (slots, 1, limits.MAX_SLOTS),
+        "machines": (machines, 1, limits.MAX_MACHINES),
+        "cranes": (cranes, 0, limits.MAX_MACHINES),
+        "seed": (seed, 0, 2**64),
+    }
+    for name, (count, least, most) in ranges.items():
+        if not isinstance(count, int) or not least <= count <= most:
+            raise LotsmithError(f"{name} must be a whole number from {least} to {most:,}, not {count}")
+    totals = {
+        "products": (products * machines, limits.MAX_PRODUCTS),
+        "changeovers": (products * (products - 1) * machines, limits.MAX_PAIRS),
+        # This leaves room in a file of the largest size for all the rest.
+        "demand quantities": (products * machines * (slots + COVERAGE_SLOTS), limits.MAX_FILE_BYTES // 8),
+    }
+    for name, (count, most) in totals.items():
+        if count > most:
+            raise LotsmithError(f"the plant would have {count:,} {name}, and the limit is {most:,}")
     if load is not None and not 0 < load <= MOST_LOAD:
         raise LotsmithError(f"load is a share of the machine's time, such as 0.75: above 0 and at most {MOST_LOAD}")
 

@@ -1,0 +1,78 @@
+"""`lotsmith compile`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lotsmith.cli import common
+from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.report import check_output_path
+from lotsmith.report.terminal import counted, printable
+
+ENDINGS = (".lp", ".mps", ".lp.gz", ".mps.gz", ".md")
+
+
+def compile(
+    file: common.PlantArgument,
+    outputs: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write .lp or .mps, also with .gz, or .md for a person. Repeatable.",
+            readable=False,
+        ),
+    ] = None,
+    formulation: common.FormulationOption = "flow",
+    cuts: common.CutsOption = True,
+    level: Annotated[
+        int, typer.Option(metavar="N", help="The ranked level to write; earlier ones are held at their optima.")
+    ] = 1,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="Time to prove the earlier levels.")] = 60,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Write the integer program for any solver.
+
+    Without -o, only its size is printed. `lotsmith verify` reads the solver's solution back.
+
+    Examples:
+      lotsmith compile press.plant -o model.lp
+      lotsmith compile press.plant --formulation paper -o model.mps.gz -o model.md
+    """
+    from lotsmith import solving
+
+    outputs = outputs or []
+    for path in outputs:
+        if not path.name.lower().endswith(ENDINGS):
+            raise LotsmithError(f"cannot write '{path}': its name must end in {' or '.join(ENDINGS)}")
+        check_output_path(path, [path.suffix.lower()])
+    common.refuse_overwriting(outputs, [file])
+    plant = common.load_plant(file)
+    compiled = solving.compile(
+        plant,
+        formulation,
+        cuts=cuts,
+        level=level,
+        time_limit=time_limit,
+        progress=lambda progress: common.tell(progress.message) if progress.message else None,
+    )
+    for path in outputs:
+        if path.suffix.lower() == ".md":
+            from lotsmith.report.model_text import write_model_text
+
+            write_model_text(plant, compiled, path)
+        else:
+            compiled.write(path)
+        common.tell(f"Wrote {path}")
+    if as_json:
+        common.print_json({**compiled.to_dict(), "diagnostics": [found.to_dict() for found in plant.diagnostics]})
+    else:
+        sizes = (
+            counted(compiled.columns, "column"),
+            counted(compiled.rows, "row"),
+            counted(compiled.nonzeros, "nonzero"),
+        )
+        cut_rows = f" ({compiled.cuts} of the rows are cuts)" if compiled.cuts else ""
+        print(*map(printable, compiled.notes), ", ".join(sizes) + cut_rows, sep="\n")

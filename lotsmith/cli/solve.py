@@ -1,0 +1,97 @@
+"""`lotsmith solve`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import typer
+
+from lotsmith.cli import common
+from lotsmith.cli.progress import solve_progress
+from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.model.result import Result
+from lotsmith.report import write_result
+from lotsmith.report.terminal_plan import describe_result
+
+EXPLANATION_SECONDS = 10
+
+
+def solve(
+    file: common.PlantArgument,
+    outputs: common.PlanOutputsOption = None,
+    backend: common.BackendOption = "search",
+    time_limit: common.TimeLimitOption = 60,
+    gap: common.GapOption = 0,
+    threads: common.ThreadsOption = None,
+    memory: common.MemoryOption = None,
+    seed: common.SeedOption = 0,
+    formulation: common.FormulationOption = "flow",
+    cuts: common.CutsOption = True,
+    warm_start: common.WarmStartOption = True,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Find the best plan, and prove it if time allows.
+
+    The time limit, the memory limit and Ctrl-C all end with the best plan so far.
+
+    Examples:
+      lotsmith solve press.plant
+      lotsmith solve press.plant -o plan.html -o plan.xlsx
+      lotsmith solve press.plant --backend highs --time-limit 300 --json
+    """
+    from lotsmith import solving
+
+    plant = common.load_plant(file)
+    common.check_plan_outputs(outputs or (), plant, file)
+    with solve_progress() as progress:
+        result = solving.solve(
+            plant,
+            backend,
+            formulation=formulation,
+            cuts=cuts,
+            warm_start=warm_start,
+            time_limit=time_limit,
+            gap=gap,
+            threads=threads,
+            seed=seed,
+            memory=memory,
+            progress=progress,
+        )
+    present(result, outputs or (), as_json, min(EXPLANATION_SECONDS, max(time_limit - result.seconds, 0.5)))
+
+
+def present(
+    result: Result, outputs: Sequence[Path], as_json: bool, explanation_seconds: float = EXPLANATION_SECONDS
+) -> None:
+    """Writes and prints a result, explains it if it is infeasible, and ends with its exit status."""
+    # Files come first, so that a closed pipe costs no plan; and a file that fails costs no other output.
+    failures = []
+    for path in outputs:
+        try:
+            _write(result, path)
+        except LotsmithError as error:
+            failures.append(str(error))
+            common.tell(f"error: {error}")
+    diagnostics = result.plant.diagnostics
+    if result.status == "infeasible":
+        from lotsmith.studies.explain import explain_infeasible
+
+        explanation = explain_infeasible(result.plant, explanation_seconds)
+        common.show_diagnostics(explanation)
+        diagnostics += explanation
+    if as_json:
+        error_field = {"error": "\n".join(failures)} if failures else {}
+        common.print_json({**result.to_dict(), "diagnostics": [d.to_dict() for d in diagnostics], **error_field})
+    else:
+        print(describe_result(result))
+    if failures:
+        raise typer.Exit(common.BAD_INPUT)
+    if not result.schedule:
+        raise typer.Exit(common.FAILED)
+
+
+def _write(result: Result, path: Path) -> None:
+    if result.schedule or path.suffix.lower() in (".json", ".html"):
+        write_result(result, path)
+        common.tell(f"Wrote {path}")
+    else:
+        common.tell(f"There is no plan, so {path} was not written")
