@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from lotsmith.model.files import replacing
+from lotsmith.report.charts.plot import Chart, Estimate, Plot, Series
 from lotsmith.report.terminal import Cell
+
+__all__ = ["Chart", "Estimate", "Series", "StudyPage", "Table"]
 
 
 @dataclass(frozen=True)
@@ -18,35 +21,9 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     note: str = ""
 
-
-@dataclass(frozen=True)
-class Estimate:
-    """A value and, if it has one, its confidence interval."""
-
-    value: float
-    low: float | None = None
-    high: float | None = None
-
-
-@dataclass(frozen=True)
-class Series:
-    """One value for each position of the chart; None leaves a gap."""
-
-    name: str
-    values: Sequence[Estimate | float | None]
-
-
-@dataclass(frozen=True)
-class Chart:
-    """Lines or grouped bars. A line chart whose positions are all numbers places them to scale."""
-
-    title: str
-    kind: Literal["line", "bar"]
-    positions: Sequence[str | float]
-    series: Sequence[Series]
-    x_label: str = ""
-    y_label: str = ""
-    note: str = ""
+    @property
+    def numeric_columns(self) -> set[int]:
+        return {column for row in self.rows for column, cell in enumerate(row) if not isinstance(cell, str | None)}
 
 
 @dataclass(frozen=True)
@@ -61,11 +38,12 @@ class StudyPage:
     facts: Sequence[tuple[str, str]] = ()
 
     def html(self) -> str:
-        from lotsmith.report.study_charts import render_study
+        from lotsmith.report.templating import render
 
-        return render_study(self)
+        sections = [(section, Plot(section) if isinstance(section, Chart) else None) for section in self.sections]
+        return render("study.html.j2", title=self.title, page=self, sections=sections)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        content = self.html().encode(errors="replace")
+        content = self.html().encode()
         with replacing(path) as stream:
             stream.write(content)

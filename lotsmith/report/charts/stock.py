@@ -1,0 +1,74 @@
+"""A product's stock, backlog and coverage target as lines over time, in slots and units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lotsmith.model.ledger import Account, stretches
+from lotsmith.model.plant import Number, Product
+
+# A buffer further above the stock than this would flatten the chart, so it is only named.
+FURTHEST_BUFFER = 4
+# Labels closer than this share of the height would overlap.
+LABEL_HEIGHT = 0.2
+
+
+@dataclass(frozen=True)
+class StockChart:
+    """The lines are the `points` of SVG polylines. The page's script also reads its figures from them."""
+
+    product: Product
+    on_hand: str
+    backlog: str
+    target: str
+    bottom: float
+    top: float
+    buffer: float | None  # None if it is not drawn.
+    labels: tuple[float, ...]
+    made: Number
+    batches: int
+    worst_backlog: float
+
+
+def stock_chart(account: Account) -> StockChart:
+    product = account.product
+    net = np.concatenate([[float(product.stock)], (account.net / account.scale).astype(float)])
+    target = (account.target / account.scale).astype(float)
+    target = np.concatenate([target[:1], target])
+    lowest, highest = min(float(net.min()), 0), max(float(net.max()), float(target.max()), 0)
+    buffer = None
+    if product.buffer is not None and product.buffer <= FURTHEST_BUFFER * max(highest, -lowest):
+        buffer = float(product.buffer)
+        highest = max(highest, buffer)
+    height = highest - lowest or 1
+    labels = [value for value in (buffer or highest, lowest) if abs(value) >= LABEL_HEIGHT * height]
+    times, levels = _with_zero_crossings(net)
+    return StockChart(
+        product,
+        on_hand=_points(times, np.maximum(levels, 0)),
+        backlog=_points(times, np.minimum(levels, 0)),
+        target=_points(np.arange(len(target)), target),
+        bottom=lowest - 0.06 * height,
+        top=lowest + 1.06 * height,
+        buffer=buffer,
+        labels=(0, *labels),
+        made=product.rate * int(account.running.sum()),
+        batches=len(stretches(account.running)),
+        worst_backlog=-min(float(net[1:].min()), 0),
+    )
+
+
+def _with_zero_crossings(net: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    before = np.flatnonzero(net[:-1] * net[1:] < 0)
+    crossings = before + np.clip(net[before] / (net[before] - net[before + 1]), 0.01, 0.99)
+    return np.insert(np.arange(len(net), dtype=float), before + 1, crossings), np.insert(net, before + 1, 0)
+
+
+def _points(times: np.ndarray, levels: np.ndarray) -> str:
+    """The corners of a line. It comes down to zero outside the horizon, so that its fill lies under it."""
+    if not levels.any():
+        return ""
+    slopes = np.diff(levels) / np.diff(times)
+    corners = np.concatenate([[True], ~np.isclose(slopes[1:], slopes[:-1], rtol=1e-9, atol=0), [True]])
+    pairs = zip(times[corners].round(2).tolist(), levels[corners].round(5).tolist(), strict=True)
+    return " ".join(f"{time:.7g},{level:.15g}" for time, level in [(-1, 0), *pairs, (times[-1] + 1, 0)])

@@ -1,0 +1,1 @@
+"""A plan as a table that a planner can edit."""

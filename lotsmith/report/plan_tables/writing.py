@@ -1,0 +1,93 @@
+"""A plan as a table with a row for each segment, in CSV or as a workbook."""
+
+import datetime as dt
+import io
+import re
+from collections.abc import Callable
+from typing import Any
+
+from lotsmith.model.clock import DAY_SECONDS, is_dated, moment_after
+from lotsmith.model.plant import Time
+from lotsmith.model.result import Result
+from lotsmith.report.cells import csv_bytes
+from lotsmith.report.plan_tables import layout
+from lotsmith.report.wording import quantities, time_of_day
+
+WIDEST_COLUMN = 60
+# A workbook spells a character that XML lacks as _xFFFF_, so text that looks like that must be spelled so too.
+_NEEDS_SPELLING = re.compile("_(?=x[0-9A-Fa-f]{4}_)|[\ufffe\uffff]")
+
+
+def plan_csv(result: Result) -> bytes:
+    return csv_bytes(_rows(result, layout.time_text))
+
+
+def plan_workbook(result: Result) -> bytes:
+    """One sheet only, since an edit on any other would have no effect."""
+    from openpyxl import Workbook
+    from openpyxl.styles import Alignment, Font, PatternFill
+
+    workbook = Workbook()
+    sheet = workbook.worksheets[0]
+    sheet.title = "Plan"
+    rows = _rows(result, _time_value)
+    faint, to_the_left = Font(name="Calibri", size=9, color="808080"), Alignment(horizontal="left")
+    clock_format = _clock_format(result.plant.time)
+    for column, values in enumerate(zip(*rows, strict=True), 1):
+        header = values[0]
+        for row, value in enumerate(values, 1):
+            cell = sheet.cell(row, column)
+            if isinstance(value, str):
+                cell.value = _NEEDS_SPELLING.sub(lambda match: f"_x{ord(match[0]):04X}_", value)
+                cell.data_type = "s"  # Or else "=A1" is stored as a formula, and "#N/A" as an error.
+            else:
+                cell.value = value
+            if header in ("start", "end"):
+                cell.number_format, cell.alignment = clock_format, to_the_left
+            elif header in (*layout.NAME_COLUMNS, layout.PRODUCTS):
+                cell.number_format = "@"  # What the planner types here stays text too.
+            elif header == layout.AS_WRITTEN:
+                cell.font = faint
+        top = sheet.cell(1, column)
+        top.font, top.fill = Font(name="Calibri", bold=True, color="FFFFFF"), PatternFill("solid", fgColor="1C2430")
+        width = max(len(str(value)) for value in values) + 4
+        sheet.column_dimensions[top.column_letter].width = min(width, WIDEST_COLUMN)
+    sheet.freeze_panes, sheet.auto_filter.ref, sheet.print_title_rows = "A2", sheet.dimensions, "1:1"
+    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    content = io.BytesIO()
+    workbook.save(content)
+    return content.getvalue()
+
+
+def _rows(result: Result, clock: Callable[[Time, int], object]) -> list[list[Any]]:
+    plant, time = result.plant, result.plant.time
+    amounts = layout.quantity_columns(plant)
+    names_products = any(configuration.makes != (configuration.name,) for configuration in plant.configurations)
+    products = [layout.PRODUCTS] * names_products
+    headers = [*layout.NAME_COLUMNS, *layout.TIME_COLUMNS, *products, *amounts, layout.AS_WRITTEN]
+    rows: list[list[Any]] = [headers]
+    for segment in result.schedule:
+        first, last = segment.first, segment.last
+        made = tuple(map(layout.rounded, quantities(plant, segment).values()))
+        cells = {
+            **segment.to_dict(),
+            "start": clock(time, first - 1),
+            "end": clock(time, last),
+            layout.PRODUCTS: layout.products_text(plant.configuration_named[segment.configuration]) if made else None,
+            **dict(zip(amounts, made, strict=False)),
+            layout.AS_WRITTEN: str(layout.Written(first, last, layout.when_text(time, first, last), made)),
+        }
+        rows.append([cells.get(header) for header in headers])
+    return rows
+
+
+def _time_value(time: Time, slots: int) -> dt.datetime | dt.time | str:
+    moment = moment_after(time, slots)
+    if is_dated(time):
+        return moment
+    return moment.time() if time.slots * time.slot_seconds <= DAY_SECONDS else layout.time_text(time, slots)
+
+
+def _clock_format(time: Time) -> str:
+    return "yyyy-mm-dd " * is_dated(time) + "hh:mm:ss.000"[: len(time_of_day(time, 0))]
