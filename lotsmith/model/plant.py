@@ -1,228 +1,110 @@
-"""The plant as exact, immutable data. Durations are whole slots and rates are per slot."""
+"""The checked plant, and the parts that it is built from."""
 
-import datetime as dt
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from fractions import Fraction
-from functools import cached_property
+from dataclasses import dataclass, replace
+from itertools import islice
 
-from lotsmith.model.diagnostics import Diagnostic, Span
+from lotsmith.model.diagnostics import PlantError
+from lotsmith.model.limits import MAX_ERRORS
+from lotsmith.model.parts import (
+    CHANGEOVER,
+    IDLE,
+    PAPER_WEIGHTS,
+    RUN,
+    TERMS,
+    CalendarRule,
+    Changeover,
+    ClockRange,
+    Configuration,
+    DateRange,
+    Draft,
+    Machine,
+    Number,
+    Pattern,
+    Product,
+    Resource,
+    SlotRange,
+    State,
+    StateRule,
+    Subject,
+    Time,
+    TransitionRule,
+    Weights,
+)
+from lotsmith.model.validation import faults, size_faults
+from lotsmith.model.values import Normaliser
 
-Number = int | Fraction
-
-RUN, IDLE, CHANGEOVER = "run", "idle", "changeover"
-
-
-@dataclass(frozen=True)
-class Time:
-    """The horizon. A start without a date is a time of day."""
-
-    slots: int
-    slot_seconds: Number = 300
-    start: dt.datetime | dt.time = dt.time(0)
-
-
-@dataclass(frozen=True)
-class Product:
-    """A product. Its demand is a list or a rate, and its coverage is in slots or in units."""
-
-    name: str
-    rate: Number
-    buffer: Number | None = None
-    stock: Number = 0
-    coverage_slots: int = 0
-    coverage_units: Number = 0
-    demand: tuple[Number, ...] = ()
-    demand_rate: Number = 0
-    priority: Number = 1
-    holding_cost: Number = 0
-
-    def demand_until(self, slots: int) -> tuple[Number, ...]:
-        """The demand of each slot from 1 to `slots`."""
-        return self.demand[:slots] + (self.demand_rate,) * (slots - len(self.demand))
-
-
-@dataclass(frozen=True)
-class Configuration:
-    """What is mounted on a machine, and the products that it makes at once."""
-
-    name: str
-    makes: tuple[str, ...]
-    machine: str
-    min_batch: int = 1
-
-
-@dataclass(frozen=True)
-class Changeover:
-    """The way from one configuration to another on the same machine."""
-
-    source: str
-    target: str
-    slots: int = 0
-    cost: Number = 0
-    uses: tuple[str, ...] = ()
-    forbidden: bool = False
+__all__ = [
+    "CHANGEOVER",
+    "IDLE",
+    "PAPER_WEIGHTS",
+    "RUN",
+    "TERMS",
+    "CalendarRule",
+    "Changeover",
+    "ClockRange",
+    "Configuration",
+    "DateRange",
+    "Machine",
+    "Number",
+    "Pattern",
+    "Plant",
+    "Product",
+    "Resource",
+    "SlotRange",
+    "State",
+    "StateRule",
+    "Subject",
+    "Time",
+    "TransitionRule",
+    "Weights",
+]
 
 
 @dataclass(frozen=True)
-class Resource:
-    """Something that changeovers share across machines, such as a crane."""
+class Plant(Draft):
+    """A plant and one planning horizon. Vary it with `dataclasses.replace`.
 
-    name: str
-    units: int = 1
-
-
-@dataclass(frozen=True)
-class State:
-    """What a machine does in a slot. A changeover goes from `source` to `configuration`."""
-
-    kind: str
-    configuration: str
-    source: str | None = None
-
-    def __str__(self) -> str:
-        source = "" if self.source is None else f"{self.source}, "
-        return f"{self.kind}({source}{self.configuration})"
-
-
-@dataclass(frozen=True)
-class Pattern:
-    """The states of one kind, narrowed by whichever names are given."""
-
-    kind: str
-    configuration: str | None = None
-    source: str | None = None
-
-    def matches(self, state: State) -> bool:
-        return (
-            self.kind == state.kind
-            and self.configuration in (None, state.configuration)
-            and self.source in (None, state.source)
-        )
-
-
-@dataclass(frozen=True)
-class StateRule:
-    """How long idle or a state of the plant's own lasts. Later rules override earlier ones."""
-
-    pattern: Pattern
-    slots: int
-    exact: bool = False
-
-
-@dataclass(frozen=True)
-class TransitionRule:
-    """Allows or forbids steps between states. Later rules override earlier ones."""
-
-    allow: bool
-    before: Pattern
-    after: Pattern
-
-
-@dataclass(frozen=True)
-class SlotRange:
-    """Slots `first` to `last`, both included."""
-
-    first: int
-    last: int
-
-
-@dataclass(frozen=True)
-class ClockRange:
-    """A daily stretch that excludes its end. It runs past midnight if it does not end after it begins."""
-
-    begin: dt.time
-    end: dt.time
-
-
-@dataclass(frozen=True)
-class DateRange:
-    """A single stretch that excludes its end."""
-
-    begin: dt.datetime
-    end: dt.datetime
-
-
-@dataclass(frozen=True)
-class CalendarRule:
-    """Requires or forbids states in every slot that overlaps a range."""
-
-    require: bool
-    pattern: Pattern
-    during: SlotRange | ClockRange | DateRange
-
-
-@dataclass(frozen=True)
-class Machine:
-    """A machine and its state just before slot 1.
-
-    A `start` of None is idle with any configuration. `elapsed` is the whole slots already spent in the state; with
-    None, nothing is owed.
+    Lists become tuples and floats become exact numbers. On a single machine, a product without a configuration gets
+    its own. Raises PlantError for whatever a plant file would be refused for.
     """
 
-    name: str
-    start: State | None
-    elapsed: int | None = None
-    calendar: tuple[CalendarRule, ...] = ()
+    def __post_init__(self) -> None:
+        values = Normaliser()
+        vars(self).update(values.fields_of(self, ()))
+        findings = values.findings
+        if values.well_typed:
+            vars(self).update(configurations=_configurations(self), machines=tuple(map(_machine, self.machines)))
+            vars(self).update(changeovers=_changeovers(self))
+            findings += list(size_faults(self)) or islice(faults(self), MAX_ERRORS)
+        if findings:
+            raise PlantError(findings)
 
 
-@dataclass(frozen=True)
-class Weights:
-    """One level of the objective."""
-
-    backorders: Number = 0
-    uncovered: Number = 0
-    final_stock: Number = 0
-    holding_cost: Number = 0
-    changeover_cost: Number = 0
-    changeover_time: Number = 0
-    idle_time: Number = 0
-
-    def total(self, terms: Mapping[str, Number]) -> Number:
-        return sum(getattr(self, term) * terms[term] for term in TERMS)
+# Equal plants compare equal however they were written down, so order and leftover values are made canonical.
 
 
-TERMS = tuple(term.name for term in fields(Weights))
-PAPER_WEIGHTS = Weights(backorders=100, uncovered=1, final_stock=Fraction(-1, 10))
+def _configurations(plant: Plant) -> tuple[Configuration, ...]:
+    place = {product.name: index for index, product in enumerate(plant.products)}
+    configurations = list(plant.configurations)
+    if len(plant.machines) == 1:
+        made = {name for configuration in configurations for name in configuration.makes}
+        configurations += [Configuration(name, (name,), plant.machines[0].name) for name in place if name not in made]
+    return tuple(sorted(configurations, key=lambda c: min((place.get(name, 0) for name in c.makes), default=0)))
 
-# Names a part of a plant, such as ("product", "A", "buffer") or ("machine", "Press", "calendar", 0).
-Subject = tuple[str | int, ...]
+
+def _machine(machine: Machine) -> Machine:
+    return replace(machine, elapsed=None) if machine.start is None and machine.elapsed is not None else machine
 
 
-@dataclass(frozen=True)
-class Plant:
-    """A plant and one planning horizon. Vary it with `dataclasses.replace`."""
+def _changeovers(plant: Plant) -> tuple[Changeover, ...]:
+    place = {configuration.name: index for index, configuration in enumerate(plant.configurations)}
+    ordered = sorted(plant.changeovers, key=lambda c: (place.get(c.source, 0), place.get(c.target, 0)))
+    return tuple(map(_changeover, ordered))
 
-    time: Time
-    products: tuple[Product, ...]
-    machines: tuple[Machine, ...]
-    configurations: tuple[Configuration, ...] = ()
-    changeovers: tuple[Changeover, ...] = ()
-    resources: tuple[Resource, ...] = ()
-    states: tuple[StateRule, ...] = ()
-    transitions: tuple[TransitionRule, ...] = ()
-    objective: tuple[Weights, ...] = (PAPER_WEIGHTS,)
-    no_backorders: bool = False
-    title: str | None = None
-    diagnostics: tuple[Diagnostic, ...] = field(default=(), compare=False, repr=False)
-    origins: Mapping[Subject, Span] = field(default_factory=dict, compare=False, repr=False)
 
-    @cached_property
-    def product_named(self) -> Mapping[str, Product]:
-        return {product.name: product for product in self.products}
-
-    @cached_property
-    def configuration_named(self) -> Mapping[str, Configuration]:
-        return {configuration.name: configuration for configuration in self.configurations}
-
-    @cached_property
-    def changeover_between(self) -> Mapping[tuple[str, str], Changeover]:
-        return {(changeover.source, changeover.target): changeover for changeover in self.changeovers}
-
-    @cached_property
-    def own_kinds(self) -> tuple[str, ...]:
-        """The kinds of state that every configuration has: run, idle, then the plant's own."""
-        return tuple(dict.fromkeys((RUN, IDLE, *(rule.pattern.kind for rule in self.states))))
-
-    def configurations_on(self, machine: str) -> tuple[Configuration, ...]:
-        return tuple(configuration for configuration in self.configurations if configuration.machine == machine)
+def _changeover(changeover: Changeover) -> Changeover:
+    if changeover.forbidden and (changeover.slots or changeover.cost or changeover.uses):
+        return Changeover(changeover.source, changeover.target, forbidden=True)
+    if len(changeover.uses) > 1 and (uses := tuple(sorted(set(changeover.uses)))) != changeover.uses:
+        return replace(changeover, uses=uses)
+    return changeover

@@ -1,0 +1,133 @@
+"""Machines with their calendars, and the rules about states and transitions."""
+
+import datetime as dt
+from collections.abc import Iterable
+from contextlib import suppress
+
+from lark import Token, Tree
+
+from lotsmith.dsl import literals
+from lotsmith.dsl.source import Node, Rejected, Source, branches, unreadable
+from lotsmith.model.findings import slots_text
+from lotsmith.model.plant import (
+    CHANGEOVER,
+    CalendarRule,
+    ClockRange,
+    DateRange,
+    Machine,
+    Pattern,
+    SlotRange,
+    State,
+    StateRule,
+    Subject,
+    TransitionRule,
+)
+
+
+def _pattern(source: Source, node: Node, subject: Subject) -> Pattern:
+    token, *arguments = [child for child in node.children if child.type != "RPAR"]
+    kind = literals.name(source, token)
+    if arguments and len(arguments) != 1 + (kind == CHANGEOVER):
+        wanted = "two configurations" if kind == CHANGEOVER else "one configuration"
+        hint = "such as changeover(A, B) or changeover(*, B)" if kind == CHANGEOVER else None
+        raise source.error("E024", node, f"{kind} takes {wanted}", hint)
+    source.mark(subject, node)
+    source.mark((*subject, "kind"), token)
+    names = {}
+    for side, argument in zip(("configuration", "source"), reversed(arguments), strict=False):
+        source.mark((*subject, side), argument)
+        names[side] = literals.name_or_any(source, argument)
+    return Pattern(kind, **names)
+
+
+def read_states(source: Source, blocks: Iterable[Node]) -> tuple[StateRule, ...]:
+    rules: list[StateRule] = []
+    for block in blocks:
+        if unreadable(block):
+            source.muted.add("E012")
+        for rule in branches(block):
+            pattern, bound, duration = rule.children
+            subject, slots = ("states", len(rules)), 1
+            source.mark(subject, rule)
+            with suppress(Rejected):
+                slots = literals.slots(source, duration)
+            with suppress(Rejected):
+                rules.append(StateRule(_pattern(source, pattern, (*subject, "pattern")), slots, bound == "exactly"))
+    return tuple(rules)
+
+
+def read_transitions(source: Source, blocks: Iterable[Node]) -> tuple[TransitionRule, ...]:
+    rules: list[TransitionRule] = []
+    for rule in (rule for block in blocks for rule in branches(block)):
+        verb, first, second = rule.children
+        subject = "transitions", len(rules)
+        source.mark(subject, rule)
+        with suppress(Rejected):
+            before, after = _pattern(source, first, (*subject, "before")), _pattern(source, second, (*subject, "after"))
+            rules.append(TransitionRule(verb == "allow", before, after))
+    return tuple(rules)
+
+
+def read_machine(source: Source, name: str, block: Node) -> Machine:
+    openings = list(branches(block, "opening"))
+    start, elapsed = None, None
+    for repeated in openings[1:]:
+        source.twice(repeated, "'start'", openings[0])
+    if openings:
+        with suppress(Rejected):
+            start, elapsed = _opening(source, openings[0], ("machine", name, "start"))
+    elif not unreadable(block):
+        hint = "add the state just before slot 1, such as 'start: idle(A)', or 'start: any'"
+        source.error("E010", block.children[1], f"machine '{name}' has no start", hint)
+    calendar: list[CalendarRule] = []
+    for rule in branches(block, "calendar_rule"):
+        verb, states, during = rule.children
+        subject = "machine", name, "calendar", len(calendar)
+        source.mark(subject, rule)
+        source.mark((*subject, "during"), during)
+        with suppress(Rejected):
+            pattern = _pattern(source, states, (*subject, "pattern"))
+            calendar.append(CalendarRule(verb == "require", pattern, _range(source, during)))
+    return Machine(name, start, elapsed, tuple(calendar))
+
+
+def _opening(source: Source, node: Node, subject: Subject) -> tuple[State | None, int | None]:
+    keyword, state, *spent = node.children
+    source.remark(keyword, "The machine's state just before slot 1, and with 'for', the time already spent in it.")
+    source.mark(subject, node)
+    if not isinstance(state, Tree):
+        return None, None
+    pattern = _pattern(source, state, subject)
+    source.mark(subject, node)
+    if pattern.configuration is None:
+        hint = "such as idle(A) or changeover(A, B); or leave the choice open with 'start: any'"
+        raise source.error("E024", state, "the start must say what is mounted", hint)
+    elapsed = None
+    if spent:
+        seconds = literals.seconds(source, spent[0])
+        elapsed, rest = divmod(seconds, source.time.slot_seconds)
+        if rest and source.timed:
+            message = f"{literals.duration_text(seconds)} counts as {slots_text(elapsed)} spent"
+            source.say("note", "N002", spent[0], f"{message}, so that the time still owed is rounded up")
+    return State(pattern.kind, pattern.configuration, pattern.source), elapsed
+
+
+def _range(source: Source, node: Node) -> SlotRange | ClockRange | DateRange:
+    if node.data == "slot_range":
+        return SlotRange(*(_slot_number(source, token) for token in node.children[1:]))
+    begin, end = (literals.moment(source, token) for token in node.children)
+    if isinstance(begin, dt.time) and isinstance(end, dt.time):
+        if begin == end and not node.children[1].startswith("24"):
+            source.say("warning", "W014", node, "this range covers the whole day", "if that is meant: 00:00 .. 24:00")
+        return ClockRange(begin, end)
+    if isinstance(begin, dt.datetime) and isinstance(end, dt.datetime):
+        if not source.timed:
+            raise Rejected
+        return DateRange(begin, end)
+    raise source.error("E026", node, "only one end of the range has a date", "give both ends a date, or neither")
+
+
+def _slot_number(source: Source, token: Token) -> int:
+    if not isinstance(number := literals.number(source, token), int) or number < 1:
+        raise source.error("E026", token, f"there is no slot {token}", "slots are numbered 1, 2, 3 and so on")
+    return number

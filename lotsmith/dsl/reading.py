@@ -1,0 +1,75 @@
+"""Plant files and plant text to a Plant."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from lotsmith.dsl.decoding import Decoded, DecodingError, decode
+from lotsmith.dsl.resolve import resolve
+from lotsmith.dsl.source import Abandoned, Source
+from lotsmith.dsl.syntax import parse
+from lotsmith.model.diagnostics import Diagnostic, PlantError, Span
+from lotsmith.model.findings import suggest
+from lotsmith.model.limits import MAX_FILE_BYTES
+from lotsmith.model.plant import Plant
+
+
+def load(path: str | os.PathLike[str]) -> Plant:
+    """Reads a plant file and its tables. Raises PlantError; warnings and notes are in the plant's `diagnostics`."""
+    decoded = read_text(path)
+    source = Source(decoded.text, os.fspath(path), Path(path).parent)
+    if decoded.assumed:
+        line, text = next((n, text) for n, text in enumerate(source.lines, 1) if not text.isascii())
+        column = next(n for n, character in enumerate(text, 1) if not character.isascii())
+        message = "the file is not Unicode, and is read as Windows-1252"
+        source.say(
+            "note", "N005", Span(source.file, line, column, 1, text), message, "if this looks wrong, save as UTF-8"
+        )
+    return _plant_of(source)
+
+
+def loads(text: str, *, file: str = "<string>", folder: str | os.PathLike[str] | None = None) -> Plant:
+    """Reads plant text. `file` names it in diagnostics; tables are relative to `folder`, or to the current one."""
+    _refuse_oversized(len(text), file)
+    return _plant_of(Source(text, file, None if folder is None else Path(folder)))
+
+
+def analyse(source: Source) -> Plant | None:
+    """Leaves what it finds in the source."""
+    with suppress(Abandoned):
+        return resolve(source, parse(source))
+    return None
+
+
+def _plant_of(source: Source) -> Plant:
+    if (plant := analyse(source)) is None:
+        raise PlantError(source.diagnostics())
+    return plant
+
+
+def read_text(path: str | os.PathLike[str]) -> Decoded:
+    file = os.fspath(path)
+    try:
+        with open(path, "rb") as stream:
+            data = stream.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        message = f"cannot read '{file}': {getattr(error, 'strerror', None) or error}"
+        raise PlantError([Diagnostic("error", "E001", message, hint=_neighbour(Path(path)))]) from None
+    _refuse_oversized(len(data), file)
+    try:
+        return decode(data)
+    except DecodingError as error:
+        hint = 'a plant file is text; it reads a spreadsheet with: products from "parts.xlsx"'
+        raise PlantError([Diagnostic("error", "E001", f"the file {error}", Span(file, error.line, 1), hint)]) from None
+
+
+def _neighbour(path: Path) -> str | None:
+    with suppress(OSError, ValueError):
+        return suggest(path.name, (other.name for other in path.parent.glob("*.plant*") if other.name != path.name))
+    return None
+
+
+def _refuse_oversized(size: int, file: str) -> None:
+    if size > MAX_FILE_BYTES:
+        message = f"the file is past the limit of {MAX_FILE_BYTES // 2**20} MB"
+        raise PlantError([Diagnostic("error", "E100", message, Span(file, 1, 1), "move the demand into a table")])

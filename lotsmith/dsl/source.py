@@ -1,0 +1,126 @@
+"""A plant file as it is being read: its text, what was found in it, and where each part of the plant is written."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from lark import Token, Tree
+
+from lotsmith.model.diagnostics import Diagnostic, Severity, Span
+from lotsmith.model.findings import Finding
+from lotsmith.model.limits import MAX_ERRORS
+from lotsmith.model.parts import Subject, Time
+
+# The grammar fixes the children of each rule, which a type checker cannot know.
+Node = Tree[Any]
+Place = Node | Token | Span | None
+
+_MOST_OF_A_CODE = 20
+
+
+class Rejected(Exception):
+    """Gives up on one value or statement, whose error has been recorded."""
+
+
+class Abandoned(Exception):
+    """Gives up on the file: it is past a limit, or has too many errors."""
+
+
+class Source:
+    def __init__(self, text: str, file: str, folder: Path | None = None) -> None:
+        self.text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        self.lines = self.text.split("\n")
+        self.file, self.folder = file, folder or Path()
+        self.origins: dict[Subject, Span] = {(): Span(file, 1, 1, 1, self.lines[0])}
+        self.remarks: list[tuple[Span, str]] = []  # What an editor shows on hover.
+        self.time = Time(1)  # Stands in while the real one is unknown.
+        self.timed = False
+        self.errors = 0
+        self.muted: set[str] = set()  # Codes that would only echo an earlier error.
+        self._found: dict[tuple[str, object], Diagnostic] = {}
+
+    def span(self, place: Place) -> Span | None:
+        if place is None or isinstance(place, Span):
+            return place
+        first, last = _edge(place, 0), _edge(place, -1)
+        line, column = min(first.line or 1, len(self.lines)), first.column or 1
+        text = self.lines[line - 1]
+        length = min((last.end_pos or 0) - (first.start_pos or 0), len(text) - column + 1)
+        return Span(self.file, line, column, max(length, 1), text)
+
+    def mark(self, subject: Subject, place: Place) -> None:
+        if span := self.span(place):
+            self.origins[subject] = span
+
+    def remark(self, place: Place, text: str) -> None:
+        if span := self.span(place):
+            self.remarks.append((span, text))
+
+    def add(self, diagnostic: Diagnostic) -> None:
+        # A default or a rule that is at fault for many products is reported once.
+        shared = diagnostic.code in ("E020", "E021", "N001") and diagnostic.span is not None
+        key = diagnostic.code, (diagnostic.span, None if shared else diagnostic.message)
+        if key in self._found or diagnostic.code in self.muted:
+            return
+        self._found[key] = diagnostic
+        self.errors += diagnostic.severity == "error"
+        if self.errors == MAX_ERRORS and diagnostic.severity == "error":
+            self.say("note", "N004", None, f"reading stopped after {MAX_ERRORS} errors")
+            raise Abandoned
+
+    def report(self, diagnostics: Iterable[Diagnostic]) -> None:
+        for found in diagnostics:
+            self.add(found.located(self.origins) if isinstance(found, Finding) else found)
+
+    def say(self, severity: Severity, code: str, place: Place, message: str, hint: str | None = None) -> None:
+        self.add(Diagnostic(severity, code, message, self.span(place), hint))
+
+    def error(self, code: str, place: Place, message: str, hint: str | None = None) -> Rejected:
+        """Records an error. Raise what it returns to give up on the statement."""
+        self.say("error", code, place, message, hint)
+        return Rejected()
+
+    def twice(self, place: Place, what: str, earlier: Place) -> Rejected:
+        first = self.span(earlier)
+        where = first and (f"in {first.cell} of {first.file}" if first.cell else f"on line {first.line}")
+        return self.error("E009", place, f"{what} is stated twice", where and f"it is first stated {where}")
+
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """In file order, the tables' after the plant file's. A flood of one warning or note is cut short."""
+
+        def position(found: Diagnostic) -> tuple[int, ...]:
+            span = found.span
+            return (0, span.line, span.column) if span and span.file == self.file else (1 if span else 2,)
+
+        kept, counts = [], Counter[str]()
+        for found in sorted(self._found.values(), key=position):
+            counts[found.code] += found.severity != "error"
+            if counts[found.code] <= _MOST_OF_A_CODE:
+                kept.append(found)
+        for code, count in counts.items():
+            if count > _MOST_OF_A_CODE:
+                kept.append(Diagnostic("note", "N004", f"{count - _MOST_OF_A_CODE:,} more of {code} are not shown"))
+        return tuple(kept)
+
+
+def _edge(place: Node | Token, side: int) -> Token:
+    while isinstance(place, Tree):
+        place = place.children[side]
+    return place
+
+
+def branches(node: Node, *kinds: str) -> Iterator[Node]:
+    """The children that are rules, of these kinds if any are given."""
+    return (child for child in node.children if isinstance(child, Tree) and (not kinds or child.data in kinds))
+
+
+def unreadable(node: Node) -> list[str]:
+    """The text of the statements directly inside a block that had syntax errors."""
+    return [child for child in node.children if isinstance(child, Token) and child.type == "STRAY"]
+
+
+def shortened(text: str) -> str:
+    text = re.sub(r"\s+", " ", text[:200])
+    return text if len(text) <= 40 else f"{text[:39]}…"

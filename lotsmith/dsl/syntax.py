@@ -1,0 +1,150 @@
+"""Text to a syntax tree. After an error, reading goes on with the next statement."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
+from lark import Token, UnexpectedToken
+
+from lotsmith.dsl.source import Abandoned, Node, Source
+from lotsmith.dsl.syntax_errors import describe_error
+from lotsmith.grammar import keywords, parser
+from lotsmith.model import limits
+from lotsmith.model.findings import past_limit
+
+# The tokens up to the end of a statement, or up to the brace that opens its block.
+Phrase = list[Token]
+
+_BLOCKS = {
+    "TIME",
+    "DEFAULTS",
+    "PRODUCT",
+    "CONFIGURATION",
+    "RESOURCE",
+    "MACHINE",
+    "CHANGEOVERS",
+    "STATES",
+    "TRANSITIONS",
+}
+_LINES = {"PLANT", "ATTRIBUTES", "MINIMIZE", "PRODUCTS", "DEMAND", "REQUIRE"}
+_NOT_SYNTAX = re.compile(r'"[^"\n]*"|#[^\n]*')
+_LISTS = re.compile(r"\[[^\[\]{}]*\]")
+
+
+def tokens(source: Source) -> Iterator[Token]:
+    return parser().lex(source.text + "\n")
+
+
+def phrases(stream: Iterable[Token]) -> Iterator[Phrase]:
+    """Each ends in an _END token or an opening brace. A closing brace begins a phrase."""
+    phrase: Phrase = []
+    end: Token | None = None
+    for token in stream:
+        if token.type == "_END":
+            if phrase and end is None and (token == ";" or not _goes_on(phrase)):
+                end = token
+            continue
+        if phrase and (end or token.type == "RBRACE") and (token.type != "LBRACE" or end == ";"):
+            yield [*phrase, end or Token.new_borrow_pos("_END", "}", token)]
+            phrase = []
+        end = None
+        phrase.append(token)
+        if token.type == "LBRACE":
+            yield phrase
+            phrase = []
+    if phrase:
+        yield [*phrase, end or Token.new_borrow_pos("_END", "", phrase[-1])]
+
+
+def _goes_on(phrase: Phrase) -> bool:
+    if phrase[-1].type == "THEN":
+        return any(token.type in ("MINIMIZE", "LIST") for token in (*phrase[:2], *phrase[-2:]))
+    return phrase[-1].type in ("PLUS", "MINUS", "COMMA")
+
+
+def parse(source: Source) -> Node:
+    """A statement that cannot be read is reported, and stays in the tree as a STRAY token that holds its words."""
+    skeleton = _LISTS.sub("[]", _NOT_SYNTAX.sub("", source.text))
+    _refuse_oversized(source, skeleton)
+    return _Feeder(source, skeleton.count("{") - skeleton.count("}")).run()
+
+
+def _refuse_oversized(source: Source, skeleton: str) -> None:
+    """Counting is a hundred times faster than parsing."""
+    products = len(re.findall(r"product\b[^{}:;\n]{0,600}\{", skeleton))
+    signs = sum(map(skeleton.count, ",*+-;{}()[\n")) + len(skeleton.split(maxsplit=limits.MAX_WORDS))
+    for what, count, limit in (
+        ("products", products, limits.MAX_PRODUCTS),
+        ("words and signs", signs, limits.MAX_WORDS),
+    ):
+        if count > limit:
+            source.report([past_limit((), what, count, limit)])
+            raise Abandoned
+
+
+class _Feeder:
+    def __init__(self, source: Source, unclosed: int) -> None:
+        self.source, self.unclosed = source, unclosed
+        self.parser = parser().parse_interactive("")
+        self.phrases = phrases(tokens(source))
+        self.open: list[Token] = []
+
+    def run(self) -> Node:
+        for phrase in self.phrases:
+            if self.unclosed > 0 and _is_statement(phrase):
+                self._close_blocks()
+            self._feed(phrase)
+        self._close_blocks()
+        return self.parser.feed_eof()
+
+    def _feed(self, phrase: Phrase) -> None:
+        words, feed = keywords(), self.parser.feed_token
+        reserved = None
+        for token, following in pairwise([*phrase, phrase[-1]]):
+            if token.type in words and "NAME" in (choices := self.parser.choices()):
+                if token.type not in choices or following.type in ("_ARROW", "LPAR"):
+                    token.type = "NAME"
+                else:
+                    reserved = token
+            try:
+                if token.type == "STRAY":
+                    raise UnexpectedToken(token, set())
+                feed(token)
+            except UnexpectedToken:
+                self._recover(phrase, token, reserved)
+                return
+            if token.type == "LBRACE":
+                self.open.append(token)
+            elif token.type == "RBRACE":
+                self.open.pop()
+
+    def _recover(self, phrase: Phrase, token: Token, reserved: Token | None) -> None:
+        expected = self.parser.accepts()
+        self.source.add(describe_error(self.source, phrase, token, expected, reserved))
+        if token.type == "_END" and "LBRACE" in expected and self.unclosed < 0:
+            self.unclosed += 1
+            self._feed([Token.new_borrow_pos("LBRACE", "{", token)])
+            return
+        skipped, depth = list(phrase), int(phrase[-1].type == "LBRACE")
+        while depth and (inner := next(self.phrases, None)):
+            depth += (inner[-1].type == "LBRACE") - (inner[0].type == "RBRACE")
+            skipped += inner
+        state = self.parser.parser_state
+        while "STRAY" not in self.parser.choices():
+            state.state_stack.pop()
+            state.value_stack.pop()
+        self.parser.feed_token(Token.new_borrow_pos("STRAY", " ".join(skipped), phrase[0]))
+
+    def _close_blocks(self) -> None:
+        while self.open:
+            brace = self.open[-1]
+            self.source.error("E004", brace, "this block is never closed", "add '}' after its last line")
+            self.unclosed -= 1
+            self._feed([Token.new_borrow_pos(kind, "}", brace) for kind in ("RBRACE", "_END")])
+
+
+def _is_statement(phrase: Phrase) -> bool:
+    """Whether a phrase can only stand outside all blocks."""
+    if phrase[-1].type == "LBRACE":
+        return phrase[0].type in _BLOCKS
+    return phrase[0].type in _LINES and not any(token.type in ("COLON", "DURING") for token in phrase)

@@ -1,0 +1,104 @@
+"""Says what is wrong with a statement in the user's words, not the parser's."""
+
+import re
+import unicodedata
+
+from lark import Token
+
+from lotsmith.dsl.source import Source, shortened
+from lotsmith.grammar import keywords
+from lotsmith.model.diagnostics import Diagnostic, Span
+from lotsmith.model.findings import listed, suggest
+
+_SHOWN = {
+    "NAME": "a name",
+    "NUMBER": "a number",
+    "MOMENT": "a time",
+    "LIST": "a list",
+    "COLON": "':'",
+    "COMMA": "','",
+    "LBRACE": "'{'",
+    "LPAR": "'('",
+    "RPAR": "')'",
+    "STAR": "'*'",
+    "_ARROW": "'->'",
+    "_TO": "'..'",
+}
+_QUOTE = 'quote a name that holds spaces or signs, or begins with a digit: "8200-114 L"'
+_UNCLOSED = {
+    **dict.fromkeys('"“”„‘', ("this quote is never closed", "a quoted name ends on its own line")),
+    "[": ("this list is never closed", "end it with ']'"),
+}
+# What the text around an error may look like, and the mend. § marks the token that was not expected.
+_HINTS = (
+    (r"[0-9]§,[0-9]|[0-9],§[0-9]", "write numbers with a decimal point and no thousands separator: 1200.5"),
+    (r"§(=>|→|>|[–—−]>|- >)|-§>", "write an arrow as ->"),
+    (r"§[–—−]", "write a plain '-'"),
+    (r"§=", "put ':' between a field and its value"),
+    (r"§(//|/\*)", "a comment begins with '#'"),
+    (r"[0-9] *(units|pcs)? *§(/ *[a-z]|per\b)", "write a rate as: 6 per h"),
+    (r"[0-9] *(h|min|d) *§[0-9]", "give a duration in one unit: 90 min"),
+    (r"§['’`]", 'use double quotes: "name"'),
+    (r":[0-9][0-9] *§(-|to\b|…)|slots [0-9]+ *§(-|to\b|…)", "write a range as: 12:00 .. 12:30, or: slots 1 .. 6"),
+    (r"(start:|during|\.\.) *[0-9][0-9./:-]* *§", "write times as 06:00, and dates as 2026-03-02 06:00"),
+    (r", *(§\w+ *:|\w+ *§:)", "separate fields with ';' or a new line"),
+    (r": *[^:;{]* (§\w+ *:|\w+ *§:)", "separate fields with ';' or a new line"),
+)
+
+
+def describe_error(
+    source: Source, phrase: list[Token], token: Token, expected: set[str], reserved: Token | None
+) -> Diagnostic:
+    """`reserved` is a word of the statement that was read as a keyword where a name would have fitted too."""
+    before = [other for other in phrase if (other.start_pos or 0) < (token.start_pos or 0)]
+    ended = token.type == "_END"
+    span = source.span((before or phrase)[-1] if ended and token != "}" else token)
+    assert span is not None
+    if token.type == "STRAY" and token in _UNCLOSED:
+        return Diagnostic("error", "E003", _UNCLOSED[token][0], span, _UNCLOSED[token][1])
+    wanted = _wanted(expected)
+    message = f"expected {wanted}" if ended else f"expected {wanted}, but found {_found(token)}"
+    if ended and before:
+        message += f" after '{shortened(before[-1])}'"
+    hint = None if ended else _hint(span, token, expected, before)
+    if reserved is not None and (reserved is before[-1] or reserved is before[0]):
+        hint = hint or f"'{reserved}' is a keyword here; if it is a name, quote it: \"{reserved}\""
+    return Diagnostic("error", "E002", message, span, hint)
+
+
+def _wanted(expected: set[str]) -> str:
+    if "MINIMIZE" in expected:
+        return "a statement, such as 'product' or 'machine'"
+    if "LIST" in expected:
+        return "a value"
+    words = sorted(f"'{keywords()[name]}'" for name in expected if name in keywords())
+    words += [shown for name, shown in _SHOWN.items() if name in expected]
+    if "PLUS" in expected and "NUMBER" not in expected:
+        words += ["'+'", "'-'"]
+    if "RBRACE" in expected:
+        words.append("'}'")
+    elif "_END" in expected:
+        words = [*words[: 3 if len(words) <= 3 else 0], "the end of the line"]
+    return listed(words, "or")
+
+
+def _found(token: Token) -> str:
+    if token.type == "STRAY" and not (token.isascii() and token.isprintable()):
+        return f"the character U+{ord(token):04X} {unicodedata.name(token, '').lower()}".rstrip()
+    return "a list" if token.type == "LIST" else f"'{shortened(token)}'"
+
+
+def _hint(span: Span, token: Token, expected: set[str], before: list[Token]) -> str | None:
+    at = span.column - 1
+    around = f"{span.text[max(at - 60, 0) : at]}§{span.text[at : at + 60]}"
+    if hint := next((hint for pattern, hint in _HINTS if re.search(pattern, around)), None):
+        return hint
+    if token.isidentifier() and (close := suggest(token, (w for name, w in keywords().items() if name in expected))):
+        return close
+    if before and before[-1].type == "NAME" and "_ARROW" in expected and before[0].isidentifier():
+        if close := suggest(before[-1], ["changes"]):
+            return close
+    in_name = before and before[-1].type == "NAME" and token.type in ("NAME", "NUMBER", "MINUS", "STRAY")
+    if in_name or ("NAME" in expected and token.type in ("NUMBER", "MOMENT")):
+        return _QUOTE
+    return None

@@ -1,0 +1,31 @@
+"""The largest input that is accepted. Each limit is checked before the work that it guards."""
+
+MAX_FILE_BYTES = 64 * 2**20
+MAX_WORDS = 5_000_000  # Words and signs outside lists and comments.
+MAX_NAME_LENGTH = 500
+
+MAX_SLOTS = 60_000  # The search counts run slots in 16 bits.
+MAX_DURATION_SLOTS = 1_000_000
+MAX_HORIZON_DAYS = 36_500
+FIRST_YEAR, LAST_YEAR = 1900, 2999
+
+MAX_NUMBER = 10**12
+MAX_DECIMALS = 60  # Also bounds the common denominator of a list of fractions.
+
+MAX_PRODUCTS = 5_000
+MAX_PRODUCT_SLOTS = 20_000_000
+MAX_MACHINES = 500
+MAX_CONFIGURATIONS = 500  # On one machine.
+MAX_PAIRS = 500_000  # Of configurations, over all machines.
+MAX_RULE_PAIRS = 5_000_000  # The pairs that each changeover rule touches, summed over the rules.
+MAX_RESOURCES = 60
+MAX_OWN_STATES = 14
+MAX_RULES = 5_000  # Each of: state rules, transition rules, calendar rules.
+MAX_LEVELS = 20
+
+MAX_TABLE_BYTES = 200_000_000
+MAX_UNPACKED_BYTES = 500_000_000  # A workbook, unzipped.
+MAX_TABLE_ROWS = 5_000_000
+MAX_TABLE_CELLS = 20_000_000
+
+MAX_ERRORS = 200
