@@ -1,0 +1,54 @@
+"""`lotsmith compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lotsmith.cli import common, study
+
+
+def compare(
+    files: Annotated[list[Path], typer.Argument(metavar="PLANT...", help="The plant files.", readable=False)],
+    backends: Annotated[str | None, typer.Option(metavar="A,B", help="The backends; all by default.")] = None,
+    formulations: Annotated[str, typer.Option(metavar="A,B", help="Any of flow, paper and printed.")] = "flow",
+    outputs: study.OutputsOption = None,
+    time_limit: common.TimeLimitOption = 60,
+    gap: common.GapOption = 0,
+    threads: study.ThreadsOption = 1,
+    memory: common.MemoryOption = None,
+    seed: common.SeedOption = 0,
+    cuts: common.CutsOption = True,
+    warm_start: common.WarmStartOption = False,
+    jobs: study.JobsOption = None,
+    cluster: study.ClusterOption = None,
+    journal: study.JournalOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Solve plants on several backends, and say whether they agree.
+
+    A false claim ends in exit status 1. A time-out, a crash or a missing solver is only a labelled row. The cuts share
+    their prices with the search, so --no-cuts or the paper formulation is the independent check.
+
+    Examples:
+      lotsmith compare first.plant --backends search,highs,scip --formulations flow,paper
+      lotsmith compare plants/*.plant --no-cuts --jobs 4 -o solvers.html -o solvers.csv
+    """
+    from lotsmith.backends import registry
+    from lotsmith.studies.compare import compare as run_study
+
+    plants = {file: common.load_plant(file) for file in dict.fromkeys(files)}
+    study.check_outputs(outputs or (), journal, plants)
+    names = registry.names() if backends is None else _names(backends)
+    limits = {"time_limit": time_limit, "gap": gap, "threads": threads, "memory": memory}
+    options = {**limits, "seed": seed, "cuts": cuts, "warm_start": warm_start}
+    with study.running("compare", (plants, names, formulations, options), jobs, cluster, journal) as runner:
+        named = {str(file): plant for file, plant in plants.items()}
+        comparison = run_study(named, names, _names(formulations), options, runner)
+    study.present(comparison, outputs or (), as_json)
+    if comparison.disagreements:
+        raise typer.Exit(common.FAILED)
+
+
+def _names(text: str) -> list[str]:
+    return list(dict.fromkeys(name.strip() for name in text.split(",") if name.strip()))

@@ -1,0 +1,73 @@
+"""`lotsmith replan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lotsmith.cli import common
+from lotsmith.cli.progress import solve_progress
+
+
+def replan(
+    file: common.PlantArgument,
+    previous: Annotated[
+        Path, typer.Option(metavar="FILE", help="The plan in force: JSON from solve or replan.", readable=False)
+    ],
+    now: Annotated[str, typer.Option(metavar="TIME", help="08:35, '2026-03-02 08:35', or +30min since that plan.")],
+    stock: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of products and counted stock.", readable=False)
+    ] = None,
+    freeze: Annotated[str, typer.Option(metavar="DURATION", help="Keep the old plan for this long from now.")] = "0",
+    outputs: common.PlanOutputsOption = None,
+    backend: common.BackendOption = "search",
+    time_limit: common.TimeLimitOption = 60,
+    gap: common.GapOption = 0,
+    threads: common.ThreadsOption = None,
+    memory: common.MemoryOption = None,
+    seed: common.SeedOption = 0,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Move the horizon to now, plan again, and say what changed.
+
+    Machines and stock are where the previous plan has brought them, unless stock was counted. The old plan stands
+    unless another is better. The JSON output serves as the next --previous, and may replace this one.
+
+    Examples:
+      lotsmith replan press.plant --previous plan.json --now 08:35 -o plan.json
+      lotsmith replan press.plant --previous plan.json --now 08:35 --stock counted.csv --freeze 30min
+    """
+    from lotsmith.cli.solve import present
+    from lotsmith.model.saved import read_saved
+    from lotsmith.studies import replan as study
+    from lotsmith.studies.counted import read_counted
+    from lotsmith.studies.durations import seconds_of
+    from lotsmith.studies.previous import Previous
+
+    plant = common.load_plant(file)
+    common.check_plan_outputs(outputs or (), plant, file)
+    common.refuse_overwriting(outputs or (), [stock] if stock else [])
+    counted, notes = read_counted(plant, stock) if stock else ({}, ())
+    common.show_diagnostics(notes)
+    with solve_progress() as progress:
+        replanned = study.replan(
+            Previous(plant, read_saved(previous), str(previous)),
+            now,
+            counted=counted,
+            freeze=seconds_of(freeze, plant.time, "--freeze"),
+            backend=backend,
+            time_limit=time_limit,
+            gap=gap,
+            threads=threads,
+            memory=memory,
+            seed=seed,
+            progress=progress,
+        )
+    common.show_diagnostics(replanned.remarks)
+    result, outputs = replanned.result, outputs or []
+    if not result.schedule and (kept := [path for path in outputs if path.exists() and path.samefile(previous)]):
+        common.tell(f"There is no new plan, so {previous} was left as it is")
+        outputs = [path for path in outputs if path not in kept]
+    present(result, outputs, as_json)
+    if not as_json:
+        print(f"\n{replanned.describe_changes()}")

@@ -1,0 +1,128 @@
+"""What `compare`, `simulate` and `sweep` share: where their solves run, their journal, and their output."""
+
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Protocol
+
+import typer
+
+from lotsmith.cli import common
+from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.model.files import replacing
+from lotsmith.model.plant import Plant
+from lotsmith.report import check_output_path
+from lotsmith.report.cells import csv_bytes
+from lotsmith.report.study_page import StudyPage, Table
+from lotsmith.report.terminal import Cell, printable, table
+from lotsmith.studies.job import Job
+from lotsmith.studies.journal import Journal
+from lotsmith.studies.runner import Runner
+
+FORMAT = 1
+
+OutputsOption = Annotated[
+    list[Path] | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Also write .json, .csv or .html. Repeatable.", readable=False),
+]
+JobsOption = Annotated[
+    int | None, typer.Option("--jobs", "-j", metavar="N", min=1, help="Local processes; one per core by default.")
+]
+ClusterOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+JournalOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Keep each result here for good, and reuse those it holds.", readable=False),
+]
+ThreadsOption = Annotated[int, typer.Option(metavar="N", min=1, max=1024, help="Threads for one solve.")]
+
+
+class Study(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+    def csv_rows(self) -> list[Sequence[Cell]]: ...
+    def page(self) -> StudyPage: ...
+
+
+def check_outputs(outputs: Sequence[Path], journal: Path | None, plants: Mapping[Path, Plant]) -> None:
+    for path in outputs:
+        check_output_path(path, (".json", ".csv", ".html"))
+        if journal and path.resolve() == journal.resolve():
+            raise LotsmithError(f"'{path}' is the journal; write to another file")
+    for file, plant in plants.items():
+        common.refuse_overwriting(outputs, [file, *common.files_of(plant)])
+
+
+@contextmanager
+def running(name: str, content: object, jobs: int | None, cluster: str | None, path: Path | None) -> Iterator[Runner]:
+    """Without a `path`, the journal is in the user's cache, named after `content`, until the block has ended well."""
+    if jobs is not None and cluster is not None:
+        raise LotsmithError("--jobs counts local processes, so it cannot be used with --cluster")
+    journal = Journal(path) if path else _passing_journal(name, content)
+    try:
+        with common.counting(name) as show:
+
+            def progress(done: int, total: int, job: Job | None) -> None:
+                show(done, total)
+                if job and not common.on_terminal():
+                    common.tell(f"[{done}/{total}] {job.label}")
+
+            yield Runner(jobs, cluster, journal, progress, common.tell)
+    except KeyboardInterrupt:
+        if journal:
+            common.tell(f"Interrupted. The results so far are in {journal.path}; run the same command to resume.")
+        raise typer.Exit(common.INTERRUPTED) from None
+    if journal and not path:
+        journal.path.unlink(missing_ok=True)
+
+
+def present(study: Study, outputs: Sequence[Path], as_json: bool) -> None:
+    """Files come first, so that a closed pipe costs none; and a file that fails costs no other output."""
+    document, page, failures = {"format": FORMAT, **study.to_dict()}, study.page(), []
+    for path in outputs:
+        try:
+            _write(path, study, document, page)
+            common.tell(f"Wrote {path}")
+        except LotsmithError as error:
+            failures.append(str(error))
+            common.tell(f"error: {error}")
+    if as_json:
+        common.print_json({**document, "error": "\n".join(failures)} if failures else document)
+    else:
+        print(_described(page))
+    if failures:
+        raise typer.Exit(common.BAD_INPUT)
+
+
+def _write(path: Path, study: Study, document: Mapping[str, Any], page: StudyPage) -> None:
+    if (suffix := path.suffix.lower()) == ".html":
+        page.write(path)
+        return
+    with replacing(path) as stream:
+        stream.write(
+            csv_bytes(study.csv_rows()) if suffix == ".csv" else f"{json.dumps(document, indent=2)}\n".encode()
+        )
+
+
+def _described(page: StudyPage) -> str:
+    """The page without its charts. The verdict comes last, where it stays in view."""
+    parts = ["\n".join(printable(f"{label}: {text}") for label, text in page.facts)]
+    for section in page.sections:
+        if isinstance(section, Table):
+            parts.append(f"{section.title}\n{table(section.headers, section.rows, '  ')}\n  {section.note}".rstrip())
+    parts.append("\n".join([page.verdict, *(f"  {printable(finding)}" for finding in page.findings)]))
+    return "\n\n".join(filter(None, parts))
+
+
+def _passing_journal(name: str, content: object) -> Journal | None:
+    digest = hashlib.sha256(ascii(content).encode()).hexdigest()[:16]
+    try:
+        cache = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+        folder = Path(cache or Path.home() / ".cache", "lotsmith", "journals")
+        folder.mkdir(parents=True, exist_ok=True)
+        return Journal(folder / f"{name}-{digest}.jsonl")
+    except (OSError, RuntimeError, LotsmithError) as error:
+        common.tell(f"warning: this study cannot be resumed, as it has no journal ({error}); name one with --journal")
+        return None

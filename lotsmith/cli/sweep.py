@@ -1,0 +1,51 @@
+"""`lotsmith sweep`."""
+
+from typing import Annotated
+
+import typer
+
+from lotsmith.cli import common, study
+
+
+def sweep(
+    file: common.PlantArgument,
+    vary: Annotated[list[str], typer.Option(metavar="NAME=VALUES", help="What to vary, and how. Repeatable.")],
+    outputs: study.OutputsOption = None,
+    backend: common.BackendOption = "search",
+    time_limit: common.TimeLimitOption = 60,
+    gap: common.GapOption = 0,
+    threads: study.ThreadsOption = 1,
+    memory: common.MemoryOption = None,
+    seed: common.SeedOption = 0,
+    jobs: study.JobsOption = None,
+    cluster: study.ClusterOption = None,
+    journal: study.JournalOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Solve the plant for every combination of some values, and show their effect.
+
+    A value may also be a percentage of the plant's own. NAME is one of:
+
+      weight.TERM                 weight.backorders=10,100,1000
+      buffer[.PRODUCT]            buffer=100,200,400
+      min_batch[.CONFIGURATION]   min_batch=30min,1h,4h
+      changeover[.CONFIGURATION]  changeover=50%,100%
+      units[.RESOURCE]            units.crane=1,2
+
+    Examples:
+      lotsmith sweep press.plant --vary changeover=50%,75%,100%
+      lotsmith sweep shop.plant --vary buffer=150,300 --vary units.crane=1,2 -o sweep.html
+    """
+    from lotsmith.studies.sweep import sweep as run_study
+    from lotsmith.studies.variation import parse_variation
+
+    plant = common.load_plant(file)
+    study.check_outputs(outputs or (), journal, {file: plant})
+    variations = [parse_variation(text, plant) for text in vary]
+    limits = {"time_limit": time_limit, "gap": gap, "threads": threads, "memory": memory}
+    options = {**limits, "backend": backend, "seed": seed}
+    with study.running("sweep", (plant, variations, options), jobs, cluster, journal) as runner:
+        swept = run_study(plant, variations, options, runner)
+    study.present(swept, outputs or (), as_json)
+    if not swept.has_plan:
+        raise typer.Exit(common.FAILED)
