@@ -66,15 +66,19 @@ def solve(
     memory: float | None = None,
     start: Schedule | None = None,
     progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
 ) -> Result:
     """Finds the best plan, or the best so far at the time limit (seconds), the memory limit (MB) or Ctrl-C.
 
-    `start` is a plan to begin with. It is kept unless a better one is found.
+    `start` is a plan to begin with. It is kept unless a better one is found. Setting `stop` ends the solve as
+    Ctrl-C does, and Ctrl-C sets it.
     """
     _check_model_options(plant, formulation, cuts=cuts, warm_start=warm_start)
     if not isinstance(backend, str):
         raise LotsmithError(f"backend must be a name such as 'highs', not {backend!r}")
     limits = _limits(time_limit, gap, threads, seed, memory, progress)
+    if stop is not None:
+        limits = replace(limits, stop=stop)
     if start is not None:
         start = _checked_start(plant, start, formulation)
     if backend == registry.SEARCH:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -33,7 +34,7 @@ class Answer:
 class Request:
     """How to solve. The solver may stop once its bound is within either gap of its best solution."""
 
-    seconds: float = math.inf
+    deadline: float = math.inf  # On the clock of time.monotonic.
     relative_gap: float = 0.0
     absolute_gap: float = 0.0
     tolerance: float = 1e-6  # How far from a whole number an integer column may be.
@@ -44,6 +45,11 @@ class Request:
     stop: threading.Event = field(default_factory=threading.Event)  # Once it is set, return what there is.
     # Call this with each better solution or bound. They are shown, and kept if the solver must be ended by force.
     report: Callable[[Answer], None] = lambda answer: None
+
+    @property
+    def seconds(self) -> float:
+        """The time left, as a finite number that any solver takes."""
+        return min(max(self.deadline - time.monotonic(), 0.0), 1e9)
 
 
 @dataclass(frozen=True)
@@ -58,5 +64,6 @@ class Backend:
     package: str | None = None  # The distribution that holds the solver.
     install: str | None = None  # The command that installs it, if that is not `pip install PACKAGE`.
     size_limit: Callable[[], str | None] = lambda: None
-    # Given the variant, which may be None, it refuses what it does not know and returns notes for the user.
-    accept: Callable[[str | None], tuple[str, ...]] | None = None
+    has_variants: bool = False
+    # Sees the program without cuts, and the variant, before any long work. It may refuse, or return notes for the user.
+    accept: Callable[[Program, str | None], tuple[str, ...]] | None = None

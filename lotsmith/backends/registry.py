@@ -10,7 +10,10 @@ from lotsmith.model.diagnostics import LotsmithError
 
 GROUP = "lotsmith.backends"
 SEARCH = "search"
-_BUILT_IN = ("highs", "scip", "cplex", "cvxpy")
+_BUILT_IN = {
+    name: metadata.EntryPoint(name, f"lotsmith.backends.{name}:BACKEND", GROUP)
+    for name in ("highs", "scip", "cplex", "cvxpy")
+}
 
 
 @dataclass(frozen=True)
@@ -49,19 +52,15 @@ def find(name: str) -> tuple[Backend, str | None]:
     """The ILP backend that a name such as `highs` or `cvxpy:SCIP` stands for, and its variant."""
     backend = _load(name)
     family, colon, variant = name.partition(":")
-    if colon and not (backend.accept and variant):
+    if colon and not (backend.has_variants and variant):
         raise LotsmithError(f"unknown backend '{name}'; did you mean '{family}'?")
     if backend.package and _version(backend.package) is None:
-        raise not_installed(name, backend)
+        raise NotInstalledError(f"the backend '{name}' is not installed; to get it, run: {_install_command(backend)}")
     return backend, variant or None
 
 
-def not_installed(name: str, backend: Backend) -> NotInstalledError:
-    return NotInstalledError(f"the backend '{name}' is not installed; to get it, run: {_install_command(backend)}")
-
-
 def _entry_points() -> dict[str, metadata.EntryPoint]:
-    found = {name: metadata.EntryPoint(name, f"lotsmith.backends.{name}:BACKEND", GROUP) for name in _BUILT_IN}
+    found = dict(_BUILT_IN)
     for entry in sorted(metadata.entry_points(group=GROUP), key=lambda entry: entry.name):
         if entry.name != SEARCH:
             found.setdefault(entry.name, entry)
@@ -70,7 +69,7 @@ def _entry_points() -> dict[str, metadata.EntryPoint]:
 
 def _load(name: str) -> Backend:
     family = name.partition(":")[0]
-    if (entry := _entry_points().get(family)) is None:
+    if (entry := _BUILT_IN.get(family) or _entry_points().get(family)) is None:
         close = difflib.get_close_matches(family.lower(), names(), n=1)
         advice = f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(names())}"
         raise LotsmithError(f"unknown backend '{name}'; {advice}")

@@ -17,9 +17,9 @@ def solve(ir: IR, limits: Limits, start: Schedule | None) -> Outcome:
 
 def first_plan(ir: IR, limits: Limits, start: Schedule | None) -> Schedule | None:
     """A plan for another solver to start from. The search's bounds are not passed on, not even as progress."""
-    limits = replace(
+    brief = replace(
         limits,
         seconds=min(limits.seconds * _WARM_SHARE, _WARM_SECONDS),
-        report=lambda progress, report=limits.report: report(replace(progress, bound=None)),  # type: ignore[misc]
+        report=lambda progress: limits.report(replace(progress, bound=None)),
     )
-    return search(ir, limits, start).schedule or start
+    return search(ir, brief, start).schedule or start

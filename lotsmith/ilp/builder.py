@@ -10,18 +10,18 @@ from scipy.sparse import coo_array
 from lotsmith.ilp.names import Names
 from lotsmith.ilp.program import AT_LEAST, Program
 from lotsmith.model.diagnostics import LotsmithError
-from lotsmith.model.limits import MOST_NONZEROS
 from lotsmith.model.machine_ir import Floats, Integers
 
+MAX_NONZEROS = 40_000_000
 # Solvers read smaller entries as zero.
 _SMALLEST_ENTRY = 1e-8
 
 
 def refuse_too_large(formulation: str, nonzeros: int) -> None:
-    if nonzeros > MOST_NONZEROS:
+    if nonzeros > MAX_NONZEROS:
         raise LotsmithError(
             f"the {formulation} formulation of this plant would have up to {nonzeros:,} nonzeros, and the limit is "
-            f"{MOST_NONZEROS:,}; use the search backend, a shorter horizon or longer slots"
+            f"{MAX_NONZEROS:,}; use the search backend, a shorter horizon or longer slots"
         )
 
 
@@ -51,8 +51,13 @@ class Builder:
         places = self.column_count + np.arange(names.stem.size).reshape(names.stem.shape)
         self.column_count += places.size
         self._column_blocks.append(names)
-        self._columns.append(_flat(places, lower, upper, integer)[1:])
-        self._costs.append(np.broadcast_to(cost, (self.levels, *places.shape)).reshape(self.levels, -1))
+        _, lower, upper, integer = _flat(places, lower, upper, integer)
+        self._columns.append([np.minimum(lower, upper), upper, integer])
+        # Some readers refuse crossed bounds, so a row states the contradiction.
+        for crossed in np.flatnonzero(lower > upper)[:1]:
+            place = places.flat[crossed]
+            self.add(self.rows(Names.each([f"unreachable_{place}"]), AT_LEAST, lower[crossed]), place)
+        self._costs.append(np.broadcast_to(cost, (self.levels, *places.shape)).reshape(self.levels, places.size))
         return places
 
     def rows(self, names: Names, sense: bytes, rhs: ArrayLike = 0.0) -> Integers:
@@ -72,11 +77,14 @@ class Builder:
         """Adds `values · x ≥ floor` over columns that are not negative. Dropping a tiny entry only weakens the row."""
         values, floor = values * scale, floor * scale
         tiny = np.abs(values) < _SMALLEST_ENTRY
-        helping = tiny & (values > 0)
-        upper = np.concatenate([block[1] for block in self._columns])
-        floor -= math.fsum(values[helping] * upper[columns[helping]])
+        if (helping := tiny & (values > 0)).any():
+            floor -= math.fsum(values[helping] * self.bounds()[1][columns[helping]])
         if math.isfinite(floor):
             self.add(self.rows(Names.each([name]), AT_LEAST, floor), columns[~tiny], values[~tiny])
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        lower, upper = (np.concatenate([block[side] for block in self._columns], dtype=float) for side in (0, 1))
+        return lower, upper
 
     def costs(self) -> Floats:
         """[levels, columns]"""
@@ -91,19 +99,16 @@ class Builder:
         return digest.hexdigest()[:8]
 
     def finish(self) -> Program:
-        lower, upper, integer = (np.concatenate(part) for part in zip(*self._columns, strict=True))
-        # Some readers refuse crossed bounds, so a row states the contradiction.
-        crossed = np.flatnonzero(lower > upper)[:1]
-        self.add(self.rows(Names.each(["unreachable"] * len(crossed)), AT_LEAST, lower[crossed]), crossed)
+        lower, upper = self.bounds()
         sense, rhs = (np.concatenate(part) for part in zip(*self._rows, strict=True))
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = coo_array((values, (rows, columns)), shape=(self.row_count, self.column_count), dtype=float).tocsr()
         matrix.eliminate_zeros()
         return Program(
             cost=self.costs()[-1],
-            lower=np.minimum(lower, upper).astype(float),
-            upper=upper.astype(float),
-            integer=integer,
+            lower=lower,
+            upper=upper,
+            integer=np.concatenate([block[2] for block in self._columns]),
             matrix=matrix,
             sense=sense,
             rhs=rhs.astype(float),

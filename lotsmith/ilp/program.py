@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from lotsmith.ilp.names import Names, Texts
-from lotsmith.model.machine_ir import Flags, Floats
+from lotsmith.model.machine_ir import Flags, Floats, Integers
 
 AT_MOST, EQUAL, AT_LEAST = b"L", b"E", b"G"
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimise `cost · x` where `lower ≤ x ≤ upper` and each row of `matrix · x` is at most, equal to or at least `rhs`.
+    """Minimise `cost · x` where `lower ≤ x ≤ upper`, and `matrix · x` relates to `rhs` as `sense` says.
 
     There is at least one row and one integer column. Lower bounds are finite and never above the upper ones, integer
     columns have whole bounds, and a constant is the cost of a fixed column.
@@ -50,6 +50,12 @@ class Program:
     @property
     def row_upper(self) -> Floats:
         return np.where(self.sense == AT_LEAST, np.inf, self.rhs)
+
+    @property
+    def objective_columns(self) -> Integers:
+        """The columns that a file's objective must list: readers refuse an empty one, and lose columns in no row."""
+        listed = (self.cost != 0) | (np.bincount(self.matrix.indices, minlength=self.columns) == 0)
+        return np.flatnonzero(listed) if listed.any() else np.array([0])
 
     @cached_property
     def column_names(self) -> Texts:

@@ -1,0 +1,90 @@
+"""Any integer solver that CVXPY can call: HiGHS, unless the name is `cvxpy:SOLVER`."""
+
+import operator
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lotsmith.backends import cplex, highs, scip
+from lotsmith.backends.protocol import Answer, Backend, NotInstalledError, Request
+from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL, Program
+from lotsmith.model.diagnostics import LotsmithError
+
+_OPTIONS = {
+    "HIGHS": highs.options,
+    "SCIP": lambda request: {"scip_params": scip.options(request)},
+    "CPLEX": lambda request: {"cplex_params": cplex.options(request)},
+    "SCIPY": lambda request: {"scipy_options": {"time_limit": request.seconds, "mip_rel_gap": request.relative_gap}},
+}
+
+
+def accept(program: Program, variant: str | None) -> tuple[str, ...]:
+    from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS, MI_SOLVERS
+
+    solver, installed = _solver(variant), ", ".join(INSTALLED_MI_SOLVERS)
+    if solver not in MI_SOLVERS:
+        raise LotsmithError(f"CVXPY knows no integer solver '{variant}'; those installed are {installed}")
+    if solver not in INSTALLED_MI_SOLVERS:
+        advice = f"run: {cplex.BACKEND.install}" if solver == "CPLEX" else "see https://www.cvxpy.org/install"
+        raise NotInstalledError(f"CVXPY has only {installed} installed; to get {solver}, {advice}")
+    if solver == "CPLEX":
+        return cplex.accept(program, None)
+    if solver == "SCIPY":
+        return ("SCIPY takes no seed and no thread count",)
+    if solver not in _OPTIONS:
+        return (f"{solver} runs with its own gap, seed and threads, and gives no bound, so it proves no plan optimal",)
+    return ()
+
+
+def solve(program: Program, request: Request) -> Answer:
+    import cvxpy
+
+    solver = _solver(request.variant)
+    if solver == "CPLEX":
+        cplex.accept(program, None)
+    empty = np.diff(program.matrix.indptr) == 0
+    if (empty & ((program.row_lower > 0) | (program.row_upper < 0))).any():
+        # CVXPY drops such a row on the way to SCIP.
+        return Answer(infeasible=True, reason="a row without entries cannot hold")
+
+    x = cvxpy.Variable(program.columns, integer=np.nonzero(program.integer), bounds=[program.lower, program.upper])
+    constraints = [
+        relation(program.matrix[rows] @ x, program.rhs[rows])
+        for sense, relation in ((AT_MOST, operator.le), (EQUAL, operator.eq), (AT_LEAST, operator.ge))
+        if (rows := (program.sense == sense) & ~empty).any()
+    ]
+    problem = cvxpy.Problem(cvxpy.Minimize(program.cost @ x), constraints)
+    data, chain, inverse = problem.get_problem_data(solver)
+    try:
+        raw = chain.solve_via_data(problem, data, solver_opts=_OPTIONS.get(solver, lambda _: {})(request))
+        with warnings.catch_warnings(action="ignore"):
+            solution = chain.invert(raw, inverse)
+    except cvxpy.SolverError as error:
+        return Answer(reason=str(error))
+    values = solution.primal_vars.get(x.id)
+    if values is not None and program.fault(values):
+        values = None  # Stopped without a solution, some solvers leave zeros.
+    return replace(_claims(solver, raw, solution.status), values=values)
+
+
+def _claims(solver: str, raw: Any, status: str) -> Answer:
+    """CVXPY's own status calls a stop at the solver's gap optimal, so bounds are taken from the solver."""
+    if solver == "HIGHS":
+        return highs.answer(raw["model_status"], raw["info"], [])
+    if solver == "SCIP":
+        return scip.answer(raw["model"], None)
+    if solver == "CPLEX":
+        return cplex.answer(raw["model"])
+    claims = Answer(infeasible=status == "infeasible", reason=status)
+    if solver == "SCIPY" and raw.get("mip_dual_bound") is not None:
+        return replace(claims, bound=raw["mip_dual_bound"])
+    return claims
+
+
+def _solver(variant: str | None) -> str:
+    return (variant or "HIGHS").upper()
+
+
+BACKEND = Backend(solve, package="cvxpy", has_variants=True, accept=accept)

@@ -1,0 +1,189 @@
+"""Solves a plant as integer programs on one backend: the first plan, the cuts, then level after level."""
+
+import math
+import time
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from lotsmith.backends import registry
+from lotsmith.backends.protocol import Answer, Request
+from lotsmith.backends.scaling import Scaled
+from lotsmith.backends.supervisor import supervise
+from lotsmith.ilp.model import Model, check_formulation, formulate
+from lotsmith.model.checker import Verdict, verify
+from lotsmith.model.ir import expand
+from lotsmith.model.outcome import Limits, Outcome, Progress
+from lotsmith.model.plant import Plant
+from lotsmith.model.result import Result, judge, proves, relative_gap, tightened
+from lotsmith.model.schedule import Schedule
+from lotsmith.search.cut import Cut
+
+_CUT_SHARE = 0.3  # Of the time that is left.
+_TOLERANCES = (1e-6, 1e-9)
+
+
+class Driver:
+    """One solve. Making it refuses what cannot be done, before any long work."""
+
+    def __init__(self, plant: Plant, backend: str, formulation: str, cuts: bool, warm_start: bool) -> None:
+        self.plant, self.backend, self.formulation = plant, backend, formulation
+        self.uses_cuts, self.warm_start = cuts and formulation == "flow", warm_start and formulation != "printed"
+        self.needs_kernels = self.uses_cuts or self.warm_start
+        solver, self.variant = registry.find(backend)
+        began = time.monotonic()
+        self.ir = expand(plant)
+        check_formulation(self.ir, formulation)
+        bare = formulate(self.ir, formulation).program if solver.accept else None
+        self.details: dict[str, Any] = {
+            "formulation": formulation,
+            "build_seconds": time.monotonic() - began,
+            "solve_seconds": 0.0,
+        }
+        self.notes = solver.accept(bare, self.variant) if solver.accept and bare else ()
+        self.limits, self.deadline = Limits(), math.inf
+        self.cuts: list[list[Cut]] = []
+        self.best: Verdict | None = None
+        self.rejected: Schedule | None = None
+
+    def solve(self, limits: Limits, start: Schedule | None) -> Result:
+        began = time.monotonic() - self.details["build_seconds"]
+        self.limits, self.deadline = limits, began + limits.seconds
+        for note in self.notes:
+            limits.report(Progress(message=note))
+        if self.warm_start:
+            from lotsmith.backends.search import first_plan
+
+            start = first_plan(self.ir, self._left(), start)
+        if start is not None and (verdict := verify(self.plant, start)).valid:
+            self.best = verdict
+        result = self._solve_printed() if self.formulation == "printed" else self._judge(self._solve_levels())
+        details = {key: round(value, 4) if key.endswith("_seconds") else value for key, value in self.details.items()}
+        return replace(result, seconds=time.monotonic() - began, details={**details, **result.details})
+
+    def _solve_levels(self) -> Outcome:
+        outcome = Outcome()
+        for level in range(len(self.ir.levels)):
+            answer = self._solve_level(level)
+            infeasible = answer.infeasible and level == 0
+            outcome = Outcome(bounds=(*outcome.bounds, answer.bound), infeasible=infeasible, reason=answer.reason)
+            if not self._settled(level, answer.bound):
+                break
+        return outcome
+
+    def _solve_level(self, level: int) -> Answer:
+        """A solver may end on values that are whole only within its tolerance. It then gets a stricter one."""
+        answer = Answer(reason=self._why_stop())
+        if answer.reason:
+            return answer
+        model = self._build(level)
+        for tolerance in _TOLERANCES:
+            earlier, self.rejected = answer, None
+            answer = self._ask(model, level, tolerance)
+            answer = replace(answer, bound=max(answer.bound, earlier.bound))
+            if answer.values is None:
+                break
+            self._consider(model.schedule_of(answer.values))
+            finished = relative_gap(model.program.cost @ answer.values, answer.bound) < _TOLERANCES[0]
+            if self._settled(level, answer.bound) or not finished or self._why_stop():
+                break
+        return answer
+
+    def _solve_printed(self) -> Result:
+        """The solver's claims are about another problem. They stand beside the checker's findings, and prove nothing."""
+        model = self._build(0)
+        answer, step = self._ask(model, 0, _TOLERANCES[0]), self.ir.step(self.ir.levels[0])
+        bound = float(tightened(answer.bound, step)) if math.isfinite(answer.bound) else None
+        result, value = Result(self.plant, "unknown", self.backend, 0, reason=answer.reason), None
+        status = "infeasible" if answer.infeasible else "unknown"
+        if answer.values is not None and (fault := model.program.fault(answer.values)):
+            result = replace(result, reason=f"the solver's values are no solution: {fault}")
+        elif answer.values is not None:
+            exact = round(Fraction(model.program.cost @ np.rint(answer.values)) / step) * step
+            status, value = "optimal" if proves(answer.bound, exact, step) else "feasible", float(exact)
+            verdict = verify(self.plant, model.schedule_of(answer.values))
+            result = replace(
+                result,
+                status="feasible" if verdict.valid else "unknown",
+                objective=verdict.objective,
+                levels=tuple(map(float, verdict.levels)),
+                terms={term: float(amount) for term, amount in verdict.terms.items()},
+                schedule=verdict.schedule,
+                violations=verdict.violations,
+            )
+        return replace(result, details={"solver_status": status, "solver_objective": value, "solver_bound": bound})
+
+    def _build(self, level: int) -> Model:
+        began = time.monotonic()
+        if self.uses_cuts:
+            from lotsmith.search.cuts import price_cuts
+
+            quiet = replace(self._left(_CUT_SHARE), report=Limits.report)
+            self.cuts.append(price_cuts(self.ir, self.ir.levels[level], quiet))
+        held = self.best.levels[:level] if self.best else ()
+        model = formulate(self.ir, self.formulation, level + 1, held, self.cuts)
+        self.details["build_seconds"] += time.monotonic() - began
+        for size in ("columns", "rows", "nonzeros"):
+            self.details.setdefault(size, getattr(model.program, size))
+        return model
+
+    def _ask(self, model: Model, level: int, tolerance: float) -> Answer:
+        if reason := self._why_stop():
+            return Answer(reason=reason)
+        limits, scaled = self.limits, Scaled(model.program, self.ir.step(self.ir.levels[level]))
+        known = [float(self.best.levels[level])] if self.best else []
+
+        def report(answer: Answer) -> None:
+            found = [] if answer.values is None else [float(model.program.cost @ answer.values)]
+            bound = scaled.bound(answer.bound)
+            limits.report(Progress(min(known + found, default=None), bound if math.isfinite(bound) else None, level))
+
+        request = Request(
+            deadline=self.deadline,
+            relative_gap=limits.gap,
+            absolute_gap=scaled.absolute_gap(limits.gap),
+            tolerance=tolerance,
+            threads=limits.threads,
+            seed=limits.seed,
+            start=model.values_of(self.best.schedule) if self.best else None,
+            variant=self.variant,
+            stop=limits.stop,
+            report=report,
+        )
+        began = time.monotonic()
+        report(Answer())
+        answer = supervise(self.backend, scaled.program, request, limits.memory_bytes)
+        self.details["solve_seconds"] += time.monotonic() - began
+        return replace(answer, bound=scaled.bound(answer.bound))
+
+    def _consider(self, schedule: Schedule) -> None:
+        verdict = verify(self.plant, schedule)
+        if not verdict.valid:
+            self.rejected = schedule
+        elif self.best is None or verdict.levels < self.best.levels:
+            self.best = verdict
+
+    def _settled(self, level: int, bound: float) -> bool:
+        if self.best is None or self.rejected is not None:
+            return False
+        value = self.best.levels[level]
+        within_gap = self.limits.gap > 0 and relative_gap(float(value), bound) <= self.limits.gap
+        return within_gap or proves(bound, value, self.ir.step(self.ir.levels[level]))
+
+    def _judge(self, outcome: Outcome) -> Result:
+        """A solver whose plan is rejected loses its claims, but an earlier plan still stands."""
+        best = self.best.schedule if self.best else None
+        if self.rejected is None:
+            return judge(self.plant, self.ir, replace(outcome, schedule=best), self.backend, 0)
+        rejection = judge(self.plant, self.ir, Outcome(self.rejected), self.backend, 0)
+        if best is None:
+            return rejection
+        return judge(self.plant, self.ir, Outcome(best, reason=rejection.reason), self.backend, 0)
+
+    def _left(self, share: float = 1.0) -> Limits:
+        return replace(self.limits, seconds=max(self.deadline - time.monotonic(), 0) * share)
+
+    def _why_stop(self) -> str:
+        return "interrupted" if self.limits.stop.is_set() else "time limit" if time.monotonic() >= self.deadline else ""

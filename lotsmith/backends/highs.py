@@ -1,0 +1,68 @@
+"""HiGHS, through highspy."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lotsmith.backends.protocol import Answer, Backend, Request
+from lotsmith.ilp.program import Program
+
+
+def options(request: Request) -> dict[str, Any]:
+    import json
+    import os
+    return {
+        "time_limit": request.seconds,
+        "mip_rel_gap": request.relative_gap,
+        "mip_abs_gap": request.absolute_gap,
+        "mip_feasibility_tolerance": request.tolerance,
+        "random_seed": request.seed,
+        # HiGHS fixes its thread count once for each thread that calls it, and every solve has a new one.
+        "threads": request.threads or 0,
+        **json.loads(os.environ.get("HO", "{}")),
+    }
+
+
+def answer(status: str, info: Any, values: list[float]) -> Answer:
+    """HiGHS gives values and a bound even when it has none, so its status and `info` decide."""
+    stopped = status in ("kOptimal", "kTimeLimit", "kInterrupt", "kSolutionLimit", "kMemoryLimit")
+    return Answer(
+        values=np.array(values) if info.primal_solution_status == 2 else None,
+        bound=info.mip_dual_bound if stopped and info.valid else -math.inf,
+        # No program is unbounded.
+        infeasible=status in ("kInfeasible", "kUnboundedOrInfeasible"),
+        reason=status,
+    )
+
+
+def solve(program: Program, request: Request) -> Answer:
+    import highspy
+
+    def require(status: highspy.HighsStatus, step: str) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise RuntimeError(f"HiGHS refused {step}")
+
+    def poll(event: Any) -> None:
+        request.report(Answer(bound=event.data_out.mip_dual_bound))
+        if request.stop.is_set():
+            event.interrupt()
+
+    highs, matrix = highspy.Highs(), program.matrix
+    highs.setOptionValue("output_flag", False)
+    for name, value in options(request).items():
+        require(highs.setOptionValue(name, value), f"the option {name}")
+    form = (int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0)
+    vectors = (program.cost, program.lower, program.upper, program.row_lower, program.row_upper)
+    entries = (matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
+    size = (program.columns, program.rows, program.nonzeros)
+    require(highs.passModel(*size, *form, *vectors, *entries, program.integer.astype(np.int32)), "the program")
+    if request.start is not None:
+        highs.setSolution(program.columns, np.arange(program.columns, dtype=np.int32), request.start)
+    highs.cbMipImprovingSolution.subscribe(lambda event: request.report(Answer(np.array(event.data_out.mip_solution))))
+    highs.cbMipInterrupt.subscribe(poll)
+    highs.run()
+    return answer(highs.getModelStatus().name, highs.getInfo(), highs.getSolution().col_value)
+
+
+BACKEND = Backend(solve, package="highspy")

@@ -1,0 +1,171 @@
+"""One machine's time-expanded graph, in which every path is a plan and every plan a path.
+
+A place is somewhere the machine can be between two slots: past the minimum stay of a state, about to change over, or
+just changed over. A move leads from place to place in a fixed number of slots. An arc is a move begun in some slot.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, dijkstra
+
+from lotsmith.ilp.builder import spans
+from lotsmith.ilp.names import Vocabulary
+from lotsmith.model.machine_ir import Flags, Integers, MachineIR
+from lotsmith.model.plant import State
+
+_START = "start"
+NO_STATE = -1
+
+
+class _Move(NamedTuple):
+    name: str
+    tail: str
+    head: str
+    length: int = 0
+    state: int = NO_STATE  # A place in the machine's `states`.
+    entering: bool = False  # It follows a changeover.
+    cost: float = 0.0
+
+
+class Network:
+    """The arcs that lie on some path, as arrays. Node `place · T + slot` is a place just before that slot."""
+
+    def __init__(self, machine: MachineIR, slots: int, words: Vocabulary) -> None:
+        self.machine, self.slots = machine, slots
+        self.move_names, tails, heads, *numbers = zip(*_Moves(machine, words), strict=True)
+        length, state, entering, cost = map(np.array, numbers)
+        self.places = list(dict.fromkeys((_START, *tails, *heads)))
+        number = {place: index for index, place in enumerate(self.places)}
+        tail, head = (np.array([number[place] for place in ends]) for ends in (tails, heads))
+        self.source, self.sink = 0, len(self.places) * slots
+
+        move, first = np.nonzero(_calendar_allows(machine, length, state, opening=tail == 0))
+        end = first + length[move]
+        tail, head = tail[move] * slots + first, np.where(end < slots, head[move] * slots + end, self.sink)
+        kept = self._reached(self.source, tail, head)[tail] & self._reached(self.sink, head, tail)[head]
+        self.move, self.first, self.end = move[kept], first[kept], np.minimum(end[kept], slots)
+        self.tail, self.head = tail[kept], head[kept]
+        self.state, self.entering, self.cost = state[self.move], entering[self.move], cost[self.move]
+
+    def among(self, states: Integers) -> Flags:
+        """The arcs that hold one of these states for a slot or more."""
+        return np.isin(self.state, states) & (self.end > self.first)
+
+    def slots_in(self, states: Integers) -> tuple[Integers, Integers]:
+        """Pairs of an arc and a slot that it spends in one of these states."""
+        arcs = np.flatnonzero(self.among(states))
+        owner, slot = spans(self.first[arcs], self.end[arcs] - self.first[arcs])
+        return arcs[owner], slot
+
+    def path(self, states: Integers) -> list[int]:
+        """The arcs of a valid plan, given its state in each slot. With a choice of opening, they are the cheapest."""
+        stretch = np.cumsum(np.diff(states, prepend=states[0]) != 0)
+        held = (states[self.first] == self.state) & (stretch[self.first] == stretch[self.end - 1])
+        arcs = np.flatnonzero(held | (self.end == self.first))
+        graph = self._graph(self.tail[arcs], self.head[arcs], 1 + self.cost[arcs])
+        before = dijkstra(graph, indices=self.source, return_predecessors=True)[1]
+        last_step = arcs[before[self.head[arcs]] == self.tail[arcs]]
+        arc_into = dict(zip(self.head[last_step].tolist(), last_step.tolist(), strict=True))
+        path = [arc_into[self.sink]]
+        while (node := self.tail[path[-1]]) != self.source:
+            path.append(arc_into[node])
+        return path
+
+    def _graph(self, tail: Integers, head: Integers, weight: np.ndarray) -> csr_array:
+        return csr_array((weight, (tail.astype(np.int32), head.astype(np.int32))), shape=(self.sink + 1,) * 2)
+
+    def _reached(self, origin: int, tail: Integers, head: Integers) -> Flags:
+        reached = np.zeros(self.sink + 1, dtype=bool)
+        reached[breadth_first_order(self._graph(tail, head, np.ones(len(tail))), origin)[0]] = True
+        return reached
+
+
+def states_allowed(machine: MachineIR) -> Flags:
+    """[states, T] What the calendar allows."""
+    pages = np.zeros((len(machine.own_allowed), len(machine.states)), dtype=bool)
+    pages[:, machine.own_state] = machine.own_allowed
+    pages[:, machine.changeover_state[machine.exists]] = machine.changeover_allowed[:, machine.exists]
+    return pages.T[:, machine.calendar_page]
+
+
+def _calendar_allows(machine: MachineIR, length: Integers, state: Integers, opening: Flags) -> Flags:
+    """[moves, T] Whether a move may begin in a slot. A changeover of no time answers for the slot after it."""
+    slots = len(machine.calendar_page)
+    # The row of zeros at the end stands for NO_STATE.
+    barred = np.pad(np.cumsum(~states_allowed(machine), axis=1, dtype=np.int32), ((0, 1), (1, 0)))[state]
+    end = np.minimum(np.arange(slots) + np.where(opening, length, np.maximum(length, 1))[:, None], slots)
+    allowed = np.take_along_axis(barred, end, axis=1) == barred[:, :-1]
+    allowed[opening, 1:] = False
+    return allowed
+
+
+class _Moves:
+    """Lists a machine's moves. Changeovers that the same states may precede, or follow, share a gate."""
+
+    def __init__(self, machine: MachineIR, words: Vocabulary) -> None:
+        self.machine, self.words = machine, words
+        self.gates: list[dict[tuple[str, bytes], str]] = [{} for _ in machine.configurations]
+        self.gate_moves: list[_Move] = []
+
+    def __iter__(self) -> Iterator[_Move]:
+        yield from self._openings()
+        yield from self._changeovers()
+        yield from self.gate_moves
+        yield from self._own_states()
+
+    def _openings(self) -> Iterator[_Move]:
+        machine = self.machine
+        for opening in machine.openings:
+            k, source = opening.configuration, opening.source
+            if source is None:
+                state = machine.own_state[k, opening.kind]
+                head = self._after(state)
+            else:
+                state, head = machine.changeover_state[source, k], self._gate("into", k, machine.enters[source, k])
+            yield _Move(f"opening_{self._word(state)}", _START, head, opening.owed, state)
+
+    def _changeovers(self) -> Iterator[_Move]:
+        machine = self.machine
+        for a, b in np.argwhere(machine.exists).tolist():
+            tail, head = self._gate("from", a, machine.leaves[a, b]), self._gate("into", b, machine.enters[a, b])
+            state, length = machine.changeover_state[a, b], machine.changeover_slots[a, b]
+            yield _Move(self._word(state), tail, head, length, state, cost=machine.changeover_cost[a, b])
+
+    def _own_states(self) -> Iterator[_Move]:
+        machine = self.machine
+        for k, before, after in np.argwhere(machine.within).tolist():
+            name = f"begin_{self._word(machine.own_state[k, after])}_{self.words.kind[machine.kinds[before]]}"
+            yield self._minimum_stay(name, self._after(machine.own_state[k, before]), machine.own_state[k, after])
+        for state in machine.own_state[~machine.exact]:
+            yield _Move(f"stay_{self._word(state)}", self._after(state), self._after(state), 1, state)
+
+    def _gate(self, side: str, k: int, kinds: Flags) -> str:
+        gates, key = self.gates[k], (side, kinds.tobytes())
+        if key not in gates:
+            earlier = sum(other == side for other, _ in gates)
+            tag = f"_g{earlier + 1}" if earlier else ""
+            gate = gates[key] = f"{side}_{self.words.configuration[self.machine.configurations[k]]}{tag}"
+            for state in self.machine.own_state[k, kinds]:
+                if side == "from":
+                    move = _Move(f"leave_{self._word(state)}{tag}", self._after(state), gate)
+                else:
+                    move = self._minimum_stay(f"arrive_{self._word(state)}{tag}", gate, state)._replace(entering=True)
+                self.gate_moves.append(move)
+        return gates[key]
+
+    def _minimum_stay(self, name: str, tail: str, state: int) -> _Move:
+        return _Move(name, tail, self._after(state), self.machine.state_slots[state], state)
+
+    def _after(self, state: int) -> str:
+        return f"after_{self._word(state)}"
+
+    def _word(self, state: int) -> str:
+        return self.words.state(self.machine.states[state])
+
+
+def state_numbers(machine: MachineIR, states: list[State]) -> Integers:
+    number = {state: index for index, state in enumerate(machine.states)}
+    return np.array([number[state] for state in states])

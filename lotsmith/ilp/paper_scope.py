@@ -1,0 +1,63 @@
+"""What the paper's model does not cover, refused by name."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lotsmith.ilp.builder import refuse_too_large
+from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.model.ir import IR
+
+# The quantities are entries of the matrix, and solvers misjudge those outside this range.
+_LEAST_RATE, _MOST_STOCK = 1e-3, 1e7
+
+
+def check_paper(ir: IR) -> None:
+    _refuse("paper", ir, [*_beyond_paper(ir)])
+
+
+def check_printed(ir: IR) -> None:
+    _refuse("printed", ir, [*_beyond_paper(ir), *_beyond_printed(ir)])
+
+
+def _refuse(formulation: str, ir: IR, features: list[str]) -> None:
+    if features:
+        listed = "; ".join(features)
+        raise LotsmithError(f"the {formulation} formulation does not cover {listed}. The flow formulation does")
+    machine = ir.machines[0]
+    windows = 2 * int(np.minimum(machine.state_slots, ir.slots).sum())
+    per_slot = windows + 6 * len(machine.states) + len(machine.transitions) + 12 * len(ir.stocks[0].products)
+    refuse_too_large(formulation, per_slot * ir.slots)
+
+
+def _beyond_paper(ir: IR) -> Iterator[str]:
+    if len(ir.machines) > 1:
+        yield "several machines"
+    machine, stock = ir.machines[0], ir.stocks[0]
+    if any(resource.units < 1 and machine.uses[:, :, r].any() for r, resource in enumerate(ir.resources)):
+        yield "a resource without units"
+    if (machine.exists & (machine.changeover_slots == 0) & ~machine.changeover_allowed[np.unique(machine.calendar_page)]).any():
+        yield "a calendar that forbids a changeover of no time"
+    largest = max(np.abs(stock.unmade_net).max(), stock.target.max(), stock.rate.max() * ir.slots)
+    if stock.rate.min() < _LEAST_RATE or largest > _MOST_STOCK:
+        yield f"rates below {_LEAST_RATE} per slot or quantities above {_MOST_STOCK:,.0f}"
+
+
+def _beyond_printed(ir: IR) -> Iterator[str]:
+    machine, stock = ir.machines[0], ir.stocks[0]
+    terms = ("holding_cost", "changeover_cost", "changeover_time", "idle_time")
+    used = {
+        "ranked levels": len(ir.levels) > 1,
+        **{f"the term {term}": any(getattr(level, term) for level in ir.levels) for term in terms},
+        "`require no backorders`": ir.no_backorders,
+        "`start: any`": len(machine.openings) > 1,
+        "a calendar": machine.calendar_page.any(),
+        "states of an exact length": machine.exact.any(),
+        "fractional quantities": any(unit != 1 for unit in stock.unit),
+        # In (9), backorders buy stock, so only the buffer limits a reward that is above their cost.
+        "a reward on final_stock above the cost of backorders, without a buffer": any(
+            (np.isinf(stock.buffer) & (float(level.backorders) * stock.priority < -float(level.final_stock))).any()
+            for level in ir.levels
+        ),
+    }
+    yield from (feature for feature, present in used.items() if present)

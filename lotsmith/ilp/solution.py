@@ -1,0 +1,57 @@
+"""From an outside solver's solution file back to a plan, whichever of the plant's programs was solved."""
+
+import os
+import re
+
+import numpy as np
+
+from lotsmith.ilp.model import Model, formulate
+from lotsmith.ilp.solution_files import SolutionFile, read_solution_file
+from lotsmith.model.diagnostics import LotsmithError, PlantError
+from lotsmith.model.ir import IR
+from lotsmith.model.schedule import Schedule
+
+# Files round their values, CBC's to 8 digits, and solvers have tolerances.
+_OBJECTIVE_TOLERANCE = 1e-5
+_HINT = "compile this plant again, and solve that file"
+
+
+def read_solution(ir: IR, path: str | os.PathLike[str]) -> Schedule:
+    """Takes the file only if it solves one of the programs. Cuts and held levels have no columns, so need no trying."""
+    solution = read_solution_file(path)
+    refusals = []
+    for formulation, level in _candidates(ir, solution):
+        try:
+            return _plan(formulate(ir, formulation, level), solution)
+        except PlantError as refusal:
+            refusals.append(refusal)
+        except LotsmithError:
+            continue  # This formulation refuses the plant, so no file was compiled with it.
+    raise next(iter(refusals), solution.refusal("E353", "is not a solution of a model of this plant", _HINT))
+
+
+def _candidates(ir: IR, solution: SolutionFile) -> list[tuple[str, int]]:
+    levels = range(1, len(ir.levels) + 1)
+    if any(name.startswith("x_") for name in solution.values):
+        return [*(("paper", level) for level in levels), ("printed", 1)]
+    named = {found[1] for name in solution.values if (found := re.match(r"constant_level(\d+)_", name))}
+    return [("flow", level) for level in levels if str(level) in named or not named]
+
+
+def _plan(model: Model, solution: SolutionFile) -> Schedule:
+    program = model.program
+    column = {name: place for place, name in enumerate(program.column_names.astype(str).tolist())}
+    values = np.zeros(program.columns)
+    for name, value in solution.values.items():
+        if name not in column:
+            message = f"is a solution of another model: this plant's has no column {name[:80]}"
+            raise solution.refusal("E353", message, _HINT, solution.line_of[name])
+        values[column[name]] = value
+    if fault := program.fault(values):
+        hint = f"the file may be cut short, edited or from a relaxation; otherwise {_HINT}"
+        raise solution.refusal("E354", f"is not a solution of this plant's model: {fault}", hint)
+    cost, room = program.cost @ values, _OBJECTIVE_TOLERANCE * max(np.abs(program.cost) @ np.abs(values), 1)
+    if solution.objective is not None and abs(solution.objective - cost) > room:
+        message = f"is a solution of another model: it states {solution.objective:.10g}, but costs {cost:.10g} here"
+        raise solution.refusal("E353", message, _HINT)
+    return model.schedule_of(values)

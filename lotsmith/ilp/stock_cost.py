@@ -1,0 +1,132 @@
+"""The cost of one machine's stock in the flow formulation.
+
+A product's cost in a slot is a piecewise linear function of its run slots so far, bent where the backlog ends and where
+the target is met. Each straight piece is a column, measured in run slots from the cheapest count. So the rows hold only
+whole numbers up to T, and no solver's tolerance can blur a plant's very large or very small quantities.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from lotsmith.ilp.builder import Builder, spans
+from lotsmith.ilp.names import Names, Vocabulary
+from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL
+from lotsmith.model.machine_ir import Floats, Integers
+from lotsmith.model.plant import Weights
+from lotsmith.model.stock_ir import StockIR
+
+_PIECES = 5
+# A slope that falls by less than this share of itself has only been rounded.
+_ROUNDING = 1e-14
+
+
+class StockCost:
+    """`runs`, `fewest` and `most` are [K, T]: the columns of the run slots so far, and their bounds."""
+
+    def __init__(
+        self,
+        builder: Builder,
+        stock: StockIR,
+        levels: Sequence[Weights],
+        words: Vocabulary,
+        runs: Integers,
+        fewest: Integers,
+        most: Integers,
+    ) -> None:
+        self.builder, self.products = builder, [words.product[name] for name in stock.products]
+        self.runs = runs[stock.configuration]
+        points, values, slopes = _curves(stock, levels, fewest[stock.configuration], most[stock.configuration])
+        cheapest = values[-1].argmin(axis=-1)[..., None]
+        self.least_costs = np.take_along_axis(values, cheapest[None], axis=-1)[..., 0]  # [levels, P, T]
+        base = np.take_along_axis(points, cheapest, axis=-1)[..., 0]
+
+        priced = slopes.any(axis=(0, -1))
+        self.product, self.slot, self.piece = at = np.nonzero((np.diff(points) > 0) & priced[..., None])
+        self.begin, self.length = points[at], np.diff(points)[at]
+        self.direction = np.where(self.begin >= base[at[:2]], 1, -1)
+        self.configuration = stock.configuration[self.product]
+        self.costs = slopes[:, *at] * self.direction  # [levels, pieces]
+        self.columns = self._add_pieces(priced, base)
+        self.bend, self.past = self._keep_in_order(slopes[:, *at])
+
+    def constant(self, level: int, products: np.ndarray | slice = slice(None)) -> float:
+        """The cost at the counts from which the pieces are measured."""
+        return math.fsum(self.least_costs[level, products].ravel().tolist())
+
+    def fill(self, values: Floats) -> None:
+        """Completes a solution in which the run slots are set."""
+        beyond = values[self.runs[self.product, self.slot]] - self.begin
+        filled = np.clip(beyond, 0, self.length)
+        values[self.columns] = np.where(self.direction > 0, filled, self.length - filled)
+        values[self.past] = beyond[self.bend] > 0
+
+    def _add_pieces(self, priced: np.ndarray, base: Floats) -> Integers:
+        below, above = (self._names(family, slice(None)) for family in ("under", "over"))
+        names = Names([*below.stems, *above.stems], below.stem + (self.direction > 0) * len(below.stems), self.slot)
+        columns = self.builder.columns(names, upper=self.length, cost=self.costs, integer=PIECES_INTEGER)
+        rows = np.full(priced.shape, -1)
+        rows[priced] = self.builder.rows(Names.where([f"stock_{p}" for p in self.products], priced), EQUAL, base[priced])
+        self.builder.add(rows, self.runs)
+        self.builder.add(rows[self.product, self.slot], columns, -self.direction)
+        return columns
+
+    def _keep_in_order(self, slopes: Floats) -> tuple[Integers, Integers]:
+        """Where a piece is cheaper than the one before it, a binary says on which side of that bend the count lies.
+
+        Past the bend, every earlier piece is full; before it, every later one is empty. Each big-M is a piece's length.
+        """
+        curve = self.product * self.runs.shape[1] + self.slot
+        falls = (slopes[:, 1:] < slopes[:, :-1] - _ROUNDING * np.abs(slopes[:, :-1])).any(axis=0)
+        bend = 1 + np.flatnonzero(falls & (np.diff(curve) == 0))
+        past = self.builder.columns(self._names("past", bend))
+        first, end = (np.searchsorted(curve, curve[bend], side) for side in ("left", "right"))
+        for family, sense, start, stop in (("full", AT_LEAST, first, bend), ("void", AT_MOST, bend, end)):
+            which, piece = spans(start, stop - start)
+            for number in np.unique(self.piece[bend]):
+                chosen = self.piece[bend[which]] == number
+                pieces, length = piece[chosen], self.length[piece[chosen]]
+                names = self._names(f"bend{number + 1}_{family}", pieces)
+                rows = self.builder.rows(names, sense, np.where(self.direction[pieces] > 0, 0, -length))
+                self.builder.add(rows, self.columns[pieces], self.direction[pieces])
+                self.builder.add(rows, past[which[chosen]], -length)
+        return bend, past
+
+    def _names(self, family: str, pieces: Integers | slice) -> Names:
+        stems = [f"{family}{piece + 1}_{product}" for product in self.products for piece in range(_PIECES)]
+        return Names(stems, self.product[pieces] * _PIECES + self.piece[pieces], self.slot[pieces])
+
+
+def stock_weights(stock: StockIR, levels: Sequence[Weights]) -> tuple[Floats, Floats, Floats]:
+    """[levels, P, T] The cost of a unit on hand, of a unit of backlog and of a unit uncovered."""
+    holding, final, backorders, uncovered = (
+        np.array([float(getattr(level, term)) for level in levels])[:, None, None]
+        for term in ("holding_cost", "final_stock", "backorders", "uncovered")
+    )
+    slots, priority = stock.demand.shape[1], np.broadcast_to(stock.priority[:, None], stock.demand.shape)
+    on_hand = holding * stock.holding_cost[:, None] + final * (np.arange(slots) == slots - 1)
+    return on_hand, backorders * priority, uncovered * priority
+
+
+def _curves(stock: StockIR, levels: Sequence[Weights], fewest: Integers, most: Integers) -> tuple[Floats, ...]:
+    """The counts [P, T, 6] between which cost is straight, and by level the cost at them and the slopes between them."""
+    # Counted in the product's unit, the quantities are whole, so that a stock of nothing is exactly 0.
+    unit = np.array([float(unit) for unit in stock.unit])[:, None]
+    rate, unmade, target = (np.rint(part / unit) for part in (stock.rate[:, None], stock.unmade_net, stock.target))
+    weights = stock_weights(stock, levels)
+    served, covered = -unmade / rate, (target * weights[2].any(axis=0) - unmade) / rate
+    bends = np.stack([fewest, np.floor(served), np.ceil(served), np.floor(covered), np.ceil(covered), most], axis=-1)
+    points = np.sort(np.minimum(np.maximum(bends, fewest[..., None]), most[..., None]))
+
+    net = unmade[..., None] + rate[..., None] * points
+    amounts = (np.maximum(net, 0), np.maximum(-net, 0), np.maximum(target[..., None] - np.maximum(net, 0), 0))
+    terms = [(weight[..., None], amount) for weight, amount in zip(weights, amounts, strict=True)]
+    unit, lengths = unit[..., None], np.maximum(np.diff(points), 1)
+    values = np.sum([weight * (amount * unit) for weight, amount in terms], axis=0)
+    slopes = np.sum([weight * (np.diff(amount) / lengths * unit) for weight, amount in terms], axis=0)
+    return points, values, slopes
+
+import os
+
+PIECES_INTEGER = os.environ.get("PI", "0") == "1"

@@ -1,0 +1,79 @@
+"""The integer program as Markdown, for a person: states, F, durations, equations and sizes."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from lotsmith.ilp.names import Names, Vocabulary
+from lotsmith.model.files import replacing
+from lotsmith.model.machine_ir import MachineIR
+from lotsmith.model.plant import TERMS, Plant, Weights
+from lotsmith.report.terminal import printable
+from lotsmith.solving import Compiled
+
+# A wider matrix cannot be read, and the lists of successors say the same.
+_MOST_STATES_IN_A_MATRIX = 42
+
+
+def write_model_text(plant: Plant, compiled: Compiled, path: str | os.PathLike[str]) -> None:
+    ir, program = compiled.model.ir, compiled.model.program
+    words = Vocabulary(ir)
+    environment = Environment(
+        loader=PackageLoader("lotsmith.report"), undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["text"] = _as_text
+    spellings = {**words.machine, **words.resource, **words.product, **words.configuration, **words.kind}
+    text = environment.get_template("model.md.j2").render(
+        plant=plant,
+        compiled=compiled,
+        objective=[_sum(level) for level in ir.levels],
+        machines=[_machine(machine, words) for machine in ir.machines],
+        columns=_families(program.column_blocks),
+        rows=_families(program.row_blocks),
+        renamed={name: word for name, word in spellings.items() if name != word},
+    )
+    with replacing(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def _as_text(value: object) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&#!~$]", r"\\\g<0>", printable(str(value)))
+
+
+def _sum(level: Weights) -> str:
+    terms = [f"{float(weight):.15g} {term}" for term in TERMS if (weight := getattr(level, term))]
+    return " + ".join(terms).replace("+ -", "- ") or "0"
+
+
+def _machine(machine: MachineIR, words: Vocabulary) -> dict[str, Any]:
+    at_least = set(machine.own_state[~machine.exact].tolist())
+    forbidden = set(machine.changeover_state[~machine.exists].tolist())
+    following: list[list[int]] = [[] for _ in machine.states]
+    for before, after in machine.transitions.tolist():
+        following[before].append(after + 1)
+    states = [
+        {
+            "name": state,
+            "word": words.state(state),
+            "lasts": "forbidden" if j in forbidden else f"{'at least' if j in at_least else 'exactly'} {slots}",
+            "next": following[j],
+            "used": slots > 0,
+        }
+        for j, (state, slots) in enumerate(zip(machine.states, machine.state_slots.tolist(), strict=True))
+    ]
+    return {"name": machine.name, "states": states, "has_matrix": len(states) <= _MOST_STATES_IN_A_MATRIX}
+
+
+def _families(blocks: Iterable[Names]) -> Counter[str]:
+    """How many names begin with each family's word."""
+    families: Counter[str] = Counter()
+    for block in blocks:
+        for stem, count in zip(block.stems, np.bincount(block.stem.ravel()).tolist(), strict=False):
+            words = stem.split("_")
+            families[f"c_{words[1]}" if words[0] == "c" else words[0].rstrip("0123456789")] += count
+    return +families
