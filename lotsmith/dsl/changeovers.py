@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from lark import Token, Tree
+from lark import Token
 
 from lotsmith.dsl import fields, literals
 from lotsmith.dsl.fields import Settings
-from lotsmith.dsl.source import Abandoned, Node, Rejected, Source, branches, unreadable
+from lotsmith.dsl.source import Abandoned, Rejected, Source, branches, unreadable, where
 from lotsmith.dsl.table_statements import changeover_cells
+from lotsmith.grammar import Node
 from lotsmith.model import limits
 from lotsmith.model.diagnostics import Span
 from lotsmith.model.findings import listed, past_limit, suggest
@@ -87,8 +88,7 @@ class ChangeoverRules:
 
     def _replace(self, pair: Pair, effect: _Effect) -> None:
         if (old := self.effects.get(pair)) and old.forbidden and not effect.forbidden:
-            where = old.span and (f"cell {old.span.cell}" if old.span.cell else f"line {old.span.line}")
-            message = f"this rule lifts the 'forbidden' of {where}"
+            message = f"this rule lifts the 'forbidden' of {where(old.span) if old.span else 'an earlier rule'}"
             self.source.say("warning", "W003", effect.span, message, "to keep it, move it below this rule")
         self.effects[pair] = effect
 
@@ -123,11 +123,11 @@ class ChangeoverRules:
         cost: Node | None = None
         uses: list[str] = []
         for before, extra in zip(value, extras, strict=False):
-            if isinstance(extra, Tree) and extra.data == "cost":
+            if isinstance(extra, Node) and extra.data == "cost":
                 if cost:
                     raise self.source.twice(extra, "the cost", cost)
                 cost = extra
-            elif isinstance(extra, Tree):
+            elif isinstance(extra, Node):
                 uses.append(self._resource(extra.children[1]))
             elif isinstance(before, Token) or before.data == "uses":
                 uses.append(self._resource(extra))

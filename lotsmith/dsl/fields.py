@@ -5,10 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from lark import Token, Tree
+from lark import Token
 
 from lotsmith.dsl import literals
-from lotsmith.dsl.source import Node, Rejected, Source, branches, shortened, unreadable
+from lotsmith.dsl.source import Rejected, Source, branches, shortened, unreadable
+from lotsmith.grammar import Node
 from lotsmith.model.diagnostics import Span
 from lotsmith.model.findings import closest, figure, listed, suggest
 from lotsmith.model.parts import Number
@@ -45,7 +46,7 @@ class Field(NamedTuple):
 
 
 def _children(value: Value, kind: str) -> list[Any]:
-    return value.children if isinstance(value, Tree) and value.data == kind else []
+    return value.children if isinstance(value, Node) and value.data == kind else []
 
 
 def _in_units(value: Value) -> bool:

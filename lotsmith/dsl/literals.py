@@ -6,9 +6,10 @@ import re
 from fractions import Fraction
 from functools import lru_cache
 
-from lark import Token, Tree
+from lark import Token
 
-from lotsmith.dsl.source import Node, Place, Source, shortened
+from lotsmith.dsl.source import Place, Source, shortened
+from lotsmith.grammar import Node
 from lotsmith.model import limits
 from lotsmith.model.diagnostics import Span
 from lotsmith.model.findings import figure, slots_text, suggest
@@ -19,7 +20,7 @@ SECONDS = {"s": 1, "min": 60, "h": 3_600, "d": 86_400}
 UNITS = (*SECONDS, "slot", "slots")
 QUOTES = '"“”„‘'
 
-_KEYWORDS_BESIDE_NAMES = {"any", "changes", "cost", "from", "uses"}
+_KEYWORDS_BESIDE_NAMES = {"any", "changes", "cost", "from", "then", "uses"}
 _SPELLED = {"se": "s", "mi": "min", "m": "min", "ho": "h", "hr": "h", "da": "d", "sl": "slots"}
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE]([-+]?[0-9]+))?(?:/[0-9]+)?")
 _SEPARATED = re.compile(r"(?<![0-9.])[0-9]{1,3},[0-9]+")
@@ -63,7 +64,11 @@ def _value(text: str) -> Number | None:
     if bottom and not int(bottom):
         raise ValueError(text)
     value = int(text) if text.isdigit() else exact(Fraction(top) / int(bottom or 1))
-    return value if abs(value) <= limits.MAX_NUMBER and value.denominator <= 10**limits.MAX_DECIMALS else None
+    return (
+        value
+        if -limits.MAX_NUMBER <= value <= limits.MAX_NUMBER and value.denominator <= 10**limits.MAX_DECIMALS
+        else None
+    )
 
 
 def _checked(source: Source, text: str, place: Place) -> Number:
@@ -80,7 +85,7 @@ def _checked(source: Source, text: str, place: Place) -> Number:
 
 
 def number(source: Source, node: Node | Token) -> Number:
-    return _checked(source, "".join(node.children) if isinstance(node, Tree) else str(node), node)
+    return _checked(source, "".join(node.children) if isinstance(node, Node) else str(node), node)
 
 
 def numbers(source: Source, token: Token) -> tuple[Number, ...]:
@@ -91,9 +96,9 @@ def numbers(source: Source, token: Token) -> tuple[Number, ...]:
         return Span(source.file, line, at - source.text.rfind("\n", 0, at), max(length, 1), source.lines[line - 1])
 
     body = re.sub(r"#[^\n]*", lambda comment: " " * len(comment[0]), token[1:-1])
-    if (count := body.count(",")) > limits.MAX_DURATION_SLOTS + limits.MAX_SLOTS:
-        limit = limits.MAX_DURATION_SLOTS + limits.MAX_SLOTS
-        raise source.error("E100", token, f"{count:,} entries in a list are past the limit of {limit:,}")
+    if (count := body.rstrip().removesuffix(",").count(",")) >= limits.MAX_DEMAND_SLOTS:
+        message = f"{count + 1:,} entries in a list are past the limit of {limits.MAX_DEMAND_SLOTS:,}"
+        raise source.error("E100", token, message)
     items = body.split(",")
     if not items[-1].strip():
         items.pop()
@@ -141,7 +146,7 @@ def unit_seconds(source: Source, token: Token) -> Number:
 
 def seconds(source: Source, node: Node | Token) -> Number:
     """A duration, not yet rounded."""
-    if not isinstance(node, Tree) or node.data != "quantity":
+    if not isinstance(node, Node) or node.data != "quantity":
         raise source.error("E008", node, "expected a duration", "such as: 30 min")
     amount = number(source, node.children[0])
     if len(node.children) == 1:
@@ -180,7 +185,7 @@ def duration_text(duration: Number) -> str:
 
 def rate(source: Source, node: Node | Token) -> Number:
     """Per slot."""
-    if not isinstance(node, Tree) or node.data != "rate":
+    if not isinstance(node, Node) or node.data != "rate":
         raise source.error("E008", node, "expected a rate", "such as: 6 per slot, 80 per h, 2 per 47 s")
     amount, *count, unit = node.children
     period = (number(source, count[0]) if count else 1) * unit_seconds(source, unit)
@@ -194,7 +199,7 @@ def rate(source: Source, node: Node | Token) -> Number:
 
 def moment(source: Source, node: Node | Token) -> dt.datetime | dt.time:
     """A date alone is its midnight. 24:00 is the midnight that ends a day."""
-    if isinstance(node, Tree):
+    if isinstance(node, Node):
         raise source.error("E008", node, "expected a time", "such as: 06:00, or 2026-03-02 06:00")
     text, _, decimals = node.partition(".")
     parts = [int(part) for part in re.findall("[0-9]+", text)]

@@ -4,10 +4,11 @@ import datetime as dt
 from collections.abc import Iterable
 from contextlib import suppress
 
-from lark import Token, Tree
+from lark import Token
 
 from lotsmith.dsl import literals
-from lotsmith.dsl.source import Node, Rejected, Source, branches, unreadable
+from lotsmith.dsl.source import Rejected, Source, branches, unreadable
+from lotsmith.grammar import Node
 from lotsmith.model.findings import slots_text
 from lotsmith.model.plant import (
     CHANGEOVER,
@@ -49,6 +50,8 @@ def read_states(source: Source, blocks: Iterable[Node]) -> tuple[StateRule, ...]
             pattern, bound, duration = rule.children
             subject, slots = ("states", len(rules)), 1
             source.mark(subject, rule)
+            if (declared := ("state", literals.name(source, pattern.children[0]))) not in source.origins:
+                source.mark(declared, pattern.children[0])
             with suppress(Rejected):
                 slots = literals.slots(source, duration)
             with suppress(Rejected):
@@ -95,7 +98,7 @@ def _opening(source: Source, node: Node, subject: Subject) -> tuple[State | None
     keyword, state, *spent = node.children
     source.remark(keyword, "The machine's state just before slot 1, and with 'for', the time already spent in it.")
     source.mark(subject, node)
-    if not isinstance(state, Tree):
+    if not isinstance(state, Node):
         return None, None
     pattern = _pattern(source, state, subject)
     source.mark(subject, node)

@@ -7,7 +7,8 @@ from fractions import Fraction
 
 from lotsmith.dsl import fields, literals
 from lotsmith.dsl.fields import Amount, Demand, Setting, Settings, value_of
-from lotsmith.dsl.source import Node, Source
+from lotsmith.dsl.source import Source
+from lotsmith.grammar import Node
 from lotsmith.model.diagnostics import Span
 from lotsmith.model.findings import listed
 from lotsmith.model.plant import Configuration, Product

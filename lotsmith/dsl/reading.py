@@ -16,7 +16,7 @@ from lotsmith.model.plant import Plant
 
 def load(path: str | os.PathLike[str]) -> Plant:
     """Reads a plant file and its tables. Raises PlantError; warnings and notes are in the plant's `diagnostics`."""
-    decoded = read_text(path)
+    decoded = decoded_text(read_bytes(path), os.fspath(path))
     source = Source(decoded.text, os.fspath(path), Path(path).parent)
     if decoded.assumed:
         line, text = next((n, text) for n, text in enumerate(source.lines, 1) if not text.isascii())
@@ -47,7 +47,7 @@ def _plant_of(source: Source) -> Plant:
     return plant
 
 
-def read_text(path: str | os.PathLike[str]) -> Decoded:
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
     file = os.fspath(path)
     try:
         with open(path, "rb") as stream:
@@ -56,6 +56,10 @@ def read_text(path: str | os.PathLike[str]) -> Decoded:
         message = f"cannot read '{file}': {getattr(error, 'strerror', None) or error}"
         raise PlantError([Diagnostic("error", "E001", message, hint=_neighbour(Path(path)))]) from None
     _refuse_oversized(len(data), file)
+    return data
+
+
+def decoded_text(data: bytes, file: str) -> Decoded:
     try:
         return decode(data)
     except DecodingError as error:

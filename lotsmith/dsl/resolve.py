@@ -9,7 +9,8 @@ from lotsmith.dsl.changeovers import ChangeoverRules
 from lotsmith.dsl.fields import read_fields, value_of
 from lotsmith.dsl.machines import read_machine, read_states, read_transitions
 from lotsmith.dsl.products import Entry, build_configuration, build_product, mountings, read_attributes
-from lotsmith.dsl.source import Abandoned, Node, Rejected, Source, branches, shortened, unreadable
+from lotsmith.dsl.source import Abandoned, Rejected, Source, branches, shortened, unreadable
+from lotsmith.grammar import Node
 from lotsmith.model.advice import warnings
 from lotsmith.model.diagnostics import PlantError
 from lotsmith.model.findings import closest, listed, slots_text, suggest
@@ -44,8 +45,8 @@ class _Statements:
             source.muted.update(_ECHOES.get(word or "", _ALL_ECHOES))
 
     def only(self, kind: str) -> Node | None:
-        first, *others = self.all[kind] or [None]
-        for other in others:
+        first = next(iter(self.all[kind]), None)
+        for other in self.all[kind][1:]:
             words = "require no backorders" if kind == "no_backorders" else other.children[0]
             self.source.twice(other.children[0], f"'{words}'", first)
         return first

@@ -4,17 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
-from lark import Token, Tree
+from lark import Token
 
+from lotsmith.grammar import Node
 from lotsmith.model.diagnostics import Diagnostic, Severity, Span
 from lotsmith.model.findings import Finding
 from lotsmith.model.limits import MAX_ERRORS
 from lotsmith.model.parts import Subject, Time
 
-# The grammar fixes the children of each rule, which a type checker cannot know.
-Node = Tree[Any]
 Place = Node | Token | Span | None
 
 _MOST_OF_A_CODE = 20
@@ -35,6 +33,7 @@ class Source:
         self.file, self.folder = file, folder or Path()
         self.origins: dict[Subject, Span] = {(): Span(file, 1, 1, 1, self.lines[0])}
         self.remarks: list[tuple[Span, str]] = []  # What an editor shows on hover.
+        self.table_statements: dict[str, Span | None] = {}  # By the path that they read.
         self.time = Time(1)  # Stands in while the real one is unknown.
         self.timed = False
         self.errors = 0
@@ -84,8 +83,9 @@ class Source:
 
     def twice(self, place: Place, what: str, earlier: Place) -> Rejected:
         first = self.span(earlier)
-        where = first and (f"in {first.cell} of {first.file}" if first.cell else f"on line {first.line}")
-        return self.error("E009", place, f"{what} is stated twice", where and f"it is first stated {where}")
+        return self.error(
+            "E009", place, f"{what} is stated twice", f"the first is at {where(first)}" if first else None
+        )
 
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """In file order, the tables' after the plant file's. A flood of one warning or note is cut short."""
@@ -106,19 +106,23 @@ class Source:
 
 
 def _edge(place: Node | Token, side: int) -> Token:
-    while isinstance(place, Tree):
+    while isinstance(place, Node):
         place = place.children[side]
     return place
 
 
 def branches(node: Node, *kinds: str) -> Iterator[Node]:
     """The children that are rules, of these kinds if any are given."""
-    return (child for child in node.children if isinstance(child, Tree) and (not kinds or child.data in kinds))
+    return (child for child in node.children if isinstance(child, Node) and (not kinds or child.data in kinds))
 
 
 def unreadable(node: Node) -> list[str]:
     """The text of the statements directly inside a block that had syntax errors."""
     return [child for child in node.children if isinstance(child, Token) and child.type == "STRAY"]
+
+
+def where(span: Span) -> str:
+    return f"cell {span.cell} of {Path(span.file).name}" if span.cell else f"line {span.line}"
 
 
 def shortened(text: str) -> str:

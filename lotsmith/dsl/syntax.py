@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from lark import Token, UnexpectedToken
 
-from lotsmith.dsl.source import Abandoned, Node, Source
+from lotsmith.dsl.source import Abandoned, Source
 from lotsmith.dsl.syntax_errors import describe_error
-from lotsmith.grammar import keywords, parser
+from lotsmith.grammar import Node, keywords, parser
 from lotsmith.model import limits
 from lotsmith.model.findings import past_limit
 

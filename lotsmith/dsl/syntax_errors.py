@@ -95,9 +95,8 @@ def _hint(span: Span, token: Token, expected: set[str], before: list[Token]) -> 
         return hint
     if token.isidentifier() and (close := suggest(token, (w for name, w in keywords().items() if name in expected))):
         return close
-    if before and before[-1].type == "NAME" and "_ARROW" in expected and before[0].isidentifier():
-        if close := suggest(before[-1], ["changes"]):
-            return close
+    if before and "_ARROW" in expected and (close := suggest(before[-1], ["changes"])):
+        return close
     in_name = before and before[-1].type == "NAME" and token.type in ("NAME", "NUMBER", "MINUS", "STRAY")
     if in_name or ("NAME" in expected and token.type in ("NUMBER", "MOMENT")):
         return _QUOTE

@@ -6,10 +6,13 @@ from contextlib import suppress
 from itertools import zip_longest
 from typing import Any, TypeVar
 
+from lark import Token
+
 from lotsmith.dsl import fields, literals, tables
 from lotsmith.dsl.fields import Amount, Demand, Setting
 from lotsmith.dsl.products import Entry
-from lotsmith.dsl.source import Node, Rejected, Source, branches, unreadable
+from lotsmith.dsl.source import Rejected, Source, branches, unreadable
+from lotsmith.grammar import Node
 from lotsmith.model.diagnostics import Span
 from lotsmith.model.values import plain_name
 
@@ -19,7 +22,7 @@ _ONLY_FOR = {"unit": ("in", "changeover"), "spread": ("spread over", "demand")}
 
 
 def _request(source: Source, statement: Node) -> tables.TableRequest:
-    token = [child for child in statement.children if isinstance(child, str)][-1]
+    token = [child for child in statement.children if isinstance(child, Token)][-1]
     path = literals.unquoted(token)
     # A path may really hold a non-breaking space; or an editor has put it there; or it was typed on Windows.
     spellings = (source.folder / spelling for spelling in (path, plain_name(path), plain_name(path).replace("\\", "/")))
@@ -38,11 +41,12 @@ def _request(source: Source, statement: Node) -> tables.TableRequest:
     if source.errors > errors or not source.timed or any(map(unreadable, seen.values())):
         raise Rejected
     source.mark(("table", str(chosen)), Span(str(chosen), 1, 1))
+    source.table_statements[str(chosen)] = source.span(token)
     return tables.TableRequest(chosen, source.span(token), **options)
 
 
 def _option(source: Source, clause: Node) -> dict[str, Any]:
-    argument = clause.children[1] if clause.children[1:] else None
+    argument = clause.children[:2][-1]
     match clause.data:
         case "sheet" | "encoding":
             return {str(clause.data): literals.name(source, argument)}

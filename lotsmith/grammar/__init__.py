@@ -2,14 +2,21 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
-from lark import Lark
+from lark import Lark, Tree
+
+
+class Node(Tree[Any]):
+    """The grammar fixes the children of each rule, which a type checker cannot know."""
+
+    children: list[Any]
 
 
 @cache
 def parser() -> Lark:
     grammar = Path(__file__).with_name("plant.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", lexer="basic", maybe_placeholders=False)
+    return Lark(grammar, parser="lalr", lexer="basic", maybe_placeholders=False, tree_class=Node)
 
 
 @cache

@@ -6,6 +6,7 @@ MAX_NAME_LENGTH = 500
 
 MAX_SLOTS = 60_000  # The search counts run slots in 16 bits.
 MAX_DURATION_SLOTS = 1_000_000
+MAX_DEMAND_SLOTS = 1_000_000  # The length of one list.
 MAX_HORIZON_DAYS = 36_500
 FIRST_YEAR, LAST_YEAR = 1900, 2999
 

@@ -13,8 +13,17 @@ Number = int | Fraction
 RUN, IDLE, CHANGEOVER = "run", "idle", "changeover"
 
 
+class Part:
+    """`_checked` is set once a part has passed its checks, so that varying a plant does not scan it again."""
+
+    __slots__ = ("_checked",)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self)
+
+
 @dataclass(frozen=True)
-class Time:
+class Time(Part):
     """The horizon. A start without a date is a time of day."""
 
     slots: int
@@ -23,7 +32,7 @@ class Time:
 
 
 @dataclass(frozen=True)
-class Product:
+class Product(Part):
     """A product. Its demand rate holds from the end of its demand list on. Its coverage is in slots or in units."""
 
     name: str
@@ -43,7 +52,7 @@ class Product:
 
 
 @dataclass(frozen=True)
-class Configuration:
+class Configuration(Part):
     """What is mounted on a machine, and the products that it makes at once."""
 
     name: str
@@ -53,7 +62,7 @@ class Configuration:
 
 
 @dataclass(frozen=True)
-class Changeover:
+class Changeover(Part):
     """The way from one configuration to another on the same machine."""
 
     source: str
@@ -65,7 +74,7 @@ class Changeover:
 
 
 @dataclass(frozen=True)
-class Resource:
+class Resource(Part):
     """Something that changeovers share across machines, such as a crane."""
 
     name: str
@@ -73,7 +82,7 @@ class Resource:
 
 
 @dataclass(frozen=True)
-class State:
+class State(Part):
     """What a machine does in a slot. A changeover goes from `source` to `configuration`."""
 
     kind: str
@@ -86,7 +95,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Pattern:
+class Pattern(Part):
     """The states of one kind, narrowed by whichever names are given."""
 
     kind: str
@@ -102,7 +111,7 @@ class Pattern:
 
 
 @dataclass(frozen=True)
-class StateRule:
+class StateRule(Part):
     """How long idle or a state of the plant's own lasts. Later rules override earlier ones."""
 
     pattern: Pattern
@@ -111,7 +120,7 @@ class StateRule:
 
 
 @dataclass(frozen=True)
-class TransitionRule:
+class TransitionRule(Part):
     """Allows or forbids steps between states. Later rules override earlier ones."""
 
     allow: bool
@@ -120,7 +129,7 @@ class TransitionRule:
 
 
 @dataclass(frozen=True)
-class SlotRange:
+class SlotRange(Part):
     """Slots `first` to `last`, both included."""
 
     first: int
@@ -128,7 +137,7 @@ class SlotRange:
 
 
 @dataclass(frozen=True)
-class ClockRange:
+class ClockRange(Part):
     """A daily stretch that excludes its end. It runs past midnight if it does not end after it begins."""
 
     begin: dt.time
@@ -136,7 +145,7 @@ class ClockRange:
 
 
 @dataclass(frozen=True)
-class DateRange:
+class DateRange(Part):
     """A single stretch that excludes its end."""
 
     begin: dt.datetime
@@ -144,7 +153,7 @@ class DateRange:
 
 
 @dataclass(frozen=True)
-class CalendarRule:
+class CalendarRule(Part):
     """Requires or forbids states in every slot that overlaps a range."""
 
     require: bool
@@ -153,7 +162,7 @@ class CalendarRule:
 
 
 @dataclass(frozen=True)
-class Machine:
+class Machine(Part):
     """A machine and its state just before slot 1.
 
     A `start` of None is idle with any configuration. `elapsed` is the whole slots already spent in the state; with
@@ -167,7 +176,7 @@ class Machine:
 
 
 @dataclass(frozen=True)
-class Weights:
+class Weights(Part):
     """One level of the objective."""
 
     backorders: Number = 0

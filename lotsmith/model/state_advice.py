@@ -56,8 +56,8 @@ def _connections(plant: Plant, machine: Machine) -> Iterator[Finding]:
 
     ir = expand_machine(plant, machine)
     names, reached = ir.configurations, _reached(ir)
-    left = ir.within.any(axis=2) | ir.leaves.any(axis=1)
-    absent = ~reached.any(axis=1)
+    left = ir.within.max(axis=2) | ir.leaves.max(axis=1)
+    absent = ~reached.max(axis=1)
     if never := [f"'{name}'" for name, flag in zip(names, absent, strict=True) if flag]:
         message = f"{listed(never)} cannot be reached from the start of '{machine.name}'"
         yield warning("W005", ("machine", machine.name, "start"), message, "no chain of changeovers leads there")

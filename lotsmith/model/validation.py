@@ -31,6 +31,10 @@ def size_faults(plant: Draft) -> Iterator[Finding]:
     counts: list[tuple[Subject, str, int, int]] = [
         (("time", "slots"), "slots", slots, limits.MAX_SLOTS),
         (("time", "slots"), "days", days if slots <= limits.MAX_SLOTS else 0, limits.MAX_HORIZON_DAYS),
+        *(
+            (("product", p.name, "demand"), "entries in a list", len(p.demand), limits.MAX_DEMAND_SLOTS)
+            for p in plant.products
+        ),
         ((), "products", products, limits.MAX_PRODUCTS),
         (("time", "slots"), "products × slots", cells if slots <= limits.MAX_SLOTS else 0, limits.MAX_PRODUCT_SLOTS),
         ((), "machines", len(plant.machines), limits.MAX_MACHINES),

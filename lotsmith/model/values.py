@@ -7,7 +7,7 @@ import re
 import reprlib
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import fields, replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache, lru_cache
@@ -32,8 +32,6 @@ _NAMED = (parts.Product, parts.Configuration, parts.Machine, parts.Resource)
 _FINEST = 10**limits.MAX_DECIMALS
 _UNPRINTABLE = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _TYPE_WORDS = {int: "a whole number", Fraction: "a number", str: "text", bool: "True or False", type(None): "None"}
-# Set on a part that has passed, so that varying a plant does not scan the unchanged parts again.
-_CHECKED = "_checked"
 
 
 def exact(value: Any) -> Number:
@@ -103,7 +101,7 @@ class Normaliser:
     def fields_of(self, part: Any, subject: Subject) -> dict[str, Any]:
         """The fields whose values had to change."""
         changes = {}
-        for name, kind in _declared(type(part)):
+        for name, kind in _declared(part.__class__):
             given = getattr(part, name)
             value = self._value(given, kind, (*subject, name), (type(part), name) in _POSITIVE)
             if value is not given:
@@ -111,12 +109,12 @@ class Normaliser:
         return changes
 
     def _part(self, part: Any, subject: Subject) -> Any:
-        if _CHECKED not in part.__dict__:
+        if not hasattr(part, "_checked"):
             known = len(self.findings)
             if changes := self.fields_of(part, subject):
                 part = replace(part, **changes)
             if len(self.findings) == known:
-                part.__dict__[_CHECKED] = True
+                object.__setattr__(part, "_checked", True)
         return part
 
     def _value(self, value: Any, kind: Any, subject: Subject, positive: bool = False) -> Any:
@@ -133,7 +131,7 @@ class Normaliser:
             return self._text(value, subject)
         if isinstance(value, dt.date | dt.time):
             return self._moment(value, options, subject)
-        if is_dataclass(value) and isinstance(value, options):
+        if isinstance(value, parts.Part) and isinstance(value, options):
             return self._part(value, subject)
         if kind is bool and getattr(value, "shape", None) == () and isinstance(value.item(), bool):
             return value.item()
@@ -141,7 +139,9 @@ class Normaliser:
 
     def _mistyped(self, value: Any, options: tuple[Any, ...], subject: Subject) -> Any:
         wanted = (
-            _TYPE_WORDS.get(kind, f"a {kind.__name__}") for kind in options if kind != int or Fraction not in options
+            _TYPE_WORDS.get(kind, f"a {kind.__name__}")
+            for kind in options
+            if kind is not int or Fraction not in options
         )
         shown = figure(value) if isinstance(value, Fraction) and abs(value) < 1e300 else reprlib.repr(value)
         self.findings.append(error("E008", subject, f"{_label(subject)} must be {' or '.join(wanted)}, not {shown}"))
@@ -160,7 +160,7 @@ class Normaliser:
             return self._quantities(items, subject)
         checked = tuple(
             item
-            if type(item) is kind and hasattr(item, _CHECKED)
+            if type(item) is kind and hasattr(item, "_checked")
             else self._value(item, kind, subject if kind is str else _subject_of(item, subject, index))
             for index, item in enumerate(items)
         )
@@ -185,7 +185,7 @@ class Normaliser:
 
     def _number(self, given: Any, options: tuple[Any, ...], subject: Subject, positive: bool) -> Any:
         try:
-            number = exact(given)
+            number: Any = exact(given)
         except ValueError:
             return self._mistyped(given, options, subject)
         whole = Fraction not in options

@@ -1,0 +1,25 @@
+"""`lotsmith lsp`."""
+
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from lotsmith.model.diagnostics import LotsmithError
+
+
+def lsp(
+    stdio: Annotated[bool, typer.Option("--stdio", help="Changes nothing; some editors pass it.")] = False,
+) -> None:
+    """Run the language server for an editor, on standard input and output.
+
+    It gives diagnostics, completion, hover, go to definition and formatting.
+
+    Example:
+      lotsmith lsp
+    """
+    if find_spec("pygls") is None:
+        raise LotsmithError("the language server needs pygls; install it with: pip install 'lotsmith[lsp]'")
+    from lotsmith.lsp.server import server
+
+    server.start_io()
