@@ -19,8 +19,8 @@ from lotsmith.report.terminal import counted, number, percent
 MOST_PRODUCTS_UNFOLDED = 24
 
 TERM_MEANINGS = {
-    "backorders": "units owed, summed over slots, times priority",
-    "uncovered": "units below the target, summed over slots, times priority",
+    "backorders": "units owed × slots × priority",
+    "uncovered": "units below target × slots × priority",
     "final_stock": "units on hand at the end",
     "holding_cost": "cost of the stock on hand",
     "changeover_cost": "cost of the changeovers begun",
@@ -61,6 +61,7 @@ def _context(result: Result) -> dict[str, Any]:
         "verdict": verdict,
         "explanation": explanation,
         "clock": partial(wording.clock_label, time),
+        "stretch": partial(wording.stretch_label, time),
         "duration": partial(wording.duration_label, time),
     }
     return context | _plan(result) if result.schedule else context

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-# Tol's qualitative schemes "muted" and "light". Each is safe in itself; patterns keep the two apart.
+# Tol's qualitative schemes "muted" and "light". Patterns tell one round of colours from the next.
 MUTED = ("#332288", "#88ccee", "#117733", "#ddcc77", "#cc6677", "#44aa99", "#882255", "#999933", "#aa4499")
 LIGHT = ("#77aadd", "#ee8866", "#eedd88", "#ffaabb", "#99ddff", "#44bb99", "#bbcc33", "#aaaa00")
 PATTERNS = ("plain", "upright", "dotted", "level", "crossed", "slanted")

@@ -8,7 +8,7 @@ from typing import Literal
 from lotsmith.report.charts.palette import paint
 from lotsmith.report.terminal import number
 
-NARROW, WIDE = 440, 1200
+NARROW, WIDE = 560, 1200
 MOST_BARS_WHEN_NARROW = 24
 LETTER_WIDTH = 6.8
 LONGEST_LABEL = 24
@@ -79,7 +79,7 @@ class Trace:
 class Plot:
     """The picture's measures, marks and traces, in its own units."""
 
-    top, bottom = 30, 230
+    top, bottom = 30, 250
 
     def __init__(self, chart: Chart) -> None:
         self.chart = chart
@@ -91,14 +91,16 @@ class Plot:
         self.rounds = _round_values([*values, 0] if chart.kind == "bar" else values or [0])
         self.y_marks = [(self._y(value), f"{value:,.12g}") for value in self.rounds]
         self.zero = self._y(0)
+        longest = LETTER_WIDTH * min(max(map(len, self.labels), default=0), LONGEST_LABEL)
         self.left = round(12 + LETTER_WIDTH * max(len(label) for _, label in self.y_marks))
         self.right = self.width - 8
+        self.slanted = longest * len(self.labels) > self.right - self.left and not self._to_scale()
+        if self.slanted:
+            self.left = max(self.left, round(0.7 * longest))
         band = (self.right - self.left) / max(len(self.labels), 1)
         self.bar_width = round(min(0.76 * band / max(len(chart.series), 1), 64), 2)
 
         self.xs = self._to_scale() or [self.left + (index + 0.5) * band for index in range(len(self.labels))]
-        longest = LETTER_WIDTH * min(max(map(len, self.labels), default=0), LONGEST_LABEL)
-        self.slanted = longest > band and not self._to_scale()
         self.x_marks = self._x_marks(room=22 if self.slanted else longest)
         self.height = self.bottom + 24 + round(0.55 * longest) * self.slanted + 18 * bool(chart.x_label)
         self.traces = [self._trace(index, series) for index, series in enumerate(chart.series)]

@@ -46,6 +46,11 @@ def products_text(configuration: Configuration) -> str:
     return " + ".join(configuration.makes)
 
 
+def names_its_products(configuration: Configuration) -> bool:
+    """Whether its runs fill the `products` column, which would otherwise repeat the configuration."""
+    return configuration.makes != (configuration.name,)
+
+
 def time_text(time: Time, slots: int) -> str:
     """When `slots` slots have passed, in a form that names one moment of the horizon."""
     if is_dated(time):

@@ -63,18 +63,18 @@ def plan_workbook(result: Result) -> bytes:
 def _rows(result: Result, clock: Callable[[Time, int], object]) -> list[list[Any]]:
     plant, time = result.plant, result.plant.time
     amounts = layout.quantity_columns(plant)
-    names_products = any(configuration.makes != (configuration.name,) for configuration in plant.configurations)
-    products = [layout.PRODUCTS] * names_products
+    products = [layout.PRODUCTS] * any(map(layout.names_its_products, plant.configurations))
     headers = [*layout.NAME_COLUMNS, *layout.TIME_COLUMNS, *products, *amounts, layout.AS_WRITTEN]
     rows: list[list[Any]] = [headers]
     for segment in result.schedule:
         first, last = segment.first, segment.last
+        mounted = plant.configuration_named[segment.configuration]
         made = tuple(map(layout.rounded, quantities(plant, segment).values()))
         cells = {
             **segment.to_dict(),
             "start": clock(time, first - 1),
             "end": clock(time, last),
-            layout.PRODUCTS: layout.products_text(plant.configuration_named[segment.configuration]) if made else None,
+            layout.PRODUCTS: layout.products_text(mounted) if made and layout.names_its_products(mounted) else None,
             **dict(zip(amounts, made, strict=False)),
             layout.AS_WRITTEN: str(layout.Written(first, last, layout.when_text(time, first, last), made)),
         }

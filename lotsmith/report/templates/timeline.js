@@ -32,7 +32,8 @@ function show(from, span) {
   byId("zoom-in").disabled = view.span === FEWEST_SLOTS;
   byId("zoom-out").disabled = byId("zoom-reset").disabled = whole;
   Object.assign(byId("pan"), { disabled: whole, max: slots - view.span, value: view.from });
-  byId("in-view").textContent = `${clock[Math.round(view.from)]} to ${clock[Math.round(view.from + view.span)]}`;
+  const [begin, end] = [view.from, view.from + view.span].map((time) => clock[Math.round(time)]);
+  byId("in-view").textContent = whole ? "" : `${begin} to ${end}`;
   pointer.remove();
   drawAxes(plotBox().width);
 }

@@ -1,0 +1,125 @@
+"""Places a row in time.
+
+A row says its place up to three ways: by the clock, by slot numbers and by a quantity. The cells that differ from what
+was written rule, and must agree. The others are out of date, and a note says so.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+
+from lotsmith.dsl.tables.grid import Cell, CellError, Grid, quoted, readable_text
+from lotsmith.dsl.tables.headers import Header
+from lotsmith.dsl.tables.numbers import NumberReader
+from lotsmith.model.diagnostics import Diagnostic
+from lotsmith.model.findings import listed
+from lotsmith.model.plant import RUN, Plant, State
+from lotsmith.report.plan_tables import layout
+from lotsmith.report.plan_tables.figures import ClockReader, describe_misfit, run_lengths
+from lotsmith.report.plan_tables.layout import AS_WRITTEN, Written
+from lotsmith.report.plan_tables.rows import PlanRow
+from lotsmith.report.wording import stretch_label
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The boundaries that a cell allows for its row's start or end."""
+
+    column: str
+    boundaries: set[int]
+    edited: bool
+
+
+class Placer:
+    def __init__(self, plant: Plant, grid: Grid, header: Header, tell: Callable[[Diagnostic], None]) -> None:
+        self.plant, self.tell = plant, tell
+        self.amounts = layout.quantity_columns(plant)
+        self.clock = ClockReader(plant.time, grid)
+        amounts = [header.columns[name] for name in self.amounts if name in header.columns]
+        self.numbers = NumberReader(grid, grid.cells_below(header.row, amounts))
+
+    def place(self, row: PlanRow, state: State, reached: int) -> tuple[int, int]:
+        """The first and the last slot. A row without a start follows on from slot `reached`."""
+        time = self.plant.time
+        written = row.read(AS_WRITTEN, self._written) if row.has(AS_WRITTEN) else None
+        opening = list(self._times(row, "start", "first", written.first - 1 if written else None))
+        begin = self._settle(row, opening, range(time.slots)) if opening else reached
+        closing = list(self._times(row, "end", "last", written.last if written else None))
+        closing += self._quantities(row, state, begin, written)
+        if any(claim.boundaries for claim in closing):
+            end = self._settle(row, closing, range(begin + 1, time.slots + 1))
+        elif known := self.plant.changeover_between.get((state.source or "", state.configuration)):
+            end = min(begin + known.slots, time.slots)
+        else:
+            raise row.error("end", "E311", "the row has no end", "fill in `end`, `last` or, for a run, `quantity`")
+        if end <= begin:
+            column = next((claim.column for claim in (*closing, *opening) if claim.edited), "end")
+            raise row.error(column, "E314", "the row does not end after it starts", "delete it if it takes no time")
+
+        outdated = [claim.column for claim in opening if begin not in claim.boundaries]
+        outdated += [claim.column for claim in closing if end not in claim.boundaries]
+        if outdated:
+            when = f", {stretch_label(time, begin + 1, end)}" if begin >= 0 and end <= time.slots else ""
+            message = f"the edited row is read as {state} in slots {begin + 1} to {end}{when}"
+            hint = f"out of date, so passed over: {listed([f'`{column}`' for column in outdated])}"
+            self.tell(Diagnostic("note", "N310", message, row.span(outdated[0]), hint))
+        return begin + 1, end
+
+    def _written(self, cell: Cell) -> Written:
+        time = self.plant.time
+        if not (written := Written.parse(readable_text(cell))):
+            raise CellError("E315", f"the `{AS_WRITTEN}` cell was changed", "restore it, or clear it")
+        within = 1 <= written.first <= written.last <= time.slots
+        if not within or written.when != layout.when_text(time, written.first, written.last):
+            message = f"the plan was written for another horizon: this one starts at {layout.time_text(time, 0)}"
+            hint = f"to go by slot numbers alone, delete the columns `start`, `end` and `{AS_WRITTEN}`"
+            raise CellError("E315", message, hint)
+        return written
+
+    def _times(self, row: PlanRow, clock: str, slot: str, written: int | None) -> Iterator[Claim]:
+        if row.has(clock):
+            boundaries = row.read(clock, self.clock.boundaries)
+            yield Claim(clock, {written} if written in boundaries else boundaries, written not in boundaries)
+        if row.has(slot):
+            boundary = row.read(slot, self._slot_number) - (slot == "first")
+            yield Claim(slot, {boundary}, boundary != written)
+
+    def _slot_number(self, cell: Cell) -> int:
+        if (number := self.numbers.read(cell)) % 1:
+            raise CellError("E312", f"{quoted(cell)} is not a slot number", "write a whole number")
+        return int(number)
+
+    def _quantities(self, row: PlanRow, state: State, begin: int, written: Written | None) -> Iterator[Claim]:
+        makes = self.plant.configuration_named[state.configuration].makes if state.kind == RUN else ()
+        before = [Fraction(quantity) for quantity in written.quantities] if written else []
+        usual = written.last - written.first + 1 if written else None
+        for part, column in enumerate(self.amounts):
+            if not row.has(column):
+                continue
+            quantity = row.read(column, partial(self.numbers.not_negative, what="a quantity"))
+            edited = before[part : part + 1] != [quantity]
+            if part < len(makes):
+                product = self.plant.product_named[makes[part]]
+                lengths = run_lengths(product, quantity, usual)
+                if edited and not lengths:
+                    raise row.error(column, "E313", *describe_misfit(product, quantity))
+                yield Claim(column, {begin + slots for slots in lengths}, edited)
+            elif edited and quantity:
+                raise row.error(column, "E313", f"{state} makes nothing for `{column}`", "clear the cell")
+            elif quantity:
+                yield Claim(column, set(), edited=False)
+
+    def _settle(self, row: PlanRow, claims: list[Claim], sensible: range) -> int:
+        """With no edit, a time outranks a quantity, which may have been left behind by a new start or product."""
+        ruling = [claim for claim in claims if claim.edited] or [claim for claim in claims if claim.boundaries][:1]
+        agreed = set.intersection(*(claim.boundaries for claim in ruling))
+        if not agreed:
+            message = f"{listed([row.cited(claim.column) for claim in ruling])} do not agree"
+            raise row.error(ruling[-1].column, "E314", message, "keep the one that you mean, and clear the rest")
+        options = sorted(boundary for boundary in agreed if boundary in sensible) or [min(agreed)]
+        if len(options) > 1:
+            times = listed([layout.time_text(self.plant.time, boundary) for boundary in options], "or", most=3)
+            message = f"{quoted(row.cell(ruling[0].column))} can mean {times}"
+            raise row.error(ruling[0].column, "E312", message, "write it in full")
+        return options[0]

@@ -1,0 +1,90 @@
+"""Plans made without a solver, so that every figure in a report can be worked out by hand."""
+
+import itertools
+
+from lotsmith.dsl import loads
+from lotsmith.model.checker import verify
+from lotsmith.model.plant import State
+from lotsmith.model.result import Result
+from lotsmith.model.schedule import Segment, segments_of
+
+SHOP = """
+plant "Test shop"
+time { horizon: 2 h; slot: 10 min; start: 2026-03-02 06:00 }
+resource crane { units: 1 }
+
+product Cap  { machine: Big; rate: 10 per slot; stock: 5; demand: 4 per slot; coverage: 2 slots; buffer: 60 }
+product Lid  { machine: Big; rate: 6 per slot; stock: 9; demand: 2 per slot; priority: 2 }
+configuration Doors { machine: Small; makes: Left, Right }
+product Left  { rate: 3 per slot; demand: 1 per slot }
+product Right { rate: 2 per 9 min; demand: 1 per slot }
+product Knob { machine: Small; rate: 5 per slot; stock: 20; demand: 1 per slot }
+
+changeovers {
+  * -> *: 20 min, cost 7, uses crane
+  Doors -> Knob: 0 min, cost 3
+}
+machine Big { start: run(Cap); forbid changeover during 07:30 .. 08:00 }
+machine Small { start: changeover(Knob, Doors) for 10 min }
+minimize 100 backorders + uncovered + changeover_cost - 0.5 final_stock
+"""
+SHOP_PLAN = (
+    Segment("Big", "run", "Cap", 1, 5),
+    Segment("Big", "changeover", "Lid", 6, 7, "Cap"),
+    Segment("Big", "run", "Lid", 8, 10),
+    Segment("Big", "idle", "Lid", 11, 12),
+    Segment("Small", "changeover", "Doors", 1, 1, "Knob"),
+    Segment("Small", "run", "Doors", 2, 8),
+    Segment("Small", "run", "Knob", 9, 12),
+)
+HOSTILE_NAMES = (
+    "</script><script>window.hacked=1</script>",
+    '"><img src=x onerror=window.hacked=1>',
+    "<!--{{ 7*7 }}&amp;</style>",
+    "=1+1",
+    "'=1+1",
+    "+SUM(A1)",
+    "-2",
+    "@home",
+    "a;=1+1",
+    "#N/A",
+    "_x0041_",
+    "007",
+    "7",
+    "Total",
+    'Tür, 1/2" 模具',
+)
+
+
+def result_of(plant, schedule, status="feasible", bound=None):
+    verdict = verify(plant, schedule)
+    terms = {term: float(amount) for term, amount in verdict.terms.items()}
+    levels = tuple(map(float, verdict.levels))
+    return Result(plant, status, "hand", 0, levels[0], bound, levels, terms, verdict.schedule, verdict.violations)
+
+
+def shop_result(status="feasible", bound=None, text=SHOP):
+    return result_of(loads(text), SHOP_PLAN, status, bound)
+
+
+def rotation(plant, batch=3):
+    """Each machine runs its configurations in turn, whatever the rules say."""
+
+    def states(machine):
+        names = [configuration.name for configuration in plant.configurations_on(machine)]
+        for name, following in itertools.pairwise(itertools.cycle(names)):
+            yield from [State("run", name)] * batch + [State("idle", name)]
+            if name != following:
+                yield from [State("changeover", following, name)] * plant.changeover_between[name, following].slots
+
+    plans = (segments_of(m.name, itertools.islice(states(m.name), plant.time.slots)) for m in plant.machines)
+    return result_of(plant, itertools.chain(*plans))
+
+
+def hostile_result():
+    """Every kind of name is markup, a formula, or something that a spreadsheet would convert."""
+    names = ['"' + name.replace('"', '""') + '"' for name in HOSTILE_NAMES]
+    lines = [f"plant {names[0]}", "time { horizon: 80 slots; slot: 5 min }", f"resource {names[2]} {{ units: 1 }}"]
+    lines += [f"product {name} {{ rate: 5 per slot; demand: 1 per slot }}" for name in names]
+    lines += [f"changeovers {{ * -> *: 5 min, uses {names[2]} }}", f"machine {names[1]} {{ start: any }}"]
+    return rotation(loads("\n".join(lines)))

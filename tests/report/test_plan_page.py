@@ -1,0 +1,91 @@
+import re
+from dataclasses import replace
+from html import unescape
+
+import pytest
+
+import lotsmith
+from lotsmith.model.ledger import ledger
+from lotsmith.model.result import Result
+from lotsmith.report.charts.palette import paint
+from lotsmith.report.charts.stock import stock_chart
+from lotsmith.report.plan_page import plan_page
+from tests.drawing import draw_text
+from tests.report.plans import SHOP, SHOP_PLAN, rotation, shop_result
+
+
+def text_of(page, section=None):
+    part = re.search(rf'<section id="{section}".*?</section>', page, re.S)[0] if section else page
+    return " ".join(unescape(re.sub(r"<(style|script).*?</\1>|<[^>]*>", " ", part, flags=re.S)).split())
+
+
+def test_the_lists_give_the_plans_figures():
+    page = plan_page(shop_result())
+    assert "Lid 06:40 to 07:20 40 min 5 07:10" in text_of(page, "shortages")
+    assert "× priority 22 100 2,200" in text_of(page, "cost")
+    assert "changeovers begun 10 1 10" in text_of(page, "cost")
+    assert text_of(page, "changeovers").endswith(
+        "under way 06:10 Small Knob Doors 20 min crane - ☐ "
+        "06:50 07:10 Big Cap Lid 20 min crane 7 ☐ "
+        "07:20 07:20 Small Doors Knob 0 min 3 ☐"
+    )
+    assert "crane busy 25%" in text_of(page, "schedule")
+
+
+def test_the_page_says_how_far_from_optimal_the_plan_can_be():
+    result = replace(shop_result(), objective=2000, bound=1900)
+    assert "No plan costs less than 1,900, so this one is at most 100 (5%) from optimal" in text_of(plan_page(result))
+    assert "no bound to say how far" in text_of(plan_page(shop_result()))
+    assert "proved that no plan costs less" in text_of(plan_page(shop_result("optimal")))
+
+
+def test_a_proved_first_level_is_not_called_optimal():
+    result = shop_result(text=SHOP.replace("+ uncovered", "then uncovered"), bound=2200)
+    text = text_of(plan_page(result))
+    assert "Feasible plan. Its first level is proved optimal." in text
+    assert "Level 1 2,200" in text
+
+
+def test_broken_rules_are_listed():
+    text = text_of(plan_page(shop_result(text=SHOP.replace("buffer: 60", "buffer: 30"))))
+    assert "breaks the plant's rules" in text
+    assert "06:40, slot 5: Cap runs above its buffer of 30" in text
+
+
+@pytest.mark.parametrize(("status", "headline"), [("infeasible", "Infeasible."), ("unknown", "No plan found.")])
+def test_a_result_without_a_plan_has_a_verdict_and_no_chart(status, headline):
+    page = plan_page(Result(shop_result().plant, status, "search", 1))
+    assert headline in text_of(page)
+    assert "<section" not in page
+
+
+def test_an_infeasible_plant_is_explained(cli, tmp_path):
+    (tmp_path / "shop.plant").write_text(SHOP + "require no backorders\n")
+    assert cli("solve", tmp_path / "shop.plant", "-o", tmp_path / "plan.html").status == 1
+    assert re.search(r"Infeasible\..*(Left|Right).*\(line \d+\)", text_of((tmp_path / "plan.html").read_text("utf-8")))
+
+
+def test_a_stock_line_keeps_its_corners_and_its_crossings_of_zero():
+    chart = stock_chart(ledger(shop_result().plant, SHOP_PLAN)["Lid"])
+    assert chart.on_hand == "-1,0 0,9 4.5,0 8.25,0 10,7 12,3 13,0"
+    assert chart.backlog == "-1,0 0,0 4.5,0 7,-5 8.25,0 12,0 13,0"
+
+
+def test_patterns_go_on_where_colours_run_out():
+    assert len({paint(index) for index in range(51)}) == 51
+    assert len({paint(index).colour for index in range(17)}) == 17
+
+
+def test_drawn_plants_all_render():
+    for seed in range(40):
+        result = rotation(lotsmith.loads(draw_text(seed)))
+        page = plan_page(result)
+        assert page.count("<svg") == len(result.plant.products)
+        assert not re.search(r"\b(nan|inf|None)\b", re.sub(r"<(style|script).*?</\1>", "", page, flags=re.S))
+
+
+def test_a_result_shows_its_chart_in_a_notebook_without_script_or_ids():
+    view = lotsmith.Result(**vars(shop_result()))._repr_html_()
+    assert "<svg" in view
+    assert "Big: run Cap" in view
+    assert not re.search(r"<script| id=", view)
