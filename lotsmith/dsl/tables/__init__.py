@@ -1,5 +1,8 @@
 """Products, demand and changeovers from CSV, TSV, xlsx and ods files."""
 
+from lotsmith.dsl.tables.changeovers import read_changeovers
+from lotsmith.dsl.tables.demand import read_demand
+from lotsmith.dsl.tables.products import read_products
 from lotsmith.dsl.tables.request import (
     ChangeoverCell,
     Duration,
@@ -11,4 +14,16 @@ from lotsmith.dsl.tables.request import (
     Units,
 )
 
-__all__ = ["ChangeoverCell", "Duration", "ProductDemand", "ProductRow", "Rate", "Table", "TableRequest", "Units"]
+__all__ = [
+    "ChangeoverCell",
+    "Duration",
+    "ProductDemand",
+    "ProductRow",
+    "Rate",
+    "Table",
+    "TableRequest",
+    "Units",
+    "read_changeovers",
+    "read_demand",
+    "read_products",
+]

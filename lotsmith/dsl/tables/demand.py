@@ -1,0 +1,144 @@
+"""Demand, as rows of product, time and quantity, or as a matrix of times and products."""
+
+from collections.abc import Collection
+from functools import cache
+from itertools import chain
+
+from lotsmith.dsl.tables.demand_layout import Layout, LayoutFinder
+from lotsmith.dsl.tables.grid import Cell, CellError, cell_name
+from lotsmith.dsl.tables.headers import split_unit
+from lotsmith.dsl.tables.measures import Measures
+from lotsmith.dsl.tables.names import Names
+from lotsmith.dsl.tables.numbers import NumberReader
+from lotsmith.dsl.tables.reading import Reading, read_table
+from lotsmith.dsl.tables.request import ProductDemand, Table, TableRequest
+from lotsmith.dsl.tables.tally import Tally
+from lotsmith.dsl.tables.timeline import Place, Timeline
+from lotsmith.model.findings import figure
+from lotsmith.model.parts import Number, Time
+
+_NOTHING = ("", "-", "–", "—")  # The accounting format shows 0 as a dash.
+
+
+def read_demand(request: TableRequest, time: Time, products: Collection[str]) -> Table[dict[str, ProductDemand]]:
+    """The demand of each product that the table names."""
+    demand: dict[str, ProductDemand] = {}
+    return read_table(request, demand, lambda reading: _Sheet(reading, time, products).read(demand))
+
+
+class _Sheet:
+    def __init__(self, reading: Reading, time: Time, products: Collection[str]) -> None:
+        self.reading, self.grid, self.time = reading, reading.grid, time
+        self.names = Names(products, "product")
+        self.finder = LayoutFinder(reading, self.names)
+        self.tally = Tally(reading, time)
+        self.first_places: dict[object, Place] = {}
+
+    def read(self, demand: dict[str, ProductDemand]) -> str:
+        layout = self.finder.find()
+        readers = {"rows": self._rows, "times down": self._times_down, "times across": self._times_across}
+        readers[layout.kind](layout)
+        demand.update(self.tally.by_product())
+        return self.tally.summary(demand)
+
+    def _rows(self, layout: Layout) -> None:
+        reading, grid, tally = self.reading, self.grid, self.tally
+        timeline = self._timeline_down(layout, running=False)
+        self._prepare(layout.header, [layout.quantity], grid.text(layout.header, layout.quantity))
+        labels, width = [layout.product, layout.time], len(grid.rows[layout.header])
+        is_time = cache(self.finder.is_time)
+        for row in reading.rows_below(layout.header):
+            if len(grid.rows[row]) > width:
+                reading.check_overhang(layout.header, row)
+            usual = self.names.find(grid.cell(row, layout.product)) and is_time(grid.cell(row, layout.time))
+            if not usual and reading.skips_aside(row, labels, [layout.quantity]):
+                continue
+            if product := reading.name(self.names, row, layout.product):
+                tally.name(product, (row, layout.product))
+                if usual or grid.cell(row, layout.quantity) != "":
+                    slot = timeline.slot((row, layout.time), None if layout.date is None else (row, layout.date))
+                    self._add(product, slot, row, layout.quantity)
+
+    def _times_down(self, layout: Layout) -> None:
+        reading, header = self.reading, layout.header
+        self._skip_leading(layout, (layout.time, layout.date))
+        columns = reading.data_columns(header, layout.last_label, self.names.find)
+        products = {column: name for column in columns if (name := self._product(header, column))}
+        timeline = self._timeline_down(layout, running=True)
+        self._prepare(header, products)
+        for row in reading.rows_below(header):
+            if not self.finder.is_time(self.grid.cell(row, layout.time)) and reading.skips_aside(
+                row, [layout.time], products
+            ):
+                continue
+            slot = self._slot(timeline, (row, layout.time), None if layout.date is None else (row, layout.date))
+            for column in self.grid.filled_columns(row):
+                if column in products:
+                    self._add(products[column], slot, row, column)
+
+    def _times_across(self, layout: Layout) -> None:
+        reading, grid, header = self.reading, self.grid, layout.header
+        self._skip_leading(layout, (layout.product,))
+        cells = chain(grid.rows[header], () if layout.date is None else grid.rows[layout.date])
+        timeline = Timeline(reading, self.time, cells, "", running=True)
+        slots = {
+            column: self._slot(timeline, (header, column), None if layout.date is None else (layout.date, column))
+            for column in reading.data_columns(header, layout.last_label, self.finder.is_time)
+        }
+        self._prepare(header, slots)
+        for row in reading.rows_below(header, layout.date):
+            if not self.names.find(grid.cell(row, layout.product)) and reading.skips_aside(
+                row, [layout.product], slots
+            ):
+                continue
+            if product := self._product(row, layout.product):
+                for column in grid.filled_columns(row):
+                    if column in slots:
+                        self._add(product, slots[column], row, column)
+
+    def _timeline_down(self, layout: Layout, *, running: bool) -> Timeline:
+        cells = self.grid.cells_below(layout.header, [layout.time, layout.time if layout.date is None else layout.date])
+        return Timeline(self.reading, self.time, cells, self.grid.text(layout.header, layout.time), running=running)
+
+    def _skip_leading(self, layout: Layout, labels: Collection[int | None]) -> None:
+        for column in self.grid.filled_columns(layout.header):
+            if column <= layout.last_label and column not in labels:
+                if self.names.find(self.grid.cell(layout.header, column)):
+                    message = "a product's column stands to the left of the times"
+                    self.reading.add("E205", message, (layout.header, column), "move it to their right")
+                else:
+                    self.reading.skip_column(layout.header, column, "stands among the labels")
+
+    def _product(self, row: int, column: int) -> str | None:
+        if product := self.reading.name(self.names, row, column):
+            self.tally.name(product, (row, column))
+            self._check_repeat(product, f"product '{product}'", (row, column))
+        return product
+
+    def _slot(self, timeline: Timeline, place: Place, date_place: Place | None) -> int | None:
+        if (slot := timeline.slot(place, date_place)) is not None:
+            self.tally.reach(slot)
+            self._check_repeat(timeline.last_seconds, "this time", place)
+        return slot
+
+    def _check_repeat(self, label: object, what: str, place: Place) -> None:
+        if (first := self.first_places.setdefault(label, place)) != place:
+            self.reading.add("W202", f"{what} is in {cell_name(*first)} too, and the quantities are added up", place)
+
+    def _prepare(self, header: int, columns: Collection[int], heading: str = "") -> None:
+        measures = Measures(NumberReader(self.grid, self.grid.cells_below(header, columns)), self.time.slot_seconds)
+        unit = split_unit(heading)[1]
+
+        @cache
+        def quantity(cell: Cell) -> Number:
+            amount = 0 if cell in _NOTHING else measures.quantity(cell, unit)
+            if amount < 0:
+                raise CellError("E213", f"demand cannot be negative, but is {figure(amount)}")
+            return amount
+
+        self.quantity = quantity
+
+    def _add(self, product: str, slot: int | None, row: int, column: int) -> None:
+        quantity = self.reading.value(self.quantity, row, column)
+        if slot is not None and quantity is not None:
+            self.tally.add(product, slot, quantity, (row, column))
