@@ -1,0 +1,105 @@
+"""A part of the plant that shares nothing with the rest, and the record of a search on it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lotsmith.model.ir import IR
+from lotsmith.model.machine_ir import Floats, Integers
+from lotsmith.model.plant import Weights
+from lotsmith.search.plan import Plan, as_vector, terms_of_plan
+
+# Floating-point error in a bound or an estimate, relative to the largest numbers that went into it.
+NOISE = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    memory_bytes: int
+    halt: Integers  # [1] Kernels return as soon as this is set.
+    threads: int = 1
+    seed: int = 0
+
+
+def independent_parts(ir: IR) -> list[list[int]]:
+    """Groups the machines that compete for a resource."""
+    parts = [{m} for m in range(len(ir.machines))]
+    for r, resource in enumerate(ir.resources):
+        users = {m for m, machine in enumerate(ir.machines) if machine.uses[:, :, r].any()}
+        if len(users) > resource.units:
+            joined = set().union(*(part for part in parts if part & users))
+            parts = [part for part in parts if not part & users] + [joined]
+    return sorted(sorted(part) for part in parts)
+
+
+def restricted(ir: IR, machines: Sequence[int]) -> IR:
+    return replace(ir, machines=tuple(ir.machines[m] for m in machines), stocks=tuple(ir.stocks[m] for m in machines))
+
+
+def cost_range(ir: IR, weights: Weights) -> tuple[float, float]:
+    """No plan costs less than the first number, or more than the second."""
+    least, most = np.zeros((2, len(as_vector(weights))))
+    for machine, stock in zip(ir.machines, ir.stocks, strict=True):
+        runs = np.minimum(stock.most_runs, np.arange(1, ir.slots + 1))[stock.configuration]
+        fullest = np.maximum(stock.unmade_net + stock.rate[:, None] * runs, 0)
+        most += (
+            stock.priority @ np.maximum(-stock.unmade_net, 0).sum(axis=1),
+            stock.priority @ stock.target.sum(axis=1),
+            fullest[:, -1].sum(),
+            stock.holding_cost @ fullest.sum(axis=1),
+            machine.changeover_cost.max() * ir.slots,
+            ir.slots,
+            ir.slots,
+        )
+    weighted = as_vector(weights) * most
+    return float(np.minimum(weighted, least).sum()), float(np.maximum(weighted, least).sum())
+
+
+class PartSearch(ABC):
+    """The best plan and bound so far. The search goes on in rounds, and may be left between any two."""
+
+    def __init__(self, ir: IR, weights: Weights, budget: Budget) -> None:
+        self.ir, self.weights, self.budget = ir, weights, budget
+        self.step = float(ir.step(weights))
+        self.plans: Sequence[Plan] | None = None
+        self.terms: Floats | None = None
+        self.cost = math.inf
+        self.bound, self.dearest = cost_range(ir, weights)
+        self.noise = self._plain_noise = NOISE * 10 * (self.dearest - self.bound)
+        self.out_of_memory = False
+
+    @abstractmethod
+    def advance(self) -> None:
+        """One more round."""
+
+    @property
+    def cutoff(self) -> float:
+        """Only what costs less than this is a better plan."""
+        if self.plans is None:
+            return self.dearest + self.step + 2 * self.noise
+        return self.cost - max(0.75 * self.step, 2 * self.noise)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the plan is proved optimal, or that there is none."""
+        return self.bound >= self.cutoff
+
+    @property
+    def halted(self) -> bool:
+        return bool(self.budget.halt[0])
+
+    def offer(self, plans: Sequence[Plan]) -> None:
+        terms = np.sum(
+            [terms_of_plan(*one) for one in zip(self.ir.machines, self.ir.stocks, plans, strict=True)], axis=0
+        )
+        cost = float(terms @ as_vector(self.weights))
+        if self.plans is None or cost < self.cost - self.noise:
+            self.plans, self.terms, self.cost = plans, terms, cost
+
+    def raise_bound(self, bound: float, price_size: float) -> None:
+        """Takes a bound on the plans below the cutoff, which was worked out with prices up to that size."""
+        self.noise = max(self.noise, self._plain_noise + NOISE * price_size)
+        self.bound = max(self.bound, bound)

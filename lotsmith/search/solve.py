@@ -1,0 +1,201 @@
+"""The search on a whole plant: its independent parts, level by level.
+
+A later level is searched with the earlier ones added at a penalty. If the best plan of that sum keeps the earlier
+levels' values, it is the best of the ranking; if not, the penalty rises.
+"""
+
+import math
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lotsmith.model.ir import IR
+from lotsmith.model.machine_ir import Floats
+from lotsmith.model.outcome import Limits, Outcome, Progress
+from lotsmith.model.plant import TERMS, Weights
+from lotsmith.model.result import relative_gap
+from lotsmith.model.schedule import Schedule
+from lotsmith.search.choose import choose_search
+from lotsmith.search.part import NOISE, Budget, PartSearch, cost_range, independent_parts, restricted
+from lotsmith.search.plan import Plan, as_vector, plan_of_schedule, schedule_of_plan, terms_of_plan
+from lotsmith.search.rounds import run_rounds
+
+DEFAULT_MEMORY_BYTES = 1500 * 2**20
+LEAST_MEMORY_BYTES = 8 * 2**20
+# A level that is hard to prove leaves the rest of the time to those after it.
+LEVEL_SHARE = 0.7
+FIRST_PENALTY = 100
+# Where plans' values lie closer together than floats can tell, a proof holds to this relative accuracy or is not claimed.
+COARSEST_PROOF = 1e-5
+
+
+def search(ir: IR, limits: Limits, start: Schedule | None = None) -> Outcome:
+    """The best plan and its bounds. `start` must be a valid plan, and stays unless a better one is found."""
+    return _Ranking(ir, limits, start).solve()
+
+
+@dataclass(frozen=True, eq=False)
+class _Claim:
+    """What the searches found out about one level with its penalties."""
+
+    penalties: Floats
+    bound: float
+    noise: float
+    step: float
+    proved_cost: float | None
+
+
+class _Ranking:
+    def __init__(self, ir: IR, limits: Limits, start: Schedule | None) -> None:
+        self.ir, self.limits = ir, limits
+        self.deadline = time.monotonic() + limits.seconds
+        self.groups = independent_parts(ir)
+        self.parts = [restricted(ir, group) for group in self.groups]
+        self.threads = limits.threads or _cores()
+        self.memory_bytes = _free_memory(limits.memory_bytes)
+        self.level_weights = np.array([as_vector(level) for level in ir.levels])
+        self.plans: list[Sequence[Plan] | None] = [
+            [plan_of_schedule(machine, start) for machine in part.machines] if start else None for part in self.parts
+        ]
+        self.claims: list[_Claim] = []
+        self.reason = "proved"
+
+    def solve(self) -> Outcome:
+        for level in range(len(self.ir.levels)):
+            now = time.monotonic()
+            is_last = level == len(self.ir.levels) - 1
+            searches = self._solve_level(level, self.deadline if is_last else now + LEVEL_SHARE * (self.deadline - now))
+            if any(one.settled and one.plans is None for one in searches):
+                return Outcome(infeasible=True, reason="no plan keeps every rule")
+            if None in self.plans:
+                return Outcome(bounds=(self.claims[0].bound - self.claims[0].noise,), reason=self.reason)
+        schedules = {
+            m: schedule_of_plan(self.ir.machines[m], plan)
+            for group, plans in zip(self.groups, self.plans, strict=True)
+            for m, plan in zip(group, plans or (), strict=True)
+        }
+        values = np.sum([self._values(p, plans or ()) for p, plans in enumerate(self.plans)], axis=0)
+        schedule = tuple(segment for m in sorted(schedules) for segment in schedules[m])
+        return Outcome(schedule, tuple(_level_bound(claim, values) for claim in self.claims), reason=self.reason)
+
+    def _solve_level(self, level: int, deadline: float) -> list[PartSearch]:
+        sizes = np.abs(self.level_weights).sum(axis=1)
+        penalties = [math.ceil(FIRST_PENALTY * sizes[level] / (size or 1)) for size in sizes[:level]]
+        for earlier in range(level - 2, -1, -1):
+            penalties[earlier] *= 10 ** (level - 1 - earlier)
+        while True:
+            searches = self._run(level, penalties, deadline)
+            worsened = [self._adopt(p, one, level) for p, one in enumerate(searches)]
+            given_up = min((earlier for earlier in worsened if earlier is not None), default=None)
+            if given_up is None or self.limits.stop.is_set() or time.monotonic() >= deadline:
+                break
+            penalties[: given_up + 1] = [8 * penalty for penalty in penalties[: given_up + 1]]
+        proved = given_up is None and all(one.settled for one in searches)
+        if not proved:
+            self.reason = self._why(searches, deadline)
+        self.claims.append(
+            _Claim(
+                np.array(penalties, dtype=float),
+                sum(min(one.bound, one.cutoff) for one in searches),
+                sum(one.noise for one in searches),
+                searches[0].step,
+                sum(one.cost for one in searches) if proved else None,
+            )
+        )
+        return searches
+
+    def _run(self, level: int, penalties: list[int], deadline: float) -> list[PartSearch]:
+        factors = list(zip([*penalties, 1], self.ir.levels, strict=False))
+        weights = Weights(*(sum(factor * getattr(one, term) for factor, one in factors) for term in TERMS))
+        workers = min(self.threads, len(self.parts))
+        budget = Budget(self.memory_bytes // workers, np.zeros(1, np.int64), self.threads // workers, self.limits.seed)
+        searches = [choose_search(part, weights, budget, len(self.parts) / workers) for part in self.parts]
+        for one, plans in zip(searches, self.plans, strict=True):
+            if plans:
+                one.offer(plans)
+        held = [self._values(p, plans) for p, plans in enumerate(self.plans) if plans and level]
+        paid = float(np.sum(held, axis=0)[:level] @ penalties) if held else 0.0
+        last_report = None
+
+        def is_enough() -> bool:
+            nonlocal last_report
+            if any(one.settled and one.plans is None for one in searches):
+                return True
+            if level and any(self._first_worse(p, one, level) is not None for p, one in enumerate(searches)):
+                return True
+            cost = sum(one.cost for one in searches) - paid
+            bound = sum(one.cost if one.settled else one.bound for one in searches) - paid
+            if (cost, bound) != last_report:
+                last_report = cost, bound
+                self.limits.report(Progress(cost if cost < math.inf else None, bound, level))
+            return self.limits.gap > 0 and cost < math.inf and relative_gap(cost, bound) <= self.limits.gap
+
+        # Without a plan there is nothing to leave time for.
+        run_rounds(searches, workers, deadline, self.limits, is_enough)
+        if deadline < self.deadline and any(one.plans is None for one in searches) and not is_enough():
+            budget.halt[0] = 0
+            run_rounds(
+                searches, workers, self.deadline, self.limits, lambda: is_enough() or all(one.plans for one in searches)
+            )
+        is_enough()
+        return searches
+
+    def _values(self, p: int, plans: Sequence[Plan]) -> Floats:
+        part = self.parts[p]
+        return self.level_weights @ np.sum(
+            [terms_of_plan(*one) for one in zip(part.machines, part.stocks, plans, strict=True)], axis=0
+        )
+
+    def _first_worse(self, p: int, found: PartSearch, level: int) -> int | None:
+        """The earlier level on which a search's plan ranks behind the one that is held, if any."""
+        plans, held = found.plans, self.plans[p]
+        if plans is None or held is None or plans is held:
+            return None
+        for earlier, change in enumerate((self._values(p, plans) - self._values(p, held))[:level]):
+            least, most = cost_range(self.parts[p], self.ir.levels[earlier])
+            if abs(change) > NOISE * (most - least):
+                return earlier if change > 0 else None
+        return None
+
+    def _adopt(self, p: int, found: PartSearch, level: int) -> int | None:
+        worse = self._first_worse(p, found, level)
+        if worse is None:
+            self.plans[p] = found.plans
+        return worse
+
+    def _why(self, searches: list[PartSearch], deadline: float) -> str:
+        if self.limits.stop.is_set():
+            return "interrupted"
+        if time.monotonic() >= deadline:
+            return "time limit"
+        return "memory limit" if any(one.out_of_memory for one in searches) else "gap limit"
+
+
+def _level_bound(claim: _Claim, values: Floats) -> float:
+    """A level's bound among the plans that are no worse than the final one on the levels before."""
+    level = len(claim.penalties)
+    paid, value = float(values[:level] @ claim.penalties), float(values[level])
+    if claim.proved_cost is None:
+        return claim.bound - claim.noise - paid
+    still_best = abs(claim.proved_cost - paid - value) <= claim.noise
+    if still_best and claim.step > 4 * claim.noise:
+        return value + min(claim.noise, 1e-9 * max(abs(value), 1), claim.step / 200)
+    if still_best and 3 * claim.noise <= COARSEST_PROOF * max(abs(value), 1):
+        return value + min(claim.noise, 1e-7 * max(abs(value), 1))
+    return claim.bound - claim.noise - paid
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _free_memory(limit: int | None) -> int:
+    """A limit is on the whole process, so what it holds already is not free."""
+    if limit is None:
+        return DEFAULT_MEMORY_BYTES
+    import psutil
+
+    return max(int(0.85 * (limit - psutil.Process().memory_info().rss)), LEAST_MEMORY_BYTES)
