@@ -4,11 +4,12 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from lotsmith.model.diagnostics import Diagnostic, PlantError, Span
-from lotsmith.model.plant import Machine, Plant
+from lotsmith.model.plant import Machine, Plant, Product
 from lotsmith.model.schedule import Schedule, Segment
 
 FORMAT = 1
@@ -29,7 +30,14 @@ def describe_horizon(plant: Plant) -> dict[str, Any]:
             "stock": {product.name: str(product.stock) for product in plant.products},
             "machines": {machine.name: _describe_start(machine) for machine in plant.machines},
         },
+        "assumed": {product.name: _describe_flow(product, time.slots) for product in plant.products},
     }
+
+
+def _describe_flow(product: Product, slots: int) -> dict[str, str]:
+    """The rate and demand that the plan was made for. "0x4 3/2x8" is four slots of 0, then eight of 1.5."""
+    runs = (f"{units}x{sum(1 for _ in same)}" for units, same in groupby(product.demand_until(slots)))
+    return {"rate": str(product.rate), "demand": " ".join(runs)}
 
 
 def _describe_start(machine: Machine) -> dict[str, Any] | None:
