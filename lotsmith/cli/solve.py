@@ -1,6 +1,7 @@
 """`lotsmith solve`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import typer
@@ -63,6 +64,7 @@ def present(
     result: Result, outputs: Sequence[Path], as_json: bool, explanation_seconds: float = EXPLANATION_SECONDS
 ) -> None:
     """Writes and prints a result, explains it if it is infeasible, and ends with its exit status."""
+    result = _with_diagnostics(result, explanation_seconds)
     # Files come first, so that a closed pipe costs no plan; and a file that fails costs no other output.
     failures = []
     for path in outputs:
@@ -71,6 +73,17 @@ def present(
         except LotsmithError as error:
             failures.append(str(error))
             common.tell(f"error: {error}")
+    if as_json:
+        common.print_json(result.to_dict() | ({"error": "\n".join(failures)} if failures else {}))
+    else:
+        print(describe_result(result))
+    if failures:
+        raise typer.Exit(common.BAD_INPUT)
+    if not result.schedule:
+        raise typer.Exit(common.FAILED)
+
+
+def _with_diagnostics(result: Result, explanation_seconds: float) -> Result:
     diagnostics = result.plant.diagnostics
     if result.status == "infeasible":
         from lotsmith.studies.explain import explain_infeasible
@@ -78,15 +91,7 @@ def present(
         explanation = explain_infeasible(result.plant, explanation_seconds)
         common.show_diagnostics(explanation)
         diagnostics += explanation
-    if as_json:
-        error_field = {"error": "\n".join(failures)} if failures else {}
-        common.print_json({**result.to_dict(), "diagnostics": [d.to_dict() for d in diagnostics], **error_field})
-    else:
-        print(describe_result(result))
-    if failures:
-        raise typer.Exit(common.BAD_INPUT)
-    if not result.schedule:
-        raise typer.Exit(common.FAILED)
+    return replace(result, details={**result.details, "diagnostics": [found.to_dict() for found in diagnostics]})
 
 
 def _write(result: Result, path: Path) -> None:

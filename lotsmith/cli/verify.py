@@ -13,6 +13,7 @@ from lotsmith.model.saved import read_saved
 from lotsmith.model.schedule import Schedule
 from lotsmith.report import write_result
 from lotsmith.report.terminal_plan import describe_verdict
+from lotsmith.studies.previous import plant_of
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".ods")
 
@@ -26,6 +27,12 @@ def verify(
         ),
     ],
     outputs: common.PlanOutputsOption = None,
+    horizon_of: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="JSON", help="For a spreadsheet from `replan`: the result written with it.", readable=False
+        ),
+    ] = None,
     as_json: common.JsonOption = False,
 ) -> None:
     """Cost a plan and list every rule that it breaks.
@@ -39,6 +46,8 @@ def verify(
     """
     plant = common.load_plant(file)
     common.check_plan_outputs(outputs or (), plant, file, plan)
+    if horizon_of:
+        plant = plant_of(plant, read_saved(horizon_of), str(horizon_of))
     plant, schedule = _read(plant, plan)
     verdict = checker.verify(plant, schedule)
     for path in outputs or ():
@@ -58,7 +67,7 @@ def _read(plant: Plant, path: Path) -> tuple[Plant, Schedule]:
     suffix = path.suffix.lower()
     if suffix == ".json":
         saved = read_saved(path)
-        return plant, saved.schedule
+        return plant_of(plant, saved, str(path)), saved.schedule
     if suffix in TABLE_SUFFIXES:
         from lotsmith.report.plan_tables import read_plan
 

@@ -41,17 +41,18 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[Cell]], indent: str = 
     body = list(rows)
     numeric = [any(not isinstance(row[column], str | None) for row in body) for column in range(len(headers))]
     lines = [[printable(cell) if isinstance(cell, str) else number(cell) for cell in row] for row in (headers, *body)]
-    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+    widths = [max(map(width, column)) for column in zip(*lines, strict=True)]
     return "\n".join((indent + "  ".join(map(_padded, line, widths, numeric))).rstrip() for line in lines)
 
 
-def _padded(text: str, width: int, to_the_right: bool) -> str:
-    padding = " " * (width - _width(text))
+def _padded(text: str, room: int, to_the_right: bool) -> str:
+    padding = " " * (room - width(text))
     return padding + text if to_the_right else text + padding
 
 
-def _width(text: str) -> int:
+def width(text: str) -> int:
+    """The columns that a terminal gives the text."""
     if text.isascii():
         return len(text)
-    spacing = (character for character in text if not unicodedata.combining(character))
-    return sum(2 if unicodedata.east_asian_width(character) in "WF" else 1 for character in spacing)
+    spacing = (char for char in text if not unicodedata.combining(char))
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in spacing)

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from lotsmith.model.clock import is_dated, moment_after
-from lotsmith.model.plant import CHANGEOVER, Plant, Weights
+from lotsmith.model.plant import CHANGEOVER, TERMS, Plant, Weights
 from lotsmith.report.terminal import Cell, counted, number, percent, printable, table
 from lotsmith.report.wording import clock_label, duration_label, time_of_day
 
@@ -67,8 +67,8 @@ def _machine_summary(plant: Plant, machine: str) -> Row:
 def _weighted_sum(level: Weights) -> str:
     parts = [
         f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{float(abs(weight)):.12g} '}{term}"
-        for term, weight in vars(level).items()
-        if weight
+        for term in TERMS
+        if (weight := getattr(level, term))
     ]
     return " ".join(parts).removeprefix("+ ") or "0"
 

@@ -4,13 +4,16 @@ import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from lotsmith.model.clock import DAY_SECONDS, is_dated, moment_after
-from lotsmith.model.ledger import Account, stretches
 from lotsmith.model.plant import CHANGEOVER, RUN, Changeover, Number, Plant, Time
 from lotsmith.model.rules import MachineAudit, changeover_of, passed_changeover
 from lotsmith.model.schedule import Schedule, Segment
 from lotsmith.report.terminal import number
+
+if TYPE_CHECKING:
+    from lotsmith.model.ledger import Account
 
 
 def time_of_day(time: Time, slots: int) -> str:
@@ -68,8 +71,10 @@ class Shortage:
     worst_slot: int
 
 
-def shortages(accounts: Iterable[Account]) -> list[Shortage]:
+def shortages(accounts: Iterable["Account"]) -> list[Shortage]:
     """Every stretch in which a product runs short, earliest first."""
+    from lotsmith.model.ledger import stretches  # It needs NumPy, which `check` does without.
+
     found = []
     for account in accounts:
         for first, last in stretches(account.net < 0):

@@ -1,0 +1,1 @@
+"""Lotsmith beside its peers. Run `python -m benchmarks --help`."""

@@ -1,0 +1,77 @@
+"""Measures Lotsmith beside its peers, and writes the figures as Markdown. It resumes where it was stopped."""
+
+import argparse
+import os
+import platform
+import re
+import sys
+from importlib import metadata
+from pathlib import Path
+
+try:
+    PACKAGES = ("lotsmith", "numba", "highspy", "pyscipopt", "ortools", "didppy", "linopy", "pulp")
+    VERSIONS = {name: metadata.version(name) for name in (*PACKAGES, "matplotlib", "psutil")}
+except metadata.PackageNotFoundError as missing:
+    sys.exit(f'The benchmark needs {missing.name}. In the checkout, run: pip install ".[benchmark]"')
+
+from benchmarks.bench import Bench
+from benchmarks.sections import export, flow, folder, gaps, large, limits, psp, shop, table2, table3
+from benchmarks.settings import MODES
+from benchmarks.startup import startup
+from lotsmith.search.kernels import prepare
+
+# A section's docstring is its heading.
+SECTIONS = {s.__name__: s for s in (table2, table3, gaps, shop, large, psp, flow, export, limits, startup, folder)}
+
+
+def main() -> int:
+    options = _options()
+    out = options.out or Path("build", f"benchmark-{options.mode}")
+    out.mkdir(parents=True, exist_ok=True)
+    prepare(lambda progress: print(progress.message, file=sys.stderr))
+    bench = Bench(MODES[options.mode], out, options.folder, options.again)
+    for name in options.only or SECTIONS:
+        if paragraphs := list(SECTIONS[name](bench)):
+            text = "\n\n".join([f"## {SECTIONS[name].__doc__}", *paragraphs]) + "\n"
+            (out / f"{name}.md").write_text(text, encoding="utf-8")
+            print(text, flush=True)
+    done = [path.read_text(encoding="utf-8") for name in SECTIONS if (path := out / f"{name}.md").exists()]
+    (out / "report.md").write_text("\n".join([_hardware(), *done]), encoding="utf-8")
+    print(f"Wrote {out / 'report.md'}", file=sys.stderr)
+    disagreements = list(bench.disagreements())
+    for disagreement in disagreements:
+        print(f"Disagreement: {disagreement}", file=sys.stderr)
+    return 1 if disagreements else 0
+
+
+def _options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("mode", choices=MODES, help="a few minutes, or under an hour; see benchmarks/settings.py")
+    parser.add_argument(
+        "--folder",
+        type=Path,
+        help="every method runs on the plants in it; its subfolders paper, day, busy, large and psp feed those "
+        "sections, and its optima.csv is shown beside them",
+    )
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, metavar="SECTION", help=", ".join(SECTIONS))
+    parser.add_argument("--out", type=Path, help="where results go (default: build/benchmark-MODE)")
+    parser.add_argument("--again", action="store_true", help="measure anew what the results file already holds")
+    options = parser.parse_args()
+    if options.folder and not any(options.folder.rglob("*.plant")):
+        parser.error(f"there are no plants in {options.folder}")
+    return options
+
+
+def _hardware() -> str:
+    listing = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", listing.read_text()) if listing.exists() else None
+    machine = f"{os.cpu_count()} logical cores of {named[1] if named else platform.machine()}"
+    versions = ", ".join(f"{name} {VERSIONS[name]}" for name in PACKAGES)
+    return f"Measured on {machine}, with {platform.system()}, Python {platform.python_version()}, {versions}.\n"
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:
+        sys.exit("Stopped. The same command resumes.")

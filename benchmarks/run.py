@@ -1,0 +1,100 @@
+"""One measurement: what to run, and what came of it."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from benchmarks.settings import MEMORY_MB
+from lotsmith.model.result import relative_gap
+from lotsmith.studies.generate import generate
+
+METHODS = {
+    "search": "Lotsmith search",
+    "flow:highs": "flow, HiGHS",
+    "flow:scip": "flow, SCIP",
+    "paper:highs": "paper, HiGHS",
+    "paper:scip": "paper, SCIP",
+    "cpsat": "CP-SAT",
+    "didppy": "DIDPPy",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A plant: a file, or else the arguments of `generate`."""
+
+    products: int = 0
+    slots: int = 0
+    seed: int = 0
+    machines: int = 1
+    cranes: int = 0
+    load: float | None = None
+    file: str | None = None
+
+    def text(self) -> str:
+        return generate(self.products, self.slots, self.seed, self.machines, self.cranes, self.load)
+
+    def __str__(self) -> str:
+        if self.file:
+            return Path(self.file).stem
+        shop = f"{self.machines} presses × " if self.machines > 1 else ""
+        cranes = f", cranes {self.cranes}" if self.cranes else ""
+        load = f", load {self.load}" if self.load else ""
+        return f"{shop}{self.products} × {self.slots}{cranes}{load}, seed {self.seed}"
+
+
+@dataclass(frozen=True)
+class Run:
+    source: Source
+    method: str  # One of METHODS, or `export:` and a tool.
+    limit: float
+    threads: int = 1
+    memory_mb: int = MEMORY_MB
+
+    @property
+    def key(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_key(cls, key: str) -> "Run":
+        fields = json.loads(key)
+        return cls(**{**fields, "source": Source(**fields["source"])})
+
+
+# Seconds, the best plan's value and the bound.
+Point = tuple[float, float | None, float | None]
+Report = Callable[[float | None, float | None], None]
+
+
+@dataclass(frozen=True)
+class Row:
+    """The objective is the checker's. `status` may also be `refused`, `crashed`, `overran` or `out of memory`."""
+
+    status: str
+    seconds: float
+    objective: float | None = None
+    bound: float | None = None
+    trace: list[Point] = field(default_factory=list)
+    peak_mb: float = 0
+    nonzeros: int = 0
+    reason: str = ""
+
+    @property
+    def proved(self) -> bool:
+        return self.status == "optimal"
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.objective is None or self.bound is None else relative_gap(self.objective, self.bound)
+
+    @property
+    def first_plan(self) -> float | None:
+        return next((seconds for seconds, value, _ in self.trace if value is not None), None)
+
+    def time_to_within(self, share: float) -> float | None:
+        """When the run first had a plan this close to its last."""
+        if (last := self.objective) is None:
+            return None
+        close = (at for at, value, _ in self.trace if value is not None and relative_gap(value, last) <= share + 1e-9)
+        return next(close, None)

@@ -1,0 +1,71 @@
+"""Every seed, size and limit of the benchmark. Limits are in seconds."""
+
+from dataclasses import dataclass
+
+CORES = 2
+MEMORY_MB = 4096  # For any one run.
+BUSY_LOAD = 0.75
+
+# Products and slots of the ten classes in the paper's Table II.
+TABLE_II = ((3, 72), (4, 72), (5, 72), (6, 72), (7, 72), (8, 72), (5, 90), (6, 90), (5, 108), (6, 108))
+# Table III has 8 to 16 products; seed s has 8 + s mod 9.
+DAY_PRODUCTS = range(8, 17)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The defaults are the full mode."""
+
+    limit: float = 60  # The product's own default.
+    long_limit: float = 300  # The time between two reschedules.
+    classes: tuple[tuple[int, int], ...] = TABLE_II
+    class_seeds: int = 25
+    # The peers are slow, so they get the first seeds of each class. They are stopped once the target ratio is shown.
+    paper_seeds: int = 1
+    paper_limit: float = 30
+    peer_seeds: int = 2
+    peer_limit: float = 4
+    flow_seeds: int = 3
+    day_slots: int = 288
+    day_seeds: int = 75
+    busy_seeds: int = 6
+    plot_limit: float = 30
+    files: int | None = None  # How many to take from each subfolder.
+    large: tuple[tuple[int, int], ...] = ((30, 288), (40, 288), (12, 864))
+    week: tuple[int, int] = (10, 2016)
+    shop_products: int = 8
+    small_shop: tuple[int, int] = (4, 1)  # Presses and cranes.
+    large_shop: tuple[int, int] = (20, 3)
+    first_plan_limit: float = 30
+    no_crane_limit: float = 15
+    short_limit: float = 3
+    small_memory_mb: int = 500
+    export: tuple[int, int] = (16, 288)
+    command_repeats: int = 7
+
+
+MODES = {
+    "full": Settings(),
+    "quick": Settings(
+        limit=5,
+        long_limit=10,
+        classes=((3, 72), (6, 108)),
+        class_seeds=3,
+        paper_limit=5,
+        peer_seeds=1,
+        peer_limit=2,
+        flow_seeds=1,
+        day_seeds=2,
+        busy_seeds=1,
+        plot_limit=5,
+        files=2,
+        large=((30, 288),),
+        week=(10, 576),
+        large_shop=(8, 2),
+        first_plan_limit=3,
+        no_crane_limit=3,
+        short_limit=1,
+        export=(8, 96),
+        command_repeats=3,
+    ),
+}
