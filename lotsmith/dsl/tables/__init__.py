@@ -1,8 +1,8 @@
 """Products, demand and changeovers from CSV, TSV, xlsx and ods files."""
 
-from lotsmith.dsl.tables.changeovers import read_changeovers
-from lotsmith.dsl.tables.demand import read_demand
-from lotsmith.dsl.tables.products import read_products
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from lotsmith.dsl.tables.request import (
     ChangeoverCell,
     Duration,
@@ -13,6 +13,11 @@ from lotsmith.dsl.tables.request import (
     TableRequest,
     Units,
 )
+
+if TYPE_CHECKING:
+    from lotsmith.dsl.tables.changeovers import read_changeovers
+    from lotsmith.dsl.tables.demand import read_demand
+    from lotsmith.dsl.tables.products import read_products
 
 __all__ = [
     "ChangeoverCell",
@@ -27,3 +32,10 @@ __all__ = [
     "read_demand",
     "read_products",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """A plant without tables does not pay for loading their readers."""
+    if name not in __all__:
+        raise AttributeError(name)
+    return getattr(import_module(f"{__name__}.{name.removeprefix('read_')}"), name)
