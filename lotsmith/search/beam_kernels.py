@@ -240,7 +240,7 @@ def _merge(queue: Queue, pool: Pool, deadlines: Deadlines, t: int, place: int, k
         while candidate.parent >= pool.layer_start[born + 1]:
             born += 1
         for word in range(width):
-            words[here, word] = words[candidate.parent + pool.ring_shift[born], word] if candidate.parent >= 0 else 0
+            words[here, word] = words[candidate.parent + pool.ring_shift[born], word] if candidate.parent >= 0 else np.uint64(0)
         pool.counts[here, candidate.mode // kinds] += candidate.made
         pool.counts[here, count] = candidate.mode
         digest = np.uint64(0)
