@@ -40,7 +40,7 @@ class ChangeoverRules:
     def read(self, blocks: Iterable[Node]) -> tuple[Changeover, ...]:
         for block in blocks:
             for machine in self.plant.machines:
-                self.source.mark(("machine", machine.name, "pairs"), block)
+                self.source.mark(("machine", machine.name, "pairs"), block.children[0])
             if unreadable(block):
                 self.source.muted.add("E017")
             for rule in branches(block):
@@ -104,7 +104,7 @@ class ChangeoverRules:
         self.source.remark(
             selector, f"Matches {len(pairs):,} pair{'s' * (len(pairs) != 1)}: {', '.join(shown)}".rstrip(": ")
         )
-        if not pairs:
+        if not pairs and not self.source.errors:  # An error may be the reason.
             self.source.say("warning", "W002", selector, "this rule touches no pair", self._why_none(selector))
 
     def _why_none(self, selector: Node) -> str:

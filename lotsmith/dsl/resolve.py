@@ -31,7 +31,7 @@ _ECHOES = {
     "changeovers": ("E017",),
     "attributes": ("E011", "E012", "E018"),
 }
-_ALL_ECHOES = "E010", "E012", "E017", "E018", "E025", "E027", "W002"
+_ALL_ECHOES = "E010", "E012", "E017", "E018", "E025", "E027"
 
 
 class _Statements:

@@ -129,11 +129,16 @@ class _Feeder:
         while depth and (inner := next(self.phrases, None)):
             depth += (inner[-1].type == "LBRACE") - (inner[0].type == "RBRACE")
             skipped += inner
-        state = self.parser.parser_state
-        while "STRAY" not in self.parser.choices():
-            state.state_stack.pop()
-            state.value_stack.pop()
+        self._unwind()
         self.parser.feed_token(Token.new_borrow_pos("STRAY", " ".join(skipped), phrase[0]))
+
+    def _unwind(self) -> None:
+        """Back to where the statement began, which is not inside a block that it has closed."""
+        state, closed = self.parser.parser_state, 0
+        while closed or "STRAY" not in self.parser.choices():
+            state.state_stack.pop()
+            dropped = state.value_stack.pop()
+            closed += (dropped == "}") - (dropped == "{")
 
     def _close_blocks(self) -> None:
         while self.open:

@@ -41,8 +41,7 @@ _HINTS = (
     (r"§['’`]", 'use double quotes: "name"'),
     (r":[0-9][0-9] *§(-|to\b|…)|slots [0-9]+ *§(-|to\b|…)", "write a range as: 12:00 .. 12:30, or: slots 1 .. 6"),
     (r"(start:|during|\.\.) *[0-9][0-9./:-]* *§", "write times as 06:00, and dates as 2026-03-02 06:00"),
-    (r", *(§\w+ *:|\w+ *§:)", "separate fields with ';' or a new line"),
-    (r": *[^:;{]* (§\w+ *:|\w+ *§:)", "separate fields with ';' or a new line"),
+    (r": *[^:;{]*(§, *\w+ *:|[, ]§\w+ *:|[, ]\w+ *§:)", "separate fields with ';' or a new line"),
 )
 
 
@@ -57,6 +56,8 @@ def describe_error(
     if token.type == "STRAY" and token in _UNCLOSED:
         return Diagnostic("error", "E003", _UNCLOSED[token][0], span, _UNCLOSED[token][1])
     wanted = _wanted(expected)
+    if before and before[-1].type == "NUMBER" and phrase[0].type != "MINIMIZE":
+        wanted = wanted.replace("a name", "a unit")
     message = f"expected {wanted}" if ended else f"expected {wanted}, but found {_found(token)}"
     if ended and before:
         message += f" after '{shortened(before[-1])}'"

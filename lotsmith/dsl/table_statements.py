@@ -85,7 +85,7 @@ def add_products(
     source: Source, statement: Node, products: dict[str, Entry], attributes: Collection[str], machines: Iterable[str]
 ) -> None:
     """A block overrides the fields of its row."""
-    echoes = "E010", "E012", "E017", "E018", "E027", "W002"
+    echoes = "E010", "E012", "E017", "E018", "E027"
     try:
         request = _request(source, statement)
     except Rejected:
@@ -149,4 +149,4 @@ def changeover_cells(source: Source, statement: Node, configurations: Collection
     request = _request(source, statement)
     if "E012" in source.muted:
         raise Rejected
-    return _content(source, tables.read_changeovers(request, source.time, configurations), "E017", "W002")
+    return _content(source, tables.read_changeovers(request, source.time, configurations), "E017")

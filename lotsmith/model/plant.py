@@ -77,7 +77,7 @@ class Plant(Draft):
             vars(self).update(changeovers=_changeovers(self))
             findings += list(size_faults(self)) or islice(faults(self), MAX_ERRORS)
         if findings:
-            raise PlantError(findings)
+            raise PlantError(islice(dict.fromkeys(findings), MAX_ERRORS))
 
 
 # Equal plants compare equal however they were written down, so order and leftover values are made canonical.

@@ -77,9 +77,7 @@ def _subject_of(item: Any, within: Subject, index: int) -> Subject:
 def _label(subject: Subject) -> str:
     match subject:
         case ("product" | "configuration" | "machine" | "resource" as kind, name, *rest):
-            return " of ".join(
-                [*map(str, rest[-1:]), f"{kind} {reprlib.repr(name) if len(str(name)) > 80 else repr(name)}"]
-            )
+            return " of ".join([*map(str, rest[-1:]), f"{kind} '{name}'"])
         case ("changeover", source, target, field, *_):
             return f"{field} of the changeover {source!r} -> {target!r}"
         case ("time", "slots" | "slot_seconds" as field):
@@ -97,6 +95,7 @@ class Normaliser:
     def __init__(self) -> None:
         self.findings: list[Finding] = []
         self.well_typed = True
+        self._bad_names: dict[str, Finding] = {}  # A name comes up many times, and has one finding.
 
     def fields_of(self, part: Any, subject: Subject) -> dict[str, Any]:
         """The fields whose values had to change."""
@@ -210,7 +209,8 @@ class Normaliser:
     def _text(self, given: str, subject: Subject) -> str:
         text = plain_name(str(given))
         if fault := _fault_in(text, subject == ("title",)):
-            self.findings.append(error("E022", subject, f"{_label(subject)} {fault}"))
+            what = "the title" if subject == ("title",) else f"the name {reprlib.repr(text)}"
+            self.findings.append(self._bad_names.setdefault(text, error("E022", subject, f"{what} {fault}")))
         return given if text == given and type(given) is str else text
 
     def _moment(self, moment: dt.date | dt.time, options: tuple[Any, ...], subject: Subject) -> Any:

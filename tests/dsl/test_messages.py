@@ -1,0 +1,201 @@
+"""Each message as the user sees it. After a change that is meant, run with UPDATE_SNAPSHOTS=1 and read the diff."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from lotsmith.dsl import load, loads
+from lotsmith.model.diagnostics import Diagnostic, PlantError, Span
+from lotsmith.model.plant import Changeover
+from lotsmith.report.diagnostics import render
+from tests.dsl.texts import SIMPLE, diagnostics_of, edited
+
+ROOT = Path(__file__).parents[2]
+SNAPSHOTS = Path(__file__).with_name("messages.txt")
+
+RATE, RULE, START = "rate: 6 per slot", "* -> *: 10 min", "start: idle(A)"
+TWO_MACHINES = "defaults { machine: Press }\nmachine Lathe { start: any }\n" + SIMPLE
+LATHE = "product C { rate: 1 per slot; demand: 1 per h; machine: Lathe }\n"
+
+# A case is named after the codes that it gives, in order.
+CASES = {
+    "E002 statement": edited("product B", "prodcut B"),
+    "E002 colon": edited(RATE, "rate = 6 per slot"),
+    "E002 value": edited(RATE, "rate:"),
+    "E002 slash": edited(RATE, "rate: 6/h"),
+    "E002 separator": edited("slot; demand", "slot, demand"),
+    "E002 thousands": edited(RATE, f"{RATE}; buffer: 1,200"),
+    "E002 part number": edited("product B", "product 8200-114"),
+    "E002 hyphen": edited("product B", "product Front-Left"),
+    "E002 keyword": edited(RULE, "from changes: 5 min"),
+    "E002 arrow": edited(RULE, "A → B: 5 min"),
+    "E002 changes": edited(RULE, "mold change: 5 min"),
+    "E002 two units": edited("10 min", "1 h 30 min"),
+    "E002 range": edited(START, f"{START}; require idle during 12:00 - 12:30"),
+    "E002 date": edited("slot: 5 min", "slot: 5 min; start: 02.03.2026 06:00"),
+    "E002 opening brace": edited("product B {", "product B\n"),
+    "E002 closing brace": SIMPLE + "}\n",
+    "E002 extra": edited("10 min", "10 min, crane"),
+    "E002 E011 E002 E012 several": edited("* ->", "* =>", edited("time {", "plant My plant\ntime {"))
+    .replace("demand: 2", "demnd: 2")
+    .replace("idle(A)", "idle(C)"),
+    "E003 quote": 'plant "Line\n' + SIMPLE,
+    "E003 list": edited("1 per slot", "[1, 2"),
+    "E004": edited("1 per slot }", "1 per slot"),
+    "E005 word": edited("1 per slot", "[1,\n  two, 3]"),
+    "E005 comma": edited("1 per slot", "[1, 2 3]"),
+    "E006": edited("slot: 5 min", "slot: 5 min; start: 2026-02-30 06:00"),
+    "E007 missing": edited("10 min", "10"),
+    "E007 unknown": edited("1 h", "1 hours"),
+    "E007 pieces": edited(RATE, f"{RATE}; min_batch: 70 pcs"),
+    "E008 rate": edited(RATE, "rate: 6"),
+    "E008 whole": SIMPLE + "resource crane { units: 1.5 }",
+    "E009 field": edited(RATE, f"{RATE}\n  {RATE}"),
+    "E009 product": SIMPLE + "product A { rate: 1 per h }",
+    "E009 term": SIMPLE + "minimize backorders + backorders",
+    "E010 E010 E010 empty": "",
+    "E010 rate": edited(f"{RATE};", ""),
+    "E010 start": edited(START, ""),
+    "E010 machine": edited("defaults { machine: Press }", "", TWO_MACHINES).replace("A {", "A { machine: Press;"),
+    "E011": edited(RATE, f"{RATE}; mold: Front"),
+    "E012 product": edited(RULE, f"{RULE}; a -> B: 5 min"),
+    "E012 part": SIMPLE + "configuration AB { makes: A, B }\nproduct C { rate: 1 per h }",
+    "E012 resource": edited("10 min", "10 min, uses crane"),
+    "E012 state": SIMPLE + "transitions { forbid idel -> run }",
+    "E012 term": SIMPLE + "minimize backorder",
+    "E013": edited("product B", "product a"),
+    "E014": edited("1 h", "62 min"),
+    "E015": edited("A)", "AB)").replace("; demand", "; min_batch: 1 h; demand", 1)
+    + "configuration AB { makes: A, B; min_batch: 2 h }",
+    "E016": SIMPLE + "configuration A { makes: A, B }\nconfiguration B2 { makes: B }",
+    "E017": edited("* -> *", "A -> B"),
+    "E018": "attributes mold\n" + edited(RATE, f"{RATE}; mold: Front").replace("* -> *", "mold changes"),
+    "E019 N200": SIMPLE + 'demand from "demand.csv"',
+    "E020 rate": edited("6 per", "0 per"),
+    "E020 default": SIMPLE + "defaults { buffer: -1 }",
+    "E020 demand": edited("1 per slot", "[1, 1, -1, 1, 1, 1, 1, 1, 1, 1, 1, 1]"),
+    "E020 weight": SIMPLE + "minimize - backorders",
+    "E021": edited("1 per slot", "[1, 2]"),
+    "E022": edited("product B", 'product "B\x1b[2J"'),
+    "E023": SIMPLE + "states { run: at least 1 h }",
+    "E024": edited("idle(A)", "idle"),
+    "E025": edited("any", "idle(A)", TWO_MACHINES) + LATHE,
+    "E026": edited(START, f"{START}; forbid run during 2026-03-02 12:00 .. 2026-03-02 13:00"),
+    "E027": TWO_MACHINES,
+    "E029": SIMPLE + "transitions { allow changeover -> changeover }",
+    "E030": edited(START, "start: changeover(A, B)", edited(RULE, f"{RULE}; A -> B: forbidden")),
+    "E031": SIMPLE + 'products from "parts.csv" spread over 1 h',
+    "E100 slots": edited("1 h", "300 d"),
+    "E100 number": edited("6 per", "1e999 per"),
+    "W001": edited("1 per slot", "[1,2, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1]"),
+    "W002": "attributes color\ndefaults { color: white }\n" + edited(RULE, f"{RULE}; color whte -> *: 5 min"),
+    "W003": edited(RULE, f"A -> B: forbidden\n  {RULE}"),
+    "W004 transition": SIMPLE + "transitions { forbid run(A) -> idle(B) }",
+    "W004 calendar": edited(START, f"{START}; require idle during 12:00 .. 12:30"),
+    "W005 W006": SIMPLE + "states { warmup: exactly 5 min }",
+    "W005 product": edited(RULE, f"{RULE}; A -> B: forbidden"),
+    "W007 buffer": edited(RATE, f"{RATE}; min_batch: 3 slots; stock: 15; buffer: 20").replace(
+        "idle(A)", "run(A) for 5 min"
+    ),
+    "W007 calendar": edited(START, "start: changeover(A, B) for 5 min; require idle during slots 1 .. 2"),
+    "W008": edited(RATE, f"{RATE}; stock: 30; buffer: 20"),
+    "W009": edited("10 min", "10 min, cost 5"),
+    "W010": edited(RATE, f"{RATE}; min_batch: 30 min; buffer: 20"),
+    "W011": edited("; demand: 1 per slot", ""),
+    "W012": edited("demand: 1 per", "demand: 6 per"),
+    "W013": SIMPLE + "resource crane { units: 1 }",
+    "W014": edited(START, f"{START}; forbid run(B) during 06:00 .. 06:00"),
+    "N001": edited("10 min", "7 min"),
+    "N002": edited("idle(A)", "run(A) for 7 min"),
+    "N200 N200 N003": edited("; demand: 1 per slot", "") + 'demand from "demand.csv"\ndemand from "more.csv"',
+}
+
+
+def stored():
+    parts = re.split(r"^=== (.*)\n", SNAPSHOTS.read_text(encoding="utf-8"), flags=re.MULTILINE)
+    return {name: text.strip() for name, text in zip(parts[1::2], parts[2::2], strict=True)}
+
+
+def assert_snapshot(name, diagnostics):
+    assert [found.code for found in diagnostics] == re.findall(r"\b[EWN]\d{3}\b", name)
+    text = "\n\n".join(render(found) for found in diagnostics if found.code != "N200")
+    if os.environ.get("UPDATE_SNAPSHOTS"):
+        sections = sorted((stored() | {name: text}).items())
+        SNAPSHOTS.write_text("\n".join(f"=== {title}\n{body}\n" for title, body in sections), encoding="utf-8")
+    assert text == stored()[name]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("demand.csv", "more.csv"):
+        Path(name).write_text("slot,A\n1,5\n")
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_message(name):
+    assert_snapshot(name, diagnostics_of(CASES[name], file="press.plant"))
+
+
+def test_missing_file():
+    Path("press.plant").write_text(SIMPLE)
+    with pytest.raises(PlantError) as raised:
+        load("pres.plant")
+    assert_snapshot("E001 missing", raised.value.diagnostics)
+
+
+def test_binary_file():
+    Path("parts.xlsx").write_bytes(b"PK\x03\x04\x14\x00\x00\x00\x08\x00" + bytes(range(256)))
+    with pytest.raises(PlantError) as raised:
+        load("parts.xlsx")
+    assert_snapshot("E001 binary", raised.value.diagnostics)
+
+
+def test_code_page():
+    Path("press.plant").write_bytes(edited("product B", "product Tür").encode("cp1252"))
+    assert_snapshot("N005", load("press.plant").diagnostics)
+
+
+def test_a_flood_is_cut_short():
+    found = diagnostics_of(SIMPLE + "changeovers { A -> A: 5 min }\n" * 30)
+    assert [each.code for each in found[:-1]] == ["W002"] * 20
+    assert_snapshot("N004 warnings", found[-1:])
+    found = diagnostics_of("oops\n" * 1000)
+    assert [each.code for each in found[:-1]] == ["E002"] * 200
+    assert_snapshot("N004 errors", found[-1:])
+
+
+def test_a_changeover_from_python_needs_a_pair():
+    plant = loads(SIMPLE)
+    with pytest.raises(PlantError) as raised:
+        replace(plant, changeovers=[*plant.changeovers, Changeover("A", "A")])
+    assert_snapshot("E028", raised.value.diagnostics)
+
+
+def test_carets_follow_wide_characters_and_long_lines():
+    line = "x" * 300 + "\t部品 wrong " + "y" * 300
+    shown = render(Diagnostic("error", "E002", "no", Span("f", 1, line.index("wrong") + 1, 5, line))).split("\n")
+    assert shown[-1].index("^^^^^") == shown[-2].index("wrong") + 2
+    assert len(shown[-2]) < 130
+
+
+def test_colour_is_only_added():
+    found = diagnostics_of(CASES["E012 product"])[0]
+    coloured = render(found, color=True)
+    assert "\x1b[" in coloured
+    assert re.sub(r"\x1b\[[0-9;]*m", "", coloured) == render(found)
+
+
+def codes_in(*patterns):
+    texts = (path.read_text(encoding="utf-8") for pattern in patterns for path in ROOT.glob(pattern))
+    return {code for text in texts for code in re.findall(r"\b[EWN]\d{3}\b", re.sub(r"# noqa.*", "", text))}
+
+
+def test_every_code_has_a_line_in_the_manual_and_a_test():
+    used = codes_in("lotsmith/**/*.py")
+    manual = re.findall(r"^\| ([EWN]\d{3}) \|", (ROOT / "docs/errors.md").read_text(encoding="utf-8"), re.MULTILINE)
+    assert sorted(manual) == sorted(used)
+    assert used <= codes_in("tests/**/*.py", "tests/**/*.txt")

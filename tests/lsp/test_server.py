@@ -1,0 +1,146 @@
+"""The server as an editor meets it: another process, spoken to by pygls's client over standard input and output."""
+
+import asyncio
+import sys
+
+import pytest
+from lsprotocol import types
+from pygls.lsp.client import LanguageClient
+
+from lotsmith.dsl import loads
+from tests.dsl.texts import SIMPLE, WHOLE, diagnostics_of, edited
+
+
+class Editor:
+    def __init__(self, runner, folder):
+        self.runner, self.folder, self.uri = runner, folder, (folder / "my press.plant").as_uri()
+        self.document = types.TextDocumentIdentifier(self.uri)
+        self.client, self.published, self.version = LanguageClient("tests", "1"), asyncio.Queue(), 0
+        self.client.feature(types.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS)(lambda params: self.published.put_nowait(params))
+
+    def wait(self, request, *arguments):
+        async def answer():
+            return await asyncio.wait_for(request(*arguments), 120)
+
+        return self.runner.run(answer())
+
+    async def start(self):
+        await self.client.start_io(sys.executable, "-m", "lotsmith", "lsp")
+        await self.client.initialize_async(types.InitializeParams(types.ClientCapabilities()))
+        self.client.initialized(types.InitializedParams())
+        self.client.text_document_did_open(
+            types.DidOpenTextDocumentParams(types.TextDocumentItem(self.uri, "plant", 0, ""))
+        )
+
+    async def stop(self):
+        await self.client.shutdown_async(None)
+        self.client.exit(None)
+        await self.client.stop()
+
+    async def _type(self, text):
+        self.version += 1
+        document = types.VersionedTextDocumentIdentifier(self.version, self.uri)
+        change = types.TextDocumentContentChangeWholeDocument(text)
+        self.client.text_document_did_change(types.DidChangeTextDocumentParams(document, [change]))
+
+    def type(self, text):
+        """Replaces the document, and gives the position that § marks."""
+        self.wait(self._type, text.replace("§", ""))
+        *above, line = text.partition("§")[0].split("\n")
+        return types.Position(len(above), len(line.encode("utf-16-le")) // 2)
+
+    def diagnostics(self, text):
+        self.type(text)
+        while (params := self.wait(self.published.get)).version != self.version:
+            pass
+        return params.diagnostics
+
+
+@pytest.fixture(scope="module")
+def editor(tmp_path_factory):
+    with asyncio.Runner() as runner:
+        editor = Editor(runner, tmp_path_factory.mktemp("lsp"))
+        editor.wait(editor.start)
+        yield editor
+        editor.wait(editor.stop)
+
+
+def test_diagnostics_are_those_of_check(editor):
+    text = edited("product B { rate", 'product "😀" { rte').replace("10 min", "7 min").replace("\n", "\r\n")
+    found = editor.diagnostics(text)
+    assert [each.code for each in found] == [each.code for each in diagnostics_of(text)] == ["E011", "N001"]
+    assert found[0].range == types.Range(types.Position(2, 15), types.Position(2, 18))
+    assert "did you mean 'rate'?" in found[0].message
+    assert not editor.diagnostics(SIMPLE)
+
+
+def test_a_tables_error_is_shown_on_its_statement(editor):
+    (editor.folder / "d.csv").write_text("slot,A\n1,5\n2,many\n")
+    found = editor.diagnostics(edited("; demand: 1 per slot", "") + 'demand from "d.csv"')
+    assert found[0].range.start == types.Position(5, 12)
+    assert found[0].message.startswith("cell B3 of d.csv")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "present", "absent"),
+    [
+        ("rate: 3 per slot", "ra§", {"rate", "min_batch", "mold"}, {"horizon", "product"}),
+        ("machine: Small", "machine: §", {"Press", "Small"}, {"rate"}),
+        ("Doors -> Größe: forbidden", "Doors -> §", {"Größe", '"8200-114 L"'}, {"Left"}),
+        ("uses crane", "uses §", {"crane"}, {"Doors"}),
+        ("require run(Doors)", "require run(§", {"Doors"}, {"idle"}),
+        ("allow warmup", "allow §warmup", {"warmup", "idle"}, {"Doors"}),
+        ("horizon: 1 h", "horizon: 1 §", {"h", "slots"}, {"start"}),
+        ("require no backorders", "§", {"product", "minimize"}, {"rate"}),
+        ("-0.1 final_stock", "§", {"idle_time"}, {"product"}),
+        ("# A comment.", "# A §", set(), {"product"}),
+    ],
+)
+def test_completion(editor, old, new, present, absent):
+    params = types.CompletionParams(editor.document, editor.type(edited(old, new, WHOLE)))
+    labels = {item.label for item in editor.wait(editor.client.text_document_completion_async, params).items}
+    assert present <= labels
+    assert not absent & labels
+
+
+@pytest.mark.parametrize(
+    ("place", "expected"),
+    [
+        ("buf§fer", "most stock on hand"),
+        ("coverage: 3§0 min", "6 slots"),
+        ("horizon: §1 h", "12 slots"),
+        ("size §2 -> *", "Matches 2 pairs: Größe -> Doors, Größe -> 8200-114 L"),
+        ("final§_stock", "end of the horizon"),
+    ],
+)
+def test_hover(editor, place, expected):
+    params = types.HoverParams(editor.document, editor.type(edited(place.replace("§", ""), place, WHOLE)))
+    assert expected in editor.wait(editor.client.text_document_hover_async, params).contents.value
+
+
+@pytest.mark.parametrize(
+    ("place", "line"),
+    [
+        ("run(Do§ors)", 15),
+        ("makes: §Left", 13),
+        ("uses cr§ane", 6),
+        ("mo§ld changes", 4),
+        ("allow war§mup", 24),
+        ("machine: Small§", 33),
+    ],
+)
+def test_definition(editor, place, line):
+    params = types.DefinitionParams(editor.document, editor.type(edited(place.replace("§", ""), place, WHOLE)))
+    found = editor.wait(editor.client.text_document_definition_async, params)
+    assert (found.uri, found.range.start.line + 1) == (editor.uri, line)
+
+
+def test_formatting(editor):
+    params = types.DocumentFormattingParams(editor.document, types.FormattingOptions(2, True))
+    editor.type(SIMPLE.replace(" {", "{"))
+    (edit,) = editor.wait(editor.client.text_document_formatting_async, params)
+    assert edit.range == types.Range(types.Position(0, 0), types.Position(5, 0))
+    assert "product A { rate" in edit.new_text
+    assert loads(edit.new_text) == loads(SIMPLE)
+    editor.type("product {")
+    assert editor.wait(editor.client.text_document_formatting_async, params) is None
