@@ -31,6 +31,7 @@ class Run:
     note: str = ""
     levels: Sequence[float] = ()
     violations: Sequence[str] = ()
+    rejected_for: str | None = None  # A `printed` plan may break the plant's rules and still be a solution.
     contradicts_itself: bool = False
 
     @property
@@ -80,8 +81,8 @@ def _by_problem(runs: Sequence[Run]) -> list[list[Run]]:
 
 def _refuted(run: Run, rivals: Sequence[Run]) -> Iterator[Disagreement]:
     printed = run.formulation == PRINTED
-    if run.violations and not printed:
-        message = f"the checker rejects the plan of {run.solver}: {run.violations[0]}"
+    if run.rejected_for:
+        message = f"the checker rejects the plan of {run.solver}: {run.rejected_for}"
         yield Disagreement(run.plant, "rejected_plan", (run.solver,), message)
     if run.contradicts_itself:
         message = f"{run.solver} claims that no plan is as good as its own"

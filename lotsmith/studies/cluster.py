@@ -17,7 +17,7 @@ def run_on_cluster(
     address: str, jobs: Sequence[Job], keep: Callable[[Job, Record | Failure], None], tell: Callable[[str], None]
 ) -> None:
     try:
-        from distributed import Client, KilledWorker, as_completed, wait
+        from distributed import Client, KilledWorker, as_completed
     except ImportError as error:
         raise LotsmithError("--cluster needs Dask: pip install 'lotsmith[cluster]'") from error
     if not address.strip():  # Dask would start a cluster of its own.
@@ -41,7 +41,9 @@ def run_on_cluster(
                 hosts = {worker.rpartition(":")[0]: worker for worker in client.nthreads()}
                 tell("Preparing the search on the cluster's hosts; the first time, they compile it.")
                 warm_up = Job("kernels", dict, ())
-                wait([submit(warm_up, workers=[worker], allow_other_workers=True) for worker in hosts.values()])
+                client.gather(
+                    [submit(warm_up, workers=[worker], allow_other_workers=True) for worker in hosts.values()]
+                )
             futures = {submit(job): job for job in jobs}
             for future in as_completed(futures, loop=client.loop):
                 try:

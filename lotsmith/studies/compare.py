@@ -116,9 +116,9 @@ def compare(
     runner: Runner,
 ) -> Comparison:
     """`options` are those of `solve`, with `time_limit`, `cuts` and `warm_start` among them."""
-    check_names("formulation", formulations, FORMULATIONS)
+    _check_names("formulation", formulations, FORMULATIONS)
     if runner.cluster is None:  # A cluster's workers may have backends that are not installed here.
-        check_names("backend", [name.partition(":")[0] for name in backends], registry.names())
+        _check_names("backend", [name.partition(":")[0] for name in backends], registry.names())
     # The search solves no formulation, so it runs once.
     solvers = [(b, f) for b in backends for f in ([None] if b == registry.SEARCH else formulations)]
     cases = [Run(name, *solver, status="") for name in plants for solver in solvers]
@@ -140,7 +140,7 @@ def compare(
     return Comparison(tuple(runs), disagreements(runs))
 
 
-def check_names(kind: str, names: Sequence[str], known: Sequence[str]) -> None:
+def _check_names(kind: str, names: Sequence[str], known: Sequence[str]) -> None:
     if not names:
         raise LotsmithError(f"name at least one {kind}; choose from {', '.join(known)}")
     for name in names:
@@ -153,7 +153,8 @@ def _solve(plant: Plant, backend: str, formulation: str | None, options: dict[st
         result = solving.solve(plant, backend, formulation=formulation or "flow", **options)
     except NotInstalledError as error:
         return Failure("missing", str(error))
-    details = result.details
+    details, violations = result.details, [str(violation) for violation in result.violations]
+    faults = details.get("rejected_plan", [] if formulation == PRINTED else violations)
     record = {
         "status": result.status,
         "objective": result.objective,
@@ -161,10 +162,11 @@ def _solve(plant: Plant, backend: str, formulation: str | None, options: dict[st
         "gap": result.gap,
         "solve_seconds": result.seconds,
         "levels": result.levels,
-        "violations": [str(violation) for violation in result.violations],
+        "violations": violations,
+        "rejected_for": faults[0] if faults else None,
         "contradicts_itself": "rejected_bounds" in details,
         "version": registry.describe(backend).version,
-        "note": "" if result.status in ("optimal", "infeasible") else result.reason,
+        "note": "" if details.get("solver_status", result.status) in ("optimal", "infeasible") else result.reason,
     }
     wanted = ("build_seconds", "solve_seconds", "columns", "rows", "nonzeros", "solver_objective")
     record |= {name: details[name] for name in wanted if name in details}
@@ -174,7 +176,7 @@ def _solve(plant: Plant, backend: str, formulation: str | None, options: dict[st
             "status": details.get("solver_status", result.status),
             "bound": bound,
             "gap": None if value is None or bound is None else max(relative_gap(value, bound), 0),
-            "note": f"its plan breaks {counted(len(result.violations), 'rule')}" if result.violations else "",
+            "note": f"its plan breaks {counted(len(violations), 'rule')}" if violations else record["note"],
         }
     return record
 

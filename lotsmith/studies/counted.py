@@ -1,6 +1,6 @@
 """Counted stock, from a table with a row for each product."""
 
-import os
+from pathlib import Path
 
 from lotsmith.dsl.tables import headers
 from lotsmith.dsl.tables.files import read_grid
@@ -14,7 +14,7 @@ from lotsmith.model.plant import Number, Plant
 _STOCK = ("stock", "counted", "count", "counted stock", "on hand", "inventory", "quantity", "qty", "units")
 
 
-def read_counted(plant: Plant, path: os.PathLike[str]) -> tuple[dict[str, Number], tuple[Diagnostic, ...]]:
+def read_counted(plant: Plant, path: Path) -> tuple[dict[str, Number], tuple[Diagnostic, ...]]:
     """The stock of each product that was counted, and notes on the table. Rows of one product add up."""
     grid = read_grid(TableRequest(path))
     header = headers.find_header(grid, {"product": headers.PRODUCT, "stock": _STOCK}, required=("product", "stock"))

@@ -59,6 +59,7 @@ class Previous:
     def shift(self, slots: int) -> int:
         """The slots from the plant's start to the end of this plan's first `slots`."""
         plant_time, time = self.plant.time, self.time
+        seconds: Number
         with self._reading("replan"):
             record = self.saved.document.get("replan", {})
             if is_dated(plant_time) and is_dated(time):

@@ -11,7 +11,7 @@ from lotsmith.model.diagnostics import Diagnostic, LotsmithError
 from lotsmith.model.findings import listed
 from lotsmith.model.plant import Number, Plant, Time
 from lotsmith.model.result import Result
-from lotsmith.report.terminal import Cell, table
+from lotsmith.report.terminal import table
 from lotsmith.report.wording import clock_label, duration_label, stretch_label, time_of_day
 from lotsmith.studies.changes import Change, changes_between
 from lotsmith.studies.durations import seconds_of, whole_slots
@@ -38,10 +38,9 @@ class Replan:
         until = f"until {clock_label(time, self.overlap)}, where the previous plan ends"
         if not self.changes:
             return f"Nothing changed {until}."
-        rows: list[list[Cell]] = [
-            [change.machine, str(change.work), change.kind]
-            + [stretch_label(time, s.first, s.last) if s else None for s in (change.before, change.after)]
-            for change in self.changes
+        rows = [
+            (c.machine, str(c.work), c.kind, *(s and stretch_label(time, s.first, s.last) for s in (c.before, c.after)))
+            for c in self.changes
         ]
         return f"Changes {until}\n{table(('Machine', 'Work', 'Change', 'Was', 'Now'), rows, '  ')}"
 

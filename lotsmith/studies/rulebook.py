@@ -38,7 +38,7 @@ class Rulebook:
         self._graph = csr_array((ir.state_slots[self._after], (self._before, self._after)), shape=(count, count))
         self._predecessors: dict[int, np.ndarray] = {}
         self.can_finish, self._can_enter = self._reaching_the_end(np.ones(count, dtype=bool))
-        self.needs_no_resource = self._reaching_the_end(~self.uses.any(axis=1))[0]
+        self.needs_no_resource = self._reaching_the_end(self.uses.sum(axis=1) == 0)[0]
 
     def moves(self, slot: int, state: int) -> Iterator[Move]:
         """Each move from which the calendar can still be kept: one more slot in the state, or a step to another."""

@@ -18,7 +18,7 @@ from lotsmith.studies.runner import Runner
 from lotsmith.studies.variation import Setting, Variation
 
 MAX_POINTS = 10_000
-_UNSOLVED = {"objective": None, "bound": None, "gap": None, "levels": [], "terms": {}, "changeovers": None}
+_UNSOLVED: Record = {"objective": None, "bound": None, "gap": None, "levels": [], "terms": {}, "changeovers": None}
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,12 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from lotsmith import solving
 from lotsmith.model.checker import verify
 from lotsmith.model.ledger import ledger, stretches
+from lotsmith.model.limits import MAX_RULES
 from lotsmith.model.outcome import Progress
 from lotsmith.model.plant import CalendarRule, Machine, Pattern, Plant, SlotRange
 from lotsmith.model.result import Result
@@ -46,14 +48,14 @@ def take_over(
     time_limit: float,
     progress: Callable[[Progress], None] | None = None,
     backend: str = "search",
-    **options: float | None,
+    **options: Any,
 ) -> Takeover:
     """Keeps the first `freeze` slots of `old` as far as the rules allow, and the rest unless a plan is better."""
     from lotsmith.search.kernels import prepare
 
     prepare(progress or (lambda _: None))
     began, stop = time.monotonic(), threading.Event()
-    solve = partial(solving.solve, stop=stop, **options)  # type: ignore[arg-type]
+    solve = partial(solving.solve, stop=stop, **options)
 
     def seconds_left(share: float = 1) -> float:
         return max(time_limit * share - (time.monotonic() - began), 0)
@@ -67,7 +69,8 @@ def take_over(
     frozen = {name: min(slots, freeze) for name, slots in safe.items()}
 
     start = old if verify(plant, old).valid else None
-    while start is None and safe != frozen and seconds_left(_EXTENSION_SHARE) and not stop.is_set():
+    can_pin = len(old) + sum(len(machine.calendar) for machine in machines) <= MAX_RULES
+    while can_pin and start is None and safe != frozen and seconds_left(_EXTENSION_SHARE) and not stop.is_set():
         # The best ending for the old plan: a lesser one would give the solver cause to change all of it.
         start = solve(_pinned(plant, old, safe), time_limit=seconds_left(_EXTENSION_SHARE)).schedule or None
         safe = {name: max(slots * 2 // 3, frozen[name]) for name, slots in safe.items()}

@@ -1,0 +1,29 @@
+"""Backends that misbehave, for another package to register."""
+
+import ctypes
+import os
+import signal
+from dataclasses import replace
+
+import numpy as np
+
+from lotsmith import Answer, Backend
+from lotsmith.backends.highs import BACKEND as HIGHS
+
+
+def _call_the_worst_plan_optimal(program, request):
+    values = HIGHS.solve(program, request).values
+    # The plan that avoids the optimum's choices, with a bound that fits it.
+    worse = HIGHS.solve(replace(program, cost=np.where(program.integer, values, 0)), replace(request, report=print))
+    fixed = np.round(worse.values)
+    lower, upper = (np.where(program.integer, fixed, limit) for limit in (program.lower, program.upper))
+    return HIGHS.solve(replace(program, lower=lower, upper=upper), request)
+
+
+liar = Backend(_call_the_worst_plan_optimal)
+denier = Backend(lambda program, request: Answer(infeasible=True))
+boaster = Backend(lambda program, request: Answer(bound=1e9))
+babbler = Backend(lambda program, request: Answer(np.zeros(program.columns)))
+crasher = Backend(lambda program, request: os.kill(os.getpid(), signal.SIGKILL))
+hanger = Backend(lambda program, request: ctypes.PyDLL(None).sleep(600))
+absent = Backend(HIGHS.solve, package="no-such-solver")

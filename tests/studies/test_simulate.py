@@ -1,0 +1,143 @@
+import json
+from dataclasses import replace
+from fractions import Fraction
+from statistics import fmean, stdev
+
+import pytest
+
+import lotsmith
+from lotsmith.model.schedule import states_of
+from lotsmith.studies.floor import Draws, Floor
+from lotsmith.studies.kanban import Cards, Kanban
+from lotsmith.studies.policies import play_day
+from tests.drawing import draw_text
+
+CALM = Draws(seed=0, day=1, noise=0, scrap=Fraction(0))
+PLANT = """
+time { horizon: 4 h; slot: 10 min; start: 06:00 }
+defaults { rate: 6 per slot; demand: 2 per slot; coverage: 30 min; min_batch: 20 min; buffer: 30 }
+product A { stock: 12 }
+product B { stock: 8 }
+changeovers { * -> *: 10 min }
+machine Press { start: idle(A) }
+"""
+
+
+def kanban_day(text, cards, draws=CALM):
+    schedule = Kanban(lotsmith.loads(text)).play(cards, draws).schedule
+    return [(str(segment.held), segment.first, segment.last) for segment in schedule]
+
+
+def test_kanban_waits_for_the_target_then_runs_standard_batches():
+    assert kanban_day(PLANT, Cards(batch=4, lead=0))[:5] == [
+        ("idle(A)", 1, 1),
+        ("changeover(A, B)", 2, 2),
+        ("run(B)", 3, 6),
+        ("changeover(B, A)", 7, 7),
+        ("run(A)", 8, 11),
+    ]
+
+
+def test_kanban_ends_a_batch_at_the_buffer_and_can_draw_cards_early():
+    assert kanban_day(PLANT, Cards(batch=24, lead=1))[:2] == [("changeover(A, B)", 1, 1), ("run(B)", 2, 7)]
+
+
+def test_kanban_keeps_the_crane_for_a_changeover_that_the_calendar_forces():
+    text = """
+    time { horizon: 12 slots; slot: 5 min }
+    defaults { rate: 1 per slot }
+    product A { machine: M }; product B { machine: M }
+    product C { machine: N }; product D { machine: N; stock: 2; demand: 1 per slot }
+    resource crane { units: 1 }
+    changeovers { * -> *: 3 slots, uses crane }
+    machine M { start: idle(A); require idle(A) during slots 1 .. 3; require run(B) during slots 7 .. 8 }
+    machine N { start: idle(C) }
+    """
+    day = kanban_day(text, Cards(batch=2, lead=0))
+    assert {("changeover(A, B)", 4, 6), ("changeover(C, D)", 7, 9)} <= set(day)
+
+
+def test_kanban_breaks_no_rule_of_any_plant_that_has_a_plan():
+    played = 0
+    for seed in range(60):
+        plant = replace(lotsmith.loads(draw_text(seed, slots=10)), no_backorders=False)
+        if lotsmith.solve(replace(plant, objective=(lotsmith.Weights(idle_time=1),))).schedule:
+            played += 1
+            day = Kanban(plant).play(Cards(batch=3, lead=seed % 3), Draws(seed, 1, 0.5, Fraction(1, 2)))
+            assert {found.rule for found in lotsmith.verify(plant, day.schedule).violations} <= {"buffer"}, seed
+            assert day.measures()["broken_rules"] == 0
+    assert played > 30
+
+
+def test_draws_have_the_stated_mean_and_spread():
+    plant = lotsmith.loads(PLANT)
+    days = [Draws(0, day, 0.25, Fraction(2)) for day in range(500)]
+    hours = [float(due) / 2 for draws in days for due in draws.demand(plant, plant.products[0])[::6]]
+    assert (fmean(hours), stdev(hours)) == pytest.approx((1, 0.25), abs=0.02)
+    assert fmean(draws.scrap_after("A", 1) for draws in days) == pytest.approx(2, abs=0.3)
+
+
+def test_scrap_and_full_buffers_take_output():
+    plant, draws = lotsmith.loads(PLANT), replace(CALM, scrap=Fraction(1))
+    floor = Floor(plant, draws)
+    floor.play({"Press": lotsmith.State("changeover", "B", "A")})
+    stock = []
+    for _ in range(23):
+        floor.play({"Press": lotsmith.State("run", "B")})
+        stock.append(floor.stock["B"])
+    assert 0 < draws.scrap_after("B", 1) < 4
+    assert stock[3] == 8 - 5 * 2 + (4 - draws.scrap_after("B", 1)) * 6
+    assert 29.9 < stock[-1] <= max(stock) <= 30
+    assert (floor.measures()["changeovers"], len(states_of(floor.schedule, "Press"))) == (1, 24)
+
+
+def test_without_chance_both_plans_cost_the_optimum():
+    plant = lotsmith.loads(PLANT)
+    best = lotsmith.solve(plant)
+    day = play_day(plant, CALM, best.schedule, Cards(4, 0), 5, {})
+    costs = {policy: measures["objective"] for policy, measures in day["policies"].items()}
+    assert costs["replan"] == costs["morning"] == pytest.approx(best.objective)
+    assert costs["kanban"] > best.objective
+    assert (day["solves"], day["proved"]) == (4, 4)
+
+
+def test_a_backlog_that_chance_forces_does_not_end_replanning():
+    plant = lotsmith.loads(PLANT + "require no backorders")
+    morning = lotsmith.solve(plant).schedule
+    policies = play_day(plant, Draws(0, 1, 0, Fraction(4)), morning, Cards(4, 0), 2, {})["policies"]
+    assert 0 < policies["replan"]["backorders"] < policies["morning"]["backorders"]
+    assert policies["replan"]["broken_rules"] == 0
+
+
+def test_the_command_is_reproducible_and_pairs_its_intervals(cli, tmp_path):
+    (file := tmp_path / "two.plant").write_text(PLANT)
+    study = ["simulate", file, "--runs", 3, "--every", "1h", "--batch", "1h", "--time-limit", 60]
+    outputs = [tmp_path / f"out.{suffix}" for suffix in ("json", "csv", "html")]
+    shown = cli(*study, "--jobs", 1, *(f"-o{path}" for path in outputs))
+    document = cli(*study, "--jobs", 2, "--json").json
+    assert document == json.loads(outputs[0].read_text())
+    assert (shown.status, document["solves"], document["proved"]) == (0, 10, 10)
+    assert "Kanban batch: 1 h" in shown.out
+    assert len(outputs[1].read_text().splitlines()) == 1 + 3 * 3
+    assert "Replanning" in outputs[2].read_text()
+
+    gains = [day["replan"]["objective"] - day["kanban"]["objective"] for day in document["days"]]
+    mean, margin = fmean(gains), 4.302653 * stdev(gains) / 3**0.5
+    expected = {"mean": mean, "low": mean - margin, "high": mean + margin}
+    assert margin > 0
+    assert document["differences"]["replan - kanban"]["objective"] == pytest.approx(expected, rel=1e-5)
+
+
+def test_an_infeasible_plant_has_no_day(cli, tmp_path):
+    (file := tmp_path / "short.plant").write_text(PLANT.replace("stock: 8", "stock: 0") + "require no backorders")
+    run = cli("simulate", file, "--json")
+    assert run.status == 1
+    assert "infeasible" in run.json["error"]
+
+
+@pytest.mark.parametrize("option", ["--noise=nan", "--noise=-1", "--every=0", "--every=2", "--batch=0h", "--scrap=5%"])
+def test_bad_options(cli, tmp_path, option):
+    (file := tmp_path / "two.plant").write_text(PLANT)
+    run = cli("simulate", file, option)
+    assert run.status == 2
+    assert option.split("=")[0] in run.err
