@@ -28,6 +28,7 @@ class _Effect(NamedTuple):
     cost: Number = 0
     uses: tuple[str, ...] = ()
     forbidden: bool = False
+    complete: bool = True  # Not while a table has given only a cost.
 
 
 class ChangeoverRules:
@@ -45,10 +46,11 @@ class ChangeoverRules:
                 self.source.muted.add("E017")
             for rule in branches(block):
                 try:
-                    self._table(rule) if rule.data == "changeover_table" else self._rule(rule)
+                    apply = self._table if rule.data == "changeover_table" else self._rule
+                    apply(rule)
                 except Rejected:
                     self.source.muted.add("E017")
-        return tuple(self._changeover(pair, effect) for pair, effect in self.effects.items())
+        return tuple(self._changeover(pair, effect) for pair, effect in self.effects.items() if effect.complete)
 
     def _changeover(self, pair: Pair, effect: _Effect) -> Changeover:
         self.source.mark(("changeover", *pair), effect.span)
@@ -83,8 +85,8 @@ class ChangeoverRules:
             elif cell.seconds is not None:
                 cost = old.cost if old and cell.cost is None else cell.cost or 0
                 self._replace(pair, _Effect(cell.span, cell.seconds, cost, old.uses if old else ()))
-            elif old and not old.forbidden and cell.cost is not None:
-                self.effects[pair] = old._replace(cost=cell.cost)
+            elif cell.cost is not None:
+                self.effects[pair] = (old or _Effect(cell.span, complete=False))._replace(cost=cell.cost)
 
     def _replace(self, pair: Pair, effect: _Effect) -> None:
         if (old := self.effects.get(pair)) and old.forbidden and not effect.forbidden:

@@ -176,14 +176,3 @@ def _advice(block: Node, key: str, fields: Mapping[str, Field]) -> str:
 def value_of(settings: Settings, key: str, default: Any = None) -> Any:
     setting = settings.get(key)
     return default if setting is None or setting.value is None else setting.value
-
-
-TERM_MEANINGS = {
-    "backorders": "Priority × backlog, summed over products and slots.",
-    "uncovered": "Priority × the stock missing from the coverage target, summed over products and slots.",
-    "final_stock": "Stock on hand at the end of the horizon.",
-    "holding_cost": "Holding cost × stock on hand, summed over products and slots.",
-    "changeover_cost": "The cost of the changeovers that begin within the horizon.",
-    "changeover_time": "Slots spent in changeovers.",
-    "idle_time": "Slots spent idle.",
-}

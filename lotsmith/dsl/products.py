@@ -115,4 +115,4 @@ def build_configuration(
     batch = value_of(settings, "min_batch", Amount())
     rates = [products[name].rate for name in makes if name in products and products[name].rate > 0]
     slots = max(1, batch.slots, *(math.ceil(Fraction(batch.units, rate)) for rate in rates))
-    return Configuration(entry.name, makes, machine or (*machines, "?")[0], slots)
+    return Configuration(entry.name, makes, (*machines, "?")[0] if machine is None else machine, slots)

@@ -1,23 +1,22 @@
 """A syntax tree to a Plant. After an error, stand-in values let the remaining checks go on."""
 
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import replace
 
 from lotsmith.dsl import fields, literals, table_statements
 from lotsmith.dsl.changeovers import ChangeoverRules
 from lotsmith.dsl.fields import read_fields, value_of
+from lotsmith.dsl.horizon import read_time
 from lotsmith.dsl.machines import read_machine, read_states, read_transitions
+from lotsmith.dsl.objective import read_objective
 from lotsmith.dsl.products import Entry, build_configuration, build_product, mountings, read_attributes
-from lotsmith.dsl.source import Abandoned, Rejected, Source, branches, shortened, unreadable
+from lotsmith.dsl.source import Source, branches, unreadable
 from lotsmith.grammar import Node
 from lotsmith.model.advice import warnings
 from lotsmith.model.diagnostics import PlantError
-from lotsmith.model.findings import closest, listed, slots_text, suggest
-from lotsmith.model.parts import PAPER_WEIGHTS, TERMS, Draft, Number, Product, Resource, Time, Weights
+from lotsmith.model.findings import closest
+from lotsmith.model.parts import Draft, Product, Resource
 from lotsmith.model.plant import Plant
-from lotsmith.model.validation import size_faults
-from lotsmith.model.values import Normaliser
 
 # The errors that would follow from losing a statement to a syntax error, by its first word.
 _ECHOES = {
@@ -71,7 +70,7 @@ class _Statements:
 def resolve(source: Source, tree: Node) -> Plant | None:
     """None if the file has errors. They are in the source."""
     statements = _Statements(source, tree)
-    _read_time(source, statements.only("time"))
+    read_time(source, statements.only("time"))
     draft = Draft(
         source.time,
         products=(),
@@ -79,7 +78,7 @@ def resolve(source: Source, tree: Node) -> Plant | None:
         resources=tuple(_resource(source, entry) for entry in statements.entries("resource", fields.RESOURCE).values()),
         states=read_states(source, statements.all["states"]),
         transitions=read_transitions(source, statements.all["transitions"]),
-        objective=_objective(source, statements.only("objective")),
+        objective=read_objective(source, statements.only("objective")),
     )
     draft = _with_products(source, statements, draft)
     if requirement := statements.only("no_backorders"):
@@ -109,7 +108,7 @@ def _with_products(source: Source, statements: _Statements, draft: Draft) -> Dra
     for statement in statements.all["product_table"]:
         table_statements.add_products(source, statement, entries, attributes, machines)
     entries = _rows_first(source, entries)
-    _refuse_oversized(source, replace(draft, products=(Product("", 1),) * len(entries)))
+    source.refuse_oversized(replace(draft, products=(Product("", 1),) * len(entries)))
     table_statements.add_demand(source, statements.all["demand_table"], entries)
 
     products = {name: build_product(source, entry, defaults) for name, entry in entries.items()}
@@ -117,7 +116,7 @@ def _with_products(source: Source, statements: _Statements, draft: Draft) -> Dra
     mounted = [replace(entry, settings=defaults | entry.settings) for entry in mountings(source, stated, entries)]
     configurations = tuple(build_configuration(source, entry, products, machines) for entry in mounted)
     draft = replace(draft, products=tuple(products.values()), configurations=configurations)
-    _refuse_oversized(source, draft)
+    source.refuse_oversized(draft)
     rules = ChangeoverRules(source, draft, attributes, {entry.name: entry.settings for entry in mounted})
     return replace(draft, changeovers=rules.read(statements.all["changeovers"]))
 
@@ -128,82 +127,7 @@ def _rows_first(source: Source, entries: dict[str, Entry]) -> dict[str, Entry]:
     return rows | entries
 
 
-def _refuse_oversized(source: Source, draft: Draft) -> None:
-    if found := list(size_faults(draft)):
-        source.report(found)
-        raise Abandoned
-
-
-def _read_time(source: Source, block: Node | None) -> None:
-    if block is None:
-        hint = "add one, such as: time { horizon: 24 h; slot: 5 min }"
-        source.error("E010", source.origins[()], "the plant has no time block", hint)
-        return
-    settings = read_fields(source, block, fields.TIME)
-    source.mark(("time",), block.children[0])
-    for key, subject in (("horizon", "slots"), ("slot", "slot_seconds"), ("start", "start")):
-        if key in settings:
-            source.mark(("time", subject), settings[key].span)
-        elif key != "start":
-            hint = f"add one, such as: {key}: {'24 h' if key == 'horizon' else '5 min'}"
-            source.error("E010", block.children[0], f"time has no {key}", hint)
-    slot, horizon = value_of(settings, "slot"), value_of(settings, "horizon")
-    time = Time(1, 300 if slot is None else slot, value_of(settings, "start", Time.start))
-    if not _adopt(source, time) or horizon is None:
-        return
-    with suppress(Rejected):
-        seconds = literals.seconds(source, horizon)
-        count, rest = divmod(seconds, time.slot_seconds)
-        if slot is None:
-            return
-        if rest:
-            nearest = [literals.duration_text(n * slot) for n in (count, count + 1) if n]
-            message = f"the horizon is not a whole number of slots of {literals.duration_text(slot)}"
-            raise source.error("E014", horizon, message, f"try {listed(nearest, 'or')}")
-        source.remark(horizon, slots_text(count))
-        _refuse_oversized(source, Draft(replace(time, slots=count), (), ()))
-        source.timed = _adopt(source, replace(time, slots=count)) and value_of(settings, "start") is not None
-        source.timed |= "start" not in settings and count > 0
-
-
-def _adopt(source: Source, time: Time) -> bool:
-    """The rest of the file is measured against the time, so it is checked first."""
-    values = Normaliser()
-    checked = replace(time, **values.fields_of(time, ("time",)))
-    source.report(values.findings)
-    if not values.findings:
-        source.time = checked
-    return not values.findings
-
-
 def _resource(source: Source, entry: Entry) -> Resource:
     if "units" in entry.settings:
         source.mark(("resource", entry.name, "units"), entry.settings["units"].span)
     return Resource(entry.name, value_of(entry.settings, "units", 1))
-
-
-def _objective(source: Source, statement: Node | None) -> tuple[Weights, ...]:
-    if statement is None:
-        return (PAPER_WEIGHTS,)
-    source.mark(("objective",), statement)
-    return tuple(_level(source, level, index) for index, level in enumerate(branches(statement)))
-
-
-def _level(source: Source, level: Node, index: int) -> Weights:
-    weights: dict[str, Number] = {}
-    source.mark(("objective", index), level)
-    for sign, term in zip([None, *level.children], level.children, strict=False):
-        if isinstance(term, str):
-            continue
-        *weight, token = term.children
-        if token not in TERMS:
-            hint = suggest(token, TERMS) or f"the terms are {listed(TERMS, most=len(TERMS))}"
-            source.error("E012", token, f"unknown term '{shortened(token)}'", hint)
-        elif token in weights:
-            source.twice(token, f"'{token}'", source.origins["objective", index, str(token)])
-        else:
-            source.mark(("objective", index, str(token)), term)
-            source.remark(token, fields.TERM_MEANINGS[token])
-            with suppress(Rejected):
-                weights[str(token)] = (literals.number(source, weight[0]) if weight else 1) * (-1 if sign == "-" else 1)
-    return Weights(**weights)

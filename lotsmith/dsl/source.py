@@ -11,7 +11,8 @@ from lotsmith.grammar import Node
 from lotsmith.model.diagnostics import Diagnostic, Severity, Span
 from lotsmith.model.findings import Finding
 from lotsmith.model.limits import MAX_ERRORS
-from lotsmith.model.parts import Subject, Time
+from lotsmith.model.parts import Draft, Subject, Time
+from lotsmith.model.validation import size_faults
 
 Place = Node | Token | Span | None
 
@@ -72,6 +73,11 @@ class Source:
     def report(self, diagnostics: Iterable[Diagnostic]) -> None:
         for found in diagnostics:
             self.add(found.located(self.origins) if isinstance(found, Finding) else found)
+
+    def refuse_oversized(self, draft: Draft) -> None:
+        if found := list(size_faults(draft)):
+            self.report(found)
+            raise Abandoned
 
     def say(self, severity: Severity, code: str, place: Place, message: str, hint: str | None = None) -> None:
         self.add(Diagnostic(severity, code, message, self.span(place), hint))

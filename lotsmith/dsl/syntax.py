@@ -71,10 +71,14 @@ def parse(source: Source) -> Node:
 
 def _refuse_oversized(source: Source, skeleton: str) -> None:
     """Counting is a hundred times faster than parsing."""
-    products = len(re.findall(r"product\b[^{}:;\n]{0,600}\{", skeleton))
+    products, machines = (
+        len(re.findall(word + r"\b[^{}:;\n]{0,600}(?:\n\s*)?\{", skeleton)) for word in ("product", "machine")
+    )
+    on_one_machine = 0 if "makes" in skeleton or not machines else -(-products // machines)
     signs = sum(map(skeleton.count, ",*+-;{}()[\n")) + len(skeleton.split(maxsplit=limits.MAX_WORDS))
     for what, count, limit in (
         ("products", products, limits.MAX_PRODUCTS),
+        ("configurations on a machine", on_one_machine, limits.MAX_CONFIGURATIONS),
         ("words and signs", signs, limits.MAX_WORDS),
     ):
         if count > limit:

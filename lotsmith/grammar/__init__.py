@@ -1,5 +1,6 @@
 """The Lark grammar of the plant language, and its highlighting for editors."""
 
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,18 @@ class Node(Tree[Any]):
 @cache
 def parser() -> Lark:
     grammar = Path(__file__).with_name("plant.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", lexer="basic", maybe_placeholders=False, tree_class=Node)
+    return Lark(grammar, parser="lalr", lexer="basic", maybe_placeholders=False, tree_class=Node, cache=_cache_file())
+
+
+def _cache_file() -> str:
+    """The parse tables are a pickle, so they go beside the bytecode, where only those who own the code can write.
+
+    Lark builds them afresh if the file is stale or damaged, and does without it in a read-only install.
+    """
+    folder = Path(__file__).with_name("__pycache__")
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+    return str(folder / "plant.lark.cache")
 
 
 @cache

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from lark import Token
 
 from lotsmith.dsl import fields, literals
+from lotsmith.dsl.objective import TERM_MEANINGS
 from lotsmith.dsl.source import Source
 from lotsmith.dsl.syntax import phrases, tokens
 from lotsmith.model.diagnostics import Span
@@ -58,7 +59,7 @@ def completions(source: Source, line: int, column: int) -> Offers:
         return {}
     last = words[-1] if words else Token("", "")
     if words[:1] == ["minimize"] and not block:
-        return {**fields.TERM_MEANINGS, "then": "Begins the next level."}
+        return {**TERM_MEANINGS, "then": "Begins the next level."}
     if last.type == "NUMBER" or last == "per":
         return _words(literals.UNITS if last == "per" or block not in _FIELDS else (*literals.UNITS, "per", "units"))
     if words[:1] in (["products"], ["demand"], ["from"]) and block in ("", "changeovers"):

@@ -1,11 +1,14 @@
 import datetime as dt
+import shutil
 import subprocess
 import sys
 import unicodedata
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 
+import lotsmith
 from lotsmith.dsl import load, loads
 from lotsmith.grammar import keywords
 from lotsmith.model.plant import (
@@ -104,6 +107,28 @@ def test_changeover_rules(rules, expected):
     assert plant.changeover_between["A", "B"] == Changeover("A", "B", *expected)
 
 
+def test_a_table_keeps_uses_and_what_its_cells_leave_empty(tmp_path):
+    (tmp_path / "c.csv").write_text("from,to,time,cost\nA,B,15,\nB,A,,7\n")
+    rules = 'A -> B: 5 min, cost 2, uses x; from "c.csv" in min; B -> A: + 5 min'
+    plant = loads(edited("* -> *: 10 min", rules) + "resource x {}", folder=tmp_path)
+    assert plant.changeovers == (Changeover("A", "B", 3, 2, ("x",)), Changeover("B", "A", 1, 7))
+
+
+def test_a_block_overrides_its_row_and_a_row_the_defaults(tmp_path):
+    (tmp_path / "p.csv").write_text("product,rate (per h),stock,buffer,machine\nC,24,1,,press\nb,12,2,50,\n")
+    plant = loads(SIMPLE + 'products from "p.csv"; defaults { stock: 9; buffer: 99 }', folder=tmp_path)
+    expected = [("C", 2, 1, 99), ("B", 4, 2, 50), ("A", 6, 9, 99)]
+    assert [(each.name, each.rate, each.stock, each.buffer) for each in plant.products] == expected
+
+
+def test_clauses_choose_between_two_readings(tmp_path):
+    (tmp_path / "d.csv").write_text('Due,Item,Qty\n03/04/2026 00:05,A,"1,234"\n')
+    text = edited("; demand: 1 per slot", "").replace("slot: 5 min", "slot: 5 min; start: 2026-04-03")
+    text += 'demand from "d.csv" columns { product: "Item"; time: "Due"; quantity: "Qty" }'
+    plant = loads(text + " spread over 10 min dates day first decimal comma", folder=tmp_path)
+    assert plant.products[0].demand[:4] == (0, Fraction(617, 1000), Fraction(617, 1000), 0)
+
+
 def test_statements_come_in_any_order():
     time, a, b, *rest = SIMPLE.splitlines()
     assert loads(";".join([*reversed(rest), a, b, time])) == loads(SIMPLE)
@@ -181,6 +206,14 @@ def test_loading_needs_no_numpy():
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
+def test_an_install_that_cannot_cache_its_parser(tmp_path):
+    shutil.copytree(Path(lotsmith.__file__).parent, tmp_path / "lotsmith", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "lotsmith/grammar/__pycache__").write_text("in the way")
+    script = f"import lotsmith; print(lotsmith.loads({SIMPLE!r}).time.slots, lotsmith.__file__)"
+    run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert (run.stdout.strip(), run.stderr) == (f"12 {tmp_path.resolve() / 'lotsmith' / '__init__.py'}", "")
+
+
 def many_products(count, slots=12):
     products = "".join(f"product P{n} {{ rate: 900 per slot; demand: 1 per slot }}\n" for n in range(count))
     return edited("1 h", f"{slots} slots") + products
@@ -212,3 +245,8 @@ def test_the_limits_leave_room():
 )
 def test_past_a_limit(text):
     assert set(codes_of(text)) == {"E100"}
+
+
+def test_the_manuals_plant_is_clean():
+    manual = (Path(__file__).parents[2] / "docs/language.md").read_text(encoding="utf-8")
+    assert loads(manual.split("```plant\n")[1].split("```")[0]).diagnostics == ()

@@ -1,0 +1,48 @@
+"""The `minimize` statement."""
+
+from contextlib import suppress
+
+from lotsmith.dsl import literals
+from lotsmith.dsl.source import Rejected, Source, branches, shortened
+from lotsmith.grammar import Node
+from lotsmith.model.findings import listed, suggest
+from lotsmith.model.plant import PAPER_WEIGHTS, TERMS, Number, Weights
+
+TERM_MEANINGS = {
+    "backorders": "Priority × backlog, summed over products and slots.",
+    "uncovered": "Priority × the stock missing from the coverage target, summed over products and slots.",
+    "final_stock": "Stock on hand at the end of the horizon.",
+    "holding_cost": "Holding cost × stock on hand, summed over products and slots.",
+    "changeover_cost": "The cost of the changeovers that begin within the horizon.",
+    "changeover_time": "Slots spent in changeovers.",
+    "idle_time": "Slots spent idle.",
+}
+
+
+def read_objective(source: Source, statement: Node | None) -> tuple[Weights, ...]:
+    if statement is None:
+        return (PAPER_WEIGHTS,)
+    source.mark(("objective",), statement)
+    return tuple(_level(source, level, index) for index, level in enumerate(branches(statement)))
+
+
+def _level(source: Source, level: Node, index: int) -> Weights:
+    weights: dict[str, Number] = {}
+    source.mark(("objective", index), level)
+    for sign, term in zip([None, *level.children], level.children, strict=False):
+        if not isinstance(term, Node):
+            continue
+        *weight, token = term.children
+        name = literals.unquoted(token)
+        if name not in TERMS:
+            hint = suggest(name, TERMS) or f"the terms are {listed(TERMS, most=len(TERMS))}"
+            source.error("E012", token, f"unknown term '{shortened(name)}'", hint)
+        elif name in weights:
+            source.twice(token, f"'{name}'", source.origins["objective", index, name])
+        else:
+            source.mark(("objective", index, name), term)
+            source.remark(token, TERM_MEANINGS[name])
+            with suppress(Rejected):
+                size = literals.number(source, weight[0]) if weight else 1
+                weights[name] = -size if sign == "-" else size
+    return Weights(**weights)
