@@ -84,6 +84,19 @@ def test_drawn_plants_all_render():
         assert not re.search(r"\b(nan|inf|None)\b", re.sub(r"<(style|script).*?</\1>", "", page, flags=re.S))
 
 
+@pytest.mark.parametrize(
+    ("horizon", "product"),
+    [
+        ("1 slot; slot: 1 s", "rate: 1 per slot"),
+        ("4 slots; slot: 0.1 s; start: 00:00:01", f"rate: 0.{'0' * 40}1 per slot; buffer: 0"),
+        ("3 slots; slot: 9000 d", "rate: 999999999999.0000000001 per slot; stock: -999999999999; demand: 1 per h"),
+    ],
+)
+def test_extreme_plants_render(horizon, product):
+    text = f"time {{ horizon: {horizon} }}; product A {{ {product} }}; machine M {{ start: any }}"
+    assert "M: run A" in plan_page(rotation(lotsmith.loads(text)))
+
+
 def test_a_result_shows_its_chart_in_a_notebook_without_script_or_ids():
     view = lotsmith.Result(**vars(shop_result()))._repr_html_()
     assert "<svg" in view

@@ -130,6 +130,7 @@ def test_an_edited_workbook_is_costed_and_its_broken_rule_named(cli, tmp_path):
     workbook = openpyxl.load_workbook("plan.xlsx")
     workbook["Plan"]["J2"] = 40
     workbook["Plan"]["E3"] = dt.time(6, 40)
+    workbook.create_sheet("Notes", 0)["A1"] = "for the early shift"
     workbook.save("plan.xlsx")
     run = cli("verify", "shop.plant", "plan.xlsx", "--json")
     assert run.status == 1
@@ -257,7 +258,7 @@ def test_a_plan_for_another_horizon_is_refused_once():
         read_rows(written_rows(shop_result()), loads(SHOP.replace("02 06:00", "02 06:10")))
     assert str(raised.value) == (
         "plan.csv:2:12: error[E315]: the plan was written for another horizon: this one starts at 2026-03-02 06:10 "
-        "(to go by slot numbers alone, delete the columns `start`, `end` and `as written`)"
+        "(if `replan` wrote it, add --horizon-of with the JSON result of that run)"
     )
 
 
@@ -266,5 +267,5 @@ def test_another_table_is_refused():
         read_rows([{"product": "Cap", "stock": 4}])
     assert str(raised.value) == (
         "error[E310]: 'plan.csv' is not a plan: it has no columns `state` and `configuration` "
-        "(`solve -o plan.xlsx` writes one; keep it as the first sheet)"
+        "(`solve -o plan.xlsx` writes one)"
     )

@@ -9,6 +9,7 @@ from lotsmith.model.plant import Configuration, Number, Plant, Time
 from lotsmith.report.terminal import number
 from lotsmith.report.wording import clock_label, time_of_day
 
+SHEET = "Plan"
 NAME_COLUMNS = ("machine", "state", "from", "configuration")
 TIME_COLUMNS = ("start", "end", "first", "last")
 PRODUCTS, AS_WRITTEN = "products", "as written"

@@ -73,7 +73,7 @@ class Placer:
         within = 1 <= written.first <= written.last <= time.slots
         if not within or written.when != layout.when_text(time, written.first, written.last):
             message = f"the plan was written for another horizon: this one starts at {layout.time_text(time, 0)}"
-            hint = f"to go by slot numbers alone, delete the columns `start`, `end` and `{AS_WRITTEN}`"
+            hint = "if `replan` wrote it, add --horizon-of with the JSON result of that run"
             raise CellError("E315", message, hint)
         return written
 

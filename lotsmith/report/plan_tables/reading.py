@@ -1,13 +1,14 @@
 """Reads a plan back from a table, after a planner may have edited it."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from lotsmith.dsl.tables.files import read_grid
 from lotsmith.dsl.tables.grid import Grid, cell_name, file_error, quoted, readable_text
-from lotsmith.dsl.tables.headers import Header, find_header
+from lotsmith.dsl.tables.headers import Header, Usual, find_header
 from lotsmith.dsl.tables.names import Names, is_total
 from lotsmith.dsl.tables.request import TableRequest
 from lotsmith.model.diagnostics import Diagnostic, PlantError
@@ -29,10 +30,13 @@ def read_plan(plant: Plant, path: str | os.PathLike[str], tell: Tell = lambda no
 
     Raises PlantError with the first fault of each row. `tell` gets a note for whatever is passed over.
     """
-    grid = read_grid(TableRequest(Path(path)))
+    names = (*layout.NAME_COLUMNS, *layout.TIME_COLUMNS, layout.PRODUCTS, *layout.quantity_columns(plant))
+    usual = {name: _OTHER_HEADERS.get(name, ()) for name in (*names, layout.AS_WRITTEN)}
+    grid, header = _find_plan(TableRequest(Path(path)), usual)
     for note in grid.notes:
         tell(replace(note, hint=None))  # Their hints are about statements in a plant file.
-    header = _header(plant, grid, tell)
+    for note in _unread_columns(grid, header, usual):
+        tell(note)
     reader = _SegmentReader(plant, Placer(plant, grid, header, tell))
     segments: list[Segment] = []
     errors: dict[object, Diagnostic] = {}
@@ -53,19 +57,24 @@ def read_plan(plant: Plant, path: str | os.PathLike[str], tell: Tell = lambda no
     return tuple(segments)
 
 
-def _header(plant: Plant, grid: Grid, tell: Tell) -> Header:
-    names = (*layout.NAME_COLUMNS, *layout.TIME_COLUMNS, layout.PRODUCTS, *layout.quantity_columns(plant))
-    usual = {name: _OTHER_HEADERS.get(name, ()) for name in (*names, layout.AS_WRITTEN)}
-    header = find_header(grid, usual, required=("state", "configuration"))
-    if header is None:
-        fault = "is not a plan: it has no columns `state` and `configuration`"
-        raise file_error(grid.request, "E310", fault, "`solve -o plan.xlsx` writes one; keep it as the first sheet")
-    others = {column for row in grid.filled_rows(header.row + 1) for column in grid.filled_columns(row)}
-    for column in sorted(others - set(header.columns.values()))[:MAX_ERRORS]:
+def _find_plan(request: TableRequest, usual: Usual) -> tuple[Grid, Header]:
+    """In a workbook, the first sheet or else the one that it was written to."""
+    grid = read_grid(request)
+    if header := find_header(grid, usual, required=("state", "configuration")):
+        return grid, header
+    if grid.sheet is not None and request.sheet is None:
+        with suppress(PlantError):
+            return _find_plan(replace(request, sheet=layout.SHEET), usual)
+    fault = "is not a plan: it has no columns `state` and `configuration`"
+    raise file_error(request, "E310", fault, "`solve -o plan.xlsx` writes one")
+
+
+def _unread_columns(grid: Grid, header: Header, usual: Usual) -> Iterator[Diagnostic]:
+    filled = {column for row in grid.filled_rows(header.row + 1) for column in grid.filled_columns(row)}
+    for column in sorted(filled - set(header.columns.values()))[:MAX_ERRORS]:
         text = grid.text(header.row, column)
         message = f"column {quoted(text) if text else cell_name(0, column)[:-1]} is not read"
-        tell(Diagnostic("note", "N311", message, grid.span(header.row, column), suggest(text, usual)))
-    return header
+        yield Diagnostic("note", "N311", message, grid.span(header.row, column), suggest(text, usual))
 
 
 class _SegmentReader:

@@ -29,7 +29,7 @@ def plan_workbook(result: Result) -> bytes:
 
     workbook = Workbook()
     sheet = workbook.worksheets[0]
-    sheet.title = "Plan"
+    sheet.title = layout.SHEET
     rows = _rows(result, _time_value)
     faint, to_the_left = Font(name="Calibri", size=9, color="808080"), Alignment(horizontal="left")
     clock_format = _clock_format(result.plant.time)
