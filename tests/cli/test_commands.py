@@ -147,7 +147,8 @@ def test_a_bad_output_is_refused_before_solving(cli, output):
     Path("folder.json").mkdir()
     Path("demand.csv").write_text("slot,A\n1,2\n")
     Path("a.plant").write_text(
-        'time { horizon: 1 slot; slot: 1 h }; product A { rate: 3 per h }; machine M { start: any }\ndemand from "demand.csv"'
+        "time { horizon: 1 h; slot: 1 h }; product A { rate: 3 per h }; machine M { start: any }\n"
+        'demand from "demand.csv"'
     )
     run = cli("solve", "a.plant", "-o", "good.json", "-o", output)
     assert (run.status, run.out) == (2, "")
