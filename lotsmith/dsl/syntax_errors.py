@@ -34,6 +34,7 @@ _HINTS = (
     (r"[0-9]§,[0-9]|[0-9],§[0-9]", "write numbers with a decimal point and no thousands separator: 1200.5"),
     (r"§(=>|→|>|[–—−]>|- >)|-§>", "write an arrow as ->"),
     (r"§[–—−]", "write a plain '-'"),
+    (r"\bany +§for\b", "'any' is idle with no time owed, and takes no 'for'"),
     (r"§=", "put ':' between a field and its value"),
     (r"§(//|/\*)", "a comment begins with '#'"),
     (r"[0-9] *(units|pcs)? *§(/ *[a-z]|per\b)", "write a rate as: 6 per h"),

@@ -1,6 +1,7 @@
 """The statements that read tables, and what they add to the plant."""
 
 import os
+import re
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from itertools import zip_longest
@@ -24,6 +25,8 @@ _ONLY_FOR = {"unit": ("in", "changeover"), "spread": ("spread over", "demand")}
 def _request(source: Source, statement: Node) -> tables.TableRequest:
     token = [child for child in statement.children if isinstance(child, Token)][-1]
     path = literals.unquoted(token)
+    if re.search("[\0\ud800-\udfff]", path) or not path.strip():
+        raise source.error("E022", token, "this is not the name of a file")
     # A path may really hold a non-breaking space; or an editor has put it there; or it was typed on Windows.
     spellings = (source.folder / spelling for spelling in (path, plain_name(path), plain_name(path).replace("\\", "/")))
     chosen = next((spelling for spelling in spellings if os.path.exists(spelling)), source.folder / path)

@@ -79,7 +79,7 @@ def _label(subject: Subject) -> str:
         case ("product" | "configuration" | "machine" | "resource" as kind, name, *rest):
             return " of ".join([*map(str, rest[-1:]), f"{kind} '{name}'"])
         case ("changeover", source, target, field, *_):
-            return f"{field} of the changeover {source!r} -> {target!r}"
+            return f"the {'time in slots' if field == 'slots' else field} of the changeover {source!r} -> {target!r}"
         case ("time", "slots" | "slot_seconds" as field):
             return "the horizon in slots" if field == "slots" else "the length of a slot"
         case ("objective", _, term):
@@ -142,7 +142,7 @@ class Normaliser:
             for kind in options
             if kind is not int or Fraction not in options
         )
-        shown = figure(value) if isinstance(value, Fraction) and abs(value) < 1e300 else reprlib.repr(value)
+        shown = reprlib.repr(value)
         self.findings.append(error("E008", subject, f"{_label(subject)} must be {' or '.join(wanted)}, not {shown}"))
         self.well_typed = False
         return value
@@ -190,7 +190,9 @@ class Normaliser:
         whole = Fraction not in options
         most = limits.MAX_DURATION_SLOTS if whole else limits.MAX_NUMBER
         if whole and not isinstance(number, int):
-            return self._mistyped(given, options, subject)
+            shown = figure(number) if abs(number) < most else "a fraction"
+            self.findings.append(error("E008", subject, f"{_label(subject)} must be a whole number, not {shown}"))
+            return 1  # Lets the other checks go on.
         if abs(number) > most:
             self.findings.append(error("E100", subject, f"{_label(subject)} is past the limit of {most:,}"))
             self.well_typed = self.well_typed and abs(number) < _FINEST
