@@ -155,7 +155,7 @@ def _solve(plant: Plant, backend: str, formulation: str | None, options: dict[st
         return Failure("missing", str(error))
     details, violations = result.details, [str(violation) for violation in result.violations]
     faults = details.get("rejected_plan", [] if formulation == PRINTED else violations)
-    record = {
+    record: Record = {
         "status": result.status,
         "objective": result.objective,
         "bound": result.bound,
@@ -176,8 +176,11 @@ def _solve(plant: Plant, backend: str, formulation: str | None, options: dict[st
             "status": details.get("solver_status", result.status),
             "bound": bound,
             "gap": None if value is None or bound is None else max(relative_gap(value, bound), 0),
-            "note": f"its plan breaks {counted(len(violations), 'rule')}" if violations else record["note"],
         }
+        if violations:
+            record["note"] = "; ".join(
+                filter(None, (record["note"], f"its plan breaks {counted(len(violations), 'rule')}"))
+            )
     return record
 
 

@@ -19,8 +19,8 @@ def read_counted(plant: Plant, path: Path) -> tuple[dict[str, Number], tuple[Dia
     grid = read_grid(TableRequest(path))
     header = headers.find_header(grid, {"product": headers.PRODUCT, "stock": _STOCK}, required=("product", "stock"))
     if header is None:
-        message = "the table of counted stock has no columns for the product and its stock"
-        raise PlantError([Diagnostic("error", "E403", message, grid.span(0, 0), "head them 'product' and 'stock'")])
+        message = f"'{path}' has no columns for the product and its stock"
+        raise PlantError([Diagnostic("error", "E403", message, hint="head them 'product' and 'stock'")])
     name_column, stock_column = header.columns["product"], header.columns["stock"]
     rows = list(grid.filled_rows(header.row + 1))
     names, numbers = (

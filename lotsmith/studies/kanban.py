@@ -44,10 +44,12 @@ class Kanban:
         for operator in operators:
             operator.reserve_way_out()
         for slot in range(self.plant.time.slots):
-            for operator in operators:
+            free = [operator for operator in operators if operator.is_free(slot)]
+            for operator in free:
                 operator.count(slot, floor.stock)
             # Whoever is nearest to running out has first call on the cranes.
-            operators.sort(key=lambda operator: operator.cover.min())
+            for operator in sorted(free, key=lambda operator: operator.cover.min()):
+                operator.decide(slot)
             floor.play({operator.rules.ir.name: operator.state_in(slot) for operator in operators})
         return floor
 
@@ -108,14 +110,15 @@ class _Operator:
         self.way_out = self._way_out(self.move) or []
         self._book(self.way_out, 1)
 
+    def is_free(self, slot: int) -> bool:
+        return slot == self.move.end and not self.coming
+
     def state_in(self, slot: int) -> State:
         if slot == self.move.end:
-            if not self.coming:
-                self._decide(slot)
             self.move = self.coming.popleft()
         return self.rules.ir.states[self.move.state]
 
-    def _decide(self, slot: int) -> None:
+    def decide(self, slot: int) -> None:
         self._book(self.way_out, -1)
         resting = sorted(self.rules.moves(slot, self.move.state), key=lambda move: self._reluctance(slot, move))
         # With no way round the others' cranes, the machine takes one all the same, and the checker counts that.

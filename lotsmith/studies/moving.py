@@ -36,7 +36,8 @@ def start_after(time: Time, slots: int) -> dt.datetime | dt.time:
 
 
 def moved_demand(product: Product, shift: int, slots: int) -> tuple[Number, ...]:
-    return product.demand_until(max(shift + slots, len(product.demand)))[shift:] if product.demand else ()
+    listed = product.demand[shift:]
+    return listed + (product.demand_rate,) * (slots - len(listed)) if product.demand else ()
 
 
 def machine_after(machine: Machine, states: Sequence[State]) -> Machine:

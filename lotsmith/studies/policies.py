@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import asdict, replace
+from functools import cache
 from statistics import fmean
 from typing import Any
 
@@ -16,8 +17,8 @@ from lotsmith.studies.job import Record
 from lotsmith.studies.kanban import Cards, Kanban
 from lotsmith.studies.moving import machine_after, moved, window
 
-_BATCH_MINUTES = (30, 60, 90, 120, 180, 240)
-_LEAD_MINUTES = (0, 30, 60, 120, 240)
+_BATCH_MINUTES = (0, 15, 30, 45, 60, 75, 90, 105, 120, 150, 180, 240)
+_LEAD_MINUTES = (0, 30, 60, 120, 240, 480)
 _PRACTICE_DAYS = 4
 
 
@@ -30,15 +31,22 @@ def plan_morning(plant: Plant, options: dict[str, Any]) -> Record:
 def tune_cards(plant: Plant, draws: Draws, batch: int | None) -> Record:
     """The Kanban settings that do best on practice days, which are none of the days that count."""
     kanban, time = Kanban(plant), plant.time
-    batches = [batch] if batch else sorted({1, *(whole_slots(60 * minutes, time) for minutes in _BATCH_MINUTES)})
+    least = min(configuration.min_batch for configuration in plant.configurations)
+    batches = sorted({max(whole_slots(60 * minutes, time), least) for minutes in _BATCH_MINUTES})
     leads = sorted({whole_slots(60 * minutes, time) for minutes in _LEAD_MINUTES})
     ranked = _tolerating_backorders(plant).objective if plant.no_backorders else plant.objective
 
+    @cache
     def cost(cards: Cards) -> list[float]:
         days = [kanban.play(cards, replace(draws, day=-day)).measures() for day in range(1, _PRACTICE_DAYS + 1)]
         return [fmean(level.total(day) for day in days) for level in ranked]  # type: ignore[arg-type]
 
-    return asdict(min(itertools.starmap(Cards, itertools.product(batches, leads)), key=cost))
+    best, before = Cards(batch or least, 0), None
+    while best != before:
+        before = best
+        best = min([best, *(Cards(best.batch, lead) for lead in leads)], key=cost)
+        best = min([best, *(Cards(batch or other, best.lead) for other in batches)], key=cost)
+    return asdict(best)
 
 
 def play_day(

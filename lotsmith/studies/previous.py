@@ -12,7 +12,7 @@ from lotsmith.model.checker import verify
 from lotsmith.model.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
 from lotsmith.model.diagnostics import Diagnostic, PlantError
 from lotsmith.model.ledger import ledger
-from lotsmith.model.limits import MAX_SLOTS
+from lotsmith.model.limits import MAX_HORIZON_DAYS, MAX_SLOTS
 from lotsmith.model.plant import Machine, Number, Plant, Product, State, Time
 from lotsmith.model.saved import SavedPlan
 from lotsmith.model.schedule import Schedule, states_of
@@ -71,8 +71,9 @@ class Previous:
                 seconds = (apart + slots * time.slot_seconds) % DAY_SECONDS if apart else slots * time.slot_seconds
         if seconds % time.slot_seconds:
             raise refusal("E401", f"the slots of '{self.file}' do not line up with the plant's", "check time.start")
-        if seconds < 0:
-            raise refusal("E402", f"the plant starts later, at {plant_time.start}", "check time.start")
+        if not 0 <= seconds <= MAX_HORIZON_DAYS * DAY_SECONDS:
+            when = "after the new plan would" if seconds < 0 else f"too long before '{self.file}'"
+            raise refusal("E402", f"the plant starts at {plant_time.start}, {when}", "check time.start")
         return int(seconds // time.slot_seconds)
 
     def opening(self) -> tuple[dict[str, Number], dict[str, Machine]]:
@@ -87,6 +88,8 @@ class Previous:
 
     def after(self, slots: int) -> tuple[dict[str, Number], dict[str, Machine]]:
         """The stock and the machines that the plan expects after its first `slots`."""
+        if not self.schedule:
+            raise refusal("E401", f"'{self.file}' holds no plan", "give the last result that had one")
         stock, machines = self.opening()
         products = tuple(self._as_planned(product, stock[product.name], slots) for product in self.plant.products)
         with self._fitting():

@@ -11,6 +11,7 @@ from lotsmith.model.diagnostics import Diagnostic, LotsmithError
 from lotsmith.model.findings import listed
 from lotsmith.model.plant import Number, Plant, Time
 from lotsmith.model.result import Result
+from lotsmith.model.schedule import Segment
 from lotsmith.report.terminal import table
 from lotsmith.report.wording import clock_label, duration_label, stretch_label, time_of_day
 from lotsmith.studies.changes import Change, changes_between
@@ -38,10 +39,11 @@ class Replan:
         until = f"until {clock_label(time, self.overlap)}, where the previous plan ends"
         if not self.changes:
             return f"Nothing changed {until}."
-        rows = [
-            (c.machine, str(c.work), c.kind, *(s and stretch_label(time, s.first, s.last) for s in (c.before, c.after)))
-            for c in self.changes
-        ]
+
+        def when(segment: Segment | None) -> str:
+            return stretch_label(time, segment.first, segment.last) if segment else "-"
+
+        rows = [(c.machine, str(c.work), c.kind, when(c.before), when(c.after)) for c in self.changes]
         return f"Changes {until}\n{table(('Machine', 'Work', 'Change', 'Was', 'Now'), rows, '  ')}"
 
 

@@ -167,4 +167,8 @@ def simulate(
 
 
 def _label(estimate: Estimate) -> str:
-    return number(estimate.value) + ("" if estimate.high is None else f" ± {number(estimate.high - estimate.value)}")
+    """With no more decimals than two digits of the margin need."""
+    if estimate.high is None or (margin := estimate.high - estimate.value) < 0.001:
+        return number(estimate.value)
+    decimals = max(1 - math.floor(math.log10(margin)), 0)
+    return f"{estimate.value:z,.{decimals}f} ± {margin:,.{decimals}f}"

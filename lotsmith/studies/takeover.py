@@ -55,7 +55,7 @@ def take_over(
 
     prepare(progress or (lambda _: None))
     began, stop = time.monotonic(), threading.Event()
-    solve = partial(solving.solve, stop=stop, **options)
+    solve: Callable[..., Result] = partial(solving.solve, stop=stop, **options)
 
     def seconds_left(share: float = 1) -> float:
         return max(time_limit * share - (time.monotonic() - began), 0)

@@ -62,6 +62,12 @@ def test_lying_backends_are_caught(cli, plant, plugins):
     }
 
 
+def test_a_warm_start_does_not_hide_a_rejected_plan(cli, plant, plugins):
+    run = cli("compare", plant, "--backends", "babbler", "--warm-start", "--no-cuts")
+    assert run.status == 1
+    assert "the checker rejects the plan of babbler (flow)" in run.out
+
+
 def test_a_backend_that_crashes_hangs_or_is_missing_costs_one_row(cli, plant, plugins, monkeypatch):
     monkeypatch.setattr("lotsmith.studies.compare.allowance_for", lambda limit: next(allowances))
     allowances = iter([600, 0.5, 600, 600])

@@ -134,6 +134,22 @@ def test_a_count_that_fills_the_buffer_ends_the_batch_and_the_freeze(desk):
     ]
 
 
+def test_a_conflict_on_one_machine_leaves_the_others_frozen(desk):
+    other = "product C { machine: Other; demand: 1 per slot }\nmachine Other { start: idle(C) }"
+    again = desk(PLANT.replace("{ stock:", "{ machine: Press; stock:") + other)
+    Path("count.csv").write_text("product,stock\nA,40\n")
+    run = again("22:10", "--stock", "count.csv", "--freeze", "1h", "--json")
+    assert run.json["replan"]["frozen"] == {"Press": 0, "Other": 6}
+
+
+def test_a_freeze_that_no_plan_can_keep_is_lifted(desk):
+    again = desk(PLANT.replace("min_batch: 40 min; ", "") + "require no backorders\nminimize changeover_time")
+    Path("count.csv").write_text("product,stock\nA,20\nB,3\n")
+    run = again("22:10", "--stock", "count.csv", "--freeze", "1h", "--json")
+    assert (run.status, run.json["schedule"][0]["state"]) == (0, "changeover")
+    assert "W403]: Press keeps only 0 min of the frozen 1 h: no plan that keeps it obeys every rule" in run.err
+
+
 def test_a_breakdown_written_into_the_plant_overrides_the_old_plan(desk):
     again = desk()
     Path("a.plant").write_text(PLANT.replace("for 10 min", "for 10 min; require idle during 22:10 .. 23:00"))
@@ -198,7 +214,9 @@ def test_without_a_new_plan_the_previous_one_is_kept(desk):
             "E402]: --now 02:01 is outside the previous plan, which runs from 2026-03-02 22:00 to 2026-03-03",
         ),
         ("2026-03-02 21:00", {}, "E402]: --now 2026-03-02 21:00 is outside"),
-        ("23:00", {"schedule": []}, "E401]: 'plan.json' is not a plan for this plant: Press: no state in slots 1 to"),
+        ("23:00", {"schedule": []}, "E401]: 'plan.json' holds no plan"),
+        ("23:00", {"schedule": [lotsmith.Segment("M", "run", "A", 1, 24).to_dict()]}, "the plant has no machine 'M'"),
+        ("23:00", {"time": {"start": "9999-12-31T22:00", "slots": 24, "slot_seconds": "600"}}, "too long before"),
         ("23:00", {"time": {"start": "22:00", "slots": 24, "slot_seconds": "60"}}, "E401]: 'plan.json' has slots of"),
         ("23:00", {"time": {"start": "22:05", "slots": 24, "slot_seconds": "600"}}, "do not line up"),
         ("23:00", {"time": []}, "E400]: 'time' in 'plan.json' is not as Lotsmith writes it"),
@@ -218,7 +236,8 @@ def test_what_cannot_be_taken_over_is_refused(desk, now, edit, message):
 @pytest.mark.parametrize(
     ("table", "status", "message"),
     [
-        ("A,3\nB,4\n", 2, "error[E403]: the table of counted stock has no columns for the product and its stock"),
+        ("A,3\nB,4\n", 2, "error[E403]: 'count.csv' has no columns for the product and its stock"),
+        ("", 2, "'count.csv'"),
         ("product,stock\n", 2, "error[E403]: the table counts no product"),
         ("product,stock\nAA,3\n", 2, "did you mean 'A'?"),
         ("product,stock\nA,many\n", 2, "many"),
