@@ -89,10 +89,12 @@ class Driver:
             finished = relative_gap(model.program.cost @ answer.values, answer.bound) < _TOLERANCES[0]
             if self._settled(level, answer.bound) or not finished or self._why_stop():
                 break
+        else:
+            return replace(answer, reason="the solver finished, but its arithmetic cannot tell the best plans apart")
         return answer
 
     def _solve_printed(self) -> Result:
-        """The solver's claims are about another problem. They stand beside the checker's findings, and prove nothing."""
+        """The solver's claims are about another problem. They only stand beside the checker's findings."""
         model = self._build(0)
         answer, step = self._ask(model, 0, _TOLERANCES[0]), self.ir.step(self.ir.levels[0])
         bound = float(tightened(answer.bound, step)) if math.isfinite(answer.bound) else None
@@ -100,6 +102,7 @@ class Driver:
         status = "infeasible" if answer.infeasible else "unknown"
         if answer.values is not None and (fault := model.program.fault(answer.values)):
             result = replace(result, reason=f"the solver's values are no solution: {fault}")
+            self.details["rejected_plan"] = [fault]
         elif answer.values is not None:
             exact = round(Fraction(model.program.cost @ np.rint(answer.values)) / step) * step
             status, value = "optimal" if proves(answer.bound, exact, step) else "feasible", float(exact)
@@ -180,6 +183,7 @@ class Driver:
         rejection = judge(self.plant, self.ir, Outcome(self.rejected), self.backend, 0)
         if best is None:
             return rejection
+        self.details["rejected_plan"] = [str(fault) for fault in rejection.violations]
         return judge(self.plant, self.ir, Outcome(best, reason=rejection.reason), self.backend, 0)
 
     def _left(self, share: float = 1.0) -> Limits:

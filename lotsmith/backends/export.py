@@ -18,7 +18,9 @@ def check_model_path(path: str | os.PathLike[str]) -> str:
     """The format's suffix, for a name that has one."""
     suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
     if suffix not in _FORMATS:
-        raise LotsmithError(f"cannot tell the format of '{os.fspath(path)}'; end its name in .lp, .mps, .lp.gz or .mps.gz")
+        raise LotsmithError(
+            f"cannot tell the format of '{os.fspath(path)}'; end its name in .lp, .mps, .lp.gz or .mps.gz"
+        )
     return suffix
 
 

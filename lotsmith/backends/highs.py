@@ -1,6 +1,7 @@
 """HiGHS, through highspy."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,7 @@ from lotsmith.ilp.program import Program
 
 
 def options(request: Request) -> dict[str, Any]:
-    import json
-    import os
+
     return {
         "time_limit": request.seconds,
         "mip_rel_gap": request.relative_gap,
@@ -20,7 +20,6 @@ def options(request: Request) -> dict[str, Any]:
         "random_seed": request.seed,
         # HiGHS fixes its thread count once for each thread that calls it, and every solve has a new one.
         "threads": request.threads or 0,
-        **json.loads(os.environ.get("HO", "{}")),
     }
 
 
@@ -32,7 +31,7 @@ def answer(status: str, info: Any, values: list[float]) -> Answer:
         bound=info.mip_dual_bound if stopped and info.valid else -math.inf,
         # No program is unbounded.
         infeasible=status in ("kInfeasible", "kUnboundedOrInfeasible"),
-        reason=status,
+        reason=re.sub("(?=[A-Z])", " ", status.removeprefix("k")).strip().lower(),
     )
 
 

@@ -1,7 +1,7 @@
 """Puts a level's objective on a scale at which a solver's tolerances cannot hide a better plan.
 
 Solvers compare costs to about 1e-6, whatever their size. Plans differ by at least the level's step, so the costs are
-multiplied until a step is far above that. If they would grow too large first, the bound gives way by what may be hidden.
+multiplied until a step is far above that. If they grow too large first, the bound gives way by what may be hidden.
 """
 
 import math

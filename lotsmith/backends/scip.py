@@ -15,17 +15,16 @@ from lotsmith.model.machine_ir import Floats
 
 def options(request: Request) -> dict[str, Any]:
     """SCIP solves on one thread, which is within any limit on threads."""
-    import json
-    import os
+
     return {
         "limits/time": request.seconds,
         "limits/gap": request.relative_gap,
         "limits/absgap": request.absolute_gap,
-        "numerics/feastol": request.tolerance,
+        # Below this, its LP solver prints complaints.
+        "numerics/feastol": max(request.tolerance, 1e-7),
         "randomization/randomseedshift": request.seed,
         # SCIP's own handler would print to standard output.
         "misc/catchctrlc": False,
-        **json.loads(os.environ.get("SO", "{}")),
     }
 
 

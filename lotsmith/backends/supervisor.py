@@ -57,7 +57,9 @@ def supervise(name: str, program: Program, request: Request, memory_bytes: int |
             if give_up == math.inf and (request.stop.is_set() or not request.seconds):
                 give_up = time.monotonic() + _GRACE_SECONDS
                 stop()
-    return replace(known, reason="interrupted" if request.stop.is_set() else "time limit; the solver did not stop itself")
+    return replace(
+        known, reason="interrupted" if request.stop.is_set() else "time limit; the solver did not stop itself"
+    )
 
 
 def _merged(known: Answer, news: Answer) -> Answer:

@@ -15,6 +15,7 @@ from lotsmith.model.machine_ir import Floats, Integers
 MAX_NONZEROS = 40_000_000
 # Solvers read smaller entries as zero.
 _SMALLEST_ENTRY = 1e-8
+_LARGEST_ENTRY = 1024.0
 
 
 def refuse_too_large(formulation: str, nonzeros: int) -> None:
@@ -73,8 +74,9 @@ class Builder:
         kept = (rows >= 0) & (columns >= 0)
         self._entries.append([rows[kept].astype(np.int32), columns[kept].astype(np.int32), values[kept]])
 
-    def add_scaled_row(self, name: str, columns: Integers, values: Floats, floor: float, scale: float) -> None:
+    def add_scaled_row(self, name: str, columns: Integers, values: Floats, floor: float) -> None:
         """Adds `values · x ≥ floor` over columns that are not negative. Dropping a tiny entry only weakens the row."""
+        scale = math.ldexp(_LARGEST_ENTRY, -math.frexp(np.abs(values).max())[1])
         values, floor = values * scale, floor * scale
         tiny = np.abs(values) < _SMALLEST_ENTRY
         if (helping := tiny & (values > 0)).any():

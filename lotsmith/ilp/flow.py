@@ -1,7 +1,6 @@
 """The flow formulation: one unit of flow through each machine's network, the cost of stock, and the cuts."""
 
 import math
-import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,8 +18,7 @@ from lotsmith.model.stock_ir import StockIR
 from lotsmith.search.cut import Cut
 
 # A cut gives way by this share of the numbers that it is summed from, which covers their rounding many times over.
-_CUT_SLACK = float(os.environ.get("SL", 1e-11))
-_LARGEST_CUT_ENTRY = float(os.environ.get("CE", 1024))
+_CUT_SLACK = 1e-13
 
 
 class Flow:
@@ -50,12 +48,13 @@ class Flow:
     def add_cut(self, cut: Cut, level: int) -> None:
         flow = self.machines[cut.machine]
         columns, values, constant = flow.priced_cost(cut, level)
-        extent = np.abs(np.concatenate([flow.own_extent(cut.configuration, level), cut.mounted_price, cut.entered_price]))
+        extent = np.abs(
+            np.concatenate([flow.own_extent(cut.configuration, level), cut.mounted_price, cut.entered_price])
+        )
         slack = _CUT_SLACK * math.fsum([abs(constant), abs(cut.floor), *extent.tolist()])
         if values.any():
             word = self.words.configuration[flow.machine.configurations[cut.configuration]]
-            scale = math.ldexp(_LARGEST_CUT_ENTRY, -math.frexp(np.abs(values).max())[1])
-            self.builder.add_scaled_row(f"cut_level{level + 1}_{word}", columns, values, cut.floor - constant - slack, scale)
+            self.builder.add_scaled_row(f"cut_level{level + 1}_{word}", columns, values, cut.floor - constant - slack)
 
     def values_of(self, schedule: Schedule) -> Floats:
         values = np.zeros(self.builder.column_count)
@@ -139,7 +138,9 @@ class _MachineFlow:
         arc, slot = network.slots_in(self.machine.own_state[k])
         idle = network.state[arc] == self.machine.own_state[k, IDLE_KIND]
         entered = network.entering[arc] & (slot == network.first[arc])
-        prices = cut.mounted_price[slot] + entered * cut.entered_price[slot] + idle * float(self.levels[level].idle_time)
+        prices = (
+            cut.mounted_price[slot] + entered * cut.entered_price[slot] + idle * float(self.levels[level].idle_time)
+        )
         arcs, which = np.unique(arc, return_inverse=True)
         own = cost.configuration == k
         return (

@@ -19,9 +19,9 @@ from lotsmith.model.schedule import Schedule
 from lotsmith.search.cut import Cut
 
 _FORMULATIONS: dict[str, type[Flow | Printed]] = {"flow": Flow, "paper": Paper, "printed": Printed}
-_LARGEST_HELD_ENTRY = 1e4
+_FINE_STEP = 1e-4  # Of the largest cost.
 # The share of a level's value that rounding may add to its sum.
-_ROUNDING = 1e-12
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +61,15 @@ def formulate(
 
 
 def _hold(builder: Builder, level: int, value: Number, step: Fraction) -> None:
-    """No plan lies between `value` and the next step, so half a step of slack admits no worse one."""
+    """No plan lies between `value` and the next step, so half a step of slack admits no worse one.
+
+    A fine step gets no slack: solvers would spend it on values that they take for whole, and so spoil their bound.
+    """
     cost, (lower, upper) = builder.costs()[level], builder.bounds()
     free = np.flatnonzero((cost != 0) & (lower < upper))
     if free.size:
-        constant = math.fsum((cost * lower)[lower == upper].tolist())
-        slack = max(float(step) / 2, _ROUNDING * (abs(value) + abs(constant)))
-        scale = min(1 / slack, _LARGEST_HELD_ENTRY / np.abs(cost[free]).max())
-        scale = math.ldexp(1, math.frexp(scale)[1] - 1)
-        builder.add_scaled_row(f"hold_level{level + 1}", free, -cost[free], constant - float(value) - slack, scale)
+        constant, largest = math.fsum((cost * lower)[lower == upper].tolist()), np.abs(cost[free]).max()
+        slack = float(step) / 2 if step >= _FINE_STEP * largest else 0.0
+        slack += _ROUNDING * (abs(value) + abs(constant) + largest)
+        floor = constant - float(value) - slack
+        builder.add_scaled_row(f"hold_level{level + 1}", free, -cost[free], floor)

@@ -1,6 +1,5 @@
 """The paper's model as its text means it. The symbols are those of the printed one."""
 
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -151,5 +150,3 @@ class Paper(Printed):
                 step[machine.changeover_state[k, others]] = machine.changeover_cost[k, others]
             costs = np.minimum(costs, np.where(self._follows(opening), step, np.inf))
         return np.where(np.isfinite(costs), costs, 0)
-
-

@@ -36,7 +36,9 @@ def _beyond_paper(ir: IR) -> Iterator[str]:
     machine, stock = ir.machines[0], ir.stocks[0]
     if any(resource.units < 1 and machine.uses[:, :, r].any() for r, resource in enumerate(ir.resources)):
         yield "a resource without units"
-    if (machine.exists & (machine.changeover_slots == 0) & ~machine.changeover_allowed[np.unique(machine.calendar_page)]).any():
+    if (
+        machine.exists & (machine.changeover_slots == 0) & ~machine.changeover_allowed[np.unique(machine.calendar_page)]
+    ).any():
         yield "a calendar that forbids a changeover of no time"
     largest = max(np.abs(stock.unmade_net).max(), stock.target.max(), stock.rate.max() * ir.slots)
     if stock.rate.min() < _LEAST_RATE or largest > _MOST_STOCK:

@@ -129,7 +129,9 @@ class Printed:
             follows[machine.own_state[k, machine.enters[opening.source, k]]] = True
         return follows
 
-    def _rows(self, family: str, stems: list[str], wanted: Flags | bool, sense: bytes, rhs: Floats | int = 0) -> Integers:
+    def _rows(
+        self, family: str, stems: list[str], wanted: Flags | bool, sense: bytes, rhs: Floats | int = 0
+    ) -> Integers:
         """[stems, T] New rows where they are wanted, and -1 elsewhere."""
         rows = np.full((len(stems), self.slots), -1)
         wanted = np.broadcast_to(wanted, rows.shape)

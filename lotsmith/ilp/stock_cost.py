@@ -65,9 +65,11 @@ class StockCost:
     def _add_pieces(self, priced: np.ndarray, base: Floats) -> Integers:
         below, above = (self._names(family, slice(None)) for family in ("under", "over"))
         names = Names([*below.stems, *above.stems], below.stem + (self.direction > 0) * len(below.stems), self.slot)
-        columns = self.builder.columns(names, upper=self.length, cost=self.costs, integer=PIECES_INTEGER)
+        columns = self.builder.columns(names, upper=self.length, cost=self.costs, integer=False)
         rows = np.full(priced.shape, -1)
-        rows[priced] = self.builder.rows(Names.where([f"stock_{p}" for p in self.products], priced), EQUAL, base[priced])
+        rows[priced] = self.builder.rows(
+            Names.where([f"stock_{p}" for p in self.products], priced), EQUAL, base[priced]
+        )
         self.builder.add(rows, self.runs)
         self.builder.add(rows[self.product, self.slot], columns, -self.direction)
         return columns
@@ -110,7 +112,7 @@ def stock_weights(stock: StockIR, levels: Sequence[Weights]) -> tuple[Floats, Fl
 
 
 def _curves(stock: StockIR, levels: Sequence[Weights], fewest: Integers, most: Integers) -> tuple[Floats, ...]:
-    """The counts [P, T, 6] between which cost is straight, and by level the cost at them and the slopes between them."""
+    """The counts [P, T, 6] at which cost may bend, and by level the cost at them and the slopes between them."""
     # Counted in the product's unit, the quantities are whole, so that a stock of nothing is exactly 0.
     unit = np.array([float(unit) for unit in stock.unit])[:, None]
     rate, unmade, target = (np.rint(part / unit) for part in (stock.rate[:, None], stock.unmade_net, stock.target))
@@ -126,7 +128,3 @@ def _curves(stock: StockIR, levels: Sequence[Weights], fewest: Integers, most: I
     values = np.sum([weight * (amount * unit) for weight, amount in terms], axis=0)
     slopes = np.sum([weight * (np.diff(amount) / lengths * unit) for weight, amount in terms], axis=0)
     return points, values, slopes
-
-import os
-
-PIECES_INTEGER = os.environ.get("PI", "0") == "1"
