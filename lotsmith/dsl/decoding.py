@@ -34,11 +34,16 @@ def decode(data: bytes, encoding: str | None = None) -> Decoded:
     known = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding or _unmarked_utf16(data))
     if known:
         return Decoded(_text(data, known), known)
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return Decoded(_text(data, "windows-1252"), "windows-1252", assumed=True)
-    return Decoded(_text(data, "utf-8"), "utf-8")
+    if _is_mostly_utf8(data):
+        return Decoded(_text(data, "utf-8"), "utf-8")
+    return Decoded(_text(data, "windows-1252"), "windows-1252", assumed=True)
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """A stray byte among good UTF-8 is damage. Taking the file for a code page would garble every accent."""
+    text = data.decode("utf-8", "replace")
+    bad = text.count("\ufffd") - data.count("\ufffd".encode())
+    return not bad or 2 * bad <= len(text) - len(text.encode("ascii", "ignore"))
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

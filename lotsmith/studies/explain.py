@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotsmith.model.diagnostics import Diagnostic, Span
+from lotsmith.model.diagnostics import Diagnostic
 from lotsmith.model.findings import figure, listed, locate, slots_text
 from lotsmith.model.ir import expand
 from lotsmith.model.outcome import Limits
@@ -108,7 +108,7 @@ def _conflict(short: Plant, plant: Plant, prover: _Prover) -> Iterator[Diagnosti
     core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "machine"])
     core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "changeover"])[:3]
 
-    notes = [Diagnostic("note", "N500", one.text, _span(plant, one)) for one in core[:_MOST_SHOWN]]
+    notes = [Diagnostic("note", "N500", one.text, one.span(plant)) for one in core[:_MOST_SHOWN]]
     if len(core) > _MOST_SHOWN:
         notes.append(Diagnostic("note", "N500", f"{len(core) - _MOST_SHOWN:,} more statements take part"))
     slot = _slot_text(plant, short.time.slots)
@@ -121,10 +121,6 @@ def _conflict(short: Plant, plant: Plant, prover: _Prover) -> Iterator[Diagnosti
     message += f": the statements below{where} conflict"
     yield Diagnostic("error", "E502", message, notes[0].span if notes else None, hint)
     yield from notes
-
-
-def _span(plant: Plant, restriction: Restriction) -> Span | None:
-    return locate(plant.origins, restriction.subjects[0])
 
 
 def _shortfalls(plant: Plant) -> Iterator[Diagnostic]:

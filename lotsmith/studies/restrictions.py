@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any, cast
 
+from lotsmith.model.diagnostics import Span
 from lotsmith.model.findings import figure, listed, locate, slots_text
 from lotsmith.model.parts import Draft
 from lotsmith.model.plant import CHANGEOVER, Changeover, Machine, Pattern, Plant, Product, Subject
@@ -16,6 +17,9 @@ class Restriction:
 
     subjects: tuple[Subject, ...]
     text: str
+
+    def span(self, plant: Plant) -> Span | None:
+        return locate(plant.origins, self.subjects[0])
 
 
 def restrictions(plant: Plant) -> Iterator[Restriction]:

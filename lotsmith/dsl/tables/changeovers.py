@@ -1,5 +1,6 @@
 """Changeover times, as a labelled square or as rows of from, to, time and cost."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable
 from functools import cache
 
@@ -66,11 +67,10 @@ class _Sheet:
     def _read_square(self) -> None:
         reading, grid = self.reading, self.grid
         header, label = self._corner()
-        first = next(column for column in grid.filled_columns(header) if column > label)
-        columns = reading.data_columns(header, label, self.names.find)
+        columns = reading.data_columns(header, [label], self.names.find)
         targets = {column: name for column in columns if (name := reading.name(self.names, header, column))}
         self._prepare(header, targets, (header, label), split_unit(grid.text(header, label))[1])
-        labels = Names((grid.text(header, column) for column in grid.filled_columns(header) if column >= first), "")
+        labels = Names((grid.text(header, column) for column in grid.filled_columns(header) if column != label), "")
         rows = list(reading.rows_below(header))
         # Rows of codes or groups may stand under the header. A misspelt first row is told apart by the gap it leaves.
         in_square = [row for row in rows if labels.find(grid.cell(row, label))]
@@ -90,9 +90,10 @@ class _Sheet:
         """The header is the row, and the labels are the column, with most names."""
         grid, rows = self.grid, head_rows(self.grid)
         named = {row: [at for at in grid.filled_columns(row) if self.names.find(grid.cell(row, at))] for row in rows}
-        label = min((columns[0] for columns in named.values() if columns), default=0)
-        header = max(rows, key=lambda row: len({grid.cell(row, at) for at in named[row] if at > label}))
-        across = [column for column in named[header] if column > label]
+        counts = Counter(column for columns in named.values() for column in columns)
+        label = min(counts, key=lambda column: (counts[column] < 2, column), default=0)
+        header = max(rows, key=lambda row: len({grid.cell(row, at) for at in named[row] if at != label}))
+        across = [column for column in named[header] if column != label]
         # Rows of from, to and time also have names in two columns, but have them again and again.
         repeats = any(row != header and label in named[row] and named[row][1:] == across for row in rows)
         if across and not (label in named[header] and (repeats or len(across) == 1)):

@@ -61,8 +61,12 @@ class _Sheet:
 
     def _times_down(self, layout: Layout) -> None:
         reading, header = self.reading, layout.header
-        self._skip_leading(layout, (layout.time, layout.date))
-        columns = reading.data_columns(header, layout.last_label, self.names.find)
+        labels = (
+            [layout.time, *layout.more_times] if layout.date is None else [layout.time, layout.date, *layout.more_times]
+        )
+        for column in layout.more_times:
+            reading.skip_column(header, column, "gives the times once more")
+        columns = reading.data_columns(header, labels, self.names.find)
         products = {column: name for column in columns if (name := self._product(header, column))}
         timeline = self._timeline_down(layout, running=True)
         self._prepare(header, products)
@@ -78,12 +82,11 @@ class _Sheet:
 
     def _times_across(self, layout: Layout) -> None:
         reading, grid, header = self.reading, self.grid, layout.header
-        self._skip_leading(layout, (layout.product,))
         cells = chain(grid.rows[header], () if layout.date is None else grid.rows[layout.date])
         timeline = Timeline(reading, self.time, cells, "", running=True)
         slots = {
             column: self._slot(timeline, (header, column), None if layout.date is None else (layout.date, column))
-            for column in reading.data_columns(header, layout.last_label, self.finder.is_time)
+            for column in reading.data_columns(header, [layout.product], self.finder.is_time)
         }
         self._prepare(header, slots)
         for row in reading.rows_below(header, layout.date):
@@ -99,15 +102,6 @@ class _Sheet:
     def _timeline_down(self, layout: Layout, *, running: bool) -> Timeline:
         cells = self.grid.cells_below(layout.header, [layout.time, layout.time if layout.date is None else layout.date])
         return Timeline(self.reading, self.time, cells, self.grid.text(layout.header, layout.time), running=running)
-
-    def _skip_leading(self, layout: Layout, labels: Collection[int | None]) -> None:
-        for column in self.grid.filled_columns(layout.header):
-            if column <= layout.last_label and column not in labels:
-                if self.names.find(self.grid.cell(layout.header, column)):
-                    message = "a product's column stands to the left of the times"
-                    self.reading.add("E205", message, (layout.header, column), "move it to their right")
-                else:
-                    self.reading.skip_column(layout.header, column, "stands among the labels")
 
     def _product(self, row: int, column: int) -> str | None:
         if product := self.reading.name(self.names, row, column):
@@ -128,6 +122,10 @@ class _Sheet:
     def _prepare(self, header: int, columns: Collection[int], heading: str = "") -> None:
         measures = Measures(NumberReader(self.grid, self.grid.cells_below(header, columns)), self.time.slot_seconds)
         unit = split_unit(heading)[1]
+        if measures.period(unit) not in (None, self.reading.request.spread_slots * self.time.slot_seconds):
+            message = f"the header gives demand '{unit}', but each quantity is a total for its slot or its spread"
+            hint = "end the statement with that time, as in `spread over 1 h`"
+            raise self.reading.refusal("E214", message, (header, min(columns)), hint)
 
         @cache
         def quantity(cell: Cell) -> Number:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from lotsmith.dsl.tables.grid import Cell, quoted
-from lotsmith.dsl.tables.headers import PRODUCT, Header, find_header, head_rows, split_unit
+from lotsmith.dsl.tables.headers import PRODUCT, Header, find_header, head_rows, header_key, split_unit
 from lotsmith.dsl.tables.moments import MomentReader
 from lotsmith.dsl.tables.names import Names
 from lotsmith.dsl.tables.numbers import is_number
@@ -22,6 +22,8 @@ USUAL = {
     "date": ("due", "due date", "delivery date", "ship date", "deadline", "day", "datum", "termin", "liefertermin"),
     "quantity": ("qty", "demand", "amount", "units", "pcs", "pieces", "order quantity", "order qty", "menge", "bedarf"),
 }
+_TIME_KEYS = {split_unit(word)[0] for role in ("time", "date") for word in (role, *USUAL[role])}
+_LABEL_KEYS = {"", *_TIME_KEYS, *map(header_key, PRODUCT)}
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Layout:
     date: int | None = None
     product: int = -1
     quantity: int = -1
-    last_label: int = -1  # The quantities of a matrix stand to the right of this column.
+    more_times: tuple[int, ...] = ()  # Such as slot numbers beside clock times.
 
 
 class LayoutFinder:
@@ -58,7 +60,9 @@ class LayoutFinder:
             message = f"{self.reading.title} can have its times down or across, since the names are numbers too"
             hint = "head the first column 'time' or 'product'"
             raise self.reading.refusal("E203", message, (down.header, down.time), hint)
-        if (layout := down or across) and "quantity" not in self.reading.request.columns:
+        if (
+            layout := down or across or self._by_corner(header, roles)
+        ) and "quantity" not in self.reading.request.columns:
             return layout
         raise self._unrecognised(header, roles)
 
@@ -89,16 +93,17 @@ class LayoutFinder:
         times = {
             row: [at for at in grid.filled_columns(row)[:3] if self.is_time(grid.cell(row, at))] for row in self.rows
         }
-        for row in sorted(self.rows, key=lambda row: -len(self._named(row)[:1000]))[:5]:
+        for row in sorted(self.rows, key=lambda row: -len(self._named(row)))[:5]:
             time, date = self._time_columns(labelled) if labelled.row == row else (-1, None)
             headed = time >= 0
             if not headed:
                 time = min((times[below][0] for below in self.rows if below > row and times[below]), default=-1)
-            named = [column for column in self._named(row) if column > time]
+            named = [column for column in self._named(row) if column > time or (headed and column != time)]
             is_entry = self.is_time(grid.cell(row, max(time, 0))) or self._repeats_names(row, named)
             if time >= 0 and named and not is_entry and (headed or time < self._named(row)[0]):
-                others = [at for at in range(named[0]) if split_unit(grid.text(row, at))[0] in _TIME_KEYS]
-                return Layout("times down", row, time, date, last_label=max(time, date or 0, *others))
+                others = [at for at in range(named[0]) if at not in (time, date)]
+                more = tuple(at for at in others if split_unit(grid.text(row, at))[0] in _TIME_KEYS)
+                return Layout("times down", row, time, date, more_times=more)
         return None
 
     def _times_across(self, labelled: Header) -> Layout | None:
@@ -112,7 +117,8 @@ class LayoutFinder:
                 continue
             product = named[0]
             times = {
-                row: sum(self.is_time(cell) for cell in grid.rows[row][product + 1 : product + 50]) for row in above
+                row: sum(self.is_time(cell) for cell in grid.rows[row][0 if headed else product + 1 : product + 50])
+                for row in above
             }
             # Rows of products that the plant lacks hold numbers too, so the header is the first that is as wide.
             wide = [row for row in above if times[row] and 2 * len(grid.rows[row]) > len(grid.rows[first])]
@@ -124,21 +130,36 @@ class LayoutFinder:
             return self._with_dates(header, product)
         return None
 
+    def _by_corner(self, header: Header, roles: set[str]) -> Layout | None:
+        """A matrix without any of the plant's products, so that each of its names can be reported."""
+        if any(map(self._named, self.rows)) or len(cells := self.grid.rows[header.row]) < 2:
+            return None
+        if roles == {"product"} and any(map(self.is_time, cells)):
+            return self._with_dates(header.row, header.columns["product"])
+        return (
+            Layout("times down", header.row, *self._time_columns(header))
+            if roles and roles <= {"time", "date"}
+            else None
+        )
+
     def _with_dates(self, header: int, product: int) -> Layout:
         """A row of dates may stand above a row of clock times."""
         grid = self.grid
         for dates, clocks in ((header - 1, header), (header, header + 1)):
             if dates >= 0 and clocks < len(grid.rows) and not self.names.find(grid.cell(clocks, product)):
                 column = next((at for at in grid.filled_columns(clocks) if at > product), product)
-                if self._reads_as(dates, column, "date") and self._reads_as(clocks, column, "time"):
-                    return Layout("times across", clocks, clocks, dates, product, last_label=product)
-        return Layout("times across", header, header, None, product, last_label=product)
+                label = split_unit(grid.text(dates, product))[0]
+                is_title = len(grid.filled_columns(dates)) == 2 and label not in _LABEL_KEYS
+                if not is_title and self._is_date(dates, column) and self._is_clock(clocks, column):
+                    return Layout("times across", clocks, clocks, dates, product)
+        return Layout("times across", header, header, None, product)
 
-    def _reads_as(self, row: int, column: int, kind: str) -> bool:
+    def _is_clock(self, row: int, column: int) -> bool:
+        return self.is_time(self.grid.cell(row, column)) and ":" in self.grid.text(row, column)[:3]
+
+    def _is_date(self, row: int, column: int) -> bool:
         cell = self.grid.cell(row, column)
-        if not self.is_time(cell) or is_counted_period(cell) or is_number(cell):
-            return False
-        return (":" in self.grid.text(row, column)[:3]) == (kind == "time")
+        return self.moments.recognises(cell) and not is_number(cell) and not self._is_clock(row, column)
 
     def _named(self, row: int) -> list[int]:
         return [column for column, cell in enumerate(self.grid.rows[row]) if cell != "" and self.names.find(cell)]
@@ -169,6 +190,3 @@ class LayoutFinder:
             f"its columns are {listed([quoted(grid.cell(row, column)) for column in columns], most=20)}"
         )
         return self.reading.refusal("E203", message, (row, columns[0]), f"say which is which: columns {{ {clause} }}")
-
-
-_TIME_KEYS = {split_unit(word)[0] for role in ("time", "date") for word in (role, *USUAL[role])}

@@ -65,10 +65,15 @@ class Measures:
         amount = self.numbers.read(number)
         if not amount and not unit:
             return Rate(0)
-        match = _RATE_UNIT.fullmatch(unit or header_unit)
-        if not match or (length := self.seconds_in(match[2])) is None:
+        if (seconds := self.period(unit or header_unit)) is None:
             raise _unit_error(cell, unit or header_unit, "rate", "write 12 per h, or end the header with (per h)")
-        return self.per(amount, length * self.numbers.read(match[1] or "1"))
+        return self.per(amount, seconds)
+
+    def period(self, unit: str) -> Number | None:
+        """The seconds in a unit such as "per h" or "pcs/47 s"."""
+        match = _RATE_UNIT.fullmatch(unit)
+        length = match and self.seconds_in(match[2])
+        return length * self.numbers.read(match[1] or "1") if match and length else None
 
     def per(self, amount: Number, seconds: Number) -> Rate:
         if seconds <= 0:

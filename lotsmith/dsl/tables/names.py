@@ -68,9 +68,9 @@ class Names:
         return next((index[key(form)] for key, index in self._indexes for form in forms if key(form) in index), [])
 
     def is_respelled(self, cell: Cell) -> bool:
-        """Whether the cell matches only as a number, and has lost digits of the name."""
-        name = self.find(cell)
-        return name is not None and _unspaced(name) not in _unspaced(text_of(cell))
+        """Whether the cell matches only as a number, and its digits are not the name's."""
+        name, text = self.find(cell), _unspaced(text_of(cell)).strip("='\"")
+        return bool(name and _as_number(name) is not None and fold(name) not in (text, text.removesuffix(".0")))
 
     def unknown(self, cell: Cell) -> CellError:
         """Why a cell gives no name."""

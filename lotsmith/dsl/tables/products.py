@@ -32,6 +32,7 @@ _NUMERIC = {
 }
 _USUAL = {"product": PRODUCT, **_NUMERIC, "machine": ("maschine",)}
 _LIKE_A_SLIP = 0.75
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 def read_products(
@@ -64,12 +65,16 @@ class _Sheet:
         reading, grid, column = self.reading, self.grid, self.header.columns["product"]
         self._check_other_columns()
         rows: dict[str, int] = {}
+        written = set(grid.cells_below(self.header.row, [column]))
         for row in reading.rows_below(self.header.row):
             if len(rows) == limits.MAX_PRODUCTS:
                 message = f"{reading.title} is past the limit of {limits.MAX_PRODUCTS:,} products"
                 raise reading.refusal("E201", message, (row, column), None)
             if self._skips(row) or not (name := reading.value(self._name, row, column)):
                 continue
+            # Part 12 is not the block's 0012 if that has a row of its own.
+            if (declared := self.declared.find(grid.cell(row, column))) and declared not in written:
+                name = reading.name(self.declared, row, column) or name
             if len(grid.rows[row]) > len(grid.rows[self.header.row]):
                 reading.check_overhang(self.header.row, row)
             if (first := rows.setdefault(fold(name), row)) != row:
@@ -122,13 +127,12 @@ class _Sheet:
         return False
 
     def _name(self, cell: Cell) -> str:
-        if cell == "" or not isinstance(cell, str | float):
-            readable_text(cell)
-            if cell == "":
-                raise self.declared.unknown(cell)
+        if not (text := readable_text(cell)):
+            raise self.declared.unknown(cell)
+        if not isinstance(cell, str | float):
             hint = "format the column as text and retype the name"
             raise CellError("E221", f"the name {quoted(cell)} has been turned into a date or time", hint)
-        return self.declared.find(cell) or plain_name(" ".join(readable_text(cell).split()))
+        return plain_name(" ".join(text.split()))
 
     def _fields(self, row: int) -> dict[str, tuple[FieldValue, Span]]:
         reading, grid = self.reading, self.grid
@@ -156,7 +160,7 @@ class _Sheet:
             return self.measures.duration_or_units(cell, unit)
         if role in _NUMERIC:
             return self.measures.quantity(cell, unit)
-        text = plain_name(" ".join(readable_text(cell).split()))
+        text = plain_name(" ".join(readable_text(cell).split())).translate(_FULL_WIDTH)
         if role != "machine" and re.fullmatch(r"-?\d{1,12}(?:[.,]\d{1,12})?", text, re.ASCII):
             return self.measures.numbers.read(cell)
         return text

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator
 from typing import TypeVar
 
 from lotsmith.dsl.tables.files import read_grid
-from lotsmith.dsl.tables.grid import Cell, CellError, Grid, cell_name, quoted, readable_text, text_of
+from lotsmith.dsl.tables.grid import Cell, CellError, Grid, Unreadable, cell_name, quoted, readable_text, text_of
 from lotsmith.dsl.tables.headers import header_key
 from lotsmith.dsl.tables.names import Names, is_total
 from lotsmith.dsl.tables.numbers import is_number
@@ -90,11 +90,10 @@ class Reading:
         grid = self.grid
         filled = grid.filled_columns(row)
         first = grid.text(row, filled[0])
+        bare = len(filled) == 1 or first.endswith(":") or not any(at in labels for at in filled)
         if any(is_total(grid.cell(row, column)) for column in (filled[0], *labels)):
             self.skip_row(row, "is a total")
-        elif is_comment(first) or (
-            (len(filled) == 1 or first.endswith(":")) and not any(is_number(grid.cell(row, at)) for at in values)
-        ):
+        elif is_comment(first) or (bare and not any(_is_value(grid.cell(row, at)) for at in filled if at in values)):
             self.skip_row(row, "is a remark")
         else:
             return False
@@ -117,23 +116,27 @@ class Reading:
             self._stray_columns.add(len(cells))
             self.skip_column(row, len(cells) - 1, "has no header")
 
-    def data_columns(self, header: int, after: int, is_label: Callable[[Cell], object]) -> Iterator[int]:
-        """The columns of a matrix, to the right of `after`. Totals and remarks are noted as skipped."""
+    def data_columns(self, header: int, labels: Collection[int], is_label: Callable[[Cell], object]) -> Iterator[int]:
+        """The columns of a matrix besides its labels. Totals, remarks and leading columns are noted as skipped."""
         grid = self.grid
         width = max(map(len, grid.rows[header:]))
-        doubtful = {column for column in range(after + 1, width) if not is_label(grid.cell(header, column))}
+        columns = [column for column in range(width) if column not in labels]
+        doubtful = {column for column in columns if not is_label(grid.cell(header, column))}
+        begin = min({*columns, *labels} - doubtful)
         filled: set[int] = set()
         first_number: dict[int, int] = {}
         for row in grid.filled_rows(header + 1) if doubtful else ():
             for column, cell in enumerate(grid.rows[row]):
                 if cell != "" and column in doubtful and column not in first_number:
                     filled.add(column)
-                    if is_number(cell):
+                    if isinstance(cell, Unreadable) or is_number(cell):
                         first_number[column] = row
-        for column in range(after + 1, width):
+        for column in columns:
             label = grid.cell(header, column)
             if column not in doubtful:
                 yield column
+            elif column < begin and column in filled:
+                self.skip_column(header, column, "stands before the labels")
             elif is_total(label):
                 self.skip_column(header, column, "is a total")
             elif column not in first_number and (column in filled or header_key(text_of(label)) in _REMARKS):
@@ -162,7 +165,11 @@ class Reading:
 
 
 def is_comment(text: str) -> bool:
-    return text.startswith(("# ", "* ", "//"))
+    return text.startswith(("# ", "* ", "//", "```", "---", "==="))
+
+
+def _is_value(cell: Cell) -> bool:
+    return not isinstance(cell, str) or cell[0].isdigit() or is_number(cell)
 
 
 def read_table(request: TableRequest, content: Content, fill: Callable[[Reading], str]) -> Table[Content]:
@@ -173,6 +180,8 @@ def read_table(request: TableRequest, content: Content, fill: Callable[[Reading]
         if not any(reading.grid.rows):
             raise reading.refusal("E203", f"{reading.title} is empty", None, None)
         summary = fill(reading)
+    except CellError as error:  # In a header's unit.
+        return Table(content, (error.at(request.span),))
     except PlantError as error:
         return Table(content, (*(reading.diagnostics() if reading else ()), *error.diagnostics))
     note = Diagnostic("note", "N200", f"{reading.title} gives {summary}", request.span)
