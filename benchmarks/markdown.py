@@ -63,4 +63,4 @@ def ratio(slow: Sequence[Row], fast: Sequence[Row]) -> str:
         return "-"
     times = sum(row.seconds for row in slow) / sum(row.seconds for row in fast)
     text = f"{times:,.0f}×" if times >= 10 else f"{times:.2g}×"
-    return text if all(row.proved for row in slow) else f"at least {text} (gap: {worst_gap(slow)})"
+    return text if all(row.proved for row in slow) else f"at least {text} ({worst_gap(slow)})"

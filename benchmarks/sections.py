@@ -46,7 +46,7 @@ def table2(bench: Bench) -> Iterator[str]:
     yield (
         f"How many times longer the peers take to prove the same plants, on one thread. `paper` gets the first "
         f"{s.paper_seeds} of each class's seeds and {s.paper_limit:g} s, the others the first {s.peer_seeds} and "
-        f"{s.peer_limit:g} s."
+        f"{s.peer_limit:g} s. In brackets is the gap that was left."
     )
     yield md.table(
         ("Products × slots", *(METHODS[peer] for peer in PEERS)),

@@ -2,7 +2,7 @@
 
 import json
 import math
-import resource
+import re
 import sys
 import time
 from collections.abc import Callable
@@ -10,6 +10,8 @@ from dataclasses import asdict, replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+
+import psutil
 
 import lotsmith
 from benchmarks.run import Point, Report, Row, Run
@@ -65,13 +67,19 @@ def _ours(run: Run, plant: lotsmith.Plant, report: Report) -> lotsmith.Result:
     )
 
 
+def _peak_mb() -> float:
+    """`getrusage` would count the parent's peak too. Away from Linux, the parent's polling has to find the peak."""
+    status = Path("/proc/self/status")
+    peak = re.search(r"VmHWM:\s*(\d+) kB", status.read_text()) if status.exists() else None
+    return int(peak[1]) / 2**10 if peak else psutil.Process().memory_info().rss / 2**20
+
+
 def main(key: str, destination: str) -> None:
     try:
         row = measure(Run.from_key(key))
     except lotsmith.LotsmithError as error:
         row = Row("refused", 0, reason=str(error))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    Path(destination).write_text(json.dumps(asdict(replace(row, peak_mb=peak))))
+    Path(destination).write_text(json.dumps(asdict(replace(row, peak_mb=_peak_mb()))))
 
 
 if __name__ == "__main__":

@@ -42,5 +42,5 @@ def test_a_modelling_tool_writes_the_same_program(tool, tmp_path):
 def test_a_peer_that_times_out_gives_a_ratio_of_at_least():
     ours = [Row("optimal", 0.02, 100, 100)]
     assert markdown.ratio([Row("optimal", 30, 100, 100)], ours) == "1,500×"
-    assert markdown.ratio([Row("feasible", 30, 200, 50)], ours) == "at least 1,500× (gap: 75%)"
+    assert markdown.ratio([Row("feasible", 30, 200, 50)], ours) == "at least 1,500× (75%)"
     assert markdown.ratio([Row("crashed", 30)], ours) == "crashed"

@@ -70,7 +70,7 @@ def _pulp(program: Program, path: Path) -> None:
     problem = pulp.LpProblem("plant")
     bounds = zip(program.lower.tolist(), program.upper.tolist(), program.integer.tolist(), strict=True)
     columns = [
-        pulp.LpVariable(f"x{j}", lower, upper if upper < np.inf else None, "Integer" if integer else "Continuous")
+        problem.add_variable(f"x{j}", lower, upper if upper < np.inf else None, "Integer" if integer else "Continuous")
         for j, (lower, upper, integer) in enumerate(bounds)
     ]
     problem += pulp.LpAffineExpression(

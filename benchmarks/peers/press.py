@@ -26,7 +26,7 @@ class Press:
         ]
         self.unmade_net, self.target, self.most_runs = (np.zeros((len(products), self.slots), int) for _ in range(3))
         for k, product in enumerate(products):
-            due = np.cumsum(product.demand_until(self.slots + product.coverage_slots), dtype=int)
+            due = np.array(product.demand_until(self.slots + product.coverage_slots), dtype=np.int64).cumsum()
             self.unmade_net[k] = int(product.stock) - due[: self.slots]
             self.target[k] = due[product.coverage_slots :] - due[: self.slots]
             self.most_runs[k] = np.maximum((int(product.buffer or 0) - self.unmade_net[k]) // self.rate[k], 0)

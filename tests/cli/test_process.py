@@ -59,16 +59,12 @@ def test_bad_usage_has_status_2_and_still_prints_json(cli, arguments, word):
 
 
 def test_errors_in_a_plant_are_located_in_json(cli):
-    Path("bad.plant").write_text(Path("first.plant").read_text().replace("-> White", "-> Wite"))
+    text = Path("first.plant").read_text().replace("-> White", "-> Wite")
+    Path("bad.plant").write_text(text)
     run = cli("check", "bad.plant", "--json")
     [found] = run.json["diagnostics"]
-    assert (run.status, found["severity"], found["file"], found["line"], found["column"]) == (
-        2,
-        "error",
-        "bad.plant",
-        14,
-        8,
-    )
+    assert (run.status, found["severity"], found["file"]) == (2, "error", "bad.plant")
+    assert text.splitlines()[found["line"] - 1][found["column"] - 1 :].startswith("Wite")
     assert "\x1b" not in run.err
 
 
