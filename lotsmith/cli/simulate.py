@@ -15,19 +15,19 @@ MOST_NOISE = 2
 
 def simulate(
     file: common.PlantArgument,
-    runs: Annotated[int, typer.Option(metavar="N", min=1, max=100_000, help="The days to play.")] = 10,
+    runs: Annotated[int, typer.Option(metavar="N", min=1, max=100_000, help="The days to play.")] = 30,
     noise: Annotated[
         float, typer.Option(metavar="SHARE", help="How far an hour's demand strays: a standard deviation.")
     ] = 0.25,
     scrap: Annotated[
         str, typer.Option(metavar="DURATION", help="Running time lost to scrap after a changeover, on average.")
     ] = "2min",
-    every: Annotated[str, typer.Option(metavar="DURATION", help="The interval between replans.")] = "2h",
+    every: Annotated[str, typer.Option(metavar="DURATION", help="The interval between replans.")] = "1h",
     batch: Annotated[
         str | None, typer.Option(metavar="DURATION", help="Kanban's standard batch; by default its best.")
     ] = None,
     outputs: study.OutputsOption = None,
-    time_limit: common.TimeLimitOption = 3,
+    time_limit: common.TimeLimitOption = 5,
     threads: study.ThreadsOption = 1,
     memory: common.MemoryOption = None,
     seed: common.SeedOption = 0,
@@ -43,7 +43,7 @@ def simulate(
 
     Examples:
       lotsmith simulate press.plant
-      lotsmith simulate press.plant --runs 30 --every 1h --batch 4h -o policies.html
+      lotsmith simulate press.plant --runs 50 --every 30min --batch 4h -o policies.html
     """
     from lotsmith.studies.floor import Draws
     from lotsmith.studies.simulate import NoMorningPlanError

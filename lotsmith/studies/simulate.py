@@ -129,7 +129,7 @@ class Simulation:
         difference, kanban = self.estimate("objective", "replan", "kanban"), self.estimate("objective", "kanban").value
         if difference.low is None or difference.high is None or difference.low <= 0 <= difference.high:
             return f"In {counted(len(self.days), 'day')}, replanning and the Kanban rule do not clearly differ in cost."
-        share = f" ({abs(difference.value) / kanban:.0%})" if min(kanban, kanban + difference.value) > 0 else ""
+        share = f" ({abs(difference.value) / kanban:.1%})" if min(kanban, kanban + difference.value) > 0 else ""
         side = "less" if difference.value < 0 else "more"
         return f"Replanning costs {number(abs(difference.value))}{share} {side} per day than the Kanban rule."
 
