@@ -37,7 +37,7 @@ def find_deadlines(stock: Stock) -> Deadlines:
     # A state has made all that was due, so only a later time with more excess than its own can fail.
     excess = due.sum(axis=0) - np.arange(slots + 1)
     highest_later = np.maximum.accumulate(excess[::-1])[::-1]
-    return Deadlines(due, np.searchsorted(-highest_later, -excess) - 1, np.empty(slots + 1, dtype=np.int32))
+    return Deadlines(due, np.searchsorted(-highest_later, -excess) - 1)
 
 
 def bucket_count(graph: Graph) -> int:
@@ -79,10 +79,9 @@ def run_beam(
     states = min((slots + 3) * (width + 1), max(memory_bytes // 2 // ANCESTOR.itemsize, 2 * slots + 2), 2**31 - 1)
     layer_start = np.full(slots + 2, np.iinfo(np.int64).max)
     layer_start[0] = 0
-    index = np.empty(4 * len(queue.scratch), dtype=np.int32)
-    pool = Pool(
-        words.view(np.uint16), words, np.empty(states, ANCESTOR), layer_start, np.zeros(slots + 1, np.int64), index
-    )
+    seen = np.empty(4 * len(queue.scratch), dtype=np.int32)
+    ring_shift, owed = np.zeros(slots + 1, np.int64), np.empty(slots + 1, np.int32)
+    pool = Pool(words.view(np.uint16), words, np.empty(states, ANCESTOR), layer_start, ring_shift, seen, owed)
     words[0] = 0
     offer_roots(graph, tables, queue, pool.counts, words, constant)
     reached = advance(graph, tables, queue, pool, deadlines, width, cutoff, halt)

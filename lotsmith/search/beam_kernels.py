@@ -10,7 +10,7 @@ import numpy as np
 
 from lotsmith.model.machine_ir import RUN_KIND, Floats, Integers
 from lotsmith.search.graph import Graph
-from lotsmith.search.jit import inlined, kernel, routine
+from lotsmith.search.jit import inlined, kernel, routine, signed, unsigned
 from lotsmith.search.tables import Tables
 
 # `mode` is configuration × kinds + kind. A root's parent is -1.
@@ -36,7 +36,8 @@ class Pool(NamedTuple):
     ancestry: np.ndarray  # [states]
     layer_start: Integers  # [T + 2]
     ring_shift: Integers  # [T + 1] A state's place in the ring, less its number.
-    index: np.ndarray  # A hash table of one layer's states.
+    seen: np.ndarray  # A hash table of one layer's states.
+    owed: np.ndarray  # [T + 1] Scratch for the deadlines.
 
 
 class Deadlines(NamedTuple):
@@ -44,14 +45,13 @@ class Deadlines(NamedTuple):
 
     due: np.ndarray  # [K, T + 1] Run slots needed by each time.
     tight_until: Integers  # [T + 1] The last time at which that can fail, seen from each time.
-    owed: np.ndarray  # [T + 1] Scratch.
 
 
 @inlined
 def _value(tables: Tables, k: int, t: int, n: int, node: int) -> float:
-    k, t = np.uint64(k), np.uint64(t)
+    k, t = unsigned(k), unsigned(t)
     if tables.row[k, t, 1] <= n < tables.row[k, t, 2]:
-        return tables.value[np.uint64(node * len(tables.run_cost) + tables.row[k, t, 0] + n)]
+        return tables.value[unsigned(node * len(tables.run_cost) + tables.row[k, t, 0] + n)]
     return np.inf
 
 
@@ -61,7 +61,7 @@ def _others(tables: Tables, counts: np.ndarray, t: int, mounted: int, away: int)
     total = tables.machine_value[t, mounted]
     for k in range(len(tables.row)):
         if k != mounted:
-            total += _value(tables, k, t, np.int64(counts[k]), away)
+            total += _value(tables, k, t, signed(counts[k]), away)
     return total
 
 
@@ -149,8 +149,8 @@ def expand(
     mask = len(queue.size) - 1
     for i in range(len(parents)):
         runs = counts[i]
-        a, kind = divmod(np.int64(runs[count]), away)
-        n = np.int64(runs[a])
+        a, kind = divmod(signed(runs[count]), away)
+        n = signed(runs[a])
         own, rest = _value(tables, a, t, n, kind), _others(tables, runs, t, a, away)
         spent = parents[i].estimate - own - rest
         for target in range(away):
@@ -176,10 +176,10 @@ def expand(
             change = graph.changeover_cost[a, b] + graph.toll[t, graph.changeover_class[a, b]]
             if change == np.inf or not graph.leaves[a, b, kind]:
                 continue
-            arrival, m = t + graph.changeover_slots[a, b], np.int64(runs[b])
+            arrival, m = t + graph.changeover_slots[a, b], signed(runs[b])
             if arrival >= slots:
                 estimate = spent + change + _others(tables, runs, slots, b, away) + _value(tables, b, slots, m, away)
-                _offer(queue, words, slots, estimate, first + i, b * away, 0)
+                _offer(queue, words, slots, estimate, first + i, b * away, signed(0))
                 continue
             others = floor - _value(tables, b, t, m, away)
             for target in range(away):
@@ -202,15 +202,14 @@ def offer_roots(
     for root in range(len(graph.roots)):
         t, k, kind, made = graph.roots[root, 0], graph.roots[root, 1], graph.roots[root, 2], graph.roots[root, 3]
         remaining = _value(tables, k, t, made, kind) + _others(tables, zeros[0], t, k, kinds)
-        _offer(queue, words, t, constant + graph.root_cost[root] + remaining, -1, k * kinds + kind, made)
+        _offer(queue, words, t, constant + graph.root_cost[root] + remaining, signed(-1), k * kinds + kind, made)
 
 
 @inlined
-def _fits(deadlines: Deadlines, counts: np.ndarray, t: int) -> bool:
+def _fits(deadlines: Deadlines, owed: np.ndarray, counts: np.ndarray, t: int) -> bool:
     ahead = deadlines.tight_until[t] - t
     if ahead <= 0:
         return True
-    owed = deadlines.owed[:ahead]
     for later in range(ahead):
         owed[later] = -1 - later
     for k in range(len(deadlines.due)):
@@ -220,7 +219,7 @@ def _fits(deadlines: Deadlines, counts: np.ndarray, t: int) -> bool:
     worst = np.int32(0)
     for later in range(ahead):
         worst = max(worst, owed[later])
-    return worst <= 0
+    return bool(worst <= 0)
 
 
 @routine
@@ -232,7 +231,7 @@ def _merge(queue: Queue, pool: Pool, deadlines: Deadlines, t: int, place: int, k
     while 1 << bits < 2 * queue.size[bucket]:
         bits += 1
     for entry in range(1 << bits):
-        pool.index[entry] = -1
+        pool.seen[entry] = -1
     kept, born = 0, 0
     for i in range(queue.size[bucket]):
         candidate, here = candidates[i], place + kept
@@ -240,26 +239,28 @@ def _merge(queue: Queue, pool: Pool, deadlines: Deadlines, t: int, place: int, k
         while candidate.parent >= pool.layer_start[born + 1]:
             born += 1
         for word in range(width):
-            words[here, word] = words[candidate.parent + pool.ring_shift[born], word] if candidate.parent >= 0 else np.uint64(0)
+            words[here, word] = (
+                words[candidate.parent + pool.ring_shift[born], word] if candidate.parent >= 0 else unsigned(0)
+            )
         pool.counts[here, candidate.mode // kinds] += candidate.made
         pool.counts[here, count] = candidate.mode
-        digest = np.uint64(0)
+        digest = unsigned(0)
         for word in range(width):
-            digest = ((digest ^ (digest >> np.uint64(29))) + words[here, word]) * np.uint64(0x9E3779B97F4A7C15)
-        entry = np.int64(digest >> np.uint64(64 - bits))
-        while pool.index[entry] >= 0:
+            digest = ((digest ^ (digest >> unsigned(29))) + words[here, word]) * unsigned(0x9E3779B97F4A7C15)
+        entry = signed(digest >> unsigned(64 - bits))
+        while pool.seen[entry] >= 0:
             word = 0
-            while word < width and words[place + pool.index[entry], word] == words[here, word]:
+            while word < width and words[place + pool.seen[entry], word] == words[here, word]:
                 word += 1
             if word == width:
                 break
             entry = (entry + 1) & ((1 << bits) - 1)
-        twin = pool.index[entry]
+        twin = pool.seen[entry]
         if twin >= 0:
             if candidate.estimate < candidates[twin].estimate:
                 candidates[twin] = candidate
-        elif _fits(deadlines, pool.counts[here], t):
-            pool.index[entry], candidates[kept] = kept, candidate
+        elif _fits(deadlines, pool.owed, pool.counts[here], t):
+            pool.seen[entry], candidates[kept] = kept, candidate
             kept += 1
     queue.size[bucket] = kept
 
@@ -275,9 +276,9 @@ def advance(
     cutoff: float,
     halt: Integers,
 ) -> int:
-    """Searches from the roots in the queue, with at most `width` states for each time. Returns the time reached: T + 1 at the end."""
+    """Searches on from the queue, with `width` states for each time. Returns the time reached: T + 1 at the end."""
     slots, kinds = len(graph.toll), graph.length.shape[1] - 1
-    place, opened = 0, slots
+    place, opened = signed(0), slots
     for root in graph.roots:
         opened = min(opened, root[0])
     for t in range(slots + 1):

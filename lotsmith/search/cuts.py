@@ -8,32 +8,45 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.outcome import Limits
 from lotsmith.model.plant import Weights
+from lotsmith.search.choose import choose_search
 from lotsmith.search.cut import Cut
 from lotsmith.search.graph import ARRIVE, LEAVE
-from lotsmith.search.part import Budget, independent_parts, restricted
+from lotsmith.search.part import independent_parts, restricted
+from lotsmith.search.priced_search import PricedSearch
 from lotsmith.search.relaxation import Relaxation
+from lotsmith.search.rounds import run_rounds, share_budget
+
+# Effort is counted and not timed, so that a plant always compiles to the same bytes.
+MOST_ROUNDS = 9
+MOST_CELLS_SWEPT = 1.5e9
 
 
 def price_cuts(ir: IR, weights: Weights, limits: Limits) -> list[Cut]:
-    deadline = time.monotonic() + limits.seconds
-    halt = np.zeros(1, dtype=np.int64)
-    cuts = []
-    for m, (machine, stock) in enumerate(zip(ir.machines, ir.stocks)):
-        relaxation = Relaxation(machine, stock, weights)
-        bound = relaxation.evaluate()
-        found = relaxation.search(1, math.inf, 2**28, halt)
-        if not found.route:
-            continue
-        cost = found.cost
-        bound = relaxation.price_time((cost - bound) / ir.slots, halt)
-        for steps in (40, 80, 160, 320, 600, 1200):
-            cost = min(cost, relaxation.search(steps // 4, cost, 2**28, halt).cost)
-            if limits.stop.is_set() or time.monotonic() > deadline or cost - bound < 1e-6:
-                break
-            relaxation.walk(steps, cost - bound, halt)
-            bound = max(bound, relaxation.evaluate())
-        cuts += _cuts_of(m, relaxation)
-    return cuts
+    """There are none for a part of the plant that is too large to price."""
+    groups = independent_parts(ir)
+    budget = share_budget(limits, len(groups))
+    searches = [(group, choose_search(restricted(ir, group), weights, budget)) for group in groups]
+    priced = {search: group for group, search in searches if isinstance(search, PricedSearch)}
+    if priced:
+        run_rounds(list(priced), time.monotonic() + limits.seconds, limits, advance=_price_without_narrowing)
+    cuts = [
+        cut
+        for search, group in priced.items()
+        if search.relaxed > -math.inf
+        for m, relaxation in zip(group, search.relaxations, strict=True)
+        for cut in _cuts_of(m, relaxation)
+    ]
+    return sorted(cuts, key=lambda cut: cut.machine)
+
+
+def _price_without_narrowing(search: PricedSearch) -> None:
+    """Cuts must hold for every plan, not only for the good ones."""
+    search.rounds += 1
+    search.improve_prices()
+    swept = sum(relaxation.steps * len(relaxation.tables.run_cost) for relaxation in search.relaxations)
+    search.exhausted = search.rounds == MOST_ROUNDS or 2 * swept > MOST_CELLS_SWEPT
+    if search.goes_on and not search.exhausted:
+        search.find_plans()
 
 
 def _cuts_of(m: int, relaxation: Relaxation) -> list[Cut]:

@@ -5,31 +5,37 @@ a call. Numba's cache watches only a kernel's own file, so kernels that call eac
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# An unsigned index skips the test for negative ones. Never mix the two in arithmetic: Numba makes that a float.
+unsigned = cast(Callable[[Any], int], np.uint64)
+# Also keeps a constant from compiling a routine once more for its own value.
+signed = cast(Callable[[Any], int], np.int64)
+
+_compile: Any = partial(cast(Any, numba.njit), _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
 
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It releases the GIL."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    try:
+    compiled = _compile(nogil=True)(function)
+    # Where no folder is writable, each process compiles for itself.
+    with suppress(RuntimeError):
         compiled.enable_caching()
-    except RuntimeError:
-        # No folder is writable, so each process compiles for itself.
-        return cast(Function, compiled)
     return cast(Function, compiled)
 
 
 def routine(function: Function) -> Function:
     """A function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _compile(no_cpython_wrapper=True)(function))
 
 
 def inlined(function: Function) -> Function:
     """A routine of the inner loops."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, _compile(no_cpython_wrapper=True, forceinline=True)(function))

@@ -51,6 +51,7 @@ class JointBeam:
         self.estimate = np.zeros(1)
         self.mix = np.random.default_rng(0).integers(2**63, size=self.edges[-1] // 4, dtype=np.uint64) | np.uint64(1)
         self.turns: list[_Turn] = []
+        self.cost = math.inf
         self.bound = cutoff  # On the plans that the pass did not see.
 
     def run(self, relaxed: float, halt: Integers) -> list[Plan] | None:
@@ -66,7 +67,8 @@ class JointBeam:
                 self._decide(m, t)
             spare = self.units - self._held(t)
             self.estimate = np.where((spare >= 0).all(axis=1), self.estimate + spare @ self.price[t], np.inf)
-        return self._plans(int(self.estimate.argmin())) if (self.estimate < self.cutoff).any() else None
+        self.cost = float(self.estimate.min(initial=math.inf))
+        return self._plans(int(self.estimate.argmin())) if self.cost < self.cutoff else None
 
     def _field(self, m: int, field: int) -> int:
         return self.edges[m + 1] - 4 + field

@@ -10,7 +10,9 @@ from numba.core import event
 from lotsmith.model.ir import expand
 from lotsmith.model.outcome import Progress
 from lotsmith.model.plant import Changeover, Configuration, Machine, Plant, Product, Time
+from lotsmith.search.anneal import Annealer
 from lotsmith.search.joint import JointBeam
+from lotsmith.search.prices import smooth
 from lotsmith.search.relaxation import Relaxation
 
 NOTICE = "Compiling the search. This happens once, and takes about 20 seconds."
@@ -29,13 +31,16 @@ class _Announcer(event.Listener):
         """Only the start is of interest."""
 
 
-def prepare(report: Callable[[Progress], None] = lambda progress: None) -> None:
+def prepare(report: Callable[[Progress], None] = lambda progress: None, shared_resources: bool = True) -> None:
+    """Without `shared_resources`, it leaves out the kernels that only shops need."""
     with event.install_listener("numba:compile", _Announcer(report)):
-        _call_each_kernel()
+        _call_machine_kernels()
+        if shared_resources:
+            _call_shop_kernels()
 
 
 @cache
-def _call_each_kernel() -> None:
+def _call_machine_kernels() -> Relaxation:
     plant = Plant(
         Time(2),
         products=tuple(Product(name, rate=1, demand_rate=1) for name in "AB"),
@@ -47,7 +52,16 @@ def _call_each_kernel() -> None:
     relaxation = Relaxation(ir.machines[0], ir.stocks[0], ir.levels[0])
     relaxation.walk(1, 1.0, halt)
     relaxation.evaluate()
-    relaxation.narrow(1e9)
-    bound = relaxation.evaluate()
+    relaxation.narrow(1e9, halt)
+    relaxation.evaluate()
     relaxation.search(1, np.inf, 2**20, halt)
-    JointBeam([relaxation], np.ones(0, dtype=np.int64), np.zeros((2, 0)), 1, np.inf).run(bound, halt)
+    return relaxation
+
+
+@cache
+def _call_shop_kernels() -> None:
+    relaxation, halt = _call_machine_kernels().fork(), np.zeros(1, dtype=np.int64)
+    no_units = np.zeros((2, 0), dtype=np.int64)
+    plans = JointBeam([relaxation], no_units[0], np.zeros((2, 0)), 1, np.inf).run(relaxation.evaluate(), halt)
+    Annealer([relaxation], 0.0, 1.0).improve(dict(enumerate(plans or ())), no_units, 1, 1.0, 0, halt)
+    smooth(np.zeros(1), np.zeros(1), 1, 1.0)

@@ -1,80 +1,80 @@
 """The search on one machine: better prices, then a wider beam, until the plan is proved."""
 
-import math
+from collections.abc import Sequence
 from functools import cached_property
 
-from lotsmith.search.beam import widest_beam
-from lotsmith.search.part import PartSearch
-from lotsmith.search.plan import plan_of_moves
+from lotsmith.search.beam import Pass, widest_beam
+from lotsmith.search.priced_search import PricedSearch
 from lotsmith.search.relaxation import Relaxation
 
-FIRST_WIDTH = 8
-FIRST_STEPS = 40
-# Rounds at the widest beam that memory allows, in case better prices make it enough.
-LAST_TRIES = 3
-import os
-
-DEBUG = os.environ.get("DBG")
-import time
+FIRST_WIDTH, WIDTH_GROWTH = 8, 3
+FIRST_STEPS, STEP_GROWTH, MOST_STEPS = 30, 1.7, 4000
+# The best prices for the bound make the beam put work off, as if the machine would be free later. So from this round
+# on, a narrower beam looks for plans with all prices raised by each of these factors in turn.
+FIRST_WARY_ROUND, WARINESS, MOST_WARY_WIDTH = 4, (1.3, 2.5, 1.15, 1.7), 4000
 
 
-class MachineSearch(PartSearch):
-    rounds = 0
-    rounds_at_full_width = 0
-    relaxed = -math.inf  # The bound of the prices alone.
-
+class MachineSearch(PricedSearch):
     @cached_property
     def relaxation(self) -> Relaxation:
         return Relaxation(self.ir.machines[0], self.ir.stocks[0], self.weights)
 
-    def advance(self) -> None:
-        self.rounds += 1
+    @property
+    def relaxations(self) -> Sequence[Relaxation]:
+        return [self.relaxation]
+
+    @property
+    def typical_gap(self) -> float:
+        return self.relaxation.typical_cost * self.ir.slots
+
+    def evaluate(self) -> None:
+        self.take_relaxed(self.relaxation.evaluate())
+
+    def improve_prices(self) -> None:
+        relaxation, halt = self.relaxation, self.budget.halt
         if self.rounds == 1:
-            self._begin()
-            return
-        relaxation = self.relaxation
-        t0 = time.thread_time()
-        relaxation.walk(int(FIRST_STEPS * 1.7 ** (self.rounds - 2)), self._gap(), self.budget.halt)
-        self._take(relaxation.evaluate())
-        t1 = time.thread_time()
-        if self.plans is not None and not self.settled and not self.halted:
-            relaxation.narrow(self.cutoff - self.relaxed + self.noise)
-            self._take(relaxation.evaluate())
-        t2 = time.thread_time()
-        self._search(int(FIRST_WIDTH * 3 ** (self.rounds - 1)))
-        if DEBUG:
-            print(
-                f"  steps {relaxation.steps} cost {self.cost:.1f} relaxed {self.cost - self.relaxed:.1f} gap {self.cost - self.bound:.1f} cells {len(relaxation.tables.run_cost)} states {self.states} t {t1 - t0:.4f} {t2 - t1:.4f} {time.thread_time() - t2:.4f}",
-                flush=True,
-            )
+            self.evaluate()
+            self._offer_all([relaxation.search(1, self.cutoff, self.budget.memory_bytes, halt)])
+        if self.goes_on and (self.rounds == 1 or (relaxation.steps > 2 * FIRST_STEPS and self.prices_are_too_large)):
+            self.take_relaxed(relaxation.price_time(self.gap / self.ir.slots, halt))
+        if self.goes_on and self.rounds > 1:
+            relaxation.walk(int(min(FIRST_STEPS * STEP_GROWTH ** (self.rounds - 2), MOST_STEPS)), self.gap, halt)
+            self.evaluate()
 
-    def _begin(self) -> None:
-        self._take(self.relaxation.evaluate())
-        self._search(1)
-        if not self.settled and not self.halted:
-            self._take(self.relaxation.price_time(self._gap() / self.ir.slots, self.budget.halt))
-            self._search(FIRST_WIDTH)
+    def find_plans(self) -> None:
+        self._run_beams(FIRST_WIDTH * self.rounds**2)
 
-    def _gap(self) -> float:
-        return self.relaxation.typical_cost * self.ir.slots if self.plans is None else self.cost - self.best_relaxed
+    def search(self) -> None:
+        width = FIRST_WIDTH * WIDTH_GROWTH ** (self.rounds - 1)
+        self.raise_bound(self._run_beams(width))
+        self.note_width(width >= self._widest)
 
-    best_relaxed = -math.inf
-    states = 0
+    @property
+    def _beam_bytes(self) -> int:
+        return self.budget.memory_bytes - 2 * sum(table.nbytes for table in self.relaxation.tables)
 
-    def _take(self, relaxed: float) -> None:
-        self.relaxed, self.best_relaxed = relaxed, max(relaxed, self.best_relaxed)
-        self.raise_bound(relaxed, self.relaxation.price_size)
+    @property
+    def _widest(self) -> int:
+        return widest_beam(self.relaxation.graph, self._beam_bytes * 7 // 8)
 
-    def _search(self, width: int) -> None:
-        if self.settled or self.halted:
-            return
-        relaxation = self.relaxation
-        memory = self.budget.memory_bytes - sum(table.nbytes for table in relaxation.tables)
-        widest = widest_beam(relaxation.graph, memory)
-        found = relaxation.search(min(width, widest), self.cutoff, memory, self.budget.halt)
-        if found.route:
-            self.offer([plan_of_moves(relaxation.machine, *found.route)])
-        self.raise_bound(found.bound, 0)
-        self.states = found.states
-        self.rounds_at_full_width += width >= widest
-        self.out_of_memory = self.rounds_at_full_width >= LAST_TRIES
+    def _run_beams(self, width: int) -> float:
+        """Returns a bound on the plans that the beam did not see."""
+        cutoff, halt, memory, width = self.cutoff, self.budget.halt, self._beam_bytes, min(width, self._widest)
+
+        def run(wariness: float) -> Pass:
+            if wariness == 1:
+                return self.relaxation.search(width, cutoff, memory * 7 // 8, halt)
+            wary = self.relaxation.fork()
+            wary.guide.fare[:] *= wariness
+            wary.evaluate()
+            return wary.search(max(min(width // 3, self._widest // 7, MOST_WARY_WIDTH), 1), cutoff, memory // 8, halt)
+
+        wary = [WARINESS[self.rounds % len(WARINESS)]] if self.rounds >= FIRST_WARY_ROUND else []
+        passes = self.budget.each(run, [1.0, *wary])
+        self._offer_all(passes)
+        return passes[0].bound
+
+    def _offer_all(self, passes: list[Pass]) -> None:
+        for found in passes:
+            if found.route:
+                self.offer([self.relaxation.plan_of(found.route)], found.cost)

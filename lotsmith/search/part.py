@@ -2,8 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +17,9 @@ from lotsmith.search.plan import Plan, as_vector, terms_of_plan
 # Floating-point error in a bound or an estimate, relative to the largest numbers that went into it.
 NOISE = 1e-14
 
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
 
 @dataclass(frozen=True, eq=False)
 class Budget:
@@ -22,6 +27,13 @@ class Budget:
     halt: Integers  # [1] Kernels return as soon as this is set.
     threads: int = 1
     seed: int = 0
+
+    def each(self, work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+        """Works on the items side by side. The answers do not depend on the number of threads."""
+        if min(self.threads, len(items)) <= 1:
+            return [work(item) for item in items]
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(work, items))
 
 
 def independent_parts(ir: IR) -> list[list[int]]:
@@ -67,9 +79,10 @@ class PartSearch(ABC):
         self.plans: Sequence[Plan] | None = None
         self.terms: Floats | None = None
         self.cost = math.inf
-        self.bound, self.dearest = cost_range(ir, weights)
-        self.noise = self._plain_noise = NOISE * 10 * (self.dearest - self.bound)
-        self.out_of_memory = False
+        self.cheapest, self.dearest = cost_range(ir, weights)
+        self.bound = self.cheapest
+        self.noise = self.plain_noise = NOISE * 10 * (self.dearest - self.cheapest)
+        self.exhausted = False  # More rounds would need more memory.
 
     @abstractmethod
     def advance(self) -> None:
@@ -88,18 +101,24 @@ class PartSearch(ABC):
         return self.bound >= self.cutoff
 
     @property
-    def halted(self) -> bool:
-        return bool(self.budget.halt[0])
+    def goes_on(self) -> bool:
+        return not self.settled and not self.budget.halt[0]
 
-    def offer(self, plans: Sequence[Plan]) -> None:
+    def offer(self, plans: Sequence[Plan], expected_cost: float | None = None) -> None:
+        """Keeps a better plan. If the search costed it differently, no proof of the search's could be trusted."""
         terms = np.sum(
             [terms_of_plan(*one) for one in zip(self.ir.machines, self.ir.stocks, plans, strict=True)], axis=0
         )
         cost = float(terms @ as_vector(self.weights))
+        if expected_cost is not None:
+            # After `start: any`, a route may pay for a first changeover that its plan does without.
+            spared = max(machine.changeover_cost.max() * (len(machine.openings) > 1) for machine in self.ir.machines)
+            margin = 1000 * self.noise + 1e-9 * abs(cost)
+            if not -margin <= expected_cost - cost <= margin + spared * self.weights.changeover_cost * len(plans):
+                raise RuntimeError(f"the search costed a plan of {cost} at {expected_cost}; please report this fault")
         if self.plans is None or cost < self.cost - self.noise:
             self.plans, self.terms, self.cost = plans, terms, cost
 
-    def raise_bound(self, bound: float, price_size: float) -> None:
-        """Takes a bound on the plans below the cutoff, which was worked out with prices up to that size."""
-        self.noise = max(self.noise, self._plain_noise + NOISE * price_size)
+    def raise_bound(self, bound: float) -> None:
+        """Takes a bound on the plans below the cutoff."""
         self.bound = max(self.bound, bound)

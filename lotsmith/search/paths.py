@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.machine_ir import IDLE_KIND, RUN_KIND, Floats, Integers
+from lotsmith.model.machine_ir import IDLE_KIND, RUN_KIND, Floats
 from lotsmith.search.graph import ARRIVE, LEAVE, Graph
-from lotsmith.search.jit import inlined, kernel, routine
+from lotsmith.search.jit import inlined, kernel, routine, signed, unsigned
 from lotsmith.search.lanes import LANES, least, load, spread, store
 from lotsmith.search.tables import Band, Tables
 
@@ -131,7 +131,7 @@ def _start(graph: Graph, tables: Tables, fare: Floats, k: int, root: int) -> tup
 def _trace(graph: Graph, tables: Tables, paths: Paths, k: int) -> float:
     """Follows a configuration's shortest path, counts its arrivals and departures, and returns its value."""
     away, slots, value = graph.length.shape[1] - 1, graph.stay_cost.shape[1], tables.value
-    shortest, chosen = np.inf, 0
+    shortest, chosen = np.inf, signed(0)
     for root in range(len(graph.roots) + 1):
         cost, t, n, node = _start(graph, tables, paths.fare, k, root)
         if cost < np.inf and cost + value[_place(tables, k, t, n, node)] < shortest:
@@ -159,10 +159,10 @@ def _trace(graph: Graph, tables: Tables, paths: Paths, k: int) -> float:
 @inlined
 def _change(graph: Graph, tables: Tables, t: int, a: int, b: int) -> float:
     """The machine's value if it begins a changeover now."""
-    end = min(np.uint64(t + graph.changeover_slots[a, b]), np.uint64(len(graph.toll)))
+    end = min(unsigned(t + graph.changeover_slots[a, b]), unsigned(len(graph.toll)))
     return (
         graph.changeover_cost[a, b]
-        + graph.toll[t, np.uint64(graph.changeover_class[a, b])]
+        + graph.toll[t, unsigned(graph.changeover_class[a, b])]
         + tables.arrival_value[end, b]
     )
 
@@ -220,7 +220,7 @@ def evaluate(graph: Graph, tables: Tables, paths: Paths) -> float:
 
 @kernel
 def narrow(graph: Graph, tables: Tables, paths: Paths, slack: float, reached: Floats, band: Band) -> None:
-    """Keeps the cells on paths within `slack` of each configuration's shortest. `reached` is all infinity, as `value`."""
+    """Keeps the cells on paths within `slack` of the shortest. `reached` is shaped as the values, and infinite."""
     slots, nodes = len(graph.toll), graph.length.shape[1]
     for k in range(len(graph.length)):
         limit, most = paths.value[k] + slack, 0

@@ -1,5 +1,6 @@
 """One machine's plan as arrays, and what it costs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,13 +21,20 @@ class Plan:
     kind: Integers  # [T]
     source: Integers  # [T] Where a changeover comes from; otherwise the configuration again.
 
-    def resources_held(self, machine: MachineIR) -> Flags:
-        """[T, resources]"""
-        return machine.uses[self.source, self.configuration]
+    def running(self, configurations: int) -> Flags:
+        """[K, T]"""
+        return np.where(self.kind == RUN_KIND, self.configuration, -1) == np.arange(configurations)[:, None]
 
     def segment_starts(self) -> Integers:
         changes = (self.configuration[1:] != self.configuration[:-1]) | (self.kind[1:] != self.kind[:-1])
         return np.concatenate([[0], changes.nonzero()[0] + 1])
+
+
+def units_held(machines: Sequence[MachineIR], plans: Sequence[Plan]) -> Integers:
+    """[T, resources]"""
+    return np.sum(
+        [machine.uses[plan.source, plan.configuration] for machine, plan in zip(machines, plans, strict=True)], axis=0
+    )
 
 
 def plan_of_moves(machine: MachineIR, times: Integers, modes: Integers) -> Plan:
@@ -75,7 +83,7 @@ def as_vector(weights: Weights) -> Floats:
 
 def terms_of_plan(machine: MachineIR, stock: StockIR, plan: Plan) -> Floats:
     """In the order of TERMS."""
-    running = np.where(plan.kind == RUN_KIND, plan.configuration, -1) == stock.configuration[:, None]
+    running = plan.running(len(machine.configurations))[stock.configuration]
     net = stock.unmade_net + stock.rate[:, None] * running.cumsum(axis=1)
     on_hand = np.maximum(net, 0)
     return np.array(

@@ -26,87 +26,88 @@ class Pace(NamedTuple):
 
     shared: float  # The first step on the shared price, relative to that price.
     shared_fall: float  # Steps shrink as this power of 1 + step / half_life.
-    shared_wide: float
+    shared_wide: float  # The weight of the far-reaching part of a shared step.
     own: float  # The same for each configuration's own prices.
     own_fall: float
     own_delay: float  # Own steps grow in over this many steps, while the shared price finds its level.
     half_life: float
-    inertia: float  # The new step's part in the direction.
+    response: float  # The new step's part in the direction.
     mounted_wide: float  # This and the next five weigh the parts of an own step against that on being mounted.
     arrive: float
     arrive_near: float
     arrive_wide: float
     leave: float
     leave_near: float
-    near: float
+    near: float  # This and the next four are reaches.
     wide: float
     shared_near: float
+    shared_far: float
     scale_reach: float
-    mean_floor: float  # Where machine time is free, steps go by its mean price
-    gap_floor: float  # and by the gap per slot.
-    clip: float
+    mean_floor: float  # Where machine time is free, steps go by these parts of its mean price,
+    gap_floor: float  # of the gap per slot,
+    entry_floor: float  # and of the price of a visit.
+    clip: float  # Damps a large disagreement.
     memory: float  # The average covers about the last 1 / memory of the steps.
 
 
-# Fitted by an evolution strategy on generated plants, for changeovers that take time and for those that only cost.
+# Fitted on generated plants, for changeovers that take time and for those that only cost.
 TIMED_PACE = Pace(
-    **{
-        **dict(
-            shared=1.0,
-            shared_fall=1.0,
-            shared_wide=0.5,
-            own=0.2,
-            own_fall=1.0,
-            own_delay=20.0,
-            half_life=40.0,
-            inertia=0.15,
-            mounted_wide=1.0,
-            arrive=10.0,
-            arrive_near=60.0,
-            arrive_wide=500.0,
-            leave=3.0,
-            leave_near=10.0,
-            near=5.0,
-            wide=60.0,
-            shared_near=2.0,
-            scale_reach=10.0,
-            mean_floor=0.1,
-            gap_floor=0.3,
-            clip=0.5,
-            memory=8.0,
-        )
-    }
+    shared=0.4,
+    shared_fall=0.9,
+    shared_wide=10.0,
+    own=0.13,
+    own_fall=1.0,
+    own_delay=11.0,
+    half_life=12.0,
+    response=0.13,
+    mounted_wide=1.9,
+    arrive=3.4,
+    arrive_near=98.0,
+    arrive_wide=2200.0,
+    leave=2.5,
+    leave_near=6.9,
+    near=14.0,
+    wide=48.0,
+    shared_near=7.9,
+    shared_far=150.0,
+    scale_reach=15.0,
+    mean_floor=0.13,
+    gap_floor=1.0,
+    entry_floor=0.04,
+    clip=0.16,
+    memory=4.9,
 )
 INSTANT_PACE = Pace(
-    **{
-        "shared": 1.21,
-        "shared_fall": 0.983,
-        "shared_wide": 1.09,
-        "own": 0.122,
-        "own_fall": 1.1,
-        "own_delay": 51.8,
-        "half_life": 23.0,
-        "inertia": 0.11,
-        "mounted_wide": 0.195,
-        "arrive": 1.3,
-        "arrive_near": 1.42,
-        "arrive_wide": 8.77,
-        "leave": 1.84,
-        "leave_near": 1.66,
-        "near": 5.01,
-        "wide": 132.0,
-        "shared_near": 3.35,
-        "scale_reach": 4.52,
-        "mean_floor": 0.163,
-        "gap_floor": 0.726,
-        "clip": 0.204,
-        "memory": 7.06,
-    }
+    shared=1.8,
+    shared_fall=1.4,
+    shared_wide=2.5,
+    own=0.078,
+    own_fall=1.2,
+    own_delay=30.0,
+    half_life=9.9,
+    response=0.16,
+    mounted_wide=0.25,
+    arrive=5.6,
+    arrive_near=1.9,
+    arrive_wide=7.8,
+    leave=2.7,
+    leave_near=1.9,
+    near=5.9,
+    wide=77.0,
+    shared_near=3.4,
+    shared_far=77.0,
+    scale_reach=2.4,
+    mean_floor=0.089,
+    gap_floor=3.0,
+    entry_floor=0.01,
+    clip=0.3,
+    memory=7.1,
 )
 
 
-@routine
-def _smooth(values: Floats, smoothed: Floats, slots: int, reach: float) -> None:
+@kernel
+def smooth(values: Floats, smoothed: Floats, slots: int, reach: float) -> None:
+    """Spreads each value over about `reach` slots to either side."""
     weight, level = 1 / (1 + reach), 0.0
     for t in range(slots):
         level = smoothed[t] = (1 - weight) * level + weight * values[t]
@@ -120,9 +121,9 @@ def _shared_step(paths: Paths, drift: Drift, pace: Pace, size: float, gap_per_sl
     """Leaves each slot's scale in scratch row 0, and in row 1 the step on the price of the time from each slot on."""
     count, slots = len(paths.fare), paths.fare.shape[1] - 1
     scale, onward, excess, price = drift.scratch[0], drift.scratch[1], drift.scratch[2], drift.scratch[3]
-    near, wide = drift.scratch[4], drift.scratch[5]
+    near, wide, entry = drift.scratch[4], drift.scratch[5], drift.scratch[6]
     for t in range(slots):
-        excess[t] = price[t] = 0.0
+        excess[t] = price[t] = entry[t] = 0.0
     for k in range(count):
         mounted = 0.0
         for t in range(slots):
@@ -130,19 +131,21 @@ def _shared_step(paths: Paths, drift: Drift, pace: Pace, size: float, gap_per_sl
             mounted += arrived - paths.surplus[k, t, LEAVE]
             excess[t] += mounted
             price[t] += paths.fare[k, t + 1, LEAVE] - paths.fare[k, t, LEAVE]
+            entry[t] += abs(paths.fare[k, t, ARRIVE] + paths.fare[k, t, LEAVE])
             if arrived:
                 for changing in range(max(t - drift.way_in[k], 0), t):
                     excess[changing] += arrived
-    _smooth(price, scale, slots, pace.scale_reach)
-    _smooth(excess, near, slots, pace.shared_near)
-    _smooth(excess, wide, slots, pace.wide)
+    smooth(price, scale, slots, pace.scale_reach)
+    smooth(entry, entry, slots, pace.wide)
+    smooth(excess, near, slots, pace.shared_near)
+    smooth(excess, wide, slots, pace.shared_far)
     mean = 0.0
     for t in range(slots):
         scale[t] = abs(scale[t]) / count
         mean += scale[t] / slots
     onward[slots] = 0.0
     for t in range(slots - 1, -1, -1):
-        scale[t] += pace.gap_floor * gap_per_slot + pace.mean_floor * mean
+        scale[t] += pace.gap_floor * gap_per_slot + pace.mean_floor * mean + pace.entry_floor * entry[t] / count
         pull = near[t] + pace.shared_wide * wide[t]
         onward[t] = onward[t + 1] + size * scale[t] * pull / (1 + pace.clip * abs(pull))
 
@@ -179,8 +182,8 @@ def move_prices(paths: Paths, drift: Drift, pace: Pace, step: int, gap_per_slot:
                 spread = pace.arrive_near * arrive_near + pace.arrive_wide * arrive_wide
                 arrive += here * (pace.arrive * surplus[t, ARRIVE] + spread)
                 leave += here * (pace.leave * surplus[t, LEAVE] + pace.leave_near * leave_near)
-            direction[t, ARRIVE] += pace.inertia * (arrive - direction[t, ARRIVE])
-            direction[t, LEAVE] += pace.inertia * (leave - direction[t, LEAVE])
+            direction[t, ARRIVE] += pace.response * (arrive - direction[t, ARRIVE])
+            direction[t, LEAVE] += pace.response * (leave - direction[t, LEAVE])
             for side in range(2):
                 fare[t, side] += direction[t, side]
                 average[t, side] += novelty * (fare[t, side] - average[t, side])

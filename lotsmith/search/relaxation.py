@@ -1,16 +1,18 @@
 """One machine's bound: its tables, its prices, and the search that they guide."""
 
+import copy
 import math
 from typing import Self
 
 import numpy as np
 
-from lotsmith.model.machine_ir import Floats, Integers, MachineIR
+from lotsmith.model.machine_ir import Flags, Floats, Integers, MachineIR
 from lotsmith.model.plant import Weights
 from lotsmith.model.stock_ir import StockIR
-from lotsmith.search.beam import Pass, find_deadlines, run_beam
+from lotsmith.search.beam import Pass, Route, find_deadlines, run_beam
 from lotsmith.search.graph import ARRIVE, LEAVE, build_graph, weigh_stock
 from lotsmith.search.paths import Paths, evaluate, narrow
+from lotsmith.search.plan import Plan, as_vector, plan_of_moves, terms_of_plan
 from lotsmith.search.prices import INSTANT_PACE, TIMED_PACE, Drift, move_prices
 from lotsmith.search.tables import build_tables, widest_band
 from lotsmith.search.tolls import Tolls
@@ -21,7 +23,7 @@ class Relaxation:
 
     def __init__(self, machine: MachineIR, stock: StockIR, weights: Weights) -> None:
         count, slots = stock.most_runs.shape
-        self.machine = machine
+        self.machine, self.products, self.weights = machine, stock, as_vector(weights)
         self.stock = weigh_stock(stock, weights)
         self.tolls = Tolls(machine, float(weights.changeover_time))
         self.graph = build_graph(machine, self.stock, self.tolls, weights)
@@ -32,10 +34,9 @@ class Relaxation:
         self.wandering = Paths(fare, surplus, np.zeros(count + 1), np.zeros(self.graph.toll.shape))
         self.guide = self.wandering._replace(fare=average)
         # The quickest way into each configuration, and then the cheapest.
-        self.way_from: Integers = np.lexsort(
-            (self.graph.changeover_cost, machine.changeover_slots, ~machine.exists), axis=0
-        )[0]
-        way_in = self.graph.changeover_slots[self.way_from, np.arange(count)]
+        way_from = np.lexsort((self.graph.changeover_cost, machine.changeover_slots, ~machine.exists), axis=0)[0]
+        way_in = self.graph.changeover_slots[way_from, np.arange(count)]
+        self.way_in_uses: Flags = machine.uses[way_from, np.arange(count)]  # [K, resources]
         self.drift = Drift(average, direction, way_in, np.zeros((10, slots + 1)))
         self.pace = TIMED_PACE if machine.changeover_slots.any() else INSTANT_PACE
         self.steps = 0
@@ -55,12 +56,18 @@ class Relaxation:
         )
         return float(np.abs(costs[np.isfinite(costs)]).mean()) or 1.0
 
+    def set_tolls(self, price: Floats, taken: Flags | None = None) -> None:
+        """Charges for resources, [T, resources], and closes those that are taken."""
+        toll = self.tolls.priced(price, taken)
+        self.graph = self.graph._replace(toll=toll, gate=self.graph.gate if taken is None else self.tolls.gates(toll))
+
     def evaluate(self) -> float:
         """The bound at the average prices. The tables then hold the values that `narrow` and `search` read."""
         return evaluate(self.graph, self.tables, self.guide) + self.constant
 
     def price_time(self, guess: float, halt: Integers) -> float:
         """Starts the prices from one price of machine time, which falls toward the horizon. Returns the bound."""
+        self.steps, self.drift.direction[:] = 0, 0
         best, best_price, price = self._set_time_price(0.0), 0.0, guess / 4
         for _ in range(12):
             if halt[0] or best == math.inf or (bound := self._set_time_price(price)) <= best:
@@ -90,8 +97,10 @@ class Relaxation:
             move_prices(self.wandering, self.drift, self.pace, self.steps, gap / len(self.graph.toll))
             self.steps += 1
 
-    def narrow(self, slack: float) -> None:
+    def narrow(self, slack: float, halt: Integers) -> None:
         """Drops the cells that no plan within `slack` of the bound passes through. Evaluate before and after."""
+        if halt[0]:
+            return
         narrow(self.graph, self.tables, self.guide, slack, np.full_like(self.tables.value, np.inf), self.band)
         del self.tables
         self.tables = build_tables(self.graph, self.stock, self.band)
@@ -99,14 +108,16 @@ class Relaxation:
     def search(self, width: int, cutoff: float, memory_bytes: int, halt: Integers) -> Pass:
         return run_beam(self.graph, self.tables, self.deadlines, self.constant, width, cutoff, memory_bytes, halt)
 
+    def plan_of(self, route: Route) -> Plan:
+        return plan_of_moves(self.machine, *route)
+
+    def cost_of(self, plan: Plan) -> float:
+        return float(terms_of_plan(self.machine, self.products, plan) @ self.weights)
+
     def fork(self) -> Self:
-        """A copy whose prices and values can change without touching these."""
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        twin.wandering = Paths(self.guide.fare.copy(), *(np.zeros_like(array) for array in self.guide[1:]))
-        twin.guide = twin.wandering._replace(fare=self.guide.fare.copy())
-        direction, scratch = np.zeros_like(self.drift.direction), np.zeros_like(self.drift.scratch)
-        twin.drift = Drift(twin.guide.fare, direction, self.drift.way_in, scratch)
+        """A copy to evaluate and search at other prices or tolls, even while this one is searched. It must not walk."""
+        twin = copy.copy(self)
+        twin.guide = Paths(*(array.copy() for array in self.guide))
         twin.tables = self.tables._replace(
             value=self.tables.value.copy(),
             machine_value=self.tables.machine_value.copy(),

@@ -1,21 +1,46 @@
 """Runs the searches of independent parts side by side, while the calling thread watches the clock."""
 
+import os
 import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
 
 from lotsmith.model.outcome import Limits
-from lotsmith.search.part import PartSearch
+from lotsmith.search.part import Budget, PartSearch
 
 POLL_SECONDS = 0.02
+DEFAULT_MEMORY_BYTES = 1500 * 2**20
+LEAST_MEMORY_BYTES = 8 * 2**20
+
+
+def share_budget(limits: Limits, parts: int) -> Budget:
+    """What each of several parts may use."""
+    memory = DEFAULT_MEMORY_BYTES
+    if limits.memory_bytes is not None:
+        import psutil
+
+        # The limit is on the whole process, so what it holds already is not free.
+        memory = max(int(0.85 * (limits.memory_bytes - psutil.Process().memory_info().rss)), LEAST_MEMORY_BYTES)
+    return Budget(memory // parts, np.zeros(1, np.int64), max(_threads(limits) // parts, 1), limits.seed)
+
+
+def _threads(limits: Limits) -> int:
+    return limits.threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
 
 def run_rounds(
-    searches: Sequence[PartSearch], threads: int, deadline: float, limits: Limits, is_enough: Callable[[], bool]
+    searches: Sequence[PartSearch],
+    deadline: float,
+    limits: Limits,
+    is_enough: Callable[[], bool] = lambda: False,
+    advance: Callable[[Any], None] = lambda search: search.advance(),
 ) -> None:
-    """Ends when all are finished, or at the deadline, on a stop or once `is_enough`. The searches share one halt flag."""
-    halt = searches[0].budget.halt
+    """Ends when all are finished, at the deadline, on a stop or once `is_enough`. They share one halt flag."""
+    halt, threads = searches[0].budget.halt, min(_threads(limits), len(searches))
     waiting = dict.fromkeys(searches, 0.0)  # With the seconds that each has had.
     lock = threading.Lock()
 
@@ -28,10 +53,10 @@ def run_rounds(
                 spent = waiting.pop(search) - time.monotonic()
             try:
                 if not search.settled:
-                    search.advance()
+                    advance(search)
             except MemoryError:
-                search.out_of_memory = True
-            if not search.settled and not search.out_of_memory:
+                search.exhausted = True
+            if not search.settled and not search.exhausted:
                 with lock:
                     waiting[search] = spent + time.monotonic()
 

@@ -1,109 +1,132 @@
-"""The search on machines that compete for resources."""
+"""The search on machines that compete for resources.
+
+Each round moves the prices, searches every machine alone at those prices for a bound, and negotiates plans that fit
+together. Where it promises a proof, it also searches all machines at once.
+"""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import random
+from collections.abc import Sequence
 from functools import cached_property
 
-import numpy as np
-
+from lotsmith.search.anneal import Annealer, can_anneal, table_bytes
+from lotsmith.search.beam import Pass, widest_beam
 from lotsmith.search.joint import JointBeam, bytes_per_joint_state
-from lotsmith.search.part import PartSearch
-from lotsmith.search.plan import Plan, as_vector, plan_of_moves, terms_of_plan
+from lotsmith.search.negotiate import Negotiation
+from lotsmith.search.plan import Plan
+from lotsmith.search.priced_search import PricedSearch
 from lotsmith.search.relaxation import Relaxation
-from lotsmith.search.resource_prices import ResourcePrices, charge
-import os, time
+from lotsmith.search.resource_prices import ResourcePrices
 
-DEBUG = os.environ.get("DBG")
+FIRST_STEPS, STEP_GROWTH, MOST_STEPS = 40, 1.7, 800
+MOST_SWEEPS, MOST_OWN_WIDTH = 30, 2000
+FIRST_JOINT_WIDTH = 32
+# The joint search always goes on up to this many machines × slots. In a larger shop it must close this part of the gap.
+SMALL_SHOP, PROMISE = 150, 0.3
+MOST_JOINT_MACHINES = 6
 
 
-class ShopSearch(PartSearch):
-    rounds = 0
-    relaxed = -math.inf
+class ShopSearch(PricedSearch):
+    joint_width = FIRST_JOINT_WIDTH
+    joint_promises = True
 
     @cached_property
     def prices(self) -> ResourcePrices:
-        pairs = zip(self.ir.machines, self.ir.stocks, strict=True)
-        return ResourcePrices(self.ir, [Relaxation(machine, stock, self.weights) for machine, stock in pairs])
+        pairs = list(zip(self.ir.machines, self.ir.stocks, strict=True))
+        relaxations = self.budget.each(lambda pair: Relaxation(*pair, self.weights), pairs)
+        return ResourcePrices(self.ir, relaxations, self.budget)
 
-    def each(self, work: Callable, items: Iterable) -> list:
-        return [work(item) for item in items]
+    @cached_property
+    def annealer(self) -> Annealer | None:
+        relaxations = self.prices.relaxations
+        if not all(map(can_anneal, self.ir.machines)) or table_bytes(relaxations) > self.budget.memory_bytes // 4:
+            return None
+        return Annealer(relaxations, float(self.weights.idle_time), penalty=self.dearest - self.cheapest + 1)
 
-    def advance(self) -> None:
-        self.rounds += 1
-        prices, halt = self.prices, self.budget.halt
-        if (prices.capacity < 0).any():
-            self.raise_bound(math.inf, 0)
-            return
-        t0 = time.thread_time()
-        if self.rounds == 1:
-            self.each(self._price_time, prices.relaxations)
-        else:
-            prices.walk(int(40 * 1.7 ** (self.rounds - 2)), self._gap(), self.each, halt)
-        self._evaluate()
-        if self.settled or self.halted:
-            return
-        t1 = time.thread_time()
-        if plans := self.replan(None, range(len(prices.relaxations)), 8 * 2**self.rounds):
-            self.offer(plans)
-        t2 = time.thread_time()
-        c = self.cost
-        width = min(8 * 3**self.rounds, self.budget.memory_bytes // bytes_per_joint_state(prices.relaxations))
-        beam = JointBeam(prices.relaxations, prices.units, prices.average, width, self.cutoff)
-        if plans := beam.run(self.relaxed, halt):
-            self.offer(plans)
-        self.raise_bound(beam.bound, 0)
-        if DEBUG:
-            print(
-                f"  r {self.rounds} seq {c:.1f} cost {self.cost:.1f} relaxed {self.relaxed:.1f} bound {self.bound:.1f} t {t1 - t0:.2f} {t2 - t1:.2f} {time.thread_time() - t2:.2f}",
-                flush=True,
-            )
+    @cached_property
+    def draws(self) -> random.Random:
+        return random.Random(self.budget.seed)
 
-    def _price_time(self, relaxation: Relaxation) -> None:
-        bound = relaxation.evaluate()
-        found = relaxation.search(1, math.inf, self.budget.memory_bytes, self.budget.halt)
-        guess = (found.cost - bound) / self.ir.slots if found.route else relaxation.typical_cost
-        relaxation.price_time(guess, self.budget.halt)
+    @property
+    def typical_gap(self) -> float:
+        return sum(relaxation.typical_cost for relaxation in self.prices.relaxations) * self.ir.slots
 
-    def _gap(self) -> float:
-        if self.plans is None:
-            return sum(relaxation.typical_cost for relaxation in self.prices.relaxations) * self.ir.slots
-        return self.cost - self.bound
+    @property
+    def relaxations(self) -> Sequence[Relaxation]:
+        return self.prices.relaxations
 
-    def _evaluate(self) -> None:
-        self.relaxed = self.prices.evaluate(self.each)
-        self.raise_bound(self.relaxed, sum(relaxation.price_size for relaxation in self.prices.relaxations))
+    def evaluate(self) -> None:
+        self.take_relaxed(self.prices.evaluate() if (self.prices.capacity >= 0).all() else math.inf)
 
-    def replan(self, plans, order, width, share=1.0, steps=0):
+    def improve_prices(self) -> None:
         prices = self.prices
-        order = list(order)
-        plans = list(plans) if plans else [None] * len(prices.relaxations)
+        if self.rounds == 1:
+            self.evaluate()
+        if self.goes_on and (self.rounds == 1 or (prices.steps > 20 and self.prices_are_too_large)):
+            prices.restart(self.gap if self.rounds > 1 else None)
+        if self.goes_on and self.rounds > 1:
+            prices.walk(int(min(FIRST_STEPS * STEP_GROWTH ** min(self.rounds - 2, 20), MOST_STEPS)), self.gap)
+        self.evaluate()
 
-        def held(m):
-            machine = self.ir.machines[m]
-            h = plans[m].resources_held(machine).astype(int)
-            o = machine.openings[0]
-            if o.kind is None:
-                h[: o.owed] = 0
-            return h
+    def find_plans(self) -> None:
+        talks = Negotiation(self.prices, None, self.budget, self.bound, self.plans, self.rounds)
+        talks.take_turns(8 * self.rounds)
+        if talks.best:
+            self.offer(talks.best)
 
-        free = prices.capacity - sum(held(m) for m in range(len(plans)) if m not in order)
-        for place, m in enumerate(order):
-            r = prices.relaxations[m].fork()
-            price = prices.average * (
-                share * (len(order) - 1 - place) / max(len(order) - 1, 1) if share < 1 else place < len(order) - 1
-            )
-            toll = r.tolls.priced(price, free <= 0)
-            r.graph = r.graph._replace(toll=toll, gate=r.tolls.gates(toll))
-            charge(r, r.guide.fare, price - prices.average)
-            r.wandering.fare[:] = r.guide.fare
-            if steps:
-                r.steps = 60
-                r.walk(steps, self._gap() / len(plans), self.budget.halt)
-            r.evaluate()
-            found = r.search(width, math.inf, self.budget.memory_bytes, self.budget.halt)
-            if not found.route:
-                return None
-            plans[m] = plan_of_moves(r.machine, *found.route)
-            free = free - held(m)
-        return plans
+    def search(self) -> None:
+        self._negotiate(self._search_apart())
+        if self.goes_on:
+            self._search_jointly()
+
+    def _search_apart(self) -> list[Plan] | None:
+        """Raises the bound by searching each machine at the resources' prices. Returns plans that may clash."""
+        prices, memory = self.prices, self.budget.memory_bytes // 8
+
+        def search(relaxation: Relaxation) -> Pass:
+            width = min(4 * 2 ** min(self.rounds, 20), MOST_OWN_WIDTH, widest_beam(relaxation.graph, memory))
+            return relaxation.search(width, math.inf, memory, self.budget.halt)
+
+        passes = self.budget.each(search, prices.relaxations)
+        if not self.budget.halt[0]:
+            self.raise_bound(sum(min(found.cost, found.bound) for found in passes) - prices.capacity_price)
+        plans = [one.plan_of(found.route) for one, found in zip(prices.relaxations, passes, strict=True) if found.route]
+        return plans if len(plans) == len(passes) else None
+
+    def _negotiate(self, apart: list[Plan] | None) -> None:
+        best, rounds = self.plans, self.rounds
+        annealer = self.annealer if rounds > 1 and self.goes_on else None
+
+        def attempt(job: tuple[int, int]) -> list[Plan] | None:
+            number, seed = job
+            talks = Negotiation(self.prices, annealer, self.budget, self.bound, best, seed)
+            if best is None or apart is None:
+                talks.take_turns(8 * rounds)
+            if apart and rounds > 1:
+                from_best = best if number and rounds > 5 and rounds % 2 else None
+                talks.haggle(from_best or apart, min(rounds * (rounds - 1), MOST_SWEEPS))
+            if rounds > 2 and (start := talks.best or best):
+                talks.polish(start, min(rounds - 2, 5))
+            if rounds > 5 and best and not number:
+                talks.polish(best, 5)
+            return talks.best
+
+        # Two attempts however many threads there are, so that the plan does not depend on the computer.
+        for plans in self.budget.each(attempt, [(number, self.draws.getrandbits(63)) for number in range(2)]):
+            if plans:
+                self.offer(plans)
+
+    def _search_jointly(self) -> None:
+        prices, machines = self.prices, len(self.ir.machines)
+        is_needed = machines * self.ir.slots <= SMALL_SHOP or self.plans is None
+        if not is_needed and (machines > MOST_JOINT_MACHINES or not (self.joint_promises or self.rounds % 4 == 0)):
+            return
+        widest = max(self.budget.memory_bytes // 2 // bytes_per_joint_state(prices.relaxations), 1)
+        width = min(self.joint_width, widest)
+        beam = JointBeam(prices.relaxations, prices.units, prices.average, width, self.cutoff)
+        if plans := beam.run(self.relaxed, self.budget.halt):
+            self.offer(plans, beam.cost)
+        self.raise_bound(beam.bound)
+        self.joint_promises = beam.bound - self.relaxed >= PROMISE * (self.cost - self.relaxed)
+        self.joint_width = (3 if is_needed or self.joint_promises else 2) * width
+        self.note_width(width == widest and is_needed)

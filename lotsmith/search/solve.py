@@ -5,7 +5,6 @@ levels' values, it is the best of the ranking; if not, the penalty rises.
 """
 
 import math
-import os
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,16 +18,14 @@ from lotsmith.model.plant import TERMS, Weights
 from lotsmith.model.result import relative_gap
 from lotsmith.model.schedule import Schedule
 from lotsmith.search.choose import choose_search
-from lotsmith.search.part import NOISE, Budget, PartSearch, cost_range, independent_parts, restricted
+from lotsmith.search.part import NOISE, PartSearch, cost_range, independent_parts, restricted
 from lotsmith.search.plan import Plan, as_vector, plan_of_schedule, schedule_of_plan, terms_of_plan
-from lotsmith.search.rounds import run_rounds
+from lotsmith.search.rounds import run_rounds, share_budget
 
-DEFAULT_MEMORY_BYTES = 1500 * 2**20
-LEAST_MEMORY_BYTES = 8 * 2**20
 # A level that is hard to prove leaves the rest of the time to those after it.
 LEVEL_SHARE = 0.7
 FIRST_PENALTY = 100
-# Where plans' values lie closer together than floats can tell, a proof holds to this relative accuracy or is not claimed.
+# Where plans' values lie closer together than floats can tell, a proof needs at least this relative accuracy.
 COARSEST_PROOF = 1e-5
 
 
@@ -54,8 +51,6 @@ class _Ranking:
         self.deadline = time.monotonic() + limits.seconds
         self.groups = independent_parts(ir)
         self.parts = [restricted(ir, group) for group in self.groups]
-        self.threads = limits.threads or _cores()
-        self.memory_bytes = _free_memory(limits.memory_bytes)
         self.level_weights = np.array([as_vector(level) for level in ir.levels])
         self.plans: list[Sequence[Plan] | None] = [
             [plan_of_schedule(machine, start) for machine in part.machines] if start else None for part in self.parts
@@ -110,9 +105,8 @@ class _Ranking:
     def _run(self, level: int, penalties: list[int], deadline: float) -> list[PartSearch]:
         factors = list(zip([*penalties, 1], self.ir.levels, strict=False))
         weights = Weights(*(sum(factor * getattr(one, term) for factor, one in factors) for term in TERMS))
-        workers = min(self.threads, len(self.parts))
-        budget = Budget(self.memory_bytes // workers, np.zeros(1, np.int64), self.threads // workers, self.limits.seed)
-        searches = [choose_search(part, weights, budget, len(self.parts) / workers) for part in self.parts]
+        budget = share_budget(self.limits, len(self.parts))
+        searches = [choose_search(part, weights, budget) for part in self.parts]
         for one, plans in zip(searches, self.plans, strict=True):
             if plans:
                 one.offer(plans)
@@ -133,13 +127,11 @@ class _Ranking:
                 self.limits.report(Progress(cost if cost < math.inf else None, bound, level))
             return self.limits.gap > 0 and cost < math.inf and relative_gap(cost, bound) <= self.limits.gap
 
+        run_rounds(searches, deadline, self.limits, is_enough)
         # Without a plan there is nothing to leave time for.
-        run_rounds(searches, workers, deadline, self.limits, is_enough)
         if deadline < self.deadline and any(one.plans is None for one in searches) and not is_enough():
             budget.halt[0] = 0
-            run_rounds(
-                searches, workers, self.deadline, self.limits, lambda: is_enough() or all(one.plans for one in searches)
-            )
+            run_rounds(searches, self.deadline, self.limits, lambda: is_enough() or all(one.plans for one in searches))
         is_enough()
         return searches
 
@@ -171,7 +163,7 @@ class _Ranking:
             return "interrupted"
         if time.monotonic() >= deadline:
             return "time limit"
-        return "memory limit" if any(one.out_of_memory for one in searches) else "gap limit"
+        return "memory limit" if any(one.exhausted for one in searches) else "gap limit"
 
 
 def _level_bound(claim: _Claim, values: Floats) -> float:
@@ -186,16 +178,3 @@ def _level_bound(claim: _Claim, values: Floats) -> float:
     if still_best and 3 * claim.noise <= COARSEST_PROOF * max(abs(value), 1):
         return value + min(claim.noise, 1e-7 * max(abs(value), 1))
     return claim.bound - claim.noise - paid
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _free_memory(limit: int | None) -> int:
-    """A limit is on the whole process, so what it holds already is not free."""
-    if limit is None:
-        return DEFAULT_MEMORY_BYTES
-    import psutil
-
-    return max(int(0.85 * (limit - psutil.Process().memory_info().rss)), LEAST_MEMORY_BYTES)
