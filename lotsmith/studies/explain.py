@@ -110,7 +110,7 @@ def _conflict(short: Plant, plant: Plant, prover: _Prover) -> Iterator[Diagnosti
 
     notes = [Diagnostic("note", "N500", one.text, one.span(plant)) for one in core[:_MOST_SHOWN]]
     if len(core) > _MOST_SHOWN:
-        notes.append(Diagnostic("note", "N500", f"{len(core) - _MOST_SHOWN:,} more statements take part"))
+        notes.append(Diagnostic("note", "N500", f"statements that are not shown: {len(core) - _MOST_SHOWN:,}"))
     slot = _slot_text(plant, short.time.slots)
     message = f"no plan gets through {slot}"
     if unserved:

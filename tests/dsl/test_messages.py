@@ -1,6 +1,5 @@
 """Each message as the user sees it. After a change that is meant, run with UPDATE_SNAPSHOTS=1 and read the diff."""
 
-import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +10,7 @@ from lotsmith.dsl import load, loads
 from lotsmith.model.diagnostics import Diagnostic, PlantError, Span
 from lotsmith.model.plant import Changeover
 from lotsmith.report.diagnostics import render
+from tests import snapshots
 from tests.dsl.texts import SIMPLE, diagnostics_of, edited
 
 ROOT = Path(__file__).parents[2]
@@ -74,7 +74,7 @@ CASES = {
     "E016": SIMPLE + "configuration A { makes: A, B }\nconfiguration B2 { makes: B }",
     "E017": edited("* -> *", "A -> B"),
     "E018": "attributes mold\n" + edited(RATE, f"{RATE}; mold: Front").replace("* -> *", "mold changes"),
-    "E019 N200": SIMPLE + 'demand from "demand.csv"',
+    "E019": SIMPLE + 'demand from "demand.csv"',
     "E020 rate": edited("6 per", "0 per"),
     "E020 default": SIMPLE + "defaults { buffer: -1 }",
     "E020 demand": edited("1 per slot", "[1, 1, -1, 1, 1, 1, 1, 1, 1, 1, 1, 1]"),
@@ -112,22 +112,12 @@ CASES = {
     "W014": edited(START, f"{START}; forbid run(B) during 06:00 .. 06:00"),
     "N001": edited("10 min", "7 min"),
     "N002": edited("idle(A)", "run(A) for 7 min"),
-    "N200 N200 N003": edited("; demand: 1 per slot", "") + 'demand from "demand.csv"\ndemand from "more.csv"',
+    "N003": edited("; demand: 1 per slot", "") + 'demand from "demand.csv"\ndemand from "more.csv"',
 }
 
 
-def stored():
-    parts = re.split(r"^=== (.*)\n", SNAPSHOTS.read_text(encoding="utf-8"), flags=re.MULTILINE)
-    return {name: text.strip() for name, text in zip(parts[1::2], parts[2::2], strict=True)}
-
-
 def assert_snapshot(name, diagnostics):
-    assert [found.code for found in diagnostics] == re.findall(r"\b[EWN]\d{3}\b", name)
-    text = "\n\n".join(render(found) for found in diagnostics if found.code != "N200")
-    if os.environ.get("UPDATE_SNAPSHOTS"):
-        sections = sorted((stored() | {name: text}).items())
-        SNAPSHOTS.write_text("\n".join(f"=== {title}\n{body}\n" for title, body in sections), encoding="utf-8")
-    assert text == stored()[name]
+    snapshots.assert_snapshot(SNAPSHOTS, name, [found for found in diagnostics if found.code != "N200"])
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ from lotsmith.dsl.tables.demand_layout import Layout, LayoutFinder
 from lotsmith.dsl.tables.grid import Cell, CellError, cell_name
 from lotsmith.dsl.tables.headers import split_unit
 from lotsmith.dsl.tables.measures import Measures
-from lotsmith.dsl.tables.names import Names
+from lotsmith.dsl.tables.names import Names, is_total
 from lotsmith.dsl.tables.numbers import NumberReader
 from lotsmith.dsl.tables.reading import Reading, read_table
 from lotsmith.dsl.tables.request import ProductDemand, Table, TableRequest
@@ -46,18 +46,21 @@ class _Sheet:
         timeline = self._timeline_down(layout, running=False)
         self._prepare(layout.header, [layout.quantity], grid.text(layout.header, layout.quantity))
         labels, width = [layout.product, layout.time], len(grid.rows[layout.header])
-        is_time = cache(self.finder.is_time)
+        products: dict[Cell, str] = {}
+        may_be_time = cache(lambda cell: cell != "" and not is_total(cell))
         for row in reading.rows_below(layout.header):
             if len(grid.rows[row]) > width:
                 reading.check_overhang(layout.header, row)
-            usual = self.names.find(grid.cell(row, layout.product)) and is_time(grid.cell(row, layout.time))
+            name = grid.cell(row, layout.product)
+            usual = self.names.find(name) and may_be_time(grid.cell(row, layout.time))
             if not usual and reading.skips_aside(row, labels, [layout.quantity]):
                 continue
-            if product := reading.name(self.names, row, layout.product):
+            if name not in products and (product := reading.name(self.names, row, layout.product)):
+                products[name] = product
                 tally.name(product, (row, layout.product))
-                if usual or grid.cell(row, layout.quantity) != "":
-                    slot = timeline.slot((row, layout.time), None if layout.date is None else (row, layout.date))
-                    self._add(product, slot, row, layout.quantity)
+            if name in products and (usual or grid.cell(row, layout.quantity) != ""):
+                slot = timeline.slot((row, layout.time), None if layout.date is None else (row, layout.date))
+                self._add(products[name], slot, row, layout.quantity)
 
     def _times_down(self, layout: Layout) -> None:
         reading, header = self.reading, layout.header

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from lotsmith.dsl.tables.grid import Cell, CellError, Grid, quoted
 from lotsmith.dsl.tables.numbers import plain_text
@@ -57,6 +57,7 @@ def _month(word: str) -> int:
     return number
 
 
+@lru_cache(maxsize=2**12)
 def _since_midnight(text: str, *, after_date: bool) -> dt.timedelta:
     match = _CLOCK.fullmatch(text)
     # By itself, 6.30 might as well be a number or a day.

@@ -49,24 +49,25 @@ class Timeline:
         """The slot of the time in a cell, whose date may stand in another. None after an error."""
         grid = self.reading.grid
         key = grid.cell(*place), "" if date_place is None else grid.cell(*date_place)
-        if key in self._known:
-            return self._known[key]
-        if date_place is None or (key[1] == "" and self.running and self.last_seconds is not None):
+        slot = self._known.get(key)
+        if slot is None and (seconds := self._read(place, date_place)) is not None:
+            self.last_seconds, slot = seconds, seconds // self.time.slot_seconds
+            if not self.running:
+                self._known[key] = slot
+        return slot
+
+    def _read(self, place: Place, date_place: Place | None) -> Number | None:
+        grid = self.reading.grid
+        if date_place is None or (grid.cell(*date_place) == "" and self.running and self.last_seconds is not None):
             seconds = self.reading.value(lambda cell: self._seconds(cell, place), *place)
         elif (day := self.reading.value(self._day, *date_place)) is not None:
             seconds = self.reading.value(lambda cell: self._seconds_on(day, cell), *place)
         else:
             seconds = None
-        if seconds is None:
-            return None
-        if has_zone(key[0]):
-            message = f"the time zone of {quoted(key[0])} is passed over, and times are taken as the plant's own"
+        if seconds is not None and has_zone(cell := grid.cell(*place)):
+            message = f"the time zone of {quoted(cell)} is passed over, and times are taken as the plant's own"
             self.reading.add("W204", message, place, "export the plant's local times")
-        self.last_seconds = seconds
-        slot = seconds // self.time.slot_seconds
-        if not self.running:
-            self._known[key] = slot
-        return slot
+        return seconds
 
     def _moment(self, cell: Cell) -> Moment | dt.timedelta:
         moment = self.moments.read_with_days(cell)
