@@ -23,7 +23,10 @@ def solve(plant: Plant, seconds: float, threads: int, report: Report) -> Outcome
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds = max(seconds - (perf_counter() - began), 0)
     solver.parameters.num_workers = threads
-    solver.parameters.linearization_level = 2  # A lone worker otherwise leaves the Boolean rows out of its LP.
+    # The best of six settings tried for a lone worker. With the defaults, it finds no plan in seconds at 5 × 72.
+    solver.parameters.linearization_level, solver.parameters.add_lp_constraints_lazily = 2, False
+    solver.parameters.cp_model_presolve, solver.parameters.cp_model_probing_level = False, 0
+    solver.parameters.search_branching = cp_model.LP_SEARCH
     watcher = _Watcher(report)
     solver.best_bound_callback = watcher.on_bound
     status = solver.solve(model, watcher)

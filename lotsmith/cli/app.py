@@ -23,8 +23,10 @@ BROKEN_PIPE = 141  # What a shell reports for a program that SIGPIPE ended.
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs a command line and returns its exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # The caller has closed it.
+            setattr(sys, name, io.StringIO())
+        elif isinstance(stream := getattr(sys, name), io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
         status = _run(list(sys.argv[1:] if arguments is None else arguments))
@@ -37,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):
             return BROKEN_PIPE
-        tell(f"error: {error}")
+        tell(f"error: cannot write the output: {error.strerror}")
         return BAD_INPUT
 
 
@@ -49,7 +51,7 @@ def _run(arguments: list[str]) -> int:
     except PlantError as error:
         show_diagnostics(error.diagnostics)
         return _refuse(str(error), error.diagnostics, as_json)
-    except LotsmithError as error:
+    except (LotsmithError, OSError) as error:
         message = str(error)
     except MemoryError:
         message = "out of memory; try a shorter horizon or longer slots, or a lower --memory"
@@ -77,7 +79,8 @@ def _app(arguments: list[str]) -> typer.Typer:
     # Loading only the command that is asked for keeps start-up short.
     for name in [first for first in arguments[:1] if first in COMMANDS] or COMMANDS:
         function = getattr(import_module(f"lotsmith.cli.{name}"), name)
-        app.command(name, help=_help(function))(function)
+        text = _help(function)
+        app.command(name, help=text, short_help=text.partition("\n")[0])(function)
     return app
 
 

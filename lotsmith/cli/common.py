@@ -5,7 +5,6 @@ broken rule or a disagreement.
 """
 
 import json
-import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -22,15 +21,10 @@ from lotsmith.report.terminal import printable
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-def _positive(value: float | None) -> float | None:
-    if value is not None and not value > 0:
-        raise typer.BadParameter("it must be above 0")
-    return value
-
-
-def _share(value: float) -> float:
-    if not 0 <= value < math.inf:
-        raise typer.BadParameter("it must be 0 or more, such as 0.01 for 1%")
+def _not_negative(value: float | None) -> float | None:
+    """Unlike `min=0`, this also refuses nan."""
+    if value is not None and not value >= 0:
+        raise typer.BadParameter("it must be a number of at least 0")
     return value
 
 
@@ -61,16 +55,17 @@ WarmStartOption = Annotated[
     bool, typer.Option("--warm-start/--no-warm-start", help="Give an ILP solver its first plan from the search.")
 ]
 TimeLimitOption = Annotated[
-    float, typer.Option(metavar="SECONDS", help="Stop a solve after this long, with its best plan.", callback=_positive)
+    float,
+    typer.Option(metavar="SECONDS", help="Stop a solve after this long, with its best plan.", callback=_not_negative),
 ]
 GapOption = Annotated[
-    float, typer.Option(metavar="SHARE", help="Stop this close to the bound; 0.01 is 1%.", callback=_share)
+    float, typer.Option(metavar="SHARE", help="Stop this close to the bound; 0.01 is 1%.", callback=_not_negative)
 ]
 ThreadsOption = Annotated[int | None, typer.Option(metavar="N", min=1, help="Threads for one solve.")]
 SeedOption = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of all random choices.")]
 MemoryOption = Annotated[
     float | None,
-    typer.Option(metavar="MB", help="Stop with the best plan rather than use more memory.", callback=_positive),
+    typer.Option(metavar="MB", help="Stop with the best plan rather than use more memory.", callback=_not_negative),
 ]
 PlanOutputsOption = Annotated[
     list[Path] | None,

@@ -79,7 +79,7 @@ def present(
         print(describe_result(result))
     if failures:
         raise typer.Exit(common.BAD_INPUT)
-    if not result.schedule:
+    if not result.schedule or result.violations:
         raise typer.Exit(common.FAILED)
 
 

@@ -20,7 +20,7 @@ def number(value: float | Fraction | None) -> str:
     """A quantity or a cost, to two decimals, or to three significant digits if it is below 1."""
     if value is None:
         return "-"
-    if 0 < abs(value) < 1:
+    if 0 < abs(float(value)) < 1:
         return f"{float(value):.3g}"
     return f"{float(value) + 0:,.2f}".rstrip("0").removesuffix(".")
 

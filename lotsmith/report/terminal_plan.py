@@ -39,7 +39,8 @@ def describe_verdict(plant: Plant, verdict: Verdict) -> str:
 def _outcome(result: Result) -> Iterator[str]:
     how = f"({result.backend}, {result.seconds:.2f} s)"
     if (own_value := result.details.get("solver_objective")) is not None:
-        yield f"The printed equations are another problem. The solver values this plan at {number(own_value)} in them."
+        claim = f"{result.details['solver_status']}, bound {number(result.details['solver_bound'])}"
+        yield f"The printed equations are another problem. In them this plan is worth {number(own_value)} ({claim})."
     if result.status == "infeasible":
         yield f"Status: infeasible. No plan keeps every rule {how}"
     elif result.status == "optimal":

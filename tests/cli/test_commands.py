@@ -176,3 +176,18 @@ def test_backends_are_listed(cli):
     listed = {backend["name"]: backend for backend in cli("backends", "--json").json["backends"]}
     assert list(listed)[:5] == ["search", "highs", "scip", "cplex", "cvxpy"]
     assert f"highs {listed['highs']['version']}" in words(cli("backends").out)
+
+
+def test_a_printed_plan_that_breaks_a_rule_shows_both_values_and_fails(cli):
+    # The printed equations let a long changeover begin in the last slot but one, and produce in the last.
+    Path("slip.plant").write_text(
+        """time { horizon: 4 slots; slot: 5 min }
+        product A { rate: 1 per slot; buffer: 0 }
+        product B { rate: 5 per slot; buffer: 9; demand: [0, 0, 0, 5] }
+        changeovers { * -> *: 6 slots }
+        machine M { start: idle(A) }"""
+    )
+    run = cli("solve", "slip.plant", "--backend", "highs", "--formulation", "printed")
+    assert run.status == 1
+    assert "it needs exactly 6" in run.out
+    assert "In them this plan is worth 0 (optimal, bound 0)." in run.out

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -90,6 +91,14 @@ def test_a_closed_pipe_ends_quietly(slots):
     ended = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, env=buffered)
     os.close(writing)
     assert (ended.returncode, ended.stderr) == (141, b"")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.parametrize(("redirection", "status"), [(">/dev/full", 2), (">&-", 0)])
+def test_a_full_or_closed_output_gives_no_traceback(redirection, status):
+    ended = subprocess.run(f"{shlex.join(LOTSMITH)} generate --json {redirection}", shell=True, stderr=subprocess.PIPE)
+    assert ended.returncode == status
+    assert b"Traceback" not in ended.stderr
 
 
 @pytest.mark.parametrize(("typed", "offered"), [("ve", "verify"), ("solve a --backend hi", "highs")])
