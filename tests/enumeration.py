@@ -8,9 +8,18 @@ from collections import Counter
 from functools import cache
 from operator import add
 
+from lotsmith import loads
 from lotsmith.model.plant import ClockRange, SlotRange, State
+from tests.drawing import draw_text
 
 ALLOWED_BY_DEFAULT = {"run": ("idle", "changeover"), "idle": ("run", "changeover"), "changeover": ("run", "idle")}
+
+
+@cache
+def drawn(seed, **sizes):
+    """A drawn plant and its optimum."""
+    plant = loads(draw_text(seed, **sizes))
+    return plant, optimum(plant)
 
 
 def optimum(plant):

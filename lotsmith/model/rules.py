@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from lotsmith.model.clock import overlapped_slots
+from lotsmith.model.findings import slots_text
 from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, Changeover, Machine, Plant, State
 from lotsmith.model.schedule import Segment
 
@@ -118,7 +119,7 @@ class MachineAudit:
         owed = 0 if self.machine.elapsed is None else max(lasts - self.machine.elapsed, 0)
         held = self.segments[0].slots if self.segments[0].held == start else 0
         if held < min(owed, self.plant.time.slots) or (exact and held > owed):
-            message = f"the opening {start} has {_slots(owed)} to go, but is held for {held}"
+            message = f"the opening {start} has {slots_text(owed)} to go, but is held for {held}"
             yield self._broken("start", min(held, owed) + 1, message)
 
     def _step(self, before: State, segment: Segment) -> Iterator[Violation]:
@@ -127,7 +128,7 @@ class MachineAudit:
         if through.kind == CHANGEOVER and changeover_of(self.plant, through).forbidden:
             yield self._broken("forbidden", segment.first, f"{through} is forbidden")
         elif passed and (slots := changeover_of(self.plant, passed).slots):
-            message = f"{segment.held} follows {before} without the changeover of {_slots(slots)}"
+            message = f"{segment.held} follows {before} without the changeover of {slots_text(slots)}"
             yield self._broken("transition", segment.first, message)
         elif not may_follow(self.plant, before, segment.held):
             yield self._broken("transition", segment.first, f"{segment.held} may not follow {before}")
@@ -145,7 +146,9 @@ class MachineAudit:
         if too_short or (exact and segment.slots > lasts):
             rule = {RUN: "min_batch", CHANGEOVER: "changeover_time"}.get(segment.state, "duration")
             needed = f"{'exactly' if exact else 'at least'} {lasts}"
-            yield self._broken(rule, segment.first, f"{segment.held} lasts {_slots(segment.slots)}; it needs {needed}")
+            yield self._broken(
+                rule, segment.first, f"{segment.held} lasts {slots_text(segment.slots)}; it needs {needed}"
+            )
 
     def _calendar(self) -> Iterator[Violation]:
         if not self.calendar:
@@ -160,7 +163,3 @@ class MachineAudit:
                         why = f"breaks a requirement of {rule.pattern.kind}" if rule.require else "is forbidden"
                         yield self._broken("calendar", slot, f"{segment.held} {why} at this time")
                     slot = segment.last + 1
-
-
-def _slots(count: int) -> str:
-    return f"{count} slot{'' if count == 1 else 's'}"

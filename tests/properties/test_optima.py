@@ -3,24 +3,17 @@
 import csv
 import os
 from fractions import Fraction
-from functools import cache
 from pathlib import Path
 
 import pytest
 
 import lotsmith
 from tests.drawing import draw_text
-from tests.enumeration import optimum
+from tests.enumeration import drawn, optimum
 
 PLANTS = Path(__file__).parent.parent / "plants"
 # LOTSMITH_SEEDS=2000 makes a longer hunt.
 SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 120)))
-
-
-@cache
-def drawn(seed):
-    plant = lotsmith.loads(draw_text(seed))
-    return plant, optimum(plant)
 
 
 def assert_finds_the_optimum(seed, **options):
