@@ -233,7 +233,8 @@ def _limits(
 
 
 def _check_number(name: str, value: Any, least: float, most: float = math.inf, *, whole: bool = False) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral if whole else Real) or not least <= value <= most:
+    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if not is_number or not least <= value <= most:
         span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
         raise LotsmithError(f"{name} must be a {'whole ' if whole else ''}number {span}, not {value!r}")
 

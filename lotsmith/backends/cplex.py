@@ -41,6 +41,8 @@ def answer(model: Any) -> Answer:
 def solve(program: Program, request: Request) -> Answer:
     from cplex.callbacks import Context
 
+    best = math.inf
+
     def poll(context: Any) -> None:
         nonlocal best
         values = None
@@ -51,7 +53,6 @@ def solve(program: Program, request: Request) -> Answer:
             context.abort()
 
     accept(program, None)
-    best = math.inf
     with _quiet_model() as model:
         matrix = program.matrix.tocsc()
         vectors = (program.cost.tolist(), program.rhs.tolist(), program.sense.tobytes().decode())

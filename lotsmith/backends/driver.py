@@ -11,7 +11,7 @@ import numpy as np
 from lotsmith.backends import registry
 from lotsmith.backends.protocol import Answer, Request
 from lotsmith.backends.scaling import Scaled
-from lotsmith.backends.supervisor import supervise
+from lotsmith.backends.supervisor import supervise, why_stop
 from lotsmith.ilp.model import Model, check_formulation, formulate
 from lotsmith.model.checker import Verdict, verify
 from lotsmith.model.ir import expand
@@ -86,7 +86,7 @@ class Driver:
             if answer.values is None:
                 break
             self._consider(model.schedule_of(answer.values))
-            finished = relative_gap(model.program.cost @ answer.values, answer.bound) < _TOLERANCES[0]
+            finished = relative_gap(model.program.cost_of(answer.values), answer.bound) < _TOLERANCES[0]
             if self._settled(level, answer.bound) or not finished or self._why_stop():
                 break
         else:
@@ -104,7 +104,7 @@ class Driver:
             result = replace(result, reason=f"the solver's values are no solution: {fault}")
             self.details["rejected_plan"] = [fault]
         elif answer.values is not None:
-            exact = round(Fraction(model.program.cost @ np.rint(answer.values)) / step) * step
+            exact = round(Fraction(model.program.cost_of(np.rint(answer.values))) / step) * step
             status, value = "optimal" if proves(answer.bound, exact, step) else "feasible", float(exact)
             verdict = verify(self.plant, model.schedule_of(answer.values))
             result = replace(
@@ -139,7 +139,7 @@ class Driver:
         known = [float(self.best.levels[level])] if self.best else []
 
         def report(answer: Answer) -> None:
-            found = [] if answer.values is None else [float(model.program.cost @ answer.values)]
+            found = [] if answer.values is None else [model.program.cost_of(answer.values)]
             bound = scaled.bound(answer.bound)
             limits.report(Progress(min(known + found, default=None), bound if math.isfinite(bound) else None, level))
 
@@ -190,4 +190,4 @@ class Driver:
         return replace(self.limits, seconds=max(self.deadline - time.monotonic(), 0) * share)
 
     def _why_stop(self) -> str:
-        return "interrupted" if self.limits.stop.is_set() else "time limit" if time.monotonic() >= self.deadline else ""
+        return why_stop(self.limits.stop, self.deadline)

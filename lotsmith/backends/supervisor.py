@@ -41,7 +41,7 @@ def supervise(name: str, program: Program, request: Request, memory_bytes: int |
     """Solves with the named backend. `request.report` is called on this thread, with all that is known so far."""
     events: queue.SimpleQueue[Answer | _Ended] = queue.SimpleQueue()
     apart = memory_bytes is not None or program.columns > _MOST_COLUMNS_ON_A_THREAD
-    known, give_up = Answer(), math.inf
+    known, reason, give_up = Answer(), "", math.inf
     with (_in_a_process if apart else _on_a_thread)(name, program, request, events.put) as (stop, memory_used):
         while time.monotonic() < give_up:
             with suppress(queue.Empty):
@@ -49,17 +49,23 @@ def supervise(name: str, program: Program, request: Request, memory_bytes: int |
                 if isinstance(event, _Ended):
                     if isinstance(event.answer, BaseException):
                         raise event.answer
-                    return _merged(known, event.answer)
+                    known = _merged(known, event.answer)
+                    break
                 known = _merged(known, event)
                 request.report(known)
             if memory_bytes is not None and memory_used() > memory_bytes:
                 return replace(known, reason="memory limit")
-            if give_up == math.inf and (request.stop.is_set() or not request.seconds):
+            if not reason and (reason := why_stop(request.stop, request.deadline)):
                 give_up = time.monotonic() + _GRACE_SECONDS
                 stop()
-    return replace(
-        known, reason="interrupted" if request.stop.is_set() else "time limit; the solver did not stop itself"
-    )
+    return replace(known, reason=reason or known.reason)
+
+
+def why_stop(stop: threading.Event, deadline: float) -> str:
+    """Empty while the solve may go on."""
+    if stop.is_set():
+        return "interrupted"
+    return "time limit" if time.monotonic() >= deadline else ""
 
 
 def _merged(known: Answer, news: Answer) -> Answer:

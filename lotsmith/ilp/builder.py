@@ -75,14 +75,11 @@ class Builder:
         self._entries.append([rows[kept].astype(np.int32), columns[kept].astype(np.int32), values[kept]])
 
     def add_scaled_row(self, name: str, columns: Integers, values: Floats, floor: float) -> None:
-        """Adds `values · x ≥ floor` over columns that are not negative. Dropping a tiny entry only weakens the row."""
+        """Adds `values · x ≥ floor`, where x is not negative. Rounding tiny entries up only weakens it."""
         scale = math.ldexp(_LARGEST_ENTRY, -math.frexp(np.abs(values).max())[1])
         values, floor = values * scale, floor * scale
-        tiny = np.abs(values) < _SMALLEST_ENTRY
-        if (helping := tiny & (values > 0)).any():
-            floor -= math.fsum(values[helping] * self.bounds()[1][columns[helping]])
-        if math.isfinite(floor):
-            self.add(self.rows(Names.each([name]), AT_LEAST, floor), columns[~tiny], values[~tiny])
+        values = np.where(np.abs(values) < _SMALLEST_ENTRY, (values > 0) * _SMALLEST_ENTRY, values)
+        self.add(self.rows(Names.each([name]), AT_LEAST, floor), columns, values)
 
     def bounds(self) -> tuple[Floats, Floats]:
         lower, upper = (np.concatenate([block[side] for block in self._columns], dtype=float) for side in (0, 1))
@@ -97,7 +94,7 @@ class Builder:
         digest = hashlib.sha256(repr(more).encode())
         for arrays in (*self._columns, *self._rows, *self._entries, self._costs):
             for array in arrays:
-                digest.update(np.ascontiguousarray(array))
+                digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()[:8]
 
     def finish(self) -> Program:

@@ -98,7 +98,9 @@ class _MachineFlow:
             float(w.changeover_cost) * network.cost + float(w.changeover_time) * changing + float(w.idle_time) * idling
             for w in self.levels
         ]
-        return self.builder.columns(Names(network.move_names, network.move, network.first), cost=cost)
+        # Left continuous and without a bound, implied arcs can be presolved away, and the relaxation solves sooner.
+        names, upper = Names(network.move_names, network.move, network.first), np.where(network.implied, np.inf, 1)
+        return self.builder.columns(names, upper=upper, integer=~network.implied, cost=cost)
 
     def _conserve_flow(self) -> None:
         """One unit leaves the start, and what reaches any other node before the horizon ends leaves it again."""

@@ -70,6 +70,6 @@ def _hold(builder: Builder, level: int, value: Number, step: Fraction) -> None:
     if free.size:
         constant, largest = math.fsum((cost * lower)[lower == upper].tolist()), np.abs(cost[free]).max()
         slack = float(step) / 2 if step >= _FINE_STEP * largest else 0.0
-        slack += _ROUNDING * (abs(value) + abs(constant) + largest)
+        slack += _ROUNDING * (abs(float(value)) + abs(constant) + largest)
         floor = constant - float(value) - slack
         builder.add_scaled_row(f"hold_level{level + 1}", free, -cost[free], floor)

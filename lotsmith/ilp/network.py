@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from lotsmith.ilp.builder import spans
 from lotsmith.ilp.names import Vocabulary
-from lotsmith.model.machine_ir import Flags, Integers, MachineIR
+from lotsmith.model.machine_ir import Flags, Integers, MachineIR, Opening
 from lotsmith.model.plant import State
 
 _START = "start"
@@ -28,6 +28,7 @@ class _Move(NamedTuple):
     state: int = NO_STATE  # A place in the machine's `states`.
     entering: bool = False  # It follows a changeover.
     cost: float = 0.0
+    implied: bool = False  # Whether it is taken follows from the other moves.
 
 
 class Network:
@@ -36,7 +37,7 @@ class Network:
     def __init__(self, machine: MachineIR, slots: int, words: Vocabulary) -> None:
         self.machine, self.slots = machine, slots
         self.move_names, tails, heads, *numbers = zip(*_Moves(machine, words), strict=True)
-        length, state, entering, cost = map(np.array, numbers)
+        length, state, entering, cost, implied = map(np.array, numbers)
         self.places = list(dict.fromkeys((_START, *tails, *heads)))
         number = {place: index for index, place in enumerate(self.places)}
         tail, head = (np.array([number[place] for place in ends]) for ends in (tails, heads))
@@ -49,6 +50,7 @@ class Network:
         self.move, self.first, self.end = move[kept], first[kept], np.minimum(end[kept], slots)
         self.tail, self.head = tail[kept], head[kept]
         self.state, self.entering, self.cost = state[self.move], entering[self.move], cost[self.move]
+        self.implied = implied[self.move]
 
     def among(self, states: Integers) -> Flags:
         """The arcs that hold one of these states for a slot or more."""
@@ -119,12 +121,8 @@ class _Moves:
     def _openings(self) -> Iterator[_Move]:
         machine = self.machine
         for opening in machine.openings:
-            k, source = opening.configuration, opening.source
-            if source is None:
-                state = machine.own_state[k, opening.kind]
-                head = self._after(state)
-            else:
-                state, head = machine.changeover_state[source, k], self._gate("into", k, machine.enters[source, k])
+            k, source, state = opening.configuration, opening.source, opening_state(machine, opening)
+            head = self._after(state) if source is None else self._gate("into", k, machine.enters[source, k])
             yield _Move(f"opening_{self._word(state)}", _START, head, opening.owed, state)
 
     def _changeovers(self) -> Iterator[_Move]:
@@ -140,7 +138,7 @@ class _Moves:
             name = f"begin_{self._word(machine.own_state[k, after])}_{self.words.kind[machine.kinds[before]]}"
             yield self._minimum_stay(name, self._after(machine.own_state[k, before]), machine.own_state[k, after])
         for state in machine.own_state[~machine.exact]:
-            yield _Move(f"stay_{self._word(state)}", self._after(state), self._after(state), 1, state)
+            yield _Move(f"stay_{self._word(state)}", self._after(state), self._after(state), 1, state, implied=True)
 
     def _gate(self, side: str, k: int, kinds: Flags) -> str:
         gates, key = self.gates[k], (side, kinds.tobytes())
@@ -150,7 +148,7 @@ class _Moves:
             gate = gates[key] = f"{side}_{self.words.configuration[self.machine.configurations[k]]}{tag}"
             for state in self.machine.own_state[k, kinds]:
                 if side == "from":
-                    move = _Move(f"leave_{self._word(state)}{tag}", self._after(state), gate)
+                    move = _Move(f"leave_{self._word(state)}{tag}", self._after(state), gate, implied=True)
                 else:
                     move = self._minimum_stay(f"arrive_{self._word(state)}{tag}", gate, state)._replace(entering=True)
                 self.gate_moves.append(move)
@@ -164,6 +162,12 @@ class _Moves:
 
     def _word(self, state: int) -> str:
         return self.words.state(self.machine.states[state])
+
+
+def opening_state(machine: MachineIR, opening: Opening) -> int:
+    if opening.kind is not None:
+        return int(machine.own_state[opening.configuration, opening.kind])
+    return int(machine.changeover_state[opening.source, opening.configuration])
 
 
 def state_numbers(machine: MachineIR, states: list[State]) -> Integers:

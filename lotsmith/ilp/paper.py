@@ -6,7 +6,7 @@ import numpy as np
 
 from lotsmith.ilp.builder import Builder
 from lotsmith.ilp.names import Names
-from lotsmith.ilp.network import state_numbers, states_allowed
+from lotsmith.ilp.network import opening_state, state_numbers, states_allowed
 from lotsmith.ilp.paper_scope import check_paper
 from lotsmith.ilp.printed import Printed, symbol_names
 from lotsmith.ilp.program import AT_LEAST, AT_MOST
@@ -53,7 +53,8 @@ class Paper(Printed):
     def first_stay(self) -> None:
         """(2) over v slots. The opening state is held for the time that it owes instead."""
         owed = np.full(self.v.shape, -1)
-        owed[[self._opening_state(opening) for opening in self.machine.openings]] = self.machine.openings[0].owed
+        for opening in self.machine.openings:
+            owed[opening_state(self.machine, opening)] = opening.owed
         stay = np.minimum(self.v, self.slots)
         self._stay("c_eq2", (self.slot == 0) & (owed < 0), summed=stay, needed=stay)
         self._window(self._rows("c_eq2", self.states, (self.slot == 0) & (owed > 0), AT_LEAST, owed), owed)
@@ -79,7 +80,7 @@ class Paper(Printed):
         exact[self.machine.own_state[~self.machine.exact]] = False
         longest = np.repeat(self.v, self.slots, axis=1)
         for opening in self.machine.openings:
-            longest[self._opening_state(opening), 0] = opening.owed
+            longest[opening_state(self.machine, opening), 0] = opening.owed
         rows = self._rows("c_ends", self.states, exact & (self.slot + longest < self.slots), AT_MOST, longest)
         self._window(rows, longest + 1)
 
@@ -89,7 +90,8 @@ class Paper(Printed):
         most_backlog = np.maximum(-stock.unmade_net, 0)
         most_runs = np.minimum(stock.most_runs[stock.configuration], self.slot + 1)
         most_on_hand = np.maximum(stock.unmade_net + stock.rate[:, None] * most_runs, 0)
-        pays = (on_hand + backlog < uncovered * (stock.target > 0)).any(axis=0) & (not self.ir.no_backorders)
+        concave = on_hand + backlog < uncovered * (stock.target > 0)
+        pays = np.asarray(concave.any(axis=0)) & (not self.ir.no_backorders)
         short = np.full(pays.shape, -1)
         short[pays] = self.builder.columns(Names.where([f"short_{product}" for product in self.products], pays))
         rows = self._rows("c_stocked", self.products, pays, AT_MOST, most_on_hand)

@@ -10,6 +10,7 @@ import numpy as np
 
 from lotsmith.ilp.builder import Builder, spans
 from lotsmith.ilp.names import Names, Vocabulary
+from lotsmith.ilp.network import opening_state
 from lotsmith.ilp.paper_scope import check_printed
 from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL
 from lotsmith.ilp.stock_cost import stock_weights
@@ -113,14 +114,9 @@ class Printed:
     def _room(self) -> Floats:
         return self.stock.buffer[:, None]
 
-    def _opening_state(self, opening: Opening) -> int:
-        if opening.source is None:
-            return self.machine.own_state[opening.configuration, opening.kind]
-        return self.machine.changeover_state[opening.source, opening.configuration]
-
     def _follows(self, opening: Opening) -> Flags:
         """The opening state's row of F."""
-        machine, state = self.machine, self._opening_state(opening)
+        machine, state = self.machine, opening_state(self.machine, opening)
         follows = np.arange(len(self.states)) == state
         follows[machine.transitions[machine.transitions[:, 0] == state, 1]] = True
         if opening.source is not None:
@@ -130,7 +126,7 @@ class Printed:
         return follows
 
     def _rows(
-        self, family: str, stems: list[str], wanted: Flags | bool, sense: bytes, rhs: Floats | int = 0
+        self, family: str, stems: list[str], wanted: Flags | bool, sense: bytes, rhs: np.ndarray | int = 0
     ) -> Integers:
         """[stems, T] New rows where they are wanted, and -1 elsewhere."""
         rows = np.full((len(stems), self.slots), -1)

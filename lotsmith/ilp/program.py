@@ -65,6 +65,9 @@ class Program:
     def row_names(self) -> Texts:
         return np.concatenate([block.spell() for block in self.row_blocks])
 
+    def cost_of(self, values: Floats) -> float:
+        return float(self.cost @ values) if values.shape == self.cost.shape else np.inf
+
     def fault(self, values: Floats, tolerance: float = 1e-4) -> str | None:
         """In what way `values` is no solution, or None if it is one."""
         if values.shape != self.cost.shape or not np.isfinite(values).all():

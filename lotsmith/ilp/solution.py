@@ -50,7 +50,7 @@ def _plan(model: Model, solution: SolutionFile) -> Schedule:
     if fault := program.fault(values):
         hint = f"the file may be cut short, edited or from a relaxation; otherwise {_HINT}"
         raise solution.refusal("E354", f"is not a solution of this plant's model: {fault}", hint)
-    cost, room = program.cost @ values, _OBJECTIVE_TOLERANCE * max(np.abs(program.cost) @ np.abs(values), 1)
+    cost, room = program.cost_of(values), _OBJECTIVE_TOLERANCE * max(np.abs(program.cost * values).sum(), 1)
     if solution.objective is not None and abs(solution.objective - cost) > room:
         message = f"is a solution of another model: it states {solution.objective:.10g}, but costs {cost:.10g} here"
         raise solution.refusal("E353", message, _HINT)

@@ -42,14 +42,15 @@ class StockCost:
         self.least_costs = np.take_along_axis(values, cheapest[None], axis=-1)[..., 0]  # [levels, P, T]
         base = np.take_along_axis(points, cheapest, axis=-1)[..., 0]
 
-        priced = slopes.any(axis=(0, -1))
+        priced = np.asarray(slopes.any(axis=(0, -1)))
         self.product, self.slot, self.piece = at = np.nonzero((np.diff(points) > 0) & priced[..., None])
         self.begin, self.length = points[at], np.diff(points)[at]
         self.direction = np.where(self.begin >= base[at[:2]], 1, -1)
         self.configuration = stock.configuration[self.product]
-        self.costs = slopes[:, *at] * self.direction  # [levels, pieces]
+        slopes = slopes[:, self.product, self.slot, self.piece]
+        self.costs = slopes * self.direction  # [levels, pieces]
         self.columns = self._add_pieces(priced, base)
-        self.bend, self.past = self._keep_in_order(slopes[:, *at])
+        self.bend, self.past = self._keep_in_order(slopes)
 
     def constant(self, level: int, products: np.ndarray | slice = slice(None)) -> float:
         """The cost at the counts from which the pieces are measured."""

@@ -21,8 +21,9 @@ READERS = pytest.mark.parametrize("reader", outside.READERS)
 @READERS
 def test_every_reader_finds_the_known_optima(tmp_path, reader, compiled_plants):
     for name, paths in compiled_plants.items():
-        optimum = float(OPTIMA[name]["objective"]) if OPTIMA[name]["objective"] else None
-        assert [reader(path, tmp_path / "sol") for path in paths] == pytest.approx([optimum] * 2, abs=1e-5), name
+        listed = OPTIMA[name]["objective"]
+        optimum = pytest.approx(float(listed), rel=1e-6, abs=1e-6) if listed else None
+        assert [reader(path, tmp_path / "sol") for path in paths] == [optimum] * 2, name
 
 
 @pytest.fixture(scope="module")

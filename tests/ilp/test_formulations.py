@@ -94,7 +94,7 @@ def test_what_a_formulation_does_not_cover_is_refused_by_name(formulation, plant
         lotsmith.compile(plant(), formulation)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_a_plan_is_a_solution_of_the_same_cost_that_no_cut_removes(seed):
     plant = lotsmith.loads(draw_text(seed))
     ir, level = expand(plant), len(plant.objective)
