@@ -88,7 +88,7 @@ def solve(
 
     driver = Driver(plant, backend, formulation, cuts, warm_start)
     if driver.needs_kernels:
-        _prepare_kernels(plant, limits)
+        _prepare_kernels(limits)
     with _ctrl_c_sets(limits.stop):
         return driver.solve(limits, start)
 
@@ -112,7 +112,7 @@ def compile(
     check_formulation(ir, formulation)
     cuts = cuts and formulation == "flow"
     if cuts or level > 1:
-        _prepare_kernels(plant, limits)
+        _prepare_kernels(limits)
     held = _proved_levels(plant, ir, level - 1, limits)
     priced = []
     if cuts:
@@ -143,7 +143,7 @@ def _search(plant: Plant, formulation: str, cuts: bool, limits: Limits, start: S
         limits.report(Progress(message="the search uses no cuts, so turning them off changes nothing"))
     from lotsmith.backends import search
 
-    _prepare_kernels(plant, limits)
+    _prepare_kernels(limits)
     began = time.monotonic()
     with _ctrl_c_sets(limits.stop):
         ir = expand(plant)
@@ -151,10 +151,10 @@ def _search(plant: Plant, formulation: str, cuts: bool, limits: Limits, start: S
         return judge(plant, ir, outcome, registry.SEARCH, time.monotonic() - began)
 
 
-def _prepare_kernels(plant: Plant, limits: Limits) -> None:
+def _prepare_kernels(limits: Limits) -> None:
     from lotsmith.search.kernels import prepare
 
-    prepare(limits.report, shared_resources=bool(plant.resources))
+    prepare(limits.report)
 
 
 def _proved_levels(plant: Plant, ir: IR, count: int, limits: Limits) -> tuple[Number, ...]:

@@ -31,16 +31,13 @@ class _Announcer(event.Listener):
         """Only the start is of interest."""
 
 
-def prepare(report: Callable[[Progress], None] = lambda progress: None, shared_resources: bool = True) -> None:
-    """Without `shared_resources`, it leaves out the kernels that only shops need."""
+def prepare(report: Callable[[Progress], None] = lambda progress: None) -> None:
     with event.install_listener("numba:compile", _Announcer(report)):
-        _call_machine_kernels()
-        if shared_resources:
-            _call_shop_kernels()
+        _call_each_kernel()
 
 
 @cache
-def _call_machine_kernels() -> Relaxation:
+def _call_each_kernel() -> None:
     plant = Plant(
         Time(2),
         products=tuple(Product(name, rate=1, demand_rate=1) for name in "AB"),
@@ -55,12 +52,6 @@ def _call_machine_kernels() -> Relaxation:
     relaxation.narrow(1e9, halt)
     relaxation.evaluate()
     relaxation.search(1, np.inf, 2**20, halt)
-    return relaxation
-
-
-@cache
-def _call_shop_kernels() -> None:
-    relaxation, halt = _call_machine_kernels().fork(), np.zeros(1, dtype=np.int64)
     no_units = np.zeros((2, 0), dtype=np.int64)
     plans = JointBeam([relaxation], no_units[0], np.zeros((2, 0)), 1, np.inf).run(relaxation.evaluate(), halt)
     Annealer([relaxation], 0.0, 1.0).improve(dict(enumerate(plans or ())), no_units, 1, 1.0, 0, halt)

@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+
 from lotsmith.search.beam import Pass, widest_beam
+from lotsmith.search.plan import Plan
 from lotsmith.search.priced_search import PricedSearch
 from lotsmith.search.relaxation import Relaxation
 
@@ -12,6 +15,8 @@ FIRST_STEPS, STEP_GROWTH, MOST_STEPS = 30, 1.7, 4000
 # The best prices for the bound make the beam put work off, as if the machine would be free later. So from this round
 # on, a narrower beam looks for plans with all prices raised by each of these factors in turn.
 FIRST_WARY_ROUND, WARINESS, MOST_WARY_WIDTH = 4, (1.3, 2.5, 1.15, 1.7), 4000
+# Beside a wide beam there is time to anneal too. Heats are in gaps per slot.
+FIRST_ANNEALED_WIDTH, TRIALS_PER_WIDTH, MOST_TRIALS, HEATS = 1000, 80, 5_000_000, (2.0, 20.0)
 
 
 class MachineSearch(PricedSearch):
@@ -34,47 +39,57 @@ class MachineSearch(PricedSearch):
         relaxation, halt = self.relaxation, self.budget.halt
         if self.rounds == 1:
             self.evaluate()
-            self._offer_all([relaxation.search(1, self.cutoff, self.budget.memory_bytes, halt)])
+            self._offer(relaxation.search(1, self.cutoff, self.budget.memory_bytes, halt))
         if self.goes_on and (self.rounds == 1 or (relaxation.steps > 2 * FIRST_STEPS and self.prices_are_too_large)):
             self.take_relaxed(relaxation.price_time(self.gap / self.ir.slots, halt))
         if self.goes_on and self.rounds > 1:
-            relaxation.walk(int(min(FIRST_STEPS * STEP_GROWTH ** (self.rounds - 2), MOST_STEPS)), self.gap, halt)
+            relaxation.walk(int(min(FIRST_STEPS * STEP_GROWTH ** min(self.rounds - 2, 20), MOST_STEPS)), self.gap, halt)
             self.evaluate()
 
     def find_plans(self) -> None:
-        self._run_beams(FIRST_WIDTH * self.rounds**2)
+        self._search(FIRST_WIDTH * self.rounds**2)
 
     def search(self) -> None:
         width = FIRST_WIDTH * WIDTH_GROWTH ** (self.rounds - 1)
-        self.raise_bound(self._run_beams(width))
-        self.note_width(width >= self._widest)
+        self.raise_bound(self._search(width))
 
-    @property
-    def _beam_bytes(self) -> int:
-        return self.budget.memory_bytes - 2 * sum(table.nbytes for table in self.relaxation.tables)
+    def _search(self, width: int) -> float:
+        """Runs the beam, with the heuristics beside it. Returns a bound on the plans that the beam did not see."""
+        relaxation, cutoff, halt = self.relaxation, self.cutoff, self.budget.halt
+        memory = max(self.budget.memory_bytes * 5 // 6 - 2 * sum(table.nbytes for table in relaxation.tables), 0)
+        widest = widest_beam(relaxation.graph, memory * 7 // 8)
+        self.note_width(width >= widest)
+        width = min(width, widest)
 
-    @property
-    def _widest(self) -> int:
-        return widest_beam(self.relaxation.graph, self._beam_bytes * 7 // 8)
+        def prove() -> Pass:
+            return relaxation.search(width, cutoff, memory * 7 // 8, halt)
 
-    def _run_beams(self, width: int) -> float:
-        """Returns a bound on the plans that the beam did not see."""
-        cutoff, halt, memory, width = self.cutoff, self.budget.halt, self._beam_bytes, min(width, self._widest)
+        def look_around() -> Plan | None:
+            plan = self._search_warily(max(min(width // 3, widest // 7), 1), cutoff, memory // 8)
+            return self._anneal(plan or (self.plans[0] if self.plans else None), width)
 
-        def run(wariness: float) -> Pass:
-            if wariness == 1:
-                return self.relaxation.search(width, cutoff, memory * 7 // 8, halt)
-            wary = self.relaxation.fork()
-            wary.guide.fare[:] *= wariness
-            wary.evaluate()
-            return wary.search(max(min(width // 3, self._widest // 7, MOST_WARY_WIDTH), 1), cutoff, memory // 8, halt)
+        found, other = self.budget.both(prove, look_around) if self.rounds >= FIRST_WARY_ROUND else (prove(), None)
+        self._offer(found)
+        if other:
+            self.offer([other])
+        return found.bound
 
-        wary = [WARINESS[self.rounds % len(WARINESS)]] if self.rounds >= FIRST_WARY_ROUND else []
-        passes = self.budget.each(run, [1.0, *wary])
-        self._offer_all(passes)
-        return passes[0].bound
+    def _search_warily(self, width: int, cutoff: float, memory_bytes: int) -> Plan | None:
+        wary = self.relaxation.fork()
+        wary.guide.fare[:] *= WARINESS[self.rounds % len(WARINESS)]
+        wary.evaluate()
+        found = wary.search(min(width, MOST_WARY_WIDTH), cutoff, memory_bytes, self.budget.halt)
+        return wary.plan_of(found.route) if found.route else None
 
-    def _offer_all(self, passes: list[Pass]) -> None:
-        for found in passes:
-            if found.route:
-                self.offer([self.relaxation.plan_of(found.route)], found.cost)
+    def _anneal(self, plan: Plan | None, width: int) -> Plan | None:
+        # Nearly every change to a plan with hard due dates breaks one.
+        if plan is None or width < FIRST_ANNEALED_WIDTH or self.ir.no_backorders or not self.annealer:
+            return plan
+        heat, seed = self.draws.uniform(*HEATS) * self.gap / self.ir.slots, self.draws.getrandbits(63)
+        units = np.ones((self.ir.slots, len(self.ir.resources)), dtype=np.int64)
+        trials = min(TRIALS_PER_WIDTH * width, MOST_TRIALS)
+        return self.annealer.improve({0: plan}, units, trials, heat, seed, self.budget.halt)[0]
+
+    def _offer(self, found: Pass) -> None:
+        if found.route:
+            self.offer([self.relaxation.plan_of(found.route)], found.cost)

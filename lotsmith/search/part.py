@@ -35,6 +35,13 @@ class Budget:
         with ThreadPoolExecutor(self.threads) as pool:
             return list(pool.map(work, items))
 
+    def both(self, first: Callable[[], Item], second: Callable[[], Answer]) -> tuple[Item, Answer]:
+        if self.threads <= 1:
+            return first(), second()
+        with ThreadPoolExecutor(1) as pool:
+            beside = pool.submit(second)
+            return first(), beside.result()
+
 
 def independent_parts(ir: IR) -> list[list[int]]:
     """Groups the machines that compete for a resource."""

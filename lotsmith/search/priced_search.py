@@ -1,9 +1,12 @@
 """What the searches on one machine and on several have in common: rounds of price steps, narrowing and search."""
 
 import math
+import random
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
+from lotsmith.search.anneal import Annealer, can_anneal, table_bytes
 from lotsmith.search.part import NOISE, PartSearch
 from lotsmith.search.relaxation import Relaxation
 
@@ -17,6 +20,7 @@ class PricedSearch(PartSearch):
     rounds = 0
     relaxed = best_relaxed = -math.inf  # The bound of the prices alone: the present one, and the best so far.
     rounds_at_full_width = 0
+    opener: PartSearch | None = None  # Gives a first plan where the tables take long to fill.
 
     @property
     @abstractmethod
@@ -40,6 +44,12 @@ class PricedSearch(PartSearch):
         """Takes the bound of the present prices."""
 
     def advance(self) -> None:
+        if opener := self.opener:
+            self.opener = None
+            opener.advance()
+            if opener.plans:
+                self.offer(opener.plans)
+            return
         self.rounds += 1
         self.improve_prices()
         if self.plans and self.goes_on and self.rounds > 1:
@@ -52,6 +62,17 @@ class PricedSearch(PartSearch):
     @abstractmethod
     def typical_gap(self) -> float:
         """Stands in for the gap while there is no plan."""
+
+    @cached_property
+    def annealer(self) -> Annealer | None:
+        relaxations = self.relaxations
+        if not all(map(can_anneal, self.ir.machines)) or table_bytes(relaxations) > self.budget.memory_bytes // 6:
+            return None
+        return Annealer(relaxations, float(self.weights.idle_time), penalty=self.dearest - self.cheapest + 1)
+
+    @cached_property
+    def draws(self) -> random.Random:
+        return random.Random(self.budget.seed)
 
     @property
     def gap(self) -> float:

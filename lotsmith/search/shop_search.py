@@ -5,11 +5,9 @@ together. Where it promises a proof, it also searches all machines at once.
 """
 
 import math
-import random
 from collections.abc import Sequence
 from functools import cached_property
 
-from lotsmith.search.anneal import Annealer, can_anneal, table_bytes
 from lotsmith.search.beam import Pass, widest_beam
 from lotsmith.search.joint import JointBeam, bytes_per_joint_state
 from lotsmith.search.negotiate import Negotiation
@@ -35,17 +33,6 @@ class ShopSearch(PricedSearch):
         pairs = list(zip(self.ir.machines, self.ir.stocks, strict=True))
         relaxations = self.budget.each(lambda pair: Relaxation(*pair, self.weights), pairs)
         return ResourcePrices(self.ir, relaxations, self.budget)
-
-    @cached_property
-    def annealer(self) -> Annealer | None:
-        relaxations = self.prices.relaxations
-        if not all(map(can_anneal, self.ir.machines)) or table_bytes(relaxations) > self.budget.memory_bytes // 4:
-            return None
-        return Annealer(relaxations, float(self.weights.idle_time), penalty=self.dearest - self.cheapest + 1)
-
-    @cached_property
-    def draws(self) -> random.Random:
-        return random.Random(self.budget.seed)
 
     @property
     def typical_gap(self) -> float:
