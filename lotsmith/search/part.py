@@ -88,7 +88,7 @@ class PartSearch(ABC):
         self.cost = math.inf
         self.cheapest, self.dearest = cost_range(ir, weights)
         self.bound = self.cheapest
-        self.noise = self.plain_noise = NOISE * 10 * (self.dearest - self.cheapest)
+        self.noise = self.plain_noise = NOISE * (self.dearest - self.cheapest)
         self.exhausted = False  # More rounds would need more memory.
 
     @abstractmethod
@@ -106,6 +106,10 @@ class PartSearch(ABC):
     def settled(self) -> bool:
         """Whether the plan is proved optimal, or that there is none."""
         return self.bound >= self.cutoff
+
+    @property
+    def is_infeasible(self) -> bool:
+        return self.settled and self.plans is None
 
     @property
     def goes_on(self) -> bool:

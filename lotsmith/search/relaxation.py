@@ -46,7 +46,9 @@ class Relaxation:
 
     @property
     def price_size(self) -> float:
-        return float(np.abs(self.guide.fare).max()) * self.guide.fare[..., 0].size
+        """What the prices add to the size of the numbers in an estimate, which sums K values in each of T slots."""
+        count, times, _ = self.guide.fare.shape
+        return float(np.abs(self.guide.fare).max()) * math.sqrt(count * times)
 
     @property
     def typical_cost(self) -> float:

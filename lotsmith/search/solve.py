@@ -24,9 +24,11 @@ from lotsmith.search.rounds import run_rounds, share_budget
 
 # A level that is hard to prove leaves the rest of the time to those after it.
 LEVEL_SHARE = 0.7
-FIRST_PENALTY = 100
+# The first penalties stay small together, since a large one leaves floats too coarse for the last level.
+FIRST_PENALTY, FIRST_PENALTIES_TOGETHER, PENALTY_GROWTH = 100, 10_000, 5
 # Where plans' values lie closer together than floats can tell, a proof needs at least this relative accuracy.
-COARSEST_PROOF = 1e-5
+COARSEST_PROOF = 1e-6
+PROVED = "proved"
 
 
 def search(ir: IR, limits: Limits, start: Schedule | None = None) -> Outcome:
@@ -44,6 +46,19 @@ class _Claim:
     step: float
     proved_cost: float | None
 
+    def level_bound(self, values: Floats) -> float:
+        """The level's bound among the plans that are no worse than these values on the levels before."""
+        level = len(self.penalties)
+        paid, value = float(values[:level] @ self.penalties), float(values[level])
+        size = max(abs(value), 1)
+        if self.proved_cost is not None and abs(self.proved_cost - paid - value) <= self.noise:
+            # The margins cover the rounding in `value`, which the checker works out exactly.
+            if self.step > 4 * self.noise:
+                return value + min(self.noise, 1e-9 * size, self.step / 200)
+            if 3 * self.noise <= COARSEST_PROOF * size:
+                return value + min(self.noise, 1e-7 * size)
+        return self.bound - self.noise - paid
+
 
 class _Ranking:
     def __init__(self, ir: IR, limits: Limits, start: Schedule | None) -> None:
@@ -56,14 +71,13 @@ class _Ranking:
             [plan_of_schedule(machine, start) for machine in part.machines] if start else None for part in self.parts
         ]
         self.claims: list[_Claim] = []
-        self.reason = "proved"
+        self.reason = PROVED
 
     def solve(self) -> Outcome:
         for level in range(len(self.ir.levels)):
             now = time.monotonic()
             is_last = level == len(self.ir.levels) - 1
-            searches = self._solve_level(level, self.deadline if is_last else now + LEVEL_SHARE * (self.deadline - now))
-            if any(one.settled and one.plans is None for one in searches):
+            if not self._solve_level(level, self.deadline if is_last else now + LEVEL_SHARE * (self.deadline - now)):
                 return Outcome(infeasible=True, reason="no plan keeps every rule")
             if None in self.plans:
                 return Outcome(bounds=(self.claims[0].bound - self.claims[0].noise,), reason=self.reason)
@@ -74,20 +88,27 @@ class _Ranking:
         }
         values = np.sum([self._values(p, plans or ()) for p, plans in enumerate(self.plans)], axis=0)
         schedule = tuple(segment for m in sorted(schedules) for segment in schedules[m])
-        return Outcome(schedule, tuple(_level_bound(claim, values) for claim in self.claims), reason=self.reason)
+        bounds = tuple(claim.level_bound(values) for claim in self.claims)
+        if self.reason == PROVED and (bounds < values).any():
+            self.reason = "the costs span too many digits for a proof in floating point"
+        return Outcome(schedule, bounds, reason=self.reason)
 
-    def _solve_level(self, level: int, deadline: float) -> list[PartSearch]:
-        sizes = np.abs(self.level_weights).sum(axis=1)
-        penalties = [math.ceil(FIRST_PENALTY * sizes[level] / (size or 1)) for size in sizes[:level]]
-        for earlier in range(level - 2, -1, -1):
-            penalties[earlier] *= 10 ** (level - 1 - earlier)
+    def _solve_level(self, level: int, deadline: float) -> bool:
+        """Returns False if there is proved to be no plan."""
+        penalties = []
+        if level:
+            before, size = np.abs(self.level_weights[level - 1 : level + 1]).sum(axis=1)
+            first = min(FIRST_PENALTY, FIRST_PENALTIES_TOGETHER ** (1 / (len(self.ir.levels) - 1)))
+            factor = max(math.ceil(first * size / (before or 1)), 1)
+            penalties = [factor * int(penalty) for penalty in (*self.claims[-1].penalties, 1)]
         while True:
             searches = self._run(level, penalties, deadline)
             worsened = [self._adopt(p, one, level) for p, one in enumerate(searches)]
             given_up = min((earlier for earlier in worsened if earlier is not None), default=None)
             if given_up is None or self.limits.stop.is_set() or time.monotonic() >= deadline:
                 break
-            penalties[: given_up + 1] = [8 * penalty for penalty in penalties[: given_up + 1]]
+            penalties[: given_up + 1] = [PENALTY_GROWTH * penalty for penalty in penalties[: given_up + 1]]
+            del searches
         proved = given_up is None and all(one.settled for one in searches)
         if not proved:
             self.reason = self._why(searches, deadline)
@@ -100,7 +121,7 @@ class _Ranking:
                 sum(one.cost for one in searches) if proved else None,
             )
         )
-        return searches
+        return not any(one.is_infeasible for one in searches)
 
     def _run(self, level: int, penalties: list[int], deadline: float) -> list[PartSearch]:
         factors = list(zip([*penalties, 1], self.ir.levels, strict=False))
@@ -116,7 +137,7 @@ class _Ranking:
 
         def is_enough() -> bool:
             nonlocal last_report
-            if any(one.settled and one.plans is None for one in searches):
+            if any(one.is_infeasible for one in searches):
                 return True
             if level and any(self._first_worse(p, one, level) is not None for p, one in enumerate(searches)):
                 return True
@@ -164,17 +185,3 @@ class _Ranking:
         if time.monotonic() >= deadline:
             return "time limit"
         return "memory limit" if any(one.exhausted for one in searches) else "gap limit"
-
-
-def _level_bound(claim: _Claim, values: Floats) -> float:
-    """A level's bound among the plans that are no worse than the final one on the levels before."""
-    level = len(claim.penalties)
-    paid, value = float(values[:level] @ claim.penalties), float(values[level])
-    if claim.proved_cost is None:
-        return claim.bound - claim.noise - paid
-    still_best = abs(claim.proved_cost - paid - value) <= claim.noise
-    if still_best and claim.step > 4 * claim.noise:
-        return value + min(claim.noise, 1e-9 * max(abs(value), 1), claim.step / 200)
-    if still_best and 3 * claim.noise <= COARSEST_PROOF * max(abs(value), 1):
-        return value + min(claim.noise, 1e-7 * max(abs(value), 1))
-    return claim.bound - claim.noise - paid

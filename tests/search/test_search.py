@@ -8,9 +8,10 @@ from dataclasses import replace
 import pytest
 
 import lotsmith
+from lotsmith.model.plant import TERMS
 from lotsmith.search import beam_kernels, machine_search, paths, shop_search, tables
 from lotsmith.studies.generate import generate
-from tests.enumeration import drawn
+from tests.enumeration import drawn, optimum
 from tests.ilp.known import OPTIMA, assert_known_answer, known, unaided
 
 SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 60)))
@@ -127,3 +128,13 @@ def test_no_plant_needs_a_second_compilation():
         lotsmith.solve(drawn(seed)[0])
     kernels = (tables._fill, paths.evaluate, paths.narrow, beam_kernels.advance, beam_kernels.offer_roots)
     assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:15])
+def test_all_seven_terms_can_be_ranked(seed):
+    terms = random.Random(seed).sample(TERMS, len(TERMS))
+    levels = [lotsmith.Weights(**{term: -1 if term == "final_stock" else 1}) for term in terms]
+    plant = replace(drawn(seed, machines=1, slots=11, configurations=3)[0], objective=levels)
+    result, best = lotsmith.solve(plant), optimum(plant)
+    assert result.status == ("optimal" if best else "infeasible")
+    assert lotsmith.verify(plant, result.schedule).levels == (best or ())
