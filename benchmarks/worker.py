@@ -62,7 +62,8 @@ def _ours(run: Run, plant: lotsmith.Plant, report: Report) -> lotsmith.Result:
         warm_start=backend == "search",
         time_limit=run.limit,
         threads=run.threads,
-        memory=run.memory_mb,
+        # A memory limit would move an ILP solver to a new process, and charge it for that one's start.
+        memory=run.memory_mb if backend == "search" else None,
         progress=lambda p: report(p.objective, p.bound) if p.level == 0 and not p.message else None,
     )
 
