@@ -19,6 +19,9 @@ from lotsmith.search.cut import Cut
 
 # A cut gives way by this share of the numbers that it is summed from, which covers their rounding many times over.
 _CUT_SLACK = 1e-13
+# Next to a nearly tight cut lie values that solvers take for whole, and that cost a little less than the optimum.
+# A small program needs no tight cuts, so there they give way by this share of their largest entry.
+_LOOSE_CUT_SLACK, _FEW_COLUMNS = 2e-3, 2000
 
 
 class Flow:
@@ -53,6 +56,8 @@ class Flow:
         )
         slack = _CUT_SLACK * math.fsum([abs(constant), abs(cut.floor), *extent.tolist()])
         if values.any():
+            if self.builder.column_count <= _FEW_COLUMNS:
+                slack += _LOOSE_CUT_SLACK * np.abs(values).max()
             word = self.words.configuration[flow.machine.configurations[cut.configuration]]
             self.builder.add_scaled_row(f"cut_level{level + 1}_{word}", columns, values, cut.floor - constant - slack)
 
