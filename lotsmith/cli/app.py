@@ -1,5 +1,6 @@
 """The `lotsmith` command: finds the subcommand, and turns whatever goes wrong into a message and an exit status."""
 
+import gc
 import inspect
 import io
 import os
@@ -23,6 +24,8 @@ BROKEN_PIPE = 141  # What a shell reports for a program that SIGPIPE ended.
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs a command line and returns its exit status."""
+    # Imports make many objects and no garbage, so frequent collections only slow the start.
+    gc.set_threshold(50_000)
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # The caller has closed it.
             setattr(sys, name, io.StringIO())

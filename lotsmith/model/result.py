@@ -84,7 +84,11 @@ def tightened(bound: float, step: Fraction) -> Fraction:
 
 def proves(bound: float, value: Fraction, step: Fraction) -> bool:
     """Whether a lower bound leaves no room for a plan better than `value`."""
-    return math.isfinite(bound) and value - tightened(bound, step) <= ROUNDING * abs(value)
+    tolerance = Fraction(ROUNDING) * abs(value)
+    if 100 * step > tolerance:
+        # Floats can tell this plan from the next better one, so nothing may pass for rounding.
+        tolerance = min(tolerance, step / 2)
+    return math.isfinite(bound) and value - tightened(bound, step) <= tolerance
 
 
 def judge(plant: Plant, ir: IR, outcome: Outcome, backend: str, seconds: float) -> Result:

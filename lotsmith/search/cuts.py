@@ -52,7 +52,7 @@ def _price_without_narrowing(search: PricedSearch) -> None:
 def _cuts_of(m: int, relaxation: Relaxation) -> list[Cut]:
     fare = relaxation.guide.fare
     # A power of two keeps the sums of rounded prices exact.
-    grain = 2.0 ** (math.frexp(np.abs(np.diff(fare[:, :, LEAVE])).max() or 1.0)[1] - 20)
+    grain = 2.0 ** (math.frexp(np.abs(np.diff(fare[:, :, LEAVE])).max() or 1.0)[1] - 36)
     fare[:] = np.round(fare / grain) * grain
     fare[:, 0, ARRIVE] = -fare[:, 0, LEAVE]
     relaxation.evaluate()

@@ -6,7 +6,7 @@ import lotsmith
 from lotsmith import Segment, State
 from lotsmith.model.ir import expand
 from lotsmith.model.outcome import Outcome
-from lotsmith.model.result import judge
+from lotsmith.model.result import judge, proves
 from lotsmith.model.schedule import segments_of
 from tests.ilp.known import two_products
 
@@ -107,3 +107,8 @@ def test_a_claim_is_judged_against_the_checked_plan(letters, below, status, has_
     bound = lotsmith.verify(plant, plan(letters)).objective - below
     result = judge(plant, expand(plant), Outcome(plan(letters), (bound,)), "some solver", 0)
     assert (result.status, result.bound is not None) == (status, has_bound)
+
+
+def test_a_large_value_does_not_excuse_a_whole_step():
+    assert proves(1e12, Fraction(10**12), Fraction(1))
+    assert not proves(1e12 - 1, Fraction(10**12), Fraction(1))
