@@ -56,10 +56,10 @@ def words_per_state(graph: Graph) -> int:
 
 
 def widest_beam(graph: Graph, memory_bytes: int) -> int:
-    """The widest beam whose buckets and ring fit in half of the memory. The other half is for ancestry."""
+    """The widest beam whose buckets and ring fit in two thirds of the memory. The rest is for ancestry."""
     buckets = bucket_count(graph)
     per_state = buckets * ROOM * CANDIDATE.itemsize + (buckets + 2 * ROOM) * 8 * words_per_state(graph) + 24 * ROOM
-    return max(1, memory_bytes // 2 // per_state)
+    return max(1, 2 * memory_bytes // 3 // per_state)
 
 
 def run_beam(
@@ -76,7 +76,7 @@ def run_beam(
     slots = len(graph.toll)
     queue = new_queue(graph, ROOM * width + 1, cutoff)
     words = np.empty((len(queue.size) * width + 2 * len(queue.scratch), words_per_state(graph)), dtype=np.uint64)
-    states = min((slots + 3) * (width + 1), max(memory_bytes // 2 // ANCESTOR.itemsize, 2 * slots + 2), 2**31 - 1)
+    states = min((slots + 3) * (width + 1), max(memory_bytes // 3 // ANCESTOR.itemsize, 2 * slots + 2), 2**31 - 1)
     layer_start = np.full(slots + 2, np.iinfo(np.int64).max)
     layer_start[0] = 0
     seen = np.empty(4 * len(queue.scratch), dtype=np.int32)

@@ -146,7 +146,9 @@ def expand(
 ) -> None:
     """Offers the successors of some states of time t. They are numbered from `first`, with estimates in `parents`."""
     slots, count, away = len(graph.toll), len(graph.length), graph.length.shape[1] - 1
-    mask = len(queue.size) - 1
+    mask, toll, highest = len(queue.size) - 1, graph.toll[t], -np.inf
+    for ceiling in queue.ceiling:
+        highest = max(highest, ceiling)
     for i in range(len(parents)):
         runs = counts[i]
         a, kind = divmod(signed(runs[count]), away)
@@ -170,14 +172,15 @@ def expand(
 
         absent = _value(tables, a, min(t + graph.length[a, away], slots), n, away)
         floor = spent + absent + rest - tables.machine_value[t, a]
-        if floor == np.inf:
+        if floor + tables.departure_value[t, a] >= highest:
             continue
+        source = unsigned(a)
         for b in range(count):
-            change = graph.changeover_cost[a, b] + graph.toll[t, graph.changeover_class[a, b]]
-            if change == np.inf or not graph.leaves[a, b, kind]:
+            change = graph.changeover_cost[source, b] + toll[unsigned(graph.changeover_class[source, b])]
+            arrival, m = min(t + graph.changeover_slots[source, b], slots), signed(runs[b])
+            if floor + change + tables.arrival_value[unsigned(arrival), b] >= highest or not graph.leaves[a, b, kind]:
                 continue
-            arrival, m = t + graph.changeover_slots[a, b], signed(runs[b])
-            if arrival >= slots:
+            if arrival == slots:
                 estimate = spent + change + _others(tables, runs, slots, b, away) + _value(tables, b, slots, m, away)
                 _offer(queue, words, slots, estimate, first + i, b * away, signed(0))
                 continue

@@ -16,10 +16,12 @@ FIRST_STEPS, STEP_GROWTH, MOST_STEPS = 30, 1.7, 4000
 # on, a narrower beam looks for plans with all prices raised by each of these factors in turn.
 FIRST_WARY_ROUND, WARINESS, MOST_WARY_WIDTH = 4, (1.3, 2.5, 1.15, 1.7), 4000
 # Beside a wide beam there is time to anneal too. Heats are in gaps per slot.
-FIRST_ANNEALED_WIDTH, TRIALS_PER_WIDTH, MOST_TRIALS, HEATS = 1000, 80, 5_000_000, (2.0, 20.0)
+FIRST_ANNEALED_WIDTH, TRIALS_PER_WIDTH, MOST_TRIALS, HEATS = 400, 150, 5_000_000, (2.0, 20.0)
 
 
 class MachineSearch(PricedSearch):
+    mean_width = 0  # Of the last beam. It sets the heuristics' effort, so that they never hold up a proof for long.
+
     @cached_property
     def relaxation(self) -> Relaxation:
         return Relaxation(self.ir.machines[0], self.ir.stocks[0], self.weights)
@@ -65,10 +67,11 @@ class MachineSearch(PricedSearch):
             return relaxation.search(width, cutoff, memory * 7 // 8, halt)
 
         def look_around() -> Plan | None:
-            plan = self._search_warily(max(min(width // 3, widest // 7), 1), cutoff, memory // 8)
-            return self._anneal(plan or (self.plans[0] if self.plans else None), width)
+            plan = self._search_warily(max(min(self.mean_width // 2, widest // 7), 1), cutoff, memory // 8)
+            return self._anneal(plan or (self.plans[0] if self.plans else None))
 
         found, other = self.budget.both(prove, look_around) if self.rounds >= FIRST_WARY_ROUND else (prove(), None)
+        self.mean_width = found.states // self.ir.slots
         self._offer(found)
         if other:
             self.offer([other])
@@ -81,13 +84,13 @@ class MachineSearch(PricedSearch):
         found = wary.search(min(width, MOST_WARY_WIDTH), cutoff, memory_bytes, self.budget.halt)
         return wary.plan_of(found.route) if found.route else None
 
-    def _anneal(self, plan: Plan | None, width: int) -> Plan | None:
+    def _anneal(self, plan: Plan | None) -> Plan | None:
         # Nearly every change to a plan with hard due dates breaks one.
-        if plan is None or width < FIRST_ANNEALED_WIDTH or self.ir.no_backorders or not self.annealer:
+        if plan is None or self.mean_width < FIRST_ANNEALED_WIDTH or self.ir.no_backorders or not self.annealer:
             return plan
         heat, seed = self.draws.uniform(*HEATS) * self.gap / self.ir.slots, self.draws.getrandbits(63)
         units = np.ones((self.ir.slots, len(self.ir.resources)), dtype=np.int64)
-        trials = min(TRIALS_PER_WIDTH * width, MOST_TRIALS)
+        trials = min(TRIALS_PER_WIDTH * self.mean_width, MOST_TRIALS)
         return self.annealer.improve({0: plan}, units, trials, heat, seed, self.budget.halt)[0]
 
     def _offer(self, found: Pass) -> None:

@@ -75,8 +75,9 @@ def _sweep(graph: Graph, tables: Tables, fare: Floats, k: int) -> None:
         keep_running, keep_idling = spread(stay_cost[t, RUN_KIND]), spread(stay_cost[t, IDLE_KIND])
         arrive = spread(fare[k, t, ARRIVE] + graph.gate[k, t, ARRIVE])
         leave = spread(fare[k, t, LEAVE] + graph.gate[k, t, LEAVE])
-        n, stop = row[t, 1], row[t, 2]
-        while n < stop:
+        # Downward like time, so that memory is read in one direction and can be fetched ahead.
+        first, n = row[t, 1], row[t, 2] - LANES
+        while n >= first:
             to_run = begin_run + load(tables.batch_cost, here + n) + load(value, after_batch + n)
             to_idle = begin_idle + load(value, after_pause + n)
             to_away = leave + load(value, after_absence + n)
@@ -86,7 +87,7 @@ def _sweep(graph: Graph, tables: Tables, fare: Floats, k: int) -> None:
             store(value, here + n, least(running, least(run_to_idle + to_idle, run_to_away + to_away)))
             store(value, idles + here + n, least(idling, least(idle_to_run + to_run, idle_to_away + to_away)))
             store(value, aways + here + n, least(load(value, aways + following + n), arriving))
-            n += LANES
+            n -= LANES
         if away > IDLE_KIND + 1:
             _sweep_own_states(graph, tables, fare, k, t)
 
@@ -180,6 +181,7 @@ def _machine_path(graph: Graph, tables: Tables, paths: Paths) -> float:
             for b in range(count):
                 onward = _change(graph, tables, t, a, b)
                 best = onward if onward < best else best
+            tables.departure_value[t, a] = best
             value[t, a] = min(value[t + 1, a], best - fare[a, t, LEAVE])
 
     shortest, t, a, since = np.inf, 0, 0, 0

@@ -124,5 +124,6 @@ class Relaxation:
             value=self.tables.value.copy(),
             machine_value=self.tables.machine_value.copy(),
             arrival_value=self.tables.arrival_value.copy(),
+            departure_value=self.tables.departure_value.copy(),
         )
         return twin

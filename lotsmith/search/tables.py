@@ -26,6 +26,7 @@ class Tables(NamedTuple):
     value: Floats  # [N * cells] The least priced cost from each node on.
     machine_value: Floats  # [T + 1, K] The same for the machine's path.
     arrival_value: Floats  # [T + 1, K] The machine's value at the end of a changeover.
+    departure_value: Floats  # [T + 1, K] And at the beginning of the best one.
 
 
 def widest_band(stock: Stock) -> Band:
@@ -50,8 +51,7 @@ def build_tables(graph: Graph, stock: Stock, band: Band) -> Tables:
         np.empty(cells),
         np.empty(cells),
         np.full(graph.length.shape[1] * cells, np.inf),
-        np.zeros((times, count)),
-        np.zeros((times, count)),
+        *np.zeros((3, times, count)),
     )
     _fill(graph.length, stock, tables, np.empty((3, 2 * times + LANES + 2)))
     return tables
