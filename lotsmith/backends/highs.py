@@ -11,7 +11,6 @@ from lotsmith.ilp.program import Program
 
 
 def options(request: Request) -> dict[str, Any]:
-
     return {
         "time_limit": request.seconds,
         "mip_rel_gap": request.relative_gap,

@@ -15,7 +15,6 @@ from lotsmith.model.machine_ir import Floats
 
 def options(request: Request) -> dict[str, Any]:
     """SCIP solves on one thread, which is within any limit on threads."""
-
     return {
         "limits/time": request.seconds,
         "limits/gap": request.relative_gap,

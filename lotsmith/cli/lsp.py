@@ -19,7 +19,9 @@ def lsp(
       lotsmith lsp
     """
     if find_spec("pygls") is None:
-        raise LotsmithError("the language server needs pygls; install it with: pip install 'lotsmith[lsp]'")
+        raise LotsmithError(
+            'the language server needs pygls: pip install pygls (or, in the checkout: pip install ".[lsp]")'
+        )
     from lotsmith.lsp.server import server
 
     server.start_io()

@@ -1,6 +1,10 @@
 """Compiles the kernels, or loads them from Numba's cache, before any clock starts."""
 
+import os
+import subprocess
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -9,50 +13,72 @@ from numba.core import event
 
 from lotsmith.model.ir import expand
 from lotsmith.model.outcome import Progress
-from lotsmith.model.plant import Changeover, Configuration, Machine, Plant, Product, Time
+from lotsmith.model.plant import Changeover, Machine, Plant, Product, Time
 from lotsmith.search.anneal import Annealer
 from lotsmith.search.joint import JointBeam
+from lotsmith.search.plan import Plan
 from lotsmith.search.prices import smooth
 from lotsmith.search.relaxation import Relaxation
 
 NOTICE = "Compiling the search. This happens once, and takes about 20 seconds."
+_NEVER_HALT, _NO_UNITS = np.zeros(1, dtype=np.int64), np.zeros((2, 0), dtype=np.int64)
 
 
-class _Announcer(event.Listener):
+class _OnCompile(event.Listener):
+    """Announces a compilation, and has a second process put the annealer into the cache meanwhile."""
+
     def __init__(self, report: Callable[[Progress], None]) -> None:
         self.report, self.announced = report, False
+        self.beside: subprocess.Popen[bytes] | None = None
 
     def on_start(self, _: Any) -> None:
-        if not self.announced:
-            self.announced = True
-            self.report(Progress(message=NOTICE))
+        if self.announced:
+            return
+        self.announced = True
+        self.report(Progress(message=NOTICE))
+        command = [sys.executable, "-P", "-c", f"import {__name__} as kernels; kernels._call_annealer()"]
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        # Whatever that process leaves undone, this one compiles.
+        with suppress(OSError):
+            quiet = subprocess.DEVNULL
+            self.beside = subprocess.Popen(command, env=environment, stdin=quiet, stdout=quiet, stderr=quiet)
 
     def on_end(self, _: Any) -> None:
         """Only the start is of interest."""
 
 
 def prepare(report: Callable[[Progress], None] = lambda progress: None) -> None:
-    with event.install_listener("numba:compile", _Announcer(report)):
-        _call_each_kernel()
+    listener = _OnCompile(report)
+    try:
+        with event.install_listener("numba:compile", listener):
+            _call_search()
+            _call_annealer()
+    finally:
+        if listener.beside:
+            listener.beside.terminate()
+            listener.beside.wait()
+
+
+def _tiny_relaxation() -> Relaxation:
+    products = tuple(Product(name, rate=1, demand_rate=1) for name in "AB")
+    changeovers = (Changeover("A", "B"), Changeover("B", "A"))
+    ir = expand(Plant(Time(2), products, (Machine("Press", None),), changeovers=changeovers))
+    return Relaxation(ir.machines[0], ir.stocks[0], ir.levels[0])
 
 
 @cache
-def _call_each_kernel() -> None:
-    plant = Plant(
-        Time(2),
-        products=tuple(Product(name, rate=1, demand_rate=1) for name in "AB"),
-        machines=(Machine("Press", None),),
-        configurations=tuple(Configuration(name, (name,), "Press") for name in "AB"),
-        changeovers=(Changeover("A", "B"), Changeover("B", "A")),
-    )
-    ir, halt = expand(plant), np.zeros(1, dtype=np.int64)
-    relaxation = Relaxation(ir.machines[0], ir.stocks[0], ir.levels[0])
-    relaxation.walk(1, 1.0, halt)
+def _call_search() -> None:
+    relaxation = _tiny_relaxation()
+    relaxation.walk(1, 1.0, _NEVER_HALT)
     relaxation.evaluate()
-    relaxation.narrow(1e9, halt)
-    relaxation.evaluate()
-    relaxation.search(1, np.inf, 2**20, halt)
-    no_units = np.zeros((2, 0), dtype=np.int64)
-    plans = JointBeam([relaxation], no_units[0], np.zeros((2, 0)), 1, np.inf).run(relaxation.evaluate(), halt)
-    Annealer([relaxation], 0.0, 1.0).improve(dict(enumerate(plans or ())), no_units, 1, 1.0, 0, halt)
+    relaxation.narrow(1e9, _NEVER_HALT)
+    bound = relaxation.evaluate()
+    relaxation.search(1, np.inf, 2**20, _NEVER_HALT)
+    JointBeam([relaxation], _NO_UNITS[0], np.zeros((2, 0)), 1, np.inf).run(bound, _NEVER_HALT)
     smooth(np.zeros(1), np.zeros(1), 1, 1.0)
+
+
+@cache
+def _call_annealer() -> None:
+    running = Plan(*np.zeros((3, 2), dtype=np.int64))
+    Annealer([_tiny_relaxation()], 0.0, 1.0).improve({0: running}, _NO_UNITS, 1, 1.0, 0, _NEVER_HALT)

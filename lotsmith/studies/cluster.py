@@ -19,7 +19,8 @@ def run_on_cluster(
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError as error:
-        raise LotsmithError("--cluster needs Dask: pip install 'lotsmith[cluster]'") from error
+        install = 'pip install "dask[distributed]" (or, in the checkout: pip install ".[cluster]")'
+        raise LotsmithError(f"--cluster needs Dask: {install}") from error
     if not address.strip():  # Dask would start a cluster of its own.
         raise LotsmithError("--cluster needs a scheduler's address, such as tcp://scheduler:8786")
     try:
