@@ -15,6 +15,7 @@ _COMMUNITY_SIZE = 1000
 _INFINITY = 1e20
 _RESTRICTED_VERSION = 1016
 _INFEASIBLE, _INFEASIBLE_OR_UNBOUNDED = 103, 119
+_ABORTED = (113, 114)  # CPLEX takes Ctrl-C for itself while it solves.
 
 
 def options(request: Request) -> dict[str, Any]:
@@ -31,7 +32,7 @@ def options(request: Request) -> dict[str, Any]:
 
 def answer(model: Any) -> Answer:
     solution = model.solution
-    reason = solution.get_status_string()
+    reason = "interrupted" if solution.get_status() in _ABORTED else solution.get_status_string()
     if solution.get_status() in (_INFEASIBLE, _INFEASIBLE_OR_UNBOUNDED):
         return Answer(infeasible=True, reason=reason)
     values = np.array(solution.get_values()) if solution.is_primal_feasible() else None
