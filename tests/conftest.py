@@ -1,7 +1,11 @@
 import json
+import signal
 from dataclasses import dataclass
 
 import pytest
+
+# A shell has its background jobs ignore Ctrl-C, and so would every process that the tests start.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @dataclass

@@ -35,7 +35,9 @@ class Rulebook:
         self._before, self._after = ir.transitions.T
         self._first_step = np.searchsorted(self._before, np.arange(count + 1))
         self._step_allowed = self._steps_allowed()
-        self._graph = csr_array((ir.state_slots[self._after], (self._before, self._after)), shape=(count, count))
+        # Older releases of SciPy search only graphs with 32-bit indices.
+        ends = tuple(ir.transitions.T.astype(np.int32))
+        self._graph = csr_array((ir.state_slots[self._after], ends), shape=(count, count))
         self._predecessors: dict[int, np.ndarray] = {}
         self.can_finish, self._can_enter = self._reaching_the_end(np.ones(count, dtype=bool))
         self.needs_no_resource = self._reaching_the_end(self.uses.sum(axis=1) == 0)[0]

@@ -40,7 +40,7 @@ def show(browser, tmp_path):
     file, faults = tmp_path / "page.html", []
     page = browser.new_page(viewport={"width": 1280, "height": 1400})
     page.on("console", lambda message: faults.append(message.text))
-    page.on("pageerror", faults.append)
+    page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda request: request.url == file.as_uri() or faults.append(request.url))
 
     def load(html):

@@ -81,5 +81,5 @@ def test_a_scheduler_that_is_not_there(monkeypatch):
 
 def test_without_dask_the_install_command_is_given(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(lotsmith.LotsmithError, match=r"lotsmith\[cluster\]"):
+    with pytest.raises(lotsmith.LotsmithError, match=r"pip install .*\[cluster\]"):
         Runner(cluster="tcp://127.0.0.1:8786").run([job(jobs.square, 1)])
