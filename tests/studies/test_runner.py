@@ -52,8 +52,7 @@ def test_a_failure_costs_one_result_and_is_not_journalled(tmp_path):
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_study_leaves_no_process_and_loses_no_result(tmp_path, pytestconfig, ending):
     journal, gate = tmp_path / "journal", tmp_path / "gate"
-    heed_ctrl_c = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    command = [sys.executable, "-c", heed_ctrl_c + STUDY, journal, gate]
+    command = [sys.executable, "-c", STUDY, journal, gate]
     with subprocess.Popen(command, cwd=pytestconfig.rootpath, stderr=subprocess.DEVNULL) as study:
         until(lambda: waiting_at(gate))
         study.send_signal(ending)
