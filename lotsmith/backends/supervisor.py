@@ -23,6 +23,7 @@ import psutil
 from lotsmith.backends import registry
 from lotsmith.backends.protocol import Answer, Request
 from lotsmith.ilp.program import Program
+from lotsmith.model.processes import child_environment
 
 # Up to this size, starting a process would take longer than most solves.
 _MOST_COLUMNS_ON_A_THREAD = 2000
@@ -118,7 +119,7 @@ def _in_a_process(name: str, program: Program, request: Request, send: Send) -> 
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()", job],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "TMPDIR": folder},
+            env={**child_environment(), "TMPDIR": folder},
             start_new_session=True,  # Ctrl-C is for this process to handle.
         )
         assert child.stdin is not None

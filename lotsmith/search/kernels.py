@@ -1,6 +1,5 @@
 """Compiles the kernels, or loads them from Numba's cache, before any clock starts."""
 
-import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -14,6 +13,7 @@ from numba.core import event
 from lotsmith.model.ir import expand
 from lotsmith.model.outcome import Progress
 from lotsmith.model.plant import Changeover, Machine, Plant, Product, Time
+from lotsmith.model.processes import child_environment
 from lotsmith.search.anneal import Annealer
 from lotsmith.search.joint import JointBeam
 from lotsmith.search.plan import Plan
@@ -37,11 +37,10 @@ class _OnCompile(event.Listener):
         self.announced = True
         self.report(Progress(message=NOTICE))
         command = [sys.executable, "-P", "-c", f"import {__name__} as kernels; kernels._call_annealer()"]
-        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         # Whatever that process leaves undone, this one compiles.
         with suppress(OSError):
             quiet = subprocess.DEVNULL
-            self.beside = subprocess.Popen(command, env=environment, stdin=quiet, stdout=quiet, stderr=quiet)
+            self.beside = subprocess.Popen(command, env=child_environment(), stdin=quiet, stdout=quiet, stderr=quiet)
 
     def on_end(self, _: Any) -> None:
         """Only the start is of interest."""

@@ -30,10 +30,6 @@ class MachineSearch(PricedSearch):
     def relaxations(self) -> Sequence[Relaxation]:
         return [self.relaxation]
 
-    @property
-    def typical_gap(self) -> float:
-        return self.relaxation.typical_cost * self.ir.slots
-
     def evaluate(self) -> None:
         self.take_relaxed(self.relaxation.evaluate())
 

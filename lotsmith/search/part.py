@@ -58,6 +58,10 @@ def restricted(ir: IR, machines: Sequence[int]) -> IR:
     return replace(ir, machines=tuple(ir.machines[m] for m in machines), stocks=tuple(ir.stocks[m] for m in machines))
 
 
+def terms_of_part(ir: IR, plans: Sequence[Plan]) -> Floats:
+    return np.sum([terms_of_plan(*one) for one in zip(ir.machines, ir.stocks, plans, strict=True)], axis=0)
+
+
 def cost_range(ir: IR, weights: Weights) -> tuple[float, float]:
     """No plan costs less than the first number, or more than the second."""
     least, most = np.zeros((2, len(as_vector(weights))))
@@ -84,7 +88,6 @@ class PartSearch(ABC):
         self.ir, self.weights, self.budget = ir, weights, budget
         self.step = float(ir.step(weights))
         self.plans: Sequence[Plan] | None = None
-        self.terms: Floats | None = None
         self.cost = math.inf
         self.cheapest, self.dearest = cost_range(ir, weights)
         self.bound = self.cheapest
@@ -117,10 +120,7 @@ class PartSearch(ABC):
 
     def offer(self, plans: Sequence[Plan], expected_cost: float | None = None) -> None:
         """Keeps a better plan. If the search costed it differently, no proof of the search's could be trusted."""
-        terms = np.sum(
-            [terms_of_plan(*one) for one in zip(self.ir.machines, self.ir.stocks, plans, strict=True)], axis=0
-        )
-        cost = float(terms @ as_vector(self.weights))
+        cost = float(terms_of_part(self.ir, plans) @ as_vector(self.weights))
         if expected_cost is not None:
             # After `start: any`, a route may pay for a first changeover that its plan does without.
             spared = max(machine.changeover_cost.max() * (len(machine.openings) > 1) for machine in self.ir.machines)
@@ -128,7 +128,7 @@ class PartSearch(ABC):
             if not -margin <= expected_cost - cost <= margin + spared * self.weights.changeover_cost * len(plans):
                 raise RuntimeError(f"the search costed a plan of {cost} at {expected_cost}; please report this fault")
         if self.plans is None or cost < self.cost - self.noise:
-            self.plans, self.terms, self.cost = plans, terms, cost
+            self.plans, self.cost = plans, cost
 
     def raise_bound(self, bound: float) -> None:
         """Takes a bound on the plans below the cutoff."""

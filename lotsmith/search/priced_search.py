@@ -59,9 +59,9 @@ class PricedSearch(PartSearch):
             self.search()
 
     @property
-    @abstractmethod
     def typical_gap(self) -> float:
         """Stands in for the gap while there is no plan."""
+        return sum(relaxation.typical_cost for relaxation in self.relaxations) * self.ir.slots
 
     @cached_property
     def annealer(self) -> Annealer | None:

@@ -35,10 +35,6 @@ class ShopSearch(PricedSearch):
         return ResourcePrices(self.ir, relaxations, self.budget)
 
     @property
-    def typical_gap(self) -> float:
-        return sum(relaxation.typical_cost for relaxation in self.prices.relaxations) * self.ir.slots
-
-    @property
     def relaxations(self) -> Sequence[Relaxation]:
         return self.prices.relaxations
 

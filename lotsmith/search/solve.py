@@ -18,8 +18,8 @@ from lotsmith.model.plant import TERMS, Weights
 from lotsmith.model.result import relative_gap
 from lotsmith.model.schedule import Schedule
 from lotsmith.search.choose import choose_search
-from lotsmith.search.part import NOISE, PartSearch, cost_range, independent_parts, restricted
-from lotsmith.search.plan import Plan, as_vector, plan_of_schedule, schedule_of_plan, terms_of_plan
+from lotsmith.search.part import NOISE, PartSearch, cost_range, independent_parts, restricted, terms_of_part
+from lotsmith.search.plan import Plan, as_vector, plan_of_schedule, schedule_of_plan
 from lotsmith.search.rounds import run_rounds, share_budget
 
 # A level that is hard to prove leaves the rest of the time to those after it.
@@ -157,10 +157,7 @@ class _Ranking:
         return searches
 
     def _values(self, p: int, plans: Sequence[Plan]) -> Floats:
-        part = self.parts[p]
-        return self.level_weights @ np.sum(
-            [terms_of_plan(*one) for one in zip(part.machines, part.stocks, plans, strict=True)], axis=0
-        )
+        return self.level_weights @ terms_of_part(self.parts[p], plans)
 
     def _first_worse(self, p: int, found: PartSearch, level: int) -> int | None:
         """The earlier level on which a search's plan ranks behind the one that is held, if any."""

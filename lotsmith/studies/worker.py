@@ -21,6 +21,7 @@ from contextlib import suppress
 from typing import IO, Any
 
 from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.model.processes import child_environment
 from lotsmith.studies.job import GRACE_SECONDS, Failure, Job, Record
 
 _STARTED, _CLOSED = "started", "closed"
@@ -38,7 +39,7 @@ class Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            env=child_environment(),
             # Ctrl-C must not reach a solver, which would pass off an early stop as its result.
             start_new_session=True,
         )

@@ -125,8 +125,7 @@ def test_ctrl_c_keeps_the_solvers_plan(backend, memory):
 
     pressed, handler = [], signal.getsignal(signal.SIGINT)
     result = unaided(known("short/2.plant"), backend, formulation="paper", progress=press_once, memory=memory)
-    # The solver may finish its proof before it next looks for a stop.
-    assert result.status in ("feasible", "optimal")
+    assert result.status == "feasible"
     assert result.reason == "interrupted"
     assert signal.getsignal(signal.SIGINT) is handler
 
