@@ -17,7 +17,7 @@ import psutil
 
 from benchmarks.run import Row, Run, Source
 from benchmarks.settings import CORES, MEMORY_MB, Settings
-from lotsmith.model.result import CONTRADICTION, relative_gap
+from lotsmith.model.plan.result import CONTRADICTION, relative_gap
 
 ROOT = Path(__file__).parent.parent
 POLL_SECONDS = 0.25

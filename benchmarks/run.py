@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from benchmarks.settings import MEMORY_MB
-from lotsmith.model.result import relative_gap
+from lotsmith.model.plan.result import relative_gap
 from lotsmith.studies.generate import generate
 
 METHODS = {

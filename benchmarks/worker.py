@@ -16,7 +16,7 @@ import psutil
 import lotsmith
 from benchmarks.run import Point, Report, Row, Run
 from lotsmith.model.ir import expand
-from lotsmith.model.result import judge
+from lotsmith.model.plan.result import judge
 
 WARM_UP_SECONDS = 1
 

@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from lotsmith.backends.protocol import Answer, Backend, Request
     from lotsmith.dsl import dumps, load, loads
     from lotsmith.ilp.program import Program
-    from lotsmith.model.checker import Verdict, verify
-    from lotsmith.model.diagnostics import Diagnostic, LotsmithError, PlantError
-    from lotsmith.model.outcome import Progress
+    from lotsmith.model.plan.checker import Verdict, verify
+    from lotsmith.model.plan.outcome import Progress
+    from lotsmith.model.plan.result import Result
+    from lotsmith.model.plan.schedule import Segment
     from lotsmith.model.plant import (
         CalendarRule,
         Changeover,
@@ -36,10 +37,9 @@ if TYPE_CHECKING:
         TransitionRule,
         Weights,
     )
-    from lotsmith.model.result import Result
-    from lotsmith.model.schedule import Segment
     from lotsmith.report import write_result
     from lotsmith.solving import compile, solve
+    from lotsmith.support.diagnostics import Diagnostic, LotsmithError, PlantError
 
 __all__ = [
     "Answer",
@@ -83,11 +83,11 @@ _NAMES_IN = {
     "backends.protocol": ("Answer", "Backend", "Request"),
     "dsl": ("dumps", "load", "loads"),
     "ilp.program": ("Program",),
-    "model.checker": ("Verdict", "verify"),
-    "model.diagnostics": ("Diagnostic", "LotsmithError", "PlantError"),
-    "model.outcome": ("Progress",),
-    "model.result": ("Result",),
-    "model.schedule": ("Segment",),
+    "model.plan.checker": ("Verdict", "verify"),
+    "support.diagnostics": ("Diagnostic", "LotsmithError", "PlantError"),
+    "model.plan.outcome": ("Progress",),
+    "model.plan.result": ("Result",),
+    "model.plan.schedule": ("Segment",),
     "report": ("write_result",),
     "solving": ("compile", "solve"),
 }
@@ -98,7 +98,7 @@ def _public(name: str) -> object:
         raise AttributeError(f"module 'lotsmith' has no attribute '{name}'")
     home = next((module for module, names in _NAMES_IN.items() if name in names), "model.plant")
     if name in ("Result", "solve"):
-        import_module("lotsmith.model.result").Result.notebook_view = _notebook_view
+        import_module("lotsmith.model.plan.result").Result.notebook_view = _notebook_view
     globals()[name] = getattr(import_module(f"lotsmith.{home}"), name)
     return globals()[name]
 

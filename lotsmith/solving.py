@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 from lotsmith.backends import registry
 from lotsmith.ilp import FORMULATIONS
-from lotsmith.model.checker import verify
-from lotsmith.model.diagnostics import LotsmithError
 from lotsmith.model.ir import IR, expand
-from lotsmith.model.outcome import Limits, Progress
+from lotsmith.model.plan.checker import verify
+from lotsmith.model.plan.outcome import Limits, Progress
+from lotsmith.model.plan.result import Result, judge, proves
+from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import Number, Plant
-from lotsmith.model.result import Result, judge, proves
-from lotsmith.model.schedule import Schedule, Segment
+from lotsmith.support.diagnostics import LotsmithError
 
 if TYPE_CHECKING:
     from lotsmith.ilp.model import Model

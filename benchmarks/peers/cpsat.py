@@ -10,8 +10,8 @@ from ortools.sat.python import cp_model
 from benchmarks.peers.press import BACKORDER, FINAL_STOCK, SCALE, UNCOVERED, Press
 from benchmarks.run import Report
 from lotsmith import Plant, State
-from lotsmith.model.outcome import Outcome
-from lotsmith.model.schedule import segments_of
+from lotsmith.model.plan.outcome import Outcome
+from lotsmith.model.plan.schedule import segments_of
 
 Arc = tuple[Any, State, int, int]  # A literal, its state, the slots before it, and the slots it lasts.
 

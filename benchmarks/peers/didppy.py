@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks.peers.press import BACKORDER, FINAL_STOCK, SCALE, UNCOVERED, Press
 from benchmarks.run import Report
 from lotsmith import Plant, State
-from lotsmith.model.outcome import Outcome
-from lotsmith.model.schedule import segments_of
+from lotsmith.model.plan.outcome import Outcome
+from lotsmith.model.plan.schedule import segments_of
 
 KINDS = ("run", "idle", "changeover")
 RUN, IDLE, CHANGEOVER = range(3)

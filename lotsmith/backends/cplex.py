@@ -9,7 +9,7 @@ import numpy as np
 
 from lotsmith.backends.protocol import Answer, Backend, Request
 from lotsmith.ilp.program import Program
-from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.support.diagnostics import LotsmithError
 
 _COMMUNITY_SIZE = 1000
 _INFINITY = 1e20

@@ -10,7 +10,7 @@ import numpy as np
 from lotsmith.backends import cplex, highs, scip
 from lotsmith.backends.protocol import Answer, Backend, NotInstalledError, Request
 from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL, Program
-from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.support.diagnostics import LotsmithError
 
 _OPTIONS = {
     "HIGHS": highs.options,

@@ -13,13 +13,13 @@ from lotsmith.backends.protocol import Answer, Request
 from lotsmith.backends.scaling import Scaled
 from lotsmith.backends.supervisor import supervise, why_stop
 from lotsmith.ilp.model import Model, check_formulation, formulate
-from lotsmith.model.checker import Verdict, verify
 from lotsmith.model.ir import expand
-from lotsmith.model.outcome import Limits, Outcome, Progress
+from lotsmith.model.plan.checker import Verdict, verify
+from lotsmith.model.plan.outcome import Limits, Outcome, Progress
+from lotsmith.model.plan.result import Result, judge, proves, relative_gap, tightened
+from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
-from lotsmith.model.result import Result, judge, proves, relative_gap, tightened
-from lotsmith.model.schedule import Schedule
-from lotsmith.search.cut import Cut
+from lotsmith.search.bound.cut import Cut
 
 _CUT_SHARE = 0.3  # Of the time that is left.
 _TOLERANCES = (1e-6, 1e-9)

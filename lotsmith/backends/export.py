@@ -8,8 +8,8 @@ from pathlib import Path
 
 from lotsmith.backends import lp, mps
 from lotsmith.ilp.program import Program
-from lotsmith.model.diagnostics import LotsmithError
-from lotsmith.model.files import replacing
+from lotsmith.support.diagnostics import LotsmithError
+from lotsmith.support.files import replacing
 
 _FORMATS = {".lp": lp.text, ".mps": mps.text}
 

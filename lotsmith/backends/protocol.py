@@ -9,11 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.support.diagnostics import LotsmithError
 
 if TYPE_CHECKING:
     from lotsmith.ilp.program import Program
-    from lotsmith.model.machine_ir import Floats
+    from lotsmith.model.ir.machine import Floats
 
 
 class NotInstalledError(LotsmithError):

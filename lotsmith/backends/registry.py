@@ -6,7 +6,7 @@ from importlib import metadata
 from typing import Any
 
 from lotsmith.backends.protocol import Backend, NotInstalledError
-from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.support.diagnostics import LotsmithError
 
 GROUP = "lotsmith.backends"
 SEARCH = "search"

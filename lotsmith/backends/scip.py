@@ -10,7 +10,7 @@ import numpy as np
 from lotsmith.backends.export import write_program
 from lotsmith.backends.protocol import Answer, Backend, Request
 from lotsmith.ilp.program import Program
-from lotsmith.model.machine_ir import Floats
+from lotsmith.model.ir.machine import Floats
 
 
 def options(request: Request) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from lotsmith.model.ir import IR
-from lotsmith.model.outcome import Limits, Outcome
-from lotsmith.model.schedule import Schedule
+from lotsmith.model.plan.outcome import Limits, Outcome
+from lotsmith.model.plan.schedule import Schedule
 from lotsmith.search.solve import search
 
 # The warm start's part of the time limit, and its most seconds.

@@ -23,7 +23,7 @@ import psutil
 from lotsmith.backends import registry
 from lotsmith.backends.protocol import Answer, Request
 from lotsmith.ilp.program import Program
-from lotsmith.model.processes import child_environment
+from lotsmith.support.processes import child_environment
 
 # Up to this size, starting a process would take longer than most solves.
 _MOST_COLUMNS_ON_A_THREAD = 2000

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from lotsmith.cli.common import BAD_INPUT, INTERRUPTED, print_json, show_diagnostics, tell
-from lotsmith.model.diagnostics import Diagnostic, LotsmithError, PlantError
+from lotsmith.support.diagnostics import Diagnostic, LotsmithError, PlantError
 
 # Each is the function of that name in the module of that name. Its docstring is its help, and ends in examples.
 COMMANDS = (

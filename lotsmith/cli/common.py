@@ -14,9 +14,9 @@ from typing import Annotated, Any
 
 import typer
 
-from lotsmith.model.diagnostics import Diagnostic, LotsmithError
 from lotsmith.model.plant import Plant
 from lotsmith.report.terminal import printable
+from lotsmith.support.diagnostics import Diagnostic, LotsmithError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

@@ -35,7 +35,7 @@ def compare(
       lotsmith compare plants/*.plant --no-cuts --jobs 4 -o solvers.html -o solvers.csv
     """
     from lotsmith.backends import registry
-    from lotsmith.studies.compare import compare as run_study
+    from lotsmith.studies.compare.study import compare as run_study
 
     plants = {file: common.load_plant(file) for file in dict.fromkeys(files)}
     study.check_outputs(outputs or (), journal, plants)

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from lotsmith.cli import common
-from lotsmith.model.diagnostics import LotsmithError
 from lotsmith.report import check_output_path
 from lotsmith.report.terminal import counted, printable
+from lotsmith.support.diagnostics import LotsmithError
 
 ENDINGS = (".lp", ".mps", ".lp.gz", ".mps.gz", ".md")
 

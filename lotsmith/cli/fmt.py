@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from lotsmith.cli.common import BAD_INPUT, FAILED, JsonOption, print_json, show_diagnostics
-from lotsmith.model.diagnostics import Diagnostic, LotsmithError, PlantError
-from lotsmith.model.files import replacing
 from lotsmith.report.terminal import printable
+from lotsmith.support.diagnostics import Diagnostic, LotsmithError, PlantError
+from lotsmith.support.files import replacing
 
 
 def fmt(

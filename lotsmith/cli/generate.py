@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from lotsmith.cli.common import JsonOption, SeedOption, print_json, tell
-from lotsmith.model.files import replacing
 from lotsmith.studies.generate import generate as draw
+from lotsmith.support.files import replacing
 
 
 def generate(

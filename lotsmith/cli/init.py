@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from lotsmith.cli.common import JsonOption, print_json
-from lotsmith.model.diagnostics import LotsmithError
 from lotsmith.report.terminal import printable
+from lotsmith.support.diagnostics import LotsmithError
 
 
 def init(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.support.diagnostics import LotsmithError
 
 
 def lsp(

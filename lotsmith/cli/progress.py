@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from lotsmith.cli.common import on_terminal, tell
-from lotsmith.model.outcome import Progress
-from lotsmith.model.result import relative_gap
+from lotsmith.model.plan.outcome import Progress
+from lotsmith.model.plan.result import relative_gap
 from lotsmith.report.terminal import number, percent
 
 

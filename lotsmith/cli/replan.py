@@ -38,11 +38,11 @@ def replan(
       lotsmith replan press.plant --previous plan.json --now 08:35 --stock counted.csv --freeze 30min
     """
     from lotsmith.cli.solve import present
-    from lotsmith.model.saved import read_saved
-    from lotsmith.studies import replan as study
-    from lotsmith.studies.counted import read_counted
-    from lotsmith.studies.durations import seconds_of
-    from lotsmith.studies.previous import Previous
+    from lotsmith.model.plan.saved import read_saved
+    from lotsmith.model.plant.durations import seconds_of
+    from lotsmith.replanning import replan as study
+    from lotsmith.replanning.counted import read_counted
+    from lotsmith.replanning.previous import Previous
 
     plant = common.load_plant(file)
     common.check_plan_outputs(outputs or (), plant, file)

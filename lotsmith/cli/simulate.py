@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from lotsmith.cli import common, study
-from lotsmith.model.diagnostics import LotsmithError
 from lotsmith.model.plant import Time
-from lotsmith.studies.durations import seconds_of, whole_slots
+from lotsmith.model.plant.durations import seconds_of, whole_slots
+from lotsmith.support.diagnostics import LotsmithError
 
 MOST_NOISE = 2
 
@@ -45,9 +45,9 @@ def simulate(
       lotsmith simulate press.plant
       lotsmith simulate press.plant --runs 50 --every 30min --batch 4h -o policies.html
     """
-    from lotsmith.studies.floor import Draws
-    from lotsmith.studies.simulate import NoMorningPlanError
-    from lotsmith.studies.simulate import simulate as run_study
+    from lotsmith.studies.simulate.day import Draws
+    from lotsmith.studies.simulate.study import NoMorningPlanError
+    from lotsmith.studies.simulate.study import simulate as run_study
 
     if not 0 <= noise <= MOST_NOISE:
         raise LotsmithError(f"--noise must be from 0 to {MOST_NOISE}, such as 0.25 for 25%")

@@ -8,10 +8,10 @@ import typer
 
 from lotsmith.cli import common
 from lotsmith.cli.progress import solve_progress
-from lotsmith.model.diagnostics import LotsmithError
-from lotsmith.model.result import Result
+from lotsmith.model.plan.result import Result
 from lotsmith.report import write_result
 from lotsmith.report.terminal_plan import describe_result
+from lotsmith.support.diagnostics import LotsmithError
 
 EXPLANATION_SECONDS = 10
 
@@ -86,7 +86,7 @@ def present(
 def _with_diagnostics(result: Result, explanation_seconds: float) -> Result:
     diagnostics = result.plant.diagnostics
     if result.status == "infeasible":
-        from lotsmith.studies.explain import explain_infeasible
+        from lotsmith.explain.infeasibility import explain_infeasible
 
         explanation = explain_infeasible(result.plant, explanation_seconds)
         common.show_diagnostics(explanation)

@@ -12,16 +12,16 @@ from typing import Annotated, Any, Protocol
 import typer
 
 from lotsmith.cli import common
-from lotsmith.model.diagnostics import LotsmithError
-from lotsmith.model.files import replacing
+from lotsmith.jobs.job import Job
+from lotsmith.jobs.journal import Journal
+from lotsmith.jobs.runner import Runner
 from lotsmith.model.plant import Plant
 from lotsmith.report import check_output_path
 from lotsmith.report.cells import csv_bytes
 from lotsmith.report.study_page import StudyPage, Table
 from lotsmith.report.terminal import Cell, printable, table
-from lotsmith.studies.job import Job
-from lotsmith.studies.journal import Journal
-from lotsmith.studies.runner import Runner
+from lotsmith.support.diagnostics import LotsmithError
+from lotsmith.support.files import replacing
 
 FORMAT = 1
 

@@ -36,8 +36,8 @@ def sweep(
       lotsmith sweep press.plant --vary changeover=50%,75%,100%
       lotsmith sweep shop.plant --vary buffer=150,300 --vary units.crane=1,2 -o sweep.html
     """
-    from lotsmith.studies.sweep import sweep as run_study
-    from lotsmith.studies.variation import parse_variation
+    from lotsmith.studies.sweep.study import sweep as run_study
+    from lotsmith.studies.sweep.variation import parse_variation
 
     plant = common.load_plant(file)
     study.check_outputs(outputs or (), journal, {file: plant})

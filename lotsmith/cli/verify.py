@@ -6,14 +6,14 @@ from typing import Annotated
 import typer
 
 from lotsmith.cli import common
-from lotsmith.model import checker
+from lotsmith.model.plan import checker
+from lotsmith.model.plan.result import Result
+from lotsmith.model.plan.saved import read_saved
+from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
-from lotsmith.model.result import Result
-from lotsmith.model.saved import read_saved
-from lotsmith.model.schedule import Schedule
+from lotsmith.replanning.previous import plant_of
 from lotsmith.report import write_result
 from lotsmith.report.terminal_plan import describe_verdict
-from lotsmith.studies.previous import plant_of
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".ods")
 

@@ -11,11 +11,11 @@ from lotsmith.dsl.fields import Settings
 from lotsmith.dsl.source import Abandoned, Rejected, Source, branches, unreadable, where
 from lotsmith.dsl.table_statements import changeover_cells
 from lotsmith.grammar import Node
-from lotsmith.model import limits
-from lotsmith.model.diagnostics import Span
-from lotsmith.model.findings import listed, past_limit, suggest
-from lotsmith.model.parts import Changeover, Draft, Number
-from lotsmith.model.validation import unknown, unknown_configuration
+from lotsmith.model.plant import limits
+from lotsmith.model.plant.findings import listed, past_limit, suggest
+from lotsmith.model.plant.parts import Changeover, Draft, Number
+from lotsmith.model.plant.validation import unknown, unknown_configuration
+from lotsmith.support.diagnostics import Span
 
 Pair = tuple[str, str]
 

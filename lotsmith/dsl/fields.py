@@ -10,9 +10,9 @@ from lark import Token
 from lotsmith.dsl import literals
 from lotsmith.dsl.source import Rejected, Source, branches, shortened, unreadable
 from lotsmith.grammar import Node
-from lotsmith.model.diagnostics import Span
-from lotsmith.model.findings import closest, figure, listed, suggest
-from lotsmith.model.parts import Number
+from lotsmith.model.plant.findings import closest, figure, listed, suggest
+from lotsmith.model.plant.parts import Number
+from lotsmith.support.diagnostics import Span
 
 Value = Node | Token
 

@@ -12,7 +12,7 @@ from lotsmith.dsl import literals
 from lotsmith.dsl.source import Abandoned, Rejected, Source
 from lotsmith.dsl.syntax import parse, phrases, tokens
 from lotsmith.grammar import Node
-from lotsmith.model.diagnostics import PlantError
+from lotsmith.support.diagnostics import PlantError
 
 _WIDTH, _INDENT = 100, "  "
 _RULE_BLOCKS = ("changeovers", "states", "transitions")

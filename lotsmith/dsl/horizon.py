@@ -7,9 +7,9 @@ from typing import Any
 from lotsmith.dsl import fields, literals
 from lotsmith.dsl.source import Rejected, Source
 from lotsmith.grammar import Node
-from lotsmith.model.findings import listed, slots_text
-from lotsmith.model.parts import Draft, Time
-from lotsmith.model.values import Normaliser
+from lotsmith.model.plant.findings import listed, slots_text
+from lotsmith.model.plant.parts import Draft, Time
+from lotsmith.model.plant.values import Normaliser
 
 _SUBJECTS = {"horizon": "slots", "slot": "slot_seconds", "start": "start"}
 _REQUIRED = {"horizon": "horizon: 24 h", "slot": "slot: 5 min"}

@@ -10,11 +10,11 @@ from lark import Token
 
 from lotsmith.dsl.source import Place, Source, shortened
 from lotsmith.grammar import Node
-from lotsmith.model import limits
-from lotsmith.model.diagnostics import Span
-from lotsmith.model.findings import figure, slots_text, suggest
-from lotsmith.model.parts import Number
-from lotsmith.model.values import exact, plain_name
+from lotsmith.model.plant import limits
+from lotsmith.model.plant.findings import figure, slots_text, suggest
+from lotsmith.model.plant.parts import Number
+from lotsmith.model.plant.values import exact, plain_name
+from lotsmith.support.diagnostics import Span
 
 SECONDS = {"s": 1, "min": 60, "h": 3_600, "d": 86_400}
 UNITS = (*SECONDS, "slot", "slots")

@@ -9,7 +9,6 @@ from lark import Token
 from lotsmith.dsl import literals
 from lotsmith.dsl.source import Rejected, Source, branches, unreadable
 from lotsmith.grammar import Node
-from lotsmith.model.findings import slots_text
 from lotsmith.model.plant import (
     CHANGEOVER,
     CalendarRule,
@@ -23,6 +22,7 @@ from lotsmith.model.plant import (
     Subject,
     TransitionRule,
 )
+from lotsmith.model.plant.findings import slots_text
 
 
 def _pattern(source: Source, node: Node, subject: Subject) -> Pattern:

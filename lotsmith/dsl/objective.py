@@ -5,8 +5,8 @@ from contextlib import suppress
 from lotsmith.dsl import literals
 from lotsmith.dsl.source import Rejected, Source, branches, shortened
 from lotsmith.grammar import Node
-from lotsmith.model.findings import listed, suggest
 from lotsmith.model.plant import PAPER_WEIGHTS, TERMS, Number, Weights
+from lotsmith.model.plant.findings import listed, suggest
 
 TERM_MEANINGS = {
     "backorders": "Priority × backlog, summed over products and slots.",

@@ -9,9 +9,9 @@ from lotsmith.dsl import fields, literals
 from lotsmith.dsl.fields import Amount, Demand, Setting, Settings, value_of
 from lotsmith.dsl.source import Source
 from lotsmith.grammar import Node
-from lotsmith.model.diagnostics import Span
-from lotsmith.model.findings import listed
 from lotsmith.model.plant import Configuration, Product
+from lotsmith.model.plant.findings import listed
+from lotsmith.support.diagnostics import Span
 
 _SUBJECTS = {"coverage": ("coverage_slots", "coverage_units"), "demand": ("demand", "demand_rate")}
 

@@ -4,14 +4,14 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from lotsmith.dsl.decoding import Decoded, DecodingError, decode
 from lotsmith.dsl.resolve import resolve
 from lotsmith.dsl.source import Abandoned, Source
 from lotsmith.dsl.syntax import parse
-from lotsmith.model.diagnostics import Diagnostic, PlantError, Span
-from lotsmith.model.findings import suggest
-from lotsmith.model.limits import MAX_FILE_BYTES
 from lotsmith.model.plant import Plant
+from lotsmith.model.plant.findings import suggest
+from lotsmith.model.plant.limits import MAX_FILE_BYTES
+from lotsmith.support.decoding import Decoded, DecodingError, decode
+from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
 
 
 def load(path: str | os.PathLike[str]) -> Plant:

@@ -13,10 +13,10 @@ from lotsmith.dsl.products import Entry, build_configuration, build_product, mou
 from lotsmith.dsl.source import Source, branches, unreadable
 from lotsmith.grammar import Node
 from lotsmith.model.advice import warnings
-from lotsmith.model.diagnostics import PlantError
-from lotsmith.model.findings import closest
-from lotsmith.model.parts import Draft, Product, Resource
 from lotsmith.model.plant import Plant
+from lotsmith.model.plant.findings import closest
+from lotsmith.model.plant.parts import Draft, Product, Resource
+from lotsmith.support.diagnostics import PlantError
 
 # The errors that would follow from losing a statement to a syntax error, by its first word.
 _ECHOES = {

@@ -8,11 +8,11 @@ from pathlib import Path
 from lark import Token
 
 from lotsmith.grammar import Node
-from lotsmith.model.diagnostics import Diagnostic, Severity, Span
-from lotsmith.model.findings import Finding
-from lotsmith.model.limits import MAX_ERRORS
-from lotsmith.model.parts import Draft, Subject, Time
-from lotsmith.model.validation import size_faults
+from lotsmith.model.plant.findings import Finding
+from lotsmith.model.plant.limits import MAX_ERRORS
+from lotsmith.model.plant.parts import Draft, Subject, Time
+from lotsmith.model.plant.validation import size_faults
+from lotsmith.support.diagnostics import Diagnostic, Severity, Span
 
 Place = Node | Token | Span | None
 

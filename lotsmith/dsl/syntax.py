@@ -9,8 +9,8 @@ from lark import Token, UnexpectedToken
 from lotsmith.dsl.source import Abandoned, Source
 from lotsmith.dsl.syntax_errors import describe_error
 from lotsmith.grammar import Node, keywords, parser
-from lotsmith.model import limits
-from lotsmith.model.findings import past_limit
+from lotsmith.model.plant import limits
+from lotsmith.model.plant.findings import past_limit
 
 # The tokens up to the end of a statement, or up to the brace that opens its block.
 Phrase = list[Token]

@@ -7,8 +7,8 @@ from lark import Token
 
 from lotsmith.dsl.source import Source, shortened
 from lotsmith.grammar import keywords
-from lotsmith.model.diagnostics import Diagnostic, Span
-from lotsmith.model.findings import listed, suggest
+from lotsmith.model.plant.findings import listed, suggest
+from lotsmith.support.diagnostics import Diagnostic, Span
 
 _SHOWN = {
     "NAME": "a name",

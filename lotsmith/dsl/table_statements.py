@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 
 from lark import Token
 
-from lotsmith.dsl import fields, literals, tables
+from lotsmith import tables
+from lotsmith.dsl import fields, literals
 from lotsmith.dsl.fields import Amount, Demand, Setting
 from lotsmith.dsl.products import Entry
 from lotsmith.dsl.source import Rejected, Source, branches, unreadable
 from lotsmith.grammar import Node
-from lotsmith.model.diagnostics import Span
-from lotsmith.model.values import plain_name
+from lotsmith.model.plant.values import plain_name
+from lotsmith.support.diagnostics import Span
 
 Content = TypeVar("Content")
 

@@ -8,7 +8,6 @@ from fractions import Fraction
 from lotsmith.dsl.formatter import lay_out
 from lotsmith.dsl.literals import SECONDS, number_text, quoted, written
 from lotsmith.dsl.source import Source
-from lotsmith.model.limits import MAX_NUMBER
 from lotsmith.model.plant import (
     CHANGEOVER,
     TERMS,
@@ -24,6 +23,7 @@ from lotsmith.model.plant import (
     State,
     Weights,
 )
+from lotsmith.model.plant.limits import MAX_NUMBER
 
 
 def dumps(plant: Plant) -> str:

@@ -9,8 +9,8 @@ from scipy.sparse import coo_array
 
 from lotsmith.ilp.names import Names
 from lotsmith.ilp.program import AT_LEAST, Program
-from lotsmith.model.diagnostics import LotsmithError
-from lotsmith.model.machine_ir import Floats, Integers
+from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.support.diagnostics import LotsmithError
 
 MAX_NONZEROS = 40_000_000
 # Solvers read smaller entries as zero.

@@ -11,11 +11,11 @@ from lotsmith.ilp.network import Network, state_numbers
 from lotsmith.ilp.program import AT_MOST, EQUAL
 from lotsmith.ilp.stock_cost import StockCost
 from lotsmith.model.ir import IR
-from lotsmith.model.machine_ir import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
+from lotsmith.model.ir.stock import StockIR
+from lotsmith.model.plan.schedule import Schedule, Segment, states_of
 from lotsmith.model.plant import Weights
-from lotsmith.model.schedule import Schedule, Segment, states_of
-from lotsmith.model.stock_ir import StockIR
-from lotsmith.search.cut import Cut
+from lotsmith.search.bound.cut import Cut
 
 # A cut gives way by this share of the numbers that it is summed from, which covers their rounding many times over.
 _CUT_SLACK = 1e-13

@@ -13,10 +13,10 @@ from lotsmith.ilp.paper import Paper
 from lotsmith.ilp.printed import Printed
 from lotsmith.ilp.program import Program
 from lotsmith.model.ir import IR
-from lotsmith.model.machine_ir import Floats
+from lotsmith.model.ir.machine import Floats
+from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Number
-from lotsmith.model.schedule import Schedule
-from lotsmith.search.cut import Cut
+from lotsmith.search.bound.cut import Cut
 
 _FORMULATIONS: dict[str, type[Flow | Printed]] = {"flow": Flow, "paper": Paper, "printed": Printed}
 _FINE_STEP = 1e-4  # Of the largest cost.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsmith.model.ir import IR
-from lotsmith.model.machine_ir import Integers
+from lotsmith.model.ir.machine import Integers
 from lotsmith.model.plant import CHANGEOVER, State
 
 Texts = NDArray[np.bytes_]

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from lotsmith.ilp.builder import spans
 from lotsmith.ilp.names import Vocabulary
-from lotsmith.model.machine_ir import Flags, Integers, MachineIR, Opening
+from lotsmith.model.ir.machine import Flags, Integers, MachineIR, Opening
 from lotsmith.model.plant import State
 
 _START = "start"

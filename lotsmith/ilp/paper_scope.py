@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lotsmith.ilp.builder import refuse_too_large
-from lotsmith.model.diagnostics import LotsmithError
 from lotsmith.model.ir import IR
+from lotsmith.support.diagnostics import LotsmithError
 
 # The quantities are entries of the matrix, and solvers misjudge those outside this range.
 _LEAST_RATE, _MOST_STOCK = 1e-3, 1e7

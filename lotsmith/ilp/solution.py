@@ -7,9 +7,9 @@ import numpy as np
 
 from lotsmith.ilp.model import Model, formulate
 from lotsmith.ilp.solution_files import SolutionFile, read_solution_file
-from lotsmith.model.diagnostics import LotsmithError, PlantError
 from lotsmith.model.ir import IR
-from lotsmith.model.schedule import Schedule
+from lotsmith.model.plan.schedule import Schedule
+from lotsmith.support.diagnostics import LotsmithError, PlantError
 
 # Files round their values, CBC's to 8 digits, and solvers have tolerances.
 _OBJECTIVE_TOLERANCE = 1e-5

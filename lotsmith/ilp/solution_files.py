@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from lotsmith.dsl.decoding import DecodingError, decode
-from lotsmith.model.diagnostics import Diagnostic, PlantError, Span
+from lotsmith.support.decoding import DecodingError, decode
+from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
 
 _MAX_BYTES = 2**30
 _FORMATS = "give the solution file of HiGHS, SCIP, CPLEX or CBC, or lines of `name value`"

@@ -13,9 +13,9 @@ import numpy as np
 from lotsmith.ilp.builder import Builder, spans
 from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL
-from lotsmith.model.machine_ir import Floats, Integers
+from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.stock import StockIR
 from lotsmith.model.plant import Weights
-from lotsmith.model.stock_ir import StockIR
 
 _PIECES = 5
 # A slope that falls by less than this share of itself has only been rounded.

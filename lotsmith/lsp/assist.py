@@ -8,9 +8,9 @@ from lotsmith.dsl import fields, literals
 from lotsmith.dsl.objective import TERM_MEANINGS
 from lotsmith.dsl.source import Source
 from lotsmith.dsl.syntax import phrases, tokens
-from lotsmith.model.diagnostics import Span
 from lotsmith.model.plant import CHANGEOVER, IDLE, RUN
-from lotsmith.model.values import plain_name
+from lotsmith.model.plant.values import plain_name
+from lotsmith.support.diagnostics import Span
 
 _STATEMENTS = (
     "plant, time, attributes, defaults, product, configuration, resource, changeovers, states, transitions, machine,"

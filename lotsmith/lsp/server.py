@@ -12,7 +12,7 @@ from lotsmith.dsl.formatter import format_source
 from lotsmith.dsl.reading import analyse
 from lotsmith.dsl.source import Source, where
 from lotsmith.lsp import assist
-from lotsmith.model.diagnostics import Diagnostic, PlantError, Span
+from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
 
 _TYPING_PAUSE_SECONDS = 0.15
 _SEVERITIES = {

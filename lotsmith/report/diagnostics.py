@@ -1,7 +1,7 @@
 """A diagnostic as text for a terminal, with the line or the cell that it is about."""
 
-from lotsmith.model.diagnostics import Diagnostic, Span
 from lotsmith.report.terminal import printable, width
+from lotsmith.support.diagnostics import Diagnostic, Span
 
 _COLOURS = {"error": "1;31", "warning": "1;33", "note": "1;36"}
 _BOLD, _GUTTER = "1", "1;34"

@@ -10,11 +10,11 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lotsmith.ilp.names import Names, Vocabulary
-from lotsmith.model.files import replacing
-from lotsmith.model.machine_ir import MachineIR
+from lotsmith.model.ir.machine import MachineIR
 from lotsmith.model.plant import TERMS, Plant, Weights
 from lotsmith.report.terminal import printable
 from lotsmith.solving import Compiled
+from lotsmith.support.files import replacing
 
 # A wider matrix cannot be read, and the lists of successors say the same.
 _MOST_STATES_IN_A_MATRIX = 42

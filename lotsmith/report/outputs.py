@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lotsmith.model.diagnostics import LotsmithError
-from lotsmith.model.files import replacing
+from lotsmith.support.diagnostics import LotsmithError
+from lotsmith.support.files import replacing
 
 if TYPE_CHECKING:
-    from lotsmith.model.result import Result
+    from lotsmith.model.plan.result import Result
 
 RESULT_SUFFIXES = (".json", ".csv", ".xlsx", ".html")
 

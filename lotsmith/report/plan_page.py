@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from lotsmith.model.clock import is_dated, moment_after
-from lotsmith.model.ledger import ledger
+from lotsmith.model.plan.ledger import ledger
+from lotsmith.model.plan.result import Result
 from lotsmith.model.plant import TERMS, Time
-from lotsmith.model.result import Result
+from lotsmith.model.plant.clock import is_dated, moment_after
 from lotsmith.report import wording
 from lotsmith.report.charts import gantt, time_axis
 from lotsmith.report.charts.palette import paint

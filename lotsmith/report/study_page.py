@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from lotsmith.model.files import replacing
 from lotsmith.report.charts.plot import Chart, Estimate, Plot, Series
 from lotsmith.report.terminal import Cell
+from lotsmith.support.files import replacing
 
 __all__ = ["Chart", "Estimate", "Series", "StudyPage", "Table"]
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
-from lotsmith.model.checker import Verdict
-from lotsmith.model.ledger import ledger
+from lotsmith.model.plan.checker import Verdict
+from lotsmith.model.plan.ledger import ledger
+from lotsmith.model.plan.result import Result
+from lotsmith.model.plan.rules import Violation
+from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import CHANGEOVER, TERMS, Plant
-from lotsmith.model.result import Result
-from lotsmith.model.rules import Violation
-from lotsmith.model.schedule import Schedule, Segment
 from lotsmith.report.terminal import Cell, counted, number, percent, printable, table
 from lotsmith.report.wording import (
     PlannedChangeover,

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from fractions import Fraction
 from typing import Any
 
-from lotsmith.model.clock import is_dated, moment_after
 from lotsmith.model.plant import CHANGEOVER, TERMS, Plant, Weights
+from lotsmith.model.plant.clock import is_dated, moment_after
 from lotsmith.report.terminal import Cell, counted, number, percent, printable, table
 from lotsmith.report.wording import clock_label, duration_label, time_of_day
 
@@ -74,8 +74,8 @@ def _weighted_sum(level: Weights) -> str:
 
 
 def _states(plant: Plant) -> Iterator[Row]:
-    from lotsmith.model.machine_ir import expand_machine
-    from lotsmith.model.rules import changeover_of, duration_of
+    from lotsmith.model.ir.machine import expand_machine
+    from lotsmith.model.plan.rules import changeover_of, duration_of
 
     for machine in plant.machines:
         for place, state in enumerate(expand_machine(plant, machine).states, 1):
@@ -86,7 +86,7 @@ def _states(plant: Plant) -> Iterator[Row]:
 
 
 def _transitions(plant: Plant) -> Iterator[Row]:
-    from lotsmith.model.machine_ir import expand_machine
+    from lotsmith.model.ir.machine import expand_machine
 
     for machine in plant.machines:
         expanded = expand_machine(plant, machine)

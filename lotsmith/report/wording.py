@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from lotsmith.model.clock import DAY_SECONDS, is_dated, moment_after
+from lotsmith.model.plan.rules import MachineAudit, changeover_of, passed_changeover
+from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import CHANGEOVER, RUN, Changeover, Number, Plant, Time
-from lotsmith.model.rules import MachineAudit, changeover_of, passed_changeover
-from lotsmith.model.schedule import Schedule, Segment
+from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after
 from lotsmith.report.terminal import number
 
 if TYPE_CHECKING:
-    from lotsmith.model.ledger import Account
+    from lotsmith.model.plan.ledger import Account
 
 
 def time_of_day(time: Time, slots: int) -> str:
@@ -73,7 +73,7 @@ class Shortage:
 
 def shortages(accounts: Iterable["Account"]) -> list[Shortage]:
     """Every stretch in which a product runs short, earliest first."""
-    from lotsmith.model.ledger import stretches  # It needs NumPy, which `check` does without.
+    from lotsmith.model.plan.ledger import stretches  # It needs NumPy, which `check` does without.
 
     found = []
     for account in accounts:

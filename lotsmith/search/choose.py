@@ -4,11 +4,11 @@ import numpy as np
 
 from lotsmith.model.ir import IR
 from lotsmith.model.plant import Weights
-from lotsmith.search.machine_search import MachineSearch
-from lotsmith.search.part import Budget, PartSearch
-from lotsmith.search.priced_search import PricedSearch
-from lotsmith.search.shop_search import ShopSearch
-from lotsmith.search.windows import WindowedSearch
+from lotsmith.search.component import Budget, PartSearch
+from lotsmith.search.exact.machine_search import MachineSearch
+from lotsmith.search.exact.priced_search import PricedSearch
+from lotsmith.search.exact.shop_search import ShopSearch
+from lotsmith.search.exact.windows import WindowedSearch
 
 # Filling or sweeping one machine's tables cannot be interrupted, and past these sizes it takes too long.
 MOST_CELLS, MOST_CHANGEOVER_ARCS = 16_000_000, 40_000_000

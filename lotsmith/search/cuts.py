@@ -6,14 +6,14 @@ import time
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.outcome import Limits
+from lotsmith.model.plan.outcome import Limits
 from lotsmith.model.plant import Weights
+from lotsmith.search.bound.cut import Cut
+from lotsmith.search.bound.graph import ARRIVE, LEAVE
+from lotsmith.search.bound.relaxation import Relaxation
 from lotsmith.search.choose import choose_search
-from lotsmith.search.cut import Cut
-from lotsmith.search.graph import ARRIVE, LEAVE
-from lotsmith.search.part import independent_parts, restricted
-from lotsmith.search.priced_search import PricedSearch
-from lotsmith.search.relaxation import Relaxation
+from lotsmith.search.component import independent_parts, restricted
+from lotsmith.search.exact.priced_search import PricedSearch
 from lotsmith.search.rounds import run_rounds, share_budget
 
 # Effort is counted and not timed, so that a plant always compiles to the same bytes.

@@ -11,14 +11,15 @@ import numpy as np
 from numba.core import event
 
 from lotsmith.model.ir import expand
-from lotsmith.model.outcome import Progress
+from lotsmith.model.plan.outcome import Progress
 from lotsmith.model.plant import Changeover, Machine, Plant, Product, Time
-from lotsmith.model.processes import child_environment
-from lotsmith.search.anneal import Annealer
-from lotsmith.search.joint import JointBeam
+from lotsmith.search.bound.multipliers import smooth
+from lotsmith.search.bound.relaxation import Relaxation
+from lotsmith.search.exact.anneal import Annealer
+from lotsmith.search.exact.beam import run_beam
+from lotsmith.search.exact.joint import JointBeam
 from lotsmith.search.plan import Plan
-from lotsmith.search.prices import smooth
-from lotsmith.search.relaxation import Relaxation
+from lotsmith.support.processes import child_environment
 
 NOTICE = "Compiling the search. This happens once, and takes about 20 seconds."
 _NEVER_HALT, _NO_UNITS = np.zeros(1, dtype=np.int64), np.zeros((2, 0), dtype=np.int64)
@@ -72,7 +73,7 @@ def _call_search() -> None:
     relaxation.evaluate()
     relaxation.narrow(1e9, _NEVER_HALT)
     bound = relaxation.evaluate()
-    relaxation.search(1, np.inf, 2**20, _NEVER_HALT)
+    run_beam(relaxation, 1, np.inf, 2**20, _NEVER_HALT)
     JointBeam([relaxation], _NO_UNITS[0], np.zeros((2, 0)), 1, np.inf).run(bound, _NEVER_HALT)
     smooth(np.zeros(1), np.zeros(1), 1, 1.0)
 

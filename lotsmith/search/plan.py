@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotsmith.model.machine_ir import IDLE_KIND, RUN_KIND, Flags, Floats, Integers, MachineIR
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Flags, Floats, Integers, MachineIR
+from lotsmith.model.ir.stock import StockIR
+from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import CHANGEOVER, TERMS, Weights
-from lotsmith.model.schedule import Schedule, Segment
-from lotsmith.model.stock_ir import StockIR
 
 CHANGING = -1
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from lotsmith.model.outcome import Limits
-from lotsmith.search.part import Budget, PartSearch
+from lotsmith.model.plan.outcome import Limits
+from lotsmith.search.component import Budget, PartSearch
 
 POLL_SECONDS = 0.02
 DEFAULT_MEMORY_BYTES = 1500 * 2**20

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.machine_ir import Floats
-from lotsmith.model.outcome import Limits, Outcome, Progress
+from lotsmith.model.ir.machine import Floats
+from lotsmith.model.plan.outcome import Limits, Outcome, Progress
+from lotsmith.model.plan.result import relative_gap
+from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import TERMS, Weights
-from lotsmith.model.result import relative_gap
-from lotsmith.model.schedule import Schedule
 from lotsmith.search.choose import choose_search
-from lotsmith.search.part import NOISE, PartSearch, cost_range, independent_parts, restricted, terms_of_part
+from lotsmith.search.component import NOISE, PartSearch, cost_range, independent_parts, restricted, terms_of_part
 from lotsmith.search.plan import Plan, as_vector, plan_of_schedule, schedule_of_plan
 from lotsmith.search.rounds import run_rounds, share_budget
 

@@ -5,8 +5,8 @@ import random
 from collections.abc import Iterator
 from itertools import permutations
 
-from lotsmith.model import limits
-from lotsmith.model.diagnostics import LotsmithError
+from lotsmith.model.plant import limits
+from lotsmith.support.diagnostics import LotsmithError
 
 COVERAGE_SLOTS = 24
 # Under a load, opening stock lasts this many slots, so that products fall due one after another.

@@ -7,8 +7,8 @@ import pytest
 import lotsmith
 from lotsmith.backends import registry
 from lotsmith.backends.protocol import Request
+from lotsmith.model.plan.schedule import Segment
 from lotsmith.model.plant import Weights
-from lotsmith.model.schedule import Segment
 from lotsmith.studies.generate import generate
 from tests.enumeration import optimum
 from tests.ilp.known import ONE_MACHINE, OPTIMA, assert_known_answer, known, two_products, unaided

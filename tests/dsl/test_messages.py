@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from lotsmith.dsl import load, loads
-from lotsmith.model.diagnostics import Diagnostic, PlantError, Span
 from lotsmith.model.plant import Changeover
 from lotsmith.report.diagnostics import render
+from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
 from tests import snapshots
 from tests.dsl.texts import SIMPLE, diagnostics_of, edited
 

@@ -7,9 +7,9 @@ from lotsmith.dsl import dumps, loads
 from lotsmith.dsl.formatter import format_source
 from lotsmith.dsl.source import Source
 from lotsmith.grammar import keywords
-from lotsmith.model.diagnostics import PlantError
 from lotsmith.model.ir import expand
 from lotsmith.report.diagnostics import render
+from lotsmith.support.diagnostics import PlantError
 from tests.dsl.texts import SIMPLE, WHOLE
 
 TABLES = SIMPLE + 'demand from "d.csv" sheet "S" columns { time: "T" } spread over 1 h ignoring unknown\n'

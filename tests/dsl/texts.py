@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from lotsmith.dsl import loads
-from lotsmith.model.diagnostics import PlantError
+from lotsmith.support.diagnostics import PlantError
 
 PLANTS = sorted((Path(__file__).parents[1] / "plants").glob("*/*.plant"))
 

@@ -7,7 +7,7 @@ import lotsmith
 from lotsmith.backends.registry import describe
 from lotsmith.ilp.model import formulate
 from lotsmith.model.ir import expand
-from lotsmith.model.outcome import Limits
+from lotsmith.model.plan.outcome import Limits
 from lotsmith.search.cuts import price_cuts
 from lotsmith.studies.generate import generate
 from tests.drawing import draw_text

@@ -3,10 +3,10 @@
 import itertools
 
 from lotsmith.dsl import loads
-from lotsmith.model.checker import verify
+from lotsmith.model.plan.checker import verify
+from lotsmith.model.plan.result import Result
+from lotsmith.model.plan.schedule import Segment, segments_of
 from lotsmith.model.plant import State
-from lotsmith.model.result import Result
-from lotsmith.model.schedule import Segment, segments_of
 
 SHOP = """
 plant "Test shop"

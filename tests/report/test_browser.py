@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from lotsmith.dsl import loads
-from lotsmith.model.result import Result
+from lotsmith.model.plan.result import Result
 from lotsmith.report.plan_page import notebook_view, plan_page
 from lotsmith.report.study_page import Chart, Estimate, Series, StudyPage, Table
 from lotsmith.studies.generate import generate

@@ -5,9 +5,9 @@ import random
 
 import pytest
 
-from lotsmith.model.diagnostics import LotsmithError
 from lotsmith.report import check_output_path, write_result
 from lotsmith.report.cells import csv_bytes, original_cell, safe_cell
+from lotsmith.support.diagnostics import LotsmithError
 from tests.report.plans import shop_result
 
 

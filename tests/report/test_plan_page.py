@@ -5,8 +5,8 @@ from html import unescape
 import pytest
 
 import lotsmith
-from lotsmith.model.ledger import ledger
-from lotsmith.model.result import Result
+from lotsmith.model.plan.ledger import ledger
+from lotsmith.model.plan.result import Result
 from lotsmith.report.charts.palette import paint
 from lotsmith.report.charts.stock import stock_chart
 from lotsmith.report.plan_page import plan_page

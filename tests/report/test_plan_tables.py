@@ -7,10 +7,10 @@ import openpyxl
 import pytest
 
 from lotsmith.dsl import loads
-from lotsmith.model.diagnostics import PlantError
 from lotsmith.model.plant import Time
 from lotsmith.report import write_result
 from lotsmith.report.plan_tables import read_plan
+from lotsmith.support.diagnostics import PlantError
 from tests.drawing import draw_text
 from tests.report.plans import SHOP, SHOP_PLAN, hostile_result, rotation, shop_result
 

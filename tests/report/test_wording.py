@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import pytest
 
-from lotsmith.model.ledger import ledger
+from lotsmith.model.plan.ledger import ledger
 from lotsmith.model.plant import Time
 from lotsmith.report import wording
 from lotsmith.report.charts import time_axis

@@ -7,12 +7,12 @@ import numpy as np
 
 import lotsmith
 from lotsmith.model.ir import expand
-from lotsmith.search.anneal import Annealer, can_anneal
 from lotsmith.search.choose import choose_search
-from lotsmith.search.part import Budget
+from lotsmith.search.component import Budget
+from lotsmith.search.exact.anneal import Annealer, can_anneal
+from lotsmith.search.exact.shop_search import ShopSearch
+from lotsmith.search.exact.windows import WindowedSearch
 from lotsmith.search.plan import plan_of_schedule, schedule_of_plan
-from lotsmith.search.shop_search import ShopSearch
-from lotsmith.search.windows import WindowedSearch
 from tests.drawing import draw_text
 
 SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 100)))

@@ -9,7 +9,8 @@ import pytest
 
 import lotsmith
 from lotsmith.model.plant import TERMS
-from lotsmith.search import beam_kernels, machine_search, paths, shop_search, tables
+from lotsmith.search.bound import paths, tables
+from lotsmith.search.exact import beam_kernels, machine_search, shop_search
 from lotsmith.studies.generate import generate
 from tests.enumeration import drawn, optimum
 from tests.ilp.known import OPTIMA, assert_known_answer, known, unaided

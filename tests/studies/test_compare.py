@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from lotsmith.studies.agreement import Run, disagreements, is_cross_checked
+from lotsmith.studies.compare.agreement import Run, disagreements, is_cross_checked
 
 PLANT = """
 time { horizon: 8 slots; slot: 5 min }
@@ -69,7 +69,7 @@ def test_a_warm_start_does_not_hide_a_rejected_plan(cli, plant, plugins):
 
 
 def test_a_backend_that_crashes_hangs_or_is_missing_costs_one_row(cli, plant, plugins, monkeypatch):
-    monkeypatch.setattr("lotsmith.studies.compare.allowance_for", lambda limit: next(allowances))
+    monkeypatch.setattr("lotsmith.studies.compare.study.allowance_for", lambda limit: next(allowances))
     allowances = iter([600, 0.5, 600, 600])
     run = cli("compare", plant, "--backends", "crasher,hanger,absent,highs", "--no-cuts", "--json")
     assert [row["status"] for row in run.json["runs"]] == ["crashed", "overran", "missing", "optimal"]

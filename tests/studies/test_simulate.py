@@ -6,10 +6,10 @@ from statistics import fmean, stdev
 import pytest
 
 import lotsmith
-from lotsmith.model.schedule import states_of
-from lotsmith.studies.floor import Draws, Floor
-from lotsmith.studies.kanban import Cards, Kanban
-from lotsmith.studies.policies import play_day
+from lotsmith.model.plan.schedule import states_of
+from lotsmith.studies.simulate.day import Draws, Floor
+from lotsmith.studies.simulate.kanban import Cards, Kanban
+from lotsmith.studies.simulate.policies import play_day
 from tests.drawing import draw_text
 
 CALM = Draws(seed=0, day=1, noise=0, scrap=Fraction(0))

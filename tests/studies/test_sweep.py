@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 import lotsmith
-from lotsmith.studies.variation import parse_variation
+from lotsmith.studies.sweep.variation import parse_variation
 
 PLANT = """
 time { horizon: 2 h; slot: 10 min }

@@ -6,8 +6,8 @@ from xml.sax.saxutils import escape
 
 import openpyxl
 
-from lotsmith.dsl.tables import TableRequest, read_changeovers, read_demand, read_products
 from lotsmith.model.plant import Time
+from lotsmith.tables import TableRequest, read_changeovers, read_demand, read_products
 
 TIME = Time(6, 3600, dt.datetime(2026, 3, 2, 6))
 NAMES = ("A", "B", "Tür")

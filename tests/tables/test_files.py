@@ -3,8 +3,8 @@ import re
 import openpyxl
 import pytest
 
-from lotsmith.dsl.decoding import DecodingError, decode
-from lotsmith.model import limits
+from lotsmith.model.plant import limits
+from lotsmith.support.decoding import DecodingError, decode
 from tests.tables.sheets import demand, due, errors, repack, write, write_ods
 
 ROWS = [["slot", "A"], [1, 5]]

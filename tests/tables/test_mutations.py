@@ -7,7 +7,7 @@ import random
 import pytest
 
 from lotsmith.dsl import loads
-from lotsmith.model.diagnostics import PlantError
+from lotsmith.support.diagnostics import PlantError
 from tests.tables.sheets import repack, write
 
 ROUNDS = int(os.environ.get("MUTATION_ROUNDS", 60))

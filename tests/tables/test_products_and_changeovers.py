@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from lotsmith.dsl import load
-from lotsmith.dsl.tables import Duration, Rate, Units
+from lotsmith.tables import Duration, Rate, Units
 from tests.tables.sheets import changeovers, errors, products, write
 
 FIELDS = {"rate": Rate(90), "min_batch": Duration(5400), "coverage": Units(50), "stock": -3, "mold": "Lid"}

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from lotsmith.model.clock import overlapped_slots
+from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, Machine, Plant, Resource, Time
-from lotsmith.model.schedule import Schedule, Segment
+from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.report.terminal import number, percent
 from lotsmith.report.wording import (
     PlannedChangeover,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotsmith.model.ledger import Account, stretches
+from lotsmith.model.plan.ledger import Account, stretches
 from lotsmith.model.plant import Number, Product
 
 # A buffer further above the stock than this would flatten the chart, so it is only named.

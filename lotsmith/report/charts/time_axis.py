@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from lotsmith.model.clock import DAY_SECONDS, is_dated, moment_after
 from lotsmith.model.plant import Time
+from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after
 from lotsmith.report.wording import day_label
 
 MINUTE, HOUR = 60, 3600

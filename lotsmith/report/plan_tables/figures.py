@@ -9,13 +9,13 @@ import re
 from dataclasses import replace
 from fractions import Fraction
 
-from lotsmith.dsl.tables.grid import Cell, CellError, Grid, quoted, readable_text
-from lotsmith.dsl.tables.moments import MomentReader
-from lotsmith.model.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
-from lotsmith.model.findings import figure
 from lotsmith.model.plant import Number, Product, Time
+from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
+from lotsmith.model.plant.findings import figure
 from lotsmith.report.plan_tables.layout import rounded, time_text
 from lotsmith.report.terminal import counted
+from lotsmith.tables.grid import Cell, CellError, Grid, quoted, readable_text
+from lotsmith.tables.moments import MomentReader
 
 _ON_DAY = re.compile(r"day ?(\d{1,6}),? (.+)", re.IGNORECASE)
 # Spreadsheet times are read to the nearest second.

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 
-from lotsmith.model.clock import is_dated, moment_after
 from lotsmith.model.plant import Configuration, Number, Plant, Time
+from lotsmith.model.plant.clock import is_dated, moment_after
 from lotsmith.report.terminal import number
 from lotsmith.report.wording import clock_label, time_of_day
 

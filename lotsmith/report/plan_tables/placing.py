@@ -9,17 +9,17 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 
-from lotsmith.dsl.tables.grid import Cell, CellError, Grid, quoted, readable_text
-from lotsmith.dsl.tables.headers import Header
-from lotsmith.dsl.tables.numbers import NumberReader
-from lotsmith.model.diagnostics import Diagnostic
-from lotsmith.model.findings import listed
 from lotsmith.model.plant import RUN, Plant, State
+from lotsmith.model.plant.findings import listed
 from lotsmith.report.plan_tables import layout
 from lotsmith.report.plan_tables.figures import ClockReader, describe_misfit, run_lengths
 from lotsmith.report.plan_tables.layout import AS_WRITTEN, Written
 from lotsmith.report.plan_tables.rows import PlanRow
 from lotsmith.report.wording import stretch_label
+from lotsmith.support.diagnostics import Diagnostic
+from lotsmith.tables.grid import Cell, CellError, Grid, quoted, readable_text
+from lotsmith.tables.headers import Header
+from lotsmith.tables.numbers import NumberReader
 
 
 @dataclass(frozen=True)

@@ -6,19 +6,19 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from lotsmith.dsl.tables.files import read_grid
-from lotsmith.dsl.tables.grid import Grid, cell_name, file_error, quoted, readable_text
-from lotsmith.dsl.tables.headers import Header, Usual, find_header
-from lotsmith.dsl.tables.names import Names, is_total
-from lotsmith.dsl.tables.request import TableRequest
-from lotsmith.model.diagnostics import Diagnostic, PlantError
-from lotsmith.model.findings import suggest
-from lotsmith.model.limits import MAX_ERRORS
+from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import CHANGEOVER, RUN, Plant, State
-from lotsmith.model.schedule import Schedule, Segment
+from lotsmith.model.plant.findings import suggest
+from lotsmith.model.plant.limits import MAX_ERRORS
 from lotsmith.report.plan_tables import layout
 from lotsmith.report.plan_tables.placing import Placer
 from lotsmith.report.plan_tables.rows import PlanRow
+from lotsmith.support.diagnostics import Diagnostic, PlantError
+from lotsmith.tables.files import read_grid
+from lotsmith.tables.grid import Grid, cell_name, file_error, quoted, readable_text
+from lotsmith.tables.headers import Header, Usual, find_header
+from lotsmith.tables.names import Names, is_total
+from lotsmith.tables.request import TableRequest
 
 Tell = Callable[[Diagnostic], None]
 

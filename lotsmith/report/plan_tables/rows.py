@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
-from lotsmith.dsl.tables.grid import Cell, CellError, Grid, cell_name, quoted, readable_text
-from lotsmith.dsl.tables.names import Names
-from lotsmith.model.diagnostics import Diagnostic, PlantError, Span
 from lotsmith.report.cells import original_cell
+from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
+from lotsmith.tables.grid import Cell, CellError, Grid, cell_name, quoted, readable_text
+from lotsmith.tables.names import Names
 
 Value = TypeVar("Value")
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from lotsmith.model.clock import DAY_SECONDS, is_dated, moment_after
+from lotsmith.model.plan.result import Result
 from lotsmith.model.plant import Time
-from lotsmith.model.result import Result
+from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after
 from lotsmith.report.cells import csv_bytes
 from lotsmith.report.plan_tables import layout
 from lotsmith.report.wording import quantities, time_of_day

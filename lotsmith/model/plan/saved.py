@@ -1,0 +1,87 @@
+"""A result as a JSON file: the horizon that it records, and reading it back."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from lotsmith.model.plan.schedule import Schedule, Segment
+from lotsmith.model.plant import Machine, Plant, Product
+from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class SavedPlan:
+    schedule: Schedule
+    document: Mapping[str, Any]
+
+
+def describe_horizon(plant: Plant) -> dict[str, Any]:
+    """Where the plan begins, so that a later one can take over from it. Exact numbers are text, such as "7/2"."""
+    time = plant.time
+    return {
+        "time": {"start": time.start.isoformat(), "slots": time.slots, "slot_seconds": str(time.slot_seconds)},
+        "opening": {
+            "stock": {product.name: str(product.stock) for product in plant.products},
+            "machines": {machine.name: _describe_start(machine) for machine in plant.machines},
+        },
+        "assumed": {product.name: _describe_flow(product, time.slots) for product in plant.products},
+    }
+
+
+def _describe_flow(product: Product, slots: int) -> dict[str, str]:
+    """The rate and demand that the plan was made for. "0x4 3/2x8" is four slots of 0, then eight of 1.5."""
+    runs = (f"{units}x{sum(1 for _ in same)}" for units, same in groupby(product.demand_until(slots)))
+    return {"rate": str(product.rate), "demand": " ".join(runs)}
+
+
+def _describe_start(machine: Machine) -> dict[str, Any] | None:
+    if (start := machine.start) is None:
+        return None
+    return {"state": start.kind, "from": start.source, "configuration": start.configuration, "elapsed": machine.elapsed}
+
+
+def read_saved(path: str | os.PathLike[str]) -> SavedPlan:
+    """Reads a JSON result. Only `schedule` is required, so other programs can write one."""
+    file = os.fspath(path)
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise _refusal("E300", f"cannot read '{file}': {error.strerror}") from error
+    except json.JSONDecodeError as error:
+        line = error.doc.split("\n")[error.lineno - 1].rstrip("\r")
+        span = Span(file, error.lineno, error.colno, text=line if len(line) < 500 else "")
+        raise _refusal("E301", f"not valid JSON: {error.msg}", span) from error
+    except (ValueError, RecursionError) as error:
+        raise _refusal("E301", f"'{file}' is not valid JSON", hint="save it as UTF-8") from error
+
+    if not isinstance(document, dict) or not isinstance(document.get("schedule"), list):
+        raise _refusal("E302", f"'{file}' has no list named 'schedule'", hint="`solve -o plan.json` writes one")
+    if document.get("format", FORMAT) != FORMAT:
+        message = f"'{file}' has format {document['format']!r}, and this release reads format {FORMAT}"
+        raise _refusal("E303", message, hint="upgrade Lotsmith")
+    entries = enumerate(document["schedule"], 1)
+    return SavedPlan(tuple(_segment(entry, f"segment {number} of '{file}'") for number, entry in entries), document)
+
+
+def _segment(entry: object, place: str) -> Segment:
+    if not isinstance(entry, dict):
+        raise _refusal("E302", f"{place} is not an object")
+    names = ("machine", "state", "configuration")
+    for key in names if entry.get("from") is None else (*names, "from"):
+        if not isinstance(entry.get(key), str):
+            raise _refusal("E302", f"{place} needs a name as '{key}'")
+    for key in ("first", "last"):
+        if type(entry.get(key)) not in (int, float) or entry[key] % 1 != 0:
+            raise _refusal("E302", f"{place} needs a slot number as '{key}'")
+    machine, state, configuration = (entry[key] for key in names)
+    return Segment(machine, state, configuration, int(entry["first"]), int(entry["last"]), entry.get("from"))
+
+
+def _refusal(code: str, message: str, span: Span | None = None, hint: str | None = None) -> PlantError:
+    return PlantError([Diagnostic("error", code, message, span, hint)])

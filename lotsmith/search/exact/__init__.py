@@ -1,0 +1,1 @@
+"""The exact search: dynamic programming that the lower bound guides and prunes."""

@@ -1,0 +1,148 @@
+"""Plans for machines that compete for resources, found one machine at a time."""
+
+import math
+import random
+from collections.abc import Sequence
+
+import numpy as np
+
+from lotsmith.model.ir.machine import Flags, Floats, Integers
+from lotsmith.search.component import Budget
+from lotsmith.search.exact.anneal import Annealer
+from lotsmith.search.exact.resource_multipliers import ResourcePrices, charge
+from lotsmith.search.plan import Plan
+
+WIDTH = 100
+WARINESS = 1.1
+# A clash's penalty grows from sweep to sweep by this much in all, and a part of it stays on the slot.
+PENALTY_GROWTH, MEMORY, FADING = 25.0, 0.4, 0.9
+SWEEPS_PER_REPAIR = 6
+TRIALS_PER_CHANGE = 1000
+
+
+class Negotiation:
+    """One attempt at a better plan. It reads the prices and changes nothing that it is given."""
+
+    def __init__(
+        self,
+        prices: ResourcePrices,
+        annealer: Annealer | None,
+        budget: Budget,
+        bound: float,
+        best: Sequence[Plan] | None,
+        seed: int,
+    ) -> None:
+        self.prices, self.annealer, self.budget, self.bound = prices, annealer, budget, bound
+        self.machines = range(len(prices.relaxations))
+        self.draws = random.Random(seed)
+        self.known_cost = self._total(best) if best else math.inf
+        self.best: list[Plan] | None = None
+        self.best_cost = math.inf
+
+    def take_turns(self, width: int) -> None:
+        """Each machine plans around those before it."""
+        plans: dict[int, Plan] = {}
+        for m in self._shuffled():
+            free = self.prices.capacity - sum(self._held(other, plan) for other, plan in plans.items())
+            if not (plan := self._respond(m, self.prices.average, self.prices.average, free <= 0, width)):
+                return
+            plans[m] = plan
+        self._keep([plans[m] for m in self.machines])
+
+    def haggle(self, start: Sequence[Plan], sweeps: int) -> None:
+        """Lets the plans clash at a rising penalty, so that the machine with least to lose gives way."""
+        prices, plans = self.prices, list(start)
+        held = np.array([self._held(m, plan) for m, plan in enumerate(plans)])
+        penalty = max(0.15 * prices.average.mean(), 0.1 * self._gap_per_slot()) * self.draws.uniform(0.7, 1.5)
+        contested = prices.average.copy()
+        for sweep in range(1, sweeps + 1):
+            for m in self._shuffled():
+                clashes = np.maximum(held.sum(axis=0) - held[m] + 1 - prices.capacity, 0)
+                if plan := self._respond(m, contested + penalty * clashes, contested, None, WIDTH, plans[m]):
+                    plans[m], held[m] = plan, self._held(m, plan)
+            excess = np.maximum(held.sum(axis=0) - prices.capacity, 0)
+            if not excess.any():
+                self._keep(plans)
+                return
+            if self.budget.halt[0]:
+                return
+            if sweep % SWEEPS_PER_REPAIR == 0 or sweep == sweeps:
+                self._repair(plans, contested)
+            contested += (1 - FADING) * (prices.average - contested) + MEMORY * penalty * excess
+            penalty *= PENALTY_GROWTH ** (1 / sweeps)
+
+    def polish(self, start: Sequence[Plan], effort: int) -> None:
+        """Anneals a few machines at a time, then plans each again in the room that the others leave."""
+        plans = list(start)
+        self._keep(plans)
+        groups = np.array_split(self._shuffled(), math.ceil(len(plans) / 5))
+        for group in groups if self.annealer else ():
+            self._anneal(plans, group.tolist(), effort, 8 * self.draws.uniform(0.3, 1))
+            self._keep(plans)
+            plans = list(self.best or plans)
+        free_of_charge = np.zeros_like(self.prices.average)
+        for m in self._shuffled():
+            taken = self._free_for(plans, [m]) <= 0
+            plans[m] = self._respond(m, free_of_charge, self.prices.average, taken, 3 * WIDTH, plans[m]) or plans[m]
+        self._keep(plans)
+
+    def _repair(self, clashing: list[Plan], contested: Floats) -> None:
+        plans = list(clashing)
+        if self.annealer:
+            self._anneal(plans, list(self.machines), 1 if len(plans) <= 5 else 25 / len(plans) ** 2, 4)
+        else:
+            for m in self._shuffled():
+                taken = self._free_for(plans, [m]) <= 0
+                if (self._held(m, plans[m]) * taken).any():
+                    plans[m] = self._respond(m, contested, contested, taken, WIDTH) or plans[m]
+        self._keep(plans)
+
+    def _anneal(self, plans: list[Plan], group: list[int], effort: float, heat: float) -> None:
+        assert self.annealer
+        chosen = {m: plans[m] for m in group}
+        trials = 1 + int(effort * TRIALS_PER_CHANGE * sum(len(plan.segment_starts()) for plan in chosen.values()) / 2)
+        heat *= self._gap_per_slot() * 4 / len(plans)
+        free, seed = self._free_for(plans, group), self.draws.getrandbits(63)
+        for m, plan in self.annealer.improve(chosen, free, trials, heat, seed, self.budget.halt).items():
+            plans[m] = plan
+
+    def _respond(
+        self, m: int, price: Floats, foreseen: Floats, taken: Flags | None, width: int, present: Plan | None = None
+    ) -> Plan | None:
+        """A machine's best plan at a price, if it beats the present one. Its own prices follow the foreseen part."""
+        if self.budget.halt[0]:
+            return None
+        relaxation = self.prices.relaxations[m].fork()
+        relaxation.set_tolls(price, taken)
+        charge(relaxation, relaxation.guide.fare, foreseen - self.prices.average)
+        relaxation.guide.fare[:] *= WARINESS
+        relaxation.evaluate()
+        cutoff = relaxation.cost_of(present) + float((self._held(m, present) * price).sum()) if present else math.inf
+        found = run_beam(relaxation, width, cutoff, self.budget.memory_bytes // 8, self.budget.halt)
+        return plan_of_moves(relaxation.machine, *found.route) if found.route else None
+
+    def _keep(self, plans: Sequence[Plan]) -> None:
+        if (self._free_for(plans, []) >= 0).all() and (cost := self._total(plans)) < self.best_cost:
+            self.best, self.best_cost = list(plans), cost
+
+    def _gap_per_slot(self) -> float:
+        cost = min(self.known_cost, self.best_cost)
+        if cost == math.inf:
+            return sum(relaxation.typical_cost for relaxation in self.prices.relaxations)
+        return max(cost - self.bound, 0) / len(self.prices.capacity)
+
+    def _total(self, plans: Sequence[Plan]) -> float:
+        return sum(relaxation.cost_of(plan) for relaxation, plan in zip(self.prices.relaxations, plans, strict=True))
+
+    def _held(self, m: int, plan: Plan) -> Integers:
+        """[T, resources] After the opening changeover, for which the capacity already allows."""
+        machine = self.prices.relaxations[m].machine
+        held = machine.uses[plan.source, plan.configuration].astype(np.int64)
+        held[: machine.openings[0].owed] = 0
+        return held
+
+    def _free_for(self, plans: Sequence[Plan], group: list[int]) -> Integers:
+        return self.prices.capacity - sum(self._held(m, plan) for m, plan in enumerate(plans) if m not in group)
+
+    def _shuffled(self) -> list[int]:
+        return self.draws.sample(self.machines, len(self.machines))

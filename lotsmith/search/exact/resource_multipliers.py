@@ -1,0 +1,114 @@
+"""The bound of machines that compete for resources: their own bounds, with a price on each resource in each slot."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from lotsmith.model.ir import IR
+from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.search.bound.changeover_classes import window_sums
+from lotsmith.search.bound.graph import ARRIVE, LEAVE
+from lotsmith.search.bound.multipliers import smooth
+from lotsmith.search.bound.relaxation import Relaxation
+from lotsmith.search.component import Budget
+from lotsmith.search.exact.beam import run_beam
+
+OWN_STEPS = 4  # Of each machine's prices, for one of the resources'.
+FIRST_SIZE, HALF_LIFE, RESPONSE = 0.4, 40, 0.4
+NEAR, WIDE, SCALE_REACH = 2.0, 40.0, 8.0
+# Steps are in proportion to the price itself, plus these parts of the price of machine time and of the gap per slot.
+TIME_FLOOR, GAP_FLOOR = 0.3, 0.1
+
+
+def charge(relaxation: Relaxation, fare: Floats, change: Floats) -> None:
+    """Passes a change in the resources' prices on to the arrivals, which keeps the machine's path indifferent."""
+    slots = len(change)
+    so_far = np.zeros((len(fare), slots))
+    so_far[:, 1:] = (relaxation.way_in_uses @ change[:-1].T).cumsum(axis=1)
+    began = np.maximum(np.arange(slots) - relaxation.drift.way_in[:, None], 0)
+    fare[:, :slots, ARRIVE] += so_far - np.take_along_axis(so_far, began, axis=1)
+
+
+class ResourcePrices:
+    """Prices are [T, resources]. As with a machine's own, they wander and their running average gives the bound."""
+
+    def __init__(self, ir: IR, relaxations: Sequence[Relaxation], budget: Budget) -> None:
+        self.relaxations, self.budget = relaxations, budget
+        self.units: Integers = np.array([min(resource.units, len(relaxations)) for resource in ir.resources])
+        self.capacity: Integers = np.tile(self.units, (ir.slots, 1))  # What the opening changeovers leave.
+        for machine in ir.machines:
+            if (opening := machine.openings[0]).source is not None:
+                self.capacity[: opening.owed] -= machine.uses[opening.source, opening.configuration]
+        self.wandering, self.average, self.direction = np.zeros((3, *self.capacity.shape))
+        self.steps = 0
+
+    @property
+    def capacity_price(self) -> float:
+        return float((self.average * self.capacity).sum())
+
+    def evaluate(self) -> float:
+        """The bound at the average prices, at which it leaves the relaxations."""
+
+        def evaluate_machine(relaxation: Relaxation) -> float:
+            relaxation.set_tolls(self.average)
+            return relaxation.evaluate()
+
+        return sum(self.budget.each(evaluate_machine, self.relaxations)) - self.capacity_price
+
+    def restart(self, gap: float | None) -> None:
+        """Frees the resources and prices machine time afresh. Without a gap, each machine finds one of its own."""
+        self.wandering[:] = self.average[:] = self.direction[:] = self.steps = 0
+        slots, budget = len(self.capacity), self.budget
+
+        def restart_machine(relaxation: Relaxation) -> None:
+            relaxation.set_tolls(self.average)
+            if gap is None:
+                bound = relaxation.evaluate()
+                found = run_beam(relaxation, 1, math.inf, budget.memory_bytes, budget.halt)
+                guess = (found.cost - bound) / slots if found.route else relaxation.typical_cost
+            else:
+                guess = gap / len(self.relaxations) / slots
+            relaxation.price_time(guess, budget.halt)
+
+        budget.each(restart_machine, self.relaxations)
+
+    def walk(self, steps: int, gap: float) -> None:
+        own_gap = gap / len(self.relaxations)
+        for _ in range(steps // OWN_STEPS):
+            wanted = sum(self.budget.each(lambda relaxation: self._wanted_by(relaxation, own_gap), self.relaxations))
+            if self.budget.halt[0]:
+                return
+            self._move(np.subtract(wanted, self.capacity, dtype=float), own_gap / len(self.capacity))
+
+    def _wanted_by(self, relaxation: Relaxation, gap: float) -> Floats:
+        """Takes the machine's own steps. Returns the units that its paths wanted on average."""
+        relaxation.set_tolls(self.wandering)
+        relaxation.wandering.started[:] = 0
+        arrivals = np.zeros(relaxation.guide.fare.shape[:2])
+        relaxation.walk(OWN_STEPS, gap, self.budget.halt, arrivals)
+        arrivals[:, -1] = 0
+        on_path = window_sums(relaxation.wandering.started[::-1], relaxation.tolls.slots)[::-1] @ relaxation.tolls.uses
+        return (on_path + window_sums(arrivals.T[1:], relaxation.drift.way_in) @ relaxation.way_in_uses) / OWN_STEPS
+
+    def _move(self, excess: Floats, gap_per_slot: float) -> None:
+        leaving = np.mean([relaxation.guide.fare[:, :, LEAVE].mean(axis=0) for relaxation in self.relaxations], axis=0)
+        time_price = np.abs(_smoothed(np.diff(leaving)[:, None], SCALE_REACH))
+        scale = _smoothed(self.average, SCALE_REACH) + TIME_FLOOR * time_price + GAP_FLOOR * gap_per_slot
+        pull = (_smoothed(excess, NEAR) + _smoothed(excess, WIDE)) / self.units
+        self.direction += RESPONSE * (FIRST_SIZE / (1 + self.steps / HALF_LIFE) * scale * pull - self.direction)
+        self.steps += 1
+        # The same weights as in the machines' own averages, so that the two stay in step.
+        kept = (1 - min(1, self.relaxations[0].pace.memory / (OWN_STEPS * self.steps))) ** OWN_STEPS
+        self.average += (1 - kept) * (self.wandering - self.average)
+        change = np.maximum(self.direction, -self.wandering)
+        self.wandering += change
+        for relaxation in self.relaxations:
+            charge(relaxation, relaxation.wandering.fare, change)
+
+
+def _smoothed(values: Floats, reach: float) -> Floats:
+    columns = values.T.copy()
+    for column in columns:
+        smooth(column, column, len(column), reach)
+    return columns.T

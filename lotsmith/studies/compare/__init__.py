@@ -1,0 +1,1 @@
+"""The same plants on several solvers."""

@@ -1,0 +1,1 @@
+"""A plan under uncertain demand, beside other policies."""

@@ -1,0 +1,93 @@
+"""The moves that a machine's rules leave open, for a policy that decides slot by slot and must meet no dead end.
+
+States are places in `MachineIR.states`, and `slot` counts the slots that have passed. A machine is free to move once
+its state has lasted as long as it must.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from lotsmith.model.ir.machine import Flags, MachineIR
+
+
+class Move(NamedTuple):
+    state: int
+    first: int
+    end: int  # The slots that have passed when it is over.
+
+
+class Rulebook:
+    def __init__(self, ir: MachineIR) -> None:
+        self.ir, self.slots = ir, len(ir.calendar_page)
+        count, timed = len(ir.states), ir.changeover_slots > 0
+        self.exact = np.ones(count, dtype=bool)
+        self.exact[ir.own_state] = ir.exact
+        self.uses = np.zeros((count, ir.uses.shape[2]), dtype=bool)
+        self.uses[ir.changeover_state[timed]] = ir.uses[timed]
+        self._allowed = np.zeros((len(ir.own_allowed), count), dtype=bool)
+        self._allowed[:, ir.own_state] = ir.own_allowed
+        self._allowed[:, ir.changeover_state[timed]] = ir.changeover_allowed[:, timed]
+
+        self._before, self._after = ir.transitions.T
+        self._first_step = np.searchsorted(self._before, np.arange(count + 1))
+        self._step_allowed = self._steps_allowed()
+        # Older releases of SciPy search only graphs with 32-bit indices.
+        ends = tuple(ir.transitions.T.astype(np.int32))
+        self._graph = csr_array((ir.state_slots[self._after], ends), shape=(count, count))
+        self._predecessors: dict[int, np.ndarray] = {}
+        self.can_finish, self._can_enter = self._reaching_the_end(np.ones(count, dtype=bool))
+        self.needs_no_resource = self._reaching_the_end(self.uses.sum(axis=1) == 0)[0]
+
+    def moves(self, slot: int, state: int) -> Iterator[Move]:
+        """Each move from which the calendar can still be kept: one more slot in the state, or a step to another."""
+        page = self.ir.calendar_page[slot]
+        if not self.exact[state] and self._allowed[page, state] and self.can_finish[slot + 1, state]:
+            yield Move(state, slot, slot + 1)
+        for step in range(self._first_step[state], self._first_step[state + 1]):
+            after = int(self._after[step])
+            if self._step_allowed[page, step] and self._can_enter[slot, after]:
+                yield Move(after, slot, min(slot + int(self.ir.state_slots[after]), self.slots))
+
+    def route(self, slot: int, state: int, goal: int) -> list[Move] | None:
+        """The quickest way into `goal`, if it can begin now."""
+        if state not in self._predecessors:
+            self._predecessors[state] = dijkstra(self._graph, indices=state, return_predecessors=True)[1]
+        path = [goal]
+        while (before := int(self._predecessors[state][path[0]])) not in (state, -9999):
+            path.insert(0, before)
+        route = []
+        for after in path:
+            if slot == self.slots:
+                break
+            if not (move := next((move for move in self.moves(slot, state) if move.state == after), None)):
+                return None
+            route.append(move)
+            slot, state = move.end, after
+        return route
+
+    def _steps_allowed(self) -> Flags:
+        """[pages, steps] A step between two configurations' own states is a changeover of no time."""
+        owner = np.full(len(self.ir.states), -1)
+        owner[self.ir.own_state] = np.arange(len(self.ir.configurations))[:, None]
+        source, target = owner[self._before], owner[self._after]
+        return (source < 0) | (target < 0) | (source == target) | self.ir.changeover_allowed[:, source, target]
+
+    def _reaching_the_end(self, usable: Flags) -> tuple[Flags, Flags]:
+        """[slot, state] Whether usable states lead to the horizon's end: when free in the state, and on entering it."""
+        states = np.arange(len(usable))
+        finishes = np.ones((self.slots + 1, len(usable)), dtype=bool)
+        enters = np.zeros((self.slots, len(usable)), dtype=bool)
+        open_until = np.full(len(usable), self.slots)
+        for slot in reversed(range(self.slots)):
+            page = self.ir.calendar_page[slot]
+            allowed = self._allowed[page] & usable
+            open_until[~allowed] = slot
+            end = np.minimum(slot + self.ir.state_slots, self.slots)
+            enters[slot] = allowed & (end <= open_until) & finishes[end, states]
+            finishes[slot] = allowed & ~self.exact & finishes[slot + 1]
+            finishes[slot, self._before[enters[slot, self._after] & self._step_allowed[page]]] = True
+        return finishes, enters

@@ -1,0 +1,1 @@
+"""One plant at several values of its figures."""

@@ -1,0 +1,41 @@
+"""Products, demand and changeovers from CSV, TSV, xlsx and ods files."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from lotsmith.tables.request import (
+    ChangeoverCell,
+    Duration,
+    ProductDemand,
+    ProductRow,
+    Rate,
+    Table,
+    TableRequest,
+    Units,
+)
+
+if TYPE_CHECKING:
+    from lotsmith.tables.changeovers import read_changeovers
+    from lotsmith.tables.demand import read_demand
+    from lotsmith.tables.products import read_products
+
+__all__ = [
+    "ChangeoverCell",
+    "Duration",
+    "ProductDemand",
+    "ProductRow",
+    "Rate",
+    "Table",
+    "TableRequest",
+    "Units",
+    "read_changeovers",
+    "read_demand",
+    "read_products",
+]
+
+
+def __getattr__(name: str) -> object:
+    """A plant without tables does not pay for loading their readers."""
+    if name not in __all__:
+        raise AttributeError(name)
+    return getattr(import_module(f"{__name__}.{name.removeprefix('read_')}"), name)

@@ -1,0 +1,120 @@
+"""A sheet or a delimited file as rows of cells that know their place."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
+from lotsmith.tables.request import TableRequest
+
+_LONGEST_QUOTE = 60
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell without a value, which must not pass for an empty one."""
+
+    shown: str
+    is_formula: bool = False
+
+
+# Text is trimmed, and an empty cell is "".
+Cell = str | float | dt.datetime | dt.date | dt.time | dt.timedelta | Unreadable
+Row = tuple[Cell, ...]
+
+
+class CellError(Exception):
+    """A cell that does not hold what is wanted. The reader of its value does not know its place."""
+
+    def __init__(self, code: str, message: str, hint: str | None = None) -> None:
+        super().__init__(code, message, hint)
+        self.code, self.message, self.hint = code, message, hint
+
+    def at(self, span: Span | None) -> Diagnostic:
+        return Diagnostic("error", self.code, self.message, span, self.hint)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Rows and columns count from 0. A row ends with its last filled cell."""
+
+    request: TableRequest
+    rows: list[Row]
+    sheet: str | None = None
+    delimiter: str | None = None  # None in a workbook.
+    notes: tuple[Diagnostic, ...] = ()  # What had to be assumed to read the file.
+
+    def cell(self, row: int, column: int | None) -> Cell:
+        cells = self.rows[row]
+        return cells[column] if column is not None and column < len(cells) else ""
+
+    def text(self, row: int, column: int | None) -> str:
+        return text_of(self.cell(row, column))
+
+    def span(self, row: int, column: int) -> Span:
+        text, name = self.text(row, column), cell_name(row, column)
+        cell = name if self.sheet is None else f"{self.sheet}!{name}"
+        return Span(str(self.request.path), row + 1, column + 1, max(len(text), 1), text, cell)
+
+    def filled_rows(self, start: int = 0) -> Iterator[int]:
+        return (row for row in range(start, len(self.rows)) if self.rows[row])
+
+    def filled_columns(self, row: int) -> list[int]:
+        return [column for column, cell in enumerate(self.rows[row]) if cell != ""]
+
+    def cells_below(self, row: int, columns: Iterable[int]) -> Iterator[Cell]:
+        wanted = set(columns)
+        for below in self.filled_rows(row + 1):
+            yield from (cell for column, cell in enumerate(self.rows[below]) if column in wanted and cell != "")
+
+
+class RowMaker(dict[Cell, Cell]):
+    """Trims cells, and lets equal ones share an object so that a long table takes little memory."""
+
+    def __missing__(self, cell: Cell) -> Cell:
+        self[cell] = cell.strip().strip("\u200b\u200e\u200f\ufeff").strip() if isinstance(cell, str) else cell
+        return self[cell]
+
+    def __call__(self, cells: Iterable[Cell]) -> Row:
+        row = list(map(self.__getitem__, cells))
+        while row and row[-1] == "":
+            row.pop()
+        return tuple(row)
+
+
+def cell_name(row: int, column: int) -> str:
+    letters = ""
+    while column >= 0:
+        letters = chr(ord("A") + column % 26) + letters
+        column = column // 26 - 1
+    return f"{letters}{row + 1}"
+
+
+def text_of(cell: Cell) -> str:
+    if isinstance(cell, float):
+        # Spreadsheets show 15 digits; the rest is binary noise.
+        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e18 else f"{cell:.15g}"
+    return cell.shown if isinstance(cell, Unreadable) else str(cell)
+
+
+def quoted(cell: Cell) -> str:
+    text = " ".join(text_of(cell).split())
+    return f"'{text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + '...'}'"
+
+
+def readable_text(cell: Cell) -> str:
+    if not isinstance(cell, Unreadable):
+        return text_of(cell)
+    if cell.is_formula:
+        hint = "open the workbook in a spreadsheet program, recalculate it and save it"
+        raise CellError("E210", "the cell holds a formula whose value was never saved", hint)
+    raise CellError("E210", f"the cell holds the error {quoted(cell)}", "mend its formula or type a value")
+
+
+def file_error(request: TableRequest, code: str, fault: str, hint: str | None = None) -> PlantError:
+    """`fault` completes a sentence about the file."""
+    return PlantError([Diagnostic("error", code, f"'{request.path.name}' {fault}", request.span, hint)])
+
+
+def too_large(request: TableRequest, limit: int, what: str, hint: str = "keep only the rows in use") -> PlantError:
+    return file_error(request, "E201", f"is past the limit of {limit:,} {what}", hint)

@@ -1,0 +1,90 @@
+"""What a table statement asks for, and what it gets."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Generic, Literal, TypeVar
+
+from lotsmith.model.plant import Number
+from lotsmith.support.diagnostics import Diagnostic, Span
+
+Content = TypeVar("Content")
+
+
+@dataclass(frozen=True)
+class TableRequest:
+    """A file and the clauses that say how to read it. `span` is the statement's, for faults of the file as a whole."""
+
+    path: Path
+    span: Span | None = None
+    sheet: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)  # From role or field to header.
+    unit_seconds: Number | None = None  # `in min`
+    spread_slots: int = 1  # `spread over 1 h`
+    ignoring_unknown: bool = False
+    date_order: Literal["day", "month"] | None = None  # `dates day first`
+    decimal_mark: Literal[",", "."] | None = None  # `decimal comma`
+    encoding: str | None = None
+
+
+@dataclass(frozen=True)
+class Table(Generic[Content]):
+    """What a table gave. After an error, `content` holds only what could be read."""
+
+    content: Content
+    diagnostics: tuple[Diagnostic, ...]
+
+    @property
+    def failed(self) -> bool:
+        return any(found.severity == "error" for found in self.diagnostics)
+
+
+@dataclass(frozen=True)
+class Duration:
+    """Not yet rounded to slots."""
+
+    seconds: Number
+
+
+@dataclass(frozen=True)
+class Rate:
+    per_slot: Number
+
+
+@dataclass(frozen=True)
+class Units:
+    """A `min_batch` or `coverage` given as a quantity."""
+
+    amount: Number
+
+
+FieldValue = Number | str | Duration | Rate | Units
+
+
+@dataclass(frozen=True)
+class ProductRow:
+    """A product with the fields and attributes whose cells are filled."""
+
+    name: str
+    span: Span
+    fields: Mapping[str, tuple[FieldValue, Span]]
+
+
+@dataclass(frozen=True)
+class ProductDemand:
+    """A quantity for each slot of the horizon, and for those after it that the table reaches."""
+
+    quantities: tuple[Number, ...]
+    span: Span  # Where the table first names the product.
+
+
+@dataclass(frozen=True)
+class ChangeoverCell:
+    """What a table says of one ordered pair. None leaves the time or the cost as it was."""
+
+    source: str
+    target: str
+    span: Span
+    seconds: Number | None = None
+    cost: Number | None = None
+    forbidden: bool = False

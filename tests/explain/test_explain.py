@@ -1,0 +1,66 @@
+import csv
+from pathlib import Path
+
+import pytest
+
+from lotsmith.dsl import load, loads
+from lotsmith.explain.infeasibility import explain_infeasible
+from lotsmith.explain.restrictions import lifted, restrictions, varied
+from tests.drawing import draw_text
+from tests.enumeration import optimum
+from tests.snapshots import assert_snapshot
+
+PLANTS = Path(__file__).parents[1] / "plants"
+INFEASIBLE = [row[0] for row in csv.reader((PLANTS / "optima.csv").read_text().splitlines()) if row[1] == "infeasible"]
+PLANT = """\
+time {{ horizon: 4 h; slot: 5 min; start: 06:00 }}
+product A {{ rate: 6 per slot; stock: 50; buffer: 200; demand: {a} per slot }}
+product B {{ rate: 6 per slot; stock: 40; min_batch: 15 min; demand: {b} per slot }}
+changeovers {{ * -> *: 20 min }}
+machine Press {{
+  start: run(A)
+  require idle during 09:30 .. 09:45
+  {rule}
+}}
+require no backorders
+"""
+CASES = {
+    "E500 N500": {"a": 9, "b": 0, "rule": ""},
+    "E501 N500": {"a": 5, "b": 5, "rule": ""},
+    "E502 N500 N500 N500 N500 demand": {"a": 1, "b": 2, "rule": "forbid changeover during 06:00 .. 08:00"},
+    "E502 N500 N500 calendar": {"a": 1, "b": 1, "rule": "require run during 09:40 .. 10:00"},
+    "E503": {"a": 1, "b": 2, "rule": "forbid run(B) during 06:00 .. 08:00"},
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_message(name):
+    found = explain_infeasible(loads(PLANT.format(**CASES[name]), file="press.plant"), 0 if name == "E503" else 60)
+    assert_snapshot(Path(__file__).with_name("explanations.txt"), name, found)
+
+
+@pytest.mark.parametrize("name", INFEASIBLE)
+def test_each_infeasible_plant_gets_a_few_located_statements(name):
+    found = explain_infeasible(load(PLANTS / name), 60)
+    assert found[0].code in ("E500", "E501", "E502")
+    assert 2 <= len(found) <= 6
+    assert all(one.span for one in found)
+
+
+def test_the_statements_conflict_and_each_is_needed():
+    """Enumeration is the judge, and shares nothing with the search."""
+    conflicts = 0
+    for seed in range(60):
+        plant = loads(draw_text(seed, machines=1, slots=5, configurations=2))
+        found = explain_infeasible(plant, 60)
+        assert bool(found) == (optimum(plant) is None)
+        if found and found[0].code == "E502":
+            conflicts += 1
+            slots = int(found[0].message.split("slot ")[1].split()[0])
+            short = varied(plant, time=type(plant.time)(slots, plant.time.slot_seconds, plant.time.start))
+            named = {(one.message, one.span) for one in found}
+            core = [one for one in restrictions(short) if (one.text, one.span(plant)) in named]
+            others = [one for one in restrictions(short) if one not in core]
+            assert optimum(lifted(short, others)) is None
+            assert all(optimum(lifted(short, [*others, one])) is not None for one in core)
+    assert conflicts >= 3

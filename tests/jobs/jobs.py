@@ -1,0 +1,69 @@
+"""Jobs for the runner's tests. Worker processes import them from here."""
+
+import ctypes
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from lotsmith.jobs.job import Job
+from lotsmith.support.diagnostics import LotsmithError
+
+
+def job(function, *arguments, **options):
+    return Job(function.__name__, function, arguments, searches=False, **options)
+
+
+def square(number):
+    print("a solver's chatter")
+    return {"square": number * number, "process": os.getpid()}
+
+
+def abort():
+    print("out of licences", file=sys.stderr, flush=True)
+    os._exit(7)
+
+
+def fail():
+    raise KeyError("bug")
+
+
+def refuse():
+    raise LotsmithError("too large")
+
+
+def hang():
+    """Holds the interpreter lock, as a stuck solver may."""
+    ctypes.PyDLL(None).sleep(600)
+
+
+def wait_for_gate(gate):
+    """Starts a child, as a solver may, and leaves a mark with both process ids."""
+    child = subprocess.Popen(["sleep", "600"])
+    Path(f"{gate}.{os.getpid()}.{child.pid}").touch()
+    until(Path(gate).exists)
+    return {"passed": True}
+
+
+def waiting_at(gate):
+    """The ids of the processes that have reached the gate, and of their children."""
+    return [int(part) for mark in gate.parent.glob(f"{gate.name}.*") for part in mark.name.split(".")[1:]]
+
+
+def is_running(process_id):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(process_id).status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def until(condition):
+    """The limit only keeps a failing test from hanging."""
+    for _ in range(6000):
+        if condition():
+            return
+        time.sleep(0.02)
+    raise AssertionError("it never happened")

@@ -1,0 +1,85 @@
+"""A real scheduler and two worker processes on loopback."""
+
+import socket
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+
+import lotsmith
+from lotsmith.jobs.job import Failure
+from lotsmith.jobs.runner import Runner
+from lotsmith.studies.sweep.study import sweep
+from lotsmith.studies.sweep.variation import parse_variation
+from tests.jobs import jobs
+from tests.jobs.jobs import is_running, job, until, waiting_at
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.xdist_group("cluster")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **options) as started:
+        yield started
+
+
+def test_a_crash_or_an_overrun_costs_one_result(cluster):
+    study = [job(jobs.abort), job(jobs.hang, allowance=0.2), job(jobs.square, 4)]
+    crashed, overran, squared = Runner(cluster=cluster.scheduler_address).run(study)
+    assert crashed == Failure("crashed", "its process ended with status 7: out of licences")
+    assert (overran.status, squared["square"]) == ("overran", 16)
+
+
+def test_an_interrupted_study_leaves_nothing_running(cluster, tmp_path):
+    gate = tmp_path / "gate"
+
+    def interrupt(done, total, ended):
+        if ended:
+            until(lambda: waiting_at(gate))
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        Runner(cluster=cluster.scheduler_address, progress=interrupt).run(
+            [job(jobs.square, 2), job(jobs.wait_for_gate, str(gate))]
+        )
+    until(lambda: not any(map(is_running, waiting_at(gate))))
+
+
+def test_a_study_that_loses_a_worker_midway_gives_the_local_results(cluster, tmp_path, pytestconfig):
+    (file := tmp_path / "first.plant").write_bytes((pytestconfig.rootpath / "examples/first.plant").read_bytes())
+    plant = lotsmith.load(file)
+    file.unlink()
+    study = plant, [parse_variation("buffer=220,260,300,400", plant)], {"backend": "search", "time_limit": 600}
+    workers = [psutil.Process(nanny.pid) for nanny in cluster.workers.values()]
+    stopped = []
+
+    def stop_a_busy_worker(done, total, ended):
+        if ended and not stopped:
+            until(lambda: any(worker.children() for worker in workers))
+            stopped.append(next(worker for worker in workers if worker.children()))
+            stopped[0].kill()
+
+    with ThreadPoolExecutor() as threads:
+        local = threads.submit(sweep, *study, Runner(1))
+        clustered = sweep(*study, Runner(cluster=cluster.scheduler_address, progress=stop_a_busy_worker))
+    assert not is_running(stopped[0].pid)
+    assert clustered.to_dict() == local.result().to_dict()
+    assert [record["status"] for _, record in clustered.points] == ["optimal"] * 4
+
+
+def test_a_scheduler_that_is_not_there(monkeypatch):
+    monkeypatch.setattr("lotsmith.jobs.cluster.CONNECT_SECONDS", 0.2)
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
+        with pytest.raises(lotsmith.LotsmithError, match="cannot reach a Dask scheduler"):
+            Runner(cluster=address).run([job(jobs.square, 1)])
+
+
+def test_without_dask_the_install_command_is_given(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(lotsmith.LotsmithError, match=r"pip install .*\[cluster\]"):
+        Runner(cluster="tcp://127.0.0.1:8786").run([job(jobs.square, 1)])
