@@ -74,12 +74,12 @@ class Builder:
         kept = (rows >= 0) & (columns >= 0)
         self._entries.append([rows[kept].astype(np.int32), columns[kept].astype(np.int32), values[kept]])
 
-    def add_scaled_row(self, name: str, columns: Integers, values: Floats, floor: float) -> None:
-        """Adds `values · x ≥ floor`, where x is not negative. Rounding tiny entries up only weakens it."""
+    def add_scaled_row(self, name: str, columns: Integers, values: Floats, lower_bound: float) -> None:
+        """Adds `values · x ≥ lower_bound`, where x is not negative. Rounding tiny entries up only weakens it."""
         scale = math.ldexp(_LARGEST_ENTRY, -math.frexp(np.abs(values).max())[1])
-        values, floor = values * scale, floor * scale
+        values, lower_bound = values * scale, lower_bound * scale
         values = np.where(np.abs(values) < _SMALLEST_ENTRY, (values > 0) * _SMALLEST_ENTRY, values)
-        self.add(self.rows(Names.each([name]), AT_LEAST, floor), columns, values)
+        self.add(self.rows(Names.each([name]), AT_LEAST, lower_bound), columns, values)
 
     def bounds(self) -> tuple[Floats, Floats]:
         lower, upper = (np.concatenate([block[side] for block in self._columns], dtype=float) for side in (0, 1))

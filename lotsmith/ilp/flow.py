@@ -54,12 +54,14 @@ class Flow:
         extent = np.abs(
             np.concatenate([flow.own_extent(cut.configuration, level), cut.mounted_price, cut.entered_price])
         )
-        slack = _CUT_SLACK * math.fsum([abs(constant), abs(cut.floor), *extent.tolist()])
+        slack = _CUT_SLACK * math.fsum([abs(constant), abs(cut.lower_bound), *extent.tolist()])
         if values.any():
             if self.builder.column_count <= _FEW_COLUMNS:
                 slack += _LOOSE_CUT_SLACK * np.abs(values).max()
             word = self.words.configuration[flow.machine.configurations[cut.configuration]]
-            self.builder.add_scaled_row(f"cut_level{level + 1}_{word}", columns, values, cut.floor - constant - slack)
+            self.builder.add_scaled_row(
+                f"cut_level{level + 1}_{word}", columns, values, cut.lower_bound - constant - slack
+            )
 
     def values_of(self, schedule: Schedule) -> Floats:
         values = np.zeros(self.builder.column_count)

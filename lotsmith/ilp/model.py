@@ -71,5 +71,5 @@ def _hold(builder: Builder, level: int, value: Number, step: Fraction) -> None:
         constant, largest = math.fsum((cost * lower)[lower == upper].tolist()), np.abs(cost[free]).max()
         slack = float(step) / 2 if step >= _FINE_STEP * largest else 0.0
         slack += _ROUNDING * (abs(float(value)) + abs(constant) + largest)
-        floor = constant - float(value) - slack
-        builder.add_scaled_row(f"hold_level{level + 1}", free, -cost[free], floor)
+        lower_bound = constant - float(value) - slack
+        builder.add_scaled_row(f"hold_level{level + 1}", free, -cost[free], lower_bound)

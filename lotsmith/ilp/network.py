@@ -105,30 +105,33 @@ def _calendar_allows(machine: MachineIR, length: Integers, state: Integers, open
 
 
 class _Moves:
-    """Lists a machine's moves. Changeovers that the same states may precede, or follow, share a gate."""
+    """Lists a machine's moves. Changeovers that the same states may precede, or follow, share a junction."""
 
     def __init__(self, machine: MachineIR, words: Vocabulary) -> None:
         self.machine, self.words = machine, words
-        self.gates: list[dict[tuple[str, bytes], str]] = [{} for _ in machine.configurations]
-        self.gate_moves: list[_Move] = []
+        self.junctions: list[dict[tuple[str, bytes], str]] = [{} for _ in machine.configurations]
+        self.junction_moves: list[_Move] = []
 
     def __iter__(self) -> Iterator[_Move]:
         yield from self._openings()
         yield from self._changeovers()
-        yield from self.gate_moves
+        yield from self.junction_moves
         yield from self._own_states()
 
     def _openings(self) -> Iterator[_Move]:
         machine = self.machine
         for opening in machine.openings:
             k, source, state = opening.configuration, opening.source, opening_state(machine, opening)
-            head = self._after(state) if source is None else self._gate("into", k, machine.enters[source, k])
+            head = self._after(state) if source is None else self._junction("into", k, machine.enters[source, k])
             yield _Move(f"opening_{self._word(state)}", _START, head, opening.owed, state)
 
     def _changeovers(self) -> Iterator[_Move]:
         machine = self.machine
         for a, b in np.argwhere(machine.exists).tolist():
-            tail, head = self._gate("from", a, machine.leaves[a, b]), self._gate("into", b, machine.enters[a, b])
+            tail, head = (
+                self._junction("from", a, machine.leaves[a, b]),
+                self._junction("into", b, machine.enters[a, b]),
+            )
             state, length = machine.changeover_state[a, b], machine.changeover_slots[a, b]
             yield _Move(self._word(state), tail, head, length, state, cost=machine.changeover_cost[a, b])
 
@@ -140,19 +143,21 @@ class _Moves:
         for state in machine.own_state[~machine.exact]:
             yield _Move(f"stay_{self._word(state)}", self._after(state), self._after(state), 1, state, implied=True)
 
-    def _gate(self, side: str, k: int, kinds: Flags) -> str:
-        gates, key = self.gates[k], (side, kinds.tobytes())
-        if key not in gates:
-            earlier = sum(other == side for other, _ in gates)
+    def _junction(self, side: str, k: int, kinds: Flags) -> str:
+        junctions, key = self.junctions[k], (side, kinds.tobytes())
+        if key not in junctions:
+            earlier = sum(other == side for other, _ in junctions)
             tag = f"_g{earlier + 1}" if earlier else ""
-            gate = gates[key] = f"{side}_{self.words.configuration[self.machine.configurations[k]]}{tag}"
+            junction = junctions[key] = f"{side}_{self.words.configuration[self.machine.configurations[k]]}{tag}"
             for state in self.machine.own_state[k, kinds]:
                 if side == "from":
-                    move = _Move(f"leave_{self._word(state)}{tag}", self._after(state), gate, implied=True)
+                    move = _Move(f"leave_{self._word(state)}{tag}", self._after(state), junction, implied=True)
                 else:
-                    move = self._minimum_stay(f"arrive_{self._word(state)}{tag}", gate, state)._replace(entering=True)
-                self.gate_moves.append(move)
-        return gates[key]
+                    move = self._minimum_stay(f"arrive_{self._word(state)}{tag}", junction, state)._replace(
+                        entering=True
+                    )
+                self.junction_moves.append(move)
+        return junctions[key]
 
     def _minimum_stay(self, name: str, tail: str, state: int) -> _Move:
         return _Move(name, tail, self._after(state), self.machine.state_slots[state], state)

@@ -66,14 +66,14 @@ class Runner:
 
             prepare(lambda progress: self.tell(progress.message) if progress.message else None)
         waiting: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
-        lanes = min(self.processes or _cores(), len(jobs))
-        for job in (*jobs, *[None] * lanes):
+        workers = min(self.processes or _cores(), len(jobs))
+        for job in (*jobs, *[None] * workers):
             waiting.put(job)
         stop = threading.Event()
-        with ThreadPoolExecutor(lanes) as threads:
+        with ThreadPoolExecutor(workers) as threads:
             try:
-                for lane in as_completed([threads.submit(_work_off, waiting, keep, stop) for _ in range(lanes)]):
-                    lane.result()
+                for worker in as_completed([threads.submit(_work_off, waiting, keep, stop) for _ in range(workers)]):
+                    worker.result()
             finally:
                 stop.set()
 

@@ -32,7 +32,7 @@ class Conflict:
 
 
 @dataclass(frozen=True)
-class Takeover:
+class Continuation:
     """`result.plant` has none of the rules that hold the frozen stretch."""
 
     result: Result
@@ -40,7 +40,7 @@ class Takeover:
     conflicts: Mapping[str, Conflict]
 
 
-def take_over(
+def continue_plan(
     plant: Plant,
     old: Schedule,
     freeze: int,
@@ -49,7 +49,7 @@ def take_over(
     progress: Callable[[Progress], None] | None = None,
     backend: str = "search",
     **options: Any,
-) -> Takeover:
+) -> Continuation:
     """Keeps the first `freeze` slots of `old` as far as the rules allow, and the rest unless a plan is better."""
     from lotsmith.search.kernels import prepare
 
@@ -79,7 +79,7 @@ def take_over(
     if result.status == "infeasible" and any(frozen.values()):
         frozen = dict.fromkeys(frozen, 0)
         result = solve(plant, backend, time_limit=seconds_left(), progress=progress)
-    return Takeover(replace(result, plant=plant, seconds=time.monotonic() - began), frozen, conflicts)
+    return Continuation(replace(result, plant=plant, seconds=time.monotonic() - began), frozen, conflicts)
 
 
 def _pinned(plant: Plant, old: Schedule, slots: Mapping[str, int]) -> Plant:

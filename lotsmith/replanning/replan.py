@@ -13,7 +13,7 @@ from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seco
 from lotsmith.model.plant.durations import seconds_of, whole_slots
 from lotsmith.model.plant.findings import listed
 from lotsmith.replanning.changes import Change, changes_between
-from lotsmith.replanning.continuation import Takeover, take_over
+from lotsmith.replanning.continuation import Continuation, continue_plan
 from lotsmith.replanning.moving import moved, window
 from lotsmith.replanning.previous import Previous, refusal
 from lotsmith.report.terminal import table
@@ -60,20 +60,20 @@ def replan(
     overlap = min(time.slots - done, plant.time.slots)
     frozen = min(max(whole_slots(seconds + freeze, time) - done, 0), overlap)
 
-    takeover = take_over(moved_plant, old, frozen, **options)
-    result, ahead = takeover.result, done * time.slot_seconds - seconds
+    continuation = continue_plan(moved_plant, old, frozen, **options)
+    result, ahead = continuation.result, done * time.slot_seconds - seconds
     changes = changes_between(old, window(result.schedule, 0, overlap)) if result.schedule else ()
     remarks = (
         *_timing_remarks(moved_plant.time, now, done, ahead),
         *_demand_remarks(plant, shift, moved_plant.time),
-        *_freeze_remarks(takeover, frozen),
+        *_freeze_remarks(continuation, frozen),
     )
     record = {
         "plant_start": plant.time.start.isoformat(),
         "shift": shift,
         "seconds_ahead": str(ahead),
         "counted": list(counted or ()),
-        "frozen": dict(takeover.frozen),
+        "frozen": dict(continuation.frozen),
         "overlap": overlap,
         "changes": [change.to_dict() for change in changes],
     }
@@ -130,12 +130,12 @@ def _demand_remarks(plant: Plant, shift: int, time: Time) -> Iterator[Diagnostic
         yield Diagnostic("warning", "W401", message, hint="demand after that counts as 0; extend the data")
 
 
-def _freeze_remarks(takeover: Takeover, frozen: int) -> Iterator[Diagnostic]:
-    plant = takeover.result.plant
-    if not takeover.result.schedule:
+def _freeze_remarks(continuation: Continuation, frozen: int) -> Iterator[Diagnostic]:
+    plant = continuation.result.plant
+    if not continuation.result.schedule:
         return
     for machine in plant.machines:
-        conflict, kept = takeover.conflicts.get(machine.name), takeover.frozen[machine.name]
+        conflict, kept = continuation.conflicts.get(machine.name), continuation.frozen[machine.name]
         why = "no plan that keeps it obeys every rule"
         if conflict and (conflict.safe == kept or conflict.ends_opening):
             why = f"at {clock_label(plant.time, conflict.slot - 1)} {conflict.why}"

@@ -73,7 +73,7 @@ def _plan(result: Result) -> dict[str, Any]:
     shortages, changes = wording.shortages(accounts.values()), wording.changeovers(plant, schedule)
     machines = [gantt.machine_row(plant, machine, schedule, changes, shortages) for machine in plant.machines]
     # Neighbours in this order share a machine, where it matters most that they look different.
-    products = [lane.name for machine in machines for lane in machine.lanes]
+    products = [row.name for machine in machines for row in machine.product_rows]
     scales = time_axis.scales(time)
     return {
         "machines": machines,
@@ -81,7 +81,7 @@ def _plan(result: Result) -> dict[str, Any]:
         "stock": {name: stock_chart(account) for name, account in accounts.items()},
         "paints": {name: paint(index) for index, name in enumerate(products)},
         "unfolded": len(machines) == 1 or len(products) <= MOST_PRODUCTS_UNFOLDED,
-        "looks": {bar.look for machine in machines for row in (machine, *machine.lanes) for bar in row.bars},
+        "looks": {bar.look for machine in machines for row in (machine, *machine.product_rows) for bar in row.bars},
         "shortages": shortages,
         "changes": changes,
         "levels": [

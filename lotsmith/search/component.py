@@ -1,4 +1,4 @@
-"""A part of the plant that shares nothing with the rest, and the record of a search on it."""
+"""A component of the plant that shares nothing with the rest, and the record of a search on it."""
 
 import math
 from abc import ABC, abstractmethod
@@ -43,22 +43,22 @@ class Budget:
             return first(), beside.result()
 
 
-def independent_parts(ir: IR) -> list[list[int]]:
+def connected_components(ir: IR) -> list[list[int]]:
     """Groups the machines that compete for a resource."""
-    parts = [{m} for m in range(len(ir.machines))]
+    components = [{m} for m in range(len(ir.machines))]
     for r, resource in enumerate(ir.resources):
         users = {m for m, machine in enumerate(ir.machines) if machine.uses[:, :, r].any()}
         if len(users) > resource.units:
-            joined = set().union(*(part for part in parts if part & users))
-            parts = [part for part in parts if not part & users] + [joined]
-    return sorted(sorted(part) for part in parts)
+            joined = set().union(*(component for component in components if component & users))
+            components = [component for component in components if not component & users] + [joined]
+    return sorted(sorted(component) for component in components)
 
 
 def restricted(ir: IR, machines: Sequence[int]) -> IR:
     return replace(ir, machines=tuple(ir.machines[m] for m in machines), stocks=tuple(ir.stocks[m] for m in machines))
 
 
-def terms_of_part(ir: IR, plans: Sequence[Plan]) -> Floats:
+def terms_of_component(ir: IR, plans: Sequence[Plan]) -> Floats:
     return np.sum([terms_of_plan(*one) for one in zip(ir.machines, ir.stocks, plans, strict=True)], axis=0)
 
 
@@ -81,7 +81,7 @@ def cost_range(ir: IR, weights: Weights) -> tuple[float, float]:
     return float(np.minimum(weighted, least).sum()), float(np.maximum(weighted, least).sum())
 
 
-class PartSearch(ABC):
+class ComponentSearch(ABC):
     """The best plan and bound so far. The search goes on in rounds, and may be left between any two."""
 
     def __init__(self, ir: IR, weights: Weights, budget: Budget) -> None:
@@ -120,7 +120,7 @@ class PartSearch(ABC):
 
     def offer(self, plans: Sequence[Plan], expected_cost: float | None = None) -> None:
         """Keeps a better plan. If the search costed it differently, no proof of the search's could be trusted."""
-        cost = float(terms_of_part(self.ir, plans) @ as_vector(self.weights))
+        cost = float(terms_of_component(self.ir, plans) @ as_vector(self.weights))
         if expected_cost is not None:
             # After `start: any`, a route may pay for a first changeover that its plan does without.
             spared = max(machine.changeover_cost.max() * (len(machine.openings) > 1) for machine in self.ir.machines)

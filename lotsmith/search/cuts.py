@@ -12,7 +12,7 @@ from lotsmith.search.bound.cut import Cut
 from lotsmith.search.bound.graph import ARRIVE, LEAVE
 from lotsmith.search.bound.relaxation import Relaxation
 from lotsmith.search.choose import choose_search
-from lotsmith.search.component import independent_parts, restricted
+from lotsmith.search.component import connected_components, restricted
 from lotsmith.search.exact.priced_search import PricedSearch
 from lotsmith.search.rounds import run_rounds, share_budget
 
@@ -22,8 +22,8 @@ MOST_CELLS_SWEPT = 1.5e9
 
 
 def price_cuts(ir: IR, weights: Weights, limits: Limits) -> list[Cut]:
-    """There are none for a part of the plant that is too large to price."""
-    groups = independent_parts(ir)
+    """There are none for a component of the plant that is too large to price."""
+    groups = connected_components(ir)
     budget = share_budget(limits, len(groups))
     searches = [(group, choose_search(restricted(ir, group), weights, budget)) for group in groups]
     priced = {search: group for group, search in searches if isinstance(search, PricedSearch)}
@@ -50,12 +50,16 @@ def _price_without_narrowing(search: PricedSearch) -> None:
 
 
 def _cuts_of(m: int, relaxation: Relaxation) -> list[Cut]:
-    fare = relaxation.guide.fare
+    multiplier = relaxation.guide.multiplier
     # A power of two keeps the sums of rounded prices exact.
-    grain = 2.0 ** (math.frexp(np.abs(np.diff(fare[:, :, LEAVE])).max() or 1.0)[1] - 36)
-    fare[:] = np.round(fare / grain) * grain
-    fare[:, 0, ARRIVE] = -fare[:, 0, LEAVE]
+    grain = 2.0 ** (math.frexp(np.abs(np.diff(multiplier[:, :, LEAVE])).max() or 1.0)[1] - 36)
+    multiplier[:] = np.round(multiplier / grain) * grain
+    multiplier[:, 0, ARRIVE] = -multiplier[:, 0, LEAVE]
     relaxation.evaluate()
-    mounted, entered = np.diff(fare[:, :, LEAVE]), fare[:, :-1].sum(axis=2)
-    floors = relaxation.guide.value[:-1].tolist()
-    return [Cut(m, k, mounted[k], entered[k], floor) for k, floor in enumerate(floors) if math.isfinite(floor)]
+    mounted, entered = np.diff(multiplier[:, :, LEAVE]), multiplier[:, :-1].sum(axis=2)
+    lower_bounds = relaxation.guide.value[:-1].tolist()
+    return [
+        Cut(m, k, mounted[k], entered[k], lower_bound)
+        for k, lower_bound in enumerate(lower_bounds)
+        if math.isfinite(lower_bound)
+    ]

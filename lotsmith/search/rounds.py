@@ -1,4 +1,4 @@
-"""Runs the searches of independent parts side by side, while the calling thread watches the clock."""
+"""Runs the searches of independent components side by side, while the calling thread watches the clock."""
 
 import os
 import threading
@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 
 from lotsmith.model.plan.outcome import Limits
-from lotsmith.search.component import Budget, PartSearch
+from lotsmith.search.component import Budget, ComponentSearch
 
 POLL_SECONDS = 0.02
 DEFAULT_MEMORY_BYTES = 1500 * 2**20
 LEAST_MEMORY_BYTES = 8 * 2**20
 
 
-def share_budget(limits: Limits, parts: int) -> Budget:
-    """What each of several parts may use."""
+def share_budget(limits: Limits, components: int) -> Budget:
+    """What each of several components may use."""
     memory = DEFAULT_MEMORY_BYTES
     if limits.memory_bytes is not None:
         import psutil
 
         # The limit is on the whole process, so what it holds already is not free.
         memory = max(int(0.85 * (limits.memory_bytes - psutil.Process().memory_info().rss)), LEAST_MEMORY_BYTES)
-    return Budget(memory // parts, np.zeros(1, np.int64), max(_threads(limits) // parts, 1), limits.seed)
+    return Budget(memory // components, np.zeros(1, np.int64), max(_threads(limits) // components, 1), limits.seed)
 
 
 def _threads(limits: Limits) -> int:
@@ -33,7 +33,7 @@ def _threads(limits: Limits) -> int:
 
 
 def run_rounds(
-    searches: Sequence[PartSearch],
+    searches: Sequence[ComponentSearch],
     deadline: float,
     limits: Limits,
     is_enough: Callable[[], bool] = lambda: False,

@@ -1,4 +1,4 @@
-"""The search on a whole plant: its independent parts, level by level.
+"""The search on a whole plant: its independent components, level by level.
 
 A later level is searched with the earlier ones added at a penalty. If the best plan of that sum keeps the earlier
 levels' values, it is the best of the ranking; if not, the penalty rises.
@@ -18,7 +18,14 @@ from lotsmith.model.plan.result import relative_gap
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import TERMS, Weights
 from lotsmith.search.choose import choose_search
-from lotsmith.search.component import NOISE, PartSearch, cost_range, independent_parts, restricted, terms_of_part
+from lotsmith.search.component import (
+    NOISE,
+    ComponentSearch,
+    connected_components,
+    cost_range,
+    restricted,
+    terms_of_component,
+)
 from lotsmith.search.plan import Plan, as_vector, plan_of_schedule, schedule_of_plan
 from lotsmith.search.rounds import run_rounds, share_budget
 
@@ -64,11 +71,12 @@ class _Ranking:
     def __init__(self, ir: IR, limits: Limits, start: Schedule | None) -> None:
         self.ir, self.limits = ir, limits
         self.deadline = time.monotonic() + limits.seconds
-        self.groups = independent_parts(ir)
-        self.parts = [restricted(ir, group) for group in self.groups]
+        self.groups = connected_components(ir)
+        self.components = [restricted(ir, group) for group in self.groups]
         self.level_weights = np.array([as_vector(level) for level in ir.levels])
         self.plans: list[Sequence[Plan] | None] = [
-            [plan_of_schedule(machine, start) for machine in part.machines] if start else None for part in self.parts
+            [plan_of_schedule(machine, start) for machine in component.machines] if start else None
+            for component in self.components
         ]
         self.claims: list[_Claim] = []
         self.reason = PROVED
@@ -123,11 +131,11 @@ class _Ranking:
         )
         return not any(one.is_infeasible for one in searches)
 
-    def _run(self, level: int, penalties: list[int], deadline: float) -> list[PartSearch]:
+    def _run(self, level: int, penalties: list[int], deadline: float) -> list[ComponentSearch]:
         factors = list(zip([*penalties, 1], self.ir.levels, strict=False))
         weights = Weights(*(sum(factor * getattr(one, term) for factor, one in factors) for term in TERMS))
-        budget = share_budget(self.limits, len(self.parts))
-        searches = [choose_search(part, weights, budget) for part in self.parts]
+        budget = share_budget(self.limits, len(self.components))
+        searches = [choose_search(component, weights, budget) for component in self.components]
         for one, plans in zip(searches, self.plans, strict=True):
             if plans:
                 one.offer(plans)
@@ -157,26 +165,26 @@ class _Ranking:
         return searches
 
     def _values(self, p: int, plans: Sequence[Plan]) -> Floats:
-        return self.level_weights @ terms_of_part(self.parts[p], plans)
+        return self.level_weights @ terms_of_component(self.components[p], plans)
 
-    def _first_worse(self, p: int, found: PartSearch, level: int) -> int | None:
+    def _first_worse(self, p: int, found: ComponentSearch, level: int) -> int | None:
         """The earlier level on which a search's plan ranks behind the one that is held, if any."""
         plans, held = found.plans, self.plans[p]
         if plans is None or held is None or plans is held:
             return None
         for earlier, change in enumerate((self._values(p, plans) - self._values(p, held))[:level]):
-            least, most = cost_range(self.parts[p], self.ir.levels[earlier])
+            least, most = cost_range(self.components[p], self.ir.levels[earlier])
             if abs(change) > NOISE * (most - least):
                 return earlier if change > 0 else None
         return None
 
-    def _adopt(self, p: int, found: PartSearch, level: int) -> int | None:
+    def _adopt(self, p: int, found: ComponentSearch, level: int) -> int | None:
         worse = self._first_worse(p, found, level)
         if worse is None:
             self.plans[p] = found.plans
         return worse
 
-    def _why(self, searches: list[PartSearch], deadline: float) -> str:
+    def _why(self, searches: list[ComponentSearch], deadline: float) -> str:
         if self.limits.stop.is_set():
             return "interrupted"
         if time.monotonic() >= deadline:

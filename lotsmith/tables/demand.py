@@ -6,7 +6,7 @@ from itertools import chain
 
 from lotsmith.model.plant.findings import figure
 from lotsmith.model.plant.parts import Number, Time
-from lotsmith.tables.demand_by_slot import Tally
+from lotsmith.tables.demand_by_slot import DemandBySlot
 from lotsmith.tables.demand_layout import Layout, LayoutFinder
 from lotsmith.tables.grid import Cell, CellError, cell_name
 from lotsmith.tables.headers import split_unit
@@ -31,18 +31,18 @@ class _Sheet:
         self.reading, self.grid, self.time = reading, reading.grid, time
         self.names = Names(products, "product")
         self.finder = LayoutFinder(reading, self.names)
-        self.tally = Tally(reading, time)
+        self.by_slot = DemandBySlot(reading, time)
         self.first_places: dict[object, Place] = {}
 
     def read(self, demand: dict[str, ProductDemand]) -> str:
         layout = self.finder.find()
         readers = {"rows": self._rows, "times down": self._times_down, "times across": self._times_across}
         readers[layout.kind](layout)
-        demand.update(self.tally.by_product())
-        return self.tally.summary(demand)
+        demand.update(self.by_slot.by_product())
+        return self.by_slot.summary(demand)
 
     def _rows(self, layout: Layout) -> None:
-        reading, grid, tally = self.reading, self.grid, self.tally
+        reading, grid, by_slot = self.reading, self.grid, self.by_slot
         timeline = self._timeline_down(layout, running=False)
         self._prepare(layout.header, [layout.quantity], grid.text(layout.header, layout.quantity))
         labels, width = [layout.product, layout.time], len(grid.rows[layout.header])
@@ -57,7 +57,7 @@ class _Sheet:
                 continue
             if name not in products and (product := reading.name(self.names, row, layout.product)):
                 products[name] = product
-                tally.name(product, (row, layout.product))
+                by_slot.name(product, (row, layout.product))
             if name in products and (usual or grid.cell(row, layout.quantity) != ""):
                 slot = timeline.slot((row, layout.time), None if layout.date is None else (row, layout.date))
                 self._add(products[name], slot, row, layout.quantity)
@@ -108,13 +108,13 @@ class _Sheet:
 
     def _product(self, row: int, column: int) -> str | None:
         if product := self.reading.name(self.names, row, column):
-            self.tally.name(product, (row, column))
+            self.by_slot.name(product, (row, column))
             self._check_repeat(product, f"product '{product}'", (row, column))
         return product
 
     def _slot(self, timeline: Timeline, place: Place, date_place: Place | None) -> int | None:
         if (slot := timeline.slot(place, date_place)) is not None:
-            self.tally.reach(slot)
+            self.by_slot.reach(slot)
             self._check_repeat(timeline.last_seconds, "this time", place)
         return slot
 
@@ -142,4 +142,4 @@ class _Sheet:
     def _add(self, product: str, slot: int | None, row: int, column: int) -> None:
         quantity = self.reading.value(self.quantity, row, column)
         if slot is not None and quantity is not None:
-            self.tally.add(product, slot, quantity, (row, column))
+            self.by_slot.add(product, slot, quantity, (row, column))

@@ -14,7 +14,7 @@ from lotsmith.tables.request import ProductDemand
 from lotsmith.tables.timeline import Place
 
 
-class Tally:
+class DemandBySlot:
     """Slots count from 0, and are negative before the start."""
 
     def __init__(self, reading: Reading, time: Time) -> None:

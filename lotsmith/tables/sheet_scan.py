@@ -16,7 +16,7 @@ from lotsmith.tables.request import TableRequest
 UNCALCULATED = Unreadable("=...", is_formula=True)
 
 
-class Survey:
+class SheetScan:
     def __init__(self, request: TableRequest) -> None:
         self.request = request
         self.height = self.width = self.characters = 0

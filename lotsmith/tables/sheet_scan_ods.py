@@ -1,27 +1,27 @@
-"""The survey of an ods workbook. It covers all sheets, because calamine loads them all at once."""
+"""The scan of an ods workbook. It covers all sheets, because calamine loads them all at once."""
 
 import zipfile
 
 from lotsmith.model.plant import limits
 from lotsmith.tables.grid import Unreadable, too_large
 from lotsmith.tables.request import TableRequest
-from lotsmith.tables.sheet_scan import UNCALCULATED, Survey, stream_xml
+from lotsmith.tables.sheet_scan import UNCALCULATED, SheetScan, stream_xml
 
 _CELLS = ("table:table-cell", "table:covered-table-cell")
 
 
-class OdsSurveyor:
+class OdsScanner:
     def __init__(self, request: TableRequest, archive: zipfile.ZipFile) -> None:
         self.request = request
-        self.sheets: dict[str, Survey] = {}
-        self.survey = Survey(request)
+        self.sheets: dict[str, SheetScan] = {}
+        self.scan = SheetScan(request)
         self.rows = self.columns = range(0)  # Those of the current cell, which may be repeated both ways.
         self.cell: dict[str, str] = {}
         self.length = self.earlier_cells = 0
         self.shown, self.has_paragraph = "", False
         stream_xml(archive.open("content.xml"), self._start, self._text, self._end)
 
-    def sheet(self, name: str) -> Survey:
+    def sheet(self, name: str) -> SheetScan:
         return self.sheets[name]
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
@@ -36,9 +36,9 @@ class OdsSurveyor:
         elif tag == "text:s":
             self.length += abs(int(attributes.get("text:c", 1)))
         elif tag == "table:table":
-            self.earlier_cells += self.survey.height * self.survey.width
-            self.survey = Survey(self.request)
-            self.sheets[attributes.get("table:name", "")] = self.survey
+            self.earlier_cells += self.scan.height * self.scan.width
+            self.scan = SheetScan(self.request)
+            self.sheets[attributes.get("table:name", "")] = self.scan
             self.rows = range(0)
 
     def _text(self, text: str) -> None:
@@ -48,14 +48,14 @@ class OdsSurveyor:
     def _end(self, tag: str) -> None:
         if tag not in _CELLS or not any(key.endswith(("value", "value-type", "formula")) for key in self.cell):
             return
-        survey = self.survey
-        survey.fill(self.rows[-1], self.columns[-1], self.length * len(self.rows) * len(self.columns))
-        if self.earlier_cells + survey.height * survey.width > limits.MAX_TABLE_CELLS:
+        scan = self.scan
+        scan.fill(self.rows[-1], self.columns[-1], self.length * len(self.rows) * len(self.columns))
+        if self.earlier_cells + scan.height * scan.width > limits.MAX_TABLE_CELLS:
             raise too_large(self.request, limits.MAX_TABLE_CELLS, "cells", "keep only the sheets in use")
         if fault := self._fault():
             faults = dict.fromkeys(self.columns, fault)
             for row in self.rows:
-                survey.unreadable[row].update(faults)
+                scan.unreadable[row].update(faults)
 
     def _fault(self) -> Unreadable | None:
         has_formula = "table:formula" in self.cell

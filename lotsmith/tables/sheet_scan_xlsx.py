@@ -1,4 +1,4 @@
-"""The survey of an xlsx workbook."""
+"""The scan of an xlsx workbook."""
 
 import posixpath
 import re
@@ -9,12 +9,12 @@ from typing import IO
 from lotsmith.model.plant import limits
 from lotsmith.tables.grid import Unreadable, too_large
 from lotsmith.tables.request import TableRequest
-from lotsmith.tables.sheet_scan import UNCALCULATED, Survey, stream_xml
+from lotsmith.tables.sheet_scan import UNCALCULATED, SheetScan, stream_xml
 
 _BUILT_IN_DATE_AND_TIME = "22"
 
 
-class XlsxSurveyor:
+class XlsxScanner:
     def __init__(self, request: TableRequest, archive: zipfile.ZipFile) -> None:
         self.request, self.archive = request, archive
         self.parts = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
@@ -36,10 +36,10 @@ class XlsxSurveyor:
         if "xl/styles.xml" in self.parts:
             self._find_timed_styles()
 
-    def sheet(self, name: str) -> Survey:
+    def sheet(self, name: str) -> SheetScan:
         walk = _SheetWalk(self)
         stream_xml(self._open(self.sheet_parts[name]), walk.start, walk.text)
-        return walk.survey
+        return walk.scan
 
     def _open(self, part: str) -> IO[bytes]:
         return self.archive.open(self.parts[posixpath.normpath(part).lower()])
@@ -84,8 +84,8 @@ class XlsxSurveyor:
 class _SheetWalk:
     """Follows the cells of one sheet. A cell that does not state its place comes after the one before it."""
 
-    def __init__(self, book: XlsxSurveyor) -> None:
-        self.book, self.survey = book, Survey(book.request)
+    def __init__(self, book: XlsxScanner) -> None:
+        self.book, self.scan = book, SheetScan(book.request)
         self.row = self.column = -1
         self.tag = ""
         self.cell: dict[str, str] = {}
@@ -114,17 +114,17 @@ class _SheetWalk:
 
     def _value(self, text: str) -> None:
         kind = self.cell.get("t", "n")
-        self.survey.fill(self.cell_row, self.column, self.book.string_lengths[int(text)] if kind == "s" else len(text))
+        self.scan.fill(self.cell_row, self.column, self.book.string_lengths[int(text)] if kind == "s" else len(text))
         if kind == "e":
             self._unreadable(Unreadable(text))
         elif self.has_formula and not (text == "0" and self.book.zeros_stand_in):
-            self.survey.unreadable[self.cell_row].pop(self.column, None)
+            self.scan.unreadable[self.cell_row].pop(self.column, None)
         if kind == "n" and self.cell.get("s") in self.book.timed_styles and float(text).is_integer():
-            self.survey.midnights[self.cell_row].append(self.column)
+            self.scan.midnights[self.cell_row].append(self.column)
 
     def _unreadable(self, fault: Unreadable) -> None:
-        self.survey.fill(self.cell_row, self.column, 0)
-        self.survey.unreadable[self.cell_row][self.column] = fault
+        self.scan.fill(self.cell_row, self.column, 0)
+        self.scan.unreadable[self.cell_row][self.column] = fault
 
 
 def _local(tag: str) -> str:

@@ -1,4 +1,4 @@
-"""Sheets of xlsx and ods workbooks. Calamine reads the values, after a survey of what it would lose or choke on."""
+"""Sheets of xlsx and ods workbooks. Calamine reads the values, after a scan of what it would lose or choke on."""
 
 import datetime as dt
 import io
@@ -15,9 +15,9 @@ from lotsmith.support.diagnostics import Diagnostic
 from lotsmith.tables.grid import Cell, Grid, Row, RowMaker, file_error, too_large
 from lotsmith.tables.names import Names
 from lotsmith.tables.request import TableRequest
-from lotsmith.tables.sheet_scan import Survey
-from lotsmith.tables.sheet_scan_ods import OdsSurveyor
-from lotsmith.tables.sheet_scan_xlsx import XlsxSurveyor
+from lotsmith.tables.sheet_scan import SheetScan
+from lotsmith.tables.sheet_scan_ods import OdsScanner
+from lotsmith.tables.sheet_scan_xlsx import XlsxScanner
 
 # What the zip and XML readers raise for a damaged file. RuntimeError covers passwords and unknown compression.
 _DAMAGE = (
@@ -31,13 +31,13 @@ _BOMB_RATIO, _BOMB_BYTES = 200, 20_000_000
 def read_workbook(request: TableRequest, data: bytes) -> Grid:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            surveyor = _surveyor(request, archive)
+            scanner = _scanner(request, archive)
             with CalamineWorkbook.from_filelike(io.BytesIO(data)) as workbook:
                 candidates = _candidates(request, workbook)
                 for index, name in enumerate(candidates):
-                    survey = surveyor.sheet(name)
-                    if survey.height:
-                        rows = list(_rows(workbook.get_sheet_by_name(name), survey))
+                    scan = scanner.sheet(name)
+                    if scan.height:
+                        rows = list(_rows(workbook.get_sheet_by_name(name), scan))
                         return Grid(request, rows, name, notes=_sheet_note(request, name, candidates[index + 1 :]))
                 return Grid(request, [], request.sheet)
     except BaseException as error:
@@ -48,7 +48,7 @@ def read_workbook(request: TableRequest, data: bytes) -> Grid:
         raise file_error(request, "E200", "is damaged, or is not an xlsx or ods workbook", hint) from None
 
 
-def _surveyor(request: TableRequest, archive: zipfile.ZipFile) -> XlsxSurveyor | OdsSurveyor:
+def _scanner(request: TableRequest, archive: zipfile.ZipFile) -> XlsxScanner | OdsScanner:
     parts = archive.infolist()
     if sum(part.file_size for part in parts) > limits.MAX_UNPACKED_BYTES:
         raise too_large(request, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
@@ -58,7 +58,7 @@ def _surveyor(request: TableRequest, archive: zipfile.ZipFile) -> XlsxSurveyor |
     # This also proves the sizes that the archive states.
     if archive.testzip() is not None:
         raise zipfile.BadZipFile
-    return (OdsSurveyor if "content.xml" in archive.namelist() else XlsxSurveyor)(request, archive)
+    return (OdsScanner if "content.xml" in archive.namelist() else XlsxScanner)(request, archive)
 
 
 def _candidates(request: TableRequest, workbook: CalamineWorkbook) -> list[str]:
@@ -80,17 +80,17 @@ def _sheet_note(request: TableRequest, name: str, others: list[str]) -> tuple[Di
     return (Diagnostic("note", "N203", message, request.span, f'for another, add sheet "{others[0]}"'),)
 
 
-def _rows(sheet: CalamineSheet, survey: Survey) -> Iterator[Row]:
+def _rows(sheet: CalamineSheet, scan: SheetScan) -> Iterator[Row]:
     make_row = RowMaker()
     values = sheet.to_python(skip_empty_area=False)
-    for row in range(max(survey.height, len(values))):
+    for row in range(max(scan.height, len(values))):
         found = values[row] if row < len(values) else []
         cells: list[Cell] = [_whole(value) if isinstance(value, int) else value for value in found]
         found.clear()
-        for column, fault in survey.unreadable.get(row, {}).items():
+        for column, fault in scan.unreadable.get(row, {}).items():
             cells += [""] * (column + 1 - len(cells))
             cells[column] = fault
-        for column in survey.midnights.get(row, ()):
+        for column in scan.midnights.get(row, ()):
             if column < len(cells) and isinstance(day := cells[column], dt.date):
                 cells[column] = dt.datetime.combine(day, dt.time(0))
         yield make_row(cells)

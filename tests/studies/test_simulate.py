@@ -7,7 +7,7 @@ import pytest
 
 import lotsmith
 from lotsmith.model.plan.schedule import states_of
-from lotsmith.studies.simulate.day import Draws, Floor
+from lotsmith.studies.simulate.day import Draws, SimulatedDay
 from lotsmith.studies.simulate.kanban import Cards, Kanban
 from lotsmith.studies.simulate.policies import play_day
 from tests.drawing import draw_text
@@ -79,16 +79,16 @@ def test_draws_have_the_stated_mean_and_spread():
 
 def test_scrap_and_full_buffers_take_output():
     plant, draws = lotsmith.loads(PLANT), replace(CALM, scrap=Fraction(1))
-    floor = Floor(plant, draws)
-    floor.play({"Press": lotsmith.State("changeover", "B", "A")})
+    shop = SimulatedDay(plant, draws)
+    shop.play({"Press": lotsmith.State("changeover", "B", "A")})
     stock = []
     for _ in range(23):
-        floor.play({"Press": lotsmith.State("run", "B")})
-        stock.append(floor.stock["B"])
+        shop.play({"Press": lotsmith.State("run", "B")})
+        stock.append(shop.stock["B"])
     assert 0 < draws.scrap_after("B", 1) < 4
     assert stock[3] == 8 - 5 * 2 + (4 - draws.scrap_after("B", 1)) * 6
     assert 29.9 < stock[-1] <= max(stock) <= 30
-    assert (floor.measures()["changeovers"], len(states_of(floor.schedule, "Press"))) == (1, 24)
+    assert (shop.measures()["changeovers"], len(states_of(shop.schedule, "Press"))) == (1, 24)
 
 
 def test_without_chance_both_plans_cost_the_optimum():

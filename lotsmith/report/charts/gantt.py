@@ -34,7 +34,7 @@ class Row:
     name: str
     remark: str
     bars: Sequence[Bar]
-    lanes: Sequence["Row"] = ()  # A machine's products.
+    product_rows: Sequence["Row"] = ()  # A machine's products.
 
 
 def machine_row(
@@ -44,9 +44,11 @@ def machine_row(
     bars = [_segment_bar(plant, segment) for segment in segments if segment.state != CHANGEOVER]
     bars += [_changeover_bar(plant.time, change) for change in changes if change.machine == machine.name]
     products = [name for configuration in plant.configurations_on(machine.name) for name in configuration.makes]
-    lanes = [_product_lane(plant.time, name, bars, shortages) for name in products]
+    product_rows = [_product_row(plant.time, name, bars, shortages) for name in products]
     running = sum(segment.slots for segment in segments if segment.state == RUN)
-    return Row(machine.name, f"runs {_share(plant.time, running)}", [*bars, *_calendar_bars(plant, machine)], lanes)
+    return Row(
+        machine.name, f"runs {_share(plant.time, running)}", [*bars, *_calendar_bars(plant, machine)], product_rows
+    )
 
 
 def resource_rows(time: Time, resource: Resource, changes: list[PlannedChangeover]) -> list[Row]:
@@ -100,14 +102,16 @@ def _changeover_bar(time: Time, change: PlannedChangeover) -> Bar:
     return Bar("changeover" if change.slots else "instant", change.first, change.last, "\n".join(lines))
 
 
-def _product_lane(time: Time, product: str, bars: list[Bar], shortages: list[Shortage]) -> Row:
-    lane = [Bar("run", bar.first, bar.last, bar.tip, products=(product,)) for bar in bars if product in bar.products]
+def _product_row(time: Time, product: str, bars: list[Bar], shortages: list[Shortage]) -> Row:
+    bars_shown = [
+        Bar("run", bar.first, bar.last, bar.tip, products=(product,)) for bar in bars if product in bar.products
+    ]
     for shortage in shortages:
         if shortage.product == product:
             worst = f"by up to {number(shortage.worst)}, at {clock_label(time, shortage.worst_slot)}"
             tip = f"{product} is short\n{_when(time, shortage.first, shortage.last)}\n{worst}"
-            lane.append(Bar("short", shortage.first, shortage.last, tip))
-    return Row(product, "", lane)
+            bars_shown.append(Bar("short", shortage.first, shortage.last, tip))
+    return Row(product, "", bars_shown)
 
 
 def _calendar_bars(plant: Plant, machine: Machine) -> Iterator[Bar]:

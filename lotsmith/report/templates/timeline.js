@@ -84,28 +84,28 @@ function levelAt(line, time) {
   return first + ((last - first) * (time - before)) / (after - before);
 }
 
-function describeStock(lane, slot) {
+function describeStock(chart, slot) {
   const [onHand, backlog, target] = [".on-hand", ".backlog", ".target"].map((line) =>
-    Math.abs(levelAt(lane.querySelector(line), slot)),
+    Math.abs(levelAt(chart.querySelector(line), slot)),
   );
   const units = (value) => value.toLocaleString("en-US", { maximumFractionDigits: value < 1 ? 3 : 2 });
   return [
-    lane.dataset.product,
+    chart.dataset.product,
     `at ${clock[slot]}, the end of slot ${slot}`,
     backlog ? `short by ${units(backlog)}` : `on hand ${units(onHand)}`,
     target && `coverage target ${units(target)}`,
-    lane.dataset.buffer && `buffer ${lane.dataset.buffer}`,
+    chart.dataset.buffer && `buffer ${chart.dataset.buffer}`,
   ].filter(Boolean).join("\n");
 }
 
 function point(event) {
-  const lane = event.target.closest(".track")?.closest(".stock");
+  const chart = event.target.closest(".track")?.closest(".stock");
   if (drag) {
     highlight(drag.track, Math.min(drag.time, timeAt(event)), Math.max(drag.time, timeAt(event)));
-  } else if (lane) {
+  } else if (chart) {
     const slot = clamp(Math.ceil(timeAt(event)), 1, slots);
-    const track = lane.querySelector(".track");
-    track.dataset.tip = describeStock(lane, slot);
+    const track = chart.querySelector(".track");
+    track.dataset.tip = describeStock(chart, slot);
     highlight(track, slot - 1, slot);
   } else {
     pointer.remove();

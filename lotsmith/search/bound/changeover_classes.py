@@ -5,8 +5,8 @@ import numpy as np
 from lotsmith.model.ir.machine import Flags, Floats, Integers, MachineIR
 
 
-class Tolls:
-    """Changeovers of equal length, resources and calendar form a class, and pay the same toll."""
+class ChangeoverClasses:
+    """Changeovers of equal length, resources and calendar form a class, and pay the same for their timing."""
 
     def __init__(self, machine: MachineIR, time_weight: float) -> None:
         count, slots = len(machine.configurations), len(machine.calendar_page)
@@ -27,23 +27,23 @@ class Tolls:
 
     def priced(self, price: Floats, taken: Flags | None = None) -> Floats:
         """With a price on each resource in each slot, [T, resources], and without the resources that are taken."""
-        toll = self.plain + window_sums(price @ self.uses.T, self.slots)
+        timing_cost = self.plain + window_sums(price @ self.uses.T, self.slots)
         if taken is not None:
-            toll[window_sums(taken @ self.uses.T, self.slots) > 0] = np.inf
-        return np.ascontiguousarray(toll)
+            timing_cost[window_sums(taken @ self.uses.T, self.slots) > 0] = np.inf
+        return np.ascontiguousarray(timing_cost)
 
-    def gates(self, toll: Floats) -> Floats:
+    def barred_ends(self, timing_cost: Floats) -> Floats:
         """[K, T + 1, 2] Zero where some changeover into a configuration can end, or one out of it begin."""
-        slots, classes = toll.shape
+        slots, classes = timing_cost.shape
         source, target = np.nonzero(self._exists)
         into, out_of = np.zeros((2, len(self._exists), classes), dtype=bool)
         into[target, self.of_pair[source, target]] = out_of[source, self.of_pair[source, target]] = True
-        may_begin = np.isfinite(toll)
+        may_begin = np.isfinite(timing_cost)
         began = np.arange(slots)[:, None] - self.slots
         may_end = (began >= 0) & may_begin[np.maximum(began, 0), np.arange(classes)]
-        gate = np.zeros((len(into), slots + 1, 2))
-        gate[:, :slots] = np.where(np.stack([into @ may_end.T, out_of @ may_begin.T], axis=2), 0.0, np.inf)
-        return gate
+        barred = np.zeros((len(into), slots + 1, 2))
+        barred[:, :slots] = np.where(np.stack([into @ may_end.T, out_of @ may_begin.T], axis=2), 0.0, np.inf)
+        return barred
 
 
 def window_sums(values: np.ndarray, lengths: Integers) -> Floats:

@@ -7,16 +7,16 @@ from lotsmith.model.ir.machine import Floats
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """Holds for every feasible plan: own cost + Σ mounted_price · mounted + Σ entered_price · entered ≥ floor.
+    """Holds for every feasible plan: own cost + Σ mounted_price · mounted + Σ entered_price · entered ≥ lower_bound.
 
     The configuration's own cost is the weighted backorders, uncovered, final stock and holding cost of its products,
     and its weighted idle time. It is mounted in a slot that it spends in any state but a changeover, and entered in a
     mounted slot that follows a changeover into it, of any length. The first slot's `entered_price` is always 0.
-    The prices are already rounded, and `floor` is computed from the rounded ones without any slack.
+    The prices are already rounded, and `lower_bound` is computed from the rounded ones without any slack.
     """
 
     machine: int
     configuration: int
     mounted_price: Floats  # [T]
     entered_price: Floats  # [T]
-    floor: float
+    lower_bound: float

@@ -12,7 +12,7 @@ import numpy as np
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Flags, Floats, Integers, MachineIR
 from lotsmith.model.ir.stock import StockIR
 from lotsmith.model.plant import Weights
-from lotsmith.search.bound.changeover_classes import Tolls, window_sums
+from lotsmith.search.bound.changeover_classes import ChangeoverClasses, window_sums
 
 ARRIVE, LEAVE = 0, 1
 
@@ -42,8 +42,8 @@ class Graph(NamedTuple):
     changeover_slots: Integers  # [K, K]
     changeover_cost: Floats  # [K, K]
     changeover_class: Integers  # [K, K]
-    toll: Floats  # [T, classes] What a changeover that begins at t pays for its time and resources.
-    gate: Floats  # [K, T + 1, 2] Infinite where no changeover can end, or begin.
+    timing_cost: Floats  # [T, classes] What a changeover that begins at t pays for its time and resources.
+    barred: Floats  # [K, T + 1, 2] Infinite where no changeover can end, or begin.
     leaves: Flags  # [K, K, N - 1]
     enters: Flags  # [K, K, N - 1]
     roots: Integers  # [roots, 5] The first choice after the opening: time, configuration, node, runs, mounted since.
@@ -90,7 +90,7 @@ def stock_cost(stock: Stock, products: slice, runs: Integers | int) -> Floats:
     return (amounts.T * stock.unit_costs[products]).sum(axis=1)
 
 
-def build_graph(machine: MachineIR, stock: Stock, tolls: Tolls, weights: Weights) -> Graph:
+def build_graph(machine: MachineIR, stock: Stock, classes: ChangeoverClasses, weights: Weights) -> Graph:
     count, kinds = machine.duration.shape
     slots = len(machine.calendar_page)
     away = kinds
@@ -124,9 +124,9 @@ def build_graph(machine: MachineIR, stock: Stock, tolls: Tolls, weights: Weights
         unmade_cost=unmade_cost,
         changeover_slots=changeover_slots,
         changeover_cost=np.where(machine.exists, float(weights.changeover_cost) * machine.changeover_cost, np.inf),
-        changeover_class=tolls.of_pair,
-        toll=tolls.plain,
-        gate=tolls.gates(tolls.plain),
+        changeover_class=classes.of_pair,
+        timing_cost=classes.plain,
+        barred=classes.barred_ends(classes.plain),
         leaves=machine.leaves,
         enters=machine.enters,
         roots=np.array(roots, dtype=np.int64).reshape(-1, 5),

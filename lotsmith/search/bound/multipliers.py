@@ -15,7 +15,7 @@ from lotsmith.search.jit.compiler import kernel, routine
 
 
 class Drift(NamedTuple):
-    average: Floats  # [K, T + 1, 2] Of recent fares.
+    average: Floats  # [K, T + 1, 2] Of recent multipliers.
     direction: Floats  # [K, T + 1, 2]
     way_in: Integers  # [K] The slots of the quickest changeover into each configuration.
     scratch: Floats  # [10, T + 1]
@@ -43,9 +43,9 @@ class Pace(NamedTuple):
     shared_near: float
     shared_far: float
     scale_reach: float
-    mean_floor: float  # Where machine time is free, steps go by these parts of its mean price,
-    gap_floor: float  # of the gap per slot,
-    entry_floor: float  # and of the price of a visit.
+    mean_share: float  # Where machine time is free, steps go by these parts of its mean price,
+    gap_share: float  # of the gap per slot,
+    entry_share: float  # and of the price of a visit.
     clip: float  # Damps a large disagreement.
     memory: float  # The average covers about the last 1 / memory of the steps.
 
@@ -71,9 +71,9 @@ TIMED_PACE = Pace(
     shared_near=7.9,
     shared_far=150.0,
     scale_reach=15.0,
-    mean_floor=0.13,
-    gap_floor=1.0,
-    entry_floor=0.04,
+    mean_share=0.13,
+    gap_share=1.0,
+    entry_share=0.04,
     clip=0.16,
     memory=4.9,
 )
@@ -97,9 +97,9 @@ INSTANT_PACE = Pace(
     shared_near=3.4,
     shared_far=77.0,
     scale_reach=2.4,
-    mean_floor=0.089,
-    gap_floor=3.0,
-    entry_floor=0.01,
+    mean_share=0.089,
+    gap_share=3.0,
+    entry_share=0.01,
     clip=0.3,
     memory=7.1,
 )
@@ -119,7 +119,7 @@ def smooth(values: Floats, smoothed: Floats, slots: int, reach: float) -> None:
 @routine
 def _shared_step(paths: Paths, drift: Drift, pace: Pace, size: float, gap_per_slot: float) -> None:
     """Leaves each slot's scale in scratch row 0, and in row 1 the step on the price of the time from each slot on."""
-    count, slots = len(paths.fare), paths.fare.shape[1] - 1
+    count, slots = len(paths.multiplier), paths.multiplier.shape[1] - 1
     scale, onward, excess, price = drift.scratch[0], drift.scratch[1], drift.scratch[2], drift.scratch[3]
     near, wide, entry = drift.scratch[4], drift.scratch[5], drift.scratch[6]
     for t in range(slots):
@@ -130,8 +130,8 @@ def _shared_step(paths: Paths, drift: Drift, pace: Pace, size: float, gap_per_sl
             arrived = paths.surplus[k, t, ARRIVE]
             mounted += arrived - paths.surplus[k, t, LEAVE]
             excess[t] += mounted
-            price[t] += paths.fare[k, t + 1, LEAVE] - paths.fare[k, t, LEAVE]
-            entry[t] += abs(paths.fare[k, t, ARRIVE] + paths.fare[k, t, LEAVE])
+            price[t] += paths.multiplier[k, t + 1, LEAVE] - paths.multiplier[k, t, LEAVE]
+            entry[t] += abs(paths.multiplier[k, t, ARRIVE] + paths.multiplier[k, t, LEAVE])
             if arrived:
                 for changing in range(max(t - drift.way_in[k], 0), t):
                     excess[changing] += arrived
@@ -145,21 +145,26 @@ def _shared_step(paths: Paths, drift: Drift, pace: Pace, size: float, gap_per_sl
         mean += scale[t] / slots
     onward[slots] = 0.0
     for t in range(slots - 1, -1, -1):
-        scale[t] += pace.gap_floor * gap_per_slot + pace.mean_floor * mean + pace.entry_floor * entry[t] / count
+        scale[t] += pace.gap_share * gap_per_slot + pace.mean_share * mean + pace.entry_share * entry[t] / count
         pull = near[t] + pace.shared_wide * wide[t]
         onward[t] = onward[t + 1] + size * scale[t] * pull / (1 + pace.clip * abs(pull))
 
 
 @kernel
-def move_prices(paths: Paths, drift: Drift, pace: Pace, step: int, gap_per_slot: float) -> None:
+def move_multipliers(paths: Paths, drift: Drift, pace: Pace, step: int, gap_per_slot: float) -> None:
     """One step from the paths' disagreement, at the size for this step's number."""
-    slots, age = paths.fare.shape[1] - 1, 1 + step / pace.half_life
+    slots, age = paths.multiplier.shape[1] - 1, 1 + step / pace.half_life
     _shared_step(paths, drift, pace, pace.shared * age**-pace.shared_fall, gap_per_slot)
     size = pace.own * age**-pace.own_fall * (step + 1) / (step + 1 + pace.own_delay)
     near, wide, novelty = 1 / (1 + pace.near), 1 / (1 + pace.wide), min(1.0, pace.memory / (step + 1))
     scale, shared, forward = drift.scratch[0], drift.scratch[1], drift.scratch[2:]
-    for k in range(len(paths.fare)):
-        surplus, fare, direction, average = paths.surplus[k], paths.fare[k], drift.direction[k], drift.average[k]
+    for k in range(len(paths.multiplier)):
+        surplus, multiplier, direction, average = (
+            paths.surplus[k],
+            paths.multiplier[k],
+            drift.direction[k],
+            drift.average[k],
+        )
         # Four smoothings run side by side, forward and then backward.
         mounted = mounted_wide = arrive_near = arrive_wide = leave_near = 0.0
         for t in range(slots):
@@ -177,7 +182,7 @@ def move_prices(paths: Paths, drift: Drift, pace: Pace, step: int, gap_per_slot:
             here = size * scale[t]
             onward += here * (forward[0, t] + pace.mounted_wide * mounted_wide)
             arrive, leave = onward + shared[max(t - drift.way_in[k], 0)], -onward - shared[t]
-            # At time 0 the two fares must cancel, or the bound could not be written as cuts.
+            # At time 0 the two multipliers must cancel, or the bound could not be written as cuts.
             if t > 0:
                 spread = pace.arrive_near * arrive_near + pace.arrive_wide * arrive_wide
                 arrive += here * (pace.arrive * surplus[t, ARRIVE] + spread)
@@ -185,5 +190,5 @@ def move_prices(paths: Paths, drift: Drift, pace: Pace, step: int, gap_per_slot:
             direction[t, ARRIVE] += pace.response * (arrive - direction[t, ARRIVE])
             direction[t, LEAVE] += pace.response * (leave - direction[t, LEAVE])
             for side in range(2):
-                fare[t, side] += direction[t, side]
-                average[t, side] += novelty * (fare[t, side] - average[t, side])
+                multiplier[t, side] += direction[t, side]
+                average[t, side] += novelty * (multiplier[t, side] - average[t, side])

@@ -12,38 +12,38 @@ from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats
 from lotsmith.search.bound.graph import ARRIVE, LEAVE, Graph
 from lotsmith.search.bound.tables import Band, Tables
 from lotsmith.search.jit.compiler import inlined, kernel, routine, signed, unsigned
-from lotsmith.search.jit.vectors import LANES, least, load, spread, store
+from lotsmith.search.jit.vectors import VECTOR_WIDTH, least, load, spread, store
 
 
 class Paths(NamedTuple):
     """Prices, and what the shortest paths do at them."""
 
-    fare: Floats  # [K, T + 1, 2] The prices of arriving and of leaving at each time.
+    multiplier: Floats  # [K, T + 1, 2] The prices of arriving and of leaving at each time.
     surplus: Floats  # [K, T + 1, 2] Arrivals and departures on the configurations' paths, less the machine's.
     value: Floats  # [K + 1] The machine's comes last.
     started: Floats  # [T, classes] Counts the changeovers on the machine's paths, over all evaluations.
 
 
 @inlined
-def _move(graph: Graph, fare: Floats, k: int, t: int, node: int, target: int) -> tuple[float, int]:
+def _move(graph: Graph, multiplier: Floats, k: int, t: int, node: int, target: int) -> tuple[float, int]:
     """The cost of a move, less that of stock, and the time at which it ends."""
     if node == target:
         return graph.stay_cost[k, t, node], t + 1
     away = graph.length.shape[1] - 1
     cost = graph.link[k, node, target] + graph.begin_cost[k, t, target]
     if node == away:
-        cost += fare[k, t, ARRIVE] + graph.gate[k, t, ARRIVE]
+        cost += multiplier[k, t, ARRIVE] + graph.barred[k, t, ARRIVE]
     elif target == away:
-        cost += fare[k, t, LEAVE] + graph.gate[k, t, LEAVE]
+        cost += multiplier[k, t, LEAVE] + graph.barred[k, t, LEAVE]
     return cost, min(t + graph.length[k, target], graph.stay_cost.shape[1])
 
 
 @inlined
 def _step(
-    graph: Graph, tables: Tables, fare: Floats, k: int, t: int, n: int, node: int, target: int
+    graph: Graph, tables: Tables, multiplier: Floats, k: int, t: int, n: int, node: int, target: int
 ) -> tuple[float, int, int]:
     """The whole cost of a move from a cell, and the time and run count at which it ends."""
-    cost, end = _move(graph, fare, k, t, node, target)
+    cost, end = _move(graph, multiplier, k, t, node, target)
     if target != RUN_KIND:
         return cost, end, n
     cell = tables.row[k, t, 0] + n
@@ -56,7 +56,7 @@ def _place(tables: Tables, k: int, t: int, n: int, node: int) -> int:
 
 
 @routine
-def _sweep(graph: Graph, tables: Tables, fare: Floats, k: int) -> None:
+def _sweep(graph: Graph, tables: Tables, multiplier: Floats, k: int) -> None:
     """Fills a configuration's values, backward in time. The moves among run, idle and away share one pass."""
     row, value, slots = tables.row[k], tables.value, graph.stay_cost.shape[1]
     away = graph.length.shape[1] - 1
@@ -73,10 +73,10 @@ def _sweep(graph: Graph, tables: Tables, fare: Floats, k: int) -> None:
         after_absence = aways + row[min(t + absence, slots), 0]
         begin_run, begin_idle = spread(begin_cost[t, RUN_KIND]), spread(begin_cost[t, IDLE_KIND])
         keep_running, keep_idling = spread(stay_cost[t, RUN_KIND]), spread(stay_cost[t, IDLE_KIND])
-        arrive = spread(fare[k, t, ARRIVE] + graph.gate[k, t, ARRIVE])
-        leave = spread(fare[k, t, LEAVE] + graph.gate[k, t, LEAVE])
+        arrive = spread(multiplier[k, t, ARRIVE] + graph.barred[k, t, ARRIVE])
+        leave = spread(multiplier[k, t, LEAVE] + graph.barred[k, t, LEAVE])
         # Downward like time, so that memory is read in one direction and can be fetched ahead.
-        first, n = row[t, 1], row[t, 2] - LANES
+        first, n = row[t, 1], row[t, 2] - VECTOR_WIDTH
         while n >= first:
             to_run = begin_run + load(tables.batch_cost, here + n) + load(value, after_batch + n)
             to_idle = begin_idle + load(value, after_pause + n)
@@ -87,26 +87,26 @@ def _sweep(graph: Graph, tables: Tables, fare: Floats, k: int) -> None:
             store(value, here + n, least(running, least(run_to_idle + to_idle, run_to_away + to_away)))
             store(value, idles + here + n, least(idling, least(idle_to_run + to_run, idle_to_away + to_away)))
             store(value, aways + here + n, least(load(value, aways + following + n), arriving))
-            n -= LANES
+            n -= VECTOR_WIDTH
         if away > IDLE_KIND + 1:
-            _sweep_own_states(graph, tables, fare, k, t)
+            _sweep_own_states(graph, tables, multiplier, k, t)
 
 
 @routine
-def _sweep_own_states(graph: Graph, tables: Tables, fare: Floats, k: int, t: int) -> None:
+def _sweep_own_states(graph: Graph, tables: Tables, multiplier: Floats, k: int, t: int) -> None:
     """Adds the moves into and out of the plant's own states to one row."""
     away, value = graph.length.shape[1] - 1, tables.value
     first, stop = tables.row[k, t, 1], tables.row[k, t, 2]
     for node in range(away + 1):
         here, is_own = _place(tables, k, t, first, node), IDLE_KIND < node < away
-        for n in range(0, (stop - first) * is_own, LANES):
+        for n in range(0, (stop - first) * is_own, VECTOR_WIDTH):
             store(value, here + n, spread(np.inf))
         for target in range(away + 1):
-            cost, end = _move(graph, fare, k, t, node, target)
+            cost, end = _move(graph, multiplier, k, t, node, target)
             if cost == np.inf or not (is_own or IDLE_KIND < target < away):
                 continue
             there = _place(tables, k, end, first + (end - t) * (target == RUN_KIND), target)
-            for n in range(0, stop - first, LANES):
+            for n in range(0, stop - first, VECTOR_WIDTH):
                 onward = spread(cost) + load(value, there + n)
                 if target == RUN_KIND:
                     onward = onward + load(tables.batch_cost, tables.row[k, t, 0] + first + n)
@@ -114,12 +114,12 @@ def _sweep_own_states(graph: Graph, tables: Tables, fare: Floats, k: int, t: int
 
 
 @inlined
-def _start(graph: Graph, tables: Tables, fare: Floats, k: int, root: int) -> tuple[float, int, int, int]:
+def _start(graph: Graph, tables: Tables, multiplier: Floats, k: int, root: int) -> tuple[float, int, int, int]:
     """The cost, time, run count and node with which a configuration begins. One past the last root, it is away."""
     if root == len(graph.roots):
         cost, t, n, node = 0.0, graph.first_entry[k], 0, graph.length.shape[1] - 1
     elif graph.roots[root, 1] == k:
-        cost = graph.root_cost[root] + fare[k, graph.roots[root, 4], ARRIVE]
+        cost = graph.root_cost[root] + multiplier[k, graph.roots[root, 4], ARRIVE]
         t, n, node = graph.roots[root, 0], graph.roots[root, 3], graph.roots[root, 2]
     else:
         return np.inf, 0, 0, 0
@@ -134,20 +134,20 @@ def _trace(graph: Graph, tables: Tables, paths: Paths, k: int) -> float:
     away, slots, value = graph.length.shape[1] - 1, graph.stay_cost.shape[1], tables.value
     shortest, chosen = np.inf, signed(0)
     for root in range(len(graph.roots) + 1):
-        cost, t, n, node = _start(graph, tables, paths.fare, k, root)
+        cost, t, n, node = _start(graph, tables, paths.multiplier, k, root)
         if cost < np.inf and cost + value[_place(tables, k, t, n, node)] < shortest:
             shortest, chosen = cost + value[_place(tables, k, t, n, node)], root
     if shortest == np.inf:
         return shortest
-    _, t, n, node = _start(graph, tables, paths.fare, k, chosen)
+    _, t, n, node = _start(graph, tables, paths.multiplier, k, chosen)
     if node != away:
         paths.surplus[k, graph.roots[chosen, 4], ARRIVE] += 1
     while t < slots:
-        cost, end, runs = _step(graph, tables, paths.fare, k, t, n, node, node)
+        cost, end, runs = _step(graph, tables, paths.multiplier, k, t, n, node, node)
         best, following = cost + value[_place(tables, k, end, runs, node)], node
         if best > value[_place(tables, k, t, n, node)]:
             for target in range(away + 1):
-                cost, target_end, target_runs = _step(graph, tables, paths.fare, k, t, n, node, target)
+                cost, target_end, target_runs = _step(graph, tables, paths.multiplier, k, t, n, node, target)
                 cost += value[_place(tables, k, target_end, target_runs, target)]
                 if cost < best:
                     best, following, end, runs = cost, target, target_end, target_runs
@@ -160,10 +160,10 @@ def _trace(graph: Graph, tables: Tables, paths: Paths, k: int) -> float:
 @inlined
 def _change(graph: Graph, tables: Tables, t: int, a: int, b: int) -> float:
     """The machine's value if it begins a changeover now."""
-    end = min(unsigned(t + graph.changeover_slots[a, b]), unsigned(len(graph.toll)))
+    end = min(unsigned(t + graph.changeover_slots[a, b]), unsigned(len(graph.timing_cost)))
     return (
         graph.changeover_cost[a, b]
-        + graph.toll[t, unsigned(graph.changeover_class[a, b])]
+        + graph.timing_cost[t, unsigned(graph.changeover_class[a, b])]
         + tables.arrival_value[end, b]
     )
 
@@ -171,24 +171,24 @@ def _change(graph: Graph, tables: Tables, t: int, a: int, b: int) -> float:
 @routine
 def _machine_path(graph: Graph, tables: Tables, paths: Paths) -> float:
     """Fills the machine's values, follows its shortest path and returns its value."""
-    value, fare = tables.machine_value, paths.fare
-    slots, count = len(graph.toll), len(graph.length)
+    value, multiplier = tables.machine_value, paths.multiplier
+    slots, count = len(graph.timing_cost), len(graph.length)
     for t in range(slots - 1, -1, -1):
         for b in range(count):
-            tables.arrival_value[t, b] = value[min(t + graph.shortest_visit[b], slots), b] - fare[b, t, ARRIVE]
+            tables.arrival_value[t, b] = value[min(t + graph.shortest_visit[b], slots), b] - multiplier[b, t, ARRIVE]
         for a in range(count):
             best = np.inf
             for b in range(count):
                 onward = _change(graph, tables, t, a, b)
                 best = onward if onward < best else best
             tables.departure_value[t, a] = best
-            value[t, a] = min(value[t + 1, a], best - fare[a, t, LEAVE])
+            value[t, a] = min(value[t + 1, a], best - multiplier[a, t, LEAVE])
 
     shortest, t, a, since = np.inf, 0, 0, 0
     for root in graph.roots:
-        if value[root[0], root[1]] - fare[root[1], root[4], ARRIVE] < shortest:
+        if value[root[0], root[1]] - multiplier[root[1], root[4], ARRIVE] < shortest:
             t, a, since = root[0], root[1], root[4]
-            shortest = value[t, a] - fare[a, since, ARRIVE]
+            shortest = value[t, a] - multiplier[a, since, ARRIVE]
     paths.surplus[a, since, ARRIVE] -= 1
     while t < slots:
         if value[t, a] == value[t + 1, a]:
@@ -213,7 +213,7 @@ def evaluate(graph: Graph, tables: Tables, paths: Paths) -> float:
     for k in range(count):
         for t in range(paths.surplus.shape[1]):
             paths.surplus[k, t, ARRIVE] = paths.surplus[k, t, LEAVE] = 0.0
-        _sweep(graph, tables, paths.fare, k)
+        _sweep(graph, tables, paths.multiplier, k)
         paths.value[k] = _trace(graph, tables, paths, k)
         bound += paths.value[k]
     paths.value[count] = _machine_path(graph, tables, paths)
@@ -223,11 +223,11 @@ def evaluate(graph: Graph, tables: Tables, paths: Paths) -> float:
 @kernel
 def narrow(graph: Graph, tables: Tables, paths: Paths, slack: float, reached: Floats, band: Band) -> None:
     """Keeps the cells on paths within `slack` of the shortest. `reached` is shaped as the values, and infinite."""
-    slots, nodes = len(graph.toll), graph.length.shape[1]
+    slots, nodes = len(graph.timing_cost), graph.length.shape[1]
     for k in range(len(graph.length)):
         limit, most = paths.value[k] + slack, 0
         for root in range(len(graph.roots) + 1):
-            cost, t, n, node = _start(graph, tables, paths.fare, k, root)
+            cost, t, n, node = _start(graph, tables, paths.multiplier, k, root)
             if cost < np.inf:
                 reached[_place(tables, k, t, n, node)] = cost
         for t in range(slots + 1):
@@ -239,7 +239,7 @@ def narrow(graph: Graph, tables: Tables, paths: Paths, slack: float, reached: Fl
                         continue
                     fewest, most = min(fewest, n), max(most, n)
                     for target in range(nodes * (t < slots)):
-                        cost, end, runs = _step(graph, tables, paths.fare, k, t, n, node, target)
+                        cost, end, runs = _step(graph, tables, paths.multiplier, k, t, n, node, target)
                         there = _place(tables, k, end, runs, target)
                         reached[there] = min(reached[there], reached[place] + cost)
             band.most[k, t] = min(band.most[k, t], most)

@@ -9,9 +9,9 @@ import numpy as np
 from lotsmith.model.ir.machine import Flags, Floats, Integers, MachineIR
 from lotsmith.model.ir.stock import StockIR
 from lotsmith.model.plant import Weights
-from lotsmith.search.bound.changeover_classes import Tolls
+from lotsmith.search.bound.changeover_classes import ChangeoverClasses
 from lotsmith.search.bound.graph import ARRIVE, LEAVE, build_graph, find_deadlines, weigh_stock
-from lotsmith.search.bound.multipliers import INSTANT_PACE, TIMED_PACE, Drift, move_prices
+from lotsmith.search.bound.multipliers import INSTANT_PACE, TIMED_PACE, Drift, move_multipliers
 from lotsmith.search.bound.paths import Paths, evaluate, narrow
 from lotsmith.search.bound.tables import build_tables, widest_band
 from lotsmith.search.plan import Plan, as_vector, terms_of_plan
@@ -24,14 +24,14 @@ class Relaxation:
         count, slots = stock.most_runs.shape
         self.machine, self.products, self.weights = machine, stock, as_vector(weights)
         self.stock = weigh_stock(stock, weights)
-        self.tolls = Tolls(machine, float(weights.changeover_time))
-        self.graph = build_graph(machine, self.stock, self.tolls, weights)
+        self.classes = ChangeoverClasses(machine, float(weights.changeover_time))
+        self.graph = build_graph(machine, self.stock, self.classes, weights)
         self.deadlines = find_deadlines(self.stock)
         self.band = widest_band(self.stock)
         self.tables = build_tables(self.graph, self.stock, self.band)
-        fare, surplus, average, direction = np.zeros((4, count, slots + 1, 2))
-        self.wandering = Paths(fare, surplus, np.zeros(count + 1), np.zeros(self.graph.toll.shape))
-        self.guide = self.wandering._replace(fare=average)
+        multiplier, surplus, average, direction = np.zeros((4, count, slots + 1, 2))
+        self.wandering = Paths(multiplier, surplus, np.zeros(count + 1), np.zeros(self.graph.timing_cost.shape))
+        self.guide = self.wandering._replace(multiplier=average)
         # The quickest way into each configuration, and then the cheapest.
         way_from = np.lexsort((self.graph.changeover_cost, machine.changeover_slots, ~machine.exists), axis=0)[0]
         way_in = self.graph.changeover_slots[way_from, np.arange(count)]
@@ -46,8 +46,8 @@ class Relaxation:
     @property
     def price_size(self) -> float:
         """What the prices add to the size of the numbers in an estimate, which sums K values in each of T slots."""
-        count, times, _ = self.guide.fare.shape
-        return float(np.abs(self.guide.fare).max()) * math.sqrt(count * times)
+        count, times, _ = self.guide.multiplier.shape
+        return float(np.abs(self.guide.multiplier).max()) * math.sqrt(count * times)
 
     @property
     def typical_cost(self) -> float:
@@ -57,10 +57,13 @@ class Relaxation:
         )
         return float(np.abs(costs[np.isfinite(costs)]).mean()) or 1.0
 
-    def set_tolls(self, price: Floats, taken: Flags | None = None) -> None:
+    def price_resources(self, price: Floats, taken: Flags | None = None) -> None:
         """Charges for resources, [T, resources], and closes those that are taken."""
-        toll = self.tolls.priced(price, taken)
-        self.graph = self.graph._replace(toll=toll, gate=self.graph.gate if taken is None else self.tolls.gates(toll))
+        timing_cost = self.classes.priced(price, taken)
+        self.graph = self.graph._replace(
+            timing_cost=timing_cost,
+            barred=self.graph.barred if taken is None else self.classes.barred_ends(timing_cost),
+        )
 
     def evaluate(self) -> float:
         """The bound at the average prices. The tables then hold the values that `narrow` and `search` read."""
@@ -77,15 +80,15 @@ class Relaxation:
         return self._set_time_price(best_price)
 
     def _set_time_price(self, price: float) -> float:
-        fare, slots = self.guide.fare, len(self.graph.toll)
+        multiplier, slots = self.guide.multiplier, len(self.graph.timing_cost)
         left = np.arange(slots, -1, -1)
         from_here_on = price / slots * left * (left + 1) / 2
         cheapest_way = np.nan_to_num(self.graph.changeover_cost.min(axis=0), posinf=0.0)
-        fare[:, :, LEAVE] = -from_here_on
-        fare[:, :, ARRIVE] = from_here_on[np.maximum(np.arange(slots + 1) - self.drift.way_in[:, None], 0)]
-        fare[:, 1:, ARRIVE] += cheapest_way[:, None]
-        fare[:, slots] = 0
-        self.wandering.fare[:] = fare
+        multiplier[:, :, LEAVE] = -from_here_on
+        multiplier[:, :, ARRIVE] = from_here_on[np.maximum(np.arange(slots + 1) - self.drift.way_in[:, None], 0)]
+        multiplier[:, 1:, ARRIVE] += cheapest_way[:, None]
+        multiplier[:, slots] = 0
+        self.wandering.multiplier[:] = multiplier
         return self.evaluate()
 
     def walk(self, steps: int, gap: float, halt: Integers, arrivals: Floats | None = None) -> None:
@@ -95,7 +98,7 @@ class Relaxation:
                 break
             if arrivals is not None:
                 arrivals += self.wandering.surplus[:, :, ARRIVE]
-            move_prices(self.wandering, self.drift, self.pace, self.steps, gap / len(self.graph.toll))
+            move_multipliers(self.wandering, self.drift, self.pace, self.steps, gap / len(self.graph.timing_cost))
             self.steps += 1
 
     def narrow(self, slack: float, halt: Integers) -> None:
@@ -110,7 +113,7 @@ class Relaxation:
         return float(terms_of_plan(self.machine, self.products, plan) @ self.weights)
 
     def fork(self) -> Self:
-        """A copy to evaluate and search at other prices or tolls, even while this one is searched. It must not walk."""
+        """A copy to evaluate and search at other multipliers, even while this one is searched. It must not walk."""
         twin = copy.copy(self)
         twin.guide = Paths(*(array.copy() for array in self.guide))
         twin.tables = self.tables._replace(

@@ -7,7 +7,7 @@ import numpy as np
 from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers
 from lotsmith.search.bound.graph import Graph, Stock
 from lotsmith.search.jit.compiler import inlined, kernel, routine
-from lotsmith.search.jit.vectors import LANES
+from lotsmith.search.jit.vectors import VECTOR_WIDTH
 
 
 class Band(NamedTuple):
@@ -53,7 +53,7 @@ def build_tables(graph: Graph, stock: Stock, band: Band) -> Tables:
         np.full(graph.length.shape[1] * cells, np.inf),
         *np.zeros((3, times, count)),
     )
-    _fill(graph.length, stock, tables, np.empty((3, 2 * times + LANES + 2)))
+    _fill(graph.length, stock, tables, np.empty((3, 2 * times + VECTOR_WIDTH + 2)))
     return tables
 
 
@@ -72,8 +72,8 @@ def _lay_out(length: Integers, band: Band, row: Integers) -> int:
                 lowest = band.fewest[k, t - longest_move]
             row[k, t, 0] = cells - lowest
             row[k, t, 1] = first
-            row[k, t, 2] = first + (width + LANES - 1) // LANES * LANES
-            cells += max(band.most[k, t], first) + LANES + length[k, RUN_KIND] - lowest
+            row[k, t, 2] = first + (width + VECTOR_WIDTH - 1) // VECTOR_WIDTH * VECTOR_WIDTH
+            cells += max(band.most[k, t], first) + VECTOR_WIDTH + length[k, RUN_KIND] - lowest
     return cells
 
 
@@ -90,7 +90,7 @@ def _fill(length: Integers, stock: Stock, tables: Tables, scratch: Floats) -> No
             for n in range(row[k, slots, 1], row[k, slots, 2]):
                 tables.value[node * len(tables.run_cost) + row[k, slots, 0] + n] = 0.0
         for t in range(slots - 1, -1, -1):
-            counts = max(row[k, t, 2], row[k, t, 1] + LANES) + LANES + batch
+            counts = max(row[k, t, 2], row[k, t, 1] + VECTOR_WIDTH) + VECTOR_WIDTH + batch
             _cost_slot(stock, k, t, slot_cost[: counts + 1])
             for n in range(min(counts, len(slot_cost) - 1)):
                 run_cost[n] += slot_cost[n + 1] - slot_cost[n]

@@ -38,7 +38,7 @@ def table_bytes(relaxations: Sequence[Relaxation]) -> int:
 def _table_shape(relaxations: Sequence[Relaxation]) -> tuple[int, int, int, int]:
     count = max(len(relaxation.graph.length) for relaxation in relaxations)
     most = max(int(relaxation.stock.most_runs.max()) for relaxation in relaxations)
-    return len(relaxations), count, len(relaxations[0].graph.toll) + 1, most + 2
+    return len(relaxations), count, len(relaxations[0].graph.timing_cost) + 1, most + 2
 
 
 class Annealer:
@@ -47,7 +47,7 @@ class Annealer:
     def __init__(self, relaxations: Sequence[Relaxation], idle_weight: float, penalty: float) -> None:
         self.relaxations, self.penalty = relaxations, penalty
         machines, count, times, _ = shape = _table_shape(relaxations)
-        classes = max(len(relaxation.tolls.slots) for relaxation in relaxations)
+        classes = max(len(relaxation.classes.slots) for relaxation in relaxations)
         self.shop = shop = Shop(
             onward_cost=np.zeros(shape),
             room=np.zeros(shape, dtype=np.uint16),
@@ -57,11 +57,11 @@ class Annealer:
             changeover_slots=np.zeros((machines, count, count), dtype=np.int64),
             changeover_cost=np.zeros((machines, count, count)),
             changeover_class=np.zeros((machines, count, count), dtype=np.int64),
-            toll=np.zeros((machines, times - 1, classes)),
-            uses=np.zeros((machines, classes, relaxations[0].tolls.uses.shape[1]), dtype=bool),
+            timing_cost=np.zeros((machines, times - 1, classes)),
+            uses=np.zeros((machines, classes, relaxations[0].classes.uses.shape[1]), dtype=bool),
         )
         for m, relaxation in enumerate(relaxations):
-            graph, tolls, own = relaxation.graph, relaxation.tolls, slice(shop.counts[m])
+            graph, classes, own = relaxation.graph, relaxation.classes, slice(shop.counts[m])
             allowed = relaxation.machine.own_allowed[relaxation.machine.calendar_page].T
             _fill_runs(relaxation.stock, allowed[RUN_KIND], penalty, shop.onward_cost[m, own], shop.room[m, own])
             shop.idle_cost[m, own, 1:] = np.where(allowed[IDLE_KIND], idle_weight, penalty).cumsum(axis=1)
@@ -69,7 +69,10 @@ class Annealer:
             shop.changeover_slots[m, own, own] = graph.changeover_slots
             shop.changeover_cost[m, own, own] = graph.changeover_cost
             shop.changeover_class[m, own, own] = graph.changeover_class
-            shop.toll[m, :, : len(tolls.slots)], shop.uses[m, : len(tolls.slots)] = tolls.plain, tolls.uses
+            shop.timing_cost[m, :, : len(classes.slots)], shop.uses[m, : len(classes.slots)] = (
+                classes.plain,
+                classes.uses,
+            )
 
     def improve(
         self, plans: Mapping[int, Plan], free: Integers, trials: int, heat: float, seed: int, halt: Integers

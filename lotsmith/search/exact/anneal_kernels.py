@@ -32,7 +32,7 @@ class Shop(NamedTuple):
     changeover_slots: Integers  # [M, K, K]
     changeover_cost: Floats  # [M, K, K]
     changeover_class: Integers  # [M, K, K]
-    toll: Floats  # [M, T, classes]
+    timing_cost: Floats  # [M, T, classes]
     uses: Flags  # [M, classes, resources]
 
 
@@ -58,7 +58,7 @@ def _draw(work: Work, m: int, begin: int, end: int, k: int, kind: int, source: i
 @inlined
 def _work_until(shop: Shop, work: Work, m: int, until: int) -> float:
     """Runs the mounted configuration wherever a batch fits, and idles elsewhere. Returns the cost."""
-    m, slots = unsigned(m), shop.toll.shape[1]
+    m, slots = unsigned(m), shop.timing_cost.shape[1]
     t, k, cost = work.state[m, WHEN], unsigned(work.state[m, CONFIGURATION]), 0.0
     while t < until:
         n = unsigned(work.runs[m, k])
@@ -84,9 +84,9 @@ def _work_until(shop: Shop, work: Work, m: int, until: int) -> float:
 @inlined
 def _first_chance(shop: Shop, work: Work, m: int, kind: int, t: int, length: int) -> int:
     """The first time from t on at which a changeover's calendar and resources let it begin."""
-    m, kind, slots = unsigned(m), unsigned(kind), shop.toll.shape[1]
+    m, kind, slots = unsigned(m), unsigned(kind), shop.timing_cost.shape[1]
     while t < slots:
-        blocked = t if shop.toll[m, unsigned(t), kind] == np.inf else -1
+        blocked = t if shop.timing_cost[m, unsigned(t), kind] == np.inf else -1
         for r in range(len(work.free)):
             if shop.uses[m, kind, r]:
                 for slot in range(t, min(t + length, slots)):
@@ -100,7 +100,7 @@ def _first_chance(shop: Shop, work: Work, m: int, kind: int, t: int, length: int
 @kernel
 def carry_out(shop: Shop, work: Work, orders: Integers, size: int) -> float:
     """The cost of a list, less that of never running. Sets each order's time to when it took effect."""
-    slots, cost = shop.toll.shape[1], 0.0
+    slots, cost = shop.timing_cost.shape[1], 0.0
     for m in work.machines:
         for column in range(work.state.shape[1]):
             work.state[m, column] = work.opening[m, column]
@@ -128,7 +128,7 @@ def carry_out(shop: Shop, work: Work, orders: Integers, size: int) -> float:
         if a == b:
             continue
         end = min(t + length, slots)
-        cost += shop.changeover_cost[m, a, b] + shop.toll[m, unsigned(t), kind]
+        cost += shop.changeover_cost[m, a, b] + shop.timing_cost[m, unsigned(t), kind]
         for r in range(len(work.free)):
             if shop.uses[m, kind, r]:
                 for slot in range(t, end):
@@ -171,7 +171,7 @@ def _copy_in_order(source: Integers, size: int, target: Integers, slots: int) ->
 @routine
 def _vary(shop: Shop, work: Work, orders: Integers, size: int, seed: np.ndarray) -> int:
     """One random change to a list. Returns its new size."""
-    slots, move, i = shop.toll.shape[1], _below(seed, 16), _below(seed, size)
+    slots, move, i = shop.timing_cost.shape[1], _below(seed, 16), _below(seed, size)
     if size == 0 or (move < 2 and size < len(orders)):
         m = work.machines[_below(seed, len(work.machines))]
         orders[size, WHEN], orders[size, MACHINE] = _below(seed, slots), m
@@ -220,7 +220,7 @@ def anneal(
 ) -> int:
     """Starts from `lists[0]`, leaves the best list there and returns its size. `lists` is [4, orders, 4]."""
     best, present, varied, trial = lists[0], lists[1], lists[2], lists[3]
-    slots, best_size = shop.toll.shape[1], size
+    slots, best_size = shop.timing_cost.shape[1], size
     cost = best_cost = np.inf
     size = _copy_in_order(best, size, present, slots)
     for attempt in range(trials):

@@ -32,7 +32,7 @@ class Pass:
 
 def bucket_count(graph: Graph) -> int:
     longest_move = int(graph.changeover_slots.max() + graph.length[:, :-1].max())
-    return 1 << min(longest_move, len(graph.toll)).bit_length()
+    return 1 << min(longest_move, len(graph.timing_cost)).bit_length()
 
 
 def new_queue(graph: Graph, room: int, cutoff: float) -> Queue:
@@ -55,7 +55,7 @@ def widest_beam(graph: Graph, memory_bytes: int) -> int:
 def run_beam(relaxation: Relaxation, width: int, cutoff: float, memory_bytes: int, halt: Integers) -> Pass:
     """Looks for the best plan below `cutoff`. The relaxation must have been evaluated."""
     graph, tables = relaxation.graph, relaxation.tables
-    slots = len(graph.toll)
+    slots = len(graph.timing_cost)
     queue = new_queue(graph, ROOM * width + 1, cutoff)
     words = np.empty((len(queue.size) * width + 2 * len(queue.scratch), words_per_state(graph)), dtype=np.uint64)
     states = min((slots + 3) * (width + 1), max(memory_bytes // 3 // ANCESTOR.itemsize, 2 * slots + 2), 2**31 - 1)

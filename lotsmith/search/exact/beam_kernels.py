@@ -118,7 +118,7 @@ def _offer(queue: Queue, words: np.ndarray, t: int, estimate: float, parent: int
 @inlined
 def _begin(graph: Graph, tables: Tables, k: int, t: int, n: int, kind: int) -> tuple[float, int, int]:
     """The cost of a state's minimum stay, when it ends, and the run slots that it makes."""
-    end = min(t + graph.length[k, kind], len(graph.toll))
+    end = min(t + graph.length[k, kind], len(graph.timing_cost))
     if kind != RUN_KIND:
         return graph.begin_cost[k, t, kind], end, 0
     if not tables.row[k, t, 1] <= n < tables.row[k, t, 2]:
@@ -138,8 +138,8 @@ def expand(
     first: int,
 ) -> None:
     """Offers the successors of some states of time t. They are numbered from `first`, with estimates in `parents`."""
-    slots, count, away = len(graph.toll), len(graph.length), graph.length.shape[1] - 1
-    mask, toll, highest = len(queue.size) - 1, graph.toll[t], -np.inf
+    slots, count, away = len(graph.timing_cost), len(graph.length), graph.length.shape[1] - 1
+    mask, timing_cost, highest = len(queue.size) - 1, graph.timing_cost[t], -np.inf
     for ceiling in queue.ceiling:
         highest = max(highest, ceiling)
     for i in range(len(parents)):
@@ -164,20 +164,23 @@ def expand(
                 )
 
         absent = _value(tables, a, min(t + graph.length[a, away], slots), n, away)
-        floor = spent + absent + rest - tables.machine_value[t, a]
-        if floor + tables.departure_value[t, a] >= highest:
+        lower_bound = spent + absent + rest - tables.machine_value[t, a]
+        if lower_bound + tables.departure_value[t, a] >= highest:
             continue
         source = unsigned(a)
         for b in range(count):
-            change = graph.changeover_cost[source, b] + toll[unsigned(graph.changeover_class[source, b])]
+            change = graph.changeover_cost[source, b] + timing_cost[unsigned(graph.changeover_class[source, b])]
             arrival, m = min(t + graph.changeover_slots[source, b], slots), signed(runs[b])
-            if floor + change + tables.arrival_value[unsigned(arrival), b] >= highest or not graph.leaves[a, b, kind]:
+            if (
+                lower_bound + change + tables.arrival_value[unsigned(arrival), b] >= highest
+                or not graph.leaves[a, b, kind]
+            ):
                 continue
             if arrival == slots:
                 estimate = spent + change + _others(tables, runs, slots, b, away) + _value(tables, b, slots, m, away)
                 _offer(queue, words, slots, estimate, first + i, b * away, signed(0))
                 continue
-            others = floor - _value(tables, b, t, m, away)
+            others = lower_bound - _value(tables, b, t, m, away)
             for target in range(away):
                 if graph.enters[a, b, target]:
                     cost, end, made = _begin(graph, tables, b, arrival, m, target)
@@ -273,7 +276,7 @@ def advance(
     halt: Integers,
 ) -> int:
     """Searches on from the queue, with `width` states for each time. Returns the time reached: T + 1 at the end."""
-    slots, kinds = len(graph.toll), graph.length.shape[1] - 1
+    slots, kinds = len(graph.timing_cost), graph.length.shape[1] - 1
     place, opened = signed(0), slots
     for root in graph.roots:
         opened = min(opened, root[0])

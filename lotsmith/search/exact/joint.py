@@ -33,7 +33,7 @@ class _Turn:
 
 
 def bytes_per_joint_state(relaxations: Sequence[Relaxation]) -> int:
-    slots = len(relaxations[0].graph.toll)
+    slots = len(relaxations[0].graph.timing_cost)
     row = 8 * sum(words_per_state(relaxation.graph) + 1 for relaxation in relaxations)
     moves = max(relaxation.graph.length.size for relaxation in relaxations)
     return 10 * slots * len(relaxations) + 4 * moves * (row + 64)
@@ -78,7 +78,7 @@ class JointBeam:
         held = np.zeros((len(self.rows), len(self.units)), dtype=np.int64)
         for m, relaxation in enumerate(self.relaxations):
             holding = self.rows[:, self._field(m, HOLDS_UNTIL)] > t
-            held += relaxation.tolls.uses[self.rows[:, self._field(m, HOLDS_CLASS)]] & holding[:, None]
+            held += relaxation.classes.uses[self.rows[:, self._field(m, HOLDS_CLASS)]] & holding[:, None]
         return held
 
     def _open(self, m: int) -> None:
@@ -112,13 +112,13 @@ class JointBeam:
 
         kinds = graph.length.shape[1] - 1
         changeover = graph.changeover_class[counts[moves["parent"], count] // kinds, moves["mode"] // kinds]
-        uses, parent = relaxation.tolls.uses[changeover], ready[moves["parent"]]
+        uses, parent = relaxation.classes.uses[changeover], ready[moves["parent"]]
         fits = (self._held(t)[parent] + uses <= self.units).all(axis=1)
         moves, ends, changeover, parent = moves[fits], ends[fits], changeover[fits], parent[fits]
         holds = uses[fits].any(axis=1)
         rows = self._moved(m, parent, moves, ends)
         rows[:, self._field(m, HOLDS_UNTIL)] = holds * np.minimum(
-            t + relaxation.tolls.slots[changeover], len(self.price)
+            t + relaxation.classes.slots[changeover], len(self.price)
         )
         rows[:, self._field(m, HOLDS_CLASS)] = holds * changeover
         self._keep(

@@ -75,7 +75,7 @@ class MachineSearch(PricedSearch):
 
     def _search_warily(self, width: int, cutoff: float, memory_bytes: int) -> Plan | None:
         wary = self.relaxation.fork()
-        wary.guide.fare[:] *= WARINESS[self.rounds % len(WARINESS)]
+        wary.guide.multiplier[:] *= WARINESS[self.rounds % len(WARINESS)]
         wary.evaluate()
         found = run_beam(wary, min(width, MOST_WARY_WIDTH), cutoff, memory_bytes, self.budget.halt)
         return plan_of_moves(wary.machine, *found.route) if found.route else None

@@ -9,8 +9,9 @@ import numpy as np
 from lotsmith.model.ir.machine import Flags, Floats, Integers
 from lotsmith.search.component import Budget
 from lotsmith.search.exact.anneal import Annealer
-from lotsmith.search.exact.resource_multipliers import ResourcePrices, charge
-from lotsmith.search.plan import Plan
+from lotsmith.search.exact.beam import run_beam
+from lotsmith.search.exact.resource_multipliers import ResourceMultipliers, charge
+from lotsmith.search.plan import Plan, plan_of_moves
 
 WIDTH = 100
 WARINESS = 1.1
@@ -25,7 +26,7 @@ class Negotiation:
 
     def __init__(
         self,
-        prices: ResourcePrices,
+        prices: ResourceMultipliers,
         annealer: Annealer | None,
         budget: Budget,
         bound: float,
@@ -113,9 +114,9 @@ class Negotiation:
         if self.budget.halt[0]:
             return None
         relaxation = self.prices.relaxations[m].fork()
-        relaxation.set_tolls(price, taken)
-        charge(relaxation, relaxation.guide.fare, foreseen - self.prices.average)
-        relaxation.guide.fare[:] *= WARINESS
+        relaxation.price_resources(price, taken)
+        charge(relaxation, relaxation.guide.multiplier, foreseen - self.prices.average)
+        relaxation.guide.multiplier[:] *= WARINESS
         relaxation.evaluate()
         cutoff = relaxation.cost_of(present) + float((self._held(m, present) * price).sum()) if present else math.inf
         found = run_beam(relaxation, width, cutoff, self.budget.memory_bytes // 8, self.budget.halt)

@@ -7,20 +7,20 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from lotsmith.search.bound.relaxation import Relaxation
-from lotsmith.search.component import NOISE, PartSearch
+from lotsmith.search.component import NOISE, ComponentSearch
 from lotsmith.search.exact.anneal import Annealer, can_anneal, table_bytes
 
 # Rounds at the widest beam that memory allows, in case better prices make it enough.
 LAST_TRIES = 3
 
 
-class PricedSearch(PartSearch):
+class PricedSearch(ComponentSearch):
     """A search that works on the whole horizon at once, guided by prices."""
 
     rounds = 0
     relaxed = best_relaxed = -math.inf  # The bound of the prices alone: the present one, and the best so far.
     rounds_at_full_width = 0
-    opener: PartSearch | None = None  # Gives a first plan where the tables take long to fill.
+    opener: ComponentSearch | None = None  # Gives a first plan where the tables take long to fill.
 
     @property
     @abstractmethod

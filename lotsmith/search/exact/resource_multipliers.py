@@ -18,19 +18,19 @@ OWN_STEPS = 4  # Of each machine's prices, for one of the resources'.
 FIRST_SIZE, HALF_LIFE, RESPONSE = 0.4, 40, 0.4
 NEAR, WIDE, SCALE_REACH = 2.0, 40.0, 8.0
 # Steps are in proportion to the price itself, plus these parts of the price of machine time and of the gap per slot.
-TIME_FLOOR, GAP_FLOOR = 0.3, 0.1
+TIME_SHARE, GAP_SHARE = 0.3, 0.1
 
 
-def charge(relaxation: Relaxation, fare: Floats, change: Floats) -> None:
+def charge(relaxation: Relaxation, multiplier: Floats, change: Floats) -> None:
     """Passes a change in the resources' prices on to the arrivals, which keeps the machine's path indifferent."""
     slots = len(change)
-    so_far = np.zeros((len(fare), slots))
+    so_far = np.zeros((len(multiplier), slots))
     so_far[:, 1:] = (relaxation.way_in_uses @ change[:-1].T).cumsum(axis=1)
     began = np.maximum(np.arange(slots) - relaxation.drift.way_in[:, None], 0)
-    fare[:, :slots, ARRIVE] += so_far - np.take_along_axis(so_far, began, axis=1)
+    multiplier[:, :slots, ARRIVE] += so_far - np.take_along_axis(so_far, began, axis=1)
 
 
-class ResourcePrices:
+class ResourceMultipliers:
     """Prices are [T, resources]. As with a machine's own, they wander and their running average gives the bound."""
 
     def __init__(self, ir: IR, relaxations: Sequence[Relaxation], budget: Budget) -> None:
@@ -51,7 +51,7 @@ class ResourcePrices:
         """The bound at the average prices, at which it leaves the relaxations."""
 
         def evaluate_machine(relaxation: Relaxation) -> float:
-            relaxation.set_tolls(self.average)
+            relaxation.price_resources(self.average)
             return relaxation.evaluate()
 
         return sum(self.budget.each(evaluate_machine, self.relaxations)) - self.capacity_price
@@ -62,7 +62,7 @@ class ResourcePrices:
         slots, budget = len(self.capacity), self.budget
 
         def restart_machine(relaxation: Relaxation) -> None:
-            relaxation.set_tolls(self.average)
+            relaxation.price_resources(self.average)
             if gap is None:
                 bound = relaxation.evaluate()
                 found = run_beam(relaxation, 1, math.inf, budget.memory_bytes, budget.halt)
@@ -83,18 +83,22 @@ class ResourcePrices:
 
     def _wanted_by(self, relaxation: Relaxation, gap: float) -> Floats:
         """Takes the machine's own steps. Returns the units that its paths wanted on average."""
-        relaxation.set_tolls(self.wandering)
+        relaxation.price_resources(self.wandering)
         relaxation.wandering.started[:] = 0
-        arrivals = np.zeros(relaxation.guide.fare.shape[:2])
+        arrivals = np.zeros(relaxation.guide.multiplier.shape[:2])
         relaxation.walk(OWN_STEPS, gap, self.budget.halt, arrivals)
         arrivals[:, -1] = 0
-        on_path = window_sums(relaxation.wandering.started[::-1], relaxation.tolls.slots)[::-1] @ relaxation.tolls.uses
+        on_path = (
+            window_sums(relaxation.wandering.started[::-1], relaxation.classes.slots)[::-1] @ relaxation.classes.uses
+        )
         return (on_path + window_sums(arrivals.T[1:], relaxation.drift.way_in) @ relaxation.way_in_uses) / OWN_STEPS
 
     def _move(self, excess: Floats, gap_per_slot: float) -> None:
-        leaving = np.mean([relaxation.guide.fare[:, :, LEAVE].mean(axis=0) for relaxation in self.relaxations], axis=0)
+        leaving = np.mean(
+            [relaxation.guide.multiplier[:, :, LEAVE].mean(axis=0) for relaxation in self.relaxations], axis=0
+        )
         time_price = np.abs(_smoothed(np.diff(leaving)[:, None], SCALE_REACH))
-        scale = _smoothed(self.average, SCALE_REACH) + TIME_FLOOR * time_price + GAP_FLOOR * gap_per_slot
+        scale = _smoothed(self.average, SCALE_REACH) + TIME_SHARE * time_price + GAP_SHARE * gap_per_slot
         pull = (_smoothed(excess, NEAR) + _smoothed(excess, WIDE)) / self.units
         self.direction += RESPONSE * (FIRST_SIZE / (1 + self.steps / HALF_LIFE) * scale * pull - self.direction)
         self.steps += 1
@@ -104,7 +108,7 @@ class ResourcePrices:
         change = np.maximum(self.direction, -self.wandering)
         self.wandering += change
         for relaxation in self.relaxations:
-            charge(relaxation, relaxation.wandering.fare, change)
+            charge(relaxation, relaxation.wandering.multiplier, change)
 
 
 def _smoothed(values: Floats, reach: float) -> Floats:

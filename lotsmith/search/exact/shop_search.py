@@ -13,7 +13,7 @@ from lotsmith.search.exact.beam import Pass, run_beam, widest_beam
 from lotsmith.search.exact.joint import JointBeam, bytes_per_joint_state
 from lotsmith.search.exact.negotiate import Negotiation
 from lotsmith.search.exact.priced_search import PricedSearch
-from lotsmith.search.exact.resource_multipliers import ResourcePrices
+from lotsmith.search.exact.resource_multipliers import ResourceMultipliers
 from lotsmith.search.plan import Plan, plan_of_moves
 
 FIRST_STEPS, STEP_GROWTH, MOST_STEPS = 40, 1.7, 800
@@ -29,10 +29,10 @@ class ShopSearch(PricedSearch):
     joint_promises = True
 
     @cached_property
-    def prices(self) -> ResourcePrices:
+    def prices(self) -> ResourceMultipliers:
         pairs = list(zip(self.ir.machines, self.ir.stocks, strict=True))
         relaxations = self.budget.each(lambda pair: Relaxation(*pair, self.weights), pairs)
-        return ResourcePrices(self.ir, relaxations, self.budget)
+        return ResourceMultipliers(self.ir, relaxations, self.budget)
 
     @property
     def relaxations(self) -> Sequence[Relaxation]:

@@ -9,7 +9,7 @@ from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR, Opening
 from lotsmith.model.ir.stock import StockIR
 from lotsmith.model.plant import Weights
-from lotsmith.search.component import Budget, PartSearch
+from lotsmith.search.component import Budget, ComponentSearch
 from lotsmith.search.plan import CHANGING, Plan, units_held
 
 SHORTEST_WINDOW = 64
@@ -83,11 +83,16 @@ class _Draft:
         return plan if may_finish.all() and may_stop and may_idle and keeps_stock else None
 
 
-class WindowedSearch(PartSearch):
+class WindowedSearch(ComponentSearch):
     """Each round plans the whole horizon again, with longer windows or more work on each."""
 
     def __init__(
-        self, ir: IR, weights: Weights, budget: Budget, search_whole: Callable[[IR], PartSearch], longest_window: int
+        self,
+        ir: IR,
+        weights: Weights,
+        budget: Budget,
+        search_whole: Callable[[IR], ComponentSearch],
+        longest_window: int,
     ) -> None:
         super().__init__(ir, weights, budget)
         self.search_whole, self.longest_window = search_whole, longest_window

@@ -14,22 +14,22 @@ from numba.extending import models, overload, register_model
 # Callers leave out an intrinsic's first argument, which its declared type does not say.
 intrinsic: Any = extending.intrinsic
 
-LANES = 4
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+VECTOR_WIDTH = 4
+_VECTOR = ir.VectorType(ir.DoubleType(), VECTOR_WIDTH)
 
 
-class _LanesType(types.Type):
+class _VectorType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="Lanes")
+        super().__init__(name="Vector")
 
 
-_lanes = _LanesType()
+_vector = _VectorType()
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes_type: Any) -> None:
-        super().__init__(manager, lanes_type, _VECTOR)
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector_type: Any) -> None:
+        super().__init__(manager, vector_type, _VECTOR)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -42,7 +42,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
-    return _lanes(array, types.int64), generate
+    return _vector(array, types.int64), generate
 
 
 @intrinsic
@@ -50,18 +50,18 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
-    return types.none(array, types.int64, _lanes), generate
+    return types.none(array, types.int64, _vector), generate
 
 
 @intrinsic
 def spread(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.Constant(_VECTOR, ir.Undefined)
-        for lane in range(LANES):
-            vector = builder.insert_element(vector, arguments[0], ir.IntType(32)(lane))
+        for element in range(VECTOR_WIDTH):
+            vector = builder.insert_element(vector, arguments[0], ir.IntType(32)(element))
         return vector
 
-    return _lanes(types.float64), generate
+    return _vector(types.float64), generate
 
 
 @intrinsic
@@ -69,14 +69,14 @@ def least(_: Any, left: Any, right: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *arguments), *arguments)
 
-    return _lanes(_lanes, _lanes), generate
+    return _vector(_vector, _vector), generate
 
 
 @intrinsic
 def _add(_: Any, left: Any, right: Any) -> Any:
-    return _lanes(_lanes, _lanes), lambda context, builder, signature, arguments: builder.fadd(*arguments)
+    return _vector(_vector, _vector), lambda context, builder, signature, arguments: builder.fadd(*arguments)
 
 
 @overload(operator.add, strict=False)
 def _plus(left: Any, right: Any) -> Any:
-    return (lambda left, right: _add(left, right)) if left == right == _lanes else None
+    return (lambda left, right: _add(left, right)) if left == right == _vector else None

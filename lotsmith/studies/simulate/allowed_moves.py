@@ -20,7 +20,7 @@ class Move(NamedTuple):
     end: int  # The slots that have passed when it is over.
 
 
-class Rulebook:
+class AllowedMoves:
     def __init__(self, ir: MachineIR) -> None:
         self.ir, self.slots = ir, len(ir.calendar_page)
         count, timed = len(ir.states), ir.changeover_slots > 0

@@ -44,7 +44,7 @@ class Draws:
         return random.Random(ascii((self.seed, self.day, *subject)))
 
 
-class Floor:
+class SimulatedDay:
     """Plays the states that a policy chooses, slot by slot. A machine makes no more than its buffer takes."""
 
     def __init__(self, plant: Plant, draws: Draws) -> None:

@@ -15,8 +15,8 @@ from lotsmith.model.ir import expand
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, Opening
 from lotsmith.model.ir.stock import StockIR
 from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, Number, Plant, State
-from lotsmith.studies.simulate.allowed_moves import Move, Rulebook
-from lotsmith.studies.simulate.day import Draws, Floor
+from lotsmith.studies.simulate.allowed_moves import AllowedMoves, Move
+from lotsmith.studies.simulate.day import Draws, SimulatedDay
 
 _ROUNDING = 1e-9
 
@@ -33,25 +33,25 @@ class Kanban:
     def __init__(self, plant: Plant) -> None:
         self.plant, ir = plant, expand(plant)
         self.machines = [
-            (Rulebook(machine), _Forecast(stock)) for machine, stock in zip(ir.machines, ir.stocks, strict=True)
+            (AllowedMoves(machine), _Forecast(stock)) for machine, stock in zip(ir.machines, ir.stocks, strict=True)
         ]
 
-    def play(self, cards: Cards, draws: Draws) -> Floor:
-        floor = Floor(self.plant, draws)
+    def play(self, cards: Cards, draws: Draws) -> SimulatedDay:
+        shop = SimulatedDay(self.plant, draws)
         units = np.array([resource.units for resource in self.plant.resources], dtype=np.int64)
         spare = np.tile(units, (self.plant.time.slots, 1))
-        operators = [_Operator(rules, forecast, cards, spare, floor.stock) for rules, forecast in self.machines]
+        operators = [_Operator(rules, forecast, cards, spare, shop.stock) for rules, forecast in self.machines]
         for operator in operators:
             operator.reserve_way_out()
         for slot in range(self.plant.time.slots):
             free = [operator for operator in operators if operator.is_free(slot)]
             for operator in free:
-                operator.count(slot, floor.stock)
+                operator.count(slot, shop.stock)
             # Whoever is nearest to running out has first call on the cranes.
             for operator in sorted(free, key=lambda operator: operator.cover.min()):
                 operator.decide(slot)
-            floor.play({operator.rules.ir.name: operator.state_in(slot) for operator in operators})
-        return floor
+            shop.play({operator.rules.ir.name: operator.state_in(slot) for operator in operators})
+        return shop
 
 
 class _Forecast:
@@ -89,7 +89,7 @@ class _Operator:
     """Runs one machine. `spare` is the free units of each resource in each slot, shared by all operators."""
 
     def __init__(
-        self, rules: Rulebook, forecast: _Forecast, cards: Cards, spare: Integers, stock: Mapping[str, Number]
+        self, rules: AllowedMoves, forecast: _Forecast, cards: Cards, spare: Integers, stock: Mapping[str, Number]
     ) -> None:
         self.rules, self.forecast, self.cards, self.spare = rules, forecast, cards, spare
         self.runs = rules.ir.own_state[:, RUN_KIND].tolist()

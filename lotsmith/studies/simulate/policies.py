@@ -14,7 +14,7 @@ from lotsmith.model.plan.schedule import Schedule, states_of
 from lotsmith.model.plant import RUN, Number, Plant, Product, Weights
 from lotsmith.model.plant.durations import whole_slots
 from lotsmith.replanning.moving import machine_after, moved, window
-from lotsmith.studies.simulate.day import Draws, Floor
+from lotsmith.studies.simulate.day import Draws, SimulatedDay
 from lotsmith.studies.simulate.kanban import Cards, Kanban
 
 _BATCH_MINUTES = (0, 15, 30, 45, 60, 75, 90, 105, 120, 150, 180, 240)
@@ -52,27 +52,27 @@ def tune_cards(plant: Plant, draws: Draws, batch: int | None) -> Record:
 def play_day(
     plant: Plant, draws: Draws, morning: Schedule, cards: Cards, every: int, options: dict[str, Any]
 ) -> Record:
-    kept = Floor(plant, draws)
+    kept = SimulatedDay(plant, draws)
     _follow(kept, morning, plant.time.slots)
-    replanned, plan, results = Floor(plant, draws), morning, []
+    replanned, plan, results = SimulatedDay(plant, draws), morning, []
     _follow(replanned, plan, every)
     while left := plant.time.slots - replanned.slots_played:
         plan = window(plan, every, left)
         results.append(_replan(_rest_of_day(replanned), plan, options))
         plan = results[-1].schedule or plan
         _follow(replanned, plan, every)
-    floors = {"replan": replanned, "morning": kept, "kanban": Kanban(plant).play(cards, draws)}
+    shops = {"replan": replanned, "morning": kept, "kanban": Kanban(plant).play(cards, draws)}
     return {
         "solves": len(results),
         "proved": sum(result.status in ("optimal", "infeasible") for result in results),
-        "policies": {policy: floor.measures() for policy, floor in floors.items()},
+        "policies": {policy: shop.measures() for policy, shop in shops.items()},
     }
 
 
-def _follow(floor: Floor, plan: Schedule, slots: int) -> None:
-    states = {name: states_of(plan, name)[:slots] for name in floor.states}
+def _follow(shop: SimulatedDay, plan: Schedule, slots: int) -> None:
+    states = {name: states_of(plan, name)[:slots] for name in shop.states}
     for together in zip(*states.values(), strict=True):
-        floor.play(dict(zip(states, together, strict=True)))
+        shop.play(dict(zip(states, together, strict=True)))
 
 
 def _replan(plant: Plant, old: Schedule, options: dict[str, Any]) -> Result:
@@ -87,11 +87,11 @@ def _tolerating_backorders(plant: Plant) -> Plant:
     return replace(plant, no_backorders=False, objective=(Weights(backorders=1), *plant.objective))
 
 
-def _rest_of_day(floor: Floor) -> Plant:
+def _rest_of_day(shop: SimulatedDay) -> Plant:
     """What a planner knows now: the true stock and states, and the morning's forecast."""
-    plant, played = floor.plant, floor.slots_played
-    machines = {machine.name: machine_after(machine, floor.states[machine.name]) for machine in plant.machines}
-    stock = dict(floor.stock)
+    plant, played = shop.plant, shop.slots_played
+    machines = {machine.name: machine_after(machine, shop.states[machine.name]) for machine in plant.machines}
+    stock = dict(shop.stock)
     for machine in machines.values():
         if machine.start and machine.start.kind == RUN and machine.elapsed is not None:
             configuration = plant.configuration_named[machine.start.configuration]
