@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from lotsmith.model.plan.result import Result
     from lotsmith.model.plan.schedule import Segment
     from lotsmith.model.plant import (
+        EMPTY,
+        Calendar,
+        CalendarLine,
         CalendarRule,
         Changeover,
         ClockRange,
@@ -30,11 +33,15 @@ if TYPE_CHECKING:
         Plant,
         Product,
         Resource,
+        ResourceLimit,
         SlotRange,
         State,
         StateRule,
+        Store,
         Time,
+        Tool,
         TransitionRule,
+        WeekRange,
         Weights,
     )
     from lotsmith.report import write_result
@@ -42,8 +49,11 @@ if TYPE_CHECKING:
     from lotsmith.support.diagnostics import Diagnostic, LotsmithError, PlantError
 
 __all__ = [
+    "EMPTY",
     "Answer",
     "Backend",
+    "Calendar",
+    "CalendarLine",
     "CalendarRule",
     "Changeover",
     "ClockRange",
@@ -60,14 +70,18 @@ __all__ = [
     "Progress",
     "Request",
     "Resource",
+    "ResourceLimit",
     "Result",
     "Segment",
     "SlotRange",
     "State",
     "StateRule",
+    "Store",
     "Time",
+    "Tool",
     "TransitionRule",
     "Verdict",
+    "WeekRange",
     "Weights",
     "compile",
     "dumps",

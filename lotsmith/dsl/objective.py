@@ -16,6 +16,7 @@ TERM_MEANINGS = {
     "changeover_cost": "The cost of the changeovers that begin within the horizon.",
     "changeover_time": "Slots spent in changeovers.",
     "idle_time": "Slots spent idle.",
+    "production_cost": "Unit cost × output, summed over products and machines.",
 }
 
 

@@ -55,7 +55,7 @@ def connected_components(ir: IR) -> list[list[int]]:
 
 
 def restricted(ir: IR, machines: Sequence[int]) -> IR:
-    return replace(ir, machines=tuple(ir.machines[m] for m in machines), stocks=tuple(ir.stocks[m] for m in machines))
+    return replace(ir, machines=tuple(ir.machines[m] for m in machines))
 
 
 def terms_of_component(ir: IR, plans: Sequence[Plan]) -> Floats:
@@ -76,6 +76,7 @@ def cost_range(ir: IR, weights: Weights) -> tuple[float, float]:
             machine.changeover_cost.max() * ir.slots,
             ir.slots,
             ir.slots,
+            0,
         )
     weighted = as_vector(weights) * most
     return float(np.minimum(weighted, least).sum()), float(np.maximum(weighted, least).sum())

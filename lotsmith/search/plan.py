@@ -96,6 +96,7 @@ def terms_of_plan(machine: MachineIR, stock: StockIR, plan: Plan) -> Floats:
             + machine.changeover_cost[plan.configuration[:-1], plan.configuration[1:]].sum(),
             np.count_nonzero(plan.kind == CHANGING),
             np.count_nonzero(plan.kind == IDLE_KIND),
+            running.sum(axis=1) @ [float(output.rate * output.unit_cost) for output in machine.outputs],
         ]
     )
 

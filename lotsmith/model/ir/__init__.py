@@ -4,21 +4,35 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
-from lotsmith.model.ir.machine import MachineIR, expand_machine
+import numpy as np
+
+from lotsmith.model.ir.machine import ChangeoverTables, Flags, Integers, MachineIR, expand_machine
+from lotsmith.model.ir.product import ProductIR, expand_product
 from lotsmith.model.ir.stock import StockIR, expand_stock
-from lotsmith.model.plant import TERMS, Number, Plant, Resource, Weights
+from lotsmith.model.plant import TERMS, Number, Plant, Resource, Store, Tool, Weights
+from lotsmith.model.plant.working_time import units_by_slot
 
 
 @dataclass(frozen=True, eq=False)
 class IR:
     slots: int
     machines: tuple[MachineIR, ...]
-    stocks: tuple[StockIR, ...]  # One for each machine.
+    products: Mapping[str, ProductIR]
+    costed: Flags  # [T] The slots that end a period: only there is stock costed and limited.
     resources: tuple[Resource, ...]
+    units: Integers  # [T, resources]
+    tools: tuple[Tool, ...]
+    stores: tuple[Store, ...]
     levels: tuple[Weights, ...]
     no_backorders: bool
     term_steps: Mapping[str, Fraction]  # Each term is a whole multiple of its step, in every plan.
+
+    @cached_property
+    def stocks(self) -> tuple[StockIR, ...]:
+        """One for each machine. With a choice of machines they repeat each other, and may be very large."""
+        return tuple(expand_stock(machine, self.products, self.slots, self.no_backorders) for machine in self.machines)
 
     def step(self, weights: Weights) -> Fraction:
         """Every plan's value is a whole multiple of this, so a bound may be rounded up to one."""
@@ -26,28 +40,40 @@ class IR:
 
 
 def expand(plant: Plant) -> IR:
-    stocks = tuple(expand_stock(plant, machine.name) for machine in plant.machines)
-    units = [
-        (plant.product_named[name], unit)
-        for stock in stocks
-        for name, unit in zip(stock.products, stock.unit, strict=True)
-    ]
-    shortage_step = common_step(product.priority * unit for product, unit in units)
+    slots, tables = plant.time.slots, ChangeoverTables(plant)
+    machines = tuple(expand_machine(plant, machine, tables) for machine in plant.machines)
+    products = {product.name: expand_product(plant, product) for product in plant.products}
+    costed = np.zeros(slots, dtype=bool)
+    costed[np.array(plant.time.period_ends()) - 1] = True
+    units = np.array([units_by_slot(plant, resource) for resource in plant.resources], dtype=np.int64)
+    shortage_step = common_step(product.priority * product.unit for product in products.values())
     return IR(
-        slots=plant.time.slots,
-        machines=tuple(expand_machine(plant, machine) for machine in plant.machines),
-        stocks=stocks,
+        slots=slots,
+        machines=machines,
+        products=products,
+        costed=costed,
         resources=plant.resources,
+        units=np.ascontiguousarray(units.reshape(-1, slots).T),
+        tools=plant.tools,
+        stores=plant.stores,
         levels=plant.objective,
         no_backorders=plant.no_backorders,
         term_steps={
             "backorders": shortage_step,
             "uncovered": shortage_step,
-            "final_stock": common_step(unit for _, unit in units),
-            "holding_cost": common_step(product.holding_cost * unit for product, unit in units),
+            "final_stock": common_step(product.unit for product in products.values()),
+            "holding_cost": common_step(product.holding_cost * product.unit for product in products.values()),
             "changeover_cost": common_step({changeover.cost for changeover in plant.changeovers}),
             "changeover_time": Fraction(1),
             "idle_time": Fraction(1),
+            "production_cost": common_step(
+                {
+                    output.rate * output.unit_cost
+                    for machine in machines
+                    for output in machine.outputs
+                    if output.unit_cost
+                }
+            ),
         },
     )
 

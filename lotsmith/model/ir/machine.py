@@ -1,17 +1,22 @@
 """One machine expanded into states, durations, transitions and a calendar.
 
 K is the number of configurations and S the number of kinds of state that each has: run, idle, then the plant's own.
+Where the machine can be empty, EMPTY is its last configuration, and only idles. Time is the machine's own: its T open
+slots, one after another, since a closed slot only pauses it. `open_slots` leads back to the plant's slots.
+
 F is kept by blocks, since nearly all of its (K² + K)² entries are zero.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsmith.model.plant import CHANGEOVER, Machine, Pattern, Plant, State
+from lotsmith.model.plant import CHANGEOVER, EMPTY, Changeover, Machine, Number, Pattern, Plant, State
 from lotsmith.model.plant.clock import overlapped_slots
+from lotsmith.model.plant.working_time import open_flags
 
 Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
@@ -22,12 +27,22 @@ RUN_KIND, IDLE_KIND = 0, 1
 
 @dataclass(frozen=True)
 class Opening:
-    """A state that the machine may be in just before slot 1. It holds for `owed` more slots, within the horizon."""
+    """A state that the machine may be in just before slot 1. It holds for `owed` more open slots."""
 
     configuration: int
     kind: int | None  # None in a changeover.
     source: int | None
-    owed: int
+    owed: int  # At most the open slots of the horizon.
+    unfinished: bool = False  # More is owed than the horizon holds.
+
+
+class Output(NamedTuple):
+    """What a configuration makes of one product in a run slot on this machine."""
+
+    configuration: int
+    product: str
+    rate: Number
+    unit_cost: Number
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +63,9 @@ class MachineIR:
     calendar_page: Integers  # [T] Slots under the same calendar rules share a page of the next two.
     own_allowed: Flags  # [pages, K, S]
     changeover_allowed: Flags  # [pages, K, K] For a changeover of no time: it may lead into the slot.
+    open_slots: Integers  # [T] The plant's slots, from 0, in which the machine is open.
+    outputs: tuple[Output, ...]  # By configuration.
+    tools: Integers  # [K, attributes] Places in the plant's tools; -1 for none.
 
     @cached_property
     def states(self) -> tuple[State, ...]:
@@ -117,21 +135,22 @@ class _Matcher:
         return self._named(pattern.source)[:, None] & self._named(pattern.configuration) & (pattern.kind == CHANGEOVER)
 
 
-def expand_machine(plant: Plant, machine: Machine) -> MachineIR:
-    configurations = plant.configurations_on(machine.name)
-    names = tuple(configuration.name for configuration in configurations)
+def expand_machine(plant: Plant, machine: Machine, tables: "ChangeoverTables | None" = None) -> MachineIR:
+    """The machines of one plant can share `tables`."""
+    configurations, names = plant.configurations_on(machine.name), plant.mountable_on(machine.name)
     matcher = _Matcher(names, plant.own_kinds)
 
     duration = np.ones((len(names), len(plant.own_kinds)), dtype=np.int64)
     exact = np.zeros(duration.shape, dtype=bool)
-    duration[:, RUN_KIND] = [configuration.min_batch for configuration in configurations]
+    duration[: len(configurations), RUN_KIND] = [each.min_batch_at(machine.name) for each in configurations]
     for rule in plant.states:
         matched = matcher.own(rule.pattern)
         duration[matched], exact[matched] = rule.slots, rule.exact
 
-    exists, slots, cost, uses = _changeovers(plant, names)
+    exists, slots, cost, uses = (tables or ChangeoverTables(plant)).on(machine.name, names)
     within, leaves, enters = _transitions(plant, matcher, exists, slots)
     page, own_allowed, changeover_allowed = _calendar(plant, machine, matcher, exists, slots)
+    open_slots = np.flatnonzero(np.frombuffer(open_flags(plant, machine), dtype=bool))
     return MachineIR(
         name=machine.name,
         configurations=names,
@@ -145,25 +164,73 @@ def expand_machine(plant: Plant, machine: Machine) -> MachineIR:
         changeover_slots=slots,
         changeover_cost=cost,
         uses=uses,
-        openings=_openings(plant, machine, names, duration, slots),
-        calendar_page=page,
+        openings=_openings(plant, machine, names, duration, slots, len(open_slots)),
+        calendar_page=page[open_slots],
         own_allowed=own_allowed,
         changeover_allowed=changeover_allowed,
+        open_slots=open_slots,
+        outputs=tuple(
+            Output(k, product.name, product.rate_at(machine.name), product.unit_cost_at(machine.name))
+            for k, configuration in enumerate(configurations)
+            for product in map(plant.product_named.__getitem__, configuration.makes)
+        ),
+        tools=_tools(plant, names),
     )
 
 
-def _changeovers(plant: Plant, names: tuple[str, ...]) -> tuple[Flags, Integers, Floats, Flags]:
-    shape = (len(names), len(names))
-    exists, slots, cost = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=np.int64), np.zeros(shape)
-    uses = np.zeros((*shape, len(plant.resources)), dtype=bool)
-    for a, source in enumerate(names):
-        for b, target in enumerate(names):
-            if a == b or (changeover := plant.changeover_between[source, target]).forbidden:
-                continue
-            exists[a, b], slots[a, b], cost[a, b] = True, changeover.slots, float(changeover.cost)
-            if changeover.slots and changeover.uses:
-                uses[a, b] = [resource.name in changeover.uses for resource in plant.resources]
-    return exists, slots, cost, uses
+class ChangeoverTables:
+    """The plant's changeovers as arrays. Machines with the same configurations and no rules of their own share them."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.number = {EMPTY: -1, **{each.name: index for index, each in enumerate(plant.configurations)}}
+        self.common = self._listed(list(plant.changeover_between.values()))
+        self.known: dict[tuple[str | None, tuple[str, ...]], tuple[Flags, Integers, Floats, Flags]] = {}
+
+    def on(self, machine: str, names: tuple[str, ...]) -> tuple[Flags, Integers, Floats, Flags]:
+        """Which changeovers exist, their slots, their costs and the resources that they use."""
+        own = list(self.plant.changeovers_stated[machine].values())
+        key = machine if own else None, names
+        if key not in self.known:
+            if names[-1] == EMPTY:
+                own += [self.plant.changeover_on(machine, EMPTY, target) for target in names[:-1]]
+            self.known[key] = self._squares(names, [self.common, *([self._listed(own)] if own else [])])
+        return self.known[key]
+
+    def _listed(self, changeovers: list[Changeover]) -> tuple[np.ndarray, ...]:
+        uses = np.zeros((len(changeovers), len(self.plant.resources)), dtype=bool)
+        for r, resource in enumerate(self.plant.resources):
+            uses[:, r] = [each.slots > 0 and resource.name in each.uses for each in changeovers]
+        return (
+            np.array([self.number[each.source] for each in changeovers], dtype=np.int64),
+            np.array([self.number[each.target] for each in changeovers], dtype=np.int64),
+            np.array([not each.forbidden for each in changeovers], dtype=bool),
+            np.array([each.slots for each in changeovers], dtype=np.int64),
+            np.array([float(each.cost) for each in changeovers]),
+            uses,
+        )
+
+    def _squares(
+        self, names: tuple[str, ...], lists: list[tuple[np.ndarray, ...]]
+    ) -> tuple[Flags, Integers, Floats, Flags]:
+        shape = (len(names), len(names))
+        place = np.full(len(self.number), -1)
+        place[[self.number[name] for name in names]] = np.arange(len(names))
+        exists, slots, cost = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=np.int64), np.zeros(shape)
+        uses = np.zeros((*shape, len(self.plant.resources)), dtype=bool)
+        for sources, targets, *columns in lists:
+            here = (place[sources] >= 0) & (place[targets] >= 0)
+            for square, column in zip((exists, slots, cost, uses), columns, strict=True):
+                square[place[sources[here]], place[targets[here]]] = column[here]
+        return exists, slots, cost, uses
+
+
+def _tools(plant: Plant, names: tuple[str, ...]) -> Integers:
+    attributes = list(dict.fromkeys(tool.attribute for tool in plant.tools))
+    tools, place = np.full((len(names), len(attributes)), -1), {name: k for k, name in enumerate(names)}
+    for index, tool in enumerate(plant.tools):
+        tools[[place[name] for name in tool.configurations if name in place], attributes.index(tool.attribute)] = index
+    return tools
 
 
 def _transitions(plant: Plant, matcher: _Matcher, exists: Flags, slots: Integers) -> tuple[Flags, Flags, Flags]:
@@ -179,6 +246,11 @@ def _transitions(plant: Plant, matcher: _Matcher, exists: Flags, slots: Integers
         leaves[before[:, None, :] & matcher.changeovers(rule.after)[:, :, None]] = rule.allow
         enters[matcher.changeovers(rule.before)[:, :, None] & after[None, :, :]] = rule.allow
     enters[slots == 0, IDLE_KIND] = False
+    if matcher.names[-1] == EMPTY:
+        only_idle = np.arange(kinds) == IDLE_KIND
+        within[-1] = False
+        leaves[-1] &= only_idle
+        enters[:, -1] &= only_idle
     return within & ~np.eye(kinds, dtype=bool), leaves & exists[:, :, None], enters & exists[:, :, None]
 
 
@@ -210,14 +282,13 @@ def _calendar(
 
 
 def _openings(
-    plant: Plant, machine: Machine, names: tuple[str, ...], duration: Integers, slots: Integers
+    plant: Plant, machine: Machine, names: tuple[str, ...], duration: Integers, slots: Integers, open_slots: int
 ) -> tuple[Opening, ...]:
     start = machine.start
     if start is None:
-        return tuple(Opening(k, IDLE_KIND, None, 0) for k in range(len(names)))
+        return tuple(Opening(k, IDLE_KIND, None, 0) for k, name in enumerate(names) if name != EMPTY)
     k = names.index(start.configuration)
     source = None if start.source is None else names.index(start.source)
     kind = plant.own_kinds.index(start.kind) if source is None else None
-    lasts = int(duration[k, kind] if source is None else slots[source, k])
-    owed = 0 if machine.elapsed is None else max(lasts - machine.elapsed, 0)
-    return (Opening(k, kind, source, min(owed, plant.time.slots)),)
+    owed = machine.slots_owed(int(duration[k, kind] if source is None else slots[source, k]))
+    return (Opening(k, kind, source, min(owed, open_slots), owed > open_slots),)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from lotsmith.model.plan.schedule import Schedule, Segment
-from lotsmith.model.plant import Machine, Plant, Product
+from lotsmith.model.plant import CHANGEOVER, EMPTY, Machine, Plant, Product, Time
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
 
 FORMAT = 1
@@ -30,20 +30,21 @@ def describe_horizon(plant: Plant) -> dict[str, Any]:
             "stock": {product.name: str(product.stock) for product in plant.products},
             "machines": {machine.name: _describe_start(machine) for machine in plant.machines},
         },
-        "assumed": {product.name: _describe_flow(product, time.slots) for product in plant.products},
+        "assumed": {product.name: _describe_flow(product, time) for product in plant.products},
     }
 
 
-def _describe_flow(product: Product, slots: int) -> dict[str, str]:
+def _describe_flow(product: Product, time: Time) -> dict[str, str]:
     """The rate and demand that the plan was made for. "0x4 3/2x8" is four slots of 0, then eight of 1.5."""
-    runs = (f"{units}x{sum(1 for _ in same)}" for units, same in groupby(product.demand_until(slots)))
+    runs = (f"{units}x{sum(1 for _ in same)}" for units, same in groupby(product.demand_until(time.slots, time)))
     return {"rate": str(product.rate), "demand": " ".join(runs)}
 
 
 def _describe_start(machine: Machine) -> dict[str, Any] | None:
     if (start := machine.start) is None:
         return None
-    return {"state": start.kind, "from": start.source, "configuration": start.configuration, "elapsed": machine.elapsed}
+    mounted = {"from": start.source or None, "configuration": start.configuration or None}
+    return {"state": start.kind, **mounted, "elapsed": machine.elapsed}
 
 
 def read_saved(path: str | os.PathLike[str]) -> SavedPlan:
@@ -72,8 +73,13 @@ def read_saved(path: str | os.PathLike[str]) -> SavedPlan:
 def _segment(entry: object, place: str) -> Segment:
     if not isinstance(entry, dict):
         raise _refusal("E302", f"{place} is not an object")
+    entry = {
+        key: EMPTY if value is None and key in ("configuration", "from") else value for key, value in entry.items()
+    }
+    if entry.get("from") == EMPTY and entry.get("state") != CHANGEOVER:
+        del entry["from"]
     names = ("machine", "state", "configuration")
-    for key in names if entry.get("from") is None else (*names, "from"):
+    for key in (*names, "from") if "from" in entry else names:
         if not isinstance(entry.get(key), str):
             raise _refusal("E302", f"{place} needs a name as '{key}'")
     for key in ("first", "last"):

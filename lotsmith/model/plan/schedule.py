@@ -10,7 +10,11 @@ from lotsmith.model.plant import State
 
 @dataclass(frozen=True)
 class Segment:
-    """One state held from slot `first` to slot `last`, both included. A changeover comes from `source`."""
+    """One state held from slot `first` to slot `last`, both included. A changeover comes from `source`.
+
+    `source` and `configuration` are EMPTY where nothing is mounted, which is null in JSON. A closed stretch has the
+    state "closed" and the configuration that is mounted: during a changeover, the new one.
+    """
 
     machine: str
     state: str
@@ -28,12 +32,12 @@ class Segment:
         return State(self.state, self.configuration, self.source)
 
     def to_dict(self) -> dict[str, Any]:
-        source = {} if self.source is None else {"from": self.source}
+        source = {} if self.source is None else {"from": self.source or None}
         return {
             "machine": self.machine,
             "state": self.state,
             **source,
-            "configuration": self.configuration,
+            "configuration": self.configuration or None,
             "first": self.first,
             "last": self.last,
         }

@@ -6,10 +6,14 @@ from itertools import islice
 from lotsmith.model.plant.limits import MAX_ERRORS
 from lotsmith.model.plant.parts import (
     CHANGEOVER,
+    CLOSED,
+    EMPTY,
     IDLE,
     PAPER_WEIGHTS,
     RUN,
     TERMS,
+    Calendar,
+    CalendarLine,
     CalendarRule,
     Changeover,
     ClockRange,
@@ -20,14 +24,20 @@ from lotsmith.model.plant.parts import (
     Number,
     Pattern,
     Product,
+    Range,
     Resource,
+    ResourceLimit,
     SlotRange,
     State,
     StateRule,
+    Store,
     Subject,
     Time,
+    Tool,
     TransitionRule,
+    WeekRange,
     Weights,
+    shown,
 )
 from lotsmith.model.plant.validation import faults, size_faults
 from lotsmith.model.plant.values import Normaliser
@@ -35,10 +45,14 @@ from lotsmith.support.diagnostics import PlantError
 
 __all__ = [
     "CHANGEOVER",
+    "CLOSED",
+    "EMPTY",
     "IDLE",
     "PAPER_WEIGHTS",
     "RUN",
     "TERMS",
+    "Calendar",
+    "CalendarLine",
     "CalendarRule",
     "Changeover",
     "ClockRange",
@@ -49,14 +63,20 @@ __all__ = [
     "Pattern",
     "Plant",
     "Product",
+    "Range",
     "Resource",
+    "ResourceLimit",
     "SlotRange",
     "State",
     "StateRule",
+    "Store",
     "Subject",
     "Time",
+    "Tool",
     "TransitionRule",
+    "WeekRange",
     "Weights",
+    "shown",
 ]
 
 
@@ -89,7 +109,13 @@ def _configurations(plant: Plant) -> tuple[Configuration, ...]:
     if len(plant.machines) == 1:
         made = {name for configuration in configurations for name in configuration.makes}
         configurations += [Configuration(name, (name,), plant.machines[0].name) for name in place if name not in made]
-    return tuple(sorted(configurations, key=lambda c: min((place.get(name, 0) for name in c.makes), default=0)))
+    configurations.sort(key=lambda c: min((place.get(name, 0) for name in c.makes), default=0))
+    return tuple(map(_configuration, configurations))
+
+
+def _configuration(configuration: Configuration) -> Configuration:
+    lists_one = not isinstance(configuration.machine, str) and len(configuration.machine) == 1
+    return replace(configuration, machine=configuration.machines[0]) if lists_one else configuration
 
 
 def _machine(machine: Machine) -> Machine:
@@ -98,13 +124,15 @@ def _machine(machine: Machine) -> Machine:
 
 def _changeovers(plant: Plant) -> tuple[Changeover, ...]:
     place = {configuration.name: index for index, configuration in enumerate(plant.configurations)}
-    ordered = sorted(plant.changeovers, key=lambda c: (place.get(c.source, 0), place.get(c.target, 0)))
+    ordered = sorted(
+        plant.changeovers, key=lambda c: (c.machine or "", place.get(c.source, -1), place.get(c.target, -1))
+    )
     return tuple(map(_changeover, ordered))
 
 
 def _changeover(changeover: Changeover) -> Changeover:
     if changeover.forbidden and (changeover.slots or changeover.cost or changeover.uses):
-        return Changeover(changeover.source, changeover.target, forbidden=True)
+        return Changeover(changeover.source, changeover.target, forbidden=True, machine=changeover.machine)
     if len(changeover.uses) > 1 and (uses := tuple(sorted(set(changeover.uses)))) != changeover.uses:
         return replace(changeover, uses=uses)
     return changeover

@@ -1,12 +1,12 @@
 """Between slots and the clock."""
 
 import datetime as dt
-import math
 from fractions import Fraction
 
-from lotsmith.model.plant.parts import ClockRange, DateRange, Number, SlotRange, Time
+from lotsmith.model.plant.parts import ClockRange, DateRange, Number, Range, SlotRange, Time, WeekRange
 
 DAY_SECONDS = 86_400
+WEEK_SECONDS = 7 * DAY_SECONDS
 # Stands in for the date of a plant that gives only a time of day.
 UNDATED = dt.date(2001, 1, 1)
 
@@ -29,23 +29,43 @@ def seconds_from_start(time: Time, moment: dt.datetime | dt.time) -> Fraction:
     return seconds if dated is moment else seconds % DAY_SECONDS
 
 
-def overlapped_slots(time: Time, during: SlotRange | ClockRange | DateRange) -> list[range]:
+def overlapped_slots(time: Time, during: Range) -> list[range]:
     """The slots of the horizon, numbered from 1, that overlap the range."""
+    if isinstance(during, ClockRange) and not during.weekdays and time.slot_seconds >= DAY_SECONDS:
+        return [range(1, time.slots + 1)]
+    overlaps = (slots_overlapping(time, *stretch) for stretch in stretches_in_seconds(time, during))
+    return [slots for slots in overlaps if slots]
+
+
+def stretches_in_seconds(time: Time, during: Range) -> list[tuple[Number, Number]]:
+    """When a range begins and ends, in order and in seconds from the start. One that repeats covers the horizon."""
     if isinstance(during, SlotRange):
-        stretches = [range(max(during.first, 1), min(during.last, time.slots) + 1)]
-    elif isinstance(during, DateRange):
-        stretches = [_overlap(time, seconds_from_start(time, during.begin), seconds_from_start(time, during.end))]
+        return [((during.first - 1) * time.slot_seconds, during.last * time.slot_seconds)]
+    if isinstance(during, DateRange):
+        return [(_whole(seconds_from_start(time, during.begin)), _whole(seconds_from_start(time, during.end)))]
+    start = moment_after(time, 0)
+
+    def this_week(weekday: int, clock: dt.time) -> Number:
+        day = start.date() + dt.timedelta(days=weekday - start.weekday())
+        return _whole(seconds_from_start(time, dt.datetime.combine(day, clock)))
+
+    if isinstance(during, WeekRange):
+        begins = [this_week(during.first_weekday, during.begin)]
+        length = (this_week(during.last_weekday, during.end) - begins[0]) % WEEK_SECONDS or WEEK_SECONDS
     else:
-        begin = seconds_from_start(time, during.begin)
-        length = (seconds_from_start(time, during.end) - begin) % DAY_SECONDS or DAY_SECONDS
-        if time.slot_seconds >= DAY_SECONDS:
-            return [range(1, time.slots + 1)]
-        days = range(-1, time.slots * time.slot_seconds // DAY_SECONDS + 1)
-        stretches = [_overlap(time, begin + day * DAY_SECONDS, begin + day * DAY_SECONDS + length) for day in days]
-    return [stretch for stretch in stretches if stretch]
+        begins = [this_week(weekday, during.begin) for weekday in sorted(set(during.weekdays)) or range(7)]
+        length = (this_week(0, during.end) - this_week(0, during.begin)) % DAY_SECONDS or DAY_SECONDS
+    horizon = time.slots * time.slot_seconds
+    repeats = (begin + week * WEEK_SECONDS for week in range(-1, horizon // WEEK_SECONDS + 2) for begin in begins)
+    return [(begin, begin + length) for begin in repeats if -length < begin < horizon]
 
 
-def _overlap(time: Time, begin: Number, end: Number) -> range:
-    first = begin // time.slot_seconds + 1
-    last = math.ceil(Fraction(end) / time.slot_seconds)
+def slots_overlapping(time: Time, begin: Number, end: Number) -> range:
+    """The slots of the horizon, numbered from 1, that overlap a stretch of seconds from the start."""
+    first, last = begin // time.slot_seconds + 1, -(-end // time.slot_seconds)
     return range(max(first, 1), min(last, time.slots) + 1)
+
+
+def _whole(seconds: Fraction) -> Number:
+    """Integers are many times faster than fractions."""
+    return seconds.numerator if seconds.denominator == 1 else seconds

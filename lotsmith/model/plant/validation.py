@@ -25,7 +25,7 @@ _DAY_SECONDS = 86_400
 def size_faults(plant: Draft) -> Iterator[Finding]:
     """Looks at counts alone, so that it can run before anything is expanded."""
     slots, products = plant.time.slots, len(plant.products)
-    mounted = Counter(configuration.machine for configuration in plant.configurations)
+    mounted = Counter(machine for configuration in plant.configurations for machine in configuration.machines)
     days = -(-slots * plant.time.slot_seconds // _DAY_SECONDS)
     cells = sum(max(slots, len(product.demand)) for product in plant.products)
     counts: list[tuple[Subject, str, int, int]] = [
@@ -98,8 +98,9 @@ def _configurations(plant: Draft) -> Iterator[Finding]:
     maker: dict[str, str] = {}
     for configuration in plant.configurations:
         name, subject = configuration.name, ("configuration", configuration.name)
-        if machines and configuration.machine not in machines:
-            yield unknown("machine", configuration.machine, machines, (*subject, "machine"))
+        for machine in configuration.machines:
+            if machines and machine not in machines:
+                yield unknown("machine", machine, machines, (*subject, "machine"))
         if not configuration.makes:
             yield error("E010", subject, f"configuration '{name}' makes nothing", "list its products in 'makes'")
         for index, product in enumerate(configuration.makes):
@@ -116,7 +117,7 @@ def _configurations(plant: Draft) -> Iterator[Finding]:
         if machines and product not in maker:
             message = f"product '{product}' has no machine"
             yield error("E010", ("product", product), message, "give it a configuration on one of the machines")
-    used = {configuration.machine for configuration in plant.configurations}
+    used = {machine for configuration in plant.configurations for machine in configuration.machines}
     if plant.products and used <= machines.keys() and maker.keys() >= plant.product_named.keys():
         for name in machines:
             if name not in used:

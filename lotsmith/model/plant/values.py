@@ -21,14 +21,19 @@ _SIGNED = {"stock", "final_stock"}
 _POSITIVE = {
     (parts.Time, "slots"),
     (parts.Time, "slot_seconds"),
+    (parts.Time, "period"),
     (parts.Product, "rate"),
+    (parts.Product, "rate_on"),
+    (parts.Configuration, "min_batch_on"),
+    (parts.Tool, "copies"),
     (parts.Configuration, "min_batch"),
     (parts.Resource, "units"),
     (parts.StateRule, "slots"),
     (parts.SlotRange, "first"),
     (parts.SlotRange, "last"),
 }
-_NAMED = (parts.Product, parts.Configuration, parts.Machine, parts.Resource)
+_NAMED = (parts.Product, parts.Configuration, parts.Machine, parts.Resource, parts.Calendar, parts.Store)
+_MAY_BE_EMPTY = {"source", "target", "configuration"}
 _FINEST = 10**limits.MAX_DECIMALS
 _UNPRINTABLE = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _TYPE_WORDS = {int: "a whole number", Fraction: "a number", str: "text", bool: "True or False", type(None): "None"}
@@ -76,7 +81,7 @@ def _subject_of(item: Any, within: Subject, index: int) -> Subject:
 
 def _label(subject: Subject) -> str:
     match subject:
-        case ("product" | "configuration" | "machine" | "resource" as kind, name, *rest):
+        case ("product" | "configuration" | "machine" | "resource" | "calendar" | "store" as kind, name, *rest):
             return " of ".join([*map(str, rest[-1:]), f"{kind} '{name}'"])
         case ("changeover", source, target, field, *_):
             return f"the {'time in slots' if field == 'slots' else field} of the changeover {source!r} -> {target!r}"
@@ -124,6 +129,10 @@ class Normaliser:
             return value
         if int in options:
             return self._number(value, options, subject, positive)
+        if kind in (parts.NumberByMachine, parts.SlotsByMachine):
+            return self._by_machine(value, get_args(get_args(kind)[0])[1], subject, positive)
+        if tuple[str, ...] in options and isinstance(value, list | tuple):
+            return self._sequence(value, str, subject)
         if get_origin(kind) is tuple:
             return self._sequence(value, get_args(kind)[0], subject)
         if isinstance(value, str) and str in options:
@@ -164,6 +173,16 @@ class Normaliser:
             for index, item in enumerate(items)
         )
         return items if all(new is old for new, old in zip(checked, items, strict=True)) else checked
+
+    def _by_machine(self, given: Any, kind: Any, subject: Subject, positive: bool) -> Any:
+        try:
+            pairs = list(given.items() if isinstance(given, Mapping) else ((name, value) for name, value in given))
+        except (TypeError, ValueError):
+            return self._mistyped(given, (dict,), subject)
+        checked = [
+            (self._value(name, str, subject), self._value(value, kind, subject, positive)) for name, value in pairs
+        ]
+        return tuple(sorted(checked, key=lambda pair: str(pair[0]))) if pairs or given != () else given
 
     def _quantities(self, items: tuple[Any, ...], subject: Subject) -> tuple[Any, ...]:
         if set(map(type, items)) <= {int} and min(items, default=0) >= 0 and max(items, default=0) <= limits.MAX_NUMBER:
@@ -210,6 +229,8 @@ class Normaliser:
 
     def _text(self, given: str, subject: Subject) -> str:
         text = plain_name(str(given))
+        if text == parts.EMPTY and subject[-1] in _MAY_BE_EMPTY:
+            return text
         if fault := _fault_in(text, subject == ("title",)):
             what = "the title" if subject == ("title",) else f"the name {reprlib.repr(text)}"
             self.findings.append(self._bad_names.setdefault(text, error("E022", subject, f"{what} {fault}")))

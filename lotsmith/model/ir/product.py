@@ -1,0 +1,66 @@
+"""One product as data for each slot, whichever machines make it. Index t is the end of the plant's slot t + 1."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from lotsmith.model.ir.machine import Floats
+from lotsmith.model.plant import Number, Plant, Product
+from lotsmith.model.plant.working_time import coverage_ends
+
+
+@dataclass(frozen=True, eq=False)
+class ProductIR:
+    name: str
+    scale: int  # Times this, every quantity of the product is whole.
+    opening: Number
+    buffer: Number | None
+    priority: Number
+    holding_cost: Number
+    store: int | None  # A place in the plant's stores.
+    space: Number
+    scaled_net: np.ndarray  # [T] Net stock if the product is never made, times `scale`. Exact.
+    target: Floats  # [T]
+
+    @property
+    def unit(self) -> Fraction:
+        return Fraction(1, self.scale)
+
+    @property
+    def unmade_net(self) -> Floats:
+        """[T] Net stock if the product is never made."""
+        return np.asarray(self.scaled_net / self.scale, dtype=float)
+
+
+def expand_product(plant: Plant, product: Product) -> ProductIR:
+    slots, ends = plant.time.slots, coverage_ends(plant, product)
+    reach = ends[-1]
+    # Past its list, demand is the same in every slot, unless it falls at the ends of periods.
+    spelled_out = reach if product.demand_by_period else max(slots, min(reach, len(product.demand)))
+    demand = product.demand_until(spelled_out, plant.time)
+    rates = (product.rate, *(rate for _, rate in product.rate_on))
+    quantities = {*rates, product.stock, product.coverage_units, product.demand_rate, *demand}
+    scale = math.lcm(*(quantity.denominator for quantity in quantities))
+    largest = max(math.ceil(max(quantities)), math.ceil(-product.stock), math.ceil(product.buffer or 0))
+    # Python's integers take over where 64 bits might not do.
+    dtype = np.int64 if largest * scale * (reach + 3) < 2**62 else object
+    scaled = demand if scale == 1 else [quantity.numerator * (scale // quantity.denominator) for quantity in demand]
+    due = np.cumsum(np.array([0, *scaled], dtype=dtype))
+
+    last = np.arange(ends.start, ends.stop) if isinstance(ends, range) else np.array(ends)
+    listed = np.minimum(last, len(due) - 1)
+    covered = due[listed] - due[1 : slots + 1] + (last - listed).astype(dtype) * int(product.demand_rate * scale)
+    return ProductIR(
+        name=product.name,
+        scale=scale,
+        opening=product.stock,
+        buffer=product.buffer,
+        priority=product.priority,
+        holding_cost=product.holding_cost,
+        store=next((index for index, store in enumerate(plant.stores) if store.name == product.store), None),
+        space=product.space,
+        scaled_net=int(product.stock * scale) - due[1 : slots + 1],
+        target=np.asarray((covered + int(product.coverage_units * scale)) / scale, dtype=float),
+    )

@@ -1,0 +1,84 @@
+"""Which slots calendars leave open: for machines, for resources, and for coverage that counts working time.
+
+A calendar's lines are applied by the clock, and only then are slots judged: one that is closed in part is closed.
+Flags are bytes, with index 0 for slot 1, so that checking a plant needs no NumPy.
+"""
+
+from bisect import bisect_left
+from dataclasses import replace
+from functools import lru_cache
+from itertools import accumulate
+
+from lotsmith.model.plant import limits
+from lotsmith.model.plant.clock import DAY_SECONDS, overlapped_slots, slots_overlapping, stretches_in_seconds
+from lotsmith.model.plant.parts import Calendar, CalendarLine, Draft, Machine, Number, Product, Resource, Time
+
+Stretch = tuple[Number, Number]
+
+
+def open_flags(plant: Draft, machine: Machine) -> bytes:
+    """1 for each slot in which the machine is open."""
+    return _open_flags(plant.time, lines_of(plant, machine))
+
+
+def lines_of(plant: Draft, machine: Machine) -> tuple[CalendarLine, ...]:
+    """The lines of the machine's calendar, and then its own closures."""
+    calendar = () if machine.working_time is None else plant.calendar_named[machine.working_time].lines
+    return (*calendar, *(CalendarLine(False, during) for during in machine.closed))
+
+
+def units_by_slot(plant: Draft, resource: Resource) -> list[int]:
+    """The units that a resource has in each slot."""
+    lines = () if resource.working_time is None else plant.calendar_named[resource.working_time].lines
+    units = [resource.units * flag for flag in _open_flags(plant.time, lines)]
+    for limit in resource.limits:
+        for slots in overlapped_slots(plant.time, limit.during):
+            held = slice(slots.start - 1, slots.stop - 1)
+            units[held] = [min(count, limit.units) for count in units[held]]
+    return units
+
+
+def coverage_ends(plant: Draft, product: Product) -> range | tuple[int, ...]:
+    """For each slot, the last one whose demand the stock should cover. It may lie past the horizon."""
+    if product.coverage_calendar is None or not product.coverage_slots:
+        return range(1 + product.coverage_slots, plant.time.slots + 1 + product.coverage_slots)
+    return _coverage_ends(plant.time, plant.calendar_named[product.coverage_calendar], product.coverage_slots)
+
+
+def furthest_coverage(time: Time) -> int:
+    """Coverage looks no further than this slot, also where its calendar never opens again."""
+    return time.slots + min(limits.MAX_SLOTS, int(limits.MAX_HORIZON_DAYS * DAY_SECONDS // time.slot_seconds))
+
+
+def closed_stretches(time: Time, lines: tuple[CalendarLine, ...]) -> list[Stretch]:
+    """The closed time within the horizon, in order and in seconds from the start."""
+    horizon = time.slots * time.slot_seconds
+    # Closed stretches begin at the even places of this list, and end at the odd ones.
+    edges: list[Number] = [0, horizon] if lines and lines[0].open else []
+    for line in lines:
+        for begin, end in stretches_in_seconds(time, line.during):
+            if (begin := max(begin, 0)) < (end := min(end, horizon)):
+                first, last = bisect_left(edges, begin), bisect_left(edges, end)
+                last += edges[last : last + 1] == [end]
+                edges[first:last] = [begin] * (first % 2 == line.open) + [end] * (last % 2 == line.open)
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+@lru_cache(maxsize=limits.MAX_MACHINES)
+def _open_flags(time: Time, lines: tuple[CalendarLine, ...]) -> bytes:
+    flags = bytearray(b"\1" * time.slots)
+    for stretch in closed_stretches(time, lines):
+        slots = slots_overlapping(time, *stretch)
+        flags[slots.start - 1 : slots.stop - 1] = bytes(len(slots))
+    return bytes(flags)
+
+
+@lru_cache(maxsize=64)
+def _coverage_ends(time: Time, calendar: Calendar, open_slots: int) -> tuple[int, ...]:
+    furthest, beyond = furthest_coverage(time), 2 * open_slots
+    while True:
+        reach = min(time.slots + beyond, furthest)
+        so_far = [0, *accumulate(_open_flags(replace(time, slots=reach), calendar.lines))]
+        if reach == furthest or so_far[-1] - so_far[time.slots] >= open_slots:
+            return tuple(min(bisect_left(so_far, passed + open_slots), reach) for passed in so_far[1 : time.slots + 1])
+        beyond *= 4
