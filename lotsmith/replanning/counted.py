@@ -4,12 +4,12 @@ from pathlib import Path
 
 from lotsmith.model.plant import Number, Plant
 from lotsmith.support.diagnostics import Diagnostic, PlantError
-from lotsmith.tables import headers
-from lotsmith.tables.files import read_grid
-from lotsmith.tables.grid import CellError
-from lotsmith.tables.names import Names, is_total
-from lotsmith.tables.numbers import NumberReader
+from lotsmith.tables.cells.names import Names, is_total
+from lotsmith.tables.cells.numbers import NumberReader
+from lotsmith.tables.layout import headers
 from lotsmith.tables.request import TableRequest
+from lotsmith.tables.sheets.files import read_grid
+from lotsmith.tables.sheets.grid import CellError
 
 _STOCK = ("stock", "counted", "count", "counted stock", "on hand", "inventory", "quantity", "qty", "units")
 

@@ -6,13 +6,13 @@ from functools import cache
 
 from lotsmith.model.plant import limits
 from lotsmith.model.plant.parts import Number, Time
-from lotsmith.tables.grid import Cell, CellError, cell_name, quoted
-from lotsmith.tables.headers import PRODUCT, Header, find_header, head_rows, split_unit
-from lotsmith.tables.measures import SECONDS_IN, Measures
-from lotsmith.tables.names import Names
-from lotsmith.tables.numbers import NumberReader, is_number, plain_text
-from lotsmith.tables.reading import Reading, read_table
+from lotsmith.tables.cells.measures import SECONDS_IN, Measures
+from lotsmith.tables.cells.names import Names
+from lotsmith.tables.cells.numbers import NumberReader, is_number, plain_text
+from lotsmith.tables.layout.headers import PRODUCT, Header, find_header, head_rows, split_unit
+from lotsmith.tables.layout.reading import Reading, read_table
 from lotsmith.tables.request import ChangeoverCell, Table, TableRequest
+from lotsmith.tables.sheets.grid import Cell, CellError, cell_name, quoted
 
 _THINGS = ("", "configuration", "mold", *PRODUCT)
 _USUAL = {

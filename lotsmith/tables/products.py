@@ -10,13 +10,13 @@ from lotsmith.model.plant.findings import listed, suggest
 from lotsmith.model.plant.parts import Number, Time
 from lotsmith.model.plant.values import plain_name
 from lotsmith.support.diagnostics import Span
-from lotsmith.tables.grid import Cell, CellError, quoted, readable_text
-from lotsmith.tables.headers import PRODUCT, Header, find_header, head_rows, header_key, split_unit
-from lotsmith.tables.measures import Measures
-from lotsmith.tables.names import Names, fold, is_total
-from lotsmith.tables.numbers import NumberReader
-from lotsmith.tables.reading import Reading, is_comment, read_table
+from lotsmith.tables.cells.measures import Measures
+from lotsmith.tables.cells.names import Names, fold, is_total
+from lotsmith.tables.cells.numbers import NumberReader
+from lotsmith.tables.layout.headers import PRODUCT, Header, find_header, head_rows, header_key, split_unit
+from lotsmith.tables.layout.reading import Reading, is_comment, read_table
 from lotsmith.tables.request import FieldValue, ProductRow, Table, TableRequest
+from lotsmith.tables.sheets.grid import Cell, CellError, quoted, readable_text
 
 _NUMERIC = {
     "rate": ("production rate", "run rate", "output"),

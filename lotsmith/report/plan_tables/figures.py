@@ -14,8 +14,8 @@ from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seco
 from lotsmith.model.plant.findings import figure
 from lotsmith.report.plan_tables.layout import rounded, time_text
 from lotsmith.report.terminal import counted
-from lotsmith.tables.grid import Cell, CellError, Grid, quoted, readable_text
-from lotsmith.tables.moments import MomentReader
+from lotsmith.tables.cells.moments import MomentReader
+from lotsmith.tables.sheets.grid import Cell, CellError, Grid, quoted, readable_text
 
 _ON_DAY = re.compile(r"day ?(\d{1,6}),? (.+)", re.IGNORECASE)
 # Spreadsheet times are read to the nearest second.

@@ -17,9 +17,9 @@ from lotsmith.report.plan_tables.layout import AS_WRITTEN, Written
 from lotsmith.report.plan_tables.rows import PlanRow
 from lotsmith.report.wording import stretch_label
 from lotsmith.support.diagnostics import Diagnostic
-from lotsmith.tables.grid import Cell, CellError, Grid, quoted, readable_text
-from lotsmith.tables.headers import Header
-from lotsmith.tables.numbers import NumberReader
+from lotsmith.tables.cells.numbers import NumberReader
+from lotsmith.tables.layout.headers import Header
+from lotsmith.tables.sheets.grid import Cell, CellError, Grid, quoted, readable_text
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ from lotsmith.report.plan_tables import layout
 from lotsmith.report.plan_tables.placing import Placer
 from lotsmith.report.plan_tables.rows import PlanRow
 from lotsmith.support.diagnostics import Diagnostic, PlantError
-from lotsmith.tables.files import read_grid
-from lotsmith.tables.grid import Grid, cell_name, file_error, quoted, readable_text
-from lotsmith.tables.headers import Header, Usual, find_header
-from lotsmith.tables.names import Names, is_total
+from lotsmith.tables.cells.names import Names, is_total
+from lotsmith.tables.layout.headers import Header, Usual, find_header
 from lotsmith.tables.request import TableRequest
+from lotsmith.tables.sheets.files import read_grid
+from lotsmith.tables.sheets.grid import Grid, cell_name, file_error, quoted, readable_text
 
 Tell = Callable[[Diagnostic], None]
 

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from lotsmith.report.cells import original_cell
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
-from lotsmith.tables.grid import Cell, CellError, Grid, cell_name, quoted, readable_text
-from lotsmith.tables.names import Names
+from lotsmith.tables.cells.names import Names
+from lotsmith.tables.sheets.grid import Cell, CellError, Grid, cell_name, quoted, readable_text
 
 Value = TypeVar("Value")
 

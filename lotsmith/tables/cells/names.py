@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 
 from lotsmith.model.plant.findings import listed, suggest
-from lotsmith.tables.grid import Cell, CellError, Unreadable, quoted, text_of
+from lotsmith.tables.sheets.grid import Cell, CellError, Unreadable, quoted, text_of
 
 # Word processors and spreadsheets swap these in as one types.
 _LOOK_ALIKES = str.maketrans("‐‑‒–—−‘’“”", "------''\"\"", "\u00ad\u200b\u200e\u200f\u2060\ufeff")

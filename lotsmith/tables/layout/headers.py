@@ -7,8 +7,8 @@ from itertools import islice
 
 from lotsmith.model.plant.findings import listed, suggest
 from lotsmith.support.diagnostics import Diagnostic, PlantError
-from lotsmith.tables.grid import Grid, cell_name, quoted
-from lotsmith.tables.names import fold
+from lotsmith.tables.cells.names import fold
+from lotsmith.tables.sheets.grid import Grid, cell_name, quoted
 
 Usual = Mapping[str, Iterable[str]]  # The usual headers of each role.
 

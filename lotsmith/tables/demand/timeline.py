@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
 from lotsmith.model.plant.parts import Number, Time
-from lotsmith.tables.grid import Cell, CellError, quoted, text_of
-from lotsmith.tables.measures import SECONDS_IN
-from lotsmith.tables.moments import DAY_NUMBERS, Moment, MomentReader, day_numbered, has_zone
-from lotsmith.tables.names import fold
-from lotsmith.tables.reading import Reading
+from lotsmith.tables.cells.measures import SECONDS_IN
+from lotsmith.tables.cells.moments import DAY_NUMBERS, Moment, MomentReader, day_numbered, has_zone
+from lotsmith.tables.cells.names import fold
+from lotsmith.tables.layout.reading import Reading
+from lotsmith.tables.sheets.grid import Cell, CellError, quoted, text_of
 
 Place = tuple[int, int]
 

@@ -7,8 +7,8 @@ from functools import cached_property, lru_cache
 
 from lotsmith.model.plant import limits
 from lotsmith.model.plant.clock import DAY_SECONDS
-from lotsmith.tables.grid import Cell, CellError, Grid, quoted
-from lotsmith.tables.numbers import plain_text
+from lotsmith.tables.cells.numbers import plain_text
+from lotsmith.tables.sheets.grid import Cell, CellError, Grid, quoted
 
 Moment = int | dt.datetime | dt.date | dt.time
 

@@ -10,8 +10,8 @@ from typing import IO
 from xml.parsers import expat
 
 from lotsmith.model.plant import limits
-from lotsmith.tables.grid import Unreadable, cell_name, too_large
 from lotsmith.tables.request import TableRequest
+from lotsmith.tables.sheets.grid import Unreadable, cell_name, too_large
 
 UNCALCULATED = Unreadable("=...", is_formula=True)
 

@@ -5,13 +5,13 @@ from typing import Literal
 
 from lotsmith.model.plant.findings import listed
 from lotsmith.support.diagnostics import PlantError
-from lotsmith.tables.grid import Cell, quoted
-from lotsmith.tables.headers import PRODUCT, Header, find_header, head_rows, header_key, split_unit
-from lotsmith.tables.moments import MomentReader
-from lotsmith.tables.names import Names
-from lotsmith.tables.numbers import is_number
-from lotsmith.tables.reading import Reading
-from lotsmith.tables.timeline import is_counted_period
+from lotsmith.tables.cells.moments import MomentReader
+from lotsmith.tables.cells.names import Names
+from lotsmith.tables.cells.numbers import is_number
+from lotsmith.tables.demand.timeline import is_counted_period
+from lotsmith.tables.layout.headers import PRODUCT, Header, find_header, head_rows, header_key, split_unit
+from lotsmith.tables.layout.reading import Reading
+from lotsmith.tables.sheets.grid import Cell, quoted
 
 USUAL = {
     "product": PRODUCT,

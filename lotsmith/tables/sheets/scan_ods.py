@@ -3,9 +3,9 @@
 import zipfile
 
 from lotsmith.model.plant import limits
-from lotsmith.tables.grid import Unreadable, too_large
 from lotsmith.tables.request import TableRequest
-from lotsmith.tables.sheet_scan import UNCALCULATED, SheetScan, stream_xml
+from lotsmith.tables.sheets.grid import Unreadable, too_large
+from lotsmith.tables.sheets.scan import UNCALCULATED, SheetScan, stream_xml
 
 _CELLS = ("table:table-cell", "table:covered-table-cell")
 

@@ -7,9 +7,9 @@ from fractions import Fraction
 from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.model.plant.parts import Number
 from lotsmith.model.plant.values import exact
-from lotsmith.tables.grid import Cell, CellError, quoted
-from lotsmith.tables.numbers import NUMBER, NumberReader, plain_text
+from lotsmith.tables.cells.numbers import NUMBER, NumberReader, plain_text
 from lotsmith.tables.request import Duration, Rate, Units
+from lotsmith.tables.sheets.grid import Cell, CellError, quoted
 
 SECONDS_IN = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1),

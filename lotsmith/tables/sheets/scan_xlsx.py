@@ -7,9 +7,9 @@ from functools import cache
 from typing import IO
 
 from lotsmith.model.plant import limits
-from lotsmith.tables.grid import Unreadable, too_large
 from lotsmith.tables.request import TableRequest
-from lotsmith.tables.sheet_scan import UNCALCULATED, SheetScan, stream_xml
+from lotsmith.tables.sheets.grid import Unreadable, too_large
+from lotsmith.tables.sheets.scan import UNCALCULATED, SheetScan, stream_xml
 
 _BUILT_IN_DATE_AND_TIME = "22"
 

@@ -9,9 +9,9 @@ from lotsmith.model.plant import limits
 from lotsmith.model.plant.findings import figure
 from lotsmith.model.plant.parts import Number, Time
 from lotsmith.model.plant.values import exact
-from lotsmith.tables.reading import Reading
+from lotsmith.tables.demand.timeline import Place
+from lotsmith.tables.layout.reading import Reading
 from lotsmith.tables.request import ProductDemand
-from lotsmith.tables.timeline import Place
 
 
 class DemandBySlot:

@@ -6,12 +6,12 @@ from typing import TypeVar
 
 from lotsmith.model.plant.findings import listed
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Severity, Span
-from lotsmith.tables.files import read_grid
-from lotsmith.tables.grid import Cell, CellError, Grid, Unreadable, cell_name, quoted, readable_text, text_of
-from lotsmith.tables.headers import header_key
-from lotsmith.tables.names import Names, is_total
-from lotsmith.tables.numbers import is_number
+from lotsmith.tables.cells.names import Names, is_total
+from lotsmith.tables.cells.numbers import is_number
+from lotsmith.tables.layout.headers import header_key
 from lotsmith.tables.request import Content, Table, TableRequest
+from lotsmith.tables.sheets.files import read_grid
+from lotsmith.tables.sheets.grid import Cell, CellError, Grid, Unreadable, cell_name, quoted, readable_text, text_of
 
 Value = TypeVar("Value")
 

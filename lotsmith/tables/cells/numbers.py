@@ -10,7 +10,7 @@ from lotsmith.model.plant import limits
 from lotsmith.model.plant.findings import figure
 from lotsmith.model.plant.parts import Number
 from lotsmith.model.plant.values import exact
-from lotsmith.tables.grid import Cell, CellError, Grid, quoted, readable_text
+from lotsmith.tables.sheets.grid import Cell, CellError, Grid, quoted, readable_text
 
 # Finds a number within a cell such as "2 per 47,5 s".
 NUMBER = r"[-+]?[.,]?\d(?:[\d.,']| (?=\d{3}))*(?:e[-+]?\d+)?"

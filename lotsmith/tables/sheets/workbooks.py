@@ -12,12 +12,12 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 from lotsmith.model.plant import limits
 from lotsmith.model.plant.findings import listed
 from lotsmith.support.diagnostics import Diagnostic
-from lotsmith.tables.grid import Cell, Grid, Row, RowMaker, file_error, too_large
-from lotsmith.tables.names import Names
+from lotsmith.tables.cells.names import Names
 from lotsmith.tables.request import TableRequest
-from lotsmith.tables.sheet_scan import SheetScan
-from lotsmith.tables.sheet_scan_ods import OdsScanner
-from lotsmith.tables.sheet_scan_xlsx import XlsxScanner
+from lotsmith.tables.sheets.grid import Cell, Grid, Row, RowMaker, file_error, too_large
+from lotsmith.tables.sheets.scan import SheetScan
+from lotsmith.tables.sheets.scan_ods import OdsScanner
+from lotsmith.tables.sheets.scan_xlsx import XlsxScanner
 
 # What the zip and XML readers raise for a damaged file. RuntimeError covers passwords and unknown compression.
 _DAMAGE = (

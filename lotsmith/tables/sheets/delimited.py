@@ -7,8 +7,8 @@ from collections import Counter
 from lotsmith.model.plant import limits
 from lotsmith.support.decoding import DecodingError, decode
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
-from lotsmith.tables.grid import Grid, Row, RowMaker, file_error, too_large
 from lotsmith.tables.request import TableRequest
+from lotsmith.tables.sheets.grid import Grid, Row, RowMaker, file_error, too_large
 
 # In order of preference, since commas are also found inside numbers.
 _DELIMITERS = "\t;,|"

@@ -6,16 +6,16 @@ from itertools import chain
 
 from lotsmith.model.plant.findings import figure
 from lotsmith.model.plant.parts import Number, Time
-from lotsmith.tables.demand_by_slot import DemandBySlot
-from lotsmith.tables.demand_layout import Layout, LayoutFinder
-from lotsmith.tables.grid import Cell, CellError, cell_name
-from lotsmith.tables.headers import split_unit
-from lotsmith.tables.measures import Measures
-from lotsmith.tables.names import Names, is_total
-from lotsmith.tables.numbers import NumberReader
-from lotsmith.tables.reading import Reading, read_table
+from lotsmith.tables.cells.measures import Measures
+from lotsmith.tables.cells.names import Names, is_total
+from lotsmith.tables.cells.numbers import NumberReader
+from lotsmith.tables.demand.by_slot import DemandBySlot
+from lotsmith.tables.demand.layouts import Layout, LayoutFinder
+from lotsmith.tables.demand.timeline import Place, Timeline
+from lotsmith.tables.layout.headers import split_unit
+from lotsmith.tables.layout.reading import Reading, read_table
 from lotsmith.tables.request import ProductDemand, Table, TableRequest
-from lotsmith.tables.timeline import Place, Timeline
+from lotsmith.tables.sheets.grid import Cell, CellError, cell_name
 
 _NOTHING = ("", "-", "–", "—")  # The accounting format shows 0 as a dash.
 

@@ -2,9 +2,9 @@
 
 from lotsmith.model.plant import limits
 from lotsmith.model.plant.findings import suggest
-from lotsmith.tables.delimited import read_delimited
-from lotsmith.tables.grid import Grid, file_error, too_large
 from lotsmith.tables.request import TableRequest
+from lotsmith.tables.sheets.delimited import read_delimited
+from lotsmith.tables.sheets.grid import Grid, file_error, too_large
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -13,7 +13,7 @@ def read_grid(request: TableRequest) -> Grid:
     """Raises PlantError for a file that is no table or is past a limit."""
     data = _content(request)
     if data.startswith(_ZIP):
-        from lotsmith.tables.workbooks import read_workbook
+        from lotsmith.tables.sheets.workbooks import read_workbook
 
         return read_workbook(request, data)
     if data.startswith(_OLD_OFFICE):

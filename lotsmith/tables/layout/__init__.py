@@ -1,0 +1,1 @@
+"""What all kinds of table share: finding the header, and telling rows of data from titles, totals and remarks."""
