@@ -137,7 +137,7 @@ def _conflict(
     """None for a fault that comes only from holding the last state."""
     slot, rule, why = fault
     segment = next(segment for segment in segments if slot <= segment.last)
-    lasts, exact = duration_of(plant, segment.held)
+    lasts, exact = duration_of(plant, machine.name, segment.held)
     opening = segment.first == 1 and segment.held == machine.start
     if opening:
         lasts = 0 if machine.elapsed is None else max(lasts - machine.elapsed, 0)

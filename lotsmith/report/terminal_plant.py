@@ -79,8 +79,8 @@ def _states(plant: Plant) -> Iterator[Row]:
 
     for machine in plant.machines:
         for place, state in enumerate(expand_machine(plant, machine).states, 1):
-            slots, exact = duration_of(plant, state)
-            forbidden = state.kind == CHANGEOVER and changeover_of(plant, state).forbidden
+            slots, exact = duration_of(plant, machine.name, state)
+            forbidden = state.kind == CHANGEOVER and changeover_of(plant, machine.name, state).forbidden
             lasts = "forbidden" if forbidden else "exactly" if exact else "at least"
             yield {"machine": machine.name, "number": place, "state": str(state), "lasts": lasts, "slots": slots}
 

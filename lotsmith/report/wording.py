@@ -106,10 +106,10 @@ def changeovers(plant: Plant, schedule: Schedule) -> list[PlannedChangeover]:
         before = MachineAudit(plant, machine, segments).start if segments else None
         for segment in segments:
             if segment.state == CHANGEOVER:
-                changeover, under_way = changeover_of(plant, segment.held), segment.held == before
+                changeover, under_way = changeover_of(plant, machine.name, segment.held), segment.held == before
                 found.append(PlannedChangeover(machine.name, changeover, segment.first, segment.last, under_way))
             elif before and (passed := passed_changeover(before, segment.held)):
-                changeover = changeover_of(plant, passed)
+                changeover = changeover_of(plant, machine.name, passed)
                 found.append(PlannedChangeover(machine.name, changeover, segment.first, segment.first - 1))
             before = segment.held
     return sorted(found, key=lambda planned: planned.first)

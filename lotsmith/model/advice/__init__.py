@@ -66,7 +66,7 @@ def _owed_time(plant: Plant, machine: Machine) -> Iterator[Finding]:
     start = machine.start
     if start is None or machine.elapsed is None:
         return
-    owed = min(duration_of(plant, start)[0] - machine.elapsed, plant.time.slots)
+    owed = min(duration_of(plant, machine.name, start)[0] - machine.elapsed, plant.time.slots)
     if owed <= 0:
         return
     subject, hint = ("machine", machine.name, "start"), "as it stands, the plant is infeasible"

@@ -1,26 +1,39 @@
-"""Costs any plan from the Plant in exact arithmetic, and lists the rules that it breaks."""
+"""The checker: costs any plan in exact arithmetic, and lists the rules that it breaks.
+
+Every plan passes through it before anyone sees it. It reads only the Plant, and shares no cost code with a solver, so
+a solver's mistake shows as a disagreement. `rules` checks each machine, `ledger` works out stock, and `sharing` checks
+resources, tools and stores.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
-from lotsmith.model.plan.ledger import Account, ledger, stretches
-from lotsmith.model.plan.rules import MachineAudit, Violation, changeover_of
-from lotsmith.model.plan.schedule import Schedule, Segment
-from lotsmith.model.plant import CHANGEOVER, IDLE, TERMS, Plant
+from lotsmith.model.plan.ledger import Account, accounts
+from lotsmith.model.plan.rules import MachineAudit, Violation
+from lotsmith.model.plan.schedule import Schedule, Segment, is_closed
+from lotsmith.model.plan.sharing import StoreAudit, resource_violations, tool_violations
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, TERMS, Number, Plant, shown
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """What the checker found. A plan with gaps, overlaps or unknown names cannot be costed, and has no terms."""
+    """What the checker found. A plan with gaps, overlaps or unknown names cannot be costed, and has no terms.
+
+    Attributes:
+        violations: The rules that the plan breaks, earliest first.
+        terms: The exact value of each term, such as "backorders", whether or not the objective counts it.
+        levels: The exact value of each level of the objective.
+        schedule: The plan in the plant's order of machines, with equal neighbours joined.
+        valid: Whether the plan breaks no rule.
+        objective: The value of the first level, or None if the plan cannot be costed.
+    """
 
     violations: tuple[Violation, ...]
     terms: Mapping[str, Fraction]
     levels: tuple[Fraction, ...]
-    schedule: Schedule = ()  # The plan in the plant's order, with equal neighbours joined.
+    schedule: Schedule = ()
 
     @property
     def valid(self) -> bool:
@@ -41,7 +54,15 @@ class Verdict:
 
 
 def verify(plant: Plant, schedule: Iterable[Segment]) -> Verdict:
-    """Costs a plan and lists every rule that it breaks."""
+    """Costs a plan and lists every rule that it breaks.
+
+    Args:
+        plant: The plant and horizon that the plan is for.
+        schedule: Segments in any order, which give each machine one state in each slot, closed ones too.
+
+    Returns:
+        The verdict. A plan that breaks a rule raises nothing, and is still costed as written where that is possible.
+    """
     ordered = sorted(schedule, key=lambda segment: segment.first)
     by_machine: dict[str, list[Segment]] = {machine.name: [] for machine in plant.machines}
     for segment in ordered:
@@ -52,11 +73,18 @@ def verify(plant: Plant, schedule: Iterable[Segment]) -> Verdict:
 
     audits = [MachineAudit(plant, machine, _joined(by_machine[machine.name])) for machine in plant.machines]
     joined = tuple(segment for audit in audits for segment in audit.segments)
-    accounts = ledger(plant, joined).values()
     faults = [fault for audit in audits for fault in audit.violations()]
-    faults += [fault for account in accounts for fault in _stock(plant, account)]
-    faults += _resources(plant, joined)
-    terms = _terms(audits, accounts, joined)
+    terms = dict.fromkeys(TERMS, Fraction(0))
+    stores = {store.name: StoreAudit(plant, store) for store in plant.stores}
+    for account in accounts(plant, joined):
+        faults += _stock(plant, account)
+        _add(terms, _product_terms(account))
+        if account.product.store is not None:
+            stores[account.product.store].add(account)
+    for audit in audits:
+        _add(terms, _machine_terms(audit))
+    faults += [fault for store in stores.values() for fault in store.violations()]
+    faults += [*resource_violations(plant, audits), *tool_violations(plant, audits)]
     levels = tuple(Fraction(level.total(terms)) for level in plant.objective)
     return Verdict(_in_time_order(faults), terms, levels, joined)
 
@@ -66,22 +94,30 @@ def _in_time_order(faults: list[Violation]) -> tuple[Violation, ...]:
 
 
 def _unknown_names(plant: Plant, segments: list[Segment]) -> Iterator[Violation]:
-    mounts = {machine.name: {c.name for c in plant.configurations_on(machine.name)} for machine in plant.machines}
+    fitting = {m.name: {EMPTY, *(c.name for c in plant.configurations_on(m.name))} for m in plant.machines}
     for segment in segments:
-        names = mounts.get(segment.machine)
+        names = fitting.get(segment.machine)
         if names is None:
             message = f"the plant has no machine '{segment.machine}'"
         elif segment.state == CHANGEOVER and segment.source is None:
-            message = f"{segment.machine}: the changeover to {segment.configuration} does not say what it comes from"
-        elif segment.configuration not in names or not (
-            segment.source in names and segment.source != segment.configuration
-            if segment.state == CHANGEOVER
-            else segment.state in plant.own_kinds and segment.source is None
-        ):
+            target = shown(segment.configuration)
+            message = f"{segment.machine}: the changeover to {target} does not say what it comes from"
+        elif not _is_state(plant, names, segment):
             message = f"{segment.machine} has no state {segment.held}"
+            if segment.configuration in plant.configuration_named and segment.configuration not in names:
+                message += f": {segment.configuration} does not fit it"
         else:
             continue
         yield Violation("unknown", segment.first, message, segment.machine)
+
+
+def _is_state(plant: Plant, fitting: set[str], segment: Segment) -> bool:
+    if segment.configuration not in fitting:
+        return False
+    if segment.state == CHANGEOVER:
+        return segment.source in fitting and segment.source != segment.configuration
+    kinds = (IDLE,) if segment.configuration == EMPTY else plant.own_kinds
+    return segment.source is None and (segment.state in kinds or is_closed(plant, segment))
 
 
 def _coverage(slots: int, by_machine: Mapping[str, list[Segment]]) -> Iterator[Violation]:
@@ -104,7 +140,7 @@ def _coverage(slots: int, by_machine: Mapping[str, list[Segment]]) -> Iterator[V
 def _joined(segments: list[Segment]) -> list[Segment]:
     joined = segments[:1]
     for segment in segments[1:]:
-        if segment.held == joined[-1].held:
+        if segment.state == joined[-1].state and segment.held == joined[-1].held:
             joined[-1] = replace(joined[-1], last=segment.last)
         else:
             joined.append(segment)
@@ -113,44 +149,36 @@ def _joined(segments: list[Segment]) -> list[Segment]:
 
 def _stock(plant: Plant, account: Account) -> Iterator[Violation]:
     product = account.product
-    if product.buffer is not None:
-        for first, last in stretches(account.running & (account.net > int(product.buffer * account.scale))):
-            peak = float(account.quantity(account.net[first - 1 : last].max()))
-            message = f"{product.name} runs above its buffer of {float(product.buffer):.10g}, reaching {peak:.10g}"
-            yield Violation("buffer", first, message)
-    if plant.no_backorders:
-        for first, last in stretches(account.net < 0):
-            worst = float(account.quantity(account.backlog[first - 1 : last].max()))
-            message = f"{product.name} is short until slot {last}, by up to {worst:.10g}, and no backorders are allowed"
-            yield Violation("no_backorders", first, message)
+    for first, last in account.overflows():
+        peak = float(account.quantity(account.at_period_ends(account.net, first, last).max()))
+        above = "runs above" if plant.time.period == 1 else "ends a period above"
+        message = f"{product.name} {above} its buffer of {float(product.buffer or 0):.10g}, reaching {peak:.10g}"
+        yield Violation("buffer", first, message)
+    for first, last in account.shortages() if plant.no_backorders else ():
+        worst = -float(account.quantity(account.at_period_ends(account.net, first, last).min()))
+        message = f"{product.name} is short until slot {last}, by up to {worst:.10g}, and no backorders are allowed"
+        yield Violation("no_backorders", first, message)
 
 
-def _resources(plant: Plant, schedule: Schedule) -> Iterator[Violation]:
-    for resource in plant.resources:
-        holders = [
-            segment
-            for segment in schedule
-            if segment.state == CHANGEOVER and resource.name in changeover_of(plant, segment.held).uses
-        ]
-        held = np.zeros(plant.time.slots, dtype=np.int64)
-        for segment in holders:
-            held[segment.first - 1 : segment.last] += 1
-        for first, last in stretches(held > resource.units):
-            machines = ", ".join(dict.fromkeys(s.machine for s in holders if s.first <= last and s.last >= first))
-            needed = held[first - 1 : last].max()
-            message = f"{resource.name} is needed {needed} at a time until slot {last}, but has {resource.units}"
-            yield Violation("resource", first, f"{message} ({machines})")
+def _add(terms: dict[str, Fraction], more: Mapping[str, Number]) -> None:
+    for term, value in more.items():
+        terms[term] += value
 
 
-def _terms(audits: list[MachineAudit], accounts: Iterable[Account], schedule: Schedule) -> dict[str, Fraction]:
-    terms = dict.fromkeys(TERMS, Fraction(0))
-    for account in accounts:
-        product, on_hand = account.product, account.on_hand
-        terms["backorders"] += product.priority * account.quantity(account.backlog.sum())
-        terms["uncovered"] += product.priority * account.quantity(account.uncovered.sum())
-        terms["final_stock"] += account.quantity(on_hand[-1])
-        terms["holding_cost"] += product.holding_cost * account.quantity(on_hand.sum())
-    terms["changeover_cost"] += sum(changeover.cost for audit in audits for changeover in audit.changeovers_begun())
-    terms["changeover_time"] += sum(segment.slots for segment in schedule if segment.state == CHANGEOVER)
-    terms["idle_time"] += sum(segment.slots for segment in schedule if segment.state == IDLE)
-    return terms
+def _product_terms(account: Account) -> dict[str, Number]:
+    product, on_hand, ends = account.product, account.on_hand, account.period_ends
+    return {
+        "backorders": product.priority * account.quantity(account.backlog[ends].sum()),
+        "uncovered": product.priority * account.quantity(account.uncovered[ends].sum()),
+        "final_stock": account.quantity(on_hand[-1]),
+        "holding_cost": product.holding_cost * account.quantity(on_hand[ends].sum()),
+        "production_cost": account.production_cost,
+    }
+
+
+def _machine_terms(audit: MachineAudit) -> dict[str, Number]:
+    return {
+        "changeover_cost": sum(changeover.cost for changeover in audit.changeovers_begun()),
+        "changeover_time": sum(stay.slots for stay in audit.stays if stay.state == CHANGEOVER),
+        "idle_time": sum(stay.slots for stay in audit.stays if stay.state == IDLE),
+    }

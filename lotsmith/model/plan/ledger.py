@@ -1,25 +1,36 @@
-"""Each product's stock under a plan, in exact arithmetic."""
+"""Works out each product's output and stock under a plan, slot by slot and in exact arithmetic.
+
+A product's quantities are scaled by their common denominator, so that whole-number arrays hold them without rounding.
+"""
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from lotsmith.model.plan.schedule import Segment
-from lotsmith.model.plant import RUN, Plant, Product
+from lotsmith.model.plant import RUN, Number, Plant, Product
+from lotsmith.model.plant.working_time import coverage_ends
 
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    """A product at the end of each slot. The arrays hold whole numbers: divide by `scale` for quantities."""
+    """A product in each slot, with index 0 for slot 1. The arrays hold whole numbers: `quantity` converts them."""
 
     product: Product
     scale: int
-    running: np.ndarray
-    net: np.ndarray
+    output: np.ndarray  # Made in the slot, on all machines together.
+    net: np.ndarray  # At the slot's end, as is the target.
     target: np.ndarray
+    period_ends: np.ndarray  # The indices at which stock is costed and limited: all, in a plant without periods.
+    production_cost: Number
+
+    @property
+    def running(self) -> np.ndarray:
+        return np.asarray(self.output > 0)
 
     @property
     def on_hand(self) -> np.ndarray:
@@ -36,36 +47,81 @@ class Account:
     def quantity(self, scaled: int | np.integer) -> Fraction:
         return Fraction(int(scaled), self.scale)
 
+    def overflows(self) -> list[tuple[int, int]]:
+        """The first and last slot of each stretch in which making the product leaves it above its buffer.
+
+        With periods, both slots end one. Opening stock above the buffer is no overflow: it drains.
+        """
+        if self.product.buffer is None:
+            return []
+        made_in_period = np.diff(self.output.cumsum()[self.period_ends], prepend=0) > 0
+        return self._periods(made_in_period & (self.net[self.period_ends] > int(self.product.buffer * self.scale)))
+
+    def shortages(self) -> list[tuple[int, int]]:
+        """The first and last slot of each stretch in which a backlog counts. With periods, both slots end one."""
+        return self._periods(self.net[self.period_ends] < 0)
+
+    def at_period_ends(self, values: np.ndarray, first: int, last: int) -> np.ndarray:
+        """Those of the values by slot that end a period, from slot `first` to slot `last`."""
+        begin, end = np.searchsorted(self.period_ends, (first - 1, last))
+        return np.asarray(values[self.period_ends[begin:end]])
+
+    def _periods(self, flags: np.ndarray) -> list[tuple[int, int]]:
+        ends = self.period_ends
+        return [(int(ends[first - 1]) + 1, int(ends[last - 1]) + 1) for first, last in stretches(flags)]
+
 
 def ledger(plant: Plant, schedule: Iterable[Segment]) -> dict[str, Account]:
     """The account of each product, by name and in the plant's order."""
-    running = {product.name: np.zeros(plant.time.slots, dtype=bool) for product in plant.products}
+    return {account.product.name: account for account in accounts(plant, schedule)}
+
+
+def accounts(plant: Plant, schedule: Iterable[Segment]) -> Iterator[Account]:
+    """The accounts one by one, for a caller that need not hold them all."""
+    runs: dict[str, dict[str, list[Segment]]] = {product.name: defaultdict(list) for product in plant.products}
     for segment in schedule:
         if segment.state == RUN:
             for name in plant.configuration_named[segment.configuration].makes:
-                running[name][segment.first - 1 : segment.last] = True
-    return {product.name: _account(product, running[product.name]) for product in plant.products}
+                runs[name][segment.machine].append(segment)
+    period_ends = np.array(plant.time.period_ends()) - 1
+    return (_account(plant, product, runs[product.name], period_ends) for product in plant.products)
 
 
-def _account(product: Product, running: np.ndarray) -> Account:
-    slots, ahead = len(running), product.coverage_slots
-    listed = product.demand[: slots + ahead]
+def _account(plant: Plant, product: Product, runs: Mapping[str, list[Segment]], period_ends: np.ndarray) -> Account:
+    slots, ends = plant.time.slots, coverage_ends(plant, product)
+    listed = product.demand[: ends[-1]]
+    rates = {machine: product.rate_at(machine) for machine in runs}
     figures = (product.rate, product.stock, product.coverage_units, product.demand_rate, product.buffer or 0)
-    distinct = {*figures, *listed}
-    scale = math.lcm(*(figure.denominator for figure in distinct))
-    whole = {figure: int(figure * scale) for figure in distinct}
-    fits_64_bits = max(map(abs, whole.values())) * (slots + ahead + 2) * slots < 2**61
-    dtype = np.int64 if fits_64_bits else object
-    listed_so_far = np.array([0, *(listed if scale == 1 else map(whole.__getitem__, listed))], dtype=dtype).cumsum()
+    figures_and_demand = (*figures, *rates.values(), *listed)
+    all_whole = set(map(type, figures_and_demand)) == {int}
+    scale = 1 if all_whole else math.lcm(*{figure.denominator for figure in figures_and_demand})
+
+    def whole(figure: Number) -> int:
+        return figure.numerator * (scale // figure.denominator)
+
+    demand = listed if all_whole else list(map(whole, listed))
+    largest = max(*(abs(whole(figure)) for figure in (*figures, sum(rates.values()))), max(demand, default=0))
+    # Python's integers take over where a sum over all slots might not fit 64 bits.
+    dtype = np.int64 if largest * (ends[-1] + 2) * slots < 2**61 else object
+    listed_so_far = np.array([0, *demand], dtype=dtype).cumsum()
+    period, elapsed = (plant.time.period, plant.time.period_elapsed or 0) if product.demand_by_period else (1, 0)
 
     def demand_up_to(slot: np.ndarray) -> np.ndarray:
         last_listed = np.minimum(slot, len(listed))
-        return listed_so_far[last_listed] + (slot - last_listed).astype(dtype) * whole[product.demand_rate]
+        repeats = (slot + elapsed) // period - (last_listed + elapsed) // period
+        return listed_so_far[last_listed] + repeats.astype(dtype) * whole(product.demand_rate)
 
-    numbers = np.arange(1, slots + 1)
-    due = demand_up_to(numbers)
-    net = whole[product.stock] + running.cumsum().astype(dtype) * whole[product.rate] - due
-    return Account(product, scale, running, net, demand_up_to(numbers + ahead) - due + whole[product.coverage_units])
+    output = np.zeros(slots, dtype=dtype)
+    cost: Number = 0
+    for machine, segments in runs.items():
+        rate = whole(rates[machine])
+        for segment in segments:
+            output[segment.first - 1 : segment.last] += rate
+        cost += product.unit_cost_at(machine) * rates[machine] * sum(segment.slots for segment in segments)
+    due = demand_up_to(np.arange(1, slots + 1))
+    covered = demand_up_to(np.arange(ends.start, ends.stop) if isinstance(ends, range) else np.array(ends))
+    net, target = whole(product.stock) + output.cumsum() - due, covered - due + whole(product.coverage_units)
+    return Account(product, scale, output, net, target, period_ends, cost)
 
 
 def stretches(flags: np.ndarray) -> list[tuple[int, int]]:

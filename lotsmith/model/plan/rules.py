@@ -1,13 +1,21 @@
-"""The rules of one machine, read straight from the Plant. The checker uses these and never the IR."""
+"""Checks one machine's part of a plan: its start, its transitions, how long each state lasts, and its working time.
 
+The rules are read straight from the Plant and never from the IR, so a fault in the expansion cannot hide here.
+A closed slot only pauses a machine, so transitions and durations are judged on stays, which leave closures out.
+"""
+
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from lotsmith.model.plan.schedule import Segment
-from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, Changeover, Machine, Plant, State
+from lotsmith.model.plan.schedule import Segment, Stay, is_closed, stays
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Changeover, Machine, Plant, State, shown
 from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.findings import slots_text
+from lotsmith.model.plant.working_time import open_flags
 
+# Stretches of a machine's open flags.
+_OPEN, _SHUT = re.compile(b"\1+"), re.compile(b"\0+")
 _DEFAULT_STEPS = {
     (RUN, IDLE),
     (RUN, CHANGEOVER),
@@ -20,7 +28,14 @@ _DEFAULT_STEPS = {
 
 @dataclass(frozen=True)
 class Violation:
-    """A broken rule, and the first slot in which it is broken."""
+    """A rule that a plan breaks.
+
+    Attributes:
+        rule: A short name for programs, such as "min_batch", "buffer" or "tool".
+        slot: The first slot in which it is broken.
+        message: What is wrong, in a sentence.
+        machine: The machine that breaks it, or None for a rule on stock or on something shared.
+    """
 
     rule: str
     slot: int
@@ -31,16 +46,16 @@ class Violation:
         return f"slot {self.slot}: {self.message}"
 
 
-def changeover_of(plant: Plant, state: State) -> Changeover:
-    return plant.changeover_between[state.source or "", state.configuration]
+def changeover_of(plant: Plant, machine: str, state: State) -> Changeover:
+    return plant.changeover_on(machine, state.source or EMPTY, state.configuration)
 
 
-def duration_of(plant: Plant, state: State) -> tuple[int, bool]:
-    """The slots that a state lasts, and whether it lasts exactly that long."""
+def duration_of(plant: Plant, machine: str, state: State) -> tuple[int, bool]:
+    """The open slots that a state lasts on a machine, and whether it lasts exactly that long."""
     if state.kind == RUN:
-        return plant.configuration_named[state.configuration].min_batch, False
+        return plant.configuration_named[state.configuration].min_batch_at(machine), False
     if state.kind == CHANGEOVER:
-        return changeover_of(plant, state).slots, True
+        return changeover_of(plant, machine, state).slots, True
     return next(
         ((rule.slots, rule.exact) for rule in reversed(plant.states) if rule.pattern.matches(state)), (1, False)
     )
@@ -53,102 +68,158 @@ def passed_changeover(before: State, after: State) -> State | None:
     return State(CHANGEOVER, after.configuration, before.configuration)
 
 
-def may_follow(plant: Plant, before: State, after: State) -> bool:
+def may_follow(plant: Plant, machine: str, before: State, after: State) -> bool:
     """Whether the transitions allow a step between two different states."""
     if passed := passed_changeover(before, after):
-        instant = changeover_of(plant, passed).slots == 0
-        return instant and may_follow(plant, before, passed) and may_follow(plant, passed, after)
+        instant = changeover_of(plant, machine, passed).slots == 0
+        return instant and may_follow(plant, machine, before, passed) and may_follow(plant, machine, passed, after)
     if before.configuration != (after.configuration if after.source is None else after.source):
         return False
-    if after.kind == CHANGEOVER and (before.kind == CHANGEOVER or changeover_of(plant, after).forbidden):
+    if after.kind == CHANGEOVER and (before.kind == CHANGEOVER or changeover_of(plant, machine, after).forbidden):
         return False
-    if before.kind == CHANGEOVER and after.kind == IDLE and changeover_of(plant, before).slots == 0:
+    if before.kind == CHANGEOVER and after.kind == IDLE and changeover_of(plant, machine, before).slots == 0:
         return False
     rules = (rule for rule in reversed(plant.transitions) if rule.before.matches(before) and rule.after.matches(after))
     return next((rule.allow for rule in rules), (before.kind, after.kind) in _DEFAULT_STEPS)
 
 
 class MachineAudit:
-    """Checks a machine's segments, which cover each slot once and of which no two neighbours hold the same state."""
+    """Checks a machine's segments, which cover each slot once and of which no two neighbours hold the same state.
+
+    The machine pauses where the plan says that it is closed. Whether it really is closed then is a rule of its own.
+    """
 
     def __init__(self, plant: Plant, machine: Machine, segments: Sequence[Segment]) -> None:
         self.plant, self.machine, self.segments = plant, machine, segments
+        self.stays = stays(plant, segments)
         self.calendar = [(rule, overlapped_slots(plant.time, rule.during)) for rule in machine.calendar]
         self.start = machine.start or self._best_start()
 
-    def steps(self) -> Iterator[tuple[State, Segment]]:
-        """Each segment that begins within the horizon, after the state before it."""
+    def changeover(self, state: State) -> Changeover:
+        return changeover_of(self.plant, self.machine.name, state)
+
+    def steps(self) -> Iterator[tuple[State, Stay]]:
+        """Each stay that begins within the horizon, after the state before it."""
         before = self.start
-        for segment in self.segments:
-            if segment.held != before:
-                yield before, segment
-            before = segment.held
+        for stay in self.stays:
+            if stay.held != before:
+                yield before, stay
+            before = stay.held
 
     def changeovers_begun(self) -> Iterator[Changeover]:
-        for before, segment in self.steps():
-            state = passed_changeover(before, segment.held) or segment.held
+        for before, stay in self.steps():
+            state = passed_changeover(before, stay.held) or stay.held
             if state.kind == CHANGEOVER:
-                yield changeover_of(self.plant, state)
+                yield self.changeover(state)
+
+    def mounted(self) -> Iterator[tuple[str, int, int]]:
+        """Each configuration whose tools the machine holds, with the first and last slot of a stretch."""
+        for segment, state, owed in self._progress():
+            yield state.configuration, segment.first, segment.last
+            if state.source is not None and (owed > 0 or not is_closed(self.plant, segment)):
+                yield state.source, segment.first, segment.last
 
     def violations(self) -> Iterator[Violation]:
+        yield from self._working_time()
         yield from self._opening(self.start)
-        for before, segment in self.steps():
-            yield from self._step(before, segment)
-            yield from self._duration(segment)
+        for before, stay in self.steps():
+            yield from self._step(before, stay)
+            yield from self._duration(stay)
         yield from self._calendar()
 
+    def _lasts(self, state: State) -> tuple[int, bool]:
+        return duration_of(self.plant, self.machine.name, state)
+
+    def _progress(self) -> Iterator[tuple[Segment, State, int]]:
+        """Each segment, the state that the machine holds or is paused in, and the open slots still owed after it."""
+        state, owed = self.start, self.machine.slots_owed(self._lasts(self.start)[0])
+        for segment in self.segments:
+            if not is_closed(self.plant, segment):
+                if (held := segment.held) != state:
+                    state, owed = held, self._lasts(held)[0]
+                owed -= segment.slots
+            yield segment, state, owed
+
     def _best_start(self) -> State:
-        """For `start: any`, the idle state that breaks fewest rules, and then costs least."""
-        first = self.segments[0]
+        """For `start: any`, the idle state that breaks fewest rules, and then costs least.
+
+        A plan that begins with a closure has made the choice itself: it says what is mounted, and so holds its tools.
+        """
+        names = [option.name for option in self.plant.configurations_on(self.machine.name)]
+        if is_closed(self.plant, self.segments[0]) and self.segments[0].configuration in names:
+            return State(IDLE, self.segments[0].configuration)
+        if not self.stays:
+            return State(IDLE, names[0])
+        first = self.stays[0]
+        obvious = State(IDLE, first.source or first.configuration)
 
         def merit(start: State) -> tuple[object, ...]:
             faults = [*self._opening(start)]
             if start != first.held:
                 faults += [*self._step(start, first), *self._duration(first)]
             passed = passed_changeover(start, first.held)
-            cost = changeover_of(self.plant, passed).cost if passed else 0
-            return len(faults), cost, start.configuration != (first.source or first.configuration)
+            return len(faults), self.changeover(passed).cost if passed else 0, start != obvious
 
-        return min((State(IDLE, option.name) for option in self.plant.configurations_on(self.machine.name)), key=merit)
+        if obvious.configuration in names and not any(merit(obvious)):
+            return obvious
+        return min((State(IDLE, name) for name in names), key=merit)
 
     def _broken(self, rule: str, slot: int, message: str) -> Violation:
         return Violation(rule, slot, f"{self.machine.name}: {message}", self.machine.name)
 
-    def _opening(self, start: State) -> Iterator[Violation]:
-        lasts, exact = duration_of(self.plant, start)
-        owed = 0 if self.machine.elapsed is None else max(lasts - self.machine.elapsed, 0)
-        held = self.segments[0].slots if self.segments[0].held == start else 0
-        if held < min(owed, self.plant.time.slots) or (exact and held > owed):
-            message = f"the opening {start} has {slots_text(owed)} to go, but is held for {held}"
-            yield self._broken("start", min(held, owed) + 1, message)
+    def _working_time(self) -> Iterator[Violation]:
+        flags = open_flags(self.plant, self.machine)
+        if all(flags) and len(self.stays) == len(self.segments):
+            return
+        for segment, state, _ in self._progress():
+            closed = is_closed(self.plant, segment)
+            for wrong in (_OPEN if closed else _SHUT).finditer(flags, segment.first - 1, segment.last):
+                is_really, planned = ("open", "closed") if closed else ("closed", f"in {state}")
+                message = f"the machine is {is_really} until slot {wrong.end()}, but the plan has it {planned}"
+                yield self._broken("closed", wrong.start() + 1, message)
+            if closed and segment.configuration != state.configuration:
+                kept, planned = shown(state.configuration), shown(segment.configuration)
+                message = f"what is mounted cannot change from {kept} to {planned} while the machine is closed"
+                yield self._broken("closed", segment.first, message)
 
-    def _step(self, before: State, segment: Segment) -> Iterator[Violation]:
-        passed = passed_changeover(before, segment.held)
-        through = passed or segment.held
-        if through.kind == CHANGEOVER and changeover_of(self.plant, through).forbidden:
-            yield self._broken("forbidden", segment.first, f"{through} is forbidden")
-        elif passed and (slots := changeover_of(self.plant, passed).slots):
-            message = f"{segment.held} follows {before} without the changeover of {slots_text(slots)}"
-            yield self._broken("transition", segment.first, message)
-        elif not may_follow(self.plant, before, segment.held):
-            yield self._broken("transition", segment.first, f"{segment.held} may not follow {before}")
+    def _opening(self, start: State) -> Iterator[Violation]:
+        if not self.stays:
+            return
+        lasts, exact = self._lasts(start)
+        owed, first = self.machine.slots_owed(lasts), self.stays[0]
+        held = first.slots if first.held == start else 0
+        message = f"the opening {start} has {slots_text(owed)} to go, but is held for {held}"
+        if held < owed and (following := self.stays[1:2] if held else [first]):
+            yield self._broken("start", following[0].first, message)
+        elif exact and held > owed:
+            slots = [slot for segment in first.segments for slot in range(segment.first, segment.last + 1)]
+            yield self._broken("start", slots[owed], message)
+
+    def _step(self, before: State, stay: Stay) -> Iterator[Violation]:
+        passed = passed_changeover(before, stay.held)
+        through = passed or stay.held
+        if through.kind == CHANGEOVER and self.changeover(through).forbidden:
+            yield self._broken("forbidden", stay.first, f"{through} is forbidden")
+        elif passed and (slots := self.changeover(passed).slots):
+            message = f"{stay.held} follows {before} without the changeover of {slots_text(slots)}"
+            yield self._broken("transition", stay.first, message)
+        elif not may_follow(self.plant, self.machine.name, before, stay.held):
+            yield self._broken("transition", stay.first, f"{stay.held} may not follow {before}")
         if passed and any(
-            not rule.require and rule.pattern.matches(passed) and any(segment.first in part for part in during)
+            not rule.require and rule.pattern.matches(passed) and any(stay.first in part for part in during)
             for rule, during in self.calendar
         ):
-            yield self._broken("calendar", segment.first, f"{passed} is forbidden at this time")
+            yield self._broken("calendar", stay.first, f"{passed} is forbidden at this time")
 
-    def _duration(self, segment: Segment) -> Iterator[Violation]:
-        if segment.state == CHANGEOVER and changeover_of(self.plant, segment.held).forbidden:
+    def _duration(self, stay: Stay) -> Iterator[Violation]:
+        if stay.state == CHANGEOVER and self.changeover(stay.held).forbidden:
             return
-        lasts, exact = duration_of(self.plant, segment.held)
-        too_short = segment.slots < lasts and segment.last < self.plant.time.slots
-        if too_short or (exact and segment.slots > lasts):
-            rule = {RUN: "min_batch", CHANGEOVER: "changeover_time"}.get(segment.state, "duration")
+        lasts, exact = self._lasts(stay.held)
+        too_short = stay.slots < lasts and stay is not self.stays[-1]  # The horizon may cut the last one short.
+        if too_short or (exact and stay.slots > lasts):
+            rule = {RUN: "min_batch", CHANGEOVER: "changeover_time"}.get(stay.state, "duration")
             needed = f"{'exactly' if exact else 'at least'} {lasts}"
-            yield self._broken(
-                rule, segment.first, f"{segment.held} lasts {slots_text(segment.slots)}; it needs {needed}"
-            )
+            yield self._broken(rule, stay.first, f"{stay.held} lasts {slots_text(stay.slots)}; it needs {needed}")
 
     def _calendar(self) -> Iterator[Violation]:
         if not self.calendar:
@@ -159,7 +230,7 @@ class MachineAudit:
                 slot = part.start
                 while slot < part.stop:
                     segment = segment_in[slot - 1]
-                    if rule.pattern.matches(segment.held) != rule.require:
+                    if not is_closed(self.plant, segment) and rule.pattern.matches(segment.held) != rule.require:
                         why = f"breaks a requirement of {rule.pattern.kind}" if rule.require else "is forbidden"
                         yield self._broken("calendar", slot, f"{segment.held} {why} at this time")
                     slot = segment.last + 1

@@ -1,19 +1,29 @@
-"""A plan: what each machine does in each slot."""
+"""A plan: what each machine does in each slot.
 
-from collections.abc import Iterable
+A schedule lists segments, which follow the clock: a closure cuts a run or a changeover in two. `stays` joins those
+again, for whatever counts or shows batches and changeovers.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
-from lotsmith.model.plant import State
+from lotsmith.model.plant import CLOSED, Plant, State
 
 
 @dataclass(frozen=True)
 class Segment:
-    """One state held from slot `first` to slot `last`, both included. A changeover comes from `source`.
+    """One state of one machine, held for an unbroken stretch of slots.
 
-    `source` and `configuration` are EMPTY where nothing is mounted, which is null in JSON. A closed stretch has the
-    state "closed" and the configuration that is mounted: during a changeover, the new one.
+    Attributes:
+        machine: The machine's name.
+        state: "run", "idle", "changeover", a state of the plant's own, or "closed" outside working time.
+        configuration: What is mounted; during a changeover, also a closed one, the new configuration.
+            It is "" where nothing is mounted, which is null in JSON.
+        first: The first slot, numbered from 1.
+        last: The last slot, which is included.
+        source: What a changeover comes from, or "" if the machine was empty. None in any other state.
     """
 
     machine: str
@@ -44,6 +54,65 @@ class Segment:
 
 
 Schedule = tuple[Segment, ...]
+
+
+@dataclass(frozen=True)
+class Stay:
+    """A machine's time in one state, from entering it to leaving it: a batch, a changeover, or a wait.
+
+    It reads like a Segment, but closures may lie between `first` and `last`, and `slots` counts the open ones only.
+    """
+
+    machine: str
+    held: State
+    first: int
+    last: int
+    slots: int
+    segments: tuple[Segment, ...]  # The open stretches.
+
+    @property
+    def state(self) -> str:
+        return self.held.kind
+
+    @property
+    def configuration(self) -> str:
+        return self.held.configuration
+
+    @property
+    def source(self) -> str | None:
+        return self.held.source
+
+
+def is_closed(plant: Plant, segment: Segment) -> bool:
+    """A plant without closed slots may have a state of its own that is called "closed"."""
+    return segment.state == CLOSED and CLOSED not in plant.own_kinds
+
+
+def stays(plant: Plant, schedule: Iterable[Segment]) -> list[Stay]:
+    """The plan without its closures, by machine and then by time. What a closure interrupts is one stay."""
+    by_machine: dict[str, list[Segment]] = {}
+    for segment in schedule:
+        if not is_closed(plant, segment):
+            by_machine.setdefault(segment.machine, []).append(segment)
+    found = []
+    for machine, segments in by_machine.items():
+        for held, same in groupby(sorted(segments, key=lambda s: s.first), key=lambda s: s.held):
+            parts = tuple(same)
+            found.append(Stay(machine, held, parts[0].first, parts[-1].last, sum(s.slots for s in parts), parts))
+    return found
+
+
+def with_closures(start: State, states: Iterable[State], open_slots: Sequence[int], slots: int) -> list[State]:
+    """A machine's state in each of `slots` slots, from those in its open slots, which are numbered from 0.
+
+    `start` is the state just before slot 1: with `start: any`, the one that was chosen.
+    """
+    every: list[State] = []
+    for slot, state in zip(open_slots, states, strict=True):
+        if slot > len(every):
+            every += [State(CLOSED, start.configuration)] * (slot - len(every))
+        every.append(start := state)
+    return every + [State(CLOSED, start.configuration)] * (slots - len(every))
 
 
 def segments_of(machine: str, states: Iterable[State]) -> Schedule:

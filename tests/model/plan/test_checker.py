@@ -38,6 +38,7 @@ def test_every_term_is_exact():
         "changeover_cost": 7,
         "changeover_time": 1,
         "idle_time": 1,
+        "production_cost": 0,
     }
 
 
