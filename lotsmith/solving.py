@@ -16,7 +16,7 @@ from lotsmith.ilp import FORMULATIONS
 from lotsmith.model.ir import IR, expand
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Limits, Progress
-from lotsmith.model.plan.result import Result, judge, proves
+from lotsmith.model.plan.result import Result, judge, proves_level
 from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import Number, Plant
 from lotsmith.support.diagnostics import LotsmithError
@@ -166,9 +166,10 @@ def _proved_levels(plant: Plant, ir: IR, count: int, limits: Limits) -> tuple[Nu
     if outcome.infeasible:
         raise LotsmithError("the plant is infeasible, so level 1 has no optimum to be held at; compile level 1 instead")
     verdict = verify(plant, outcome.schedule or ())
-    bounds = outcome.bounds if verdict.valid else ()
+    bounds = outcome.bounds
     for level in range(count):
-        if level >= len(bounds) or not proves(bounds[level], verdict.levels[level], ir.step(ir.levels[level])):
+        bound = bounds[level] if level < len(bounds) else -math.inf
+        if not verdict.valid or not proves_level(ir, level, bound, verdict.levels[level]):
             raise LotsmithError(
                 f"level {level + 1} was not proved optimal within {limits.seconds:g} s, so it cannot be held at its "
                 f"optimum; raise the time limit, or compile level {level + 1}"

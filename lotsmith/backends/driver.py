@@ -1,10 +1,14 @@
-"""Solves a plant as integer programs on one backend: the first plan, the cuts, then level after level."""
+"""Solves a plant as integer programs on one backend.
+
+The search supplies a first plan and cuts. Then each level of the objective gets a program of its own, in which the
+levels before it are held at their values. The next level begins once this one is proved or within the gap asked for.
+Every plan that the solver returns goes through the checker before it replaces the best one.
+"""
 
 import math
 import time
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -15,8 +19,9 @@ from lotsmith.backends.supervisor import supervise, why_stop
 from lotsmith.ilp.model import Model, check_formulation, formulate
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.checker import Verdict, verify
+from lotsmith.model.plan.details import ProgramStatistics, SolverClaim, Status
 from lotsmith.model.plan.outcome import Limits, Outcome, Progress
-from lotsmith.model.plan.result import Result, judge, proves, relative_gap, tightened
+from lotsmith.model.plan.result import Result, costed, judge, proves, proves_level, relative_gap, tightened
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
 from lotsmith.search.bound.cut import Cut
@@ -37,11 +42,7 @@ class Driver:
         self.ir = expand(plant)
         check_formulation(self.ir, formulation)
         bare = formulate(self.ir, formulation).program if solver.accept else None
-        self.details: dict[str, Any] = {
-            "formulation": formulation,
-            "build_seconds": time.monotonic() - began,
-            "solve_seconds": 0.0,
-        }
+        self.statistics = ProgramStatistics(formulation, build_seconds=time.monotonic() - began)
         self.notes = solver.accept(bare, self.variant) if solver.accept and bare else ()
         self.limits, self.deadline = Limits(), math.inf
         self.cuts: list[list[Cut]] = []
@@ -49,7 +50,7 @@ class Driver:
         self.rejected: Schedule | None = None
 
     def solve(self, limits: Limits, start: Schedule | None) -> Result:
-        began = time.monotonic() - self.details["build_seconds"]
+        began = time.monotonic() - self.statistics.build_seconds
         self.limits, self.deadline = limits, began + limits.seconds
         for note in self.notes:
             limits.report(Progress(message=note))
@@ -60,8 +61,7 @@ class Driver:
         if start is not None and (verdict := verify(self.plant, start)).valid:
             self.best = verdict
         result = self._solve_printed() if self.formulation == "printed" else self._judge(self._solve_levels())
-        details = {key: round(value, 4) if key.endswith("_seconds") else value for key, value in self.details.items()}
-        return replace(result, seconds=time.monotonic() - began, details={**details, **result.details})
+        return replace(result, seconds=time.monotonic() - began, program=self.statistics)
 
     def _solve_levels(self) -> Outcome:
         outcome = Outcome()
@@ -78,7 +78,13 @@ class Driver:
         answer = Answer(reason=self._why_stop())
         if answer.reason:
             return answer
-        model = self._build(level)
+        # A level at its least value needs no solver, but the result still gives the size of a program.
+        if self.best and proves_level(self.ir, level, -math.inf, self.best.levels[level]):
+            if level == 0:
+                self._build(level, with_cuts=False)
+            self.cuts.append([])
+            return answer
+        model = self._build(level, self.uses_cuts)
         for tolerance in _TOLERANCES:
             earlier, self.rejected = answer, None
             answer = self._ask(model, level, tolerance)
@@ -95,41 +101,33 @@ class Driver:
 
     def _solve_printed(self) -> Result:
         """The solver's claims are about another problem. They only stand beside the checker's findings."""
-        model = self._build(0)
+        model = self._build(0, with_cuts=False)
         answer, step = self._ask(model, 0, _TOLERANCES[0]), self.ir.step(self.ir.levels[0])
         bound = float(tightened(answer.bound, step)) if math.isfinite(answer.bound) else None
         result, value = Result(self.plant, "unknown", self.backend, 0, reason=answer.reason), None
-        status = "infeasible" if answer.infeasible else "unknown"
+        status: Status = "infeasible" if answer.infeasible else "unknown"
         if answer.values is not None and (fault := model.program.fault(answer.values)):
-            result = replace(result, reason=f"the solver's values are no solution: {fault}")
-            self.details["rejected_plan"] = [fault]
+            result = replace(result, reason=f"the solver's values are no solution: {fault}", rejected_plan=(fault,))
         elif answer.values is not None:
             exact = round(Fraction(model.program.cost_of(np.rint(answer.values))) / step) * step
             status, value = "optimal" if proves(answer.bound, exact, step) else "feasible", float(exact)
             verdict = verify(self.plant, model.schedule_of(answer.values))
-            result = replace(
-                result,
-                status="feasible" if verdict.valid else "unknown",
-                objective=verdict.objective,
-                levels=tuple(map(float, verdict.levels)),
-                terms={term: float(amount) for term, amount in verdict.terms.items()},
-                schedule=verdict.schedule,
-                violations=verdict.violations,
-            )
-        return replace(result, details={"solver_status": status, "solver_objective": value, "solver_bound": bound})
+            result = costed(self.plant, verdict, self.backend, reason=answer.reason)
+        return replace(result, solver_claim=SolverClaim(status, value, bound))
 
-    def _build(self, level: int) -> Model:
+    def _build(self, level: int, with_cuts: bool) -> Model:
         began = time.monotonic()
-        if self.uses_cuts:
+        if with_cuts:
             from lotsmith.search.cuts import price_cuts
 
             quiet = replace(self._left(_CUT_SHARE), report=Limits.report)
             self.cuts.append(price_cuts(self.ir, self.ir.levels[level], quiet))
         held = self.best.levels[:level] if self.best else ()
         model = formulate(self.ir, self.formulation, level + 1, held, self.cuts)
-        self.details["build_seconds"] += time.monotonic() - began
-        for size in ("columns", "rows", "nonzeros"):
-            self.details.setdefault(size, getattr(model.program, size))
+        known, program = self.statistics, model.program
+        if known.columns is None:
+            known = replace(known, columns=program.columns, rows=program.rows, nonzeros=program.nonzeros)
+        self.statistics = replace(known, build_seconds=known.build_seconds + time.monotonic() - began)
         return model
 
     def _ask(self, model: Model, level: int, tolerance: float) -> Answer:
@@ -158,7 +156,8 @@ class Driver:
         began = time.monotonic()
         report(Answer())
         answer = supervise(self.backend, scaled.program, request, limits.memory_bytes)
-        self.details["solve_seconds"] += time.monotonic() - began
+        spent = self.statistics.solve_seconds + time.monotonic() - began
+        self.statistics = replace(self.statistics, solve_seconds=spent)
         return replace(answer, bound=scaled.bound(answer.bound))
 
     def _consider(self, schedule: Schedule) -> None:
@@ -173,7 +172,7 @@ class Driver:
             return False
         value = self.best.levels[level]
         within_gap = self.limits.gap > 0 and relative_gap(float(value), bound) <= self.limits.gap
-        return within_gap or proves(bound, value, self.ir.step(self.ir.levels[level]))
+        return within_gap or proves_level(self.ir, level, bound, value)
 
     def _judge(self, outcome: Outcome) -> Result:
         """A solver whose plan is rejected loses its claims, but an earlier plan still stands."""
@@ -183,8 +182,8 @@ class Driver:
         rejection = judge(self.plant, self.ir, Outcome(self.rejected), self.backend, 0)
         if best is None:
             return rejection
-        self.details["rejected_plan"] = [str(fault) for fault in rejection.violations]
-        return judge(self.plant, self.ir, Outcome(best, reason=rejection.reason), self.backend, 0)
+        result = judge(self.plant, self.ir, Outcome(best, reason=rejection.reason), self.backend, 0)
+        return replace(result, rejected_plan=tuple(map(str, rejection.violations)))
 
     def _left(self, share: float = 1.0) -> Limits:
         return replace(self.limits, seconds=max(self.deadline - time.monotonic(), 0) * share)

@@ -91,7 +91,7 @@ def _with_diagnostics(result: Result, explanation_seconds: float) -> Result:
         explanation = explain_infeasible(result.plant, explanation_seconds)
         common.show_diagnostics(explanation)
         diagnostics += explanation
-    return replace(result, details={**result.details, "diagnostics": [found.to_dict() for found in diagnostics]})
+    return replace(result, diagnostics=diagnostics)
 
 
 def _write(result: Result, path: Path) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from lotsmith.model.plan.details import ReplanRecord
 from lotsmith.model.plan.result import Result
 from lotsmith.model.plan.schedule import Segment
 from lotsmith.model.plant import Number, Plant, Time
@@ -68,19 +69,17 @@ def replan(
         *_demand_remarks(plant, shift, moved_plant.time),
         *_freeze_remarks(continuation, frozen),
     )
-    record = {
-        "plant_start": plant.time.start.isoformat(),
-        "shift": shift,
-        "seconds_ahead": str(ahead),
-        "counted": list(counted or ()),
-        "frozen": dict(continuation.frozen),
-        "overlap": overlap,
-        "changes": [change.to_dict() for change in changes],
-    }
-    remarked = replace(result.plant, diagnostics=(*plant.diagnostics, *remarks))
-    return Replan(
-        replace(result, plant=remarked, details={**result.details, "replan": record}), changes, overlap, remarks
+    record = ReplanRecord(
+        plant_start=plant.time.start.isoformat(),
+        shift=shift,
+        seconds_ahead=ahead,
+        counted=tuple(counted or ()),
+        frozen=dict(continuation.frozen),
+        overlap=overlap,
+        changes=tuple(change.to_dict() for change in changes),
     )
+    remarked = replace(result.plant, diagnostics=(*plant.diagnostics, *remarks))
+    return Replan(replace(result, plant=remarked, replan=record), changes, overlap, remarks)
 
 
 def _seconds_until(now: str, previous: Previous) -> Number:

@@ -9,12 +9,13 @@ from lotsmith.model.plan.result import Result
 from lotsmith.model.plan.rules import Violation
 from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import CHANGEOVER, TERMS, Plant
-from lotsmith.report.terminal import Cell, counted, number, percent, printable, table
+from lotsmith.report.terminal import Cell, counted, number, printable, table
 from lotsmith.report.wording import (
     PlannedChangeover,
     changeovers,
     clock_label,
     duration_label,
+    proof_label,
     quantities,
     shortages,
 )
@@ -38,22 +39,16 @@ def describe_verdict(plant: Plant, verdict: Verdict) -> str:
 
 def _outcome(result: Result) -> Iterator[str]:
     how = f"({result.backend}, {result.seconds:.2f} s)"
-    if (own_value := result.details.get("solver_objective")) is not None:
-        claim = f"{result.details['solver_status']}, bound {number(result.details['solver_bound'])}"
-        yield f"The printed equations are another problem. In them this plan is worth {number(own_value)} ({claim})."
+    if (claim := result.solver_claim) and claim.objective is not None:
+        worth = f"{number(claim.objective)} ({claim.status}, bound {number(claim.bound)})"
+        yield f"The printed equations are another problem. In them this plan is worth {worth}."
     if result.status == "infeasible":
         yield f"Status: infeasible. No plan keeps every rule {how}"
     elif result.status == "optimal":
         yield f"Status: optimal. Objective {_levels(result.levels)} {how}"
     else:
-        bound = "no bound" if result.bound is None else f"bound {number(result.bound)}"
-        if result.objective is None:
-            yield f"Status: {result.status}. No plan, {bound} {how}"
-        else:
-            gap = "" if result.gap is None else f", gap {percent(result.gap)}"
-            yield f"Status: {result.status}. Objective {_levels(result.levels)}, {bound}{gap} {how}"
-        if result.gap == 0 and len(result.levels) > 1:
-            yield "The first level is proved; a later one is not."
+        value = "No plan" if result.objective is None else f"Objective {_levels(result.levels)}"
+        yield f"Status: {result.status}. {value}, {proof_label(result)} {how}"
         if result.reason:
             yield f"Stopped: {result.reason}"
 

@@ -10,10 +10,11 @@ from lotsmith.model.plan.rules import MachineAudit, changeover_of, passed_change
 from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import CHANGEOVER, RUN, Changeover, Number, Plant, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after
-from lotsmith.report.terminal import number
+from lotsmith.report.terminal import number, percent
 
 if TYPE_CHECKING:
     from lotsmith.model.plan.ledger import Account
+    from lotsmith.model.plan.result import Result
 
 
 def time_of_day(time: Time, slots: int) -> str:
@@ -52,6 +53,25 @@ def duration_label(time: Time, slots: int) -> str:
             parts.append(f"{seconds // size} {unit}")
             seconds %= size
     return " ".join(parts + [f"{number(seconds)} s"] * (seconds > 0)) or "0 min"
+
+
+def open_level(result: "Result") -> int:
+    """The first level that is not proved, counted from 0."""
+    pairs = enumerate(zip(result.bounds, result.levels, strict=False))
+    return next((level for level, (bound, value) in pairs if bound != value), 0)
+
+
+def proof_label(result: "Result") -> str:
+    """`bound 90, gap 10%`. Past proved levels it reads `bound 0 then 90, gap 10% on level 2`."""
+    from lotsmith.model.plan.result import relative_gap  # It needs NumPy, which `check` does without.
+
+    level = open_level(result)
+    bound, where = result.bounds[level], f" on level {level + 1}" if len(result.levels) > 1 else ""
+    bounds = " then ".join(number(known) for known in result.bounds[: level + 1] if known is not None)
+    if bound is None:
+        return f"bound {bounds} then no bound{where}" if level else "no bound"
+    gap = f", gap {percent(relative_gap(result.levels[level], bound))}{where}" if result.levels else ""
+    return f"bound {bounds}{gap}"
 
 
 def quantities(plant: Plant, segment: Segment) -> dict[str, Number]:

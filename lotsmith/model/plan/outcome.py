@@ -1,4 +1,8 @@
-"""What a solver is told, and what it claims before the checker has seen it."""
+"""What passes between the caller of a solve and any solver.
+
+A solver is given Limits, reports Progress while it works, and ends with an Outcome. An Outcome is only a claim:
+`result.judge` has its plan checked and its bounds compared with the plan's true cost.
+"""
 
 import math
 import threading
@@ -10,12 +14,19 @@ from lotsmith.model.plan.schedule import Schedule
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of a solve. `objective` and `bound` are those of `level`, counted from 0."""
+    """The state of a solve, as its `progress` function is given it.
+
+    Attributes:
+        objective: The best plan's value on `level` so far, or None.
+        bound: A lower bound on `level`, or None.
+        level: The level of the objective that is being worked on, counted from 0.
+        message: Something to tell the user once, such as that kernels are being compiled.
+    """
 
     objective: float | None = None
     bound: float | None = None
     level: int = 0
-    message: str | None = None  # Something to tell the user once, such as that kernels are being compiled.
+    message: str | None = None
 
 
 @dataclass(frozen=True)

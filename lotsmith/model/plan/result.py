@@ -1,20 +1,25 @@
-"""The result of a solve, and the one rule that gives it a status."""
+"""The result of a solve, and the one rule that gives it a status.
+
+No solver's word is taken. The checker costs the plan, and a level counts as proved only if a lower bound leaves no
+room for a better value, or if the level is at the least value that its terms allow. A plan is optimal when every
+level is proved.
+"""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 from lotsmith.model.ir import IR
 from lotsmith.model.plan.checker import Verdict, verify
+from lotsmith.model.plan.details import Details, ProgramStatistics, ReplanRecord, SolverClaim, Status
 from lotsmith.model.plan.outcome import Outcome
 from lotsmith.model.plan.rules import Violation
 from lotsmith.model.plan.saved import FORMAT, describe_horizon
 from lotsmith.model.plan.schedule import Schedule
-from lotsmith.model.plant import Plant
-
-Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+from lotsmith.model.plant import Number, Plant, Weights
+from lotsmith.support.diagnostics import Diagnostic
 
 # A bound this close to a plan's value, relative to its size, differs from it only by floating-point rounding.
 ROUNDING = 1e-11
@@ -24,7 +29,30 @@ CONTRADICTION = 1e-6
 
 @dataclass(frozen=True)
 class Result:
-    """A solve's plan and what is proved about it. All costs come from the checker."""
+    """A solve's plan and what is proved about it. All costs come from the checker.
+
+    Attributes:
+        plant: The plant that was solved.
+        status: "optimal" if every level is proved, "feasible" for any other valid plan, "infeasible" if it is proved
+            that there is none, and otherwise "unknown".
+        backend: The solver's name.
+        seconds: How long the solve took.
+        objective: The plan's value on the first level, or None without a plan.
+        bound: A lower bound on the first level, or None.
+        levels: The plan's value on each level.
+        terms: The plan's value for each term, such as "backorders", whether or not the objective has it.
+        schedule: What each machine does when. Empty without a plan.
+        violations: Why the solver's plan was rejected, or the rules that a `printed` plan breaks.
+        reason: Why the solver stopped, in its own words.
+        details: The fields from `program` on as they are written to JSON, and any others that are given here.
+        bounds: For each level, a lower bound among the plans that are no worse on the levels before, or None.
+        program: For an integer-programming backend, the formulation, its size and the time that it took.
+        solver_claim: For the `printed` formulation, the solver's own status, objective and bound.
+        rejected_plan: The rules that the solver's plan broke, if an earlier plan stands in its place.
+        rejected_bounds: The solver's bounds, if the checked plan contradicts its claims.
+        replan: After a replan, where the horizon lies and what changed.
+        diagnostics: From the command line, the plant's warnings and why it is infeasible.
+    """
 
     plant: Plant = field(repr=False)
     status: Status
@@ -35,20 +63,34 @@ class Result:
     levels: tuple[float, ...] = ()
     terms: Mapping[str, float] = field(default_factory=dict)
     schedule: Schedule = field(default=(), repr=False)
-    violations: tuple[Violation, ...] = ()  # Why the solver's plan was rejected, or what a `printed` plan breaks.
-    reason: str = ""  # Why the solver stopped, in its own words.
-    details: Mapping[str, Any] = field(default_factory=dict, repr=False)  # Further JSON fields.
+    violations: tuple[Violation, ...] = ()
+    reason: str = ""
+    details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    bounds: tuple[float | None, ...] = ()
+    program: ProgramStatistics | None = field(default=None, repr=False)
+    solver_claim: SolverClaim | None = field(default=None, repr=False)
+    rejected_plan: tuple[str, ...] = field(default=(), repr=False)
+    rejected_bounds: tuple[float | None, ...] | None = field(default=None, repr=False)
+    replan: ReplanRecord | None = field(default=None, repr=False)
+    diagnostics: tuple[Diagnostic, ...] | None = field(default=None, repr=False)
 
     # Set by the package, since the model does not import the reports.
     notebook_view: ClassVar[Callable[["Result"], str] | None] = None
 
+    def __post_init__(self) -> None:
+        count = len(self.levels or self.plant.objective)
+        bounds = (self.bound, *self.bounds[1:], *[None] * count)[:count]
+        vars(self).update(bounds=bounds, details=Details(self._optional_fields(), self.details))
+
     @property
     def gap(self) -> float | None:
+        """The first level's (objective - bound) / max(|objective|, 1), or None if either is missing."""
         if self.objective is None or self.bound is None:
             return None
         return relative_gap(self.objective, self.bound)
 
     def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
         return {
             "format": FORMAT,
             "status": self.status,
@@ -56,6 +98,7 @@ class Result:
             "bound": self.bound,
             "gap": self.gap,
             "levels": list(self.levels),
+            "bounds": list(self.bounds),
             "backend": self.backend,
             "seconds": round(self.seconds, 4),
             "reason": self.reason,
@@ -65,6 +108,20 @@ class Result:
             **describe_horizon(self.plant),
             "schedule": [segment.to_dict() for segment in self.schedule],
         }
+
+    def _optional_fields(self) -> dict[str, Any]:
+        found = self.program.to_dict() if self.program else {}
+        if self.rejected_plan:
+            found["rejected_plan"] = list(self.rejected_plan)
+        if self.rejected_bounds is not None:
+            found["rejected_bounds"] = list(self.rejected_bounds)
+        if self.solver_claim:
+            found |= self.solver_claim.to_dict()
+        if self.replan:
+            found["replan"] = self.replan.to_dict()
+        if self.diagnostics is not None:
+            found["diagnostics"] = [diagnostic.to_dict() for diagnostic in self.diagnostics]
+        return found
 
     def _repr_html_(self) -> str | None:
         return Result.notebook_view(self) if Result.notebook_view else None
@@ -91,39 +148,62 @@ def proves(bound: float, value: Fraction, step: Fraction) -> bool:
     return math.isfinite(bound) and value - tightened(bound, step) <= tolerance
 
 
+def least_value(weights: Weights) -> float:
+    """No term is ever negative, so a level cannot be either, unless final stock has a negative weight."""
+    return -math.inf if weights.final_stock < 0 else 0.0
+
+
+def proves_level(ir: IR, level: int, bound: float, value: Number) -> bool:
+    """Whether `value` is the best on a level, counted from 0, given a solver's bound. -inf stands for no bound."""
+    weights = ir.levels[level]
+    return value == least_value(weights) or proves(bound, Fraction(value), ir.step(weights))
+
+
+def costed(plant: Plant, verdict: Verdict, backend: str, seconds: float = 0, reason: str = "") -> Result:
+    """A plan as the checker found it, with no claim about how good it is."""
+    return Result(
+        plant,
+        "feasible" if verdict.valid else "unknown",
+        backend,
+        seconds,
+        verdict.objective,
+        levels=tuple(map(float, verdict.levels)),
+        terms={term: float(amount) for term, amount in verdict.terms.items()},
+        schedule=verdict.schedule,
+        violations=verdict.violations,
+        reason=reason,
+    )
+
+
 def judge(plant: Plant, ir: IR, outcome: Outcome, backend: str, seconds: float) -> Result:
-    """Has the checker cost a solver's plan, and calls it optimal only if the bounds prove every level."""
-    steps = [ir.step(level) for level in ir.levels]
-    has_bound = bool(outcome.bounds) and math.isfinite(outcome.bounds[0]) and not outcome.infeasible
-    bound = float(tightened(outcome.bounds[0], steps[0])) if has_bound else None
+    """Has the checker cost a solver's plan, and calls it optimal only if every level is proved."""
     if outcome.schedule is None:
-        status: Status = "infeasible" if outcome.infeasible else "unknown"
-        return Result(plant, status, backend, seconds, bound=bound, reason=outcome.reason)
+        if outcome.infeasible:
+            return Result(plant, "infeasible", backend, seconds, reason=outcome.reason)
+        bound = _bound_to_show(ir, 0, outcome.bounds[0]) if outcome.bounds else None
+        return Result(plant, "unknown", backend, seconds, bound=bound, reason=outcome.reason)
     verdict = verify(plant, outcome.schedule)
     if not verdict.valid:
         reason = f"the checker rejected the solver's plan ({verdict.violations[0]})"
         return Result(plant, "unknown", backend, seconds, violations=verdict.violations, reason=reason)
 
-    objective, reason, details = float(verdict.levels[0]), outcome.reason, {}
-    proved = [proves(*level) for level in zip(outcome.bounds, verdict.levels, steps, strict=False)]
+    result, claims = costed(plant, verdict, backend, seconds, outcome.reason), outcome.bounds
     if _contradicts(outcome, verdict):
-        reason, bound, proved = "the solver's bound is above its own plan, so it was set aside", None, []
-        details = {"rejected_bounds": [claim if math.isfinite(claim) else None for claim in outcome.bounds]}
-    elif bound is not None:
-        bound = objective if proved[0] else min(bound, objective)
-    return Result(
-        plant,
-        "optimal" if len(proved) == len(steps) and all(proved) else "feasible",
-        backend,
-        seconds,
-        objective,
-        bound,
-        levels=tuple(float(level) for level in verdict.levels),
-        terms={term: float(value) for term, value in verdict.terms.items()},
-        schedule=verdict.schedule,
-        reason=reason,
-        details=details,
-    )
+        rejected = tuple(claim if math.isfinite(claim) else None for claim in claims)
+        reason, claims = "the solver's bound is above its own plan, so it was set aside", ()
+        result = replace(result, reason=reason, rejected_bounds=rejected)
+    proved, bounds = [], list[float | None]()
+    for level, value in enumerate(verdict.levels):
+        claim = claims[level] if level < len(claims) else -math.inf
+        proved.append(proves_level(ir, level, claim, value))
+        bound = float(value) if proved[level] else _bound_to_show(ir, level, claim)
+        bounds.append(None if bound is None else min(bound, float(value)))
+    return replace(result, status="optimal" if all(proved) else "feasible", bound=bounds[0], bounds=tuple(bounds))
+
+
+def _bound_to_show(ir: IR, level: int, claim: float) -> float | None:
+    weights = ir.levels[level]
+    return max(least_value(weights), float(tightened(claim, ir.step(weights)))) if math.isfinite(claim) else None
 
 
 def _contradicts(outcome: Outcome, verdict: Verdict) -> bool:

@@ -1,4 +1,8 @@
-"""A result as a JSON file: the horizon that it records, and reading it back."""
+"""A result as a JSON file.
+
+Beside the plan, the file records its horizon, the opening stock and states, and the rates and demand that the plan
+assumed. A replan needs them to work out where the plan has brought the shop, since the plant file may have changed.
+"""
 
 import json
 import os
@@ -24,8 +28,10 @@ class SavedPlan:
 def describe_horizon(plant: Plant) -> dict[str, Any]:
     """Where the plan begins, so that a later one can take over from it. Exact numbers are text, such as "7/2"."""
     time = plant.time
+    periods = {"period": time.period, "period_elapsed": time.period_elapsed} if time.period > 1 else {}
     return {
-        "time": {"start": time.start.isoformat(), "slots": time.slots, "slot_seconds": str(time.slot_seconds)},
+        "time": {"start": time.start.isoformat(), "slots": time.slots, "slot_seconds": str(time.slot_seconds)}
+        | periods,
         "opening": {
             "stock": {product.name: str(product.stock) for product in plant.products},
             "machines": {machine.name: _describe_start(machine) for machine in plant.machines},
@@ -34,10 +40,11 @@ def describe_horizon(plant: Plant) -> dict[str, Any]:
     }
 
 
-def _describe_flow(product: Product, time: Time) -> dict[str, str]:
-    """The rate and demand that the plan was made for. "0x4 3/2x8" is four slots of 0, then eight of 1.5."""
-    runs = (f"{units}x{sum(1 for _ in same)}" for units, same in groupby(product.demand_until(time.slots, time)))
-    return {"rate": str(product.rate), "demand": " ".join(runs)}
+def _describe_flow(product: Product, time: Time) -> dict[str, Any]:
+    """The rates and demand that the plan was made for. "0x4 3/2x8" is four slots of 0, then eight of 1.5."""
+    runs = (f"{units}x{len(list(same))}" for units, same in groupby(product.demand_until(time.slots, time)))
+    by_machine = {"rate_on": {machine: str(rate) for machine, rate in product.rate_on}} if product.rate_on else {}
+    return {"rate": str(product.rate), **by_machine, "demand": " ".join(runs)}
 
 
 def _describe_start(machine: Machine) -> dict[str, Any] | None:

@@ -153,8 +153,8 @@ def _solve(plant: Plant, backend: str, formulation: str | None, options: dict[st
         result = solving.solve(plant, backend, formulation=formulation or "flow", **options)
     except NotInstalledError as error:
         return Failure("missing", str(error))
-    details, violations = result.details, [str(violation) for violation in result.violations]
-    faults = details.get("rejected_plan", [] if formulation == PRINTED else violations)
+    claim, violations = result.solver_claim, [str(violation) for violation in result.violations]
+    faults = result.rejected_plan or ([] if formulation == PRINTED else violations)
     record: Record = {
         "status": result.status,
         "objective": result.objective,
@@ -164,16 +164,17 @@ def _solve(plant: Plant, backend: str, formulation: str | None, options: dict[st
         "levels": result.levels,
         "violations": violations,
         "rejected_for": faults[0] if faults else None,
-        "contradicts_itself": "rejected_bounds" in details,
+        "contradicts_itself": result.rejected_bounds is not None,
         "version": registry.describe(backend).version,
-        "note": "" if details.get("solver_status", result.status) in ("optimal", "infeasible") else result.reason,
+        "note": "" if (claim or result).status in ("optimal", "infeasible") else result.reason,
     }
-    wanted = ("build_seconds", "solve_seconds", "columns", "rows", "nonzeros", "solver_objective")
-    record |= {name: details[name] for name in wanted if name in details}
-    if formulation == PRINTED:
-        value, bound = details.get("solver_objective"), details.get("solver_bound")
+    if result.program:
+        record |= {name: value for name, value in result.program.to_dict().items() if name != "formulation"}
+    if claim:
+        value, bound = claim.objective, claim.bound
         record |= {
-            "status": details.get("solver_status", result.status),
+            "solver_objective": value,
+            "status": claim.status,
             "bound": bound,
             "gap": None if value is None or bound is None else max(relative_gap(value, bound), 0),
         }

@@ -1,0 +1,68 @@
+"""The parts of a Result that only some solves have, each with the fields that it adds to the JSON."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from lotsmith.model.plant import Number
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+@dataclass(frozen=True)
+class ProgramStatistics:
+    """The time spent on integer programs, and the size of the first. There is no size if none was built in time."""
+
+    formulation: str
+    build_seconds: float = 0.0
+    solve_seconds: float = 0.0
+    columns: int | None = None
+    rows: int | None = None
+    nonzeros: int | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        known = {name: value for name, value in vars(self).items() if value is not None}
+        return known | {"build_seconds": round(self.build_seconds, 4), "solve_seconds": round(self.solve_seconds, 4)}
+
+
+@dataclass(frozen=True)
+class SolverClaim:
+    """What the solver says of the `printed` formulation, which is another problem than the plant's."""
+
+    status: Status
+    objective: float | None
+    bound: float | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {f"solver_{name}": value for name, value in vars(self).items()}
+
+
+@dataclass(frozen=True)
+class ReplanRecord:
+    """Where a replanned horizon lies in the plant file's, and what the replan kept and changed."""
+
+    plant_start: str  # The file's `time.start`, in ISO form.
+    shift: int  # The slots from there to this plan's start.
+    seconds_ahead: Number = 0  # How long before its start the plan was made.
+    counted: tuple[str, ...] = ()  # The products whose stock was counted.
+    frozen: Mapping[str, int] = field(default_factory=dict)  # The slots of the previous plan that each machine kept.
+    overlap: int = 0  # The slots that the previous plan also covers.
+    changes: tuple[Mapping[str, Any], ...] = ()  # As they are written to JSON.
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = {name: list(value) if isinstance(value, tuple) else value for name, value in vars(self).items()}
+        return plain | {"seconds_ahead": str(self.seconds_ahead), "frozen": dict(self.frozen)}
+
+
+class Details(dict[str, Any]):
+    """A Result's optional JSON fields: those of its typed fields, and any that its maker gave as `details`.
+
+    `dataclasses.replace` hands the old Details to the new Result. Remembering which entries came from typed fields
+    lets those follow the new fields, while the maker's own entries stay.
+    """
+
+    def __init__(self, typed: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+        before = given.typed if isinstance(given, Details) else typed
+        super().__init__(typed)
+        self.update((name, value) for name, value in given.items() if name not in before or before[name] != value)
+        self.typed: Mapping[str, Any] = typed
