@@ -1,27 +1,25 @@
-"""Durations as options give them: `30min`, `1.5 h`, `1h30min`, `6 slots`."""
+"""Turns the duration in an option, such as `--freeze 30min`, into a plant's seconds and slots."""
 
+import datetime as dt
 import math
-import re
 from fractions import Fraction
 
-from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.model.plant.limits import MAX_DURATION_SLOTS
 from lotsmith.model.plant.parts import Number, Time
 from lotsmith.support.diagnostics import LotsmithError
-
-_PART = re.compile(r"\s*([0-9]{1,12}(?:\.[0-9]{1,12})?)\s*(slots|slot|min|s|h|d)\s*")
-_UNIT_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": DAY_SECONDS}
+from lotsmith.support.durations import parse_duration
 
 
-def seconds_of(text: str, time: Time, option: str) -> Number:
-    if text.strip() == "0":
-        return 0
-    if not text or _PART.sub("", text.lower()):
-        raise LotsmithError(f"{option}: '{text}' is not a duration; write it with a unit, as in 30min, 2h or 6slots")
-    parts = _PART.findall(text.lower())
-    seconds = sum(Fraction(amount) * _UNIT_SECONDS.get(unit, time.slot_seconds) for amount, unit in parts)
+def seconds_of(duration: str | dt.timedelta, time: Time, option: str) -> Number:
+    """The seconds in the value of an option, which errors name."""
+    if isinstance(duration, dt.timedelta):
+        duration = f"{duration.total_seconds():f}s"
+    seconds = 0 if str(duration).strip() == "0" else parse_duration(str(duration), time.slot_seconds)
+    if seconds is None:
+        advice = "write it with a unit, as in 30min, 2h or 6slots"
+        raise LotsmithError(f"{option}: '{duration}' is not a duration; {advice}")
     if seconds > MAX_DURATION_SLOTS * time.slot_seconds:
-        raise LotsmithError(f"{option}: '{text}' is more than the limit of {MAX_DURATION_SLOTS:,} slots")
+        raise LotsmithError(f"{option}: '{duration}' is more than the limit of {MAX_DURATION_SLOTS:,} slots")
     return seconds
 
 
