@@ -1,4 +1,4 @@
-"""IBM CPLEX, through its Python package."""
+"""Solves a program with IBM CPLEX, through its Python package, and refuses one too large for the free edition."""
 
 import functools
 import math
@@ -39,7 +39,8 @@ def answer(model: Any) -> Answer:
     return Answer(values, _finite(solution.MIP.get_best_objective()), reason=reason)
 
 
-def solve(program: Program, request: Request) -> Answer:
+def watch(model: Any, request: Request) -> None:
+    """Has the solver report each better solution and bound, and stop when asked."""
     from cplex.callbacks import Context
 
     best = math.inf
@@ -53,6 +54,10 @@ def solve(program: Program, request: Request) -> Answer:
         if request.stop.is_set():
             context.abort()
 
+    model.set_callback(SimpleNamespace(invoke=poll), Context.id.global_progress)
+
+
+def solve(program: Program, request: Request) -> Answer:
     accept(program, None)
     with _quiet_model() as model:
         matrix = program.matrix.tocsc()
@@ -66,7 +71,7 @@ def solve(program: Program, request: Request) -> Answer:
             model.MIP_starts.add(start, model.MIP_starts.effort_level.check_feasibility)
         for name, value in options(request).items():
             functools.reduce(getattr, name.split("."), model.parameters).set(value)
-        model.set_callback(SimpleNamespace(invoke=poll), Context.id.global_progress)
+        watch(model, request)
         model.solve()
         return answer(model)
 

@@ -1,8 +1,12 @@
-"""Any integer solver that CVXPY can call: HiGHS, unless the name is `cvxpy:SOLVER`."""
+"""Solves a program with any integer solver that CVXPY can call: HiGHS, unless the name is `cvxpy:SOLVER`."""
 
 import operator
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -18,6 +22,13 @@ _OPTIONS = {
     "CPLEX": lambda request: {"cplex_params": cplex.options(request)},
     "SCIPY": lambda request: {"scipy_options": {"time_limit": request.seconds, "mip_rel_gap": request.relative_gap}},
 }
+# The module and the class, the method with which CVXPY starts it, and the one that lets other threads run meanwhile.
+_SOLVER_CLASSES = {
+    "HIGHS": ("highspy", "Highs", "run", "run"),
+    "SCIP": ("pyscipopt.scip", "Model", "optimize", "optimizeNogil"),
+    "CPLEX": ("cplex", "Cplex", "solve", "solve"),
+}
+_REPLACING = threading.Lock()
 
 
 def accept(program: Program, variant: str | None) -> tuple[str, ...]:
@@ -57,8 +68,15 @@ def solve(program: Program, request: Request) -> Answer:
     ]
     problem = cvxpy.Problem(cvxpy.Minimize(program.cost @ x), constraints)
     data, chain, inverse = problem.get_problem_data(solver)
+
+    def report(found: Answer) -> None:
+        # The solver's columns are the program's, unless CVXPY has added or reordered some.
+        if found.values is None or (len(found.values) == program.columns and not program.fault(found.values)):
+            request.report(found)
+
     try:
-        raw = chain.solve_via_data(problem, data, solver_opts=_OPTIONS.get(solver, lambda _: {})(request))
+        with _watched(solver, replace(request, report=report)):
+            raw = chain.solve_via_data(problem, data, solver_opts=_OPTIONS.get(solver, lambda _: {})(request))
         with warnings.catch_warnings(action="ignore"):
             solution = chain.invert(raw, inverse)
     except cvxpy.SolverError as error:
@@ -67,6 +85,38 @@ def solve(program: Program, request: Request) -> Answer:
     if values is not None and program.fault(values):
         values = None  # Stopped without a solution, some solvers leave zeros.
     return replace(_claims(solver, raw, solution.status), values=values)
+
+
+@contextmanager
+def _watched(solver: str, request: Request) -> Iterator[None]:
+    """Lets the solver report its plans and hear a request to stop, for which CVXPY has no option.
+
+    CVXPY makes the solver's object itself. So until it starts that object on this thread, the solver's class is
+    replaced by a subclass that first adds our callbacks.
+    """
+    if solver not in _SOLVER_CLASSES:
+        yield
+        return
+    module_name, class_name, method, run = _SOLVER_CLASSES[solver]
+    module, thread = import_module(module_name), threading.current_thread()
+    with ExitStack() as replaced:
+        replaced.enter_context(_REPLACING)
+        original = getattr(module, class_name)
+
+        def start(model: Any, *arguments: Any) -> Any:
+            if threading.current_thread() is not thread:
+                return getattr(original, method)(model, *arguments)
+            replaced.close()
+            if solver == "SCIP":
+                # CVXPY names them x_0, x_1 and so on, and SCIP lists them by type.
+                scip.watch(model, sorted(model.getVars(), key=lambda x: (len(x.name), x.name)), request)
+            else:
+                (highs if solver == "HIGHS" else cplex).watch(model, request)
+            return getattr(original, run)(model, *arguments)
+
+        replaced.callback(setattr, module, class_name, original)
+        setattr(module, class_name, type(class_name, (original,), {method: start}))
+        yield
 
 
 def _claims(solver: str, raw: Any, status: str) -> Answer:

@@ -1,4 +1,4 @@
-"""HiGHS, through highspy."""
+"""Solves a program with HiGHS, through highspy, which takes the program's arrays as they are."""
 
 import math
 import re
@@ -34,17 +34,24 @@ def answer(status: str, info: Any, values: list[float]) -> Answer:
     )
 
 
+def watch(highs: Any, request: Request) -> None:
+    """Has the solver report each better solution and bound, and stop when asked."""
+
+    def poll(event: Any) -> None:
+        request.report(Answer(bound=event.data_out.mip_dual_bound))
+        if request.stop.is_set():
+            event.interrupt()
+
+    highs.cbMipImprovingSolution.subscribe(lambda event: request.report(Answer(np.array(event.data_out.mip_solution))))
+    highs.cbMipInterrupt.subscribe(poll)
+
+
 def solve(program: Program, request: Request) -> Answer:
     import highspy
 
     def require(status: highspy.HighsStatus, step: str) -> None:
         if status == highspy.HighsStatus.kError:
             raise RuntimeError(f"HiGHS refused {step}")
-
-    def poll(event: Any) -> None:
-        request.report(Answer(bound=event.data_out.mip_dual_bound))
-        if request.stop.is_set():
-            event.interrupt()
 
     highs, matrix = highspy.Highs(), program.matrix
     highs.setOptionValue("output_flag", False)
@@ -57,8 +64,7 @@ def solve(program: Program, request: Request) -> Answer:
     require(highs.passModel(*size, *form, *vectors, *entries, program.integer.astype(np.int32)), "the program")
     if request.start is not None:
         highs.setSolution(program.columns, np.arange(program.columns, dtype=np.int32), request.start)
-    highs.cbMipImprovingSolution.subscribe(lambda event: request.report(Answer(np.array(event.data_out.mip_solution))))
-    highs.cbMipInterrupt.subscribe(poll)
+    watch(highs, request)
     highs.run()
     return answer(highs.getModelStatus().name, highs.getInfo(), highs.getSolution().col_value)
 

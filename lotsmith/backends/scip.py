@@ -1,7 +1,12 @@
-"""SCIP, through PySCIPOpt."""
+"""Solves a program with SCIP, through PySCIPOpt.
+
+PySCIPOpt has no loader for arrays. A temporary file is several times faster than its calls for single entries, so those
+are used only where no file will do.
+"""
 
 import math
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +16,7 @@ from lotsmith.backends.export import write_program
 from lotsmith.backends.protocol import Answer, Backend, Request
 from lotsmith.ilp.program import Program
 from lotsmith.model.ir.machine import Floats
+from lotsmith.support.diagnostics import LotsmithError
 
 
 def options(request: Request) -> dict[str, Any]:
@@ -32,50 +38,77 @@ def answer(model: Any, values: Floats | None) -> Answer:
     return Answer(values, _bound(model), infeasible=status in ("infeasible", "inforunbd"), reason=status)
 
 
-def solve(program: Program, request: Request) -> Answer:
+def watch(model: Any, columns: list[Any], request: Request) -> None:
+    """Has the solver report each better solution and bound, and stop when asked."""
     from pyscipopt import SCIP_EVENTTYPE as EVENT
-
-    model, columns = _load(program)
-    if request.start is not None:
-        start = model.createSol()
-        for column in np.flatnonzero(request.start):
-            model.setSolVal(start, columns[column], request.start[column])
-        model.addSol(start)
-
-    def best() -> Floats | None:
-        if not model.getNSols():
-            return None
-        solution = model.getBestSol()
-        return np.array([model.getSolVal(solution, column) for column in columns])
 
     def poll(_: Any, event: Any) -> None:
         found = event.getType() == EVENT.BESTSOLFOUND
-        request.report(Answer(best()) if found else Answer(bound=_bound(model)))
+        request.report(Answer(_best(model, columns)) if found else Answer(bound=_bound(model)))
         if request.stop.is_set():
             model.interruptSolve()
 
     events = [EVENT.BESTSOLFOUND, EVENT.DUALBOUNDIMPROVED, EVENT.PRESOLVEROUND, EVENT.LPEVENT, EVENT.NODESOLVED]
     model.attachEventHandlerCallback(poll, events)
+
+
+def solve(program: Program, request: Request) -> Answer:
+    model, columns = load(program)
+    if request.start is not None:
+        start = model.createSol()
+        for column in np.flatnonzero(request.start):
+            model.setSolVal(start, columns[column], request.start[column])
+        model.addSol(start)
+    watch(model, columns, request)
     model.setParams(options(request))
     model.optimizeNogil()
     try:
-        return answer(model, best())
+        return answer(model, _best(model, columns))
     finally:
         model.freeProb()
 
 
-def _load(program: Program) -> tuple[Any, list[Any]]:
-    """PySCIPOpt has no loader for arrays, and a file is several times faster than its calls for single entries."""
+def load(program: Program) -> tuple[Any, list[Any]]:
+    """The program as a quiet PySCIPOpt model, and its variables in the order of the columns."""
     from pyscipopt import Model
 
     model = Model()
     model.hideOutput()
-    with tempfile.TemporaryDirectory(prefix="lotsmith-") as folder:
-        path = Path(folder, "program.mps")
-        write_program(program, path)
-        model.readProblem(str(path))
-    named = {column.name: column for column in model.getVars()}
-    return model, [named[name] for name in program.column_names.astype(str).tolist()]
+    # These errors come from a temporary folder that is full or missing.
+    with suppress(OSError, LotsmithError), tempfile.TemporaryDirectory(prefix="lotsmith-") as folder:
+        # PySCIPOpt passes a path on as UTF-8, which Windows reads in another encoding.
+        if folder.isascii():
+            write_program(program, path := Path(folder, "program.mps"))
+            model.readProblem(str(path))
+            named = {column.name: column for column in model.getVars()}
+            return model, [named[name] for name in program.column_names.astype(str).tolist()]
+    return model, _add_entries(model, program)
+
+
+def _add_entries(model: Any, program: Program) -> list[Any]:
+    from pyscipopt import ExprCons, quicksum
+
+    def finite(limits: Floats) -> list[float | None]:
+        return [limit if math.isfinite(limit) else None for limit in limits.tolist()]
+
+    names, kinds = program.column_names.astype(str).tolist(), np.where(program.integer, "I", "C").tolist()
+    described = zip(names, kinds, finite(program.lower), finite(program.upper), program.cost.tolist(), strict=True)
+    columns = [model.addVar(*column) for column in described]
+    starts, places, factors = (a.tolist() for a in (program.matrix.indptr, program.matrix.indices, program.matrix.data))
+    rows = zip(
+        program.row_names.astype(str).tolist(), finite(program.row_lower), finite(program.row_upper), strict=True
+    )
+    for row, (name, lower, upper) in enumerate(rows):
+        total = quicksum(factors[entry] * columns[places[entry]] for entry in range(starts[row], starts[row + 1]))
+        model.addCons(ExprCons(total, lower, upper), program.row_names[row].decode())
+    return columns
+
+
+def _best(model: Any, columns: list[Any]) -> Floats | None:
+    if not model.getNSols():
+        return None
+    solution = model.getBestSol()
+    return np.array([model.getSolVal(solution, column) for column in columns])
 
 
 def _bound(model: Any) -> float:

@@ -23,5 +23,6 @@ def lsp(
             'the language server needs pygls: pip install pygls (or, in the checkout: pip install ".[lsp]")'
         )
     from lotsmith.lsp.server import server
+    from lotsmith.support.processes import private_input
 
-    server.start_io()
+    server.start_io(private_input())

@@ -1,6 +1,7 @@
 """Jobs on an existing Dask cluster. Its workers are sent all that a job needs, and read none of the user's files."""
 
 import pickle
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing
@@ -9,6 +10,7 @@ import lotsmith
 from lotsmith.jobs.job import Failure, Job, Record
 from lotsmith.jobs.worker import Worker
 from lotsmith.support.diagnostics import LotsmithError
+from lotsmith.support.processes import POLL_SECONDS
 
 CONNECT_SECONDS = 10
 
@@ -46,7 +48,11 @@ def run_on_cluster(
                     [submit(warm_up, workers=[worker], allow_other_workers=True) for worker in hosts.values()]
                 )
             futures = {submit(job): job for job in jobs}
-            for future in as_completed(futures, loop=client.loop):
+            ended = as_completed(futures, loop=client.loop)
+            for _ in futures:
+                while not ended.has_ready():
+                    time.sleep(POLL_SECONDS)
+                future = next(ended)
                 try:
                     result = future.result()
                 except KilledWorker:

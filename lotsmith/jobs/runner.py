@@ -4,13 +4,14 @@ import os
 import queue
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 from lotsmith.jobs.job import Failure, Job, Record
 from lotsmith.jobs.journal import Journal
 from lotsmith.jobs.worker import Worker
 from lotsmith.support.diagnostics import LotsmithError
+from lotsmith.support.processes import POLL_SECONDS
 
 Keep = Callable[[Job, Record | Failure], None]
 
@@ -72,8 +73,11 @@ class Runner:
         stop = threading.Event()
         with ThreadPoolExecutor(workers) as threads:
             try:
-                for worker in as_completed([threads.submit(_work_off, waiting, keep, stop) for _ in range(workers)]):
-                    worker.result()
+                busy = {threads.submit(_work_off, waiting, keep, stop) for _ in range(workers)}
+                while busy:
+                    done, busy = wait(busy, POLL_SECONDS, FIRST_EXCEPTION)
+                    for worker in done:
+                        worker.result()
             finally:
                 stop.set()
 

@@ -117,7 +117,7 @@ def test_the_thread_count_may_change_between_solves():
     assert {unaided(two_products(), backend, threads=threads).status for backend, threads in routes} == {"optimal"}
 
 
-@pytest.mark.parametrize(("backend", "memory"), [("highs", None), ("scip", None), ("cplex", None), ("scip", 10**6)])
+@pytest.mark.parametrize(("backend", "memory"), [*((route, None) for route in ROUTES[:-1]), ("scip", 10**6)])
 def test_ctrl_c_keeps_the_solvers_plan(backend, memory):
     def press_once(progress):
         if progress.objective is not None and not pressed:
@@ -128,6 +128,16 @@ def test_ctrl_c_keeps_the_solvers_plan(backend, memory):
     assert result.status == "feasible"
     assert result.reason == "interrupted"
     assert signal.getsignal(signal.SIGINT) is handler
+
+
+@pytest.mark.parametrize("folder", ["Ren\u00e9e", "missing"])
+@pytest.mark.parametrize("memory", [None, 10**6], ids=["on a thread", "in a process"])
+def test_scip_needs_no_usable_temporary_folder(tmp_path, monkeypatch, folder, memory):
+    (tmp_path / "Ren\u00e9e").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / folder))
+    result = unaided(two_products(), "scip", memory=memory)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(float(optimum(two_products())[0])))
+    assert not any((tmp_path / "Ren\u00e9e").iterdir())
 
 
 def test_the_bound_of_a_warm_started_solver_is_its_own():
