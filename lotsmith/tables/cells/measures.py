@@ -4,19 +4,13 @@ import datetime as dt
 import re
 from fractions import Fraction
 
-from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.model.plant.parts import Number
 from lotsmith.model.plant.values import exact
+from lotsmith.support.durations import SECONDS_IN, parse_duration, seconds_in
 from lotsmith.tables.cells.numbers import NUMBER, NumberReader, plain_text
 from lotsmith.tables.request import Duration, Rate, Units
 from lotsmith.tables.sheets.grid import Cell, CellError, quoted
 
-SECONDS_IN = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1),
-    **dict.fromkeys(("min", "mins", "minute", "minutes", "minuten"), 60),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std", "stunde", "stunden"), 3600),
-    **dict.fromkeys(("d", "day", "days", "tag", "tage"), DAY_SECONDS),
-}
 _PIECES = r"(?:units?|pcs?|pieces?|parts?|ea|stk|stück)\.?"
 _AMOUNT = re.compile(rf"({NUMBER}) ?([^\W\d].*|/.*)")
 _RATE_UNIT = re.compile(rf"(?:{_PIECES}|1)? ?(?:per |pro |/) ?({NUMBER})? ?([^\W\d]+\.?)")
@@ -27,11 +21,10 @@ class Measures:
     """Each method takes a cell and its header's unit, which counts only where the cell has none."""
 
     def __init__(self, numbers: NumberReader, slot_seconds: Number) -> None:
-        self.numbers = numbers
-        self._seconds_in: dict[str, Number] = {**SECONDS_IN, "slot": slot_seconds, "slots": slot_seconds}
+        self.numbers, self.slot_seconds = numbers, slot_seconds
 
     def seconds_in(self, unit: str) -> Number | None:
-        return self._seconds_in.get(unit.removeprefix("in ").removesuffix("."))
+        return seconds_in(unit, self.slot_seconds)
 
     def quantity(self, cell: Cell, header_unit: str = "") -> Number:
         if _SCALED.search(header_unit):
@@ -46,6 +39,8 @@ class Measures:
             return exact(round(cell.total_seconds(), 3))
         if clock := re.fullmatch(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d))?", plain_text(cell)):
             return _clock_seconds(cell, clock, header_unit)
+        if (written := parse_duration(plain_text(cell), self.slot_seconds, NUMBER, self.numbers.read)) is not None:
+            return exact(written)
         number, unit = _split(cell)
         amount = self.numbers.read(number)
         if (length := self.seconds_in(unit or header_unit)) is None:
@@ -78,7 +73,7 @@ class Measures:
     def per(self, amount: Number, seconds: Number) -> Rate:
         if seconds <= 0:
             raise CellError("E213", "the time of a rate must be above 0")
-        return Rate(exact(Fraction(amount) * self._seconds_in["slot"] / seconds))
+        return Rate(exact(Fraction(amount) * self.slot_seconds / seconds))
 
 
 def _split(cell: Cell) -> tuple[Cell, str]:
