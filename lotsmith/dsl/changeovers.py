@@ -1,8 +1,13 @@
-"""Applies the changeover rules, from top to bottom, to the pairs of configurations."""
+"""Applies the changeover rules, from top to bottom, to the pairs of configurations.
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+Each pair has one effect that holds on all its machines. A rule for one machine gives the pair a second effect there,
+which starts from the first; later rules for all machines change both. So the work grows with what differs by machine,
+and not with the number of machines.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache, partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from lark import Token
 
@@ -13,11 +18,13 @@ from lotsmith.dsl.table_statements import changeover_cells
 from lotsmith.grammar import Node
 from lotsmith.model.plant import limits
 from lotsmith.model.plant.findings import listed, past_limit, suggest
-from lotsmith.model.plant.parts import Changeover, Draft, Number
+from lotsmith.model.plant.pairs import Fits, Pair
+from lotsmith.model.plant.parts import EMPTY, Changeover, Draft, Number, shown
 from lotsmith.model.plant.validation import unknown, unknown_configuration
 from lotsmith.support.diagnostics import Span
 
-Pair = tuple[str, str]
+if TYPE_CHECKING:
+    from lotsmith.tables import ChangeoverCell
 
 
 class _Effect(NamedTuple):
@@ -31,31 +38,61 @@ class _Effect(NamedTuple):
     complete: bool = True  # Not while a table has given only a cost.
 
 
+# What a rule makes of the effect that a pair had, if it had any.
+_Change = Callable[[_Effect | None], _Effect]
+
+
 class ChangeoverRules:
     def __init__(self, source: Source, plant: Draft, attributes: Iterable[str], settings: Mapping[str, Settings]):
         self.source, self.plant, self.attributes, self.settings = source, plant, list(attributes), settings
-        self.machine_of = {configuration.name: configuration.machine for configuration in plant.configurations}
+        self.fits = Fits(plant)
         self.effects: dict[Pair, _Effect] = {}
-        self.touched = 0
+        self.own: dict[Pair, dict[str, _Effect]] = {}  # By machine.
+        self.machine: str | None = None  # Of the block that is being read.
+        self.touched = self.owned = 0
 
     def read(self, blocks: Iterable[Node]) -> tuple[Changeover, ...]:
         for block in blocks:
-            for machine in self.plant.machines:
-                self.source.mark(("machine", machine.name, "pairs"), block.children[0])
             if unreadable(block):
                 self.source.muted.add("E017")
+            if not self._enter(block):
+                self.source.muted.add("E017")
+                continue
             for rule in branches(block):
                 try:
                     apply = self._table if rule.data == "changeover_table" else self._rule
                     apply(rule)
                 except Rejected:
                     self.source.muted.add("E017")
-        return tuple(self._changeover(pair, effect) for pair, effect in self.effects.items() if effect.complete)
+        return tuple(self._changeovers())
 
-    def _changeover(self, pair: Pair, effect: _Effect) -> Changeover:
-        self.source.mark(("changeover", *pair), effect.span)
-        slots = literals.rounded_up(self.source, effect.seconds, effect.span, "a changeover of ")
-        return Changeover(*pair, slots, effect.cost, effect.uses, effect.forbidden)
+    def _enter(self, block: Node) -> bool:
+        """False if the block is for a machine that does not exist."""
+        named = [child for child in block.children[1:2] if isinstance(child, Token) and child.type == "NAME"]
+        self.machine = literals.name(self.source, named[0]) if named else None
+        if self.machine is not None and self.machine not in self.plant.machine_named:
+            found = unknown("machine", self.machine, self.plant.machine_named, ())
+            self.source.error(found.code, named[0], found.message, found.hint)
+            return False
+        for machine in self.plant.machine_named if self.machine is None else [self.machine]:
+            self.source.mark(("machine", machine, "pairs"), block.children[0])
+        return True
+
+    def _changeovers(self) -> Iterator[Changeover]:
+        slots_of = cache(lambda seconds, span: literals.rounded_up(self.source, seconds, span, "a changeover of "))
+        for pair in self.effects | self.own:
+            general, own = self.effects.get(pair), self.own.get(pair, {})
+            effects: dict[str | None, _Effect] = {**own}
+            if general and (not own or len(own) < self.fits.shared(*pair).bit_count()):
+                effects[None] = general
+            for machine, effect in effects.items():
+                if effect.complete:
+                    slots = slots_of(effect.seconds, effect.span)
+                    way = Changeover(*pair, slots, effect.cost, effect.uses, effect.forbidden, machine)
+                    self.source.mark(way.subject, effect.span)
+                    if machine is not None and effect.span:  # The Plant may make this one the general one.
+                        self.source.origins.setdefault(("changeover", *pair), effect.span)
+                    yield way
 
     def _rule(self, rule: Node) -> None:
         selector, *value = rule.children
@@ -65,46 +102,68 @@ class ChangeoverRules:
             effect = self._effect(self.source.span(rule), value)
         self._note_reach(selector, pairs)
         adds = not effect.forbidden and value[0].children[0].children[0] == "+"
+        # Most pairs have one of a few effects, so each is worked out once.
+        change = cache(partial(_added if adds else self._replaced, effect))
         for pair in pairs:
-            old = self.effects.get(pair)
-            if not (adds and old):
-                self._replace(pair, effect)
-            elif not old.forbidden:
-                uses = old.uses + tuple(name for name in effect.uses if name not in old.uses)
-                self.effects[pair] = _Effect(effect.span, old.seconds + effect.seconds, old.cost + effect.cost, uses)
+            self._apply(change, pair, self.machine)
+        self._check_size(selector)
 
     def _table(self, statement: Node) -> None:
-        cells = changeover_cells(self.source, statement, self.machine_of)
-        cells = [cell for cell in cells if self.machine_of[cell.source] == self.machine_of[cell.target]]
-        self._note_reach(statement, [(cell.source, cell.target) for cell in cells])
-        for cell in cells:
-            pair = cell.source, cell.target
-            old = self.effects.get(pair)
-            if cell.forbidden:
-                self._replace(pair, _Effect(cell.span, forbidden=True))
-            elif cell.seconds is not None:
-                cost = old.cost if old and cell.cost is None else cell.cost or 0
-                self._replace(pair, _Effect(cell.span, cell.seconds, cost, old.uses if old else ()))
-            elif cell.cost is not None:
-                self.effects[pair] = (old or _Effect(cell.span, complete=False))._replace(cost=cell.cost)
+        cells = []
+        for cell in changeover_cells(self.source, statement, self.plant.configuration_named):
+            machine = getattr(cell, "machine", None) or self.machine
+            in_block = self.machine in (None, machine)
+            if in_block and self.fits.shared(cell.source, cell.target) & self._bits(machine):
+                cells.append((cell, machine))
+        self._note_reach(statement, [(cell.source, cell.target) for cell, _ in cells])
+        for cell, machine in cells:
+            if cell.forbidden or cell.seconds is not None or cell.cost is not None:
+                self._apply(partial(self._from_cell, cell), (cell.source, cell.target), machine)
+        self._check_size(statement)
 
-    def _replace(self, pair: Pair, effect: _Effect) -> None:
-        if (old := self.effects.get(pair)) and old.forbidden and not effect.forbidden:
+    def _bits(self, machine: str | None) -> int:
+        return self.fits.mask[EMPTY] if machine is None else self.fits.bit.get(machine, 0)
+
+    def _apply(self, change: _Change, pair: Pair, machine: str | None) -> None:
+        if machine is None or self.fits.shared(*pair) == self._bits(machine):
+            self.effects[pair] = change(self.effects.get(pair))
+            if own := self.own.get(pair):
+                self.touched += len(own)
+                own.update({name: change(effect) for name, effect in own.items()})
+        else:
+            own = self.own.setdefault(pair, {})
+            self.owned += machine not in own
+            own[machine] = change(own.get(machine) or self.effects.get(pair))
+
+    def _from_cell(self, cell: "ChangeoverCell", old: _Effect | None) -> _Effect:
+        if cell.forbidden:
+            return _Effect(cell.span, forbidden=True)
+        if cell.seconds is None:
+            return (old or _Effect(cell.span, complete=False))._replace(cost=cell.cost or 0)
+        cost = old.cost if old and cell.cost is None else cell.cost or 0
+        return self._replaced(_Effect(cell.span, cell.seconds, cost, old.uses if old else ()), old)
+
+    def _replaced(self, effect: _Effect, old: _Effect | None) -> _Effect:
+        if old and old.forbidden and not effect.forbidden:
             message = f"this rule lifts the 'forbidden' of {where(old.span) if old.span else 'an earlier rule'}"
             self.source.say("warning", "W003", effect.span, message, "to keep it, move it below this rule")
-        self.effects[pair] = effect
+        return effect
+
+    def _check_size(self, selector: Node) -> None:
+        for what, count, limit in (
+            ("pairs touched by rules", self.touched, limits.MAX_RULE_PAIRS),
+            ("changeovers", len(self.effects) + self.owned, limits.MAX_CHANGEOVERS),
+        ):
+            if count > limit:
+                self.source.error("E100", selector, past_limit((), what, count, limit).message)
+                raise Abandoned
 
     def _note_reach(self, selector: Node, pairs: list[Pair]) -> None:
         self.touched += len(pairs)
-        if self.touched > limits.MAX_RULE_PAIRS:
-            self.source.mark(("changeovers",), selector)
-            self.source.report(
-                [past_limit(("changeovers",), "pairs touched by rules", self.touched, limits.MAX_RULE_PAIRS)]
-            )
-            raise Abandoned
-        shown = [f"{a} -> {b}" for a, b in pairs[:8]] + ["…"] * (len(pairs) > 8)
+        self._check_size(selector)
+        some = [f"{shown(a)} -> {shown(b)}" for a, b in pairs[:8]] + ["…"] * (len(pairs) > 8)
         self.source.remark(
-            selector, f"Matches {len(pairs):,} pair{'s' * (len(pairs) != 1)}: {', '.join(shown)}".rstrip(": ")
+            selector, f"Matches {len(pairs):,} pair{'s' * (len(pairs) != 1)}: {', '.join(some)}".rstrip(": ")
         )
         if not pairs and not self.source.errors:  # An error may be the reason.
             self.source.say("warning", "W002", selector, "this rule touches no pair", self._why_none(selector))
@@ -116,7 +175,8 @@ class ChangeoverRules:
             for value in filter(None, map(self._side_value, sides)):
                 if value not in known:
                     return suggest(value, sorted(known)) or f"no configuration has the value '{value}'"
-        return "rules apply to two different configurations on the same machine"
+        where = "the same machine" if self.machine is None else f"'{self.machine}'"
+        return f"rules apply to two different configurations on {where}"
 
     def _effect(self, span: Span | None, value: list[Node | Token]) -> _Effect:
         time, *extras = value
@@ -162,16 +222,20 @@ class ChangeoverRules:
         return kept
 
     def _pairs(self, sources: Iterable[str], targets: Iterable[str]) -> list[Pair]:
-        on_machine = defaultdict(list)
-        for name in targets:
-            on_machine[self.machine_of[name]].append(name)
-        return [(a, b) for a in sources for b in on_machine[self.machine_of[a]] if a != b]
+        """Those that share a machine, or within a block for one machine, that both fit it."""
+        mask, here = self.fits.mask, self._bits(self.machine)
+        ends = dict.fromkeys(name for name in targets if mask[name] & here)
+        pairs = []
+        for a in (name for name in sources if mask[name] & here):
+            near = ends if len(ends) == 1 or self.machine is not None else self.fits.partners(a)
+            pairs += [(a, b) for b in near if b in ends and a != b and mask[a] & mask[b]]
+        return pairs
 
     def _named(self, token: Token) -> list[str]:
-        name = literals.name_or_any(self.source, token)
+        name = literals.mounted_or_any(self.source, token)
         if name is None:
-            return list(self.machine_of)
-        if name in self.machine_of:
+            return self.fits.names
+        if name in self.fits.mask:
             return [name]
         if "E012" not in self.source.muted:
             found = unknown_configuration(self.plant, name, ())
@@ -183,12 +247,16 @@ class ChangeoverRules:
 
     def _values(self, token: Token) -> dict[str, str | None]:
         """An attribute's value for each configuration."""
-        attribute = literals.name(self.source, token)
-        if attribute not in self.attributes:
-            found = unknown("attribute", attribute, self.attributes, ())
-            hint = found.hint or f"declare it: attributes {literals.written(attribute)}"
-            raise self.source.error(found.code, token, found.message, hint)
-        if lacking := [f"'{name}'" for name, settings in self.settings.items() if attribute not in settings]:
+        attribute = fields.declared_attribute(self.source, token, self.attributes)
+        here = {name: own for name, own in self.settings.items() if self.fits.mask[name] & self._bits(self.machine)}
+        if lacking := [f"'{name}'" for name, settings in here.items() if attribute not in settings]:
             message = f"{listed(lacking)} {'has' if len(lacking) == 1 else 'have'} no {attribute}"
             raise self.source.error("E018", token, message, "give every configuration one, or put it in defaults")
-        return {name: settings[attribute].value for name, settings in self.settings.items()}
+        return {name: settings[attribute].value for name, settings in here.items()}
+
+
+def _added(effect: _Effect, old: _Effect | None) -> _Effect:
+    if old is None or old.forbidden:
+        return old or effect
+    uses = old.uses + tuple(name for name in effect.uses if name not in old.uses)
+    return _Effect(effect.span, old.seconds + effect.seconds, old.cost + effect.cost, uses)

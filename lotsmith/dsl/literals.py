@@ -12,7 +12,7 @@ from lotsmith.dsl.source import Place, Source, shortened
 from lotsmith.grammar import Node
 from lotsmith.model.plant import limits
 from lotsmith.model.plant.findings import figure, slots_text, suggest
-from lotsmith.model.plant.parts import Number
+from lotsmith.model.plant.parts import EMPTY, Number
 from lotsmith.model.plant.values import exact, plain_name
 from lotsmith.support.diagnostics import Span
 
@@ -51,6 +51,14 @@ def name(source: Source, token: Token) -> str:
 
 def name_or_any(source: Source, token: Token) -> str | None:
     return None if token.type == "STAR" else name(source, token)
+
+
+def mounted_or_any(source: Source, token: Token) -> str | None:
+    """A configuration's name, EMPTY for nothing mounted, or None for `*`."""
+    found = name_or_any(source, token)
+    if found == EMPTY != source.empty_name:
+        raise source.error("E022", token, "the name is empty", "for nothing mounted, write: empty")
+    return EMPTY if found == source.empty_name else found
 
 
 @lru_cache(maxsize=2**16)
@@ -141,6 +149,10 @@ def unit_seconds(source: Source, token: Token) -> Number:
         return source.time.slot_seconds
     spelled = _SPELLED.get(token.lower()[:2]) or (token.lower() if token.lower() in UNITS else None)
     hint = f"did you mean '{spelled}'?" if spelled else suggest(token, UNITS) or f"the units are {', '.join(UNITS)}"
+    if token.lower() in ("period", "periods"):
+        hint = "only demand can be given by period, as in: 280 per period"
+    elif token.lower() in ("w", "wk", "week", "weeks"):
+        hint = "a week is 7 d"
     raise source.error("E007", token, f"unknown unit of time '{shortened(token)}'", hint)
 
 

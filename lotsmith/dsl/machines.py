@@ -1,22 +1,20 @@
 """Machines with their calendars, and the rules about states and transitions."""
 
-import datetime as dt
 from collections.abc import Iterable
 from contextlib import suppress
 
-from lark import Token
-
 from lotsmith.dsl import literals
+from lotsmith.dsl.ranges import read_closure, read_range
 from lotsmith.dsl.source import Rejected, Source, branches, unreadable
 from lotsmith.grammar import Node
 from lotsmith.model.plant import (
     CHANGEOVER,
+    EMPTY,
+    IDLE,
     CalendarRule,
-    ClockRange,
-    DateRange,
     Machine,
     Pattern,
-    SlotRange,
+    Range,
     State,
     StateRule,
     Subject,
@@ -37,7 +35,7 @@ def _pattern(source: Source, node: Node, subject: Subject) -> Pattern:
     names = {}
     for side, argument in zip(("configuration", "source"), reversed(arguments), strict=False):
         source.mark((*subject, side), argument)
-        names[side] = literals.name_or_any(source, argument)
+        names[side] = literals.mounted_or_any(source, argument)
     return Pattern(kind, **names)
 
 
@@ -90,8 +88,26 @@ def read_machine(source: Source, name: str, block: Node) -> Machine:
         source.mark((*subject, "during"), during)
         with suppress(Rejected):
             pattern = _pattern(source, states, (*subject, "pattern"))
-            calendar.append(CalendarRule(verb == "require", pattern, _range(source, during)))
-    return Machine(name, start, elapsed, tuple(calendar))
+            calendar.append(CalendarRule(verb == "require", pattern, read_range(source, during)))
+    closed: list[Range] = []
+    for closure in branches(block, "closure"):
+        source.mark(("machine", name, "closed", len(closed)), closure.children[1])
+        source.remark(closure.children[0], "Pauses the machine in each slot that overlaps the range.")
+        with suppress(Rejected):
+            closed.append(read_closure(source, closure.children[1]))
+    return Machine(name, start, elapsed, tuple(calendar), _working_time(source, name, block), tuple(closed))
+
+
+def _working_time(source: Source, machine: str, block: Node) -> str | None:
+    stated = list(branches(block, "working_time"))
+    for repeated in stated[1:]:
+        source.twice(repeated, "'calendar'", stated[0])
+    if not stated:
+        return None
+    keyword, token = stated[0].children
+    source.remark(keyword, "The machine pauses while this calendar is closed. Default: always open.")
+    source.mark(("machine", machine, "working_time"), token)
+    return literals.name(source, token)
 
 
 def _opening(source: Source, node: Node, subject: Subject) -> tuple[State | None, int | None]:
@@ -100,10 +116,10 @@ def _opening(source: Source, node: Node, subject: Subject) -> tuple[State | None
     source.mark(subject, node)
     if not isinstance(state, Node):
         return None, None
-    pattern = _pattern(source, state, subject)
+    pattern = Pattern(IDLE, EMPTY) if state.children == ["empty"] else _pattern(source, state, subject)
     source.mark(subject, node)
     if pattern.configuration is None:
-        hint = "such as idle(A) or changeover(A, B); or leave the choice open with 'start: any'"
+        hint = "such as idle(A) or changeover(A, B); or 'empty' for nothing; or 'any' to leave the choice open"
         raise source.error("E024", state, "the start must say what is mounted", hint)
     elapsed = None
     if spent:
@@ -113,24 +129,3 @@ def _opening(source: Source, node: Node, subject: Subject) -> tuple[State | None
             message = f"{literals.duration_text(seconds)} counts as {slots_text(elapsed)} spent"
             source.say("note", "N002", spent[0], f"{message}, so that the time still owed is rounded up")
     return State(pattern.kind, pattern.configuration, pattern.source), elapsed
-
-
-def _range(source: Source, node: Node) -> SlotRange | ClockRange | DateRange:
-    if node.data == "slot_range":
-        return SlotRange(*(_slot_number(source, token) for token in node.children[1:]))
-    begin, end = (literals.moment(source, token) for token in node.children)
-    if isinstance(begin, dt.time) and isinstance(end, dt.time):
-        if begin == end and not node.children[1].startswith("24"):
-            source.say("warning", "W014", node, "this range covers the whole day", "if that is meant: 00:00 .. 24:00")
-        return ClockRange(begin, end)
-    if isinstance(begin, dt.datetime) and isinstance(end, dt.datetime):
-        if not source.timed:
-            raise Rejected
-        return DateRange(begin, end)
-    raise source.error("E026", node, "only one end of the range has a date", "give both ends a date, or neither")
-
-
-def _slot_number(source: Source, token: Token) -> int:
-    if not isinstance(number := literals.number(source, token), int) or number < 1:
-        raise source.error("E026", token, f"there is no slot {token}", "slots are numbered 1, 2, 3 and so on")
-    return number

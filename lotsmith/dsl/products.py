@@ -1,19 +1,21 @@
 """Products and their configurations, from blocks, tables and defaults."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 from lotsmith.dsl import fields, literals
-from lotsmith.dsl.fields import Amount, Demand, Setting, Settings, value_of
+from lotsmith.dsl.fields import Amount, Demand, OnMachine, Setting, Settings, value_of
 from lotsmith.dsl.source import Source
 from lotsmith.grammar import Node
 from lotsmith.model.plant import Configuration, Product
 from lotsmith.model.plant.findings import listed
+from lotsmith.model.plant.validation import RESERVED_FIELDS
 from lotsmith.support.diagnostics import Span
 
-_SUBJECTS = {"coverage": ("coverage_slots", "coverage_units"), "demand": ("demand", "demand_rate")}
+_SUBJECTS = {"coverage": ("coverage_slots", "coverage_units", "coverage_calendar"), "demand": ("demand", "demand_rate")}
 
 
 @dataclass
@@ -29,7 +31,7 @@ def read_attributes(source: Source, statement: Node | None) -> dict[str, fields.
     declared: dict[str, fields.Field] = {}
     for token in statement.children[1].children if statement else ():
         name = literals.name(source, token)
-        if name in fields.PRODUCT or name in fields.CONFIGURATION:
+        if name in RESERVED_FIELDS:
             source.error("E009", token, f"'{name}' is a field already", "give the attribute another name")
         elif name in declared:
             source.twice(token, f"attribute '{name}'", source.origins["attribute", name])
@@ -39,31 +41,73 @@ def read_attributes(source: Source, statement: Node | None) -> dict[str, fields.
     return declared
 
 
-def build_product(source: Source, entry: Entry, defaults: Settings) -> Product:
-    settings = defaults | entry.settings
-    source.mark(("product", entry.name), entry.span)
+def machines_of(source: Source, entry: Entry, machines: list[str]) -> tuple[str, ...] | None:
+    """The machines of a configuration whose settings include the defaults. None if an error leaves them unknown."""
+    if (stated := value_of(entry.settings, "machine")) is not None:
+        return (stated,) if isinstance(stated, str) else stated
+    if len(machines) > 1:
+        if "machine" not in entry.settings:
+            hint = f"add 'machine:' with {listed(machines, 'or')}"
+            source.error("E010", entry.span, f"'{entry.name}' does not say where it is made", hint)
+        source.muted |= {"E017", "E025", "E027"}
+    return tuple(machines) if len(machines) == 1 else None
+
+
+def with_defaults(entry: Entry, defaults: Settings, machines: Collection[str] | None) -> Entry:
+    """The defaults may speak of machines that the entry does not fit."""
+    fitting = {k: v for k, v in defaults.items() if not isinstance(k, OnMachine) or k.machine in (machines or ())}
+    return Entry(entry.name, entry.span, fields.overlaid(fitting, entry.settings))
+
+
+def _by_machine(source: Source, subject: tuple[str, str], settings: Settings, field: str) -> dict[str, Setting]:
+    found = {key.machine: value for key, value in settings.items() if isinstance(key, OnMachine) and key.field == field}
+    for machine, setting in found.items():
+        source.mark((*subject, f"{field}_on", machine), setting.span)
+    return found
+
+
+def build_product(
+    source: Source, entry: Entry, attributes: Collection[str], machines: tuple[str, ...] | None
+) -> Product:
+    """The entry's settings include the defaults."""
+    subject = "product", entry.name
+    settings = {key: setting for key, setting in entry.settings.items() if key not in attributes}
+    source.mark(subject, entry.span)
     for key, setting in settings.items():
-        for subject in _SUBJECTS.get(key, (key,)):
-            source.mark(("product", entry.name, subject), setting.span)
-    if "rate" not in settings:
+        for name in _SUBJECTS.get(key, (key,)) if isinstance(key, str) else ():
+            source.mark((*subject, name), setting.span)
+    rates, costs = (_by_machine(source, subject, settings, field) for field in ("rate", "unit_cost"))
+    if "rate" not in settings and not rates:
         source.error("E010", entry.span, f"product '{entry.name}' has no rate", "add one, such as: rate: 6 per slot")
+    elif "rate" not in settings:
+        known = [name for name in machines or () if ("machine", name) in source.origins]
+        if lacking := [name for name in known if name not in rates]:
+            message = f"product '{entry.name}' has no rate on {listed([repr(name) for name in lacking])}"
+            hint = f"add one, such as: rate on {literals.written(lacking[0])}: 6 per slot"
+            source.error("E010", entry.span, message, hint)
     coverage, demand = value_of(settings, "coverage", Amount()), value_of(settings, "demand", Demand())
     return Product(
         entry.name,
         value_of(settings, "rate", 1),
         coverage_slots=coverage.slots,
         coverage_units=coverage.units,
+        coverage_calendar=coverage.calendar,
         demand=demand.series,
         demand_rate=demand.rate,
+        demand_by_period=demand.by_period,
+        rate_on=tuple((name, rate.value) for name, rate in rates.items() if rate.value is not None),
+        unit_cost_on=tuple((name, cost.value) for name, cost in costs.items() if cost.value is not None),
         **{
             key: value
-            for key in ("buffer", "stock", "priority", "holding_cost")
+            for key in ("buffer", "stock", "priority", "holding_cost", "unit_cost", "store", "space")
             if (value := value_of(settings, key)) is not None
         },
     )
 
 
-def mountings(source: Source, stated: Mapping[str, Entry], products: Mapping[str, Entry]) -> list[Entry]:
+def mountings(
+    source: Source, stated: Mapping[str, Entry], products: Mapping[str, Entry], attributes: Collection[str]
+) -> list[Entry]:
     """Every configuration with what its parts supply: those that are stated, then one for each other product."""
     made = set()
     for entry in stated.values():
@@ -75,26 +119,30 @@ def mountings(source: Source, stated: Mapping[str, Entry], products: Mapping[str
         for name, entry in products.items()
         if name not in made
     ]
-    return [_with_parts(source, entry, products) for entry in (*stated.values(), *own)]
+    return [_with_parts(source, entry, products, attributes) for entry in (*stated.values(), *own)]
 
 
-def _with_parts(source: Source, entry: Entry, products: Mapping[str, Entry]) -> Entry:
+def _with_parts(source: Source, entry: Entry, products: Mapping[str, Entry], attributes: Collection[str]) -> Entry:
     settings = dict(entry.settings)
     said_by = dict.fromkeys(settings, "the configuration")
     for part in value_of(settings, "makes", ()):
         for key, setting in products[part.value].settings.items() if part.value in products else ():
-            if key in fields.PRODUCT and key not in fields.MOUNTING:
+            if fields.field_of(key) not in fields.MOUNTING and key not in attributes:
                 continue
             earlier = settings.setdefault(key, setting)
             said_by.setdefault(key, f"'{part.value}'")
-            if None not in (earlier.value, setting.value) and earlier.value != setting.value:
+            if None not in (earlier.value, setting.value) and not _agree(key, earlier.value, setting.value):
                 message = f"'{part.value}' and {said_by[key]} disagree on the {key} of configuration '{entry.name}'"
                 source.error("E015", setting.span, message, "state it once, in the configuration")
     return Entry(entry.name, entry.span, settings)
 
 
+def _agree(key: fields.Key, first: Any, second: Any) -> bool:
+    return sorted(first) == sorted(second) if key == "machine" and isinstance(first, tuple) else first == second
+
+
 def build_configuration(
-    source: Source, entry: Entry, products: Mapping[str, Product], machines: list[str]
+    source: Source, entry: Entry, products: Mapping[str, Product], machines: tuple[str, ...]
 ) -> Configuration:
     """The entry's settings include the defaults."""
     subject, settings = ("configuration", entry.name), entry.settings
@@ -106,13 +154,17 @@ def build_configuration(
         source.mark((*subject, "makes", index), part.span)
     makes = tuple(part.value for part in parts)
 
-    machine = value_of(settings, "machine")
-    if machine is None and len(machines) > 1:
-        if "machine" not in settings:
-            hint = f"add 'machine:' with {listed(machines, 'or')}"
-            source.error("E010", entry.span, f"'{entry.name}' does not say where it is made", hint)
-        source.muted |= {"E017", "E025", "E027"}
+    made = [products[name] for name in makes if name in products]
+    rates = [(product.rate, dict(product.rate_on)) for product in made]
+
+    def slots(batch: Amount, machine: str = "") -> int:
+        """A batch in units is long enough for every part to reach it."""
+        here = (own.get(machine, plain) for plain, own in rates if batch.units)
+        return max(1, batch.slots, *(math.ceil(Fraction(batch.units, rate)) for rate in here if rate > 0))
+
     batch = value_of(settings, "min_batch", Amount())
-    rates = [products[name].rate for name in makes if name in products and products[name].rate > 0]
-    slots = max(1, batch.slots, *(math.ceil(Fraction(batch.units, rate)) for rate in rates))
-    return Configuration(entry.name, makes, (*machines, "?")[0] if machine is None else machine, slots)
+    batches = dict.fromkeys(machines if batch.units and any(own for _, own in rates) else (), batch)
+    batches |= {name: own.value or batch for name, own in _by_machine(source, subject, settings, "min_batch").items()}
+    on = {machine: slots(amount, machine) for machine, amount in batches.items()}
+    plain = on[machines[0]] if on.keys() >= set(machines) else slots(batch)
+    return Configuration(entry.name, makes, machines, plain, tuple(on.items()))

@@ -5,17 +5,26 @@ from dataclasses import replace
 
 from lotsmith.dsl import fields, literals, table_statements
 from lotsmith.dsl.changeovers import ChangeoverRules
+from lotsmith.dsl.facilities import read_calendar, read_resource, read_store, read_tools
 from lotsmith.dsl.fields import read_fields, value_of
 from lotsmith.dsl.horizon import read_time
 from lotsmith.dsl.machines import read_machine, read_states, read_transitions
 from lotsmith.dsl.objective import read_objective
-from lotsmith.dsl.products import Entry, build_configuration, build_product, mountings, read_attributes
+from lotsmith.dsl.products import (
+    Entry,
+    build_configuration,
+    build_product,
+    machines_of,
+    mountings,
+    read_attributes,
+    with_defaults,
+)
 from lotsmith.dsl.source import Source, branches, unreadable
 from lotsmith.grammar import Node
 from lotsmith.model.advice import warnings
 from lotsmith.model.plant import Plant
 from lotsmith.model.plant.findings import closest
-from lotsmith.model.plant.parts import Draft, Product, Resource
+from lotsmith.model.plant.parts import EMPTY, Draft, Machine, Product
 from lotsmith.support.diagnostics import PlantError
 
 # The errors that would follow from losing a statement to a syntax error, by its first word.
@@ -27,6 +36,9 @@ _ECHOES = {
     "time": ("E010",),
     "states": ("E012",),
     "resource": ("E012",),
+    "calendar": ("E012",),
+    "store": ("E012",),
+    "tools": (),
     "changeovers": ("E017",),
     "attributes": ("E011", "E012", "E018"),
 }
@@ -71,16 +83,23 @@ def resolve(source: Source, tree: Node) -> Plant | None:
     """None if the file has errors. They are in the source."""
     statements = _Statements(source, tree)
     read_time(source, statements.only("time"))
+    machines, calendars = statements.named("machine"), statements.named("calendar")
     draft = Draft(
         source.time,
         products=(),
-        machines=tuple(read_machine(source, name, block) for name, block in statements.named("machine").items()),
-        resources=tuple(_resource(source, entry) for entry in statements.entries("resource", fields.RESOURCE).values()),
-        states=read_states(source, statements.all["states"]),
-        transitions=read_transitions(source, statements.all["transitions"]),
+        machines=tuple(Machine(name, None) for name in machines),
+        calendars=tuple(read_calendar(source, *named) for named in calendars.items()),
+        resources=tuple(read_resource(source, *named) for named in statements.named("resource").items()),
+        stores=tuple(read_store(source, *named) for named in statements.named("store").items()),
         objective=read_objective(source, statements.only("objective")),
     )
-    draft = _with_products(source, statements, draft)
+    draft = replace(
+        _with_products(source, statements, draft),
+        # Only now is it known whether `empty` is the name of a configuration.
+        machines=tuple(read_machine(source, *named) for named in machines.items()),
+        states=read_states(source, statements.all["states"]),
+        transitions=read_transitions(source, statements.all["transitions"]),
+    )
     if requirement := statements.only("no_backorders"):
         source.mark(("no_backorders",), requirement)
         draft = replace(draft, no_backorders=True)
@@ -95,7 +114,8 @@ def resolve(source: Source, tree: Node) -> Plant | None:
     if source.errors:
         return None
     source.report(warnings(plant))
-    return replace(plant, diagnostics=source.diagnostics())
+    vars(plant).update(diagnostics=source.diagnostics())  # `replace` would check a large plant all over again.
+    return plant
 
 
 def _with_products(source: Source, statements: _Statements, draft: Draft) -> Draft:
@@ -111,13 +131,30 @@ def _with_products(source: Source, statements: _Statements, draft: Draft) -> Dra
     source.refuse_oversized(replace(draft, products=(Product("", 1),) * len(entries)))
     table_statements.add_demand(source, statements.all["demand_table"], entries)
 
-    products = {name: build_product(source, entry, defaults) for name, entry in entries.items()}
     stated = statements.entries("configuration", fields.CONFIGURATION | attributes)
-    mounted = [replace(entry, settings=defaults | entry.settings) for entry in mountings(source, stated, entries)]
-    configurations = tuple(build_configuration(source, entry, products, machines) for entry in mounted)
-    draft = replace(draft, products=tuple(products.values()), configurations=configurations)
+    mounted = mountings(source, stated, entries, attributes)
+    fitting = [machines_of(source, with_defaults(entry, defaults, ()), machines) for entry in mounted]
+    mounted = [with_defaults(entry, defaults, fits) for entry, fits in zip(mounted, fitting, strict=True)]
+    made_on = {
+        part.value: fits
+        for entry, fits in zip(mounted, fitting, strict=True)
+        for part in value_of(entry.settings, "makes", ())
+    }
+    products = {
+        name: build_product(source, with_defaults(entry, defaults, made_on.get(name)), attributes, made_on.get(name))
+        for name, entry in entries.items()
+    }
+    configurations = tuple(
+        build_configuration(source, entry, products, fits or (*machines, "?")[:1])
+        for entry, fits in zip(mounted, fitting, strict=True)
+    )
+    settings = {entry.name: entry.settings for entry in mounted}
+    if source.empty_name in settings:
+        source.empty_name = EMPTY
+    tools = read_tools(source, statements.all["tools"], attributes, settings)
+    draft = replace(draft, products=tuple(products.values()), configurations=configurations, tools=tools)
     source.refuse_oversized(draft)
-    rules = ChangeoverRules(source, draft, attributes, {entry.name: entry.settings for entry in mounted})
+    rules = ChangeoverRules(source, draft, attributes, settings)
     return replace(draft, changeovers=rules.read(statements.all["changeovers"]))
 
 
@@ -125,9 +162,3 @@ def _rows_first(source: Source, entries: dict[str, Entry]) -> dict[str, Entry]:
     """A block that overrides a row does not move the product."""
     rows = {str(subject[1]): entries[str(subject[1])] for subject in source.origins if subject[:1] == ("row",)}
     return rows | entries
-
-
-def _resource(source: Source, entry: Entry) -> Resource:
-    if "units" in entry.settings:
-        source.mark(("resource", entry.name, "units"), entry.settings["units"].span)
-    return Resource(entry.name, value_of(entry.settings, "units", 1))

@@ -11,7 +11,7 @@ from lotsmith.grammar import Node
 from lotsmith.model.plant.findings import Finding
 from lotsmith.model.plant.limits import MAX_ERRORS
 from lotsmith.model.plant.parts import Draft, Subject, Time
-from lotsmith.model.plant.validation import size_faults
+from lotsmith.model.plant.size import size_faults
 from lotsmith.support.diagnostics import Diagnostic, Severity, Span
 
 Place = Node | Token | Span | None
@@ -37,6 +37,8 @@ class Source:
         self.table_statements: dict[str, Span | None] = {}  # By the path that they read.
         self.time = Time(1)  # Stands in while the real one is unknown.
         self.timed = False
+        self.empty_name = "empty"  # What stands for nothing mounted. It is "" if a configuration has that name.
+        self.slots_by_period = 0  # The slots that demand lists by period have been spread over.
         self.errors = 0
         self.muted: set[str] = set()  # Codes that would only echo an earlier error.
         self._found: dict[tuple[str, object], Diagnostic] = {}
@@ -53,6 +55,10 @@ class Source:
     def mark(self, subject: Subject, place: Place) -> None:
         if span := self.span(place):
             self.origins[subject] = span
+
+    def names_of(self, kind: str) -> list[str]:
+        """The names that have been marked as a machine, a product, or the like."""
+        return [str(subject[1]) for subject in self.origins if len(subject) == 2 and subject[0] == kind]
 
     def remark(self, place: Place, text: str) -> None:
         if span := self.span(place):

@@ -25,8 +25,11 @@ _BLOCKS = {
     "CHANGEOVERS",
     "STATES",
     "TRANSITIONS",
+    "CALENDAR",
+    "STORE",
+    "TOOLS",
 }
-_LINES = {"PLANT", "ATTRIBUTES", "MINIMIZE", "PRODUCTS", "DEMAND", "REQUIRE"}
+_LINES = {"PLANT", "ATTRIBUTES", "MINIMIZE", "PRODUCTS", "DEMAND", "REQUIRE", "TOOLS"}
 _NOT_SYNTAX = re.compile(r'"[^"\n]*"|#[^\n]*')
 _LISTS = re.compile(r"\[[^\[\]{}]*\]")
 
@@ -58,7 +61,7 @@ def phrases(stream: Iterable[Token]) -> Iterator[Phrase]:
 
 def _goes_on(phrase: Phrase) -> bool:
     if phrase[-1].type == "THEN":
-        return any(token.type in ("MINIMIZE", "LIST") for token in (*phrase[:2], *phrase[-2:]))
+        return any(token.type in ("MINIMIZE", "LIST") for token in (*phrase[:2], *phrase[-4:]))
     return phrase[-1].type in ("PLUS", "MINUS", "COMMA")
 
 

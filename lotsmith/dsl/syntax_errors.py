@@ -56,7 +56,7 @@ def describe_error(
     assert span is not None
     if token.type == "STRAY" and token in _UNCLOSED:
         return Diagnostic("error", "E003", _UNCLOSED[token][0], span, _UNCLOSED[token][1])
-    wanted = _wanted(expected)
+    wanted = _wanted(expected - {"OF"} - ({"ON"} if "COLON" in expected else set()))  # These are seldom what was meant.
     if before and before[-1].type == "NUMBER" and phrase[0].type != "MINIMIZE":
         wanted = wanted.replace("a name", "a unit")
     message = f"expected {wanted}" if ended else f"expected {wanted}, but found {_found(token)}"

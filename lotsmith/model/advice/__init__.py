@@ -35,7 +35,7 @@ def _batch(plant: Plant, product: Product, configuration: str, slots: int) -> It
     made = product.rate * slots
     if product.buffer is None or made <= product.buffer:
         return
-    due = [0.0, *accumulate(map(float, product.demand_until(max(plant.time.slots, len(product.demand)))))]
+    due = [0.0, *accumulate(map(float, product.demand_until(max(plant.time.slots, len(product.demand)), plant.time)))]
     within = min(slots, len(due) - 1)
     taken = max(map(float.__sub__, due[within:], due)) + float((slots - within) * product.demand_rate)
     if made - taken > product.buffer * (1 + 1e-9) + taken * 1e-9:
@@ -74,7 +74,7 @@ def _owed_time(plant: Plant, machine: Machine) -> Iterator[Finding]:
     for name in plant.configuration_named[start.configuration].makes if start.kind == RUN else ():
         product = plant.product_named[name]
         if product.buffer is not None:
-            gains = enumerate(accumulate(product.rate - due for due in product.demand_until(owed)), 1)
+            gains = enumerate(accumulate(product.rate - due for due in product.demand_until(owed, plant.time)), 1)
             if slot := next((slot for slot, gain in gains if product.stock + gain > product.buffer), None):
                 yield warning(
                     "W007", subject, f"{opening}, which overfills the buffer of '{name}' in slot {slot}", hint

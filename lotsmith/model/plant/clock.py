@@ -7,6 +7,7 @@ from lotsmith.model.plant.parts import ClockRange, DateRange, Number, Range, Slo
 
 DAY_SECONDS = 86_400
 WEEK_SECONDS = 7 * DAY_SECONDS
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 # Stands in for the date of a plant that gives only a time of day.
 UNDATED = dt.date(2001, 1, 1)
 

@@ -136,6 +136,11 @@ class Changeover(Part):
     forbidden: bool = False
     machine: str | None = None
 
+    @property
+    def subject(self) -> "Subject":
+        """Its key in a plant's `origins`."""
+        return "changeover", self.source, self.target, *(() if self.machine is None else ("on", self.machine))
+
 
 @dataclass(frozen=True)
 class State(Part):

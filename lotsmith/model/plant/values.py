@@ -75,15 +75,23 @@ def _subject_of(item: Any, within: Subject, index: int) -> Subject:
     if len(within) == 1 and isinstance(item, _NAMED):
         return type(item).__name__.lower(), str(item.name)
     if isinstance(item, parts.Changeover):
-        return "changeover", str(item.source), str(item.target)
+        return tuple(map(str, item.subject))
+    if isinstance(item, parts.Tool):
+        return "tool", str(item.attribute), str(item.name)
     return *within, index
 
 
 def _label(subject: Subject) -> str:
     match subject:
+        case (kind, name, "rate_on" | "unit_cost_on" | "min_batch_on" as field, machine):
+            return f"{field.removesuffix('_on')} on '{machine}' of {kind} '{name}'"
+        case ("resource", name, "limits", _, "units"):
+            return f"the number after 'only' in resource '{name}'"
+        case ("tool", attribute, name, field):
+            return f"the {'number of copies' if field == 'copies' else field} of {attribute} '{name}'"
         case ("product" | "configuration" | "machine" | "resource" | "calendar" | "store" as kind, name, *rest):
             return " of ".join([*map(str, rest[-1:]), f"{kind} '{name}'"])
-        case ("changeover", source, target, field, *_):
+        case ("changeover", source, target, *_, field):
             return f"the {'time in slots' if field == 'slots' else field} of the changeover {source!r} -> {target!r}"
         case ("time", "slots" | "slot_seconds" as field):
             return "the horizon in slots" if field == "slots" else "the length of a slot"
@@ -180,7 +188,8 @@ class Normaliser:
         except (TypeError, ValueError):
             return self._mistyped(given, (dict,), subject)
         checked = [
-            (self._value(name, str, subject), self._value(value, kind, subject, positive)) for name, value in pairs
+            (self._value(name, str, subject), self._value(value, kind, (*subject, str(name)), positive))
+            for name, value in pairs
         ]
         return tuple(sorted(checked, key=lambda pair: str(pair[0]))) if pairs or given != () else given
 
@@ -217,7 +226,7 @@ class Normaliser:
             self.well_typed = self.well_typed and abs(number) < _FINEST
         elif number.denominator > _FINEST:
             self._too_fine(subject)
-        elif (number <= 0 and positive) or (number < 0 and subject[-1] not in _SIGNED):
+        elif (number <= 0 and positive) or (number < 0 and (subject[-1] not in _SIGNED or len(subject) > 3)):
             rule = "must be above 0" if positive else "cannot be negative"
             hint = "only final_stock may have a negative weight" if subject[0] == "objective" else None
             self.findings.append(error("E020", subject, f"{_label(subject)} {rule}", hint))

@@ -45,6 +45,16 @@ def coverage_ends(plant: Draft, product: Product) -> range | tuple[int, ...]:
     return _coverage_ends(plant.time, plant.calendar_named[product.coverage_calendar], product.coverage_slots)
 
 
+def coverage_is_cut_short(plant: Draft, product: Product) -> bool:
+    """Whether the calendar that coverage counts gives too little open time after the horizon."""
+    if product.coverage_calendar is None or product.coverage_slots <= 0:
+        return False
+    if coverage_ends(plant, product)[-1] < (furthest := furthest_coverage(plant.time)):
+        return False
+    flags = _open_flags(replace(plant.time, slots=furthest), plant.calendar_named[product.coverage_calendar].lines)
+    return flags.count(1, plant.time.slots) < product.coverage_slots
+
+
 def furthest_coverage(time: Time) -> int:
     """Coverage looks no further than this slot, also where its calendar never opens again."""
     return time.slots + min(limits.MAX_SLOTS, int(limits.MAX_HORIZON_DAYS * DAY_SECONDS // time.slot_seconds))
