@@ -9,16 +9,22 @@ ODD_NAMES = ('"end"', '"e1 [Ä]"', '"e1 (Ä)"', '"8200-114 L"', '"1/2"" cap"', "
 COLORS = ("white", "black", "red")
 
 
-def draw_text(seed, machines=None, slots=None, configurations=None):
-    """The sizes, unless given, are small enough for `tests.enumeration`. `configurations` counts per machine."""
-    return Drawing(seed, machines, slots, configurations).text()
+def draw_text(seed, machines=None, slots=None, configurations=None, shop=False):
+    """The sizes, unless given, are small enough for `tests.enumeration`. `configurations` counts per machine.
+
+    With `shop`, the plant may also have a choice of machines, tools, working time, periods and stores.
+    """
+    return (ShopDrawing if shop else Drawing)(seed, machines, slots, configurations).text()
 
 
 class Drawing:
+    MACHINES = (1, 1, 1, 2, 2, 3)
+    SLOTS = ((1, 10), (3, 7), (3, 6))  # The least and most for one machine, for two, and for more.
+
     def __init__(self, seed, machines, slots, configurations):
         self.random = random.Random(seed)
-        count = machines or self.pick(1, 1, 1, 2, 2, 3)
-        self.slots = slots or self.random.randint(*((1, 10), (3, 7), (3, 6))[min(count, 3) - 1])
+        count = machines or self.pick(*self.MACHINES)
+        self.slots = slots or self.random.randint(*self.SLOTS[min(count, 3) - 1])
         self.minutes = self.pick(5, 5, 20, 360)  # With the longest, clock ranges repeat within the horizon.
         self.begin = dt.datetime(2026, 3, 2, self.pick(0, 6, 23), self.pick(0, 40))
         self.dated = self.chance(0.5)
@@ -55,11 +61,10 @@ class Drawing:
     def text(self):
         start = f"{self.begin:%Y-%m-%d %H:%M}" if self.dated else f"{self.begin:%H:%M}"
         statements = [
-            f"time {{ horizon: {self.slots} slots; slot: {self.minutes} min; start: {start} }}",
-            "attributes mold, color",
+            *self.preamble(f"horizon: {self.slots} slots; slot: {self.minutes} min; start: {start}"),
             block("defaults", self.sometimes({f"coverage: {self.duration(1, 3)}": 0.3, "holding_cost: 1": 0.3})),
-            *(f"resource {name} {{ units: {self.pick(1, 1, 1, 2)} }}" for name in self.resources),
-            *(self.configuration(name, machine) for machine, names in self.machines.items() for name in names),
+            *(self.resource(name) for name in self.resources),
+            *self.configurations(),
             *(self.machine(name) for name in self.machines),
             self.changeovers(),
             *self.states(),
@@ -69,26 +74,48 @@ class Drawing:
         self.random.shuffle(statements)
         return "\n".join(filter(None, statements)) + "\n"
 
+    def preamble(self, time):
+        return f"time {{ {time} }}", "attributes mold, color"
+
+    def resource(self, name):
+        return f"resource {name} {{ units: {self.pick(1, 1, 1, 2)} }}"
+
+    def configurations(self):
+        return [self.configuration(name, machine) for machine, names in self.machines.items() for name in names]
+
     def sometimes(self, chances):
         return [line for line, share in chances.items() if self.chance(share)]
 
     def configuration(self, name, machine):
         color = self.pick(*COLORS)
         self.colors.add(color)
-        min_batch = self.pick(self.duration(1, 3), self.duration(1, 3), f"{self.quantity(1, 7)} units")
-        fields = [f"machine: {machine}", f"mold: {self.pick('Front', 'Rear', 7)}", f"color: {color}"]
+        min_batch = self.min_batch()
+        fields = [*self.mounting(name, machine), f"color: {color}"]
         fields += self.sometimes({f"min_batch: {min_batch}": 0.7})
         if not self.chance(0.2):
-            return self.product(name, fields)
+            return self.product(name, fields, name)
         stem = f"{machine}P{self.machines[machine].index(name)}"
         parts = [stem + side for side in "LRX"[: self.pick(2, 2, 3)]]
         mold = block(f"configuration {name}", [f"makes: {', '.join(parts)}", *fields])
-        return "\n".join([mold, *(self.product(part, []) for part in parts)])
+        return "\n".join([mold, *(self.product(part, [], name) for part in parts)])
 
-    def product(self, name, fields):
+    def min_batch(self):
+        return self.pick(self.duration(1, 3), self.duration(1, 3), f"{self.quantity(1, 7)} units")
+
+    def mounting(self, name, machine):
+        return [f"machine: {machine}", f"mold: {self.pick('Front', 'Rear', 7)}"]
+
+    def product(self, name, fields, configuration):
+        return block(f"product {name}", [*self.product_fields(configuration), *fields])
+
+    def rate(self):
         rate = self.pick(f"{self.quantity(2, 5)} per slot", f"{self.quantity(2, 5)} per {self.minutes} min")
         if self.fractional and self.chance(0.3):
             rate = f"{self.random.randint(4, 11)} per 3 slots"
+        return rate
+
+    def product_fields(self, configuration):
+        rate = self.rate()
         most = 1 if self.no_backorders else 3
         listed = ", ".join(self.quantity(0, most) for _ in range(self.slots + self.pick(0, 1, 3)))
         optional = {
@@ -99,7 +126,7 @@ class Drawing:
             f"priority: {self.quantity(0, 3)}": 0.3,
             f"holding_cost: {self.quantity(0, 2)}": 0.4,
         }
-        return block(f"product {name}", [f"rate: {rate}", *self.sometimes(optional), *fields])
+        return [f"rate: {rate}", *self.sometimes(optional)]
 
     def any_names(self):
         return self.pick(*self.machines.values())
@@ -107,14 +134,16 @@ class Drawing:
     def changeovers(self):
         if all(len(names) == 1 for names in self.machines.values()):
             return ""
-        rules = [f"* -> *: {self.changeover_value()}"]
-        for _ in range(self.random.randint(0, 4)):
-            value = self.changeover_value()
-            rules.append(f"{self.selector()}: {self.pick(value, value, f'+ {value}', f'+ {value}', 'forbidden')}")
+        rules = [f"* -> *: {self.changeover_value()}", *self.changeover_rules()]
         return block("changeovers", rules + self.last_rules)
 
-    def selector(self):
-        source, target = self.random.sample([*self.any_names(), "*"], 2)
+    def changeover_rules(self, names=None):
+        for _ in range(self.random.randint(0, 4)):
+            value = self.changeover_value()
+            yield f"{self.selector(names)}: {self.pick(value, value, f'+ {value}', f'+ {value}', 'forbidden')}"
+
+    def selector(self, names):
+        source, target = self.random.sample([*(names or self.any_names()), "*"], 2)
         before, after = self.random.sample([*sorted(self.colors), "*"], 2)
         by_name = f"{source} -> {target}"
         return self.pick(by_name, by_name, "mold changes", "color changes", f"color {before} -> {after}")
@@ -156,6 +185,9 @@ class Drawing:
     def machine(self, name):
         names = self.machines[name]
         kinds = ["run", "idle", *["changeover"] * (len(names) > 1), *self.own_kinds]
+        return block(f"machine {name}", [f"start: {self.start(names, kinds)}", *self.restrictions(names, kinds)])
+
+    def start(self, names, kinds):
         kind = self.pick("any", "idle", *kinds)
         start = f"{kind}({self.pick(*names)})"
         if kind == "changeover":
@@ -164,20 +196,27 @@ class Drawing:
             self.last_rules.append(f"{source} -> {target}: {self.changeover_value(least=1)}")
         if self.chance(0.5):
             start += f" for {self.duration(0, 1 if kind in ('changeover', *self.own_kinds) else 3)}"
-        lines = [f"start: {'any' if kind == 'any' else start}"]
+        return "any" if kind == "any" else start
+
+    def restrictions(self, names, kinds):
         for _ in range(self.pick(0, 0, 0, 1, 1, 2)):
             verb, kind = self.pick(("require", "idle"), ("forbid", "changeover"), *[(None, self.pick(*kinds))] * 2)
             verb = verb or self.pick("require", "forbid", "forbid")
-            lines.append(f"{verb} {self.pattern(kind, names)} during {self.stretch()}")
-        return block(f"machine {name}", lines)
+            yield f"{verb} {self.pattern(kind, names)} during {self.stretch()}"
 
-    def stretch(self):
-        first = self.random.randint(min(2, self.slots), self.slots)
+    def stretch(self, earliest=2):
+        return self.pick(*self.ranges(*self.moments(earliest)))
+
+    def moments(self, earliest):
+        first = self.random.randint(min(earliest, self.slots), self.slots)
         last = min(first + self.pick(0, 0, 1, 2), self.slots)
         begin = self.begin + dt.timedelta(minutes=(first - 1) * self.minutes + self.pick(0, 0, 1, -1))
         end = self.begin + dt.timedelta(minutes=last * self.minutes + self.pick(0, 0, 1, -1))
+        return first, last, begin, end
+
+    def ranges(self, first, last, begin, end):
         forms = [f"slots {first} .. {last}", f"{begin:%H:%M} .. {end:%H:%M}"]
-        return self.pick(*forms, *[f"{begin:%Y-%m-%d %H:%M} .. {end:%Y-%m-%d %H:%M}"] * self.dated)
+        return [*forms, *[f"{begin:%Y-%m-%d %H:%M} .. {end:%Y-%m-%d %H:%M}"] * self.dated]
 
     def objective(self):
         if self.chance(0.15):
@@ -191,6 +230,115 @@ class Drawing:
             for term in self.random.sample(TERMS, self.pick(1, 2, 3, 4, 7))
         ]
         return " ".join(terms).removeprefix("+ ")
+
+
+class ShopDrawing(Drawing):
+    """Each feature of a whole shop is drawn independently of the others, so they come in every combination."""
+
+    MACHINES = (1, 2, 2, 2, 2, 3)
+    SLOTS = ((1, 9), (3, 6), (3, 4))
+
+    def __init__(self, seed, machines, slots, configurations):
+        super().__init__(seed, machines, slots, configurations)
+        self.home = {name: machine for machine, names in self.machines.items() for name in names}
+        if self.chance(0.7):
+            for names in self.machines.values():
+                others = [name for name in self.home if name not in names]
+                most = configurations or max(4 - len(self.machines), 1, len(names)) - len(names) + 1
+                names += self.random.sample(others, min(self.random.randint(0, most), len(others)))
+        molds = ["Front", "Rear", "7", *(f"Mold{number}" for number in range(4, len(self.home)))]
+        self.mold = {name: self.pick(*molds) for name in self.home}
+        self.has_tools, self.molds_in_use = self.chance(0.5), set()
+        self.inserts = {name for name in self.home if self.chance(0.4)} if self.chance(0.15) else set()
+        self.has_closures, self.has_empty = self.chance(0.6), self.chance(0.5)
+        divisors = [slots for slots in range(2, self.slots + 1) if self.slots % slots == 0]
+        self.period = self.pick(*divisors) if divisors and self.chance(0.35) else None
+        self.stores = self.pick((), (), (), ("Hall",), ("Hall",), ("Hall", "Yard"))
+
+    def preamble(self, time):
+        yield f"time {{ {time}{f'; period: {self.period} slots' if self.period else ''} }}"
+        yield "attributes mold, color, insert"
+        if self.has_tools:
+            yield "tools mold" + self.pick("", "", f" {{ {self.pick(*self.mold.values())}: 2 }}")
+        if self.inserts:
+            yield f"tools insert {{ Core: {max(len(self.machines) - 1, 1)} }}"
+        for name in self.stores:
+            yield f"store {name} {{ capacity: {self.quantity(0, 5 * len(self.home))} }}"
+        yield block("calendar Shifts", self.calendar_lines())
+        # This one opens again, so that coverage does not look ahead without end.
+        yield f"calendar Trucks {{ closed {self.stretch()} }}"
+
+    def calendar_lines(self):
+        if self.chance(0.6):
+            return [f"closed {self.stretch(1)}", *self.sometimes({f"open {self.stretch(1)}": 0.3})]
+        since = self.begin - dt.timedelta(minutes=self.pick(0, 0, 30))
+        until = self.begin + dt.timedelta(minutes=min(self.minutes * self.slots * self.pick(3, 4, 5) // 4, 22 * 60))
+        days = [f"Mon .. Fri {since:%H:%M} .. {until:%H:%M}", "Sun .. Mon", "2026-03-02 .. 2026-03-04"]
+        first = self.pick(f"{since:%H:%M} .. {until:%H:%M}", *days * self.dated)
+        return [f"open {first}", *self.sometimes({f"{verb} {self.stretch(1)}": 0.4 for verb in ("closed", "open")})]
+
+    def ranges(self, first, last, begin, end):
+        weekly = [f"{begin:%a %H:%M} .. {end:%a %H:%M}", f"{begin:%a %H:%M} .. {end:%H:%M}"]
+        return [*super().ranges(first, last, begin, end), *weekly * self.dated]
+
+    def resource(self, name):
+        optional = {"calendar: Shifts": 0.25, f"only {self.pick(0, 0, 1)} during {self.stretch(1)}": 0.4}
+        return block(f"resource {name}", [f"units: {self.pick(1, 1, 2)}", *self.sometimes(optional)])
+
+    def configurations(self):
+        return [self.configuration(name, machine) for name, machine in self.home.items()]
+
+    def fitted(self, name):
+        return [machine for machine, names in self.machines.items() if name in names]
+
+    def mounting(self, name, machine):
+        fields = [f"machine: {', '.join(self.fitted(name))}", f"mold: {self.mold[name]}"]
+        fields += ["insert: Core"] * (name in self.inserts)
+        return fields + self.sometimes({f"min_batch on {m}: {self.min_batch()}": 0.2 for m in self.fitted(name)})
+
+    def product_fields(self, configuration):
+        fields = dict(line.split(": ", 1) for line in super().product_fields(configuration))
+        optional = {("unit_cost", self.quantity(0, 3)): 0.5, ("coverage", f"{self.duration(1, 3)} of Trucks"): 0.15}
+        for machine in self.fitted(configuration):
+            optional[f"rate on {machine}", self.rate()] = 0.35
+            optional[f"unit_cost on {machine}", self.quantity(0, 3)] = 0.2
+        if self.period:
+            most = self.period * (1 if self.no_backorders else 3)
+            listed = ", ".join(self.quantity(0, most) for _ in range(self.slots // self.period + self.pick(0, 1)))
+            optional["demand", f"{self.pick(f'[{listed}]', self.quantity(0, most))} per period"] = 0.5
+        fields.update(self.sometimes(optional))
+        if self.stores and self.chance(0.75):
+            fields.update([("store", self.pick(*self.stores)), *self.sometimes({("space", self.pick(0.5, 2, 3)): 0.4})])
+        return [f"{field}: {value}" for field, value in fields.items()]
+
+    def changeovers(self):
+        """One statement, since the order of the blocks matters."""
+        last_rules, self.last_rules = self.last_rules, []
+        blocks = [super().changeovers()]
+        for machine, names in self.machines.items():
+            rules = [*self.changeover_rules(names)] if len(names) > 1 and self.chance(0.3) else []
+            blocks.append(block(f"changeovers on {machine}", rules + self.empty_rules(names, 0.15)))
+        blocks.append(block("changeovers", self.empty_rules(self.any_names(), 0.5) + last_rules))
+        return "\n".join(filter(None, blocks))
+
+    def empty_rules(self, names, share):
+        into, out_of = (self.pick("*", "*", self.pick(*names)) for _ in range(2))
+        rules = f"empty -> {into}: {self.changeover_value()}", f"{out_of} -> empty: {self.changeover_value(least=1)}"
+        return self.sometimes(dict.fromkeys(rules, share * self.has_empty))
+
+    def start(self, names, kinds):
+        """Starts seldom share a mold, since that leaves no plan."""
+        free = [name for name in names if self.mold[name] not in self.molds_in_use or self.chance(0.05)]
+        if not free or (self.has_empty and self.chance(0.35)):
+            return "empty"
+        chosen = self.random.sample(free, min(len(free), self.pick(1, 2)))
+        self.molds_in_use.update(self.mold[name] for name in chosen if self.has_tools)
+        return super().start(chosen, [kind for kind in kinds if kind != "changeover" or len(chosen) > 1])
+
+    def restrictions(self, names, kinds):
+        yield from super().restrictions(names, kinds)
+        if self.has_closures:
+            yield from self.sometimes({"calendar: Shifts": 0.4, f"closed during {self.stretch(1)}": 0.5})
 
 
 def block(head, lines):
