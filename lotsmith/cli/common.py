@@ -34,6 +34,7 @@ def _completing(*choices: str) -> Callable[[], list[str]]:
 
 PlantArgument = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.", readable=False)]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+FullOption = Annotated[bool, typer.Option("--full", help="Print the whole plan, however long it is.")]
 BackendOption = Annotated[
     str,
     typer.Option(

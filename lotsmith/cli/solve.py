@@ -1,4 +1,4 @@
-"""`lotsmith solve`."""
+"""`lotsmith solve`, and how every command that finds a plan writes and prints it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,6 +28,7 @@ def solve(
     formulation: common.FormulationOption = "flow",
     cuts: common.CutsOption = True,
     warm_start: common.WarmStartOption = True,
+    full: common.FullOption = False,
     as_json: common.JsonOption = False,
 ) -> None:
     """Find the best plan, and prove it if time allows.
@@ -57,26 +58,32 @@ def solve(
             memory=memory,
             progress=progress,
         )
-    present(result, outputs or (), as_json, min(EXPLANATION_SECONDS, max(time_limit - result.seconds, 0.5)))
+    present(result, outputs or (), as_json, min(EXPLANATION_SECONDS, max(time_limit - result.seconds, 0.5)), full=full)
 
 
 def present(
-    result: Result, outputs: Sequence[Path], as_json: bool, explanation_seconds: float = EXPLANATION_SECONDS
+    result: Result,
+    outputs: Sequence[Path],
+    as_json: bool,
+    explanation_seconds: float = EXPLANATION_SECONDS,
+    *,
+    full: bool = False,
 ) -> None:
     """Writes and prints a result, explains it if it is infeasible, and ends with its exit status."""
     result = _with_diagnostics(result, explanation_seconds)
     # Files come first, so that a closed pipe costs no plan; and a file that fails costs no other output.
-    failures = []
+    failures, written = [], []
     for path in outputs:
         try:
             _write(result, path)
+            written.append(str(path))
         except LotsmithError as error:
             failures.append(str(error))
             common.tell(f"error: {error}")
     if as_json:
         common.print_json(result.to_dict() | ({"error": "\n".join(failures)} if failures else {}))
     else:
-        print(describe_result(result))
+        print(describe_result(result, full=full, written=written))
     if failures:
         raise typer.Exit(common.BAD_INPUT)
     if not result.schedule or result.violations:

@@ -1,14 +1,15 @@
-"""`lotsmith verify`."""
+"""`lotsmith verify`: reads a plan in any format, and has the checker cost it."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from lotsmith.cli import common
 from lotsmith.model.plan import checker
-from lotsmith.model.plan.result import Result
-from lotsmith.model.plan.saved import read_saved
+from lotsmith.model.plan.result import costed
+from lotsmith.model.plan.saved import describe_horizon, read_saved
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
 from lotsmith.replanning.previous import plant_of
@@ -33,6 +34,7 @@ def verify(
             metavar="JSON", help="For a spreadsheet from `replan`: the result written with it.", readable=False
         ),
     ] = None,
+    full: common.FullOption = False,
     as_json: common.JsonOption = False,
 ) -> None:
     """Cost a plan and list every rule that it breaks.
@@ -46,46 +48,41 @@ def verify(
     """
     plant = common.load_plant(file)
     common.check_plan_outputs(outputs or (), plant, file, plan)
-    if horizon_of:
-        plant = plant_of(plant, read_saved(horizon_of), str(horizon_of))
-    plant, schedule = _read(plant, plan)
+    plant, schedule, replan = _read(plant, plan, horizon_of)
     verdict = checker.verify(plant, schedule)
+    # Whatever is written must say on which horizon it was checked, or it would be read back on the file's.
+    result = replace(costed(plant, verdict, "verify"), details=replan)
     for path in outputs or ():
         if verdict.schedule:
-            write_result(_as_result(plant, verdict), path)
+            write_result(result, path)
         common.tell(f"Wrote {path}" if verdict.schedule else f"The plan cannot be costed, so {path} was not written")
     if as_json:
-        common.print_json({**verdict.to_dict(), "schedule": [s.to_dict() for s in verdict.schedule or schedule]})
+        segments = [segment.to_dict() for segment in verdict.schedule or schedule]
+        common.print_json({**verdict.to_dict(), **replan, **describe_horizon(plant), "schedule": segments})
     else:
-        print(describe_verdict(plant, verdict))
+        print(describe_verdict(plant, verdict, full=full, written=list(map(str, outputs or ()))))
     if not verdict.valid:
         raise typer.Exit(common.FAILED)
 
 
-def _read(plant: Plant, path: Path) -> tuple[Plant, Schedule]:
-    """The plan, and the plant as it stands when the plan begins."""
+def _read(plant: Plant, path: Path, horizon_of: Path | None) -> tuple[Plant, Schedule, dict[str, Any]]:
+    """The plant as it stands when the plan begins, the plan, and the JSON field of the replan that moved it there."""
     suffix = path.suffix.lower()
-    if suffix == ".json":
-        saved = read_saved(path)
-        return plant_of(plant, saved, str(path)), saved.schedule
+    own = read_saved(path) if suffix == ".json" else None
+    source, horizon = path, own
+    if horizon_of and not (own and "replan" in own.document):
+        source, horizon = horizon_of, read_saved(horizon_of)
+    replan = {}
+    if horizon and "replan" in horizon.document:
+        plant = plant_of(plant, horizon, str(source))
+        # The list of changes is of the plan as the replan made it, which may have been edited since.
+        replan["replan"] = {name: value for name, value in horizon.document["replan"].items() if name != "changes"}
+    if own:
+        return plant, own.schedule, replan
     if suffix in TABLE_SUFFIXES:
         from lotsmith.report.plan_tables import read_plan
 
-        return plant, read_plan(plant, path, tell=lambda note: common.show_diagnostics([note]))
+        return plant, read_plan(plant, path, tell=lambda note: common.show_diagnostics([note])), replan
     from lotsmith.solving import read_solution
 
-    return plant, read_solution(plant, path)
-
-
-def _as_result(plant: Plant, verdict: checker.Verdict) -> Result:
-    return Result(
-        plant,
-        "feasible" if verdict.valid else "unknown",
-        backend="verify",
-        seconds=0,
-        objective=verdict.objective,
-        levels=tuple(map(float, verdict.levels)),
-        terms={term: float(amount) for term, amount in verdict.terms.items()},
-        schedule=verdict.schedule,
-        violations=verdict.violations,
-    )
+    return plant, read_solution(plant, path), replan

@@ -1,14 +1,21 @@
-"""A result as one self-contained page, and as a view for notebooks."""
+"""A result as one self-contained page, and as a view for notebooks.
 
+This module gathers the figures, and the templates draw them. A very large plan would make a page that no browser can
+handle, so its longest lists are cut and its product rows left out, and the page says so.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from lotsmith.model.plan.ledger import ledger
-from lotsmith.model.plan.result import Result
-from lotsmith.model.plant import TERMS, Time
+from lotsmith.model.plan.ledger import Account, ledger
+from lotsmith.model.plan.result import Result, relative_gap
+from lotsmith.model.plan.rules import MachineAudit
+from lotsmith.model.plant import RUN, TERMS, Plant, Time, shown
 from lotsmith.model.plant.clock import is_dated, moment_after
-from lotsmith.report import wording
+from lotsmith.report import usage, wording
 from lotsmith.report.charts import gantt, time_axis
 from lotsmith.report.charts.palette import paint
 from lotsmith.report.charts.stock import stock_chart
@@ -17,6 +24,10 @@ from lotsmith.report.terminal import counted, number, percent
 
 # With more products than this on several machines, each machine's products are folded away until asked for.
 MOST_PRODUCTS_UNFOLDED = 24
+MOST_SEGMENTS_WITH_PRODUCT_ROWS = 10_000
+MOST_CHARTED_SLOTS = 1_000_000  # The stock charts times the slots of each.
+MOST_LIST_ROWS = 2_000
+MOST_STOCK_CELLS = 30_000
 
 TERM_MEANINGS = {
     "backorders": "units owed × slots × priority",
@@ -26,6 +37,7 @@ TERM_MEANINGS = {
     "changeover_cost": "cost of the changeovers begun",
     "changeover_time": "slots in a changeover",
     "idle_time": "slots idle",
+    "production_cost": "cost of the units made",
 }
 
 
@@ -63,6 +75,10 @@ def _context(result: Result) -> dict[str, Any]:
         "clock": partial(wording.clock_label, time),
         "stretch": partial(wording.stretch_label, time),
         "duration": partial(wording.duration_label, time),
+        "moment": partial(wording.stock_moment, time),
+        "period": partial(wording.period_label, time),
+        "shortage_label": partial(wording.shortage_label, time),
+        "shown": shown,
     }
     return context | _plan(result) if result.schedule else context
 
@@ -71,17 +87,42 @@ def _plan(result: Result) -> dict[str, Any]:
     plant, time, schedule = result.plant, result.plant.time, result.schedule
     accounts = ledger(plant, schedule)
     shortages, changes = wording.shortages(accounts.values()), wording.changeovers(plant, schedule)
-    machines = [gantt.machine_row(plant, machine, schedule, changes, shortages) for machine in plant.machines]
+    audits = wording.audits(plant, schedule)
+    uses = [usage.machine_use(audit) for audit in audits]
+    batches = _batches(plant, audits)
+    homes = _products_by_machine(plant, batches)
+    shortages_of = defaultdict(list)
+    for shortage in shortages:
+        shortages_of[shortage.product].append(shortage)
+    detailed = len(schedule) <= MOST_SEGMENTS_WITH_PRODUCT_ROWS
+    machines = [
+        gantt.machine_row(audit, use, _row_products(audit, homes, batches) if detailed else (), shortages_of)
+        for audit, use in zip(audits, uses, strict=True)
+    ]
     # Neighbours in this order share a machine, where it matters most that they look different.
-    products = [row.name for machine in machines for row in machine.product_rows]
-    scales = time_axis.scales(time)
+    products = [name for names in homes.values() for name in names]
+    charted = sorted(products, key=lambda name: name not in shortages_of)[: MOST_CHARTED_SLOTS // time.slots]
+    resources = [row for resource in plant.resources for row in gantt.resource_rows(plant, resource, changes)]
+    tools = usage.moving_tools(plant, audits) if detailed else {}
+    scales, level = time_axis.scales(time), wording.open_level(result)
+    bound = result.bounds[level]
     return {
         "machines": machines,
-        "resources": [row for resource in plant.resources for row in gantt.resource_rows(time, resource, changes)],
-        "stock": {name: stock_chart(account) for name, account in accounts.items()},
+        "detailed": detailed,
+        "resources": resources,
+        "tools": [row for tool, held in tools.items() for row in gantt.tool_rows(time, tool, held)],
+        "stores": [gantt.store_row(time, use) for use in usage.store_uses(plant, accounts.values())],
+        "uses": uses,
+        "last_open": {audit.machine.name: audit.stays[-1].last for audit in audits if audit.stays},
+        "batches": batches,
+        "homes": homes,
+        "stock": {name: stock_chart(accounts[name]) for name in charted},
+        "periods": _stock_by_period(time, accounts),
         "paints": {name: paint(index) for index, name in enumerate(products)},
         "unfolded": len(machines) == 1 or len(products) <= MOST_PRODUCTS_UNFOLDED,
-        "looks": {bar.look for machine in machines for row in (machine, *machine.product_rows) for bar in row.bars},
+        "looks": {bar.look for top in (*machines, *resources) for row in (top, *top.product_rows) for bar in row.bars},
+        "most_rows": MOST_LIST_ROWS,
+        "proof": (level, bound, None if bound is None else relative_gap(_value(result, level), bound)),
         "shortages": shortages,
         "changes": changes,
         "levels": [
@@ -95,6 +136,41 @@ def _plan(result: Result) -> dict[str, Any]:
             "scales": [vars(scale) for scale in scales],
         },
     }
+
+
+def _batches(plant: Plant, audits: Sequence[MachineAudit]) -> dict[str, Counter[str]]:
+    """For each product, the number of its batches on each machine."""
+    batches = {product.name: Counter[str]() for product in plant.products}
+    for stay in (stay for audit in audits for stay in audit.stays if stay.state == RUN):
+        for name in plant.configuration_named[stay.configuration].makes:
+            batches[name][stay.machine] += 1
+    return batches
+
+
+def _products_by_machine(plant: Plant, batches: Mapping[str, Counter[str]]) -> dict[str, list[str]]:
+    """Each product once, under the machine that runs it most often."""
+    homes: dict[str, list[str]] = {machine.name: [] for machine in plant.machines}
+    for configuration in plant.configurations:
+        for name in configuration.makes:
+            homes[max(configuration.machines, key=batches[name].__getitem__)].append(name)
+    return homes
+
+
+def _row_products(
+    audit: MachineAudit, homes: Mapping[str, list[str]], batches: Mapping[str, Counter[str]]
+) -> list[str]:
+    machine = audit.machine.name
+    fitting = (name for configuration in audit.plant.configurations_on(machine) for name in configuration.makes)
+    return [name for name in fitting if batches[name][machine] or name in homes[machine]]
+
+
+def _stock_by_period(time: Time, accounts: Mapping[str, Account]) -> dict[str, list[float]]:
+    most = MOST_STOCK_CELLS // len(accounts)
+    return {name: usage.period_stock(account)[:most].tolist() for name, account in accounts.items() if time.period > 1}
+
+
+def _value(result: Result, level: int) -> float:
+    return result.levels[level] if level or result.objective is None else result.objective
 
 
 def _horizon(time: Time) -> str:
@@ -115,14 +191,17 @@ def _verdict(result: Result) -> tuple[str, str, str]:
         return "bad", "This plan breaks the plant's rules", "It is costed as it stands."
     if result.status == "optimal":
         return "good", "Optimal plan", "It is proved that no plan costs less."
-    if result.bound is None or result.objective is None:
-        explanation = "It keeps every rule. There is no bound to say how far from optimal it is."
-    elif result.gap == 0:
-        explanation = "Its first level is proved optimal. A later level may still be improved."
+    level = wording.open_level(result)
+    value, bound = _value(result, level), result.bounds[level]
+    proved = {0: "", 1: "Its first level is proved optimal. "}.get(
+        level, f"Its first {level} levels are proved optimal. "
+    )
+    where = f" on level {level + 1}" if len(result.levels) > 1 else ""
+    if bound is None:
+        explanation = f"{proved or 'It keeps every rule. '}There is no bound to say how far from optimal it is{where}."
     else:
-        saving = number(result.objective - result.bound)
         explanation = (
-            f"No plan costs less than {number(result.bound)}, so this one is at most {saving} "
-            f"({percent(result.gap)}) from optimal{' on its first level' * (len(result.levels) > 1)}."
+            f"{proved}No {'such ' * bool(level)}plan costs less than {number(bound)}{where}, so this one is at most "
+            f"{number(value - bound)} ({percent(relative_gap(value, bound))}) from optimal{' there' * bool(where)}."
         )
     return "neutral", "Feasible plan", explanation

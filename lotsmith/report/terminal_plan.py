@@ -1,37 +1,36 @@
-"""A plan as text for a planner: what each machine does and when, what runs short, and what it costs."""
+"""A plan as text for a planner: what each machine does and when, what runs short, and what it costs.
+
+A plan too long to read in a terminal is summed up, with a line that says how to see the rest.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
 from lotsmith.model.plan.checker import Verdict
-from lotsmith.model.plan.ledger import ledger
+from lotsmith.model.plan.ledger import accounts
 from lotsmith.model.plan.result import Result
-from lotsmith.model.plan.rules import Violation
-from lotsmith.model.plan.schedule import Schedule, Segment
-from lotsmith.model.plant import CHANGEOVER, TERMS, Plant
-from lotsmith.report.terminal import Cell, counted, number, printable, table
-from lotsmith.report.wording import (
-    PlannedChangeover,
-    changeovers,
-    clock_label,
-    duration_label,
-    proof_label,
-    quantities,
-    shortages,
-)
+from lotsmith.model.plan.rules import MachineAudit, Violation
+from lotsmith.model.plan.schedule import Schedule, is_closed
+from lotsmith.model.plant import CHANGEOVER, TERMS, Plant, Time, shown
+from lotsmith.report import usage, wording
+from lotsmith.report.terminal import Cell, counted, number, percent, printable, table
+from lotsmith.report.wording import clock_label, duration_label, proof_label, stock_moment
 
 INDENT = "  "
+MOST_ROWS = 200  # A plan with more batches, changeovers and waits is summed up.
+MOST_ROWS_IN_SUMMARY = 12  # Of each list that is not by machine.
+MOST_PERIODS = 26
 
 
-def describe_result(result: Result) -> str:
-    """The outcome comes last, where it stays in view after a long plan."""
+def describe_result(result: Result, *, full: bool = False, written: Sequence[str] = ()) -> str:
+    """The outcome comes last, where it stays in view. `written` names the files that hold the whole plan."""
     plant = result.plant
-    parts = [*_plan(plant, result.schedule, result.terms), *_broken_rules(plant, result.violations)]
+    parts = [*_plan(plant, result.schedule, result.terms, full, written), *_broken_rules(plant, result.violations)]
     return "\n\n".join([*parts, "\n".join(map(printable, _outcome(result)))])
 
 
-def describe_verdict(plant: Plant, verdict: Verdict) -> str:
-    parts = [*_plan(plant, verdict.schedule, verdict.terms), *_broken_rules(plant, verdict.violations)]
+def describe_verdict(plant: Plant, verdict: Verdict, *, full: bool = False, written: Sequence[str] = ()) -> str:
+    parts = [*_plan(plant, verdict.schedule, verdict.terms, full, written), *_broken_rules(plant, verdict.violations)]
     finding = "keeps every rule" if verdict.valid else f"breaks {counted(len(verdict.violations), 'rule')}"
     cost = f"Objective {_levels(verdict.levels)}." if verdict.levels else "It cannot be costed as it stands."
     return "\n\n".join([*parts, f"The plan {finding}. {cost}"])
@@ -57,58 +56,120 @@ def _levels(levels: Sequence[float | Fraction]) -> str:
     return " then ".join(map(number, levels))
 
 
-def _plan(plant: Plant, schedule: Schedule, terms: Mapping[str, float | Fraction]) -> Iterator[str]:
+def _plan(
+    plant: Plant, schedule: Schedule, terms: Mapping[str, float | Fraction], full: bool, written: Sequence[str]
+) -> Iterator[str]:
     if not schedule:
         return
     if plant.title:
         yield printable(plant.title)
-    planned = {(found.machine, found.first): found for found in changeovers(plant, schedule)}
-    for machine in plant.machines:
-        segments = [segment for segment in schedule if segment.machine == machine.name]
-        rows = [row for s in segments for row in _segment_rows(plant, s, planned.get((s.machine, s.first)))]
-        yield _section(machine.name, ("From", "To", "Slots", "Lasts", "State", "Makes"), rows)
-    yield _shortages(plant, schedule)
+    audits = wording.audits(plant, schedule)
+    full = full or sum(len(audit.stays) for audit in audits) <= MOST_ROWS
+    for audit in audits if full else ():
+        yield _section(audit.machine.name, ("From", "To", "Slots", "Lasts", "State", "Makes"), [*_machine_rows(audit)])
+    if not full or any(is_closed(plant, segment) for segment in schedule):
+        yield _load(plant.time, audits)
+    if full:
+        yield from _tools(plant, audits)
+    if full and plant.time.period > 1:
+        yield _stock_by_period(plant, schedule)
+    if plant.stores:
+        yield _stores(plant, schedule)
+    yield _shortages(plant, schedule, full)
     yield _costs(plant, terms)
+    if not full:
+        where = f"is in {', '.join(written)}" if written else "is written by -o plan.html or -o plan.xlsx"
+        yield printable(f"This is a summary. The whole plan {where}, and --full prints it.")
 
 
-def _section(title: str, headers: Sequence[str], rows: Sequence[Sequence[Cell]]) -> str:
-    return f"{printable(title)}\n{table(headers, rows, INDENT)}"
+def _section(title: str, headers: Sequence[str], rows: Sequence[Sequence[Cell]], *, full: bool = True) -> str:
+    kept = rows if full else rows[:MOST_ROWS_IN_SUMMARY]
+    rest = f"\n{INDENT}and {len(rows) - len(kept):,} more" if len(kept) < len(rows) else ""
+    return f"{printable(title)}\n{table(headers, kept, INDENT)}{rest}"
 
 
-def _segment_rows(plant: Plant, segment: Segment, planned: PlannedChangeover | None) -> Iterator[list[Cell]]:
-    time = plant.time
-    begins, ends = clock_label(time, segment.first - 1), clock_label(time, segment.last)
-    state = f"{segment.state} {segment.configuration}"
-    if planned:
-        way = planned.changeover
-        uses = f" ({', '.join(way.uses)})" if way.uses and planned.slots else ""
-        changeover = f"{CHANGEOVER} {way.source} -> {way.target}{uses}"
-        if planned.slots:
-            state = changeover
-        else:
-            yield [begins, begins, "", duration_label(time, 0), changeover, ""]
-    made = quantities(plant, segment)
-    named = len(made) > 1 or segment.configuration not in made
-    makes = ", ".join(f"{number(amount)} {name}" if named else number(amount) for name, amount in made.items())
-    slots = f"{segment.first}-{segment.last}" if segment.slots > 1 else str(segment.first)
-    yield [begins, ends, slots, duration_label(time, segment.slots), state, makes]
+def _machine_rows(audit: MachineAudit) -> Iterator[list[Cell]]:
+    plant, time = audit.plant, audit.plant.time
+    changeovers = {planned.first: planned for planned in wording.changeovers_on(audit)}
+    for entry in wording.listing(audit):
+        begins, ends = clock_label(time, entry.first - 1), clock_label(time, entry.last)
+        state = f"{entry.state} {shown(entry.configuration)}" if entry.state in plant.own_kinds else entry.state
+        if planned := changeovers.get(entry.first):
+            way = planned.changeover
+            uses = f" ({', '.join(way.uses)})" if way.uses and planned.slots else ""
+            changeover = f"{CHANGEOVER} {shown(way.source)} -> {shown(way.target)}{uses}"
+            if planned.slots:
+                state = changeover
+            else:
+                yield [begins, begins, "", duration_label(time, 0), changeover, ""]
+        if paused := wording.paused_slots(entry):
+            state += f", closed for {duration_label(time, paused)}"
+        made = wording.quantities(plant, entry)
+        named = len(made) > 1 or entry.configuration not in made
+        makes = ", ".join(f"{number(amount)} {name}" if named else number(amount) for name, amount in made.items())
+        slots = f"{entry.first}-{entry.last}" if entry.last > entry.first else str(entry.first)
+        yield [begins, ends, slots, duration_label(time, entry.slots), state, makes]
 
 
-def _shortages(plant: Plant, schedule: Schedule) -> str:
-    time = plant.time
+def _load(time: Time, audits: Sequence[MachineAudit]) -> str:
     rows: list[list[Cell]] = [
         [
-            short.product,
-            clock_label(time, short.first - 1),
-            clock_label(time, short.last) if short.last < time.slots else "the end",
-            short.worst,
-            clock_label(time, short.worst_slot),
+            use.machine,
+            duration_label(time, use.open),
+            percent(use.share(use.running)),
+            percent(use.share(use.changing)),
+            use.batches,
+            use.changeovers,
         ]
-        for short in shortages(ledger(plant, schedule).values())
+        for use in map(usage.machine_use, audits)
     ]
-    if not rows:
-        return "No product runs short."
-    return _section("Shortages", ("Product", "From", "To", "Most owed", "At"), rows)
+    headers = ("Machine", "Open", "Running", "Changing over", "Batches", "Changeovers")
+    return _section("Load, as a share of open time", headers, rows)
+
+
+def _tools(plant: Plant, audits: Sequence[MachineAudit]) -> Iterator[str]:
+    rows: list[list[Cell]] = [
+        [f"{tool.attribute} {tool.name}", held.machine, wording.stretch_label(plant.time, held.first, held.last)]
+        for tool, mountings in usage.moving_tools(plant, audits).items()
+        for held in mountings
+    ]
+    if rows:
+        yield _section("Tools on more than one machine", ("Tool", "Machine", "When"), rows)
+
+
+def _stock_by_period(plant: Plant, schedule: Schedule) -> str:
+    ends = plant.time.period_ends()
+    shown_ends = ends[:MOST_PERIODS]
+    rows: list[list[Cell]] = [
+        [account.product.name, *usage.period_stock(account)[:MOST_PERIODS].tolist()]
+        for account in accounts(plant, schedule)
+    ]
+    which = "each period" if ends == shown_ends else f"the first {MOST_PERIODS} of {len(ends):,} periods"
+    headers = ("Product", *(wording.period_label(plant.time, slot) for slot in shown_ends))
+    return _section(f"Stock at the end of {which}; a backlog is negative", headers, rows)
+
+
+def _stores(plant: Plant, schedule: Schedule) -> str:
+    rows: list[list[Cell]] = [
+        [use.store.name, use.store.capacity, use.peak, stock_moment(plant.time, use.peak_slot)]
+        for use in usage.store_uses(plant, accounts(plant, schedule))
+    ]
+    return _section("Stores", ("Store", "Capacity", "Most taken", "At"), rows)
+
+
+def _shortages(plant: Plant, schedule: Schedule, full: bool) -> str:
+    time, found = plant.time, wording.shortages(accounts(plant, schedule))
+    if not found:
+        return "No product runs short." if time.period == 1 else "No product is short at the end of a period."
+    title = "Shortages"
+    if not full and len(found) > MOST_ROWS_IN_SUMMARY:
+        found.sort(key=lambda short: -short.worst)
+        title += f" of {counted(len({short.product for short in found}), 'product')}, the largest first"
+    rows: list[list[Cell]] = [
+        [short.product, *wording.shortage_ends(time, short), short.worst, stock_moment(time, short.worst_slot)]
+        for short in found
+    ]
+    return _section(title, ("Product", "From", "To", "Most owed", "At"), rows, full=full)
 
 
 def _costs(plant: Plant, terms: Mapping[str, float | Fraction]) -> str:

@@ -1,20 +1,22 @@
 """A plan in the planner's terms, the same in the terminal, on the page and in a spreadsheet."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from lotsmith.model.plan.rules import MachineAudit, changeover_of, passed_changeover
-from lotsmith.model.plan.schedule import Schedule, Segment
+from lotsmith.model.plan.rules import MachineAudit, passed_changeover
+from lotsmith.model.plan.schedule import Schedule, Segment, Stay, is_closed
 from lotsmith.model.plant import CHANGEOVER, RUN, Changeover, Number, Plant, Time
-from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after
+from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS, is_dated, moment_after
 from lotsmith.report.terminal import number, percent
 
 if TYPE_CHECKING:
     from lotsmith.model.plan.ledger import Account
     from lotsmith.model.plan.result import Result
+
+_PERIOD_NAMES: dict[Number, str] = {WEEK_SECONDS: "week", DAY_SECONDS: "day"}
 
 
 def time_of_day(time: Time, slots: int) -> str:
@@ -55,6 +57,19 @@ def duration_label(time: Time, slots: int) -> str:
     return " ".join(parts + [f"{number(seconds)} s"] * (seconds > 0)) or "0 min"
 
 
+def period_label(time: Time, slot: int) -> str:
+    """The period that holds a slot: `week 3`, `day 3` or `period 3`, counted from the horizon's start."""
+    name = _PERIOD_NAMES.get(time.period * time.slot_seconds, "period")
+    return f"{name} {(slot - 1 + (time.period_elapsed or 0) % time.period) // time.period + 1}"
+
+
+def stock_moment(time: Time, slot: int) -> str:
+    """When stock is looked at: at the end of a slot, or of the period that it ends."""
+    if time.period == 1 or is_dated(time):
+        return clock_label(time, slot)
+    return f"end of {period_label(time, slot)}"
+
+
 def open_level(result: "Result") -> int:
     """The first level that is not proved, counted from 0."""
     pairs = enumerate(zip(result.bounds, result.levels, strict=False))
@@ -74,15 +89,18 @@ def proof_label(result: "Result") -> str:
     return f"bound {bounds}{gap}"
 
 
-def quantities(plant: Plant, segment: Segment) -> dict[str, Number]:
-    """What a segment makes, by product."""
+def quantities(plant: Plant, segment: Segment | Stay) -> dict[str, Number]:
+    """What a segment or a whole batch makes, by product."""
     makes = plant.configuration_named[segment.configuration].makes if segment.state == RUN else ()
-    return {name: plant.product_named[name].rate * segment.slots for name in makes}
+    return {name: plant.product_named[name].rate_at(segment.machine) * segment.slots for name in makes}
 
 
 @dataclass(frozen=True)
 class Shortage:
-    """A product has a backlog at the end of each slot from `first` to `last`. It is `worst` in `worst_slot`."""
+    """A product has a backlog at the end of each slot from `first` to `last`. It is `worst` in `worst_slot`.
+
+    In a plant with periods only the slots that end one are looked at, and all three are such slots.
+    """
 
     product: str
     first: int
@@ -93,14 +111,50 @@ class Shortage:
 
 def shortages(accounts: Iterable["Account"]) -> list[Shortage]:
     """Every stretch in which a product runs short, earliest first."""
-    from lotsmith.model.plan.ledger import stretches  # It needs NumPy, which `check` does without.
-
     found = []
     for account in accounts:
-        for first, last in stretches(account.net < 0):
-            slot = first + int(account.net[first - 1 : last].argmin())
+        ends = account.period_ends
+        for first, last in account.shortages():
+            worst = account.at_period_ends(account.net, first, last).argmin()
+            slot = int(ends[ends.searchsorted(first - 1) + worst]) + 1
             found.append(Shortage(account.product.name, first, last, -account.quantity(account.net[slot - 1]), slot))
     return sorted(found, key=lambda shortage: shortage.first)
+
+
+def shortage_ends(time: Time, shortage: Shortage) -> tuple[str, str]:
+    """From when to when a product is short."""
+    if time.period > 1:
+        return stock_moment(time, shortage.first), stock_moment(time, shortage.last)
+    until = clock_label(time, shortage.last) if shortage.last < time.slots else "the end"
+    return clock_label(time, shortage.first - 1), until
+
+
+def shortage_label(time: Time, shortage: Shortage) -> str:
+    if time.period == 1 and shortage.last < time.slots:
+        return stretch_label(time, shortage.first, shortage.last)
+    return " to ".join(dict.fromkeys(shortage_ends(time, shortage)))
+
+
+def audits(plant: Plant, schedule: Schedule) -> list[MachineAudit]:
+    """Each machine's part of a schedule from the checker."""
+    segments: dict[str, list[Segment]] = {machine.name: [] for machine in plant.machines}
+    for segment in schedule:
+        segments[segment.machine].append(segment)
+    return [MachineAudit(plant, machine, segments[machine.name]) for machine in plant.machines if schedule]
+
+
+def listing(audit: MachineAudit) -> list[Stay | Segment]:
+    """A machine's plan as it is listed: each batch, changeover or wait once, and the closures between them."""
+    open_segments = [segment for stay in audit.stays for segment in stay.segments[:-1]]
+    pauses = {segment.last + 1 for segment in open_segments}
+    closures = [s for s in audit.segments if is_closed(audit.plant, s) and s.first not in pauses]
+    entries: list[Stay | Segment] = [*audit.stays, *closures]
+    return sorted(entries, key=lambda entry: entry.first)
+
+
+def paused_slots(entry: Stay | Segment) -> int:
+    """The closed slots between its first and its last."""
+    return entry.last - entry.first + 1 - entry.slots
 
 
 @dataclass(frozen=True)
@@ -111,25 +165,26 @@ class PlannedChangeover:
     changeover: Changeover
     first: int
     last: int
+    segments: tuple[Segment, ...] = ()  # Its open stretches: several, if a closure interrupts it.
     under_way: bool = False  # It began before the horizon, so its cost is not charged.
 
     @property
     def slots(self) -> int:
-        return self.last - self.first + 1
+        return sum(segment.slots for segment in self.segments)
 
 
 def changeovers(plant: Plant, schedule: Schedule) -> list[PlannedChangeover]:
     """The setters' list for a schedule from the checker, earliest first."""
-    found = []
-    for machine in plant.machines:
-        segments = [segment for segment in schedule if segment.machine == machine.name]
-        before = MachineAudit(plant, machine, segments).start if segments else None
-        for segment in segments:
-            if segment.state == CHANGEOVER:
-                changeover, under_way = changeover_of(plant, machine.name, segment.held), segment.held == before
-                found.append(PlannedChangeover(machine.name, changeover, segment.first, segment.last, under_way))
-            elif before and (passed := passed_changeover(before, segment.held)):
-                changeover = changeover_of(plant, machine.name, passed)
-                found.append(PlannedChangeover(machine.name, changeover, segment.first, segment.first - 1))
-            before = segment.held
+    found = (planned for audit in audits(plant, schedule) for planned in changeovers_on(audit))
     return sorted(found, key=lambda planned: planned.first)
+
+
+def changeovers_on(audit: MachineAudit) -> Iterator[PlannedChangeover]:
+    before = audit.start
+    for stay in audit.stays:
+        if stay.state == CHANGEOVER:
+            changeover, under_way = audit.changeover(stay.held), stay.held == before
+            yield PlannedChangeover(stay.machine, changeover, stay.first, stay.last, stay.segments, under_way)
+        elif passed := passed_changeover(before, stay.held):
+            yield PlannedChangeover(stay.machine, audit.changeover(passed), stay.first, stay.first - 1)
+        before = stay.held

@@ -1,20 +1,27 @@
-"""The bars of the Gantt chart: a row for each machine, product and unit of a resource."""
+"""The bars of the Gantt chart: a row for each machine, product, unit of a resource, moving tool and store.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+A batch or changeover that a closure interrupts has a bar on either side, joined by a line through the shaded time.
+All of them describe the whole.
+"""
 
-from lotsmith.model.plan.schedule import Schedule, Segment
-from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, Machine, Plant, Resource, Time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lotsmith.model.plan.ledger import stretches
+from lotsmith.model.plan.rules import MachineAudit
+from lotsmith.model.plan.schedule import Stay, is_closed
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Machine, Plant, Resource, Time, Tool, shown
 from lotsmith.model.plant.clock import overlapped_slots
+from lotsmith.model.plant.working_time import units_by_slot
+from lotsmith.report import wording
 from lotsmith.report.terminal import number, percent
-from lotsmith.report.wording import (
-    PlannedChangeover,
-    Shortage,
-    clock_label,
-    duration_label,
-    quantities,
-    stretch_label,
-)
+from lotsmith.report.usage import MachineUse, Mounting, StoreUse
+from lotsmith.report.wording import PlannedChangeover, Shortage, clock_label, duration_label, stock_moment
+
+MOST_STORE_BARS = 400
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Bar:
     tip: str
     label: str = ""
     products: tuple[str, ...] = ()
+    height: float | None = None  # As a share of the row's.
 
 
 @dataclass(frozen=True)
@@ -38,87 +46,140 @@ class Row:
 
 
 def machine_row(
-    plant: Plant, machine: Machine, schedule: Schedule, changes: list[PlannedChangeover], shortages: list[Shortage]
+    audit: MachineAudit, use: MachineUse, products: Sequence[str], shortages: Mapping[str, list[Shortage]]
 ) -> Row:
-    segments = [segment for segment in schedule if segment.machine == machine.name]
-    bars = [_segment_bar(plant, segment) for segment in segments if segment.state != CHANGEOVER]
-    bars += [_changeover_bar(plant.time, change) for change in changes if change.machine == machine.name]
-    products = [name for configuration in plant.configurations_on(machine.name) for name in configuration.makes]
-    product_rows = [_product_row(plant.time, name, bars, shortages) for name in products]
-    running = sum(segment.slots for segment in segments if segment.state == RUN)
-    return Row(
-        machine.name, f"runs {_share(plant.time, running)}", [*bars, *_calendar_bars(plant, machine)], product_rows
+    plant, time, machine = audit.plant, audit.plant.time, audit.machine
+    bars = [bar for stay in audit.stays if stay.state != CHANGEOVER for bar in _stay_bars(plant, stay)]
+    for change in wording.changeovers_on(audit):
+        bars += _changeover_bars(time, change)
+    runs, pausing = defaultdict(list), {bar.last + 1: bar for bar in bars if bar.look == "run"}
+    for bar in bars:
+        for name in bar.products:
+            runs[name].append(replace(bar, label="", products=(name,)))
+    resuming = {bar.first: bar.tip for bar in pausing.values()}
+    for closed in (segment for segment in audit.segments if is_closed(plant, segment)):
+        tip = f"{machine.name}: closed\n{_when(time, closed.first, closed.last)}"
+        before = pausing.get(closed.first)
+        paused = before.products[:1] if before and resuming.get(closed.last + 1) == before.tip else ()
+        mounted = f"\n{closed.configuration} stays mounted" if closed.configuration else ""
+        bars.append(Bar("closed", closed.first, closed.last, tip + mounted, products=paused))
+    product_rows = [Row(name, "", [*runs[name], *_short_bars(time, shortages.get(name, ()))]) for name in products]
+    remark = f"runs {percent(use.share(use.running))}" if use.open else "closed"
+    return Row(machine.name, remark, [*bars, *_calendar_bars(plant, machine)], product_rows)
+
+
+def resource_rows(plant: Plant, resource: Resource, changes: list[PlannedChangeover]) -> list[Row]:
+    """A row for each unit that the plan uses, shaded where the resource has fewer."""
+    time, available = plant.time, np.array(units_by_slot(plant, resource))
+    held = (
+        replace(bar, look="held", label=change.machine)
+        for change in changes
+        if change.slots and resource.name in change.changeover.uses
+        for bar in _changeover_bars(time, change)
     )
+    units, rows = _side_by_side(held), []
+    for unit, bars in enumerate(units, 1):
+        name = resource.name if len(units) == resource.units == 1 else f"{resource.name} {unit} of {resource.units}"
+        there, busy = int((available >= unit).sum()), sum(bar.last - bar.first + 1 for bar in bars)
+        away = [
+            Bar("closed", first, last, f"{name}: not available\n{_when(time, first, last)}")
+            for first, last in stretches(available < unit)
+        ]
+        rows.append(Row(name, f"busy {percent(round(busy / there, 2))}" if there else "", [*away, *bars]))
+    return rows
 
 
-def resource_rows(time: Time, resource: Resource, changes: list[PlannedChangeover]) -> list[Row]:
-    """A row for each unit that the plan uses. Each changeover takes the first that is free."""
-    units: list[list[Bar]] = [[]]
-    for change in changes:
-        if change.slots and resource.name in change.changeover.uses:
-            free = next((bars for bars in units if not bars or bars[-1].last < change.first), None)
-            if free is None:
-                units.append(free := [])
-            free.append(Bar("held", change.first, change.last, _changeover_bar(time, change).tip, change.machine))
-    single = len(units) == resource.units == 1
-    return [
-        Row(
-            resource.name if single else f"{resource.name} {unit} of {resource.units}",
-            f"busy {_share(time, sum(bar.last - bar.first + 1 for bar in bars))}",
-            bars,
+def tool_rows(time: Time, tool: Tool, mountings: list[Mounting]) -> list[Row]:
+    """A row for each copy that the plan uses."""
+    name = f"{tool.attribute} {tool.name}"
+    copies = _side_by_side(
+        Bar(
+            "held",
+            held.first,
+            held.last,
+            f"{name} on {held.machine}\n{_when(time, held.first, held.last)}",
+            held.machine,
         )
-        for unit, bars in enumerate(units, 1)
-    ]
+        for held in mountings
+    )
+    return [Row(name, f"copy {copy}" if len(copies) > 1 else "", bars) for copy, bars in enumerate(copies, 1)]
 
 
-def _share(time: Time, slots: int) -> str:
-    return percent(round(slots / time.slots, 2))
+def store_row(time: Time, use: StoreUse) -> Row:
+    """A bar for each period, as high as the store is full at its end. Where there are many, the fullest of several."""
+    capacity, step, bars = float(use.store.capacity), -(-len(use.slots) // MOST_STORE_BARS), []
+    for begin in range(0, len(use.slots), step):
+        fullest = begin + int(use.taken[begin : begin + step].argmax())
+        taken, slots = float(use.taken[fullest]), use.slots[begin : begin + step]
+        tip = f"{use.store.name}, {stock_moment(time, use.slots[fullest])}\n{number(taken)} of {number(capacity)} taken"
+        look = "fill over" if round(taken, 6) > capacity else "fill"
+        height = round(taken / (max(capacity, use.peak) or 1), 3)
+        bars.append(Bar(look, use.slots[begin - 1] + 1 if begin else 1, slots[-1], tip, height=height))
+    return Row(use.store.name, f"up to {percent(round(use.peak / capacity, 2))} full" if capacity else "", bars)
 
 
-def _when(time: Time, first: int, last: int) -> str:
-    slots = f"slot {first}" if first == last else f"slots {first} to {last}"
-    return f"{stretch_label(time, first, last)}\n{duration_label(time, last - first + 1)}, {slots}"
+def _side_by_side(bars: Iterable[Bar]) -> list[list[Bar]]:
+    """Each bar goes into the first row that is free."""
+    rows: list[list[Bar]] = [[]]
+    for bar in sorted(bars, key=lambda bar: bar.first):
+        free = next((row for row in rows if not row or row[-1].last < bar.first), None)
+        if free is None:
+            rows.append(free := [])
+        free.append(bar)
+    return rows
 
 
-def _segment_bar(plant: Plant, segment: Segment) -> Bar:
-    made = quantities(plant, segment)
-    lines = [f"{segment.machine}: {segment.state} {segment.configuration}"]
-    lines += [_when(plant.time, segment.first, segment.last)]
+def _when(time: Time, first: int, last: int, open_slots: int | None = None) -> str:
+    slots, span = f"slot {first}" if first == last else f"slots {first} to {last}", last - first + 1
+    lasts = duration_label(time, open_slots or span)
+    if open_slots and open_slots < span:
+        lasts += f" and closed for {duration_label(time, span - open_slots)}"
+    return f"{wording.stretch_label(time, first, last)}\n{lasts}, {slots}"
+
+
+def _stay_bars(plant: Plant, stay: Stay) -> list[Bar]:
+    made = wording.quantities(plant, stay)
+    lines = [f"{stay.machine}: {stay.state} {shown(stay.configuration)}"]
+    lines += [_when(plant.time, stay.first, stay.last, stay.slots)]
     lines += [f"makes {number(quantity)} {name}" for name, quantity in made.items()]
-    look, label = {RUN: ("run", segment.configuration), IDLE: ("idle", "")}.get(segment.state, ("own", segment.state))
-    return Bar(look, segment.first, segment.last, "\n".join(lines), label, tuple(made))
+    waiting = "empty" if stay.configuration == EMPTY else "idle"
+    look, label = {RUN: ("run", stay.configuration), IDLE: (waiting, "")}.get(stay.state, ("own", stay.state))
+    tip = "\n".join(lines)
+    return [Bar(look, segment.first, segment.last, tip, label, tuple(made)) for segment in stay.segments]
 
 
-def _changeover_bar(time: Time, change: PlannedChangeover) -> Bar:
+def _changeover_bars(time: Time, change: PlannedChangeover) -> list[Bar]:
     changeover = change.changeover
-    when = _when(time, change.first, change.last) if change.slots else f"{clock_label(time, change.last)}, in no time"
-    lines = [f"{change.machine}: changeover {changeover.source} → {changeover.target}", when]
-    if changeover.uses and change.slots:
-        lines.append(f"uses {', '.join(changeover.uses)}")
+    lines = [f"{change.machine}: changeover {shown(changeover.source)} → {shown(changeover.target)}"]
+    if change.slots:
+        lines.append(_when(time, change.first, change.last, change.slots))
+        lines += [f"uses {', '.join(changeover.uses)}"] * bool(changeover.uses)
+    else:
+        lines.append(f"{clock_label(time, change.last)}, in no time")
     if change.under_way:
         lines.append("under way at the start")
     elif changeover.cost:
         lines.append(f"costs {number(changeover.cost)}")
-    return Bar("changeover" if change.slots else "instant", change.first, change.last, "\n".join(lines))
+    tip = "\n".join(lines)
+    timed = [Bar("changeover", segment.first, segment.last, tip) for segment in change.segments]
+    return timed or [Bar("instant", change.first, change.last, tip)]
 
 
-def _product_row(time: Time, product: str, bars: list[Bar], shortages: list[Shortage]) -> Row:
-    bars_shown = [
-        Bar("run", bar.first, bar.last, bar.tip, products=(product,)) for bar in bars if product in bar.products
-    ]
-    for shortage in shortages:
-        if shortage.product == product:
-            worst = f"by up to {number(shortage.worst)}, at {clock_label(time, shortage.worst_slot)}"
-            tip = f"{product} is short\n{_when(time, shortage.first, shortage.last)}\n{worst}"
-            bars_shown.append(Bar("short", shortage.first, shortage.last, tip))
-    return Row(product, "", bars_shown)
+def _short_bars(time: Time, shortages: Iterable[Shortage]) -> Iterator[Bar]:
+    """With periods, a bar covers those that end with a backlog."""
+    for short in shortages:
+        when = _when(time, short.first, short.last) if time.period == 1 else wording.shortage_label(time, short)
+        worst = f"by up to {number(short.worst)}, at {stock_moment(time, short.worst_slot)}"
+        first = max(short.first - (short.first - 1 + (time.period_elapsed or 0)) % time.period, 1)
+        yield Bar("short", first, short.last, f"{short.product} is short\n{when}\n{worst}")
 
 
 def _calendar_bars(plant: Plant, machine: Machine) -> Iterator[Bar]:
     for rule in machine.calendar:
         pattern = rule.pattern
         names = (pattern.source, pattern.configuration) if pattern.kind == CHANGEOVER else (pattern.configuration,)
-        narrowed = f"({', '.join(name or '*' for name in names)})" if any(names) else ""
+        texts = ["*" if name is None else shown(name) for name in names]
+        narrowed = "" if set(names) == {None} else f"({', '.join(texts)})"
         heading = f"{machine.name}: {'require' if rule.require else 'forbid'} {pattern.kind}{narrowed}"
         for slots in overlapped_slots(plant.time, rule.during):
             yield Bar("calendar", slots[0], slots[-1], f"{heading}\n{_when(plant.time, slots[0], slots[-1])}")

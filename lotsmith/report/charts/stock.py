@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotsmith.model.plan.ledger import Account, stretches
+from lotsmith.model.plan.ledger import Account
 from lotsmith.model.plant import Number, Product
 
 # A buffer further above the stock than this would flatten the chart, so it is only named.
@@ -26,8 +26,7 @@ class StockChart:
     buffer: float | None  # None if it is not drawn.
     labels: tuple[float, ...]
     made: Number
-    batches: int
-    worst_backlog: float
+    worst_backlog: float  # At the end of a period.
 
 
 def stock_chart(account: Account) -> StockChart:
@@ -52,9 +51,8 @@ def stock_chart(account: Account) -> StockChart:
         top=lowest + 1.06 * height,
         buffer=buffer,
         labels=(0, *labels),
-        made=product.rate * int(account.running.sum()),
-        batches=len(stretches(account.running)),
-        worst_backlog=-min(float(net[1:].min()), 0),
+        made=account.quantity(account.output.sum()),
+        worst_backlog=-min(float(net[1:][account.period_ends].min()), 0),
     )
 
 

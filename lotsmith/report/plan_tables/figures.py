@@ -9,7 +9,7 @@ import re
 from dataclasses import replace
 from fractions import Fraction
 
-from lotsmith.model.plant import Number, Product, Time
+from lotsmith.model.plant import Number, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
 from lotsmith.model.plant.findings import figure
 from lotsmith.report.plan_tables.layout import rounded, time_text
@@ -77,19 +77,19 @@ class ClockReader:
         return CellError("E312", f"{quoted(cell)} is not a time of this plant", f"write it like {example}")
 
 
-def run_lengths(product: Product, quantity: Number, written_length: int | None) -> set[int]:
+def run_lengths(rate: Number, quantity: Number, written_length: int | None) -> set[int]:
     """The slots that make a quantity, given that it may be rounded to the digits that it has. There may be none."""
-    exact = Fraction(quantity) / product.rate
+    exact = Fraction(quantity) / rate
     last_digit = Fraction(1)
     while quantity % last_digit:
         last_digit /= 10
     lengths = {round(exact), written_length} if exact % 1 else {round(exact)}
-    return {slots for slots in lengths if slots and abs(slots * Fraction(product.rate) - quantity) <= last_digit / 2}
+    return {slots for slots in lengths if slots and abs(slots * Fraction(rate) - quantity) <= last_digit / 2}
 
 
-def describe_misfit(product: Product, quantity: Number) -> tuple[str, str]:
+def describe_misfit(product: str, rate: Number, quantity: Number) -> tuple[str, str]:
     """Why no run makes a quantity, and the nearest quantities that one does."""
-    fewer = quantity // product.rate
-    options = [f"{rounded(slots * product.rate):f} ({counted(slots, 'slot')})" for slots in (fewer, fewer + 1) if slots]
+    fewer = quantity // rate
+    options = [f"{rounded(slots * rate):f} ({counted(slots, 'slot')})" for slots in (fewer, fewer + 1) if slots]
     hint = f"write {' or '.join(options)}" if quantity else "to make none, change the state to idle"
-    return f"no run of whole slots makes {figure(quantity)} of {product.name}", hint
+    return f"no run of whole slots makes {figure(quantity)} of {product}", hint

@@ -14,7 +14,7 @@ NAME_COLUMNS = ("machine", "state", "from", "configuration")
 TIME_COLUMNS = ("start", "end", "first", "last")
 PRODUCTS, AS_WRITTEN = "products", "as written"
 
-_WRITTEN = re.compile(r"slots (\d{1,9})\.\.(\d{1,9}) / ([^/]+?)((?: / \d+(?:\.\d+)?)*)")
+_WRITTEN = re.compile(r"slots (\d{1,9})\.\.(\d{1,9})(?: less (\d{1,9}) closed)? / ([^/]+?)((?: / \d+(?:\.\d+)?)*)")
 
 
 @dataclass(frozen=True)
@@ -25,22 +25,33 @@ class Written:
     last: int
     when: str
     quantities: tuple[Decimal, ...]
+    paused: int = 0  # The closed slots that the row spanned.
 
     def __str__(self) -> str:
         figures = (f"{quantity:f}" for quantity in self.quantities)
-        return " / ".join([f"slots {self.first}..{self.last}", self.when, *figures])
+        paused = f" less {self.paused} closed" if self.paused else ""
+        return " / ".join([f"slots {self.first}..{self.last}{paused}", self.when, *figures])
 
     @classmethod
     def parse(cls, text: str) -> "Written | None":
         if not (match := _WRITTEN.fullmatch(text)):
             return None
-        return cls(int(match[1]), int(match[2]), match[3], tuple(map(Decimal, match[4].split("/")[1:])))
+        quantities = tuple(map(Decimal, match[5].split("/")[1:]))
+        return cls(int(match[1]), int(match[2]), match[4], quantities, int(match[3] or 0))
 
 
 def quantity_columns(plant: Plant) -> list[str]:
     """One for each part of the configuration that makes most."""
     parts = max(len(configuration.makes) for configuration in plant.configurations)
     return ["quantity", *(f"quantity {part}" for part in range(2, parts + 1))]
+
+
+def empty_text(plant: Plant) -> str:
+    """What stands for nothing mounted. A blank cell will not do, since it continues from the row above."""
+    text, taken = "empty", {name.casefold() for name in plant.configuration_named}
+    while text in taken:
+        text = f"({text})"
+    return text
 
 
 def products_text(configuration: Configuration) -> str:

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 
-from lotsmith.model.plant import RUN, Plant, State
+from lotsmith.model.plan.schedule import Segment
+from lotsmith.model.plant import CLOSED, RUN, Plant, State
 from lotsmith.model.plant.findings import listed
 from lotsmith.report.plan_tables import layout
+from lotsmith.report.plan_tables.closures import WorkingTime
 from lotsmith.report.plan_tables.figures import ClockReader, describe_misfit, run_lengths
 from lotsmith.report.plan_tables.layout import AS_WRITTEN, Written
 from lotsmith.report.plan_tables.rows import PlanRow
@@ -34,29 +36,39 @@ class Claim:
 class Placer:
     def __init__(self, plant: Plant, grid: Grid, header: Header, tell: Callable[[Diagnostic], None]) -> None:
         self.plant, self.tell = plant, tell
+        self.working_time = {machine.name: WorkingTime(plant, machine) for machine in plant.machines}
         self.amounts = layout.quantity_columns(plant)
         self.clock = ClockReader(plant.time, grid)
         amounts = [header.columns[name] for name in self.amounts if name in header.columns]
         self.numbers = NumberReader(grid, grid.cells_below(header.row, amounts))
 
-    def place(self, row: PlanRow, state: State, reached: int) -> tuple[int, int]:
-        """The first and the last slot. A row without a start follows on from slot `reached`."""
-        time = self.plant.time
+    def place(self, row: PlanRow, machine: str, state: State, reached: int) -> list[Segment]:
+        """The row's segments: one, unless it pauses. A row without a start follows on from slot `reached`."""
+        time, working = self.plant.time, self.working_time[machine]
         written = row.read(AS_WRITTEN, self._written) if row.has(AS_WRITTEN) else None
         opening = list(self._times(row, "start", "first", written.first - 1 if written else None))
         begin = self._settle(row, opening, range(time.slots)) if opening else reached
         closing = list(self._times(row, "end", "last", written.last if written else None))
-        closing += self._quantities(row, state, begin, written)
+        closing += self._quantities(row, machine, state, begin, written, closing[:])
+        closed = state.kind == CLOSED and CLOSED not in self.plant.own_kinds
         if any(claim.boundaries for claim in closing):
             end = self._settle(row, closing, range(begin + 1, time.slots + 1))
-        elif known := self.plant.changeover_between.get((state.source or "", state.configuration)):
-            end = min(begin + known.slots, time.slots)
+        elif state.source is not None and state.source != state.configuration:
+            takes = self.plant.changeover_on(machine, state.source, state.configuration).slots
+            end = min(working.end_after(begin, takes), time.slots)
+        elif closed:
+            end = working.reopens(begin)
         else:
             raise row.error("end", "E311", "the row has no end", "fill in `end`, `last` or, for a run, `quantity`")
         if end <= begin:
             column = next((claim.column for claim in (*closing, *opening) if claim.edited), "end")
             raise row.error(column, "E314", "the row does not end after it starts", "delete it if it takes no time")
 
+        segment = Segment(machine, state.kind, state.configuration, begin + 1, end, state.source)
+        # A row that was written as working throughout stays so if its machine has since been closed.
+        unbroken = written and (written.first, written.last, written.paused) == (begin + 1, end, 0)
+        if unbroken and not any(claim.edited for claim in closing) and working.open_between(begin, end) < end - begin:
+            return [segment]
         outdated = [claim.column for claim in opening if begin not in claim.boundaries]
         outdated += [claim.column for claim in closing if end not in claim.boundaries]
         if outdated:
@@ -64,7 +76,7 @@ class Placer:
             message = f"the edited row is read as {state} in slots {begin + 1} to {end}{when}"
             hint = f"out of date, so passed over: {listed([f'`{column}`' for column in outdated])}"
             self.tell(Diagnostic("note", "N310", message, row.span(outdated[0]), hint))
-        return begin + 1, end
+        return [segment] if closed else list(working.paused(segment))
 
     def _written(self, cell: Cell) -> Written:
         time = self.plant.time
@@ -90,21 +102,26 @@ class Placer:
             raise CellError("E312", f"{quoted(cell)} is not a slot number", "write a whole number")
         return int(number)
 
-    def _quantities(self, row: PlanRow, state: State, begin: int, written: Written | None) -> Iterator[Claim]:
-        makes = self.plant.configuration_named[state.configuration].makes if state.kind == RUN else ()
+    def _quantities(
+        self, row: PlanRow, machine: str, state: State, begin: int, written: Written | None, times: list[Claim]
+    ) -> Iterator[Claim]:
+        mounted, working = self.plant.configuration_named.get(state.configuration), self.working_time[machine]
+        makes = mounted.makes if mounted and state.kind == RUN else ()
+        # A run makes the same whether it ends as a closure begins or as it ends, so the row's own times decide.
+        ends = {working.open_between(begin, end): end for claim in times for end in claim.boundaries}
         before = [Fraction(quantity) for quantity in written.quantities] if written else []
-        usual = written.last - written.first + 1 if written else None
+        usual = written.last - written.first + 1 - written.paused if written else None
         for part, column in enumerate(self.amounts):
             if not row.has(column):
                 continue
             quantity = row.read(column, partial(self.numbers.not_negative, what="a quantity"))
             edited = before[part : part + 1] != [quantity]
             if part < len(makes):
-                product = self.plant.product_named[makes[part]]
-                lengths = run_lengths(product, quantity, usual)
+                rate = self.plant.product_named[makes[part]].rate_at(machine)
+                lengths = run_lengths(rate, quantity, usual)
                 if edited and not lengths:
-                    raise row.error(column, "E313", *describe_misfit(product, quantity))
-                yield Claim(column, {begin + slots for slots in lengths}, edited)
+                    raise row.error(column, "E313", *describe_misfit(makes[part], rate, quantity))
+                yield Claim(column, {ends.get(slots) or working.end_after(begin, slots) for slots in lengths}, edited)
             elif edited and quantity:
                 raise row.error(column, "E313", f"{state} makes nothing for `{column}`", "clear the cell")
             elif quantity:

@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from lotsmith.model.plan.schedule import Schedule, Segment
-from lotsmith.model.plant import CHANGEOVER, RUN, Plant, State
+from lotsmith.model.plan.schedule import Schedule, Segment, is_closed
+from lotsmith.model.plant import CHANGEOVER, CLOSED, EMPTY, IDLE, RUN, Plant, State, shown
 from lotsmith.model.plant.findings import suggest
 from lotsmith.model.plant.limits import MAX_ERRORS
 from lotsmith.report.plan_tables import layout
@@ -38,7 +38,6 @@ def read_plan(plant: Plant, path: str | os.PathLike[str], tell: Tell = lambda no
     for note in _unread_columns(grid, header, usual):
         tell(note)
     reader = _SegmentReader(plant, Placer(plant, grid, header, tell))
-    segments: list[Segment] = []
     errors: dict[object, Diagnostic] = {}
     for index in grid.filled_rows(header.row + 1):
         row = PlanRow(grid, index, header.columns)
@@ -47,14 +46,14 @@ def read_plan(plant: Plant, path: str | os.PathLike[str], tell: Tell = lambda no
             tell(Diagnostic("note", "N311", "the total row is not read", row.span(filled[0])))
         elif filled and len(errors) < MAX_ERRORS:
             try:
-                segments.append(reader.read(row))
+                reader.read(row)
             except PlantError as error:
                 [fault] = error.diagnostics
                 # A plan for another horizon would say so in every row.
                 errors.setdefault(fault.message if fault.code == "E315" else index, fault)
     if errors:
         raise PlantError(errors.values())
-    return tuple(segments)
+    return reader.schedule()
 
 
 def _find_plan(request: TableRequest, usual: Usual) -> tuple[Grid, Header]:
@@ -85,35 +84,73 @@ class _SegmentReader:
         self.before = {machine.name: machine.start for machine in plant.machines}
         self.reached = dict.fromkeys(self.before, 0)
         self.machines = Names(self.before, "machine")
-        self.kinds = Names((*plant.own_kinds, CHANGEOVER), "state")
-        self.configurations = Names(plant.configuration_named, "configuration")
+        self.kinds = Names(dict.fromkeys((*plant.own_kinds, CHANGEOVER, CLOSED)), "state")
+        self.empty = layout.empty_text(plant)
+        self.configurations = Names((*plant.configuration_named, self.empty), "configuration")
+        self.segments: list[Segment] = []
+        self.closures: list[tuple[PlanRow, Segment]] = []  # The closed rows that lie in closed time.
 
-    def read(self, row: PlanRow) -> Segment:
+    def read(self, row: PlanRow) -> None:
         implied = len(self.before) == 1 and not row.has("machine")
         machine = self.plant.machines[0].name if implied else row.name("machine", self.machines)
-        state = self.before[machine] = self._state(row, self.before[machine])
+        state = self._state(row, self.before[machine])
+        if state.kind in (*self.plant.own_kinds, CHANGEOVER):
+            self.before[machine] = state
+        self.before[machine] = self.before[machine] or State(IDLE, state.configuration)
         self._check_products(row, state)
-        first, last = self.placer.place(row, state, self.reached[machine])
-        self.reached[machine] = last
-        return Segment(machine, state.kind, state.configuration, first, last, state.source)
+        working = self.placer.working_time[machine]
+        for segment in self.placer.place(row, machine, state, self.reached[machine]):
+            self.reached[machine] = segment.last
+            if is_closed(self.plant, segment) and not working.open_between(segment.first - 1, segment.last):
+                self.closures.append((row, segment))
+            else:
+                self.segments.append(segment)
+
+    def schedule(self) -> Schedule:
+        """The rows that were read, with the plant's closed time between them."""
+        if not any(working.closures for working in self.placer.working_time.values()):
+            return tuple(self.segments)
+        by_machine: dict[str, list[Segment]] = {machine: [] for machine in self.before}
+        for segment in self.segments:
+            by_machine[segment.machine].append(segment)
+        opening = {closed.machine: closed.configuration for _, closed in self.closures if closed.first == 1}
+        schedule = tuple(
+            segment
+            for machine, segments in by_machine.items()
+            for segment in self.placer.working_time[machine].filled(segments, opening.get(machine))
+        )
+        mounted = {(s.machine, s.first): s.configuration for s in schedule if is_closed(self.plant, s)}
+        for row, closed in self.closures:
+            if (kept := mounted.get((closed.machine, closed.first), closed.configuration)) != closed.configuration:
+                message = f"{closed.machine} keeps {shown(kept)} mounted while it is closed"
+                hint = "out of date, so passed over: `configuration`"
+                self.placer.tell(Diagnostic("note", "N310", message, row.span("configuration"), hint))
+        return schedule
 
     def _state(self, row: PlanRow, before: State | None) -> State:
-        mounted = before.configuration if before else None
         kind = row.name("state", self.kinds)
-        stays = mounted if kind not in (RUN, CHANGEOVER) and not row.has("configuration") else None
-        configuration = stays or row.name("configuration", self.configurations)
+        if before and kind not in (RUN, CHANGEOVER) and not row.has("configuration"):
+            configuration = before.configuration
+        else:
+            configuration = self._mounted(row, "configuration")
         if kind == CHANGEOVER:
             # A changeover to what is mounted can only be the rest of one that is under way.
+            mounted = before.configuration if before else None
             source = before.source if before and configuration == mounted else mounted
-            implied = None if row.has("from") else source
-            return State(kind, configuration, implied or row.name("from", self.configurations))
+            stated = source is None or row.has("from")
+            return State(kind, configuration, self._mounted(row, "from") if stated else source)
         if row.has("from"):
             raise row.error("from", "E311", f"only a changeover has a `from`, and this row is {kind}", "clear the cell")
         return State(kind, configuration)
 
+    def _mounted(self, row: PlanRow, column: str) -> str:
+        name = row.name(column, self.configurations)
+        return EMPTY if name == self.empty else name
+
     def _check_products(self, row: PlanRow, state: State) -> None:
-        makes = layout.products_text(self.plant.configuration_named[state.configuration])
+        mounted = self.plant.configuration_named.get(state.configuration)
+        makes = layout.products_text(mounted) if mounted else "nothing"
         text = row.read(layout.PRODUCTS, readable_text)
         if text and not Names([makes], "product").find(text):
-            message = f"{state.configuration} makes {makes}, not {quoted(text)}"
+            message = f"{shown(state.configuration)} makes {makes}, not {quoted(text)}"
             raise row.error(layout.PRODUCTS, "E314", message, "change the configuration, and clear this cell")

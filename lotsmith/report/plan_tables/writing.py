@@ -1,17 +1,21 @@
-"""A plan as a table with a row for each segment, in CSV or as a workbook."""
+"""A plan as a table with a row for each batch, changeover, wait and closure, in CSV or as a workbook.
+
+What a closure interrupts is one row, so that its quantity is the whole batch's.
+"""
 
 import datetime as dt
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from lotsmith.model.plan.result import Result
-from lotsmith.model.plant import Time
+from lotsmith.model.plan.schedule import Segment, Stay
+from lotsmith.model.plant import EMPTY, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after
 from lotsmith.report.cells import csv_bytes
 from lotsmith.report.plan_tables import layout
-from lotsmith.report.wording import quantities, time_of_day
+from lotsmith.report.wording import audits, listing, paused_slots, quantities, time_of_day
 
 WIDEST_COLUMN = 60
 # A workbook spells a character that XML lacks as _xFFFF_, so text that looks like that must be spelled so too.
@@ -66,20 +70,33 @@ def _rows(result: Result, clock: Callable[[Time, int], object]) -> list[list[Any
     products = [layout.PRODUCTS] * any(map(layout.names_its_products, plant.configurations))
     headers = [*layout.NAME_COLUMNS, *layout.TIME_COLUMNS, *products, *amounts, layout.AS_WRITTEN]
     rows: list[list[Any]] = [headers]
-    for segment in result.schedule:
-        first, last = segment.first, segment.last
-        mounted = plant.configuration_named[segment.configuration]
-        made = tuple(map(layout.rounded, quantities(plant, segment).values()))
+    names = {EMPTY: layout.empty_text(plant)}
+    for entry in _entries(result):
+        first, last = entry.first, entry.last
+        made = tuple(map(layout.rounded, quantities(plant, entry).values()))
+        written = layout.Written(first, last, layout.when_text(time, first, last), made, paused_slots(entry))
         cells = {
-            **segment.to_dict(),
+            "machine": entry.machine,
+            "state": entry.state,
+            "from": None if entry.source is None else names.get(entry.source, entry.source),
+            "configuration": names.get(entry.configuration, entry.configuration),
             "start": clock(time, first - 1),
             "end": clock(time, last),
-            layout.PRODUCTS: layout.products_text(mounted) if made and layout.names_its_products(mounted) else None,
+            "first": first,
+            "last": last,
             **dict(zip(amounts, made, strict=False)),
-            layout.AS_WRITTEN: str(layout.Written(first, last, layout.when_text(time, first, last), made)),
+            layout.AS_WRITTEN: str(written),
         }
+        if made and layout.names_its_products(mounted := plant.configuration_named[entry.configuration]):
+            cells[layout.PRODUCTS] = layout.products_text(mounted)
         rows.append([cells.get(header) for header in headers])
     return rows
+
+
+def _entries(result: Result) -> Sequence[Stay | Segment]:
+    if any(violation.rule == "closed" for violation in result.violations):
+        return result.schedule  # Joining rows across closures that are wrong would hide the fault.
+    return [entry for audit in audits(result.plant, result.schedule) for entry in listing(audit)]
 
 
 def _time_value(time: Time, slots: int) -> dt.datetime | dt.time | str:
