@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import Integers
-from lotsmith.model.plant import CHANGEOVER, State
+from lotsmith.model.plant import CHANGEOVER, State, shown
 
 Texts = NDArray[np.bytes_]
 
-_LONGEST_NAME, _LONGEST_KIND = 18, 10
+_LONGEST_NAME, _LONGEST_SHARED_NAME, _LONGEST_KIND = 18, 13, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +30,15 @@ class Names:
         return cls(stems, np.arange(len(stems)))
 
     @classmethod
-    def where(cls, stems: Sequence[str], wanted: np.ndarray) -> "Names":
-        """A name for each true entry of a [stems, T] mask."""
-        return cls(stems, *np.nonzero(wanted))
+    def where(cls, stems: Sequence[str], wanted: np.ndarray, slots: Integers | None = None) -> "Names":
+        """A name for each true entry of a mask with a row for each stem. Its columns are `slots`, or else all slots."""
+        stem, place = np.nonzero(wanted)
+        return cls(stems, stem, place if slots is None else slots[place])
 
     @classmethod
-    def grid(cls, stems: Sequence[str], slots: int) -> "Names":
-        return cls(stems, *np.indices((len(stems), slots)))
+    def grid(cls, stems: Sequence[str], slots: Integers) -> "Names":
+        stem, place = np.indices((len(stems), len(slots)))
+        return cls(stems, stem, slots[place])
 
     def spell(self) -> Texts:
         names = np.array(self.stems, dtype="S")[self.stem.ravel()]
@@ -50,10 +52,19 @@ class Vocabulary:
     """A distinct word for each of the plant's names. No word has an underscore, so joined words stay distinct."""
 
     def __init__(self, ir: IR) -> None:
-        self.machine = _words((machine.name for machine in ir.machines), _LONGEST_NAME)
+        mountable = [name for machine in ir.machines for name in machine.configurations]
+        shared = len(set(mountable)) < len(mountable)
+        longest = _LONGEST_SHARED_NAME if shared else _LONGEST_NAME
+        self.machine = _words((machine.name for machine in ir.machines), longest)
+        # Where machines have states in common, the names of each one's columns and rows end in its word.
+        self.machine_suffix = {name: f"_{word}" * shared for name, word in self.machine.items()}
         self.resource = _words((resource.name for resource in ir.resources), _LONGEST_NAME)
-        self.product = _words((name for stock in ir.stocks for name in stock.products), _LONGEST_NAME)
-        self.configuration = _words((name for machine in ir.machines for name in machine.configurations), _LONGEST_NAME)
+        self.store = _words((store.name for store in ir.stores), _LONGEST_NAME)
+        self.attribute = _words((tool.attribute for tool in ir.tools), _LONGEST_NAME)
+        self.tool_name = _words((tool.name for tool in ir.tools), _LONGEST_NAME)
+        self.tool = [f"{self.attribute[tool.attribute]}_{self.tool_name[tool.name]}" for tool in ir.tools]
+        self.product = _words((output.product for machine in ir.machines for output in machine.outputs), _LONGEST_NAME)
+        self.configuration = _words(mountable, longest)
         self.kind = _words((CHANGEOVER, *ir.machines[0].kinds), _LONGEST_KIND)
 
     def state(self, state: State) -> str:
@@ -62,7 +73,7 @@ class Vocabulary:
 
 
 def _words(names: Iterable[str], longest: int) -> dict[str, str]:
-    plain = {name: re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", name))[:longest] for name in names}
+    plain = {name: re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", shown(name)))[:longest] for name in names}
     words = {name: word for name, word in plain.items() if name == word}
     taken = {"", *words.values()}
     for number, (name, word) in enumerate(plain.items(), 1):

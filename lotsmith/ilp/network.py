@@ -2,6 +2,8 @@
 
 A place is somewhere the machine can be between two slots: past the minimum stay of a state, about to change over, or
 just changed over. A move leads from place to place in a fixed number of slots. An arc is a move begun in some slot.
+
+The graph knows only the machine's open slots, so a closure pauses whatever arc spans it at no further cost.
 """
 
 from collections.abc import Iterator
@@ -32,41 +34,70 @@ class _Move(NamedTuple):
 
 
 class Network:
-    """The arcs that lie on some path, as arrays. Node `place · T + slot` is a place just before that slot."""
+    """The arcs that lie on some path, as arrays. Node `place · T + slot` is a place just before that open slot.
 
-    def __init__(self, machine: MachineIR, slots: int, words: Vocabulary) -> None:
-        self.machine, self.slots = machine, slots
+    An arc takes the open slots from `first` up to `end`. In the plant's slots, it holds `configuration` from `since`
+    up to `until`, with any closure that follows it, and a changeover holds `old_configuration` up to `finished`.
+    """
+
+    def __init__(self, machine: MachineIR, plant_slots: int, words: Vocabulary) -> None:
+        self.machine, slots = machine, len(machine.open_slots)
+        self.plant_slot = np.append(machine.open_slots, plant_slots)
         self.move_names, tails, heads, *numbers = zip(*_Moves(machine, words), strict=True)
         length, state, entering, cost, implied = map(np.array, numbers)
         self.places = list(dict.fromkeys((_START, *tails, *heads)))
         number = {place: index for index, place in enumerate(self.places)}
         tail, head = (np.array([number[place] for place in ends]) for ends in (tails, heads))
-        self.source, self.sink = 0, len(self.places) * slots
+        # A machine that never opens still has its openings, which lead straight to the sink.
+        self.source, self.sink = 0, len(self.places) * max(slots, 1)
 
-        move, first = np.nonzero(_calendar_allows(machine, length, state, opening=tail == 0))
+        opening = tail == 0
+        move, first = np.nonzero(_calendar_allows(machine, length, state, opening) if slots else opening[:, None])
         end = first + length[move]
         tail, head = tail[move] * slots + first, np.where(end < slots, head[move] * slots + end, self.sink)
         kept = self._reached(self.source, tail, head)[tail] & self._reached(self.sink, head, tail)[head]
         self.move, self.first, self.end = move[kept], first[kept], np.minimum(end[kept], slots)
         self.tail, self.head = tail[kept], head[kept]
         self.state, self.entering, self.cost = state[self.move], entering[self.move], cost[self.move]
-        self.implied = implied[self.move]
+        self.implied, self.opening = implied[self.move], opening[self.move]
+        self.since, self.until = np.where(self.opening, 0, self.plant_slot[self.first]), self.plant_slot[self.end]
+        self._cut_short = np.where(self.opening, machine.openings[0].unfinished, end[kept] > slots)
+
+    @property
+    def finished(self) -> Integers:
+        return np.where(self._cut_short, self.until, np.append(0, self.machine.open_slots + 1)[self.end])
+
+    @property
+    def configuration(self) -> Integers:
+        return self._numbers([state.configuration for state in self.machine.states])
+
+    @property
+    def old_configuration(self) -> Integers:
+        """The same as `configuration`, but for a changeover."""
+        return self._numbers([s.configuration if s.source is None else s.source for s in self.machine.states])
 
     def among(self, states: Integers) -> Flags:
         """The arcs that hold one of these states for a slot or more."""
         return np.isin(self.state, states) & (self.end > self.first)
 
     def slots_in(self, states: Integers) -> tuple[Integers, Integers]:
-        """Pairs of an arc and a slot that it spends in one of these states."""
+        """Pairs of an arc and an open slot, as the plant numbers it, that it spends in one of these states."""
         arcs = np.flatnonzero(self.among(states))
         owner, slot = spans(self.first[arcs], self.end[arcs] - self.first[arcs])
-        return arcs[owner], slot
+        return arcs[owner], self.plant_slot[slot]
 
-    def path(self, states: Integers) -> list[int]:
-        """The arcs of a valid plan, given its state in each slot. With a choice of opening, they are the cheapest."""
-        stretch = np.cumsum(np.diff(states, prepend=states[0]) != 0)
-        held = (states[self.first] == self.state) & (stretch[self.first] == stretch[self.end - 1])
-        arcs = np.flatnonzero(held | (self.end == self.first))
+    def path(self, states: Integers, mounted: int | None = None) -> list[int]:
+        """The arcs of a valid plan, given its state in each open slot.
+
+        With a choice of opening, they begin with the configuration that is `mounted`, or else they are the cheapest.
+        """
+        taken = self.end == self.first
+        if len(states):
+            stretch = np.cumsum(np.diff(states, prepend=states[0]) != 0)
+            taken |= (states[self.first] == self.state) & (stretch[self.first] == stretch[self.end - 1])
+        if mounted is not None:
+            taken &= ~self.opening | (self.configuration == mounted)
+        arcs = np.flatnonzero(taken)
         graph = self._graph(self.tail[arcs], self.head[arcs], 1 + self.cost[arcs])
         before = dijkstra(graph, indices=self.source, return_predecessors=True)[1]
         last_step = arcs[before[self.head[arcs]] == self.tail[arcs]]
@@ -75,6 +106,10 @@ class Network:
         while (node := self.tail[path[-1]]) != self.source:
             path.append(arc_into[node])
         return path
+
+    def _numbers(self, name_by_state: list[str]) -> Integers:
+        number = {name: k for k, name in enumerate(self.machine.configurations)}
+        return np.array([number[name] for name in name_by_state], dtype=np.int64)[self.state]
 
     def _graph(self, tail: Integers, head: Integers, weight: np.ndarray) -> csr_array:
         return csr_array((weight, (tail.astype(np.int32), head.astype(np.int32))), shape=(self.sink + 1,) * 2)
@@ -177,4 +212,4 @@ def opening_state(machine: MachineIR, opening: Opening) -> int:
 
 def state_numbers(machine: MachineIR, states: list[State]) -> Integers:
     number = {state: index for index, state in enumerate(machine.states)}
-    return np.array([number[state] for state in states])
+    return np.array([number[state] for state in states], dtype=np.int64)

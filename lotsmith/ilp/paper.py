@@ -11,7 +11,7 @@ from lotsmith.ilp.paper_scope import check_paper
 from lotsmith.ilp.printed import Printed, symbol_names
 from lotsmith.ilp.program import AT_LEAST, AT_MOST
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import IDLE_KIND, Floats, Integers
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers
 from lotsmith.model.plan.schedule import Schedule, states_of
 from lotsmith.model.plant import Weights
 
@@ -30,13 +30,18 @@ class Paper(Printed):
         self.begun = self.changeover_costs()
 
     def state_columns(self) -> Integers:
-        """(12), within the calendar, and with the costs of time and of a changeover into the first slot."""
+        """(12), within the calendar, and with the costs of time, of output and of a changeover into the first slot."""
         machine = self.machine
         idle, changing = np.zeros((2, len(self.states), self.slots))
         idle[machine.own_state[:, IDLE_KIND]] = changing[machine.changeover_state[machine.exists]] = 1
+        making = np.zeros((len(self.states), 1))
+        making[machine.own_state[:, RUN_KIND], 0] = machine.production_cost
         first = self._first_step_costs()[:, None] * (self.slot == 0)
         cost = [
-            float(w.idle_time) * idle + float(w.changeover_time) * changing + float(w.changeover_cost) * first
+            float(w.idle_time) * idle
+            + float(w.changeover_time) * changing
+            + float(w.changeover_cost) * first
+            + float(w.production_cost) * making
             for w in self.levels
         ]
         upper = (self.v > 0) & states_allowed(machine)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lotsmith.ilp.builder import refuse_too_large
 from lotsmith.model.ir import IR
+from lotsmith.model.plant import EMPTY
 from lotsmith.support.diagnostics import LotsmithError
 
 # The quantities are entries of the matrix, and solvers misjudge those outside this range.
@@ -13,11 +14,11 @@ _LEAST_RATE, _MOST_STOCK = 1e-3, 1e7
 
 
 def check_paper(ir: IR) -> None:
-    _refuse("paper", ir, [*_beyond_paper(ir)])
+    _refuse("paper", ir, [*_beyond_one_machine(ir)] or [*_beyond_paper(ir)])
 
 
 def check_printed(ir: IR) -> None:
-    _refuse("printed", ir, [*_beyond_paper(ir), *_beyond_printed(ir)])
+    _refuse("printed", ir, [*_beyond_one_machine(ir)] or [*_beyond_paper(ir), *_beyond_printed(ir)])
 
 
 def _refuse(formulation: str, ir: IR, features: list[str]) -> None:
@@ -30,12 +31,25 @@ def _refuse(formulation: str, ir: IR, features: list[str]) -> None:
     refuse_too_large(formulation, per_slot * ir.slots)
 
 
+def _beyond_one_machine(ir: IR) -> Iterator[str]:
+    """The paper has one machine that always works, always has something mounted, and settles stock in every slot."""
+    several = len(ir.machines) > 1
+    used = {
+        "several machines": several,
+        "a choice of machines": sum(len(machine.outputs) for machine in ir.machines) > len(ir.products),
+        "tools": several and ir.tools,
+        "closed slots (a `calendar` or `closed during`)": any(len(m.open_slots) < ir.slots for m in ir.machines),
+        "an empty machine": any(EMPTY in machine.configurations for machine in ir.machines),
+        "periods": not ir.costed.all(),
+        "stores": any(product.store is not None for product in ir.products.values()),
+    }
+    yield from (feature for feature, present in used.items() if present)
+
+
 def _beyond_paper(ir: IR) -> Iterator[str]:
-    if len(ir.machines) > 1:
-        yield "several machines"
     machine, stock = ir.machines[0], ir.stocks[0]
-    if any(resource.units < 1 and machine.uses[:, :, r].any() for r, resource in enumerate(ir.resources)):
-        yield "a resource without units"
+    if (machine.uses.any(axis=(0, 1)) & (ir.units < 1)).any():
+        yield "a resource without units in some slot"
     if (
         machine.exists & (machine.changeover_slots == 0) & ~machine.changeover_allowed[np.unique(machine.calendar_page)]
     ).any():
@@ -47,7 +61,7 @@ def _beyond_paper(ir: IR) -> Iterator[str]:
 
 def _beyond_printed(ir: IR) -> Iterator[str]:
     machine, stock = ir.machines[0], ir.stocks[0]
-    terms = ("holding_cost", "changeover_cost", "changeover_time", "idle_time")
+    terms = ("holding_cost", "changeover_cost", "changeover_time", "idle_time", "production_cost")
     used = {
         "ranked levels": len(ir.levels) > 1,
         **{f"the term {term}": any(getattr(level, term) for level in ir.levels) for term in terms},

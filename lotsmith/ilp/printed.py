@@ -32,7 +32,7 @@ class Printed:
         self.states = [words.state(state) for state in self.machine.states]
         self.products = [words.product[name] for name in self.stock.products]
         self.v, self.slot = self.machine.state_slots[:, None], np.arange(ir.slots)
-        self.weights = stock_weights(self.stock, levels)
+        self.weights = stock_weights([ir.products[name] for name in self.stock.products], ir.slots, levels)
 
         self.x = self.state_columns()
         self.b, self.h, self.w = self.stock_columns()
@@ -70,7 +70,7 @@ class Printed:
 
     def one_state(self) -> None:
         """(5)"""
-        self.builder.add(self.builder.rows(Names.grid(["c_eq5"], self.slots), EQUAL, 1), self.x)
+        self.builder.add(self.builder.rows(Names.grid(["c_eq5"], np.arange(self.slots)), EQUAL, 1), self.x)
 
     def first_transition(self) -> None:
         """(6)"""
@@ -151,4 +151,4 @@ class Printed:
 
 
 def symbol_names(symbol: str, stems: list[str], slots: int) -> Names:
-    return Names.grid([f"{symbol}_{stem}" for stem in stems], slots)
+    return Names.grid([f"{symbol}_{stem}" for stem in stems], np.arange(slots))

@@ -1,12 +1,14 @@
-"""The cost of one machine's stock in the flow formulation.
+"""The cost of stock in the flow formulation.
 
-A product's cost in a slot is a piecewise linear function of its run slots so far, bent where the backlog ends and where
-the target is met. Each straight piece is a column, measured in run slots from the cheapest count. So the rows hold only
-whole numbers up to T, and no solver's tolerance can blur a plant's very large or very small quantities.
+A product's cost in a slot is a piecewise linear function of a count: its run slots so far or, with several machines,
+their joint output. It bends where the backlog ends and where the target is met, rounded to whole counts. Each straight
+piece is a column, measured from the cheapest count. So the rows hold counts and never quantities, and no solver's
+tolerance can blur a plant's very large or very small ones.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,39 +16,40 @@ from lotsmith.ilp.builder import Builder, spans
 from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL
 from lotsmith.model.ir.machine import Floats, Integers
-from lotsmith.model.ir.stock import StockIR
-from lotsmith.model.plant import Weights
+from lotsmith.model.ir.product import ProductIR
+from lotsmith.model.plant import Number, Weights
 
 _PIECES = 5
 # A slope that falls by less than this share of itself has only been rounded.
 _ROUNDING = 1e-14
 
 
-class StockCost:
-    """`runs`, `fewest` and `most` are [K, T]: the columns of the run slots so far, and their bounds."""
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """What has been made of P products, at the end of the C slots in which stock is costed."""
 
-    def __init__(
-        self,
-        builder: Builder,
-        stock: StockIR,
-        levels: Sequence[Weights],
-        words: Vocabulary,
-        runs: Integers,
-        fewest: Integers,
-        most: Integers,
-    ) -> None:
-        self.builder, self.products = builder, [words.product[name] for name in stock.products]
-        self.runs = runs[stock.configuration]
-        points, values, slopes = _curves(stock, levels, fewest[stock.configuration], most[stock.configuration])
+    products: Sequence[ProductIR]
+    steps: Sequence[Number]  # [P] The quantity of one count.
+    size: Floats  # [P] The counts that make 1 in a column. It is 1 unless they are very small.
+    slots: Integers  # [C]
+    columns: Integers  # [P, C]
+    fewest: np.ndarray  # [P, C] In counts.
+    most: np.ndarray  # [P, C]
+
+
+class StockCost:
+    def __init__(self, builder: Builder, counts: Counts, levels: Sequence[Weights], words: Vocabulary) -> None:
+        self.builder, self.counts = builder, counts
+        self.products = [words.product[product.name] for product in counts.products]
+        points, values, slopes = _curves(counts, levels)
         cheapest = values[-1].argmin(axis=-1)[..., None]
-        self.least_costs = np.take_along_axis(values, cheapest[None], axis=-1)[..., 0]  # [levels, P, T]
+        self.least_costs = np.take_along_axis(values, cheapest[None], axis=-1)[..., 0]  # [levels, P, C]
         base = np.take_along_axis(points, cheapest, axis=-1)[..., 0]
 
         priced = np.asarray(slopes.any(axis=(0, -1)))
         self.product, self.slot, self.piece = at = np.nonzero((np.diff(points) > 0) & priced[..., None])
         self.begin, self.length = points[at], np.diff(points)[at]
         self.direction = np.where(self.begin >= base[at[:2]], 1, -1)
-        self.configuration = stock.configuration[self.product]
         slopes = slopes[:, self.product, self.slot, self.piece]
         self.costs = slopes * self.direction  # [levels, pieces]
         self.columns = self._add_pieces(priced, base)
@@ -57,21 +60,21 @@ class StockCost:
         return math.fsum(self.least_costs[level, products].ravel().tolist())
 
     def fill(self, values: Floats) -> None:
-        """Completes a solution in which the run slots are set."""
-        beyond = values[self.runs[self.product, self.slot]] - self.begin
+        """Completes a solution in which the counts are set."""
+        beyond = values[self.counts.columns[self.product, self.slot]] - self.begin
         filled = np.clip(beyond, 0, self.length)
         values[self.columns] = np.where(self.direction > 0, filled, self.length - filled)
         values[self.past] = beyond[self.bend] > 0
 
     def _add_pieces(self, priced: np.ndarray, base: Floats) -> Integers:
         below, above = (self._names(family, slice(None)) for family in ("under", "over"))
-        names = Names([*below.stems, *above.stems], below.stem + (self.direction > 0) * len(below.stems), self.slot)
+        names = Names([*below.stems, *above.stems], below.stem + (self.direction > 0) * len(below.stems), below.slot)
         columns = self.builder.columns(names, upper=self.length, cost=self.costs, integer=False)
         rows = np.full(priced.shape, -1)
         rows[priced] = self.builder.rows(
-            Names.where([f"stock_{p}" for p in self.products], priced), EQUAL, base[priced]
+            Names.where([f"stock_{p}" for p in self.products], priced, self.counts.slots), EQUAL, base[priced]
         )
-        self.builder.add(rows, self.runs)
+        self.builder.add(rows, self.counts.columns)
         self.builder.add(rows[self.product, self.slot], columns, -self.direction)
         return columns
 
@@ -80,7 +83,7 @@ class StockCost:
 
         Past the bend, every earlier piece is full; before it, every later one is empty. Each big-M is a piece's length.
         """
-        curve = self.product * self.runs.shape[1] + self.slot
+        curve = self.product * self.counts.columns.shape[1] + self.slot
         falls = (slopes[:, 1:] < slopes[:, :-1] - _ROUNDING * np.abs(slopes[:, :-1])).any(axis=0)
         bend = 1 + np.flatnonzero(falls & (np.diff(curve) == 0))
         past = self.builder.columns(self._names("past", bend))
@@ -98,26 +101,35 @@ class StockCost:
 
     def _names(self, family: str, pieces: Integers | slice) -> Names:
         stems = [f"{family}{piece + 1}_{product}" for product in self.products for piece in range(_PIECES)]
-        return Names(stems, self.product[pieces] * _PIECES + self.piece[pieces], self.slot[pieces])
+        return Names(stems, self.product[pieces] * _PIECES + self.piece[pieces], self.counts.slots[self.slot[pieces]])
 
 
-def stock_weights(stock: StockIR, levels: Sequence[Weights]) -> tuple[Floats, Floats, Floats]:
-    """[levels, P, T] The cost of a unit on hand, of a unit of backlog and of a unit uncovered."""
+def stock_weights(
+    products: Sequence[ProductIR], slots: int, levels: Sequence[Weights]
+) -> tuple[Floats, Floats, Floats]:
+    """[levels, P, slots] The cost of a unit on hand, of a unit of backlog and of a unit uncovered."""
     holding, final, backorders, uncovered = (
         np.array([float(getattr(level, term)) for level in levels])[:, None, None]
         for term in ("holding_cost", "final_stock", "backorders", "uncovered")
     )
-    slots, priority = stock.demand.shape[1], np.broadcast_to(stock.priority[:, None], stock.demand.shape)
-    on_hand = holding * stock.holding_cost[:, None] + final * (np.arange(slots) == slots - 1)
+    priority = np.repeat([[float(product.priority)] for product in products], slots, axis=1)
+    holding_cost = np.array([[float(product.holding_cost)] for product in products])
+    on_hand = holding * holding_cost + final * (np.arange(slots) == slots - 1)
     return on_hand, backorders * priority, uncovered * priority
 
 
-def _curves(stock: StockIR, levels: Sequence[Weights], fewest: Integers, most: Integers) -> tuple[Floats, ...]:
-    """The counts [P, T, 6] at which cost may bend, and by level the cost at them and the slopes between them."""
+def _curves(counts: Counts, levels: Sequence[Weights]) -> tuple[Floats, ...]:
+    """The values [P, C, 6] of a column at which cost may bend, and by level the cost there and the slopes between."""
+    products, fewest, most = counts.products, counts.fewest, counts.most
     # Counted in the product's unit, the quantities are whole, so that a stock of nothing is exactly 0.
-    unit = np.array([float(unit) for unit in stock.unit])[:, None]
-    rate, unmade, target = (np.rint(part / unit) for part in (stock.rate[:, None], stock.unmade_net, stock.target))
-    weights = stock_weights(stock, levels)
+    unit = np.array([[float(product.unit)] for product in products])
+    quantities = (
+        [[float(step)] for step in counts.steps],
+        [product.unmade_net[counts.slots] for product in products],
+        [product.target[counts.slots] for product in products],
+    )
+    rate, unmade, target = (np.rint(np.array(quantity) / unit) for quantity in quantities)
+    weights = stock_weights(products, len(counts.slots), levels)
     served, covered = -unmade / rate, (target * weights[2].any(axis=0) - unmade) / rate
     bends = np.stack([fewest, np.floor(served), np.ceil(served), np.floor(covered), np.ceil(covered), most], axis=-1)
     points = np.sort(np.minimum(np.maximum(bends, fewest[..., None]), most[..., None]))
@@ -128,4 +140,5 @@ def _curves(stock: StockIR, levels: Sequence[Weights], fewest: Integers, most: I
     unit, lengths = unit[..., None], np.maximum(np.diff(points), 1)
     values = np.sum([weight * (amount * unit) for weight, amount in terms], axis=0)
     slopes = np.sum([weight * (np.diff(amount) / lengths * unit) for weight, amount in terms], axis=0)
-    return points, values, slopes
+    size = counts.size[:, None, None]
+    return points / size, values, slopes * size

@@ -76,6 +76,14 @@ class MachineIR:
         return (*own[: len(names)], *changeovers, *own[len(names) :])
 
     @cached_property
+    def production_cost(self) -> Floats:
+        """[K] The cost of the units that a run slot makes."""
+        costs = [float(output.rate * output.unit_cost) for output in self.outputs]
+        return np.bincount([output.configuration for output in self.outputs], costs, len(self.configurations)).astype(
+            float
+        )
+
+    @cached_property
     def own_state(self) -> Integers:
         """[K, S] Places in `states`."""
         count, kinds = self.duration.shape

@@ -33,6 +33,18 @@ class ProductIR:
         """[T] Net stock if the product is never made."""
         return np.asarray(self.scaled_net / self.scale, dtype=float)
 
+    def steps_within_buffer(self, step: Number) -> np.ndarray | None:
+        """[T] The most times that a quantity can have been made without passing the buffer. Exact."""
+        if self.buffer is None:
+            return None
+        return np.asarray(
+            np.maximum((math.floor(self.buffer * self.scale) - self.scaled_net) // int(step * self.scale), 0)
+        )
+
+    def steps_to_serve(self, step: Number) -> np.ndarray:
+        """[T] The fewest times that a quantity must have been made to leave no backlog. Exact."""
+        return np.asarray(np.maximum(-(self.scaled_net // int(step * self.scale)), 0))
+
 
 def expand_product(plant: Plant, product: Product) -> ProductIR:
     slots, ends = plant.time.slots, coverage_ends(plant, product)

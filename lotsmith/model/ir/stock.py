@@ -35,15 +35,7 @@ class StockIR:
 
 def expand_stock(machine: MachineIR, named: Mapping[str, ProductIR], slots: int, no_backorders: bool) -> StockIR:
     products = [named[output.product] for output in machine.outputs]
-    most_runs = np.full((len(machine.configurations), slots), slots, dtype=np.int64)
-    least_runs = np.zeros_like(most_runs)
-    for output, product in zip(machine.outputs, products, strict=True):
-        k, rate, net = output.configuration, int(output.rate * product.scale), product.scaled_net
-        if product.buffer is not None:
-            room = np.maximum((math.floor(product.buffer * product.scale) - net) // rate, 0)
-            most_runs[k] = np.minimum(most_runs[k], room)
-        if no_backorders:
-            least_runs[k] = np.maximum(least_runs[k], np.minimum(np.maximum(-(net // rate), 0), slots + 1))
+    least_runs, most_runs = run_limits(machine, named, slots, no_backorders)
     return StockIR(
         products=tuple(product.name for product in products),
         configuration=np.array([output.configuration for output in machine.outputs], dtype=np.int64),
@@ -59,6 +51,20 @@ def expand_stock(machine: MachineIR, named: Mapping[str, ProductIR], slots: int,
         most_runs=most_runs,
         least_runs=least_runs,
     )
+
+
+def run_limits(
+    machine: MachineIR, named: Mapping[str, ProductIR], slots: int, no_backorders: bool
+) -> tuple[Integers, Integers]:
+    """[K, T] The fewest and the most run slots so far, were the machine alone to make its products."""
+    most = np.full((len(machine.configurations), slots), slots, dtype=np.int64)
+    fewest = np.zeros_like(most)
+    for k, name, rate, _ in machine.outputs:
+        if (room := named[name].steps_within_buffer(rate)) is not None:
+            most[k] = np.minimum(most[k], room)
+        if no_backorders:
+            fewest[k] = np.maximum(fewest[k], np.minimum(named[name].steps_to_serve(rate), slots + 1))
+    return fewest, most
 
 
 def _demand(product: ProductIR) -> np.ndarray:

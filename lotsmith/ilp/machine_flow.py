@@ -1,0 +1,144 @@
+"""One machine in the flow formulation: a column for each arc of its network, and the count of its run slots."""
+
+from collections.abc import Container, Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from lotsmith.ilp.builder import Builder
+from lotsmith.ilp.names import Names, Vocabulary
+from lotsmith.ilp.network import Network, state_numbers
+from lotsmith.ilp.program import EQUAL
+from lotsmith.ilp.stock_cost import Counts, StockCost
+from lotsmith.model.ir import IR
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
+from lotsmith.model.ir.stock import run_limits
+from lotsmith.model.plan.schedule import Schedule, Segment, states_of
+from lotsmith.model.plant import CLOSED, Weights
+from lotsmith.search.bound.cut import Cut
+
+
+class MachineFlow:
+    """It also prices the stock of the products that no other machine makes: those that are not `joint`.
+
+    `runs` and `most` are [K, C], for the C slots in which stock is costed: the columns of the run slots so far, and
+    their upper bounds.
+    """
+
+    def __init__(
+        self,
+        builder: Builder,
+        ir: IR,
+        machine: MachineIR,
+        levels: Sequence[Weights],
+        words: Vocabulary,
+        joint: Container[str],
+    ) -> None:
+        self.builder, self.machine, self.levels, self.words = builder, machine, levels, words
+        self.network, self.costed = Network(machine, ir.slots, words), np.flatnonzero(ir.costed)
+        self.suffix = words.machine_suffix[machine.name]
+        self.arcs = self._add_arcs()
+        self._conserve_flow()
+        own = [output for output in machine.outputs if output.product not in joint]
+        self.makers = np.array([output.configuration for output in own], dtype=np.int64)
+        least, room = (limit[:, self.costed] for limit in run_limits(machine, ir.products, ir.slots, ir.no_backorders))
+        least[~np.isin(np.arange(len(least)), self.makers)] = 0  # Another machine may meet the demand.
+        self.runs, self.most = self._count_runs(least, room)
+        self.stock_cost = None
+        if own:
+            products, rates = [ir.products[output.product] for output in own], [output.rate for output in own]
+            counted = self.runs[self.makers], least[self.makers], self.most[self.makers]
+            counts = Counts(products, rates, np.ones(len(own)), self.costed, *counted)
+            self.stock_cost = StockCost(builder, counts, levels, words)
+
+    def _add_arcs(self) -> Integers:
+        network, machine = self.network, self.machine
+        changing = network.among(machine.changeover_state[machine.exists]) * (network.end - network.first)
+        cost = [
+            float(w.changeover_cost) * network.cost
+            + float(w.changeover_time) * changing
+            + self._slot_costs(w)[network.state] * (network.end - network.first)
+            for w in self.levels
+        ]
+        names = Names([name + self.suffix for name in network.move_names], network.move, network.since)
+        # Left continuous and without a bound, implied arcs can be presolved away, and the relaxation solves sooner.
+        upper = np.where(network.implied, np.inf, 1)
+        return self.builder.columns(names, upper=upper, integer=~network.implied, cost=cost)
+
+    def _slot_costs(self, level: Weights) -> Floats:
+        """[states] The cost of a slot of idling, and of the units that a slot of running makes."""
+        costs = np.zeros(len(self.machine.states))
+        costs[self.machine.own_state[:, IDLE_KIND]] = float(level.idle_time)
+        costs[self.machine.own_state[:, RUN_KIND]] = float(level.production_cost) * self.machine.production_cost
+        return costs
+
+    def _conserve_flow(self) -> None:
+        """One unit leaves the start, and what reaches any other node before the horizon ends leaves it again."""
+        network = self.network
+        passed = np.zeros(network.sink + 1, dtype=bool)
+        passed[network.tail] = True
+        passed[network.source] = False
+        rows = np.full(len(passed), -1)
+        start = Names.each([f"start_{self.words.machine[self.machine.name]}"])
+        rows[network.source] = self.builder.rows(start, EQUAL, 1)[0]
+        places = [place + self.suffix for place in network.places]
+        nodes = Names.where(places, passed[:-1].reshape(len(places), -1), network.plant_slot)
+        rows[passed] = self.builder.rows(nodes, EQUAL)
+        self.builder.add(rows[network.tail], self.arcs)
+        self.builder.add(rows[network.head], self.arcs, -1)
+
+    def _count_runs(self, least: Integers, room: Integers) -> tuple[Integers, Integers]:
+        """The run slots so far, and their upper bounds. Buffers and `require no backorders` are only bounds on them."""
+        network, count = self.network, self.machine.outputs[-1].configuration + 1  # EMPTY comes last, and never runs.
+        arc, slot = network.slots_in(self.machine.own_state[:, RUN_KIND])
+        k = network.state[arc]  # The runs come first among the states.
+        possible = np.zeros((count, self.costed[-1] + 1), dtype=np.int64)
+        possible[k, slot] = 1
+        possible = possible.cumsum(axis=1)[:, self.costed]
+        most = possible + np.minimum.accumulate(np.minimum(room[:count] - possible, 0), axis=1)
+
+        names = [self.words.configuration[name] + self.suffix for name in self.machine.configurations[:count]]
+        runs = Names.grid([f"runs_{name}" for name in names], self.costed)
+        columns = self.builder.columns(runs, lower=least[:count], upper=most)
+        rows = self.builder.rows(Names.grid([f"count_{name}" for name in names], self.costed), EQUAL)
+        self.builder.add(rows, columns)
+        self.builder.add(rows[:, 1:], columns[:, :-1], -1)
+        self.builder.add(rows[k, np.searchsorted(self.costed, slot)], self.arcs[arc], -1)
+        return columns, most
+
+    def priced_cost(self, cut: Cut, level: int) -> tuple[Integers, Floats, float, Floats]:
+        """The left side of a cut, as columns, factors and a constant, and the most that each stock column adds."""
+        network, cost, k = self.network, self.stock_cost, cut.configuration
+        if cost is None or k not in self.makers:
+            raise ValueError("a cut needs a configuration that only one machine runs")
+        arc, slot = network.slots_in(self.machine.own_state[k])
+        entered = network.entering[arc] & (slot == network.since[arc])
+        prices = cut.mounted_price[slot] + entered * cut.entered_price[slot]
+        prices = prices + self._slot_costs(self.levels[level])[network.state[arc]]
+        arcs, which = np.unique(arc, return_inverse=True)
+        own = self.makers[cost.product] == k
+        return (
+            np.concatenate([self.arcs[arcs], cost.columns[own]]),
+            np.concatenate([np.bincount(which, prices), cost.costs[level, own]]),
+            cost.constant(level, self.makers == k),
+            cost.costs[level, own] * cost.length[own],
+        )
+
+    def fill(self, values: Floats, schedule: Schedule) -> None:
+        """Sets the arcs and the run slots of a valid plan."""
+        machine, by_slot = self.machine, states_of(schedule, self.machine.name)
+        states = state_numbers(machine, [by_slot[slot] for slot in machine.open_slots.tolist()])
+        # A plan that begins with a closure says what is mounted, which settles `start: any`.
+        mounted = machine.configurations.index(by_slot[0].configuration) if self.network.plant_slot[0] else None
+        values[self.arcs[self.network.path(states, mounted)]] = 1
+        running = np.zeros((len(self.runs), len(by_slot)), dtype=np.int64)
+        running[:, machine.open_slots] = states == machine.own_state[: len(self.runs), [RUN_KIND]]
+        values[self.runs] = running.cumsum(axis=1)[:, self.costed]
+
+    def segments(self, values: Floats) -> Iterator[Segment]:
+        network, name, open_slots = self.network, self.machine.name, set(self.machine.open_slots.tolist())
+        for arc in np.flatnonzero(values[self.arcs] > 0.5).tolist():
+            for is_open, stretch in groupby(range(network.since[arc], network.until[arc]), open_slots.__contains__):
+                state, slots = self.machine.states[network.state[arc]], list(stretch)
+                kind, source = (state.kind, state.source) if is_open else (CLOSED, None)
+                yield Segment(name, kind, state.configuration, slots[0] + 1, slots[-1] + 1, source)

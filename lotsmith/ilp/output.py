@@ -1,0 +1,100 @@
+"""The output of products that several machines make, in the flow formulation.
+
+Such a product gets a column for what has been made so far: the sum of each machine's run slots times its rate. It is
+counted in the largest quantity that divides all those rates, so with one rate it is the run slots again. The rows then
+hold small whole numbers, and limits and costs can be rounded to the counts that plans can reach. Where the rates have
+only a tiny common divisor, the column is continuous, and scaled so that a slot on the fastest machine adds about 1.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from lotsmith.ilp.builder import Builder
+from lotsmith.ilp.machine_flow import MachineFlow
+from lotsmith.ilp.names import Names, Vocabulary
+from lotsmith.ilp.program import EQUAL
+from lotsmith.ilp.stock_cost import Counts
+from lotsmith.model.ir import IR, common_step
+from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.product import ProductIR
+from lotsmith.model.plant import Number
+from lotsmith.support.diagnostics import LotsmithError
+
+# Up to this many counts in a run slot, a solver's tolerance on whole numbers stays far below one count.
+_MOST_COUNTS_IN_A_SLOT = 256
+# Beyond this ratio, the slower machine's output would vanish in a solver's tolerance.
+_WIDEST_RATES = 100_000
+
+
+def joint_rates(ir: IR) -> dict[str, list[Number]]:
+    """The rates of each product that several machines make."""
+    rates = defaultdict(list)
+    for machine in ir.machines:
+        for output in machine.outputs:
+            rates[output.product].append(output.rate)
+    return {product: listed for product, listed in rates.items() if len(listed) > 1}
+
+
+def check_rates(ir: IR) -> None:
+    for product, rates in joint_rates(ir).items():
+        if max(rates) > _WIDEST_RATES * min(rates):
+            raise LotsmithError(
+                f"the rates of '{product}' are more than {_WIDEST_RATES:,} times apart, which is beyond the "
+                "precision of an integer program; check their units, or use the search backend"
+            )
+
+
+class JointOutput:
+    def __init__(
+        self,
+        builder: Builder,
+        ir: IR,
+        words: Vocabulary,
+        rates: Mapping[str, Sequence[Number]],
+        flows: Sequence[MachineFlow],
+    ) -> None:
+        products, costed = [ir.products[name] for name in rates], np.flatnonzero(ir.costed)
+        steps, sizes = zip(*(_measure(product, rates[product.name]) for product in products), strict=True)
+        place, size = {name: p for p, name in enumerate(rates)}, np.array(sizes)
+        makers = [(place[o.product], flow, o) for flow in flows for o in flow.machine.outputs if o.product in place]
+        self.product = np.array([p for p, _, _ in makers])
+        self.runs = np.array([flow.runs[output.configuration] for _, flow, output in makers])
+        self.factor = np.array([[float(output.rate / steps[p]) / size[p]] for p, _, output in makers])
+
+        fewest, most = np.zeros((2, len(products), len(costed)))
+        for p, flow, output in makers:
+            most[p] += float(output.rate / steps[p]) * flow.most[output.configuration]
+        for p, product in enumerate(products):
+            if (room := product.steps_within_buffer(steps[p])) is not None:
+                most[p] = np.minimum(most[p], room[costed].astype(float))
+            if ir.no_backorders:
+                fewest[p] = product.steps_to_serve(steps[p])[costed]
+
+        spelled = [words.product[name] for name in rates]
+        columns = builder.columns(
+            Names.grid([f"made_{word}" for word in spelled], costed),
+            lower=fewest / size[:, None],
+            upper=most / size[:, None],
+            integer=size[:, None] == 1,
+        )
+        rows = builder.rows(Names.grid([f"output_{word}" for word in spelled], costed), EQUAL)
+        builder.add(rows, columns)
+        builder.add(rows[self.product], self.runs, -self.factor)
+        self.counts = Counts(products, steps, size, costed, columns, fewest, most)
+
+    def fill(self, values: Floats) -> None:
+        """Completes a solution in which the run slots are set."""
+        np.add.at(values, self.counts.columns[self.product], self.factor * values[self.runs])
+
+
+def _measure(product: ProductIR, rates: Sequence[Number]) -> tuple[Number, float]:
+    """The quantity in which output is counted, and how many of those make 1 in its column."""
+    step = common_step(rates)
+    if max(rates) <= _MOST_COUNTS_IN_A_SLOT * step:
+        return step, 1.0
+    # In the product's own unit, cost bends only at whole counts, so rounding adds no tiny pieces.
+    # A power of two loses no digit.
+    return product.unit, math.ldexp(1, int(max(rates) * product.scale).bit_length() - 1)

@@ -1,0 +1,110 @@
+"""The rows of the flow formulation for what is shared: resources and tools by machines, and stores by products.
+
+A row is written only for a slot in which more could be asked for than there is.
+"""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from lotsmith.ilp.builder import Builder, spans
+from lotsmith.ilp.machine_flow import MachineFlow
+from lotsmith.ilp.names import Names, Vocabulary
+from lotsmith.ilp.program import AT_LEAST, AT_MOST
+from lotsmith.ilp.stock_cost import Counts
+from lotsmith.model.ir import IR
+from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.product import ProductIR
+from lotsmith.model.plant import Number
+
+
+def share_resources(builder: Builder, ir: IR, words: Vocabulary, flows: Sequence[MachineFlow]) -> None:
+    for r, resource in enumerate(ir.resources):
+        users = [flow for flow in flows if flow.machine.uses[:, :, r].any()]
+        open_users = np.zeros(ir.slots, dtype=np.int64)
+        for flow in users:
+            open_users[flow.machine.open_slots] += 1
+        if (scarce := open_users > ir.units[:, r]).any():
+            names = Names.where([f"share_{words.resource[resource.name]}"], scarce[None])
+            rows = np.full(ir.slots, -1)
+            rows[scarce] = builder.rows(names, AT_MOST, ir.units[scarce, r])
+            for flow in users:
+                arc, slot = flow.network.slots_in(flow.machine.changeover_state[flow.machine.uses[:, :, r]])
+                builder.add(rows[slot], flow.arcs[arc])
+
+
+def share_tools(builder: Builder, ir: IR, words: Vocabulary, flows: Sequence[MachineFlow]) -> None:
+    """An arc holds the tools of its configuration through the closures in and after it.
+
+    A changeover also holds the old ones, until its last slot is over.
+    """
+    users, taken = np.zeros(len(ir.tools), dtype=np.int64), np.zeros((len(ir.tools), ir.slots), dtype=bool)
+    for machine in (flow.machine for flow in flows):
+        fitting = np.unique(machine.tools[machine.tools >= 0])
+        users[fitting] += 1
+        taken[np.ix_(fitting, np.append(0, machine.open_slots))] = True  # A closed machine takes up no further tool.
+    copies = np.array([tool.copies for tool in ir.tools], dtype=np.int64)
+    if not (scarce := taken & (users > copies)[:, None]).any():
+        return
+    names = Names.where([f"tool_{word}" for word in words.tool], scarce)
+    rows = np.full(scarce.shape, -1)
+    rows[scarce] = builder.rows(names, AT_MOST, copies[names.stem])
+    for flow in flows:
+        network = flow.network
+        for tools in flow.machine.tools.T:
+            new, old = tools[network.configuration], tools[network.old_configuration]
+            for tool, until in ((new, network.until), (np.where(old == new, -1, old), network.finished)):
+                arc, slot = spans(network.since, np.maximum(until - network.since, 0) * (tool >= 0))
+                builder.add(rows[tool[arc], slot], flow.arcs[arc])
+
+
+class StoreRows:
+    """Stock that would be there anyway is taken off a store's capacity, and what the plan adds must fit the rest.
+
+    A product's column holds what it adds, in the measure of its count: all output beyond that which serves a backlog.
+    """
+
+    def __init__(self, builder: Builder, ir: IR, words: Vocabulary, place: int, counts: Sequence[Counts]) -> None:
+        store, costed = ir.stores[place], np.flatnonzero(ir.costed)
+        held = [(each, p) for each in counts for p, product in enumerate(each.products) if product.store == place]
+        products, shape = [each.products[p] for each, p in held], (len(held), len(costed))
+        amount = np.array([float(each.steps[p]) * each.size[p] for each, p in held]).reshape(-1, 1)
+        space = np.array([float(product.space) for product in products]).reshape(-1, 1) * amount
+        backlog = np.maximum([-product.unmade_net[costed] for product in products], 0).reshape(shape) / amount
+        most = np.array([each.most[p] / each.size[p] for each, p in held]).reshape(shape) - backlog
+        room = _room(store.capacity, products, costed)
+        adds = (most > 0) & (space > 0)
+        scarce = (space * most * adds).sum(axis=0) > room
+        adds &= scarce
+
+        spelled = [words.product[product.name] for product in products]
+        self.count = np.array([each.columns[p] for each, p in held], dtype=np.int64).reshape(shape)[adds]
+        self.backlog = backlog[adds]
+        names = Names.where([f"stored_{word}" for word in spelled], adds, costed)
+        self.columns = builder.columns(names, upper=np.inf, integer=False)
+        rows = builder.rows(Names.where([f"stores_{word}" for word in spelled], adds, costed), AT_LEAST, -self.backlog)
+        builder.add(rows, self.columns)
+        builder.add(rows, self.count, -1)
+
+        scale = math.ldexp(1, 6 - math.frexp(space.max(initial=0))[1])  # The largest entry is from 32 to 64.
+        rows = np.full(len(costed), -1)
+        names = Names.where([f"space_{words.store[store.name]}"], scarce[None], costed)
+        rows[scarce] = builder.rows(names, AT_MOST, room[scarce] * scale)
+        product, slot = np.nonzero(adds)
+        builder.add(rows[slot], self.columns, space[product, 0] * scale)
+
+    def fill(self, values: Floats) -> None:
+        """Completes a solution in which the counts are set."""
+        values[self.columns] = np.maximum(values[self.count] - self.backlog, 0)
+
+
+def _room(capacity: Number, products: Sequence[ProductIR], costed: np.ndarray) -> Floats:
+    """The space that is free if nothing is made. It is exact, and rounded down to what stock can fill."""
+    spaces = [Fraction(product.space, product.scale) for product in products]
+    scale = math.lcm(*(space.denominator for space in spaces))
+    room = np.full(len(costed), math.floor(capacity * scale), dtype=object)
+    for product, space in zip(products, spaces, strict=True):
+        room -= np.maximum(product.scaled_net[costed], 0).astype(object) * int(space * scale)
+    return np.asarray(np.maximum(room, 0) / scale, dtype=float)
