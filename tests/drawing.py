@@ -204,12 +204,12 @@ class Drawing:
             verb = verb or self.pick("require", "forbid", "forbid")
             yield f"{verb} {self.pattern(kind, names)} during {self.stretch()}"
 
-    def stretch(self, earliest=2):
-        return self.pick(*self.ranges(*self.moments(earliest)))
+    def stretch(self, earliest=2, longer=(0, 0, 1, 2)):
+        return self.pick(*self.ranges(*self.moments(earliest, longer)))
 
-    def moments(self, earliest):
+    def moments(self, earliest, longer):
         first = self.random.randint(min(earliest, self.slots), self.slots)
-        last = min(first + self.pick(0, 0, 1, 2), self.slots)
+        last = min(first + self.pick(*longer), self.slots)
         begin = self.begin + dt.timedelta(minutes=(first - 1) * self.minutes + self.pick(0, 0, 1, -1))
         end = self.begin + dt.timedelta(minutes=last * self.minutes + self.pick(0, 0, 1, -1))
         return first, last, begin, end
@@ -266,7 +266,7 @@ class ShopDrawing(Drawing):
             yield f"store {name} {{ capacity: {self.quantity(0, 5 * len(self.home))} }}"
         yield block("calendar Shifts", self.calendar_lines())
         # This one opens again, so that coverage does not look ahead without end.
-        yield f"calendar Trucks {{ closed {self.stretch()} }}"
+        yield f"calendar Trucks {{ closed {self.stretch(longer=(0,))} }}"
 
     def calendar_lines(self):
         if self.chance(0.6):

@@ -153,6 +153,9 @@ class MachineSteps:
                 ways[State("changeover", target, EMPTY)] = longest
         return ways
 
+    def is_open(self, slot):
+        return is_open(self.plant.time, self.lines, slot)
+
     def owed_at_start(self, start):
         return 0 if self.machine.elapsed is None else max(self.lasts(start)[0] - self.machine.elapsed, 0)
 
@@ -168,7 +171,7 @@ class MachineSteps:
     def steps(self, slot, number, owed):
         """Where the machine may be after the slot, with what it ran, what it held, and the cost apart from stock."""
         state = self.states[number]
-        if not is_open(self.plant.time, self.lines, slot):
+        if not self.is_open(slot):
             if self.plan and self.plan[slot - 1] != State("closed", state.configuration):
                 return []
             kept = self.tools(slot, state.configuration, state.source if owed else None)

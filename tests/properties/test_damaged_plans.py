@@ -1,0 +1,38 @@
+"""The checker and the enumeration must agree on any plan: whether it is valid, and what it costs."""
+
+import os
+import random
+from collections import Counter
+
+import pytest
+
+import lotsmith
+from tests.drawing import draw_text
+from tests.enumeration import optimum
+from tests.random_plans import damaged, schedule_of, walked
+
+SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 120)))
+RULES = {"unknown", "start", "transition", "forbidden", "min_batch", "changeover_time", "duration", "calendar"}
+RULES |= {"buffer", "no_backorders", "resource", "closed"}
+
+
+def broken_rules(plant, plan, text):
+    verdict, expected = lotsmith.verify(plant, schedule_of(plan)), optimum(plant, plan)
+    shown = "\n".join(f"{machine}: {' '.join(map(str, states))}" for machine, states in plan.items())
+    assert (verdict.levels if verdict.valid else None) == expected, f"{verdict.violations}\n{shown}\n{text}"
+    return frozenset(violation.rule for violation in verdict.violations)
+
+
+@pytest.mark.parametrize(("shop", "rules"), [(False, RULES), (True, RULES | {"tool", "store"})])
+def test_the_checker_judges_damaged_plans_as_the_enumeration_does(shop, rules):
+    seen = Counter()
+    for seed in SEEDS:
+        text, chance = draw_text(seed, slots=(None, 8, 12)[seed % 3], shop=shop), random.Random(seed)
+        plant = lotsmith.loads(text)
+        for plan in walked(plant, chance, tries=6):
+            seen[broken := broken_rules(plant, plan, text)] += 1
+            if not broken:
+                seen.update(broken_rules(plant, damaged(plant, plan, chance), text) for _ in range(5))
+    # A rule is only put to the test by a plan that breaks no other.
+    assert {rule for broken in seen if len(broken) == 1 for rule in broken} == rules
+    assert seen[frozenset()] > 2 * len(SEEDS)
