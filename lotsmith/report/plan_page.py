@@ -23,6 +23,7 @@ from lotsmith.report.templating import render
 from lotsmith.report.terminal import counted, number, percent
 
 # With more products than this on several machines, each machine's products are folded away until asked for.
+# Their bars then have no patterns, which would only be noise at that size.
 MOST_PRODUCTS_UNFOLDED = 24
 MOST_SEGMENTS_WITH_PRODUCT_ROWS = 10_000
 MOST_CHARTED_SLOTS = 1_000_000  # The stock charts times the slots of each.
@@ -38,6 +39,10 @@ TERM_MEANINGS = {
     "changeover_time": "slots in a changeover",
     "idle_time": "slots idle",
     "production_cost": "cost of the units made",
+}
+TERM_MEANINGS_BY_PERIOD = {
+    "backorders": "units owed × period ends × priority",
+    "uncovered": "units below target × period ends × priority",
 }
 
 
@@ -75,6 +80,7 @@ def _context(result: Result) -> dict[str, Any]:
         "clock": partial(wording.clock_label, time),
         "stretch": partial(wording.stretch_label, time),
         "duration": partial(wording.duration_label, time),
+        "hours": partial(wording.duration_label, time, days=False),
         "moment": partial(wording.stock_moment, time),
         "period": partial(wording.period_label, time),
         "shortage_label": partial(wording.shortage_label, time),
@@ -101,6 +107,7 @@ def _plan(result: Result) -> dict[str, Any]:
     ]
     # Neighbours in this order share a machine, where it matters most that they look different.
     products = [name for names in homes.values() for name in names]
+    unfolded = len(machines) == 1 or len(products) <= MOST_PRODUCTS_UNFOLDED
     charted = sorted(products, key=lambda name: name not in shortages_of)[: MOST_CHARTED_SLOTS // time.slots]
     resources = [row for resource in plant.resources for row in gantt.resource_rows(plant, resource, changes)]
     tools = usage.moving_tools(plant, audits) if detailed else {}
@@ -118,8 +125,8 @@ def _plan(result: Result) -> dict[str, Any]:
         "homes": homes,
         "stock": {name: stock_chart(accounts[name]) for name in charted},
         "periods": _stock_by_period(time, accounts),
-        "paints": {name: paint(index) for index, name in enumerate(products)},
-        "unfolded": len(machines) == 1 or len(products) <= MOST_PRODUCTS_UNFOLDED,
+        "paints": {name: paint(index, patterns=unfolded) for index, name in enumerate(products)},
+        "unfolded": unfolded,
         "looks": {bar.look for top in (*machines, *resources) for row in (top, *top.product_rows) for bar in row.bars},
         "most_rows": MOST_LIST_ROWS,
         "proof": (level, bound, None if bound is None else relative_gap(_value(result, level), bound)),
@@ -129,7 +136,7 @@ def _plan(result: Result) -> dict[str, Any]:
             [CostLine(term, result.terms[term], float(weight)) for term in TERMS if (weight := getattr(level, term))]
             for level in plant.objective
         ],
-        "meanings": TERM_MEANINGS,
+        "meanings": TERM_MEANINGS | (TERM_MEANINGS_BY_PERIOD if time.period > 1 else {}),
         "marks": time_axis.overview(scales),
         "axis": {
             "clock": [wording.clock_label(time, passed) for passed in range(time.slots + 1)],

@@ -115,7 +115,7 @@ def _load(time: Time, audits: Sequence[MachineAudit]) -> str:
     rows: list[list[Cell]] = [
         [
             use.machine,
-            duration_label(time, use.open),
+            duration_label(time, use.open, days=False),
             percent(use.share(use.running)),
             percent(use.share(use.changing)),
             use.batches,

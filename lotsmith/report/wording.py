@@ -47,10 +47,10 @@ def stretch_label(time: Time, first: int, last: int) -> str:
     return f"{clock_label(time, first - 1)} to {(time_of_day if same_day else clock_label)(time, last)}"
 
 
-def duration_label(time: Time, slots: int) -> str:
-    """`1 h 20 min`. Days are used from two days on."""
+def duration_label(time: Time, slots: int, *, days: bool = True) -> str:
+    """`1 h 20 min`. Days are used from two days on; not for working time, where a day could mean a shift."""
     seconds, parts = slots * time.slot_seconds, []
-    for unit, size, least in (("d", DAY_SECONDS, 2), ("h", 3600, 1), ("min", 60, 1)):
+    for unit, size, least in (("d", DAY_SECONDS, 2), ("h", 3600, 1), ("min", 60, 1))[not days :]:
         if seconds >= least * size:
             parts.append(f"{seconds // size} {unit}")
             seconds %= size

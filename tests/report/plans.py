@@ -37,6 +37,40 @@ SHOP_PLAN = (
     Segment("Small", "run", "Doors", 2, 8),
     Segment("Small", "run", "Knob", 9, 12),
 )
+# Slots are hours. Both machines are closed in slots 4 and 5, and in slot 10.
+WORKS = """
+time { horizon: 12 h; slot: 1 h; start: 2026-03-02 06:00; period: 6 h }
+calendar Day { closed 09:00 .. 11:00; closed 15:00 .. 16:00 }
+resource crane { units: 1; only 0 during 17:00 .. 18:00 }
+store Shed { capacity: 100 }
+attributes mold
+tools mold
+
+defaults { store: Shed; machine: Old, New }
+product Cup { mold: Cup; rate: 10 per h; rate on New: 15 per h; demand: [30, 40] per period; unit_cost: 0.5; space: 2 }
+product Lid { mold: Lid; rate: 6 per h; machine: Old; demand: 1 per h }
+
+changeovers { * -> *: 2 h, cost 5, uses crane; * -> empty: 1 h; empty -> *: 2 h, cost 3, uses crane }
+machine Old { start: run(Cup); calendar: Day }
+machine New { start: empty; calendar: Day }
+minimize backorders + changeover_cost + production_cost
+"""
+WORKS_PLAN = (
+    Segment("Old", "run", "Cup", 1, 3),
+    Segment("Old", "closed", "Cup", 4, 5),
+    Segment("Old", "run", "Cup", 6, 6),
+    Segment("Old", "changeover", "", 7, 7, "Cup"),
+    Segment("Old", "idle", "", 8, 9),
+    Segment("Old", "closed", "", 10, 10),
+    Segment("Old", "idle", "", 11, 12),
+    Segment("New", "idle", "", 1, 3),
+    Segment("New", "closed", "", 4, 5),
+    Segment("New", "idle", "", 6, 8),
+    Segment("New", "changeover", "Cup", 9, 9, ""),
+    Segment("New", "closed", "Cup", 10, 10),
+    Segment("New", "changeover", "Cup", 11, 11, ""),
+    Segment("New", "run", "Cup", 12, 12),
+)
 HOSTILE_NAMES = (
     "</script><script>window.hacked=1</script>",
     '"><img src=x onerror=window.hacked=1>',
@@ -65,6 +99,10 @@ def result_of(plant, schedule, status="feasible", bound=None):
 
 def shop_result(status="feasible", bound=None, text=SHOP):
     return result_of(loads(text), SHOP_PLAN, status, bound)
+
+
+def works_result(text=WORKS):
+    return result_of(loads(text), WORKS_PLAN)
 
 
 def rotation(plant, batch=3):

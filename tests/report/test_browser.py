@@ -10,7 +10,7 @@ from lotsmith.model.plan.result import Result
 from lotsmith.report.plan_page import notebook_view, plan_page
 from lotsmith.report.study_page import Chart, Estimate, Series, StudyPage, Table
 from lotsmith.studies.generate import generate
-from tests.report.plans import HOSTILE_NAMES, hostile_result, rotation, shop_result
+from tests.report.plans import HOSTILE_NAMES, hostile_result, rotation, shop_result, works_result
 
 sync_api = pytest.importorskip("playwright.sync_api")
 expect = sync_api.expect
@@ -76,6 +76,19 @@ def test_hovering_gives_details(show):
     expect(tooltip).to_have_text("Lid at 07:00, the end of slot 6 short by 3")
     page.hover("h1")
     expect(tooltip).to_be_hidden()
+
+
+def test_closed_time_is_shaded_and_both_bars_of_a_paused_batch_describe_the_whole(show):
+    page = show(plan_page(works_result()))
+    assert share_of_track(page, ".major .closed.paused") == [3 / 12, 5 / 12]
+    for share in (1.5 / 12, 5.5 / 12):
+        point_at(page, ".major .track", share)
+        whole = "Old: run Cup 06:00 to 12:00 4 h and closed for 2 h, slots 1 to 6 makes 40 Cup"
+        expect(page.locator("#tooltip")).to_have_text(whole)
+    point_at(page, ".major .track", 4 / 12)
+    expect(page.locator("#tooltip")).to_have_text("Old: closed 09:00 to 11:00 2 h, slots 4 to 5 Cup stays mounted")
+    page.hover(".fill")
+    expect(page.locator("#tooltip")).to_have_text("Shed, 12:00 20 of 100 taken")
 
 
 def test_dragging_zooms_every_chart(show):

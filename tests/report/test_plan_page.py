@@ -11,7 +11,7 @@ from lotsmith.report.charts.palette import paint
 from lotsmith.report.charts.stock import stock_chart
 from lotsmith.report.plan_page import plan_page
 from tests.drawing import draw_text
-from tests.report.plans import SHOP, SHOP_PLAN, rotation, shop_result
+from tests.report.plans import SHOP, SHOP_PLAN, rotation, shop_result, works_result
 
 
 def text_of(page, section=None):
@@ -44,6 +44,9 @@ def test_a_proved_first_level_is_not_called_optimal():
     text = text_of(plan_page(result))
     assert "Feasible plan. Its first level is proved optimal." in text
     assert "Level 1 2,200" in text
+    text = text_of(plan_page(replace(result, levels=(2200, 80), bounds=(2200, 60))))
+    assert "No such plan costs less than 60 on level 2, so this one is at most 20 (25%) from optimal" in text
+    assert "Gap to the bound, level 2 25% bound 60" in text
 
 
 def test_broken_rules_are_listed():
@@ -102,3 +105,25 @@ def test_a_result_shows_its_chart_in_a_notebook_without_script_or_ids():
     assert "<svg" in view
     assert "Big: run Cap" in view
     assert not re.search(r"<script| id=", view)
+
+
+def test_a_whole_shops_page_counts_what_a_closure_interrupts_once():
+    page = plan_page(works_result())
+    assert text_of(page, "changeovers").endswith("12:00 13:00 Old Cup empty 1 h 0 ☐ 14:00 17:00 New empty Cup 2 h crane 3 ☐")
+    assert "Cup makes 55 in 2 runs on Old, New" in text_of(page, "stock")
+    assert page.count("<svg") == 2
+    assert "Old 9 h 44% 11% 1 1 New 9 h 11% 22% 1 1" in text_of(page, "load")
+    assert "period 1 period 2 Cup 10 -15 Lid -6 -12" in text_of(page, "periods")
+    assert "Lid 12:00 to 18:00 12 18:00 Cup 18:00 15 18:00" in text_of(page, "shortages")
+    assert "cost of the units made 27.5" in text_of(page, "cost")
+    assert all(row in text_of(page, "schedule") for row in ("crane busy 18%", "Shed up to 20% full", "mold Cup Old New"))
+    assert "production_cost" not in plan_page(shop_result())
+
+
+def test_a_page_says_what_it_leaves_out_of_a_very_large_plan(monkeypatch):
+    for name, most in (("SEGMENTS_WITH_PRODUCT_ROWS", 5), ("CHARTED_SLOTS", 12), ("LIST_ROWS", 1), ("STOCK_CELLS", 2)):
+        monkeypatch.setattr(f"lotsmith.report.plan_page.MOST_{name}", most)
+    page = plan_page(works_result())
+    assert (page.count("<svg"), page.count("chart-row minor"), page.count("☐")) == (1, 0, 1)
+    for remark in ("too large for a row", "1 of the 2 products", "first 1 of 2.", "first 1 of 2 periods"):
+        assert remark in text_of(page)

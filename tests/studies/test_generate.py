@@ -6,7 +6,8 @@ from statistics import mean
 import pytest
 
 import lotsmith
-from lotsmith.studies.generate import generate
+from lotsmith.model.plant.working_time import open_flags
+from lotsmith.studies.generate import generate, generate_week
 
 
 def test_a_seed_gives_the_same_text_in_every_release():
@@ -59,6 +60,11 @@ def test_cranes_change_nothing_but_the_changeovers_needs():
         ("--cranes -1", "cranes"),
         ("--load 75", "0.75"),
         ("--load nan", "load"),
+        ("--presses 0", "presses"),
+        ("--presses 3 --machines 2", "leave one out"),
+        ("--shifts 4", "shifts"),
+        ("--slot-minutes 25", "divide an hour"),
+        ("--weeks 100", "slots"),
         ("--products 500 --machines 9", "changeovers"),
         ("--products 400 --slots 60000", "demand"),
     ],
@@ -75,3 +81,46 @@ def test_the_first_line_is_the_command_that_draws_the_plant(cli, tmp_path):
     assert cli(*arguments).out == text
     assert cli(*arguments, "--json", "-o", tmp_path / "a.plant").json == {"plant": text}
     assert (tmp_path / "a.plant").read_text() == text
+
+
+def test_a_week_is_the_same_text_in_every_release():
+    assert hashlib.sha256(generate_week(3, 1).encode()).hexdigest()[:12] == "8c9ca466cfcb"
+
+
+@pytest.mark.parametrize(("shifts", "weeks", "minutes"), [(1, 1, 15), (2, 1, 20), (3, 4, 30)])
+def test_a_weeks_demand_takes_its_share_of_open_time_on_working_days(shifts, weeks, minutes):
+    plant = lotsmith.loads(generate_week(6, 2, weeks=weeks, shifts=shifts, load=0.8, slot_minutes=minutes))
+    time = plant.time
+    assert (time.slots * minutes, time.period > 1) == (weeks * 7 * 24 * 60, weeks > 1)
+    open_slots = sum(sum(open_flags(plant, machine)) for machine in plant.machines)
+    assert open_slots * minutes == 6 * weeks * 5 * shifts * 8 * 60
+    demand = {product: product.demand_until(time.slots, time) for product in plant.products}
+    assert sum(sum(due) / product.rate for product, due in demand.items()) / open_slots == pytest.approx(0.8, abs=0.04)
+    days = {slot * minutes // (24 * 60) % 7 for due in demand.values() for slot, units in enumerate(due) if units}
+    assert days == {0, 1, 2, 3, 4}
+
+
+def test_a_week_has_molds_that_fit_several_presses_and_always_a_plan():
+    plant = lotsmith.loads(generate_week(7, 3, products=5))
+    assert (len(plant.products), plant.resources[0].units) == (35, 2)
+    assert {len(configuration.machines) for configuration in plant.configurations} == {1, 2, 3}
+    assert {len(tool.configurations) for tool in plant.tools} == {1, 2, 3}
+    assert not [found for found in plant.diagnostics if found.severity == "warning"]
+    stretches = [("idle", 1, 480), ("closed", 481, 672)]
+    idle = [
+        lotsmith.Segment(m.name, s, m.start.configuration, *slots) for m in plant.machines for s, *slots in stretches
+    ]
+    assert lotsmith.verify(plant, idle).valid
+
+
+def test_half_a_year_of_a_large_shop_is_a_short_text():
+    text = generate_week(50, products=10, weeks=26, slot_minutes=30)
+    assert text.count("\nproduct ") == 500
+    assert len(text) < 600_000
+
+
+def test_the_first_line_of_a_week_is_its_command(cli):
+    text = generate_week(2, 5, products=1, weeks=2, shifts=1, cranes=0, daily=False)
+    assert cli(*text.split("\n")[0].split()[2:]).out == text
+    assert cli("generate", "--presses", "6").out == generate_week()
+    assert cli("generate").out == generate(6, 72, 0)

@@ -4,6 +4,7 @@ A batch or changeover that a closure interrupts has a bar on either side, joined
 All of them describe the whole.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from lotsmith.report.usage import MachineUse, Mounting, StoreUse
 from lotsmith.report.wording import PlannedChangeover, Shortage, clock_label, duration_label, stock_moment
 
 MOST_STORE_BARS = 400
+_WORD_BREAK = re.compile(r"(?<=[ _/-])(?=\w)|(?<=[a-z0-9])(?=[A-Z])")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,13 @@ class Bar:
     label: str = ""
     products: tuple[str, ...] = ()
     height: float | None = None  # As a share of the row's.
+
+    @property
+    def label_lines(self) -> tuple[str, ...]:
+        """The label in two parts, which a narrow bar sets above each other, if it has a natural break."""
+        breaks = (found.start() for found in _WORD_BREAK.finditer(self.label))
+        cut = min(breaks, key=lambda place: abs(2 * place - len(self.label)), default=0)
+        return (self.label[:cut], self.label[cut:]) if cut else (self.label,)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 MUTED = ("#332288", "#88ccee", "#117733", "#ddcc77", "#cc6677", "#44aa99", "#882255", "#999933", "#aa4499")
 LIGHT = ("#77aadd", "#ee8866", "#eedd88", "#ffaabb", "#99ddff", "#44bb99", "#bbcc33", "#aaaa00")
 PATTERNS = ("plain", "upright", "dotted", "level", "crossed", "slanted")
+_COLOURS = (*MUTED, *LIGHT)
 _PAINTS = [(colour, pattern) for index, pattern in enumerate(PATTERNS) for colour in (MUTED, LIGHT)[index % 2]]
 
 
@@ -25,5 +26,8 @@ class Paint:
         return f"paint {self.pattern}{' dark' * self.is_dark}"
 
 
-def paint(index: int) -> Paint:
+def paint(index: int, *, patterns: bool = True) -> Paint:
+    """Without patterns, the colours repeat sooner."""
+    if not patterns:
+        return Paint(_COLOURS[index % len(_COLOURS)], PATTERNS[0])
     return Paint(*_PAINTS[index % len(_PAINTS)])
