@@ -115,7 +115,7 @@ def _flat(entry: _Entry) -> str | None:
     for space, piece in _spaced(entry):
         if isinstance(piece, _Block):
             inner = [None if each.comment else _flat(each) for each in piece.entries]
-            rules = entry.pieces[0] in _RULE_BLOCKS or (entry.pieces[0] == "machine" and len(inner) > 1)
+            rules = entry.pieces[0] in _RULE_BLOCKS or (entry.pieces[0] in ("machine", "calendar") and len(inner) > 1)
             if piece.comment or None in inner or (rules and inner):
                 return None
             text += f" {{ {'; '.join(filter(None, inner))} }}" if inner else " {}"

@@ -11,7 +11,7 @@ from lotsmith.dsl.fields import Amount, Demand, OnMachine, Setting, Settings, va
 from lotsmith.dsl.source import Source
 from lotsmith.grammar import Node
 from lotsmith.model.plant import Configuration, Product
-from lotsmith.model.plant.findings import listed
+from lotsmith.model.plant.findings import listed, listed_names
 from lotsmith.model.plant.validation import RESERVED_FIELDS
 from lotsmith.support.diagnostics import Span
 
@@ -82,7 +82,7 @@ def build_product(
     elif "rate" not in settings:
         known = [name for name in machines or () if ("machine", name) in source.origins]
         if lacking := [name for name in known if name not in rates]:
-            message = f"product '{entry.name}' has no rate on {listed([repr(name) for name in lacking])}"
+            message = f"product '{entry.name}' has no rate on {listed_names(lacking)}"
             hint = f"add one, such as: rate on {literals.written(lacking[0])}: 6 per slot"
             source.error("E010", entry.span, message, hint)
     coverage, demand = value_of(settings, "coverage", Amount()), value_of(settings, "demand", Demand())

@@ -1,17 +1,20 @@
-"""A Plant to text that loads back equal."""
+"""Writes a Plant as text that loads back equal.
+
+A Plant no longer knows the rules, defaults and tables that it came from, so each value is written where it applies.
+"""
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
+from typing import Any
 
 from lotsmith.dsl.formatter import lay_out
 from lotsmith.dsl.literals import SECONDS, number_text, quoted, written
 from lotsmith.dsl.source import Source
 from lotsmith.model.plant import (
-    CHANGEOVER,
-    TERMS,
-    CalendarRule,
+    EMPTY,
+    IDLE,
     Changeover,
     Configuration,
     Machine,
@@ -19,15 +22,23 @@ from lotsmith.model.plant import (
     Pattern,
     Plant,
     Product,
-    SlotRange,
+    Resource,
     State,
     Weights,
 )
 from lotsmith.model.plant.limits import MAX_NUMBER
+from lotsmith.model.plant.text import level_text, moment_text, pattern_text, range_text
 
 
 def dumps(plant: Plant) -> str:
-    """The plant as a file that needs no tables. Changeover rules come out pair by pair."""
+    """Writes a plant in the plant language.
+
+    Args:
+        plant: Any plant, whether it was read from a file or built in Python.
+
+    Returns:
+        Text that needs no tables, and that `loads` turns into an equal plant. Changeovers come out pair by pair.
+    """
     return lay_out(Source("\n".join(_Writer(plant).statements()), "<string>"))
 
 
@@ -35,32 +46,20 @@ def _block(header: str, entries: Iterable[str]) -> str:
     return f"{header} {{ {'; '.join(entries)} }}"
 
 
-def _moment(moment: dt.datetime | dt.time) -> str:
-    return moment.isoformat(timespec="auto" if moment.second or moment.microsecond else "minutes").replace("T", " ")
+def _names(names: Iterable[str]) -> str:
+    return ", ".join(map(written, names))
 
 
-def _pattern(pattern: Pattern | State) -> str:
-    names = (pattern.source, pattern.configuration) if pattern.kind == CHANGEOVER else (pattern.configuration,)
-    arguments = ", ".join("*" if name is None else written(name) for name in names)
-    return written(pattern.kind) + (f"({arguments})" if any(names) else "")
+def _by_machine(key: str, pairs: Iterable[tuple[str, Any]], spell: Callable[[Any], str]) -> Iterator[str]:
+    return (f"{key} on {written(machine)}: {spell(value)}" for machine, value in pairs)
 
 
-def _calendar_rule(rule: CalendarRule) -> str:
-    during = rule.during
-    if isinstance(during, SlotRange):
-        stretch = f"slots {during.first} .. {during.last}"
-    else:
-        stretch = f"{_moment(during.begin)} .. {'24:00' if during.end == dt.time(0) else _moment(during.end)}"
-    return f"{'require' if rule.require else 'forbid'} {_pattern(rule.pattern)} during {stretch}"
+def _working_time(owner: Machine | Resource) -> list[str]:
+    return [] if owner.working_time is None else [f"calendar: {written(owner.working_time)}"]
 
 
 def _level(level: Weights) -> str:
-    terms = [
-        f"{'-' if weight < 0 else '+'} {'' if weight in (1, -1) else number_text(max(weight, -weight))} {term}"
-        for term in TERMS
-        if (weight := getattr(level, term))
-    ]
-    return " ".join(terms).removeprefix("+") or "0 backorders"
+    return "0 backorders" if level == Weights() else level_text(level, number_text)
 
 
 def _on_the_clock(seconds: Number) -> str | None:
@@ -71,29 +70,28 @@ def _on_the_clock(seconds: Number) -> str | None:
 class _Writer:
     def __init__(self, plant: Plant) -> None:
         self.plant, self.slot = plant, plant.time.slot_seconds
+        self.tools_of: dict[str, list[str]] = {name: [] for name in plant.configuration_named}
+        for tool in plant.tools:
+            for name in tool.configurations:
+                self.tools_of[name].append(f"{written(tool.attribute)}: {written(tool.name)}")
 
     def statements(self) -> Iterator[str]:
         plant = self.plant
         if plant.title is not None:
             yield f"plant {quoted(plant.title)}"
-        slot = _on_the_clock(self.slot) or f"{number_text(self.slot)} s"
-        start = [] if plant.time.start == dt.time(0) else [f"start: {_moment(plant.time.start)}"]
-        yield _block("time", [f"horizon: {self._duration(plant.time.slots)}", f"slot: {slot}", *start])
-        for resource in plant.resources:
-            yield _block(f"resource {written(resource.name)}", [f"units: {resource.units}"])
+        yield _block("time", self._time())
+        yield from self._facilities()
         own = {each.name: each for each in plant.configurations if each.makes == (each.name,)}
         for product in plant.products:
             mounting = self._mounting(own[product.name]) if product.name in own else ()
             yield _block(f"product {written(product.name)}", [*self._product(product), *mounting])
         for each in plant.configurations:
             if each.name not in own:
-                makes = f"makes: {', '.join(map(written, each.makes))}"
+                makes = f"makes: {_names(each.makes)}"
                 yield _block(f"configuration {written(each.name)}", [makes, *self._mounting(each)])
         yield from (_block(header, rules) for header, rules in self._rules().items() if rules)
         for machine in plant.machines:
-            yield _block(
-                f"machine {written(machine.name)}", [self._start(machine), *map(_calendar_rule, machine.calendar)]
-            )
+            yield _block(f"machine {written(machine.name)}", self._machine(machine))
         if plant.no_backorders:
             yield "require no backorders"
         yield f"minimize {' then '.join(map(_level, plant.objective))}"
@@ -107,45 +105,101 @@ class _Writer:
             return f"{hourly} per h"
         return f"{number_text(per_slot)} per slot"
 
+    def _mounted(self, name: str) -> str:
+        return "empty" if name == EMPTY and "empty" not in self.plant.configuration_named else written(name)
+
+    def _pattern(self, pattern: Pattern | State) -> str:
+        return pattern_text(pattern, self._mounted, written)
+
+    def _time(self) -> Iterator[str]:
+        time = self.plant.time
+        yield f"horizon: {self._duration(time.slots)}"
+        yield f"slot: {_on_the_clock(self.slot) or number_text(self.slot) + ' s'}"
+        if time.start != dt.time(0):
+            yield f"start: {moment_text(time.start)}"
+        if time.period > 1:
+            yield f"period: {self._duration(time.period)}"
+        if time.period_elapsed is not None:
+            yield f"period_elapsed: {self._duration(time.period_elapsed)}"
+
+    def _facilities(self) -> Iterator[str]:
+        plant = self.plant
+        for calendar in plant.calendars:
+            lines = (f"{'open' if line.open else 'closed'} {range_text(line.during)}" for line in calendar.lines)
+            yield _block(f"calendar {written(calendar.name)}", lines)
+        for resource in plant.resources:
+            limits = (f"only {limit.units} during {range_text(limit.during)}" for limit in resource.limits)
+            entries = [f"units: {resource.units}", *_working_time(resource), *limits]
+            yield _block(f"resource {written(resource.name)}", entries)
+        for store in plant.stores:
+            yield _block(f"store {written(store.name)}", [f"capacity: {number_text(store.capacity)}"])
+        if attributes := dict.fromkeys(tool.attribute for tool in plant.tools):
+            yield f"attributes {_names(attributes)}"
+        for attribute in attributes:
+            several = [tool for tool in plant.tools if tool.attribute == attribute and tool.copies > 1]
+            header = f"tools {written(attribute)}"
+            yield _block(header, (f"{written(tool.name)}: {tool.copies}" for tool in several)) if several else header
+
     def _product(self, product: Product) -> Iterator[str]:
         yield f"rate: {self._rate(product.rate)}"
-        for key in ("buffer", "stock", "priority", "holding_cost"):
+        yield from _by_machine("rate", product.rate_on, self._rate)
+        for key in ("buffer", "stock", "priority", "holding_cost", "space", "unit_cost"):
             if (value := getattr(product, key)) != getattr(Product, key):
                 yield f"{key}: {number_text(value)}"
+        yield from _by_machine("unit_cost", product.unit_cost_on, number_text)
+        if product.store is not None:
+            yield f"store: {written(product.store)}"
         if product.coverage_slots:
-            yield f"coverage: {self._duration(product.coverage_slots)}"
+            counted_in = "" if product.coverage_calendar is None else f" of {written(product.coverage_calendar)}"
+            yield f"coverage: {self._duration(product.coverage_slots)}{counted_in}"
         if product.coverage_units:
             yield f"coverage: {number_text(product.coverage_units)} units"
-        series = [f"[{', '.join(map(number_text, product.demand))}]"] if product.demand else []
-        if demand := series + ([self._rate(product.demand_rate)] if product.demand_rate else []):
-            yield f"demand: {' then '.join(demand)}"
+        if demand := " then ".join(self._demand(product)):
+            yield f"demand: {demand}"
+
+    def _demand(self, product: Product) -> Iterator[str]:
+        period, elapsed = self.plant.time.period, self.plant.time.period_elapsed or 0
+        if series := product.demand:
+            at_ends = series[period - elapsed - 1 :: period]
+            only_there = len(series) - series.count(0) == len(at_ends) - at_ends.count(0)
+            by_period = period > 1 and only_there and not (len(series) + elapsed) % period
+            yield f"[{', '.join(map(number_text, at_ends if by_period else series))}]" + " per period" * by_period
+        if rate := product.demand_rate:
+            yield f"{number_text(rate)} per period" if product.demand_by_period else self._rate(rate)
 
     def _mounting(self, configuration: Configuration) -> Iterator[str]:
         if configuration.min_batch != 1:
             yield f"min_batch: {self._duration(configuration.min_batch)}"
+        yield from _by_machine("min_batch", configuration.min_batch_on, self._duration)
         if len(self.plant.machines) > 1:
-            yield f"machine: {written(configuration.machine)}"
+            yield f"machine: {_names(configuration.machines)}"
+        yield from self.tools_of[configuration.name]
 
     def _rules(self) -> dict[str, list[str]]:
         plant = self.plant
-        effects = [self._effect(changeover) for changeover in plant.changeovers]
-        usual = [effect for effect, n in Counter(effects).most_common(1) if n > 1 and effect != "forbidden"]
+        general = [(way, self._effect(way)) for way in plant.changeover_between.values()]
+        common = Counter(effect for way, effect in general if EMPTY not in (way.source, way.target)).most_common(1)
+        usual = [effect for effect, count in common if count > 1 and effect != "forbidden"]
+        others = (way for way, effect in general if effect not in usual or EMPTY in (way.source, way.target))
         return {
-            "changeovers": [f"* -> *: {effect}" for effect in usual]
-            + [
-                f"{written(changeover.source)} -> {written(changeover.target)}: {effect}"
-                for changeover, effect in zip(plant.changeovers, effects, strict=True)
-                if effect not in usual
-            ],
+            "changeovers": [*(f"* -> *: {effect}" for effect in usual), *map(self._changeover, others)],
+            **{
+                f"changeovers on {written(machine)}": list(map(self._changeover, ways.values()))
+                for machine, ways in plant.changeovers_stated.items()
+                if machine is not None
+            },
             "states": [
-                f"{_pattern(rule.pattern)}: {'exactly' if rule.exact else 'at least'} {self._duration(rule.slots)}"
+                f"{self._pattern(rule.pattern)}: {'exactly' if rule.exact else 'at least'} {self._duration(rule.slots)}"
                 for rule in plant.states
             ],
             "transitions": [
-                f"{'allow' if rule.allow else 'forbid'} {_pattern(rule.before)} -> {_pattern(rule.after)}"
+                f"{'allow' if rule.allow else 'forbid'} {self._pattern(rule.before)} -> {self._pattern(rule.after)}"
                 for rule in plant.transitions
             ],
         }
+
+    def _changeover(self, way: Changeover) -> str:
+        return f"{self._mounted(way.source)} -> {self._mounted(way.target)}: {self._effect(way)}"
 
     def _effect(self, changeover: Changeover) -> str:
         if changeover.forbidden:
@@ -153,6 +207,12 @@ class _Writer:
         cost = [f"cost {number_text(changeover.cost)}"] if changeover.cost else []
         return ", ".join([self._duration(changeover.slots), *cost, *(f"uses {written(r)}" for r in changeover.uses)])
 
-    def _start(self, machine: Machine) -> str:
-        spent = "" if machine.elapsed is None else f" for {self._duration(machine.elapsed)}"
-        return f"start: {_pattern(machine.start) if machine.start else 'any'}{spent}"
+    def _machine(self, machine: Machine) -> Iterator[str]:
+        start = machine.start
+        state = "any" if start is None else "empty" if start == State(IDLE, EMPTY) else self._pattern(start)
+        yield f"start: {state}" + ("" if machine.elapsed is None else f" for {self._duration(machine.elapsed)}")
+        yield from _working_time(machine)
+        yield from (f"closed during {range_text(during)}" for during in machine.closed)
+        for rule in machine.calendar:
+            verb = "require" if rule.require else "forbid"
+            yield f"{verb} {self._pattern(rule.pattern)} during {range_text(rule.during)}"

@@ -7,6 +7,7 @@ import pytest
 from lotsmith.dsl import fields, literals
 from lotsmith.grammar import keywords
 from lotsmith.model.plant import TERMS
+from lotsmith.model.plant.clock import WEEKDAYS
 
 RULES = json.loads(files("lotsmith.grammar").joinpath("plant.tmLanguage.json").read_text(encoding="utf-8"))["patterns"]
 
@@ -18,8 +19,9 @@ def scopes(line):
 
 
 def test_the_words_are_the_grammars():
-    highlighted = {word for rule in RULES for word in re.findall(r"(?<=[(|])[a-z_]+(?=[|)])", rule["match"])}
-    named = {*fields.TIME, *fields.PRODUCT, *fields.CONFIGURATION, *fields.RESOURCE, *literals.UNITS, *TERMS}
+    highlighted = {word for rule in RULES for word in re.findall(r"(?<=[(|])[A-Za-z_]+(?=[|)])", rule["match"])}
+    named = {*fields.TIME, *fields.PRODUCT, *fields.CONFIGURATION, *fields.RESOURCE, *fields.STORE}
+    named |= {*literals.UNITS, *TERMS, *WEEKDAYS, "empty"}
     assert highlighted == {*keywords().values(), *named, "run", "idle", "changeover"}
 
 

@@ -87,7 +87,29 @@ class Plant(Draft):
     """A plant and one planning horizon. Vary it with `dataclasses.replace`.
 
     Lists become tuples and floats become exact numbers. On a single machine, a product without a configuration gets
-    its own. Raises PlantError for whatever a plant file would be refused for.
+    its own. What is said of single machines is kept only where it differs from the rest.
+
+    Attributes:
+        time: The horizon.
+        products: What is made and demanded.
+        machines: The machines, with their opening states and working time.
+        configurations: What can be mounted, and where. Each product is made by exactly one.
+        changeovers: One for each ordered pair of configurations that share a machine. Those from and to EMPTY are
+            optional. `changeover_on` gives the one that holds on a machine.
+        resources: What changeovers share.
+        states: How long idle lasts, and the plant's own states.
+        transitions: Changes to the steps that are allowed between states.
+        objective: The levels to minimise, the most important first.
+        no_backorders: A plan with a backlog at the end of any period is infeasible.
+        title: A name for reports.
+        diagnostics: The warnings and notes from reading its file.
+        origins: Where each part is written in that file.
+        calendars: The working times that machines, resources and coverage name.
+        tools: The physical things that configurations need.
+        stores: The space that products share.
+
+    Raises:
+        PlantError: For whatever a plant file would be refused for.
     """
 
     def __post_init__(self) -> None:

@@ -24,6 +24,10 @@ def warning(code: str, subject: Subject, message: str, hint: str | None = None) 
     return Finding("warning", code, message, hint=hint, subject=subject)
 
 
+def note(code: str, subject: Subject, message: str, hint: str | None = None) -> Finding:
+    return Finding("note", code, message, hint=hint, subject=subject)
+
+
 def past_limit(subject: Subject, what: str, count: int, limit: int) -> Finding:
     return error("E100", subject, f"{count:,} {what} are past the limit of {limit:,}")
 
@@ -48,6 +52,10 @@ def listed(items: Sequence[object], joint: str = "and", most: int = 6) -> str:
     if len(items) > most:
         words.append(f"{len(items) - most:,} more")
     return f"{', '.join(words[:-1])} {joint} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def listed_names(names: Iterable[str]) -> str:
+    return listed([f"'{name}'" for name in names])
 
 
 def figure(number: Number | float) -> str:

@@ -63,6 +63,9 @@ def _expanded_counts(plant: Draft) -> Iterator[Count]:
     own = {(machine.working_time or "", machine.closed) for machine in plant.machines if machine.closed}
     total = sum(repeats.values()) + sum(repeats.get(name, 0) + _repeats(closed, days) for name, closed in own)
     total += _repeats((limit.during for resource in plant.resources for limit in resource.limits), days)
+    followed = [each.working_time for each in plant.machines] + [each.working_time for each in plant.resources]
+    followed += [product.coverage_calendar for product in plant.products]
+    total += sum(len(plant.calendar_named[name].lines) for name in followed if name in plant.calendar_named)
     covering = {product.coverage_calendar for product in plant.products}
     total += _repeats((line.during for c in plant.calendars if c.name in covering for line in c.lines), furthest)
     yield (), "repeats of 'open', 'closed' and 'only' lines", total, limits.MAX_CALENDAR_REPEATS

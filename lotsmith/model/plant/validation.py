@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 
 from lotsmith.model.plant.clock import is_dated
-from lotsmith.model.plant.findings import Finding, error, listed, slots_text, suggest
+from lotsmith.model.plant.findings import Finding, error, listed, listed_names, slots_text, suggest
 from lotsmith.model.plant.pairs import Fits
 from lotsmith.model.plant.parts import (
     CHANGEOVER,
@@ -164,7 +164,7 @@ def _made_elsewhere(
 ) -> Iterator[Finding]:
     """Silent if the configuration's own list of machines is at fault."""
     if configuration.machines and all(name in plant.machine_named for name in configuration.machines):
-        where = f"machine{'s' * (len(configuration.machines) > 1)} {listed([repr(m) for m in configuration.machines])}"
+        where = f"machine{'s' * (len(configuration.machines) > 1)} {listed_names(configuration.machines)}"
         yield error("E025", subject, f"'{configuration.name}' is made on {where}, not on '{machine}'", hint)
 
 

@@ -7,7 +7,9 @@ Flags are bytes, with index 0 for slot 1, so that checking a plant needs no NumP
 from bisect import bisect_left
 from dataclasses import replace
 from functools import lru_cache
+from heapq import heappop, heappush
 from itertools import accumulate
+from operator import mul
 
 from lotsmith.model.plant import limits
 from lotsmith.model.plant.clock import DAY_SECONDS, overlapped_slots, slots_overlapping, stretches_in_seconds
@@ -16,26 +18,27 @@ from lotsmith.model.plant.parts import Calendar, CalendarLine, Draft, Machine, N
 Stretch = tuple[Number, Number]
 
 
-def open_flags(plant: Draft, machine: Machine) -> bytes:
-    """1 for each slot in which the machine is open."""
-    return _open_flags(plant.time, lines_of(plant, machine))
+def open_flags(plant: Draft, owner: Machine | Resource | Calendar) -> bytes:
+    """1 for each slot in which it is open."""
+    return _open_flags(plant.time, lines_of(plant, owner))
 
 
-def lines_of(plant: Draft, machine: Machine) -> tuple[CalendarLine, ...]:
-    """The lines of the machine's calendar, and then its own closures."""
-    calendar = () if machine.working_time is None else plant.calendar_named[machine.working_time].lines
-    return (*calendar, *(CalendarLine(False, during) for during in machine.closed))
+def lines_of(plant: Draft, owner: Machine | Resource | Calendar) -> tuple[CalendarLine, ...]:
+    """The lines of its calendar, and then a machine's own closures."""
+    if isinstance(owner, Calendar):
+        return owner.lines
+    calendar = () if owner.working_time is None else plant.calendar_named[owner.working_time].lines
+    closed = owner.closed if isinstance(owner, Machine) else ()
+    return (*calendar, *(CalendarLine(False, during) for during in closed))
 
 
 def units_by_slot(plant: Draft, resource: Resource) -> list[int]:
     """The units that a resource has in each slot."""
-    lines = () if resource.working_time is None else plant.calendar_named[resource.working_time].lines
-    units = [resource.units * flag for flag in _open_flags(plant.time, lines)]
-    for limit in resource.limits:
+    units = [resource.units] * plant.time.slots
+    for limit in sorted(resource.limits, key=lambda limit: -limit.units):  # The lowest comes last, and wins.
         for slots in overlapped_slots(plant.time, limit.during):
-            held = slice(slots.start - 1, slots.stop - 1)
-            units[held] = [min(count, limit.units) for count in units[held]]
-    return units
+            units[slots.start - 1 : slots.stop - 1] = [min(resource.units, limit.units)] * len(slots)
+    return list(map(mul, units, open_flags(plant, resource)))
 
 
 def coverage_ends(plant: Draft, product: Product) -> range | tuple[int, ...]:
@@ -63,15 +66,26 @@ def furthest_coverage(time: Time) -> int:
 def closed_stretches(time: Time, lines: tuple[CalendarLine, ...]) -> list[Stretch]:
     """The closed time within the horizon, in order and in seconds from the start."""
     horizon = time.slots * time.slot_seconds
-    # Closed stretches begin at the even places of this list, and end at the odd ones.
-    edges: list[Number] = [0, horizon] if lines and lines[0].open else []
-    for line in lines:
-        for begin, end in stretches_in_seconds(time, line.during):
-            if (begin := max(begin, 0)) < (end := min(end, horizon)):
-                first, last = bisect_left(edges, begin), bisect_left(edges, end)
-                last += edges[last : last + 1] == [end]
-                edges[first:last] = [begin] * (first % 2 == line.open) + [end] * (last % 2 == line.open)
-    return list(zip(edges[::2], edges[1::2], strict=True))
+    stretches = sorted(
+        (max(begin, 0), place, end)
+        for place, line in enumerate(lines)
+        for begin, end in stretches_in_seconds(time, line.during)
+        if begin < horizon
+    )
+    closed: list[Stretch] = []
+    begun: list[tuple[int, Number]] = []  # A heap of the stretches that have begun, with the latest line's on top.
+    now: Number = 0
+    for following, place, end in [*stretches, (horizon, 0, horizon)]:
+        while now < following:
+            while begun and begun[0][1] <= now:
+                heappop(begun)
+            until = min(begun[0][1], following) if begun else following
+            is_open = lines[-begun[0][0]].open if begun else not (lines and lines[0].open)
+            if not is_open:
+                closed.append((closed.pop()[0] if closed and closed[-1][1] == now else now, until))
+            now = until
+        heappush(begun, (-place, end))
+    return closed
 
 
 @lru_cache(maxsize=limits.MAX_MACHINES)

@@ -1,0 +1,117 @@
+"""Machines, the states that they can be in, and the rules about those states."""
+
+from dataclasses import dataclass
+
+from lotsmith.model.plant.parts.base import Part, shown
+from lotsmith.model.plant.parts.times import Range
+
+
+@dataclass(frozen=True)
+class State(Part):
+    """What a machine does in a slot.
+
+    Attributes:
+        kind: "run", "idle", "changeover", or a state of the plant's own.
+        configuration: What is mounted, or in a changeover what is being mounted. It may be EMPTY.
+        source: In a changeover, what is taken off. It may be EMPTY.
+    """
+
+    kind: str
+    configuration: str
+    source: str | None = None
+
+    def __str__(self) -> str:
+        source = "" if self.source is None else f"{shown(self.source)}, "
+        return f"{self.kind}({source}{shown(self.configuration)})"
+
+
+@dataclass(frozen=True)
+class Pattern(Part):
+    """The states of one kind, narrowed by whichever names are given.
+
+    Attributes:
+        kind: As in a State.
+        configuration: A name or EMPTY. None matches all, also EMPTY.
+        source: The same, for where a changeover comes from.
+    """
+
+    kind: str
+    configuration: str | None = None
+    source: str | None = None
+
+    def matches(self, state: State) -> bool:
+        return (
+            self.kind == state.kind
+            and self.configuration in (None, state.configuration)
+            and self.source in (None, state.source)
+        )
+
+
+@dataclass(frozen=True)
+class StateRule(Part):
+    """How long idle or a state of the plant's own lasts. Later rules override earlier ones.
+
+    Attributes:
+        pattern: The states that it is about. A new kind declares a state.
+        slots: The least open slots that such a state lasts.
+        exact: It may not last longer either.
+    """
+
+    pattern: Pattern
+    slots: int
+    exact: bool = False
+
+
+@dataclass(frozen=True)
+class TransitionRule(Part):
+    """Allows or forbids steps between states. Later rules override earlier ones.
+
+    Attributes:
+        allow: False forbids the steps.
+        before: The states that are left.
+        after: The states that are entered.
+    """
+
+    allow: bool
+    before: Pattern
+    after: Pattern
+
+
+@dataclass(frozen=True)
+class CalendarRule(Part):
+    """Requires or forbids states of a machine for a while.
+
+    Attributes:
+        require: False forbids them.
+        pattern: The states.
+        during: The rule holds in every open slot that overlaps this range.
+    """
+
+    require: bool
+    pattern: Pattern
+    during: Range
+
+
+@dataclass(frozen=True)
+class Machine(Part):
+    """A machine, its state just before slot 1, and its working time.
+
+    Attributes:
+        name: Its name.
+        start: Its opening state. None is idle with whichever configuration is best.
+        elapsed: The whole open slots already spent in that state. With None, no time is owed to it.
+        calendar: Its `require` and `forbid` rules.
+        working_time: The name of the calendar in which it is open. With None, it is always open.
+        closed: Ranges in which it is closed, whatever its calendar says.
+    """
+
+    name: str
+    start: State | None
+    elapsed: int | None = None
+    calendar: tuple[CalendarRule, ...] = ()
+    working_time: str | None = None
+    closed: tuple[Range, ...] = ()
+
+    def slots_owed(self, lasts: int) -> int:
+        """The open slots for which the opening state must go on, if that state lasts so many."""
+        return 0 if self.elapsed is None else max(lasts - self.elapsed, 0)

@@ -1,0 +1,39 @@
+"""The terms that a plan is judged by, and their weights."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from fractions import Fraction
+
+from lotsmith.model.plant.parts.base import Number, Part
+
+
+@dataclass(frozen=True)
+class Weights(Part):
+    """One level of the objective: the weight of each term. Only that of `final_stock` may be negative.
+
+    Attributes:
+        backorders: Priority × backlog, at the end of each period.
+        uncovered: Priority × the stock missing from the coverage target, at the end of each period.
+        final_stock: The stock on hand at the end of the horizon.
+        holding_cost: Holding cost × stock on hand, at the end of each period.
+        changeover_cost: The cost of the changeovers that begin within the horizon.
+        changeover_time: The open slots spent in changeovers.
+        idle_time: The open slots spent idle.
+        production_cost: Unit cost × output.
+    """
+
+    backorders: Number = 0
+    uncovered: Number = 0
+    final_stock: Number = 0
+    holding_cost: Number = 0
+    changeover_cost: Number = 0
+    changeover_time: Number = 0
+    idle_time: Number = 0
+    production_cost: Number = 0
+
+    def total(self, terms: Mapping[str, Number]) -> Number:
+        return sum(getattr(self, term) * terms[term] for term in TERMS)
+
+
+TERMS = tuple(term.name for term in fields(Weights))
+PAPER_WEIGHTS = Weights(backorders=100, uncovered=1, final_stock=Fraction(-1, 10))

@@ -1,0 +1,78 @@
+"""Products, and the stores that hold their stock."""
+
+from dataclasses import dataclass
+
+from lotsmith.model.plant.parts.base import Number, NumberByMachine, Part
+from lotsmith.model.plant.parts.times import Time
+
+
+@dataclass(frozen=True)
+class Product(Part):
+    """A product, with its demand and the costs of its stock.
+
+    Attributes:
+        name: Its name.
+        rate: The output of one run slot.
+        buffer: The most stock on hand that a run may lead to, or None for no limit.
+        stock: The opening stock. A backlog is negative.
+        coverage_slots: The stock to aim for is the demand of so many slots ahead.
+        coverage_units: The stock to aim for, in place of `coverage_slots`.
+        demand: The demand of each slot from 1 on. It may run past the horizon.
+        demand_rate: The demand of each slot after the end of `demand`.
+        priority: Multiplies the product's `backorders` and `uncovered`.
+        holding_cost: The cost of a unit on hand at the end of a period.
+        unit_cost: The cost of a unit that reaches stock.
+        rate_on: Overrides `rate` on the machines that it names. A Plant also takes a dict.
+        unit_cost_on: Overrides `unit_cost` in the same way.
+        coverage_calendar: The name of a calendar. Only its open slots then count toward `coverage_slots`.
+        store: The name of the store that holds its stock.
+        space: How much of the store's capacity a unit takes.
+        demand_by_period: `demand_rate` is the demand of a period, and falls in its last slot.
+    """
+
+    name: str
+    rate: Number
+    buffer: Number | None = None
+    stock: Number = 0
+    coverage_slots: int = 0
+    coverage_units: Number = 0
+    demand: tuple[Number, ...] = ()
+    demand_rate: Number = 0
+    priority: Number = 1
+    holding_cost: Number = 0
+    unit_cost: Number = 0
+    rate_on: NumberByMachine = ()
+    unit_cost_on: NumberByMachine = ()
+    coverage_calendar: str | None = None
+    store: str | None = None
+    space: Number = 1
+    demand_by_period: bool = False
+
+    def rate_at(self, machine: str) -> Number:
+        return dict(self.rate_on).get(machine, self.rate)
+
+    def unit_cost_at(self, machine: str) -> Number:
+        return dict(self.unit_cost_on).get(machine, self.unit_cost)
+
+    def demand_until(self, slots: int, time: Time | None = None) -> tuple[Number, ...]:
+        """The demand of each slot from 1 to `slots`. A rate by period needs the plant's `time`."""
+        listed = self.demand[:slots]
+        if not self.demand_by_period:
+            return listed + (self.demand_rate,) * (slots - len(listed))
+        if time is None:
+            raise ValueError(f"the demand of '{self.name}' is by period, so it needs the plant's time")
+        elapsed, later = time.period_elapsed or 0, range(len(listed) + 1, slots + 1)
+        return listed + tuple(0 if (slot + elapsed) % time.period else self.demand_rate for slot in later)
+
+
+@dataclass(frozen=True)
+class Store(Part):
+    """Space that the stock of several products shares.
+
+    Attributes:
+        name: Its name.
+        capacity: The most space that their stock may take at the end of a period.
+    """
+
+    name: str
+    capacity: Number
