@@ -254,6 +254,7 @@ class ShopDrawing(Drawing):
         divisors = [slots for slots in range(2, self.slots + 1) if self.slots % slots == 0]
         self.period = self.pick(*divisors) if divisors and self.chance(0.35) else None
         self.stores = self.pick((), (), (), ("Hall",), ("Hall",), ("Hall", "Yard"))
+        self.has_cycle_times = self.chance(0.2)
 
     def preamble(self, time):
         yield f"time {{ {time}{f'; period: {self.period} slots' if self.period else ''} }}"
@@ -287,6 +288,15 @@ class ShopDrawing(Drawing):
 
     def configurations(self):
         return [self.configuration(name, machine) for name, machine in self.home.items()]
+
+    def rate(self):
+        """Rates from cycle times have only a tiny common divisor."""
+        if self.has_cycle_times:
+            return f"{self.random.randint(2, 5)} per {60 * self.minutes + self.pick(-13, 7, 29)} s"
+        return super().rate()
+
+    def pattern(self, kind, names):
+        return super().pattern(kind, [*names, *["empty"] * (self.has_empty and kind in ("idle", "changeover"))])
 
     def fitted(self, name):
         return [machine for machine, names in self.machines.items() if name in names]
@@ -331,6 +341,11 @@ class ShopDrawing(Drawing):
         free = [name for name in names if self.mold[name] not in self.molds_in_use or self.chance(0.05)]
         if not free or (self.has_empty and self.chance(0.35)):
             return "empty"
+        if self.has_empty and self.chance(0.15):
+            source, target = self.random.sample([name := self.pick(*free), "empty"], 2)
+            self.molds_in_use.update([self.mold[name]] * self.has_tools)
+            self.last_rules.append(f"{source} -> {target}: {self.changeover_value(least=1)}")
+            return f"changeover({source}, {target}) for {self.duration(0, 1)}"
         chosen = self.random.sample(free, min(len(free), self.pick(1, 2)))
         self.molds_in_use.update(self.mold[name] for name in chosen if self.has_tools)
         return super().start(chosen, [kind for kind in kinds if kind != "changeover" or len(chosen) > 1])

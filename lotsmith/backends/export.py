@@ -1,4 +1,4 @@
-"""Writes a program in the format that a file's name asks for."""
+"""Writes a program to an LP or MPS file, zipped or not, as the file's name asks."""
 
 import gzip
 import os

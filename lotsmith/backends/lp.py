@@ -1,4 +1,4 @@
-"""The LP format, in the form that HiGHS, SCIP, CPLEX, GLPK and CBC all read alike."""
+"""Writes a program in the LP format, in the form that HiGHS, SCIP, CPLEX, GLPK and CBC all read alike."""
 
 from collections.abc import Iterator, Sequence
 

@@ -1,4 +1,4 @@
-"""Free MPS, in the form that HiGHS, SCIP, CPLEX, GLPK and CBC all read alike."""
+"""Writes a program as free MPS, in the form that HiGHS, SCIP, CPLEX, GLPK and CBC all read alike."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise

@@ -26,7 +26,7 @@ class Scaled:
         self.program = replace(program, cost=program.cost * self.factor)
         self.step = float(step) * self.factor
         cheapest = np.where(program.cost < 0, program.upper, program.lower)
-        self._floor = float(program.cost @ cheapest)
+        self._least_cost = float(program.cost @ cheapest)
 
     def absolute_gap(self, gap: float) -> float:
         """A bound within half a step of a plan already proves it."""
@@ -36,4 +36,4 @@ class Scaled:
         """What a solver's bound proves in the plant's own terms."""
         if self.step >= _SAFE_STEP or not math.isfinite(claimed):
             return claimed / self.factor
-        return max((claimed - _HIDDEN) / self.factor, self._floor)
+        return max((claimed - _HIDDEN) / self.factor, self._least_cost)

@@ -1,4 +1,7 @@
-"""Collects columns, rows and entries block by block, as arrays."""
+"""Assembles a sparse program from blocks of columns, rows and entries.
+
+Each block is an array, such as one row for each product and slot, so no Python loop runs over the entries.
+"""
 
 import hashlib
 import math

@@ -1,4 +1,7 @@
-"""A formulation's program for one level of the objective, with the way between its solutions and plans."""
+"""Builds a formulation's program for one level of the objective, and converts between its solutions and plans.
+
+Ranked levels are solved one after another: a row holds each earlier level at its optimum.
+"""
 
 import math
 from collections.abc import Sequence

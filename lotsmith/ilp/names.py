@@ -1,4 +1,8 @@
-"""Names for columns and rows that every LP and MPS reader accepts: letters, digits and underscores, at most 64."""
+"""Names the columns and rows of a program so that every LP and MPS reader accepts them.
+
+A name has only letters, digits and underscores, and at most 64 of them. Names are spelled out only for a file or a
+message, since a large program has millions.
+"""
 
 import re
 import unicodedata

@@ -1,4 +1,7 @@
-"""The paper's model as its text means it. The symbols are those of the printed one."""
+"""The model of La Palombara et al. (2023) as their text means it, where the printed equations say otherwise.
+
+It has a binary for each state and slot. The symbols and equation numbers are those of `printed`, which it extends.
+"""
 
 from collections.abc import Iterator, Sequence
 

@@ -1,4 +1,4 @@
-"""What the paper's model does not cover, refused by name."""
+"""Refuses a plant that the `paper` or `printed` formulation cannot state, and names each feature that is in the way."""
 
 from collections.abc import Iterator
 
@@ -67,7 +67,7 @@ def _beyond_printed(ir: IR) -> Iterator[str]:
         **{f"the term {term}": any(getattr(level, term) for level in ir.levels) for term in terms},
         "`require no backorders`": ir.no_backorders,
         "`start: any`": len(machine.openings) > 1,
-        "a calendar": machine.calendar_page.any(),
+        "a calendar of `require` or `forbid` rules": machine.calendar_page.any(),
         "states of an exact length": machine.exact.any(),
         "fractional quantities": any(unit != 1 for unit in stock.unit),
         # In (9), backorders buy stock, so only the buffer limits a reward that is above their cost.

@@ -1,4 +1,4 @@
-"""The sparse integer program: all that a solver backend sees."""
+"""An integer program as arrays and a sparse matrix. Solver backends and file writers see this, and never the plant."""
 
 from dataclasses import dataclass
 from functools import cached_property

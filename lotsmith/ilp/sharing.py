@@ -84,7 +84,7 @@ class StoreRows:
         self.backlog = backlog[adds]
         names = Names.where([f"stored_{word}" for word in spelled], adds, costed)
         self.columns = builder.columns(names, upper=np.inf, integer=False)
-        rows = builder.rows(Names.where([f"stores_{word}" for word in spelled], adds, costed), AT_LEAST, -self.backlog)
+        rows = builder.rows(Names.where([f"store_{word}" for word in spelled], adds, costed), AT_LEAST, -self.backlog)
         builder.add(rows, self.columns)
         builder.add(rows, self.count, -1)
 

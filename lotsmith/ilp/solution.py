@@ -1,4 +1,8 @@
-"""From an outside solver's solution file back to a plan, whichever of the plant's programs was solved."""
+"""Turns an outside solver's solution file into a plan.
+
+The file does not say which formulation or level was compiled, so each likely program is built again and the values
+are checked against it.
+"""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""The integer program as Markdown, for a person: states, F, durations, equations and sizes."""
+"""Writes a plant's integer program as Markdown for people to read: its states, F, durations, equations and sizes."""
 
 import os
 import re
@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.model.ir.machine import MachineIR
-from lotsmith.model.plant import TERMS, Plant, Weights
+from lotsmith.model.plant import TERMS, Plant, Weights, shown
 from lotsmith.report.terminal import printable
 from lotsmith.solving import Compiled
 from lotsmith.support.files import replacing
@@ -27,15 +27,17 @@ def write_model_text(plant: Plant, compiled: Compiled, path: str | os.PathLike[s
         loader=PackageLoader("lotsmith.report"), undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["text"] = _as_text
-    spellings = {**words.machine, **words.resource, **words.product, **words.configuration, **words.kind}
+    shared = (words.resource, words.store, words.attribute, words.tool_name)
+    spellings = (words.machine, *shared, words.product, words.configuration, words.kind)
     text = environment.get_template("model.md.j2").render(
         plant=plant,
         compiled=compiled,
         objective=[_sum(level) for level in ir.levels],
+        machine_suffix=next(iter(words.machine_suffix.values())),
         machines=[_machine(machine, words) for machine in ir.machines],
         columns=_families(program.column_blocks),
         rows=_families(program.row_blocks),
-        renamed={name: word for name, word in spellings.items() if name != word},
+        renamed=dict.fromkeys((shown(n), word) for each in spellings for n, word in each.items() if shown(n) != word),
     )
     with replacing(path) as file:
         file.write(text.encode(errors="backslashreplace"))
@@ -54,8 +56,9 @@ def _machine(machine: MachineIR, words: Vocabulary) -> dict[str, Any]:
     at_least = set(machine.own_state[~machine.exact].tolist())
     forbidden = set(machine.changeover_state[~machine.exists].tolist())
     following: list[list[int]] = [[] for _ in machine.states]
+    number = machine.real_states.cumsum().tolist()
     for before, after in machine.transitions.tolist():
-        following[before].append(after + 1)
+        following[before].append(number[after])
     states = [
         {
             "name": state,
@@ -65,8 +68,14 @@ def _machine(machine: MachineIR, words: Vocabulary) -> dict[str, Any]:
             "used": slots > 0,
         }
         for j, (state, slots) in enumerate(zip(machine.states, machine.state_slots.tolist(), strict=True))
+        if machine.real_states[j]
     ]
-    return {"name": machine.name, "states": states, "has_matrix": len(states) <= _MOST_STATES_IN_A_MATRIX}
+    return {
+        "name": machine.name,
+        "open_slots": len(machine.open_slots),
+        "states": states,
+        "has_matrix": len(states) <= _MOST_STATES_IN_A_MATRIX,
+    }
 
 
 def _families(blocks: Iterable[Names]) -> Counter[str]:

@@ -1,4 +1,8 @@
-"""The plant expanded into arrays: all that the search and the integer programs see of it."""
+"""Expands a Plant into arrays: the intermediate representation (IR) that the search and the integer programs solve.
+
+Rules and patterns become tables by state, calendars become open slots, and demand becomes net stock by slot. The
+checker never reads it, so a fault in the expansion shows as a rejected plan.
+"""
 
 import math
 from collections.abc import Iterable, Mapping

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lotsmith.model.plant import CHANGEOVER, EMPTY, Changeover, Machine, Number, Pattern, Plant, State
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, Changeover, Machine, Number, Pattern, Plant, State
 from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.working_time import open_flags
 
@@ -74,6 +74,11 @@ class MachineIR:
         own = [State(kind, name) for kind in self.kinds for name in names]
         changeovers = [State(CHANGEOVER, target, source) for source in names for target in names if source != target]
         return (*own[: len(names)], *changeovers, *own[len(names) :])
+
+    @cached_property
+    def real_states(self) -> Flags:
+        """[states] False for the places that EMPTY would take as a run, or in a state of the plant's own."""
+        return np.array([state.configuration != EMPTY or state.kind in (IDLE, CHANGEOVER) for state in self.states])
 
     @cached_property
     def production_cost(self) -> Floats:

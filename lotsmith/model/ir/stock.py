@@ -1,6 +1,7 @@
-"""One machine's products as data for each slot. Index t is the end of the plant's slot t + 1.
+"""The products of one machine as arrays over slots, with the limits that stock puts on its run slots.
 
-This is the whole truth only where the machine alone makes its products and stock is costed in every slot.
+Index t is the end of the plant's slot t + 1. A StockIR is the whole truth only where the machine alone makes its
+products and stock is costed in every slot.
 """
 
 import math

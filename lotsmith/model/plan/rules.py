@@ -7,6 +7,7 @@ A closed slot only pauses a machine, so transitions and durations are judged on 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from lotsmith.model.plan.schedule import Segment, Stay, is_closed, stays
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Changeover, Machine, Plant, State, shown
@@ -77,8 +78,10 @@ def may_follow(plant: Plant, machine: str, before: State, after: State) -> bool:
         return False
     if after.kind == CHANGEOVER and (before.kind == CHANGEOVER or changeover_of(plant, machine, after).forbidden):
         return False
-    if before.kind == CHANGEOVER and after.kind == IDLE and changeover_of(plant, machine, before).slots == 0:
-        return False
+    if before.kind == CHANGEOVER and after.kind == IDLE:
+        changeover = changeover_of(plant, machine, before)
+        if changeover.slots == 0 and not changeover.forbidden:  # A forbidden one is reported where it begins.
+            return False
     rules = (rule for rule in reversed(plant.transitions) if rule.before.matches(before) and rule.after.matches(after))
     return next((rule.allow for rule in rules), (before.kind, after.kind) in _DEFAULT_STEPS)
 
@@ -114,7 +117,7 @@ class MachineAudit:
 
     def mounted(self) -> Iterator[tuple[str, int, int]]:
         """Each configuration whose tools the machine holds, with the first and last slot of a stretch."""
-        for segment, state, owed in self._progress():
+        for segment, state, owed in self._progress:
             yield state.configuration, segment.first, segment.last
             if state.source is not None and (owed > 0 or not is_closed(self.plant, segment)):
                 yield state.source, segment.first, segment.last
@@ -130,15 +133,18 @@ class MachineAudit:
     def _lasts(self, state: State) -> tuple[int, bool]:
         return duration_of(self.plant, self.machine.name, state)
 
-    def _progress(self) -> Iterator[tuple[Segment, State, int]]:
+    @cached_property
+    def _progress(self) -> list[tuple[Segment, State, int]]:
         """Each segment, the state that the machine holds or is paused in, and the open slots still owed after it."""
         state, owed = self.start, self.machine.slots_owed(self._lasts(self.start)[0])
+        progress = []
         for segment in self.segments:
             if not is_closed(self.plant, segment):
                 if (held := segment.held) != state:
                     state, owed = held, self._lasts(held)[0]
                 owed -= segment.slots
-            yield segment, state, owed
+            progress.append((segment, state, owed))
+        return progress
 
     def _best_start(self) -> State:
         """For `start: any`, the idle state that breaks fewest rules, and then costs least.
@@ -171,7 +177,7 @@ class MachineAudit:
         flags = open_flags(self.plant, self.machine)
         if all(flags) and len(self.stays) == len(self.segments):
             return
-        for segment, state, _ in self._progress():
+        for segment, state, _ in self._progress:
             closed = is_closed(self.plant, segment)
             for wrong in (_OPEN if closed else _SHUT).finditer(flags, segment.first - 1, segment.last):
                 is_really, planned = ("open", "closed") if closed else ("closed", f"in {state}")

@@ -10,6 +10,7 @@ import numpy as np
 from lotsmith.model.plan.ledger import Account, stretches
 from lotsmith.model.plan.rules import MachineAudit, Violation
 from lotsmith.model.plant import CHANGEOVER, Plant, Store
+from lotsmith.model.plant.findings import listed
 from lotsmith.model.plant.working_time import units_by_slot
 
 # For each machine, the first and last slot of each stretch in which it holds something.
@@ -69,7 +70,7 @@ def _clashes(holdings: Holdings, available: np.ndarray) -> Iterator[_Clash]:
     for first, last in stretches(excess > 0):
         worst = first - 1 + int(excess[first - 1 : last].argmax())
         involved = holds[:, first - 1 : last].any(axis=1)
-        machines = ", ".join(name for name, holding in zip(holdings, involved, strict=True) if holding)
+        machines = listed([name for name, holding in zip(holdings, involved, strict=True) if holding])
         yield _Clash(first, last, int(needed[worst]), int(available[worst]), machines)
 
 
