@@ -26,6 +26,7 @@ def replan(
     threads: common.ThreadsOption = None,
     memory: common.MemoryOption = None,
     seed: common.SeedOption = 0,
+    full: common.FullOption = False,
     as_json: common.JsonOption = False,
 ) -> None:
     """Move the horizon to now, plan again, and say what changed.
@@ -68,6 +69,6 @@ def replan(
     if not result.schedule and (kept := [path for path in outputs if path.exists() and path.samefile(previous)]):
         common.tell(f"There is no new plan, so {previous} was left as it is")
         outputs = [path for path in outputs if path not in kept]
-    present(result, outputs, as_json)
+    present(result, outputs, as_json, full=full)
     if not as_json:
         print(f"\n{replanned.describe_changes()}")

@@ -1,12 +1,12 @@
 """A result as one self-contained page, and as a view for notebooks.
 
 This module gathers the figures, and the templates draw them. A very large plan would make a page that no browser can
-handle, so its longest lists are cut and its product rows left out, and the page says so.
+handle, so its longest lists are cut and its later part is drawn as load only, and the page says so.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,7 @@ from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plant import RUN, TERMS, Plant, Time, shown
 from lotsmith.model.plant.clock import is_dated, moment_after
 from lotsmith.report import usage, wording
-from lotsmith.report.charts import gantt, time_axis
+from lotsmith.report.charts import gantt, levels, time_axis
 from lotsmith.report.charts.palette import paint
 from lotsmith.report.charts.stock import stock_chart
 from lotsmith.report.templating import render
@@ -25,7 +25,7 @@ from lotsmith.report.terminal import counted, number, percent
 # With more products than this on several machines, each machine's products are folded away until asked for.
 # Their bars then have no patterns, which would only be noise at that size.
 MOST_PRODUCTS_UNFOLDED = 24
-MOST_SEGMENTS_WITH_PRODUCT_ROWS = 10_000
+MOST_SEGMENTS_DRAWN = 6_000
 MOST_CHARTED_SLOTS = 1_000_000  # The stock charts times the slots of each.
 MOST_LIST_ROWS = 2_000
 MOST_STOCK_CELLS = 30_000
@@ -100,7 +100,8 @@ def _plan(result: Result) -> dict[str, Any]:
     shortages_of = defaultdict(list)
     for shortage in shortages:
         shortages_of[shortage.product].append(shortage)
-    detailed = len(schedule) <= MOST_SEGMENTS_WITH_PRODUCT_ROWS
+    detailed = len(schedule) <= MOST_SEGMENTS_DRAWN
+    drawn = time.slots if detailed else sorted(segment.first for segment in schedule)[MOST_SEGMENTS_DRAWN] - 1
     machines = [
         gantt.machine_row(audit, use, _row_products(audit, homes, batches) if detailed else (), shortages_of)
         for audit, use in zip(audits, uses, strict=True)
@@ -111,14 +112,20 @@ def _plan(result: Result) -> dict[str, Any]:
     charted = sorted(products, key=lambda name: name not in shortages_of)[: MOST_CHARTED_SLOTS // time.slots]
     resources = [row for resource in plant.resources for row in gantt.resource_rows(plant, resource, changes)]
     tools = usage.moving_tools(plant, audits) if detailed else {}
+    if not detailed:
+        machines = [
+            _cut(row, drawn, levels.load_bars(audit, drawn)) for row, audit in zip(machines, audits, strict=True)
+        ]
+        resources = [_cut(row, drawn) for row in resources]
     scales, level = time_axis.scales(time), wording.open_level(result)
     bound = result.bounds[level]
     return {
         "machines": machines,
         "detailed": detailed,
+        "drawn": drawn,
         "resources": resources,
         "tools": [row for tool, held in tools.items() for row in gantt.tool_rows(time, tool, held)],
-        "stores": [gantt.store_row(time, use) for use in usage.store_uses(plant, accounts.values())],
+        "stores": [levels.store_row(time, use) for use in usage.store_uses(plant, accounts.values())],
         "uses": uses,
         "last_open": {audit.machine.name: audit.stays[-1].last for audit in audits if audit.stays},
         "batches": batches,
@@ -143,6 +150,12 @@ def _plan(result: Result) -> dict[str, Any]:
             "scales": [vars(scale) for scale in scales],
         },
     }
+
+
+def _cut(row: gantt.Row, last: int, rest: Iterable[gantt.Bar] = ()) -> gantt.Row:
+    """The row up to slot `last`, and then the `rest`."""
+    kept = (replace(bar, last=min(bar.last, last)) for bar in row.bars if bar.first <= last)
+    return replace(row, bars=[*kept, *rest])
 
 
 def _batches(plant: Plant, audits: Sequence[MachineAudit]) -> dict[str, Counter[str]]:
@@ -192,8 +205,8 @@ def _verdict(result: Result) -> tuple[str, str, str]:
     if result.status == "infeasible":
         return "bad", "Infeasible", "It is proved that no plan keeps all of this plant's rules."
     if not result.schedule:
-        bound = "" if result.bound is None else f" If so, it costs at least {number(result.bound)}."
-        return "bad", "No plan found", f"One may still exist.{bound}"
+        least = "" if result.bound is None else f" If so, it costs at least {number(result.bound)}."
+        return "bad", "No plan found", f"One may still exist.{least}"
     if result.violations:
         return "bad", "This plan breaks the plant's rules", "It is costed as it stands."
     if result.status == "optimal":

@@ -52,7 +52,7 @@ def duration_label(time: Time, slots: int, *, days: bool = True) -> str:
     seconds, parts = slots * time.slot_seconds, []
     for unit, size, least in (("d", DAY_SECONDS, 2), ("h", 3600, 1), ("min", 60, 1))[not days :]:
         if seconds >= least * size:
-            parts.append(f"{seconds // size} {unit}")
+            parts.append(f"{seconds // size:,} {unit}")
             seconds %= size
     return " ".join(parts + [f"{number(seconds)} s"] * (seconds > 0)) or "0 min"
 

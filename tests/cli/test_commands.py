@@ -31,6 +31,11 @@ def test_examples_check_without_a_remark(cli, name, states):
     assert (run.status, run.err, run.json["states"], run.json["diagnostics"]) == (0, "", states, [])
 
 
+def test_the_molders_week_loads_without_a_warning(cli):
+    run = cli("check", "week.plant", "--json")
+    assert (run.status, {found["code"] for found in run.json["diagnostics"]}) == (0, {"N200"})
+
+
 def test_check_summarises(cli):
     assert words(cli("check", "first.plant").out) == [
         "Plant Caps",
@@ -129,8 +134,11 @@ def test_a_replanned_result_is_verified_on_its_own_horizon(cli):
     arguments = "--previous", "plan.json", "--now", "09:00", "-o", "later.json", "-o", "later.csv", "--json"
     expected = cli("replan", "first.plant", *arguments).json["objective"]
     for plan in (["later.json"], ["later.csv", "--horizon-of", "later.json"]):
-        run = cli("verify", "first.plant", *plan, "--json")
+        run = cli("verify", "first.plant", *plan, "--json", "-o", "checked.json")
         assert (run.status, run.json["objective"]) == (0, expected)
+        Path("printed.json").write_text(run.out)
+        for again in (["checked.json"], ["printed.json"], ["checked.json", "--horizon-of", "later.json"]):
+            assert cli("verify", "first.plant", *again, "--json").json["objective"] == expected
 
 
 def test_an_infeasible_plant_is_explained_and_keeps_the_old_spreadsheet(cli):

@@ -59,7 +59,9 @@ def test_a_closure_between_two_rows_may_be_left_out(closed):
 
 
 def test_a_longer_batch_runs_on_past_a_closed_row():
-    rows = written_rows(result_of(PLANT, typed("Old,run,Cup,30,", "Old,changeover,empty,,", "Old,idle,,,18:00", NEW_IDLES)))
+    rows = written_rows(
+        result_of(PLANT, typed("Old,run,Cup,30,", "Old,changeover,empty,,", "Old,idle,,,18:00", NEW_IDLES))
+    )
     assert rows[1]["state"] == "closed"
     rows[0]["quantity"] = "40"
     rows[2].update(first="7", last="7")

@@ -109,21 +109,27 @@ def test_a_result_shows_its_chart_in_a_notebook_without_script_or_ids():
 
 def test_a_whole_shops_page_counts_what_a_closure_interrupts_once():
     page = plan_page(works_result())
-    assert text_of(page, "changeovers").endswith("12:00 13:00 Old Cup empty 1 h 0 ☐ 14:00 17:00 New empty Cup 2 h crane 3 ☐")
+    assert text_of(page, "changeovers").endswith(
+        "12:00 13:00 Old Cup empty 1 h 0 ☐ 14:00 17:00 New empty Cup 2 h crane 3 ☐"
+    )
     assert "Cup makes 55 in 2 runs on Old, New" in text_of(page, "stock")
     assert page.count("<svg") == 2
     assert "Old 9 h 44% 11% 1 1 New 9 h 11% 22% 1 1" in text_of(page, "load")
     assert "period 1 period 2 Cup 10 -15 Lid -6 -12" in text_of(page, "periods")
     assert "Lid 12:00 to 18:00 12 18:00 Cup 18:00 15 18:00" in text_of(page, "shortages")
     assert "cost of the units made 27.5" in text_of(page, "cost")
-    assert all(row in text_of(page, "schedule") for row in ("crane busy 18%", "Shed up to 20% full", "mold Cup Old New"))
+    assert all(
+        row in text_of(page, "schedule") for row in ("crane busy 18%", "Shed up to 20% full", "mold Cup Old New")
+    )
     assert "production_cost" not in plan_page(shop_result())
 
 
 def test_a_page_says_what_it_leaves_out_of_a_very_large_plan(monkeypatch):
-    for name, most in (("SEGMENTS_WITH_PRODUCT_ROWS", 5), ("CHARTED_SLOTS", 12), ("LIST_ROWS", 1), ("STOCK_CELLS", 2)):
+    for name, most in (("SEGMENTS_DRAWN", 6), ("CHARTED_SLOTS", 12), ("LIST_ROWS", 1), ("STOCK_CELLS", 2)):
         monkeypatch.setattr(f"lotsmith.report.plan_page.MOST_{name}", most)
     page = plan_page(works_result())
     assert (page.count("<svg"), page.count("chart-row minor"), page.count("☐")) == (1, 0, 1)
-    for remark in ("too large for a row", "1 of the 2 products", "first 1 of 2.", "first 1 of 2 periods"):
+    assert "New runs 100% of its open time\n17:00 to 18:00" in page
+    assert "New: run Cup" not in page
+    for remark in ("From 12:00 on, a bar's height", "1 of the 2 products", "first 1 of 2.", "first 1 of 2 periods"):
         assert remark in text_of(page)

@@ -43,7 +43,7 @@ def test_a_long_plan_is_summed_up_unless_it_is_asked_for_in_full(cli, tmp_path, 
     (tmp_path / "plan.json").write_text(json.dumps(rotation(lotsmith.loads(text)).to_dict()))
     summary = cli("verify", "long.plant", "plan.json").out
     assert "The whole plan is written by -o plan.html" in summary
-    assert "Press2 | 50 h | 30%" in "\n".join(lines_of(summary))
+    assert "Press1 | 50 h | 30% | 60% | 60 | 61" in lines_of(summary)
     assert " idle P1" not in summary
     assert "The whole plan is in a.csv," in cli("verify", "long.plant", "plan.json", "-o", "a.csv").out
     full = cli("verify", "long.plant", "plan.json", "--full").out

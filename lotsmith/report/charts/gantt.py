@@ -1,4 +1,4 @@
-"""The bars of the Gantt chart: a row for each machine, product, unit of a resource, moving tool and store.
+"""The bars of the Gantt chart: a row for each machine, product, unit of a resource and moving tool.
 
 A batch or changeover that a closure interrupts has a bar on either side, joined by a line through the shaded time.
 All of them describe the whole.
@@ -19,10 +19,9 @@ from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.working_time import units_by_slot
 from lotsmith.report import wording
 from lotsmith.report.terminal import number, percent
-from lotsmith.report.usage import MachineUse, Mounting, StoreUse
+from lotsmith.report.usage import MachineUse, Mounting
 from lotsmith.report.wording import PlannedChangeover, Shortage, clock_label, duration_label, stock_moment
 
-MOST_STORE_BARS = 400
 _WORD_BREAK = re.compile(r"(?<=[ _/-])(?=\w)|(?<=[a-z0-9])(?=[A-Z])")
 
 
@@ -112,19 +111,6 @@ def tool_rows(time: Time, tool: Tool, mountings: list[Mounting]) -> list[Row]:
         for held in mountings
     )
     return [Row(name, f"copy {copy}" if len(copies) > 1 else "", bars) for copy, bars in enumerate(copies, 1)]
-
-
-def store_row(time: Time, use: StoreUse) -> Row:
-    """A bar for each period, as high as the store is full at its end. Where there are many, the fullest of several."""
-    capacity, step, bars = float(use.store.capacity), -(-len(use.slots) // MOST_STORE_BARS), []
-    for begin in range(0, len(use.slots), step):
-        fullest = begin + int(use.taken[begin : begin + step].argmax())
-        taken, slots = float(use.taken[fullest]), use.slots[begin : begin + step]
-        tip = f"{use.store.name}, {stock_moment(time, use.slots[fullest])}\n{number(taken)} of {number(capacity)} taken"
-        look = "fill over" if round(taken, 6) > capacity else "fill"
-        height = round(taken / (max(capacity, use.peak) or 1), 3)
-        bars.append(Bar(look, use.slots[begin - 1] + 1 if begin else 1, slots[-1], tip, height=height))
-    return Row(use.store.name, f"up to {percent(round(use.peak / capacity, 2))} full" if capacity else "", bars)
 
 
 def _side_by_side(bars: Iterable[Bar]) -> list[list[Bar]]:

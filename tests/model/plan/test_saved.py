@@ -4,9 +4,10 @@ from pathlib import Path
 import pytest
 
 import lotsmith
-from lotsmith.model.plan.saved import read_saved
+from lotsmith.model.plan.saved import describe_horizon, read_saved
 from lotsmith.support.files import replacing
 from tests.ilp.known import two_products
+from tests.report.plans import WORKS
 from tests.snapshots import assert_snapshot
 
 SEGMENT = {"machine": "Press", "state": "run", "configuration": "A", "first": 1, "last": 6}
@@ -44,3 +45,10 @@ def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path):
         stream.write(b"half")
         raise KeyboardInterrupt
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("plan.json", "old")]
+
+
+def test_the_horizon_records_periods_and_rates_by_machine():
+    described = describe_horizon(lotsmith.loads(WORKS))
+    assert (described["time"]["period"], described["time"]["period_elapsed"]) == (6, None)
+    assert described["assumed"]["Cup"] == {"rate": "10", "rate_on": {"New": "15"}, "demand": "0x5 30x1 0x5 40x1"}
+    assert described["opening"]["machines"]["New"]["configuration"] is None
