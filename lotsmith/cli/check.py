@@ -1,4 +1,4 @@
-"""`lotsmith check`."""
+"""`lotsmith check`: reads a plant, shows what is wrong with it, and prints what it expands to."""
 
 from enum import StrEnum
 from typing import Annotated
@@ -13,6 +13,7 @@ class Part(StrEnum):
     TRANSITIONS = "transitions"
     CHANGEOVERS = "changeovers"
     DEMAND = "demand"
+    CALENDAR = "calendar"
 
 
 def check(
@@ -26,7 +27,7 @@ def check(
 
     Examples:
       lotsmith check press.plant
-      lotsmith check press.plant --show changeovers
+      lotsmith check press.plant --show changeovers --show calendar
     """
     from lotsmith.report.terminal_plant import EXPANSIONS, describe_expansion, describe_summary, summary
 

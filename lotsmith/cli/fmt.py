@@ -1,4 +1,4 @@
-"""`lotsmith fmt`."""
+"""`lotsmith fmt`: rewrites plant files in the canonical layout, or says which ones would change."""
 
 import os
 from pathlib import Path

@@ -9,6 +9,7 @@ from lotsmith.dsl.source import Rejected, Source
 from lotsmith.grammar import Node
 from lotsmith.model.plant.findings import listed, slots_text
 from lotsmith.model.plant.parts import Draft, Time
+from lotsmith.model.plant.text import duration_text
 from lotsmith.model.plant.validation import period_faults
 from lotsmith.model.plant.values import Normaliser
 
@@ -63,8 +64,8 @@ def _slots(source: Source, duration: Node, what: str) -> int:
     slot = source.time.slot_seconds
     count, rest = divmod(literals.seconds(source, duration), slot)
     if rest:
-        nearest = [literals.duration_text(whole * slot) for whole in (count, count + 1) if whole]
-        message = f"{what} is not a whole number of slots of {literals.duration_text(slot)}"
+        nearest = [duration_text(whole * slot) for whole in (count, count + 1) if whole]
+        message = f"{what} is not a whole number of slots of {duration_text(slot)}"
         raise source.error("E014", duration, message, f"try {listed(nearest, 'or')}")
     source.remark(duration, slots_text(count))
     return count

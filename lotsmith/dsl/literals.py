@@ -13,6 +13,7 @@ from lotsmith.grammar import Node
 from lotsmith.model.plant import limits
 from lotsmith.model.plant.findings import figure, slots_text, suggest
 from lotsmith.model.plant.parts import EMPTY, Number
+from lotsmith.model.plant.text import duration_text
 from lotsmith.model.plant.values import exact, plain_name
 from lotsmith.support.diagnostics import Span
 
@@ -188,11 +189,6 @@ def rounded_up(source: Source, duration: Number, place: Place, what: str = "") -
 
 def slots(source: Source, node: Node | Token) -> int:
     return rounded_up(source, seconds(source, node), node)
-
-
-def duration_text(duration: Number) -> str:
-    unit = next((unit for unit in ("h", "min") if duration and not duration % SECONDS[unit]), "s")
-    return f"{figure(Fraction(duration, SECONDS[unit]))} {unit}"
 
 
 def rate(source: Source, node: Node | Token) -> Number:

@@ -21,6 +21,7 @@ from lotsmith.model.plant import (
     TransitionRule,
 )
 from lotsmith.model.plant.findings import slots_text
+from lotsmith.model.plant.text import duration_text
 
 
 def _pattern(source: Source, node: Node, subject: Subject) -> Pattern:
@@ -126,6 +127,6 @@ def _opening(source: Source, node: Node, subject: Subject) -> tuple[State | None
         seconds = literals.seconds(source, spent[0])
         elapsed, rest = divmod(seconds, source.time.slot_seconds)
         if rest and source.timed:
-            message = f"{literals.duration_text(seconds)} counts as {slots_text(elapsed)} spent"
+            message = f"{duration_text(seconds)} counts as {slots_text(elapsed)} spent"
             source.say("note", "N002", spent[0], f"{message}, so that the time still owed is rounded up")
     return State(pattern.kind, pattern.configuration, pattern.source), elapsed

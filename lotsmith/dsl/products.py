@@ -63,6 +63,8 @@ def _by_machine(source: Source, subject: tuple[str, str], settings: Settings, fi
     found = {key.machine: value for key, value in settings.items() if isinstance(key, OnMachine) and key.field == field}
     for machine, setting in found.items():
         source.mark((*subject, f"{field}_on", machine), setting.span)
+        if field not in settings:
+            source.mark((*subject, field), setting.span)
     return found
 
 

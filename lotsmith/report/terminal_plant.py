@@ -1,12 +1,15 @@
 """What a plant file expanded to, as data for `check --json` and as text."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import asdict
-from fractions import Fraction
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
 from typing import Any
 
-from lotsmith.model.plant import CHANGEOVER, TERMS, Plant, Weights
+from lotsmith.model.advice import machine_loads
+from lotsmith.model.plan.rules import changeover_of, duration_of
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, Machine, Plant, Resource, State, shown
 from lotsmith.model.plant.clock import is_dated, moment_after
+from lotsmith.model.plant.text import level_text, range_text
+from lotsmith.model.plant.working_time import coverage_ends, open_flags, units_by_slot
 from lotsmith.report.terminal import Cell, counted, number, percent, printable, table
 from lotsmith.report.wording import clock_label, duration_label, time_of_day
 
@@ -14,17 +17,22 @@ Row = dict[str, Any]
 
 
 def summary(plant: Plant) -> dict[str, Any]:
-    machines = [_machine_summary(plant, machine.name) for machine in plant.machines]
+    loads = machine_loads(plant)
+    machines = [_machine_summary(plant, machine, loads[machine.name]) for machine in plant.machines]
     return {
         "title": plant.title,
         "slots": plant.time.slots,
         "slot_seconds": float(plant.time.slot_seconds),
+        "period_slots": plant.time.period,
         "products": len(plant.products),
         "configurations": len(plant.configurations),
         "states": sum(machine["states"] for machine in machines),
         "machines": machines,
-        "resources": [asdict(resource) for resource in plant.resources],
-        "objective": [_weighted_sum(level) for level in plant.objective],
+        "resources": [{"name": resource.name, "units": resource.units} for resource in plant.resources],
+        "calendars": list(plant.calendar_named),
+        "tools": [{"attribute": tool.attribute, "name": tool.name, "copies": tool.copies} for tool in plant.tools],
+        "stores": [{"name": store.name, "capacity": float(store.capacity)} for store in plant.stores],
+        "objective": list(map(level_text, plant.objective)),
         "no_backorders": plant.no_backorders,
     }
 
@@ -33,52 +41,67 @@ def describe_summary(plant: Plant) -> str:
     facts, time = summary(plant), plant.time
     day = f"{moment_after(time, 0).date()} " if is_dated(time) else ""
     horizon = f"{counted(time.slots, 'slot')} of {duration_label(time, 1)}"
-    resources = [f"{resource.name} ({counted(resource.units, 'unit')})" for resource in plant.resources]
     lines = {
         "Plant": plant.title,
         "Horizon": f"{duration_label(time, time.slots)} from {day}{time_of_day(time, 0)}, in {horizon}",
+        "Periods": f"{len(time.period_ends()):,} of {duration_label(time, time.period)}" * (time.period > 1),
         "Size": ", ".join(counted(facts[f"{noun}s"], noun) for noun in ("product", "configuration", "state")),
-        "Resources": ", ".join(resources),
+        "Resources": ", ".join(map(_resource_label, plant.resources)),
+        "Tools": ", ".join(_tool_labels(plant)),
+        "Stores": ", ".join(f"{store.name} (capacity {number(store.capacity)})" for store in plant.stores),
         "Minimize": " then ".join(facts["objective"]),
         "Require": "no backorders" * plant.no_backorders,
     }
+    closes = any(found["open_slots"] < time.slots for found in facts["machines"])
     rows: list[list[Cell]] = [
-        [found["name"], found["configurations"], found["states"], percent(found["load"]), str(machine.start or "any")]
+        [
+            *(found[key] for key in ("name", "configurations", "states")),
+            *[_hours(plant, found["open_slots"])] * closes,
+            percent(found["load"]),
+            "empty" if machine.start == State(IDLE, EMPTY) else str(machine.start or "any"),
+        ]
         for machine, found in zip(plant.machines, facts["machines"], strict=True)
     ]
     text = "\n".join(f"{label:<11}{printable(line)}" for label, line in lines.items() if line)
-    return f"{text}\n\n{table(('Machine', 'Configurations', 'States', 'Load', 'Start'), rows)}"
-
-
-def _machine_summary(plant: Plant, machine: str) -> Row:
-    configurations, slots = plant.configurations_on(machine), plant.time.slots
-    needed = sum(
-        max(
-            Fraction(sum(part.demand_until(slots))) / part.rate
-            for part in map(plant.product_named.__getitem__, c.makes)
-        )
-        for c in configurations
+    return (
+        f"{text}\n\n{table(('Machine', 'Configurations', 'States', *['Open hours'] * closes, 'Load', 'Start'), rows)}"
     )
-    count = len(configurations)
-    states = count * (count - 1 + len(plant.own_kinds))
-    return {"name": machine, "configurations": count, "states": states, "load": float(needed / slots)}
 
 
-def _weighted_sum(level: Weights) -> str:
-    parts = [
-        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{float(abs(weight)):.12g} '}{term}"
-        for term in TERMS
-        if (weight := getattr(level, term))
-    ]
-    return " ".join(parts).removeprefix("+ ") or "0"
+def _hours(plant: Plant, slots: int) -> float:
+    return round(float(slots * plant.time.slot_seconds) / 3600, 2)
+
+
+def _resource_label(resource: Resource) -> str:
+    limits = [f"only {limit.units} during {range_text(limit.during)}" for limit in resource.limits]
+    calendar = [] if resource.working_time is None else [f"calendar {resource.working_time}"]
+    facts = [counted(resource.units, "unit"), *calendar, *(limits if len(limits) < 3 else ["fewer at times"])]
+    return f"{resource.name} ({'; '.join(facts)})"
+
+
+def _tool_labels(plant: Plant) -> Iterator[str]:
+    for attribute, tools in groupby(plant.tools, key=lambda tool: tool.attribute):
+        copies = [tool.copies for tool in tools]
+        yield (
+            f"{attribute} ({counted(len(copies), 'tool')}" + f", {sum(copies):,} with copies" * (max(copies) > 1) + ")"
+        )
+
+
+def _machine_summary(plant: Plant, machine: Machine, load: float | None) -> Row:
+    count, mountable = len(plant.configurations_on(machine.name)), len(plant.mountable_on(machine.name))
+    # An empty machine has one state of its own: it idles.
+    states = mountable * (mountable - 1) + count * len(plant.own_kinds) + (mountable - count)
+    open_slots = open_flags(plant, machine).count(1)
+    return {"name": machine.name, "configurations": count, "states": states, "open_slots": open_slots, "load": load}
 
 
 def _states(plant: Plant) -> Iterator[Row]:
     from lotsmith.model.ir.machine import expand_machine
-    from lotsmith.model.plan.rules import changeover_of, duration_of
 
     for machine in plant.machines:
-        for place, state in enumerate(expand_machine(plant, machine).states, 1):
+        states = expand_machine(plant, machine).states
+        real = (state for state in states if state.configuration != EMPTY or state.kind in (IDLE, CHANGEOVER))
+        for place, state in enumerate(real, 1):
             slots, exact = duration_of(plant, machine.name, state)
             forbidden = state.kind == CHANGEOVER and changeover_of(plant, machine.name, state).forbidden
             lasts = "forbidden" if forbidden else "exactly" if exact else "at least"
@@ -96,24 +119,54 @@ def _transitions(plant: Plant) -> Iterator[Row]:
 
 
 def _changeovers(plant: Plant) -> Iterator[Row]:
-    for way in plant.changeovers:
-        yield {
-            "machine": plant.configuration_named[way.source].machine,
-            "from": way.source,
-            "to": way.target,
-            "time": "forbidden" if way.forbidden else duration_label(plant.time, way.slots),
-            "slots": None if way.forbidden else way.slots,
-            "cost": None if way.forbidden else float(way.cost),
-            "uses": list(way.uses),
-        }
+    """An end with nothing mounted is None."""
+    for machine in plant.machine_named:
+        names = plant.mountable_on(machine)
+        for way in (plant.changeover_on(machine, a, b) for a in names for b in names if a != b):
+            yield {
+                "machine": machine,
+                "from": way.source or None,
+                "to": way.target or None,
+                "time": "forbidden" if way.forbidden else duration_label(plant.time, way.slots),
+                "slots": None if way.forbidden else way.slots,
+                "cost": None if way.forbidden else float(way.cost),
+                "uses": list(way.uses),
+            }
 
 
 def _demand(plant: Plant) -> Iterator[Row]:
     """It runs past the horizon as far as coverage reads a list."""
-    slots = plant.time.slots
-    reach = max(slots, *(min(len(product.demand), slots + product.coverage_slots) for product in plant.products))
+    reach = max(plant.time.slots, *(min(len(each.demand), coverage_ends(plant, each)[-1]) for each in plant.products))
     for product in plant.products:
-        yield {"product": product.name, "quantities": list(map(float, product.demand_until(reach)))}
+        yield {"product": product.name, "quantities": list(map(float, product.demand_until(reach, plant.time)))}
+
+
+def _calendar(plant: Plant) -> Iterator[Row]:
+    """The stretches in which each machine is open, each resource has units, and each calendar of a coverage is open."""
+    for machine in plant.machines:
+        yield from _open_stretches(plant, "machine", machine.name, open_flags(plant, machine))
+    for resource in plant.resources:
+        yield from _open_stretches(plant, "resource", resource.name, units_by_slot(plant, resource))
+    covering = {product.coverage_calendar for product in plant.products}
+    for calendar in (calendar for calendar in plant.calendars if calendar.name in covering):
+        yield from _open_stretches(plant, "calendar", calendar.name, open_flags(plant, calendar))
+
+
+def _open_stretches(plant: Plant, kind: str, name: str, by_slot: Iterable[int]) -> Iterator[Row]:
+    passed = 0
+    for units, same in groupby(by_slot):
+        first, passed = passed + 1, passed + len(list(same))
+        if units:
+            yield {
+                "kind": kind,
+                "name": name,
+                "from": clock_label(plant.time, first - 1),
+                "to": clock_label(plant.time, passed),
+                "hours": _hours(plant, passed - first + 1),
+                "first": first,
+                "last": passed,
+                "units": units if kind == "resource" else None,
+            }
 
 
 EXPANSIONS: dict[str, Callable[[Plant], Iterator[Row]]] = {
@@ -121,23 +174,38 @@ EXPANSIONS: dict[str, Callable[[Plant], Iterator[Row]]] = {
     "transitions": _transitions,
     "changeovers": _changeovers,
     "demand": _demand,
+    "calendar": _calendar,
 }
 
 
 def describe_expansion(plant: Plant, part: str) -> str:
     rows = list(EXPANSIONS[part](plant))
     if not rows:
-        return f"The plant has no {part}."
+        return f"The plant has no {'open hours' if part == 'calendar' else part}."
     if part == "demand":
         return _demand_table(plant, rows)
+    if part == "calendar":
+        return _calendar_table(plant, rows)
+    if part == "changeovers":
+        rows = [row | {end: row[end] or shown(EMPTY) for end in ("from", "to")} for row in rows]
     cells = [[", ".join(cell) if isinstance(cell, list) else cell for cell in row.values()] for row in rows]
     return table([key.capitalize() for key in rows[0]], cells)
 
 
+def _calendar_table(plant: Plant, rows: list[Row]) -> str:
+    headers = ["Open", "From", "To", "Hours", "Slots", *["Units"] * bool(plant.resources)]
+    lines = (
+        [f"{r['kind']} {r['name']}", r["from"], r["to"], r["hours"], f"{r['first']} .. {r['last']}", r["units"]]
+        for r in rows
+    )
+    return table(headers, (line[: len(headers)] for line in lines))
+
+
 def _demand_table(plant: Plant, rows: list[Row]) -> str:
+    """With periods, most slots have no demand, and are left out."""
     time, columns = plant.time, [row["quantities"] for row in rows]
-    lines: list[list[Cell]] = [
-        [number(passed + 1), clock_label(time, passed), *due] for passed, due in enumerate(zip(*columns, strict=True))
-    ]
-    lines.insert(time.slots, ["Total", "", *(sum(column[: time.slots]) for column in columns)])
+    slots = [(passed, due) for passed, due in enumerate(zip(*columns, strict=True)) if time.period == 1 or any(due)]
+    lines: list[list[Cell]] = [[number(passed + 1), clock_label(time, passed), *due] for passed, due in slots]
+    total: list[Cell] = ["Total", "", *(sum(column[: time.slots]) for column in columns)]
+    lines.insert(sum(passed < time.slots for passed, _ in slots), total)
     return table(["Slot", "From", *(row["product"] for row in rows)], lines)

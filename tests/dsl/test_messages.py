@@ -109,7 +109,7 @@ CASES = {
     "W011": edited("; demand: 1 per slot", ""),
     "W012": edited("demand: 1 per", "demand: 6 per"),
     "W013": SIMPLE + "resource crane { units: 1 }",
-    "W014": edited(START, f"{START}; forbid run(B) during 06:00 .. 06:00"),
+    "W014": edited(START, f"{START}; forbid idle(B) during 06:00 .. 06:00"),
     "N001": edited("10 min", "7 min"),
     "N002": edited("idle(A)", "run(A) for 7 min"),
     "N003": edited("; demand: 1 per slot", "") + 'demand from "demand.csv"\ndemand from "more.csv"',

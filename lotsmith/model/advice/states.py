@@ -1,11 +1,15 @@
-"""Warnings about rules that match nothing, and states that cannot be reached or left."""
+"""Warnings about rules that match nothing, and states that cannot be reached or left.
+
+The second kind come from a walk over each machine's transitions, from its start.
+"""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
 
-from lotsmith.model.plant import CHANGEOVER, Machine, Pattern, Plant, State, Subject
-from lotsmith.model.plant.clock import overlapped_slots
+from lotsmith.model.advice.calendars import outside_horizon
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, Machine, Pattern, Plant, State, Subject
 from lotsmith.model.plant.findings import Finding, listed, warning
 
 if TYPE_CHECKING:
@@ -16,54 +20,65 @@ def state_warnings(plant: Plant) -> Iterator[Finding]:
     yield from _idle_rules(plant)
     # With the default transitions and every changeover allowed, all states connect, and NumPy need not be loaded.
     if plant.transitions or plant.own_kinds[2:] or any(changeover.forbidden for changeover in plant.changeovers):
+        from lotsmith.model.ir.machine import ChangeoverTables, expand_machine
+
+        tables = ChangeoverTables(plant)
         for machine in plant.machines:
-            yield from _connections(plant, machine)
+            yield from _connections(plant, machine, expand_machine(plant, machine, tables))
 
 
 def _idle_rules(plant: Plant) -> Iterator[Finding]:
-    @cache
-    def mounted(pattern: Pattern) -> tuple[set[str], set[str]]:
-        """What is mounted as the states that match begin, and as they end."""
-        sources = [pattern.source] if pattern.source else list(plant.configuration_named)
-        targets = [pattern.configuration] if pattern.configuration else list(plant.configuration_named)
-        if pattern.kind != CHANGEOVER:
-            return set(targets), set(targets)
-        narrowed = pattern.source or pattern.configuration
-        named = (plant.changeover_between.get((source, target)) for source in sources for target in targets)
-        allowed = [found for found in (named if narrowed else plant.changeovers) if found and not found.forbidden]
-        return {found.source for found in allowed}, {found.target for found in allowed}
+    mountable = cache(plant.mountable_on)
 
+    def matching(pattern: Pattern, machine: str) -> Iterator[tuple[str, str]]:
+        """What is mounted as each state that matches begins, and as it ends."""
+        targets = [name for name in mountable(machine) if pattern.configuration in (None, name)]
+        if pattern.kind != CHANGEOVER:
+            return ((name, name) for name in targets if name != EMPTY or pattern.kind == IDLE)
+        sources = (name for name in mountable(machine) if pattern.source in (None, name))
+        pairs = ((source, target) for source in sources for target in targets if source != target)
+        return (pair for pair in pairs if not plant.changeover_on(machine, *pair).forbidden)
+
+    def joins(before: Pattern, after: Pattern, machine: str) -> bool:
+        leaving = "source" if after.kind == CHANGEOVER else "configuration"
+        between = (n for n in mountable(machine) if {before.configuration, getattr(after, leaving)} <= {None, n})
+        return any(
+            any(matching(replace(before, configuration=name), machine))
+            and any(matching(replace(after, **{leaving: name}), machine))
+            for name in between
+        )
+
+    for index, state in enumerate(plant.states):
+        if state.pattern.configuration == EMPTY and not any(EMPTY in mountable(name) for name in plant.machine_named):
+            yield warning("W004", ("states", index), "this rule matches no state: no machine can be empty")
     for index, step in enumerate(plant.transitions):
-        if step.before.kind == step.after.kind or mounted(step.before)[1].isdisjoint(mounted(step.after)[0]):
+        if step.before.kind == step.after.kind or not any(
+            joins(step.before, step.after, m) for m in plant.machine_named
+        ):
             hint = (
                 "a transition joins two kinds of state of the same configuration, or leads into or out of a changeover"
             )
             yield warning("W004", ("transitions", index), "this rule matches no transition", hint)
     for machine in plant.machines:
-        names = {configuration.name for configuration in plant.configurations_on(machine.name)}
         for index, rule in enumerate(machine.calendar):
             subject = "machine", machine.name, "calendar", index
-            if names.isdisjoint(mounted(rule.pattern)[0]):
+            if not any(matching(rule.pattern, machine.name)):
                 yield warning("W004", subject, f"this rule matches no state of '{machine.name}'")
-            elif not overlapped_slots(plant.time, rule.during):
-                yield warning(
-                    "W004", (*subject, "during"), "this rule matches no slot: its range is outside the horizon"
-                )
+            else:
+                yield from outside_horizon(plant, rule.during, (*subject, "during"))
 
 
-def _connections(plant: Plant, machine: Machine) -> Iterator[Finding]:
-    from lotsmith.model.ir.machine import expand_machine
-
-    ir = expand_machine(plant, machine)
+def _connections(plant: Plant, machine: Machine, ir: "MachineIR") -> Iterator[Finding]:
     names, reached = ir.configurations, _reached(ir)
     left = ir.within.max(axis=2) | ir.leaves.max(axis=1)
     absent = ~reached.max(axis=1)
-    if never := [f"'{name}'" for name, flag in zip(names, absent, strict=True) if flag]:
+    if never := [f"'{name}'" for name, flag in zip(names, absent, strict=True) if flag and name != EMPTY]:
         message = f"{listed(never)} cannot be reached from the start of '{machine.name}'"
         yield warning("W005", ("machine", machine.name, "start"), message, "no chain of changeovers leads there")
     for index, kind in enumerate(ir.kinds):
         for code, fate, flags in (("W005", "reached", ~reached[:, index] & ~absent), ("W006", "left", ~left[:, index])):
-            if states := [State(kind, name) for name, flag in zip(names, flags, strict=True) if flag]:
+            flagged = (name for name, flag in zip(names, flags, strict=True) if flag)
+            if states := [State(kind, name) for name in flagged if name != EMPTY or kind == IDLE]:
                 yield _cut_off(plant, machine, code, fate, states)
     for code, fate, steps in (("W005", "reached", ir.leaves), ("W006", "left", ir.enters)):
         pairs = zip(*(ir.exists & ~steps.any(axis=2)).nonzero(), strict=True)

@@ -4,7 +4,8 @@ import datetime as dt
 from collections.abc import Callable
 from itertools import groupby
 
-from lotsmith.model.plant.clock import WEEKDAYS
+from lotsmith.model.plant.clock import DAY_SECONDS, WEEKDAYS, is_dated, moment_after
+from lotsmith.model.plant.findings import figure
 from lotsmith.model.plant.parts import (
     CHANGEOVER,
     TERMS,
@@ -14,6 +15,7 @@ from lotsmith.model.plant.parts import (
     Range,
     SlotRange,
     State,
+    Time,
     WeekRange,
     Weights,
     shown,
@@ -41,8 +43,20 @@ def level_text(level: Weights, spell: Callable[[Number], str] = lambda weight: f
     return " ".join(terms).removeprefix("+ ") or "0"
 
 
+def duration_text(seconds: Number) -> str:
+    """In the largest of h, min and s that gives a whole number."""
+    unit, size = next((pair for pair in (("h", 3600), ("min", 60)) if seconds and not seconds % pair[1]), ("s", 1))
+    return f"{figure(seconds / size)} {unit}"
+
+
 def moment_text(moment: dt.datetime | dt.time) -> str:
     return moment.isoformat(timespec="auto" if moment.second or moment.microsecond else "minutes").replace("T", " ")
+
+
+def clock_text(time: Time, slots: int) -> str:
+    """When so many slots have passed, with the date if there is one and the horizon is longer than a day."""
+    moment = moment_after(time, slots)
+    return moment_text(moment if is_dated(time) and time.slots * time.slot_seconds > DAY_SECONDS else moment.time())
 
 
 def range_text(during: Range) -> str:
