@@ -95,10 +95,8 @@ def _add_entries(model: Any, program: Program) -> list[Any]:
     described = zip(names, kinds, finite(program.lower), finite(program.upper), program.cost.tolist(), strict=True)
     columns = [model.addVar(*column) for column in described]
     starts, places, factors = (a.tolist() for a in (program.matrix.indptr, program.matrix.indices, program.matrix.data))
-    rows = zip(
-        program.row_names.astype(str).tolist(), finite(program.row_lower), finite(program.row_upper), strict=True
-    )
-    for row, (name, lower, upper) in enumerate(rows):
+    sides = zip(finite(program.row_lower), finite(program.row_upper), strict=True)
+    for row, (lower, upper) in enumerate(sides):
         total = quicksum(factors[entry] * columns[places[entry]] for entry in range(starts[row], starts[row + 1]))
         model.addCons(ExprCons(total, lower, upper), program.row_names[row].decode())
     return columns

@@ -12,11 +12,24 @@ from lotsmith.cli.progress import solve_progress
 def replan(
     file: common.PlantArgument,
     previous: Annotated[
-        Path, typer.Option(metavar="FILE", help="The plan in force: JSON from solve or replan.", readable=False)
+        Path, typer.Option(metavar="FILE", help="The plan in force, in any format that verify reads.", readable=False)
     ],
-    now: Annotated[str, typer.Option(metavar="TIME", help="08:35, '2026-03-02 08:35', or +30min since that plan.")],
+    now: Annotated[str, typer.Option(metavar="TIME", help='08:35, "2026-03-02 08:35", or +30min since that plan.')],
     stock: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of products and counted stock.", readable=False)
+    ] = None,
+    machine: Annotated[
+        list[str] | None,
+        typer.Option(metavar="STATE", help='What a machine really does: "Press: run Lid since 07:15". Repeatable.'),
+    ] = None,
+    machines: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of machines and their real states.", readable=False)
+    ] = None,
+    horizon_of: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="JSON", help="For a spreadsheet from `replan`: the result written with it.", readable=False
+        ),
     ] = None,
     freeze: Annotated[str, typer.Option(metavar="DURATION", help="Keep the old plan for this long from now.")] = "0",
     outputs: common.PlanOutputsOption = None,
@@ -31,31 +44,30 @@ def replan(
 ) -> None:
     """Move the horizon to now, plan again, and say what changed.
 
-    Machines and stock are where the previous plan has brought them, unless stock was counted. The old plan stands
+    Machines and stock are where the previous plan has brought them, unless you say otherwise. The old plan stands
     unless another is better. The JSON output serves as the next --previous, and may replace this one.
 
     Examples:
       lotsmith replan press.plant --previous plan.json --now 08:35 -o plan.json
       lotsmith replan press.plant --previous plan.json --now 08:35 --stock counted.csv --freeze 30min
+      lotsmith replan press.plant --previous plan.json --now 08:35 --machine "Press: down until 10:30"
     """
     from lotsmith.cli.solve import present
-    from lotsmith.model.plan.saved import read_saved
-    from lotsmith.model.plant.durations import seconds_of
-    from lotsmith.replanning import replan as study
-    from lotsmith.replanning.counted import read_counted
-    from lotsmith.replanning.previous import Previous
+    from lotsmith.replanning.replan import replan as plan_again
 
     plant = common.load_plant(file)
     common.check_plan_outputs(outputs or (), plant, file)
-    common.refuse_overwriting(outputs or (), [stock] if stock else [])
-    counted, notes = read_counted(plant, stock) if stock else ({}, ())
-    common.show_diagnostics(notes)
+    common.refuse_overwriting(outputs or (), [table for table in (stock, machines) if table])
     with solve_progress() as progress:
-        replanned = study.replan(
-            Previous(plant, read_saved(previous), str(previous)),
+        replanned = plan_again(
+            plant,
+            previous,
             now,
-            counted=counted,
-            freeze=seconds_of(freeze, plant.time, "--freeze"),
+            stock=stock,
+            machines=machine or (),
+            machine_table=machines,
+            freeze=freeze,
+            horizon_of=horizon_of,
             backend=backend,
             time_limit=time_limit,
             gap=gap,

@@ -1,11 +1,14 @@
-"""What a new plan changes, in the slots that the previous one also covers."""
+"""Lists what a new plan changes, in the slots that the previous one also covers.
+
+Batches and changeovers are compared as stays, so one that a closure interrupts is one piece of work.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from lotsmith.model.plan.schedule import Schedule, Segment
-from lotsmith.model.plant import IDLE, State
+from lotsmith.model.plan.schedule import Schedule, Segment, Stay, stays
+from lotsmith.model.plant import IDLE, Plant, State
 
 
 @dataclass(frozen=True)
@@ -14,8 +17,8 @@ class Change:
 
     machine: str
     work: State
-    before: Segment | None
-    after: Segment | None
+    before: Stay | None
+    after: Stay | None
 
     @property
     def kind(self) -> str:
@@ -23,25 +26,28 @@ class Change:
             return "dropped" if self.before else "added"
         if self.before.first != self.after.first:
             return "earlier" if self.after.first < self.before.first else "later"
+        if self.before.slots == self.after.slots:
+            return "earlier" if self.after.last < self.before.last else "later"
         return "shorter" if self.after.slots < self.before.slots else "longer"
 
     @property
     def slot(self) -> int:
-        return min(segment.first for segment in (self.before, self.after) if segment)
+        return min(stay.first for stay in (self.before, self.after) if stay)
 
     def to_dict(self) -> dict[str, Any]:
-        before, after = (segment.to_dict() if segment else None for segment in (self.before, self.after))
+        before, after = (_described(stay) if stay else None for stay in (self.before, self.after))
         return {"machine": self.machine, "change": self.kind, "before": before, "after": after}
 
 
-def changes_between(old: Schedule, new: Schedule) -> tuple[Change, ...]:
+def changes_between(plant: Plant, old: Schedule, new: Schedule) -> tuple[Change, ...]:
     """Pairs each piece of work with the nearest of its kind, and lists those that differ in the order of time."""
-    differing: dict[tuple[str, State], tuple[list[Segment], list[Segment]]] = defaultdict(lambda: ([], []))
-    shared = set(old) & set(new)
-    for side, schedule in enumerate((old, new)):
-        for segment in schedule:
-            if segment.state != IDLE and segment not in shared:
-                differing[segment.machine, segment.held][side].append(segment)
+    differing: dict[tuple[str, State], tuple[list[Stay], list[Stay]]] = defaultdict(lambda: ([], []))
+    sides = stays(plant, old), stays(plant, new)
+    shared = set(map(_outline, sides[0])) & set(map(_outline, sides[1]))
+    for side, plan in enumerate(sides):
+        for stay in plan:
+            if stay.state != IDLE and _outline(stay) not in shared:
+                differing[stay.machine, stay.held][side].append(stay)
     changes = []
     for (machine, work), (olds, news) in differing.items():
         for before, after in sorted(((b, a) for b in olds for a in news), key=lambda p: abs(p[0].first - p[1].first)):
@@ -52,3 +58,12 @@ def changes_between(old: Schedule, new: Schedule) -> tuple[Change, ...]:
         changes += [Change(machine, work, before, None) for before in olds]
         changes += [Change(machine, work, None, after) for after in news]
     return tuple(sorted(changes, key=lambda change: (change.slot, change.machine)))
+
+
+def _outline(stay: Stay) -> tuple[object, ...]:
+    return stay.machine, stay.held, stay.first, stay.last, stay.slots
+
+
+def _described(stay: Stay) -> dict[str, Any]:
+    whole = Segment(stay.machine, stay.state, stay.configuration, stay.first, stay.last, stay.source)
+    return whole.to_dict() | ({"open_slots": stay.slots} if stay.slots < whole.slots else {})

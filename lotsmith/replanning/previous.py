@@ -1,21 +1,24 @@
-"""The plan that a replan takes over from, and where its horizon lies in the plant's."""
+"""Reads what a saved plan records beside its schedule: where its horizon lies in the plant's, and what it assumed.
+
+The plant file may have been edited since, and the plan may come from another program, so every field is checked.
+"""
 
 import datetime as dt
+import operator
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
 from lotsmith.model.plan.checker import verify
-from lotsmith.model.plan.ledger import ledger
 from lotsmith.model.plan.saved import SavedPlan
-from lotsmith.model.plan.schedule import Schedule, states_of
-from lotsmith.model.plant import Machine, Number, Plant, Product, State, Time
+from lotsmith.model.plan.schedule import Schedule
+from lotsmith.model.plant import CHANGEOVER, EMPTY, Machine, Number, Plant, Product, SlotRange, State, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
 from lotsmith.model.plant.limits import MAX_HORIZON_DAYS, MAX_SLOTS
-from lotsmith.replanning.moving import machine_after, moved, moved_demand
+from lotsmith.replanning.moving import moved, moved_slots, with_closed
 from lotsmith.support.diagnostics import Diagnostic, PlantError
 
 _EXACT_NUMBER = re.compile(r"-?[0-9]{1,200}(/[0-9]{1,200})?")
@@ -86,40 +89,55 @@ class Previous:
             machines |= {n: _opened(machines[n], start) for n, start in opening["machines"].items() if n in machines}
         return stock, machines
 
-    def after(self, slots: int) -> tuple[dict[str, Number], dict[str, Machine]]:
-        """The stock and the machines that the plan expects after its first `slots`."""
+    def check_fit(self) -> None:
+        """Refuses a plan that names what the plant lacks, or that leaves a slot out. It may break any rule."""
         if not self.schedule:
             raise refusal("E401", f"'{self.file}' holds no plan", "give the last result that had one")
-        stock, machines = self.opening()
-        products = tuple(self._as_planned(product, stock[product.name], slots) for product in self.plant.products)
         with self._fitting():
-            uncalendared = tuple(replace(machine, calendar=()) for machine in machines.values())
-            as_planned = replace(self.plant, time=self.time, products=products, machines=uncalendared)
-        verdict = verify(as_planned, self.schedule)
-        if not verdict.terms:
+            plant = moved(self.plant, 0, *self.opening(), self.time.slots)
+        if not (verdict := verify(plant, self.schedule)).terms:
             raise self._misfit(verdict.violations[0].message)
-        if slots:
-            stock = {name: a.quantity(a.net[slots - 1]) for name, a in ledger(as_planned, self.schedule).items()}
-        return stock, {n: machine_after(m, states_of(self.schedule, n)[:slots]) for n, m in machines.items()}
 
     def own_plant(self) -> Plant:
         """The plant file's rules and demand, on this plan's horizon and from its opening."""
         shift, slots, opening = self.shift(0), self.time.slots, self.opening()
+        down = {name: moved_slots(ranges, 0, slots) for name, ranges in self.stops("down").items()}
         with self._fitting():
-            return replace(moved(self.plant, shift, *opening, slots), diagnostics=self.plant.diagnostics)
+            plant = with_closed(with_closed(moved(self.plant, shift, *opening, slots), down), self.stops("paused"))
+            return replace(plant, diagnostics=self.plant.diagnostics)
 
-    def _as_planned(self, product: Product, stock: Number, slots: int) -> Product:
-        """The product as the plan saw it, since the file's demand and rate may have changed since."""
+    def stops(self, kind: Literal["down", "paused"]) -> dict[str, tuple[SlotRange, ...]]:
+        """The slots in which a replan had machines closed, although the plant file does not."""
+        with self._reading("replan"):
+            written = self.saved.document.get("replan", {}).get(kind, {})
+            return {
+                name: tuple(SlotRange(operator.index(first), operator.index(last)) for first, last in ranges)
+                for name, ranges in written.items()
+            }
+
+    def file_past(self) -> tuple[bool, Mapping[str, Mapping[str, Number]]] | None:
+        """For a replan: whether the plant file still has the same start, and what it then said of the time before."""
+        with self._reading("replan"):
+            if (record := self.saved.document.get("replan")) is None:
+                return None
+            written = record.get("file_past", {}).items()
+            figures = {kind: {name: _exact(figure) for name, figure in named.items()} for kind, named in written}
+            return record.get("plant_start") == self.plant.time.start.isoformat(), figures
+
+    def assumed(self, product: Product) -> Product | None:
+        """The product with the rates and the demand that the plan was made for, if it records them."""
         with self._reading("assumed"):
-            if (assumed := self.saved.document.get("assumed", {}).get(product.name)) is not None:
-                runs = [run.split("x") for run in assumed["demand"].split()]
-                if sum(abs(int(count)) for _, count in runs) != self.time.slots:
-                    raise ValueError
-                demand = tuple(due for units, count in runs for due in [_exact(units)] * int(count))
-                return replace(product, stock=stock, rate=_exact(assumed["rate"]), demand=demand)
-        begins = self.shift(slots) - slots
-        earlier = replace(product, demand=(product.demand_rate,) * max(-begins, 0) + product.demand)
-        return replace(product, stock=stock, demand=moved_demand(earlier, max(begins, 0), self.time.slots))
+            if (assumed := self.saved.document.get("assumed", {}).get(product.name)) is None:
+                return None
+            runs = [run.split("x") for run in assumed["demand"].split()]
+            if sum(abs(int(count)) for _, count in runs) != self.time.slots:
+                raise ValueError
+            return replace(
+                product,
+                rate=_exact(assumed["rate"]),
+                rate_on=tuple((machine, _exact(rate)) for machine, rate in assumed.get("rate_on", {}).items()),
+                demand=tuple(due for units, count in runs for due in [_exact(units)] * int(count)),
+            )
 
     @contextmanager
     def _reading(self, field: str) -> Iterator[None]:
@@ -160,5 +178,6 @@ def _moment(written: str) -> dt.datetime | dt.time:
 def _opened(machine: Machine, start: Mapping[str, Any] | None) -> Machine:
     if start is None:
         return replace(machine, start=None, elapsed=None)
-    state = State(start["state"], start["configuration"], start["from"])
+    source = (start["from"] or EMPTY) if start["state"] == CHANGEOVER else start["from"]
+    state = State(start["state"], start["configuration"] or EMPTY, source)
     return replace(machine, start=state, elapsed=start["elapsed"])

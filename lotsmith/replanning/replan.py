@@ -1,39 +1,62 @@
-"""Moving the horizon to now, and planning on from where the previous plan has brought the machines."""
+"""Moves the horizon to now, and plans on from where the machines and the stock really are."""
 
 import datetime as dt
-import re
-from collections.abc import Iterator, Mapping
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from fractions import Fraction
+from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from lotsmith.model.plan.details import ReplanRecord
+from lotsmith.model.plan.outcome import Progress
 from lotsmith.model.plan.result import Result
-from lotsmith.model.plan.schedule import Segment
-from lotsmith.model.plant import Number, Plant, Time
-from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
+from lotsmith.model.plan.schedule import Stay
+from lotsmith.model.plant import Number, Plant, SlotRange
 from lotsmith.model.plant.durations import seconds_of, whole_slots
-from lotsmith.model.plant.findings import listed
+from lotsmith.model.plant.findings import suggest
+from lotsmith.replanning import remarks as remarks_on
 from lotsmith.replanning.changes import Change, changes_between
-from lotsmith.replanning.continuation import Continuation, continue_plan
-from lotsmith.replanning.moving import moved, window
-from lotsmith.replanning.previous import Previous, refusal
+from lotsmith.replanning.continuation import continue_plan
+from lotsmith.replanning.counted import read_counted
+from lotsmith.replanning.machine_state import MachineState, checked_states
+from lotsmith.replanning.machine_table import read_machine_states
+from lotsmith.replanning.moments import Moment, as_text, seconds_until_now
+from lotsmith.replanning.moving import moved, moved_slots, window, with_closed
+from lotsmith.replanning.pauses import pauses_needed
+from lotsmith.replanning.plans import AnyPlan, read_any_plan
+from lotsmith.replanning.present import file_past, present_of
 from lotsmith.report.terminal import table
-from lotsmith.report.wording import clock_label, duration_label, stretch_label, time_of_day
+from lotsmith.report.wording import clock_label, stretch_label
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError
 
-_NOW = re.compile(r"(?:([0-9]{4}-[0-9]{2}-[0-9]{2})[T ]\s*)?([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?")
+FilePath = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
 class Replan:
-    """`result.plant` is the moved plant. Its diagnostics end with the replan's own `remarks`."""
+    """A new plan, and how it differs from the previous one.
+
+    Attributes:
+        result: The new plan. Its `plant` has the moved horizon and the opening stock and states.
+        changes: The batches and changeovers that were added, dropped, moved or resized, earliest first.
+        overlap: The slots that the previous plan also covers. Changes are sought in those.
+        remarks: Warnings and notes, such as on what could not be frozen and what was assumed about the past.
+    """
 
     result: Result
     changes: tuple[Change, ...]
-    overlap: int  # The slots that the previous plan also covers.
+    overlap: int
     remarks: tuple[Diagnostic, ...]
 
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        return replace(self.result, diagnostics=self.result.plant.diagnostics).to_dict()
+
     def describe_changes(self) -> str:
+        """The changes as the command prints them."""
         time = self.result.plant.time
         if not self.overlap:
             return "The previous plan has ended, so all of this one is new."
@@ -41,105 +64,124 @@ class Replan:
         if not self.changes:
             return f"Nothing changed {until}."
 
-        def when(segment: Segment | None) -> str:
-            return stretch_label(time, segment.first, segment.last) if segment else "-"
+        def when(stay: Stay | None) -> str:
+            return stretch_label(time, stay.first, stay.last) if stay else "-"
 
         rows = [(c.machine, str(c.work), c.kind, when(c.before), when(c.after)) for c in self.changes]
         return f"Changes {until}\n{table(('Machine', 'Work', 'Change', 'Was', 'Now'), rows, '  ')}"
 
 
 def replan(
-    previous: Previous, now: str, *, counted: Mapping[str, Number] | None = None, freeze: Number = 0, **options: Any
+    plant: Plant,
+    previous: "Replan | AnyPlan",
+    now: Moment,
+    *,
+    stock: Mapping[str, Number | float] | FilePath | None = None,
+    machines: Iterable[MachineState | str] = (),
+    machine_table: FilePath | None = None,
+    freeze: str | dt.timedelta = "0",
+    horizon_of: AnyPlan | None = None,
+    backend: str = "search",
+    time_limit: float | None = 60,
+    gap: float = 0,
+    threads: int | None = None,
+    memory: float | None = None,
+    seed: int = 0,
+    progress: Callable[[Progress], None] | None = None,
 ) -> Replan:
-    """Plans a whole horizon from the first slot that begins at or after `now`. `freeze` is in seconds from now."""
-    plant, time = previous.plant, previous.time
-    seconds = _seconds_until(now, previous)
-    done = max(whole_slots(seconds, time), 0)
-    shift, (stock, machines) = previous.shift(done), previous.after(done)
-    moved_plant = moved(plant, shift, {**stock, **(counted or {})}, machines)
-    old = window(previous.schedule, done, plant.time.slots)
-    overlap = min(time.slots - done, plant.time.slots)
-    frozen = min(max(whole_slots(seconds + freeze, time) - done, 0), overlap)
+    """Plans a whole horizon from the first slot that begins at or after `now`.
 
-    continuation = continue_plan(moved_plant, old, frozen, **options)
-    result, ahead = continuation.result, done * time.slot_seconds - seconds
-    changes = changes_between(old, window(result.schedule, 0, overlap)) if result.schedule else ()
-    remarks = (
-        *_timing_remarks(moved_plant.time, now, done, ahead),
-        *_demand_remarks(plant, shift, moved_plant.time),
-        *_freeze_remarks(continuation, frozen),
+    Args:
+        plant: The plant as its file has it today, with its own start; not the moved plant of an earlier replan.
+        previous: The plan in force: a Replan, a Result, a schedule, or the path of any plan that `verify` reads.
+        now: A `datetime`, a `time`, or text: "08:35", "2026-03-02 08:35", or "+30min" since that plan was made.
+        stock: Counted stock by product, or the path of a table of it. Other products follow from the plan.
+        machines: What machines are really doing, as MachineStates or as text: "Press: down until 10:30".
+        machine_table: The path of a table with more such states.
+        freeze: How long from now the previous plan is kept, such as "30min".
+        horizon_of: For a previous plan that records no horizon of its own, the result that does.
+        backend: The solver. It and the options after it are those of `solve`.
+        time_limit: Seconds for the whole replan.
+        gap: Stop this close to the bound.
+        threads: The most threads to use.
+        memory: The most memory to use, in MB.
+        seed: The seed of all random choices.
+        progress: Called with each better plan or bound.
+
+    Returns:
+        The new plan with its changes. If there is none, its result says why, as that of `solve` does.
+
+    Raises:
+        LotsmithError: An input cannot be read, the plan is for another plant, or `now` lies outside it.
+    """
+    notes: list[Diagnostic] = []
+    before = read_any_plan(
+        plant, previous.result if isinstance(previous, Replan) else previous, horizon_of, notes.append
     )
+    counted = _counted(plant, stock, notes)
+    reports = [machines] if isinstance(machines, str | MachineState) else list(machines)
+    if machine_table is not None:
+        listed, table_notes = read_machine_states(plant, Path(machine_table))
+        reports, notes = reports + listed, notes + table_notes
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
+        raise LotsmithError(f"the time limit must be a number of at least 0, not {time_limit!r}")
+
+    now, time, slots = as_text(now), before.time, plant.time.slots
+    seconds = seconds_until_now(now, before)
+    present = present_of(before, seconds, counted, checked_states(plant, reports))
+    down = {name: left for name, ranges in present.down.items() if (left := moved_slots(ranges, 0, slots))}
+    moved_plant = with_closed(moved(plant, present.shift, present.stock, present.machines), down)
+    moved_plant = with_closed(moved_plant, paused := pauses_needed(moved_plant))
+    old, overlap = window(before.schedule, present.done, slots), min(time.slots - present.done, slots)
+    frozen = min(max(whole_slots(seconds + seconds_of(freeze, time, "--freeze"), time) - present.done, 0), overlap)
+
+    options: dict[str, Any] = {"backend": backend, "gap": gap, "threads": threads, "memory": memory, "seed": seed}
+    limit = math.inf if time_limit is None else time_limit
+    continuation = continue_plan(moved_plant, old, frozen, time_limit=limit, progress=progress, **options)
+    result, ahead = continuation.result, present.done * time.slot_seconds - seconds
+    changes = changes_between(plant, old, window(result.schedule, 0, overlap)) if result.schedule else ()
+    remarks = (
+        *notes,
+        *remarks_on.timing_remarks(moved_plant.time, now, present.done, ahead),
+        *present.remarks,
+        *remarks_on.demand_remarks(plant, present.shift, moved_plant.time),
+        *remarks_on.stop_remarks(moved_plant, down, paused),
+        *remarks_on.freeze_remarks(continuation, frozen),
+    )
+    past = file_past(plant, present.shift)
     record = ReplanRecord(
         plant_start=plant.time.start.isoformat(),
-        shift=shift,
+        shift=present.shift,
         seconds_ahead=ahead,
-        counted=tuple(counted or ()),
+        counted=tuple(counted),
         frozen=dict(continuation.frozen),
         overlap=overlap,
         changes=tuple(change.to_dict() for change in changes),
+        down=_written(present.down),
+        paused=_written(paused),
+        file_past={kind: {name: str(figure) for name, figure in named.items()} for kind, named in past.items()},
     )
     remarked = replace(result.plant, diagnostics=(*plant.diagnostics, *remarks))
     return Replan(replace(result, plant=remarked, replan=record), changes, overlap, remarks)
 
 
-def _seconds_until(now: str, previous: Previous) -> Number:
-    """From the previous plan's start. A time of day is its first occurrence since that plan was made."""
-    time, made_at = previous.time, previous.made_at
-    if now.startswith("+"):
-        seconds = made_at + seconds_of(now[1:], time, "--now")
-    elif isinstance(moment := _moment(now), dt.time):
-        seconds = made_at + (seconds_from_start(time, moment) - made_at) % DAY_SECONDS
-    elif is_dated(time):
-        seconds = seconds_from_start(time, moment)
-    else:
-        raise refusal("E402", f"--now has a date, but '{previous.file}' has none", "give a time alone, such as 08:35")
-    if not -time.slot_seconds < seconds <= time.slots * time.slot_seconds:
-        ends = (moment_after(time, slots) for slots in (0, time.slots))
-        horizon = " to ".join(f"{end:%Y-%m-%d %H:%M}" if is_dated(time) else f"{end:%H:%M}" for end in ends)
-        message = f"--now {now} is outside the previous plan, which runs from {horizon}"
-        raise refusal("E402", message, "give the latest plan as --previous, or solve the plant afresh")
-    return seconds
+def _counted(
+    plant: Plant, stock: Mapping[str, Number | float] | FilePath | None, notes: list[Diagnostic]
+) -> dict[str, Number]:
+    if isinstance(stock, str | os.PathLike):
+        counted, table_notes = read_counted(plant, Path(stock))
+        notes += table_notes
+        return counted
+    if not isinstance(stock, Mapping | None):
+        raise LotsmithError(f"stock must be a dict of products and their counts, or a table's path; not {stock!r:.60}")
+    for name, units in (stock or {}).items():
+        if name not in plant.product_named:
+            advice = suggest(str(name), plant.product_named) or "leave it out"
+            raise LotsmithError(f"stock: unknown product '{name}'; {advice}")
+        if not isinstance(units, Real) or isinstance(units, bool) or not math.isfinite(units):
+            raise LotsmithError(f"stock: the count of '{name}' must be a number, not {units!r}")
+    return {name: Fraction(str(units)) for name, units in (stock or {}).items()}
 
 
-def _moment(now: str) -> dt.datetime | dt.time:
-    try:
-        if not (match := _NOW.fullmatch(now.strip())):
-            raise ValueError
-        clock = dt.time(int(match[2]), int(match[3]), int(match[4] or 0))
-        return dt.datetime.combine(dt.date.fromisoformat(match[1]), clock) if match[1] else clock
-    except ValueError:
-        raise LotsmithError(f"--now: '{now}' is not a time; write 08:35, '2026-03-02 08:35' or +30min") from None
-
-
-def _timing_remarks(time: Time, now: str, done: int, ahead: Number) -> Iterator[Diagnostic]:
-    if ahead:
-        message = f"{now} is within a slot, which runs as planned; the new plan begins at {time_of_day(time, 0)}"
-        yield Diagnostic("note", "N400", message)
-    if done * time.slot_seconds > DAY_SECONDS * 3 // 4 and "-" not in now and "+" not in now:
-        message = f"{now} is taken to be {duration_label(time, done)} after the previous plan's start"
-        yield Diagnostic("warning", "W400", message, hint="a replan cannot go back; for that, use an earlier plan")
-
-
-def _demand_remarks(plant: Plant, shift: int, time: Time) -> Iterator[Diagnostic]:
-    known = {p.name: len(p.demand) - shift for p in plant.products if p.demand and not p.demand_rate}
-    if short := [name for name, slots in known.items() if slots < time.slots]:
-        last = max(min(known.values()), 0)
-        when = f"at {clock_label(time, last)}, {duration_label(time, time.slots - last)} before the new horizon does"
-        message = f"the demand data of {listed(short)} ends {when if last else 'before the new horizon begins'}"
-        yield Diagnostic("warning", "W401", message, hint="demand after that counts as 0; extend the data")
-
-
-def _freeze_remarks(continuation: Continuation, frozen: int) -> Iterator[Diagnostic]:
-    plant = continuation.result.plant
-    if not continuation.result.schedule:
-        return
-    for machine in plant.machines:
-        conflict, kept = continuation.conflicts.get(machine.name), continuation.frozen[machine.name]
-        why = "no plan that keeps it obeys every rule"
-        if conflict and (conflict.safe == kept or conflict.ends_opening):
-            why = f"at {clock_label(plant.time, conflict.slot - 1)} {conflict.why}"
-        if conflict and conflict.ends_opening:
-            yield Diagnostic("warning", "W402", f"{machine.name} ends {machine.start} before its minimum time: {why}")
-        if kept < frozen:
-            lengths = f"{duration_label(plant.time, kept)} of the frozen {duration_label(plant.time, frozen)}"
-            yield Diagnostic("warning", "W403", f"{machine.name} keeps only {lengths}: {why}")
+def _written(closures: Mapping[str, tuple[SlotRange, ...]]) -> dict[str, list[list[int]]]:
+    return {name: [[during.first, during.last] for during in ranges] for name, ranges in closures.items()}

@@ -48,6 +48,11 @@ class ReplanRecord:
     frozen: Mapping[str, int] = field(default_factory=dict)  # The slots of the previous plan that each machine kept.
     overlap: int = 0  # The slots that the previous plan also covers.
     changes: tuple[Mapping[str, Any], ...] = ()  # As they are written to JSON.
+    # By machine, the first and last slot of each closure that the file lacks: reported down, or pausing a changeover.
+    down: Mapping[str, list[list[int]]] = field(default_factory=dict)
+    paused: Mapping[str, list[list[int]]] = field(default_factory=dict)
+    # Sums of what the file says of the time before this plan, by which the next replan notices an edit there.
+    file_past: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         plain = {name: list(value) if isinstance(value, tuple) else value for name, value in vars(self).items()}

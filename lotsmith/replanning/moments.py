@@ -1,0 +1,68 @@
+"""Places the times that a replan is given, as seconds from the previous plan's start."""
+
+import datetime as dt
+import re
+
+from lotsmith.model.plant import Number, Time
+from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
+from lotsmith.model.plant.durations import seconds_of
+from lotsmith.replanning.previous import Previous, refusal
+from lotsmith.support.diagnostics import LotsmithError
+
+Moment = str | dt.datetime | dt.time
+
+# A time of day that would be further away than this is more likely a slip.
+FAR_SECONDS = DAY_SECONDS * 3 // 4
+_MOMENT = re.compile(r"(?:([0-9]{4}-[0-9]{2}-[0-9]{2})[T ]\s*)?([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?")
+
+
+def as_text(moment: Moment) -> str:
+    if isinstance(moment, dt.datetime | dt.time):
+        return moment.isoformat(timespec="seconds").replace("T", " ").removesuffix(":00")
+    return str(moment).strip()
+
+
+def seconds_until_now(now: str, previous: Previous) -> Number:
+    """A time of day is its first occurrence since the previous plan was made."""
+    time, made_at = previous.time, previous.made_at
+    if now.startswith("+"):
+        seconds = made_at + seconds_of(now[1:], time, "--now")
+    elif isinstance(moment := _parsed(now, "--now", "+30min"), dt.time):
+        seconds = made_at + (seconds_from_start(time, moment) - made_at) % DAY_SECONDS
+    elif is_dated(time):
+        seconds = seconds_from_start(time, moment)
+    else:
+        raise refusal("E402", f"--now has a date, but '{previous.file}' has none", "give a time alone, such as 08:35")
+    if not -time.slot_seconds < seconds <= time.slots * time.slot_seconds:
+        ends = (moment_after(time, slots) for slots in (0, time.slots))
+        horizon = " to ".join(f"{end:%Y-%m-%d %H:%M}" if is_dated(time) else f"{end:%H:%M}" for end in ends)
+        message = f"--now {now} is outside the previous plan, which runs from {horizon}"
+        raise refusal("E402", message, "give the latest plan as --previous, or solve the plant afresh")
+    return seconds
+
+
+def seconds_near(moment: Moment, time: Time, now: Number, what: str, after: Number | None = None) -> Number:
+    """A time of day is its last occurrence up to now, or its first from `after` on. A signed duration counts from now."""
+    text, example = as_text(moment), "-20h" if after is None else "+20h"
+    if text.startswith(("+", "-")):
+        return now + seconds_of(text[1:], time, what) * (1 if text[0] == "+" else -1)
+    if isinstance(parsed := _parsed(text, what, example), dt.datetime):
+        if not is_dated(time):
+            raise LotsmithError(f"{what} has a date, but the plant has none; write a time alone, or {example}")
+        return seconds_from_start(time, parsed)
+    clock = seconds_from_start(time, parsed)
+    seconds = now - (now - clock) % DAY_SECONDS if after is None else after + (clock - after) % DAY_SECONDS
+    if abs(seconds - now) > FAR_SECONDS:
+        away = f"{float(abs(seconds - now)) / 3600:.0f} h {'ago' if seconds < now else 'from now'}"
+        raise LotsmithError(f"{what} {text} would be {away}; if that is meant, give its date or write it as {example}")
+    return seconds
+
+
+def _parsed(text: str, what: str, example: str) -> dt.datetime | dt.time:
+    try:
+        if not (match := _MOMENT.fullmatch(text)):
+            raise ValueError
+        clock = dt.time(int(match[2]), int(match[3]), int(match[4] or 0))
+        return dt.datetime.combine(dt.date.fromisoformat(match[1]), clock) if match[1] else clock
+    except ValueError:
+        raise LotsmithError(f"{what}: '{text}' is not a time; write 08:35, \"2026-03-02 08:35\" or {example}") from None
