@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from lotsmith.backends.protocol import Answer, Backend, Request
     from lotsmith.dsl import dumps, load, loads
     from lotsmith.ilp.program import Program
-    from lotsmith.model.plan.checker import Verdict, verify
+    from lotsmith.model.plan.checker import Verdict
     from lotsmith.model.plan.outcome import Progress
     from lotsmith.model.plan.result import Result
     from lotsmith.model.plan.schedule import Segment
@@ -44,6 +44,9 @@ if TYPE_CHECKING:
         WeekRange,
         Weights,
     )
+    from lotsmith.replanning.machine_state import MachineState
+    from lotsmith.replanning.plans import verify
+    from lotsmith.replanning.replan import Replan, replan
     from lotsmith.report import write_result
     from lotsmith.solving import compile, solve
     from lotsmith.support.diagnostics import Diagnostic, LotsmithError, PlantError
@@ -62,12 +65,14 @@ __all__ = [
     "Diagnostic",
     "LotsmithError",
     "Machine",
+    "MachineState",
     "Pattern",
     "Plant",
     "PlantError",
     "Product",
     "Program",
     "Progress",
+    "Replan",
     "Request",
     "Resource",
     "ResourceLimit",
@@ -87,6 +92,7 @@ __all__ = [
     "dumps",
     "load",
     "loads",
+    "replan",
     "solve",
     "verify",
     "write_result",
@@ -97,7 +103,10 @@ _NAMES_IN = {
     "backends.protocol": ("Answer", "Backend", "Request"),
     "dsl": ("dumps", "load", "loads"),
     "ilp.program": ("Program",),
-    "model.plan.checker": ("Verdict", "verify"),
+    "model.plan.checker": ("Verdict",),
+    "replanning.machine_state": ("MachineState",),
+    "replanning.plans": ("verify",),
+    "replanning.replan": ("Replan", "replan"),
     "support.diagnostics": ("Diagnostic", "LotsmithError", "PlantError"),
     "model.plan.outcome": ("Progress",),
     "model.plan.result": ("Result",),
@@ -111,7 +120,7 @@ def _public(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'lotsmith' has no attribute '{name}'")
     home = next((module for module, names in _NAMES_IN.items() if name in names), "model.plant")
-    if name in ("Result", "solve"):
+    if name in ("Result", "solve", "replan"):
         import_module("lotsmith.model.plan.result").Result.notebook_view = _notebook_view
     globals()[name] = getattr(import_module(f"lotsmith.{home}"), name)
     return globals()[name]

@@ -9,14 +9,13 @@ import typer
 from lotsmith.cli import common
 from lotsmith.model.plan import checker
 from lotsmith.model.plan.result import costed
-from lotsmith.model.plan.saved import describe_horizon, read_saved
+from lotsmith.model.plan.saved import describe_horizon
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
+from lotsmith.replanning.plans import read_any_plan
 from lotsmith.replanning.previous import plant_of
 from lotsmith.report import write_result
 from lotsmith.report.terminal_plan import describe_verdict
-
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".ods")
 
 
 def verify(
@@ -67,22 +66,9 @@ def verify(
 
 def _read(plant: Plant, path: Path, horizon_of: Path | None) -> tuple[Plant, Schedule, dict[str, Any]]:
     """The plant as it stands when the plan begins, the plan, and the JSON field of the replan that moved it there."""
-    suffix = path.suffix.lower()
-    own = read_saved(path) if suffix == ".json" else None
-    source, horizon = path, own
-    if horizon_of and not (own and "replan" in own.document):
-        source, horizon = horizon_of, read_saved(horizon_of)
-    replan = {}
-    if horizon and "replan" in horizon.document:
-        plant = plant_of(plant, horizon, str(source))
+    plan = read_any_plan(plant, path, horizon_of, tell=lambda note: common.show_diagnostics([note]))
+    plant, replan = plant_of(plant, plan.saved, plan.file), {}
+    if record := plan.saved.document.get("replan"):
         # The list of changes is of the plan as the replan made it, which may have been edited since.
-        replan["replan"] = {name: value for name, value in horizon.document["replan"].items() if name != "changes"}
-    if own:
-        return plant, own.schedule, replan
-    if suffix in TABLE_SUFFIXES:
-        from lotsmith.report.plan_tables import read_plan
-
-        return plant, read_plan(plant, path, tell=lambda note: common.show_diagnostics([note])), replan
-    from lotsmith.solving import read_solution
-
-    return plant, read_solution(plant, path), replan
+        replan["replan"] = {name: value for name, value in record.items() if name != "changes"}
+    return plant, plan.schedule, replan

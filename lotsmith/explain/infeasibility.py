@@ -1,45 +1,42 @@
-"""Why a plant has no plan, in its own terms.
+"""Says why a plant has no plan, in its own terms.
 
-Counting comes first: a product or a machine that cannot meet its demand at full speed. Otherwise the horizon is cut to
-the first slot that no plan gets through, and statements are lifted for as long as the search still proves that there is
-no plan. Those that remain conflict.
+Counting comes first: a product or some machines that cannot meet their demand at full speed. Otherwise the horizon is
+cut to the first slot that no plan gets through, and statements are lifted for as long as a solver still proves that there
+is no plan. Those that remain conflict.
 """
 
+import threading
 import time
 from bisect import bisect_left
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
+from lotsmith import solving
 from lotsmith.explain.restrictions import Restriction, circumstances, lifted, restrictions, varied
-from lotsmith.model.ir import expand
-from lotsmith.model.ir.stock import expand_stock
-from lotsmith.model.plan.outcome import Limits
-from lotsmith.model.plant import Plant, Product, Weights
-from lotsmith.model.plant.findings import figure, listed, locate, slots_text
-from lotsmith.report.wording import stretch_label
+from lotsmith.explain.shortfalls import backorders_note, shortfalls, slot_text
+from lotsmith.model.plan.result import Result
+from lotsmith.model.plant import EMPTY, Plant, Weights
+from lotsmith.model.plant.findings import figure, listed
 from lotsmith.search.kernels import prepare
-from lotsmith.search.solve import search
-from lotsmith.support.diagnostics import Diagnostic
+from lotsmith.support.diagnostics import Diagnostic, LotsmithError
 
 _MOST_SHOWN = 12
 _FIRST_SLOTS = 16
 _SHARE_OF_ONE_SOLVE = 0.25
-_NO_BACKORDERS = ("no_backorders",)
 
 
 def explain_infeasible(plant: Plant, seconds: float = 10) -> tuple[Diagnostic, ...]:
     """Errors that say why there is no plan, and notes on the statements involved. Empty if the plant has a plan."""
-    if shortfalls := list(_shortfalls(plant))[:_MOST_SHOWN]:
-        return (*shortfalls, _backorders_note(plant))
+    if counted := list(dict.fromkeys(shortfalls(plant)))[:_MOST_SHOWN]:
+        return (*counted, backorders_note(plant))
     prepare()
     prover = _Prover(seconds)
     # The end of the horizon may cut any state short, so the beginning of a plan is a plan for a shorter horizon.
-    passed, slots = 0, min(_FIRST_SLOTS, plant.time.slots)
+    passed, slots = 0, _period_end(plant, _FIRST_SLOTS)
     while (has_plan := prover.has_plan(_cut(plant, slots), patient=slots == plant.time.slots)) is not False:
         if slots < plant.time.slots:
-            passed, slots = slots, min(4 * slots, plant.time.slots)
+            passed, slots = slots, _period_end(plant, 4 * slots)
         elif has_plan:
             return ()
         else:
@@ -51,22 +48,29 @@ def explain_infeasible(plant: Plant, seconds: float = 10) -> tuple[Diagnostic, .
 class _Prover:
     def __init__(self, seconds: float) -> None:
         self.seconds, self.deadline = seconds, time.monotonic() + seconds
-        self.undecided = False
+        self.undecided, self.stop = False, threading.Event()
 
     def has_plan(self, plant: Plant, *, patient: bool = False) -> bool | None:
         """None if the time did not suffice to tell."""
-        if (left := self.deadline - time.monotonic()) > 0:
+        if not self.out_of_time():
+            left = max(self.deadline - time.monotonic(), 0)
             seconds = left if patient else min(left, _SHARE_OF_ONE_SOLVE * self.seconds)
-            outcome = search(expand(varied(plant, objective=(Weights(),))), Limits(seconds))
-            if outcome.schedule or outcome.infeasible:
-                return not outcome.infeasible
+            result = self._solve(varied(plant, objective=(Weights(),)), seconds)
+            if result.status != "unknown":
+                return result.status != "infeasible"
         self.undecided = True
         return None
 
+    def _solve(self, plant: Plant, seconds: float) -> Result:
+        if _needs_a_program(plant):
+            with suppress(LotsmithError):  # The program is too large, but the search may still find a plan.
+                return solving.solve(plant, "highs", cuts=False, warm_start=False, time_limit=seconds, stop=self.stop)
+        return solving.solve(plant, time_limit=seconds, stop=self.stop)
+
     def shortened(self, plant: Plant, passed: int) -> Plant:
         """Cuts a plant that has no plan to the first slot after `passed` for which that is proved."""
-        slots = range(passed + 1, plant.time.slots)
-        return _cut(plant, slots.start + bisect_left(slots, True, key=lambda n: self.has_plan(_cut(plant, n)) is False))
+        ends = [slot for slot in plant.time.period_ends() if slot > passed]
+        return _cut(plant, ends[bisect_left(ends[:-1], True, key=lambda n: self.has_plan(_cut(plant, n)) is False)])
 
     def needless(self, plant: Plant, gone: list[Restriction], tried: list[Restriction]) -> list[Restriction]:
         """As many of `tried` as can be lifted on top of `gone`, with the plant still proved to have no plan."""
@@ -88,8 +92,26 @@ class _Prover:
         return self.decisive(plant, tried[: len(tried) // 2]) + self.decisive(plant, tried[len(tried) // 2 :])
 
     def out_of_time(self) -> bool:
-        self.undecided |= time.monotonic() >= self.deadline
-        return time.monotonic() >= self.deadline
+        over = time.monotonic() >= self.deadline or self.stop.is_set()
+        self.undecided |= over
+        return over
+
+
+def _needs_a_program(plant: Plant) -> bool:
+    """On a whole shop, an integer program is the quickest way to a proof."""
+    return bool(
+        plant.tools
+        or plant.stores
+        or plant.time.period > 1
+        or any(len(configuration.machines) > 1 for configuration in plant.configurations)
+        or any(resource.working_time or resource.limits for resource in plant.resources)
+        or any(m.working_time or m.closed or EMPTY in plant.mountable_on(m.name) for m in plant.machines)
+    )
+
+
+def _period_end(plant: Plant, slot: int) -> int:
+    """The first from `slot` on. A horizon that ended elsewhere would limit stock where the plant does not."""
+    return next((end for end in plant.time.period_ends() if end >= slot), plant.time.slots)
 
 
 def _cut(plant: Plant, slots: int) -> Plant:
@@ -97,6 +119,9 @@ def _cut(plant: Plant, slots: int) -> Plant:
 
 
 def _conflict(short: Plant, plant: Plant, prover: _Prover) -> Iterator[Diagnostic]:
+    # Lifting a demand also takes its product out of the store, so it would be blamed for a store that is too small.
+    if short.stores and short.no_backorders and prover.has_plan(lenient := varied(short, no_backorders=False)) is False:
+        short = lenient
     candidates = list(restrictions(short))
     gone = prover.needless(short, [], candidates)
     needless = set(gone)
@@ -108,61 +133,19 @@ def _conflict(short: Plant, plant: Plant, prover: _Prover) -> Iterator[Diagnosti
     core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "machine"])
     core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "changeover"])[:3]
 
+    if not core:  # No single start or closure decides it.
+        core = [one for one in given if one.subjects[0][0] == "machine"]
+
     notes = [Diagnostic("note", "N500", one.text, one.span(plant)) for one in core[:_MOST_SHOWN]]
     if len(core) > _MOST_SHOWN:
         notes.append(Diagnostic("note", "N500", f"statements that are not shown: {len(core) - _MOST_SHOWN:,}"))
-    slot = _slot_text(plant, short.time.slots)
+    slot = slot_text(plant, short.time.slots)
     message = f"no plan gets through {slot}"
     if unserved:
         message = f"{listed(unserved)} cannot {'all ' * (len(unserved) > 1)}be served up to {slot}"
-        notes.append(_backorders_note(plant))
+        notes.append(backorders_note(plant))
     lines = sorted({note.span.line for note in notes if note.span and not note.span.cell})
     where = f", on line{'s' * (len(lines) > 1)} {listed(lines, most=_MOST_SHOWN + 1)}," if lines else ""
     message += f": the statements below{where} conflict"
     yield Diagnostic("error", "E502", message, notes[0].span if notes else None, hint)
     yield from notes
-
-
-def _shortfalls(plant: Plant) -> Iterator[Diagnostic]:
-    for machine in plant.machines if plant.no_backorders else ():
-        stock = expand_stock(plant, machine.name)
-        slots = np.arange(1, plant.time.slots + 1)
-        late = stock.least_runs > slots
-        for k, configuration in enumerate(plant.configurations_on(machine.name)):
-            if late[k].any():
-                products = (plant.product_named[name] for name in configuration.makes)
-                yield from filter(None, (_unserved(plant, product, int(late[k].argmax()) + 1) for product in products))
-        overloaded = stock.least_runs.sum(axis=0) > slots
-        if overloaded.any() and not late.any():
-            yield _overload(plant, machine.name, int(overloaded.argmax()) + 1, stock.least_runs)
-
-
-def _unserved(plant: Plant, product: Product, slot: int) -> Diagnostic | None:
-    due, most = sum(product.demand_until(slot)), product.stock + product.rate * slot
-    if due <= most:
-        return None
-    message = (
-        f"'{product.name}' cannot be served in {_slot_text(plant, slot)}: {figure(due)} are due by then, "
-        f"but its stock and running in every slot give {figure(most)}"
-    )
-    hint = f"it lacks {figure(due - most)}"
-    return Diagnostic("error", "E500", message, locate(plant.origins, ("product", product.name, "demand")), hint)
-
-
-def _overload(plant: Plant, machine: str, slot: int, least_runs: np.ndarray) -> Diagnostic:
-    needs = zip(plant.configurations_on(machine), least_runs[:, slot - 1].tolist(), strict=True)
-    shares = [f"{runs} for '{one.name}'" for one, runs in sorted(needs, key=lambda need: -need[1]) if runs]
-    message = (
-        f"machine '{machine}' cannot serve the demand up to {_slot_text(plant, slot)}: "
-        f"that takes {slots_text(int(least_runs[:, slot - 1].sum()))} of running, before any changeover"
-    )
-    return Diagnostic("error", "E501", message, locate(plant.origins, ("machine", machine)), listed(shares))
-
-
-def _backorders_note(plant: Plant) -> Diagnostic:
-    hint = "without this, the plan shows what runs short and when"
-    return Diagnostic("note", "N500", "no product may run short", locate(plant.origins, _NO_BACKORDERS), hint)
-
-
-def _slot_text(plant: Plant, slot: int) -> str:
-    return f"slot {slot} ({stretch_label(plant.time, slot, slot)})"

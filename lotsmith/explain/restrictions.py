@@ -1,13 +1,27 @@
-"""The statements of a plant that rule plans out, and the plant without them."""
+"""Lists the statements of a plant that rule plans out, and builds the plant without some of them."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, fields, replace
-from typing import Any, cast
+from typing import Any
 
-from lotsmith.model.plant import CHANGEOVER, Changeover, Machine, Pattern, Plant, Product, Subject
+from lotsmith.model.plant import (
+    CHANGEOVER,
+    Changeover,
+    Configuration,
+    Machine,
+    Pattern,
+    Plant,
+    Product,
+    Resource,
+    Subject,
+    Time,
+    shown,
+)
+from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.findings import figure, listed, locate, slots_text
-from lotsmith.model.plant.parts import Draft
+from lotsmith.model.plant.working_time import open_flags
+from lotsmith.report.wording import stretch_label
 from lotsmith.support.diagnostics import Span
 
 
@@ -25,9 +39,13 @@ class Restriction:
 def restrictions(plant: Plant) -> Iterator[Restriction]:
     """Lifting any of these keeps every plan valid, and may allow more."""
     for configuration in plant.configurations:
+        name, subject = configuration.name, ("configuration", configuration.name)
         if configuration.min_batch > 1:
-            text = f"a batch of '{configuration.name}' lasts at least {slots_text(configuration.min_batch)}"
-            yield Restriction((("configuration", configuration.name, "min_batch"),), text)
+            text = f"a batch of '{name}' lasts at least {slots_text(configuration.min_batch)}"
+            yield Restriction(((*subject, "min_batch"),), text)
+        for machine_name, slots in configuration.min_batch_on:
+            text = f"a batch of '{name}' on '{machine_name}' lasts at least {slots_text(slots)}"
+            yield from [Restriction(((*subject, "min_batch_on", machine_name),), text)] * (slots > 1)
     for index, state in enumerate(plant.states):
         text = f"{_shown(state.pattern)} lasts {'exactly' if state.exact else 'at least'} {slots_text(state.slots)}"
         yield Restriction((("states", index),), text)
@@ -36,9 +54,7 @@ def restrictions(plant: Plant) -> Iterator[Restriction]:
             yield Restriction((("transitions", index),), f"{_shown(step.after)} may not follow {_shown(step.before)}")
     for group in _by_rule(plant, [changeover for changeover in plant.changeovers if changeover.forbidden]):
         yield _on_pairs(group, f"there is no changeover {_pairs(group)}")
-    for resource in plant.resources:
-        text = f"'{resource.name}' serves {resource.units} changeover{'' if resource.units == 1 else 's'} at a time"
-        yield Restriction((("resource", resource.name, "units"),), text)
+    yield from _shared(plant)
     for product in plant.products:
         if product.buffer is not None:
             text = f"'{product.name}' may not run above a buffer of {figure(product.buffer)}"
@@ -48,14 +64,46 @@ def restrictions(plant: Plant) -> Iterator[Restriction]:
             text = f"'{machine.name}' {'must' if rule.require else 'may not'} be in {_shown(rule.pattern)} at this time"
             yield Restriction((("machine", machine.name, "calendar", index),), text)
     for product in plant.products if plant.no_backorders else ():
-        if (due := sum(product.demand_until(plant.time.slots))) > product.stock:
+        if (due := sum(product.demand_until(plant.time.slots, plant.time))) > product.stock:
             text = f"'{product.name}' has a stock of {figure(product.stock)} and a demand of {figure(due)} by then"
             yield Restriction((("product", product.name, "demand"),), text)
 
 
+def _shared(plant: Plant) -> Iterator[Restriction]:
+    for resource in plant.resources:
+        name, subject = resource.name, ("resource", resource.name)
+        yield Restriction(((*subject, "units"),), f"'{name}' serves {_changeovers(resource.units)} at a time")
+        if resource.working_time is not None:
+            text = f"'{name}' is there only while the calendar '{resource.working_time}' is open"
+            yield Restriction(((*subject, "working_time"),), text)
+        for index, limit in enumerate(resource.limits):
+            text = f"'{name}' serves {'only ' * bool(limit.units)}{_changeovers(limit.units)} at this time"
+            yield Restriction(((*subject, "limits", index),), text)
+    for tool in plant.tools:
+        machines = "one machine" if tool.copies == 1 else f"{tool.copies} machines"
+        text = f"the {tool.attribute} '{tool.name}' can be on only {machines} at a time"
+        yield Restriction((("tool", tool.attribute, tool.name),), text)
+    for store in plant.stores:
+        text = f"'{store.name}' has a capacity of {figure(store.capacity)}"
+        yield Restriction((("store", store.name, "capacity"),), text)
+
+
+def closed_time(plant: Plant, machine: Machine) -> Iterator[Restriction]:
+    """The statements that close a machine within the horizon."""
+    subject = "machine", machine.name
+    if machine.working_time is not None and not all(open_flags(plant, replace(machine, closed=()))):
+        text = f"'{machine.name}' works only while the calendar '{machine.working_time}' is open"
+        yield Restriction(((*subject, "working_time"),), text)
+    for index, during in enumerate(machine.closed):
+        if slots := overlapped_slots(plant.time, during):
+            when = stretch_label(plant.time, slots[0].start, slots[0].stop - 1) + ", and later again" * (len(slots) > 1)
+            yield Restriction(((*subject, "closed", index),), f"'{machine.name}' is closed from {when}")
+
+
 def circumstances(plant: Plant) -> Iterator[Restriction]:
-    """Starts and changeover times. Lifting one changes the plant, and may rule out plans as well as allow them."""
+    """Closed time, starts and changeover times. Lifting one may rule out plans as well as allow them."""
     for machine in plant.machines:
+        yield from closed_time(plant, machine)
         if machine.start is not None:
             spent = "" if machine.elapsed is None else f", {slots_text(machine.elapsed)} into it"
             yield Restriction(
@@ -69,24 +117,22 @@ def circumstances(plant: Plant) -> Iterator[Restriction]:
 
 def varied(plant: Plant, **changes: Any) -> Plant:
     """Skips the checks of a Plant, which take long and whose limits a lifted statement may pass."""
-    return cast(Plant, Draft(**{field.name: getattr(plant, field.name) for field in fields(Draft)} | changes))
+    unchecked = object.__new__(Plant)
+    vars(unchecked).update({field.name: getattr(plant, field.name) for field in fields(Plant)} | changes)
+    return unchecked
 
 
 def lifted(plant: Plant, gone: Collection[Restriction]) -> Plant:
     subjects = {subject for restriction in gone for subject in restriction.subjects}
     return varied(
         plant,
-        products=tuple(_product(product, subjects, plant.time.slots) for product in plant.products),
-        configurations=tuple(
-            replace(one, min_batch=1) if ("configuration", one.name, "min_batch") in subjects else one
-            for one in plant.configurations
-        ),
+        products=tuple(_product(product, subjects, plant.time) for product in plant.products),
+        configurations=tuple(_configuration(configuration, subjects) for configuration in plant.configurations),
         changeovers=tuple(_changeover(changeover, subjects) for changeover in plant.changeovers),
         machines=tuple(_machine(machine, subjects) for machine in plant.machines),
-        resources=tuple(
-            replace(one, units=len(plant.machines)) if ("resource", one.name, "units") in subjects else one
-            for one in plant.resources
-        ),
+        resources=tuple(_resource(resource, subjects, len(plant.machines)) for resource in plant.resources),
+        tools=tuple(tool for tool in plant.tools if ("tool", tool.attribute, tool.name) not in subjects),
+        stores=tuple(store for store in plant.stores if ("store", store.name, "capacity") not in subjects),
         states=tuple(
             replace(rule, slots=1, exact=False) if ("states", index) in subjects else rule
             for index, rule in enumerate(plant.states)
@@ -97,49 +143,91 @@ def lifted(plant: Plant, gone: Collection[Restriction]) -> Plant:
     )
 
 
-def _product(product: Product, subjects: Collection[Subject], slots: int) -> Product:
+def _product(product: Product, subjects: Collection[Subject], time: Time) -> Product:
     if ("product", product.name, "buffer") in subjects:
         product = replace(product, buffer=None)
+    if ("store", product.store, "capacity") in subjects:
+        product = replace(product, store=None)
     if ("product", product.name, "demand") not in subjects:
         return product
-    # With stock and buffer raised alike, the product is never short and has the same room to run.
-    spare = sum(product.demand_until(slots)) - product.stock
+    # With stock and buffer raised alike, the product is never short and has the same room to run. In a store, that
+    # stock would take the room of others.
+    spare = sum(product.demand_until(time.slots, time)) - product.stock
+    buffer = None if product.buffer is None else product.buffer + spare
+    return replace(product, stock=product.stock + spare, buffer=buffer, store=None)
+
+
+def _configuration(configuration: Configuration, subjects: Collection[Subject]) -> Configuration:
+    subject = "configuration", configuration.name
     return replace(
-        product, stock=product.stock + spare, buffer=None if product.buffer is None else product.buffer + spare
+        configuration,
+        min_batch=1 if (*subject, "min_batch") in subjects else configuration.min_batch,
+        min_batch_on=tuple(
+            (machine, 1 if (*subject, "min_batch_on", machine) in subjects else slots)
+            for machine, slots in configuration.min_batch_on
+        ),
     )
 
 
 def _changeover(changeover: Changeover, subjects: Collection[Subject]) -> Changeover:
-    is_lifted = ("changeover", changeover.source, changeover.target) in subjects
-    return Changeover(changeover.source, changeover.target) if is_lifted else changeover
+    if _subject_of(changeover) not in subjects:
+        return changeover
+    # The way to an empty machine always takes a slot.
+    return Changeover(changeover.source, changeover.target, int(not changeover.target), machine=changeover.machine)
+
+
+def _resource(resource: Resource, subjects: Collection[Subject], machines: int) -> Resource:
+    subject = "resource", resource.name
+    return replace(
+        resource,
+        units=max(machines, resource.units) if (*subject, "units") in subjects else resource.units,
+        working_time=None if (*subject, "working_time") in subjects else resource.working_time,
+        limits=_left(resource.limits, (*subject, "limits"), subjects),
+    )
 
 
 def _machine(machine: Machine, subjects: Collection[Subject]) -> Machine:
-    rules = enumerate(machine.calendar)
-    calendar = tuple(rule for index, rule in rules if ("machine", machine.name, "calendar", index) not in subjects)
-    if ("machine", machine.name, "start") in subjects:
-        return Machine(machine.name, None, calendar=calendar)
-    return replace(machine, calendar=calendar)
+    subject = "machine", machine.name
+    return replace(
+        replace(machine, start=None, elapsed=None) if (*subject, "start") in subjects else machine,
+        calendar=_left(machine.calendar, (*subject, "calendar"), subjects),
+        working_time=None if (*subject, "working_time") in subjects else machine.working_time,
+        closed=_left(machine.closed, (*subject, "closed"), subjects),
+    )
+
+
+def _left(items: tuple[Any, ...], subject: Subject, subjects: Collection[Subject]) -> tuple[Any, ...]:
+    return tuple(item for index, item in enumerate(items) if (*subject, index) not in subjects)
+
+
+def _subject_of(changeover: Changeover) -> Subject:
+    machine = () if changeover.machine is None else ("on", changeover.machine)
+    return "changeover", changeover.source, changeover.target, *machine
 
 
 def _by_rule(plant: Plant, changeovers: list[Changeover]) -> list[list[Changeover]]:
     groups = defaultdict(list)
     for changeover in changeovers:
-        subject = "changeover", changeover.source, changeover.target
+        subject = _subject_of(changeover)
         groups[locate(plant.origins, subject) or subject].append(changeover)
     return list(groups.values())
 
 
 def _on_pairs(group: list[Changeover], text: str) -> Restriction:
-    return Restriction(tuple(("changeover", changeover.source, changeover.target) for changeover in group), text)
+    return Restriction(tuple(map(_subject_of, group)), text)
 
 
 def _pairs(group: list[Changeover]) -> str:
-    return listed([f"{changeover.source} -> {changeover.target}" for changeover in group], "or", most=3)
+    pairs = (f"{shown(c.source)} -> {shown(c.target)}" + (f" on {c.machine}" if c.machine else "") for c in group)
+    return listed(list(pairs), "or", most=3)
+
+
+def _changeovers(count: int) -> str:
+    return f"{count or 'no'} changeover{'s' * (count > 1)}"
 
 
 def _shown(pattern: Pattern) -> str:
     if pattern.source is None and pattern.configuration is None:
         return pattern.kind
-    source = f"{pattern.source or '*'}, " if pattern.kind == CHANGEOVER else ""
-    return f"{pattern.kind}({source}{pattern.configuration or '*'})"
+    ends = (pattern.source, pattern.configuration) if pattern.kind == CHANGEOVER else (pattern.configuration,)
+    return f"{pattern.kind}({', '.join('*' if name is None else shown(name) for name in ends)})"

@@ -138,7 +138,7 @@ def _has(held: State | None, state: State) -> bool:
 
 
 def _make_way(plant: Plant, opening: Machine, states: States, state: State) -> None:
-    """Clears the last slots before a state began: those planned for it, or those that its changeover must have taken."""
+    """Clears the last slots before a state began: those planned for it, or those that its changeover took."""
     worked = [slot for slot, held in enumerate(states) if held]
     last = states[worked[-1]] if worked else None
     if last and state.source is None and last.configuration != state.configuration:

@@ -38,8 +38,8 @@ def read_machine_states(plant: Plant, path: Path) -> tuple[list[MachineState], l
     rows, found = list(grid.filled_rows(header.row + 1)), list(grid.notes)
     for column in sorted({column for row in rows for column in grid.filled_columns(row)} - {*header.columns.values()}):
         text = grid.text(header.row, column)
-        place, hint = grid.span(header.row, column), suggest(text, _HEADERS)
-        found.append(Diagnostic("warning", "W406", f"the column {quoted(text)} is not read", place, hint))
+        place, close = grid.span(header.row, column), suggest(text, _HEADERS)
+        found.append(Diagnostic("warning", "W406", f"the column {quoted(text)} is not read", place, close))
     moments = MomentReader(grid, [grid.cell(row, header.columns.get(role)) for row in rows for role in _TIMES])
     states = []
     for row in rows:

@@ -42,7 +42,7 @@ def seconds_until_now(now: str, previous: Previous) -> Number:
 
 
 def seconds_near(moment: Moment, time: Time, now: Number, what: str, after: Number | None = None) -> Number:
-    """A time of day is its last occurrence up to now, or its first from `after` on. A signed duration counts from now."""
+    """A time of day is its last occurrence up to now, or its first from `after` on. +2h and -2h count from now."""
     text, example = as_text(moment), "-20h" if after is None else "+20h"
     if text.startswith(("+", "-")):
         return now + seconds_of(text[1:], time, what) * (1 if text[0] == "+" else -1)

@@ -41,7 +41,7 @@ def moved(
 
 
 def seen_from(plant: Plant, shift: int, slots: int) -> Plant:
-    """The plant's rules and demand over other slots, which may begin before its start. It is unchecked: only for reading."""
+    """The plant's rules and demand over other slots, maybe before its start. It is unchecked, and only for reading."""
     stock = {product.name: product.stock for product in plant.products}
     return cast(Plant, Draft(**_moved_fields(plant, shift, stock, plant.machine_named, slots)))
 

@@ -57,7 +57,9 @@ def read_any_plan(
     path = Path(plan)
     if path.suffix.lower() == ".json" or _begins_as_json(path):
         saved = read_saved(path)
-        return Previous(plant, SavedPlan(saved.schedule, {**base.saved.document, **saved.document}), str(path))
+        if horizon_of is not None and "replan" not in saved.document:
+            saved = SavedPlan(saved.schedule, base.saved.document)
+        return Previous(plant, saved, str(path))
     own_plant = plant_of(plant, base.saved, base.file)
     if path.suffix.lower() in TABLE_SUFFIXES:
         from lotsmith.report.plan_tables import read_plan

@@ -1,8 +1,8 @@
 """Works out the stock and the machines' states now, from the previous plan, the plant file and what was reported.
 
 Stock is the previous plan's opening stock, plus what the machines made, less what was due. The plant file may have been
-edited since that plan was made. An edit of the past is used where its meaning is clear, and a warning says what was used
-and what was not.
+edited since that plan was made. An edit of the past is used where its meaning is clear, and a warning says what was
+used and what was not.
 """
 
 from collections import Counter, defaultdict
@@ -26,7 +26,7 @@ _COUNT = "if that is wrong, give the stock on hand with --stock"
 
 @dataclass(frozen=True)
 class Present:
-    """The shop at the start of the new horizon, which is `done` slots into the previous plan and `shift` into the file."""
+    """The shop when the new horizon begins, `done` slots into the previous plan and `shift` into the file."""
 
     done: int
     shift: int
@@ -90,12 +90,12 @@ class _Stock:
         for name, units in made.items():
             self.stock[name] += units
         gaps = {name: made[name] - expected[name] for name in {**expected, **made} if name not in self.counted}
-        effect = listed([f"{figure(abs(gap))} {'more' if gap > 0 else 'fewer'} {n}" for n, gap in gaps.items() if gap])
+        effect = listed([_more_or_fewer(gap, name) for name, gap in gaps.items() if gap])
         effect = f", so stock has {effect} than planned" if effect else ""
         if lost := history.ruled_out:
             when = f"{'some of ' * (len(lost) <= lost[-1] - lost[0])}the work planned for {machine}"
             message = f"the plant file rules out {when} from {stretch_label(self.plant.time, lost[0], lost[-1])}"
-            hint = f"it is taken to be in {history.machine.start} now; if not, say so with --machine, and count with --stock"
+            hint = f"it is taken to be in {history.machine.start} now; if not, use --machine and --stock"
             self.remarks.append(Diagnostic("warning", "W404", message + effect, hint=hint))
         elif effect and report:
             message = f"{machine} has not followed the previous plan{effect}"
@@ -138,9 +138,7 @@ class _Stock:
             taken, difference, verdict = self._demand_taken(product)
             self.stock[product.name] -= taken
             if difference and product.name not in self.counted:
-                told[verdict].append(
-                    f"{figure(abs(difference))} {'more' if difference > 0 else 'fewer'} {product.name}"
-                )
+                told[verdict].append(_more_or_fewer(difference, product.name))
         for verdict, amounts in told.items():
             self._warn(f"the plant file has {listed(amounts)} due before {self.now} than the previous plan; {verdict}")
 
@@ -161,3 +159,7 @@ class _Stock:
 
     def _warn(self, message: str) -> None:
         self.remarks.append(Diagnostic("warning", "W405", message, hint=_COUNT))
+
+
+def _more_or_fewer(difference: Number, product: str) -> str:
+    return f"{figure(max(difference, -difference))} {'more' if difference > 0 else 'fewer'} {product}"

@@ -93,8 +93,9 @@ class Previous:
         """Refuses a plan that names what the plant lacks, or that leaves a slot out. It may break any rule."""
         if not self.schedule:
             raise refusal("E401", f"'{self.file}' holds no plan", "give the last result that had one")
+        opening, slots = self.opening(), self.time.slots
         with self._fitting():
-            plant = moved(self.plant, 0, *self.opening(), self.time.slots)
+            plant = moved(self.plant, 0, *opening, slots)
         if not (verdict := verify(plant, self.schedule)).terms:
             raise self._misfit(verdict.violations[0].message)
 

@@ -64,3 +64,59 @@ def test_the_statements_conflict_and_each_is_needed():
             assert optimum(lifted(short, others)) is None
             assert all(optimum(lifted(short, [*others, one])) is not None for one in core)
     assert conflicts >= 3
+
+
+SHOP = """\
+time {{ horizon: 8 slots; slot: 1 h; start: 06:00{period} }}
+calendar Late {{ open 12:00 .. 22:00 }}
+resource crane {{ units: 1; {crane} }}
+store Hall {{ capacity: {capacity} }}
+attributes mold
+tools mold
+product A {{ mold: X; machine: M, N; rate: 2 per slot; store: Hall; demand: {a} }}
+product B {{ mold: Y; machine: M, N; rate: 2 per slot; demand: {b} }}
+product C {{ mold: Z; machine: N; rate: 2 per slot }}
+changeovers {{ * -> *: 1 h, uses crane }}
+machine M {{ start: idle(A); {m} }}
+machine N {{ start: idle(C); {n} }}
+require no backorders
+"""
+EASY = {"period": "", "crane": "", "capacity": 99, "a": "0 per slot", "b": "0 per slot", "m": "", "n": ""}
+AT_SLOT_4 = "[0, 0, 0, {}, 0, 0, 0, 0]".format
+
+
+@pytest.mark.parametrize(
+    ("edits", "code", "cause", "line"),
+    [
+        ({"a": AT_SLOT_4(10)}, "E502", "the mold 'X' can be on only one machine at a time", 6),
+        ({"b": AT_SLOT_4(2), "crane": "calendar: Late"}, "E502", "only while the calendar 'Late' is open", 3),
+        ({"b": AT_SLOT_4(2), "crane": "only 0 during slots 1 .. 3"}, "E502", "serves no changeover at this time", 3),
+        ({"a": AT_SLOT_4(6), "capacity": 1}, "E502", "'Hall' has a capacity of 1", 4),
+        ({"a": AT_SLOT_4(2), "m": "closed during slots 1 .. 4"}, "E502", "'M' is closed from 06:00 to 10:00", 11),
+        ({"a": AT_SLOT_4(9), "m": "calendar: Late"}, "E500", "running in every open slot of M and N give 8", 7),
+        ({"a": AT_SLOT_4(9), "m": "calendar: Late"}, "E500", "'M' works only while the calendar 'Late' is open", 11),
+        (
+            {"a": AT_SLOT_4(9), "b": AT_SLOT_4(8)},
+            "E501",
+            "9 slots of running, before any changeover, and they are open for 8",
+            11,
+        ),
+        ({"a": "[9, 0, 0, 0, 0, 0, 0, 0]", "period": "; period: 4 h"}, "E502", "'A' cannot be served up to slot 4", 7),
+    ],
+)
+def test_the_parts_of_a_shop_are_named_as_causes(edits, code, cause, line):
+    found = explain_infeasible(loads(SHOP.format(**EASY | edits)), 60)
+    assert found[0].code == code
+    assert [one.span.line for one in found if cause in one.message] == [line]
+    assert len(found) <= 7
+
+
+def test_a_drawn_shop_is_explained_if_and_only_if_it_has_no_plan():
+    explained = 0
+    for seed in range(40):
+        plant = loads(draw_text(seed, slots=4, shop=True))
+        found = explain_infeasible(plant, 60)
+        assert bool(found) == (optimum(plant) is None), seed
+        assert all(one.span for one in found), seed
+        explained += bool(found)
+    assert explained >= 4

@@ -7,11 +7,10 @@ import pytest
 
 import lotsmith
 from lotsmith.model.plan.ledger import ledger
-from lotsmith.model.plan.saved import SavedPlan, read_saved
+from lotsmith.model.plan.saved import read_saved
 from lotsmith.model.plan.schedule import segments_of, states_of
 from lotsmith.replanning.moving import window
-from lotsmith.replanning.previous import Previous, plant_of
-from lotsmith.replanning.replan import replan
+from lotsmith.replanning.previous import plant_of
 from tests.drawing import draw_text
 
 PLANT = """
@@ -52,10 +51,6 @@ def desk(tmp_path, monkeypatch, cli):
     return begin
 
 
-def as_previous(plant, result):
-    return Previous(plant, SavedPlan(result.schedule, json.loads(json.dumps(result.to_dict()))), "plan.json")
-
-
 def codes(run):
     return [found["code"] for found in run.json["diagnostics"]]
 
@@ -85,12 +80,10 @@ def test_drawn_plants_replanned_at_every_slot_break_no_rule():
                 break
             for name, states in stitched.items():
                 states.append(states_of(result.schedule, name)[0])
-            previous = as_previous(plant, result)
-            replanned = replan(previous, "+1slot", freeze=plant.time.slot_seconds * (seed % 3), time_limit=600)
+            replanned = lotsmith.replan(plant, result, "+1slot", freeze=f"{seed % 3}slots", time_limit=600)
             result, released = replanned.result, released or any(r.code == "W402" for r in replanned.remarks)
             if result.schedule:
-                saved = as_previous(plant, result).saved
-                assert lotsmith.verify(plant_of(plant, saved), saved.schedule).objective == result.objective, seed
+                assert lotsmith.verify(plant, result).objective == result.objective, seed
         else:
             day = [segment for name, states in stitched.items() for segment in segments_of(name, states)]
             assert released or lotsmith.verify(plant, day).violations == (), seed
@@ -102,7 +95,7 @@ def test_an_equal_plan_does_not_churn():
     plant = lotsmith.loads(PLANT + "minimize backorders")
     # One of very many plans without backorders.
     odd = lotsmith.solve(replace(plant, objective=(lotsmith.Weights(backorders=1000, final_stock=-1),)))
-    replanned = replan(as_previous(plant, odd), "22:50", time_limit=600)
+    replanned = lotsmith.replan(plant, odd, "22:50", time_limit=600)
     assert (replanned.result.status, replanned.changes) == ("optimal", ())
     assert window(replanned.result.schedule, 0, 19) == window(odd.schedule, 5, 19)
     assert replanned.describe_changes() == "Nothing changed until 02:00, where the previous plan ends."
