@@ -110,8 +110,8 @@ class ChangeoverRules:
 
     def _table(self, statement: Node) -> None:
         cells = []
-        for cell in changeover_cells(self.source, statement, self.plant.configuration_named):
-            machine = getattr(cell, "machine", None) or self.machine
+        for cell in changeover_cells(self.source, statement, self.plant, self.machine):
+            machine = cell.machine or self.machine
             in_block = self.machine in (None, machine)
             if in_block and self.fits.shared(cell.source, cell.target) & self._bits(machine):
                 cells.append((cell, machine))

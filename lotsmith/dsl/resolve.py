@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from lotsmith.dsl import fields, literals, table_statements
+from lotsmith.dsl import fields, literals, product_tables, table_statements
 from lotsmith.dsl.changeovers import ChangeoverRules
 from lotsmith.dsl.facilities import read_calendar, read_resource, read_store, read_tools
 from lotsmith.dsl.fields import read_fields, value_of
@@ -125,8 +125,7 @@ def _with_products(source: Source, statements: _Statements, draft: Draft) -> Dra
     block = statements.only("defaults")
     defaults = read_fields(source, block, fields.PRODUCT | attributes) if block else {}
     entries = statements.entries("product", fields.PRODUCT | attributes)
-    for statement in statements.all["product_table"]:
-        table_statements.add_products(source, statement, entries, attributes, machines)
+    product_tables.add_products(source, statements.all["product_table"], entries, attributes)
     entries = _rows_first(source, entries)
     source.refuse_oversized(replace(draft, products=(Product("", 1),) * len(entries)))
     table_statements.add_demand(source, statements.all["demand_table"], entries)

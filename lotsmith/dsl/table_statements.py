@@ -1,29 +1,39 @@
-"""The statements that read tables, and what they add to the plant."""
+"""Turns a table statement and its clauses into a request to `lotsmith.tables`, and adds what it gives to the plant."""
 
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import zip_longest
+from pathlib import Path
 from typing import Any, TypeVar
 
 from lark import Token
 
 from lotsmith import tables
-from lotsmith.dsl import fields, literals
-from lotsmith.dsl.fields import Amount, Demand, Setting
+from lotsmith.dsl import literals
+from lotsmith.dsl.fields import Demand, Setting
 from lotsmith.dsl.products import Entry
-from lotsmith.dsl.source import Rejected, Source, branches, unreadable
+from lotsmith.dsl.source import Abandoned, Rejected, Source, branches, unreadable
+from lotsmith.dsl.syntax import parse
 from lotsmith.grammar import Node
+from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS
+from lotsmith.model.plant.parts import Draft
 from lotsmith.model.plant.values import plain_name
-from lotsmith.support.diagnostics import Span
+from lotsmith.support.diagnostics import PlantError, Span
 
 Content = TypeVar("Content")
 
-_ONLY_FOR = {"unit": ("in", "changeover"), "spread": ("spread over", "demand")}
+_ONLY_FOR = {
+    "unit": ("in", "changeover"),
+    "spread": ("spread over", "demand"),
+    "due": ("due at", "demand"),
+    "with_fields": ("with", "product"),
+}
+_MOST_MONTHS = 120
 
 
-def _request(source: Source, statement: Node) -> tables.TableRequest:
+def table_request(source: Source, statement: Node) -> tables.TableRequest:
     token = [child for child in statement.children if isinstance(child, Token)][-1]
     path = literals.unquoted(token)
     if re.search("[\0\ud800-\udfff]", path) or not path.strip():
@@ -31,22 +41,41 @@ def _request(source: Source, statement: Node) -> tables.TableRequest:
     # A path may really hold a non-breaking space; or an editor has put it there; or it was typed on Windows.
     spellings = (source.folder / spelling for spelling in (path, plain_name(path), plain_name(path).replace("\\", "/")))
     chosen = next((spelling for spelling in spellings if os.path.exists(spelling)), source.folder / path)
+    options = _options(source, statement, statement.data)
+    if not source.timed:
+        raise Rejected
+    source.mark(("table", str(chosen)), Span(str(chosen), 1, 1))
+    source.table_statements[str(chosen)] = source.span(token)
+    return tables.TableRequest(chosen, source.span(token), **options)
+
+
+def request_with_clauses(path: Path, clauses: str, origin: str) -> tables.TableRequest:
+    """For a table that no statement names. `origin` stands for the clauses in messages. Raises PlantError."""
+    source = Source(f"products from FILE {clauses}", origin)
+    with suppress(Rejected, Abandoned):
+        statement, *others = list(branches(parse(source))) or [None]
+        if others:
+            source.error("E002", others[0], "expected a table's clauses and nothing else")
+        if statement and not source.errors:
+            return tables.TableRequest(path, **_options(source, statement, "stock_table"))
+    raise PlantError(source.diagnostics())
+
+
+def _options(source: Source, statement: Node, kind: str) -> dict[str, Any]:
     errors = source.errors
     options: dict[str, Any] = {}
     seen: dict[str, Node] = {}
     for clause in branches(statement):
         words, only = _ONLY_FOR.get(clause.data, (clause.children[0], None))
-        if only and statement.data != f"{only}_table":
+        if only and kind != f"{only}_table":
             source.error("E031", clause, f"'{words}' is only for a {only} table")
         elif seen.setdefault(clause.data, clause) is not clause:
             source.twice(clause, f"'{words}'", seen[clause.data])
         else:
             options |= _option(source, clause)
-    if source.errors > errors or not source.timed or any(map(unreadable, seen.values())):
+    if source.errors > errors or any(map(unreadable, seen.values())):
         raise Rejected
-    source.mark(("table", str(chosen)), Span(str(chosen), 1, 1))
-    source.table_statements[str(chosen)] = source.span(token)
-    return tables.TableRequest(chosen, source.span(token), **options)
+    return options
 
 
 def _option(source: Source, clause: Node) -> dict[str, Any]:
@@ -57,9 +86,11 @@ def _option(source: Source, clause: Node) -> dict[str, Any]:
         case "unit":
             return {"unit_seconds": literals.unit_seconds(source, argument)}
         case "spread":
-            if not (slots := literals.slots(source, argument)):
-                raise source.error("E020", argument, "the time to spread over must be above 0")
-            return {"spread_slots": slots}
+            return _spread(source, argument)
+        case "due":
+            return {"due_seconds": _time_of_day(source, clause.children[-1])}
+        case "with_fields":
+            return {"further_fields": tuple(literals.name(source, name) for name in argument.children)}
         case "dates":
             return {"date_order": str(argument)}
         case "decimals":
@@ -67,6 +98,31 @@ def _option(source: Source, clause: Node) -> dict[str, Any]:
         case "columns":
             return {"columns": _columns(source, clause)}
     return {"ignoring_unknown": True}
+
+
+def _spread(source: Source, length: Node) -> dict[str, int]:
+    """Besides a duration, a table can be spread over weeks, calendar months or the plant's periods."""
+    unit = str(length.children[-1]).lower().removesuffix("s")
+    if unit not in ("week", "month", "period"):
+        slots = literals.slots(source, length)
+    elif (count := literals.number(source, length.children[0])) != int(count) or not 0 < count <= _MOST_MONTHS:
+        raise source.error("E020", length, f"the number of {unit}s must be whole, and from 1 to {_MOST_MONTHS}")
+    elif unit == "month":
+        return {"spread_months": int(count)}
+    elif unit == "week":
+        slots = literals.rounded_up(source, count * WEEK_SECONDS, length)
+    else:
+        slots = int(count) * source.time.period
+    if not slots:
+        raise source.error("E020", length, "the time to spread over must be above 0")
+    return {"spread_slots": slots}
+
+
+def _time_of_day(source: Source, token: Token) -> int:
+    clock = re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d))?", token)
+    if not clock or (seconds := 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)) > DAY_SECONDS:
+        raise source.error("E008", token, "expected a time of day", "such as 14:00, or 24:00 for the end of the day")
+    return seconds
 
 
 def _columns(source: Source, clause: Node) -> dict[str, str]:
@@ -78,51 +134,11 @@ def _columns(source: Source, clause: Node) -> dict[str, str]:
     return {role: literals.name(source, column.children[1]) for role, column in columns.items()}
 
 
-def _content(source: Source, table: "tables.Table[Content]", *echoes: str) -> Content:
+def content_of(source: Source, table: "tables.Table[Content]", *echoes: str) -> Content:
     source.report(table.diagnostics)
     if table.failed:
         source.muted.update(echoes)
     return table.content
-
-
-def add_products(
-    source: Source, statement: Node, products: dict[str, Entry], attributes: Collection[str], machines: Iterable[str]
-) -> None:
-    """A block overrides the fields of its row."""
-    echoes = "E010", "E012", "E017", "E018", "E027"
-    try:
-        request = _request(source, statement)
-    except Rejected:
-        source.muted.update(echoes)
-        return
-    spelled = {machine.casefold(): machine for machine in machines}
-    for row in _content(source, tables.read_products(request, source.time, attributes, products), *echoes):
-        name = plain_name(row.name)
-        if (earlier := source.origins.setdefault(("row", name), row.span)) is not row.span:
-            source.twice(row.span, f"product '{name}'", earlier)
-            continue
-        entry = products.setdefault(name, Entry(name, row.span))
-        for key, (value, span) in row.fields.items():
-            if key == "machine":
-                value = spelled.get(plain_name(str(value)).casefold(), value)
-            if key not in entry.settings:
-                entry.settings[key] = Setting(_field_value(source, key, value, span), span)
-
-
-def _field_value(source: Source, key: str, value: Any, span: Span) -> Any:
-    match value:
-        case tables.Rate(per_slot):
-            return Demand(rate=per_slot) if key == "demand" else per_slot
-        case tables.Duration(size) | tables.Units(size) if size < 0:
-            source.error("E020", span, f"{key} cannot be negative")
-            return None
-        case tables.Duration(seconds):
-            return Amount(slots=literals.rounded_up(source, seconds, span))
-        case tables.Units(amount):
-            return Amount(units=amount)
-    if key in fields.PRODUCT:
-        return value
-    return plain_name(value).casefold() if isinstance(value, str) else literals.number_text(value)
 
 
 def add_demand(source: Source, statements: Iterable[Node], products: dict[str, Entry]) -> None:
@@ -131,13 +147,13 @@ def add_demand(source: Source, statements: Iterable[Node], products: dict[str, E
     from_tables: set[str] = set()
     for statement in statements:
         with suppress(Rejected):
-            request = _request(source, statement)
+            request = table_request(source, statement)
             key = os.path.realpath(request.path), request.sheet, *sorted(request.columns.items())
             if read.setdefault(key, request.span) is not request.span:
                 raise source.twice(request.span, "this demand table", read[key])
             if "E012" in source.muted:  # Products are missing, and each of their rows would be an error.
                 continue
-            for name, demand in _content(source, tables.read_demand(request, source.time, products)).items():
+            for name, demand in content_of(source, tables.read_demand(request, source.time, products)).items():
                 settings, series = products[name].settings, demand.quantities
                 if name in from_tables:
                     source.say("note", "N003", request.span, "this table's demand is added to an earlier table's")
@@ -149,8 +165,14 @@ def add_demand(source: Source, statements: Iterable[Node], products: dict[str, E
                 from_tables.add(name)
 
 
-def changeover_cells(source: Source, statement: Node, configurations: Collection[str]) -> list[tables.ChangeoverCell]:
-    request = _request(source, statement)
+def changeover_cells(source: Source, statement: Node, plant: Draft, machine: str | None) -> list[tables.ChangeoverCell]:
+    """`machine` is that of the block, if it has one."""
+    request = table_request(source, statement)
     if "E012" in source.muted:
         raise Rejected
-    return _content(source, tables.read_changeovers(request, source.time, configurations), "E017")
+    position = {product.name: index for index, product in enumerate(plant.products)}
+    fitting = [one for one in plant.configurations if machine is None or machine in one.machines]
+    fitting.sort(key=lambda one: min((position.get(name, 0) for name in one.makes), default=0))
+    names = [configuration.name for configuration in fitting]
+    table = tables.read_changeovers(request, source.time, plant.configuration_named, plant.machine_named, names)
+    return content_of(source, table, "E017")

@@ -1,4 +1,4 @@
-"""Products, demand and changeovers from CSV, TSV, xlsx and ods files."""
+"""Products, demand, changeovers and counted stock from CSV, TSV, xlsx and ods files."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from lotsmith.tables.changeovers import read_changeovers
     from lotsmith.tables.demand import read_demand
     from lotsmith.tables.products import read_products
+    from lotsmith.tables.stock import read_stock
 
 __all__ = [
     "ChangeoverCell",
@@ -31,6 +32,7 @@ __all__ = [
     "read_changeovers",
     "read_demand",
     "read_products",
+    "read_stock",
 ]
 
 

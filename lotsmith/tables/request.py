@@ -21,6 +21,9 @@ class TableRequest:
     columns: Mapping[str, str] = field(default_factory=dict)  # From role or field to header.
     unit_seconds: Number | None = None  # `in min`
     spread_slots: int = 1  # `spread over 1 h`
+    spread_months: int = 0  # `spread over 1 month`
+    due_seconds: Number | None = None  # `due at 14:00`, since midnight.
+    further_fields: tuple[str, ...] = ()  # `with unit_cost`
     ignoring_unknown: bool = False
     date_order: Literal["day", "month"] | None = None  # `dates day first`
     decimal_mark: Literal[",", "."] | None = None  # `decimal comma`
@@ -44,11 +47,15 @@ class Duration:
     """Not yet rounded to slots."""
 
     seconds: Number
+    calendar: str | None = None  # Only its open time counts.
 
 
 @dataclass(frozen=True)
 class Rate:
-    per_slot: Number
+    """For each slot, or for each of the plant's periods."""
+
+    amount: Number
+    by_period: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,7 @@ class Units:
     amount: Number
 
 
-FieldValue = Number | str | Duration | Rate | Units
+FieldValue = Number | str | tuple[str, ...] | Duration | Rate | Units
 
 
 @dataclass(frozen=True)
@@ -68,6 +75,11 @@ class ProductRow:
     name: str
     span: Span
     fields: Mapping[str, tuple[FieldValue, Span]]
+
+    @property
+    def machines(self) -> tuple[str, ...]:
+        named = self.fields["machine"][0] if "machine" in self.fields else ()
+        return named if isinstance(named, tuple) else ()
 
 
 @dataclass(frozen=True)
@@ -88,3 +100,4 @@ class ChangeoverCell:
     seconds: Number | None = None
     cost: Number | None = None
     forbidden: bool = False
+    machine: str | None = None  # None for every machine.

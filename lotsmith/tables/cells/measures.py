@@ -53,7 +53,13 @@ class Measures:
             return Units(self.numbers.read(number))
         if not unit and plain_text(cell) == "0":
             return Duration(0)
-        return Duration(self.seconds(cell, header_unit, "write 1 h or 50 units, or end the header with (h) or (units)"))
+        hint = "write 1 h or 50 units, or end the header with (h) or (units)"
+        return Duration(self.snapped(self.seconds(cell, header_unit, hint)))
+
+    def snapped(self, seconds: Number) -> Number:
+        """A spreadsheet shows 10 min as 0.1667 h. Such an excess, of less than a second, must not cost a slot."""
+        slots, excess = divmod(seconds, self.slot_seconds)
+        return seconds - excess if slots > 0 and excess < min(1, Fraction(self.slot_seconds, 20)) else seconds
 
     def rate(self, cell: Cell, header_unit: str) -> Rate:
         number, unit = _split(cell)

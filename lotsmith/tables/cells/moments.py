@@ -49,7 +49,7 @@ def _date_parts(text: str) -> dict[str, str]:
     return next((match.groupdict("") for pattern in _DATES if (match := pattern.fullmatch(undecorated))), {})
 
 
-def _month(word: str) -> int:
+def month_number(word: str) -> int:
     if word.isdigit():
         return int(word)
     months = enumerate(_MONTH_NAMES.split("|"), 1)
@@ -152,7 +152,7 @@ class MomentReader:
     def _date(self, cell: Cell, parts: dict[str, str]) -> dt.date:
         year = int(parts["year"]) + (2000 if len(parts["year"]) == 2 else 0)
         if "first" not in parts:
-            return dt.date(year, _month(parts["month"]), int(parts["day"]))
+            return dt.date(year, month_number(parts["month"]), int(parts["day"]))
         first, second = int(parts["first"]), int(parts["second"])
         if chosen := self._grid.request.date_order:
             if (second if chosen == "day" else first) > 12:

@@ -12,7 +12,10 @@ from lotsmith.tables.sheets.grid import Cell, CellError, Unreadable, quoted, tex
 _LOOK_ALIKES = str.maketrans("‐‑‒–—−‘’“”", "------''\"\"", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
 _NUMERIC = re.compile(r"\d{1,30}(?:[.,]\d{1,30})?(?:e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,' ]\d{3})+", re.ASCII)
-_TOTAL = r"(?:grand |sub[- ]?)?totals?|sum|(?:gesamt|zwischen)?summe|gesamt(?:ergebnis)?|totale|totaal|summa?|suma|σ|∑"
+_TOTAL = (
+    r"(?:grand[- ]?|sub[- ]?|sous[- ])?totals?|total g[eé]n[eé]ral|sum|\w*summe|(?:ins)?gesamt(?:ergebnis|menge)?"
+    r"|(?:teil)?ergebnis|(?:sub)?totale|(?:sub|eind)?totaal|summa?|suma|razem|celkem|toplam|итого|всего|[合小总総][计計]|σ|∑"
+)
 _ONLY_TOTAL = re.compile(rf"(?:{_TOTAL})(?: ?\(.*\))? ?:?")
 _WITH_TOTAL = re.compile(rf"^(?:{_TOTAL})(?![\w-])| (?:{_TOTAL}):?$")
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "cp852", "mac_roman", "cp932", "gbk", "cp949")
@@ -25,7 +28,9 @@ def fold(text: str) -> str:
 
 def is_total(cell: Cell, *, alone: bool = False) -> bool:
     """Whether a label is that of a total, such as "Sum" or, unless the word must stand alone, "Total Monday"."""
-    return isinstance(cell, str) and bool((_ONLY_TOTAL.fullmatch if alone else _WITH_TOTAL.search)(fold(cell)))
+    return isinstance(cell, str) and bool(
+        (_ONLY_TOTAL.fullmatch if alone else _WITH_TOTAL.search)(fold(cell).strip("*=-> "))
+    )
 
 
 def _unspaced(text: str) -> str:
@@ -66,6 +71,16 @@ class Names:
         text = text_of(cell)
         forms = dict.fromkeys((text, re.sub(r"^'(.+)$|^=\"(.+)\"$", r"\1\2", text)))
         return next((index[key(form)] for key, index in self._indexes for form in forms if key(form) in index), [])
+
+    def split(self, cell: Cell) -> list[Cell]:
+        """The names in a cell that lists several, as in "Small, Large". A name may hold a comma or a slash itself."""
+        if not isinstance(cell, str) or self.find(cell):
+            return [cell]
+        for separator in (r"[,;\n]", r"[,;\n/|+&]| (?:and|or|und|oder) ", r"[,;\s]"):
+            parts: list[Cell] = [part.strip() for part in re.split(separator, cell) if part.strip()]
+            if parts and all(map(self.find, parts)):
+                return parts
+        return [part.strip() for part in re.split("[,;\n]", cell) if part.strip()] or [cell]
 
     def is_respelled(self, cell: Cell) -> bool:
         """Whether the cell matches only as a number, and its digits are not the name's."""

@@ -9,41 +9,45 @@ from lotsmith.model.plant import limits
 from lotsmith.model.plant.findings import figure
 from lotsmith.model.plant.parts import Number, Time
 from lotsmith.model.plant.values import exact
-from lotsmith.tables.demand.timeline import Place
+from lotsmith.tables.demand.timeline import When
 from lotsmith.tables.layout.reading import Reading
 from lotsmith.tables.request import ProductDemand
+from lotsmith.tables.sheets.grid import Place
+
+Spread = tuple[int, int]  # The first of the slots that share a quantity, and their count.
 
 
 class DemandBySlot:
     """Slots count from 0, and are negative before the start."""
 
     def __init__(self, reading: Reading, time: Time) -> None:
-        self.reading, self.slots, self.spread = reading, time.slots, reading.request.spread_slots
+        self.reading, self.slots = reading, time.slots
         self.length = time.slots  # Of each product's list.
         self.furthest = time.slots + limits.MAX_SLOTS
         self.places: dict[str, Place] = {}
-        self.due: dict[str, dict[int, Number]] = {}  # By the first slot of the spread.
+        self.due: dict[str, dict[Spread, Number]] = {}
         self.left_out: dict[str, tuple[Number, Place]] = {}  # The total and the first cell, by the warning's code.
 
     def name(self, product: str, place: Place) -> None:
         if product not in self.places:
             self.places[product], self.due[product] = place, defaultdict(int)
 
-    def reach(self, slot: int) -> None:
+    def reach(self, when: When) -> None:
         """The lists go as far as the table does, so that it is known where its data ends."""
-        if self.length - self.spread < slot < self.furthest:
-            self.length = min(slot + self.spread, self.furthest)
+        if self.length - when.slots < when.slot < self.furthest:
+            self.length = min(when.slot + when.slots, self.furthest)
 
-    def add(self, product: str, slot: int, quantity: Number, place: Place) -> None:
-        self.reach(slot)
+    def add(self, product: str, when: When, quantity: Number, place: Place) -> None:
+        self.reach(when)
         if not quantity:
             return
+        _, slot, slots = when
         if slot < 0:
-            self._leave_out("W200", quantity, -slot, place)
-        if slot + self.spread > self.furthest:
-            self._leave_out("W205", quantity, slot + self.spread - self.furthest, place)
-        if -self.spread < slot < self.furthest:
-            self.due[product][slot] += quantity
+            self._leave_out("W200", quantity * _share((slot, slots), slot, 0), place)
+        if slot + slots > self.furthest:
+            self._leave_out("W205", quantity * _share((slot, slots), self.furthest, slot + slots), place)
+        if -slots < slot < self.furthest:
+            self.due[product][slot, slots] += quantity
 
     def by_product(self) -> dict[str, ProductDemand]:
         reading = self.reading
@@ -62,12 +66,12 @@ class DemandBySlot:
         }
 
     def summary(self, demand: Mapping[str, ProductDemand]) -> str:
-        by_slot: dict[int, Number] = defaultdict(int)
+        by_slot: dict[Spread, Number] = defaultdict(int)
         for due in self.due.values():
             for slot, quantity in due.items():
                 by_slot[slot] += quantity
-        within = sum(quantity * self._share(slot, 0, self.slots) for slot, quantity in by_slot.items())
-        later = sum(quantity * self._share(slot, self.slots, self.furthest) for slot, quantity in by_slot.items())
+        within = sum(quantity * _share(slot, 0, self.slots) for slot, quantity in by_slot.items())
+        later = sum(quantity * _share(slot, self.slots, self.furthest) for slot, quantity in by_slot.items())
         if later and not within:
             hint = "see whether `start` fits the table; a clock time before it counts as the next day's"
             self.reading.add("W201", f"all the demand in {self.reading.title} lies past the horizon", None, hint)
@@ -75,28 +79,27 @@ class DemandBySlot:
         after = f" and {figure(later)} after it" if later else ""
         return f"the demand of {products}: {figure(within)} within the horizon{after}"
 
-    def _share(self, slot: int, begin: int, end: int) -> Number:
-        """How much of a quantity that is spread from `slot` on falls between two slots."""
-        overlap = max(min(slot + self.spread, end) - max(slot, begin), 0)
-        return Fraction(overlap, self.spread) if overlap % self.spread else overlap // self.spread
-
-    def _leave_out(self, code: str, quantity: Number, slots: int, place: Place) -> None:
+    def _leave_out(self, code: str, quantity: Number, place: Place) -> None:
         total, first = self.left_out.get(code, (0, place))
-        self.left_out[code] = total + quantity * self._share(0, 0, slots), first
+        self.left_out[code] = total + quantity, first
 
-    def _quantities(self, due: Mapping[int, Number]) -> tuple[Number, ...]:
+    def _quantities(self, due: Mapping[Spread, Number]) -> tuple[Number, ...]:
         quantities: list[Number] = [0] * self.length
-        if self.spread == 1:
-            for slot, quantity in due.items():
-                quantities[slot] = exact(quantity)
-            return tuple(quantities)
         # The level changes only where a spread begins or ends, so long spreads cost no more than short ones.
         changes: dict[int, Number] = defaultdict(int)
-        for slot, quantity in due.items():
-            changes[max(slot, 0)] += quantity
-            changes[min(slot + self.spread, self.length)] -= quantity
+        for (slot, slots), quantity in due.items():
+            each = quantity if slots == 1 else Fraction(quantity, slots)
+            changes[max(slot, 0)] += each
+            changes[min(slot + slots, self.length)] -= each
         level: Number = 0
         for begin, end in pairwise(sorted(changes)):
             level += changes[begin]
-            quantities[begin:end] = [exact(Fraction(level, self.spread))] * (end - begin)
+            quantities[begin:end] = [exact(level)] * (end - begin)
         return tuple(quantities)
+
+
+def _share(spread: Spread, begin: int, end: int) -> Number:
+    """How much of a quantity falls between two slots."""
+    slot, slots = spread
+    overlap = max(min(slot + slots, end) - max(slot, begin), 0)
+    return Fraction(overlap, slots) if overlap % slots else overlap // slots

@@ -1,28 +1,27 @@
-"""Tells the three layouts of a demand table apart."""
+"""Tells the three layouts of a demand table apart.
 
+Headers for a product, a time and a quantity mean a row for each line of demand. Otherwise the table is a matrix, and
+the places of the plant's names and of the times show which way it runs.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 from lotsmith.model.plant.findings import listed
 from lotsmith.support.diagnostics import PlantError
 from lotsmith.tables.cells.moments import MomentReader
-from lotsmith.tables.cells.names import Names
+from lotsmith.tables.cells.names import Names, fold
 from lotsmith.tables.cells.numbers import is_number
-from lotsmith.tables.demand.timeline import is_counted_period
-from lotsmith.tables.layout.headers import PRODUCT, Header, find_header, head_rows, header_key, split_unit
+from lotsmith.tables.cells.periods import MONTH_WORDS, WEEK_WORDS
+from lotsmith.tables.demand.headings import DATE_HEADERS, TIME_HEADERS, demand_roles
+from lotsmith.tables.demand.stretches import coarseness, is_period
+from lotsmith.tables.layout.headers import Header, find_header, head_rows, header_key, split_unit
 from lotsmith.tables.layout.reading import Reading
-from lotsmith.tables.sheets.grid import Cell, quoted
+from lotsmith.tables.layout.vocabulary import PRODUCT
+from lotsmith.tables.sheets.grid import Cell, Grid, quoted
 
-USUAL = {
-    "product": PRODUCT,
-    "time": (
-        *("slot", "slot no", "time slot", "period", "t", "timestamp", "date time", "when", "start", "start time"),
-        *("due time", "clock", "hour", "week", "zeit", "uhrzeit", "periode", "woche"),
-    ),
-    "date": ("due", "due date", "delivery date", "ship date", "deadline", "day", "datum", "termin", "liefertermin"),
-    "quantity": ("qty", "demand", "amount", "units", "pcs", "pieces", "order quantity", "order qty", "menge", "bedarf"),
-}
-_TIME_KEYS = {split_unit(word)[0] for role in ("time", "date") for word in (role, *USUAL[role])}
+_TIME_KEYS = {split_unit(word)[0] for word in (*TIME_HEADERS, *DATE_HEADERS)}
 _LABEL_KEYS = {"", *_TIME_KEYS, *map(header_key, PRODUCT)}
 
 
@@ -38,6 +37,20 @@ class Layout:
     quantity: int = -1
     more_times: tuple[int, ...] = ()  # Such as slot numbers beside clock times.
 
+    @property
+    def time_roles(self) -> dict[str, int]:
+        return {"time": self.time} if self.date is None else {"time": self.time, "date": self.date}
+
+
+def time_labels(grid: Grid, cells: Iterable[Cell]) -> Callable[[Cell], str | None]:
+    """Tells the cells that are times of the finest kind among `cells`. A week among days may be their total."""
+    moments = MomentReader(grid, ())
+    times = {
+        cell: coarseness(cell) for cell in set(cells) if cell != "" and (is_period(cell) or moments.recognises(cell))
+    }
+    finest = min(times.values(), default=0)
+    return {cell: repr(cell) for cell, kind in times.items() if kind == finest}.get
+
 
 class LayoutFinder:
     def __init__(self, reading: Reading, names: Names) -> None:
@@ -46,11 +59,20 @@ class LayoutFinder:
         self.rows = head_rows(self.grid)
 
     def find(self) -> Layout:
-        header = find_header(self.grid, USUAL, []) or Header(0, {}, {})
+        header = find_header(self.grid, demand_roles(self.names, self.moments), []) or Header(0, {}, {})
         roles = {role for role, column in header.columns.items() if not self._is_product(header, role, column)}
         if {"product", "quantity"} <= roles and roles & {"time", "date"}:
             time, date = self._time_columns(header)
+            self.reading.voice(header)
             return Layout("rows", header.row, time, date, header.columns["product"], header.columns["quantity"])
+        layout = self._matrix(header, roles)
+        if layout.header == header.row:
+            self.reading.voice(
+                header, [layout.product] if layout.kind == "times across" else [*layout.time_roles.values()]
+            )
+        return layout
+
+    def _matrix(self, header: Header, roles: set[str]) -> Layout:
         down, across = self._times_down(header), self._times_across(header)
         if down and across:
             if "product" in roles and not roles & {"time", "date"}:
@@ -67,7 +89,7 @@ class LayoutFinder:
         raise self._unrecognised(header, roles)
 
     def is_time(self, cell: Cell) -> bool:
-        return cell != "" and (is_counted_period(cell) or self.moments.recognises(cell))
+        return cell != "" and (is_period(cell) or self.moments.recognises(cell))
 
     def _is_product(self, header: Header, role: str, column: int) -> bool:
         """A product may be called T or Part, and head a column of quantities."""
@@ -84,8 +106,22 @@ class LayoutFinder:
             if role in ("time", "date") and not self._is_product(header, role, column)
         }
         if len(found) == 2 and ("time" in chosen) == ("date" in chosen):
-            return found["time"], found["date"]
+            return (
+                (found["date"], None)
+                if not chosen.keys() & found and self._is_beside_the_point(header)
+                else (found["time"], found["date"])
+            )
         return next((found[role] for role in found if role in chosen), min(found.values(), default=-1)), None
+
+    def _is_beside_the_point(self, header: Header) -> bool:
+        """Whether the column of times gives the dates' week or month, or the clock times of another column of dates."""
+        time, date = header.columns["time"], header.columns["date"]
+        if fold(self.grid.text(header.row, time)) in (*WEEK_WORDS, *MONTH_WORDS, "week", "woche"):
+            return True
+        follows_dates = time > 0 and any(self._is_date(row, time - 1) for row in self.rows if row > header.row)
+        return (
+            follows_dates and date != time - 1 and header_key(self.grid.text(header.row, time - 1)) in ("date", "datum")
+        )
 
     def _times_down(self, labelled: Header) -> Layout | None:
         """Names in a row, above a column of times."""

@@ -1,73 +1,113 @@
-"""Places the times of a demand table in the plant's slots."""
+"""Places the times of a demand table in the plant's slots.
+
+A time is a point (a slot number, a clock time, a date) or a period (a week, a month). Either becomes a `When`: the
+seconds from the plant's start, and the slots that share the quantity.
+"""
 
 import datetime as dt
 import re
 from collections.abc import Iterable
+from fractions import Fraction
+from typing import NamedTuple
 
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
 from lotsmith.model.plant.parts import Number, Time
-from lotsmith.tables.cells.measures import SECONDS_IN
 from lotsmith.tables.cells.moments import DAY_NUMBERS, Moment, MomentReader, day_numbered, has_zone
 from lotsmith.tables.cells.names import fold
+from lotsmith.tables.cells.periods import months_later
+from lotsmith.tables.demand.stretches import Stretch, StretchReader
 from lotsmith.tables.layout.reading import Reading
-from lotsmith.tables.sheets.grid import Cell, CellError, quoted, text_of
+from lotsmith.tables.sheets.grid import Cell, CellError, Place, quoted, text_of
 
-Place = tuple[int, int]
-
-_PERIODS = {
-    **dict.fromkeys(("week", "wk", "w", "woche"), "7 d"),
-    **dict.fromkeys(("day", "d", "tag"), "1 d"),
-    **dict.fromkeys(("hour", "h", "stunde"), "1 h"),
-}
-_COUNTED = re.compile(rf"({'|'.join(_PERIODS)})[ _-]?(\d{{1,6}})")
+_HOUR = 3600
 
 
-def is_counted_period(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(_COUNTED.fullmatch(fold(cell)))
+class When(NamedTuple):
+    """Slots count from 0 here, and are negative before the start."""
 
-
-def _period_seconds(word: str) -> int:
-    count, unit = _PERIODS[word].split()
-    return int(count) * SECONDS_IN[unit]
+    seconds: Number
+    slot: int
+    slots: int = 1
 
 
 class Timeline:
-    """Slots count from 0 here, and are negative before the start.
+    """`cells` are all the times of the table, since one may settle how another is read.
 
     With `running`, the table has a row or column for each time, and clock times run on past midnight in its order.
     """
 
     def __init__(self, reading: Reading, time: Time, cells: Iterable[Cell], heading: str, *, running: bool) -> None:
-        self.reading, self.time, self.heading, self.running = reading, time, fold(heading), running
-        self.moments = MomentReader(reading.grid, cells)
+        self.reading, self.request, self.time, self.running = reading, reading.request, time, running
+        distinct = list(dict.fromkeys(cells))
+        self.moments = MomentReader(reading.grid, distinct)
+        self.stretches = StretchReader(reading, time, distinct, fold(heading), running=running)
         self.start = moment_after(time, 0)
-        self.last_seconds: Number | None = None
+        self._last_seconds: Number | None = None
+        self._clocks: set[Number] = set()  # Those met so far in a running table.
         self._padded = False  # Slot numbers have leading zeros, so 0630 is no clock time.
-        self._known: dict[tuple[Cell, Cell], int] = {}
+        self._ends_day = False  # The time just read is a date, due at 24:00.
+        self._known: dict[tuple[Cell, Cell], When] = {}
+        self._read_so_far: dict[Stretch, Place] = {}
 
-    def slot(self, place: Place, date_place: Place | None = None) -> int | None:
-        """The slot of the time in a cell, whose date may stand in another. None after an error."""
+    def when(self, place: Place, date_place: Place | None = None) -> When | None:
+        """The time in a cell, whose date may stand in another. None after an error."""
         grid = self.reading.grid
         key = grid.cell(*place), "" if date_place is None else grid.cell(*date_place)
-        slot = self._known.get(key)
-        if slot is None and (seconds := self._read(place, date_place)) is not None:
-            self.last_seconds, slot = seconds, seconds // self.time.slot_seconds
-            if not self.running:
-                self._known[key] = slot
-        return slot
+        if (when := self._known.get(key)) is None:
+            self._ends_day = False
+            if (stretch := self._read(place, date_place)) is None:
+                return None
+            self._last_seconds = stretch.begin
+            self._read_so_far.setdefault(stretch, place)
+            when = self.reading.value(lambda _: self._placed(stretch), *place)
+            if when and not self.running:
+                self._known[key] = when
+        return when
 
-    def _read(self, place: Place, date_place: Place | None) -> Number | None:
+    def check_overlaps(self) -> None:
+        """A week beside its own days, or a month beside its weeks, is most likely their total."""
+        widest: Stretch | None = None
+        for stretch in sorted(self._read_so_far, key=lambda stretch: (stretch.begin, -stretch.length)):
+            if widest and stretch.begin < widest.end and stretch.end <= widest.end:
+                outer, inner = (self._read_so_far[one] for one in (widest, stretch))
+                labels = [quoted(self.reading.grid.cell(*place)) for place in (outer, inner)]
+                message = f"{labels[0]} includes {labels[1]}, and the quantities of both count"
+                self.reading.add("W202", message, outer, "if it is a total, label it 'Total'")
+                return
+            if stretch.length:
+                widest = stretch
+
+    def _placed(self, stretch: Stretch) -> When:
+        slot_seconds, request = self.time.slot_seconds, self.request
+        slot = -(-stretch.begin // slot_seconds) - 1 if self._ends_day else stretch.begin // slot_seconds
+        if request.spread_months:
+            if not is_dated(self.time):
+                raise CellError("E218", "months need a start with a date", "write it as in start: 2026-03-02 06:00")
+            try:
+                day = (self.start + dt.timedelta(seconds=float(stretch.begin - self._ends_day))).date()
+                edges = [months_later(day, months) for months in (0, request.spread_months)]
+            except (OverflowError, ValueError):
+                raise CellError("E215", "this time lies past the end of the calendar") from None
+            begin, end = (round(Fraction(self.stretches.seconds_to(edge), slot_seconds)) for edge in edges)
+            return When(stretch.begin, begin, max(end - begin, 1))
+        if stretch.length and request.spread_slots == 1:
+            slot = self.stretches.slot_of(stretch)
+        return When(stretch.begin, slot, request.spread_slots)
+
+    def _read(self, place: Place, date_place: Place | None) -> Stretch | None:
         grid = self.reading.grid
-        if date_place is None or (grid.cell(*date_place) == "" and self.running and self.last_seconds is not None):
-            seconds = self.reading.value(lambda cell: self._seconds(cell, place), *place)
+        if date_place is None or (grid.cell(*date_place) == "" and self.running and self._last_seconds is not None):
+            stretch = self.reading.value(
+                lambda cell: self.stretches.read(cell, place) or Stretch(self._seconds(cell, place)), *place
+            )
         elif (day := self.reading.value(self._day, *date_place)) is not None:
-            seconds = self.reading.value(lambda cell: self._seconds_on(day, cell), *place)
+            stretch = self.reading.value(lambda cell: Stretch(self._seconds_on(day, cell)), *place)
         else:
-            seconds = None
-        if seconds is not None and has_zone(cell := grid.cell(*place)):
+            stretch = None
+        if stretch is not None and has_zone(cell := grid.cell(*place)):
             message = f"the time zone of {quoted(cell)} is passed over, and times are taken as the plant's own"
             self.reading.add("W204", message, place, "export the plant's local times")
-        return seconds
+        return stretch
 
     def _moment(self, cell: Cell) -> Moment | dt.timedelta:
         moment = self.moments.read_with_days(cell)
@@ -80,7 +120,7 @@ class Timeline:
         if not isinstance(day, dt.date):
             hint = 'to read the times alone, say columns { time: "..." }'
             raise CellError("E215", f"{quoted(cell)} is not a date", hint)
-        self._need_date(cell)
+        self.stretches.need_date(cell)
         return day.date() if isinstance(day, dt.datetime) else day
 
     def _seconds_on(self, day: dt.date, cell: Cell) -> Number:
@@ -95,30 +135,38 @@ class Timeline:
         raise CellError("E215", f"{quoted(cell)} is not a time of the day {day}", hint)
 
     def _seconds(self, cell: Cell, place: Place) -> Number:
-        if isinstance(cell, str) and cell[:1].isalpha() and (counted := _COUNTED.fullmatch(fold(cell))):
-            return self._counted(counted[1], int(counted[2]), place)
         moment = self._moment(cell)
         if isinstance(moment, int):
             return self._numbered(moment, place)
         if isinstance(moment, dt.date):
-            self._need_date(cell)
+            self.stretches.need_date(cell)
             return self._seconds_at(moment)
         if isinstance(moment, dt.timedelta):
             return seconds_from_start(self.time, dt.datetime.combine(self.start, dt.time(0)) + moment)
         seconds = seconds_from_start(self.time, moment)
-        if self.running and self.last_seconds is not None:
-            return self.last_seconds + (seconds - self.last_seconds) % DAY_SECONDS
-        return seconds
+        return self._running_on(seconds, place) if self.running else seconds
+
+    def _running_on(self, clock: Number, place: Place) -> Number:
+        """A clock time is its next occurrence. A new one that steps back a little is more likely out of order."""
+        last, is_new = self._last_seconds, clock not in self._clocks
+        self._clocks.add(clock)
+        if last is None:
+            return clock
+        step = (clock - last) % DAY_SECONDS
+        among_earlier = is_new and step > 12 * _HOUR and min(self._clocks) < clock < last % DAY_SECONDS
+        if among_earlier or (is_new and step >= 20 * _HOUR):
+            label = quoted(self.reading.grid.cell(*place))
+            message = f"{label} is earlier than the time before it, so it and all after it count as the next day's"
+            self.reading.add("W208", message, place, "put the times in order, or give them dates")
+        return last + step
 
     def _seconds_at(self, moment: dt.date) -> Number:
         if isinstance(moment, dt.datetime):
             return seconds_from_start(self.time, moment)
-        return 0 if moment == self.start.date() else self._seconds_at(dt.datetime.combine(moment, dt.time(0)))
-
-    def _need_date(self, cell: Cell) -> None:
-        if not is_dated(self.time):
-            hint = "give `start` a date in the time block, as in start: 2026-03-02 06:00"
-            raise CellError("E218", f"{quoted(cell)} has a date, but the plant's start has none", hint)
+        if (due := self.request.due_seconds) is None:
+            return self.stretches.seconds_to(moment)
+        self._ends_day = due == DAY_SECONDS
+        return seconds_from_start(self.time, dt.datetime.combine(moment, dt.time(0))) + due
 
     def _numbered(self, number: int, place: Place) -> Number:
         text = text_of(self.reading.grid.cell(*place))
@@ -128,21 +176,5 @@ class Timeline:
         if re.fullmatch(r"0[1-9][0-5]\d", text) and not self._padded:
             message = f"'{text}' can be slot {number} or the time {text[:2]}:{text[2:]}"
             raise CellError("E217", message, f"write {number} or {text[:2]}:{text[2:]}")
-        if self.heading in _PERIODS and not self._lasts(self.heading, 1):
-            message = f"numbers under '{self.heading}' are read as slots, but a slot is not {_PERIODS[self.heading]}"
-            self.reading.add("W204", message, place, f"write clock times, dates or '{self.heading} {number}'")
+        self.stretches.check_slot_number(number, place)
         return (number - 1) * self.time.slot_seconds
-
-    def _lasts(self, word: str, slots: int) -> bool:
-        return _period_seconds(word) == slots * self.time.slot_seconds
-
-    def _counted(self, word: str, number: int, place: Place) -> Number:
-        """A label such as week_01 counts periods from the start, if the plant is laid out in such periods."""
-        label, length = quoted(self.reading.grid.cell(*place)), _PERIODS[word]
-        if not (self._lasts(word, 1) or self._lasts(word, self.reading.request.spread_slots)):
-            hint = f"set slot: {length}, or end the statement with `spread over {length}`, or write dates"
-            raise CellError("E218", f"{label} counts periods of {length}, which is not the length of a slot", hint)
-        if number == 0:
-            raise CellError("E217", f"there is no period {label}", "number the periods from 1")
-        self.reading.add("N204", f"{label} is read as period {number} of {length}, counted from the start", place)
-        return (number - 1) * _period_seconds(word)

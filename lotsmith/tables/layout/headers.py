@@ -1,4 +1,7 @@
-"""Finds the header of a table, and which column plays which role."""
+"""Finds the header of a table, and which column plays which role.
+
+The header is the row near the top that names most roles. Where several columns might play one role, `roles` chooses.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -7,14 +10,12 @@ from itertools import islice
 
 from lotsmith.model.plant.findings import listed, suggest
 from lotsmith.support.diagnostics import Diagnostic, PlantError
-from lotsmith.tables.cells.names import fold
-from lotsmith.tables.sheets.grid import Grid, cell_name, quoted
+from lotsmith.tables.cells.names import Names, fold
+from lotsmith.tables.layout.roles import Candidate, Chooser, Rank, Role
+from lotsmith.tables.layout.vocabulary import FOREIGN_PRODUCT, PRODUCT
+from lotsmith.tables.sheets.grid import Grid, quoted
 
-Usual = Mapping[str, Iterable[str]]  # The usual headers of each role.
-
-_THINGS = ("product", "item", "part", "article", "sku", "material", "produkt", "artikel", "teil")
-_SUFFIXES = ("", "s", " name", " no", " nr", " number", " nummer", " code", " id")
-PRODUCT = (*(thing + suffix for thing in _THINGS for suffix in _SUFFIXES), "name")
+Usual = Mapping[str, Role | Iterable[str]]  # Each role, or just its usual headers.
 
 _UNIT_WORDS = "s|secs?|seconds|mins?|minutes|h|hrs?|hours|d|days|slots|units|pcs"
 _WITH_UNIT = (
@@ -31,6 +32,12 @@ class Header:
     row: int
     columns: Mapping[str, int]  # By role.
     units: Mapping[str, str]  # By role; empty where the header states none.
+    doubts: tuple[Diagnostic, ...] = ()  # Warnings of choices that could have gone another way.
+
+
+def product_role(names: Names) -> Role:
+    """Of "Item no" and "Item name", the one that holds the plant's names serves."""
+    return Role(PRODUCT, lesser=FOREIGN_PRODUCT, fits=names.find)
 
 
 def head_rows(grid: Grid) -> list[int]:
@@ -56,33 +63,61 @@ def find_header(grid: Grid, usual: Usual, required: Collection[str]) -> Header |
     The statement's `columns` outrank usual headers. Raises PlantError if they are not found, or if a role is unclear.
     """
     _check_roles(grid, usual)
-    roles = {header_key(word): role for role, words in usual.items() for word in words}
-    roles |= {header_key(role): role for role in usual}
+    roles = {name: role if isinstance(role, Role) else Role(tuple(role)) for name, role in usual.items()}
+    words = _ranked_words(roles)
     wanted = {*required, *grid.request.columns}
-    candidates = {row: _candidates(grid, row, roles) for row in head_rows(grid)}
+    candidates = {row: _candidates(grid, row, words) for row in head_rows(grid)}
     fitting = [row for row, found in candidates.items() if wanted <= found.keys()]
     if not fitting:
         if candidates and grid.request.columns:
             _check_chosen(grid, candidates)
         return None
     row = max(fitting, key=lambda row: len(candidates[row]))
-    picked = {role: _pick(grid, row, role, options) for role, options in candidates[row].items()}
-    return Header(
-        row, {role: at for role, (at, _) in picked.items()}, {role: unit for role, (_, unit) in picked.items()}
+    claimed = {option.column for options in candidates[row].values() for option in options}
+    chooser, spare = Chooser(grid, row), [column for column in grid.filled_columns(row) if column not in claimed]
+    picked = {
+        name: best
+        for name, options in candidates[row].items()
+        if (best := chooser.choose(name, Role() if name in grid.request.columns else roles[name], options, spare))
+    }
+    columns, units = (
+        {name: best.column for name, best in picked.items()},
+        {name: best.unit for name, best in picked.items()},
     )
+    return Header(row, columns, units, tuple(chooser.doubts))
 
 
-def _candidates(grid: Grid, row: int, roles: Mapping[str, str]) -> dict[str, list[tuple[int, str]]]:
+def _ranked_words(roles: Mapping[str, Role]) -> dict[str, tuple[str, Rank]]:
+    """The role and the rank of each header. A role's own name is no other role's header."""
+    words = {}
+    for name, role in roles.items():
+        ranks = {
+            Rank.VAGUE: role.vague,
+            Rank.LESSER: role.lesser,
+            Rank.USUAL: role.usual,
+            Rank.PREFERRED: role.preferred,
+        }
+        words |= {header_key(word): (name, rank) for rank, headers in ranks.items() for word in headers}
+    return words | {
+        header_key(name): (name, Rank.VAGUE if name in role.vague else Rank.OWN_NAME) for name, role in roles.items()
+    }
+
+
+def _candidates(grid: Grid, row: int, words: Mapping[str, tuple[str, Rank]]) -> dict[str, list[Candidate]]:
     """For each role, the columns that may play it, with their units."""
     texts = {column: grid.text(row, column) for column in grid.filled_columns(row)}
-    chosen = {role: found for role, text in grid.request.columns.items() if (found := _headed(texts, text))}
-    taken = {column for found in chosen.values() for column, _ in found}
-    usual: dict[str, list[tuple[int, str]]] = {}
+    chosen = {
+        role: [Candidate(column, unit, Rank.USUAL) for column, unit in found]
+        for role, text in grid.request.columns.items()
+        if (found := _headed(texts, text))
+    }
+    taken = {option.column for options in chosen.values() for option in options}
+    usual: dict[str, list[Candidate]] = {}
     for column, text in texts.items():
         if column not in taken and isinstance(grid.cell(row, column), str) and not text[0].isdigit():
-            key, unit = (header_key(text), "") if header_key(text) in roles else split_unit(text)
-            if key in roles and roles[key] not in grid.request.columns:
-                usual.setdefault(roles[key], []).append((column, unit))
+            key, unit = (header_key(text), "") if header_key(text) in words else split_unit(text)
+            if key in words and words[key][0] not in grid.request.columns:
+                usual.setdefault(words[key][0], []).append(Candidate(column, unit, words[key][1]))
     return usual | chosen
 
 
@@ -95,18 +130,6 @@ def _headed(texts: Mapping[int, str], wanted: str) -> list[tuple[int, str]]:
             return found
     stems = {column: split_unit(text) for column, text in texts.items()}
     return [(column, unit or own) for column, (stem, own) in stems.items() if stem == key and not (unit and own)]
-
-
-def _pick(grid: Grid, row: int, role: str, options: list[tuple[int, str]]) -> tuple[int, str]:
-    """A column that is headed by the role's own name outranks those with other usual headers."""
-    best = [option for option in options if split_unit(grid.text(row, option[0]))[0] == header_key(role)] or options
-    if len(best) == 1:
-        return best[0]
-    rivals = [f"{quoted(grid.cell(row, column))} in {cell_name(row, column)}" for column, _ in best]
-    texts = [grid.text(row, column) for column, _ in best]
-    hint = "rename one" if texts[0] == texts[1] else f'say which: columns {{ {role}: "{texts[0]}" }}'
-    message = f"the {role} can be in column {listed(rivals, 'or')}"
-    raise PlantError([Diagnostic("error", "E204", message, grid.span(row, best[1][0]), hint)])
 
 
 def _check_roles(grid: Grid, usual: Usual) -> None:

@@ -1,21 +1,23 @@
-"""One table being read: what is wrong with it, and what is passed over."""
+"""Keeps the record of one table as it is read: its errors, the columns that serve, and what is passed over.
+
+Reading goes on after an error, so that one run names them all, and a flood of one kind is cut short.
+"""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import TypeVar
 
 from lotsmith.model.plant.findings import listed
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Severity, Span
 from lotsmith.tables.cells.names import Names, is_total
 from lotsmith.tables.cells.numbers import is_number
-from lotsmith.tables.layout.headers import header_key
+from lotsmith.tables.layout.headers import Header
 from lotsmith.tables.request import Content, Table, TableRequest
 from lotsmith.tables.sheets.files import read_grid
-from lotsmith.tables.sheets.grid import Cell, CellError, Grid, Unreadable, cell_name, quoted, readable_text, text_of
+from lotsmith.tables.sheets.grid import Cell, CellError, Grid, column_name, quoted, readable_text
 
 Value = TypeVar("Value")
 
-_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _MOST_OF_A_CODE = 20
 _MOST_ERRORS = 1000
 # One clause in the statement mends all of these, so the first stands for the rest.
@@ -27,6 +29,7 @@ class Reading:
         self.grid, self.request = grid, grid.request
         self.title = f"'{grid.request.path.name}'" + (f" (sheet '{grid.sheet}')" if grid.sheet else "")
         self.errors = 0
+        self.columns_shown = ""
         self._found = list(grid.notes)
         self._counts: Counter[tuple[Severity, str]] = Counter()
         self._seen_names: set[Cell] = set()
@@ -42,6 +45,35 @@ class Reading:
         self.errors += severity == "error"
         if self.errors >= _MOST_ERRORS:
             raise PlantError([])
+
+    def use(self, header: Header) -> None:
+        """Reports the columns of a header, and its doubts."""
+        self.voice(header)
+        self.show_columns(header.row, header.columns)
+
+    def voice(self, header: Header, columns: Collection[int] | None = None) -> None:
+        """Reports a header's doubts, or only those about some columns."""
+        self._found += [
+            doubt for doubt in header.doubts if columns is None or (doubt.span and doubt.span.column - 1 in columns)
+        ]
+
+    def show_columns(
+        self, header: int, roles: Mapping[str, int], matrix: tuple[str, Collection[int]] = ("", ())
+    ) -> None:
+        """Has the summary say which column serves which role, and which are passed over. `matrix` is what a run of columns holds."""
+
+        def named(column: int) -> str:
+            cell = self.grid.cell(header, column)
+            return f"column {column_name(column)}" if cell == "" else f"{quoted(cell)} ({column_name(column)})"
+
+        served = [f"{role} from {named(column)}" for role, column in sorted(roles.items(), key=lambda role: role[1])]
+        what, columns = matrix
+        if columns:
+            served.append(f"{what} from " + " to ".join(map(named, sorted({min(columns), max(columns)}))))
+        used = {*roles.values(), *columns}
+        others = [named(column) for column in self.grid.filled_columns(header) if column not in used]
+        passed = f"; passed over: {listed(others, most=60)}" if others else ""
+        self.columns_shown = f"{', '.join(served)}{passed}"
 
     def refusal(self, code: str, message: str, place: tuple[int, int] | None, hint: str | None) -> PlantError:
         """An error after which nothing more can be read."""
@@ -85,13 +117,13 @@ class Reading:
             else:
                 yield row
 
-    def skips_aside(self, row: int, labels: Collection[int], values: Collection[int]) -> bool:
-        """Skips a row whose labels make no sense, if it is a total or a remark."""
+    def skips_aside(self, row: int, labels: Collection[int], values: Collection[int], *, totals: bool = True) -> bool:
+        """Skips a row whose labels make no sense, if it is a remark or, with `totals`, is labelled as a total."""
         grid = self.grid
         filled = grid.filled_columns(row)
         first = grid.text(row, filled[0])
         bare = len(filled) == 1 or first.endswith(":") or not any(at in labels for at in filled)
-        if any(is_total(grid.cell(row, column)) for column in (filled[0], *labels)):
+        if totals and any(is_total(grid.cell(row, column)) for column in (filled[0], *labels)):
             self.skip_row(row, "is a total")
         elif is_comment(first) or (bare and not any(_is_value(grid.cell(row, at)) for at in filled if at in values)):
             self.skip_row(row, "is a remark")
@@ -103,7 +135,7 @@ class Reading:
         self.add("N201", f"row {row + 1} {reason}, and is skipped", (row, self.grid.filled_columns(row)[0]))
 
     def skip_column(self, row: int, column: int, reason: str) -> None:
-        self.add("N201", f"column {cell_name(0, column)[:-1]} {reason}, and is skipped", (row, column))
+        self.add("N201", f"column {column_name(column)} {reason}, and is skipped", (row, column))
 
     def check_overhang(self, header: int, row: int) -> None:
         """A cell to the right of the header is a remark, unless it shows that the row's cells have shifted."""
@@ -115,37 +147,6 @@ class Reading:
         elif len(cells) not in self._stray_columns:
             self._stray_columns.add(len(cells))
             self.skip_column(row, len(cells) - 1, "has no header")
-
-    def data_columns(self, header: int, labels: Collection[int], is_label: Callable[[Cell], object]) -> Iterator[int]:
-        """The columns of a matrix besides its labels. Totals, remarks and leading columns are noted as skipped."""
-        grid = self.grid
-        width = max(map(len, grid.rows[header:]))
-        columns = [column for column in range(width) if column not in labels]
-        doubtful = {column for column in columns if not is_label(grid.cell(header, column))}
-        begin = min({*columns, *labels} - doubtful)
-        filled: set[int] = set()
-        first_number: dict[int, int] = {}
-        for row in grid.filled_rows(header + 1) if doubtful else ():
-            for column, cell in enumerate(grid.rows[row]):
-                if cell != "" and column in doubtful and column not in first_number:
-                    filled.add(column)
-                    if isinstance(cell, Unreadable) or is_number(cell):
-                        first_number[column] = row
-        for column in columns:
-            label = grid.cell(header, column)
-            if column not in doubtful:
-                yield column
-            elif column < begin and column in filled:
-                self.skip_column(header, column, "stands before the labels")
-            elif is_total(label):
-                self.skip_column(header, column, "is a total")
-            elif column not in first_number and (column in filled or header_key(text_of(label)) in _REMARKS):
-                self.skip_column(header, column, "holds no numbers")
-            elif label != "":
-                yield column
-            elif column in first_number:
-                message = f"column {cell_name(0, column)[:-1]} has numbers but no header"
-                self.add("E205", message, (first_number[column], column), "head it; one headed 'Total' is skipped")
 
     def diagnostics(self) -> list[Diagnostic]:
         found = list(self._found)
@@ -184,5 +185,7 @@ def read_table(request: TableRequest, content: Content, fill: Callable[[Reading]
         return Table(content, (error.at(request.span),))
     except PlantError as error:
         return Table(content, (*(reading.diagnostics() if reading else ()), *error.diagnostics))
-    note = Diagnostic("note", "N200", f"{reading.title} gives {summary}", request.span)
-    return Table(content, (*reading.diagnostics(), *(() if reading.errors else (note,))))
+    sentences = [] if reading.errors else [f"gives {summary}"]
+    sentences += [f"is read with {reading.columns_shown}"] if reading.columns_shown else []
+    note = Diagnostic("note", "N200", f"{reading.title} {'. It '.join(sentences)}", request.span)
+    return Table(content, (*reading.diagnostics(), *([note] if sentences else [])))

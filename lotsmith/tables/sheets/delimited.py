@@ -32,7 +32,8 @@ def read_delimited(request: TableRequest, data: bytes) -> Grid:
         raise too_large(request, limits.MAX_TABLE_CELLS, "cells")
     message = f"'{request.path.name}' is not Unicode text, and is read as Windows-1252"
     note = Diagnostic("note", "N203", message, request.span, f"if names come out wrong, {_ENCODING_HINT}")
-    return Grid(request, _rows(request, text, delimiter), delimiter=delimiter, notes=(note,) if assumed else ())
+    rows, widths = _rows(request, text, delimiter)
+    return Grid(request, rows, delimiter=delimiter, notes=(note,) if assumed else (), written_widths=widths)
 
 
 def _likeliest_delimiter(sample: str) -> str:
@@ -47,16 +48,18 @@ def _likeliest_delimiter(sample: str) -> str:
     return best if merit(best) else ","
 
 
-def _rows(request: TableRequest, text: str, delimiter: str) -> list[Row]:
+def _rows(request: TableRequest, text: str, delimiter: str) -> tuple[list[Row], list[int]]:
     text = re.sub(f'" +(?=[{re.escape(delimiter)}\n]|$)', '"', text)
     lines = (line[0] for line in re.finditer(r".*\n|.+", text))
     # Unless strict, a quote that is never closed would swallow the rest of the file.
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=True)
     rows: list[Row] = []
+    widths: list[int] = []
     make_row, line = RowMaker(), 0
     try:
         for cells in reader:
             rows.append(make_row(cells))
+            widths.append(len(cells))
             line = reader.line_num
     except csv.Error as error:
         if "field limit" in str(error):
@@ -65,4 +68,4 @@ def _rows(request: TableRequest, text: str, delimiter: str) -> list[Row]:
         span = Span(str(request.path), line + 1, 1, text=text.split("\n", line + 1)[line][:200])
         hint = 'put quotes around the whole cell, and double those inside it: "1/2"" cap"'
         raise PlantError([Diagnostic("error", "E205", "a quoted cell is not closed properly", span, hint)]) from None
-    return rows
+    return rows, widths

@@ -1,9 +1,10 @@
 """A sheet or a delimited file as rows of cells that know their place."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from lotsmith.model.plant import limits
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
 from lotsmith.tables.request import TableRequest
 
@@ -21,6 +22,8 @@ class Unreadable:
 # Text is trimmed, and an empty cell is "".
 Cell = str | float | dt.datetime | dt.date | dt.time | dt.timedelta | Unreadable
 Row = tuple[Cell, ...]
+Place = tuple[int, int]  # A row and a column.
+Merge = tuple[range, range]  # The rows and columns of merged cells.
 
 
 class CellError(Exception):
@@ -43,10 +46,36 @@ class Grid:
     sheet: str | None = None
     delimiter: str | None = None  # None in a workbook.
     notes: tuple[Diagnostic, ...] = ()  # What had to be assumed to read the file.
+    merges: Sequence[Merge] = ()  # Only the first of their cells holds the value, until `unmerge`.
+    written_widths: Sequence[int] = ()  # In a text file, each row's count of cells, the empty ones at its end included.
 
     def cell(self, row: int, column: int | None) -> Cell:
         cells = self.rows[row]
         return cells[column] if column is not None and column < len(cells) else ""
+
+    def put(self, row: int, column: int, cell: Cell) -> None:
+        cells = self.rows[row]
+        self.rows[row] = (*cells[:column], *[""] * (column - len(cells)), cell, *cells[column + 1 :])
+
+    def unmerge(self, header: int, columns: Collection[int], *, across: bool = False) -> None:
+        """Copies the value of merged cells down, or also across, within some columns below the header.
+
+        Each reader asks for its own columns: a merged name holds for each row, but a merged quantity counts once.
+        """
+        work = 0
+        for rows, merged in self.merges:
+            if (
+                header < rows[0] < len(self.rows)
+                and merged[0] in columns
+                and (cell := self.cell(rows[0], merged[0])) != ""
+            ):
+                targets = [at for at in columns if at in merged] if across else [merged[0]]
+                for row in range(rows[0], min(rows.stop, len(self.rows))):
+                    work += len(targets)
+                    for column in targets if self.rows[row] else ():
+                        self.put(row, column, cell)
+                if work > limits.MAX_TABLE_CELLS:
+                    raise too_large(self.request, limits.MAX_TABLE_CELLS, "cells")
 
     def text(self, row: int, column: int | None) -> str:
         return text_of(self.cell(row, column))
@@ -82,12 +111,16 @@ class RowMaker(dict[Cell, Cell]):
         return tuple(row)
 
 
-def cell_name(row: int, column: int) -> str:
+def column_name(column: int) -> str:
     letters = ""
     while column >= 0:
         letters = chr(ord("A") + column % 26) + letters
         column = column // 26 - 1
-    return f"{letters}{row + 1}"
+    return letters
+
+
+def cell_name(row: int, column: int) -> str:
+    return f"{column_name(column)}{row + 1}"
 
 
 def text_of(cell: Cell) -> str:

@@ -1,7 +1,8 @@
 """What calamine does not tell about a sheet, gathered in one pass over its XML.
 
-Calamine gives error cells and formulas without a value as empty cells, and midnight as a bare date. It also allocates
-the whole rectangle around the filled cells, and aborts the process if that fails.
+Calamine gives error cells and formulas without a value as empty cells, midnight as a bare date, and no merged
+cells of an ods file. It also allocates the whole rectangle around the filled cells, and aborts the process if that
+fails.
 """
 
 from collections import defaultdict
@@ -11,7 +12,7 @@ from xml.parsers import expat
 
 from lotsmith.model.plant import limits
 from lotsmith.tables.request import TableRequest
-from lotsmith.tables.sheets.grid import Unreadable, cell_name, too_large
+from lotsmith.tables.sheets.grid import Merge, Unreadable, cell_name, too_large
 
 UNCALCULATED = Unreadable("=...", is_formula=True)
 
@@ -22,6 +23,7 @@ class SheetScan:
         self.height = self.width = self.characters = 0
         self.unreadable: dict[int, dict[int, Unreadable]] = defaultdict(dict)  # By row and column.
         self.midnights: dict[int, list[int]] = defaultdict(list)  # The columns of each row.
+        self.merges: list[Merge] = []
 
     def fill(self, row: int, column: int, characters: int) -> None:
         """Counts a filled cell, and refuses the sheet once it is past a limit."""

@@ -52,6 +52,10 @@ class OdsScanner:
         scan.fill(self.rows[-1], self.columns[-1], self.length * len(self.rows) * len(self.columns))
         if self.earlier_cells + scan.height * scan.width > limits.MAX_TABLE_CELLS:
             raise too_large(self.request, limits.MAX_TABLE_CELLS, "cells", "keep only the sheets in use")
+        height, width = (int(self.cell.get(f"table:number-{side}-spanned", 1)) for side in ("rows", "columns"))
+        if min(height, width) > 0 and height * width > 1:
+            row, column = self.rows[0], self.columns[0]
+            scan.merges.append((range(row, row + height), range(column, column + width)))
         if fault := self._fault():
             faults = dict.fromkeys(self.columns, fault)
             for row in self.rows:

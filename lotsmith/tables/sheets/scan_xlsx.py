@@ -1,4 +1,4 @@
-"""The scan of an xlsx workbook."""
+"""Scans the XML of an xlsx workbook for what calamine does not tell: size, errors, midnights and merged cells."""
 
 import posixpath
 import re
@@ -12,6 +12,7 @@ from lotsmith.tables.sheets.grid import Unreadable, too_large
 from lotsmith.tables.sheets.scan import UNCALCULATED, SheetScan, stream_xml
 
 _BUILT_IN_DATE_AND_TIME = "22"
+_MERGED = re.compile(r"([A-Z]{1,3})([1-9]\d{0,6}):([A-Z]{1,3})(\d{1,7})")
 
 
 class XlsxScanner:
@@ -102,6 +103,13 @@ class _SheetWalk:
             self.column = _column(letters) if place else self.column + 1
         elif tag == "row":
             self.row, self.column = int(attributes.get("r", self.row + 2)) - 1, -1
+        elif tag == "mergeCell" and (corners := _MERGED.fullmatch(attributes.get("ref", ""))):
+            rows, columns = (
+                range(int(corners[2]) - 1, int(corners[4])),
+                range(_column(corners[1]), _column(corners[3]) + 1),
+            )
+            if rows and columns:
+                self.scan.merges.append((rows, columns))
         elif tag == "f":
             self.has_formula = True
             self._unreadable(UNCALCULATED)

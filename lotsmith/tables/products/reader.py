@@ -1,7 +1,8 @@
-"""A table with a row for each product and a column for each field or attribute."""
+"""Reads the rows of a product table. Joining the rows of one product is left to the caller, who sees all tables."""
 
 import difflib
 import re
+from collections import defaultdict
 from collections.abc import Collection
 from functools import partial
 
@@ -11,47 +12,54 @@ from lotsmith.model.plant.parts import Number, Time
 from lotsmith.model.plant.values import plain_name
 from lotsmith.support.diagnostics import Span
 from lotsmith.tables.cells.measures import Measures
-from lotsmith.tables.cells.names import Names, fold, is_total
+from lotsmith.tables.cells.names import Names, fold
 from lotsmith.tables.cells.numbers import NumberReader
-from lotsmith.tables.layout.headers import PRODUCT, Header, find_header, head_rows, header_key, split_unit
+from lotsmith.tables.layout.body import check_widths, fill_down
+from lotsmith.tables.layout.headers import Header, find_header, head_rows, header_key, split_unit
 from lotsmith.tables.layout.reading import Reading, is_comment, read_table
+from lotsmith.tables.layout.roles import Role
+from lotsmith.tables.layout.vocabulary import FOREIGN_PRODUCT, PRODUCT
+from lotsmith.tables.products.fields import FIELDS, Values
+from lotsmith.tables.products.totals import without_totals
 from lotsmith.tables.request import FieldValue, ProductRow, Table, TableRequest
 from lotsmith.tables.sheets.grid import Cell, CellError, quoted, readable_text
 
-_NUMERIC = {
-    "rate": ("production rate", "run rate", "output"),
-    "min_batch": ("minimum batch", "min batch size", "min lot", "min lot size", "min run"),
-    "buffer": ("max stock", "buffer size"),
-    "stock": ("opening stock", "initial stock", "on hand", "inventory", "bestand"),
-    "coverage": ("cover",),
-    "demand": ("demand rate",),
-    "priority": (),
-    "holding_cost": (),
-    "cavities": ("cavity", "kavitäten"),
-    "cycle": ("cycle time", "zykluszeit"),
-}
-_USUAL = {"product": PRODUCT, **_NUMERIC, "machine": ("maschine",)}
 _LIKE_A_SLIP = 0.75
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_ON_REQUEST = {
+    header_key(header): name
+    for name, field in FIELDS.items()
+    if field.on_request
+    for header in (name, *field.role.usual)
+}
 
 
 def read_products(
-    request: TableRequest, time: Time, attributes: Collection[str], declared: Collection[str] = ()
+    request: TableRequest,
+    time: Time,
+    attributes: Collection[str],
+    declared: Collection[str] = (),
+    machines: Collection[str] = (),
 ) -> Table[list[ProductRow]]:
-    """`declared` are the names of the product blocks, whose spelling a matching row takes."""
+    """`declared` are the products of blocks and earlier tables, whose spelling a matching row takes."""
     products: list[ProductRow] = []
-    return read_table(request, products, lambda reading: _Sheet(reading, time, attributes, declared).read(products))
+    return read_table(
+        request, products, lambda reading: _Sheet(reading, time, attributes, declared, machines).read(products)
+    )
 
 
 class _Sheet:
-    def __init__(self, reading: Reading, time: Time, attributes: Collection[str], declared: Collection[str]) -> None:
+    def __init__(
+        self,
+        reading: Reading,
+        time: Time,
+        attributes: Collection[str],
+        declared: Collection[str],
+        machines: Collection[str],
+    ) -> None:
         self.reading, self.grid = reading, reading.grid
         self.attributes, self.declared = attributes, Names(declared, "product")
-        self.usual = _USUAL | {attribute: _USUAL.get(attribute, ()) for attribute in attributes}
+        self.usual = self._roles()
         self.header = self._header()
-        numeric = [column for role, column in self.header.columns.items() if role in _NUMERIC]
-        numbers = NumberReader(self.grid, self.grid.cells_below(self.header.row, numeric))
-        self.measures = Measures(numbers, time.slot_seconds)
         # A rate that the statement chose outranks what the file's other columns would give, and the reverse.
         chosen = reading.request.columns.keys()
         outranked = {"cavities", "cycle"} if "rate" in chosen else {"rate"} if "cycle" in chosen else set()
@@ -60,32 +68,66 @@ class _Sheet:
             for role, column in self.header.columns.items()
             if role != "product" and (role in chosen or role in attributes or role not in outranked)
         }
+        self.numeric = [column for role, column in self.columns.items() if self.usual[role].fits]
+        numbers = NumberReader(self.grid, self.grid.cells_below(self.header.row, self.numeric))
+        self.measures = Measures(numbers, time.slot_seconds)
+        self.values = Values(self.measures, time, Names(machines, "machine"))
 
     def read(self, products: list[ProductRow]) -> str:
         reading, grid, column = self.reading, self.grid, self.header.columns["product"]
+        reading.voice(self.header)
+        reading.show_columns(self.header.row, {"product": column, **self.columns})
         self._check_other_columns()
-        rows: dict[str, int] = {}
+        earlier: dict[str, list[ProductRow]] = defaultdict(list)
         written = set(grid.cells_below(self.header.row, [column]))
-        for row in reading.rows_below(self.header.row):
-            if len(rows) == limits.MAX_PRODUCTS:
-                message = f"{reading.title} is past the limit of {limits.MAX_PRODUCTS:,} products"
-                raise reading.refusal("E201", message, (row, column), None)
-            if self._skips(row) or not (name := reading.value(self._name, row, column)):
+        for row in self._rows(column):
+            if not (name := reading.value(self._name, row, column)):
                 continue
             # Part 12 is not the block's 0012 if that has a row of its own.
             if (declared := self.declared.find(grid.cell(row, column))) and declared not in written:
                 name = reading.name(self.declared, row, column) or name
-            if len(grid.rows[row]) > len(grid.rows[self.header.row]):
-                reading.check_overhang(self.header.row, row)
-            if (first := rows.setdefault(fold(name), row)) != row:
-                reading.add("E222", f"product '{name}' is in row {first + 1} already", (row, column), "remove one")
+            others = earlier[fold(name)]
+            product = ProductRow(others[0].name if others else name, grid.span(row, column), self._fields(row))
+            if clash := next((other for other in others if not _on_other_machines(product, other)), None):
+                hint = "remove one, or give each row its own machine" if "machine" in self.columns else "remove one"
+                reading.add("E222", f"product '{name}' is in row {clash.span.line} already", (row, column), hint)
             else:
-                products.append(ProductRow(name, grid.span(row, column), self._fields(row)))
+                others.append(product)
+                products.append(product)
+            if len(earlier) > limits.MAX_PRODUCTS:
+                message = f"{reading.title} is past the limit of {limits.MAX_PRODUCTS:,} products"
+                raise reading.refusal("E201", message, (row, column), None)
         fields = f", with {listed(list(self.columns), most=20)}" if self.columns else ""
-        return f"{len(products):,} product{'' if len(products) == 1 else 's'}{fields}"
+        return f"{len(earlier):,} product{'' if len(earlier) == 1 else 's'}{fields}"
+
+    def _rows(self, column: int) -> list[int]:
+        reading, header = self.reading, self.header.row
+        self.grid.unmerge(header, self.header.columns.values())
+        rows = [row for row in reading.rows_below(header) if not self._skips(row)]
+        rows = without_totals(reading, header, rows, column, self.declared)
+        check_widths(reading, header, rows, self.numeric, self.header.columns.values())
+        if "machine" in self.columns:
+            further = {row for row in rows if self.grid.cell(row, self.columns["machine"]) != ""}
+            fill_down(reading, rows, further, column, bool, self.numeric)
+        return rows
+
+    def _roles(self) -> dict[str, Role]:
+        request = self.reading.request
+        for name in request.further_fields:
+            if name not in FIELDS and name not in self.attributes:
+                hint = suggest(name, FIELDS) or f"it can name {listed(list(dict.fromkeys(_ON_REQUEST.values())))}"
+                raise self.reading.refusal("E204", f"unknown field '{name}' after `with`", None, hint)
+        asked = {*request.further_fields, *request.columns}
+        roles = {name: field.role for name, field in FIELDS.items() if name in asked or not field.on_request}
+        attributes = {name: roles.get(name, Role()) for name in self.attributes}
+        return {"product": Role(PRODUCT, lesser=FOREIGN_PRODUCT), **roles, **attributes}
 
     def _header(self) -> Header:
         if header := find_header(self.grid, self.usual, ["product"]):
+            for name in self.reading.request.further_fields:
+                if name not in header.columns:
+                    hint = f'say which it is: columns {{ {name}: "..." }}'
+                    self.reading.add("E204", f"{self.reading.title} has no column of {name}", None, hint)
             return header
         fields = find_header(self.grid, self.usual, [])
         row = fields.row if fields and fields.columns else max(head_rows(self.grid), key=self._width)
@@ -106,9 +148,16 @@ class _Sheet:
                 if next(self.grid.cells_below(row, [column]), None) is not None:
                     reading.skip_column(row, column, "has no header")
                 continue
+            text = self.grid.text(row, column)
+            key = split_unit(text)[0]
             message = f"column {quoted(cell)} is no field and no declared attribute"
-            slip = suggest(split_unit(self.grid.text(row, column))[0], absent)
-            if slip and _is_slip(self.grid.text(row, column), absent) and not reading.request.ignoring_unknown:
+            slip = key not in map(header_key, self.usual) and suggest(key, absent)
+            if (field := _ON_REQUEST.get(header_key(text)) or _ON_REQUEST.get(key)) and field not in self.usual:
+                hint = f"to read it, end the statement with `with {field}`"
+                reading.add(
+                    "W203", f"column {quoted(cell)} is read only on request, and is passed over", (row, column), hint
+                )
+            elif slip and _is_slip(text, absent) and not reading.request.ignoring_unknown:
                 reading.add("E204", message, (row, column), slip)
             else:
                 hint = "to use it, name it in `attributes` or `columns`; with `columns`, others are passed over quietly"
@@ -122,8 +171,9 @@ class _Sheet:
             return False
         set_apart = not grid.rows[row - 1] and next(grid.filled_rows(row + 1), None) is None
         footnote = self._width(row) == 1 < self._width(self.header.row) and (set_apart or re.search(r":( |$)", first))
-        if is_total(cell, alone=True) or is_comment(first) or footnote or cell == "":
-            return self.reading.skips_aside(row, [column], self.columns.values())
+        if is_comment(first) or footnote or cell == "":
+            is_data = cell == "" and "machine" in self.columns and self.values.machines.find(first)
+            return not is_data and self.reading.skips_aside(row, [column], self.columns.values())
         return False
 
     def _name(self, cell: Cell) -> str:
@@ -153,21 +203,16 @@ class _Sheet:
         return {role: (value, grid.span(row, filled[role])) for role, value in values.items() if value is not None}
 
     def _field(self, role: str, cell: Cell) -> FieldValue:
-        unit = self.header.units[role]
-        if role in ("rate", "demand"):
-            return self.measures.rate(cell, unit)
-        if role in ("min_batch", "coverage"):
-            return self.measures.duration_or_units(cell, unit)
-        if role in _NUMERIC:
-            return self.measures.quantity(cell, unit)
-        text = plain_name(" ".join(readable_text(cell).split())).translate(_FULL_WIDTH)
-        if role != "machine" and re.fullmatch(r"-?\d{1,12}(?:[.,]\d{1,12})?", text, re.ASCII):
-            return self.measures.numbers.read(cell)
-        return text
+        read = Values.attribute if role in self.attributes else FIELDS[role].read
+        return read(self.values, cell, self.header.units[role])
 
     def _cycle_rate(self, cavities: Number, cell: Cell) -> FieldValue:
         seconds = self.measures.seconds(cell, self.header.units["cycle"] or "s", "give the cycle in seconds")
         return self.measures.per(cavities, seconds)
+
+
+def _on_other_machines(one: ProductRow, other: ProductRow) -> bool:
+    return bool(one.machines and other.machines and set(one.machines).isdisjoint(other.machines))
 
 
 def _is_slip(header: str, roles: Collection[str]) -> bool:

@@ -1,0 +1,83 @@
+"""The long layout: a row for each line of demand, with its product, its time and its quantity.
+
+`read_lines` gives the lines with their rows and exact times, and leaves it to its caller what to make of them and of
+any further columns.
+"""
+
+from collections.abc import Callable, Collection, Iterator
+from functools import cache
+from typing import NamedTuple
+
+from lotsmith.model.plant.findings import figure
+from lotsmith.model.plant.parts import Number, Time
+from lotsmith.tables.cells.measures import Measures
+from lotsmith.tables.cells.names import Names
+from lotsmith.tables.cells.numbers import NumberReader
+from lotsmith.tables.demand.layouts import Layout, time_labels
+from lotsmith.tables.demand.timeline import Timeline, When
+from lotsmith.tables.layout.body import data_rows
+from lotsmith.tables.layout.headers import split_unit
+from lotsmith.tables.layout.reading import Reading
+from lotsmith.tables.sheets.grid import Cell, CellError
+
+_NOTHING = ("", "-", "–", "—")  # The accounting format shows 0 as a dash.
+
+
+class Line(NamedTuple):
+    """`when` and `quantity` are None after an error, which has been reported."""
+
+    row: int
+    product: str
+    when: When | None
+    quantity: Number | None
+
+
+def read_lines(reading: Reading, time: Time, names: Names, layout: Layout) -> Iterator[Line]:
+    grid, header = reading.grid, layout.header
+    dated = layout.time if layout.date is None else layout.date
+    grid.unmerge(header, [layout.time])
+    labels = {layout.product: names.find, dated: time_labels(grid, grid.cells_below(header, [dated]))}
+    rows = data_rows(reading, header, labels, [layout.quantity], names=names.names)
+    timeline = timeline_down(reading, time, layout, rows, running=False)
+    quantity = quantity_reader(reading, time, header, [layout.quantity], grid.text(header, layout.quantity))
+    for row in rows:
+        if not (product := reading.name(names, row, layout.product)):
+            continue
+        if grid.cell(row, layout.quantity) == "":
+            message = f"row {row + 1} has no quantity, and counts as 0"
+            reading.add("W208", message, (row, layout.quantity), "fill it in, or write 0")
+            if grid.cell(row, dated) == "":
+                continue
+        when = timeline.when((row, layout.time), None if layout.date is None else (row, layout.date))
+        yield Line(row, product, when, reading.value(quantity, row, layout.quantity))
+
+
+def timeline_down(reading: Reading, time: Time, layout: Layout, rows: list[int], *, running: bool) -> Timeline:
+    grid = reading.grid
+    cells = (grid.cell(row, column) for row in rows for column in (layout.time, layout.date))
+    return Timeline(reading, time, cells, grid.text(layout.header, layout.time), running=running)
+
+
+def quantity_reader(
+    reading: Reading, time: Time, header: int, columns: Collection[int], heading: str = ""
+) -> Callable[[Cell], Number]:
+    grid = reading.grid
+    measures = Measures(NumberReader(grid, grid.cells_below(header, columns)), time.slot_seconds)
+    unit = split_unit(heading)[1]
+    if measures.period(unit) not in (
+        None,
+        reading.request.spread_slots * time.slot_seconds,
+        time.period * time.slot_seconds,
+    ):
+        message = f"the header gives demand '{unit}', but each quantity is a total for its slot or its spread"
+        hint = "end the statement with that time, as in `spread over 1 h`"
+        raise reading.refusal("E214", message, (header, min(columns)), hint)
+
+    @cache
+    def quantity(cell: Cell) -> Number:
+        amount = 0 if cell in _NOTHING else measures.quantity(cell, unit)
+        if amount < 0:
+            raise CellError("E213", f"demand cannot be negative, but is {figure(amount)}")
+        return amount
+
+    return quantity
