@@ -129,7 +129,7 @@ class _Sheet:
         )
         columns = list(data_columns(reading, header, roles.values(), self.names.find))
         across = {column: name for column in columns if (name := reading.name(self.names, header, column))}
-        reading.show_columns(header, roles, ("'from'" if flipped else "'to'", across))
+        reading.show_columns(header, roles, ("from" if flipped else "to", across))
         grid.unmerge(header, across, across=True)
         self._prepare(header, across, (header, label), split_unit(grid.text(header, label))[1])
         rows = self._square_rows(header, label, across)

@@ -63,7 +63,8 @@ class LayoutFinder:
         roles = {role for role, column in header.columns.items() if not self._is_product(header, role, column)}
         if {"product", "quantity"} <= roles and roles & {"time", "date"}:
             time, date = self._time_columns(header)
-            self.reading.voice(header)
+            used = header.columns["product"], header.columns["quantity"], time, time if date is None else date
+            self.reading.voice(header, used)
             return Layout("rows", header.row, time, date, header.columns["product"], header.columns["quantity"])
         layout = self._matrix(header, roles)
         if layout.header == header.row:

@@ -60,16 +60,16 @@ class Reading:
     def show_columns(
         self, header: int, roles: Mapping[str, int], matrix: tuple[str, Collection[int]] = ("", ())
     ) -> None:
-        """Has the summary say which column serves which role, and which are passed over. `matrix` is what a run of columns holds."""
+        """Records each column's role for the summary. `matrix` is what a run of columns holds, and those columns."""
 
         def named(column: int) -> str:
             cell = self.grid.cell(header, column)
             return f"column {column_name(column)}" if cell == "" else f"{quoted(cell)} ({column_name(column)})"
 
-        served = [f"{role} from {named(column)}" for role, column in sorted(roles.items(), key=lambda role: role[1])]
+        served = [f"{named(column)} as {role}" for role, column in sorted(roles.items(), key=lambda role: role[1])]
         what, columns = matrix
         if columns:
-            served.append(f"{what} from " + " to ".join(map(named, sorted({min(columns), max(columns)}))))
+            served.append(" to ".join(map(named, sorted({min(columns), max(columns)}))) + f" as {what}")
         used = {*roles.values(), *columns}
         others = [named(column) for column in self.grid.filled_columns(header) if column not in used]
         passed = f"; passed over: {listed(others, most=60)}" if others else ""

@@ -150,7 +150,8 @@ class TotalRows:
                 return
             if len(run) == 1 and not any(self._same_shape(index, other) for other in sorted(self.totals)[:50]):
                 return
-            if keys and not any(texts) and len(stated) <= len(self.labels):
+            leading = min(set(self.labels) - keys.keys()) < self.grid.filled_columns(row)[0]
+            if leading and keys and len(stated) <= len(self.labels):
                 return  # The next line of a pivot table's group.
         self._skip(index, run, sure=worded or not keys or not any(texts) or len(self.values) > 1)
 
@@ -170,27 +171,30 @@ class TotalRows:
                 unmarked[index] = run
             elif worded:
                 self._doubt(index, "is labelled as a total, but is not the sum of the rows above it")
-        marks = self._marks(unmarked) if len(unmarked) > 1 else set()
+        marks = self._marks(unmarked)
+        # Two customers may always order alike, so a label proves nothing unless it stands on a sum of several rows.
+        proven = {mark for mark, bearers in marks.items() if any(len(unmarked[index]) > 1 for index in bearers)}
         for index, run in unmarked.items():
-            if marks.intersection(self._remarks(index)):
+            ends_group = index + 1 == len(self.rows) or self._keys(index + 1) != self._keys(index)
+            if proven.intersection(self._remarks(index)):
                 self._skip(index, run, sure=False)
-            elif len(run) > 1 and (index + 1 == len(self.rows) or self._keys(index + 1) != self._keys(index)):
+            elif ends_group and (len(run) > 1 or marks.keys() & self._remarks(index)):
                 self._doubt(index, f"equals the sum of {self._rows_text(run)}")
 
     def _is_total_of(self, text: str, run: list[int]) -> bool:
         """As "North Depot Total" is of North Depot's rows."""
         return is_total(text) and any(label in text and label != text for _, label in self._remarks(min(run)))
 
-    def _marks(self, sums: Mapping[int, list[int]]) -> set[tuple[int, str]]:
-        """The labels that stand on several sums, and on no other row."""
+    def _marks(self, sums: Mapping[int, list[int]]) -> dict[tuple[int, str], list[int]]:
+        """The labels that stand on several sums, and on no other row, each with those sums."""
         bearers = defaultdict(list)
         for index in sums:
             for remark in self._remarks(index):
                 bearers[remark].append(index)
-        marks = {mark for mark, on in bearers.items() if len(on) > 1 and any(len(sums[index]) > 1 for index in on)}
+        marks = {mark: on for mark, on in bearers.items() if len(on) > 1}
         for index in range(len(self.rows)) if marks else ():
-            if index not in sums:
-                marks.difference_update(self._remarks(index))
+            for remark in () if index in sums else self._remarks(index):
+                marks.pop(remark, None)
         return marks
 
     def _check_worded(self, index: int) -> None:
