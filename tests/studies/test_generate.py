@@ -84,7 +84,7 @@ def test_the_first_line_is_the_command_that_draws_the_plant(cli, tmp_path):
 
 
 def test_a_week_is_the_same_text_in_every_release():
-    assert hashlib.sha256(generate_week(3, 1).encode()).hexdigest()[:12] == "8c9ca466cfcb"
+    assert hashlib.sha256(generate_week(3, 1).encode()).hexdigest()[:12] == "56d5891dc5cd"
 
 
 @pytest.mark.parametrize(("shifts", "weeks", "minutes"), [(1, 1, 15), (2, 1, 20), (3, 4, 30)])

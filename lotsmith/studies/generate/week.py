@@ -26,7 +26,7 @@ CHANGEOVERS = (
     "color changes: + 15 min, cost 15",
     "color * -> white: + 15 min, cost 10",
     "* -> empty: 30 min, cost 30{crane}",
-    "empty -> *: 60 min, cost 60{crane}",
+    "empty -> *: 75 min, cost 85{crane}",
 )
 
 
