@@ -6,11 +6,9 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from lotsmith.model.plant import (
-    CHANGEOVER,
     Changeover,
     Configuration,
     Machine,
-    Pattern,
     Plant,
     Product,
     Resource,
@@ -20,6 +18,7 @@ from lotsmith.model.plant import (
 )
 from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.findings import figure, listed, locate, slots_text
+from lotsmith.model.plant.text import pattern_text
 from lotsmith.model.plant.working_time import open_flags
 from lotsmith.report.wording import stretch_label
 from lotsmith.support.diagnostics import Span
@@ -47,11 +46,15 @@ def restrictions(plant: Plant) -> Iterator[Restriction]:
             text = f"a batch of '{name}' on '{machine_name}' lasts at least {slots_text(slots)}"
             yield from [Restriction(((*subject, "min_batch_on", machine_name),), text)] * (slots > 1)
     for index, state in enumerate(plant.states):
-        text = f"{_shown(state.pattern)} lasts {'exactly' if state.exact else 'at least'} {slots_text(state.slots)}"
+        text = (
+            f"{pattern_text(state.pattern)} lasts {'exactly' if state.exact else 'at least'} {slots_text(state.slots)}"
+        )
         yield Restriction((("states", index),), text)
     for index, step in enumerate(plant.transitions):
         if not step.allow:
-            yield Restriction((("transitions", index),), f"{_shown(step.after)} may not follow {_shown(step.before)}")
+            yield Restriction(
+                (("transitions", index),), f"{pattern_text(step.after)} may not follow {pattern_text(step.before)}"
+            )
     for group in _by_rule(plant, [changeover for changeover in plant.changeovers if changeover.forbidden]):
         yield _on_pairs(group, f"there is no changeover {_pairs(group)}")
     yield from _shared(plant)
@@ -61,7 +64,7 @@ def restrictions(plant: Plant) -> Iterator[Restriction]:
             yield Restriction((("product", product.name, "buffer"),), text)
     for machine in plant.machines:
         for index, rule in enumerate(machine.calendar):
-            text = f"'{machine.name}' {'must' if rule.require else 'may not'} be in {_shown(rule.pattern)} at this time"
+            text = f"'{machine.name}' {'must' if rule.require else 'may not'} be in {pattern_text(rule.pattern)} at this time"
             yield Restriction((("machine", machine.name, "calendar", index),), text)
     for product in plant.products if plant.no_backorders else ():
         if (due := sum(product.demand_until(plant.time.slots, plant.time))) > product.stock:
@@ -224,10 +227,3 @@ def _pairs(group: list[Changeover]) -> str:
 
 def _changeovers(count: int) -> str:
     return f"{count or 'no'} changeover{'s' * (count > 1)}"
-
-
-def _shown(pattern: Pattern) -> str:
-    if pattern.source is None and pattern.configuration is None:
-        return pattern.kind
-    ends = (pattern.source, pattern.configuration) if pattern.kind == CHANGEOVER else (pattern.configuration,)
-    return f"{pattern.kind}({', '.join('*' if name is None else shown(name) for name in ends)})"

@@ -11,7 +11,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.model.ir.machine import MachineIR
-from lotsmith.model.plant import TERMS, Plant, Weights, shown
+from lotsmith.model.plant import Plant, shown
+from lotsmith.model.plant.text import level_text
 from lotsmith.report.terminal import printable
 from lotsmith.solving import Compiled
 from lotsmith.support.files import replacing
@@ -32,7 +33,7 @@ def write_model_text(plant: Plant, compiled: Compiled, path: str | os.PathLike[s
     text = environment.get_template("model.md.j2").render(
         plant=plant,
         compiled=compiled,
-        objective=[_sum(level) for level in ir.levels],
+        objective=[level_text(level) for level in ir.levels],
         machine_suffix=next(iter(words.machine_suffix.values())),
         machines=[_machine(machine, words) for machine in ir.machines],
         columns=_families(program.column_blocks),
@@ -45,11 +46,6 @@ def write_model_text(plant: Plant, compiled: Compiled, path: str | os.PathLike[s
 
 def _as_text(value: object) -> str:
     return re.sub(r"[\\`*_\[\]<>|&#!~$]", r"\\\g<0>", printable(str(value)))
-
-
-def _sum(level: Weights) -> str:
-    terms = [f"{float(weight):.15g} {term}" for term in TERMS if (weight := getattr(level, term))]
-    return " + ".join(terms).replace("+ -", "- ") or "0"
 
 
 def _machine(machine: MachineIR, words: Vocabulary) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plan.schedule import Stay, is_closed
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Machine, Plant, Resource, Time, Tool, shown
 from lotsmith.model.plant.clock import overlapped_slots
+from lotsmith.model.plant.text import pattern_text
 from lotsmith.model.plant.working_time import units_by_slot
 from lotsmith.report import wording
 from lotsmith.report.terminal import number, percent
@@ -171,10 +172,6 @@ def _short_bars(time: Time, shortages: Iterable[Shortage]) -> Iterator[Bar]:
 
 def _calendar_bars(plant: Plant, machine: Machine) -> Iterator[Bar]:
     for rule in machine.calendar:
-        pattern = rule.pattern
-        names = (pattern.source, pattern.configuration) if pattern.kind == CHANGEOVER else (pattern.configuration,)
-        texts = ["*" if name is None else shown(name) for name in names]
-        narrowed = "" if set(names) == {None} else f"({', '.join(texts)})"
-        heading = f"{machine.name}: {'require' if rule.require else 'forbid'} {pattern.kind}{narrowed}"
+        heading = f"{machine.name}: {'require' if rule.require else 'forbid'} {pattern_text(rule.pattern)}"
         for slots in overlapped_slots(plant.time, rule.during):
             yield Bar("calendar", slots[0], slots[-1], f"{heading}\n{_when(plant.time, slots[0], slots[-1])}")
