@@ -18,6 +18,9 @@ def replan(
     stock: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of products and counted stock.", readable=False)
     ] = None,
+    stock_clauses: Annotated[
+        str, typer.Option(metavar="CLAUSES", help='How to read that table: "sheet Monday ignoring unknown".')
+    ] = "",
     machine: Annotated[
         list[str] | None,
         typer.Option(metavar="STATE", help='What a machine really does: "Press: run Lid since 07:15". Repeatable.'),
@@ -64,6 +67,7 @@ def replan(
             previous,
             now,
             stock=stock,
+            stock_clauses=stock_clauses,
             machines=machine or (),
             machine_table=machines,
             freeze=freeze,

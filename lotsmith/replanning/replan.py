@@ -77,6 +77,7 @@ def replan(
     now: Moment,
     *,
     stock: Mapping[str, Number | float] | FilePath | None = None,
+    stock_clauses: str = "",
     machines: Iterable[MachineState | str] = (),
     machine_table: FilePath | None = None,
     freeze: str | dt.timedelta = "0",
@@ -96,6 +97,7 @@ def replan(
         previous: The plan in force: a Replan, a Result, a schedule, or the path of any plan that `verify` reads.
         now: A `datetime`, a `time`, or text: "08:35", "2026-03-02 08:35", or "+30min" since that plan was made.
         stock: Counted stock by product, or the path of a table of it. Other products follow from the plan.
+        stock_clauses: How to read that table, in the clauses of a table statement: "ignoring unknown".
         machines: What machines are really doing, as MachineStates or as text: "Press: down until 10:30".
         machine_table: The path of a table with more such states.
         freeze: How long from now the previous plan is kept, such as "30min".
@@ -118,7 +120,7 @@ def replan(
     before = read_any_plan(
         plant, previous.result if isinstance(previous, Replan) else previous, horizon_of, notes.append
     )
-    counted = _counted(plant, stock, notes)
+    counted = _counted(plant, stock, stock_clauses, notes)
     reports = [machines] if isinstance(machines, str | MachineState) else list(machines)
     if machine_table is not None:
         listed, table_notes = read_machine_states(plant, Path(machine_table))
@@ -166,12 +168,14 @@ def replan(
 
 
 def _counted(
-    plant: Plant, stock: Mapping[str, Number | float] | FilePath | None, notes: list[Diagnostic]
+    plant: Plant, stock: Mapping[str, Number | float] | FilePath | None, clauses: str, notes: list[Diagnostic]
 ) -> dict[str, Number]:
     if isinstance(stock, str | os.PathLike):
-        counted, table_notes = read_counted(plant, Path(stock))
+        counted, table_notes = read_counted(plant, Path(stock), clauses)
         notes += table_notes
         return counted
+    if clauses:
+        raise LotsmithError("--stock-clauses says how to read a table of stock, but none is given")
     if not isinstance(stock, Mapping | None):
         raise LotsmithError(f"stock must be a dict of products and their counts, or a table's path; not {stock!r:.60}")
     for name, units in (stock or {}).items():
