@@ -292,7 +292,7 @@ class ShopDrawing(Drawing):
     def rate(self):
         """Rates from cycle times have only a tiny common divisor."""
         if self.has_cycle_times:
-            return f"{self.random.randint(2, 5)} per {60 * self.minutes + self.pick(-13, 7, 29)} s"
+            return f"{self.random.randint(2, 5)} per {self.pick(0.97, 1.03, 1.03)} slots"
         return super().rate()
 
     def pattern(self, kind, names):

@@ -3,11 +3,13 @@
 import csv
 import os
 from fractions import Fraction
+from itertools import combinations
 from pathlib import Path
 
 import pytest
 
 import lotsmith
+from lotsmith.model.ir import expand
 from tests.drawing import draw_text
 from tests.enumeration import drawn, optimum
 
@@ -16,10 +18,10 @@ PLANTS = Path(__file__).parent.parent / "plants"
 SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 120)))
 
 
-def assert_finds_the_optimum(seed, **options):
-    plant, expected = drawn(seed)
+def assert_finds_the_optimum(seed, shop=False, **options):
+    plant, expected = drawn(seed, shop=shop)
     result = lotsmith.solve(plant, threads=1, **options)
-    context = f"{options}: {result}\n{draw_text(seed)}"
+    context = f"{options}: {result}\n{draw_text(seed, shop=shop)}"
     assert result.status == ("infeasible" if expected is None else "optimal"), context
     if expected is not None:
         verdict = lotsmith.verify(plant, result.schedule)
@@ -33,13 +35,19 @@ def test_search_and_integer_program_find_what_enumeration_finds(seed):
         assert_finds_the_optimum(seed, backend=backend, cuts=cuts, warm_start=False)
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_same_holds_for_a_whole_shop(seed):
+    for backend in ("highs", "scip"):
+        assert_finds_the_optimum(seed, shop=True, backend=backend, cuts=False, warm_start=False)
+
+
 def test_enumeration_gives_the_known_optima():
     with open(PLANTS / "optima.csv") as listing:
-        known = [row for row in csv.DictReader(listing) if row["plant"].startswith(("small/", "shop/"))]
-    for row in known[::3]:
+        known = [row for row in csv.DictReader(listing) if row["plant"].startswith(("small/", "shop/", "choice/"))]
+    for row in known:
         levels = tuple(map(Fraction, row["objective"].split())) or None
         assert optimum(lotsmith.load(PLANTS / row["plant"])) == levels, row["plant"]
-    assert len(known) > 50
+    assert len(known) > 100
 
 
 def test_the_draws_reach_across_the_language():
@@ -66,3 +74,28 @@ def test_the_draws_reach_across_the_language():
     assert any(way.cost and not way.slots for way in ways)
     assert any(plant.no_backorders for plant in plants)
     assert any(product.rate.denominator == 3 for plant in plants for product in plant.products)
+
+
+def shop_features(plant):
+    ir = expand(plant)
+    present = {
+        "choice": any(len(mold.machines) > 1 for mold in plant.configurations),
+        "rate on": any(product.rate_on for product in plant.products),
+        "changeovers on": any(way.machine for way in plant.changeovers),
+        "unit cost": any(product.unit_cost for product in plant.products),
+        "empty": any("" in machine.configurations for machine in ir.machines),
+        "tools": plant.tools,
+        "closed": any(len(machine.open_slots) < ir.slots for machine in ir.machines),
+        "resource by slot": (ir.units != ir.units[0]).any(),
+        "coverage of": any(product.coverage_calendar for product in plant.products),
+        "period": plant.time.period > 1,
+        "store": any(product.store for product in plant.products),
+        "own states": len(plant.own_kinds) > 2,
+        "any": any(machine.start is None for machine in plant.machines),
+    }
+    return [feature for feature, found in present.items() if found]
+
+
+def test_the_shop_draws_combine_every_two_features_in_a_plant_that_has_a_plan():
+    plants = [plant for plant, best in (drawn(seed, shop=True) for seed in range(120)) if best is not None]
+    assert len({pair for plant in plants for pair in combinations(shop_features(plant), 2)}) == 13 * 12 // 2
