@@ -99,4 +99,4 @@ def _arc_nonzeros(machine: MachineIR, slots: int) -> int:
     stays = (1 + machine.within.sum(axis=1)) * lasts
     moves = machine.exists.sum() + machine.within.sum() + 3 * machine.duration.size
     tools = (machine.tools >= 0).sum(axis=1) @ (changing.sum(axis=0) + changing.sum(axis=1) + (stays + 1).sum(axis=1))
-    return int(2 * moves + stays[:, RUN_KIND].sum() + resources) * len(machine.open_slots) + int(tools) * slots
+    return int(2 * moves + (stays[:, RUN_KIND] + 1).sum() + resources) * len(machine.open_slots) + int(tools) * slots
