@@ -18,7 +18,7 @@ _STATEMENTS = (
 )
 _CLAUSES = (
     "sheet, columns, in, spread over, ignoring unknown, dates day first, dates month first, decimal comma,"
-    " decimal point, encoding"
+    " decimal point, encoding, due at, with"
 )
 _FIELDS = {
     "time": fields.TIME,

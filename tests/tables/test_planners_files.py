@@ -72,6 +72,11 @@ SAME_ORDERS = {
     "totals without a label": ROWS + "Knob,2026-03-03,120\nClip,2026-03-05,75\n,,195",
     "totals on top": ROWS + "Alle,,195\nKnob,,120\nKnob,2026-03-03,70\nKnob,2026-03-03,50\n"
     "Clip,,75\nClip,2026-03-05,70\nClip,2026-03-05,5",
+    "a subtotal of a customer": "Customer,Item,Due,Qty\nN,Knob,2,120\nN,Clip,4,75\nSubtotal,Clip,4,195",
+    "a pivot table's like orders": "Item,Due,Qty,Customer\nKnob,2,60,North\n,2,60,Total Garden Supply\n"
+    "Clip,4,70,North\n,4,5,South",
+    "weeks above days": ",KW10,KW10\n,2026-03-03,2026-03-05\nKnob,120,\nClip,,75",
+    "a month in the corner": "March,Knob,Clip\n2026-03-03,120,\n2026-03-05,,75",
     "a week after its days": "Item,2026-03-03,2026-03-05,KW10\nKnob,120,,120\nClip,,75,75",
     "a week below its days": "Date,Knob,Clip\n2026-03-03,120,\n2026-03-05,,75\nKW10,120,75",
     **{
@@ -93,6 +98,9 @@ def test_decoys_and_totals_leave_the_orders_as_they_are(read, name):
         (ROWS + "Knob,2026-03-03,120\nKnob,2026-03-04,\nClip,2026-03-05,75", ("W208", "C3")),
         ("Date,Item,Due date,Qty\n2026-03-02,Knob,2026-03-03,120\n2026-03-02,Clip,2026-03-05,75", ("W206", "C1")),
         ("Item,Due,Qty,Open qty\nKnob,2026-03-03,120,20\nClip,2026-03-05,75,75", ("W206", "C1")),
+        ("Item,Due,Amount,Price\nKnob,2026-03-03,120,2\nClip,2026-03-05,75,3", ("W206", "C1")),
+        ("Item,Timestamp,Delivery,Qty\nKnob,2026-03-03,2026-03-04,120\nClip,2026-03-05,,75", ("W206", "B1")),
+        ("Item,Due,Qty,Customer\nKnob,2026-03-03,120,500\nClip,2026-03-05,75,North", ("W208", "C2")),
         ("Item,Due,Qty (boxes)\nKnob,2026-03-03,120\nClip,2026-03-05,75", ("W206", "C1")),
         ("Item,Due,Amount,Wanted\nKnob,2026-03-03,120,12\nClip,2026-03-05,75,7", ("W206", "C1")),
         (ROWS + "Knob,2026-03-03,120\nClip,2026-03-05,75\nTotal,,200", ("W207", "A4")),
@@ -191,6 +199,7 @@ def test_calendar_weeks(read, label, start):
     [
         ("Item,KW52,KW53,KW1\nKnob,1,2,3", "2026-12-21", {1: 1, 2: 2, 3: 3}),
         ("Item,KW,Qty\nKnob,1,3\nKnob,52,1", "2026-12-21", {1: 1, 3: 3}),
+        ("Item,Year,Week,Qty\nKnob,2026,10,1\nKnob,2027,10,2", "2026-03-02", {1: 1, 54: 2}),
         ("Item,KW53,KW1,KW2\nKnob,1,2,3", "2027-01-04", {1: 2, 2: 3}),
         ("Item,Week 1,Week 2\nKnob,1,2", "2026-03-02", {1: 1, 2: 2}),
         ("Item,Week 2,Week 3\nKnob,1,2", "2026-03-02", {2: 1, 3: 2}),

@@ -36,7 +36,8 @@ _QUANTITY = Role(
     counts_pieces=True,
     needed=True,
 )
-_DUE_WORD = r"\b(?:due|eta|promised?|confirmed|requested|revised)\b"
+_DUE_WORD = r"\b(?:due|eta|promised?|confirmed|requested|revised|deadline|delivery|ship|required)\b|liefer|termin"
+_NOT_THE_TIME = "|".join((*WEEK_WORDS, *MONTH_WORDS, "qty", "quantit", "menge"))
 _PAST_EVENT = r"\b(?:order(?:ed)?|creat\w+|entry|entered|received|invoice\w*|document|changed)\b|bestell|auftrags|beleg"
 
 
@@ -49,7 +50,14 @@ def demand_roles(names: Names, moments: MomentReader) -> dict[str, Role]:
 
     return {
         "product": product_role(names),
-        "time": Role(_TIMES, preferred=("due time",), lesser=(*WEEK_WORDS, *MONTH_WORDS), akin=_DUE_WORD, fits=is_time),
+        "time": Role(
+            _TIMES,
+            preferred=("due time",),
+            lesser=(*WEEK_WORDS, *MONTH_WORDS),
+            akin=_DUE_WORD,
+            unlike=_NOT_THE_TIME,
+            fits=is_time,
+        ),
         "date": Role(_DUE, lesser=_WANTED, vague=_ANY_DAY, akin=_DUE_WORD, unlike=_PAST_EVENT, fits=is_date),
         "quantity": _QUANTITY,
     }

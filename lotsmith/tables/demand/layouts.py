@@ -13,7 +13,7 @@ from lotsmith.support.diagnostics import PlantError
 from lotsmith.tables.cells.moments import MomentReader
 from lotsmith.tables.cells.names import Names, fold
 from lotsmith.tables.cells.numbers import is_number
-from lotsmith.tables.cells.periods import MONTH_WORDS, WEEK_WORDS
+from lotsmith.tables.cells.periods import MONTH_WORDS, WEEK_WORDS, period_of
 from lotsmith.tables.demand.headings import DATE_HEADERS, TIME_HEADERS, demand_roles
 from lotsmith.tables.demand.stretches import coarseness, is_period
 from lotsmith.tables.layout.headers import Header, find_header, head_rows, header_key, split_unit
@@ -136,7 +136,8 @@ class LayoutFinder:
             if not headed:
                 time = min((times[below][0] for below in self.rows if below > row and times[below]), default=-1)
             named = [column for column in self._named(row) if column > time or (headed and column != time)]
-            is_entry = self.is_time(grid.cell(row, max(time, 0))) or self._repeats_names(row, named)
+            corner = grid.cell(row, max(time, 0))  # A week or a month there is a title.
+            is_entry = (self.is_time(corner) and not period_of(corner)) or self._repeats_names(row, named)
             if time >= 0 and named and not is_entry and (headed or time < self._named(row)[0]):
                 others = [at for at in range(named[0]) if at not in (time, date)]
                 more = tuple(at for at in others if split_unit(grid.text(row, at))[0] in _TIME_KEYS)
@@ -164,8 +165,22 @@ class LayoutFinder:
                 return None
             if not headed and any(self._is_heading(row, header) for row in above if row < header):
                 return None
-            return self._with_dates(header, product)
+            return self._with_dates(self._finest_header(header, first, product), product)
         return None
+
+    def _finest_header(self, header: int, first: int, product: int) -> int:
+        """Months may stand above their weeks, and weeks above their days."""
+
+        def kind(row: int) -> int:
+            times = (cell for cell in self.grid.rows[row][product + 1 :] if self.is_time(cell) and not is_number(cell))
+            return min(map(coarseness, times), default=3)
+
+        finest = min((row for row in self.rows if header <= row < first), key=kind)
+        if kind(header) in (1, 2) and finest == header and header + 1 < first:
+            # The numbers of slots, under a title such as "March".
+            is_title = len(self.grid.filled_columns(header)) < len(self.grid.filled_columns(header + 1))
+            return header + (is_title and self.grid.cell(header + 1, product) == "")
+        return finest if kind(header) in (1, 2) else header
 
     def _by_corner(self, header: Header, roles: set[str]) -> Layout | None:
         """A matrix without any of the plant's products, so that each of its names can be reported."""

@@ -4,15 +4,18 @@
 any further columns.
 """
 
+import re
 from collections.abc import Callable, Collection, Iterator
 from functools import cache
 from typing import NamedTuple
 
+from lotsmith.model.plant.clock import is_dated
 from lotsmith.model.plant.findings import figure
 from lotsmith.model.plant.parts import Number, Time
 from lotsmith.tables.cells.measures import Measures
-from lotsmith.tables.cells.names import Names
+from lotsmith.tables.cells.names import Names, fold
 from lotsmith.tables.cells.numbers import NumberReader
+from lotsmith.tables.cells.periods import period_of
 from lotsmith.tables.demand.layouts import Layout, time_labels
 from lotsmith.tables.demand.timeline import Timeline, When
 from lotsmith.tables.layout.body import data_rows
@@ -20,6 +23,7 @@ from lotsmith.tables.layout.headers import split_unit
 from lotsmith.tables.layout.reading import Reading
 from lotsmith.tables.sheets.grid import Cell, CellError
 
+_YEAR_WORDS = ("year", "jahr", "année", "año", "anno")
 _NOTHING = ("", "-", "–", "—")  # The accounting format shows 0 as a dash.
 
 
@@ -36,6 +40,7 @@ def read_lines(reading: Reading, time: Time, names: Names, layout: Layout) -> It
     grid, header = reading.grid, layout.header
     dated = layout.time if layout.date is None else layout.date
     grid.unmerge(header, [layout.time])
+    join_years(reading, time, layout)
     labels = {layout.product: names.find, dated: time_labels(grid, grid.cells_below(header, [dated]))}
     rows = data_rows(reading, header, labels, [layout.quantity], names=names.names)
     timeline = timeline_down(reading, time, layout, rows, running=False)
@@ -50,6 +55,20 @@ def read_lines(reading: Reading, time: Time, names: Names, layout: Layout) -> It
                 continue
         when = timeline.when((row, layout.time), None if layout.date is None else (row, layout.date))
         yield Line(row, product, when, reading.value(quantity, row, layout.quantity))
+
+
+def join_years(reading: Reading, time: Time, layout: Layout) -> None:
+    """Completes weeks and months with the year that stands in a column of its own."""
+    grid, header = reading.grid, layout.header
+    column = next((at for at in grid.filled_columns(header) if fold(grid.text(header, at)) in _YEAR_WORDS), None)
+    if column is None or not is_dated(time):
+        return
+    heading, year = fold(grid.text(header, layout.time)), ""
+    for row in grid.filled_rows(header + 1):
+        year = grid.text(row, column) or year
+        period = period_of(grid.cell(row, layout.time), "cw" if heading in ("week", "woche") else heading)
+        if period and period.year is None and re.fullmatch(r"20\d\d", year):
+            grid.put(row, layout.time, f"{year}-{'W' * (period.kind == 'week')}{period.number:02}")
 
 
 def timeline_down(reading: Reading, time: Time, layout: Layout, rows: list[int], *, running: bool) -> Timeline:

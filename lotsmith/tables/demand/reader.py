@@ -7,7 +7,7 @@ from lotsmith.model.plant.parts import Time
 from lotsmith.tables.cells.names import Names
 from lotsmith.tables.demand.by_slot import DemandBySlot
 from lotsmith.tables.demand.layouts import Layout, LayoutFinder, time_labels
-from lotsmith.tables.demand.lines import quantity_reader, read_lines, timeline_down
+from lotsmith.tables.demand.lines import join_years, quantity_reader, read_lines, timeline_down
 from lotsmith.tables.demand.timeline import Timeline, When
 from lotsmith.tables.layout.body import data_columns, data_rows
 from lotsmith.tables.layout.reading import Reading, read_table
@@ -52,6 +52,7 @@ class _Sheet:
         columns = list(data_columns(reading, header, labels, self.names.find))
         products = {column: name for column in columns if (name := self._product(header, column))}
         reading.show_columns(header, layout.time_roles, ("products", products))
+        join_years(reading, self.time, layout)
         is_time = time_labels(grid, grid.cells_below(header, [layout.time]))
         rows = data_rows(reading, header, {layout.time: is_time}, columns, is_matrix=True)
         timeline = timeline_down(reading, self.time, layout, rows, running=True)

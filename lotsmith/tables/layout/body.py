@@ -17,6 +17,8 @@ from lotsmith.tables.layout.totals import Labels, TotalRows, amount_reader, sums
 from lotsmith.tables.sheets.grid import Cell, Grid, Unreadable, column_name, text_of
 
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+_THOUSANDS = r"-?\d{1,3},\d{3}(?:\.\d+)?"
+_THOUSANDS_OR_DECIMALS = rf"{_THOUSANDS}|-?\d+,\d\d?"
 
 
 def data_rows(
@@ -117,16 +119,17 @@ def check_widths(
     width, written = len(grid.rows[header]), grid.written_widths
     counts = Counter(written[row] for row in rows) if written else Counter()
     usual = max(sorted(counts), key=counts.__getitem__, default=0)
-    # A number's second half can also land in a column of remarks, and leave the count of cells as it should be.
-    before_remarks = [at for at in values if header_key(grid.text(header, at + 1)) in _REMARKS]
     before_others = [at for at in values if at + 1 not in values and at + 1 not in labels]
+    # A number's second half can also land in a column of text, and leave the count of cells as it should be.
+    before_text = [at for at in before_others if at + 1 < width and _holds_text(grid, header, rows, at + 1)]
     for row in rows:
         surplus = bool(written) and written[row] > written[header]
         if len(grid.rows[row]) > width and max(values, default=0) < width:
             reading.check_overhang(header, row)
-        elif surplus or before_remarks:
+        elif surplus or before_text:
             uneven = surplus and written[row] > usual
-            split = _split_number(grid, row, values if uneven else before_others if surplus else before_remarks)
+            columns = values if uneven else before_others if surplus else before_text
+            split = _split_number(grid, row, columns, _THOUSANDS_OR_DECIMALS if surplus else _THOUSANDS)
             if split is not None:
                 number = f"{grid.text(row, split)},{grid.text(row, split + 1)}"
                 message = f"row {row + 1} has a cell too many, if {number} is one number"
@@ -137,9 +140,14 @@ def check_widths(
                 reading.add("W208", message, (row, 0), f"put quotes around a cell that holds {grid.delimiter!r}")
 
 
-def _split_number(grid: Grid, row: int, columns: Collection[int]) -> int | None:
+def _holds_text(grid: Grid, header: int, rows: list[int], column: int) -> bool:
+    kinds = Counter(is_number(cell) for row in rows[:200] if (cell := grid.cell(row, column)) != "")
+    return header_key(grid.text(header, column)) in _REMARKS or kinds[False] >= kinds[True] > 0
+
+
+def _split_number(grid: Grid, row: int, columns: Collection[int], pattern: str) -> int | None:
     halves = ((at, f"{grid.text(row, at)},{grid.text(row, at + 1)}") for at in columns if grid.delimiter == ",")
-    return next((at for at, text in halves if re.fullmatch(r"-?\d{1,3},(?:\d{3}(?:\.\d+)?|\d\d?)", text)), None)
+    return next((at for at, text in halves if re.fullmatch(pattern, text)), None)
 
 
 def data_columns(

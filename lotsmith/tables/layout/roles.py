@@ -30,6 +30,7 @@ _OTHER_QUANTITY = re.compile(
     r"\b(?:safety|sicherheit\w*|minimum|target|soll|reorder|reserved|blocked|value|wert|price|cost"
     r"|shipped|delivered|geliefert|invoiced|cancell?ed|returned)\b"
 )
+_PRICE = re.compile(rf"price|currency|preis|währung|\b(?:tax|vat)\b|{_CURRENCY}")
 _IDENTIFIER = re.compile(r"\b(?:no|nr|number|id|code|line|pos|position|order|po|so|customer|year)\b|#|nummer|^$")
 
 
@@ -96,13 +97,20 @@ class Chooser:
         return best
 
     def _voice_doubts(self, name: str, role: Role, best: Candidate, beaten: list[int], spare: Sequence[int]) -> None:
-        rivals = [at for at in beaten if self._fits(role, at)]
+        rivals = [at for at in beaten if self._fits(role, at) and not re.search(role.unlike, self._words(at))]
         rivals += [at for at in spare if self._is_rival(role, at, of_vague=best.rank == Rank.VAGUE)]
         rivals = [at for at in rivals if self._cells(at) != self._cells(best.column)]
         message, hint = f"the {name} is read from {self._named(best.column)}", self._clause(name, best.column)
         if rivals:
             message += f", but could be in {listed([self._named(at) for at in rivals], 'or')}"
             hint = f"say which: {hint} or {self._clause(name, rivals[0])}"
+        elif (
+            role.counts_pieces
+            and best.rank == Rank.VAGUE
+            and (prices := [at for at in spare if _PRICE.search(self._words(at))])
+        ):
+            message += f", but beside {self._named(prices[0])} it may hold money"
+            hint = f"if it holds pieces, say so: {hint}"
         elif not _is_unit(best.unit):
             message += f", though '{best.unit}' is not understood"
             hint = f"if that is right, say so: {hint}"
@@ -121,7 +129,7 @@ class Chooser:
         return "holds a length of time" if re.fullmatch(rf"(?:in )?(?:{_TIME})", unit) else None
 
     def _is_rival(self, role: Role, column: int, *, of_vague: bool) -> bool:
-        words = fold(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", self.grid.text(self.row, column)))
+        words = self._words(column)
         if re.search(role.unlike, words) or self._objection(role, column, words):
             return False
         plausible = re.search(role.akin, words) or (of_vague and not _IDENTIFIER.search(words))
@@ -129,6 +137,9 @@ class Chooser:
 
     def _fits(self, role: Role, column: int) -> bool:
         return role.fits is None or any(cell != "" and role.fits(cell) for cell in self._cells(column))
+
+    def _words(self, column: int) -> str:
+        return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", self.grid.text(self.row, column)))
 
     def _cells(self, column: int) -> list[Cell]:
         return [self.grid.cell(row, column) for row in self.rows]

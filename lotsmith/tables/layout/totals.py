@@ -12,7 +12,7 @@ share whichever of its product and time it states, and then:
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 
 from lotsmith.model.plant.findings import closest, figure
 from lotsmith.tables.cells.names import fold, is_total
@@ -73,11 +73,16 @@ class TotalRows:
     def find(self) -> set[int]:
         """The rows of the grid that are totals. Each is noted as skipped."""
         incomplete, repeating, before = [], [], None
+        is_word = cache(partial(is_total, alone=True))
         for index in range(len(self.rows)):
             keys = self._keys(index)
             if len(keys) < len(self.labels):
                 incomplete.append(index)
-            elif keys == before or (incomplete and incomplete[-1] == index - 1):
+            elif (
+                keys == before
+                or (incomplete and incomplete[-1] == index - 1)
+                or any(map(is_word, self.grid.rows[self.rows[index]]))
+            ):
                 repeating.append(index)
             before = keys
         worded = [index for index in incomplete if self._is_worded(index)]
@@ -117,9 +122,9 @@ class TotalRows:
     def _amounts(self, index: int) -> list[float]:
         return [self.amount(self.grid.cell(self.rows[index], at)) for at in self.values]
 
-    def _summed(self, index: int, step: int, *, whole_group: bool = True) -> list[int]:
+    def _summed(self, index: int, step: int, *, whole_group: bool = True, any_labels: bool = False) -> list[int]:
         """The rows before or after a row that add up to it. A group ends at a total, or where the labels change."""
-        target, keys = self._amounts(index), self._keys(index)
+        target, keys = self._amounts(index), {} if any_labels else self._keys(index)
         running, run = [0.0] * len(target), list[int]()
         for other in range(index + step, -1 if step < 0 else len(self.rows), step) if any(target) else ():
             amounts, found = self._amounts(other), self._keys(other)
@@ -144,16 +149,16 @@ class TotalRows:
         stated = {self.grid.text(self.rows[other], at) for other in run for at in self.labels} - {""}
         # "Knob Ergebnis" names its group, whereas "Knobb" is a slip that happens to match a sum.
         names_group = any(fold(text).startswith(f"{fold(label)} ") for text in texts for label in stated)
-        worded = any(is_total(text) for _, text in self._remarks(index))
+        worded = any(is_total(text, alone=at not in self.labels) for at, text in self._remarks(index))
+        leading = bool(keys) and min(set(self.labels) - keys.keys()) < self.grid.filled_columns(row)[0]
         if not (names_group or worded):
             if any(text and closest(text, self.names) for text in texts):
                 return
             if len(run) == 1 and not any(self._same_shape(index, other) for other in sorted(self.totals)[:50]):
                 return
-            leading = min(set(self.labels) - keys.keys()) < self.grid.filled_columns(row)[0]
-            if leading and keys and len(stated) <= len(self.labels):
+            if leading and (len(stated) <= len(self.labels) or self._remarks(index)):
                 return  # The next line of a pivot table's group.
-        self._skip(index, run, sure=worded or not keys or not any(texts) or len(self.values) > 1)
+        self._skip(index, run, sure=worded or not keys or not (leading or any(texts)))
 
     def _same_shape(self, index: int, other: int) -> bool:
         filled = self.grid.filled_columns
@@ -165,6 +170,8 @@ class TotalRows:
             texts = [text for _, text in self._remarks(index)]
             worded = any(is_total(text, alone=True) for text in texts)
             run = self._summed(index, -1, whole_group=not worded)
+            if worded and not run and len(mixed := self._summed(index, -1, any_labels=True)) > 1:
+                run = mixed
             if run and (worded or any(self._is_total_of(text, run) for text in texts)):
                 self._skip(index, run, sure=True)
             elif run:
@@ -183,7 +190,8 @@ class TotalRows:
 
     def _is_total_of(self, text: str, run: list[int]) -> bool:
         """As "North Depot Total" is of North Depot's rows."""
-        return is_total(text) and any(label in text and label != text for _, label in self._remarks(min(run)))
+        labels = (cell for cell in self.grid.rows[self.rows[min(run)]] if isinstance(cell, str) and len(cell) > 1)
+        return is_total(text) and any(is_total(text.replace(label, ""), alone=True) for label in labels)
 
     def _marks(self, sums: Mapping[int, list[int]]) -> dict[tuple[int, str], list[int]]:
         """The labels that stand on several sums, and on no other row, each with those sums."""
@@ -199,7 +207,7 @@ class TotalRows:
 
     def _check_worded(self, index: int) -> None:
         row, amounts = self.rows[index], self._amounts(index)
-        if not any(amounts) or any(self._summed(index, step, whole_group=False) for step in (-1, 1)):
+        if not any(amounts) or any(self._summed(index, step, whole_group=False, any_labels=True) for step in (-1, 1)):
             self.reading.skip_row(row, "is a total")
             return
         place = row, self.grid.filled_columns(row)[0]
