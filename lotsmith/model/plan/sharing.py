@@ -69,7 +69,7 @@ def _clashes(holdings: Holdings, available: np.ndarray) -> Iterator[_Clash]:
     excess = needed - available
     for first, last in stretches(excess > 0):
         worst = first - 1 + int(excess[first - 1 : last].argmax())
-        involved = holds[:, first - 1 : last].any(axis=1)
+        involved = np.asarray(holds[:, first - 1 : last].any(axis=1))
         machines = listed([name for name, holding in zip(holdings, involved, strict=True) if holding])
         yield _Clash(first, last, int(needed[worst]), int(available[worst]), machines)
 
