@@ -53,11 +53,11 @@ def request_with_clauses(path: Path, clauses: str, origin: str) -> tables.TableR
     """For a table that no statement names. `origin` stands for the clauses in messages. Raises PlantError."""
     source = Source(f"products from FILE {clauses}", origin)
     with suppress(Rejected, Abandoned):
-        statement, *others = list(branches(parse(source))) or [None]
-        if others:
-            source.error("E002", others[0], "expected a table's clauses and nothing else")
-        if statement and not source.errors:
-            return tables.TableRequest(path, **_options(source, statement, "stock_table"))
+        statements = list(branches(parse(source)))
+        if statements[1:]:
+            source.error("E002", statements[1], "expected a table's clauses and nothing else")
+        if not source.errors:
+            return tables.TableRequest(path, **_options(source, statements[0], "stock_table"))
     raise PlantError(source.diagnostics())
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from lotsmith.model.plant.parts import Number
 from lotsmith.tables.cells.measures import Measures
-from lotsmith.tables.cells.names import Names, fold
+from lotsmith.tables.cells.names import Names
 from lotsmith.tables.cells.numbers import NumberReader
 from lotsmith.tables.layout.body import data_rows
 from lotsmith.tables.layout.headers import find_header, head_rows, product_role
@@ -12,7 +12,7 @@ from lotsmith.tables.layout.reading import Reading, read_table
 from lotsmith.tables.layout.roles import Role
 from lotsmith.tables.layout.vocabulary import NOT_STOCK, STOCK_AKIN, is_amount
 from lotsmith.tables.request import Table, TableRequest
-from lotsmith.tables.sheets.grid import CellError
+from lotsmith.tables.sheets.grid import CellError, fold
 
 _STOCK = Role(
     preferred=("counted", "count", "counted stock", "physical count", "counted qty", "gezählt", "istbestand"),
@@ -45,9 +45,10 @@ def _read(reading: Reading, names: Names, counted: dict[str, Number]) -> str:
     reading.use(header)
     product, stock = header.columns["product"], header.columns["stock"]
     measures = Measures(NumberReader(grid, grid.cells_below(header.row, [stock])), 1)
+    uncounted: list[int] = []
     for row in data_rows(reading, header.row, {product: names.find}, [stock], names=names.names):
         if fold(grid.text(row, stock)) in _NOT_COUNTED:
-            reading.add("N401", "this row counts no product, and is skipped", (row, product))
+            uncounted.append(row)
         elif name := reading.name(names, row, product):
             if name in counted:
                 reading.add("N402", f"'{name}' is counted again; its rows add up", (row, product))
@@ -56,6 +57,12 @@ def _read(reading: Reading, names: Names, counted: dict[str, Number]) -> str:
             except CellError as error:
                 hint = error.hint or "write the number, or leave the cell empty if the product was not counted"
                 reading.add(error.code, error.message, (row, stock), hint)
+    for row in uncounted:
+        if (name := names.find(grid.cell(row, product))) in counted:
+            message = f"row {row + 1} has no count, so the stock of '{name}' is that of its other rows"
+            reading.add("W208", message, (row, stock), "fill it in, or write 0")
+        else:
+            reading.add("N401", "this row counts no product, and is skipped", (row, product))
     if not counted and not reading.errors:
         raise reading.refusal("E403", "the table counts no product", (header.row, product), None)
     return f"the stock of {len(counted):,} product{'' if len(counted) == 1 else 's'}"

@@ -27,6 +27,11 @@ TABLES = [
     (DEMAND + " spread over 3 h", "time,A,B,Total\n06:00,1,2,3\n07:00,3,4,7"),
     (DEMAND + " ignoring unknown", "Plan\nproduct,1,2\nA,1,2\nB,3,4"),
     (DEMAND + ' columns { product: "P" }', "P,slot,qty\nA,1,5\nB,2,6"),
+    (DEMAND + " spread over 1 month", "product,year,KW,qty\nA,2026,10,5\n,,11,6\nA Total,,,11"),
+    (DEMAND + " due at 24:00", "product,Mar-26,Apr-26,Week 20,2026-06-01\nA,1,2,3,4"),
+    ("products from FILE with unit_cost", "product,machine,unit_cost,coverage\nA,Press,2,1 h\nB,,1,"),
+    (MATRIX, "machine,from,to,time\nPress,A,B,60\n,empty,A,5"),
+    (MATRIX, "0,60\nx,0"),
     (MATRIX, ",A,B\nA,0,60\nB,x,0"),
     (MATRIX, "from,to,time,cost\nA,B,60,5\nB,A,-1,"),
 ]
@@ -52,6 +57,7 @@ CELLS = [
     ),
     *("9" * 5000, "1.234", "²", "٣", "()", "/", "'", "1 per 0 s", "1e12 d", "5 per", "week 0", "hour 999999", "99:59"),
     *("0000-00-00", "9999-12-31 23:59:59.9", "1900-01-01", "03/04/26", "31 Foo 2026", "=1+1", "#REF!", "46083", "0630"),
+    *("KW53", "Week 10", "Dec", "Mar-99", "2099-12", "period 2", "$5", "1 h of x", "1 per period", "to \\ from"),
     *(
         0,
         0.5,

@@ -29,6 +29,11 @@ def test_counts_as_they_come(count, table, clauses):
     assert {note.severity for note in notes} == {"note"}
 
 
+def test_a_product_that_is_counted_in_part_is_named(count):
+    counted, notes = count("Part,Bin,Stock\nA,A-01,\nA,A-02,50")
+    assert (counted, notes[0].code, notes[0].span.cell) == ({"A": 50}, "W208", "C2")
+
+
 def test_counted_beside_stock_is_a_named_choice(count):
     counted, notes = count("Part,Stock,Counted\nA,150,140\nB,70,n/a")
     [warning] = [note for note in notes if note.severity == "warning"]

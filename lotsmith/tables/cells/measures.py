@@ -59,7 +59,7 @@ class Measures:
     def snapped(self, seconds: Number) -> Number:
         """A spreadsheet shows 10 min as 0.1667 h. Such an excess, of less than a second, must not cost a slot."""
         slots, excess = divmod(seconds, self.slot_seconds)
-        return seconds - excess if slots > 0 and excess < min(1, Fraction(self.slot_seconds, 20)) else seconds
+        return seconds - excess if slots > 0 and excess < 1 and 20 * excess < self.slot_seconds else seconds
 
     def rate(self, cell: Cell, header_unit: str) -> Rate:
         number, unit = _split(cell)

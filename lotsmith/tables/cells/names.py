@@ -1,15 +1,12 @@
-"""Matches the names in cells to those of the plant."""
+"""Matches the names in cells to those of the plant, whatever a spreadsheet did to their case, spaces or zeros."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 
 from lotsmith.model.plant.findings import listed, suggest
-from lotsmith.tables.sheets.grid import Cell, CellError, Unreadable, quoted, text_of
+from lotsmith.tables.sheets.grid import Cell, CellError, Unreadable, fold, quoted, text_of
 
-# Word processors and spreadsheets swap these in as one types.
-_LOOK_ALIKES = str.maketrans("‐‑‒–—−‘’“”", "------''\"\"", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
 _NUMERIC = re.compile(r"\d{1,30}(?:[.,]\d{1,30})?(?:e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,' ]\d{3})+", re.ASCII)
 _TOTAL = (
@@ -19,11 +16,6 @@ _TOTAL = (
 _ONLY_TOTAL = re.compile(rf"(?:{_TOTAL})(?: ?\(.*\))? ?:?")
 _WITH_TOTAL = re.compile(rf"^(?:{_TOTAL})(?![\w-])| (?:{_TOTAL}):?$")
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "cp852", "mac_roman", "cp932", "gbk", "cp949")
-
-
-def fold(text: str) -> str:
-    """What is left of a name without its case, its Unicode form and the width of its spaces."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().translate(_LOOK_ALIKES).split())
 
 
 def is_total(cell: Cell, *, alone: bool = False) -> bool:

@@ -7,8 +7,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from lotsmith.tables.cells.moments import month_number
-from lotsmith.tables.cells.names import fold
-from lotsmith.tables.sheets.grid import Cell
+from lotsmith.tables.sheets.grid import Cell, fold
 
 WEEK_WORDS = ("kw", "cw", "calendar week", "kalenderwoche", "iso week", "semaine", "semana", "settimana", "vecka")
 MONTH_WORDS = ("month", "monat", "mois", "mes", "mese", "maand")

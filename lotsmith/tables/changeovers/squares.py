@@ -4,10 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
-from lotsmith.tables.cells.names import Names, fold
+from lotsmith.tables.cells.names import Names
 from lotsmith.tables.layout.headers import head_rows
 from lotsmith.tables.layout.reading import Reading
-from lotsmith.tables.sheets.grid import Cell, Grid, Place, quoted
+from lotsmith.tables.sheets.grid import Cell, Grid, Place, fold, quoted
 
 _FROM = r"\b(?:from|von|de|da|van|previous|prev|before|old|source|predecessor|vorgänger)\b"
 _TO = r"\b(?:to|nach|auf|vers|à|a|naar|next|after|new|target|successor|nachfolger)\b"

@@ -11,7 +11,7 @@ from typing import Literal
 from lotsmith.model.plant.findings import listed
 from lotsmith.support.diagnostics import PlantError
 from lotsmith.tables.cells.moments import MomentReader
-from lotsmith.tables.cells.names import Names, fold
+from lotsmith.tables.cells.names import Names
 from lotsmith.tables.cells.numbers import is_number
 from lotsmith.tables.cells.periods import MONTH_WORDS, WEEK_WORDS, period_of
 from lotsmith.tables.demand.headings import DATE_HEADERS, TIME_HEADERS, demand_roles
@@ -19,7 +19,7 @@ from lotsmith.tables.demand.stretches import coarseness, is_period
 from lotsmith.tables.layout.headers import Header, find_header, head_rows, header_key, split_unit
 from lotsmith.tables.layout.reading import Reading
 from lotsmith.tables.layout.vocabulary import PRODUCT
-from lotsmith.tables.sheets.grid import Cell, Grid, quoted
+from lotsmith.tables.sheets.grid import Cell, Grid, fold, quoted
 
 _TIME_KEYS = {split_unit(word)[0] for word in (*TIME_HEADERS, *DATE_HEADERS)}
 _LABEL_KEYS = {"", *_TIME_KEYS, *map(header_key, PRODUCT)}

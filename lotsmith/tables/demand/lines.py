@@ -13,7 +13,7 @@ from lotsmith.model.plant.clock import is_dated
 from lotsmith.model.plant.findings import figure
 from lotsmith.model.plant.parts import Number, Time
 from lotsmith.tables.cells.measures import Measures
-from lotsmith.tables.cells.names import Names, fold
+from lotsmith.tables.cells.names import Names
 from lotsmith.tables.cells.numbers import NumberReader
 from lotsmith.tables.cells.periods import period_of
 from lotsmith.tables.demand.layouts import Layout, time_labels
@@ -21,7 +21,7 @@ from lotsmith.tables.demand.timeline import Timeline, When
 from lotsmith.tables.layout.body import data_rows
 from lotsmith.tables.layout.headers import split_unit
 from lotsmith.tables.layout.reading import Reading
-from lotsmith.tables.sheets.grid import Cell, CellError
+from lotsmith.tables.sheets.grid import Cell, CellError, fold
 
 _YEAR_WORDS = ("year", "jahr", "année", "año", "anno")
 _NOTHING = ("", "-", "–", "—")  # The accounting format shows 0 as a dash.

@@ -13,10 +13,9 @@ from typing import NamedTuple
 
 from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS, is_dated, moment_after, seconds_from_start
 from lotsmith.model.plant.parts import Number, Time
-from lotsmith.tables.cells.names import fold
 from lotsmith.tables.cells.periods import Period, period_of, years_of
 from lotsmith.tables.layout.reading import Reading
-from lotsmith.tables.sheets.grid import Cell, CellError, Place, quoted, text_of
+from lotsmith.tables.sheets.grid import Cell, CellError, Place, fold, quoted, text_of
 
 _LENGTHS = {
     **dict.fromkeys(("week", "wk", "w", "woche"), WEEK_SECONDS),
@@ -87,7 +86,7 @@ class StretchReader:
     def slot_of(self, stretch: Stretch) -> int:
         """Where a period's quantity falls if it is not spread: in the last slot of the plant's period, or its slot."""
         if self._matches_period(stretch):  # Its middle decides, since the two need not begin together.
-            moment = stretch.begin + Fraction(stretch.length, 2)
+            moment: Number = stretch.begin + Fraction(stretch.length, 2)
         else:
             moment = 0 if stretch.begin < 0 < stretch.end else stretch.begin
         return (moment // self.period_seconds + 1) * self.time.period - 1
@@ -112,7 +111,7 @@ class StretchReader:
             self.reading.add("W204", message, place, f"write 'period {number}' or 'slot {number}'")
 
     def _matches_period(self, stretch: Stretch) -> bool:
-        return 8 * abs(stretch.length - self.period_seconds) <= stretch.length
+        return 8 * abs(Fraction(stretch.length - self.period_seconds)) <= stretch.length
 
     @property
     def _lengths_in_plant(self) -> tuple[Number, ...]:

@@ -13,11 +13,10 @@ from typing import NamedTuple
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
 from lotsmith.model.plant.parts import Number, Time
 from lotsmith.tables.cells.moments import DAY_NUMBERS, Moment, MomentReader, day_numbered, has_zone
-from lotsmith.tables.cells.names import fold
 from lotsmith.tables.cells.periods import months_later
 from lotsmith.tables.demand.stretches import Stretch, StretchReader
 from lotsmith.tables.layout.reading import Reading
-from lotsmith.tables.sheets.grid import Cell, CellError, Place, quoted, text_of
+from lotsmith.tables.sheets.grid import Cell, CellError, Place, fold, quoted, text_of
 
 _HOUR = 3600
 

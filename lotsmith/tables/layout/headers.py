@@ -10,10 +10,10 @@ from itertools import islice
 
 from lotsmith.model.plant.findings import listed, suggest
 from lotsmith.support.diagnostics import Diagnostic, PlantError
-from lotsmith.tables.cells.names import Names, fold
+from lotsmith.tables.cells.names import Names
 from lotsmith.tables.layout.roles import Candidate, Chooser, Rank, Role
 from lotsmith.tables.layout.vocabulary import FOREIGN_PRODUCT, PRODUCT
-from lotsmith.tables.sheets.grid import Grid, quoted
+from lotsmith.tables.sheets.grid import Grid, fold, quoted
 
 Usual = Mapping[str, Role | Iterable[str]]  # Each role, or just its usual headers.
 
@@ -89,7 +89,7 @@ def find_header(grid: Grid, usual: Usual, required: Collection[str]) -> Header |
 
 def _ranked_words(roles: Mapping[str, Role]) -> dict[str, tuple[str, Rank]]:
     """The role and the rank of each header. A role's own name is no other role's header."""
-    words = {}
+    words: dict[str, tuple[str, Rank]] = {}
     for name, role in roles.items():
         ranks = {
             Rank.VAGUE: role.vague,

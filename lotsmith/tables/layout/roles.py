@@ -15,8 +15,7 @@ from typing import NamedTuple
 
 from lotsmith.model.plant.findings import listed
 from lotsmith.support.diagnostics import Diagnostic, PlantError
-from lotsmith.tables.cells.names import fold
-from lotsmith.tables.sheets.grid import Cell, Grid, cell_name, quoted
+from lotsmith.tables.sheets.grid import Cell, Grid, cell_name, fold, quoted
 
 _SAMPLED_ROWS = 500
 _CURRENCY = r"[$€£¥₹]|\b(?:eur|euros?|usd|dollars?|gbp|chf|pln|czk|sek|nok|dkk|jpy|cny|rmb|inr|cad|aud|mxn|brl)\b"

@@ -15,10 +15,10 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache, partial
 
 from lotsmith.model.plant.findings import closest, figure
-from lotsmith.tables.cells.names import fold, is_total
+from lotsmith.tables.cells.names import is_total
 from lotsmith.tables.cells.numbers import NumberReader
 from lotsmith.tables.layout.reading import Reading
-from lotsmith.tables.sheets.grid import Cell, CellError, Grid, quoted
+from lotsmith.tables.sheets.grid import Cell, CellError, Grid, fold, quoted
 
 # For each column of labels, what a cell stands for: a product's name, say. None or False if it makes no sense there.
 Labels = Mapping[int, Callable[[Cell], object]]

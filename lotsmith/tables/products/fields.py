@@ -20,7 +20,11 @@ from lotsmith.tables.request import Duration, FieldValue, Rate
 from lotsmith.tables.sheets.grid import Cell, readable_text
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_LONG_TIMES = {"week": WEEK_SECONDS, "month": Fraction(365 * DAY_SECONDS, 12), "year": 365 * DAY_SECONDS}
+_LONG_TIMES: dict[str, Number] = {
+    "week": WEEK_SECONDS,
+    "month": Fraction(365 * DAY_SECONDS, 12),
+    "year": 365 * DAY_SECONDS,
+}
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Values:
     def holding_cost(self, cell: Cell, unit: str) -> Number:
         """It is charged for each slot or period, so a header such as "(EUR per day)" scales it."""
         cost, per = self.number(cell, unit), re.search(r"(?:per |pro |/| and ) ?([^\W\d]+)$", unit)
-        length = per and (_LONG_TIMES.get(per[1]) or self.measures.seconds_in(per[1]))
+        length = (_LONG_TIMES.get(per[1]) or self.measures.seconds_in(per[1])) if per else None
         return exact(Fraction(cost * self.time.period * self.time.slot_seconds, length)) if length else cost
 
     def name(self, cell: Cell, unit: str = "") -> str:

@@ -12,7 +12,7 @@ from lotsmith.model.plant.parts import Number, Time
 from lotsmith.model.plant.values import plain_name
 from lotsmith.support.diagnostics import Span
 from lotsmith.tables.cells.measures import Measures
-from lotsmith.tables.cells.names import Names, fold
+from lotsmith.tables.cells.names import Names
 from lotsmith.tables.cells.numbers import NumberReader
 from lotsmith.tables.layout.body import check_widths, fill_down
 from lotsmith.tables.layout.headers import Header, find_header, head_rows, header_key, split_unit
@@ -22,7 +22,7 @@ from lotsmith.tables.layout.vocabulary import FOREIGN_PRODUCT, PRODUCT
 from lotsmith.tables.products.fields import FIELDS, Values
 from lotsmith.tables.products.totals import without_totals
 from lotsmith.tables.request import FieldValue, ProductRow, Table, TableRequest
-from lotsmith.tables.sheets.grid import Cell, CellError, quoted, readable_text
+from lotsmith.tables.sheets.grid import Cell, CellError, fold, quoted, readable_text
 
 _LIKE_A_SLIP = 0.75
 _ON_REQUEST = {

@@ -1,6 +1,7 @@
 """A sheet or a delimited file as rows of cells that know their place."""
 
 import datetime as dt
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
 from lotsmith.tables.request import TableRequest
 
 _LONGEST_QUOTE = 60
+# Word processors and spreadsheets swap these in as one types.
+_LOOK_ALIKES = str.maketrans("‐‑‒–—−‘’“”", "------''\"\"", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
 
 
 @dataclass(frozen=True)
@@ -128,6 +131,11 @@ def text_of(cell: Cell) -> str:
         # Spreadsheets show 15 digits; the rest is binary noise.
         return str(int(cell)) if cell.is_integer() and abs(cell) < 1e18 else f"{cell:.15g}"
     return cell.shown if isinstance(cell, Unreadable) else str(cell)
+
+
+def fold(text: str) -> str:
+    """What is left of a name without its case, its Unicode form and the width of its spaces."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().translate(_LOOK_ALIKES).split())
 
 
 def quoted(cell: Cell) -> str:

@@ -12,9 +12,8 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 from lotsmith.model.plant import limits
 from lotsmith.model.plant.findings import listed
 from lotsmith.support.diagnostics import Diagnostic
-from lotsmith.tables.cells.names import Names
 from lotsmith.tables.request import TableRequest
-from lotsmith.tables.sheets.grid import Cell, Grid, Row, RowMaker, file_error, too_large
+from lotsmith.tables.sheets.grid import Cell, Grid, Row, RowMaker, file_error, fold, too_large
 from lotsmith.tables.sheets.scan import SheetScan
 from lotsmith.tables.sheets.scan_ods import OdsScanner
 from lotsmith.tables.sheets.scan_xlsx import XlsxScanner
@@ -68,8 +67,9 @@ def _candidates(request: TableRequest, workbook: CalamineWorkbook) -> list[str]:
     if request.sheet is None:
         return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     names = [sheet.name for sheet in sheets]
-    if found := Names(names, "sheet").find(request.sheet):
-        return [found]
+    for spelling in (str, fold, lambda name: fold(name).replace(" ", "").lstrip("0")):
+        if len(found := [name for name in names if spelling(name) == spelling(request.sheet)]) == 1:
+            return found
     hint = "it has " + listed([f"'{name}'" for name in names], most=12)
     raise file_error(request, "E202", f"has no sheet '{request.sheet}'", hint)
 
