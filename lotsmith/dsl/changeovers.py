@@ -79,20 +79,21 @@ class ChangeoverRules:
         return True
 
     def _changeovers(self) -> Iterator[Changeover]:
-        slots_of = cache(lambda seconds, span: literals.rounded_up(self.source, seconds, span, "a changeover of "))
-        for pair in self.effects | self.own:
-            general, own = self.effects.get(pair), self.own.get(pair, {})
-            effects: dict[str | None, _Effect] = {**own}
-            if general and (not own or len(own) < self.fits.shared(*pair).bit_count()):
-                effects[None] = general
-            for machine, effect in effects.items():
-                if effect.complete:
-                    slots = slots_of(effect.seconds, effect.span)
-                    way = Changeover(*pair, slots, effect.cost, effect.uses, effect.forbidden, machine)
-                    self.source.mark(way.subject, effect.span)
-                    if machine is not None and effect.span:  # The Plant may make this one the general one.
-                        self.source.origins.setdefault(("changeover", *pair), effect.span)
-                    yield way
+        for pair, effect in self.effects.items():
+            overridden = pair in self.own and len(self.own[pair]) == self.fits.shared(*pair).bit_count()
+            if effect.complete and not overridden:
+                yield self._changeover(pair, effect, None)
+        for pair, own in self.own.items():
+            yield from (self._changeover(pair, effect, machine) for machine, effect in own.items() if effect.complete)
+
+    def _changeover(self, pair: Pair, effect: _Effect, machine: str | None) -> Changeover:
+        slots = literals.rounded_up(self.source, effect.seconds, effect.span, "a changeover of ")
+        way = Changeover(*pair, slots, effect.cost, effect.uses, effect.forbidden, machine)
+        if effect.span:
+            self.source.origins[way.subject] = effect.span
+            if machine is not None:  # The Plant may make this the one that names no machine.
+                self.source.origins.setdefault(("changeover", *pair), effect.span)
+        return way
 
     def _rule(self, rule: Node) -> None:
         selector, *value = rule.children
@@ -109,12 +110,18 @@ class ChangeoverRules:
         self._check_size(selector)
 
     def _table(self, statement: Node) -> None:
-        cells = []
+        cells, misplaced = [], []
         for cell in changeover_cells(self.source, statement, self.plant, self.machine):
             machine = cell.machine or self.machine
             in_block = self.machine in (None, machine)
             if in_block and self.fits.shared(cell.source, cell.target) & self._bits(machine):
                 cells.append((cell, machine))
+            elif in_block and cell.machine is not None:
+                misplaced.append(cell)
+        if misplaced and cells:
+            first, more = misplaced[0], f", and {len(misplaced) - 1:,} more like it," * (len(misplaced) > 1)
+            message = f"{shown(first.source)} -> {shown(first.target)} on '{first.machine}'{more} can never take place"
+            self.source.say("warning", "W002", first.span, message, "both configurations must fit the machine")
         self._note_reach(statement, [(cell.source, cell.target) for cell, _ in cells])
         for cell, machine in cells:
             if cell.forbidden or cell.seconds is not None or cell.cost is not None:
@@ -165,7 +172,8 @@ class ChangeoverRules:
         self.source.remark(
             selector, f"Matches {len(pairs):,} pair{'s' * (len(pairs) != 1)}: {', '.join(some)}".rstrip(": ")
         )
-        if not pairs and not self.source.errors:  # An error may be the reason.
+        unknown_machines = len(self.fits.machines) > len(self.plant.machines)
+        if not (pairs or self.source.errors or unknown_machines):  # An error may be the reason.
             self.source.say("warning", "W002", selector, "this rule touches no pair", self._why_none(selector))
 
     def _why_none(self, selector: Node) -> str:

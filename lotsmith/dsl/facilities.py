@@ -74,6 +74,8 @@ def _tools_of(source: Source, statement: Node, attribute: str, settings: Mapping
         if (value := value_of(own, attribute)) is not None:
             users.setdefault(value, []).append(configuration)
     names = {value: getattr(value, "spelling", value) for value in users}
+    for value, (first, *_) in users.items():
+        source.mark(("tool", attribute, names[value], "first"), settings[first][attribute].span)
     copies: dict[str, int] = {}
     for entry in branches(statement):
         with suppress(Rejected):
@@ -89,6 +91,6 @@ def _tools_of(source: Source, statement: Node, attribute: str, settings: Mapping
             source.mark(subject, entry)
             copies[value] = fields.count(source, entry.children[1])
     if not users and not source.errors:
-        message = f"no configuration has a {attribute}, so there are no such tools"
+        message = f"no configuration has the attribute '{attribute}', so there are no such tools"
         source.say("warning", "W015", statement.children[1], message, f"give the products a field '{attribute}'")
     return [Tool(attribute, names[value], tuple(users[value]), copies.get(value, 1)) for value in users]

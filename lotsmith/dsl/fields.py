@@ -87,7 +87,7 @@ def _in_units(value: Value) -> bool:
 
 def _plain_number(source: Source, value: Value) -> Number:
     if len(parts := _children(value, "quantity")) != 1:
-        raise source.error("E008", value, "expected a number alone")
+        raise source.error("E008", value, "expected a number alone", f"leave out '{parts[1]}'" if parts else None)
     return literals.number(source, parts[0])
 
 
@@ -109,6 +109,8 @@ def _amount(source: Source, value: Value) -> Amount:
         raise source.error("E007", value, "this needs a unit", f"such as '{size} min' or '{size} units'")
     if parts and closest(parts[1], ["units", "pieces", "pcs", "parts"]) and not _in_units(value):
         raise source.error("E007", parts[1], f"unknown unit '{shortened(parts[1])}'", "did you mean 'units'?")
+    if _children(value, "open_time"):
+        raise source.error("E008", value, "only coverage takes 'of'", "a batch always counts its machine's open time")
     if not _in_units(value):
         return Amount(slots=literals.slots(source, value))
     if (units := _quantity(source, value)) < 0:
@@ -156,10 +158,12 @@ def _expect_periods(source: Source, value: Value) -> None:
 
 def _at_period_ends(source: Source, value: Value, quantities: tuple[Number, ...], ends: bool) -> tuple[Number, ...]:
     """A quantity for each slot. `ends` says that no rate follows the list."""
+    if not source.timed:
+        raise Rejected
     _expect_periods(source, value)
     period, elapsed = source.time.period, source.time.period_elapsed or 0
     slots = len(quantities) * period - elapsed
-    if ends and source.timed and slots < source.time.slots:
+    if ends and slots < source.time.slots:
         message = f"the demand covers {len(quantities):,} of {len(source.time.period_ends()):,} periods"
         raise source.error("E021", value, message, "give a quantity for every period")
     source.slots_by_period += slots
@@ -185,6 +189,8 @@ def _name(source: Source, value: Value) -> str:
 
 
 def _machines(source: Source, value: Value) -> tuple[str, ...]:
+    if _children(value, "series"):
+        raise source.error("E008", value, "expected names", "list machines without brackets: Small, Large")
     return tuple(name.value for name in _names(source, value))
 
 
@@ -251,6 +257,8 @@ def read_fields(source: Source, block: Node, fields: Mapping[str, Field]) -> Set
     """A field that is misspelled, or in a line with a syntax error, is set to None, so that it is not missed."""
     settings: Settings = {}
     doubtful = [word for text in unreadable(block) for word in text.split()[:200]]
+    if "machine" in fields and doubtful:  # The list of machines may be cut short.
+        source.muted.add("E025")
     for entry in branches(block, "field"):
         token, *machine, node = entry.children
         name = literals.name(source, token)

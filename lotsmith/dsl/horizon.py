@@ -1,4 +1,4 @@
-"""The `time` block. The rest of the file is measured against it, so it is read and checked first."""
+"""Reads the `time` block. The rest of the file is measured against it, so it is read and checked first."""
 
 from contextlib import suppress
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Names, numbers, lists, durations, rates and times, from their tokens."""
+"""Reads names, numbers, lists, durations, rates and times from their tokens, exactly and with located errors."""
 
 import datetime as dt
 import math
@@ -59,7 +59,10 @@ def mounted_or_any(source: Source, token: Token) -> str | None:
     found = name_or_any(source, token)
     if found == EMPTY != source.empty_name:
         raise source.error("E022", token, "the name is empty", "for nothing mounted, write: empty")
-    return EMPTY if found == source.empty_name else found
+    if found == source.empty_name:
+        source.remark(token, "Nothing mounted.")
+        return EMPTY
+    return found
 
 
 @lru_cache(maxsize=2**16)
@@ -151,7 +154,7 @@ def unit_seconds(source: Source, token: Token) -> Number:
     spelled = _SPELLED.get(token.lower()[:2]) or (token.lower() if token.lower() in UNITS else None)
     hint = f"did you mean '{spelled}'?" if spelled else suggest(token, UNITS) or f"the units are {', '.join(UNITS)}"
     if token.lower() in ("period", "periods"):
-        hint = "only demand can be given by period, as in: 280 per period"
+        hint = "only demand can be by period, as in '280 per period'; elsewhere give the time, such as 7 d"
     elif token.lower() in ("w", "wk", "week", "weeks"):
         hint = "a week is 7 d"
     raise source.error("E007", token, f"unknown unit of time '{shortened(token)}'", hint)

@@ -1,4 +1,4 @@
-"""Machines with their calendars, and the rules about states and transitions."""
+"""Reads the `machine` blocks with their starts, closures and rules, and the `states` and `transitions` blocks."""
 
 from collections.abc import Iterable
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""The `minimize` statement."""
+"""Reads the `minimize` statement into the weights of each level."""
 
 from contextlib import suppress
 
@@ -9,10 +9,10 @@ from lotsmith.model.plant import PAPER_WEIGHTS, TERMS, Number, Weights
 from lotsmith.model.plant.findings import listed, suggest
 
 TERM_MEANINGS = {
-    "backorders": "Priority × backlog, summed over products and slots.",
-    "uncovered": "Priority × the stock missing from the coverage target, summed over products and slots.",
+    "backorders": "Priority × backlog, summed over products and periods.",
+    "uncovered": "Priority × the stock missing from the coverage target, summed over products and periods.",
     "final_stock": "Stock on hand at the end of the horizon.",
-    "holding_cost": "Holding cost × stock on hand, summed over products and slots.",
+    "holding_cost": "Holding cost × stock on hand, summed over products and periods.",
     "changeover_cost": "The cost of the changeovers that begin within the horizon.",
     "changeover_time": "Slots spent in changeovers.",
     "idle_time": "Slots spent idle.",
@@ -36,7 +36,10 @@ def _level(source: Source, level: Node, index: int) -> Weights:
         *weight, token = term.children
         name = literals.unquoted(token)
         if name not in TERMS:
-            hint = suggest(name, TERMS) or f"the terms are {listed(TERMS, most=len(TERMS))}"
+            hint = (
+                suggest("production_cost" if name == "unit_cost" else name, TERMS)
+                or f"the terms are {listed(TERMS, most=len(TERMS))}"
+            )
             source.error("E012", token, f"unknown term '{shortened(name)}'", hint)
         elif name in weights:
             source.twice(token, f"'{name}'", source.origins["objective", index, name])

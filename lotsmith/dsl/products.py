@@ -1,4 +1,8 @@
-"""Products and their configurations, from blocks, tables and defaults."""
+"""Builds products and their configurations from the settings that blocks, tables and defaults give.
+
+A product's own fields beat the defaults. The machines, the minimum batch and the attributes belong to the
+configuration, which may take them from its products.
+"""
 
 import math
 from collections.abc import Collection, Mapping

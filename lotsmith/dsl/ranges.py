@@ -16,6 +16,7 @@ from lotsmith.grammar import Node
 from lotsmith.model.plant import ClockRange, DateRange, Range, SlotRange, WeekRange
 from lotsmith.model.plant.clock import WEEKDAYS
 from lotsmith.model.plant.findings import closest, listed
+from lotsmith.model.plant.text import range_text
 
 _FULL_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAY_NUMBER = {name.lower(): day for names in (WEEKDAYS, _FULL_NAMES) for day, name in enumerate(names)}
@@ -35,6 +36,8 @@ _WORD_HINTS = {
 _SLIPS = (
     (".*-", "the range has no end", "such as: 06:00 .. 22:00"),
     (f"({_DAYS})?t|m", "the range has no end", "give the hours as 06:00 .. 22:00; a day alone is the whole day"),
+    (f"{_DAYS},t-t", "a comma stands between the days and the hours", "such as: Mon .. Fri 06:00 .. 22:00"),
+    ("ww.*", "weekdays need '..' or ',' between them", "such as: Mon .. Fri, or: Sat, Sun"),
     (f"t-t{_DAYS}", "the days come before the hours", "such as: Mon .. Fri 06:00 .. 22:00"),
     ("t-[dm]", "only the end of the range has a date", "give its beginning a date too"),
     ("t-wt?", "only the end of the range has a weekday", "give its beginning a weekday too"),
@@ -67,6 +70,7 @@ def read_range(source: Source, node: Node, last_date_included: bool = False) -> 
         raise source.error("E026", node, *next((slip for form, *slip in _SLIPS if re.fullmatch(form, shape)), general))
     if not source.timed:  # Whether the horizon has a date is not known.
         raise Rejected
+    source.remark(node, range_text(during) + ", excluding the end" * (":" in range_text(during)))
     return during
 
 

@@ -1,4 +1,4 @@
-"""Plant files and plant text to a Plant."""
+"""Reads a plant file or plant text: decodes it, parses it, and returns the Plant or raises all its errors at once."""
 
 import os
 from contextlib import suppress
@@ -15,7 +15,17 @@ from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
 
 
 def load(path: str | os.PathLike[str]) -> Plant:
-    """Reads a plant file and its tables. Raises PlantError; warnings and notes are in the plant's `diagnostics`."""
+    """Reads a plant file and the tables that it names.
+
+    Args:
+        path: The plant file. Its tables are found relative to it.
+
+    Returns:
+        The plant, with any warnings and notes in its `diagnostics`.
+
+    Raises:
+        PlantError: If the file cannot be read or has errors. Its `diagnostics` hold them all.
+    """
     decoded = decoded_text(read_bytes(path), os.fspath(path))
     source = Source(decoded.text, os.fspath(path), Path(path).parent)
     if decoded.assumed:
@@ -29,7 +39,19 @@ def load(path: str | os.PathLike[str]) -> Plant:
 
 
 def loads(text: str, *, file: str = "<string>", folder: str | os.PathLike[str] | None = None) -> Plant:
-    """Reads plant text. `file` names it in diagnostics; tables are relative to `folder`, or to the current one."""
+    """Reads plant text and the tables that it names.
+
+    Args:
+        text: Statements in the plant language.
+        file: What diagnostics call the text.
+        folder: Where its tables are found. The default is the current folder.
+
+    Returns:
+        The plant, with any warnings and notes in its `diagnostics`.
+
+    Raises:
+        PlantError: If the text has errors. Its `diagnostics` hold them all.
+    """
     _refuse_oversized(len(text), file)
     return _plant_of(Source(text, file, None if folder is None else Path(folder)))
 

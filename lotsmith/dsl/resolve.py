@@ -1,4 +1,7 @@
-"""A syntax tree to a Plant. After an error, stand-in values let the remaining checks go on."""
+"""Turns a syntax tree into a Plant, by handing each statement to its reader in the order in which they need each other.
+
+After an error, stand-in values let the remaining checks go on, and the errors that would only echo it are muted.
+"""
 
 from collections import defaultdict
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""Text to a syntax tree. After an error, reading goes on with the next statement."""
+"""Parses text into a syntax tree.
+
+Tokens are grouped into statements and fed to the parser one by one. That lets a keyword be read as a name wherever only
+a name can stand, so no word is reserved; and after an error, reading goes on with the next statement.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -94,7 +98,7 @@ class _Feeder:
         self.source, self.unclosed = source, unclosed
         self.parser = parser().parse_interactive("")
         self.phrases = phrases(tokens(source))
-        self.open: list[Token] = []
+        self.open: list[tuple[Token, str]] = []  # The brace and the first word of each block.
 
     def run(self) -> Node:
         for phrase in self.phrases:
@@ -121,13 +125,13 @@ class _Feeder:
                 self._recover(phrase, token, reserved)
                 return
             if token.type == "LBRACE":
-                self.open.append(token)
+                self.open.append((token, next(word for word in phrase if word.type != "RBRACE")))
             elif token.type == "RBRACE":
                 self.open.pop()
 
     def _recover(self, phrase: Phrase, token: Token, reserved: Token | None) -> None:
-        expected = self.parser.accepts()
-        self.source.add(describe_error(self.source, phrase, token, expected, reserved))
+        expected, block = self.parser.accepts(), self.open[-1][1] if self.open else ""
+        self.source.add(describe_error(self.source, phrase, token, expected, reserved, block))
         if token.type == "_END" and "LBRACE" in expected and self.unclosed < 0:
             self.unclosed += 1
             self._feed([Token.new_borrow_pos("LBRACE", "{", token)])
@@ -149,7 +153,7 @@ class _Feeder:
 
     def _close_blocks(self) -> None:
         while self.open:
-            brace = self.open[-1]
+            brace = self.open[-1][0]
             self.source.error("E004", brace, "this block is never closed", "add '}' after its last line")
             self.unclosed -= 1
             self._feed([Token.new_borrow_pos(kind, "}", brace) for kind in ("RBRACE", "_END")])

@@ -44,12 +44,42 @@ _HINTS = (
     (r"(start:|during|\.\.) *[0-9][0-9./:-]* *§", "write times as 06:00, and dates as 2026-03-02 06:00"),
     (r": *[^:;{]*(§, *\w+ *:|[, ]§\w+ *:|[, ]\w+ *§:)", "separate fields with ';' or a new line"),
 )
+_RANGES = "Mon .. Fri 06:00 .. 22:00, or 2026-03-04 06:00 .. 10:00, or slots 5 .. 8"
+# The block that a statement stands in, how the statement begins, and how such a one is written. The first fit wins.
+_FORMS = (
+    ("calendar", r"(open|closed)\b", f"after 'open' or 'closed' comes a range, such as {_RANGES}"),
+    ("calendar", "", "each line opens or closes a range, such as: open Mon .. Fri 06:00 .. 22:00"),
+    ("machine", r"calendar\b", "declare the calendar outside the machine, and name it here: calendar: Shifts"),
+    ("machine", r"(closed|(require|forbid) .*) during\b", f"after 'during' comes a range, such as {_RANGES}"),
+    ("machine", r"closed\b", "write a closure as: closed during 2026-03-04 06:00 .. 10:00"),
+    ("machine", r"open\b", "put the open hours in a calendar, and name it here: calendar: Shifts"),
+    ("machine", r"(rate|min_batch|unit_cost)\b", "this belongs in the product, as in: rate on Large: 6 per slot"),
+    ("resource", r"(closed|open)\b", "give it a 'calendar:', or write: only 0 during 14:00 .. 22:00"),
+    ("resource", r"only\b|.* during\b", "write a limit as: only 1 during 14:00 .. 22:00"),
+    ("tools", "", "give the copies of each tool as a number: Front: 2"),
+    ("", r"tools\b", "each attribute has its own statement: 'tools mold', or with copies 'tools mold { Front: 2 }'"),
+    ("", r"calendar [:{]", "a calendar has a name: calendar Shifts { open Mon .. Fri 06:00 .. 22:00 }"),
+    ("", r"store [:{]", "a store has a name: store Warehouse { capacity: 5000 }"),
+    ("", r"changeovers \w", "rules for one machine go in a block of their own: changeovers on Large { ... }"),
+    ("changeovers", r".*: .* on \S", "rules for one machine go in a block of their own: changeovers on Large { ... }"),
+    (
+        "product|defaults|configuration",
+        r"(rate|min_batch|unit_cost) ([^:].*:|:.* on \S)",
+        "a value for one machine has its own line, as in: rate on Large: 6 per slot",
+    ),
+    ("product|defaults|configuration", r"machine : (\*|.* (or|and|/|&) )", "list the machines: machine: Small, Large"),
+    ("product|defaults", r"coverage : \S+ \w+ \w", "to count working time only, write: coverage: 16 h of Shifts"),
+    ("product|defaults", r"demand : \[.*\] per\b", "a list by period is written: [280, 420] per period"),
+)
 
 
 def describe_error(
-    source: Source, phrase: list[Token], token: Token, expected: set[str], reserved: Token | None
+    source: Source, phrase: list[Token], token: Token, expected: set[str], reserved: Token | None, block: str
 ) -> Diagnostic:
-    """`reserved` is a word of the statement that was read as a keyword where a name would have fitted too."""
+    """`reserved` is a word of the statement that was read as a keyword where a name would have fitted too.
+
+    `block` is the first word of the block that the statement stands in, if any.
+    """
     before = [other for other in phrase if (other.start_pos or 0) < (token.start_pos or 0)]
     ended = token.type == "_END"
     span = source.span((before or phrase)[-1] if ended and token != "}" else token)
@@ -62,7 +92,11 @@ def describe_error(
     message = f"expected {wanted}" if ended else f"expected {wanted}, but found {_found(token)}"
     if ended and before:
         message += f" after '{shortened(before[-1])}'"
+    words = " ".join("[]" if word.type == "LIST" else word for word in phrase[:40])
+    forms = (form for blocks, begins, form in _FORMS if block in blocks.split("|") and re.match(begins, words))
     hint = None if ended else _hint(span, token, expected, before)
+    if hint in (None, _QUOTE):
+        hint = next(forms, hint)
     if reserved is not None and (reserved is before[-1] or reserved is before[0]):
         hint = hint or f"'{reserved}' is a keyword here; if it is a name, quote it: \"{reserved}\""
     return Diagnostic("error", "E002", message, span, hint)
@@ -71,6 +105,8 @@ def describe_error(
 def _wanted(expected: set[str]) -> str:
     if "MINIMIZE" in expected:
         return "a statement, such as 'product' or 'machine'"
+    if {"SLOTS", "MOMENT"} <= expected:
+        return "a range"
     if "LIST" in expected:
         return "a value"
     words = sorted(f"'{keywords()[name]}'" for name in expected if name in keywords())

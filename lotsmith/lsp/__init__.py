@@ -1,1 +1,1 @@
-"""The language server: a thin layer over `dsl`."""
+"""The language server, which gives editors the diagnostics, layout and names that `dsl` works out."""

@@ -9,12 +9,13 @@ from lotsmith.dsl.objective import TERM_MEANINGS
 from lotsmith.dsl.source import Source
 from lotsmith.dsl.syntax import phrases, tokens
 from lotsmith.model.plant import CHANGEOVER, IDLE, RUN
+from lotsmith.model.plant.clock import WEEKDAYS
 from lotsmith.model.plant.values import plain_name
 from lotsmith.support.diagnostics import Span
 
 _STATEMENTS = (
     "plant, time, attributes, defaults, product, configuration, resource, changeovers, states, transitions, machine,"
-    " minimize, require no backorders, products from, demand from"
+    " calendar, tools, store, minimize, require no backorders, products from, demand from"
 )
 _CLAUSES = (
     "sheet, columns, in, spread over, ignoring unknown, dates day first, dates month first, decimal comma,"
@@ -23,12 +24,27 @@ _CLAUSES = (
 _FIELDS = {
     "time": fields.TIME,
     "resource": fields.RESOURCE,
+    "store": fields.STORE,
     "product": fields.PRODUCT,
     "defaults": fields.PRODUCT,
     "configuration": fields.CONFIGURATION,
 }
-_NAMES_AFTER = {"machine": "machine", "makes": "product", "uses": "resource"}
-_FIRST_WORDS = {"machine": "start, require, forbid", "transitions": "allow, forbid"}
+_NAMES_AFTER = {
+    "machine": "machine",
+    "on": "machine",
+    "makes": "product",
+    "uses": "resource",
+    "calendar": "calendar",
+    "of": "calendar",
+    "store": "store",
+    "tools": "attribute",
+}
+_FIRST_WORDS = {
+    "machine": "start, calendar, closed during, require, forbid",
+    "transitions": "allow, forbid",
+    "calendar": "open, closed",
+}
+_EMPTY = {"empty": "Nothing mounted."}
 
 # What may be typed, and what it means.
 Offers = dict[str, str]
@@ -41,12 +57,14 @@ def hover(source: Source, line: int, column: int) -> tuple[Span, str] | None:
 
 def definition(source: Source, line: int, column: int) -> Span | None:
     # One name may stand for things of several kinds; the last word that says which decides.
-    kinds = ["configuration", "product", "state", "attribute", "machine", "resource"]
+    kinds = ["configuration", "product", "state", "attribute", "machine", "resource", "calendar", "store"]
     for token in tokens(Source(source.lines[line - 1], source.file)):
         if (token.column or 0) <= column <= (token.end_column or 0) and (token.type == "NAME" or token.isalpha()):
             name = plain_name(literals.unquoted(token))
             spans = (source.origins.get((kind, name)) for kind in kinds)
-            return next(filter(None, spans), source.origins.get(("table", str(source.folder / name))))
+            tool = (span for key, span in source.origins.items() if key[:1] == ("tool",) and key[2:] == (name, "first"))
+            table = source.origins.get(("table", str(source.folder / name)))
+            return next(filter(None, spans), table) or next(tool, None)
         if token in _NAMES_AFTER:
             kinds.insert(0, _NAMES_AFTER[token])
     return None
@@ -60,12 +78,21 @@ def completions(source: Source, line: int, column: int) -> Offers:
     last = words[-1] if words else Token("", "")
     if words[:1] == ["minimize"] and not block:
         return {**TERM_MEANINGS, "then": "Begins the next level."}
-    if last.type == "NUMBER" or last == "per":
-        return _words(literals.UNITS if last == "per" or block not in _FIELDS else (*literals.UNITS, "per", "units"))
+    if block == "calendar" or "during" in words[1:] or (block == "resource" and words[:1] == ["only"]):
+        return _in_range(block, words)
+    if last == "per":
+        by_period = ["period"] * (words[0] == "demand")
+        return _words(by_period if any(word.type == "LIST" for word in words[-2:]) else (*literals.UNITS, *by_period))
+    if last.type == "NUMBER":
+        return _words(literals.UNITS if block not in _FIELDS else (*literals.UNITS, "per", "units"))
     if words[:1] in (["products"], ["demand"], ["from"]) and block in ("", "changeovers"):
         return _words(_CLAUSES.split(", "))
     if not block:
-        return {} if words else _words(_STATEMENTS.split(", "))
+        return _in_header(source, words) if words else _words(_STATEMENTS.split(", "))
+    if block == "tools":
+        return {} if words else _tools(source)
+    if block == "machine" and words[:1] in (["calendar"], ["closed"]):
+        return _named(source, "calendar") if words[0] == "calendar" else _words(["during"])
     if block in _FIELDS:
         return _in_fields(source, block, words)
     if block == "changeovers":
@@ -73,10 +100,10 @@ def completions(source: Source, line: int, column: int) -> Offers:
     if not words and block in _FIRST_WORDS:
         return _words(_FIRST_WORDS[block].split(", "))
     if last in ("(", ","):
-        return _named(source, "configuration")
+        return _EMPTY | _named(source, "configuration")
     if block == "states":
         return _words(("exactly", "at least")) if words else _words([IDLE]) | _named(source, "state")
-    more = ("any", "for") if words[:1] == ["start"] else ("during", "slots") if block == "machine" else ()
+    more = ("any", "empty", "for") if words[:1] == ["start"] else ("during",) if block == "machine" else ()
     return _words((RUN, IDLE, CHANGEOVER, *more)) | _named(source, "state")
 
 
@@ -94,22 +121,52 @@ def _context(typed: Source) -> tuple[str, list[Token] | None]:
     return "".join(blocks[-1:]), words[:-1] if in_code else None
 
 
+def _in_header(source: Source, words: list[Token]) -> Offers:
+    if words == ["changeovers"]:
+        return {"on": "The rules of this block hold on one machine only."}
+    return _named(source, _NAMES_AFTER[words[-1]]) if words in (["tools"], ["changeovers", "on"]) else {}
+
+
+def _in_range(block: str, words: list[Token]) -> Offers:
+    if not words:
+        return _words(_FIRST_WORDS[block].split(", "))
+    if words[-1] in ("open", "closed", "during"):
+        return _words((*WEEKDAYS, "slots"))
+    if block == "resource" and len(words) == 2:
+        return _words(["during"])
+    return _words(WEEKDAYS) if words[-1] in ("..", ",") and "slots" not in words else {}
+
+
 def _in_fields(source: Source, block: str, words: list[Token]) -> Offers:
-    if words:
-        kind = _NAMES_AFTER.get(words[0])
-        return _named(source, kind) if kind else {}
-    attributes = {} if block in ("time", "resource") else _named(source, "attribute")
-    return {key: field.meaning for key, field in _FIELDS[block].items()} | attributes
+    if not words:
+        attributes = {} if block in ("time", "resource", "store") else _named(source, "attribute")
+        limit = {"only": "Fewer units during a range."} if block == "resource" else {}
+        return {key: field.meaning for key, field in _FIELDS[block].items()} | limit | attributes
+    if ("attribute", words[0]) in source.origins:  # It wins over a field of its name.
+        return _tools(source, words[0])
+    if len(words) == 1 and (field := _FIELDS[block].get(words[0])) and field.by_machine:
+        return {"on": "This value holds on one machine only."}
+    if words[0] == "coverage" and words[-1] in literals.UNITS:
+        return {"of": "Counts only the open time of a calendar."}
+    if words[-1].type == "LIST":
+        return _words(("per period", "then"))
+    kind = _NAMES_AFTER.get(words[-1] if words[-1] in ("on", "of") else words[0])
+    return _named(source, kind) if kind else {}
+
+
+def _tools(source: Source, attribute: str | None = None) -> Offers:
+    tools = (key for key in source.origins if key[:1] == ("tool",) and key[3:] == ("first",))
+    return {literals.written(str(name)): str(kind) for _, kind, name, _ in tools if attribute in (None, kind)}
 
 
 def _in_changeovers(source: Source, words: list[Token]) -> Offers:
     if not words:
-        return _named(source, "configuration") | _named(source, "attribute") | _words(["from"])
+        return _EMPTY | _named(source, "configuration") | _named(source, "attribute") | _words(["from"])
     if words[-1] == "uses":
         return _named(source, "resource")
     if ":" in words:
         return _words(("cost", "uses") if words[-1] == "," else ["forbidden"])
-    return _named(source, "configuration") if words[-1] == "->" else _words(["changes"])
+    return _EMPTY | _named(source, "configuration") if words[-1] == "->" else _words(["changes"])
 
 
 def _words(words: Iterable[str]) -> Offers:
@@ -117,5 +174,4 @@ def _words(words: Iterable[str]) -> Offers:
 
 
 def _named(source: Source, kind: str) -> Offers:
-    subjects = (subject for subject in source.origins if len(subject) == 2 and subject[0] == kind)
-    return {literals.written(str(name)): kind for _, name in subjects}
+    return {literals.written(name): kind for name in source.names_of(kind)}

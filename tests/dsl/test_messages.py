@@ -11,7 +11,7 @@ from lotsmith.model.plant import Changeover
 from lotsmith.report.diagnostics import render
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
 from tests import snapshots
-from tests.dsl.texts import SIMPLE, diagnostics_of, edited
+from tests.dsl.texts import SHOP, SIMPLE, diagnostics_of, edited
 
 ROOT = Path(__file__).parents[2]
 SNAPSHOTS = Path(__file__).with_name("messages.txt")
@@ -114,6 +114,101 @@ CASES = {
     "N002": edited("idle(A)", "run(A) for 7 min"),
     "N003": edited("; demand: 1 per slot", "") + 'demand from "demand.csv"\ndemand from "more.csv"',
 }
+
+HOURS, ONLY, TOOLS = "open Mon .. Fri 06:00 .. 22:00", "only 1 during 14:00 .. 22:00", "tools mold { Lid: 2 }"
+ON_LARGE, CLOSURE = "rate on Large: 4 per 24 s", "closed during 2026-03-04 06:00 .. 10:00"
+BREAKS = "require idle during slots 4 .. 4; require idle during slots 8 .. 8; require idle during slots 12 .. 12"
+# Slips in a whole shop: what is replaced, and by what.
+SLIPS = {
+    "E002 days with a dash": (HOURS, "open Mon-Fri 06:00 .. 22:00"),
+    "E002 bare hours": (HOURS, "open Mon .. Fri 6 .. 22"),
+    "E002 no verb": (HOURS, "Mon .. Fri 06:00 .. 22:00"),
+    "E002 calender": ("calendar Shifts", "calender Shifts"),
+    "E002 nameless calendar": ("calendar Shifts", "calendar"),
+    "E002 closure": (CLOSURE, "closed Sun"),
+    "E002 open machine": (CLOSURE, "open during Sun"),
+    "E002 rate in a machine": (CLOSURE, "rate: 5 per h"),
+    "E002 only": (ONLY, "only during 14:00 .. 22:00"),
+    "E002 closed resource": (ONLY, "closed during Sun"),
+    "E002 two kinds of tool": (TOOLS, "tools mold, color"),
+    "E002 copies": (TOOLS, "tools mold { Lid 2 }"),
+    "E002 on at the end": (ON_LARGE, "rate: 4 per 24 s on Large"),
+    "E002 on several": (ON_LARGE, "rate on Small, Large: 4 per s"),
+    "E002 or": ("Small, Large", "Small or Large"),
+    "E002 coverage in": ("h of Shifts", "h in Shifts"),
+    "E002 changeovers for": ("changeovers on", "changeovers for"),
+    "E007 list by day": ("0] per period", "0] per d"),
+    "E007 rate by period": ("4 per 24 s", "4 per period"),
+    "E007 week": ("period: 1 d", "period: 1 week"),
+    "E008 brackets": ("Small, Large", "[Small, Large]"),
+    "E008 units of": ("16 h of", "50 units of"),
+    "E008 pallets": ("51000", "50 pallets"),
+    "E009 machine": ("Small, Large", "Small, Large, Small"),
+    "E009 tools": (TOOLS, f"{TOOLS}\ntools mold"),
+    "E010 rate on": ("  rate: 4 per 30 s\n", ""),
+    "E010 capacity": ("capacity: 51000", ""),
+    "E010 period": ("period: 1 d", "period_elapsed: 1 h"),
+    "E011 on": (ON_LARGE, "stock on Large: 4"),
+    "E012 on": ("rate on Large", "rate on Lage"),
+    "E012 machines": ("Small, Large", "Small, Lage"),
+    "E012 changeovers on": ("changeovers on Large", "changeovers on Lage"),
+    "E012 calendar": ("of Shifts", "of Shift"),
+    "E012 store": ("store: Warehouse", "store: Warehose"),
+    "E012 tool": ("{ Lid: 2 }", "{ Lit: 2 }"),
+    "E012 empty": ("* -> empty", "* -> none"),
+    "E012 closed": (CLOSURE, "require closed during Sun"),
+    "E014 periods": ("period: 1 d", "period: 2 d"),
+    "E014 period in slots": ("period: 1 d", "period: 45 min"),
+    "E014 elapsed": ("period: 1 d", "period: 1 d; period_elapsed: 1 d"),
+    "E017 on": ("mold changes:", "Lid -> *:"),
+    "E020 copies": ("Lid: 2", "Lid: 0"),
+    "E020 on": ("4 per 24 s", "0 per s"),
+    "E021 periods": ("0, 0] per", "0] per"),
+    "E024 empty": ("start: empty", "start: run(empty)"),
+    "E025 on": ("rate: 480 per h", "rate: 480 per h; rate on Large: 5 per h"),
+    "E026 to": (HOURS, "open Mon to Fri 06:00 .. 22:00"),
+    "E026 weekday": (HOURS, "open Mo .. Fr"),
+    "E026 order": (HOURS, "open 06:00 .. 22:00 Mon .. Fri"),
+    "E026 no end": (HOURS, "open Mon .. Fri 06:00"),
+    "E026 two ranges": (HOURS, "open 06:00 .. 12:00, 13:00 .. 22:00"),
+    "E026 calendar as a range": (CLOSURE, "closed during Shifts"),
+    "E026 E026 E026 undated": ("start: 2026-03-02 06:00", "start: 06:00"),
+    "E030 empty": ("start: empty", "start: changeover(Lid, empty)", "* -> empty", "CapBlue -> empty"),
+    "E032": ("empty: 30 min", "empty: 0 min"),
+    "E033": ("minimize", "states { closed: at least 1 h }\nminimize"),
+    "E034": (HOURS, "open 2026-03-02 .. 2026-03-08"),
+    "W004 only": ("only 1", "only 3"),
+    "W004 closure": ("2026-03-04 06", "2025-03-04 06"),
+    "W007 resource": ("start: empty", "start: changeover(empty, Lid) for 0 h", ONLY, "only 0 during slots 2 .. 2"),
+    "W008 store": ("51000", "2000"),
+    "W009 unit": (" + production_cost", ""),
+    "N010 W012 together": ("4000 per period", "8000 per period", "Lid: 2", "Cap: 2"),
+    "W012 tool": ("4000 per period", "6000 per period", "40 per h", "4 per h"),
+    "W013 W013 store": ("store: Warehouse;", ""),
+    "W013 calendar": ("minimize", "calendar Nights { open 22:00 .. 06:00 }\nminimize"),
+    "W015": ("attributes mold, color", "attributes mold, color, insert\ntools insert"),
+    "W016": ("; period: 1 d", "", "4000 per period", "9 per h", "[0, 900, 900, 900, 900, 0, 0]", "9"),
+    "W019 resource": (ONLY, "only 0 during Mon .. Fri"),
+    "W020": ("start: empty", "start: idle(CapRed)"),
+    "W021": (HOURS, f"closed 12:00 .. 12:30; {HOURS}"),
+    "W022": ("* -> empty", "Lid -> empty"),
+    "N006": ("06:00 .. 22:00", "06:10 .. 22:00"),
+    "N007 N007": ("empty -> *", "empty -> CapRed"),
+    "N008": (CLOSURE, "closed during 2026-03-04 .. 2026-03-05"),
+    "N009": (TOOLS, ""),
+    "N010": ("Lid: 2", "Cap: 2"),
+}
+CASES |= {
+    "W012 breaks": edited(START, f"{START}; require idle during slots 1 .. 6"),
+    "W017": edited(START, f"{START}; require run during slots 1 .. 6; forbid run during slots 6 .. 6"),
+    "W018 batch": edited(START, f"{START}; {BREAKS}").replace(RATE, f"{RATE}; min_batch: 20 min"),
+    "W018 changeover": edited(START, f"{START}; {BREAKS}").replace("10 min", "20 min"),
+    "W019 machine": edited(START, f"{START}; closed during slots 1 .. 12"),
+}
+for name, edits in SLIPS.items():
+    CASES[name] = SHOP
+    for old, new in zip(edits[::2], edits[1::2], strict=True):
+        CASES[name] = edited(old, new, CASES[name])
 
 
 def assert_snapshot(name, diagnostics):

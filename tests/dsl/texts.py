@@ -56,6 +56,9 @@ minimize 2 backorders + changeover_cost +  # First.
   -0.1 final_stock
 """
 
+# A choice of machines, tools, working time, periods and stores.
+SHOP = Path(__file__).with_name("shop.plant").read_text(encoding="utf-8")
+
 
 def edited(old, new, text=SIMPLE):
     assert old in text

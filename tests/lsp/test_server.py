@@ -8,7 +8,7 @@ from lsprotocol import types
 from pygls.lsp.client import LanguageClient
 
 from lotsmith.dsl import loads
-from tests.dsl.texts import SIMPLE, WHOLE, diagnostics_of, edited
+from tests.dsl.texts import SHOP, SIMPLE, WHOLE, diagnostics_of, edited
 
 
 class Editor:
@@ -78,6 +78,7 @@ def test_a_tables_error_is_shown_on_its_statement(editor):
     (editor.folder / "d.csv").write_text("slot,A\n1,5\n2,many\n")
     found = editor.diagnostics(edited("; demand: 1 per slot", "") + 'demand from "d.csv"')
     assert found[0].range.start == types.Position(5, 12)
+    found = [each for each in found if each.severity == types.DiagnosticSeverity.Error]
     assert found[0].message.startswith("cell B3 of d.csv")
 
 
@@ -133,6 +134,56 @@ def test_definition(editor, place, line):
     params = types.DefinitionParams(editor.document, editor.type(edited(place.replace("§", ""), place, WHOLE)))
     found = editor.wait(editor.client.text_document_definition_async, params)
     assert (found.uri, found.range.start.line + 1) == (editor.uri, line)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "present", "absent"),
+    [
+        ("closed 2026-03-06", "§", {"open", "closed"}, {"Mon"}),
+        ("closed 2026-03-06", "closed Sat .. §", {"Sun"}, {"slots", "run"}),
+        ("closed during 2026-03-04 06:00 .. 10:00", "closed during §", {"Mon", "slots"}, {"idle"}),
+        ("start: empty", "start: §", {"empty", "any"}, {"Mon"}),
+        ("calendar: Shifts\n}", "calendar: §\n}", {"Shifts"}, {"run"}),
+        ("rate on Large: 4 per 24 s", "rate on §", {"Small", "Large"}, {"Lid"}),
+        ("rate on Large: 4 per 24 s", "rate §", {"on"}, {"Small"}),
+        ("h of Shifts", "h of §", {"Shifts"}, {"Small"}),
+        ("4000 per period", "4000 per §", {"period", "h"}, set()),
+        ("300 per h", "300 per §", {"h"}, {"period"}),
+        ("store: Warehouse", "store: §", {"Warehouse"}, {"Shifts"}),
+        ("{ Lid: 2 }", "{ § }", {"Cap", "Lid"}, {"CapRed"}),
+        ("tools mold { Lid: 2 }", "tools §", {"mold", "color"}, {"Cap"}),
+        ("changeovers on Large", "changeovers on §", {"Large"}, {"CapRed"}),
+        ("* -> empty: 30 min", "* -> §", {"empty", "Lid"}, {"Large"}),
+        ("only 1 during 14:00 .. 22:00", "§", {"only", "calendar"}, {"mold"}),
+    ],
+)
+def test_completion_in_a_shop(editor, old, new, present, absent):
+    params = types.CompletionParams(editor.document, editor.type(edited(old, new, SHOP)))
+    labels = {item.label for item in editor.wait(editor.client.text_document_completion_async, params).items}
+    assert present <= labels
+    assert not absent & labels
+
+
+@pytest.mark.parametrize(
+    ("place", "line", "shown"),
+    [
+        ("of Shi§fts", 4, None),
+        ("store: Ware§house", 11, None),
+        ("rate on La§rge", 58, None),
+        ("mold: C§ap", 20, None),
+        ("closed 2026-§03-06", None, "2026-03-06 00:00 .. 2026-03-07 00:00"),
+        ("* -> em§pty", None, "Nothing mounted"),
+        ("period: §1 d", None, "48 slots"),
+    ],
+)
+def test_definition_and_hover_in_a_shop(editor, place, line, shown):
+    at = editor.type(edited(place.replace("§", ""), place, SHOP))
+    if line:
+        found = editor.wait(editor.client.text_document_definition_async, types.DefinitionParams(editor.document, at))
+        assert found.range.start.line + 1 == line
+    else:
+        found = editor.wait(editor.client.text_document_hover_async, types.HoverParams(editor.document, at))
+        assert shown in found.contents.value
 
 
 def test_formatting(editor):

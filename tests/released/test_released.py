@@ -1,5 +1,7 @@
 """Files as earlier releases wrote them. They are never regenerated: a new format gets a new sample."""
 
+import json
+import runpy
 import shutil
 from pathlib import Path
 
@@ -23,3 +25,8 @@ def test_a_stored_journal_opens_and_loses_nothing(cli, tmp_path):
     journal = Path(shutil.copy(HERE / "journal-1.jsonl", tmp_path))
     assert cli("sweep", HERE / "caps.plant", "--vary", "buffer=300,400", "--journal", journal).status == 0
     assert journal.read_text().startswith((HERE / "journal-1.jsonl").read_text())
+
+
+def test_a_program_and_a_plant_full_of_later_keywords_give_what_they_gave(capsys):
+    runpy.run_path(str(HERE / "program_1.py"))
+    assert json.loads(capsys.readouterr().out) == json.loads((HERE / "program-1.json").read_text())

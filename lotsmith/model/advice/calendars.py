@@ -32,11 +32,12 @@ def calendar_warnings(plant: Plant, available: Mapping[str, Availability]) -> It
     for calendar in plant.calendars:
         yield from _order_of_lines(plant, calendar)
         yield from _partly_closed(plant, calendar, ("calendar", calendar.name))
+    longest = max((way.slots for way in plant.changeovers), default=0)
     for machine in plant.machines:
         yield from _machine(plant, machine)
         if machine.calendar:
             yield from _contradiction(plant, available[machine.name])
-            yield from _changeovers(plant, available[machine.name])
+            yield from _changeovers(plant, available[machine.name], longest)
     for resource in plant.resources:
         yield from _resource(plant, resource)
     if any(machine.calendar for machine in plant.machines):
@@ -154,8 +155,8 @@ def _batch(plant: Plant, configuration: Configuration, available: Mapping[str, A
     elif stretches:
         machine = max(stretches, key=stretches.__getitem__)
         message = (
-            f"a minimum batch of '{name}' lasts {_lasting(plant, configuration.min_batch_at(machine))}, but the calendar"
-            f" rules let it run on '{machine}' for at most {_lasting(plant, stretches[machine])} on end"
+            f"a minimum batch of '{name}' lasts {_lasting(plant, configuration.min_batch_at(machine))}, but the"
+            f" calendar rules let it run on '{machine}' for at most {_lasting(plant, stretches[machine])} on end"
         )
         hint = "shorten min_batch, or write the breaks as 'closed during', which only pauses a batch"
         yield warning("W018", ("configuration", name, "min_batch"), message, hint)
@@ -165,14 +166,14 @@ def _lasting(plant: Plant, slots: int) -> str:
     return duration_text(slots * plant.time.slot_seconds)
 
 
-def _changeovers(plant: Plant, available: Availability) -> Iterator[Finding]:
+def _changeovers(plant: Plant, available: Availability, longest_changeover: int) -> Iterator[Finding]:
     """Looks at the rules that bear on all changeovers alike. Those for some of them can only leave less room."""
     machine, allowed = available.machine, available.open
     for rule, slots in zip(machine.calendar, available.ruled, strict=True):
         if rule.pattern.kind != CHANGEOVER if rule.require else rule.pattern == Pattern(CHANGEOVER):
             allowed &= ~slots
     longest, bounded = available.longest_stretch(allowed)
-    if not (longest and bounded):  # With no time at all for changeovers, that is what was meant.
+    if not (0 < longest < longest_changeover and bounded):  # No time at all for changeovers is surely meant.
         return
     names = {EMPTY, *(each.name for each in plant.configurations_on(machine.name))}
     ways = {**plant.changeover_between, **plant.changeovers_stated[machine.name]}.values()

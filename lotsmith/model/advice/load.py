@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from lotsmith.model.advice.availability import Availability
 from lotsmith.model.plant import Plant, Product
-from lotsmith.model.plant.findings import Finding, listed_names, slots_text, warning
+from lotsmith.model.plant.findings import Finding, listed_names, warning
 
 _FULL = 1 + 1e-9
 _HINT = "what opening stock does not cover will run short"
@@ -115,6 +115,6 @@ class Loads:
             if len(machines) > tool.copies and needed > time * _FULL:
                 message = (
                     f"demand is beyond what {tool.attribute} '{tool.name}' can make: it would have to run for"
-                    f" {slots_text(round(needed, 1))}, and has {time:,}"
+                    f" {needed:,.1f} slots, and has {time:,}"
                 )
                 yield warning("W012", ("tool", tool.attribute, tool.name), message, _HINT)

@@ -1,4 +1,4 @@
-"""Between slots and the clock."""
+"""Converts between slots and the clock, and finds the slots that a range of time overlaps."""
 
 import datetime as dt
 from fractions import Fraction

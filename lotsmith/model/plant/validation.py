@@ -28,6 +28,7 @@ from lotsmith.model.plant.parts import (
     WeekRange,
     shown,
 )
+from lotsmith.model.plant.text import duration_text
 from lotsmith.model.plant.working_time import coverage_is_cut_short, open_flags
 
 # No attribute can have these names. The fields that came later give way to an attribute instead.
@@ -88,8 +89,9 @@ def period_faults(time: Time) -> Iterator[Finding]:
         return
     if time.period_elapsed is None and time.slots % time.period:
         whole = time.slots // time.period
-        nearest = listed([slots_text(count * time.period) for count in (whole, whole + 1) if count], "or")
-        message = f"the horizon of {slots_text(time.slots)} is not a whole number of periods of {time.period:,}"
+        length = time.period * time.slot_seconds
+        nearest = listed([duration_text(count * length) for count in (whole, whole + 1) if count], "or")
+        message = f"the horizon is not a whole number of periods of {duration_text(length)}"
         yield error("E014", ("time", "period"), message, f"make the horizon {nearest}")
     elif (time.period_elapsed or 0) >= time.period:
         hint = "it is the part of the first period that lies before the start"
@@ -103,7 +105,8 @@ def _products(plant: Draft) -> Iterator[Finding]:
             yield _undeclared("store", product.store, stores, ("product", product.name, "store"))
         if 0 < len(product.demand) < plant.time.slots and not product.demand_rate:
             message = f"the demand of '{product.name}' covers {len(product.demand):,} of {plant.time.slots:,} slots"
-            yield error("E021", ("product", product.name, "demand"), message, "give a quantity for every slot")
+            hint = "give a quantity for every slot" + ", or add 'per period'" * (plant.time.period > 1)
+            yield error("E021", ("product", product.name, "demand"), message, hint)
         if product.coverage_slots and product.coverage_units:
             message = f"the coverage of '{product.name}' is given both in slots and in units"
             yield error("E009", ("product", product.name, "coverage_units"), message, "set one of them to 0")
@@ -185,7 +188,7 @@ def _changeovers(plant: Draft) -> Iterator[Finding]:
         elif way.target == EMPTY and not way.slots and not way.forbidden:
             hint = "give it a time above 0, such as: * -> empty: 20 min"
             yield error("E032", way.subject, "a changeover to empty takes a slot or more", hint)
-        for name in way.uses:
+        for name in () if way.forbidden else way.uses:
             if name not in resources:
                 yield unknown("resource", name, resources, (*way.subject, "uses"))
     if sum(map(len, plant.changeovers_stated.values())) < len(plant.changeovers):
@@ -269,7 +272,7 @@ def _pattern(plant: Draft, pattern: Pattern | State, subject: Subject, machine: 
 def unknown_configuration(plant: Draft, name: str, subject: Subject) -> Finding:
     if maker := next((c.name for c in plant.configurations if name in c.makes), None):
         return error("E012", subject, f"'{name}' is a part of configuration '{maker}'", f"write '{maker}' here")
-    if suggest(name, ["empty"]) and not suggest(name, plant.configuration_named):
+    if suggest(name, ["empty", "none", "nothing"]) and not suggest(name, plant.configuration_named):
         return error("E012", subject, f"unknown configuration '{name}'", "did you mean 'empty'?")
     plain = plant.configuration_named.keys() <= plant.product_named.keys()
     return unknown("product" if plain else "configuration", name, plant.configuration_named, subject)

@@ -11,6 +11,7 @@ from dataclasses import fields, replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache, lru_cache
+from operator import attrgetter
 from typing import Any, get_args, get_origin
 
 from lotsmith.model.plant import limits, parts
@@ -95,6 +96,8 @@ def _label(subject: Subject) -> str:
             return f"the {'time in slots' if field == 'slots' else field} of the changeover {source!r} -> {target!r}"
         case ("time", "slots" | "slot_seconds" as field):
             return "the horizon in slots" if field == "slots" else "the length of a slot"
+        case ("time", "period"):
+            return "the period"
         case ("objective", _, term):
             return f"the weight of {term}"
         case ("states", _, "slots"):
@@ -174,6 +177,8 @@ class Normaliser:
         items = tuple(given)
         if kind == Number:
             return self._quantities(items, subject)
+        if kind is parts.Changeover:
+            self._pass_familiar(items)
         checked = tuple(
             item
             if type(item) is kind and hasattr(item, "_checked")
@@ -181,6 +186,21 @@ class Normaliser:
             for index, item in enumerate(items)
         )
         return items if all(new is old for new, old in zip(checked, items, strict=True)) else checked
+
+    @staticmethod
+    def _pass_familiar(ways: tuple[Any, ...]) -> None:
+        """A large plant has a few hundred names and durations in a quarter of a million changeovers.
+
+        So each value is checked once, and the changeovers that hold nothing but sound values are marked as checked.
+        """
+        fresh = [way for way in ways if type(way) is parts.Changeover and not hasattr(way, "_checked")]
+        for name, kind in _declared(parts.Changeover):
+            values = list(map(attrgetter(name), fresh))
+            distinct = dict(zip(map(id, values), values, strict=True))
+            if unsound := {key for key, value in distinct.items() if not _is_sound(value, kind, name)}:
+                fresh = [way for way, value in zip(fresh, values, strict=True) if id(value) not in unsound]
+        for way in fresh:
+            object.__setattr__(way, "_checked", True)
 
     def _by_machine(self, given: Any, kind: Any, subject: Subject, positive: bool) -> Any:
         try:
@@ -258,6 +278,13 @@ class Normaliser:
             message = f"the year {moment.year} is outside the limits of {limits.FIRST_YEAR} to {limits.LAST_YEAR}"
             self.findings.append(error("E100", subject, message))
         return moment
+
+
+def _is_sound(value: Any, kind: Any, field: str) -> bool:
+    if not isinstance(value, str | int | Fraction | tuple | None):  # Trying an iterator would use it up.
+        return False
+    trial = Normaliser()
+    return trial._value(value, kind, (field,)) is value and not trial.findings
 
 
 @lru_cache(maxsize=4 * limits.MAX_PRODUCTS)
