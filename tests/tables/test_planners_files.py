@@ -143,6 +143,7 @@ def test_a_pivot_table_fills_down(read):
     table = ROWS + "Knob,2026-03-03,70\n,2026-03-04,50\n,2026-03-06,120\nKnob Total,,240\nClip,2026-03-04,30\n"
     plant = read('demand from "t.csv"', table + ",2026-03-05,45\nClip Total,,75\nGrand Total,,315")
     assert (due(plant), complaints(plant)) == ({"Knob": {2: 70, 3: 50, 5: 120}, "Clip": {3: 30, 4: 45}}, [])
+    assert [one.span.cell for one in plant.diagnostics if one.code == "N205"] == ["A3"]
 
 
 def merged(path, rows, *ranges):
