@@ -49,6 +49,9 @@ if TYPE_CHECKING:
     from lotsmith.replanning.replan import Replan, replan
     from lotsmith.report import write_result
     from lotsmith.solving import compile, solve
+    from lotsmith.studies.compare.study import Comparison, compare
+    from lotsmith.studies.simulate.study import Simulation, simulate
+    from lotsmith.studies.sweep.study import Sweep, sweep
     from lotsmith.support.diagnostics import Diagnostic, LotsmithError, PlantError
 
 __all__ = [
@@ -60,6 +63,7 @@ __all__ = [
     "CalendarRule",
     "Changeover",
     "ClockRange",
+    "Comparison",
     "Configuration",
     "DateRange",
     "Diagnostic",
@@ -78,22 +82,27 @@ __all__ = [
     "ResourceLimit",
     "Result",
     "Segment",
+    "Simulation",
     "SlotRange",
     "State",
     "StateRule",
     "Store",
+    "Sweep",
     "Time",
     "Tool",
     "TransitionRule",
     "Verdict",
     "WeekRange",
     "Weights",
+    "compare",
     "compile",
     "dumps",
     "load",
     "loads",
     "replan",
+    "simulate",
     "solve",
+    "sweep",
     "verify",
     "write_result",
 ]
@@ -112,6 +121,9 @@ _NAMES_IN = {
     "model.plan.result": ("Result",),
     "model.plan.schedule": ("Segment",),
     "report": ("write_result",),
+    "studies.compare.study": ("Comparison", "compare"),
+    "studies.simulate.study": ("Simulation", "simulate"),
+    "studies.sweep.study": ("Sweep", "sweep"),
     "solving": ("compile", "solve"),
 }
 

@@ -1,7 +1,7 @@
 """`lotsmith compare`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -34,21 +34,15 @@ def compare(
       lotsmith compare first.plant --backends search,highs,scip --formulations flow,paper
       lotsmith compare plants/*.plant --no-cuts --jobs 4 -o solvers.html -o solvers.csv
     """
-    from lotsmith.backends import registry
     from lotsmith.studies.compare.study import compare as run_study
 
     plants = {file: common.load_plant(file) for file in dict.fromkeys(files)}
     study.check_outputs(outputs or (), journal, plants)
-    names = registry.names() if backends is None else _names(backends)
-    limits = {"time_limit": time_limit, "gap": gap, "threads": threads, "memory": memory}
-    options = {**limits, "seed": seed, "cuts": cuts, "warm_start": warm_start}
-    with study.running("compare", (plants, names, formulations, options), jobs, cluster, journal) as runner:
+    options: dict[str, Any] = {"time_limit": time_limit, "gap": gap, "threads": threads, "memory": memory}
+    options |= {"seed": seed, "cuts": cuts, "warm_start": warm_start}
+    with study.running("compare", (plants, backends, formulations, options), jobs, cluster, journal) as running:
         named = {str(file): plant for file, plant in plants.items()}
-        comparison = run_study(named, names, _names(formulations), options, runner)
+        comparison = run_study(named, backends, formulations, **options, **running)
     study.present(comparison, outputs or (), as_json)
     if comparison.disagreements:
         raise typer.Exit(common.FAILED)
-
-
-def _names(text: str) -> list[str]:
-    return list(dict.fromkeys(name.strip() for name in text.split(",") if name.strip()))

@@ -1,16 +1,10 @@
 """`lotsmith simulate`."""
 
-from fractions import Fraction
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from lotsmith.cli import common, study
-from lotsmith.model.plant import Time
-from lotsmith.model.plant.durations import seconds_of, whole_slots
-from lotsmith.support.diagnostics import LotsmithError
-
-MOST_NOISE = 2
 
 
 def simulate(
@@ -45,30 +39,19 @@ def simulate(
       lotsmith simulate press.plant
       lotsmith simulate press.plant --runs 50 --every 30min --batch 4h -o policies.html
     """
-    from lotsmith.studies.simulate.day import Draws
     from lotsmith.studies.simulate.study import NoMorningPlanError
     from lotsmith.studies.simulate.study import simulate as run_study
 
-    if not 0 <= noise <= MOST_NOISE:
-        raise LotsmithError(f"--noise must be from 0 to {MOST_NOISE}, such as 0.25 for 25%")
     plant = common.load_plant(file)
     study.check_outputs(outputs or (), journal, {file: plant})
-    draws = Draws(seed, 0, noise, Fraction(seconds_of(scrap, plant.time, "--scrap")) / plant.time.slot_seconds)
-    interval = _slots(every, plant.time, "--every")
-    standard = None if batch is None else _slots(batch, plant.time, "--batch")
-    options = {"time_limit": time_limit, "threads": threads, "memory": memory, "seed": seed}
+    options: dict[str, Any] = {"noise": noise, "scrap": scrap, "every": every, "batch": batch, "seed": seed}
+    options |= {"time_limit": time_limit, "threads": threads, "memory": memory}
     try:
-        with study.running("simulate", (plant, draws, interval, standard, options), jobs, cluster, journal) as runner:
-            days = run_study(plant, draws, runs=runs, every=interval, batch=standard, options=options, runner=runner)
+        with study.running("simulate", (plant, options), jobs, cluster, journal) as running:
+            days = run_study(plant, runs=runs, **options, **running)
     except NoMorningPlanError as error:
         common.tell(f"error: {error}")
         if as_json:
             common.print_json({"error": str(error)})
         raise typer.Exit(common.FAILED) from None
     study.present(days, outputs or (), as_json)
-
-
-def _slots(text: str, time: Time, option: str) -> int:
-    if not (slots := whole_slots(seconds_of(text, time, option), time)):
-        raise LotsmithError(f"{option} must be above 0")
-    return slots

@@ -12,14 +12,13 @@ from typing import Annotated, Any, Protocol
 import typer
 
 from lotsmith.cli import common
-from lotsmith.jobs.job import Job
 from lotsmith.jobs.journal import Journal
-from lotsmith.jobs.runner import Runner
 from lotsmith.model.plant import Plant
 from lotsmith.report import check_output_path
 from lotsmith.report.cells import csv_bytes
 from lotsmith.report.study_page import StudyPage, Table
 from lotsmith.report.terminal import Cell, printable, table
+from lotsmith.studies.running import Running, StudyProgress
 from lotsmith.support.diagnostics import LotsmithError
 from lotsmith.support.files import replacing
 
@@ -56,26 +55,31 @@ def check_outputs(outputs: Sequence[Path], journal: Path | None, plants: Mapping
 
 
 @contextmanager
-def running(name: str, content: object, jobs: int | None, cluster: str | None, path: Path | None) -> Iterator[Runner]:
+def running(name: str, content: object, jobs: int | None, cluster: str | None, path: Path | None) -> Iterator[Running]:
     """Without a `path`, the journal is in the user's cache, named after `content`, until the block has ended well."""
-    if jobs is not None and cluster is not None:
-        raise LotsmithError("--jobs counts local processes, so it cannot be used with --cluster")
-    journal = Journal(path) if path else _passing_journal(name, content)
+    journal = path or _passing_journal(name, content)
     try:
         with common.counting(name) as show:
 
-            def progress(done: int, total: int, job: Job | None) -> None:
-                show(done, total)
-                if job and not common.on_terminal():
-                    common.tell(f"[{done}/{total}] {job.label}")
+            def progress(news: StudyProgress) -> None:
+                if news.message:
+                    common.tell(news.message)
+                    return
+                show(news.done, news.total)
+                if news.finished and not common.on_terminal():
+                    common.tell(f"[{news.done}/{news.total}] {news.finished}")
 
-            yield Runner(jobs, cluster, journal, progress, common.tell)
+            yield {"jobs": jobs, "cluster": cluster, "journal": journal, "progress": progress}
     except KeyboardInterrupt:
         if journal:
-            common.tell(f"Interrupted. The results so far are in {journal.path}; run the same command to resume.")
+            common.tell(f"Interrupted. The results so far are in {journal}; run the same command to resume.")
         raise typer.Exit(common.INTERRUPTED) from None
+    except LotsmithError:
+        if journal and not path and not Journal(journal).records:
+            journal.unlink(missing_ok=True)
+        raise
     if journal and not path:
-        journal.path.unlink(missing_ok=True)
+        journal.unlink(missing_ok=True)
 
 
 def present(study: Study, outputs: Sequence[Path], as_json: bool) -> None:
@@ -116,13 +120,13 @@ def _described(page: StudyPage) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def _passing_journal(name: str, content: object) -> Journal | None:
+def _passing_journal(name: str, content: object) -> Path | None:
     digest = hashlib.sha256(ascii(content).encode()).hexdigest()[:16]
     try:
         cache = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
         folder = Path(cache or Path.home() / ".cache", "lotsmith", "journals")
         folder.mkdir(parents=True, exist_ok=True)
-        return Journal(folder / f"{name}-{digest}.jsonl")
+        return Journal(folder / f"{name}-{digest}.jsonl").path
     except (OSError, RuntimeError, LotsmithError) as error:
         common.tell(f"warning: this study cannot be resumed, as it has no journal ({error}); name one with --journal")
         return None

@@ -1,6 +1,6 @@
 """`lotsmith sweep`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -31,21 +31,25 @@ def sweep(
       min_batch[.CONFIGURATION]   min_batch=30min,1h,4h
       changeover[.CONFIGURATION]  changeover=50%,100%
       units[.RESOURCE]            units.crane=1,2
+      rate[.PRODUCT]              rate.Cap=90%,500/h
+      unit_cost[.PRODUCT]         unit_cost=0.4,0.5
+      capacity[.STORE]            capacity=40000,50000
+      copies[.TOOL]               copies.Cap=1,2
+
+    rate, unit_cost, min_batch and changeover can be for one machine: "rate on Large=90%,110%".
 
     Examples:
       lotsmith sweep press.plant --vary changeover=50%,75%,100%
       lotsmith sweep shop.plant --vary buffer=150,300 --vary units.crane=1,2 -o sweep.html
     """
     from lotsmith.studies.sweep.study import sweep as run_study
-    from lotsmith.studies.sweep.variation import parse_variation
 
     plant = common.load_plant(file)
     study.check_outputs(outputs or (), journal, {file: plant})
-    variations = [parse_variation(text, plant) for text in vary]
-    limits = {"time_limit": time_limit, "gap": gap, "threads": threads, "memory": memory}
-    options = {**limits, "backend": backend, "seed": seed}
-    with study.running("sweep", (plant, variations, options), jobs, cluster, journal) as runner:
-        swept = run_study(plant, variations, options, runner)
+    options: dict[str, Any] = {"time_limit": time_limit, "gap": gap, "threads": threads, "memory": memory}
+    options |= {"backend": backend, "seed": seed}
+    with study.running("sweep", (plant, vary, options), jobs, cluster, journal) as running:
+        swept = run_study(plant, vary, **options, **running)
     study.present(swept, outputs or (), as_json)
     if not swept.has_plan:
         raise typer.Exit(common.FAILED)

@@ -1,8 +1,8 @@
 """Says why a plant has no plan, in its own terms.
 
 Counting comes first: a product or some machines that cannot meet their demand at full speed. Otherwise the horizon is
-cut to the first slot that no plan gets through, and statements are lifted for as long as a solver still proves that there
-is no plan. Those that remain conflict.
+cut to the first slot that no plan gets through, and statements are lifted for as long as a solver still proves that
+there is no plan. Those that remain conflict.
 """
 
 import threading

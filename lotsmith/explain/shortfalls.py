@@ -57,10 +57,10 @@ class _Count:
                 due = sum(product.demand_until(slot, self.plant.time))
                 lacks = (self._lacking(name) - made)[late.argmax()] / scale
                 always = all(self.open_so_far[machine][late.argmax()] == slot for machine in rates)
-                where = f" of {listed(list(rates))}" if len(rates) > 1 else ""
+                where = ("slot" if always else "open slot") + f" of {listed(list(rates))}" * (len(rates) > 1)
                 message = (
                     f"'{name}' cannot be served in {slot_text(self.plant, slot)}: {figure(due)} are due by then, "
-                    f"but its stock and running in every {'' if always else 'open '}slot{where} give {figure(due - lacks)}"
+                    f"but its stock and running in every {where} give {figure(due - lacks)}"
                 )
                 place = locate(self.plant.origins, ("product", name, "demand"))
                 yield Diagnostic("error", "E500", message, place, f"it lacks {figure(lacks)}")

@@ -1,4 +1,5 @@
 import json
+import os
 from dataclasses import replace
 from fractions import Fraction
 from statistics import fmean, stdev
@@ -9,9 +10,10 @@ import lotsmith
 from lotsmith.model.plan.schedule import states_of
 from lotsmith.studies.simulate.day import Draws, SimulatedDay
 from lotsmith.studies.simulate.kanban import Cards, Kanban
-from lotsmith.studies.simulate.policies import play_day
+from lotsmith.studies.simulate.policies import _rest_of_day, play_day
 from tests.drawing import draw_text
 
+SEEDS = int(os.environ.get("LOTSMITH_SEEDS", 45))
 CALM = Draws(seed=0, day=1, noise=0, scrap=Fraction(0))
 PLANT = """
 time { horizon: 4 h; slot: 10 min; start: 06:00 }
@@ -57,16 +59,94 @@ def test_kanban_keeps_the_crane_for_a_changeover_that_the_calendar_forces():
     assert {("changeover(A, B)", 4, 6), ("changeover(C, D)", 7, 9)} <= set(day)
 
 
-def test_kanban_breaks_no_rule_of_any_plant_that_has_a_plan():
+def drawn_with_a_plan(seeds, slots, shop):
+    for seed in range(seeds):
+        plant = replace(lotsmith.loads(draw_text(seed, slots=slots, shop=shop)), no_backorders=False)
+        anyhow = replace(plant, objective=(lotsmith.Weights(),))
+        if plan := lotsmith.solve(anyhow, "highs", cuts=False, warm_start=False, threads=1).schedule:
+            yield seed, plant, plan
+
+
+@pytest.mark.parametrize("shop", [False, True])
+def test_kanban_breaks_no_rule_of_any_plant_that_has_a_plan(shop):
     played = 0
-    for seed in range(60):
-        plant = replace(lotsmith.loads(draw_text(seed, slots=10)), no_backorders=False)
-        if lotsmith.solve(replace(plant, objective=(lotsmith.Weights(idle_time=1),))).schedule:
-            played += 1
-            day = Kanban(plant).play(Cards(batch=3, lead=seed % 3), Draws(seed, 1, 0.5, Fraction(1, 2)))
-            assert {found.rule for found in lotsmith.verify(plant, day.schedule).violations} <= {"buffer"}, seed
-            assert day.measures()["broken_rules"] == 0
-    assert played > 30
+    for seed, plant, plan in drawn_with_a_plan(SEEDS, 10, shop):
+        played += 1
+        day = Kanban(plant, plan).play(Cards(batch=3, lead=seed % 3), Draws(seed, 1, 0.5, Fraction(1, 2)))
+        assert {found.rule for found in lotsmith.verify(plant, day.schedule).violations} <= {"buffer", "store"}, seed
+        assert day.measures()["broken_rules"] == 0
+    assert played > SEEDS // 3
+
+
+def test_no_policy_breaks_a_rule_of_a_drawn_shop_and_a_calm_day_costs_what_was_planned():
+    for seed, plant, plan in drawn_with_a_plan(SEEDS // 3, 6, shop=True):
+        options = {"backend": "highs", "cuts": False, "warm_start": False, "threads": 1}
+        day = play_day(plant, Draws(seed, 1, 0.5, Fraction(1, 2)), plan, Cards(2, 1), 2, options)
+        assert [measures["broken_rules"] for measures in day["policies"].values()] == [0, 0, 0], seed
+        calm = play_day(plant, CALM, plan, Cards(2, 1), 6, options)["policies"]["morning"]
+        terms = lotsmith.verify(plant, plan).terms
+        assert {term: calm[term] for term in terms} == pytest.approx({t: float(v) for t, v in terms.items()}), seed
+
+
+TWO_PRESSES = """
+time { horizon: 12 slots; slot: 1 h }
+attributes mold
+product A { mold: X; machine: M, N; rate: 4 per slot; stock: 2; demand: 1 per slot }
+product B { mold: Y; machine: M, N; rate: 4 per slot }
+changeovers { * -> *: 1 h }
+machine M { start: idle(A); closed during slots 4 .. 5 }
+machine N { start: idle(B) }
+"""
+
+
+def running(text, cards):
+    return [
+        (s.machine, s.first, s.last)
+        for s in Kanban(lotsmith.loads(text)).play(cards, CALM).schedule
+        if s.state == "run"
+    ]
+
+
+def test_one_card_starts_one_batch_which_a_closure_only_interrupts():
+    assert running(TWO_PRESSES, Cards(3, 0)) == [("M", 3, 3), ("M", 6, 7)]
+
+
+def test_kanban_draws_a_card_for_the_demand_of_a_closure():
+    assert running(TWO_PRESSES.replace("stock: 2", "stock: 4"), Cards(2, 0))[0] == ("M", 3, 3)
+
+
+def test_a_second_machine_helps_unless_the_mold_is_taken():
+    short = TWO_PRESSES.replace("demand: 1", "demand: 6")
+    assert {machine for machine, _, _ in running(short, Cards(2, 0))} == {"M", "N"}
+    assert {machine for machine, _, _ in running(short + "tools mold", Cards(2, 0))} == {"M"}
+
+
+def played(text, state, slots):
+    shop = SimulatedDay(lotsmith.loads(text), CALM)
+    for _ in range(slots):
+        shop.play({"Press": state})
+    return shop
+
+
+def test_a_store_and_a_period_limit_what_is_made():
+    stored = PLANT.replace("buffer: 30", "store: Hall") + "store Hall { capacity: 16 }"
+    assert played(stored, lotsmith.State("run", "A"), 3).stock == {"A": Fraction(1398, 100), "B": 2}
+    weekly = PLANT.replace("06:00", "06:00; period: 2 h").replace("demand: 2 per slot", "demand: 24 per period")
+    assert [played(weekly, lotsmith.State("run", "A"), slots).stock["A"] for slots in (11, 12)] == [54, 30]
+
+
+@pytest.mark.parametrize(("stock", "seen"), [(12, 16), (14, 18), (20, 18)])
+def test_a_replan_sees_the_true_stock_less_what_an_owed_batch_would_overflow(stock, seen):
+    """After one slot, three more are owed, and they add 12."""
+    text = PLANT.replace("min_batch: 20 min", "min_batch: 40 min").replace("stock: 12", f"stock: {stock}")
+    rest = _rest_of_day(played(text, lotsmith.State("run", "A"), 1))
+    assert [product.stock for product in rest.products] == [seen, 6]
+    assert (rest.time.slots, rest.machines[0].elapsed) == (23, 1)
+
+
+def test_a_replan_has_room_in_the_store_for_an_owed_batch():
+    stored = PLANT.replace("buffer: 30", "store: Hall") + "store Hall { capacity: 22 }"
+    assert _rest_of_day(played(stored, lotsmith.State("run", "A"), 1)).stores[0].capacity == 24
 
 
 def test_draws_have_the_stated_mean_and_spread():

@@ -1,5 +1,6 @@
 import csv
 import json
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
@@ -85,3 +86,58 @@ def test_bad_variations(cli, file, vary, message):
     run = cli("sweep", file, "--vary", vary)
     assert run.status == 2
     assert message in run.err
+
+
+SHOP = """
+time { horizon: 4 slots; slot: 30 min }
+attributes mold
+tools mold
+store Hall { capacity: 40 }
+product A { mold: X; machine: M, N; rate: 4 per slot; rate on N: 6 per slot; store: Hall; demand: 9 per slot }
+product "B on top" { mold: Y; machine: M, N; rate: 2 per slot; unit_cost: 3 }
+changeovers { * -> *: 30 min }
+machine M { start: idle(A) }
+machine N { start: idle("B on top") }
+minimize backorders
+"""
+
+
+@pytest.mark.parametrize(
+    ("vary", "before", "after"),
+    [
+        ("rate.A=50%", "4 per slot; rate on N: 6", "2 per slot; rate on N: 3"),
+        ("rate.A=10/h", "4 per slot; rate on N: 6 per slot", "5 per slot"),
+        ("rate.A on N=1 per 10 min", "on N: 6", "on N: 3"),
+        ("unit_cost.B on top=200%", "unit_cost: 3", "unit_cost: 6"),
+        ("unit_cost.B on top on M=1.5", "unit_cost: 3", "unit_cost: 3; unit_cost on M: 1.5"),
+        ("min_batch.A on N=1h", "mold: X;", "mold: X; min_batch on N: 1 h;"),
+        ("changeover on N=200%", "machine M", "changeovers on N { * -> *: 1 h }\nmachine M"),
+        ("capacity=50%", "capacity: 40", "capacity: 20"),
+        ("copies.X=2", "tools mold", "tools mold { X: 2 }"),
+    ],
+)
+def test_a_variation_of_a_shop_is_the_edit_that_it_names(vary, before, after):
+    variation = parse_variation(vary, plant := lotsmith.loads(SHOP))
+    varied, edited = variation.apply(plant, *variation.settings), lotsmith.loads(SHOP.replace(before, after))
+    pairs = [(machine, *pair) for machine in "MN" for pair in (("A", "B on top"), ("B on top", "A"))]
+    assert [varied.changeover_on(*pair).slots for pair in pairs] == [
+        edited.changeover_on(*pair).slots for pair in pairs
+    ]
+    assert replace(varied, changeovers=edited.changeovers) == edited
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [("rate=12", "is not a rate"), ("rate on O=5%", "unknown machine 'O'"), ("buffer on M=1", "can differ by machine")],
+)
+def test_bad_variations_of_a_shop(vary, message):
+    with pytest.raises(lotsmith.LotsmithError, match=message):
+        lotsmith.sweep(lotsmith.loads(SHOP), vary)
+
+
+def test_a_second_mold_is_worth_something_from_python():
+    swept = lotsmith.sweep(lotsmith.loads(SHOP), {"copies.X": [1, 2]}, backend="highs", jobs=1)
+    assert [(point.values, point.objective) for point in swept.points] == [
+        ({"copies.X": "1"}, 50),
+        ({"copies.X": "2"}, 14),
+    ]

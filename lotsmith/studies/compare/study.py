@@ -1,22 +1,25 @@
-"""The same plants on several backends and formulations, each run in a process of its own."""
+"""Solves the same plants on several backends and formulations, and holds their claims against each other.
+
+Each run has a process of its own, so that a solver which crashes or hangs costs only its own row.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from statistics import fmean
-from typing import Any
+from typing import Any, Unpack
 
 from lotsmith import solving
 from lotsmith.backends import registry
 from lotsmith.backends.protocol import NotInstalledError
 from lotsmith.ilp import FORMULATIONS
 from lotsmith.jobs.job import Failure, Job, Record, allowance_for
-from lotsmith.jobs.runner import Runner
 from lotsmith.model.plan.result import relative_gap
 from lotsmith.model.plant import Plant
 from lotsmith.model.plant.findings import suggest
 from lotsmith.report.study_page import Chart, Series, StudyPage, Table
 from lotsmith.report.terminal import Cell, counted
 from lotsmith.studies.compare.agreement import PRINTED, Disagreement, Run, disagreements, is_cross_checked
+from lotsmith.studies.running import Running, check_plant, runner_for, solve_options
 from lotsmith.support.diagnostics import LotsmithError
 
 _MEAN_HEADERS = ("Backend", "Formulation", "Runs", "Finished", "Proved", "Gap %", "Build s", "Solve s")
@@ -24,6 +27,13 @@ _MEAN_HEADERS = ("Backend", "Formulation", "Runs", "Finished", "Proved", "Gap %"
 
 @dataclass(frozen=True)
 class Comparison:
+    """The runs of a comparison, and what they disagree on.
+
+    Attributes:
+        runs: One for each plant, backend and formulation, with its status, checked objective, bound, times and size.
+        disagreements: Each claim that another run refutes. Empty if the runs agree.
+    """
+
     runs: tuple[Run, ...]
     disagreements: tuple[Disagreement, ...]
 
@@ -109,13 +119,50 @@ class Comparison:
 
 
 def compare(
-    plants: Mapping[str, Plant],
-    backends: Sequence[str],
-    formulations: Sequence[str],
-    options: Mapping[str, Any],
-    runner: Runner,
+    plants: Plant | Mapping[str, Plant],
+    backends: Sequence[str] | None = None,
+    formulations: Sequence[str] = ("flow",),
+    *,
+    cuts: bool = True,
+    warm_start: bool = False,
+    time_limit: float | None = 60,
+    gap: float = 0,
+    threads: int = 1,
+    memory: float | None = None,
+    seed: int = 0,
+    **running: Unpack[Running],
 ) -> Comparison:
-    """`options` are those of `solve`, with `time_limit`, `cuts` and `warm_start` among them."""
+    """Solves plants on several backends and formulations, and says whether they agree.
+
+    Args:
+        plants: One plant, or several by name.
+        backends: Names as for `solve`; all by default.
+        formulations: Any of "flow", "paper" and "printed".
+        cuts: Whether to tighten the flow formulation.
+        warm_start: Whether the solvers get a first plan from the search.
+        time_limit: Seconds for each solve.
+        gap: Stop each solve this close to its bound.
+        threads: Threads for each solve.
+        memory: The most memory for each solve, in MB.
+        seed: The seed of all random choices.
+        **running: `jobs` is the number of local processes, by default one for each core. `cluster` is the address of
+            a Dask scheduler to use instead. `journal` is a file that keeps each result, and whose results are reused.
+            `progress` is called with an object that has `done`, `total`, `finished` and `message`.
+
+    Returns:
+        A row for each run, also one that crashed or was refused, and the disagreements.
+
+    Raises:
+        LotsmithError: A name or an option is wrong, or the cluster or the journal cannot be used.
+    """
+    plants = plants if isinstance(plants, Mapping) else {getattr(plants, "title", None) or "plant": plants}
+    for plant in plants.values():
+        check_plant(plant)
+    backends, formulations = _names(registry.names() if backends is None else backends), _names(formulations)
+    options = solve_options(
+        time_limit, gap=gap, threads=threads, memory=memory, seed=seed, cuts=cuts, warm_start=warm_start
+    )
+    runner = runner_for(running)
     _check_names("formulation", formulations, FORMULATIONS)
     if runner.cluster is None:  # A cluster's workers may have backends that are not installed here.
         _check_names("backend", [name.partition(":")[0] for name in backends], registry.names())
@@ -138,6 +185,12 @@ def compare(
         found = {"status": result.status, "note": result.reason} if isinstance(result, Failure) else result
         runs.append(Run(case.plant, case.backend, case.formulation, **found))
     return Comparison(tuple(runs), disagreements(runs))
+
+
+def _names(given: Sequence[str]) -> list[str]:
+    """From a list, or from text with commas."""
+    names = (str(name).strip() for name in (given.split(",") if isinstance(given, str) else given))
+    return list(dict.fromkeys(filter(None, names)))
 
 
 def _check_names(kind: str, names: Sequence[str], known: Sequence[str]) -> None:

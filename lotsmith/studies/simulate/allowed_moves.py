@@ -1,23 +1,26 @@
 """The moves that a machine's rules leave open, for a policy that decides slot by slot and must meet no dead end.
 
-States are places in `MachineIR.states`, and `slot` counts the slots that have passed. A machine is free to move once
-its state has lasted as long as it must.
+States are places in `MachineIR.states`, and `slot` counts the open slots that have passed. A machine is free to move
+once its state has lasted as long as it must.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from lotsmith.model.ir.machine import Flags, MachineIR
+from lotsmith.model.ir.machine import IDLE_KIND, Flags, MachineIR
+from lotsmith.model.plan.schedule import Stay
+from lotsmith.model.plant import State
 
 
 class Move(NamedTuple):
     state: int
     first: int
     end: int  # The slots that have passed when it is over.
+    unfinished: bool = False  # The horizon cuts it short.
 
 
 class AllowedMoves:
@@ -32,6 +35,12 @@ class AllowedMoves:
         self._allowed[:, ir.own_state] = ir.own_allowed
         self._allowed[:, ir.changeover_state[timed]] = ir.changeover_allowed[:, timed]
 
+        self.configuration, self.source = np.zeros(count, dtype=np.int64), np.full(count, -1)
+        self.configuration[ir.own_state] = np.arange(len(ir.configurations))[:, None]
+        source, target = np.nonzero(ir.changeover_state >= 0)
+        self.configuration[ir.changeover_state[source, target]] = target
+        self.source[ir.changeover_state[source, target]] = source
+
         self._before, self._after = ir.transitions.T
         self._first_step = np.searchsorted(self._before, np.arange(count + 1))
         self._step_allowed = self._steps_allowed()
@@ -39,8 +48,31 @@ class AllowedMoves:
         ends = tuple(ir.transitions.T.astype(np.int32))
         self._graph = csr_array((ir.state_slots[self._after], ends), shape=(count, count))
         self._predecessors: dict[int, np.ndarray] = {}
-        self.can_finish, self._can_enter = self._reaching_the_end(np.ones(count, dtype=bool))
-        self.needs_no_resource = self._reaching_the_end(self.uses.sum(axis=1) == 0)[0]
+        every_step = np.ones(len(self._before), dtype=bool)
+        self.can_finish, self._can_enter = self._reaching_the_end(np.ones(count, dtype=bool), every_step)
+        keeps_tools = (self.configuration[self._before] == self.configuration[self._after]) | (ir.tools < 0).all()
+        self.needs_nothing_more = self._reaching_the_end(self.uses.sum(axis=1) == 0, keeps_tools)[0]
+
+    def openings(self) -> Iterator[Move]:
+        """The states that the machine may start in, each for as long as it must go on."""
+        for opening in self.ir.openings:
+            if opening.source is None:
+                state = self.ir.own_state[opening.configuration, IDLE_KIND if opening.kind is None else opening.kind]
+            else:
+                state = self.ir.changeover_state[opening.source, opening.configuration]
+            yield Move(int(state), 0, opening.owed, opening.unfinished)
+
+    def moves_of(self, start: State, stays: Sequence[Stay]) -> list[Move]:
+        """A valid plan as moves, of which the first is its opening."""
+        place = {state: index for index, state in enumerate(self.ir.states)}
+        moves, end = [next(move for move in self.openings() if move.state == place[start])], 0
+        for stay in stays:
+            first, end, state = end, end + stay.slots, place[stay.held]
+            if first == 0 and stay.held == start:
+                moves += [Move(state, moves[0].end, end)] * (end > moves[0].end)
+            else:
+                moves.append(Move(state, first, end, stay.slots < self.ir.state_slots[state]))
+        return moves
 
     def moves(self, slot: int, state: int) -> Iterator[Move]:
         """Each move from which the calendar can still be kept: one more slot in the state, or a step to another."""
@@ -50,7 +82,8 @@ class AllowedMoves:
         for step in range(self._first_step[state], self._first_step[state + 1]):
             after = int(self._after[step])
             if self._step_allowed[page, step] and self._can_enter[slot, after]:
-                yield Move(after, slot, min(slot + int(self.ir.state_slots[after]), self.slots))
+                end = slot + int(self.ir.state_slots[after])
+                yield Move(after, slot, min(end, self.slots), end > self.slots)
 
     def route(self, slot: int, state: int, goal: int) -> list[Move] | None:
         """The quickest way into `goal`, if it can begin now."""
@@ -76,8 +109,8 @@ class AllowedMoves:
         source, target = owner[self._before], owner[self._after]
         return (source < 0) | (target < 0) | (source == target) | self.ir.changeover_allowed[:, source, target]
 
-    def _reaching_the_end(self, usable: Flags) -> tuple[Flags, Flags]:
-        """[slot, state] Whether usable states lead to the horizon's end: when free in the state, and on entering it."""
+    def _reaching_the_end(self, usable: Flags, steps: Flags) -> tuple[Flags, Flags]:
+        """[slot, state] Whether these states and steps lead to the end: when free in a state, and on entering it."""
         states = np.arange(len(usable))
         finishes = np.ones((self.slots + 1, len(usable)), dtype=bool)
         enters = np.zeros((self.slots, len(usable)), dtype=bool)
@@ -89,5 +122,5 @@ class AllowedMoves:
             end = np.minimum(slot + self.ir.state_slots, self.slots)
             enters[slot] = allowed & (end <= open_until) & finishes[end, states]
             finishes[slot] = allowed & ~self.exact & finishes[slot + 1]
-            finishes[slot, self._before[enters[slot, self._after] & self._step_allowed[page]]] = True
+            finishes[slot, self._before[enters[slot, self._after] & self._step_allowed[page] & steps]] = True
         return finishes, enters

@@ -1,7 +1,12 @@
-"""The shop floor on one simulated day: demand that differs from the forecast, scrap, and buffers that fill up."""
+"""The shop floor on one simulated day: demand that differs from the forecast, scrap, and buffers that fill up.
+
+A day is the plant's whole horizon. A policy chooses each machine's state in each slot, and the day keeps the stock.
+"""
 
 import math
 import random
+from bisect import bisect_right
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -9,12 +14,12 @@ from fractions import Fraction
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.ledger import ledger
 from lotsmith.model.plan.schedule import Schedule, segments_of
-from lotsmith.model.plant import RUN, Number, Plant, Product, State
+from lotsmith.model.plant import RUN, Number, Plant, Product, State, Store
 
 # Drawn shares are whole hundredths, which keeps exact arithmetic cheap.
 _GRAIN = 100
 _NOISE_SECONDS = 3600
-_STOCK_RULES = ("buffer", "no_backorders")
+_STOCK_RULES = ("buffer", "store", "no_backorders")
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,8 @@ class Draws:
             _hundredths(stream.gammavariate(1 / variance, variance)) if variance > 1e-9 else 1
             for _ in range(0, plant.time.slots, block)
         ]
-        return [due * factors[slot // block] for slot, due in enumerate(product.demand_until(plant.time.slots))]
+        forecast = product.demand_until(plant.time.slots, plant.time)
+        return [due * factors[slot // block] for slot, due in enumerate(forecast)]
 
     def scrap_after(self, configuration: str, changeover: int) -> Fraction:
         """The slots of output lost after the day's n-th changeover into a configuration."""
@@ -45,7 +51,7 @@ class Draws:
 
 
 class SimulatedDay:
-    """Plays the states that a policy chooses, slot by slot. A machine makes no more than its buffer takes."""
+    """Plays the states that a policy chooses, slot by slot. A machine makes only what buffers and stores take."""
 
     def __init__(self, plant: Plant, draws: Draws) -> None:
         self.plant, self.draws = plant, draws
@@ -54,39 +60,72 @@ class SimulatedDay:
         self.states: dict[str, list[State]] = {machine.name: [] for machine in plant.machines}
         # What leaves stock in each slot: demand, and the output that scrap and full buffers took.
         self._outflow = {product.name: draws.demand(plant, product) for product in plant.products}
-        self._changeovers = dict.fromkeys(plant.configuration_named, 0)
-        self._scrap_left: dict[str, Number] = dict.fromkeys(plant.configuration_named, 0)
+        self._changeovers: Counter[str] = Counter()
+        self._scrap_left: dict[str, Number] = dict.fromkeys(self.states, 0)
+        self._production_cost: Number = 0
+        # Limits on stock hold at the end of a period, so what still leaves in this one makes room.
+        self._period_ends = iter(plant.time.period_ends())
+        self._period_end, self._still_due = 0, dict[str, Number]()
         for machine in plant.machines:
-            if machine.start and machine.start.source:
-                self._scrap_left[machine.start.configuration] = draws.scrap_after(machine.start.configuration, 0)
+            if machine.start and machine.start.source is not None:
+                self._scrap_left[machine.name] = draws.scrap_after(machine.start.configuration, 0)
 
     def play(self, states: Mapping[str, State]) -> None:
         """One slot, given each machine's state."""
+        slot = self.slots_played
+        if slot == self._period_end:
+            self._period_end = next(self._period_ends)
+            self._still_due = {name: sum(due[slot : self._period_end]) for name, due in self._outflow.items()}
         for name, outflow in self._outflow.items():
-            self.stock[name] -= outflow[self.slots_played]
+            if due := outflow[slot]:
+                self.stock[name] -= due
+                self._still_due[name] -= due
         for machine in self.plant.machines:
             state, history = states[machine.name], self.states[machine.name]
             before = history[-1] if history else machine.start
             mounted = before.configuration if before else state.source or state.configuration
             if (name := state.configuration) != mounted:
                 self._changeovers[name] += 1
-                self._scrap_left[name] = self.draws.scrap_after(name, self._changeovers[name])
+                self._scrap_left[machine.name] = self.draws.scrap_after(name, self._changeovers[name])
             if state.kind == RUN:
-                self._produce(name)
+                self._produce(machine.name, name)
             history.append(state)
         self.slots_played += 1
 
-    def _produce(self, configuration: str) -> None:
-        parts = [self.plant.product_named[name] for name in self.plant.configuration_named[configuration].makes]
-        scrapped = min(self._scrap_left[configuration], 1)
-        self._scrap_left[configuration] -= scrapped
+    def _produce(self, machine: str, configuration: str) -> None:
+        products = [self.plant.product_named[name] for name in self.plant.configuration_named[configuration].makes]
+        rates = {product.name: product.rate_at(machine) for product in products}
+        scrapped = min(self._scrap_left[machine], 1)
+        self._scrap_left[machine] -= scrapped
         share = 1 - scrapped
-        for part in parts:
-            if part.buffer is not None and (room := part.buffer - self.stock[part.name]) < share * part.rate:
-                share = Fraction(max(room * _GRAIN // part.rate, 0), _GRAIN)
-        for part in parts:
-            self.stock[part.name] += share * part.rate
-            self._outflow[part.name][self.slots_played] += (1 - share) * part.rate
+        for product in products:
+            room = None if product.buffer is None else product.buffer - self._at_period_end(product)
+            if room is not None and room < share * rates[product.name]:
+                share = Fraction(max(room * _GRAIN // rates[product.name], 0), _GRAIN)
+        for store in self.plant.stores:
+            if any(product.store == store.name for product in products):
+                share = self._share_in_store(store, rates, share)
+        for product in products:
+            made = share * rates[product.name]
+            self.stock[product.name] += made
+            self._outflow[product.name][self.slots_played] += rates[product.name] - made
+            self._production_cost += made * product.unit_cost_at(machine)
+
+    def _at_period_end(self, product: Product) -> Number:
+        return self.stock[product.name] - self._still_due[product.name]
+
+    def _share_in_store(self, store: Store, rates: Mapping[str, Number], share: Number) -> Number:
+        """As much of `share` as fits. What goes to a backlog takes no space."""
+        stored = [(p, self._at_period_end(p)) for p in self.plant.products if p.store == store.name]
+        others = sum(p.space * net for p, net in stored if net > 0 and p.name not in rates)
+        made = [(p.space, net, rates[p.name]) for p, net in stored if p.name in rates]
+
+        def taken(part: Number) -> Number:
+            return others + sum(space * max(net + part * rate, 0) for space, net, rate in made)
+
+        if taken(share) <= (most := max(store.capacity, taken(0))):
+            return share
+        return Fraction(bisect_right(range(_GRAIN + 1), most, key=lambda n: taken(Fraction(n, _GRAIN))) - 1, _GRAIN)
 
     @property
     def schedule(self) -> Schedule:
@@ -95,17 +134,18 @@ class SimulatedDay:
     def measures(self) -> dict[str, float]:
         """The finished day, costed by the checker. Coverage targets are those of the forecast."""
         products = tuple(
-            replace(product, demand=tuple(self._outflow[product.name]), demand_rate=0)
+            replace(product, demand=tuple(self._outflow[product.name]), demand_rate=0, demand_by_period=False)
             for product in self.plant.products
         )
         as_it_went, schedule = replace(self.plant, products=products), self.schedule
         verdict = verify(as_it_went, schedule)
         wanted = uncovered = 0.0
         for planned, real in zip(ledger(self.plant, ()).values(), ledger(as_it_went, schedule).values(), strict=True):
-            target, weight = planned.target / planned.scale, float(planned.product.priority)
+            ends, weight = planned.period_ends, float(planned.product.priority)
+            target = planned.target[ends] / planned.scale
             wanted += weight * float(target.sum())
-            uncovered += weight * float((target - real.on_hand / real.scale).clip(min=0).sum())
-        terms = {**verdict.terms, "uncovered": Fraction(uncovered)}
+            uncovered += weight * float((target - real.on_hand[ends] / real.scale).clip(min=0).sum())
+        terms = {**verdict.terms, "uncovered": Fraction(uncovered), "production_cost": Fraction(self._production_cost)}
         return {
             "objective": float(self.plant.objective[0].total(terms)),
             **{term: float(value) for term, value in terms.items()},

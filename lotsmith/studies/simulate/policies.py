@@ -1,24 +1,33 @@
 """The three ways to run a simulated day. Each function here is a job, and gives plain JSON."""
 
-import itertools
+from collections.abc import Iterable
 from dataclasses import asdict, replace
+from fractions import Fraction
 from functools import cache
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
 from lotsmith import solving
 from lotsmith.jobs.job import Record
 from lotsmith.model.plan.checker import verify
+from lotsmith.model.plan.ledger import Account, ledger
 from lotsmith.model.plan.result import Result
 from lotsmith.model.plan.schedule import Schedule, states_of
-from lotsmith.model.plant import RUN, Number, Plant, Product, Weights
+from lotsmith.model.plant import Number, Plant, Store, Weights
+from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.model.plant.durations import whole_slots
-from lotsmith.replanning.moving import machine_after, moved, window
+from lotsmith.replanning.conflicts import followed
+from lotsmith.replanning.history import open_states
+from lotsmith.replanning.moving import machine_after, moved, window, with_start
 from lotsmith.studies.simulate.day import Draws, SimulatedDay
 from lotsmith.studies.simulate.kanban import Cards, Kanban
 
 _BATCH_MINUTES = (0, 15, 30, 45, 60, 75, 90, 105, 120, 150, 180, 240)
 _LEAD_MINUTES = (0, 30, 60, 120, 240, 480)
+# Also tried, as batches and as leads, where they are at most a third of a horizon of several days.
+_LONG_MINUTES = (480, 960, 1440, 2880, 10_080)
 _PRACTICE_DAYS = 4
 
 
@@ -28,12 +37,14 @@ def plan_morning(plant: Plant, options: dict[str, Any]) -> Record:
     return {**summary, "schedule": [asdict(segment) for segment in result.schedule]}
 
 
-def tune_cards(plant: Plant, draws: Draws, batch: int | None) -> Record:
+def tune_cards(plant: Plant, draws: Draws, batch: int | None, morning: Schedule) -> Record:
     """The Kanban settings that do best on practice days, which are none of the days that count."""
-    kanban, time = Kanban(plant), plant.time
+    kanban, time = Kanban(plant, morning), plant.time
     least = min(configuration.min_batch for configuration in plant.configurations)
-    batches = sorted({max(whole_slots(60 * minutes, time), least) for minutes in _BATCH_MINUTES})
-    leads = sorted({whole_slots(60 * minutes, time) for minutes in _LEAD_MINUTES})
+    horizon = time.slots * time.slot_seconds
+    long = [minutes for minutes in _LONG_MINUTES if horizon > DAY_SECONDS and 3 * 60 * minutes <= horizon]
+    batches = sorted({max(whole_slots(60 * minutes, time), least) for minutes in (*_BATCH_MINUTES, *long)})
+    leads = sorted({whole_slots(60 * minutes, time) for minutes in (*_LEAD_MINUTES, *long)} | {time.period - 1})
     ranked = _tolerating_backorders(plant).objective if plant.no_backorders else plant.objective
 
     @cache
@@ -61,7 +72,7 @@ def play_day(
         results.append(_replan(_rest_of_day(replanned), plan, options))
         plan = results[-1].schedule or plan
         _follow(replanned, plan, every)
-    shops = {"replan": replanned, "morning": kept, "kanban": Kanban(plant).play(cards, draws)}
+    shops = {"replan": replanned, "morning": kept, "kanban": Kanban(plant, morning).play(cards, draws)}
     return {
         "solves": len(results),
         "proved": sum(result.status in ("optimal", "infeasible") for result in results),
@@ -88,22 +99,41 @@ def _tolerating_backorders(plant: Plant) -> Plant:
 
 
 def _rest_of_day(shop: SimulatedDay) -> Plant:
-    """What a planner knows now: the true stock and states, and the morning's forecast."""
+    """What a planner knows now: the true stock and states, and the morning's forecast.
+
+    A batch that must go on makes no more than fits, which a plan cannot say. So its product gets as much less stock as
+    would overflow, and its store as much more room.
+    """
     plant, played = shop.plant, shop.slots_played
-    machines = {machine.name: machine_after(machine, shop.states[machine.name]) for machine in plant.machines}
-    stock = dict(shop.stock)
-    for machine in machines.values():
-        if machine.start and machine.start.kind == RUN and machine.elapsed is not None:
-            configuration = plant.configuration_named[machine.start.configuration]
-            owed = min(configuration.min_batch - machine.elapsed, plant.time.slots - played)
-            for name in configuration.makes:
-                stock[name] = _fitting_stock(plant.product_named[name], stock[name], played, owed)
-    return moved(plant, played, stock, machines, plant.time.slots - played)
+    machines = {
+        name: machine_after(with_start(plant.machine_named[name], states[0]), open_states(plant, states))
+        for name, states in shop.states.items()
+    }
+    rest = moved(plant, played, shop.stock, machines, plant.time.slots - played)
+    owed = followed(rest, (), dict.fromkeys(machines, 0))
+    accounts = ledger(rest, owed).values()
+    rest = replace(rest, products=tuple(replace(each.product, stock=_fitting_stock(each)) for each in accounts))
+    if not rest.stores:
+        return rest
+    accounts = ledger(rest, owed).values()
+    return replace(rest, stores=tuple(_fitting_store(store, accounts) for store in rest.stores))
 
 
-def _fitting_stock(product: Product, stock: Number, played: int, owed: int) -> Number:
-    """A batch that must go on makes no more than fits its buffer. To a plan, that is the same as having less now."""
-    if product.buffer is None or owed <= 0:
-        return stock
-    gains = itertools.accumulate(product.rate - due for due in product.demand_until(played + owed)[played:])
-    return min(stock, product.buffer - max(gains))
+def _fitting_stock(account: Account) -> Number:
+    product = account.product
+    peaks = [account.at_period_ends(account.net, *stretch).max() for stretch in account.overflows()]
+    return product.stock - (account.quantity(max(peaks)) - (product.buffer or 0) if peaks else 0)
+
+
+def _fitting_store(store: Store, accounts: Iterable[Account]) -> Store:
+    stored = [account for account in accounts if account.product.store == store.name]
+
+    def taken(nets: list[np.ndarray]) -> np.ndarray:
+        by_product = (
+            np.maximum(net[a.period_ends], 0) * Fraction(a.product.space, a.scale)
+            for a, net in zip(stored, nets, strict=True)
+        )
+        return np.asarray(sum(by_product))
+
+    with_owed, without = taken([a.net for a in stored]), taken([a.net - a.output.cumsum() for a in stored])
+    return replace(store, capacity=max([store.capacity, *with_owed[with_owed > without]]))

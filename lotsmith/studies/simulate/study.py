@@ -1,26 +1,34 @@
-"""A day played many times under three policies, on the same draws."""
+"""Plays a plant's horizon many times with random demand and scrap, under three policies.
 
+All three meet the same draws on each day, so their differences are estimated from pairs, which needs far fewer days.
+"""
+
+import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from fractions import Fraction
+from numbers import Real
 from statistics import fmean, stdev
-from typing import Any
+from typing import Any, Unpack
 
 from scipy.special import stdtrit
 
-from lotsmith.jobs.job import Job, Record, allowance_for
-from lotsmith.jobs.runner import Runner
+from lotsmith.jobs.job import Job, allowance_for
 from lotsmith.model.plan.schedule import Segment
-from lotsmith.model.plant import Plant
+from lotsmith.model.plant import Plant, Time
+from lotsmith.model.plant.durations import seconds_of, whole_slots
 from lotsmith.report.study_page import Chart, Estimate, Series, StudyPage, Table
 from lotsmith.report.terminal import Cell, counted, number, percent
 from lotsmith.report.wording import duration_label
+from lotsmith.studies.running import Running, check_count, check_plant, runner_for, solve_options
 from lotsmith.studies.simulate import policies
 from lotsmith.studies.simulate.day import Draws
 from lotsmith.studies.simulate.kanban import Cards
 from lotsmith.support.diagnostics import LotsmithError
 
 CONFIDENCE = 0.95
+MOST_NOISE = 2
 # The morning's plan is solved once for all days, so it can be given more time than a replan.
 MORNING_FACTOR = 10
 
@@ -39,31 +47,47 @@ class NoMorningPlanError(LotsmithError):
 
 
 @dataclass(frozen=True)
+class MorningPlan:
+    """How the solve of the first plan ended."""
+
+    status: str
+    objective: float
+    gap: float | None
+
+
+@dataclass(frozen=True)
 class Simulation:
+    """What each policy cost on each day. The policies are "replan", "morning" and "kanban".
+
+    Attributes:
+        plant: The plant that was played.
+        draws: The seed, the noise, and the mean scrap in slots.
+        every: The slots between replans.
+        cards: The Kanban rule's batch and lead, in slots.
+        morning: The status, objective and gap of the first plan.
+        days: For each day and policy, its measures: "objective", each term, "coverage", "changeovers" and
+            "broken_rules".
+        solves: How many plans were solved.
+        proved: How many of those ended in a proof. If all did, the same seed gives the same days.
+    """
+
     plant: Plant
     draws: Draws
     every: int
     cards: Cards
-    morning: Record
-    days: Sequence[Record]
+    morning: MorningPlan
+    days: tuple[Mapping[str, Mapping[str, float]], ...]
+    solves: int
+    proved: int
 
     def estimate(self, measure: str, policy: str, against: str | None = None) -> Estimate:
         """A policy's mean, or its mean difference from another on the same days, with Student's interval."""
-        results = [day["policies"] for day in self.days]
-        values = [day[policy][measure] - (day[against][measure] if against else 0) for day in results]
+        values = [day[policy][measure] - (day[against][measure] if against else 0) for day in self.days]
         mean = fmean(values)
         if len(values) < 2:
             return Estimate(mean)
         margin = float(stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2)) * stdev(values) / math.sqrt(len(values))
         return Estimate(mean, mean - margin, mean + margin)
-
-    @property
-    def solves(self) -> int:
-        return 1 + sum(day["solves"] for day in self.days)
-
-    @property
-    def proved(self) -> int:
-        return (self.morning["status"] == "optimal") + sum(day["proved"] for day in self.days)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -73,17 +97,17 @@ class Simulation:
             "scrap_slots": float(self.draws.scrap),
             "every_slots": self.every,
             "kanban": {"batch_slots": self.cards.batch, "lead_slots": self.cards.lead},
-            "morning": {key: value for key, value in self.morning.items() if key != "schedule"},
+            "morning": asdict(self.morning),
             "solves": self.solves,
             "proved": self.proved,
             "confidence": CONFIDENCE,
             "policies": {policy: self._estimates(policy) for policy in POLICIES},
             "differences": {f"{policy} - {other}": self._estimates(policy, other) for policy, other in _PAIRS},
-            "days": [day["policies"] for day in self.days],
+            "days": list(self.days),
         }
 
     def csv_rows(self) -> list[Sequence[Cell]]:
-        days = enumerate((day["policies"] for day in self.days), 1)
+        days = enumerate(self.days, 1)
         rows = [[run, policy, *measures.values()] for run, day in days for policy, measures in day.items()]
         return [["run", "policy", *self._all_measures()], *rows]
 
@@ -119,7 +143,7 @@ class Simulation:
         )
 
     def _all_measures(self) -> list[str]:
-        return list(self.days[0]["policies"]["kanban"])
+        return list(self.days[0]["kanban"])
 
     def _estimates(self, policy: str, against: str | None = None) -> dict[str, dict[str, float | None]]:
         estimates = {measure: self.estimate(measure, policy, against) for measure in self._all_measures()}
@@ -138,16 +162,55 @@ class Simulation:
         if unproved := self.solves - self.proved:
             findings.append(f"{unproved} of {self.solves} solves ended without a proof, so another run may differ.")
         for policy, label in POLICIES.items():
-            if broken := sum(day["policies"][policy]["broken_rules"] for day in self.days):
+            if broken := sum(day[policy]["broken_rules"] for day in self.days):
                 findings.append(f"{label} had to break a rule of the plant {counted(broken, 'time')}.")
         return findings
 
 
 def simulate(
-    plant: Plant, draws: Draws, *, runs: int, every: int, batch: int | None, options: Mapping[str, Any], runner: Runner
+    plant: Plant,
+    *,
+    runs: int = 30,
+    noise: float = 0.25,
+    scrap: str | dt.timedelta = "2min",
+    every: str | dt.timedelta = "1h",
+    batch: str | dt.timedelta | None = None,
+    time_limit: float | None = 5,
+    threads: int = 1,
+    memory: float | None = None,
+    seed: int = 0,
+    **running: Unpack[Running],
 ) -> Simulation:
-    """`every` and `batch` are in slots. `options` are those of each replan's solve, with `time_limit` among them."""
-    limit = options["time_limit"]
+    """Plays the horizon many times with noise: with replanning, on the morning's plan, and by the Kanban rule.
+
+    Args:
+        plant: The plant. Its demand is the forecast.
+        runs: The days to play.
+        noise: The standard deviation of an hour's demand, as a share of its forecast.
+        scrap: The running time whose output is lost after a changeover, on average.
+        every: The interval between replans.
+        batch: The Kanban rule's standard batch; by default its best.
+        time_limit: Seconds for each replan. The morning's plan has ten times as long.
+        threads: Threads for each solve.
+        memory: The most memory for each solve, in MB.
+        seed: The seed of the draws and of the solves.
+        **running: `jobs`, `cluster`, `journal` and `progress`, as for `compare`.
+
+    Returns:
+        Each policy's costs on each day. Its `estimate` gives means with confidence intervals.
+
+    Raises:
+        LotsmithError: An option is wrong, there is no plan to begin with, or a day could not be played.
+    """
+    check_plant(plant)
+    check_count("runs", runs)
+    if not (isinstance(noise, Real) and 0 <= noise <= MOST_NOISE):
+        raise LotsmithError(f"--noise must be from 0 to {MOST_NOISE}, such as 0.25 for 25%")
+    draws = Draws(seed, 0, noise, Fraction(seconds_of(scrap, plant.time, "--scrap")) / plant.time.slot_seconds)
+    interval = _slots(every, plant.time, "--every")
+    standard = None if batch is None else _slots(batch, plant.time, "--batch")
+    options = solve_options(time_limit, threads=threads, memory=memory, seed=seed)
+    runner, limit = runner_for(running), options["time_limit"]
     morning_options = {**options, "time_limit": limit * MORNING_FACTOR}
     first = Job(
         "the morning's plan", policies.plan_morning, (plant, morning_options), allowance_for(limit * MORNING_FACTOR)
@@ -157,13 +220,31 @@ def simulate(
         raise NoMorningPlanError("the plant is infeasible, so there is no day to play; `lotsmith solve` says why")
     if not morning["schedule"]:
         raise NoMorningPlanError("no plan for the morning was found in time; raise --time-limit")
-    (tuned,) = runner.records([Job("the Kanban settings", policies.tune_cards, (plant, draws, batch), searches=False)])
-    plan, cards = tuple(Segment(**segment) for segment in morning["schedule"]), Cards(**tuned)
-    jobs = [
-        Job(f"day {day}", policies.play_day, (plant, replace(draws, day=day), plan, cards, every, dict(options)))
-        for day in range(1, runs + 1)
-    ]
-    return Simulation(plant, draws, every, cards, morning, runner.records(jobs))
+    plan = tuple(Segment(**segment) for segment in morning["schedule"])
+    tuning = Job("the Kanban settings", policies.tune_cards, (plant, draws, standard, plan), searches=False)
+    cards = Cards(**runner.records([tuning])[0])
+    days = runner.records(
+        [
+            Job(f"day {day}", policies.play_day, (plant, replace(draws, day=day), plan, cards, interval, options))
+            for day in range(1, runs + 1)
+        ]
+    )
+    return Simulation(
+        plant,
+        draws,
+        interval,
+        cards,
+        MorningPlan(morning["status"], morning["objective"], morning["gap"]),
+        days=tuple(day["policies"] for day in days),
+        solves=1 + sum(day["solves"] for day in days),
+        proved=(morning["status"] == "optimal") + sum(day["proved"] for day in days),
+    )
+
+
+def _slots(duration: str | dt.timedelta, time: Time, option: str) -> int:
+    if not (slots := whole_slots(seconds_of(duration, time, option), time)):
+        raise LotsmithError(f"{option} must be above 0")
+    return slots
 
 
 def _label(estimate: Estimate) -> str:

@@ -1,44 +1,63 @@
-"""One solve for each combination of values, and what each does to the plan."""
+"""Solves a plant once for each combination of some values, and shows what each does to the plan."""
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, Unpack
 
 from lotsmith import solving
 from lotsmith.backends import registry
 from lotsmith.jobs.job import Failure, Job, Record, allowance_for
-from lotsmith.jobs.runner import Runner
 from lotsmith.model.plant import TERMS, Plant
 from lotsmith.report.study_page import Chart, Series, StudyPage, Table
 from lotsmith.report.terminal import Cell, counted
 from lotsmith.report.wording import changeovers
-from lotsmith.studies.sweep.variation import Setting, Variation
+from lotsmith.studies.running import Running, check_plant, runner_for, solve_options
+from lotsmith.studies.sweep.variation import Setting, Variation, parse_variation
 from lotsmith.support.diagnostics import LotsmithError, PlantError
 
 MAX_POINTS = 10_000
-_UNSOLVED: Record = {"objective": None, "bound": None, "gap": None, "levels": [], "terms": {}, "changeovers": None}
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """One combination of values, as they were written, and how its solve ended."""
+
+    values: Mapping[str, str]
+    status: str
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    levels: Sequence[float] = ()
+    terms: Mapping[str, float] = field(default_factory=dict)
+    changeovers: int | None = None
+    note: str = ""  # Why there is neither a plan nor a proof.
 
 
 @dataclass(frozen=True)
 class Sweep:
+    """The solves of a sweep.
+
+    Attributes:
+        plant: The plant before any variation.
+        variations: What was varied, each with its `name` and `settings`.
+        points: One for each combination, with its `values`, `status`, `objective`, `bound`, `gap`, `levels`, `terms`
+            and number of `changeovers`. The first variation changes slowest.
+    """
+
     plant: Plant
-    variations: Sequence[Variation]
-    points: Sequence[tuple[tuple[Setting, ...], Record]]  # The first variation changes slowest.
+    variations: tuple[Variation, ...]
+    points: tuple[SweepPoint, ...]
 
     @property
     def has_plan(self) -> bool:
-        return any(record["objective"] is not None for _, record in self.points)
+        return any(point.objective is not None for point in self.points)
 
     def to_dict(self) -> dict[str, Any]:
-        names = [variation.name for variation in self.variations]
         return {
             "varied": {variation.name: [s.text for s in variation.settings] for variation in self.variations},
-            "points": [
-                {"values": {name: s.text for name, s in zip(names, settings, strict=True)}, **record}
-                for settings, record in self.points
-            ],
+            "points": [asdict(point) for point in self.points],
         }
 
     def csv_rows(self) -> list[Sequence[Cell]]:
@@ -48,10 +67,10 @@ class Sweep:
     def page(self) -> StudyPage:
         used = [t for t in TERMS if any(getattr(level, t) for level in self.plant.objective) or self._is_varied(t)]
         measures = ["objective", *self._later_levels(), *used, "changeovers"]
-        shown = [*measures, *(m for m in ("gap %", "note") if any(_measure(r, m) for _, r in self.points))]
+        shown = [*measures, *(m for m in ("gap %", "note") if any(_measure(r, m) for r in self.points))]
         reweighted = any(map(self._is_varied, TERMS))
         note = "Objectives under different weights cannot be compared; the terms can." if reweighted else ""
-        proved = sum(record["status"] in ("optimal", "infeasible") for _, record in self.points)
+        proved = sum(point.status in ("optimal", "infeasible") for point in self.points)
         caution = "" if proved == len(self.points) else " A difference within the gaps may be the solver's."
         return StudyPage(
             f"Sweep: {self.plant.title}" if self.plant.title else "Sweep",
@@ -70,23 +89,61 @@ class Sweep:
 
     def _rows(self, measures: Sequence[str]) -> list[Sequence[Cell]]:
         return [
-            [*(setting.cell for setting in settings), record["status"], *(_measure(record, m) for m in measures)]
-            for settings, record in self.points
+            [*(setting.cell for setting in settings), point.status, *(_measure(point, m) for m in measures)]
+            for settings, point in zip(_grid(self.variations), self.points, strict=True)
         ]
 
     def _chart(self, measure: str) -> Chart:
         """Along the first variation, with a line for each combination of the others."""
         first, *others = self.variations
         lines: dict[str, list[Any]] = {}
-        for settings, record in self.points:
+        for settings, point in zip(_grid(self.variations), self.points, strict=True):
             name = ", ".join(f"{v.name} {s.text}" for v, s in zip(others, settings[1:], strict=True)) or measure
-            lines.setdefault(name, []).append(_measure(record, measure))
+            lines.setdefault(name, []).append(_measure(point, measure))
         series = [Series(name, values) for name, values in lines.items()]
         return Chart(measure, "line", [setting.cell for setting in first.settings], series, first.name, measure)
 
 
-def sweep(plant: Plant, variations: Sequence[Variation], options: Mapping[str, Any], runner: Runner) -> Sweep:
-    """`options` are those of `solve`, with `backend` and `time_limit` among them."""
+def sweep(
+    plant: Plant,
+    vary: Mapping[str, Iterable[str | float]] | Iterable[str],
+    *,
+    backend: str = "search",
+    time_limit: float | None = 60,
+    gap: float = 0,
+    threads: int = 1,
+    memory: float | None = None,
+    seed: int = 0,
+    **running: Unpack[Running],
+) -> Sweep:
+    """Solves the plant for every combination of some values.
+
+    Args:
+        plant: The plant to vary.
+        vary: The values by name, such as `{"buffer": [100, 200], "rate on Large": ["90%"]}`, or texts as `--vary`
+            takes them.
+        backend: The solver, as for `solve`.
+        time_limit: Seconds for each solve.
+        gap: Stop each solve this close to its bound.
+        threads: Threads for each solve.
+        memory: The most memory for each solve, in MB.
+        seed: The seed of all random choices.
+        **running: `jobs`, `cluster`, `journal` and `progress`, as for `compare`.
+
+    Returns:
+        A point for each combination, also one that has no plan.
+
+    Raises:
+        LotsmithError: A name, a value or an option is wrong, or the backend refuses every combination.
+    """
+    check_plant(plant)
+    if isinstance(vary, Mapping):
+        listed = {name: [v] if isinstance(v, str | int | float) else v for name, v in vary.items()}
+        vary = [f"{name}={','.join(map(str, values))}" for name, values in listed.items()]
+    if not (variations := tuple(parse_variation(text, plant) for text in ([vary] if isinstance(vary, str) else vary))):
+        raise LotsmithError("name something to vary, such as buffer=100,200")
+    options = solve_options(time_limit, gap=gap, threads=threads, memory=memory, backend=backend, seed=seed)
+    runner = runner_for(running)
     names = [variation.name for variation in variations]
     if repeated := next((name for name in names if names.count(name) > 1), None):
         raise LotsmithError(f"--vary names {repeated} twice; give all its values at once")
@@ -94,13 +151,20 @@ def sweep(plant: Plant, variations: Sequence[Variation], options: Mapping[str, A
         raise LotsmithError(f"the sweep has {count:,} combinations, and the limit is {MAX_POINTS:,}")
     if options["backend"] != registry.SEARCH and runner.cluster is None:
         registry.find(options["backend"])
-    grid = list(itertools.product(*(variation.settings for variation in variations)))
+    grid = _grid(variations)
     jobs = [_job(plant, list(zip(variations, settings, strict=True)), dict(options)) for settings in grid]
     results = runner.run(jobs)
     if all(isinstance(result, Failure) and result.status == "refused" for result in results):
         raise LotsmithError(results[0].reason)  # type: ignore[union-attr]
-    records = [{"status": r.status, **_UNSOLVED, "note": r.reason} if isinstance(r, Failure) else r for r in results]
-    return Sweep(plant, variations, list(zip(grid, records, strict=True)))
+    points = []
+    for settings, result in zip(grid, results, strict=True):
+        record = {"status": result.status, "note": result.reason} if isinstance(result, Failure) else result
+        points.append(SweepPoint({name: s.text for name, s in zip(names, settings, strict=True)}, **record))
+    return Sweep(plant, variations, tuple(points))
+
+
+def _grid(variations: Sequence[Variation]) -> list[tuple[Setting, ...]]:
+    return list(itertools.product(*(variation.settings for variation in variations)))
 
 
 def _job(plant: Plant, settings: Sequence[tuple[Variation, Setting]], options: dict[str, Any]) -> Job:
@@ -128,6 +192,6 @@ def _solve(plant: Plant, options: dict[str, Any]) -> Record:
     }
 
 
-def _measure(record: Record, name: str) -> Cell:
-    levels = {f"level {rank}": value for rank, value in enumerate(record["levels"], 1)}
-    return {**record, **record["terms"], **levels, "gap %": record["gap"] and 100 * record["gap"]}.get(name)
+def _measure(point: SweepPoint, name: str) -> Cell:
+    levels = {f"level {rank}": value for rank, value in enumerate(point.levels, 1)}
+    return {**vars(point), **point.terms, **levels, "gap %": point.gap and 100 * point.gap}.get(name)

@@ -1,12 +1,17 @@
-"""What a sweep varies: `buffer=100,200`, `min_batch.Grille=30min,1h`, `changeover=50%,100%`, `units.crane=1,2`."""
+"""Reads what a sweep varies, and applies one value of it to a plant.
+
+A variation is written as `buffer=100,200`, `min_batch.Grille=30min,1h`, `units.crane=1,2` or `rate on Large=90%,110%`.
+"""
 
 import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import permutations
+from typing import Any
 
-from lotsmith.model.plant import TERMS, Number, Plant
+from lotsmith.model.plant import TERMS, Configuration, Number, Plant, Product
 from lotsmith.model.plant.durations import seconds_of, whole_slots
 from lotsmith.model.plant.findings import listed, suggest
 from lotsmith.support.diagnostics import LotsmithError
@@ -18,7 +23,14 @@ _SUBJECTS = {
     "min_batch": ("configurations", "name", "min_batch"),
     "changeover": ("changeovers", "target", "slots"),
     "units": ("resources", "name", "units"),
+    "rate": ("products", "name", "rate"),
+    "unit_cost": ("products", "name", "unit_cost"),
+    "capacity": ("stores", "name", "capacity"),
+    "copies": ("tools", "name", "copies"),
 }
+_BY_MACHINE = ("rate", "unit_cost", "min_batch", "changeover")
+_COUNTS = ("units", "copies")
+_RATE = re.compile(r"(?P<units>.+?)\s*(?:/|per\s)\s*(?P<time>.+)")
 _WEIGHT = "weight"
 _DURATIONS = ("min_batch", "changeover")
 
@@ -45,15 +57,17 @@ class Setting:
 
 @dataclass(frozen=True)
 class Variation:
-    """Without an `item`, all items of the subject are varied together."""
+    """Without an `item`, all items of the subject are varied together. Without a `machine`, on all of them."""
 
     subject: str
     item: str | None
     settings: tuple[Setting, ...]
+    machine: str | None = None
 
     @property
     def name(self) -> str:
-        return self.subject if self.item is None else f"{self.subject}.{self.item}"
+        name = self.subject if self.item is None else f"{self.subject}.{self.item}"
+        return name if self.machine is None else f"{name} on {self.machine}"
 
     @property
     def term(self) -> str | None:
@@ -62,28 +76,76 @@ class Variation:
     def apply(self, plant: Plant, setting: Setting) -> Plant:
         if self.term:
             return _reweighted(plant, self.term, setting)
-        group, key, field = _SUBJECTS[self.subject]
-        items = []
-        for item in getattr(plant, group):
-            if (
-                self.item in (None, getattr(item, key))
-                and (new := setting.instead_of(getattr(item, field))) is not None
-            ):
-                item = replace(item, **{field: new if self.subject == "buffer" else math.ceil(new)})
-            items.append(item)
-        return replace(plant, **{group: tuple(items)})  # type: ignore[arg-type]
+        group, key, _ = _SUBJECTS[self.subject]
+        items = getattr(plant, group)
+        if self.subject == "changeover" and self.machine is not None:
+            return self._with_changeovers_on(plant, self.machine, setting)
+        varied = (self._varied(plant, item, setting) if self._names(getattr(item, key)) else item for item in items)
+        return replace(plant, **{group: tuple(varied)})  # type: ignore[arg-type]
+
+    def _names(self, name: str) -> bool:
+        return self.item in (None, name)
+
+    def _new(self, setting: Setting, old: Number | None) -> Any:
+        new = setting.instead_of(old)
+        return math.ceil(new) if new is not None and self.subject in (*_DURATIONS, *_COUNTS) else new
+
+    def _varied(self, plant: Plant, item: Any, setting: Setting) -> Any:
+        field = _SUBJECTS[self.subject][2]
+        plain, by_machine = getattr(item, field), dict(getattr(item, f"{field}_on", ()))
+        if self.machine is None:
+            plain = self._new(setting, plain)
+            by_machine = {machine: self._new(setting, own) for machine, own in by_machine.items() if setting.relative}
+        elif self.machine in _machines_of(plant, item):
+            by_machine[self.machine] = self._new(setting, by_machine.get(self.machine, plain))
+        overrides = {f"{field}_on": tuple(by_machine.items())} if hasattr(item, f"{field}_on") else {}
+        return replace(item, **{field: plain}, **overrides)
+
+    def _with_changeovers_on(self, plant: Plant, machine: str, setting: Setting) -> Plant:
+        """Gives the machine changeovers of its own, in place of those that it shares."""
+        own = dict(plant.changeovers_stated[machine])
+        for source, target in permutations(plant.mountable_on(machine), 2):
+            if self._names(target) and (stated := plant.stated_changeover(machine, source, target)):
+                own[source, target] = replace(stated, slots=self._new(setting, stated.slots), machine=machine)
+        others = (changeover for changeover in plant.changeovers if changeover.machine != machine)
+        return replace(plant, changeovers=(*others, *own.values()))
+
+
+def _machines_of(plant: Plant, item: Product | Configuration) -> tuple[str, ...]:
+    if isinstance(item, Configuration):
+        return item.machines
+    return next(configuration.machines for configuration in plant.configurations if item.name in configuration.makes)
 
 
 def parse_variation(text: str, plant: Plant) -> Variation:
     name, equals, values = text.rpartition("=")
     if not equals or not values.strip():
         raise LotsmithError(f"--vary: '{text}' is not NAME=VALUES, such as buffer=100,200,400")
-    subject, item = _subject(name.strip(), plant)
+    rest, machine = _machine(name.strip(), plant)
+    subject, item = _subject(rest, plant)
+    if machine is not None and subject not in _BY_MACHINE:
+        raise LotsmithError(f"--vary {name}: only {listed(_BY_MACHINE)} can differ by machine")
     written = dict.fromkeys(value.strip() for value in values.split(","))
-    variation = Variation(subject, item, tuple(_setting(value, subject, f"--vary {name}", plant) for value in written))
+    settings = tuple(_setting(value, subject, f"--vary {name}", plant) for value in written)
+    variation = Variation(subject, item, settings, machine)
+    if machine is not None and item is not None:
+        named = (plant.product_named if _SUBJECTS[subject][0] == "products" else plant.configuration_named).get(item)
+        if named and machine not in _machines_of(plant, named):
+            raise LotsmithError(f"--vary {name}: '{item}' does not run on '{machine}'")
     if any(setting.relative for setting in variation.settings) and not _has_value(variation, plant):
         raise LotsmithError(f"--vary {name}: the plant has no such value to take a percentage of")
     return variation
+
+
+def _machine(name: str, plant: Plant) -> tuple[str, str | None]:
+    """Splits off `on MACHINE`, unless those words are part of an item's name."""
+    item = name.partition(".")[2].strip('"')
+    groups = (getattr(plant, group) for group, key, _ in _SUBJECTS.values() if key == "name")
+    if " on " not in name or any(item == each.name for group in groups for each in group):
+        return name, None
+    splits = [(name[: on.start()], name[on.end() :].strip(' "')) for on in re.finditer(" on ", name)]
+    rest, machine = next((split for split in splits if split[1] in plant.machine_named), splits[-1])
+    return rest.strip(), _known(machine, "machine", plant.machine_named)
 
 
 def _subject(name: str, plant: Plant) -> tuple[str, str | None]:
@@ -114,13 +176,20 @@ def _setting(text: str, subject: str, option: str, plant: Plant) -> Setting:
         return Setting(text, Fraction(text[:-1]) / 100, relative=True)
     if subject in _DURATIONS:
         return Setting(text, whole_slots(seconds_of(text, plant.time, option), plant.time))
-    if not _NUMBER.fullmatch(text) or (subject == "units" and Fraction(text) % 1):
-        raise LotsmithError(f"{option}: '{text}' is not a {'whole ' * (subject == 'units')}number or a percentage")
+    if subject == "rate":
+        if not (rate := _RATE.fullmatch(text)) or not _NUMBER.fullmatch(rate["units"]):
+            raise LotsmithError(f"{option}: '{text}' is not a rate or a percentage; write it as 120/h, 4/30s or 90%")
+        if not (seconds := seconds_of(re.sub(r"^(?=[^\W\d])", "1", rate["time"]), plant.time, option)):
+            raise LotsmithError(f"{option}: the time of a rate must be above 0")
+        return Setting(text, Fraction(rate["units"]) * plant.time.slot_seconds / seconds)
+    if not _NUMBER.fullmatch(text) or (subject in _COUNTS and Fraction(text) % 1):
+        raise LotsmithError(f"{option}: '{text}' is not a {'whole ' * (subject in _COUNTS)}number or a percentage")
     return Setting(text, Fraction(text))
 
 
 def _has_value(variation: Variation, plant: Plant) -> bool:
-    return variation.apply(plant, Setting("200%", 2, relative=True)) != plant
+    same, doubled = (variation.apply(plant, Setting("", share, relative=True)) for share in (1, 2))
+    return same != doubled
 
 
 def _reweighted(plant: Plant, term: str, setting: Setting) -> Plant:
