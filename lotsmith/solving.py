@@ -86,7 +86,7 @@ def solve(
 
     from lotsmith.backends.driver import Driver
 
-    driver = Driver(plant, backend, formulation, cuts, warm_start)
+    driver = Driver(plant, backend, formulation, cuts, warm_start, limits.memory_bytes)
     if driver.needs_kernels:
         _prepare_kernels(limits)
     with _ctrl_c_sets(limits.stop):

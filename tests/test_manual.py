@@ -20,7 +20,7 @@ ROOT = Path(__file__).parent.parent
 FENCE = re.compile(r"^```(\w*)(?: (title|append)=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/studies.md"])
 def test_the_page_runs_as_shown(page, cli, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

@@ -7,6 +7,7 @@ Every plan that the solver returns goes through the checker before it replaces t
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
@@ -25,6 +26,7 @@ from lotsmith.model.plan.result import Result, costed, judge, proves, proves_lev
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
 from lotsmith.search.bound.cut import Cut
+from lotsmith.support.memory import MemoryLimitError, memory_limit
 
 _CUT_SHARE = 0.3  # Of the time that is left.
 _TOLERANCES = (1e-6, 1e-9)
@@ -33,7 +35,15 @@ _TOLERANCES = (1e-6, 1e-9)
 class Driver:
     """One solve. Making it refuses what cannot be done, before any long work."""
 
-    def __init__(self, plant: Plant, backend: str, formulation: str, cuts: bool, warm_start: bool) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        backend: str,
+        formulation: str,
+        cuts: bool,
+        warm_start: bool,
+        memory_bytes: int | None = None,
+    ) -> None:
         self.plant, self.backend, self.formulation = plant, backend, formulation
         self.uses_cuts, self.warm_start = cuts and formulation == "flow", warm_start and formulation != "printed"
         self.needs_kernels = self.uses_cuts or self.warm_start
@@ -41,7 +51,9 @@ class Driver:
         began = time.monotonic()
         self.ir = expand(plant)
         check_formulation(self.ir, formulation)
-        bare = formulate(self.ir, formulation).program if solver.accept else None
+        bare = None
+        with suppress(MemoryLimitError), memory_limit(memory_bytes):  # The solve then ends at the same limit.
+            bare = formulate(self.ir, formulation).program if solver.accept else None
         self.statistics = ProgramStatistics(formulation, build_seconds=time.monotonic() - began)
         self.notes = solver.accept(bare, self.variant) if solver.accept and bare else ()
         self.limits, self.deadline = Limits(), math.inf
@@ -66,7 +78,10 @@ class Driver:
     def _solve_levels(self) -> Outcome:
         outcome = Outcome()
         for level in range(len(self.ir.levels)):
-            answer = self._solve_level(level)
+            try:
+                answer = self._solve_level(level)
+            except MemoryLimitError:
+                answer = Answer(reason="memory limit")
             infeasible = answer.infeasible and level == 0
             outcome = Outcome(bounds=(*outcome.bounds, answer.bound), infeasible=infeasible, reason=answer.reason)
             if not self._settled(level, answer.bound):
@@ -81,7 +96,8 @@ class Driver:
         # A level at its least value needs no solver, but the result still gives the size of a program.
         if self.best and proves_level(self.ir, level, -math.inf, self.best.levels[level]):
             if level == 0:
-                self._build(level, with_cuts=False)
+                with suppress(MemoryLimitError):
+                    self._build(level, with_cuts=False)
             self.cuts.append([])
             return answer
         model = self._build(level, self.uses_cuts)
@@ -101,7 +117,11 @@ class Driver:
 
     def _solve_printed(self) -> Result:
         """The solver's claims are about another problem. They only stand beside the checker's findings."""
-        model = self._build(0, with_cuts=False)
+        try:
+            model = self._build(0, with_cuts=False)
+        except MemoryLimitError:
+            claim = SolverClaim("unknown", None, None)
+            return Result(self.plant, "unknown", self.backend, 0, reason="memory limit", solver_claim=claim)
         answer, step = self._ask(model, 0, _TOLERANCES[0]), self.ir.step(self.ir.levels[0])
         bound = float(tightened(answer.bound, step)) if math.isfinite(answer.bound) else None
         result, value = Result(self.plant, "unknown", self.backend, 0, reason=answer.reason), None
@@ -123,7 +143,8 @@ class Driver:
             quiet = replace(self._left(_CUT_SHARE), report=Limits.report)
             self.cuts.append(price_cuts(self.ir, self.ir.levels[level], quiet))
         held = self.best.levels[:level] if self.best else ()
-        model = formulate(self.ir, self.formulation, level + 1, held, self.cuts)
+        with memory_limit(self.limits.memory_bytes):
+            model = formulate(self.ir, self.formulation, level + 1, held, self.cuts)
         known, program = self.statistics, model.program
         if known.columns is None:
             known = replace(known, columns=program.columns, rows=program.rows, nonzeros=program.nonzeros)

@@ -64,7 +64,8 @@ def restrictions(plant: Plant) -> Iterator[Restriction]:
             yield Restriction((("product", product.name, "buffer"),), text)
     for machine in plant.machines:
         for index, rule in enumerate(machine.calendar):
-            text = f"'{machine.name}' {'must' if rule.require else 'may not'} be in {pattern_text(rule.pattern)} at this time"
+            verb = "must" if rule.require else "may not"
+            text = f"'{machine.name}' {verb} be in {pattern_text(rule.pattern)} at this time"
             yield Restriction((("machine", machine.name, "calendar", index),), text)
     for product in plant.products if plant.no_backorders else ():
         if (due := sum(product.demand_until(plant.time.slots, plant.time))) > product.stock:

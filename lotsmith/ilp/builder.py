@@ -14,11 +14,14 @@ from lotsmith.ilp.names import Names
 from lotsmith.ilp.program import AT_LEAST, Program
 from lotsmith.model.ir.machine import Floats, Integers
 from lotsmith.support.diagnostics import LotsmithError
+from lotsmith.support.memory import check_memory
 
 MAX_NONZEROS = 40_000_000
 # Solvers read smaller entries as zero.
 _SMALLEST_ENTRY = 1e-8
 _LARGEST_ENTRY = 1024.0
+# What it takes to join the entries and sort them into a matrix. A solver needs several times as much.
+_BYTES_PER_ENTRY = 48
 
 
 def refuse_too_large(formulation: str, nonzeros: int) -> None:
@@ -27,6 +30,7 @@ def refuse_too_large(formulation: str, nonzeros: int) -> None:
             f"the {formulation} formulation of this plant would have up to {nonzeros:,} nonzeros, and the limit is "
             f"{MAX_NONZEROS:,}; use the search backend, a shorter horizon or longer slots"
         )
+    check_memory(_BYTES_PER_ENTRY * nonzeros)
 
 
 class Builder:
@@ -101,6 +105,7 @@ class Builder:
         return digest.hexdigest()[:8]
 
     def finish(self) -> Program:
+        check_memory(_BYTES_PER_ENTRY * sum(len(block[0]) for block in self._entries))
         lower, upper = self.bounds()
         sense, rhs = (np.concatenate(part) for part in zip(*self._rows, strict=True))
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
@@ -126,4 +131,6 @@ def spans(first: Integers, count: Integers) -> tuple[Integers, Integers]:
 
 
 def _flat(*arrays: ArrayLike) -> list[np.ndarray]:
-    return [array.ravel() for array in np.broadcast_arrays(*arrays)]
+    spread = np.broadcast_arrays(*arrays)
+    check_memory(_BYTES_PER_ENTRY * spread[0].size)
+    return [array.ravel() for array in spread]

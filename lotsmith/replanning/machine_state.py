@@ -72,7 +72,9 @@ def split_state(plant: Plant, text: str) -> tuple[str | None, str | None, str | 
         return None, None, text
     rest = rest[1:-1] if rest.startswith("(") and rest.endswith(")") else rest
     ends = (
-        re.split(r"->|,|\sto\s", rest, maxsplit=1) if kind == CHANGEOVER and not configurations.find(rest) else [rest]
+        re.split(r"->|,|(?:^|\s)to\s", rest, maxsplit=1)
+        if kind == CHANGEOVER and not configurations.find(rest)
+        else [rest]
     )
     *source, mounted = (end.strip(' "') or None for end in ends)
     return kind, source[0] if source else None, mounted

@@ -1,4 +1,5 @@
 import signal
+import tracemalloc
 from dataclasses import replace
 from fractions import Fraction
 
@@ -10,6 +11,7 @@ from lotsmith.backends.protocol import Request
 from lotsmith.model.plan.schedule import Segment
 from lotsmith.model.plant import Weights
 from lotsmith.studies.generate import generate
+from lotsmith.support.memory import resident_bytes
 from tests.enumeration import optimum
 from tests.ilp.known import ONE_MACHINE, OPTIMA, assert_known_answer, known, two_products, unaided
 
@@ -148,6 +150,20 @@ def test_the_bound_of_a_warm_started_solver_is_its_own():
 def test_the_memory_limit_ends_in_the_best_plan_so_far():
     result = unaided(two_products(), memory=1, start=IDLE_THROUGHOUT)
     assert (result.status, result.reason, result.schedule) == ("feasible", "memory limit", IDLE_THROUGHOUT)
+
+
+@pytest.mark.parametrize(("backend", "formulation"), [("highs", "flow"), ("cvxpy", "paper"), ("scip", "printed")])
+def test_the_memory_limit_holds_while_the_program_is_built(backend, formulation):
+    plant = lotsmith.loads(generate(20, 1000, seed=1))
+    registry.find(backend)
+    tracemalloc.start()
+    try:
+        result = unaided(plant, backend, formulation=formulation, memory=resident_bytes() / 2**20 + 20)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert (result.status, result.reason, result.program.columns) == ("unknown", "memory limit", None)
+    assert peak < 20 * 2**20
 
 
 @pytest.mark.parametrize("backend", ["cplex", "cvxpy:CPLEX"])

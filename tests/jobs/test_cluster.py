@@ -3,6 +3,7 @@
 import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import psutil
 import pytest
@@ -10,8 +11,6 @@ import pytest
 import lotsmith
 from lotsmith.jobs.job import Failure
 from lotsmith.jobs.runner import Runner
-from lotsmith.studies.sweep.study import sweep
-from lotsmith.studies.sweep.variation import parse_variation
 from tests.jobs import jobs
 from tests.jobs.jobs import is_running, job, until, waiting_at
 
@@ -52,22 +51,22 @@ def test_a_study_that_loses_a_worker_midway_gives_the_local_results(cluster, tmp
     (file := tmp_path / "first.plant").write_bytes((pytestconfig.rootpath / "examples/first.plant").read_bytes())
     plant = lotsmith.load(file)
     file.unlink()
-    study = plant, [parse_variation("buffer=220,260,300,400", plant)], {"backend": "search", "time_limit": 600}
+    sweep = partial(lotsmith.sweep, plant, "buffer=220,260,300,400", time_limit=600)
     workers = [psutil.Process(nanny.pid) for nanny in cluster.workers.values()]
     stopped = []
 
-    def stop_a_busy_worker(done, total, ended):
-        if ended and not stopped:
+    def stop_a_busy_worker(news):
+        if news.finished and not stopped:
             until(lambda: any(worker.children() for worker in workers))
             stopped.append(next(worker for worker in workers if worker.children()))
             stopped[0].kill()
 
     with ThreadPoolExecutor() as threads:
-        local = threads.submit(sweep, *study, Runner(1))
-        clustered = sweep(*study, Runner(cluster=cluster.scheduler_address, progress=stop_a_busy_worker))
+        local = threads.submit(sweep, jobs=1)
+        clustered = sweep(cluster=cluster.scheduler_address, progress=stop_a_busy_worker)
     assert not is_running(stopped[0].pid)
     assert clustered.to_dict() == local.result().to_dict()
-    assert [record["status"] for _, record in clustered.points] == ["optimal"] * 4
+    assert [point.status for point in clustered.points] == ["optimal"] * 4
 
 
 def test_a_scheduler_that_is_not_there(monkeypatch):

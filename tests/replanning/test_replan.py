@@ -1,3 +1,4 @@
+import datetime as dt
 import json
 from dataclasses import replace
 from fractions import Fraction
@@ -12,6 +13,7 @@ from lotsmith.model.plan.schedule import segments_of, states_of
 from lotsmith.replanning.moving import window
 from lotsmith.replanning.previous import plant_of
 from tests.drawing import draw_text
+from tests.replanning.shops import plan, shop, state
 
 PLANT = """
 time { horizon: 4 h; slot: 10 min; start: 2026-03-02 22:00 }
@@ -244,3 +246,54 @@ def test_tables_of_counted_stock(desk, table, status, message):
     run = again("23:00", "--stock", "count.csv")
     assert run.status == status
     assert message in run.err
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "txt"])
+def test_the_previous_plan_may_be_in_any_format(desk, cli, suffix):
+    expected = desk()("23:00", "--json").json["opening"]
+    cli("verify", "a.plant", "plan.json", "-o", "plan.csv", "-o", "plan.xlsx")
+    Path("plan.txt").write_text(Path("plan.json").read_text())
+    assert (
+        cli("replan", "a.plant", "--previous", f"plan.{suffix}", "--now", "23:00", "--json").json["opening"] == expected
+    )
+    assert lotsmith.verify(lotsmith.load("a.plant"), Path(f"plan.{suffix}")).valid
+
+
+def test_a_replans_spreadsheet_is_read_on_its_horizon(desk, cli):
+    again = desk()
+    again("23:00", "-o", "plan.json", "-o", "plan.csv")
+    run = cli("replan", "a.plant", "--previous", "plan.csv", "--horizon-of", "plan.json", "--now", "23:30", "--json")
+    assert run.json["opening"] == again("23:30", "--json").json["opening"]
+
+
+@pytest.mark.parametrize("wrong", [None, 3, [1, 2], {"schedule": []}, "missing.json"])
+def test_what_is_no_plan_is_refused_in_python(wrong):
+    with pytest.raises(lotsmith.LotsmithError):
+        lotsmith.verify(lotsmith.loads(PLANT), wrong)
+
+
+@pytest.mark.parametrize(
+    ("rule", "report", "code"),
+    [("; require idle during 10:00 .. 12:00", [], "W407"), ("", ["M: down until 12:00"], "N404")],
+)
+def test_a_breakdown_in_a_changeover_pauses_it(rule, report, code):
+    plant = shop("run(A) for 1 h", f"run(A) for 1 h{rule}")
+    first = lotsmith.replan(
+        plant, plan(), dt.time(10), machines=report, stock={"B": 0.1}, backend="highs", time_limit=9
+    )
+    second = lotsmith.replan(plant, first, "+1h", backend="highs", time_limit=9)
+    assert states_of(first.result.schedule, "M")[:3] == [state("c."), state("c."), state("AC")]
+    assert states_of(second.result.schedule, "M")[:2] == [state("c."), state("AC")]
+    assert first.result.plant.products[1].stock == Fraction(1, 10)
+    for replanned in (first, second):
+        assert code in [remark.code for remark in replanned.remarks]
+        assert lotsmith.verify(plant, replanned.result).valid
+
+
+def test_a_conflict_over_the_crane_ends_one_machines_freeze():
+    plant = shop("units: 1", "units: 1; only 0 during slots 7 .. 7")
+    replanned = lotsmith.replan(plant, plan(), "07:00", freeze="8h", backend="highs", time_limit=9)
+    assert replanned.result.replan.frozen == {"M": 8, "N": 4}
+    assert replanned.remarks[-1].message == (
+        "N keeps only 4 h of the frozen 8 h: at 12:00 crane is not free for changeover(B, A)"
+    )

@@ -108,7 +108,9 @@ class Simulation:
 
     def csv_rows(self) -> list[Sequence[Cell]]:
         days = enumerate(self.days, 1)
-        rows = [[run, policy, *measures.values()] for run, day in days for policy, measures in day.items()]
+        rows: list[Sequence[Cell]] = [
+            [run, policy, *measures.values()] for run, day in days for policy, measures in day.items()
+        ]
         return [["run", "policy", *self._all_measures()], *rows]
 
     def page(self) -> StudyPage:
@@ -162,7 +164,7 @@ class Simulation:
         if unproved := self.solves - self.proved:
             findings.append(f"{unproved} of {self.solves} solves ended without a proof, so another run may differ.")
         for policy, label in POLICIES.items():
-            if broken := sum(day[policy]["broken_rules"] for day in self.days):
+            if broken := round(sum(day[policy]["broken_rules"] for day in self.days)):
                 findings.append(f"{label} had to break a rule of the plant {counted(broken, 'time')}.")
         return findings
 
