@@ -12,7 +12,6 @@ from tests.drawing import draw_text
 from tests.replanning.shops import shop
 
 SEEDS = int(os.environ.get("LOTSMITH_SEEDS", 60))
-UNAIDED = {"cuts": False, "warm_start": False, "threads": 1}
 
 
 def later(plant, shift, slots=None):
@@ -64,16 +63,11 @@ def test_periods_and_their_demand_count_from_the_files_start():
     assert plant.products[0].demand_until(12, plant.time) == (0, 0, 7, 0) * 3
 
 
-def test_drawn_shops_replanned_at_every_slot_break_no_rule_and_conserve_stock(monkeypatch):
-    solve = lotsmith.solve
-    # HiGHS proves these tiny plants at once, which keeps the test quick and the same each time.
-    monkeypatch.setattr(
-        "lotsmith.solving.solve", lambda plant, _=None, **given: solve(plant, "highs", **given | UNAIDED)
-    )
+def test_drawn_shops_replanned_at_every_slot_break_no_rule_and_conserve_stock(on_highs):
     whole_days = 0
     for seed in range(SEEDS // 3):
         plant = lotsmith.loads(draw_text(seed, slots=4, shop=True))
-        result, stitched, stock = solve(plant, "highs", **UNAIDED), {m.name: [] for m in plant.machines}, []
+        result, stitched, stock = on_highs(plant), {m.name: [] for m in plant.machines}, []
         for _ in range(4):
             if not result.schedule:
                 break

@@ -276,12 +276,10 @@ def test_what_is_no_plan_is_refused_in_python(wrong):
     ("rule", "report", "code"),
     [("; require idle during 10:00 .. 12:00", [], "W407"), ("", ["M: down until 12:00"], "N404")],
 )
-def test_a_breakdown_in_a_changeover_pauses_it(rule, report, code):
+def test_a_breakdown_in_a_changeover_pauses_it(on_highs, rule, report, code):
     plant = shop("run(A) for 1 h", f"run(A) for 1 h{rule}")
-    first = lotsmith.replan(
-        plant, plan(), dt.time(10), machines=report, stock={"B": 0.1}, backend="highs", time_limit=9
-    )
-    second = lotsmith.replan(plant, first, "+1h", backend="highs", time_limit=9)
+    first = lotsmith.replan(plant, plan(), dt.time(10), machines=report, stock={"B": 0.1}, time_limit=600)
+    second = lotsmith.replan(plant, first, "+1h", time_limit=600)
     assert states_of(first.result.schedule, "M")[:3] == [state("c."), state("c."), state("AC")]
     assert states_of(second.result.schedule, "M")[:2] == [state("c."), state("AC")]
     assert first.result.plant.products[1].stock == Fraction(1, 10)
@@ -290,9 +288,9 @@ def test_a_breakdown_in_a_changeover_pauses_it(rule, report, code):
         assert lotsmith.verify(plant, replanned.result).valid
 
 
-def test_a_conflict_over_the_crane_ends_one_machines_freeze():
+def test_a_conflict_over_the_crane_ends_one_machines_freeze(on_highs):
     plant = shop("units: 1", "units: 1; only 0 during slots 7 .. 7")
-    replanned = lotsmith.replan(plant, plan(), "07:00", freeze="8h", backend="highs", time_limit=9)
+    replanned = lotsmith.replan(plant, plan(), "07:00", freeze="8h", time_limit=600)
     assert replanned.result.replan.frozen == {"M": 8, "N": 4}
     assert replanned.remarks[-1].message == (
         "N keeps only 4 h of the frozen 8 h: at 12:00 crane is not free for changeover(B, A)"
