@@ -11,7 +11,7 @@ FIRST = Path(__file__).parent.parent / "examples" / "first.plant"
 
 
 def test_every_public_name_resolves_and_no_other():
-    assert [getattr(lotsmith, name).__name__ for name in lotsmith.__all__] == lotsmith.__all__
+    assert [getattr(getattr(lotsmith, name), "__name__", "EMPTY") for name in lotsmith.__all__] == lotsmith.__all__
     assert set(lotsmith.__all__) <= set(dir(lotsmith))
     with pytest.raises(AttributeError, match="solv"):
         _ = lotsmith.solv

@@ -1,4 +1,4 @@
-"""`lotsmith compare`."""
+"""`lotsmith compare`: passes its options to `lotsmith.compare`, and prints and writes the result."""
 
 from pathlib import Path
 from typing import Annotated, Any

@@ -1,4 +1,4 @@
-"""`lotsmith replan`."""
+"""`lotsmith replan`: passes its options to `lotsmith.replan`, and prints the new plan and its changes."""
 
 from pathlib import Path
 from typing import Annotated

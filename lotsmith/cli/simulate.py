@@ -1,4 +1,4 @@
-"""`lotsmith simulate`."""
+"""`lotsmith simulate`: passes its options to `lotsmith.simulate`, and prints and writes the result."""
 
 from typing import Annotated, Any
 

@@ -1,4 +1,4 @@
-"""`lotsmith sweep`."""
+"""`lotsmith sweep`: passes its options to `lotsmith.sweep`, and prints and writes the result."""
 
 from typing import Annotated, Any
 

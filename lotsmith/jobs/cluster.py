@@ -1,4 +1,8 @@
-"""Jobs on an existing Dask cluster. Its workers are sent all that a job needs, and read none of the user's files."""
+"""Runs jobs on an existing Dask cluster.
+
+Its workers are sent all that a job needs, and read none of the user's files. Each starts a process for the job, since
+Dask cannot end a task that is running.
+"""
 
 import pickle
 import time

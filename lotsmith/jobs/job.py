@@ -1,4 +1,7 @@
-"""One piece of a study: what to compute, and how it can go wrong."""
+"""Describes one piece of a study: a function to call in another process, and the ways in which that can fail.
+
+A job is known by a hash of its function and arguments, so a journal can tell whether it has been done before.
+"""
 
 import hashlib
 import math

@@ -1,4 +1,4 @@
-"""A study's results on disk, one JSON line each, written as they arrive."""
+"""Keeps a study's results on disk as they arrive, one JSON line each, so that an interrupted study can resume."""
 
 import json
 import os

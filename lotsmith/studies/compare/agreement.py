@@ -1,4 +1,8 @@
-"""Whether what several runs claim about a plant can all be true."""
+"""Checks whether what several runs claim about a plant can all be true.
+
+Every plan has passed the checker, so the best one refutes any higher bound, any worse optimum, and any proof that there
+is no plan.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

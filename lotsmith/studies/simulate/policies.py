@@ -1,4 +1,7 @@
-"""The three ways to run a simulated day. Each function here is a job, and gives plain JSON."""
+"""The jobs of a simulation: solving the morning's plan, tuning the Kanban rule, and playing a day in three ways.
+
+Each runs in another process, and gives plain JSON so that a journal can keep it.
+"""
 
 from collections.abc import Iterable
 from dataclasses import asdict, replace
