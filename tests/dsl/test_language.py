@@ -247,6 +247,7 @@ def test_past_a_limit(text):
     assert set(codes_of(text)) == {"E100"}
 
 
-def test_the_manuals_plant_is_clean():
-    manual = (Path(__file__).parents[2] / "docs/language.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize("page", ["language.md", "shop.md"])
+def test_the_manuals_plant_is_clean(page):
+    manual = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
     assert loads(manual.split("```plant\n")[1].split("```")[0]).diagnostics == ()

@@ -65,7 +65,8 @@ def _expanded_counts(plant: Draft) -> Iterator[Count]:
     total += _repeats((limit.during for resource in plant.resources for limit in resource.limits), days)
     followed = [each.working_time for each in plant.machines] + [each.working_time for each in plant.resources]
     followed += [product.coverage_calendar for product in plant.products]
-    total += sum(len(plant.calendar_named[name].lines) for name in followed if name in plant.calendar_named)
+    lines: dict[str | None, int] = {each.name: len(each.lines) for each in plant.calendars}
+    total += sum(lines.get(name, 0) for name in followed)
     covering = {product.coverage_calendar for product in plant.products}
     total += _repeats((line.during for c in plant.calendars if c.name in covering for line in c.lines), furthest)
     yield (), "repeats of 'open', 'closed' and 'only' lines", total, limits.MAX_CALENDAR_REPEATS
