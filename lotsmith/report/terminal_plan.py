@@ -33,6 +33,11 @@ def describe_verdict(plant: Plant, verdict: Verdict, *, full: bool = False, writ
     parts = [*_plan(plant, verdict.schedule, verdict.terms, full, written), *_broken_rules(plant, verdict.violations)]
     finding = "keeps every rule" if verdict.valid else f"breaks {counted(len(verdict.violations), 'rule')}"
     cost = f"Objective {_levels(verdict.levels)}." if verdict.levels else "It cannot be costed as it stands."
+    if any(violation.rule == "cover" for violation in verdict.violations):
+        cost += (
+            "\nEach machine needs one state in every slot. Where states overlap or pass the horizon, shorten one;"
+            "\nwhere slots have none, lengthen a batch or add an idle row."
+        )
     return "\n\n".join([*parts, f"The plan {finding}. {cost}"])
 
 

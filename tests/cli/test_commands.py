@@ -121,6 +121,12 @@ def test_verify_lists_broken_rules_and_still_writes_the_page(cli):
     assert "it needs at least 3" in Path("plan.html").read_text()
 
 
+@pytest.mark.parametrize("last", [20, 30])
+def test_a_plan_that_does_not_fill_the_horizon_is_told_how_to_mend_it(cli, last):
+    write_plan(("run", "Red", 1, last))
+    assert "lengthen a batch or add an idle row" in cli("verify", "first.plant", "plan.json").out
+
+
 def test_names_in_a_plan_cannot_drive_the_terminal(cli):
     write_plan(("run", "\x1b[2J\u202e", 1, 24))
     run = cli("verify", "first.plant", "plan.json")
