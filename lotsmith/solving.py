@@ -147,12 +147,14 @@ def _search(plant: Plant, formulation: str, cuts: bool, limits: Limits, start: S
     began = time.monotonic()
     with _ctrl_c_sets(limits.stop):
         ir = expand(plant)
-        outcome = search.solve(ir, replace(limits, seconds=max(limits.seconds - (time.monotonic() - began), 0)), start)
+        outcome = search.solve(
+            plant, ir, replace(limits, seconds=max(limits.seconds - (time.monotonic() - began), 0)), start
+        )
         return judge(plant, ir, outcome, registry.SEARCH, time.monotonic() - began)
 
 
 def _prepare_kernels(limits: Limits) -> None:
-    from lotsmith.search.kernels import prepare
+    from lotsmith.search.compilation import prepare
 
     prepare(limits.report)
 
@@ -162,7 +164,8 @@ def _proved_levels(plant: Plant, ir: IR, count: int, limits: Limits) -> tuple[Nu
         return ()
     from lotsmith.backends import search
 
-    outcome = search.solve(replace(ir, levels=ir.levels[:count]), limits, None)
+    first_levels = replace(plant, objective=plant.objective[:count])
+    outcome = search.solve(first_levels, replace(ir, levels=first_levels.objective), limits, None)
     if outcome.infeasible:
         raise LotsmithError("the plant is infeasible, so level 1 has no optimum to be held at; compile level 1 instead")
     verdict = verify(plant, outcome.schedule or ())
@@ -230,6 +233,7 @@ def _limits(
         seed=int(seed),
         memory_bytes=None if memory is None or memory >= 2**40 else int(memory * 2**20),
         report=progress or Limits.report,
+        ends_when_stalled=seconds == math.inf,
     )
 
 

@@ -1,25 +1,160 @@
-"""The search as a backend. It works on the IR, where the others take a program."""
+"""The search as a backend. It works on the IR, where the others take a program.
 
+A small plant that the exact search does not take goes to HiGHS for its proof. The search first finds a plan for HiGHS
+to begin with, and goes on beside it, so that a proof that does not come costs little of the plan's quality.
+"""
+
+import math
+import threading
+import time
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from dataclasses import replace
 
 from lotsmith.model.ir import IR
-from lotsmith.model.plan.outcome import Limits, Outcome
+from lotsmith.model.plan.outcome import Limits, Outcome, Progress
+from lotsmith.model.plan.result import Result, judge, relative_gap
 from lotsmith.model.plan.schedule import Schedule
-from lotsmith.search.solve import search
+from lotsmith.model.plant import Plant
+from lotsmith.search import choose
+from lotsmith.search.rounds import POLL_SECONDS, thread_count
+from lotsmith.search.solve import PROVED, search
+from lotsmith.support.diagnostics import LotsmithError
 
-# The warm start's part of the time limit, and its most seconds.
-_WARM_SHARE, _WARM_SECONDS = 0.25, 30.0
+_PROVER = "highs"
+# A warm start's share of the time limit, and its most seconds. A small plant has less: so many for each slot of each
+# configuration on each machine.
+_WARM_SHARE, _WARM_SECONDS, _WARM_SECONDS_PER_CELL, _LEAST_WARM_SECONDS = 0.25, 30.0, 5e-4, 0.05
 
 
-def solve(ir: IR, limits: Limits, start: Schedule | None) -> Outcome:
-    return search(ir, limits, start)
+def solve(plant: Plant, ir: IR, limits: Limits, start: Schedule | None) -> Outcome:
+    if choose.is_for_the_exact_search(ir):
+        return search(ir, limits, start)
+    from lotsmith.ilp.flow import estimated_nonzeros
+
+    if not choose.is_small_enough_for_a_solver(estimated_nonzeros(ir)):
+        return search(ir, limits, start)
+    return _WithSolver(plant, ir, limits).solve(start)
 
 
 def first_plan(ir: IR, limits: Limits, start: Schedule | None) -> Schedule | None:
     """A plan for another solver to start from. The search's bounds are not passed on, not even as progress."""
-    brief = replace(
-        limits,
-        seconds=min(limits.seconds * _WARM_SHARE, _WARM_SECONDS),
-        report=lambda progress: limits.report(replace(progress, bound=None)),
-    )
-    return search(ir, brief, start).schedule or start
+    quiet = replace(limits, report=lambda progress: limits.report(replace(progress, bound=None)))
+    return search(ir, _brief(ir, quiet), start).schedule or start
+
+
+def _brief(ir: IR, limits: Limits) -> Limits:
+    seconds = min(limits.seconds * _WARM_SHARE, _WARM_SECONDS)
+    if not choose.is_for_the_exact_search(ir):
+        cells = ir.slots * sum(len(machine.configurations) for machine in ir.machines)
+        seconds = min(seconds, max(cells * _WARM_SECONDS_PER_CELL, _LEAST_WARM_SECONDS) * len(ir.levels))
+    return replace(limits, seconds=seconds, ends_when_stalled=True)
+
+
+class _WithSolver:
+    """The search and the solver side by side. Whichever settles the plant ends the other."""
+
+    def __init__(self, plant: Plant, ir: IR, limits: Limits) -> None:
+        self.plant, self.ir, self.limits = plant, ir, limits
+        self.deadline, self.stop = time.monotonic() + limits.seconds, threading.Event()
+        self.news: list[Progress] = []
+        self.shown = Progress()
+
+    def solve(self, start: Schedule | None) -> Outcome:
+        results = [self._search(_brief(self.ir, self.limits), start)]
+        if not self._is_over(results):
+            start, threads = results[0].schedule or None, thread_count(self.limits)
+            if threads > 1:
+                results += self._side_by_side(start, threads)
+            else:
+                results += self._prove(replace(self._left(0.5), stop=self.limits.stop), start)
+        if not self._is_over(results) and thread_count(self.limits) == 1:
+            results.append(self._search(self._left(), _merged(results).schedule))
+        merged = _merged(results)
+        if self._is_settled(results):
+            return replace(
+                merged, reason=next(r.reason if r.status == "infeasible" else PROVED for r in results if _settles(r))
+            )
+        return replace(
+            merged, reason=self._why_stop() or ("gap limit" if self._is_over(results) else results[-1].reason)
+        )
+
+    def _side_by_side(self, start: Schedule | None, threads: int) -> list[Result]:
+        """The search's result comes last."""
+        shared = replace(self._left(), stop=self.stop, report=self.news.append)
+        with ThreadPoolExecutor(2) as pool:
+            proof = pool.submit(self._prove, replace(shared, threads=1), start)
+            plans = pool.submit(self._search, replace(shared, threads=threads - 1), start)
+            try:
+                # A search that has stalled leaves the solver its time, unless there is no limit to that.
+                while not (proof.done() and plans.done()):
+                    wait([one for one in (proof, plans) if not one.done()], POLL_SECONDS, FIRST_COMPLETED)
+                    self._show_news()
+                    ended = [*(proof.result() if proof.done() else ()), *([plans.result()] if plans.done() else ())]
+                    if self._is_over(ended) or (plans.done() and self.deadline == math.inf):
+                        break
+            finally:
+                self.stop.set()
+        return [*proof.result(), plans.result()]
+
+    def _search(self, limits: Limits, start: Schedule | None) -> Result:
+        return judge(self.plant, self.ir, search(self.ir, limits, start), "", 0)
+
+    def _prove(self, limits: Limits, start: Schedule | None) -> list[Result]:
+        """Nothing if the solver cannot take the plant after all."""
+        from lotsmith.backends.driver import Driver
+
+        try:
+            return [Driver(self.plant, _PROVER, "flow", cuts=False, warm_start=False).solve(limits, start)]
+        except (LotsmithError, MemoryError):
+            return []
+
+    def _show_news(self) -> None:
+        """Reports the better plan and the better bound of the two, on the level that the further one has reached."""
+        shown = self.shown
+        while self.news:
+            news = self.news.pop(0)
+            if news.level > shown.level:
+                shown = news
+            elif news.level == shown.level:
+                objective = min((one.objective for one in (news, shown) if one.objective is not None), default=None)
+                bound = max((one.bound for one in (news, shown) if one.bound is not None), default=None)
+                shown = Progress(objective, bound, shown.level)
+        if shown != self.shown:
+            self.shown = shown
+            self.limits.report(shown)
+
+    def _left(self, share: float = 1.0) -> Limits:
+        return replace(self.limits, seconds=max(self.deadline - time.monotonic(), 0) * share)
+
+    def _why_stop(self) -> str:
+        return "interrupted" if self.limits.stop.is_set() else "time limit" * (time.monotonic() >= self.deadline)
+
+    def _is_settled(self, results: list[Result]) -> bool:
+        return any(map(_settles, results))
+
+    def _is_over(self, results: list[Result]) -> bool:
+        def is_within_gap(result: Result) -> bool:
+            pairs = list(zip(result.levels, result.bounds, strict=False))
+            return bool(pairs) and all(
+                bound is not None and relative_gap(value, bound) <= self.limits.gap for value, bound in pairs
+            )
+
+        return bool(self._why_stop()) or self._is_settled(results) or any(map(is_within_gap, results))
+
+
+def _settles(result: Result) -> bool:
+    return result.status in ("optimal", "infeasible")
+
+
+def _merged(results: list[Result]) -> Outcome:
+    """The best plan, the earliest among equals, and the best bounds that hold for it."""
+    best = min((result for result in results if result.schedule), key=lambda result: result.levels, default=None)
+    levels = best.levels if best else ()
+
+    def bound_on(level: int) -> float:
+        # A level's bound holds among the plans that are no worse than the result's own on the levels before.
+        valid = (r for r in results if level == 0 or (r.levels and all(map(float.__le__, levels[:level], r.levels))))
+        return max((bound for r in valid if (bound := r.bounds[level]) is not None), default=-math.inf)
+
+    bounds = tuple(map(bound_on, range(max(len(levels), 1))))
+    return Outcome(best.schedule if best else None, bounds, any(result.status == "infeasible" for result in results))

@@ -18,7 +18,7 @@ from lotsmith.explain.shortfalls import backorders_note, shortfalls, slot_text
 from lotsmith.model.plan.result import Result
 from lotsmith.model.plant import EMPTY, Plant, Weights
 from lotsmith.model.plant.findings import figure, listed
-from lotsmith.search.kernels import prepare
+from lotsmith.search.compilation import prepare
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError
 
 _MOST_SHOWN = 12

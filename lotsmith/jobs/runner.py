@@ -63,7 +63,7 @@ class Runner:
 
     def _run_here(self, jobs: Sequence[Job], keep: Keep) -> None:
         if any(job.searches for job in jobs):
-            from lotsmith.search.kernels import prepare
+            from lotsmith.search.compilation import prepare
 
             prepare(lambda progress: self.tell(progress.message) if progress.message else None)
         waiting: queue.SimpleQueue[Job | None] = queue.SimpleQueue()

@@ -44,7 +44,7 @@ class Worker:
 def _serve(receive: Receive, send: Send) -> None:
     while job := receive():
         if job.searches:
-            from lotsmith.search.kernels import prepare
+            from lotsmith.search.compilation import prepare
 
             prepare(lambda progress: None)
         send(_STARTED)

@@ -44,7 +44,7 @@ def continue_plan(
     **options: Any,
 ) -> Continuation:
     """Keeps the first `freeze` slots of `old` as far as the rules allow, and the rest unless a plan is better."""
-    from lotsmith.search.kernels import prepare
+    from lotsmith.search.compilation import prepare
 
     prepare(progress or (lambda _: None))
     began, stop = time.monotonic(), threading.Event()

@@ -1,8 +1,13 @@
-"""A component of the plant that shares nothing with the rest, and the record of a search on it."""
+"""Components of a plant, and the record of the best plan and the best bound that are known for one.
+
+A component is a group of machines that shares nothing with the rest: no product, no store, and no tool or resource that
+could run short. Components are solved apart, and their costs add up.
+"""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -10,9 +15,10 @@ from typing import TypeVar
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.machine import Integers
 from lotsmith.model.plant import Weights
-from lotsmith.search.plan import Plan, as_vector, terms_of_plan
+from lotsmith.search.costs import as_vector, cost_range, terms_of_plans
+from lotsmith.search.plan import Plan
 
 # Floating-point error in a bound or an estimate, relative to the largest numbers that went into it.
 NOISE = 1e-14
@@ -21,12 +27,16 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Budget:
+    """What the search of one component may use."""
+
     memory_bytes: int
     halt: Integers  # [1] Kernels return as soon as this is set.
-    threads: int = 1
+    threads: int = 1  # For `each`. It falls when the local search begins.
     seed: int = 0
+    has_second_thread: bool = False  # For `both`.
+    borrowed: int = 0  # The threads that `both` is using just now, for which the local search gives way.
 
     def each(self, work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
         """Works on the items side by side. The answers do not depend on the number of threads."""
@@ -36,54 +46,73 @@ class Budget:
             return list(pool.map(work, items))
 
     def both(self, first: Callable[[], Item], second: Callable[[], Answer]) -> tuple[Item, Answer]:
-        if self.threads <= 1:
+        if not self.has_second_thread:
             return first(), second()
+
+        def borrowing() -> Answer:
+            self.borrowed += 1
+            try:
+                return second()
+            finally:
+                self.borrowed -= 1
+
         with ThreadPoolExecutor(1) as pool:
-            beside = pool.submit(second)
+            beside = pool.submit(borrowing)
             return first(), beside.result()
 
 
 def connected_components(ir: IR) -> list[list[int]]:
-    """Groups the machines that compete for a resource."""
-    components = [{m} for m in range(len(ir.machines))]
-    for r, resource in enumerate(ir.resources):
-        users = {m for m, machine in enumerate(ir.machines) if machine.uses[:, :, r].any()}
-        if len(users) > resource.units:
-            joined = set().union(*(component for component in components if component & users))
-            components = [component for component in components if not component & users] + [joined]
-    return sorted(sorted(component) for component in components)
+    groups = [{m} for m in range(len(ir.machines))]
+    for linked in {frozenset(machines) for machines in _links(ir)} if len(groups) > 1 else ():
+        joined = set().union(*(group for group in groups if group & linked))
+        groups = [group for group in groups if not group & linked] + [joined]
+    return sorted(sorted(group) for group in groups)
+
+
+def _links(ir: IR) -> Iterator[set[int]]:
+    """Sets of machines that share something."""
+    sharing: dict[str | int, set[int]] = defaultdict(set)
+    for m, machine in enumerate(ir.machines):
+        for output in machine.outputs:
+            store = ir.products[output.product].store
+            sharing[output.product if store is None else store].add(m)
+    yield from sharing.values()
+    yield from scarce_tools(ir).values()
+    yield from scarce_resources(ir).values()
+
+
+def scarce_tools(ir: IR) -> dict[int, set[int]]:
+    """The tools that more machines may want than there are copies, with those machines."""
+    holders = defaultdict(set)
+    for m, machine in enumerate(ir.machines if ir.tools else ()):
+        for tool in np.unique(machine.tools[machine.tools >= 0]).tolist():
+            holders[tool].add(m)
+    return {tool: machines for tool, machines in holders.items() if len(machines) > ir.tools[tool].copies}
+
+
+def scarce_resources(ir: IR) -> dict[int, set[int]]:
+    """The resources that more machines may want than there are units at some time, with those machines."""
+    used = [machine.uses.any(axis=(0, 1)) for machine in ir.machines]
+    users = {r: {m for m, flags in enumerate(used) if flags[r]} for r in range(len(ir.resources))}
+    return {r: machines for r, machines in users.items() if len(machines) > ir.units[:, r].min()}
 
 
 def restricted(ir: IR, machines: Sequence[int]) -> IR:
-    return replace(ir, machines=tuple(ir.machines[m] for m in machines))
+    return (
+        ir
+        if list(machines) == list(range(len(ir.machines)))
+        else replace(ir, machines=tuple(ir.machines[m] for m in machines))
+    )
 
 
-def terms_of_component(ir: IR, plans: Sequence[Plan]) -> Floats:
-    return np.sum([terms_of_plan(*one) for one in zip(ir.machines, ir.stocks, plans, strict=True)], axis=0)
+class ComponentSearch:
+    """The best plan and bound so far. A search goes on in rounds, and may be left between any two.
 
+    This base has no rounds: it keeps the plans that it is offered, and its bound is the least possible cost.
+    """
 
-def cost_range(ir: IR, weights: Weights) -> tuple[float, float]:
-    """No plan costs less than the first number, or more than the second."""
-    least, most = np.zeros((2, len(as_vector(weights))))
-    for machine, stock in zip(ir.machines, ir.stocks, strict=True):
-        runs = np.minimum(stock.most_runs, np.arange(1, ir.slots + 1))[stock.configuration]
-        fullest = np.maximum(stock.unmade_net + stock.rate[:, None] * runs, 0)
-        most += (
-            stock.priority @ np.maximum(-stock.unmade_net, 0).sum(axis=1),
-            stock.priority @ stock.target.sum(axis=1),
-            fullest[:, -1].sum(),
-            stock.holding_cost @ fullest.sum(axis=1),
-            machine.changeover_cost.max() * ir.slots,
-            ir.slots,
-            ir.slots,
-            0,
-        )
-    weighted = as_vector(weights) * most
-    return float(np.minimum(weighted, least).sum()), float(np.maximum(weighted, least).sum())
-
-
-class ComponentSearch(ABC):
-    """The best plan and bound so far. The search goes on in rounds, and may be left between any two."""
+    exhausted = True  # It has no more rounds, or they would need more memory.
+    head_start = 0.0  # The seconds for which it should work without the local search.
 
     def __init__(self, ir: IR, weights: Weights, budget: Budget) -> None:
         self.ir, self.weights, self.budget = ir, weights, budget
@@ -93,16 +122,15 @@ class ComponentSearch(ABC):
         self.cheapest, self.dearest = cost_range(ir, weights)
         self.bound = self.cheapest
         self.noise = self.plain_noise = NOISE * (self.dearest - self.cheapest)
-        self.exhausted = False  # More rounds would need more memory.
+        self._lock = threading.Lock()
 
-    @abstractmethod
     def advance(self) -> None:
-        """One more round."""
+        """One more round, unless it is exhausted."""
 
     @property
     def cutoff(self) -> float:
-        """Only what costs less than this is a better plan."""
-        if self.plans is None:
+        """Only what costs less than this is a better plan. It never rises."""
+        if self.cost == math.inf:
             return self.dearest + self.step + 2 * self.noise
         return self.cost - max(0.75 * self.step, 2 * self.noise)
 
@@ -120,16 +148,17 @@ class ComponentSearch(ABC):
         return not self.settled and not self.budget.halt[0]
 
     def offer(self, plans: Sequence[Plan], expected_cost: float | None = None) -> None:
-        """Keeps a better plan. If the search costed it differently, no proof of the search's could be trusted."""
-        cost = float(terms_of_component(self.ir, plans) @ as_vector(self.weights))
+        """Keeps a better plan, from any thread. If a search costed it differently, none of its proofs could stand."""
+        cost = float(terms_of_plans(self.ir, plans) @ as_vector(self.weights))
         if expected_cost is not None:
             # After `start: any`, a route may pay for a first changeover that its plan does without.
             spared = max(machine.changeover_cost.max() * (len(machine.openings) > 1) for machine in self.ir.machines)
             margin = 1000 * self.noise + 1e-9 * abs(cost)
             if not -margin <= expected_cost - cost <= margin + spared * self.weights.changeover_cost * len(plans):
                 raise RuntimeError(f"the search costed a plan of {cost} at {expected_cost}; please report this fault")
-        if self.plans is None or cost < self.cost - self.noise:
-            self.plans, self.cost = plans, cost
+        with self._lock:
+            if cost < self.cost - self.noise:
+                self.plans, self.cost = plans, cost
 
     def raise_bound(self, bound: float) -> None:
         """Takes a bound on the plans below the cutoff."""

@@ -13,7 +13,7 @@ from lotsmith.search.bound.graph import ARRIVE, LEAVE
 from lotsmith.search.bound.relaxation import Relaxation
 from lotsmith.search.choose import choose_search
 from lotsmith.search.component import connected_components, restricted
-from lotsmith.search.exact.priced_search import PricedSearch
+from lotsmith.search.exact.guided_search import GuidedSearch
 from lotsmith.search.rounds import run_rounds, share_budget
 
 # Effort is counted and not timed, so that a plant always compiles to the same bytes.
@@ -26,7 +26,7 @@ def price_cuts(ir: IR, weights: Weights, limits: Limits) -> list[Cut]:
     groups = connected_components(ir)
     budget = share_budget(limits, len(groups))
     searches = [(group, choose_search(restricted(ir, group), weights, budget)) for group in groups]
-    priced = {search: group for group, search in searches if isinstance(search, PricedSearch)}
+    priced = {search: group for group, search in searches if isinstance(search, GuidedSearch)}
     if priced:
         run_rounds(list(priced), time.monotonic() + limits.seconds, limits, advance=_price_without_narrowing)
     cuts = [
@@ -39,7 +39,7 @@ def price_cuts(ir: IR, weights: Weights, limits: Limits) -> list[Cut]:
     return sorted(cuts, key=lambda cut: cut.machine)
 
 
-def _price_without_narrowing(search: PricedSearch) -> None:
+def _price_without_narrowing(search: GuidedSearch) -> None:
     """Cuts must hold for every plan, not only for the good ones."""
     search.rounds += 1
     search.improve_prices()

@@ -1,40 +1,28 @@
-"""One machine's plan as arrays, and what it costs."""
+"""One machine's plan as arrays, in which the engines pass plans to each other, and the way to and from a schedule."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Flags, Floats, Integers, MachineIR
-from lotsmith.model.ir.stock import StockIR
+from lotsmith.model.ir.machine import IDLE_KIND, Integers, MachineIR, Opening
 from lotsmith.model.plan.schedule import Schedule, Segment
-from lotsmith.model.plant import CHANGEOVER, TERMS, Weights
+from lotsmith.model.plant import CHANGEOVER, CLOSED
 
 CHANGING = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The state in each slot. In a changeover, `kind` is CHANGING and `configuration` is its target."""
+    """The state in each open slot. In a changeover, `kind` is CHANGING and `configuration` is its target."""
 
     configuration: Integers  # [T]
     kind: Integers  # [T]
     source: Integers  # [T] Where a changeover comes from; otherwise the configuration again.
-
-    def running(self, configurations: int) -> Flags:
-        """[K, T]"""
-        return np.where(self.kind == RUN_KIND, self.configuration, -1) == np.arange(configurations)[:, None]
+    opening: int | None = None  # What is mounted at the start, where the plan chooses it and its slots may not tell.
 
     def segment_starts(self) -> Integers:
         changes = (self.configuration[1:] != self.configuration[:-1]) | (self.kind[1:] != self.kind[:-1])
-        return np.concatenate([[0], changes.nonzero()[0] + 1])
-
-
-def units_held(machines: Sequence[MachineIR], plans: Sequence[Plan]) -> Integers:
-    """[T, resources]"""
-    return np.sum(
-        [machine.uses[plan.source, plan.configuration] for machine, plan in zip(machines, plans, strict=True)], axis=0
-    )
+        return np.concatenate([[0], changes.nonzero()[0] + 1])[: len(self.kind)]
 
 
 def plan_of_moves(machine: MachineIR, times: Integers, modes: Integers) -> Plan:
@@ -57,58 +45,46 @@ def plan_of_moves(machine: MachineIR, times: Integers, modes: Integers) -> Plan:
 
 def plan_of_schedule(machine: MachineIR, schedule: Schedule) -> Plan:
     number = {name: k for k, name in enumerate(machine.configurations)}
-    plan = Plan(*np.zeros((3, len(machine.calendar_page)), dtype=np.int64))
-    for segment in schedule:
-        if segment.machine == machine.name:
-            held = slice(segment.first - 1, segment.last)
-            plan.configuration[held] = number[segment.configuration]
-            plan.kind[held] = CHANGING if segment.state == CHANGEOVER else machine.kinds.index(segment.state)
-            plan.source[held] = number[segment.source or segment.configuration]
-    return plan
+    segments = [segment for segment in schedule if segment.machine == machine.name]
+    configuration, kind, source = np.zeros((3, max(segment.last for segment in segments)), dtype=np.int64)
+    for segment in segments:
+        held = slice(segment.first - 1, segment.last)
+        configuration[held] = number[segment.configuration]
+        kind[held] = machine.kinds.index(segment.state) if segment.state in machine.kinds else CHANGING
+        source[held] = number[segment.configuration if segment.source is None else segment.source]
+    slots = machine.open_slots
+    return Plan(configuration[slots], kind[slots], source[slots], None if 0 in slots[:1] else int(source[0]))
 
 
-def schedule_of_plan(machine: MachineIR, plan: Plan) -> Schedule:
-    starts, names = plan.segment_starts().tolist(), machine.configurations
-    segments = []
-    for begin, end in zip(starts, [*starts[1:], len(plan.kind)], strict=True):
-        changing = plan.kind[begin] == CHANGING
-        state, source = (CHANGEOVER, names[plan.source[begin]]) if changing else (machine.kinds[plan.kind[begin]], None)
-        segments.append(Segment(machine.name, state, names[plan.configuration[begin]], begin + 1, end, source))
-    return tuple(segments)
-
-
-def as_vector(weights: Weights) -> Floats:
-    return np.array([float(getattr(weights, term)) for term in TERMS])
-
-
-def terms_of_plan(machine: MachineIR, stock: StockIR, plan: Plan) -> Floats:
-    """In the order of TERMS."""
-    running = plan.running(len(machine.configurations))[stock.configuration]
-    net = stock.unmade_net + stock.rate[:, None] * running.cumsum(axis=1)
-    on_hand = np.maximum(net, 0)
-    return np.array(
-        [
-            stock.priority @ (on_hand - net).sum(axis=1),
-            stock.priority @ np.maximum(stock.target - on_hand, 0).sum(axis=1),
-            on_hand[:, -1].sum(),
-            stock.holding_cost @ on_hand.sum(axis=1),
-            _first_changeover_cost(machine, plan)
-            + machine.changeover_cost[plan.configuration[:-1], plan.configuration[1:]].sum(),
-            np.count_nonzero(plan.kind == CHANGING),
-            np.count_nonzero(plan.kind == IDLE_KIND),
-            running.sum(axis=1) @ [float(output.rate * output.unit_cost) for output in machine.outputs],
-        ]
+def schedule_of_plan(machine: MachineIR, plan: Plan, slots: int) -> Schedule:
+    """In the plant's `slots`, with a segment for each closure."""
+    is_open = np.zeros(slots, dtype=bool)
+    is_open[machine.open_slots] = True
+    mounted = np.concatenate([[opening_of(machine, plan).configuration], plan.configuration])[is_open.cumsum()]
+    kind, source = np.full(slots, len(machine.kinds)), mounted.copy()
+    kind[is_open], source[is_open] = plan.kind, plan.source
+    starts, names = Plan(mounted, kind, source).segment_starts().tolist(), machine.configurations
+    states = (*machine.kinds, CLOSED, CHANGEOVER)
+    return tuple(
+        Segment(
+            machine.name,
+            states[kind[begin]],
+            names[mounted[begin]],
+            begin + 1,
+            end,
+            names[source[begin]] if kind[begin] == CHANGING else None,
+        )
+        for begin, end in zip(starts, [*starts[1:], slots], strict=True)
     )
 
 
-def _first_changeover_cost(machine: MachineIR, plan: Plan) -> float:
+def opening_of(machine: MachineIR, plan: Plan) -> Opening:
+    """After `start: any`, the opening from which the plan's first state follows most cheaply."""
+    if len(machine.openings) == 1 or plan.opening is not None:
+        return machine.openings[(plan.opening or 0) * (len(machine.openings) > 1)]
     k, kind = plan.configuration[0], plan.kind[0]
-    if len(machine.openings) == 1:
-        return float(machine.changeover_cost[machine.openings[0].configuration, k])
     if kind in (CHANGING, IDLE_KIND) or machine.within[k, IDLE_KIND, kind]:
-        return float(machine.changeover_cost[plan.source[0], k])
-    # With any configuration mounted at the start, the cheapest changeover of no time that leads here.
+        return machine.openings[plan.source[0]]
     possible = machine.changeover_allowed[machine.calendar_page[0], :, k] & (machine.changeover_slots[:, k] == 0)
-    return float(
-        machine.changeover_cost[possible & machine.leaves[:, k, IDLE_KIND] & machine.enters[:, k, kind], k].min()
-    )
+    possible &= machine.leaves[:, k, IDLE_KIND] & machine.enters[:, k, kind]
+    return machine.openings[np.where(possible, machine.changeover_cost[:, k], np.inf)[: len(machine.openings)].argmin()]

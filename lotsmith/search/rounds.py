@@ -1,10 +1,17 @@
-"""Runs the searches of independent components side by side, while the calling thread watches the clock."""
+"""Shares the cores among the components' searches and the local search, while the calling thread watches the clock.
 
+A free thread takes the next round of the component that has had least time, or a short turn at the local search if that
+has had less time than all of them together. So proofs and plans get half each, and either gets all that the other
+cannot use.
+"""
+
+import math
 import os
 import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +22,8 @@ from lotsmith.search.component import Budget, ComponentSearch
 POLL_SECONDS = 0.02
 DEFAULT_MEMORY_BYTES = 1500 * 2**20
 LEAST_MEMORY_BYTES = 8 * 2**20
+# A head start takes at most this share of the time.
+HEAD_START_SHARE = 0.1
 
 
 def share_budget(limits: Limits, components: int) -> Budget:
@@ -25,10 +34,11 @@ def share_budget(limits: Limits, components: int) -> Budget:
 
         # The limit is on the whole process, so what it holds already is not free.
         memory = max(int(0.85 * (limits.memory_bytes - psutil.Process().memory_info().rss)), LEAST_MEMORY_BYTES)
-    return Budget(memory // components, np.zeros(1, np.int64), max(_threads(limits) // components, 1), limits.seed)
+    threads = max(thread_count(limits) // components, 1)
+    return Budget(memory // components, np.zeros(1, np.int64), threads, limits.seed, has_second_thread=threads > 1)
 
 
-def _threads(limits: Limits) -> int:
+def thread_count(limits: Limits) -> int:
     return limits.threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
 
@@ -38,33 +48,16 @@ def run_rounds(
     limits: Limits,
     is_enough: Callable[[], bool] = lambda: False,
     advance: Callable[[Any], None] = lambda search: search.advance(),
+    local_turn: Callable[[], None] | None = None,
 ) -> None:
-    """Ends when all are finished, at the deadline, on a stop or once `is_enough`. They share one halt flag."""
-    halt, threads = searches[0].budget.halt, min(_threads(limits), len(searches))
-    waiting = dict.fromkeys(searches, 0.0)  # With the seconds that each has had.
-    lock = threading.Lock()
-
-    def work() -> None:
-        while not halt[0]:
-            with lock:
-                if not waiting:
-                    return
-                search = min(waiting, key=waiting.__getitem__)
-                spent = waiting.pop(search) - time.monotonic()
-            try:
-                if not search.settled:
-                    advance(search)
-            except MemoryError:
-                search.exhausted = True
-            if not search.settled and not search.exhausted:
-                with lock:
-                    waiting[search] = spent + time.monotonic()
-
+    """Ends when nothing is left to do, at the deadline, on a stop or once `is_enough`. The searches share a budget."""
     if limits.stop.is_set() or time.monotonic() >= deadline:
         return
+    threads = thread_count(limits) if local_turn else min(thread_count(limits), len(searches))
+    turns = _Turns(searches, advance, local_turn, threads, deadline)
     with ThreadPoolExecutor(threads) as pool:
         try:
-            workers = [pool.submit(work) for _ in range(threads)]
+            workers = [pool.submit(turns.work) for _ in range(threads)]
             while not limits.stop.is_set() and (left := deadline - time.monotonic()) > 0:
                 done, running = wait(workers, min(left, POLL_SECONDS), FIRST_EXCEPTION)
                 if not running or any(worker.exception() for worker in done) or is_enough():
@@ -72,6 +65,95 @@ def run_rounds(
         except KeyboardInterrupt:
             limits.stop.set()
         finally:
-            halt[0] = 1
+            turns.halt()
     for worker in workers:
         worker.result()
+
+
+class _Turns:
+    def __init__(
+        self,
+        searches: Sequence[ComponentSearch],
+        advance: Callable[[Any], None],
+        local_turn: Callable[[], None] | None,
+        threads: int,
+        deadline: float,
+    ) -> None:
+        self.searches, self.advance, self.local_turn, self.threads = searches, advance, local_turn, threads
+        self.budget, self.changed = searches[0].budget, threading.Condition()
+        self.waiting = {search: 0.0 for search in searches if not search.exhausted}  # With the seconds each has had.
+        self.in_rounds = self.in_local_turns = 0
+        self.lead = 0.0  # The seconds that the components have had more than the local search, since that began.
+        self.counted_until = now = time.monotonic()
+        head_start = min((search.head_start for search in searches if not search.settled), default=0.0)
+        self.local_begins = now + min(head_start, HEAD_START_SHARE * (deadline - now)) if local_turn else math.inf
+
+    def halt(self) -> None:
+        with self.changed:
+            self.budget.halt[0] = 1
+            self.changed.notify_all()
+
+    def work(self) -> None:
+        while True:
+            with self.changed:
+                while (turn := self._next_turn()) is None:
+                    if self._is_over():
+                        self.changed.notify_all()
+                        return
+                    self.changed.wait(POLL_SECONDS / 4 if self.budget.borrowed else POLL_SECONDS)
+            turn()
+
+    def _is_over(self) -> bool:
+        if self.budget.halt[0] or all(search.settled for search in self.searches):
+            return True
+        return not (self.local_turn or self.waiting or self.in_rounds)
+
+    def _count_time(self) -> None:
+        now = time.monotonic()
+        if now >= self.local_begins:
+            # Neither side saves up for what the other has had while it could not use a thread itself.
+            self.lead = max(self.lead + (now - self.counted_until) * (self.in_rounds - self.in_local_turns), -1.0)
+            if self.threads > 1:
+                self.lead = min(self.lead, 1.0)
+        self.counted_until = now
+
+    def _next_turn(self) -> Callable[[], None] | None:
+        if self._is_over():
+            return None
+        self._count_time()
+        if any(search.exhausted and not search.settled for search in self.searches):
+            self.local_begins = min(self.local_begins, self.counted_until) if self.local_turn else math.inf
+        has_begun = self.counted_until >= self.local_begins
+        has_room = self.in_rounds + self.in_local_turns + self.budget.borrowed < self.threads
+        # With several threads, each side keeps one; the lead decides only the rest.
+        is_owed = (
+            self.lead >= 0 if self.threads == 1 or (self.in_rounds and self.in_local_turns) else self.in_rounds > 0
+        )
+        if has_begun and has_room and (is_owed or not self.waiting):
+            self.budget.threads = max(self.threads // 2 // len(self.searches), 1)
+            self.in_local_turns += 1
+            return self._take_local_turn
+        if not self.waiting:
+            return None
+        search = min(self.waiting, key=self.waiting.__getitem__)
+        self.in_rounds += 1
+        return partial(self._take_round, search, self.waiting.pop(search) - self.counted_until)
+
+    def _take_local_turn(self) -> None:
+        assert self.local_turn
+        self.local_turn()
+        with self.changed:
+            self._count_time()
+            self.in_local_turns -= 1
+
+    def _take_round(self, search: ComponentSearch, spent_less_now: float) -> None:
+        try:
+            if not search.settled:
+                self.advance(search)
+        except MemoryError:
+            search.exhausted = True
+        with self.changed:
+            self._count_time()
+            self.in_rounds -= 1
+            if not search.settled and not search.exhausted:
+                self.waiting[search] = spent_less_now + self.counted_until

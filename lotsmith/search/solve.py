@@ -1,12 +1,13 @@
-"""The search on a whole plant: its independent components, level by level.
+"""The search on a whole plant: its components side by side, and the levels of its objective one after another.
 
-A later level is searched with the earlier ones added at a penalty. If the best plan of that sum keeps the earlier
-levels' values, it is the best of the ranking; if not, the penalty rises.
+Each component has a search for its bound and its proof, and the local search finds plans for all that these do not
+settle at once. For a proof, a later level is searched with the earlier ones added at a penalty. If the best plan of
+that sum keeps the earlier levels' values, it is the best of the ranking; if not, the penalty rises.
 """
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,19 +15,14 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import Floats
 from lotsmith.model.plan.outcome import Limits, Outcome, Progress
-from lotsmith.model.plan.result import relative_gap
+from lotsmith.model.plan.result import least_value, relative_gap
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import TERMS, Weights
+from lotsmith.search.best_plans import BestPlans
 from lotsmith.search.choose import choose_search
-from lotsmith.search.component import (
-    NOISE,
-    ComponentSearch,
-    connected_components,
-    cost_range,
-    restricted,
-    terms_of_component,
-)
-from lotsmith.search.plan import Plan, as_vector, plan_of_schedule, schedule_of_plan
+from lotsmith.search.component import ComponentSearch
+from lotsmith.search.patience import Patience
+from lotsmith.search.planner import Planner
 from lotsmith.search.rounds import run_rounds, share_budget
 
 # A level that is hard to prove leaves the rest of the time to those after it.
@@ -35,7 +31,7 @@ LEVEL_SHARE = 0.7
 FIRST_PENALTY, FIRST_PENALTIES_TOGETHER, PENALTY_GROWTH = 100, 10_000, 5
 # Where plans' values lie closer together than floats can tell, a proof needs at least this relative accuracy.
 COARSEST_PROOF = 1e-6
-PROVED = "proved"
+PROVED, STALLED = "proved", "no further gain"
 
 
 def search(ir: IR, limits: Limits, start: Schedule | None = None) -> Outcome:
@@ -71,15 +67,10 @@ class _Ranking:
     def __init__(self, ir: IR, limits: Limits, start: Schedule | None) -> None:
         self.ir, self.limits = ir, limits
         self.deadline = time.monotonic() + limits.seconds
-        self.groups = connected_components(ir)
-        self.components = [restricted(ir, group) for group in self.groups]
-        self.level_weights = np.array([as_vector(level) for level in ir.levels])
-        self.plans: list[Sequence[Plan] | None] = [
-            [plan_of_schedule(machine, start) for machine in component.machines] if start else None
-            for component in self.components
-        ]
+        self.best = BestPlans(ir, start)
+        self.planner = Planner(self.best, limits.seed)
         self.claims: list[_Claim] = []
-        self.reason = PROVED
+        self.reason, self.stalled = PROVED, False
 
     def solve(self) -> Outcome:
         for level in range(len(self.ir.levels)):
@@ -87,31 +78,26 @@ class _Ranking:
             is_last = level == len(self.ir.levels) - 1
             if not self._solve_level(level, self.deadline if is_last else now + LEVEL_SHARE * (self.deadline - now)):
                 return Outcome(infeasible=True, reason="no plan keeps every rule")
-            if None in self.plans:
+            if not self.best.is_complete:
                 return Outcome(bounds=(self.claims[0].bound - self.claims[0].noise,), reason=self.reason)
-        schedules = {
-            m: schedule_of_plan(self.ir.machines[m], plan)
-            for group, plans in zip(self.groups, self.plans, strict=True)
-            for m, plan in zip(group, plans or (), strict=True)
-        }
-        values = np.sum([self._values(p, plans or ()) for p, plans in enumerate(self.plans)], axis=0)
-        schedule = tuple(segment for m in sorted(schedules) for segment in schedules[m])
-        bounds = tuple(claim.level_bound(values) for claim in self.claims)
+        values = self.best.values()
+        least = [least_value(weights) for weights in self.ir.levels]
+        bounds = tuple(np.maximum([claim.level_bound(values) for claim in self.claims], least).tolist())
         if self.reason == PROVED and (bounds < values).any():
             self.reason = "the costs span too many digits for a proof in floating point"
-        return Outcome(schedule, bounds, reason=self.reason)
+        return Outcome(self.best.schedule(), bounds, reason=self.reason)
 
     def _solve_level(self, level: int, deadline: float) -> bool:
         """Returns False if there is proved to be no plan."""
         penalties = []
         if level:
-            before, size = np.abs(self.level_weights[level - 1 : level + 1]).sum(axis=1)
+            before, size = np.abs(self.best.level_weights[level - 1 : level + 1]).sum(axis=1)
             first = min(FIRST_PENALTY, FIRST_PENALTIES_TOGETHER ** (1 / (len(self.ir.levels) - 1)))
             factor = max(math.ceil(first * size / (before or 1)), 1)
             penalties = [factor * int(penalty) for penalty in (*self.claims[-1].penalties, 1)]
         while True:
             searches = self._run(level, penalties, deadline)
-            worsened = [self._adopt(p, one, level) for p, one in enumerate(searches)]
+            worsened = [self.best.consider(c, one.plans, level) for c, one in enumerate(searches)]
             given_up = min((earlier for earlier in worsened if earlier is not None), default=None)
             if given_up is None or self.limits.stop.is_set() or time.monotonic() >= deadline:
                 break
@@ -119,7 +105,7 @@ class _Ranking:
             del searches
         proved = given_up is None and all(one.settled for one in searches)
         if not proved:
-            self.reason = self._why(searches, deadline)
+            self.reason = self._why(deadline)
         self.claims.append(
             _Claim(
                 np.array(penalties, dtype=float),
@@ -134,59 +120,49 @@ class _Ranking:
     def _run(self, level: int, penalties: list[int], deadline: float) -> list[ComponentSearch]:
         factors = list(zip([*penalties, 1], self.ir.levels, strict=False))
         weights = Weights(*(sum(factor * getattr(one, term) for factor, one in factors) for term in TERMS))
-        budget = share_budget(self.limits, len(self.components))
-        searches = [choose_search(component, weights, budget) for component in self.components]
-        for one, plans in zip(searches, self.plans, strict=True):
+        budget, best, planner = share_budget(self.limits, len(self.best.components)), self.best, self.planner
+        searches = [choose_search(component, weights, budget) for component in best.components]
+        for one, plans in zip(searches, best.plans, strict=True):
             if plans:
                 one.offer(plans)
-        held = [self._values(p, plans) for p, plans in enumerate(self.plans) if plans and level]
-        paid = float(np.sum(held, axis=0)[:level] @ penalties) if held else 0.0
-        last_report = None
+        last_report, patience = None, Patience()
 
         def is_enough() -> bool:
             nonlocal last_report
             if any(one.is_infeasible for one in searches):
                 return True
-            if level and any(self._first_worse(p, one, level) is not None for p, one in enumerate(searches)):
+            if any(best.consider(c, one.plans, level) is not None for c, one in enumerate(searches)):
                 return True
-            cost = sum(one.cost for one in searches) - paid
+            planner.exchange(searches, level)
+            paid = float(best.values()[:level] @ penalties) if level else 0.0
+            cost = float(best.values()[level]) if best.is_complete else math.inf
             bound = sum(one.cost if one.settled else one.bound for one in searches) - paid
+            bound = min(max(bound, least_value(self.ir.levels[level])), cost)
             if (cost, bound) != last_report:
                 last_report = cost, bound
                 self.limits.report(Progress(cost if cost < math.inf else None, bound, level))
-            return self.limits.gap > 0 and cost < math.inf and relative_gap(cost, bound) <= self.limits.gap
+            if patience.note(cost, bound):
+                planner.note_gain()
+            self.stalled = self.limits.ends_when_stalled and patience.has_run_out and planner.has_tried_enough
+            is_within_gap = self.limits.gap > 0 and cost < math.inf and relative_gap(cost, bound) <= self.limits.gap
+            return is_within_gap or self.stalled or all(one.settled for one in searches)
 
-        run_rounds(searches, deadline, self.limits, is_enough)
-        # Without a plan there is nothing to leave time for.
-        if deadline < self.deadline and any(one.plans is None for one in searches) and not is_enough():
+        def run(until: float, is_over: Callable[[], bool]) -> None:
             budget.halt[0] = 0
-            run_rounds(searches, self.deadline, self.limits, lambda: is_enough() or all(one.plans for one in searches))
+            planner.aim(searches, level, until)
+            run_rounds(searches, until, self.limits, is_over, local_turn=planner.take_turn)
+            planner.exchange(searches, level, is_last=True)
+
+        run(deadline, is_enough)
+        # Without a plan there is nothing to leave time for.
+        if deadline < self.deadline and not is_enough() and not best.is_complete:
+            run(self.deadline, lambda: is_enough() or best.is_complete)
         is_enough()
         return searches
 
-    def _values(self, p: int, plans: Sequence[Plan]) -> Floats:
-        return self.level_weights @ terms_of_component(self.components[p], plans)
-
-    def _first_worse(self, p: int, found: ComponentSearch, level: int) -> int | None:
-        """The earlier level on which a search's plan ranks behind the one that is held, if any."""
-        plans, held = found.plans, self.plans[p]
-        if plans is None or held is None or plans is held:
-            return None
-        for earlier, change in enumerate((self._values(p, plans) - self._values(p, held))[:level]):
-            least, most = cost_range(self.components[p], self.ir.levels[earlier])
-            if abs(change) > NOISE * (most - least):
-                return earlier if change > 0 else None
-        return None
-
-    def _adopt(self, p: int, found: ComponentSearch, level: int) -> int | None:
-        worse = self._first_worse(p, found, level)
-        if worse is None:
-            self.plans[p] = found.plans
-        return worse
-
-    def _why(self, searches: list[ComponentSearch], deadline: float) -> str:
+    def _why(self, deadline: float) -> str:
         if self.limits.stop.is_set():
             return "interrupted"
         if time.monotonic() >= deadline:
             return "time limit"
-        return "memory limit" if any(one.exhausted for one in searches) else "gap limit"
+        return STALLED if self.stalled else "gap limit"

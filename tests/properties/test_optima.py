@@ -37,8 +37,9 @@ def test_search_and_integer_program_find_what_enumeration_finds(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_same_holds_for_a_whole_shop(seed):
-    for backend in ("highs", "scip"):
-        assert_finds_the_optimum(seed, shop=True, backend=backend, cuts=False, warm_start=False)
+    assert_finds_the_optimum(seed, shop=True)
+    for backend, cuts in (("highs", seed % 2 == 0), ("scip", seed % 2 == 1)):
+        assert_finds_the_optimum(seed, shop=True, backend=backend, cuts=cuts, warm_start=False)
 
 
 def test_enumeration_gives_the_known_optima():

@@ -40,6 +40,7 @@ class Limits:
     memory_bytes: int | None = None
     stop: threading.Event = field(default_factory=threading.Event)
     report: Callable[[Progress], None] = lambda progress: None
+    ends_when_stalled: bool = False  # The search ends early once neither plan nor bound gains any more.
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from lotsmith.search.bound.graph import ARRIVE, LEAVE, build_graph, find_deadlin
 from lotsmith.search.bound.multipliers import INSTANT_PACE, TIMED_PACE, Drift, move_multipliers
 from lotsmith.search.bound.paths import Paths, evaluate, narrow
 from lotsmith.search.bound.tables import build_tables, widest_band
-from lotsmith.search.plan import Plan, as_vector, terms_of_plan
 
 
 class Relaxation:
@@ -22,7 +21,7 @@ class Relaxation:
 
     def __init__(self, machine: MachineIR, stock: StockIR, weights: Weights) -> None:
         count, slots = stock.most_runs.shape
-        self.machine, self.products, self.weights = machine, stock, as_vector(weights)
+        self.machine = machine
         self.stock = weigh_stock(stock, weights)
         self.classes = ChangeoverClasses(machine, float(weights.changeover_time))
         self.graph = build_graph(machine, self.stock, self.classes, weights)
@@ -108,9 +107,6 @@ class Relaxation:
         narrow(self.graph, self.tables, self.guide, slack, np.full_like(self.tables.value, np.inf), self.band)
         del self.tables
         self.tables = build_tables(self.graph, self.stock, self.band)
-
-    def cost_of(self, plan: Plan) -> float:
-        return float(terms_of_plan(self.machine, self.products, plan) @ self.weights)
 
     def fork(self) -> Self:
         """A copy to evaluate and search at other multipliers, even while this one is searched. It must not walk."""

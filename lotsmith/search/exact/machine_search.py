@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-import numpy as np
-
 from lotsmith.search.bound.relaxation import Relaxation
 from lotsmith.search.exact.beam import Pass, run_beam, widest_beam
-from lotsmith.search.exact.priced_search import PricedSearch
+from lotsmith.search.exact.guided_search import GuidedSearch
 from lotsmith.search.plan import Plan, plan_of_moves
 
 FIRST_WIDTH, WIDTH_GROWTH = 8, 3
@@ -15,12 +13,10 @@ FIRST_STEPS, STEP_GROWTH, MOST_STEPS = 30, 1.7, 4000
 # The best prices for the bound make the beam put work off, as if the machine would be free later. So from this round
 # on, a narrower beam looks for plans with all prices raised by each of these factors in turn.
 FIRST_WARY_ROUND, WARINESS, MOST_WARY_WIDTH = 4, (1.3, 2.5, 1.15, 1.7), 4000
-# Beside a wide beam there is time to anneal too. Heats are in gaps per slot.
-FIRST_ANNEALED_WIDTH, TRIALS_PER_WIDTH, MOST_TRIALS, HEATS = 400, 150, 5_000_000, (2.0, 20.0)
 
 
-class MachineSearch(PricedSearch):
-    mean_width = 0  # Of the last beam. It sets the heuristics' effort, so that they never hold up a proof for long.
+class MachineSearch(GuidedSearch):
+    mean_width = 0  # Of the last beam. It sets the wary beam's width, so that it never holds up a proof for long.
 
     @cached_property
     def relaxation(self) -> Relaxation:
@@ -52,7 +48,7 @@ class MachineSearch(PricedSearch):
         self.raise_bound(self._search(width))
 
     def _search(self, width: int) -> float:
-        """Runs the beam, with the heuristics beside it. Returns a bound on the plans that the beam did not see."""
+        """Runs the beam, with the wary one beside it. Returns a bound on the plans that the beam did not see."""
         relaxation, cutoff, halt = self.relaxation, self.cutoff, self.budget.halt
         memory = max(self.budget.memory_bytes * 5 // 6 - 2 * sum(table.nbytes for table in relaxation.tables), 0)
         widest = widest_beam(relaxation.graph, memory * 7 // 8)
@@ -63,8 +59,7 @@ class MachineSearch(PricedSearch):
             return run_beam(relaxation, width, cutoff, memory * 7 // 8, halt)
 
         def look_around() -> Plan | None:
-            plan = self._search_warily(max(min(self.mean_width // 2, widest // 7), 1), cutoff, memory // 8)
-            return self._anneal(plan or (self.plans[0] if self.plans else None))
+            return self._search_warily(max(min(self.mean_width // 2, widest // 7), 1), cutoff, memory // 8)
 
         found, other = self.budget.both(prove, look_around) if self.rounds >= FIRST_WARY_ROUND else (prove(), None)
         self.mean_width = found.states // self.ir.slots
@@ -79,15 +74,6 @@ class MachineSearch(PricedSearch):
         wary.evaluate()
         found = run_beam(wary, min(width, MOST_WARY_WIDTH), cutoff, memory_bytes, self.budget.halt)
         return plan_of_moves(wary.machine, *found.route) if found.route else None
-
-    def _anneal(self, plan: Plan | None) -> Plan | None:
-        # Nearly every change to a plan with hard due dates breaks one.
-        if plan is None or self.mean_width < FIRST_ANNEALED_WIDTH or self.ir.no_backorders or not self.annealer:
-            return plan
-        heat, seed = self.draws.uniform(*HEATS) * self.gap / self.ir.slots, self.draws.getrandbits(63)
-        units = np.ones((self.ir.slots, len(self.ir.resources)), dtype=np.int64)
-        trials = min(TRIALS_PER_WIDTH * self.mean_width, MOST_TRIALS)
-        return self.annealer.improve({0: plan}, units, trials, heat, seed, self.budget.halt)[0]
 
     def _offer(self, found: Pass) -> None:
         if found.route:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from lotsmith.model.ir.machine import Flags, Floats, Integers
-from lotsmith.search.component import Budget
-from lotsmith.search.exact.anneal import Annealer
+from lotsmith.search.component import ComponentSearch, restricted
+from lotsmith.search.costs import as_vector, terms_of_plans
 from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.resource_multipliers import ResourceMultipliers, charge
 from lotsmith.search.plan import Plan, plan_of_moves
@@ -18,25 +18,17 @@ WARINESS = 1.1
 # A clash's penalty grows from sweep to sweep by this much in all, and a part of it stays on the slot.
 PENALTY_GROWTH, MEMORY, FADING = 25.0, 0.4, 0.9
 SWEEPS_PER_REPAIR = 6
-TRIALS_PER_CHANGE = 1000
 
 
 class Negotiation:
     """One attempt at a better plan. It reads the prices and changes nothing that it is given."""
 
-    def __init__(
-        self,
-        prices: ResourceMultipliers,
-        annealer: Annealer | None,
-        budget: Budget,
-        bound: float,
-        best: Sequence[Plan] | None,
-        seed: int,
-    ) -> None:
-        self.prices, self.annealer, self.budget, self.bound = prices, annealer, budget, bound
+    def __init__(self, search: ComponentSearch, prices: ResourceMultipliers, seed: int) -> None:
+        self.prices, self.budget, self.bound, self.known_cost = prices, search.budget, search.bound, search.cost
+        self.weights = as_vector(search.weights)
         self.machines = range(len(prices.relaxations))
+        self.alone = [restricted(search.ir, [m]) for m in self.machines]
         self.draws = random.Random(seed)
-        self.known_cost = self._total(best) if best else math.inf
         self.best: list[Plan] | None = None
         self.best_cost = math.inf
 
@@ -72,15 +64,10 @@ class Negotiation:
             contested += (1 - FADING) * (prices.average - contested) + MEMORY * penalty * excess
             penalty *= PENALTY_GROWTH ** (1 / sweeps)
 
-    def polish(self, start: Sequence[Plan], effort: int) -> None:
-        """Anneals a few machines at a time, then plans each again in the room that the others leave."""
+    def polish(self, start: Sequence[Plan]) -> None:
+        """Plans each machine again in the room that the others leave."""
         plans = list(start)
         self._keep(plans)
-        groups = np.array_split(self._shuffled(), math.ceil(len(plans) / 5))
-        for group in groups if self.annealer else ():
-            self._anneal(plans, group.tolist(), effort, 8 * self.draws.uniform(0.3, 1))
-            self._keep(plans)
-            plans = list(self.best or plans)
         free_of_charge = np.zeros_like(self.prices.average)
         for m in self._shuffled():
             taken = self._free_for(plans, [m]) <= 0
@@ -89,23 +76,11 @@ class Negotiation:
 
     def _repair(self, clashing: list[Plan], contested: Floats) -> None:
         plans = list(clashing)
-        if self.annealer:
-            self._anneal(plans, list(self.machines), 1 if len(plans) <= 5 else 25 / len(plans) ** 2, 4)
-        else:
-            for m in self._shuffled():
-                taken = self._free_for(plans, [m]) <= 0
-                if (self._held(m, plans[m]) * taken).any():
-                    plans[m] = self._respond(m, contested, contested, taken, WIDTH) or plans[m]
+        for m in self._shuffled():
+            taken = self._free_for(plans, [m]) <= 0
+            if (self._held(m, plans[m]) * taken).any():
+                plans[m] = self._respond(m, contested, contested, taken, WIDTH) or plans[m]
         self._keep(plans)
-
-    def _anneal(self, plans: list[Plan], group: list[int], effort: float, heat: float) -> None:
-        assert self.annealer
-        chosen = {m: plans[m] for m in group}
-        trials = 1 + int(effort * TRIALS_PER_CHANGE * sum(len(plan.segment_starts()) for plan in chosen.values()) / 2)
-        heat *= self._gap_per_slot() * 4 / len(plans)
-        free, seed = self._free_for(plans, group), self.draws.getrandbits(63)
-        for m, plan in self.annealer.improve(chosen, free, trials, heat, seed, self.budget.halt).items():
-            plans[m] = plan
 
     def _respond(
         self, m: int, price: Floats, foreseen: Floats, taken: Flags | None, width: int, present: Plan | None = None
@@ -118,12 +93,14 @@ class Negotiation:
         charge(relaxation, relaxation.guide.multiplier, foreseen - self.prices.average)
         relaxation.guide.multiplier[:] *= WARINESS
         relaxation.evaluate()
-        cutoff = relaxation.cost_of(present) + float((self._held(m, present) * price).sum()) if present else math.inf
+        cutoff = self._cost(m, present) + float((self._held(m, present) * price).sum()) if present else math.inf
         found = run_beam(relaxation, width, cutoff, self.budget.memory_bytes // 8, self.budget.halt)
         return plan_of_moves(relaxation.machine, *found.route) if found.route else None
 
     def _keep(self, plans: Sequence[Plan]) -> None:
-        if (self._free_for(plans, []) >= 0).all() and (cost := self._total(plans)) < self.best_cost:
+        if (self._free_for(plans, []) >= 0).all() and (
+            cost := sum(map(self._cost, self.machines, plans))
+        ) < self.best_cost:
             self.best, self.best_cost = list(plans), cost
 
     def _gap_per_slot(self) -> float:
@@ -132,8 +109,8 @@ class Negotiation:
             return sum(relaxation.typical_cost for relaxation in self.prices.relaxations)
         return max(cost - self.bound, 0) / len(self.prices.capacity)
 
-    def _total(self, plans: Sequence[Plan]) -> float:
-        return sum(relaxation.cost_of(plan) for relaxation, plan in zip(self.prices.relaxations, plans, strict=True))
+    def _cost(self, m: int, plan: Plan) -> float:
+        return float(terms_of_plans(self.alone[m], [plan]) @ self.weights)
 
     def _held(self, m: int, plan: Plan) -> Integers:
         """[T, resources] After the opening changeover, for which the capacity already allows."""

@@ -10,9 +10,9 @@ from functools import cached_property
 
 from lotsmith.search.bound.relaxation import Relaxation
 from lotsmith.search.exact.beam import Pass, run_beam, widest_beam
+from lotsmith.search.exact.guided_search import GuidedSearch
 from lotsmith.search.exact.joint import JointBeam, bytes_per_joint_state
 from lotsmith.search.exact.negotiate import Negotiation
-from lotsmith.search.exact.priced_search import PricedSearch
 from lotsmith.search.exact.resource_multipliers import ResourceMultipliers
 from lotsmith.search.plan import Plan, plan_of_moves
 
@@ -24,7 +24,7 @@ SMALL_SHOP, PROMISE = 150, 0.3
 MOST_JOINT_MACHINES = 6
 
 
-class ShopSearch(PricedSearch):
+class ShopSearch(GuidedSearch):
     joint_width = FIRST_JOINT_WIDTH
     joint_promises = True
 
@@ -52,7 +52,7 @@ class ShopSearch(PricedSearch):
         self.evaluate()
 
     def find_plans(self) -> None:
-        talks = Negotiation(self.prices, None, self.budget, self.bound, self.plans, self.rounds)
+        talks = Negotiation(self, self.prices, self.rounds)
         talks.take_turns(8 * self.rounds)
         if talks.best:
             self.offer(talks.best)
@@ -82,20 +82,19 @@ class ShopSearch(PricedSearch):
 
     def _negotiate(self, apart: list[Plan] | None) -> None:
         best, rounds = self.plans, self.rounds
-        annealer = self.annealer if rounds > 1 and self.goes_on else None
 
         def attempt(job: tuple[int, int]) -> list[Plan] | None:
             number, seed = job
-            talks = Negotiation(self.prices, annealer, self.budget, self.bound, best, seed)
+            talks = Negotiation(self, self.prices, seed)
             if best is None or apart is None:
                 talks.take_turns(8 * rounds)
             if apart and rounds > 1:
                 from_best = best if number and rounds > 5 and rounds % 2 else None
                 talks.haggle(from_best or apart, min(rounds * (rounds - 1), MOST_SWEEPS))
             if rounds > 2 and (start := talks.best or best):
-                talks.polish(start, min(rounds - 2, 5))
+                talks.polish(start)
             if rounds > 5 and best and not number:
-                talks.polish(best, 5)
+                talks.polish(best)
             return talks.best
 
         # Two attempts however many threads there are, so that the plan does not depend on the computer.

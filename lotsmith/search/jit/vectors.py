@@ -73,6 +73,14 @@ def least(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def leading_zeros(_: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
 def _add(_: Any, left: Any, right: Any) -> Any:
     return _vector(_vector, _vector), lambda context, builder, signature, arguments: builder.fadd(*arguments)
 

@@ -2,25 +2,24 @@
 
 import math
 import random
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 
 from lotsmith.search.bound.relaxation import Relaxation
 from lotsmith.search.component import NOISE, ComponentSearch
-from lotsmith.search.exact.anneal import Annealer, can_anneal, table_bytes
 
 # Rounds at the widest beam that memory allows, in case better prices make it enough.
 LAST_TRIES = 3
 
 
-class PricedSearch(ComponentSearch):
+class GuidedSearch(ComponentSearch, ABC):
     """A search that works on the whole horizon at once, guided by prices."""
 
     rounds = 0
     relaxed = best_relaxed = -math.inf  # The bound of the prices alone: the present one, and the best so far.
     rounds_at_full_width = 0
-    opener: ComponentSearch | None = None  # Gives a first plan where the tables take long to fill.
+    exhausted = False
 
     @property
     @abstractmethod
@@ -44,12 +43,6 @@ class PricedSearch(ComponentSearch):
         """Takes the bound of the present prices."""
 
     def advance(self) -> None:
-        if opener := self.opener:
-            self.opener = None
-            opener.advance()
-            if opener.plans:
-                self.offer(opener.plans)
-            return
         self.rounds += 1
         self.improve_prices()
         if self.plans and self.goes_on and self.rounds > 1:
@@ -62,13 +55,6 @@ class PricedSearch(ComponentSearch):
     def typical_gap(self) -> float:
         """Stands in for the gap while there is no plan."""
         return sum(relaxation.typical_cost for relaxation in self.relaxations) * self.ir.slots
-
-    @cached_property
-    def annealer(self) -> Annealer | None:
-        relaxations = self.relaxations
-        if not all(map(can_anneal, self.ir.machines)) or table_bytes(relaxations) > self.budget.memory_bytes // 6:
-            return None
-        return Annealer(relaxations, float(self.weights.idle_time), penalty=self.dearest - self.cheapest + 1)
 
     @cached_property
     def draws(self) -> random.Random:

@@ -1,0 +1,65 @@
+"""One run of simulated annealing from hot to cold, in steps between which Python adjusts it.
+
+Rules may be broken at a penalty, which rises while the plan breaks them and falls while it does not, so that the search
+stays near the edge of what is allowed. The earlier levels of a ranked objective are held to their best values in the
+same way. The run ends with a quench, in which nothing but improvements is accepted and the penalties soar.
+"""
+
+import numpy as np
+
+from lotsmith.model.ir.machine import Flags, Floats
+from lotsmith.search.batches import kernels
+from lotsmith.search.batches.arrays import RULE_KINDS
+from lotsmith.search.batches.chain import Chain
+from lotsmith.search.batches.objective import Objective
+from lotsmith.search.batches.temperatures import Temperatures
+
+QUENCH_SHARE, QUENCH_FALL = 0.05, 300.0
+# Penalties are in temperatures for each slot of a broken rule. These factors are for one step.
+PENALTY_RISE, PENALTY_FALL, QUENCH_RISE = 1.25, 1.15, 4.0
+LEAST_PENALTY, MOST_PENALTY = 0.05, 1e9
+# While no plan keeps the rules, keeping them is the whole problem, so its penalties rise slowly, between these values.
+SLOW_PENALTIES = 0.3, 100.0
+MOVES_BETWEEN_LEARNING = 8000
+
+
+class Cooling:
+    """`held` is the best plan's value on each level, if there is a plan."""
+
+    def __init__(
+        self, chain: Chain, objective: Objective, temperatures: Temperatures, span: tuple[float, float], is_slow: bool
+    ) -> None:
+        self.chain, self.objective, self.temperatures, self.is_slow = chain, objective, temperatures, is_slow
+        self.hottest, self.coldest = span
+        self.level = temperatures.level
+        self.penalties = np.ones(RULE_KINDS + self.level)
+        self.values = objective.values(chain)
+        self.moves_since_learning = 0
+
+    def step(self, moves: int, progress: float, held: Floats | None) -> None:
+        """Some moves at the temperature for this share of the run."""
+        chain, cooled = self.chain, progress / (1 - QUENCH_SHARE)
+        temperature = scale = self.hottest * (self.coldest / self.hottest) ** min(cooled, 1)
+        if cooled >= 1:
+            temperature /= QUENCH_FALL ** ((progress - 1) / QUENCH_SHARE + 1)
+            factors = np.where(self._broken(held), QUENCH_RISE, PENALTY_RISE)
+        else:
+            factors = np.where(self._broken(held), PENALTY_RISE, 1 / PENALTY_FALL)
+        first, last = SLOW_PENALTIES
+        most = first * (last / first) ** cooled if self.is_slow and held is None and cooled < 1 else MOST_PENALTY
+        self.penalties = np.clip(self.penalties * factors, LEAST_PENALTY, most)
+
+        chain.weigh(self.objective.blend(self.level, scale * self.penalties[RULE_KINDS:]))
+        chain.work.penalties[:] = scale * self.penalties[:RULE_KINDS]
+        climbed = kernels.anneal(chain.shop, chain.work, moves, temperature)
+        if cooled < 1:
+            self.temperatures.record(temperature, moves, climbed)
+        self.values = self.objective.values(chain)
+        self.moves_since_learning += moves
+        if self.moves_since_learning >= MOVES_BETWEEN_LEARNING:
+            self.moves_since_learning = 0
+            chain.learn_odds()
+
+    def _broken(self, held: Floats | None) -> Flags:
+        given_up = self.objective.exceeds(self.values, held)[: self.level]
+        return np.concatenate([self.chain.work.broken > kernels.NOT_BROKEN, given_up])

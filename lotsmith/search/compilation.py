@@ -1,0 +1,77 @@
+"""Compiles the kernels, or loads them from Numba's cache, before any clock starts."""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from lotsmith.model.ir import IR, expand
+from lotsmith.model.plan.outcome import Progress
+from lotsmith.model.plant import Changeover, Machine, Plant, Product, Time
+from lotsmith.search.batches.local_search import LocalSearch
+from lotsmith.search.bound.multipliers import smooth
+from lotsmith.search.bound.relaxation import Relaxation
+from lotsmith.search.exact.beam import run_beam
+from lotsmith.search.exact.joint import JointBeam
+from lotsmith.search.jit.compiler import on_compilation
+from lotsmith.support.processes import child_environment
+
+NOTICE = "Compiling the search. This happens once, and takes about half a minute."
+_NEVER_HALT = np.zeros(1, dtype=np.int64)
+
+
+def prepare(report: Callable[[Progress], None] = lambda progress: None) -> None:
+    """If anything must be compiled, says so, and has a second process put the exact search into the cache meanwhile."""
+    beside: list[subprocess.Popen[bytes] | None] = []
+
+    def announce() -> None:
+        if not beside:
+            report(Progress(message=NOTICE))
+            beside.append(_compile_beside())
+
+    try:
+        with on_compilation(announce):
+            _call_local_search()
+            _call_exact_search()
+    finally:
+        for process in filter(None, beside):
+            process.terminate()
+            process.wait()
+
+
+def _compile_beside() -> subprocess.Popen[bytes] | None:
+    """Whatever that process leaves undone, this one compiles."""
+    command, quiet = [sys.executable, "-P", "-c", f"import {__name__} as m; m._call_exact_search()"], subprocess.DEVNULL
+    with suppress(OSError):
+        return subprocess.Popen(command, env=child_environment(), stdin=quiet, stdout=quiet, stderr=quiet)
+    return None
+
+
+def _tiny_plant() -> IR:
+    products = tuple(Product(name, rate=1, demand_rate=1) for name in "AB")
+    changeovers = (Changeover("A", "B"), Changeover("B", "A"))
+    return expand(Plant(Time(2), products, (Machine("Press", None),), changeovers=changeovers))
+
+
+@cache
+def _call_exact_search() -> None:
+    ir = _tiny_plant()
+    relaxation = Relaxation(ir.machines[0], ir.stocks[0], ir.levels[0])
+    relaxation.walk(1, 1.0, _NEVER_HALT)
+    relaxation.evaluate()
+    relaxation.narrow(1e9, _NEVER_HALT)
+    bound = relaxation.evaluate()
+    run_beam(relaxation, 1, np.inf, 2**20, _NEVER_HALT)
+    JointBeam([relaxation], np.zeros(0, dtype=np.int64), np.zeros((2, 0)), 1, np.inf).run(bound, _NEVER_HALT)
+    smooth(np.zeros(1), np.zeros(1), 1, 1.0)
+
+
+@cache
+def _call_local_search() -> None:
+    search = LocalSearch(_tiny_plant(), seed=0)
+    search.aim(0, np.inf)
+    search.take_turn(seconds=0)
+    search.best_plans()

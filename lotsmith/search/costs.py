@@ -1,0 +1,95 @@
+"""What plans cost, in floating point and from the IR. The search ranks plans by it; the checker costs results."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lotsmith.model.ir import IR
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, MachineIR
+from lotsmith.model.ir.product import ProductIR
+from lotsmith.model.plant import TERMS, Weights
+from lotsmith.search.plan import CHANGING, Plan, opening_of
+
+_STOCK_TERMS, _MACHINE_TERMS = slice(4), slice(4, None)
+# Products are costed so many slots at a time, which is quick for small plants and spares memory for large ones.
+_CELLS_AT_A_TIME = 500_000
+
+
+def as_vector(weights: Weights) -> Floats:
+    return np.array([float(getattr(weights, term)) for term in TERMS])
+
+
+def terms_of_plans(ir: IR, plans: Sequence[Plan]) -> Floats:
+    """In the order of TERMS. `plans` has one for each of the IR's machines."""
+    terms, made = np.zeros(len(TERMS)), dict[str, list[tuple[np.ndarray, float]]]()
+    for machine, plan in zip(ir.machines, plans, strict=True):
+        running = np.where(plan.kind == RUN_KIND, plan.configuration, -1)
+        run_slots = np.bincount(running + 1, minlength=len(machine.configurations) + 1)[1:].tolist()
+        production_cost = 0.0
+        for output in machine.outputs:
+            runs = made.setdefault(output.product, [])
+            if run_slots[output.configuration]:
+                runs.append((machine.open_slots[running == output.configuration], float(output.rate)))
+                production_cost += run_slots[output.configuration] * float(output.rate * output.unit_cost)
+        terms[_MACHINE_TERMS] += *_machine_terms(machine, plan), production_cost
+    for products in _in_groups(ir, list(made)):
+        output_by_slot = np.zeros((len(products), ir.slots))
+        for row, product in zip(output_by_slot, products, strict=True):
+            for slots, rate in made[product.name]:
+                row[slots] += rate * product.scale
+        terms[_STOCK_TERMS] += _stock_terms(ir, products, output_by_slot.round().cumsum(axis=1))
+    return terms
+
+
+def cost_range(ir: IR, weights: Weights) -> tuple[float, float]:
+    """No plan costs less than the first number, or more than the second."""
+    most, fastest = np.zeros(len(TERMS)), dict[str, float]()
+    for machine in ir.machines:
+        dearest_run = sum(float(output.rate * output.unit_cost) for output in machine.outputs)
+        most[_MACHINE_TERMS] += np.array([machine.changeover_cost.max(), 1, 1, dearest_run]) * ir.slots
+        for output in machine.outputs:
+            fastest[output.product] = fastest.get(output.product, 0) + float(output.rate)
+    for products in _in_groups(ir, list(fastest)):
+        unmade = np.array([product.unmade_net for product in products])
+        rates, buffers = np.array(
+            [(fastest[p.name], np.inf if p.buffer is None else p.buffer) for p in products], float
+        ).T
+        fullest = np.minimum(unmade + rates[:, None] * np.arange(1, ir.slots + 1), np.maximum(unmade, buffers[:, None]))
+        priority, holding_cost = _costs(products)
+        most[_STOCK_TERMS] += (
+            priority @ np.maximum(-unmade, 0).sum(axis=1),
+            priority @ [product.target.sum() for product in products],
+            np.maximum(fullest[:, -1], 0).sum(),
+            holding_cost @ np.maximum(fullest, 0).sum(axis=1),
+        )
+    weighted = as_vector(weights) * most
+    return float(np.minimum(weighted, 0).sum()), float(np.maximum(weighted, 0).sum())
+
+
+def _in_groups(ir: IR, names: list[str]) -> Iterator[list[ProductIR]]:
+    size = max(_CELLS_AT_A_TIME // ir.slots, 1)
+    return ([ir.products[name] for name in names[first : first + size]] for first in range(0, len(names), size))
+
+
+def _costs(products: Sequence[ProductIR]) -> Floats:
+    return np.array([(product.priority, product.holding_cost) for product in products], dtype=float).T
+
+
+def _machine_terms(machine: MachineIR, plan: Plan) -> tuple[float, int, int]:
+    mounted = np.concatenate([[opening_of(machine, plan).configuration], plan.configuration])
+    changeover_cost = machine.changeover_cost[mounted[:-1], mounted[1:]].sum()
+    return changeover_cost, np.count_nonzero(plan.kind == CHANGING), np.count_nonzero(plan.kind == IDLE_KIND)
+
+
+def _stock_terms(ir: IR, products: Sequence[ProductIR], scaled_output: Floats) -> tuple[float, float, float, float]:
+    """Stock is summed in whole units of each product, so that one that is just met has no backlog at all."""
+    scaled_net = np.array([product.scaled_net for product in products], dtype=float) + scaled_output
+    net = scaled_net[:, ir.costed] / np.array([float(product.scale) for product in products])[:, None]
+    on_hand, target = np.maximum(net, 0), np.array([product.target for product in products])[:, ir.costed]
+    priority, holding_cost = _costs(products)
+    return (
+        priority @ (on_hand - net).sum(axis=1),
+        priority @ np.maximum(target - on_hand, 0).sum(axis=1),
+        on_hand[:, -1].sum(),
+        holding_cost @ on_hand.sum(axis=1),
+    )

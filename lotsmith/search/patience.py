@@ -1,0 +1,31 @@
+"""Tells when a search that has no time limit of the user's has stopped gaining."""
+
+import math
+import time
+
+# A gain is noticeable if it is this share of the plan's cost, or for the bound, of the gap.
+PLAN_GAIN, BOUND_GAIN = 5e-4, 0.02
+# A good while is twice the time up to the last gain, and at least these seconds.
+LEAST_SECONDS = 3.0
+
+
+class Patience:
+    def __init__(self) -> None:
+        self.began = self.last_gain = time.monotonic()
+        self.cost, self.bound = math.inf, -math.inf
+
+    def note(self, cost: float, bound: float) -> bool:
+        """Takes the present cost and bound. Returns whether either has gained noticeably."""
+        plan_gains = cost < self.cost - PLAN_GAIN * abs(cost)
+        bound_gains = cost < math.inf and bound > self.bound + BOUND_GAIN * (cost - bound)
+        if plan_gains:
+            self.cost = cost
+        if bound_gains:
+            self.bound = bound
+        if plan_gains or bound_gains:
+            self.last_gain = time.monotonic()
+        return plan_gains or bound_gains
+
+    @property
+    def has_run_out(self) -> bool:
+        return time.monotonic() - self.last_gain > max(2 * (self.last_gain - self.began), LEAST_SECONDS)

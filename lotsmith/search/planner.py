@@ -1,0 +1,78 @@
+"""Runs one local search for all components that are not yet settled, and passes plans between it and their searches."""
+
+import threading
+import time
+from collections.abc import Sequence
+
+from lotsmith.search.batches.local_search import LocalSearch
+from lotsmith.search.best_plans import BestPlans
+from lotsmith.search.component import ComponentSearch, restricted
+from lotsmith.search.plan import Plan
+
+# Passing plans on holds Python's lock, so it takes at most this share of the time.
+EXCHANGE_SHARE = 0.02
+# Without a time limit, the local search is given this many moves for each batch to find a gain.
+MOVES_PER_BATCH = 500_000
+
+
+class Planner:
+    """The local search is built at its first turn, since most plants that the exact search takes never need it."""
+
+    def __init__(self, best: BestPlans, seed: int) -> None:
+        self.best, self.seed = best, seed
+        self._local: LocalSearch | None = None
+        self._open: list[int] = []  # The components that it works on.
+        self._aim: tuple[Sequence[ComponentSearch], int, float] | None = None
+        self._lock = threading.Lock()
+        self._known: list[Sequence[Plan] | None] = []
+        self._version, self._next_exchange, self._moves_at_gain = 0, 0.0, 0
+
+    def aim(self, searches: Sequence[ComponentSearch], level: int, deadline: float) -> None:
+        self._aim = searches, level, deadline
+
+    def take_turn(self) -> None:
+        with self._lock:
+            if self._aim:
+                self._begin(*self._aim)
+                self._aim = None
+        if self._local:
+            self._local.take_turn()
+
+    def note_gain(self) -> None:
+        self._moves_at_gain = self._local.moves if self._local else 0
+
+    @property
+    def has_tried_enough(self) -> bool:
+        local = self._local
+        return local is not None and local.moves - self._moves_at_gain > MOVES_PER_BATCH * local.size
+
+    def exchange(self, searches: Sequence[ComponentSearch], level: int, is_last: bool = False) -> None:
+        began, local = time.monotonic(), self._local
+        if self._aim or local is None or (began < self._next_exchange and not is_last):
+            return
+        self._give(local)
+        if local.version != self._version and (found := local.best_plans()):
+            self._version, plans = found
+            for c in self._open:
+                own, plans = plans[: len(self.best.groups[c])], plans[len(self.best.groups[c]) :]
+                self.best.consider(c, own, level, wins_ties=not searches[c].settled)
+                if self.best.plans[c] is own:
+                    searches[c].offer(own)
+            self._known = [self.best.plans[c] for c in self._open]
+        self._next_exchange = began + (time.monotonic() - began) / EXCHANGE_SHARE
+
+    def _begin(self, searches: Sequence[ComponentSearch], level: int, deadline: float) -> None:
+        unsettled = [c for c, search in enumerate(searches) if not search.settled]
+        if unsettled and (self._local is None or unsettled != self._open):
+            machines = [m for c in unsettled for m in self.best.groups[c]]
+            self._local = LocalSearch(restricted(self.best.ir, machines), self.seed)
+            self._open, self._known, self._version, self._moves_at_gain = unsettled, [], 0, 0
+        if self._local:
+            self._give(self._local)
+            self._local.aim(level, deadline)
+
+    def _give(self, local: LocalSearch) -> None:
+        held = [self.best.plans[c] for c in self._open]
+        if None not in held and list(map(id, held)) != list(map(id, self._known)):
+            self._known = held
+            local.offer([plan for plans in held for plan in plans or ()])
