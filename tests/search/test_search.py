@@ -106,11 +106,11 @@ def test_a_gap_stop_is_not_called_optimal():
     assert 0 < result.gap <= 0.1
 
 
-def test_too_little_memory_for_the_tables_still_gives_a_plan():
+def test_too_little_memory_for_a_proof_does_not_end_the_search_for_plans():
     plant = generated(4, 700, 1)
-    result = lotsmith.solve(plant, memory=1)
+    result = lotsmith.solve(plant, memory=1, time_limit=1.5)
     whole = lotsmith.solve(plant, gap=0.01)
-    assert (result.status, result.reason) == ("feasible", "memory limit")
+    assert (result.status, result.reason) == ("feasible", "time limit")
     assert result.bound <= whole.objective
     assert result.objective <= 1.3 * whole.objective
 
