@@ -227,7 +227,7 @@ class Drawing:
         """Weights are drawn freely, so cost is often not convex in net stock."""
         terms = [
             f"{'-' if term == 'final_stock' and self.chance(0.7) else '+'} {self.pick(0.1, 1, 1, 2.5, 7, 100)} {term}"
-            for term in self.random.sample(TERMS, self.pick(1, 2, 3, 4, 7))
+            for term in self.random.sample(TERMS[:8], self.pick(1, 2, 3, 4, 7))
         ]
         return " ".join(terms).removeprefix("+ ")
 

@@ -16,6 +16,7 @@ TERM_MEANINGS = {
     "changeover_cost": "The cost of the changeovers that begin within the horizon.",
     "changeover_time": "Slots spent in changeovers.",
     "idle_time": "Slots spent idle.",
+    "plan_changes": "In a replan, the batches that are added, dropped or resized. In a solve it is 0.",
     "production_cost": "Unit cost × output, summed over products and machines.",
 }
 

@@ -9,6 +9,7 @@
 
 from lotsmith.model.ir import IR
 from lotsmith.model.plant import Weights
+from lotsmith.search.bound.method import BoundMethod
 from lotsmith.search.component import Budget, ComponentSearch, connected_components, restricted
 from lotsmith.search.exact import scope
 from lotsmith.search.exact.machine_search import MachineSearch
@@ -20,9 +21,18 @@ MACHINE_HEAD_START, SHOP_HEAD_START, MANY_CELLS = 2.0, 0.3, 4_000_000
 # Past this many nonzeros, a solver seldom gains on the local search within a minute, which can use its core.
 MOST_NONZEROS_FOR_A_SOLVER = 60_000
 
+BOUND_METHODS: tuple[type[BoundMethod], ...] = ()
+
 
 def choose_search(component: IR, weights: Weights, budget: Budget) -> ComponentSearch:
     """The search for a component's bound and proof. The local search joins in for plans once its head start is over."""
+    search = choose_exact_search(component, weights, budget)
+    suitable = (method for method in BOUND_METHODS if method.accepts(component, weights))
+    search.methods = [method(component, weights, budget.memory_bytes // 2, budget.halt) for method in suitable]
+    return search
+
+
+def choose_exact_search(component: IR, weights: Weights, budget: Budget) -> ComponentSearch:
     if not scope.accepts(component):
         return ComponentSearch(component, weights, budget)
     cells = scope.table_cells(component)

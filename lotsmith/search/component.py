@@ -6,6 +6,7 @@ could run short. Components are solved apart, and their costs add up.
 
 import math
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,11 +18,14 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import Integers
 from lotsmith.model.plant import Weights
+from lotsmith.search.bound.method import BoundMethod
 from lotsmith.search.costs import as_vector, cost_range, terms_of_plans
 from lotsmith.search.plan import Plan
 
 # Floating-point error in a bound or an estimate, relative to the largest numbers that went into it.
 NOISE = 1e-14
+# The way to a bound that is ahead gets this many times as long as each other one.
+LEADER_SHARE = 4
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -108,10 +112,10 @@ def restricted(ir: IR, machines: Sequence[int]) -> IR:
 class ComponentSearch:
     """The best plan and bound so far. A search goes on in rounds, and may be left between any two.
 
-    This base has no rounds: it keeps the plans that it is offered, and its bound is the least possible cost.
+    This base has no rounds of its own: it keeps the plans that it is offered, and the best bound of its `methods`.
     """
 
-    exhausted = True  # It has no more rounds, or they would need more memory.
+    exhausted = True  # It has no more rounds of its own, or they would need more memory.
     head_start = 0.0  # The seconds for which it should work without the local search.
 
     def __init__(self, ir: IR, weights: Weights, budget: Budget) -> None:
@@ -122,10 +126,35 @@ class ComponentSearch:
         self.cheapest, self.dearest = cost_range(ir, weights)
         self.bound = self.cheapest
         self.noise = self.plain_noise = NOISE * (self.dearest - self.cheapest)
+        self.methods: list[BoundMethod] = []
+        self._seconds: dict[object, float] = defaultdict(float)
+        self._leader: object = None  # Whose round last raised the bound.
         self._lock = threading.Lock()
 
     def advance(self) -> None:
-        """One more round, unless it is exhausted."""
+        """One more round of its own."""
+
+    @property
+    def has_rounds(self) -> bool:
+        return not (self.settled or (self.exhausted and all(method.exhausted for method in self.methods)))
+
+    def take_round(self) -> None:
+        """A round of whichever has had least time, this search or a method. The one with the best bound gets more."""
+        able: list[ComponentSearch | BoundMethod] = [one for one in (self, *self.methods) if not one.exhausted]
+        began, before = time.monotonic(), self.bound
+        is_first = not self.exhausted and self._seconds[self] < self.head_start
+        chosen = self if is_first else min(able, key=self._seconds.__getitem__)
+        try:
+            if isinstance(chosen, BoundMethod):
+                self.raise_bound(chosen.advance(self.cost))
+            else:
+                self.advance()
+        except MemoryError:
+            chosen.exhausted = True
+        self._leader = chosen if self.bound > before else self._leader
+        self._seconds[chosen] += (time.monotonic() - began) / (
+            LEADER_SHARE if chosen is self._leader and not is_first else 1
+        )
 
     @property
     def cutoff(self) -> float:

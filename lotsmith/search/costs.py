@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, MachineIR
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR, Output
 from lotsmith.model.ir.product import ProductIR
 from lotsmith.model.plant import TERMS, Weights
 from lotsmith.search.plan import CHANGING, Plan, opening_of
@@ -21,23 +21,26 @@ def as_vector(weights: Weights) -> Floats:
 
 def terms_of_plans(ir: IR, plans: Sequence[Plan]) -> Floats:
     """In the order of TERMS. `plans` has one for each of the IR's machines."""
-    terms, made = np.zeros(len(TERMS)), dict[str, list[tuple[np.ndarray, float]]]()
+    terms, made = np.zeros(len(TERMS)), dict[str, list[tuple[np.ndarray, Floats | float]]]()
     for machine, plan in zip(ir.machines, plans, strict=True):
         running = np.where(plan.kind == RUN_KIND, plan.configuration, -1)
         run_slots = np.bincount(running + 1, minlength=len(machine.configurations) + 1)[1:].tolist()
         production_cost = 0.0
         for output in machine.outputs:
-            runs = made.setdefault(output.product, [])
-            if run_slots[output.configuration]:
-                runs.append((machine.open_slots[running == output.configuration], float(output.rate)))
-                production_cost += run_slots[output.configuration] * float(output.rate * output.unit_cost)
-        terms[_MACHINE_TERMS] += *_machine_terms(machine, plan), production_cost
+            runs, scale = made.setdefault(output.product, []), ir.products[output.product].scale
+            if count := run_slots[output.configuration]:
+                slots = (running == output.configuration).nonzero()[0]
+                by_slot = _packed(machine, output, slots, scale) if output.pack else float(output.rate * scale)
+                runs.append((machine.open_slots[slots], by_slot))
+                if output.unit_cost:
+                    production_cost += float(output.unit_cost / scale) * np.broadcast_to(by_slot, count).sum()
+        terms[_MACHINE_TERMS] += *_machine_terms(machine, plan), production_cost, _plan_changes(machine, plan)
     for products in _in_groups(ir, list(made)):
         output_by_slot = np.zeros((len(products), ir.slots))
         for row, product in zip(output_by_slot, products, strict=True):
-            for slots, rate in made[product.name]:
-                row[slots] += rate * product.scale
-        terms[_STOCK_TERMS] += _stock_terms(ir, products, output_by_slot.round().cumsum(axis=1))
+            for slots, by_slot in made[product.name]:
+                row[slots] += by_slot
+        terms[_STOCK_TERMS] += _stock_terms(ir, products, output_by_slot.cumsum(axis=1))
     return terms
 
 
@@ -45,10 +48,11 @@ def cost_range(ir: IR, weights: Weights) -> tuple[float, float]:
     """No plan costs less than the first number, or more than the second."""
     most, fastest = np.zeros(len(TERMS)), dict[str, float]()
     for machine in ir.machines:
-        dearest_run = sum(float(output.rate * output.unit_cost) for output in machine.outputs)
-        most[_MACHINE_TERMS] += np.array([machine.changeover_cost.max(), 1, 1, dearest_run]) * ir.slots
+        dearest_run = sum(float((output.rate + (output.pack or 0)) * output.unit_cost) for output in machine.outputs)
+        most[_MACHINE_TERMS] += np.array([machine.changeover_cost.max(), 1, 1, dearest_run, 1]) * ir.slots
+        most[-1] += len(machine.previous or ())
         for output in machine.outputs:
-            fastest[output.product] = fastest.get(output.product, 0) + float(output.rate)
+            fastest[output.product] = fastest.get(output.product, 0) + float(output.rate + (output.pack or 0))
     for products in _in_groups(ir, list(fastest)):
         unmade = np.array([product.unmade_net for product in products])
         rates, buffers = np.array(
@@ -79,6 +83,31 @@ def _machine_terms(machine: MachineIR, plan: Plan) -> tuple[float, int, int]:
     mounted = np.concatenate([[opening_of(machine, plan).configuration], plan.configuration])
     changeover_cost = machine.changeover_cost[mounted[:-1], mounted[1:]].sum()
     return changeover_cost, np.count_nonzero(plan.kind == CHANGING), np.count_nonzero(plan.kind == IDLE_KIND)
+
+
+def _packed(machine: MachineIR, output: Output, slots: Integers, scale: int) -> Floats:
+    """The full packs that each of a configuration's run slots completes."""
+    opening, rate, pack = machine.openings[0], float(output.rate * scale), float((output.pack or 1) * scale)
+    began = np.maximum.accumulate(np.where(np.diff(slots, prepend=-2) > 1, slots, 0))
+    goes_on = (began == 0) & (opening.configuration == output.configuration)
+    before = slots - began + opening.spent * goes_on
+    return ((before + 1) * rate // pack - before * rate // pack) * pack
+
+
+def _plan_changes(machine: MachineIR, plan: Plan) -> int:
+    """The edit distance between the previous list of batches and the plan's."""
+    if machine.previous is None:
+        return 0
+    starts = plan.segment_starts().tolist()
+    distances = list(range(len(machine.previous) + 1))
+    for begin, end in zip(starts, [*starts[1:], len(plan.kind)], strict=False):
+        if plan.kind[begin] == RUN_KIND and begin < machine.previous_until:
+            above, distances = distances, [distances[0] + 1]
+            for i, (k, slots) in enumerate(machine.previous):
+                is_as_long = slots in (None, end - begin) or end == len(plan.kind)
+                kept = above[i] + (2 if k != plan.configuration[begin] else not is_as_long)
+                distances.append(min(kept, above[i + 1] + 1, distances[i] + 1))
+    return distances[-1]
 
 
 def _stock_terms(ir: IR, products: Sequence[ProductIR], scaled_output: Floats) -> tuple[float, float, float, float]:

@@ -11,7 +11,7 @@ from lotsmith.model.plant import Weights
 from lotsmith.search.bound.cut import Cut
 from lotsmith.search.bound.graph import ARRIVE, LEAVE
 from lotsmith.search.bound.relaxation import Relaxation
-from lotsmith.search.choose import choose_search
+from lotsmith.search.choose import choose_exact_search
 from lotsmith.search.component import connected_components, restricted
 from lotsmith.search.exact.guided_search import GuidedSearch
 from lotsmith.search.rounds import run_rounds, share_budget
@@ -25,7 +25,7 @@ def price_cuts(ir: IR, weights: Weights, limits: Limits) -> list[Cut]:
     """There are none for a component of the plant that is too large to price."""
     groups = connected_components(ir)
     budget = share_budget(limits, len(groups))
-    searches = [(group, choose_search(restricted(ir, group), weights, budget)) for group in groups]
+    searches = [(group, choose_exact_search(restricted(ir, group), weights, budget)) for group in groups]
     priced = {search: group for group, search in searches if isinstance(search, GuidedSearch)}
     if priced:
         run_rounds(list(priced), time.monotonic() + limits.seconds, limits, advance=_price_without_narrowing)

@@ -47,7 +47,7 @@ def run_rounds(
     deadline: float,
     limits: Limits,
     is_enough: Callable[[], bool] = lambda: False,
-    advance: Callable[[Any], None] = lambda search: search.advance(),
+    advance: Callable[[Any], None] = lambda search: search.take_round(),
     local_turn: Callable[[], None] | None = None,
 ) -> None:
     """Ends when nothing is left to do, at the deadline, on a stop or once `is_enough`. The searches share a budget."""
@@ -81,7 +81,7 @@ class _Turns:
     ) -> None:
         self.searches, self.advance, self.local_turn, self.threads = searches, advance, local_turn, threads
         self.budget, self.changed = searches[0].budget, threading.Condition()
-        self.waiting = {search: 0.0 for search in searches if not search.exhausted}  # With the seconds each has had.
+        self.waiting = {search: 0.0 for search in searches if search.has_rounds}  # With the seconds each has had.
         self.in_rounds = self.in_local_turns = 0
         self.lead = 0.0  # The seconds that the components have had more than the local search, since that began.
         self.counted_until = now = time.monotonic()
@@ -155,5 +155,5 @@ class _Turns:
         with self.changed:
             self._count_time()
             self.in_rounds -= 1
-            if not search.settled and not search.exhausted:
+            if search.has_rounds:
                 self.waiting[search] = spent_less_now + self.counted_until

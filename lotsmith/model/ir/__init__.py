@@ -70,9 +70,10 @@ def expand(plant: Plant) -> IR:
             "changeover_cost": common_step({changeover.cost for changeover in plant.changeovers}),
             "changeover_time": Fraction(1),
             "idle_time": Fraction(1),
+            "plan_changes": Fraction(1),
             "production_cost": common_step(
                 {
-                    output.rate * output.unit_cost
+                    (output.pack or output.rate) * output.unit_cost
                     for machine in machines
                     for output in machine.outputs
                     if output.unit_cost

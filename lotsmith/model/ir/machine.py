@@ -23,6 +23,8 @@ Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 RUN_KIND, IDLE_KIND = 0, 1
+# A number of slots that no run reaches.
+NO_LIMIT = 2**31
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,9 @@ class Opening:
     source: int | None
     owed: int  # At most the open slots of the horizon.
     unfinished: bool = False  # More is owed than the horizon holds.
+    spent: int = 0  # The slots of an opening run before slot 1, which count toward its packs.
+    most: int = NO_LIMIT  # The most slots for which an opening run may go on, with those that it owes.
+    owes_run: bool = False  # The machine must run before its next changeover.
 
 
 class Output(NamedTuple):
@@ -43,6 +48,11 @@ class Output(NamedTuple):
     product: str
     rate: Number
     unit_cost: Number
+    pack: Number | None = None
+
+    def after(self, slots: int) -> Number:
+        """What has reached stock after so many slots of one run."""
+        return self.rate * slots if self.pack is None else self.rate * slots // self.pack * self.pack
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +76,11 @@ class MachineIR:
     open_slots: Integers  # [T] The plant's slots, from 0, in which the machine is open.
     outputs: tuple[Output, ...]  # By configuration.
     tools: Integers  # [K, attributes] Places in the plant's tools; -1 for none.
+    max_batch: Integers  # [K] NO_LIMIT without one.
+    released: tuple[tuple[int, int], ...]  # The configuration and the slots of the first runs that it begins.
+    runs_between_changeovers: bool
+    previous: tuple[tuple[int, int | None], ...] | None  # For `plan_changes`. A configuration that is gone is -1.
+    previous_until: int  # The open slots that the previous plan covers too.
 
     @cached_property
     def states(self) -> tuple[State, ...]:
@@ -164,6 +179,7 @@ def expand_machine(plant: Plant, machine: Machine, tables: "ChangeoverTables | N
     within, leaves, enters = _transitions(plant, matcher, exists, slots)
     page, own_allowed, changeover_allowed = _calendar(plant, machine, matcher, exists, slots)
     open_slots = np.flatnonzero(np.frombuffer(open_flags(plant, machine), dtype=bool))
+    place, previous = {name: k for k, name in enumerate(names)}, machine.previous
     return MachineIR(
         name=machine.name,
         configurations=names,
@@ -183,11 +199,20 @@ def expand_machine(plant: Plant, machine: Machine, tables: "ChangeoverTables | N
         changeover_allowed=changeover_allowed,
         open_slots=open_slots,
         outputs=tuple(
-            Output(k, product.name, product.rate_at(machine.name), product.unit_cost_at(machine.name))
+            Output(k, product.name, product.rate_at(machine.name), product.unit_cost_at(machine.name), product.pack)
             for k, configuration in enumerate(configurations)
             for product in map(plant.product_named.__getitem__, configuration.makes)
         ),
         tools=_tools(plant, names),
+        max_batch=np.array([each.max_batch_at(machine.name) or NO_LIMIT for each in configurations] + [NO_LIMIT])[
+            : len(names)
+        ],
+        released=tuple((place[batch.configuration], batch.slots or 1) for batch in machine.released),
+        runs_between_changeovers=plant.run_between_changeovers,
+        previous=None
+        if previous is None
+        else tuple((place.get(batch.configuration, -1), batch.slots) for batch in previous.batches),
+        previous_until=int(np.searchsorted(open_slots, previous.until)) if previous else 0,
     )
 
 
@@ -304,4 +329,11 @@ def _openings(
     source = None if start.source is None else names.index(start.source)
     kind = plant.own_kinds.index(start.kind) if source is None else None
     owed = machine.slots_owed(int(duration[k, kind] if source is None else slots[source, k]))
-    return (Opening(k, kind, source, min(owed, open_slots), owed > open_slots),)
+    spent, most = 0, NO_LIMIT
+    if kind == RUN_KIND:
+        spent = machine.elapsed or 0
+        longest = machine.opening_batch or plant.configuration_named[start.configuration].max_batch_at(machine.name)
+        most = NO_LIMIT if longest is None else max(longest - spent, 0)
+    has_changed_over = source is not None or (machine.owes_run and kind != RUN_KIND)
+    owes_run = plant.run_between_changeovers and has_changed_over and start.configuration != EMPTY
+    return (Opening(k, kind, source, min(owed, open_slots), owed > open_slots, spent, most, owes_run),)

@@ -53,7 +53,7 @@ def expand_product(plant: Plant, product: Product) -> ProductIR:
     spelled_out = reach if product.demand_by_period else max(slots, min(reach, len(product.demand)))
     demand = product.demand_until(spelled_out, plant.time)
     rates = (product.rate, *(rate for _, rate in product.rate_on))
-    quantities = {*rates, product.stock, product.coverage_units, product.demand_rate, *demand}
+    quantities = {*rates, product.pack or 1, product.stock, product.coverage_units, product.demand_rate, *demand}
     scale = math.lcm(*(quantity.denominator for quantity in quantities))
     largest = max(math.ceil(max(quantities)), math.ceil(-product.stock), math.ceil(product.buffer or 0))
     # Python's integers take over where 64 bits might not do.

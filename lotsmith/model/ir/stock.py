@@ -60,7 +60,7 @@ def run_limits(
     """[K, T] The fewest and the most run slots so far, were the machine alone to make its products."""
     most = np.full((len(machine.configurations), slots), slots, dtype=np.int64)
     fewest = np.zeros_like(most)
-    for k, name, rate, _ in machine.outputs:
+    for k, name, rate, *_ in machine.outputs:
         if (room := named[name].steps_within_buffer(rate)) is not None:
             most[k] = np.minimum(most[k], room)
         if no_backorders:

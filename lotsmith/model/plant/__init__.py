@@ -13,6 +13,7 @@ from lotsmith.model.plant.parts import (
     PAPER_WEIGHTS,
     RUN,
     TERMS,
+    Batch,
     Calendar,
     CalendarLine,
     CalendarRule,
@@ -23,7 +24,9 @@ from lotsmith.model.plant.parts import (
     Draft,
     Machine,
     Number,
+    Order,
     Pattern,
+    PreviousBatches,
     Product,
     Range,
     Resource,
@@ -53,6 +56,7 @@ __all__ = [
     "PAPER_WEIGHTS",
     "RUN",
     "TERMS",
+    "Batch",
     "Calendar",
     "CalendarLine",
     "CalendarRule",
@@ -62,8 +66,10 @@ __all__ = [
     "DateRange",
     "Machine",
     "Number",
+    "Order",
     "Pattern",
     "Plant",
+    "PreviousBatches",
     "Product",
     "Range",
     "Resource",
@@ -107,6 +113,8 @@ class Plant(Draft):
         calendars: The working times that machines, resources and coverage name.
         tools: The physical things that configurations need.
         stores: The space that products share.
+        orders: Whom the demand is for.
+        run_between_changeovers: Once a machine has begun a changeover, but not one to EMPTY, it runs before another.
 
     Raises:
         PlantError: For whatever a plant file would be refused for.

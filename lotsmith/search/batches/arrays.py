@@ -66,7 +66,7 @@ STEP = _record("first", "level area")
 WEIGHTS = _record(
     "",
     "backorders uncovered final_stock holding_cost changeover_cost changeover_time idle_time production_cost"
-    " changeovers batches run_time backlog_cap",
+    " plan_changes changeovers batches run_time backlog_cap",
 )
 # The kinds of rule that a plan may break during the search, at a penalty.
 MACHINE_RULES, STOCK_LIMITS, CLASHES, STORES = range(4)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.machine import NO_LIMIT
 from lotsmith.model.plant import EMPTY
 from lotsmith.search.component import scarce_tools
 
@@ -38,6 +39,15 @@ def features_beyond(ir: IR) -> Iterator[str]:
         yield "a store"
     if any(level.production_cost for level in ir.levels) and any(output.unit_cost for output in outputs):
         yield "production costs"
+    if any(output.pack for output in outputs):
+        yield "packs"
+    for machine in ir.machines:
+        if machine.max_batch.min() < NO_LIMIT or machine.openings[0].most < NO_LIMIT or machine.released:
+            yield "batches of limited length"
+        if machine.runs_between_changeovers:
+            yield "a run between changeovers"
+        if machine.previous is not None and any(level.plan_changes for level in ir.levels):
+            yield "plan changes"
     if scarce_tools(ir):
         yield "shared tools"
     for r, resource in enumerate(ir.resources):

@@ -39,6 +39,7 @@ def test_every_term_is_exact():
         "changeover_time": 1,
         "idle_time": 1,
         "production_cost": 0,
+        "plan_changes": 0,
     }
 
 

@@ -15,9 +15,18 @@ from lotsmith.model.plant.parts.base import (
 )
 from lotsmith.model.plant.parts.configurations import Changeover, Configuration, Resource, ResourceLimit, Tool
 from lotsmith.model.plant.parts.draft import Draft
-from lotsmith.model.plant.parts.machines import CalendarRule, Machine, Pattern, State, StateRule, TransitionRule
+from lotsmith.model.plant.parts.machines import (
+    Batch,
+    CalendarRule,
+    Machine,
+    Pattern,
+    PreviousBatches,
+    State,
+    StateRule,
+    TransitionRule,
+)
 from lotsmith.model.plant.parts.objective import PAPER_WEIGHTS, TERMS, Weights
-from lotsmith.model.plant.parts.products import Product, Store
+from lotsmith.model.plant.parts.products import Order, Product, Store
 from lotsmith.model.plant.parts.times import (
     Calendar,
     CalendarLine,
@@ -37,6 +46,7 @@ __all__ = [
     "PAPER_WEIGHTS",
     "RUN",
     "TERMS",
+    "Batch",
     "Calendar",
     "CalendarLine",
     "CalendarRule",
@@ -48,8 +58,10 @@ __all__ = [
     "Machine",
     "Number",
     "NumberByMachine",
+    "Order",
     "Part",
     "Pattern",
+    "PreviousBatches",
     "Product",
     "Range",
     "Resource",

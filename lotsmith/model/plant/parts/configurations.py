@@ -16,6 +16,8 @@ class Configuration(Part):
         machine: The name of its machine, or several where there is a choice. `machines` is always a tuple.
         min_batch: The slots of the shortest run.
         min_batch_on: Overrides `min_batch` on the machines that it names. A Plant also takes a dict.
+        max_batch: The slots of the longest run, or None for no limit.
+        max_batch_on: Overrides `max_batch` in the same way.
     """
 
     name: str
@@ -23,6 +25,8 @@ class Configuration(Part):
     machine: str | tuple[str, ...]
     min_batch: int = 1
     min_batch_on: SlotsByMachine = ()
+    max_batch: int | None = None
+    max_batch_on: SlotsByMachine = ()
 
     @property
     def machines(self) -> tuple[str, ...]:
@@ -30,6 +34,9 @@ class Configuration(Part):
 
     def min_batch_at(self, machine: str) -> int:
         return dict(self.min_batch_on).get(machine, self.min_batch)
+
+    def max_batch_at(self, machine: str) -> int | None:
+        return dict(self.max_batch_on).get(machine, self.max_batch)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from lotsmith.model.plant.parts.base import EMPTY, IDLE, RUN, Subject
 from lotsmith.model.plant.parts.configurations import Changeover, Configuration, Resource, Tool
 from lotsmith.model.plant.parts.machines import Machine, StateRule, TransitionRule
 from lotsmith.model.plant.parts.objective import PAPER_WEIGHTS, Weights
-from lotsmith.model.plant.parts.products import Product, Store
+from lotsmith.model.plant.parts.products import Order, Product, Store
 from lotsmith.model.plant.parts.times import Calendar, Time
 from lotsmith.support.diagnostics import Diagnostic, Span
 
@@ -34,6 +34,8 @@ class Draft:
     calendars: tuple[Calendar, ...] = ()
     tools: tuple[Tool, ...] = ()
     stores: tuple[Store, ...] = ()
+    orders: tuple[Order, ...] = ()
+    run_between_changeovers: bool = False
 
     @cached_property
     def product_named(self) -> Mapping[str, Product]:

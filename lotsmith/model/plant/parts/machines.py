@@ -93,6 +93,32 @@ class CalendarRule(Part):
 
 
 @dataclass(frozen=True)
+class Batch(Part):
+    """A run, without its time.
+
+    Attributes:
+        configuration: What runs.
+        slots: For how many open slots. None stands for any length, as of a batch that a horizon cut short.
+    """
+
+    configuration: str
+    slots: int | None
+
+
+@dataclass(frozen=True)
+class PreviousBatches(Part):
+    """What an earlier plan had a machine run, which `plan_changes` compares a new plan with.
+
+    Attributes:
+        batches: Its runs that have a slot from 1 to `until`, in order. Their lengths count from slot 1 on.
+        until: The last slot that both plans cover.
+    """
+
+    batches: tuple[Batch, ...]
+    until: int
+
+
+@dataclass(frozen=True)
 class Machine(Part):
     """A machine, its state just before slot 1, and its working time.
 
@@ -103,6 +129,11 @@ class Machine(Part):
         calendar: Its `require` and `forbid` rules.
         working_time: The name of the calendar in which it is open. With None, it is always open.
         closed: Ranges in which it is closed, whatever its calendar says.
+        released: The first runs that it begins, each exactly so long. An opening run is not one of them.
+        opening_batch: The slots that an opening run lasts in all, if that was a released batch. They count from where
+            `elapsed` does, and take the place of `min_batch` and `max_batch`.
+        owes_run: It has changed over and not run since, which matters under `require run between changeovers`.
+        previous: In a replan, the batches of the plan that is being replaced.
     """
 
     name: str
@@ -111,7 +142,13 @@ class Machine(Part):
     calendar: tuple[CalendarRule, ...] = ()
     working_time: str | None = None
     closed: tuple[Range, ...] = ()
+    released: tuple[Batch, ...] = ()
+    opening_batch: int | None = None
+    owes_run: bool = False
+    previous: PreviousBatches | None = None
 
     def slots_owed(self, lasts: int) -> int:
         """The open slots for which the opening state must go on, if that state lasts so many."""
+        if self.opening_batch is not None:
+            return max(self.opening_batch - (self.elapsed or 0), 0)
         return 0 if self.elapsed is None else max(lasts - self.elapsed, 0)

@@ -20,6 +20,7 @@ class Weights(Part):
         changeover_time: The open slots spent in changeovers.
         idle_time: The open slots spent idle.
         production_cost: Unit cost × output.
+        plan_changes: The fewest batches to add, drop or resize that turn each machine's previous list into its new one.
     """
 
     backorders: Number = 0
@@ -30,6 +31,7 @@ class Weights(Part):
     changeover_time: Number = 0
     idle_time: Number = 0
     production_cost: Number = 0
+    plan_changes: Number = 0
 
     def total(self, terms: Mapping[str, Number]) -> Number:
         return sum(getattr(self, term) * terms[term] for term in TERMS)

@@ -1,5 +1,6 @@
-"""Products, and the stores that hold their stock."""
+"""Products, the orders for them, and the stores that hold their stock."""
 
+import datetime as dt
 from dataclasses import dataclass
 
 from lotsmith.model.plant.parts.base import Number, NumberByMachine, Part
@@ -28,6 +29,7 @@ class Product(Part):
         store: The name of the store that holds its stock.
         space: How much of the store's capacity a unit takes.
         demand_by_period: `demand_rate` is the demand of a period, and falls in its last slot.
+        pack: Only whole multiples of this reach stock from a run. With None, all output does.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Product(Part):
     store: str | None = None
     space: Number = 1
     demand_by_period: bool = False
+    pack: Number | None = None
 
     def rate_at(self, machine: str) -> Number:
         return dict(self.rate_on).get(machine, self.rate)
@@ -63,6 +66,28 @@ class Product(Part):
             raise ValueError(f"the demand of '{self.name}' is by period, so it needs the plant's time")
         elapsed, later = time.period_elapsed or 0, range(len(listed) + 1, slots + 1)
         return listed + tuple(0 if (slot + elapsed) % time.period else self.demand_rate for slot in later)
+
+
+@dataclass(frozen=True)
+class Order(Part):
+    """Says whom some of a product's demand is for.
+
+    Its quantity is counted in the product's `demand`, in the last slot that ends by its due time. If there is no such
+    slot, it is taken off the product's `stock`. `Plant.with_orders` adds orders in both places.
+
+    Attributes:
+        product: The product's name.
+        quantity: How much is ordered.
+        due: When it must be on hand: a date and time, or the number of a slot, meaning its end.
+        number: The order number.
+        customer: Who ordered it.
+    """
+
+    product: str
+    quantity: Number
+    due: dt.datetime | int
+    number: str | None = None
+    customer: str | None = None
 
 
 @dataclass(frozen=True)
