@@ -145,7 +145,7 @@ def _public(name: str) -> object:
 
 
 def _notebook_view(result: "Result") -> str:
-    from lotsmith.report.plan_page import notebook_view
+    from lotsmith.report.pages.plan import notebook_view
 
     return notebook_view(result)
 

@@ -3,7 +3,7 @@
 import os
 import re
 
-from lotsmith.report.diagnostics import render
+from lotsmith.report.terminal.diagnostics import render
 
 
 def assert_snapshot(path, name, diagnostics):

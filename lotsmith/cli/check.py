@@ -29,7 +29,7 @@ def check(
       lotsmith check press.plant
       lotsmith check press.plant --show changeovers --show calendar
     """
-    from lotsmith.report.terminal_plant import EXPANSIONS, describe_expansion, describe_summary, summary
+    from lotsmith.report.terminal.plant import EXPANSIONS, describe_expansion, describe_summary, summary
 
     plant = load_plant(file)
     parts = [part.value for part in show or ()]

@@ -86,7 +86,7 @@ def load_plant(path: Path) -> Plant:
 
 
 def show_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
-    from lotsmith.report.diagnostics import render
+    from lotsmith.report.terminal.diagnostics import render
 
     color = on_terminal() and not os.environ.get("NO_COLOR")
     for diagnostic in diagnostics:

@@ -10,7 +10,7 @@ from lotsmith.cli import common
 from lotsmith.cli.progress import solve_progress
 from lotsmith.model.plan.result import Result
 from lotsmith.report import write_result
-from lotsmith.report.terminal_plan import describe_result
+from lotsmith.report.terminal.plan import describe_result
 from lotsmith.support.diagnostics import LotsmithError
 
 EXPLANATION_SECONDS = 10

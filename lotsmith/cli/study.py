@@ -16,7 +16,7 @@ from lotsmith.jobs.journal import Journal
 from lotsmith.model.plant import Plant
 from lotsmith.report import check_output_path
 from lotsmith.report.cells import csv_bytes
-from lotsmith.report.study_page import StudyPage, Table
+from lotsmith.report.pages.study import StudyPage, Table
 from lotsmith.report.terminal import Cell, printable, table
 from lotsmith.studies.running import Running, StudyProgress
 from lotsmith.support.diagnostics import LotsmithError

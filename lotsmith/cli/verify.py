@@ -15,7 +15,7 @@ from lotsmith.model.plant import Plant
 from lotsmith.replanning.plans import read_any_plan
 from lotsmith.replanning.previous import plant_of
 from lotsmith.report import write_result
-from lotsmith.report.terminal_plan import describe_verdict
+from lotsmith.report.terminal.plan import describe_verdict
 
 
 def verify(

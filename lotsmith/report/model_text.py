@@ -13,7 +13,7 @@ from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.model.ir.machine import MachineIR
 from lotsmith.model.plant import Plant, shown
 from lotsmith.model.plant.text import level_text
-from lotsmith.report.terminal import printable
+from lotsmith.report.text import printable
 from lotsmith.solving import Compiled
 from lotsmith.support.files import replacing
 

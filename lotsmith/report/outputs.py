@@ -44,7 +44,7 @@ def _content(result: "Result", suffix: str) -> bytes:
     if suffix == ".json":
         return f"{json.dumps(result.to_dict(), indent=2, allow_nan=False)}\n".encode()
     if suffix == ".html":
-        from lotsmith.report.plan_page import plan_page
+        from lotsmith.report.pages.plan import plan_page
 
         return plan_page(result).encode()
     from lotsmith.report.plan_tables.writing import plan_csv, plan_workbook

@@ -10,7 +10,7 @@ from lotsmith.model.plan.rules import MachineAudit, passed_changeover
 from lotsmith.model.plan.schedule import Schedule, Segment, Stay, is_closed
 from lotsmith.model.plant import CHANGEOVER, RUN, Changeover, Number, Plant, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS, is_dated, moment_after
-from lotsmith.report.terminal import number, percent
+from lotsmith.report.text import number, percent
 
 if TYPE_CHECKING:
     from lotsmith.model.plan.ledger import Account

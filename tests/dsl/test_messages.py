@@ -8,7 +8,7 @@ import pytest
 
 from lotsmith.dsl import load, loads
 from lotsmith.model.plant import Changeover
-from lotsmith.report.diagnostics import render
+from lotsmith.report.terminal.diagnostics import render
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
 from tests import snapshots
 from tests.dsl.texts import SHOP, SIMPLE, diagnostics_of, edited

@@ -8,7 +8,7 @@ from lotsmith.dsl.formatter import format_source
 from lotsmith.dsl.source import Source
 from lotsmith.grammar import keywords
 from lotsmith.model.ir import expand
-from lotsmith.report.diagnostics import render
+from lotsmith.report.terminal.diagnostics import render
 from lotsmith.support.diagnostics import PlantError
 from tests.dsl.texts import SIMPLE, WHOLE
 

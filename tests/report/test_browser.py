@@ -7,8 +7,8 @@ import pytest
 
 from lotsmith.dsl import loads
 from lotsmith.model.plan.result import Result
-from lotsmith.report.plan_page import notebook_view, plan_page
-from lotsmith.report.study_page import Chart, Estimate, Series, StudyPage, Table
+from lotsmith.report.pages.plan import notebook_view, plan_page
+from lotsmith.report.pages.study import Chart, Estimate, Series, StudyPage, Table
 from lotsmith.studies.generate import generate
 from tests.report.plans import HOSTILE_NAMES, hostile_result, rotation, shop_result, works_result
 

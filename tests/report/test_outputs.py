@@ -10,7 +10,7 @@ from lotsmith import loads
 from lotsmith.report import check_output_path, write_result
 from lotsmith.report.cells import csv_bytes, original_cell, safe_cell
 from lotsmith.report.plan_tables import read_plan
-from lotsmith.report.terminal_plan import describe_result
+from lotsmith.report.terminal.plan import describe_result
 from lotsmith.support.diagnostics import LotsmithError
 from tests.drawing import draw_text
 from tests.random_plans import schedule_of, valid_plans

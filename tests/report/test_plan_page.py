@@ -7,9 +7,9 @@ import pytest
 import lotsmith
 from lotsmith.model.plan.ledger import ledger
 from lotsmith.model.plan.result import Result
-from lotsmith.report.charts.palette import paint
-from lotsmith.report.charts.stock import stock_chart
-from lotsmith.report.plan_page import plan_page
+from lotsmith.report.pages.charts.palette import paint
+from lotsmith.report.pages.charts.stock import stock_chart
+from lotsmith.report.pages.plan import plan_page
 from tests.drawing import draw_text
 from tests.report.plans import SHOP, SHOP_PLAN, rotation, shop_result, works_result
 
@@ -126,7 +126,7 @@ def test_a_whole_shops_page_counts_what_a_closure_interrupts_once():
 
 def test_a_page_says_what_it_leaves_out_of_a_very_large_plan(monkeypatch):
     for name, most in (("SEGMENTS_DRAWN", 6), ("CHARTED_SLOTS", 12), ("LIST_ROWS", 1), ("STOCK_CELLS", 2)):
-        monkeypatch.setattr(f"lotsmith.report.plan_page.MOST_{name}", most)
+        monkeypatch.setattr(f"lotsmith.report.pages.plan.MOST_{name}", most)
     page = plan_page(works_result())
     assert (page.count("<svg"), page.count("chart-row minor"), page.count("☐")) == (1, 0, 1)
     assert "New runs 100% of its open time\n17:00 to 18:00" in page

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from lotsmith.report.charts.plot import Plot
-from lotsmith.report.study_page import Chart, Estimate, Series, StudyPage, Table
+from lotsmith.report.pages.charts.plot import Plot
+from lotsmith.report.pages.study import Chart, Estimate, Series, StudyPage, Table
 
 
 def test_bars_start_at_zero_and_the_scale_holds_their_intervals():

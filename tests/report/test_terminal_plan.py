@@ -2,7 +2,7 @@ import json
 import re
 
 import lotsmith
-from lotsmith.report.terminal_plan import describe_result
+from lotsmith.report.terminal.plan import describe_result
 from lotsmith.studies.generate import generate
 from tests.report.plans import WORKS, rotation, works_result
 

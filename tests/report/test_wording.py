@@ -6,7 +6,7 @@ import pytest
 from lotsmith.model.plan.ledger import ledger
 from lotsmith.model.plant import Time
 from lotsmith.report import wording
-from lotsmith.report.charts import time_axis
+from lotsmith.report.pages.charts import time_axis
 from tests.report.plans import SHOP_PLAN, shop_result
 
 MONDAY = dt.datetime(2026, 3, 2, 22)

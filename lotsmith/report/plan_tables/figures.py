@@ -13,7 +13,7 @@ from lotsmith.model.plant import Number, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
 from lotsmith.model.plant.findings import figure
 from lotsmith.report.plan_tables.layout import rounded, time_text
-from lotsmith.report.terminal import counted
+from lotsmith.report.text import counted
 from lotsmith.tables.cells.moments import MomentReader
 from lotsmith.tables.sheets.grid import Cell, CellError, Grid, quoted, readable_text
 

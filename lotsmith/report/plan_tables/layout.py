@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from lotsmith.model.plant import Configuration, Number, Plant, Time
 from lotsmith.model.plant.clock import is_dated, moment_after
-from lotsmith.report.terminal import number
+from lotsmith.report.text import number
 from lotsmith.report.wording import clock_label, time_of_day
 
 SHEET = "Plan"

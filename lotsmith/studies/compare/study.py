@@ -16,7 +16,7 @@ from lotsmith.jobs.job import Failure, Job, Record, allowance_for
 from lotsmith.model.plan.result import relative_gap
 from lotsmith.model.plant import Plant
 from lotsmith.model.plant.findings import suggest
-from lotsmith.report.study_page import Chart, Series, StudyPage, Table
+from lotsmith.report.pages.study import Chart, Series, StudyPage, Table
 from lotsmith.report.terminal import Cell, counted
 from lotsmith.studies.compare.agreement import PRINTED, Disagreement, Run, disagreements, is_cross_checked
 from lotsmith.studies.running import Running, check_plant, runner_for, solve_options

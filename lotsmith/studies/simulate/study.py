@@ -18,7 +18,7 @@ from lotsmith.jobs.job import Job, allowance_for
 from lotsmith.model.plan.schedule import Segment
 from lotsmith.model.plant import Plant, Time
 from lotsmith.model.plant.durations import seconds_of, whole_slots
-from lotsmith.report.study_page import Chart, Estimate, Series, StudyPage, Table
+from lotsmith.report.pages.study import Chart, Estimate, Series, StudyPage, Table
 from lotsmith.report.terminal import Cell, counted, number, percent
 from lotsmith.report.wording import duration_label
 from lotsmith.studies.running import Running, check_count, check_plant, runner_for, solve_options

@@ -10,7 +10,7 @@ from lotsmith import solving
 from lotsmith.backends import registry
 from lotsmith.jobs.job import Failure, Job, Record, allowance_for
 from lotsmith.model.plant import TERMS, Plant
-from lotsmith.report.study_page import Chart, Series, StudyPage, Table
+from lotsmith.report.pages.study import Chart, Series, StudyPage, Table
 from lotsmith.report.terminal import Cell, counted
 from lotsmith.report.wording import changeovers
 from lotsmith.studies.running import Running, check_plant, runner_for, solve_options

@@ -14,7 +14,7 @@ from lotsmith.model.plan.details import ProgramStatistics, ReplanRecord
 from lotsmith.model.plan.outcome import Outcome
 from lotsmith.model.plan.result import Result, judge
 from lotsmith.model.plan.schedule import Segment
-from lotsmith.report.terminal_plan import describe_result
+from lotsmith.report.terminal.plan import describe_result
 
 TEXT = """
 time { horizon: 6 slots; slot: 10 min }

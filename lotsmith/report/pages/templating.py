@@ -4,13 +4,13 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from lotsmith.report.terminal import counted, number, percent
+from lotsmith.report.text import counted, number, percent
 
 
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("lotsmith.report"),
+        loader=PackageLoader("lotsmith.report.pages"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -7,8 +7,8 @@ import numpy as np
 from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plant import RUN, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS
-from lotsmith.report.charts.gantt import Bar, Row
-from lotsmith.report.terminal import number, percent
+from lotsmith.report.pages.charts.gantt import Bar, Row
+from lotsmith.report.text import number, percent
 from lotsmith.report.usage import StoreUse
 from lotsmith.report.wording import stock_moment, stretch_label
 

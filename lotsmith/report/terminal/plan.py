@@ -13,7 +13,7 @@ from lotsmith.model.plan.rules import MachineAudit, Violation
 from lotsmith.model.plan.schedule import Schedule, is_closed
 from lotsmith.model.plant import CHANGEOVER, TERMS, Plant, Time, shown
 from lotsmith.report import usage, wording
-from lotsmith.report.terminal import Cell, counted, number, percent, printable, table
+from lotsmith.report.text import Cell, counted, number, percent, printable, table
 from lotsmith.report.wording import clock_label, duration_label, proof_label, stock_moment
 
 INDENT = "  "

@@ -16,11 +16,11 @@ from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plant import RUN, TERMS, Plant, Time, shown
 from lotsmith.model.plant.clock import is_dated, moment_after
 from lotsmith.report import usage, wording
-from lotsmith.report.charts import gantt, levels, time_axis
-from lotsmith.report.charts.palette import paint
-from lotsmith.report.charts.stock import stock_chart
-from lotsmith.report.templating import render
-from lotsmith.report.terminal import counted, number, percent
+from lotsmith.report.pages.charts import gantt, levels, time_axis
+from lotsmith.report.pages.charts.palette import paint
+from lotsmith.report.pages.charts.stock import stock_chart
+from lotsmith.report.pages.templating import render
+from lotsmith.report.text import counted, number, percent
 
 # With more products than this on several machines, each machine's products are folded away until asked for.
 # Their bars then have no patterns, which would only be noise at that size.

@@ -10,7 +10,7 @@ from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, Machine, Plant, Resour
 from lotsmith.model.plant.clock import is_dated, moment_after
 from lotsmith.model.plant.text import level_text, range_text
 from lotsmith.model.plant.working_time import coverage_ends, open_flags, units_by_slot
-from lotsmith.report.terminal import Cell, counted, number, percent, printable, table
+from lotsmith.report.text import Cell, counted, number, percent, printable, table
 from lotsmith.report.wording import clock_label, duration_label, time_of_day
 
 Row = dict[str, Any]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from lotsmith.report.charts.plot import Chart, Estimate, Plot, Series
-from lotsmith.report.terminal import Cell
+from lotsmith.report.pages.charts.plot import Chart, Estimate, Plot, Series
+from lotsmith.report.text import Cell
 from lotsmith.support.files import replacing
 
 __all__ = ["Chart", "Estimate", "Series", "StudyPage", "Table"]
@@ -38,7 +38,7 @@ class StudyPage:
     facts: Sequence[tuple[str, str]] = ()
 
     def html(self) -> str:
-        from lotsmith.report.templating import render
+        from lotsmith.report.pages.templating import render
 
         sections = [(section, Plot(section) if isinstance(section, Chart) else None) for section in self.sections]
         return render("study.html.j2", title=self.title, page=self, sections=sections)

@@ -19,7 +19,7 @@ from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.text import pattern_text
 from lotsmith.model.plant.working_time import units_by_slot
 from lotsmith.report import wording
-from lotsmith.report.terminal import number, percent
+from lotsmith.report.text import number, percent
 from lotsmith.report.usage import MachineUse, Mounting
 from lotsmith.report.wording import PlannedChangeover, Shortage, clock_label, duration_label, stock_moment
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from lotsmith.report.charts.palette import paint
-from lotsmith.report.terminal import number
+from lotsmith.report.pages.charts.palette import paint
+from lotsmith.report.text import number
 
 NARROW, WIDE = 560, 1200
 MOST_BARS_WHEN_NARROW = 24

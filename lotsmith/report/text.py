@@ -1,4 +1,4 @@
-"""Plain text for a terminal: numbers, tables, and users' names made harmless."""
+"""Plain text: numbers, aligned tables, and users' names made harmless for a terminal."""
 
 import unicodedata
 from collections.abc import Iterable, Sequence

@@ -1,6 +1,6 @@
 """A diagnostic as text for a terminal, with the line or the cell that it is about."""
 
-from lotsmith.report.terminal import printable, width
+from lotsmith.report.text import printable, width
 from lotsmith.support.diagnostics import Diagnostic, Span
 
 _COLOURS = {"error": "1;31", "warning": "1;33", "note": "1;36"}

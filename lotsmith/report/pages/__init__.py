@@ -1,0 +1,1 @@
+"""Plans and studies as HTML pages that load nothing from the network."""
