@@ -5,6 +5,7 @@ name. The key of `rate on Large` is `OnMachine("rate", "Large")`. The value of `
 of an attribute is an `AttributeValue`. A declared attribute takes the place of a field of its name, such as `store`.
 """
 
+import datetime as dt
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,7 +17,9 @@ from lotsmith.dsl import literals
 from lotsmith.dsl.source import Abandoned, Rejected, Source, branches, shortened, unreadable
 from lotsmith.grammar import Node
 from lotsmith.model.plant import limits
+from lotsmith.model.plant.clock import seconds_from_start
 from lotsmith.model.plant.findings import closest, figure, listed, past_limit, suggest
+from lotsmith.model.plant.orders import due_after
 from lotsmith.model.plant.parts import Number
 from lotsmith.model.plant.validation import unknown
 from lotsmith.support.diagnostics import Span
@@ -25,7 +28,7 @@ Value = Node | Token
 
 
 class Amount(NamedTuple):
-    """A minimum batch or a coverage, in slots or in units. With a calendar, only its open slots count."""
+    """The size of a batch or a coverage, in slots or in units. With a calendar, only its open slots count."""
 
     slots: int = 0
     units: Number = 0
@@ -102,7 +105,7 @@ def count(source: Source, value: Value) -> Any:
     return _quantity(source, value)
 
 
-def _amount(source: Source, value: Value) -> Amount:
+def amount(source: Source, value: Value, slots: Callable[[Source, Value], int] = literals.slots) -> Amount:
     parts = _children(value, "quantity")
     if len(parts) == 1:
         size = figure(literals.number(source, parts[0]))
@@ -112,15 +115,19 @@ def _amount(source: Source, value: Value) -> Amount:
     if _children(value, "open_time"):
         raise source.error("E008", value, "only coverage takes 'of'", "a batch always counts its machine's open time")
     if not _in_units(value):
-        return Amount(slots=literals.slots(source, value))
+        return Amount(slots=slots(source, value))
     if (units := _quantity(source, value)) < 0:
         raise source.error("E020", value, "a number of units cannot be negative")
     return Amount(units=units)
 
 
+def _max_batch(source: Source, value: Value) -> Amount:
+    return amount(source, value, literals.whole_slots_within)
+
+
 def _coverage(source: Source, value: Value) -> Amount:
     if not (parts := _children(value, "open_time")):
-        return _amount(source, value)
+        return amount(source, value)
     if _in_units(parts[0]):
         raise source.error("E008", value, "only a duration can be counted in a calendar", "such as: 16 h of Shifts")
     return Amount(slots=literals.slots(source, parts[0]), calendar=literals.name(source, parts[1]))
@@ -143,11 +150,11 @@ def _demand(source: Source, value: Value) -> Demand:
 
 
 def _demand_rate(source: Source, value: Value) -> Demand:
-    amount, *unit = _children(value, "rate")
+    quantity, *unit = _children(value, "rate")
     if unit != ["period"]:
         return Demand(rate=literals.rate(source, value))
     _expect_periods(source, value)
-    return Demand(rate=literals.number(source, amount), by_period=True)
+    return Demand(rate=literals.number(source, quantity), by_period=True)
 
 
 def _expect_periods(source: Source, value: Value) -> None:
@@ -219,6 +226,25 @@ def _slot(source: Source, value: Value) -> Number:
     return literals.seconds(source, value)
 
 
+def _ordered(source: Source, value: Value) -> Number:
+    if (quantity := _quantity(source, value)) < 0:
+        raise source.error("E020", value, "the quantity of an order cannot be negative")
+    return quantity
+
+
+def _due(source: Source, value: Value) -> dt.datetime | int:
+    if (parts := _children(value, "quantity"))[1:] in (["slot"], ["slots"]):
+        if not isinstance(slot := literals.number(source, parts[0]), int):
+            raise source.error("E008", value, "expected a whole number of slots")
+        return slot
+    if isinstance(value, Node):
+        raise source.error("E008", value, "expected a due time", "such as: 2026-03-04 14:00, 2026-03-04, or 12 slots")
+    moment = literals.moment(source, value)
+    if isinstance(moment, dt.time):
+        return due_after(source.time, seconds_from_start(source.time, moment))
+    return moment + dt.timedelta(days=":" not in value and moment.year <= limits.LAST_YEAR)
+
+
 TIME = {
     "horizon": Field(lambda source, value: value, "How far ahead to plan: a whole number of slots."),
     "slot": Field(_slot, "The length of one step of the plan."),
@@ -228,7 +254,8 @@ TIME = {
 }
 # These belong to a product's configuration.
 MOUNTING = {
-    "min_batch": Field(_amount, "The shortest run, as a duration or in units. Default: 1 slot.", by_machine=True),
+    "min_batch": Field(amount, "The shortest run, as a duration or in units. Default: 1 slot.", by_machine=True),
+    "max_batch": Field(_max_batch, "The longest run, as a duration or in units. Default: no limit.", by_machine=True),
     "machine": Field(_machines, "The machines that it can be made on. Default: the only machine."),
 }
 PRODUCT = {
@@ -242,6 +269,7 @@ PRODUCT = {
     "unit_cost": Field(_plain_number, "The cost of a unit that reaches stock. Default: 0.", by_machine=True),
     "store": Field(_name, "The store whose capacity its stock shares. Default: none."),
     "space": Field(_plain_number, "How much of its store's capacity a unit takes. Default: 1."),
+    "pack": Field(_quantity, "Only full packs of this many units reach stock. Default: none."),
     **MOUNTING,
 }
 CONFIGURATION = {"makes": Field(_names, "The products that it makes at once."), **MOUNTING}
@@ -250,6 +278,12 @@ RESOURCE = {
     "calendar": Field(_name, "It has no units while this calendar is closed. Default: always open."),
 }
 STORE = {"capacity": Field(_quantity, "The space that the stock of its products may take together.")}
+ORDER = {
+    "product": Field(_name, "What is ordered."),
+    "quantity": Field(_ordered, "How much is ordered."),
+    "due": Field(_due, "When it must be on hand: a date and time, a date for that day's end, or a number of slots."),
+    "customer": Field(_name, "Who ordered it."),
+}
 ATTRIBUTE = Field(attribute_value, "An attribute, for changeover rules to select by, or to name a tool.")
 
 
@@ -295,7 +329,7 @@ def _takes_machine(source: Source, entry: Node, key: Any, fields: Mapping[str, F
 
 
 def _advice(block: Node, key: str, fields: Mapping[str, Field]) -> str:
-    if block.data in ("time", "resource", "store"):
+    if block.data in ("time", "resource", "store", "order"):
         return suggest(key, fields) or f"it has {listed(list(fields))}"
     if key in PRODUCT or key in CONFIGURATION:
         return f"it belongs in a {'product' if key in PRODUCT else 'configuration'}"

@@ -91,7 +91,7 @@ class _Grouper:
             if token.type == "LBRACE":
                 entry.pieces.append(self.block())
                 # Only a table's statement goes on after its block.
-                entry = entry if entry.pieces[0] in ("products", "demand", "from") else None
+                entry = entry if entry.pieces[0] in ("products", "demand", "orders", "from") else None
             elif token.type == "COMMENT" and not entry.pieces:
                 entry.comment, entry = token, None
             else:

@@ -160,7 +160,7 @@ def unit_seconds(source: Source, token: Token) -> Number:
     raise source.error("E007", token, f"unknown unit of time '{shortened(token)}'", hint)
 
 
-def seconds(source: Source, node: Node | Token) -> Number:
+def seconds(source: Source, node: Node | Token, rounds: str = "up") -> Number:
     """A duration, not yet rounded."""
     if not isinstance(node, Node) or node.data != "quantity":
         raise source.error("E008", node, "expected a duration", "such as: 30 min")
@@ -172,13 +172,14 @@ def seconds(source: Source, node: Node | Token) -> Number:
         raise source.error("E020", node, "a duration cannot be negative")
     total = amount * unit_seconds(source, node.children[1])
     if source.timed:
-        source.remark(node, in_slots(source, total))
+        source.remark(node, in_slots(source, total, rounds))
     return total
 
 
-def in_slots(source: Source, duration: Number) -> str:
+def in_slots(source: Source, duration: Number, rounds: str = "up") -> str:
     count = Fraction(duration, source.time.slot_seconds)
-    return slots_text(count) + ("" if count.denominator == 1 else f", or {math.ceil(count)} when rounded up")
+    whole = math.ceil(count) if rounds == "up" else math.floor(count)
+    return slots_text(count) + ("" if count == whole else f", or {whole} when rounded {rounds}")
 
 
 def rounded_up(source: Source, duration: Number, place: Place, what: str = "") -> int:
@@ -192,6 +193,18 @@ def rounded_up(source: Source, duration: Number, place: Place, what: str = "") -
 
 def slots(source: Source, node: Node | Token) -> int:
     return rounded_up(source, seconds(source, node), node)
+
+
+def rounded_down(source: Source, duration: Number, place: Place) -> int:
+    count, rest = divmod(duration, source.time.slot_seconds)
+    if rest and count and source.timed:
+        whole = duration_text(count * source.time.slot_seconds)
+        source.say("note", "N001", place, f"{duration_text(duration)} is rounded down to {slots_text(count)} ({whole})")
+    return count
+
+
+def whole_slots_within(source: Source, node: Node | Token) -> int:
+    return rounded_down(source, seconds(source, node, rounds="down"), node)
 
 
 def rate(source: Source, node: Node | Token) -> Number:

@@ -1,9 +1,10 @@
-"""Reads the `machine` blocks with their starts, closures and rules, and the `states` and `transitions` blocks."""
+"""Reads the `machine` blocks (starts, closures, rules and released batches), `states` and `transitions`."""
 
 from collections.abc import Iterable
 from contextlib import suppress
 
-from lotsmith.dsl import literals
+from lotsmith.dsl import fields, literals
+from lotsmith.dsl.batches import slots_to_reach
 from lotsmith.dsl.ranges import read_closure, read_range
 from lotsmith.dsl.source import Rejected, Source, branches, unreadable
 from lotsmith.grammar import Node
@@ -11,6 +12,7 @@ from lotsmith.model.plant import (
     CHANGEOVER,
     EMPTY,
     IDLE,
+    Batch,
     CalendarRule,
     Machine,
     Pattern,
@@ -21,6 +23,7 @@ from lotsmith.model.plant import (
     TransitionRule,
 )
 from lotsmith.model.plant.findings import slots_text
+from lotsmith.model.plant.parts import Draft
 from lotsmith.model.plant.text import duration_text
 
 
@@ -70,14 +73,21 @@ def read_transitions(source: Source, blocks: Iterable[Node]) -> tuple[Transition
     return tuple(rules)
 
 
-def read_machine(source: Source, name: str, block: Node) -> Machine:
+def read_machine(source: Source, name: str, block: Node, plant: Draft) -> Machine:
+    """`plant` has its products and configurations, by which a batch in units gets its length."""
     openings = list(branches(block, "opening"))
-    start, elapsed = None, None
+    start, elapsed, opening_batch, owes_run = None, None, None, False
     for repeated in openings[1:]:
         source.twice(repeated, "'start'", openings[0])
     if openings:
         with suppress(Rejected):
             start, elapsed = _opening(source, openings[0], ("machine", name, "start"))
+            owes_run = any(branches(openings[0], "owes_run"))
+            for node in branches(openings[0], "opening_batch"):
+                source.mark(("machine", name, "opening_batch"), node)
+                opening_batch = _batch_slots(
+                    source, node.children[1], plant, start.configuration if start else "", name
+                )
     elif not unreadable(block):
         hint = "add the state just before slot 1, such as 'start: idle(A)', or 'start: any'"
         source.error("E010", block.children[1], f"machine '{name}' has no start", hint)
@@ -96,7 +106,44 @@ def read_machine(source: Source, name: str, block: Node) -> Machine:
         source.remark(closure.children[0], "Pauses the machine in each slot that overlaps the range.")
         with suppress(Rejected):
             closed.append(read_closure(source, closure.children[1]))
-    return Machine(name, start, elapsed, tuple(calendar), _working_time(source, name, block), tuple(closed))
+    return Machine(
+        name,
+        start,
+        elapsed,
+        tuple(calendar),
+        _working_time(source, name, block),
+        tuple(closed),
+        _released(source, name, block, plant),
+        opening_batch,
+        owes_run,
+    )
+
+
+def _released(source: Source, machine: str, block: Node, plant: Draft) -> tuple[Batch, ...]:
+    stated = list(branches(block, "released"))
+    for repeated in stated[1:]:
+        source.twice(repeated.children[0], "'released'", stated[0])
+    if not stated:
+        return ()
+    source.remark(stated[0].children[0], "The first runs that the machine begins, in this order and exactly so long.")
+    batches: list[Batch] = []
+    for node in branches(stated[0]):
+        token, size = node.children
+        subject, name = ("machine", machine, "released", len(batches)), literals.name(source, token)
+        source.mark(subject, node)
+        source.mark((*subject, "configuration"), token)
+        with suppress(Rejected):
+            batches.append(Batch(name, _batch_slots(source, size, plant, name, machine)))
+    return tuple(batches)
+
+
+def _batch_slots(source: Source, size: Node, plant: Draft, configuration: str, machine: str) -> int:
+    batch = fields.amount(source, size)
+    if not batch.slots and not batch.units:
+        raise source.error("E020", size, "a released batch must be above 0")
+    mounted = plant.configuration_named.get(configuration)
+    made = [plant.product_named[name] for name in (mounted.makes if mounted else ()) if name in plant.product_named]
+    return slots_to_reach(batch, made, machine)
 
 
 def _working_time(source: Source, machine: str, block: Node) -> str | None:
@@ -112,7 +159,8 @@ def _working_time(source: Source, machine: str, block: Node) -> str | None:
 
 
 def _opening(source: Source, node: Node, subject: Subject) -> tuple[State | None, int | None]:
-    keyword, state, *spent = node.children
+    keyword, state = node.children[:2]
+    spent = list(branches(node, "quantity"))
     source.remark(keyword, "The machine's state just before slot 1, and with 'for', the time already spent in it.")
     source.mark(subject, node)
     if not isinstance(state, Node):

@@ -83,7 +83,7 @@ def _field_value(source: Source, field: str, value: Any, span: Span) -> Any:
             source.error("E020", span, f"{field} cannot be negative")
             return None
         case tables.Duration(seconds, calendar):
-            slots = literals.rounded_up(source, seconds, span)
+            slots = (literals.rounded_down if field == "max_batch" else literals.rounded_up)(source, seconds, span)
             return Amount(slots=slots, calendar=calendar and _spelled(source, "calendar", calendar))
         case tables.Units(amount):
             return Amount(units=amount)

@@ -1,16 +1,15 @@
 """Builds products and their configurations from the settings that blocks, tables and defaults give.
 
-A product's own fields beat the defaults. The machines, the minimum batch and the attributes belong to the
+A product's own fields beat the defaults. The machines, the limits on a batch and the attributes belong to the
 configuration, which may take them from its products.
 """
 
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import Any
 
 from lotsmith.dsl import fields, literals
+from lotsmith.dsl.batches import slots_to_reach, slots_within
 from lotsmith.dsl.fields import Amount, Demand, OnMachine, Setting, Settings, value_of
 from lotsmith.dsl.source import Source
 from lotsmith.grammar import Node
@@ -105,7 +104,7 @@ def build_product(
         unit_cost_on=tuple((name, cost.value) for name, cost in costs.items() if cost.value is not None),
         **{
             key: value
-            for key in ("buffer", "stock", "priority", "holding_cost", "unit_cost", "store", "space")
+            for key in ("buffer", "stock", "priority", "holding_cost", "unit_cost", "store", "space", "pack")
             if (value := value_of(settings, key)) is not None
         },
     )
@@ -148,10 +147,15 @@ def _agree(key: fields.Key, first: Any, second: Any) -> bool:
 
 
 def build_configuration(
-    source: Source, entry: Entry, products: Mapping[str, Product], machines: tuple[str, ...]
+    source: Source,
+    entry: Entry,
+    attributes: Collection[str],
+    products: Mapping[str, Product],
+    machines: tuple[str, ...],
 ) -> Configuration:
     """The entry's settings include the defaults."""
-    subject, settings = ("configuration", entry.name), entry.settings
+    subject = "configuration", entry.name
+    settings = {key: setting for key, setting in entry.settings.items() if key not in attributes}
     source.mark(subject, entry.span)
     for key in fields.CONFIGURATION.keys() & settings.keys():
         source.mark((*subject, key), settings[key].span)
@@ -161,16 +165,33 @@ def build_configuration(
     makes = tuple(part.value for part in parts)
 
     made = [products[name] for name in makes if name in products]
-    rates = [(product.rate, dict(product.rate_on)) for product in made]
+    least, least_on = _batch_slots(source, subject, settings, "min_batch", made, machines)
+    most, most_on = _batch_slots(source, subject, settings, "max_batch", made, machines)
+    return Configuration(entry.name, makes, machines, least or 1, least_on, most, most_on)
 
-    def slots(batch: Amount, machine: str = "") -> int:
-        """A batch in units is long enough for every part to reach it."""
-        here = (own.get(machine, plain) for plain, own in rates if batch.units)
-        return max(1, batch.slots, *(math.ceil(Fraction(batch.units, rate)) for rate in here if rate > 0))
 
-    batch = value_of(settings, "min_batch", Amount())
-    batches = dict.fromkeys(machines if batch.units and any(own for _, own in rates) else (), batch)
-    batches |= {name: own.value or batch for name, own in _by_machine(source, subject, settings, "min_batch").items()}
-    on = {machine: slots(amount, machine) for machine, amount in batches.items()}
-    plain = on[machines[0]] if on.keys() >= set(machines) else slots(batch)
-    return Configuration(entry.name, makes, machines, plain, tuple(on.items()))
+def _batch_slots(
+    source: Source,
+    subject: tuple[str, str],
+    settings: Settings,
+    field: str,
+    made: list[Product],
+    machines: tuple[str, ...],
+) -> tuple[int | None, tuple[tuple[str, int], ...]]:
+    """The plain value of `min_batch` or `max_batch`, and those on single machines. Units go by each machine's rate."""
+
+    def slots(batch: Setting, machine: str = "") -> int | None:
+        if batch.value is None:
+            return None
+        count = (slots_to_reach if field == "min_batch" else slots_within)(batch.value, made, machine)
+        if not count and source.timed:
+            in_packs = batch.value.units and any(product.pack for product in made)
+            message = f"the max_batch of '{subject[1]}' is less than one slot{' or one pack' if in_packs else ''}"
+            source.error("E035", batch.span, message, "raise it, or take shorter slots")
+        return count or None
+
+    plain = settings.get(field, Setting(None, None))
+    differs = plain.value is not None and plain.value.units and any(product.rate_on for product in made)
+    batches = dict.fromkeys(machines if differs else (), plain) | _by_machine(source, subject, settings, field)
+    on = {machine: count for machine, batch in batches.items() if (count := slots(batch, machine))}
+    return on.get(machines[0]) if batches.keys() >= set(machines) else slots(plain), tuple(on.items())

@@ -13,6 +13,7 @@ from lotsmith.dsl.fields import read_fields, value_of
 from lotsmith.dsl.horizon import read_time
 from lotsmith.dsl.machines import read_machine, read_states, read_transitions
 from lotsmith.dsl.objective import read_objective
+from lotsmith.dsl.orders import with_orders
 from lotsmith.dsl.products import (
     Entry,
     build_configuration,
@@ -42,9 +43,12 @@ _ECHOES = {
     "calendar": ("E012",),
     "store": ("E012",),
     "tools": (),
+    "order": (),
+    "orders": (),
     "changeovers": ("E017",),
     "attributes": ("E011", "E012", "E018"),
 }
+_REQUIREMENTS = "no_backorders", "run_between_changeovers"  # As the grammar and the Plant name them.
 _ALL_ECHOES = "E010", "E012", "E017", "E018", "E025", "E027"
 
 
@@ -61,7 +65,7 @@ class _Statements:
     def only(self, kind: str) -> Node | None:
         first = next(iter(self.all[kind]), None)
         for other in self.all[kind][1:]:
-            words = "require no backorders" if kind == "no_backorders" else other.children[0]
+            words = " ".join(other.children) if kind in _REQUIREMENTS else other.children[0]
             self.source.twice(other.children[0], f"'{words}'", first)
         return first
 
@@ -96,16 +100,23 @@ def resolve(source: Source, tree: Node) -> Plant | None:
         stores=tuple(read_store(source, *named) for named in statements.named("store").items()),
         objective=read_objective(source, statements.only("objective")),
     )
+    draft = _with_products(source, statements, draft)
     draft = replace(
-        _with_products(source, statements, draft),
+        draft,
         # Only now is it known whether `empty` is the name of a configuration.
-        machines=tuple(read_machine(source, *named) for named in machines.items()),
+        machines=tuple(read_machine(source, *named, draft) for named in machines.items()),
         states=read_states(source, statements.all["states"]),
         transitions=read_transitions(source, statements.all["transitions"]),
     )
-    if requirement := statements.only("no_backorders"):
-        source.mark(("no_backorders",), requirement)
-        draft = replace(draft, no_backorders=True)
+    for kind in _REQUIREMENTS:
+        if requirement := statements.only(kind):
+            source.mark((kind,), requirement)
+    draft = replace(
+        draft,
+        no_backorders=("no_backorders",) in source.origins,
+        run_between_changeovers=("run_between_changeovers",) in source.origins,
+    )
+    draft = with_orders(source, branches(tree, "order", "order_table"), draft)
     if title := statements.only("title"):
         source.mark(("title",), title)
         draft = replace(draft, title=literals.name(source, title.children[1]))
@@ -147,7 +158,7 @@ def _with_products(source: Source, statements: _Statements, draft: Draft) -> Dra
         for name, entry in entries.items()
     }
     configurations = tuple(
-        build_configuration(source, entry, products, fits or (*machines, "?")[:1])
+        build_configuration(source, entry, attributes, products, fits or (*machines, "?")[:1])
         for entry, fits in zip(mounted, fitting, strict=True)
     )
     settings = {entry.name: entry.settings for entry in mounted}

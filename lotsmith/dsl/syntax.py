@@ -31,9 +31,10 @@ _BLOCKS = {
     "TRANSITIONS",
     "CALENDAR",
     "STORE",
+    "ORDER",
     "TOOLS",
 }
-_LINES = {"PLANT", "ATTRIBUTES", "MINIMIZE", "PRODUCTS", "DEMAND", "REQUIRE", "TOOLS"}
+_LINES = {"PLANT", "ATTRIBUTES", "MINIMIZE", "PRODUCTS", "DEMAND", "ORDERS", "REQUIRE", "TOOLS"}
 _NOT_SYNTAX = re.compile(r'"[^"\n]*"|#[^\n]*')
 _LISTS = re.compile(r"\[[^\[\]{}]*\]")
 

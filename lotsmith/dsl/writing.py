@@ -19,6 +19,7 @@ from lotsmith.model.plant import (
     Configuration,
     Machine,
     Number,
+    Order,
     Pattern,
     Plant,
     Product,
@@ -27,6 +28,7 @@ from lotsmith.model.plant import (
     Weights,
 )
 from lotsmith.model.plant.limits import MAX_NUMBER
+from lotsmith.model.plant.orders import products_without_orders
 from lotsmith.model.plant.text import level_text, moment_text, pattern_text, range_text
 
 
@@ -38,6 +40,7 @@ def dumps(plant: Plant) -> str:
 
     Returns:
         Text that needs no tables, and that `loads` turns into an equal plant. Changeovers come out pair by pair.
+        Only a machine's `previous` batches are left out, and a comment says so.
     """
     return lay_out(Source("\n".join(_Writer(plant).statements()), "<string>"))
 
@@ -56,6 +59,14 @@ def _by_machine(key: str, pairs: Iterable[tuple[str, Any]], spell: Callable[[Any
 
 def _working_time(owner: Machine | Resource) -> list[str]:
     return [] if owner.working_time is None else [f"calendar: {written(owner.working_time)}"]
+
+
+def _order(order: Order) -> Iterator[str]:
+    yield f"product: {written(order.product)}"
+    yield f"quantity: {number_text(order.quantity)}"
+    yield f"due: {order.due} slots" if isinstance(order.due, int) else f"due: {moment_text(order.due)}"
+    if order.customer is not None:
+        yield f"customer: {quoted(order.customer)}"
 
 
 def _level(level: Weights) -> str:
@@ -82,16 +93,22 @@ class _Writer:
         yield _block("time", self._time())
         yield from self._facilities()
         own = {each.name: each for each in plant.configurations if each.makes == (each.name,)}
-        for product in plant.products:
+        for product in products_without_orders(plant):
             mounting = self._mounting(own[product.name]) if product.name in own else ()
             yield _block(f"product {written(product.name)}", [*self._product(product), *mounting])
         for each in plant.configurations:
             if each.name not in own:
                 makes = f"makes: {_names(each.makes)}"
                 yield _block(f"configuration {written(each.name)}", [makes, *self._mounting(each)])
+        for order in plant.orders:
+            yield _block("order" if order.number is None else f"order {quoted(order.number)}", _order(order))
         yield from (_block(header, rules) for header, rules in self._rules().items() if rules)
         for machine in plant.machines:
+            if machine.previous is not None:
+                yield f"# The batches that an earlier plan gave {quoted(machine.name)} are left out."
             yield _block(f"machine {written(machine.name)}", self._machine(machine))
+        if plant.run_between_changeovers:
+            yield "require run between changeovers"
         if plant.no_backorders:
             yield "require no backorders"
         yield f"minimize {' then '.join(map(_level, plant.objective))}"
@@ -143,7 +160,7 @@ class _Writer:
     def _product(self, product: Product) -> Iterator[str]:
         yield f"rate: {self._rate(product.rate)}"
         yield from _by_machine("rate", product.rate_on, self._rate)
-        for key in ("buffer", "stock", "priority", "holding_cost", "space", "unit_cost"):
+        for key in ("buffer", "stock", "priority", "holding_cost", "space", "pack", "unit_cost"):
             if (value := getattr(product, key)) != getattr(Product, key):
                 yield f"{key}: {number_text(value)}"
         yield from _by_machine("unit_cost", product.unit_cost_on, number_text)
@@ -171,6 +188,9 @@ class _Writer:
         if configuration.min_batch != 1:
             yield f"min_batch: {self._duration(configuration.min_batch)}"
         yield from _by_machine("min_batch", configuration.min_batch_on, self._duration)
+        if configuration.max_batch is not None:
+            yield f"max_batch: {self._duration(configuration.max_batch)}"
+        yield from _by_machine("max_batch", configuration.max_batch_on, self._duration)
         if len(self.plant.machines) > 1:
             yield f"machine: {_names(configuration.machines)}"
         yield from self.tools_of[configuration.name]
@@ -210,7 +230,11 @@ class _Writer:
     def _machine(self, machine: Machine) -> Iterator[str]:
         start = machine.start
         state = "any" if start is None else "empty" if start == State(IDLE, EMPTY) else self._pattern(start)
-        yield f"start: {state}" + ("" if machine.elapsed is None else f" for {self._duration(machine.elapsed)}")
+        spent = "" if machine.elapsed is None else f" for {self._duration(machine.elapsed)}"
+        whole = "" if machine.opening_batch is None else f", released {self._duration(machine.opening_batch)}"
+        yield f"start: {state}{spent}{whole}" + ", owes run" * machine.owes_run
+        if batches := [f"{written(each.configuration)} {self._duration(each.slots or 0)}" for each in machine.released]:
+            yield f"released: {', '.join(batches)}"
         yield from _working_time(machine)
         yield from (f"closed during {range_text(during)}" for during in machine.closed)
         for rule in machine.calendar:

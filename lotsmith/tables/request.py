@@ -60,7 +60,7 @@ class Rate:
 
 @dataclass(frozen=True)
 class Units:
-    """A `min_batch` or `coverage` given as a quantity."""
+    """A `min_batch`, `max_batch` or `coverage` given as a quantity."""
 
     amount: Number
 

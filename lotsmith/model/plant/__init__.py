@@ -1,10 +1,12 @@
 """The checked plant, and the parts that it is built from."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from lotsmith.model.plant.canonical import canonical_fields, completed_configurations
 from lotsmith.model.plant.limits import MAX_ERRORS
+from lotsmith.model.plant.orders import due_slot, products_with_orders
 from lotsmith.model.plant.parts import (
     CHANGEOVER,
     CLOSED,
@@ -43,7 +45,7 @@ from lotsmith.model.plant.parts import (
     Weights,
     shown,
 )
-from lotsmith.model.plant.size import size_faults
+from lotsmith.model.plant.size import order_size_faults, size_faults
 from lotsmith.model.plant.validation import faults
 from lotsmith.model.plant.values import Normaliser
 from lotsmith.support.diagnostics import PlantError
@@ -84,6 +86,7 @@ __all__ = [
     "TransitionRule",
     "WeekRange",
     "Weights",
+    "due_slot",
     "shown",
 ]
 
@@ -132,3 +135,22 @@ class Plant(Draft):
         if findings:
             raise PlantError(islice(dict.fromkeys(findings), MAX_ERRORS))
         vars(self).update({key: new for key, new in canonical_fields(draft).items() if new != getattr(self, key)})
+
+    def with_orders(self, orders: Iterable[Order]) -> "Plant":
+        """Adds customer orders, both to `orders` and to the demand.
+
+        Args:
+            orders: Each is added to its product's demand in the last slot that ends by its due time. If there is no
+                such slot, it is taken off the product's stock.
+
+        Returns:
+            A new plant.
+
+        Raises:
+            PlantError: If an order is not sound, as when its product is unknown.
+        """
+        values = Normaliser()
+        added = values.orders(orders)
+        if findings := values.findings or list(order_size_faults(self, added)):
+            raise PlantError(islice(dict.fromkeys(findings), MAX_ERRORS))
+        return replace(self, products=products_with_orders(self, added), orders=(*self.orders, *added))

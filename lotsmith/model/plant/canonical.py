@@ -5,9 +5,11 @@ only where it differs from the rest. So a plant without a choice of machines has
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from lotsmith.model.plant.orders import listed_demand, ordered_by_slot
 from lotsmith.model.plant.pairs import Fits, Pair
 from lotsmith.model.plant.parts import Changeover, ClockRange, Configuration, Draft, Machine, Product, Range, Tool
 
@@ -29,9 +31,12 @@ def canonical_fields(plant: Draft) -> dict[str, Any]:
     fits = Fits(plant)
     configurations = tuple(_configuration(each, fits) for each in plant.configurations)
     machines_of = {name: each.machines for each in configurations for name in each.makes}
+    ordered = ordered_by_slot(plant.time, plant.orders)
     return {
         "time": plant.time if plant.time.period > 1 else _with(plant.time, period_elapsed=None),
-        "products": tuple(_product(plant, each, machines_of[each.name]) for each in plant.products),
+        "products": tuple(
+            _product(plant, each, machines_of[each.name], ordered.get(each.name, ())) for each in plant.products
+        ),
         "configurations": configurations,
         "machines": tuple(map(_machine, plant.machines)),
         "changeovers": _changeovers(plant, fits),
@@ -56,14 +61,16 @@ def _by_machine(part: Product | Configuration, field: str, machines: tuple[str, 
 def _configuration(configuration: Configuration, fits: Fits) -> Configuration:
     machines = tuple(fits.machines_in(fits.mask[configuration.name]))
     machine = machines if machines[1:] else machines[0]
-    return _with(configuration, machine=machine, **_by_machine(configuration, "min_batch", machines))
+    limits = _by_machine(configuration, "min_batch", machines) | _by_machine(configuration, "max_batch", machines)
+    return _with(configuration, machine=machine, **limits)
 
 
-def _product(plant: Draft, product: Product, machines: tuple[str, ...]) -> Product:
+def _product(plant: Draft, product: Product, machines: tuple[str, ...], due_slots: Iterable[int]) -> Product:
     return _with(
         product,
         **_by_machine(product, "rate", machines),
         **_by_machine(product, "unit_cost", machines),
+        demand=listed_demand(product, plant.time, due_slots),
         coverage_calendar=product.coverage_calendar if product.coverage_slots else None,
         demand_by_period=product.demand_by_period and plant.time.period > 1 and product.demand_rate > 0,
     )

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from lotsmith.model.plant import limits
 from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.model.plant.findings import Finding, past_limit
+from lotsmith.model.plant.orders import ordered_by_slot
 from lotsmith.model.plant.pairs import Fits
-from lotsmith.model.plant.parts import ClockRange, Draft, Range, Subject, WeekRange
+from lotsmith.model.plant.parts import ClockRange, Draft, Order, Range, Subject, WeekRange
 from lotsmith.model.plant.working_time import furthest_coverage
 
 # Where to point, what is counted, how many there are, and how many there may be.
@@ -17,7 +19,22 @@ Count = tuple[Subject, str, int, int]
 def size_faults(plant: Draft) -> Iterator[Finding]:
     found = [past_limit(*count) for count in _counts(plant) if count[2] > count[3]]
     # These take longer to count, and would only repeat what has been found.
-    return iter(found or [past_limit(*count) for count in _expanded_counts(plant) if count[2] > count[3]])
+    return iter(
+        found
+        or [past_limit(*count) for count in _expanded_counts(plant) if count[2] > count[3]]
+        or order_size_faults(plant, plant.orders)
+    )
+
+
+def order_size_faults(plant: Draft, orders: Iterable[Order]) -> Iterator[Finding]:
+    """Whether the demand lists would grow too long if they were to reach these orders."""
+    if plant.time.slot_seconds <= 0:
+        return
+    reach = {name: max(due) for name, due in ordered_by_slot(plant.time, orders).items()}
+    cells = sum(max(plant.time.slots, len(each.demand), reach.get(each.name, 0)) for each in plant.products)
+    if reach and cells > limits.MAX_PRODUCT_SLOTS:
+        found = past_limit(("orders",), "products × slots up to the last orders", cells, limits.MAX_PRODUCT_SLOTS)
+        yield replace(found, hint="remove the latest orders, or take longer slots")
 
 
 def _counts(plant: Draft) -> Iterator[Count]:
@@ -52,6 +69,9 @@ def _counts(plant: Draft) -> Iterator[Count]:
     lines = sum(len(calendar.lines) for calendar in plant.calendars) + sum(len(m.closed) for m in plant.machines)
     yield (), "'open' and 'closed' lines", lines, limits.MAX_CALENDAR_LINES
     yield (), "'only' lines", sum(len(resource.limits) for resource in plant.resources), limits.MAX_RULES
+    yield (), "orders", len(plant.orders), limits.MAX_ORDERS
+    for owner in plant.machines:
+        yield ("machine", owner.name), "released batches", len(owner.released), limits.MAX_RELEASED
     yield ("objective",), "levels", len(plant.objective), limits.MAX_LEVELS
 
 

@@ -18,7 +18,7 @@ from lotsmith.model.plant import limits, parts
 from lotsmith.model.plant.findings import Finding, error, figure
 from lotsmith.model.plant.parts import Number, Subject
 
-_SIGNED = {"stock", "final_stock"}
+_SIGNED = {"stock", "final_stock", "due"}
 _POSITIVE = {
     (parts.Time, "slots"),
     (parts.Time, "slot_seconds"),
@@ -89,8 +89,12 @@ def _subject_of(item: Any, within: Subject, index: int) -> Subject:
 
 def _label(subject: Subject) -> str:
     match subject:
-        case (kind, name, "rate_on" | "unit_cost_on" | "min_batch_on" as field, machine):
+        case (kind, name, "rate_on" | "unit_cost_on" | "min_batch_on" | "max_batch_on" as field, machine):
             return f"{field.removesuffix('_on')} on '{machine}' of {kind} '{name}'"
+        case ("orders", _, field):
+            return f"the {'due time' if field == 'due' else field} of an order"
+        case ("machine", name, "released", _, "slots"):
+            return f"the length in slots of a released batch on machine '{name}'"
         case ("resource", name, "limits", _, "units"):
             return f"the number after 'only' in resource '{name}'"
         case ("tool", attribute, name, field):
@@ -128,6 +132,9 @@ class Normaliser:
                 changes[name] = value
         return changes
 
+    def orders(self, given: Any) -> tuple[parts.Order, ...]:
+        return self._sequence(given, parts.Order, ("orders",))
+
     def _part(self, part: Any, subject: Subject) -> Any:
         if not hasattr(part, "_checked"):
             known = len(self.findings)
@@ -143,7 +150,7 @@ class Normaliser:
             return self._text(value, subject)
         if type(value) in options and (value is None or kind is bool):
             return value
-        if int in options:
+        if int in options and not (dt.datetime in options and isinstance(value, dt.date)):
             return self._number(value, options, subject, positive)
         if kind in (parts.NumberByMachine, parts.SlotsByMachine):
             return self._by_machine(value, get_args(get_args(kind)[0])[1], subject, positive)
@@ -272,7 +279,8 @@ class Normaliser:
 
     def _moment(self, moment: dt.date | dt.time, options: tuple[Any, ...], subject: Subject) -> Any:
         if not isinstance(moment, dt.datetime | dt.time):
-            moment = dt.datetime.combine(moment, dt.time(0))
+            is_due = subject[-1] == "due" and moment.year <= limits.LAST_YEAR  # Then a date means the end of its day.
+            moment = dt.datetime.combine(moment, dt.time(0)) + dt.timedelta(days=is_due)
         if not isinstance(moment, tuple(kind for kind in options if kind in (dt.datetime, dt.time))):
             return self._mistyped(moment, options, subject)
         if moment.tzinfo is not None:

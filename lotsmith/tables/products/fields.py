@@ -112,5 +112,15 @@ FIELDS = {
     "machine": Field(Values.machine_list, Role(("maschine",), lesser=MACHINE)),
     "unit_cost": Field(Values.number, _numeric("cost per unit", "piece cost", "stückkosten"), on_request=True),
     "store": Field(Values.name, Role(("warehouse", "lager")), on_request=True),
+    "pack": Field(
+        Values.number,
+        _numeric("pack size", "pack qty", "pack quantity", "box qty", "box size", "per box", "units per pack", "vpe"),
+        on_request=True,
+    ),
+    "max_batch": Field(
+        Values.amount,
+        _numeric("maximum batch", "max batch size", "max lot", "max lot size", "max run"),
+        on_request=True,
+    ),
     "space": Field(Values.number, _numeric("space per unit"), on_request=True),
 }

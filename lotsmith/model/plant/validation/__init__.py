@@ -18,6 +18,7 @@ from lotsmith.model.plant.parts import (
     State,
     Subject,
 )
+from lotsmith.model.plant.validation.batches import batch_limit_faults, order_faults, released_faults
 from lotsmith.model.plant.validation.changeovers import changeover_faults, tool_faults
 from lotsmith.model.plant.validation.names import (
     RESERVED_FIELDS,
@@ -44,12 +45,14 @@ def faults(plant: Draft) -> Iterator[Finding]:
     yield from repeated_names("store", (store.name for store in plant.stores))
     yield from period_faults(plant.time)
     yield from _products(plant)
+    yield from order_faults(plant)
     yield from _configurations(plant)
     yield from changeover_faults(plant)
     yield from _rules(plant)
     yield from tool_faults(plant)
     for machine in plant.machines:
         yield from _start(plant, machine)
+        yield from released_faults(plant, machine)
         for index, rule in enumerate(machine.calendar):
             subject = "machine", machine.name, "calendar", index
             yield from _pattern(plant, rule.pattern, (*subject, "pattern"), machine.name)
@@ -84,7 +87,9 @@ def _configurations(plant: Draft) -> Iterator[Finding]:
                 yield error("E009", (*subject, "machine"), f"machine '{machine}' is listed twice")
         if not configuration.machines:
             yield error("E010", subject, f"configuration '{name}' has no machine", "list those that it fits")
-        yield from _overrides(plant, configuration, configuration, "min_batch_on")
+        for field in ("min_batch_on", "max_batch_on"):
+            yield from _overrides(plant, configuration, configuration, field)
+        yield from batch_limit_faults(configuration)
         if not configuration.makes:
             yield error("E010", subject, f"configuration '{name}' makes nothing", "list its products in 'makes'")
         for index, product in enumerate(configuration.makes):

@@ -1,0 +1,47 @@
+"""Reads the `order` blocks and `orders from` statements, and counts the orders in their products' demand."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from lotsmith.dsl import fields, literals
+from lotsmith.dsl.source import Abandoned, Rejected, Source
+from lotsmith.grammar import Node
+from lotsmith.model.plant import Order
+from lotsmith.model.plant.findings import listed
+from lotsmith.model.plant.orders import products_with_orders
+from lotsmith.model.plant.parts import Draft
+from lotsmith.model.plant.size import order_size_faults
+
+
+def with_orders(source: Source, statements: Iterable[Node], plant: Draft) -> Draft:
+    """The statements are in file order, which decides among orders that are due at the same time."""
+    orders: list[Order] = []
+    for statement in statements:
+        source.mark(("orders",), statement.children[0])
+        with suppress(Rejected):
+            if statement.data != "order":
+                raise source.error("E002", statement, "order tables cannot be read")
+            orders += _block(source, statement, len(orders))
+    if not orders or source.errors:
+        return plant
+    if found := list(order_size_faults(plant, orders)):
+        source.report(found)
+        raise Abandoned
+    return replace(plant, products=products_with_orders(plant, orders), orders=tuple(orders))
+
+
+def _block(source: Source, block: Node, index: int) -> Iterator[Order]:
+    keyword, *rest = block.children
+    settings = fields.read_fields(source, block, fields.ORDER)
+    if missing := [key for key in ("product", "quantity", "due") if key not in settings]:
+        hint = 'as in: order "4711" { product: A; quantity: 480; due: 2026-03-04 14:00 }'
+        raise source.error("E010", keyword, f"the order has no {listed(missing, 'or')}", hint)
+    source.mark(("orders", index), keyword)
+    for key, setting in settings.items():
+        source.mark(("orders", index, str(key)), setting.span)
+    number = next(
+        (literals.unquoted(each) for each in rest[:1] if getattr(each, "type", "") in ("NAME", "NUMBER")), None
+    )
+    if all(setting.value is not None for setting in settings.values()):
+        yield Order(**{str(key): setting.value for key, setting in settings.items()}, number=number)
