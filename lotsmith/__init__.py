@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from lotsmith.dsl import dumps, load, loads
     from lotsmith.ilp.program import Program
     from lotsmith.model.plan.checker import Verdict
+    from lotsmith.model.plan.orders import Fulfilment
     from lotsmith.model.plan.outcome import Progress
     from lotsmith.model.plan.result import Result
     from lotsmith.model.plan.schedule import Segment
@@ -71,6 +72,7 @@ __all__ = [
     "Configuration",
     "DateRange",
     "Diagnostic",
+    "Fulfilment",
     "LotsmithError",
     "Machine",
     "MachineState",
@@ -123,6 +125,7 @@ _NAMES_IN = {
     "replanning.plans": ("verify",),
     "replanning.replan": ("Replan", "replan"),
     "support.diagnostics": ("Diagnostic", "LotsmithError", "PlantError"),
+    "model.plan.orders": ("Fulfilment",),
     "model.plan.outcome": ("Progress",),
     "model.plan.result": ("Result",),
     "model.plan.schedule": ("Segment",),

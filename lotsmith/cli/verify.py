@@ -57,7 +57,8 @@ def verify(
         common.tell(f"Wrote {path}" if verdict.schedule else f"The plan cannot be costed, so {path} was not written")
     if as_json:
         segments = [segment.to_dict() for segment in verdict.schedule or schedule]
-        common.print_json({**verdict.to_dict(), **replan, **describe_horizon(plant), "schedule": segments})
+        found = verdict.to_dict() | {"orders": [order.to_dict() for order in result.orders]}
+        common.print_json({**found, **replan, **describe_horizon(plant), "schedule": segments})
     else:
         print(describe_verdict(plant, verdict, full=full, written=list(map(str, outputs or ()))))
     if not verdict.valid:

@@ -9,11 +9,13 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, ClassVar
 
 from lotsmith.model.ir import IR
 from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.details import Details, ProgramStatistics, ReplanRecord, SolverClaim, Status
+from lotsmith.model.plan.orders import Fulfilment, fulfilments
 from lotsmith.model.plan.outcome import Outcome
 from lotsmith.model.plan.rules import Violation
 from lotsmith.model.plan.saved import FORMAT, describe_horizon
@@ -89,6 +91,11 @@ class Result:
             return None
         return relative_gap(self.objective, self.bound)
 
+    @cached_property
+    def orders(self) -> tuple[Fulfilment, ...]:
+        """When each of the plant's orders is complete and whether it is late, in their order. Empty without a plan."""
+        return fulfilments(self.plant, self.schedule) if self.schedule else ()
+
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
         return {
@@ -104,6 +111,7 @@ class Result:
             "reason": self.reason,
             "terms": dict(self.terms),
             "violations": [asdict(violation) for violation in self.violations],
+            "orders": [order.to_dict() for order in self.orders],
             **self.details,
             **describe_horizon(self.plant),
             "schedule": [segment.to_dict() for segment in self.schedule],
