@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from typing import Any
 
+from lotsmith.model.plan.batches import plan_changes
 from lotsmith.model.plan.ledger import Account, accounts
 from lotsmith.model.plan.rules import MachineAudit, Violation
 from lotsmith.model.plan.schedule import Schedule, Segment, is_closed
@@ -181,4 +182,5 @@ def _machine_terms(audit: MachineAudit) -> dict[str, Number]:
         "changeover_cost": sum(changeover.cost for changeover in audit.changeovers_begun()),
         "changeover_time": sum(stay.slots for stay in audit.stays if stay.state == CHANGEOVER),
         "idle_time": sum(stay.slots for stay in audit.stays if stay.state == IDLE),
+        "plan_changes": plan_changes(audit.machine, audit.stays),
     }

@@ -11,7 +11,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from lotsmith.model.plan.schedule import Segment
+from lotsmith.model.plan.batches import slots_run_before
+from lotsmith.model.plan.schedule import Segment, Stay, stays
 from lotsmith.model.plant import RUN, Number, Plant, Product
 from lotsmith.model.plant.working_time import coverage_ends
 
@@ -22,15 +23,11 @@ class Account:
 
     product: Product
     scale: int
-    output: np.ndarray  # Made in the slot, on all machines together.
+    output: np.ndarray  # What reaches stock in the slot, from all machines together.
     net: np.ndarray  # At the slot's end, as is the target.
     target: np.ndarray
     period_ends: np.ndarray  # The indices at which stock is costed and limited: all, in a plant without periods.
     production_cost: Number
-
-    @property
-    def running(self) -> np.ndarray:
-        return np.asarray(self.output > 0)
 
     @property
     def on_hand(self) -> np.ndarray:
@@ -78,20 +75,22 @@ def ledger(plant: Plant, schedule: Iterable[Segment]) -> dict[str, Account]:
 
 def accounts(plant: Plant, schedule: Iterable[Segment]) -> Iterator[Account]:
     """The accounts one by one, for a caller that need not hold them all."""
-    runs: dict[str, dict[str, list[Segment]]] = {product.name: defaultdict(list) for product in plant.products}
-    for segment in schedule:
-        if segment.state == RUN:
-            for name in plant.configuration_named[segment.configuration].makes:
-                runs[name][segment.machine].append(segment)
+    runs: dict[str, dict[str, list[Stay]]] = {product.name: defaultdict(list) for product in plant.products}
+    for stay in stays(plant, schedule):
+        if stay.state == RUN:
+            for name in plant.configuration_named[stay.configuration].makes:
+                runs[name][stay.machine].append(stay)
     period_ends = np.array(plant.time.period_ends()) - 1
     return (_account(plant, product, runs[product.name], period_ends) for product in plant.products)
 
 
-def _account(plant: Plant, product: Product, runs: Mapping[str, list[Segment]], period_ends: np.ndarray) -> Account:
+def _account(plant: Plant, product: Product, runs: Mapping[str, list[Stay]], period_ends: np.ndarray) -> Account:
     slots, ends = plant.time.slots, coverage_ends(plant, product)
     listed = product.demand[: ends[-1]]
     rates = {machine: product.rate_at(machine) for machine in runs}
+    figures: tuple[Number, ...]
     figures = (product.rate, product.stock, product.coverage_units, product.demand_rate, product.buffer or 0)
+    figures += (product.pack,) if product.pack else ()
     figures_and_demand = (*figures, *rates.values(), *listed)
     all_whole = set(map(type, figures_and_demand)) == {int}
     scale = 1 if all_whole else math.lcm(*{figure.denominator for figure in figures_and_demand})
@@ -113,15 +112,28 @@ def _account(plant: Plant, product: Product, runs: Mapping[str, list[Segment]], 
 
     output = np.zeros(slots, dtype=dtype)
     cost: Number = 0
-    for machine, segments in runs.items():
-        rate = whole(rates[machine])
-        for segment in segments:
-            output[segment.first - 1 : segment.last] += rate
-        cost += product.unit_cost_at(machine) * rates[machine] * sum(segment.slots for segment in segments)
+    for machine, batches in runs.items():
+        rate, pack = whole(rates[machine]), whole(product.pack or rates[machine])
+        made = sum(_add_output(output, batch, rate, pack, slots_run_before(plant, batch)) for batch in batches)
+        cost += product.unit_cost_at(machine) * Fraction(made, scale)
     due = demand_up_to(np.arange(1, slots + 1))
     covered = demand_up_to(np.arange(ends.start, ends.stop) if isinstance(ends, range) else np.array(ends))
     net, target = whole(product.stock) + output.cumsum() - due, covered - due + whole(product.coverage_units)
     return Account(product, scale, output, net, target, period_ends, cost)
+
+
+def _add_output(output: np.ndarray, batch: Stay, rate: int, pack: int, slots_before: int) -> int:
+    """Adds the packs that each slot of a batch fills, and returns their sum. What is left at its end is lost."""
+    loose, made = slots_before * rate % pack, 0
+    for segment in batch.segments:
+        if rate % pack:
+            packed = (loose + rate * np.arange(segment.slots + 1).astype(output.dtype)) // pack * pack
+            output[segment.first - 1 : segment.last] += np.diff(packed)
+        else:
+            output[segment.first - 1 : segment.last] += rate
+        packs, loose = divmod(loose + rate * segment.slots, pack)
+        made += packs * pack
+    return made
 
 
 def stretches(flags: np.ndarray) -> list[tuple[int, int]]:

@@ -1,4 +1,4 @@
-"""Checks one machine's part of a plan: its start, its transitions, how long each state lasts, and its working time.
+"""Checks one machine's part of a plan: its start, transitions, durations, batches and working time.
 
 The rules are read straight from the Plant and never from the IR, so a fault in the expansion cannot hide here.
 A closed slot only pauses a machine, so transitions and durations are judged on stays, which leave closures out.
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from lotsmith.model.plan.schedule import Segment, Stay, is_closed, stays
-from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Changeover, Machine, Plant, State, shown
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Batch, Changeover, Machine, Plant, State, shown
 from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.findings import slots_text
 from lotsmith.model.plant.working_time import open_flags
@@ -86,6 +86,11 @@ def may_follow(plant: Plant, machine: str, before: State, after: State) -> bool:
     return next((rule.allow for rule in rules), (before.kind, after.kind) in _DEFAULT_STEPS)
 
 
+def _open_slot(stay: Stay, after: int) -> int:
+    """The slot in which a stay goes on after so many open ones."""
+    return [slot for segment in stay.segments for slot in range(segment.first, segment.last + 1)][after]
+
+
 class MachineAudit:
     """Checks a machine's segments, which cover each slot once and of which no two neighbours hold the same state.
 
@@ -125,9 +130,13 @@ class MachineAudit:
     def violations(self) -> Iterator[Violation]:
         yield from self._working_time()
         yield from self._opening(self.start)
+        released = iter(self.machine.released)
         for before, stay in self.steps():
             yield from self._step(before, stay)
-            yield from self._duration(stay)
+            batch = next(released, None) if stay.state == RUN else None
+            yield from self._released(stay, batch) if batch else self._duration(stay)
+        if self.plant.run_between_changeovers:
+            yield from self._runs_between_changeovers()
         yield from self._calendar()
 
     def _lasts(self, state: State) -> tuple[int, bool]:
@@ -195,11 +204,16 @@ class MachineAudit:
         owed, first = self.machine.slots_owed(lasts), self.stays[0]
         held = first.slots if first.held == start else 0
         message = f"the opening {start} has {slots_text(owed)} to go, but is held for {held}"
+        exact = exact or (start.kind == RUN and self.machine.opening_batch is not None)
         if held < owed and (following := self.stays[1:2] if held else [first]):
             yield self._broken("start", following[0].first, message)
         elif exact and held > owed:
-            slots = [slot for segment in first.segments for slot in range(segment.first, segment.last + 1)]
-            yield self._broken("start", slots[owed], message)
+            yield self._broken("start", _open_slot(first, owed), message)
+        elif not exact and held and (longest := self._max_batch(start)) is not None:
+            left = max(longest - (self.machine.elapsed or 0), 0)
+            if held > left:
+                message = f"the opening {start} may go on for {slots_text(left)} at most, but is held for {held}"
+                yield self._broken("max_batch", _open_slot(first, left), message)
 
     def _step(self, before: State, stay: Stay) -> Iterator[Violation]:
         passed = passed_changeover(before, stay.held)
@@ -226,6 +240,35 @@ class MachineAudit:
             rule = {RUN: "min_batch", CHANGEOVER: "changeover_time"}.get(stay.state, "duration")
             needed = f"{'exactly' if exact else 'at least'} {lasts}"
             yield self._broken(rule, stay.first, f"{stay.held} lasts {slots_text(stay.slots)}; it needs {needed}")
+        elif (longest := self._max_batch(stay.held)) is not None and stay.slots > longest:
+            message = f"{stay.held} lasts {slots_text(stay.slots)}; it may last {longest} at most"
+            yield self._broken("max_batch", stay.first, message)
+
+    def _max_batch(self, state: State) -> int | None:
+        if state.kind != RUN:
+            return None
+        return self.plant.configuration_named[state.configuration].max_batch_at(self.machine.name)
+
+    def _released(self, stay: Stay, batch: Batch) -> Iterator[Violation]:
+        slots = batch.slots or 1
+        if stay.configuration != batch.configuration:
+            message = f"{stay.held} begins, but the next released batch is one of {batch.configuration}"
+            yield self._broken("released", stay.first, message)
+        elif stay.slots > slots or (stay.slots < slots and stay is not self.stays[-1]):
+            message = f"{stay.held} lasts {slots_text(stay.slots)}; it was released for exactly {slots}"
+            yield self._broken("released", stay.first, message)
+
+    def _runs_between_changeovers(self) -> Iterator[Violation]:
+        start, was_owed = self.start, self.machine.owes_run and self.machine.start is not None
+        is_owed = start.configuration != EMPTY and (start.kind == CHANGEOVER or (was_owed and start.kind != RUN))
+        for before, stay in self.steps():
+            begun = passed_changeover(before, stay.held) or stay.held
+            if begun.kind == CHANGEOVER:
+                if is_owed:
+                    message = f"{begun} begins, but {shown(before.configuration)} has not run since it was mounted"
+                    yield self._broken("run_between_changeovers", stay.first, message)
+                is_owed = begun.configuration != EMPTY
+            is_owed = is_owed and stay.state != RUN
 
     def _calendar(self) -> Iterator[Violation]:
         if not self.calendar:

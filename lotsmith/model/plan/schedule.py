@@ -69,6 +69,7 @@ class Stay:
     last: int
     slots: int
     segments: tuple[Segment, ...]  # The open stretches.
+    leads: bool = False  # It is its machine's first, and so may be the opening state going on.
 
     @property
     def state(self) -> str:
@@ -94,11 +95,11 @@ def stays(plant: Plant, schedule: Iterable[Segment]) -> list[Stay]:
     for segment in schedule:
         if not is_closed(plant, segment):
             by_machine.setdefault(segment.machine, []).append(segment)
-    found = []
+    found: list[Stay] = []
     for machine, segments in by_machine.items():
         for held, same in groupby(sorted(segments, key=lambda s: s.first), key=lambda s: s.held):
-            parts = tuple(same)
-            found.append(Stay(machine, held, parts[0].first, parts[-1].last, sum(s.slots for s in parts), parts))
+            parts, leads = tuple(same), not found or found[-1].machine != machine
+            found.append(Stay(machine, held, parts[0].first, parts[-1].last, sum(s.slots for s in parts), parts, leads))
     return found
 
 

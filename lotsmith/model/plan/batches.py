@@ -1,0 +1,67 @@
+"""Reads a plan as batches: what each run makes, which released batches it leaves out, and how it differs from the last.
+
+A batch is a Stay in a run, so a closure does not split it. Only full packs reach stock, so what a batch makes depends
+on how long it has been running. An opening run began before slot 1, and that time counts.
+"""
+
+from collections.abc import Iterable, Sequence
+
+from lotsmith.model.plan.schedule import Segment, Stay, stays
+from lotsmith.model.plant import RUN, Batch, Machine, Number, Plant, Product
+
+
+def slots_run_before(plant: Plant, stay: Stay) -> int:
+    """The slots that a run had lasted before slot 1: none, unless it is its machine's opening run."""
+    machine = plant.machine_named[stay.machine]
+    return (machine.elapsed or 0) if _is_opening(machine, stay) else 0
+
+
+def made_by(plant: Plant, stay: Stay) -> dict[str, Number]:
+    """What a stay brings to stock within the horizon, by product. It is empty unless the stay is a run."""
+    if stay.state != RUN:
+        return {}
+    before = slots_run_before(plant, stay)
+    products = (plant.product_named[name] for name in plant.configuration_named[stay.configuration].makes)
+    return {
+        product.name: _packed(product, stay.machine, before + stay.slots) - _packed(product, stay.machine, before)
+        for product in products
+    }
+
+
+def released_not_begun(plant: Plant, schedule: Iterable[Segment]) -> dict[str, tuple[Batch, ...]]:
+    """The released batches that a plan never begins, for each machine that has any."""
+    begun = dict.fromkeys(plant.machine_named, 0)
+    for stay in stays(plant, schedule):
+        if stay.state == RUN and not _is_opening(plant.machine_named[stay.machine], stay):
+            begun[stay.machine] += 1
+    return {machine.name: left for machine in plant.machines if (left := machine.released[begun[machine.name] :])}
+
+
+def plan_changes(machine: Machine, its_stays: Sequence[Stay]) -> int:
+    """The fewest batches to add, drop or resize that turn the machine's previous batches into these.
+
+    That is an edit distance, in which a batch cannot be turned into one of another configuration.
+    """
+    if machine.previous is None:
+        return 0
+    old = machine.previous.batches
+    new = [stay for stay in its_stays if stay.state == RUN and stay.first <= machine.previous.until]
+    # changes[i][j] turns the first i old batches into the first j new ones.
+    changes = [[i + j for j in range(len(new) + 1)] for i in range(len(old) + 1)]
+    for i, batch in enumerate(old):
+        for j, stay in enumerate(new):
+            fewest = min(changes[i][j + 1], changes[i + 1][j]) + 1
+            if batch.configuration == stay.configuration:
+                is_cut_short = batch.slots is None or stay is its_stays[-1]
+                fewest = min(fewest, changes[i][j] + (not is_cut_short and batch.slots != stay.slots))
+            changes[i + 1][j + 1] = fewest
+    return changes[-1][-1]
+
+
+def _is_opening(machine: Machine, stay: Stay) -> bool:
+    return stay.leads and stay.held == machine.start
+
+
+def _packed(product: Product, machine: str, slots: int) -> Number:
+    molded = product.rate_at(machine) * slots
+    return molded if product.pack is None else molded - molded % product.pack
