@@ -36,7 +36,7 @@ def test_stock_goes_to_the_stated_backlog_then_by_slot_due_time_and_file_order()
 
 
 def test_an_order_is_late_only_if_it_is_due_within_the_horizon():
-    orders = [Order("A", 5, at(6, 30)), Order("A", 50, at(12)), Order("A", 1, at(12, 1)), Order("A", 1, 10**7)]
+    orders = [Order("A", 5, at(6, 30)), Order("A", 50, at(12)), Order("A", 1, at(12, 1)), Order("A", 1, 900_000)]
     assert [(o.complete, o.late, o.short) for o in result_of(orders, stock=5).orders] == [
         (START, False, 0),
         (None, True, 10),
