@@ -76,13 +76,14 @@ def read_transitions(source: Source, blocks: Iterable[Node]) -> tuple[Transition
 def read_machine(source: Source, name: str, block: Node, plant: Draft) -> Machine:
     """`plant` has its products and configurations, by which a batch in units gets its length."""
     openings = list(branches(block, "opening"))
-    start, elapsed, opening_batch, owes_run = None, None, None, False
+    start, elapsed, opening_batch, owes_run, may_end = None, None, None, False, False
     for repeated in openings[1:]:
         source.twice(repeated, "'start'", openings[0])
     if openings:
         with suppress(Rejected):
             start, elapsed = _opening(source, openings[0], ("machine", name, "start"))
             owes_run = any(branches(openings[0], "owes_run"))
+            may_end = any(branches(openings[0], "may_end"))
             for node in branches(openings[0], "opening_batch"):
                 source.mark(("machine", name, "opening_batch"), node)
                 opening_batch = _batch_slots(
@@ -116,6 +117,7 @@ def read_machine(source: Source, name: str, block: Node, plant: Draft) -> Machin
         _released(source, name, block, plant),
         opening_batch,
         owes_run,
+        may_end=may_end,
     )
 
 

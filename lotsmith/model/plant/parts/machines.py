@@ -134,6 +134,7 @@ class Machine(Part):
             `elapsed` does, and take the place of `min_batch` and `max_batch`.
         owes_run: It has changed over and not run since, which matters under `require run between changeovers`.
         previous: In a replan, the batches of the plan that is being replaced.
+        may_end: No time is owed to the opening run, although `elapsed` counts toward its packs and `max_batch`.
     """
 
     name: str
@@ -146,9 +147,10 @@ class Machine(Part):
     opening_batch: int | None = None
     owes_run: bool = False
     previous: PreviousBatches | None = None
+    may_end: bool = False
 
     def slots_owed(self, lasts: int) -> int:
         """The open slots for which the opening state must go on, if that state lasts so many."""
         if self.opening_batch is not None:
             return max(self.opening_batch - (self.elapsed or 0), 0)
-        return 0 if self.elapsed is None else max(lasts - self.elapsed, 0)
+        return 0 if self.elapsed is None or self.may_end else max(lasts - self.elapsed, 0)

@@ -38,6 +38,9 @@ def released_faults(plant: Draft, machine: Machine) -> Iterator[Finding]:
         message = f"machine '{machine.name}' does not start in a run, so its start cannot be a released batch"
         hint = "list the batches that are yet to begin: released: A 2 h"
         yield error("E024", ("machine", machine.name, "opening_batch"), message, hint)
+    if machine.may_end and (machine.start is None or machine.start.kind != RUN or machine.opening_batch is not None):
+        message = f"only an opening run that is not a released batch may end early, and '{machine.name}' has none"
+        yield error("E024", ("machine", machine.name, "start"), message, "leave out `may end`")
 
 
 def order_faults(plant: Draft) -> Iterator[Finding]:
