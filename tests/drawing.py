@@ -2,7 +2,9 @@
 
 import datetime as dt
 import random
+from dataclasses import replace
 
+from lotsmith import Batch, PreviousBatches, loads
 from lotsmith.model.plant import TERMS
 
 ODD_NAMES = ('"end"', '"e1 [Ä]"', '"e1 (Ä)"', '"8200-114 L"', '"1/2"" cap"', "Tür")
@@ -12,9 +14,33 @@ COLORS = ("white", "black", "red")
 def draw_text(seed, machines=None, slots=None, configurations=None, shop=False):
     """The sizes, unless given, are small enough for `tests.enumeration`. `configurations` counts per machine.
 
-    With `shop`, the plant may also have a choice of machines, tools, working time, periods and stores.
+    With `shop`, the plant may also have a choice of machines, tools, working time, periods, stores and rules on
+    batches.
     """
     return (ShopDrawing if shop else Drawing)(seed, machines, slots, configurations).text()
+
+
+def draw_plant(seed, **options):
+    """The plant of `draw_text`. Some shops are also under way, as only a replan has them."""
+    plant, chance = loads(draw_text(seed, **options)), random.Random(f"under way {seed}")
+    if not options.get("shop") or chance.random() < 0.6:
+        return plant
+    levels = [replace(level, plan_changes=chance.choice((0, 1, 2.5, 40))) for level in plant.objective]
+    return replace(plant, machines=[under_way(plant, m, chance) for m in plant.machines], objective=levels)
+
+
+def under_way(plant, machine, chance):
+    start, slots = machine.start, plant.time.slots
+    if start and start.kind == "run" and chance.random() < 0.6:
+        machine = replace(machine, opening_batch=(machine.elapsed or 0) + chance.randint(1, 3))
+    elif start and start.configuration and start.kind not in ("run", "changeover") and plant.run_between_changeovers:
+        machine = replace(machine, owes_run=chance.random() < 0.7)
+    if chance.random() < 0.35:
+        return machine
+    names = [mold.name for mold in plant.configurations_on(machine.name)]
+    batches = [Batch(chance.choice(names), chance.randint(1, 3)) for _ in range(chance.randint(0, 2 + slots // 6))]
+    batches += [Batch(chance.choice(names), None)] * (chance.random() < 0.3)
+    return replace(machine, previous=PreviousBatches(tuple(batches), chance.choice((slots, chance.randint(1, slots)))))
 
 
 class Drawing:
@@ -255,10 +281,14 @@ class ShopDrawing(Drawing):
         self.period = self.pick(*divisors) if divisors and self.chance(0.35) else None
         self.stores = self.pick((), (), (), ("Hall",), ("Hall",), ("Hall", "Yard"))
         self.has_cycle_times = self.chance(0.2)
+        self.has_packs, self.has_max_batch, self.has_released, self.runs_between_changeovers = (
+            self.chance(0.3) for _ in range(4)
+        )
 
     def preamble(self, time):
         yield f"time {{ {time}{f'; period: {self.period} slots' if self.period else ''} }}"
         yield "attributes mold, color, insert"
+        yield "require run between changeovers" * self.runs_between_changeovers
         if self.has_tools:
             yield "tools mold" + self.pick("", "", f" {{ {self.pick(*self.mold.values())}: 2 }}")
         if self.inserts:
@@ -306,12 +336,28 @@ class ShopDrawing(Drawing):
         fields += ["insert: Core"] * (name in self.inserts)
         return fields + self.sometimes({f"min_batch on {m}: {self.min_batch()}": 0.2 for m in self.fitted(name)})
 
+    def configuration(self, name, machine):
+        """A maximum is drawn with its minimum, since one below that is an error."""
+        text = super().configuration(name, machine)
+        if not (self.has_max_batch and self.chance(0.7)):
+            return text
+        least, (head, *lines) = self.pick(1, 1, 2), (line for line in text.split("\n") if "min_batch" not in line)
+        fields = [f"min_batch: {least} slots", f"max_batch: {self.max_batch(least)}"]
+        fields += self.sometimes({f"max_batch on {m}: {self.max_batch(least)}": 0.2 for m in self.fitted(name)})
+        return "\n".join([head, *(f"  {field}" for field in fields), *lines])
+
+    def max_batch(self, least):
+        slots = least + self.pick(0, 0, 1, 2)
+        return self.pick(f"{slots} slots", f"{slots * self.minutes + 2} min")
+
     def product_fields(self, configuration):
         fields = dict(line.split(": ", 1) for line in super().product_fields(configuration))
         optional = {("unit_cost", self.quantity(0, 3)): 0.5, ("coverage", f"{self.duration(1, 3)} of Trucks"): 0.15}
         for machine in self.fitted(configuration):
             optional[f"rate on {machine}", self.rate()] = 0.35
             optional[f"unit_cost on {machine}", self.quantity(0, 3)] = 0.2
+        if self.has_packs:
+            optional["pack", f"{self.quantity(1, 8)} units"] = 0.65
         if self.period:
             most = self.period * (1 if self.no_backorders else 3)
             listed = ", ".join(self.quantity(0, most) for _ in range(self.slots // self.period + self.pick(0, 1)))
@@ -352,6 +398,10 @@ class ShopDrawing(Drawing):
 
     def restrictions(self, names, kinds):
         yield from super().restrictions(names, kinds)
+        if self.has_released and self.chance(0.7):
+            lengths = (self.pick(self.duration(1, 3), "1 slots", f"{self.quantity(1, 6)} units") for _ in range(3))
+            batches = [f"{self.pick(*names)} {length}" for length in lengths]
+            yield f"released: {', '.join(batches[: self.pick(1, 1, 2, 3)])}"
         if self.has_closures:
             yield from self.sometimes({"calendar: Shifts": 0.4, f"closed during {self.stretch(1)}": 0.5})
 

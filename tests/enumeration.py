@@ -7,13 +7,13 @@ plant's clock. Plans are grown slot by slot, and those that reach the same situa
 from collections import Counter
 from fractions import Fraction
 from functools import cache
-from math import lcm
+from math import inf, lcm
 from operator import add
+from typing import NamedTuple
 
-from lotsmith import loads
 from lotsmith.model.plant import State
 from tests.calendars import is_open, overlaps
-from tests.drawing import draw_text
+from tests.drawing import draw_plant
 
 ALLOWED_BY_DEFAULT = {"run": ("idle", "changeover"), "idle": ("run", "changeover"), "changeover": ("run", "idle")}
 EMPTY = ""
@@ -22,7 +22,7 @@ EMPTY = ""
 @cache
 def drawn(seed, **options):
     """A drawn plant and its optimum."""
-    plant = loads(draw_text(seed, **options))
+    plant = draw_plant(seed, **options)
     return plant, optimum(plant)
 
 
@@ -58,9 +58,9 @@ def best_by_resource_use(plant, machines, remember):
     for slot in range(1, plant.time.slots + 1):
         for m, machine in enumerate(machines):
             situations = least(
-                (((*at[:m], following, *at[m + 1 :]), stock.after(made, m, running), held + holds), plus(cost, extra))
+                (((*at[:m], following, *at[m + 1 :]), stock.after(made, output), held + holds), plus(cost, extra))
                 for (at, made, held), cost in situations.items()
-                for following, running, holds, extra in machine.steps(slot, *at[m])
+                for following, output, holds, extra in machine.steps(slot, at[m])
                 if not holds or fits(held + holds)
             )
         situations = least(
@@ -121,8 +121,21 @@ def calendar_lines(plant, name):
     ]
 
 
+class Position(NamedTuple):
+    """All that a machine's future depends on. What a plant has no use for stays at its default."""
+
+    state: int  # A place in the list of states.
+    owed: int  # The open slots for which it must go on.
+    spent: int = 0  # The slots of the run so far.
+    longest: int | None = None  # Of this run.
+    released: int = 0  # The released batches that it has begun.
+    owes_run: bool = False
+    compared: int = 0  # The previous batches that are kept, resized or dropped by now.
+    previous_length: int | None = None  # Of the previous batch that this run stands for.
+
+
 class MachineSteps:
-    """What one machine can do in each slot. It is at a state, given by its number, with open slots still owed."""
+    """What one machine can do in each slot."""
 
     def __init__(self, plant, machine, plan):
         self.plant, self.machine, self.plan = plant, machine, plan
@@ -133,7 +146,8 @@ class MachineSteps:
         self.states += [State("idle", EMPTY), *self.changeovers]
         self.lines = calendar_lines(plant, machine.working_time) + [(False, during) for during in machine.closed]
         starts = [machine.start] if machine.start else [State("idle", name) for name in self.mounts]
-        self.starts = [(self.states.index(start), self.owed_at_start(start)) for start in starts]
+        self.starts = [self.opening(start) for start in starts]
+        self.first_open = next(filter(self.is_open, range(1, plant.time.slots + 1)), None)
         self.steps = cache(self.steps)
 
     def list_changeovers(self):
@@ -156,8 +170,22 @@ class MachineSteps:
     def is_open(self, slot):
         return is_open(self.plant.time, self.lines, slot)
 
-    def owed_at_start(self, start):
-        return 0 if self.machine.elapsed is None else max(self.lasts(start)[0] - self.machine.elapsed, 0)
+    def opening(self, start):
+        machine, number, elapsed = self.machine, self.states.index(start), self.machine.elapsed or 0
+        owed = 0 if machine.elapsed is None else max(self.lasts(start)[0] - elapsed, 0)
+        if start.kind == "run" and machine.opening_batch:
+            return Position(number, max(machine.opening_batch - elapsed, 0), elapsed, machine.opening_batch)
+        if start.kind == "run":
+            return Position(number, owed, elapsed, self.max_batch(start))
+        has_changed_over = start.kind == "changeover" or (machine.owes_run and machine.start is not None)
+        return Position(number, owed, owes_run=has_changed_over and self.calls_for_a_run(start))
+
+    def calls_for_a_run(self, changeover):
+        return self.plant.run_between_changeovers and changeover.configuration != EMPTY
+
+    def max_batch(self, run):
+        mount = self.mounts[run.configuration]
+        return dict(mount.max_batch_on).get(self.machine.name, mount.max_batch)
 
     def lasts(self, state):
         if state.kind == "run":
@@ -168,23 +196,70 @@ class MachineSteps:
         rules = [(rule.slots, rule.exact) for rule in self.plant.states if matches(rule.pattern, state)]
         return rules[-1] if rules else (1, False)
 
-    def steps(self, slot, number, owed):
-        """Where the machine may be after the slot, with what it ran, what it held, and the cost apart from stock."""
-        state = self.states[number]
+    def steps(self, slot, at):
+        """Where the machine may be after the slot, with what it made, what it held, and the cost apart from stock."""
+        state = self.states[at.state]
         if not self.is_open(slot):
             if self.plan and self.plan[slot - 1] != State("closed", state.configuration):
                 return []
-            kept = self.tools(slot, state.configuration, state.source if owed else None)
-            return [((number, owed), None, kept, cost_of(self.plant))]
+            kept = self.tools(slot, state.configuration, state.source if at.owed else None)
+            return [(at, (), kept, cost_of(self.plant, plan_changes=self.dropped_at_the_end(slot, at)))]
         found = []
-        for held, owes, charge in self.options(slot, state, owed):
-            running = held.configuration if held.kind == "run" else None
+        for held, owes, charge in self.options(slot, state, at.owed):
+            if (after := self.moved(at, held, owes)) is None:
+                continue
             uses = tuple((name, slot) for name in self.changeovers[held][2]) if held.kind == "changeover" else ()
-            making = sum(rate * unit_cost for _, rate, unit_cost in self.makes(running))
-            cost = cost_of(self.plant, changeover_cost=charge, production_cost=making, **{f"{held.kind}_time": 1})
-            holds = uses + self.tools(slot, held.configuration, held.source)
-            found.append(((self.states.index(held), owes), running, holds, cost))
+            made = self.made(held.configuration, after.spent) if held.kind == "run" else []
+            output, holds = tuple(each[:2] for each in made), uses + self.tools(slot, held.configuration, held.source)
+            terms = {"production_cost": sum(amount * cost for _, amount, cost in made), f"{held.kind}_time": 1}
+            for position, changes in self.comparisons(slot, at, after):
+                changes += self.dropped_at_the_end(slot, position)
+                cost = cost_of(self.plant, changeover_cost=charge, plan_changes=changes, **terms)
+                found.append((self.forgetting(position), output, holds, cost))
         return found
+
+    def moved(self, at, held, owed):
+        """The position after an open slot in a state, or None if a rule on batches forbids it."""
+        state = self.states[at.state]
+        if held == state:
+            return None if at.spent >= (at.longest or inf) else at._replace(owed=owed, spent=at.spent + 1)
+        after = Position(self.states.index(held), owed, 1, None, at.released, at.owes_run, at.compared)
+        if held.configuration != state.configuration:
+            if at.owes_run:
+                return None
+            after = after._replace(owes_run=self.calls_for_a_run(held))
+        if held.kind != "run":
+            return after
+        if at.released == len(self.machine.released):
+            return after._replace(longest=self.max_batch(held), owes_run=False)
+        batch = self.machine.released[at.released]
+        if batch.configuration != held.configuration:
+            return None
+        return after._replace(owed=batch.slots - 1, longest=batch.slots, released=at.released + 1, owes_run=False)
+
+    def comparisons(self, slot, at, after):
+        """Tries each way to read a new run: as an added batch, or as a previous one, dropping those between."""
+        previous, held = self.machine.previous, self.states[after.state]
+        is_resized = after.state != at.state and at.previous_length not in (None, at.spent)
+        is_new = held.kind == "run" and (after.state != at.state or slot == self.first_open)
+        if not previous or not is_new or slot > previous.until:
+            yield after, is_resized
+            return
+        yield after, is_resized + 1
+        for place, batch in enumerate(previous.batches[at.compared :], at.compared):
+            if batch.configuration == held.configuration:
+                length = batch.slots and batch.slots + after.spent - 1
+                yield after._replace(compared=place + 1, previous_length=length), is_resized + place - at.compared
+
+    def dropped_at_the_end(self, slot, at):
+        is_due = self.machine.previous and slot == self.plant.time.slots
+        return len(self.machine.previous.batches) - at.compared if is_due else 0
+
+    def forgetting(self, at):
+        """Fewer positions are quicker to try."""
+        state = self.states[at.state]
+        has_packs = state.kind == "run" and any(product.pack for product in self.products_of(state.configuration))
+        return at if has_packs or at.longest or at.previous_length else at._replace(spent=0)
 
     def options(self, slot, state, owed):
         """Each state that an open slot may hold, the slots that it will still owe, and the changeover's cost."""
@@ -225,14 +300,18 @@ class MachineSteps:
     def tools(self, slot, *mounted):
         return tuple((n, slot) for n, tool in enumerate(self.plant.tools) if set(mounted) & set(tool.configurations))
 
-    def makes(self, running):
-        """Each product of a run slot, with its rate and unit cost on this machine."""
-        here, made = self.machine.name, self.mounts[running].makes if running else ()
-        return [
-            (p.name, dict(p.rate_on).get(here, p.rate), dict(p.unit_cost_on).get(here, p.unit_cost))
-            for p in self.plant.products
-            if p.name in made
-        ]
+    def products_of(self, mount):
+        return [product for product in self.plant.products if product.name in self.mounts[mount].makes]
+
+    def made(self, mount, spent):
+        """Each product, what reaches stock in that slot of a run, and its unit cost on this machine."""
+        here, found = self.machine.name, []
+        for product in self.products_of(mount):
+            amount = rate = dict(product.rate_on).get(here, product.rate)
+            if pack := product.pack:
+                amount = (spent * rate // pack - (spent - 1) * rate // pack) * pack
+            found.append((product.name, amount, dict(product.unit_cost_on).get(here, product.unit_cost)))
+        return found
 
 
 class Stock:
@@ -240,20 +319,18 @@ class Stock:
 
     def __init__(self, plant, machines):
         self.plant = plant
-        rates = {
-            (m, mount): {name: rate for name, rate, _ in machine.makes(mount)}
-            for m, machine in enumerate(machines)
-            for mount in machine.mounts
-        }
-        self.products = [product for product in plant.products if any(product.name in made for made in rates.values())]
-        self.scale = lcm(*(rate.denominator for made in rates.values() for rate in made.values()))
-        self.output = {
-            run: [int(made.get(p.name, 0) * self.scale) for p in self.products] for run, made in rates.items()
-        }
+        names = {name for machine in machines for mount in machine.mounts.values() for name in mount.makes}
+        self.products = [product for product in plant.products if product.name in names]
+        amounts = (amount for p in self.products for amount in (p.rate, p.pack or 1, *dict(p.rate_on).values()))
+        self.scale = lcm(*(amount.denominator for amount in amounts))
         self.cost, self.product_cost, self.needs = cache(self.cost), cache(self.product_cost), cache(self.needs)
+        self.scaled = cache(self.scaled)
 
-    def after(self, made, machine, running):
-        return made if running is None else tuple(map(add, made, self.output[machine, running]))
+    def scaled(self, output):
+        return [int(dict(output).get(product.name, 0) * self.scale) for product in self.products]
+
+    def after(self, made, output):
+        return tuple(map(add, made, self.scaled(output))) if output else made
 
     def ends_period(self, slot):
         return (slot + (self.plant.time.period_elapsed or 0)) % self.plant.time.period == 0

@@ -23,10 +23,10 @@ def valid_plans(plant, random, tries):
 def walk(steps, random):
     at, states = random.choice(steps.starts), []
     for slot in range(1, steps.plant.time.slots + 1):
-        if not (options := steps.steps(slot, *at)):
+        if not (options := steps.steps(slot, at)):
             return None
         at = random.choice(options)[0]
-        state = steps.states[at[0]]
+        state = steps.states[at.state]
         states.append(state if steps.is_open(slot) else State("closed", state.configuration))
     return states
 

@@ -7,13 +7,14 @@ from collections import Counter
 import pytest
 
 import lotsmith
-from tests.drawing import draw_text
+from tests.drawing import draw_plant, draw_text
 from tests.enumeration import optimum
 from tests.random_plans import damaged, schedule_of, walked
 
 SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 120)))
 RULES = {"unknown", "start", "transition", "forbidden", "min_batch", "changeover_time", "duration", "calendar"}
 RULES |= {"buffer", "no_backorders", "resource", "closed"}
+SHOP_RULES = RULES | {"tool", "store", "max_batch", "released", "run_between_changeovers"}
 
 
 def broken_rules(plant, plan, text):
@@ -23,12 +24,13 @@ def broken_rules(plant, plan, text):
     return frozenset(violation.rule for violation in verdict.violations)
 
 
-@pytest.mark.parametrize(("shop", "rules"), [(False, RULES), (True, RULES | {"tool", "store"})])
+@pytest.mark.parametrize(("shop", "rules"), [(False, RULES), (True, SHOP_RULES)])
 def test_the_checker_judges_damaged_plans_as_the_enumeration_does(shop, rules):
     seen = Counter()
     for seed in SEEDS:
-        text, chance = draw_text(seed, slots=(None, 8, 12)[seed % 3], shop=shop), random.Random(seed)
-        plant = lotsmith.loads(text)
+        options, chance = {"slots": (None, 8, 12)[seed % 3], "shop": shop}, random.Random(seed)
+        plant = draw_plant(seed, **options)
+        text = f"{draw_text(seed, **options)}{plant.machines}"
         for plan in walked(plant, chance, tries=6):
             seen[broken := broken_rules(plant, plan, text)] += 1
             if not broken:

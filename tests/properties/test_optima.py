@@ -44,7 +44,7 @@ def test_the_same_holds_for_a_whole_shop(seed):
 
 def test_enumeration_gives_the_known_optima():
     with open(PLANTS / "optima.csv") as listing:
-        known = [row for row in csv.DictReader(listing) if row["plant"].startswith(("small/", "shop/", "choice/"))]
+        known = [row for row in csv.DictReader(listing) if not row["plant"].startswith("short/")]
     for row in known:
         levels = tuple(map(Fraction, row["objective"].split())) or None
         assert optimum(lotsmith.load(PLANTS / row["plant"])) == levels, row["plant"]
@@ -91,6 +91,11 @@ def shop_features(plant):
         "coverage of": any(product.coverage_calendar for product in plant.products),
         "period": plant.time.period > 1,
         "store": any(product.store for product in plant.products),
+        "pack": any(product.pack for product in plant.products),
+        "max_batch": any(mold.max_batch for mold in plant.configurations),
+        "released": any(machine.released for machine in plant.machines),
+        "run between changeovers": plant.run_between_changeovers,
+        "previous": any(machine.previous for machine in plant.machines),
         "own states": len(plant.own_kinds) > 2,
         "any": any(machine.start is None for machine in plant.machines),
     }
@@ -99,4 +104,4 @@ def shop_features(plant):
 
 def test_the_shop_draws_combine_every_two_features_in_a_plant_that_has_a_plan():
     plants = [plant for plant, best in (drawn(seed, shop=True) for seed in range(120)) if best is not None]
-    assert len({pair for plant in plants for pair in combinations(shop_features(plant), 2)}) == 13 * 12 // 2
+    assert len({pair for plant in plants for pair in combinations(shop_features(plant), 2)}) == 18 * 17 // 2
