@@ -19,7 +19,7 @@ def fmt(
 ) -> None:
     """Rewrite plant files in the canonical layout.
 
-    Comments and meaning are kept. A file with a syntax error is left untouched.
+    Comments, meaning and line ends are kept. A file with a syntax error is left untouched.
 
     Examples:
       lotsmith fmt press.plant
@@ -56,8 +56,9 @@ def _format(file: Path, write: bool) -> tuple[bool, tuple[Diagnostic, ...]]:
     old = read_bytes(file)
     decoded = decoded_text(old, str(file))
     source = Source(decoded.text, str(file))
+    line_end = "\r\n" if 2 * decoded.text.count("\r\n") > decoded.text.count("\n") else "\n"
     # A code page is only assumed, so converting its bytes could spoil them.
-    new = format_source(source).encode(decoded.encoding if decoded.assumed else "utf-8")
+    new = format_source(source).replace("\n", line_end).encode(decoded.encoding if decoded.assumed else "utf-8")
     if write and new != old:
         if not os.access(file, os.W_OK):
             raise LotsmithError(f"cannot write '{file}': it is read-only")

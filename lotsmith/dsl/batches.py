@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from lotsmith.dsl.fields import Amount
+from lotsmith.dsl.values import Amount
 from lotsmith.model.plant import Number, Product
 
 

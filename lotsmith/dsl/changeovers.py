@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from lark import Token
 
-from lotsmith.dsl import fields, literals
+from lotsmith.dsl import literals
 from lotsmith.dsl.fields import Settings
 from lotsmith.dsl.source import Abandoned, Rejected, Source, branches, unreadable, where
 from lotsmith.dsl.table_statements import changeover_cells
+from lotsmith.dsl.values import attribute_value, declared_attribute
 from lotsmith.grammar import Node
 from lotsmith.model.plant import limits
 from lotsmith.model.plant.findings import listed, past_limit, suggest
@@ -251,11 +252,11 @@ class ChangeoverRules:
         return []
 
     def _side_value(self, side: Node | Token) -> str | None:
-        return None if side == "*" else fields.attribute_value(self.source, side)
+        return None if side == "*" else attribute_value(self.source, side)
 
     def _values(self, token: Token) -> dict[str, str | None]:
         """An attribute's value for each configuration."""
-        attribute = fields.declared_attribute(self.source, token, self.attributes)
+        attribute = declared_attribute(self.source, token, self.attributes)
         here = {name: own for name, own in self.settings.items() if self.fits.mask[name] & self._bits(self.machine)}
         if lacking := [f"'{name}'" for name, settings in here.items() if attribute not in settings]:
             message = f"{listed(lacking)} {'has' if len(lacking) == 1 else 'have'} no {attribute}"

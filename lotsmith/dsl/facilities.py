@@ -7,6 +7,7 @@ from lotsmith.dsl import fields
 from lotsmith.dsl.fields import Settings, read_fields, value_of
 from lotsmith.dsl.ranges import read_closure, read_range
 from lotsmith.dsl.source import Rejected, Source, branches, unreadable
+from lotsmith.dsl.values import AttributeValue, attribute_value, count, declared_attribute
 from lotsmith.grammar import Node
 from lotsmith.model.plant import Calendar, CalendarLine, Resource, ResourceLimit, SlotRange, Store, Tool
 from lotsmith.model.plant.findings import listed, suggest
@@ -37,7 +38,7 @@ def read_resource(source: Source, name: str, block: Node) -> Resource:
         source.mark(("resource", name, "limits", len(limits), "during"), during)
         source.remark(keyword, "At most this many units in each slot that overlaps the range.")
         with suppress(Rejected):
-            limits.append(ResourceLimit(fields.count(source, units), read_closure(source, during)))
+            limits.append(ResourceLimit(count(source, units), read_closure(source, during)))
     return Resource(name, value_of(settings, "units", 1), value_of(settings, "calendar"), tuple(limits))
 
 
@@ -60,7 +61,7 @@ def read_tools(
         keyword, token = statement.children[:2]
         source.remark(keyword, "Each value of this attribute is a physical thing that one machine holds at a time.")
         with suppress(Rejected):
-            attribute = fields.declared_attribute(source, token, attributes)
+            attribute = declared_attribute(source, token, attributes)
             if seen.setdefault(attribute, statement) is not statement:
                 raise source.twice(token, f"'tools {attribute}'", seen[attribute])
             source.mark(("tool", attribute), statement.children[1])
@@ -69,7 +70,7 @@ def read_tools(
 
 
 def _tools_of(source: Source, statement: Node, attribute: str, settings: Mapping[str, Settings]) -> list[Tool]:
-    users: dict[fields.AttributeValue, list[str]] = {}
+    users: dict[AttributeValue, list[str]] = {}
     for configuration, own in settings.items():
         if (value := value_of(own, attribute)) is not None:
             users.setdefault(value, []).append(configuration)
@@ -79,7 +80,7 @@ def _tools_of(source: Source, statement: Node, attribute: str, settings: Mapping
     copies: dict[str, int] = {}
     for entry in branches(statement):
         with suppress(Rejected):
-            value = fields.attribute_value(source, place := entry.children[0])
+            value = attribute_value(source, place := entry.children[0])
             if value not in users:
                 hint = suggest(value, names.values()) or (
                     f"the plant has {listed(list(names.values()))}" if names else None
@@ -89,7 +90,7 @@ def _tools_of(source: Source, statement: Node, attribute: str, settings: Mapping
             if value in copies:
                 raise source.twice(place, f"'{value.spelling}'", source.origins[subject])
             source.mark(subject, entry)
-            copies[value] = fields.count(source, entry.children[1])
+            copies[value] = count(source, entry.children[1])
     if not users and not source.errors:
         message = f"no configuration has the attribute '{attribute}', so there are no such tools"
         source.say("warning", "W015", statement.children[1], message, f"give the products a field '{attribute}'")

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from contextlib import suppress
 
-from lotsmith.dsl import fields, literals
+from lotsmith.dsl import literals
 from lotsmith.dsl.batches import slots_to_reach
 from lotsmith.dsl.ranges import read_closure, read_range
 from lotsmith.dsl.source import Rejected, Source, branches, unreadable
+from lotsmith.dsl.values import amount
 from lotsmith.grammar import Node
 from lotsmith.model.plant import (
     CHANGEOVER,
@@ -140,7 +141,7 @@ def _released(source: Source, machine: str, block: Node, plant: Draft) -> tuple[
 
 
 def _batch_slots(source: Source, size: Node, plant: Draft, configuration: str, machine: str) -> int:
-    batch = fields.amount(source, size)
+    batch = amount(source, size)
     if not batch.slots and not batch.units:
         raise source.error("E020", size, "a released batch must be above 0")
     mounted = plant.configuration_named.get(configuration)

@@ -1,11 +1,15 @@
 """Reads the `order` blocks and `orders from` statements, and counts the orders in their products' demand."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
+from lark import Token
+
+from lotsmith import tables
 from lotsmith.dsl import fields, literals
 from lotsmith.dsl.source import Abandoned, Rejected, Source
+from lotsmith.dsl.table_statements import content_of, demand_request
 from lotsmith.grammar import Node
 from lotsmith.model.plant import Order
 from lotsmith.model.plant.findings import listed
@@ -20,10 +24,12 @@ def with_orders(source: Source, statements: Iterable[Node], plant: Draft) -> Dra
     for statement in statements:
         source.mark(("orders",), statement.children[0])
         with suppress(Rejected):
-            if statement.data != "order":
-                raise source.error("E002", statement, "order tables cannot be read")
-            orders += _block(source, statement, len(orders))
-    if not orders or source.errors:
+            if statement.data == "order":
+                orders.append(_block(source, statement, len(orders)))
+            else:
+                table = tables.read_orders(demand_request(source, statement), source.time, plant.product_named)
+                orders += content_of(source, table)
+    if not orders or not source.timed:
         return plant
     if found := list(order_size_faults(plant, orders)):
         source.report(found)
@@ -31,17 +37,16 @@ def with_orders(source: Source, statements: Iterable[Node], plant: Draft) -> Dra
     return replace(plant, products=products_with_orders(plant, orders), orders=tuple(orders))
 
 
-def _block(source: Source, block: Node, index: int) -> Iterator[Order]:
+def _block(source: Source, block: Node, index: int) -> Order:
     keyword, *rest = block.children
     settings = fields.read_fields(source, block, fields.ORDER)
     if missing := [key for key in ("product", "quantity", "due") if key not in settings]:
         hint = 'as in: order "4711" { product: A; quantity: 480; due: 2026-03-04 14:00 }'
         raise source.error("E010", keyword, f"the order has no {listed(missing, 'or')}", hint)
+    if any(setting.value is None for setting in settings.values()):
+        raise Rejected
     source.mark(("orders", index), keyword)
     for key, setting in settings.items():
         source.mark(("orders", index, str(key)), setting.span)
-    number = next(
-        (literals.unquoted(each) for each in rest[:1] if getattr(each, "type", "") in ("NAME", "NUMBER")), None
-    )
-    if all(setting.value is not None for setting in settings.values()):
-        yield Order(**{str(key): setting.value for key, setting in settings.items()}, number=number)
+    numbers = (literals.unquoted(each) for each in rest if isinstance(each, Token) and each.type != "STRAY")
+    return Order(**{str(key): setting.value for key, setting in settings.items()}, number=next(numbers, None))

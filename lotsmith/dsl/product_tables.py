@@ -11,10 +11,11 @@ from typing import Any
 
 from lotsmith import tables
 from lotsmith.dsl import fields, literals
-from lotsmith.dsl.fields import Amount, AttributeValue, Demand, Key, OnMachine, Setting, Settings
+from lotsmith.dsl.fields import Key, OnMachine, Settings
 from lotsmith.dsl.products import Entry
 from lotsmith.dsl.source import Rejected, Source, where
 from lotsmith.dsl.table_statements import content_of, table_request
+from lotsmith.dsl.values import Amount, AttributeValue, Demand, Setting
 from lotsmith.grammar import Node
 from lotsmith.model.plant.values import plain_name
 from lotsmith.support.diagnostics import Span

@@ -10,8 +10,9 @@ from typing import Any
 
 from lotsmith.dsl import fields, literals
 from lotsmith.dsl.batches import slots_to_reach, slots_within
-from lotsmith.dsl.fields import Amount, Demand, OnMachine, Setting, Settings, value_of
+from lotsmith.dsl.fields import OnMachine, Settings, value_of
 from lotsmith.dsl.source import Source
+from lotsmith.dsl.values import Amount, Demand, Setting
 from lotsmith.grammar import Node
 from lotsmith.model.plant import Configuration, Product
 from lotsmith.model.plant.findings import listed, listed_names

@@ -1,4 +1,4 @@
-"""The files that a new user starts from."""
+"""The smallest plant to start from: one press for one shift, in a single file or with CSV tables."""
 
 from lotsmith.dsl.literals import quoted
 

@@ -53,7 +53,22 @@ _FORMS = (
     ("machine", r"(closed|(require|forbid) .*) during\b", f"after 'during' comes a range, such as {_RANGES}"),
     ("machine", r"closed\b", "write a closure as: closed during 2026-03-04 06:00 .. 10:00"),
     ("machine", r"open\b", "put the open hours in a calendar, and name it here: calendar: Shifts"),
-    ("machine", r"(rate|min_batch|unit_cost)\b", "this belongs in the product, as in: rate on Large: 6 per slot"),
+    ("machine", r"released\b", "list the batches in order, each with its size: released: A 480 units, B 2 h"),
+    (
+        "machine",
+        r"start : .* (released|owes)\b",
+        "write it as: start: run(A) for 1 h, released 4 h; or: idle(A), owes run",
+    ),
+    ("machine", r"require run between\b", "this holds for all machines, so write it outside the block"),
+    ("order", "", 'write an order as: order "4711" { product: A; quantity: 480; due: 2026-03-04 14:00 }'),
+    ("", r"require\b", "write 'require no backorders' or 'require run between changeovers'; others go in a machine"),
+    ("", r"orders\b", 'read a table of orders with: orders from "orders.xlsx"'),
+    ("", r"released\b", "this belongs in a machine"),
+    (
+        "machine",
+        r"(rate|min_batch|max_batch|unit_cost)\b",
+        "this belongs in the product, as in: rate on Large: 6 per slot",
+    ),
     ("resource", r"(closed|open)\b", "give it a 'calendar:', or write: only 0 during 14:00 .. 22:00"),
     ("resource", r"only\b|.* during\b", "write a limit as: only 1 during 14:00 .. 22:00"),
     ("tools", "", "give the copies of each tool as a number: Front: 2"),
@@ -64,7 +79,7 @@ _FORMS = (
     ("changeovers", r".*: .* on \S", "rules for one machine go in a block of their own: changeovers on Large { ... }"),
     (
         "product|defaults|configuration",
-        r"(rate|min_batch|unit_cost) ([^:].*:|:.* on \S)",
+        r"(rate|min_batch|max_batch|unit_cost) ([^:].*:|:.* on \S)",
         "a value for one machine has its own line, as in: rate on Large: 6 per slot",
     ),
     ("product|defaults|configuration", r"machine : (\*|.* (or|and|/|&) )", "list the machines: machine: Small, Large"),
@@ -86,6 +101,10 @@ def describe_error(
     assert span is not None
     if token.type == "STRAY" and token in _UNCLOSED:
         return Diagnostic("error", "E003", _UNCLOSED[token][0], span, _UNCLOSED[token][1])
+    if phrase[:2] == ["order", "from"]:
+        return Diagnostic(
+            "error", "E002", "expected 'orders'", source.span(phrase[0]), 'write: orders from "orders.xlsx"'
+        )
     wanted = _wanted(expected - {"OF"} - ({"ON"} if "COLON" in expected else set()))  # These are seldom what was meant.
     if before and before[-1].type == "NUMBER" and phrase[0].type != "MINIMIZE":
         wanted = wanted.replace("a name", "a unit")

@@ -12,10 +12,10 @@ from lark import Token
 
 from lotsmith import tables
 from lotsmith.dsl import literals
-from lotsmith.dsl.fields import Demand, Setting
 from lotsmith.dsl.products import Entry
 from lotsmith.dsl.source import Abandoned, Rejected, Source, branches, unreadable
 from lotsmith.dsl.syntax import parse
+from lotsmith.dsl.values import Demand, Setting
 from lotsmith.grammar import Node
 from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS
 from lotsmith.model.plant.parts import Draft
@@ -25,10 +25,10 @@ from lotsmith.support.diagnostics import PlantError, Span
 Content = TypeVar("Content")
 
 _ONLY_FOR = {
-    "unit": ("in", "changeover"),
-    "spread": ("spread over", "demand"),
-    "due": ("due at", "demand"),
-    "with_fields": ("with", "product"),
+    "unit": ("in", ("changeover",)),
+    "spread": ("spread over", ("demand",)),
+    "due": ("due at", ("demand", "order")),
+    "with_fields": ("with", ("product",)),
 }
 _MOST_MONTHS = 120
 
@@ -66,9 +66,9 @@ def _options(source: Source, statement: Node, kind: str) -> dict[str, Any]:
     options: dict[str, Any] = {}
     seen: dict[str, Node] = {}
     for clause in branches(statement):
-        words, only = _ONLY_FOR.get(clause.data, (clause.children[0], None))
-        if only and kind != f"{only}_table":
-            source.error("E031", clause, f"'{words}' is only for a {only} table")
+        words, only = _ONLY_FOR.get(clause.data, (clause.children[0], ()))
+        if only and kind.removesuffix("_table") not in only:
+            source.error("E031", clause, f"'{words}' is only for a {' or '.join(only)} table")
         elif seen.setdefault(clause.data, clause) is not clause:
             source.twice(clause, f"'{words}'", seen[clause.data])
         else:
@@ -141,18 +141,23 @@ def content_of(source: Source, table: "tables.Table[Content]", *echoes: str) -> 
     return table.content
 
 
+def demand_request(source: Source, statement: Node) -> tables.TableRequest:
+    """For a table of demand or of orders. Reading one twice would double its quantities."""
+    request = table_request(source, statement)
+    key = os.path.realpath(request.path), request.sheet, *sorted(request.columns.items())
+    if (first := source.demand_tables.setdefault(key, request.span)) is not request.span:
+        raise source.twice(request.span, "this demand table", first)
+    if "E012" in source.muted:  # Products are missing, and each of their rows would be an error.
+        raise Rejected
+    return request
+
+
 def add_demand(source: Source, statements: Iterable[Node], products: dict[str, Entry]) -> None:
     """Different tables add up, as the rows of one table do."""
-    read: dict[tuple[object, ...], Span | None] = {}
     from_tables: set[str] = set()
     for statement in statements:
         with suppress(Rejected):
-            request = table_request(source, statement)
-            key = os.path.realpath(request.path), request.sheet, *sorted(request.columns.items())
-            if read.setdefault(key, request.span) is not request.span:
-                raise source.twice(request.span, "this demand table", read[key])
-            if "E012" in source.muted:  # Products are missing, and each of their rows would be an error.
-                continue
+            request = demand_request(source, statement)
             for name, demand in content_of(source, tables.read_demand(request, source.time, products)).items():
                 settings, series = products[name].settings, demand.quantities
                 if name in from_tables:

@@ -15,7 +15,8 @@ from lotsmith.support.diagnostics import Span
 
 _STATEMENTS = (
     "plant, time, attributes, defaults, product, configuration, resource, changeovers, states, transitions, machine,"
-    " calendar, tools, store, minimize, require no backorders, products from, demand from"
+    " calendar, tools, store, minimize, require no backorders, require run between changeovers, products from,"
+    " demand from, orders from, order"
 )
 _CLAUSES = (
     "sheet, columns, in, spread over, ignoring unknown, dates day first, dates month first, decimal comma,"
@@ -25,6 +26,7 @@ _FIELDS = {
     "time": fields.TIME,
     "resource": fields.RESOURCE,
     "store": fields.STORE,
+    "order": fields.ORDER,
     "product": fields.PRODUCT,
     "defaults": fields.PRODUCT,
     "configuration": fields.CONFIGURATION,
@@ -33,6 +35,7 @@ _NAMES_AFTER = {
     "machine": "machine",
     "on": "machine",
     "makes": "product",
+    "product": "product",
     "uses": "resource",
     "calendar": "calendar",
     "of": "calendar",
@@ -40,7 +43,7 @@ _NAMES_AFTER = {
     "tools": "attribute",
 }
 _FIRST_WORDS = {
-    "machine": "start, calendar, closed during, require, forbid",
+    "machine": "start, calendar, closed during, released, require, forbid",
     "transitions": "allow, forbid",
     "calendar": "open, closed",
 }
@@ -84,8 +87,10 @@ def completions(source: Source, line: int, column: int) -> Offers:
         by_period = ["period"] * (words[0] == "demand")
         return _words(by_period if any(word.type == "LIST" for word in words[-2:]) else (*literals.UNITS, *by_period))
     if last.type == "NUMBER":
-        return _words(literals.UNITS if block not in _FIELDS else (*literals.UNITS, "per", "units"))
-    if words[:1] in (["products"], ["demand"], ["from"]) and block in ("", "changeovers"):
+        return _words(
+            literals.UNITS if block not in _FIELDS and words[0] != "released" else (*literals.UNITS, "per", "units")
+        )
+    if words[:1] in (["products"], ["demand"], ["orders"], ["from"]) and block in ("", "changeovers"):
         return _words(_CLAUSES.split(", "))
     if not block:
         return _in_header(source, words) if words else _words(_STATEMENTS.split(", "))
@@ -99,6 +104,13 @@ def completions(source: Source, line: int, column: int) -> Offers:
         return _in_changeovers(source, words)
     if not words and block in _FIRST_WORDS:
         return _words(_FIRST_WORDS[block].split(", "))
+    if block == "machine" and words[:1] == ["released"]:
+        return _named(source, "configuration") if last in (":", ",") else {}
+    if words[:1] == ["start"] and last == "," and words.count("(") == words.count(")"):
+        return {
+            "released": "The length of the opening run, if it is a released batch.",
+            "owes run": "It has not run since its last changeover.",
+        }
     if last in ("(", ","):
         return _EMPTY | _named(source, "configuration")
     if block == "states":
@@ -122,6 +134,8 @@ def _context(typed: Source) -> tuple[str, list[Token] | None]:
 
 
 def _in_header(source: Source, words: list[Token]) -> Offers:
+    if words == ["require"]:
+        return _words(("no backorders", "run between changeovers"))
     if words == ["changeovers"]:
         return {"on": "The rules of this block hold on one machine only."}
     return _named(source, _NAMES_AFTER[words[-1]]) if words in (["tools"], ["changeovers", "on"]) else {}
@@ -139,7 +153,7 @@ def _in_range(block: str, words: list[Token]) -> Offers:
 
 def _in_fields(source: Source, block: str, words: list[Token]) -> Offers:
     if not words:
-        attributes = {} if block in ("time", "resource", "store") else _named(source, "attribute")
+        attributes = {} if block in ("time", "resource", "store", "order") else _named(source, "attribute")
         limit = {"only": "Fewer units during a range."} if block == "resource" else {}
         return {key: field.meaning for key, field in _FIELDS[block].items()} | limit | attributes
     if ("attribute", words[0]) in source.origins:  # It wins over a field of its name.

@@ -1,4 +1,4 @@
-"""Products, demand, changeovers and counted stock from CSV, TSV, xlsx and ods files."""
+"""Products, demand, orders, changeovers and counted stock from CSV, TSV, xlsx and ods files."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -17,6 +17,7 @@ from lotsmith.tables.request import (
 if TYPE_CHECKING:
     from lotsmith.tables.changeovers import read_changeovers
     from lotsmith.tables.demand import read_demand
+    from lotsmith.tables.orders import read_orders
     from lotsmith.tables.products import read_products
     from lotsmith.tables.stock import read_stock
 
@@ -31,6 +32,7 @@ __all__ = [
     "Units",
     "read_changeovers",
     "read_demand",
+    "read_orders",
     "read_products",
     "read_stock",
 ]

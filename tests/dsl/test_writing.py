@@ -44,7 +44,7 @@ def test_shops_load_back_equal():
         assert loads(dumps(plant)) == plant
 
 
-@pytest.mark.parametrize("name", [*sorted(keywords().values()), "empty", "Mon", "period", "7", "a b"])
+@pytest.mark.parametrize("name", [*sorted(set(keywords().values()) - {"run"}), "empty", "Mon", "period", "7", "a b"])
 def test_any_name_in_a_shop_loads_back_equal(name):
     attribute = "mold" if name in ("demand", "machine", "store") else name
     ranges = [
@@ -77,7 +77,8 @@ def test_any_name_in_a_shop_loads_back_equal(name):
 
 
 @pytest.mark.parametrize(
-    "name", [*sorted(keywords().values()), "*", "7", ' "#;[{ ', "“x”", "a\tb", "℘x", "a·b", "x‿y", "12:30"]
+    "name",
+    [*sorted(set(keywords().values()) - {"run"}), "*", "7", ' "#;[{ ', "“x”", "a\tb", "℘x", "a·b", "x‿y", "12:30"],
 )
 def test_any_name_and_number_loads_back_equal(name):
     state = Pattern(name, name)

@@ -7,6 +7,7 @@ something cannot be done is given only when that is certain.
 from collections.abc import Iterator
 
 from lotsmith.model.advice.availability import availabilities
+from lotsmith.model.advice.batches import batch_warnings
 from lotsmith.model.advice.calendars import calendar_warnings
 from lotsmith.model.advice.load import Loads
 from lotsmith.model.advice.opening import opening_warnings
@@ -20,6 +21,7 @@ from lotsmith.model.plant.findings import Finding, warning
 def warnings(plant: Plant) -> Iterator[Finding]:
     available = availabilities(plant)
     yield from stock_warnings(plant, available)
+    yield from batch_warnings(plant, available)
     yield from Loads(plant, available).warnings()
     yield from opening_warnings(plant, available)
     yield from calendar_warnings(plant, available)

@@ -2,18 +2,22 @@
 
 A machine's time is its open slots in which the calendar rules let something run. Where there is a choice of machines,
 demand is split among them as evenly as their rates allow. A load above 100% then means that no split would do.
+Demand counts in full packs, and a run that `max_batch` ends loses the time spent on its last, unfilled pack.
 """
 
+import math
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
 from lotsmith.model.advice.availability import Availability
-from lotsmith.model.plant import Plant, Product
+from lotsmith.model.plant import Configuration, Plant, Product
 from lotsmith.model.plant.findings import Finding, listed_names, warning
 
 _FULL = 1 + 1e-9
+_LONGEST_TRIED = 200  # In longer runs, one unfilled pack hardly counts.
 _HINT = "what opening stock does not cover will run short"
 
 
@@ -39,18 +43,30 @@ class Loads:
             # Demand for what can run nowhere still counts against the machines that have any time.
             machines = [name for name in each.machines if runs[name][each.name]]
             machines = machines or [name for name in each.machines if self.capacity[name]]
-            parts = [self._run_slots(plant.product_named[name], machines) for name in each.makes]
+            parts = [self._run_slots(plant.product_named[name], each, machines) for name in each.makes]
             slots = {name: max(part[name] for part in parts) for name in machines}
             if any(slots.values()):
                 self.jobs.append(_Job(each.name, parts, slots))
 
-    def _run_slots(self, product: Product, machines: list[str]) -> dict[str, float]:
-        time, rates = self.plant.time, dict(product.rate_on)
+    def _run_slots(self, product: Product, configuration: Configuration, machines: list[str]) -> dict[str, float]:
+        time = self.plant.time
         listed = product.demand[: time.slots]
         period, elapsed = (time.period, time.period_elapsed or 0) if product.demand_by_period else (1, 0)
         repeats = (time.slots + elapsed) // period - (len(listed) + elapsed) // period
         demand = sum(map(float, filter(None, listed))) + float(product.demand_rate) * repeats
-        return {name: demand / float(rates.get(name, product.rate)) for name in machines}
+        if product.pack is not None:
+            demand = math.ceil(demand / float(product.pack) / _FULL) * float(product.pack)
+        return {name: demand / self._best_rate(product, configuration, name) for name in machines}
+
+    def _best_rate(self, product: Product, configuration: Configuration, machine: str) -> float:
+        """The most that reaches stock for each slot of a run. A pack that is never filled has its own warning."""
+        rate, longest = product.rate_at(machine), configuration.max_batch_at(machine)
+        own = self.plant.machine_named[machine]
+        if product.pack is None or longest is None or longest > _LONGEST_TRIED or own.released or own.opening_batch:
+            return float(rate)
+        packs = Fraction(rate, product.pack)
+        best = max(slots * packs.numerator // packs.denominator / slots for slots in range(1, longest + 1))
+        return best * float(product.pack) or float(rate)
 
     def by_machine(self) -> dict[str, float | None]:
         """None for a machine that has no time."""

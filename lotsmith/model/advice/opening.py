@@ -6,6 +6,7 @@ from itertools import accumulate, compress, count, islice
 from typing import NamedTuple
 
 from lotsmith.model.advice.availability import Availability, first_slot
+from lotsmith.model.advice.batches import run_output
 from lotsmith.model.advice.stock import demand_so_far, overfills
 from lotsmith.model.plan.rules import changeover_of, duration_of
 from lotsmith.model.plant import CHANGEOVER, RUN, Plant, Product, Resource, State
@@ -51,9 +52,9 @@ def _buffer(plant: Plant, product: Product, running: list[_Owed]) -> Iterator[Fi
         return
     output = [0.0] * (plant.time.slots + 1)
     for owed in running:
-        rate = float(product.rate_at(owed.machine))
-        for slot in owed.slots:
-            output[slot] += rate
+        for spent, slot in enumerate(owed.slots, plant.machine_named[owed.machine].elapsed or 0):
+            before, after = (run_output(product, owed.machine, slots) for slots in (spent, spent + 1))
+            output[slot] += float(after - before)
     made, due = list(accumulate(output)), demand_so_far(plant, product, plant.time.slots)
     for slot in plant.time.period_ends():
         limited = made[slot] if plant.time.period > 1 else output[slot]

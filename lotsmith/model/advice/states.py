@@ -1,15 +1,16 @@
-"""Warnings about rules that match nothing, and states that cannot be reached or left.
+"""Warnings about rules that match nothing, states that cannot be reached or left, and bans that can be dodged.
 
-The second kind come from a walk over each machine's transitions, from its start.
+The last two come from a walk over each machine's transitions, from its start.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from lotsmith.model.advice.calendars import outside_horizon
-from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, Machine, Pattern, Plant, State, Subject
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Machine, Pattern, Plant, State, Subject
 from lotsmith.model.plant.findings import Finding, listed, warning
 
 if TYPE_CHECKING:
@@ -23,8 +24,13 @@ def state_warnings(plant: Plant) -> Iterator[Finding]:
         from lotsmith.model.ir.machine import ChangeoverTables, expand_machine
 
         tables = ChangeoverTables(plant)
+        dodged: list[Finding] = []  # One statement mends them all, so the first stands for the rest.
         for machine in plant.machines:
-            yield from _connections(plant, machine, expand_machine(plant, machine, tables))
+            ir = expand_machine(plant, machine, tables)
+            yield from _connections(plant, machine, ir)
+            if not dodged and not plant.run_between_changeovers:
+                dodged += _dodged_ban(plant, machine, ir)
+        yield from dodged
 
 
 def _idle_rules(plant: Plant) -> Iterator[Finding]:
@@ -84,6 +90,32 @@ def _connections(plant: Plant, machine: Machine, ir: "MachineIR") -> Iterator[Fi
         pairs = zip(*(ir.exists & ~steps.any(axis=2)).nonzero(), strict=True)
         if states := [State(CHANGEOVER, names[b], names[a]) for a, b in pairs]:
             yield _cut_off(plant, machine, code, fate, states)
+
+
+def _dodged_ban(plant: Plant, machine: Machine, ir: "MachineIR") -> Iterator[Finding]:
+    """Finds a forbidden changeover that two others can replace, without a run between them."""
+    names = ir.configurations
+    bans = [
+        (a, b) for a, b in zip(*(~ir.exists).nonzero(), strict=True) if a != b and EMPTY not in (names[a], names[b])
+    ]
+    if not bans:
+        return
+    waiting = [index for index, kind in enumerate(ir.kinds) if kind != RUN]
+    arrived, within = ir.enters[:, :, waiting] & ir.exists[:, :, None], ir.within[:, waiting][:, :, waiting]
+    for _ in waiting[1:]:
+        arrived |= (arrived[:, :, :, None] & within).any(axis=2)
+    if EMPTY in names:  # Taking the mold off needs a rule of its own, and so is meant.
+        arrived[:, names.index(EMPTY)] = False
+    leaves = (ir.leaves[:, :, waiting] & ir.exists[:, :, None]).transpose(1, 0, 2)
+    ways = arrived.reshape(len(names), -1).astype("f4") @ leaves.reshape(len(names), -1).astype("f4").T
+    for a, b in islice((ban for ban in bans if ways[ban]), 1):
+        between = names[(arrived[a] & leaves[b]).any(axis=1).argmax()]
+        message = (
+            f"'{names[b]}' can still be the next to run after '{names[a]}': '{machine.name}' may change over to"
+            f" '{between}' and on again, without running it"
+        )
+        subject = plant.changeover_on(machine.name, names[a], names[b]).subject
+        yield warning("W025", subject, message, "to rule that out, add: require run between changeovers")
 
 
 def _cut_off(plant: Plant, machine: Machine, code: str, fate: str, states: list[State]) -> Finding:

@@ -1,9 +1,10 @@
 """Warnings about products, their buffers and their stores."""
 
 from collections.abc import Iterator, Mapping
-from itertools import accumulate, compress, count
+from itertools import accumulate, compress, count, pairwise
 
 from lotsmith.model.advice.availability import Availability
+from lotsmith.model.advice.batches import run_output
 from lotsmith.model.plant import Configuration, Plant, Product
 from lotsmith.model.plant.findings import Finding, figure, warning
 
@@ -11,8 +12,8 @@ from lotsmith.model.plant.findings import Finding, figure, warning
 def stock_warnings(plant: Plant, available: Mapping[str, Availability]) -> Iterator[Finding]:
     for configuration in plant.configurations:
         for product in map(plant.product_named.__getitem__, configuration.makes):
-            yield from _product(product)
-            yield from _batch(plant, product, configuration, available)
+            yield from _product(product, has_orders=bool(plant.orders))
+            yield from list(_pack(plant, product)) or _batch(plant, product, configuration, available)
     for store in plant.stores:
         taken = sum(max(each.stock, 0) * each.space for each in plant.products if each.store == store.name)
         if taken > store.capacity:
@@ -31,13 +32,29 @@ def demand_so_far(plant: Plant, product: Product, slots: int) -> list[float]:
     return [0.0, *accumulate(map(float, product.demand_until(slots, plant.time)))]
 
 
-def _product(product: Product) -> Iterator[Finding]:
+def _product(product: Product, has_orders: bool) -> Iterator[Finding]:
     name = product.name
     if product.buffer is not None and overfills(product, float(product.stock), 0):
         message = f"'{name}' opens with {figure(product.stock)}, above its buffer of {figure(product.buffer)}"
         yield warning("W008", ("product", name, "stock"), message, "it cannot run until demand has drained it")
-    if not (product.demand_rate or any(product.demand) or product.stock < 0):
+    # In an order book, it is usual that some products have no order.
+    if not (has_orders or product.demand_rate or any(product.demand) or product.stock < 0):
         yield warning("W011", ("product", name), f"'{name}' has no demand")
+
+
+def _pack(plant: Plant, product: Product) -> Iterator[Finding]:
+    """A pack reaches stock all at once, so only the demand of its own slot or period makes room for it."""
+    if product.pack is None or product.buffer is None or product.pack <= product.buffer:
+        return
+    due = demand_so_far(plant, product, plant.time.slots)
+    taken = max(due[end] - due[begin] for begin, end in pairwise([0, *plant.time.period_ends()]))
+    if overfills(product, float(product.pack) - taken, taken):
+        message = (
+            f"a pack of '{product.name}' holds {figure(product.pack)}, so it never fits the buffer of"
+            f" {figure(product.buffer)}"
+        )
+        hint = "it can be made only against a backlog; raise the buffer"
+        yield warning("W010", ("product", product.name, "pack"), message, hint)
 
 
 def _batch(
@@ -47,7 +64,7 @@ def _batch(
     if product.buffer is None:
         return
     batches = {machine: configuration.min_batch_at(machine) for machine in configuration.machines}
-    made = float(min(product.rate_at(machine) * slots for machine, slots in batches.items()))
+    made = float(min(run_output(product, machine, slots) for machine, slots in batches.items()))
     if not overfills(product, made, 0):
         return
     # Demand goes on during a closure, and with periods, until stock is next counted.

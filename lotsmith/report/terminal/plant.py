@@ -6,7 +6,7 @@ from typing import Any
 
 from lotsmith.model.advice import machine_loads
 from lotsmith.model.plan.rules import changeover_of, duration_of
-from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, Machine, Plant, Resource, State, shown
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, Machine, Plant, Resource, State, due_slot, shown
 from lotsmith.model.plant.clock import is_dated, moment_after
 from lotsmith.model.plant.text import level_text, range_text
 from lotsmith.model.plant.working_time import coverage_ends, open_flags, units_by_slot
@@ -34,6 +34,8 @@ def summary(plant: Plant) -> dict[str, Any]:
         "stores": [{"name": store.name, "capacity": float(store.capacity)} for store in plant.stores],
         "objective": list(map(level_text, plant.objective)),
         "no_backorders": plant.no_backorders,
+        "run_between_changeovers": plant.run_between_changeovers,
+        "orders": len(plant.orders),
     }
 
 
@@ -41,16 +43,20 @@ def describe_summary(plant: Plant) -> str:
     facts, time = summary(plant), plant.time
     day = f"{moment_after(time, 0).date()} " if is_dated(time) else ""
     horizon = f"{counted(time.slots, 'slot')} of {duration_label(time, 1)}"
+    requirements = {"no backorders": plant.no_backorders, "run between changeovers": plant.run_between_changeovers}
+    released = sum(len(machine.released) for machine in plant.machines)
     lines = {
         "Plant": plant.title,
         "Horizon": f"{duration_label(time, time.slots)} from {day}{time_of_day(time, 0)}, in {horizon}",
         "Periods": f"{len(time.period_ends()):,} of {duration_label(time, time.period)}" * (time.period > 1),
         "Size": ", ".join(counted(facts[f"{noun}s"], noun) for noun in ("product", "configuration", "state")),
+        "Orders": _orders_label(plant),
+        "Released": f"{released:,} batch{'es' * (released > 1)}" * bool(released),
         "Resources": ", ".join(map(_resource_label, plant.resources)),
         "Tools": ", ".join(_tool_labels(plant)),
         "Stores": ", ".join(f"{store.name} (capacity {number(store.capacity)})" for store in plant.stores),
         "Minimize": " then ".join(facts["objective"]),
-        "Require": "no backorders" * plant.no_backorders,
+        "Require": ", ".join(words for words, is_required in requirements.items() if is_required),
     }
     closes = any(found["open_slots"] < time.slots for found in facts["machines"])
     rows: list[list[Cell]] = [
@@ -66,6 +72,13 @@ def describe_summary(plant: Plant) -> str:
     return (
         f"{text}\n\n{table(('Machine', 'Configurations', 'States', *['Open hours'] * closes, 'Load', 'Start'), rows)}"
     )
+
+
+def _orders_label(plant: Plant) -> str:
+    slots = [due_slot(plant.time, order) for order in plant.orders]
+    outside = {"overdue": slots.count(0), "due after the horizon": sum(slot > plant.time.slots for slot in slots)}
+    of_which = " and ".join(f"{count:,} {when}" for when, count in outside.items() if count)
+    return f"{len(slots):,}" * bool(slots) + f", with {of_which}" * bool(of_which)
 
 
 def _hours(plant: Plant, slots: int) -> float:

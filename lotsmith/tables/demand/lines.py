@@ -7,6 +7,7 @@ any further columns.
 import re
 from collections.abc import Callable, Collection, Iterator
 from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 from lotsmith.model.plant.clock import is_dated
@@ -36,14 +37,28 @@ class Line(NamedTuple):
     quantity: Number | None
 
 
-def read_lines(reading: Reading, time: Time, names: Names, layout: Layout) -> Iterator[Line]:
+def read_lines(
+    reading: Reading,
+    time: Time,
+    names: Names,
+    layout: Layout,
+    *,
+    deadlines: bool = False,
+    is_data: Callable[[int], bool] | None = None,
+    counts: Callable[[int], bool] | None = None,
+) -> Iterator[Line]:
+    """With `deadlines`, a slot or a period stands for its end.
+
+    A row that passes `is_data` is never taken for a total. One that fails `counts` is left out without being read.
+    """
     grid, header = reading.grid, layout.header
     dated = layout.time if layout.date is None else layout.date
     grid.unmerge(header, [layout.time])
     join_years(reading, time, layout)
     labels = {layout.product: names.find, dated: time_labels(grid, grid.cells_below(header, [dated]))}
-    rows = data_rows(reading, header, labels, [layout.quantity], names=names.names)
-    timeline = timeline_down(reading, time, layout, rows, running=False)
+    rows = data_rows(reading, header, labels, [layout.quantity], names=names.names, is_data=is_data)
+    rows = list(filter(counts, rows)) if counts else rows
+    timeline = timeline_down(reading, time, layout, rows, running=False, deadlines=deadlines)
     quantity = quantity_reader(reading, time, header, [layout.quantity], grid.text(header, layout.quantity))
     for row in rows:
         if not (product := reading.name(names, row, layout.product)):
@@ -71,10 +86,13 @@ def join_years(reading: Reading, time: Time, layout: Layout) -> None:
             grid.put(row, layout.time, f"{year}-{'W' * (period.kind == 'week')}{period.number:02}")
 
 
-def timeline_down(reading: Reading, time: Time, layout: Layout, rows: list[int], *, running: bool) -> Timeline:
+def timeline_down(
+    reading: Reading, time: Time, layout: Layout, rows: list[int], *, running: bool, deadlines: bool = False
+) -> Timeline:
     grid = reading.grid
-    cells = (grid.cell(row, column) for row in rows for column in (layout.time, layout.date))
-    return Timeline(reading, time, cells, grid.text(layout.header, layout.time), running=running)
+    columns = [grid.column(rows, column) for column in (layout.time, layout.date) if column is not None]
+    cells = chain.from_iterable(zip(*columns, strict=True))
+    return Timeline(reading, time, cells, grid.text(layout.header, layout.time), running=running, deadlines=deadlines)
 
 
 def quantity_reader(

@@ -8,6 +8,7 @@ from lotsmith.tables.cells.names import Names
 from lotsmith.tables.demand.by_slot import DemandBySlot
 from lotsmith.tables.demand.layouts import Layout, LayoutFinder, time_labels
 from lotsmith.tables.demand.lines import join_years, quantity_reader, read_lines, timeline_down
+from lotsmith.tables.demand.statuses import warn_of_statuses
 from lotsmith.tables.demand.timeline import Timeline, When
 from lotsmith.tables.layout.body import data_columns, data_rows
 from lotsmith.tables.layout.reading import Reading, read_table
@@ -39,6 +40,7 @@ class _Sheet:
         self.reading.show_columns(
             layout.header, {"product": layout.product, **layout.time_roles, "quantity": layout.quantity}
         )
+        warn_of_statuses(self.reading, layout.header)
         for row, product, when, quantity in read_lines(self.reading, self.time, self.names, layout):
             self.by_slot.name(product, (row, layout.product))
             if when is not None and quantity is not None:

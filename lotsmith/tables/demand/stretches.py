@@ -51,8 +51,11 @@ def is_period(cell: Cell) -> bool:
 
 
 class StretchReader:
-    def __init__(self, reading: Reading, time: Time, cells: list[Cell], heading: str, *, running: bool) -> None:
+    def __init__(
+        self, reading: Reading, time: Time, cells: list[Cell], heading: str, *, running: bool, deadlines: bool
+    ) -> None:
         self.reading, self.time, self.cells, self.heading, self.running = reading, time, cells, heading, running
+        self.deadlines = deadlines
         self.start = moment_after(time, 0).date()
         self.period_seconds = time.period * time.slot_seconds
 
@@ -180,7 +183,9 @@ class StretchReader:
         stretch, request = Stretch(begin, self.seconds_to(after) - begin), self.reading.request
         message = f"{quoted(cell)} is read as the {period.kind} from {first}"
         spread = f"end the statement with `spread over 1 {period.kind}`"
-        if (
+        if self.deadlines:
+            self.reading.add("N204", f"{message}, and its orders are due as it ends", place)
+        elif (
             request.spread_slots > 1
             and request.spread_slots * self.time.slot_seconds != (after - first).days * DAY_SECONDS
         ):

@@ -33,13 +33,24 @@ class Timeline:
     """`cells` are all the times of the table, since one may settle how another is read.
 
     With `running`, the table has a row or column for each time, and clock times run on past midnight in its order.
+    With `deadlines`, a slot number or a period stands for its end.
     """
 
-    def __init__(self, reading: Reading, time: Time, cells: Iterable[Cell], heading: str, *, running: bool) -> None:
+    def __init__(
+        self,
+        reading: Reading,
+        time: Time,
+        cells: Iterable[Cell],
+        heading: str,
+        *,
+        running: bool,
+        deadlines: bool = False,
+    ) -> None:
         self.reading, self.request, self.time, self.running = reading, reading.request, time, running
         distinct = list(dict.fromkeys(cells))
         self.moments = MomentReader(reading.grid, distinct)
-        self.stretches = StretchReader(reading, time, distinct, fold(heading), running=running)
+        self.stretches = StretchReader(reading, time, distinct, fold(heading), running=running, deadlines=deadlines)
+        self.deadlines = deadlines
         self.start = moment_after(time, 0)
         self._last_seconds: Number | None = None
         self._clocks: set[Number] = set()  # Those met so far in a running table.
@@ -78,6 +89,8 @@ class Timeline:
 
     def _placed(self, stretch: Stretch) -> When:
         slot_seconds, request = self.time.slot_seconds, self.request
+        if self.deadlines:
+            return When(stretch.end, stretch.end // slot_seconds - 1)
         slot = -(-stretch.begin // slot_seconds) - 1 if self._ends_day else stretch.begin // slot_seconds
         if request.spread_months:
             if not is_dated(self.time):
@@ -176,4 +189,4 @@ class Timeline:
             message = f"'{text}' can be slot {number} or the time {text[:2]}:{text[2:]}"
             raise CellError("E217", message, f"write {number} or {text[:2]}:{text[2:]}")
         self.stretches.check_slot_number(number, place)
-        return (number - 1) * self.time.slot_seconds
+        return (number - (not self.deadlines)) * self.time.slot_seconds

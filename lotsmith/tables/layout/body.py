@@ -31,25 +31,24 @@ def data_rows(
     upper_header: int | None = None,
     adds_up: bool = True,
     is_matrix: bool = False,
+    is_data: Callable[[int], bool] | None = None,
 ) -> list[int]:
     """The rows below the header that hold data, with their labels filled in.
 
     `labels` are the columns that say what a row is about, and `values` those with its numbers. `names` are the plant's,
-    so that a misspelt one is not taken for a total's label. Without `adds_up`, only a word marks a total.
+    so that a misspelt one is not taken for a total's label. Without `adds_up`, only a word marks a total. A row that
+    passes `is_data` is none.
     """
     grid = reading.grid
     labels = {column: cache(read) for column, read in labels.items()}
     grid.unmerge(header, labels)
     rows = list(reading.rows_below(header, upper_header))
-    totals = TotalRows(reading, header, rows, labels, values, names).find() if adds_up else set()
+    totals = TotalRows(reading, header, rows, labels, values, names).find(is_data) if adds_up else set()
+    understood = map(all, zip(*(map(read, grid.column(rows, at)) for at, read in labels.items()), strict=True))
     kept = [
         row
-        for row in rows
-        if row not in totals
-        and (
-            all(read(grid.cell(row, at)) for at, read in labels.items())
-            or not reading.skips_aside(row, labels, values, totals=not adds_up)
-        )
+        for row, is_labelled in zip(rows, understood, strict=True)
+        if row not in totals and (is_labelled or not reading.skips_aside(row, labels, values, totals=not adds_up))
     ]
     # In a matrix, `data_columns` has dealt with the cells past the header.
     fitting = [row for row in kept if len(grid.rows[row]) <= len(grid.rows[header])] if is_matrix else kept
@@ -77,7 +76,7 @@ def fill_down(
     well mean something else: if it is the only one, or the caller is not `sure`.
     """
     grid = reading.grid
-    if all(grid.cell(row, column) != "" for row in data):
+    if "" not in grid.column(data, column):
         return
     above: int | None = None
     blanks: dict[int, int] = {}  # For each row, that of its label.

@@ -70,13 +70,15 @@ class TotalRows:
         self.amount = amount_reader(self.grid, header, values)
         self.totals: set[int] = set()
 
-    def find(self) -> set[int]:
+    def find(self, is_data: Callable[[int], bool] | None = None) -> set[int]:
         """The rows of the grid that are totals. Each is noted as skipped."""
         incomplete, repeating, before = [], [], None
         is_word = cache(partial(is_total, alone=True))
-        for index in range(len(self.rows)):
-            keys = self._keys(index)
-            if len(keys) < len(self.labels):
+        columns = (map(read, self.grid.column(self.rows, at)) for at, read in self.labels.items())
+        for index, keys in enumerate(zip(*columns, strict=True)):
+            if is_data and is_data(self.rows[index]):
+                pass
+            elif not all(keys):
                 incomplete.append(index)
             elif (
                 keys == before

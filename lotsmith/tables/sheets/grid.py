@@ -56,6 +56,10 @@ class Grid:
         cells = self.rows[row]
         return cells[column] if column is not None and column < len(cells) else ""
 
+    def column(self, rows: Iterable[int], column: int) -> list[Cell]:
+        """Several times faster than `cell` for each row."""
+        return [cells[column] if column < len(cells) else "" for cells in map(self.rows.__getitem__, rows)]
+
     def put(self, row: int, column: int, cell: Cell) -> None:
         cells = self.rows[row]
         self.rows[row] = (*cells[:column], *[""] * (column - len(cells)), cell, *cells[column + 1 :])
@@ -96,6 +100,9 @@ class Grid:
 
     def cells_below(self, row: int, columns: Iterable[int]) -> Iterator[Cell]:
         wanted = set(columns)
+        if len(wanted) == 1:
+            yield from (cell for cell in self.column(range(row + 1, len(self.rows)), wanted.pop()) if cell != "")
+            return
         for below in self.filled_rows(row + 1):
             yield from (cell for column, cell in enumerate(self.rows[below]) if column in wanted and cell != "")
 
