@@ -1,0 +1,44 @@
+"""Runs one bound alone, to its end."""
+
+import math
+import random
+
+import numpy as np
+
+from lotsmith.model.ir import expand
+from lotsmith.search.aggregate.bounds import BucketBound, CapacityBound, PeriodBound
+from lotsmith.search.aggregate.machines import Detail
+from lotsmith.search.aggregate.unavoidable import UnavoidableCosts
+from lotsmith.search.component import connected_components, restricted
+
+
+def bound_of(method, plant, weights=None):
+    ir, total = expand(plant), 0.0
+    for machines in connected_components(ir):
+        halt = np.zeros(1, np.int64)
+        one = method(restricted(ir, machines), weights or plant.objective[0], 2**29, halt)
+        try:
+            bound = one.advance(math.inf)
+            while not one.exhausted:
+                bound = one.advance(math.inf)
+        finally:
+            halt[0] = 1
+        total += bound
+    return total
+
+
+def with_drawn_buckets(seed):
+    """Small plants get a bucket for each slot, so this draws the buckets and the detail as large ones would have them."""
+
+    class Drawn(BucketBound):
+        accepts = CapacityBound.accepts
+
+        def programs(self):
+            chance, (*slots, last) = random.Random(seed), np.flatnonzero(self.ir.costed)
+            yield np.array([*(slot for slot in slots if chance.random() < 0.3), last]), chance.choice(list(Detail))
+
+    return Drawn
+
+
+def every_method(seed):
+    return UnavoidableCosts, CapacityBound, PeriodBound, with_drawn_buckets(seed)
