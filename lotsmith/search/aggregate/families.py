@@ -29,7 +29,7 @@ def find_families(effort: Floats, exists: Flags) -> Integers:
 
 
 def entry_shares(matrix: Floats | Integers, exists: Flags, family: Integers) -> tuple[Floats, Floats]:
-    """What every changeover into a configuration takes [K], and what one from another family takes on top [families]."""
+    """What every changeover into a configuration takes [K], and what one into a family takes on top [families]."""
     own = np.where(exists, matrix, np.inf).min(axis=0)
     own[np.isinf(own)] = 0
     shared = np.full(family.max() + 1, np.inf)

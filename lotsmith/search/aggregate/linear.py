@@ -1,6 +1,6 @@
 """A linear program that grows by blocks of columns and rows, and the bound that any multipliers of its rows prove.
 
-Every column has finite limits. So for any multipliers at all, the least value of the Lagrangian is a valid bound, and it
+Every column has finite limits. So for any multipliers at all, the least value of the Lagrangian is a valid bound. It
 can be worked out here without trusting the solver or its tolerances (Neumaier and Shcherbina's safe bound).
 """
 

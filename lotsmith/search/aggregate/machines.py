@@ -1,7 +1,7 @@
 """One machine's columns and rows in the program by buckets: its run slots, what is mounted, and its changeovers.
 
 A changeover counts in the bucket in which it ends, and until then its source counts as mounted. Slots that it took in
-earlier buckets are carried forward. The order within a bucket is unknown, so what a run needs is said of sets of states:
+earlier buckets are carried forward. The order within a bucket is unknown, so the rows speak of sets of states:
 to run a configuration, the machine must be in its run, in the configuration and in its family as the bucket begins, or
 enter them. Changeovers are either counted pair by pair, or only as entries at the least that any of them takes.
 

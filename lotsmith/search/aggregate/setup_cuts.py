@@ -1,4 +1,4 @@
-"""Finds the rows about setups that a solution of the program by buckets breaks. There are too many to write them all."""
+"""Finds the rows about setups that a solution of the program by buckets breaks. They are too many to write out."""
 
 import numpy as np
 from scipy import sparse

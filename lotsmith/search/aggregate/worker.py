@@ -1,4 +1,4 @@
-"""Runs a long computation in turns. HiGHS cannot be left and resumed, so it runs in a thread that waits between turns."""
+"""Runs a long computation in turns. HiGHS cannot be left and resumed, so its thread waits between turns."""
 
 import threading
 import time
