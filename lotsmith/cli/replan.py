@@ -35,6 +35,18 @@ def replan(
         ),
     ] = None,
     freeze: Annotated[str, typer.Option(metavar="DURATION", help="Keep the old plan for this long from now.")] = "0",
+    release: Annotated[
+        str, typer.Option(metavar="DURATION", help="Keep the batches that begin within this time until they are run.")
+    ] = "0",
+    withdraw: Annotated[
+        list[str] | None, typer.Option(metavar="MACHINE", help="Take back a machine's released batches. Repeatable.")
+    ] = None,
+    change_cost: Annotated[
+        float | None, typer.Option(metavar="COST", help="What it costs to add, drop or resize a batch of the old plan.")
+    ] = None,
+    change_rank: Annotated[
+        int | None, typer.Option(metavar="N", help="Make the fewest such changes goal number N of the objective.")
+    ] = None,
     outputs: common.PlanOutputsOption = None,
     backend: common.BackendOption = "search",
     time_limit: common.TimeLimitOption = 60,
@@ -53,6 +65,7 @@ def replan(
     Examples:
       lotsmith replan press.plant --previous plan.json --now 08:35 -o plan.json
       lotsmith replan press.plant --previous plan.json --now 08:35 --stock counted.csv --freeze 30min
+      lotsmith replan shop.plant --previous plan.json --now 14:00 --release 8h --change-cost 50
       lotsmith replan press.plant --previous plan.json --now 08:35 --machine "Press: down until 10:30"
     """
     from lotsmith.cli.solve import present
@@ -71,6 +84,10 @@ def replan(
             machines=machine or (),
             machine_table=machines,
             freeze=freeze,
+            release=release,
+            withdraw=withdraw or (),
+            change_cost=change_cost,
+            change_rank=change_rank,
             horizon_of=horizon_of,
             backend=backend,
             time_limit=time_limit,

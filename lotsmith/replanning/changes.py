@@ -4,7 +4,8 @@ Batches and changeovers are compared as stays, so one that a closure interrupts 
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 from lotsmith.model.plan.schedule import Schedule, Segment, Stay, stays
@@ -19,6 +20,7 @@ class Change:
     work: State
     before: Stay | None
     after: Stay | None
+    released: bool = False  # In the new plan, it is a released batch.
 
     @property
     def kind(self) -> str:
@@ -35,11 +37,12 @@ class Change:
         return min(stay.first for stay in (self.before, self.after) if stay)
 
     def to_dict(self) -> dict[str, Any]:
-        before, after = (_described(stay) if stay else None for stay in (self.before, self.after))
-        return {"machine": self.machine, "change": self.kind, "before": before, "after": after}
+        before, after = (described_stay(stay) if stay else None for stay in (self.before, self.after))
+        released = {"released": True} if self.released else {}
+        return {"machine": self.machine, "change": self.kind, "before": before, "after": after, **released}
 
 
-def changes_between(plant: Plant, old: Schedule, new: Schedule) -> tuple[Change, ...]:
+def changes_between(plant: Plant, old: Schedule, new: Schedule, released: Iterable[Stay] = ()) -> tuple[Change, ...]:
     """Pairs each piece of work with the nearest of its kind, and lists those that differ in the order of time."""
     differing: dict[tuple[str, State], tuple[list[Stay], list[Stay]]] = defaultdict(lambda: ([], []))
     sides = stays(plant, old), stays(plant, new)
@@ -57,6 +60,8 @@ def changes_between(plant: Plant, old: Schedule, new: Schedule) -> tuple[Change,
                 changes.append(Change(machine, work, before, after))
         changes += [Change(machine, work, before, None) for before in olds]
         changes += [Change(machine, work, None, after) for after in news]
+    fixed = {(stay.machine, stay.first) for stay in released}
+    changes = [replace(c, released=c.after is not None and (c.machine, c.after.first) in fixed) for c in changes]
     return tuple(sorted(changes, key=lambda change: (change.slot, change.machine)))
 
 
@@ -64,6 +69,6 @@ def _outline(stay: Stay) -> tuple[object, ...]:
     return stay.machine, stay.held, stay.first, stay.last, stay.slots
 
 
-def _described(stay: Stay) -> dict[str, Any]:
+def described_stay(stay: Stay) -> dict[str, Any]:
     whole = Segment(stay.machine, stay.state, stay.configuration, stay.first, stay.last, stay.source)
     return whole.to_dict() | ({"open_slots": stay.slots} if stay.slots < whole.slots else {})

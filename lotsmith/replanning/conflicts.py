@@ -16,7 +16,7 @@ from lotsmith.model.plan.schedule import Schedule, Stay, segments_of, states_of,
 from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, Machine, Plant, State
 from lotsmith.model.plant.working_time import open_flags, units_by_slot
 from lotsmith.replanning.history import open_states
-from lotsmith.replanning.moving import machine_after, with_start
+from lotsmith.replanning.progress import free_to_end, machine_after, with_start
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def fit_old_plan(plant: Plant, old: Schedule) -> Fit:
         for name, conflict in found.items():
             safe[name], conflicts[name] = conflict.safe, conflict
         if ended := {name for name, conflict in found.items() if conflict.ends_opening}:
-            machines = (replace(m, elapsed=None) if m.name in ended else m for m in plant.machines)
+            machines = (free_to_end(plant, m) if m.name in ended else m for m in plant.machines)
             plant = replace(plant, machines=tuple(machines))
 
 
@@ -70,7 +70,7 @@ def _followed(plant: Plant, machine: Machine, old: list[State], slots: int) -> S
     for slot in open_slots[: bisect_left(open_slots, slots)]:
         # Where a closure is gone, the machine goes on as before it.
         states.append(planned[slot] or (states[-1] if states else machine.start))
-    reached = machine_after(machine, states)
+    reached = machine_after(plant, machine, states)
     assert reached.start
     states += [reached.start] * reached.slots_owed(duration_of(plant, machine.name, reached.start)[0])
     states += [State(IDLE, reached.start.configuration)] * (len(open_slots) - len(states))
@@ -94,7 +94,7 @@ def _next_conflicts(plant: Plant, schedule: Schedule, safe: Mapping[str, int]) -
         if (name := fault.machine) and name not in found and fault.rule != "closed":
             stay = next(stay for stay in work[name] if fault.slot <= stay.last)
             why = fault.message.removeprefix(f"{name}: ")
-            if conflict := _conflict(plant, stay, fault.slot, why, safe[name], may_end=fault.rule == "calendar"):
+            if conflict := _conflict(plant, work[name], stay, fault.slot, why, safe[name], fault.rule == "calendar"):
                 found[name] = conflict
     if found:
         return found
@@ -105,17 +105,21 @@ def _next_conflicts(plant: Plant, schedule: Schedule, safe: Mapping[str, int]) -
     ]
     # Of the machines that break a rule together, the one that began last gives way.
     for slot, stay, why in sorted(causes, key=lambda cause: (cause[0], -cause[1].first)):
-        if conflict := _conflict(plant, stay, slot, why, safe[stay.machine], may_end=True):
+        if conflict := _conflict(plant, work[stay.machine], stay, slot, why, safe[stay.machine], may_end=True):
             return {stay.machine: conflict}
     return {}
 
 
-def _conflict(plant: Plant, stay: Stay, slot: int, why: str, safe: int, *, may_end: bool) -> Conflict | None:
-    """None if following the old plan for fewer slots would not help."""
+def _conflict(
+    plant: Plant, work: list[Stay], stay: Stay, slot: int, why: str, safe: int, may_end: bool
+) -> Conflict | None:
+    """None if following the old plan for fewer slots would not help. `work` is all that the stay's machine does."""
     machine = plant.machine_named[stay.machine]
     open_slots = _open_slots(plant, machine)
     lasts, exact = duration_of(plant, machine.name, stay.held)
     opening = stay.held == machine.start and stay.first == open_slots[0] + 1
+    runs = [each for each in work if each.state == RUN and not (each is work[0] and each.held == machine.start)]
+    lasts = next((batch.slots or 1 for batch, run in zip(machine.released, runs, strict=False) if run is stay), lasts)
     spent = bisect_left(open_slots, slot - 1) - bisect_left(open_slots, stay.first - 1)
     owing = spent < (machine.slots_owed(lasts) if opening else lasts)
     if opening and owing and may_end and not exact:

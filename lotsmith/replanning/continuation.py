@@ -1,7 +1,8 @@
 """Solves a plant whose machines are already following a plan.
 
 A stretch of the old plan is frozen by adding a `require` rule for each of its segments. The solver starts from the old
-plan with the best ending that can be found for it, and gives that up only for a plan that is strictly better.
+plan, repaired where it no longer fits and with the best ending that can be found for it, and gives that up only for a
+plan that is strictly better. If there is no plan at all, the frozen stretch is lifted, and then the released batches.
 """
 
 import threading
@@ -18,7 +19,10 @@ from lotsmith.model.plan.result import Result
 from lotsmith.model.plan.schedule import Schedule, stays
 from lotsmith.model.plant import CalendarRule, Pattern, Plant, SlotRange
 from lotsmith.model.plant.limits import MAX_RULES
-from lotsmith.replanning.conflicts import Conflict, fit_old_plan, followed
+from lotsmith.replanning.conflicts import Conflict, Fit, fit_old_plan, followed
+from lotsmith.replanning.moving import window
+from lotsmith.replanning.progress import free_to_end
+from lotsmith.replanning.repair import repaired
 
 # Of the time limit, for extending the old plan to the end of the new horizon.
 _EXTENSION_SHARE = 0.25
@@ -38,12 +42,16 @@ def continue_plan(
     old: Schedule,
     freeze: int,
     *,
+    steady: int = 0,
     time_limit: float,
     progress: Callable[[Progress], None] | None = None,
     backend: str = "search",
     **options: Any,
 ) -> Continuation:
-    """Keeps the first `freeze` slots of `old` as far as the rules allow, and the rest unless a plan is better."""
+    """Keeps the first `freeze` slots of `old` as far as the rules allow, and the rest unless a plan is better.
+
+    The first `steady` slots are kept too, provided that all of the old plan still fits.
+    """
     from lotsmith.search.compilation import prepare
 
     prepare(progress or (lambda _: None))
@@ -58,7 +66,11 @@ def continue_plan(
 
     fit = fit_old_plan(plant, old)
     plant, safe, kept = fit.plant, fit.safe, fit.schedule
-    frozen = {name: min(slots, freeze) for name, slots in safe.items()}
+    covered = max((segment.last for segment in old), default=0)
+    fits = not fit.conflicts and set(window(kept, 0, covered)) == set(old)
+    frozen = {name: min(slots, max(freeze, steady * fits)) for name, slots in safe.items()}
+    if not fits and (mended := _mended(fit, old, frozen)):
+        kept, safe = mended.schedule, {name: min(slots, covered) for name, slots in mended.safe.items()}
     start = if_valid(kept)
     extended = start is not None and min(safe.values()) == plant.time.slots
     can_pin = len(stays(plant, kept)) + sum(len(machine.calendar) for machine in plant.machines) <= MAX_RULES
@@ -69,11 +81,33 @@ def continue_plan(
         safe = {name: max(slots * 2 // 3, frozen[name]) for name, slots in safe.items()}
 
     start = start or if_valid(followed(plant, kept, frozen))
-    result = solve(pinned(plant, kept, frozen), backend, time_limit=seconds_left(), start=start, progress=progress)
-    if result.status == "infeasible" and any(frozen.values()):
-        frozen = dict.fromkeys(frozen, 0)
-        result = solve(plant, backend, time_limit=seconds_left(), progress=progress)
+    attempts = [(plant, frozen)] + [(plant, dict.fromkeys(frozen, 0))] * any(frozen.values())
+    if any(machine.released or machine.opening_batch for machine in plant.machines):
+        attempts.append((_with_nothing_released(plant), dict.fromkeys(frozen, 0)))
+    for tried, (plant, frozen) in enumerate(attempts):
+        # A solve that has no plan to begin with may end with neither a plan nor a proof, and must leave time.
+        seconds = seconds_left() / (1 if start else len(attempts) - tried)
+        result = solve(pinned(plant, kept, frozen), backend, time_limit=seconds, start=start, progress=progress)
+        if result.schedule or stop.is_set():
+            break
     return Continuation(replace(result, plant=plant, seconds=time.monotonic() - began), frozen, fit.conflicts)
+
+
+def _mended(fit: Fit, old: Schedule, frozen: Mapping[str, int]) -> Fit | None:
+    """The old plan with its work put off, if that keeps what is frozen."""
+    mended = fit_old_plan(fit.plant, repaired(fit.plant, old))
+
+    def frozen_part(schedule: Schedule) -> set[object]:
+        return {part for segment in schedule for part in window((segment,), 0, frozen[segment.machine])}
+
+    is_as_safe = all(mended.safe[name] >= slots for name, slots in frozen.items())
+    keeps_frozen = is_as_safe and frozen_part(mended.schedule) == frozen_part(fit.schedule)
+    return mended if keeps_frozen and mended.plant == fit.plant else None
+
+
+def _with_nothing_released(plant: Plant) -> Plant:
+    machines = (replace(free_to_end(plant, m) if m.opening_batch else m, released=()) for m in plant.machines)
+    return replace(plant, machines=tuple(machines))
 
 
 def pinned(plant: Plant, plan: Schedule, slots: Mapping[str, int]) -> Plant:

@@ -1,25 +1,25 @@
 """Works out what a machine has really done since the previous plan began.
 
 It followed the plan, except where the plant file now rules that out and where the shop floor reports otherwise. A slot
-that was lost makes nothing. A changeover that lost slots ends later, at the cost of the work after it.
+that was lost makes nothing. A changeover or a released batch that lost slots ends later, at the cost of the work
+after it.
 """
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from lotsmith.model.plan.rules import duration_of
-from lotsmith.model.plant import CHANGEOVER, CLOSED, IDLE, Machine, Number, Plant, SlotRange, State
+from lotsmith.model.plant import CHANGEOVER, CLOSED, IDLE, RUN, Machine, Number, Plant, SlotRange, State
 from lotsmith.model.plant.clock import overlapped_slots, slots_overlapping
 from lotsmith.model.plant.durations import whole_slots
 from lotsmith.model.plant.limits import MAX_SLOTS
 from lotsmith.model.plant.working_time import open_flags
 from lotsmith.replanning.machine_state import MachineState
 from lotsmith.replanning.moments import seconds_near
-from lotsmith.replanning.moving import machine_after, seen_from, with_start
+from lotsmith.replanning.moving import seen_from
+from lotsmith.replanning.progress import States, entering, free_to_end, machine_after, with_start
 from lotsmith.support.diagnostics import LotsmithError
-
-# A machine's state in each slot, or None where it paused or is not known to have made anything.
-States = list[State | None]
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,9 @@ def history_of(
     lost = range(down.first, down.last + 1) if down else range(0)
     states: States = []
     ruled_out = []
-    behind: deque[State] = deque()  # Slots of changeovers that are still to be done.
-    for slot, state in enumerate(open_states(plant, planned[:done]), 1):
-        if state and state.kind == CHANGEOVER:
-            behind.append(state)
+    behind: deque[State] = deque()  # Slots of changeovers and released batches that are still to be done.
+    for slot, (state, owed) in enumerate(_owed_work(opening, open_states(plant, planned[:done])), 1):
+        behind += owed if behind else owed[-1:]
         work = behind[0] if behind and state else state
         if work and not rules.allow(slot, work):
             ruled_out += [slot] * (work.kind != IDLE)
@@ -78,11 +77,26 @@ def history_of(
         elif work and behind:
             behind.popleft()
         states.append(work)
-    history = History(states, machine_after(opening, states), ruled_out, down)
+    history = History(states, machine_after(plant, opening, states), ruled_out, down)
     if report and (report.mounted, report.state, report.since) != (None, None, None):
         working = [bool(rules.open[slot]) and slot + 1 not in lost for slot in range(done)]
         return _as_reported(plant, opening, history, report, now, working)
     return history
+
+
+def _owed_work(opening: Machine, planned: States) -> Iterator[tuple[State | None, list[State]]]:
+    """Each slot's state, and the work that it adds which is done in full even if it is held up."""
+    before, last_owed, released = opening.start, opening.start, len(opening.released)
+    is_released = opening.opening_batch is not None
+    for state in planned:
+        between = []
+        if state and before and state != before:
+            is_released = state.kind == RUN and released > 0
+            released -= is_released
+            between = [before] * (state == last_owed)  # Two batches of one kind stay two.
+        is_owed = state is not None and (is_released or state.kind == CHANGEOVER)
+        yield state, [*between, state] if state and is_owed else []
+        before, last_owed = state or before, state if is_owed else last_owed
 
 
 def _seconds(plant: Plant, report: MachineState, field: str, now: Number, after: Number | None = None) -> Number:
@@ -115,7 +129,11 @@ def _as_reported(
             mounted = [slot for slot, held in enumerate([opening.start, *states]) if _has(held, state)]
             left = mounted[-1] if mounted else len(states)
             states[left:] = [None] * (len(states) - left)
-            expected = replace(expected, start=state, elapsed=0 if state.kind == CHANGEOVER else None)
+            expected = machine_after(plant, opening, states)
+            if expected.start != state or state.kind == CHANGEOVER:
+                expected = entering(plant, expected, state, 0 if state.kind == CHANGEOVER else None)
+            elif expected.opening_batch is None:
+                expected = free_to_end(plant, expected)
         return replace(history, states=states, machine=expected)
 
     if (since := _seconds(plant, report, "since", now)) > now:
@@ -128,7 +146,9 @@ def _as_reported(
     if (earlier := min(-first, MAX_SLOTS)) > 0:
         before = seen_from(plant, -earlier, earlier)
         elapsed += sum(open_flags(before, before.machine_named[opening.name]))
-    return replace(history, states=states, machine=replace(expected, start=state, elapsed=elapsed))
+    if (machine := machine_after(plant, opening, states)).start != state:
+        machine = entering(plant, machine, state, elapsed)
+    return replace(history, states=states, machine=replace(machine, elapsed=elapsed, may_end=False))
 
 
 def _has(held: State | None, state: State) -> bool:

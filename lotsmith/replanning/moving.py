@@ -1,18 +1,16 @@
 """Moves a plant's horizon some slots on, and cuts a plan to match.
 
 Clock times and dates stay true as they are. Whatever counts in slots from the start is renumbered: demand lists, ranges
-of slots, and the place within a period.
+of slots, the place within a period, and due slots. Of the orders that are past, only what a backlog leaves open stays.
 """
 
 import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
-from itertools import takewhile
 from typing import Any, TypeVar, cast
 
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import (
-    IDLE,
     Calendar,
     CalendarLine,
     Machine,
@@ -20,17 +18,17 @@ from lotsmith.model.plant import (
     Plant,
     Product,
     SlotRange,
-    State,
     Subject,
     Time,
 )
 from lotsmith.model.plant.clock import is_dated, moment_after
 from lotsmith.model.plant.parts import Draft
+from lotsmith.replanning.orders import orders_from
 from lotsmith.support.diagnostics import Span
 
 Timed = TypeVar("Timed")  # A range, or a part of a plant that has one as `during`.
-_OUTDATED = {"machine": ("start", "elapsed", "calendar", "closed"), "product": ("stock",)}
-_OUTDATED |= {"resource": ("limits",), "calendar": ("lines",)}
+_OUTDATED = {"machine": ("start", "elapsed", "calendar", "closed", "released", "opening_batch")}
+_OUTDATED |= {"product": ("stock",), "resource": ("limits",), "calendar": ("lines",)}
 
 
 def moved(
@@ -59,23 +57,6 @@ def start_after(time: Time, slots: int) -> dt.datetime | dt.time:
     return moment if is_dated(time) else moment.time()
 
 
-def with_start(machine: Machine, first: State) -> Machine:
-    """Settles a `start: any` by the first state of the machine's plan."""
-    return machine if machine.start else replace(machine, start=State(IDLE, first.source or first.configuration))
-
-
-def machine_after(machine: Machine, states: Sequence[State | None]) -> Machine:
-    """The machine once it has been through `states`, one for each slot. None stands for a slot in which it paused."""
-    worked = [state for state in states if state]
-    if not worked:
-        return machine
-    last = worked[-1]
-    held = sum(1 for _ in takewhile(last.__eq__, reversed(worked)))
-    if held < len(worked) or last != with_start(machine, worked[0]).start:
-        return replace(machine, start=last, elapsed=held)
-    return replace(machine, start=last, elapsed=None if machine.elapsed is None else machine.elapsed + held)
-
-
 def window(schedule: Schedule, shift: int, slots: int) -> Schedule:
     """The `slots` slots of a plan that follow its first `shift`, numbered from 1."""
     cut = (replace(s, first=max(s.first - shift, 1), last=min(s.last - shift, slots)) for s in schedule)
@@ -98,6 +79,8 @@ def _moved_fields(
         origins.update(_renumbered(plant.origins, subject, kept))
         return tuple(kept.values())
 
+    orders = orders_from(plant, shift, stock)
+    origins.update(_renumbered(plant.origins, ("orders",), orders))
     return {field.name: getattr(plant, field.name) for field in fields(Draft)} | {
         "time": _moved_time(plant.time, shift, slots),
         "products": tuple(
@@ -116,6 +99,7 @@ def _moved_fields(
             replace(r, limits=still_ahead(r.limits, "resource", r.name, "limits")) for r in plant.resources
         ),
         "calendars": tuple(_moved_calendar(calendar, shift) for calendar in plant.calendars),
+        "orders": tuple(orders.values()),
         "diagnostics": (),
         "origins": origins,
     }
@@ -156,6 +140,8 @@ def _moved_calendar(calendar: Calendar, shift: int) -> Calendar:
 
 
 def _is_outdated(subject: Subject) -> bool:
+    if len(subject) > 1 and subject[0] == "orders":
+        return True
     return len(subject) > 2 and subject[2] in _OUTDATED.get(str(subject[0]), ())
 
 

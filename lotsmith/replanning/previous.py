@@ -6,19 +6,32 @@ The plant file may have been edited since, and the plan may come from another pr
 import datetime as dt
 import operator
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Literal
 
 from lotsmith.model.plan.checker import verify
-from lotsmith.model.plan.saved import SavedPlan
+from lotsmith.model.plan.saved import OrderLine, SavedPlan
 from lotsmith.model.plan.schedule import Schedule
-from lotsmith.model.plant import CHANGEOVER, EMPTY, Machine, Number, Plant, Product, SlotRange, State, Time
+from lotsmith.model.plant import (
+    CHANGEOVER,
+    EMPTY,
+    Batch,
+    Machine,
+    Number,
+    Plant,
+    PreviousBatches,
+    Product,
+    SlotRange,
+    State,
+    Time,
+)
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
 from lotsmith.model.plant.limits import MAX_HORIZON_DAYS, MAX_SLOTS
 from lotsmith.replanning.moving import moved, moved_slots, with_closed
+from lotsmith.replanning.steadiness import weighing_changes
 from lotsmith.support.diagnostics import Diagnostic, PlantError
 
 _EXACT_NUMBER = re.compile(r"-?[0-9]{1,200}(/[0-9]{1,200})?")
@@ -87,6 +100,10 @@ class Previous:
             opening = self.saved.document.get("opening", {"stock": {}, "machines": {}})
             stock |= {name: _exact(units) for name, units in opening["stock"].items() if name in stock}
             machines |= {n: _opened(machines[n], start) for n, start in opening["machines"].items() if n in machines}
+            for name, machine in machines.items() if "opening" in self.saved.document else ():
+                released, previous = (opening.get(field, {}).get(name) for field in ("released", "previous"))
+                earlier = previous and PreviousBatches(_batches(previous["batches"]), operator.index(previous["until"]))
+                machines[name] = replace(machine, released=_batches(released or ()), previous=earlier)
         return stock, machines
 
     def check_fit(self) -> None:
@@ -103,9 +120,12 @@ class Previous:
         """The plant file's rules and demand, on this plan's horizon and from its opening."""
         shift, slots, opening = self.shift(0), self.time.slots, self.opening()
         down = {name: moved_slots(ranges, 0, slots) for name, ranges in self.stops("down").items()}
+        with self._reading("replan"):
+            cost, rank = map(self.saved.document.get("replan", {}).get, ("change_cost", "change_rank"))
+            cost = None if cost is None else _exact(cost)
         with self._fitting():
             plant = with_closed(with_closed(moved(self.plant, shift, *opening, slots), down), self.stops("paused"))
-            return replace(plant, diagnostics=self.plant.diagnostics)
+            return replace(weighing_changes(plant, cost, rank), diagnostics=self.plant.diagnostics)
 
     def stops(self, kind: Literal["down", "paused"]) -> dict[str, tuple[SlotRange, ...]]:
         """The slots in which a replan had machines closed, although the plant file does not."""
@@ -125,6 +145,31 @@ class Previous:
             figures = {kind: {name: _exact(figure) for name, figure in named.items()} for kind, named in written}
             return record.get("plant_start") == self.plant.time.start.isoformat(), figures
 
+    def file_released(self, machine: str) -> tuple[Batch, ...]:
+        """The released batches that the plant file listed when the plan was made."""
+        document = self.saved.document
+        if "opening" not in document:
+            return self.plant.machine_named[machine].released
+        with self._reading("replan"):
+            lists = (
+                document["replan"].get("file_released") if "replan" in document else document["opening"].get("released")
+            )
+            return _batches((lists or {}).get(machine, ()))
+
+    def orders(self, product: str, listed: Iterable[OrderLine]) -> list[OrderLine]:
+        """The orders that the plan was made for. One that records nothing is for those that are `listed` today."""
+        with self._reading("assumed"):
+            if (assumed := self.saved.document.get("assumed", {}).get(product)) is None:
+                return list(listed)
+            return _order_lines(assumed.get("orders", ()))
+
+    def past_orders(self, product: str) -> list[OrderLine] | None:
+        """For a replan: the orders that its plant file listed as due before its start, shipped or not."""
+        with self._reading("replan"):
+            if (record := self.saved.document.get("replan")) is None:
+                return None
+            return _order_lines(record.get("past_orders", {}).get(product, ()))
+
     def assumed(self, product: Product) -> Product | None:
         """The product with the rates and the demand that the plan was made for, if it records them."""
         with self._reading("assumed"):
@@ -137,6 +182,7 @@ class Previous:
                 product,
                 rate=_exact(assumed["rate"]),
                 rate_on=tuple((machine, _exact(rate)) for machine, rate in assumed.get("rate_on", {}).items()),
+                pack=(_exact(assumed["pack"]) or None) if "pack" in assumed else None,
                 demand=tuple(due for units, count in runs for due in [_exact(units)] * int(count)),
             )
 
@@ -169,6 +215,17 @@ def _exact(written: str | int) -> Fraction:
     return Fraction(written)
 
 
+def _batches(written: Iterable[Mapping[str, Any]]) -> tuple[Batch, ...]:
+    return tuple(Batch(str(each["configuration"]), each["slots"] and operator.index(each["slots"])) for each in written)
+
+
+def _order_lines(written: Iterable[tuple[str | None, str | None, str, int]]) -> list[OrderLine]:
+    return [
+        OrderLine(place, number and str(number), customer and str(customer), _exact(quantity), operator.index(slot))
+        for place, (number, customer, quantity, slot) in enumerate(written)
+    ]
+
+
 def _moment(written: str) -> dt.datetime | dt.time:
     moment = dt.datetime.fromisoformat(written) if "T" in written else dt.time.fromisoformat(written)
     if moment.tzinfo:
@@ -178,7 +235,8 @@ def _moment(written: str) -> dt.datetime | dt.time:
 
 def _opened(machine: Machine, start: Mapping[str, Any] | None) -> Machine:
     if start is None:
-        return replace(machine, start=None, elapsed=None)
+        return replace(machine, start=None, elapsed=None, opening_batch=None, owes_run=False, may_end=False)
     source = (start["from"] or EMPTY) if start["state"] == CHANGEOVER else start["from"]
     state = State(start["state"], start["configuration"] or EMPTY, source)
-    return replace(machine, start=state, elapsed=start["elapsed"])
+    owed = {flag: bool(start.get(flag)) for flag in ("owes_run", "may_end")}
+    return replace(machine, start=state, elapsed=start["elapsed"], opening_batch=start.get("opening_batch"), **owed)

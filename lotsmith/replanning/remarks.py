@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from lotsmith.model.plant import Number, Plant, SlotRange, Time
 from lotsmith.model.plant.findings import listed
+from lotsmith.model.plant.orders import products_without_orders
 from lotsmith.replanning.continuation import Continuation
 from lotsmith.replanning.moments import FAR_SECONDS
 from lotsmith.report.wording import clock_label, duration_label, stretch_label, time_of_day
@@ -20,7 +21,9 @@ def timing_remarks(time: Time, now: str, done: int, ahead: Number) -> Iterator[D
 
 
 def demand_remarks(plant: Plant, shift: int, time: Time) -> Iterator[Diagnostic]:
-    known = {p.name: len(p.demand) - shift for p in plant.products if p.demand and not p.demand_rate}
+    ordered = {order.product for order in plant.orders}
+    forecast = (p for p in products_without_orders(plant) if any(p.demand) or p.name not in ordered)
+    known = {p.name: len(p.demand) - shift for p in forecast if p.demand and not p.demand_rate}
     if short := [name for name, slots in known.items() if slots < time.slots]:
         last = max(min(known.values()), 0)
         when = f"at {clock_label(time, last)}, {duration_label(time, time.slots - last)} before the new horizon does"
@@ -28,7 +31,7 @@ def demand_remarks(plant: Plant, shift: int, time: Time) -> Iterator[Diagnostic]
         yield Diagnostic("warning", "W401", message, hint="demand after that counts as 0; extend the data")
 
 
-def freeze_remarks(continuation: Continuation, frozen: int) -> Iterator[Diagnostic]:
+def freeze_remarks(continuation: Continuation, frozen: int, asked: Plant) -> Iterator[Diagnostic]:
     plant = continuation.result.plant
     if not continuation.result.schedule:
         return
@@ -38,7 +41,9 @@ def freeze_remarks(continuation: Continuation, frozen: int) -> Iterator[Diagnost
         if conflict and (conflict.safe == kept or conflict.ends_opening):
             why = f"at {clock_label(plant.time, conflict.slot - 1)} {conflict.why}"
         if conflict and conflict.ends_opening:
-            yield Diagnostic("warning", "W402", f"{machine.name} ends {machine.start} before its minimum time: {why}")
+            is_released = asked.machine_named[machine.name].opening_batch is not None
+            length = "its released quantity is made" if is_released else "its minimum time"
+            yield Diagnostic("warning", "W402", f"{machine.name} ends {machine.start} before {length}: {why}")
         if kept < frozen:
             lengths = f"{duration_label(plant.time, kept)} of the frozen {duration_label(plant.time, frozen)}"
             yield Diagnostic("warning", "W403", f"{machine.name} keeps only {lengths}: {why}")

@@ -1,4 +1,4 @@
-"""Moves the horizon to now, and plans on from where the machines and the stock really are."""
+"""Moves the horizon to now, and plans on from where the machines, the stock and the orders really are."""
 
 import datetime as dt
 import math
@@ -13,12 +13,13 @@ from typing import Any
 from lotsmith.model.plan.details import ReplanRecord
 from lotsmith.model.plan.outcome import Progress
 from lotsmith.model.plan.result import Result
+from lotsmith.model.plan.saved import describe_orders, order_lines
 from lotsmith.model.plan.schedule import Stay
 from lotsmith.model.plant import Number, Plant, SlotRange
 from lotsmith.model.plant.durations import seconds_of, whole_slots
 from lotsmith.model.plant.findings import suggest
 from lotsmith.replanning import remarks as remarks_on
-from lotsmith.replanning.changes import Change, changes_between
+from lotsmith.replanning.changes import Change, changes_between, described_stay
 from lotsmith.replanning.continuation import continue_plan
 from lotsmith.replanning.counted import read_counted
 from lotsmith.replanning.machine_state import MachineState, checked_states
@@ -27,7 +28,10 @@ from lotsmith.replanning.moments import Moment, as_text, seconds_until_now
 from lotsmith.replanning.moving import moved, moved_slots, window, with_closed
 from lotsmith.replanning.pauses import pauses_needed
 from lotsmith.replanning.plans import AnyPlan, read_any_plan
-from lotsmith.replanning.present import file_past, present_of
+from lotsmith.replanning.present import present_of
+from lotsmith.replanning.releasing import Releases, described, released_stays
+from lotsmith.replanning.steadiness import checked_cost, weighing_changes, with_previous
+from lotsmith.replanning.stock import file_past
 from lotsmith.report.terminal import table
 from lotsmith.report.wording import clock_label, stretch_label
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError
@@ -67,7 +71,10 @@ class Replan:
         def when(stay: Stay | None) -> str:
             return stretch_label(time, stay.first, stay.last) if stay else "-"
 
-        rows = [(c.machine, str(c.work), c.kind, when(c.before), when(c.after)) for c in self.changes]
+        rows = [
+            (c.machine, f"{c.work}{', released' * c.released}", c.kind, when(c.before), when(c.after))
+            for c in self.changes
+        ]
         return f"Changes {until}\n{table(('Machine', 'Work', 'Change', 'Was', 'Now'), rows, '  ')}"
 
 
@@ -81,6 +88,10 @@ def replan(
     machines: Iterable[MachineState | str] = (),
     machine_table: FilePath | None = None,
     freeze: str | dt.timedelta = "0",
+    release: str | dt.timedelta = "0",
+    withdraw: Iterable[str] = (),
+    change_cost: float | None = None,
+    change_rank: int | None = None,
     horizon_of: AnyPlan | None = None,
     backend: str = "search",
     time_limit: float | None = 60,
@@ -101,6 +112,11 @@ def replan(
         machines: What machines are really doing, as MachineStates or as text: "Press: down until 10:30".
         machine_table: The path of a table with more such states.
         freeze: How long from now the previous plan is kept, such as "30min".
+        release: The previous plan's batches that begin within this time, such as "8h", keep their machine, order and
+            length until they are finished, also in later replans.
+        withdraw: The machines whose released batches are to be planned afresh.
+        change_cost: The weight of `plan_changes`, in the levels that have it or else in the last.
+        change_rank: Or makes `plan_changes` a level of its own: 2 puts it straight after the first.
         horizon_of: For a previous plan that records no horizon of its own, the result that does.
         backend: The solver. It and the options after it are those of `solve`.
         time_limit: Seconds for the whole replan.
@@ -135,20 +151,38 @@ def replan(
     moved_plant = with_closed(moved(plant, present.shift, present.stock, present.machines), down)
     moved_plant = with_closed(moved_plant, paused := pauses_needed(moved_plant))
     old, overlap = window(before.schedule, present.done, slots), min(time.slots - present.done, slots)
-    frozen = min(max(whole_slots(seconds + seconds_of(freeze, time, "--freeze"), time) - present.done, 0), overlap)
+
+    def slots_within(duration: str | dt.timedelta, option: str) -> int:
+        return min(max(whole_slots(seconds + seconds_of(duration, time, option), time) - present.done, 0), overlap)
+
+    frozen, released = slots_within(freeze, "--freeze"), slots_within(release, "--release")
+    withdraw, cost = [withdraw] if isinstance(withdraw, str) else list(withdraw), checked_cost(change_cost)
+    releases = Releases(before, present)
+    moved_plant = releases.with_next_batches(releases.with_file_edits(moved_plant), released)
+    moved_plant = releases.without_impossible(releases.without(moved_plant, withdraw))
+    moved_plant = weighing_changes(with_previous(moved_plant, old), cost, change_rank)
+    # Without news, there is no reason to move what the shop floor has been told.
+    steady = 0 if present.has_news or withdraw or releases.remarks else released
 
     options: dict[str, Any] = {"backend": backend, "gap": gap, "threads": threads, "memory": memory, "seed": seed}
     limit = math.inf if time_limit is None else time_limit
-    continuation = continue_plan(moved_plant, old, frozen, time_limit=limit, progress=progress, **options)
+    continuation = continue_plan(
+        moved_plant, old, frozen, steady=steady, time_limit=limit, progress=progress, **options
+    )
     result, ahead = continuation.result, present.done * time.slot_seconds - seconds
-    changes = changes_between(plant, old, window(result.schedule, 0, overlap)) if result.schedule else ()
+    fixed = released_stays(result.plant, result.schedule)
+    changes = changes_between(plant, old, window(result.schedule, 0, overlap), fixed) if result.schedule else ()
+    if result.schedule:
+        releases.note_lifted(moved_plant, result.plant)
+        releases.note_waiting(result.plant, old, result.schedule)
     remarks = (
         *notes,
         *remarks_on.timing_remarks(moved_plant.time, now, present.done, ahead),
         *present.remarks,
         *remarks_on.demand_remarks(plant, present.shift, moved_plant.time),
         *remarks_on.stop_remarks(moved_plant, down, paused),
-        *remarks_on.freeze_remarks(continuation, frozen),
+        *remarks_on.freeze_remarks(continuation, frozen, moved_plant),
+        *releases.remarks,
     )
     past = file_past(plant, present.shift)
     record = ReplanRecord(
@@ -162,6 +196,13 @@ def replan(
         down=_written(present.down),
         paused=_written(paused),
         file_past={kind: {name: str(figure) for name, figure in named.items()} for kind, named in past.items()},
+        release_slots=released,
+        released=tuple(map(described_stay, fixed)),
+        withdrawn=described(releases.withdrawn),
+        file_released=described({machine.name: machine.released for machine in plant.machines}),
+        past_orders=_past_orders(plant, present.shift),
+        change_cost=None if cost is None else str(cost),
+        change_rank=change_rank,
     )
     remarked = replace(result.plant, diagnostics=(*plant.diagnostics, *remarks))
     return Replan(replace(result, plant=remarked, replan=record), changes, overlap, remarks)
@@ -185,6 +226,14 @@ def _counted(
         if not isinstance(units, Real) or isinstance(units, bool) or not math.isfinite(units):
             raise LotsmithError(f"stock: the count of '{name}' must be a number, not {units!r}")
     return {name: Fraction(str(units)) for name, units in (stock or {}).items()}
+
+
+def _past_orders(plant: Plant, shift: int) -> dict[str, list[list[Any]]]:
+    past = {
+        name: [replace(line, slot=line.slot - shift) for line in lines if line.slot <= shift]
+        for name, lines in order_lines(plant).items()
+    }
+    return {name: describe_orders(lines) for name, lines in past.items() if lines}
 
 
 def _written(closures: Mapping[str, tuple[SlotRange, ...]]) -> dict[str, list[list[int]]]:

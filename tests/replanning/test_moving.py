@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 
 import pytest
 
@@ -80,7 +81,8 @@ def test_drawn_shops_replanned_at_every_slot_break_no_rule_and_conserve_stock(on
                 break
             stock.append({product.name: product.stock for product in result.plant.products})
             assert lotsmith.verify(plant, result) == lotsmith.verify(result.plant, result.schedule), seed
-            assert lotsmith.loads(lotsmith.dumps(result.plant)) == result.plant, seed
+            written = replace(result.plant, machines=[replace(m, previous=None) for m in result.plant.machines])
+            assert lotsmith.loads(lotsmith.dumps(written)) == written, seed
         else:
             day = [segment for name, states in stitched.items() for segment in segments_of(name, states)]
             assert lotsmith.verify(plant, day).violations == (), seed

@@ -8,7 +8,8 @@ from lotsmith import MachineState, SlotRange
 from lotsmith.model.plan.saved import SavedPlan
 from lotsmith.replanning.machine_state import checked_states
 from lotsmith.replanning.machine_table import read_machine_states
-from lotsmith.replanning.present import file_past, present_of
+from lotsmith.replanning.present import present_of
+from lotsmith.replanning.stock import file_past
 from tests.replanning.shops import plan, previous, shop
 
 M_RULE, ORDERS = "run(A) for 1 h", "[0, 4, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]"

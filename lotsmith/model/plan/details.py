@@ -53,6 +53,14 @@ class ReplanRecord:
     paused: Mapping[str, list[list[int]]] = field(default_factory=dict)
     # Sums of what the file says of the time before this plan, by which the next replan notices an edit there.
     file_past: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    release_slots: int = 0  # The previous plan's batches that begin in so many slots were released by this replan.
+    released: tuple[Mapping[str, Any], ...] = ()  # This plan's batches that are released ones, as segments in JSON.
+    # By machine, the configuration and slots of each batch: released no longer, and listed as released in the file.
+    withdrawn: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
+    file_released: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
+    past_orders: Mapping[str, list[list[Any]]] = field(default_factory=dict)  # The file's, due before this plan.
+    change_cost: str | None = None  # The weight of `plan_changes`, if an option set it.
+    change_rank: int | None = None  # Or its level, counted from 1.
 
     def to_dict(self) -> dict[str, Any]:
         plain = {name: list(value) if isinstance(value, tuple) else value for name, value in vars(self).items()}

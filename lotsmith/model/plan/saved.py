@@ -1,19 +1,22 @@
 """A result as a JSON file.
 
-Beside the plan, the file records its horizon, the opening stock and states, and the rates and demand that the plan
-assumed. A replan needs them to work out where the plan has brought the shop, since the plant file may have changed.
+Beside the plan, the file records its horizon, the opening stock and states, and the rates, demand and orders that the
+plan assumed. A replan needs them to work out where the plan has brought the shop, since the plant file may have
+changed.
 """
 
+import datetime as dt
 import json
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from lotsmith.model.plan.schedule import Schedule, Segment
-from lotsmith.model.plant import CHANGEOVER, EMPTY, Machine, Plant, Product, Time
+from lotsmith.model.plant import CHANGEOVER, EMPTY, Machine, Number, Plant, Product, Time
+from lotsmith.model.plant.clock import seconds_from_start
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
 
 FORMAT = 1
@@ -25,18 +28,56 @@ class SavedPlan:
     document: Mapping[str, Any]
 
 
+@dataclass(frozen=True)
+class OrderLine:
+    """An order of one product, with the slot in which it is demand. That is 0 or less if it is overdue."""
+
+    place: int  # In its list, which tells equal orders apart.
+    number: str | None
+    customer: str | None
+    quantity: Number
+    slot: int
+
+
+def order_lines(plant: Plant) -> dict[str, list[OrderLine]]:
+    """Each product's orders in the sequence in which stock serves them."""
+    time, lines = plant.time, dict[str, list[OrderLine]]()
+    seconds = [
+        seconds_from_start(time, order.due) if isinstance(order.due, dt.datetime) else order.due * time.slot_seconds
+        for order in plant.orders
+    ]
+    for place in sorted(range(len(seconds)), key=seconds.__getitem__):
+        order, slot = plant.orders[place], seconds[place] // time.slot_seconds
+        lines.setdefault(order.product, []).append(OrderLine(place, order.number, order.customer, order.quantity, slot))
+    return lines
+
+
+def describe_orders(lines: Iterable[OrderLine]) -> list[list[Any]]:
+    return [[line.number, line.customer, str(line.quantity), line.slot] for line in lines]
+
+
 def describe_horizon(plant: Plant) -> dict[str, Any]:
     """Where the plan begins, so that a later one can take over from it. Exact numbers are text, such as "7/2"."""
     time = plant.time
     periods = {"period": time.period, "period_elapsed": time.period_elapsed} if time.period > 1 else {}
+    orders = {name: {"orders": describe_orders(lines)} for name, lines in order_lines(plant).items()}
+    batches = {
+        "released": {m.name: list(map(asdict, m.released)) for m in plant.machines if m.released},
+        "previous": {
+            m.name: {"batches": list(map(asdict, m.previous.batches)), "until": m.previous.until}
+            for m in plant.machines
+            if m.previous
+        },
+    }
     return {
         "time": {"start": time.start.isoformat(), "slots": time.slots, "slot_seconds": str(time.slot_seconds)}
         | periods,
         "opening": {
             "stock": {product.name: str(product.stock) for product in plant.products},
             "machines": {machine.name: _describe_start(machine) for machine in plant.machines},
+            **{field: lists for field, lists in batches.items() if lists},
         },
-        "assumed": {product.name: _describe_flow(product, time) for product in plant.products},
+        "assumed": {p.name: _describe_flow(p, time) | orders.get(p.name, {}) for p in plant.products},
     }
 
 
@@ -44,14 +85,16 @@ def _describe_flow(product: Product, time: Time) -> dict[str, Any]:
     """The rates and demand that the plan was made for. "0x4 3/2x8" is four slots of 0, then eight of 1.5."""
     runs = (f"{units}x{len(list(same))}" for units, same in groupby(product.demand_until(time.slots, time)))
     by_machine = {"rate_on": {machine: str(rate) for machine, rate in product.rate_on}} if product.rate_on else {}
-    return {"rate": str(product.rate), **by_machine, "demand": " ".join(runs)}
+    pack = {} if product.pack is None else {"pack": str(product.pack)}
+    return {"rate": str(product.rate), **by_machine, **pack, "demand": " ".join(runs)}
 
 
 def _describe_start(machine: Machine) -> dict[str, Any] | None:
     if (start := machine.start) is None:
         return None
     mounted = {"from": start.source or None, "configuration": start.configuration or None}
-    return {"state": start.kind, **mounted, "elapsed": machine.elapsed}
+    owed = {field: value for field in ("opening_batch", "owes_run", "may_end") if (value := getattr(machine, field))}
+    return {"state": start.kind, **mounted, "elapsed": machine.elapsed, **owed}
 
 
 def read_saved(path: str | os.PathLike[str]) -> SavedPlan:

@@ -23,7 +23,8 @@ from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.model.plant.durations import whole_slots
 from lotsmith.replanning.conflicts import followed
 from lotsmith.replanning.history import open_states
-from lotsmith.replanning.moving import machine_after, moved, window, with_start
+from lotsmith.replanning.moving import moved, window
+from lotsmith.replanning.progress import machine_after, with_start
 from lotsmith.studies.simulate.day import Draws, SimulatedDay
 from lotsmith.studies.simulate.kanban import Cards, Kanban
 
@@ -109,7 +110,7 @@ def _rest_of_day(shop: SimulatedDay) -> Plant:
     """
     plant, played = shop.plant, shop.slots_played
     machines = {
-        name: machine_after(with_start(plant.machine_named[name], states[0]), open_states(plant, states))
+        name: machine_after(plant, with_start(plant.machine_named[name], states[0]), open_states(plant, states))
         for name, states in shop.states.items()
     }
     rest = moved(plant, played, shop.stock, machines, plant.time.slots - played)
