@@ -56,7 +56,8 @@ def _format(file: Path, write: bool) -> tuple[bool, tuple[Diagnostic, ...]]:
     old = read_bytes(file)
     decoded = decoded_text(old, str(file))
     source = Source(decoded.text, str(file))
-    line_end = "\r\n" if 2 * decoded.text.count("\r\n") > decoded.text.count("\n") else "\n"
+    is_crlf = 2 * old.replace(b"\0", b"").count(b"\r\n") > decoded.text.count("\n")  # UTF-16 has zeros between them.
+    line_end = "\r\n" if is_crlf else "\n"
     # A code page is only assumed, so converting its bytes could spoil them.
     new = format_source(source).replace("\n", line_end).encode(decoded.encoding if decoded.assumed else "utf-8")
     if write and new != old:

@@ -15,6 +15,7 @@ from lotsmith.grammar import Node
 from lotsmith.support.diagnostics import PlantError
 
 _WIDTH, _INDENT = 100, "  "
+_BATCH_WIDTH = 30  # The room that a line of released batches needs for one more.
 _RULE_BLOCKS = ("changeovers", "states", "transitions")
 
 
@@ -139,6 +140,8 @@ def _spread(entry: _Entry, indent: str) -> list[str]:
             lines[-1:] = [_commented(lines[-1], piece), indent + _INDENT]
         elif piece.type == "LIST":
             lines[-1:] = [f"{lines[-1]}{space}[", *_list_lines(piece, indent + _INDENT), f"{indent}]"]
+        elif entry.pieces[0] == "released" and lines[-1].endswith(",") and len(lines[-1]) > _WIDTH - _BATCH_WIDTH:
+            lines.append(indent + _INDENT + _spelling(piece))
         else:
             lines[-1] += space + _spelling(piece)
     return lines

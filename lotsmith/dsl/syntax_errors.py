@@ -136,7 +136,7 @@ def _wanted(expected: set[str]) -> str:
         words.append("'}'")
     elif "_END" in expected:
         words = [*words[: 3 if len(words) <= 3 else 0], "the end of the line"]
-    return listed(words, "or")
+    return listed(words, "or", most=7)
 
 
 def _found(token: Token) -> str:

@@ -91,7 +91,22 @@ def test_meaning_is_kept():
         tidy = formatted(text)
         assert loads(tidy) == loads(text)
         assert formatted(tidy) == tidy
-        assert max(map(len, tidy.splitlines())) <= 120
+        # An objective is the one statement that is never broken.
+        assert max(len(line) for line in tidy.splitlines() if not line.startswith("minimize")) <= 120
+
+
+def test_windows_line_ends_are_kept(cli, tmp_path):
+    tidy, untidy = tmp_path / "tidy.plant", tmp_path / "untidy.plant"
+    tidy.write_text(TIDY, encoding="utf-8", newline="\r\n")
+    untidy.write_text(UNTIDY, encoding="utf-8", newline="\r\n")
+    assert cli("fmt", "--check", tidy).status == cli("fmt", untidy).status == 0
+    assert untidy.read_bytes() == tidy.read_bytes()
+
+
+def test_a_long_list_of_released_batches_is_broken():
+    tidy = formatted("machine Press { start: any; released: " + ", ".join(["LidWhite 4800 units"] * 20) + " }")
+    assert max(map(len, tidy.splitlines())) <= 100
+    assert formatted(tidy) == tidy
 
 
 def test_command(cli, tmp_path):

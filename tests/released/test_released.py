@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import lotsmith
+
 HERE = Path(__file__).parent
 
 
@@ -30,3 +32,10 @@ def test_a_stored_journal_opens_and_loses_nothing(cli, tmp_path):
 def test_a_program_and_a_plant_full_of_later_keywords_give_what_they_gave(capsys):
     runpy.run_path(str(HERE / "program_1.py"))
     assert json.loads(capsys.readouterr().out) == json.loads((HERE / "program-1.json").read_text())
+
+
+def test_the_words_of_batches_and_orders_are_still_names():
+    plant = lotsmith.load(HERE / "words-2.plant")
+    assert {product.pack for product in plant.products} == {each.max_batch for each in plant.configurations} == {None}
+    assert plant.changeover_between["order", "orders"].slots == 3
+    assert lotsmith.loads(lotsmith.dumps(plant)) == plant

@@ -38,10 +38,11 @@ class DemandBySlot:
             self.length = min(when.slot + when.slots, self.furthest)
 
     def add(self, product: str, when: When, quantity: Number, place: Place) -> None:
-        self.reach(when)
+        _, slot, slots = when
+        if slot + slots > self.length:
+            self.reach(when)
         if not quantity:
             return
-        _, slot, slots = when
         if slot < 0:
             self._leave_out("W200", quantity * _share((slot, slots), slot, 0), place)
         if slot + slots > self.furthest:
@@ -88,13 +89,18 @@ class DemandBySlot:
         # The level changes only where a spread begins or ends, so long spreads cost no more than short ones.
         changes: dict[int, Number] = defaultdict(int)
         for (slot, slots), quantity in due.items():
-            each = quantity if slots == 1 else Fraction(quantity, slots)
+            if slots == 1:
+                continue
+            each = Fraction(quantity, slots)
             changes[max(slot, 0)] += each
             changes[min(slot + slots, self.length)] -= each
         level: Number = 0
         for begin, end in pairwise(sorted(changes)):
             level += changes[begin]
             quantities[begin:end] = [exact(level)] * (end - begin)
+        for (slot, slots), quantity in due.items():
+            if slots == 1:
+                quantities[slot] = exact(quantities[slot] + quantity)
         return tuple(quantities)
 
 

@@ -60,16 +60,28 @@ def read_lines(
     rows = list(filter(counts, rows)) if counts else rows
     timeline = timeline_down(reading, time, layout, rows, running=False, deadlines=deadlines)
     quantity = quantity_reader(reading, time, header, [layout.quantity], grid.text(header, layout.quantity))
-    for row in rows:
-        if not (product := reading.name(names, row, layout.product)):
+    # Most rows repeat cells that have been read, and a look-up is much faster than reading one again.
+    products: dict[Cell, str | None] = {}
+    times: dict[Cell, When | None] = {}
+    quantities: dict[Cell, Number | None] = {}
+    columns = (grid.column(rows, column) for column in (layout.product, layout.time, layout.quantity))
+    for row, name, moment, amount in zip(rows, *columns, strict=True):
+        if not (product := products.get(name)):
+            product = products[name] = reading.name(names, row, layout.product)
+        if not product:
             continue
-        if grid.cell(row, layout.quantity) == "":
+        if amount == "":
             message = f"row {row + 1} has no quantity, and counts as 0"
             reading.add("W208", message, (row, layout.quantity), "fill it in, or write 0")
             if grid.cell(row, dated) == "":
                 continue
-        when = timeline.when((row, layout.time), None if layout.date is None else (row, layout.date))
-        yield Line(row, product, when, reading.value(quantity, row, layout.quantity))
+        if layout.date is not None or (when := times.get(moment)) is None:
+            when = times[moment] = timeline.when(
+                (row, layout.time), None if layout.date is None else (row, layout.date)
+            )
+        if (value := quantities.get(amount)) is None:
+            value = quantities[amount] = reading.value(quantity, row, layout.quantity)
+        yield Line(row, product, when, value)
 
 
 def join_years(reading: Reading, time: Time, layout: Layout) -> None:
