@@ -56,7 +56,7 @@ _FORMS = (
     ("machine", r"released\b", "list the batches in order, each with its size: released: A 480 units, B 2 h"),
     (
         "machine",
-        r"start : .* (released|owes)\b",
+        r"start : .* (released|may|owes)\b",
         "write it as: start: run(A) for 1 h, released 4 h; or: idle(A), owes run",
     ),
     ("machine", r"require run between\b", "this holds for all machines, so write it outside the block"),

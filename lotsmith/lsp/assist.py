@@ -106,9 +106,10 @@ def completions(source: Source, line: int, column: int) -> Offers:
         return _words(_FIRST_WORDS[block].split(", "))
     if block == "machine" and words[:1] == ["released"]:
         return _named(source, "configuration") if last in (":", ",") else {}
-    if words[:1] == ["start"] and last == "," and words.count("(") == words.count(")"):
+    if words[:1] == ["start"] and last == "," and sum((word == "(") - (word == ")") for word in words) == 0:
         return {
             "released": "The length of the opening run, if it is a released batch.",
+            "may end": "No time is owed to the opening run, whatever its min_batch.",
             "owes run": "It has not run since its last changeover.",
         }
     if last in ("(", ","):

@@ -40,11 +40,12 @@ def test_a_maximum_goes_by_each_machine():
 
 
 def test_a_machine_in_the_middle_of_a_plan_is_written_and_read():
-    text = edited(START, "start: run(A) for 5 min, released 20 min, owes run; released: B 9 units, A 7 units")
+    text = edited(START, "start: run(A) for 5 min, released 20 min, may end, owes run; released: B 9 units, A 7 units")
     plant = loads(edited(RATE, f"{RATE}; pack: 20", text) + "require run between changeovers")
     (machine,) = plant.machines
     assert (machine.released, machine.opening_batch, machine.owes_run) == ((Batch("B", 3), Batch("A", 4)), 4, True)
     assert plant.run_between_changeovers
+    assert machine.may_end
     written = dumps(replace(plant, machines=[replace(machine, previous=PreviousBatches((Batch("A", 1),), 3))]))
     assert loads(written) == plant
     assert "left out" in written

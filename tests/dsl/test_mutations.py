@@ -13,6 +13,18 @@ from lotsmith.support.diagnostics import PlantError
 from tests.dsl.texts import SIMPLE, WHOLE
 
 TABLES = SIMPLE + 'demand from "d.csv" sheet "S" columns { time: "T" } spread over 1 h ignoring unknown\n'
+BATCHES = """\
+time { horizon: 1 h; slot: 5 min; start: 2026-03-02 06:00 }
+defaults { machine: Press, Big; max_batch on Big: 40 units }
+product A { rate: 6 per slot; rate on Big: 9 per slot; pack: 10; min_batch: 15 units; max_batch: 30 min; buffer: 90 }
+product B { rate: 4 per slot; demand: 2 per slot; pack: 2.5 units }
+order "007" { product: A; quantity: 20; due: 2026-03-02 06:40; customer: "Dairy" }
+order { product: B; quantity: 3; due: 2 slots }
+changeovers { * -> *: 10 min }
+machine Press { start: run(A) for 5 min, released 20 min, may end; released: B 9 units, A 10 min }
+machine Big { start: idle(B), owes run }
+require run between changeovers
+"""
 PIECES = [
     *keywords().values(),
     *'{}[]():;,+-*#"“\n\r\t\x00\x1b\u00a0\u2028\ud800é€',
@@ -23,7 +35,7 @@ PIECES = [
 
 def mutated(seed):
     draw = random.Random(seed)
-    words = re.findall(r'"[^"\n]*"|[\w.:]*\w|->|\s+|.', draw.choice([WHOLE, WHOLE, SIMPLE, TABLES]))
+    words = re.findall(r'"[^"\n]*"|[\w.:]*\w|->|\s+|.', draw.choice([WHOLE, WHOLE, SIMPLE, TABLES, BATCHES]))
     for _ in range(draw.choice([1, 1, 1, 2, 5])):
         at = draw.randrange(len(words))
         like = [word for word in (*words, *PIECES) if word[:1].isdigit() == words[at][:1].isdigit() and word.strip()]
