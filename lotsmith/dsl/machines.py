@@ -83,6 +83,7 @@ def read_machine(source: Source, name: str, block: Node, plant: Draft) -> Machin
     if openings:
         with suppress(Rejected):
             start, elapsed = _opening(source, openings[0], ("machine", name, "start"))
+            owes_run = any(branches(openings[0], "owes_run"))
             may_end = any(branches(openings[0], "may_end"))
             for node in branches(openings[0], "opening_batch"):
                 source.mark(("machine", name, "opening_batch"), node)
@@ -107,7 +108,6 @@ def read_machine(source: Source, name: str, block: Node, plant: Draft) -> Machin
         source.remark(closure.children[0], "Pauses the machine in each slot that overlaps the range.")
         with suppress(Rejected):
             closed.append(read_closure(source, closure.children[1]))
-    stated = {node.data for opening in openings[:1] for node in branches(opening)}
     return Machine(
         name,
         start,
@@ -117,8 +117,7 @@ def read_machine(source: Source, name: str, block: Node, plant: Draft) -> Machin
         tuple(closed),
         _released(source, name, block, plant),
         opening_batch,
-        owes_run="owes_run" in stated,
-        may_end="may_end" in stated,
+        owes_run,
         may_end=may_end,
     )
 

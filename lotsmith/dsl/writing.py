@@ -232,12 +232,7 @@ class _Writer:
         state = "any" if start is None else "empty" if start == State(IDLE, EMPTY) else self._pattern(start)
         spent = "" if machine.elapsed is None else f" for {self._duration(machine.elapsed)}"
         whole = "" if machine.opening_batch is None else f", released {self._duration(machine.opening_batch)}"
-        yield (
-            f"start: {state}{spent}{whole}"
-            + ", may end" * machine.may_end
-            + ", owes run" * machine.owes_run
-            + ", may end" * machine.may_end
-        )
+        yield f"start: {state}{spent}{whole}" + ", owes run" * machine.owes_run + ", may end" * machine.may_end
         if batches := [f"{written(each.configuration)} {self._duration(each.slots or 0)}" for each in machine.released]:
             yield f"released: {', '.join(batches)}"
         yield from _working_time(machine)
