@@ -1,8 +1,8 @@
 """The flow formulation, which covers the whole plant language.
 
-Each machine sends one unit of flow through a graph of its states over time (`network`, `machine_flow`). The arcs that
-run are counted, and the counts price and limit stock (`output`, `stock_cost`). Resources, tools and stores add rows
-across machines and products (`sharing`). Cuts from the search's bound tighten the relaxation.
+Each machine sends one unit of flow through a graph of its states over time (`moves`, `network`, `machine_flow`). The
+arcs that run are counted, and the counts price and limit stock (`output`, `stock_cost`). Resources, tools and stores
+add rows across machines and products (`sharing`). Cuts from the search's bound tighten the relaxation.
 """
 
 import math
@@ -12,15 +12,17 @@ import numpy as np
 
 from lotsmith.ilp.builder import Builder, refuse_too_large
 from lotsmith.ilp.machine_flow import MachineFlow
+from lotsmith.ilp.moves import length_matters, pack_cycles
 from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.ilp.output import JointOutput, check_rates, joint_rates
 from lotsmith.ilp.sharing import StoreRows, share_resources, share_tools
 from lotsmith.ilp.stock_cost import StockCost
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import RUN_KIND, Floats, MachineIR
+from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers, MachineIR
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Weights
 from lotsmith.search.bound.cut import Cut
+from lotsmith.support.diagnostics import LotsmithError
 
 # A cut gives way by this share of the numbers that it is summed from, which covers their rounding many times over.
 _CUT_SLACK = 1e-13
@@ -49,6 +51,11 @@ class Flow:
 
     @staticmethod
     def check(ir: IR) -> None:
+        if ir.counts_plan_changes:
+            raise LotsmithError(
+                "an integer program does not cover the term plan_changes in a replan; use the search backend, or take "
+                "the term out of the objective"
+            )
         refuse_too_large("flow", estimated_nonzeros(ir))
         check_rates(ir)
 
@@ -96,7 +103,26 @@ def estimated_nonzeros(ir: IR) -> int:
 def _arc_nonzeros(machine: MachineIR, slots: int) -> int:
     changing, lasts = np.minimum(machine.changeover_slots, slots), np.minimum(machine.duration, slots)
     resources = sum(changing[uses].sum() for uses in np.moveaxis(machine.uses, 2, 0))
-    stays = (1 + machine.within.sum(axis=1)) * lasts
-    moves = machine.exists.sum() + machine.within.sum() + 3 * machine.duration.size
-    tools = (machine.tools >= 0).sum(axis=1) @ (changing.sum(axis=0) + changing.sum(axis=1) + (stays + 1).sum(axis=1))
-    return int(2 * moves + (stays[:, RUN_KIND] + 1).sum() + resources) * len(machine.open_slots) + int(tools) * slots
+    stages, owing = len(machine.released) + 1, 1 + machine.runs_between_changeovers
+    # The slots that each state's arcs span. A run's first slots are in the last stage, or in a released batch.
+    entries = owing * (1 + machine.within.sum(axis=1))
+    stays, chains = stages * (entries * lasts + owing), _chain_places(machine)
+    stays[:, RUN_KIND] = entries[:, RUN_KIND] * lasts[:, RUN_KIND] + 1 + chains
+    for k, length in machine.released:
+        stays[k, RUN_KIND] += entries[k, RUN_KIND] * min(length, slots)
+    moves = stages * (machine.exists.sum() + owing * (machine.within.sum() + 3 * machine.duration.size))
+    packed = [output.configuration for output in machine.outputs if output.leaves_part_packs]
+    counts = stays[:, RUN_KIND].sum() + stays[packed, RUN_KIND].sum()
+    tools = (machine.tools >= 0).sum(axis=1) @ (stages * (changing.sum(0) + changing.sum(1)) + stays.sum(axis=1))
+    in_open_slot = int(2 * (moves + 2 * chains.sum()) + counts + stages * resources)
+    return in_open_slot * len(machine.open_slots) + (int(tools) + 4 * len(packed)) * slots
+
+
+def _chain_places(machine: MachineIR) -> Integers:
+    """[K] At most how many places say how long a run has lasted. An opening run may have a chain of its own."""
+    slots, opening = len(machine.open_slots), machine.openings[0]
+    cycles = np.array([min(cycle, slots) for cycle in pack_cycles(machine)])
+    places = np.where(machine.max_batch < slots, machine.max_batch, cycles)
+    if opening.kind == RUN_KIND:
+        places[opening.configuration] += opening.most if opening.most < slots else cycles[opening.configuration]
+    return np.asarray(places * length_matters(machine))

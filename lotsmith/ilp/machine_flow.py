@@ -11,7 +11,7 @@ from lotsmith.ilp.network import Network, state_numbers
 from lotsmith.ilp.program import EQUAL
 from lotsmith.ilp.stock_cost import Counts, StockCost
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR, Output
 from lotsmith.model.ir.stock import run_limits
 from lotsmith.model.plan.schedule import Schedule, Segment, states_of
 from lotsmith.model.plant import CLOSED, Weights
@@ -19,7 +19,7 @@ from lotsmith.search.bound.cut import Cut
 
 
 class MachineFlow:
-    """It also prices the stock of the products that no other machine makes: those that are not `joint`.
+    """It also prices the stock of the products that are not `joint`: their output follows from its run slots.
 
     `runs` and `most` are [K, C], for the C slots in which stock is costed: the columns of the run slots so far, and
     their upper bounds.
@@ -37,6 +37,7 @@ class MachineFlow:
         self.builder, self.machine, self.levels, self.words = builder, machine, levels, words
         self.network, self.costed = Network(machine, ir.slots, words), np.flatnonzero(ir.costed)
         self.suffix = words.machine_suffix[machine.name]
+        self.terms = self._arc_terms()
         self.arcs = self._add_arcs()
         self._conserve_flow()
         own = [output for output in machine.outputs if output.product not in joint]
@@ -44,6 +45,7 @@ class MachineFlow:
         least, room = (limit[:, self.costed] for limit in run_limits(machine, ir.products, ir.slots, ir.no_backorders))
         least[~np.isin(np.arange(len(least)), self.makers)] = 0  # Another machine may meet the demand.
         self.runs, self.most = self._count_runs(least, room)
+        self.packs = {o.product: self._count_packs(o) for o in machine.outputs if o.leaves_part_packs}
         self.stock_cost = None
         if own:
             products, rates = [ir.products[output.product] for output in own], [output.rate for output in own]
@@ -51,15 +53,32 @@ class MachineFlow:
             counts = Counts(products, rates, np.ones(len(own)), self.costed, *counted)
             self.stock_cost = StockCost(builder, counts, levels, words)
 
-    def _add_arcs(self) -> Integers:
+    def counted(self, output: Output) -> tuple[Integers, np.ndarray]:
+        """[C] The columns that count the output's `lot` so far, and their upper bounds."""
+        k = output.configuration
+        return self.packs.get(output.product, (self.runs[k], self.most[k]))
+
+    def _arc_terms(self) -> dict[str, Floats]:
+        """What each arc adds to the terms that do not depend on stock."""
         network, machine = self.network, self.machine
-        changing = network.among(machine.changeover_state[machine.exists]) * (network.end - network.first)
-        cost = [
-            float(w.changeover_cost) * network.cost
-            + float(w.changeover_time) * changing
-            + self._slot_costs(w)[network.state] * (network.end - network.first)
-            for w in self.levels
-        ]
+        slots, whole = (network.end - network.first).astype(float), np.zeros(len(machine.states))
+        packed = np.zeros(len(slots))
+        for output in machine.outputs:
+            if not output.leaves_part_packs:
+                whole[machine.own_state[output.configuration, RUN_KIND]] += float(output.rate * output.unit_cost)
+            elif output.unit_cost:
+                arc, _, count = network.counts_of(output)
+                packed += float(output.lot * output.unit_cost) * np.bincount(arc, count, len(slots))
+        return {
+            "changeover_cost": network.cost,
+            "changeover_time": network.among(machine.changeover_state[machine.exists]) * slots,
+            "idle_time": network.among(machine.own_state[:, IDLE_KIND]) * slots,
+            "production_cost": whole[network.state] * slots + packed,
+        }
+
+    def _add_arcs(self) -> Integers:
+        network = self.network
+        cost = [sum(float(getattr(w, term)) * by_arc for term, by_arc in self.terms.items()) for w in self.levels]
         names = Names([name + self.suffix for name in network.move_names], network.move, network.since)
         # Left continuous and without a bound, implied arcs can be presolved away, and the relaxation solves sooner.
         upper = np.where(network.implied, np.inf, 1)
@@ -100,11 +119,32 @@ class MachineFlow:
         names = [self.words.configuration[name] + self.suffix for name in self.machine.configurations[:count]]
         runs = Names.grid([f"runs_{name}" for name in names], self.costed)
         columns = self.builder.columns(runs, lower=least[:count], upper=most)
-        rows = self.builder.rows(Names.grid([f"count_{name}" for name in names], self.costed), EQUAL)
-        self.builder.add(rows, columns)
-        self.builder.add(rows[:, 1:], columns[:, :-1], -1)
+        rows = self._running_totals([f"count_{name}" for name in names], columns)
         self.builder.add(rows[k, np.searchsorted(self.costed, slot)], self.arcs[arc], -1)
         return columns, most
+
+    def _count_packs(self, output: Output) -> tuple[Integers, Integers]:
+        """The full packs so far, and their upper bounds."""
+        arc, slot, count = self.network.counts_of(output)
+        possible = np.zeros(self.costed[-1] + 1, dtype=np.int64)
+        np.maximum.at(possible, slot, count)
+        # Beyond one pack that an opening run had begun, the run slots limit them too.
+        molded = np.floor(self.most[output.configuration] * float(output.rate / output.lot) + 1.5).astype(np.int64)
+        most, word = (
+            np.minimum(possible.cumsum()[self.costed], molded),
+            self.words.product[output.product] + self.suffix,
+        )
+        columns = self.builder.columns(Names.grid([f"packs_{word}"], self.costed), upper=most)
+        rows = self._running_totals([f"packing_{word}"], columns)
+        self.builder.add(rows[0, np.searchsorted(self.costed, slot)], self.arcs[arc], -count)
+        return columns[0], most
+
+    def _running_totals(self, names: list[str], columns: Integers) -> Integers:
+        """Rows that say by how much each column exceeds the one before it."""
+        rows = self.builder.rows(Names.grid(names, self.costed), EQUAL)
+        self.builder.add(rows, columns)
+        self.builder.add(rows[:, 1:], columns[:, :-1], -1)
+        return rows
 
     def priced_cost(self, cut: Cut, level: int) -> tuple[Integers, Floats, float, Floats]:
         """The left side of a cut, as columns, factors and a constant, and the most that each stock column adds."""
@@ -125,7 +165,7 @@ class MachineFlow:
         )
 
     def fill(self, values: Floats, schedule: Schedule) -> None:
-        """Sets the arcs and the run slots of a valid plan."""
+        """Sets the arcs, the run slots and the packs of a valid plan."""
         machine, by_slot = self.machine, states_of(schedule, self.machine.name)
         states = state_numbers(machine, [by_slot[slot] for slot in machine.open_slots.tolist()])
         # A plan that begins with a closure says what is mounted, which settles `start: any`.
@@ -134,6 +174,10 @@ class MachineFlow:
         running = np.zeros((len(self.runs), len(by_slot)), dtype=np.int64)
         running[:, machine.open_slots] = states == machine.own_state[: len(self.runs), [RUN_KIND]]
         values[self.runs] = running.cumsum(axis=1)[:, self.costed]
+        for output in (output for output in machine.outputs if output.leaves_part_packs):
+            arc, slot, count = self.network.counts_of(output)
+            filled = np.bincount(slot, count * values[self.arcs[arc]], len(by_slot))
+            values[self.packs[output.product][0]] = filled.cumsum()[self.costed]
 
     def segments(self, values: Floats) -> Iterator[Segment]:
         network, name, open_slots = self.network, self.machine.name, set(self.machine.open_slots.tolist())

@@ -1,6 +1,6 @@
 """Names the columns and rows of a program so that every LP and MPS reader accepts them.
 
-A name has only letters, digits and underscores, and at most 64 of them. Names are spelled out only for a file or a
+A name has only letters, digits and underscores, and at most 72 of them. Names are spelled out only for a file or a
 message, since a large program has millions.
 """
 

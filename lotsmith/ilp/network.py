@@ -6,31 +6,15 @@ just changed over. A move leads from place to place in a fixed number of slots. 
 The graph knows only the machine's open slots, so a closure pauses whatever arc spans it at no further cost.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from lotsmith.ilp.builder import spans
+from lotsmith.ilp.moves import START, Moves
 from lotsmith.ilp.names import Vocabulary
-from lotsmith.model.ir.machine import Flags, Integers, MachineIR, Opening
+from lotsmith.model.ir.machine import RUN_KIND, Flags, Integers, MachineIR, Output
 from lotsmith.model.plant import State
-
-_START = "start"
-NO_STATE = -1
-
-
-class _Move(NamedTuple):
-    name: str
-    tail: str
-    head: str
-    length: int = 0
-    state: int = NO_STATE  # A place in the machine's `states`.
-    entering: bool = False  # It follows a changeover.
-    cost: float = 0.0
-    implied: bool = False  # Whether it is taken follows from the other moves.
 
 
 class Network:
@@ -43,9 +27,9 @@ class Network:
     def __init__(self, machine: MachineIR, plant_slots: int, words: Vocabulary) -> None:
         self.machine, slots = machine, len(machine.open_slots)
         self.plant_slot = np.append(machine.open_slots, plant_slots)
-        self.move_names, tails, heads, *numbers = zip(*_Moves(machine, words), strict=True)
-        length, state, entering, cost, implied = map(np.array, numbers)
-        self.places = list(dict.fromkeys((_START, *tails, *heads)))
+        self.move_names, tails, heads, *numbers = zip(*Moves(machine, words), strict=True)
+        length, state, entering, cost, implied, run_before = map(np.array, numbers)
+        self.places = list(dict.fromkeys((START, *tails, *heads)))
         number = {place: index for index, place in enumerate(self.places)}
         tail, head = (np.array([number[place] for place in ends]) for ends in (tails, heads))
         # A machine that never opens still has its openings, which lead straight to the sink.
@@ -59,7 +43,7 @@ class Network:
         self.move, self.first, self.end = move[kept], first[kept], np.minimum(end[kept], slots)
         self.tail, self.head = tail[kept], head[kept]
         self.state, self.entering, self.cost = state[self.move], entering[self.move], cost[self.move]
-        self.implied, self.opening = implied[self.move], opening[self.move]
+        self.implied, self.opening, self.run_before = implied[self.move], opening[self.move], run_before[self.move]
         self.since, self.until = np.where(self.opening, 0, self.plant_slot[self.first]), self.plant_slot[self.end]
         self._cut_short = np.where(self.opening, machine.openings[0].unfinished, end[kept] > slots)
 
@@ -85,6 +69,17 @@ class Network:
         arcs = np.flatnonzero(self.among(states))
         owner, slot = spans(self.first[arcs], self.end[arcs] - self.first[arcs])
         return arcs[owner], self.plant_slot[slot]
+
+    def counts_of(self, output: Output) -> tuple[Integers, Integers, Integers]:
+        """Arcs, slots as in `slots_in`, and how often each pair yields the output's `lot`."""
+        arc, slot = self.slots_in(self.machine.own_state[output.configuration, [RUN_KIND]])
+        if not output.leaves_part_packs:
+            return arc, slot, np.ones_like(arc)
+        before = self.run_before[arc] + np.searchsorted(self.plant_slot, slot) - self.first[arc]
+        ages, which = np.unique(before, return_inverse=True)
+        packs = [(output.after(age + 1) - output.after(age)) // output.lot for age in ages.tolist()]
+        count = np.array(packs, dtype=np.int64)[which]
+        return arc[count > 0], slot[count > 0], count[count > 0]
 
     def path(self, states: Integers, mounted: int | None = None) -> list[int]:
         """The arcs of a valid plan, given its state in each open slot.
@@ -137,77 +132,6 @@ def _calendar_allows(machine: MachineIR, length: Integers, state: Integers, open
     allowed = np.take_along_axis(barred, end, axis=1) == barred[:, :-1]
     allowed[opening, 1:] = False
     return allowed
-
-
-class _Moves:
-    """Lists a machine's moves. Changeovers that the same states may precede, or follow, share a junction."""
-
-    def __init__(self, machine: MachineIR, words: Vocabulary) -> None:
-        self.machine, self.words = machine, words
-        self.junctions: list[dict[tuple[str, bytes], str]] = [{} for _ in machine.configurations]
-        self.junction_moves: list[_Move] = []
-
-    def __iter__(self) -> Iterator[_Move]:
-        yield from self._openings()
-        yield from self._changeovers()
-        yield from self.junction_moves
-        yield from self._own_states()
-
-    def _openings(self) -> Iterator[_Move]:
-        machine = self.machine
-        for opening in machine.openings:
-            k, source, state = opening.configuration, opening.source, opening_state(machine, opening)
-            head = self._after(state) if source is None else self._junction("into", k, machine.enters[source, k])
-            yield _Move(f"opening_{self._word(state)}", _START, head, opening.owed, state)
-
-    def _changeovers(self) -> Iterator[_Move]:
-        machine = self.machine
-        for a, b in np.argwhere(machine.exists).tolist():
-            tail, head = (
-                self._junction("from", a, machine.leaves[a, b]),
-                self._junction("into", b, machine.enters[a, b]),
-            )
-            state, length = machine.changeover_state[a, b], machine.changeover_slots[a, b]
-            yield _Move(self._word(state), tail, head, length, state, cost=machine.changeover_cost[a, b])
-
-    def _own_states(self) -> Iterator[_Move]:
-        machine = self.machine
-        for k, before, after in np.argwhere(machine.within).tolist():
-            name = f"begin_{self._word(machine.own_state[k, after])}_{self.words.kind[machine.kinds[before]]}"
-            yield self._minimum_stay(name, self._after(machine.own_state[k, before]), machine.own_state[k, after])
-        for state in machine.own_state[~machine.exact]:
-            yield _Move(f"stay_{self._word(state)}", self._after(state), self._after(state), 1, state, implied=True)
-
-    def _junction(self, side: str, k: int, kinds: Flags) -> str:
-        junctions, key = self.junctions[k], (side, kinds.tobytes())
-        if key not in junctions:
-            earlier = sum(other == side for other, _ in junctions)
-            tag = f"_g{earlier + 1}" if earlier else ""
-            junction = junctions[key] = f"{side}_{self.words.configuration[self.machine.configurations[k]]}{tag}"
-            for state in self.machine.own_state[k, kinds]:
-                if side == "from":
-                    move = _Move(f"leave_{self._word(state)}{tag}", self._after(state), junction, implied=True)
-                else:
-                    move = self._minimum_stay(f"arrive_{self._word(state)}{tag}", junction, state)._replace(
-                        entering=True
-                    )
-                self.junction_moves.append(move)
-        return junctions[key]
-
-    def _minimum_stay(self, name: str, tail: str, state: int) -> _Move:
-        return _Move(name, tail, self._after(state), self.machine.state_slots[state], state)
-
-    def _after(self, state: int) -> str:
-        return f"after_{self._word(state)}"
-
-    def _word(self, state: int) -> str:
-        return self.words.state(self.machine.states[state])
-
-
-def opening_state(machine: MachineIR, opening: Opening) -> int:
-    if opening.kind is not None:
-        return int(machine.own_state[opening.configuration, opening.kind])
-    return int(machine.changeover_state[opening.source, opening.configuration])
 
 
 def state_numbers(machine: MachineIR, states: list[State]) -> Integers:

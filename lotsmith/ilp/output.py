@@ -1,9 +1,10 @@
-"""The output of products that several machines make, in the flow formulation.
+"""The output of products that several machines make, or that leave part packs, in the flow formulation.
 
-Such a product gets a column for what has been made so far: the sum of each machine's run slots times its rate. It is
-counted in the largest quantity that divides all those rates, so with one rate it is the run slots again. The rows then
-hold small whole numbers, and limits and costs can be rounded to the counts that plans can reach. Where the rates have
-only a tiny common divisor, the column is continuous, and scaled so that a slot on the fastest machine adds about 1.
+Such a product gets a column for what has been made so far: the sum of each machine's run slots times its rate, or of
+its full packs. It is counted in the largest quantity that divides all those, so with one rate it is the run slots.
+The rows then hold small whole numbers, and limits and costs can be rounded to the counts that plans can reach. Where
+the rates have only a tiny common divisor, the column is continuous, and scaled so that a slot on the fastest machine
+adds about 1.
 """
 
 import math
@@ -30,12 +31,13 @@ _WIDEST_RATES = 100_000
 
 
 def joint_rates(ir: IR) -> dict[str, list[Number]]:
-    """The rates of each product that several machines make."""
-    rates = defaultdict(list)
+    """For each product whose output is not just one machine's run slots, the quantities in which it reaches stock."""
+    rates, packed = defaultdict(list), set()
     for machine in ir.machines:
         for output in machine.outputs:
-            rates[output.product].append(output.rate)
-    return {product: listed for product, listed in rates.items() if len(listed) > 1}
+            rates[output.product].append(output.lot)
+            packed.update([output.product] * output.leaves_part_packs)
+    return {product: listed for product, listed in rates.items() if len(listed) > 1 or product in packed}
 
 
 def check_rates(ir: IR) -> None:
@@ -61,12 +63,12 @@ class JointOutput:
         place, size = {name: p for p, name in enumerate(rates)}, np.array(sizes)
         makers = [(place[o.product], flow, o) for flow in flows for o in flow.machine.outputs if o.product in place]
         self.product = np.array([p for p, _, _ in makers])
-        self.runs = np.array([flow.runs[output.configuration] for _, flow, output in makers])
-        self.factor = np.array([[float(output.rate / steps[p]) / size[p]] for p, _, output in makers])
+        self.runs = np.array([flow.counted(output)[0] for _, flow, output in makers])
+        self.factor = np.array([[float(output.lot / steps[p]) / size[p]] for p, _, output in makers])
 
         fewest, most = np.zeros((2, len(products), len(costed)))
         for p, flow, output in makers:
-            most[p] += float(output.rate / steps[p]) * flow.most[output.configuration]
+            most[p] += float(output.lot / steps[p]) * flow.counted(output)[1]
         for p, product in enumerate(products):
             if (room := product.steps_within_buffer(steps[p])) is not None:
                 most[p] = np.minimum(most[p], room[costed].astype(float))

@@ -8,8 +8,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lotsmith.ilp.builder import Builder
+from lotsmith.ilp.moves import opening_state
 from lotsmith.ilp.names import Names
-from lotsmith.ilp.network import opening_state, state_numbers, states_allowed
+from lotsmith.ilp.network import state_numbers, states_allowed
 from lotsmith.ilp.paper_scope import check_paper
 from lotsmith.ilp.printed import Printed, symbol_names
 from lotsmith.ilp.program import AT_LEAST, AT_MOST

@@ -6,6 +6,7 @@ import numpy as np
 
 from lotsmith.ilp.builder import refuse_too_large
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.machine import NO_LIMIT, MachineIR
 from lotsmith.model.plant import EMPTY
 from lotsmith.support.diagnostics import LotsmithError
 
@@ -22,6 +23,8 @@ def check_printed(ir: IR) -> None:
 
 
 def _refuse(formulation: str, ir: IR, features: list[str]) -> None:
+    if ir.counts_plan_changes:
+        raise LotsmithError(f"the {formulation} formulation does not cover the term plan_changes. The search does")
     if features:
         listed = "; ".join(features)
         raise LotsmithError(f"the {formulation} formulation does not cover {listed}. The flow formulation does")
@@ -40,10 +43,20 @@ def _beyond_one_machine(ir: IR) -> Iterator[str]:
         "tools": several and ir.tools,
         "closed slots (a `calendar` or `closed during`)": any(len(m.open_slots) < ir.slots for m in ir.machines),
         "an empty machine": any(EMPTY in machine.configurations for machine in ir.machines),
+        "packs": any(output.leaves_part_packs for machine in ir.machines for output in machine.outputs),
+        "`max_batch`": any(machine.max_batch.min() < NO_LIMIT for machine in ir.machines),
+        "released batches": any(map(_has_released_batches, ir.machines)),
+        "`require run between changeovers`": ir.machines[0].runs_between_changeovers,
         "periods": not ir.costed.all(),
         "stores": any(product.store is not None for product in ir.products.values()),
     }
     yield from (feature for feature, present in used.items() if present)
+
+
+def _has_released_batches(machine: MachineIR) -> bool:
+    """An opening run that was released has a limit of its own."""
+    opening = machine.openings[0]
+    return bool(machine.released) or opening.most < machine.max_batch[opening.configuration] == NO_LIMIT
 
 
 def _beyond_paper(ir: IR) -> Iterator[str]:

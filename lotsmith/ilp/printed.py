@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lotsmith.ilp.builder import Builder, spans
+from lotsmith.ilp.moves import opening_state
 from lotsmith.ilp.names import Names, Vocabulary
-from lotsmith.ilp.network import opening_state
 from lotsmith.ilp.paper_scope import check_printed
 from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL
 from lotsmith.ilp.stock_cost import stock_weights

@@ -12,7 +12,7 @@ from lotsmith.ilp.model import check_formulation, formulate
 from lotsmith.model.ir import expand
 from lotsmith.report.model_text import write_model_text
 from lotsmith.solving import read_solution
-from tests.drawing import draw_text
+from tests.drawing import draw_plant
 from tests.enumeration import optimum
 from tests.ilp import outside
 from tests.ilp.known import two_products, unaided
@@ -88,7 +88,8 @@ def test_the_page_explains_each_family_of_a_shop(shop, tmp_path):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_any_valid_plan_is_a_solution_of_the_same_cost(seed):
-    plant = lotsmith.loads(draw_text(seed, slots=(None, 12)[seed % 2], shop=True))
+    plant = draw_plant(seed, slots=(None, 12)[seed % 2], shop=True)
+    plant = replace(plant, objective=[replace(level, plan_changes=0) for level in plant.objective])
     if seed % 3 == 0:  # As after a replan.
         plant = replace(plant, time=replace(plant.time, period_elapsed=plant.time.period - 1))
     model = formulate(ir := expand(plant), "flow", len(plant.objective))
@@ -133,6 +134,9 @@ def test_paper_counts_the_cost_of_production():
         (lambda: two_products(start="idle(A); closed during slots 2 .. 2"), "closed slots"),
         (lambda: two_products(more="changeovers { * -> empty: 1 slot }"), "an empty machine"),
         (lambda: two_products(fields=("store: Hall", ""), more="store Hall { capacity: 5 }"), "stores"),
+        (lambda: two_products(fields=("pack: 7 units", "max_batch: 3 slots")), "packs; `max_batch`"),
+        (lambda: two_products(start="idle(A); released: B 2 slots"), "released batches"),
+        (lambda: two_products(more="require run between changeovers"), "run between changeovers"),
         (
             lambda: two_products(change="1 slot, uses c", more="resource c { units: 1; only 0 during slots 2 .. 2 }"),
             "a resource without units",
@@ -142,6 +146,15 @@ def test_paper_counts_the_cost_of_production():
 def test_the_papers_model_refuses_a_shop_by_name(formulation, plant, named):
     with pytest.raises(lotsmith.LotsmithError, match=f"{formulation} formulation does not cover.*{named}"):
         lotsmith.compile(plant(), formulation)
+
+
+@pytest.mark.parametrize("formulation", ["flow", "paper", "printed"])
+def test_plan_changes_are_refused_only_where_there_is_a_previous_plan(formulation):
+    plant = two_products(more="minimize backorders + plan_changes")
+    assert lotsmith.compile(plant, formulation, cuts=False).rows
+    replanned = replace(plant, machines=[replace(plant.machines[0], previous=lotsmith.PreviousBatches((), 3))])
+    with pytest.raises(lotsmith.LotsmithError, match="plan_changes"):
+        lotsmith.compile(replanned, formulation, cuts=False)
 
 
 def test_rates_beyond_a_solvers_precision_are_refused():

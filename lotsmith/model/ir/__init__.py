@@ -38,6 +38,11 @@ class IR:
         """One for each machine. With a choice of machines they repeat each other, and may be very large."""
         return tuple(expand_stock(machine, self.products, self.slots, self.no_backorders) for machine in self.machines)
 
+    @property
+    def counts_plan_changes(self) -> bool:
+        """Whether that term is in the objective and can be other than 0."""
+        return any(level.plan_changes for level in self.levels) and any(m.previous is not None for m in self.machines)
+
     def step(self, weights: Weights) -> Fraction:
         """Every plan's value is a whole multiple of this, so a bound may be rounded up to one."""
         return common_step(getattr(weights, term) * self.term_steps[term] for term in TERMS) or Fraction(1)

@@ -50,6 +50,16 @@ class Output(NamedTuple):
     unit_cost: Number
     pack: Number | None = None
 
+    @property
+    def leaves_part_packs(self) -> bool:
+        """Whether a run slot may end with a pack that is not full."""
+        return self.pack is not None and self.rate % self.pack != 0
+
+    @property
+    def lot(self) -> Number:
+        """The quantity in which it reaches stock: a pack, or the output of a slot if that is all full packs."""
+        return self.pack if self.pack and self.leaves_part_packs else self.rate
+
     def after(self, slots: int) -> Number:
         """What has reached stock after so many slots of one run."""
         return self.rate * slots if self.pack is None else self.rate * slots // self.pack * self.pack

@@ -57,10 +57,13 @@ def expand_stock(machine: MachineIR, named: Mapping[str, ProductIR], slots: int,
 def run_limits(
     machine: MachineIR, named: Mapping[str, ProductIR], slots: int, no_backorders: bool
 ) -> tuple[Integers, Integers]:
-    """[K, T] The fewest and the most run slots so far, were the machine alone to make its products."""
+    """[K, T] The fewest and the most run slots so far, were the machine alone to make its products.
+
+    A product that leaves part packs sets no limit, since its run slots do not say how much of it was made.
+    """
     most = np.full((len(machine.configurations), slots), slots, dtype=np.int64)
     fewest = np.zeros_like(most)
-    for k, name, rate, *_ in machine.outputs:
+    for k, name, rate, *_ in (output for output in machine.outputs if not output.leaves_part_packs):
         if (room := named[name].steps_within_buffer(rate)) is not None:
             most[k] = np.minimum(most[k], room)
         if no_backorders:
