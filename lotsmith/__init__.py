@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from lotsmith.report import write_result
     from lotsmith.solving import compile, solve
     from lotsmith.studies.compare.study import Comparison, compare
+    from lotsmith.studies.generate.plants import Generated, generate
     from lotsmith.studies.simulate.study import Simulation, simulate
     from lotsmith.studies.sweep.study import Sweep, sweep
     from lotsmith.support.diagnostics import Diagnostic, LotsmithError, PlantError
@@ -73,6 +74,7 @@ __all__ = [
     "DateRange",
     "Diagnostic",
     "Fulfilment",
+    "Generated",
     "LotsmithError",
     "Machine",
     "MachineState",
@@ -105,6 +107,7 @@ __all__ = [
     "compare",
     "compile",
     "dumps",
+    "generate",
     "load",
     "loads",
     "replan",
@@ -131,6 +134,7 @@ _NAMES_IN = {
     "model.plan.schedule": ("Segment",),
     "report": ("write_result",),
     "studies.compare.study": ("Comparison", "compare"),
+    "studies.generate.plants": ("Generated", "generate"),
     "studies.simulate.study": ("Simulation", "simulate"),
     "studies.sweep.study": ("Sweep", "sweep"),
     "solving": ("compile", "solve"),

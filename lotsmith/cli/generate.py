@@ -1,4 +1,4 @@
-"""`lotsmith generate`: prints a random plant by one of two recipes. The options that are given choose which."""
+"""`lotsmith generate`: passes its options to `lotsmith.generate`, and prints or writes the plant."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from lotsmith.cli.common import JsonOption, SeedOption, print_json, tell
-from lotsmith.studies import generate as recipes
-from lotsmith.support.diagnostics import LotsmithError
+from lotsmith.studies.generate import plants
 from lotsmith.support.files import replacing
 
 
@@ -46,22 +45,14 @@ def generate(
       lotsmith generate --products 8 --slots 288 --machines 4 --cranes 1 --load 0.75
       lotsmith generate --presses 12 --shifts 2 --load 0.75 -o week.plant
     """
-    paper = _given(slots=slots, machines=machines)
-    week = _given(presses=presses, weeks=weeks, shifts=shifts, slot_minutes=slot_minutes, daily=daily)
-    if paper and week:
-        one, other = (f"--{next(iter(options)).replace('_', '-')}" for options in (paper, week))
-        raise LotsmithError(f"{one} is for the paper's recipe and {other} for a molder's week; leave one out")
-    shared = _given(products=products, seed=seed, cranes=cranes, load=load)
-    text = recipes.generate_week(**week, **shared) if week else recipes.generate(**({"slots": 72} | paper), **shared)
+    paper: dict[str, Any] = {"slots": slots, "machines": machines}
+    week: dict[str, Any] = {"presses": presses, "weeks": weeks, "shifts": shifts, "slot_minutes": slot_minutes}
+    generated = plants.generate(products, **paper, **week, daily=daily, cranes=cranes, load=load, seed=seed)
     if output:
         with replacing(output) as stream:
-            stream.write(text.encode())
+            stream.write(generated.text.encode())
         tell(f"Wrote {output}")
     if as_json:
-        print_json({"plant": text})
+        print_json(generated.to_dict())
     elif not output:
-        print(text, end="")
-
-
-def _given(**options: object) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
+        print(generated.text, end="")

@@ -29,6 +29,8 @@ def sweep(
       weight.TERM                 weight.backorders=10,100,1000
       buffer[.PRODUCT]            buffer=100,200,400
       min_batch[.CONFIGURATION]   min_batch=30min,1h,4h
+      max_batch[.CONFIGURATION]   max_batch=8h,16h,none
+      pack[.PRODUCT]              pack.Cap=300,600,none
       changeover[.CONFIGURATION]  changeover=50%,100%
       units[.RESOURCE]            units.crane=1,2
       rate[.PRODUCT]              rate.Cap=90%,500/h
@@ -36,7 +38,7 @@ def sweep(
       capacity[.STORE]            capacity=40000,50000
       copies[.TOOL]               copies.Cap=1,2
 
-    rate, unit_cost, min_batch and changeover can be for one machine: "rate on Large=90%,110%".
+    rate, unit_cost, min_batch, max_batch and changeover can be for one machine: "rate on Large=90%,110%".
 
     Examples:
       lotsmith sweep press.plant --vary changeover=50%,75%,100%

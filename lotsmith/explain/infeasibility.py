@@ -55,7 +55,8 @@ class _Prover:
         if not self.out_of_time():
             left = max(self.deadline - time.monotonic(), 0)
             seconds = left if patient else min(left, _SHARE_OF_ONE_SOLVE * self.seconds)
-            result = self._solve(varied(plant, objective=(Weights(),)), seconds)
+            machines = tuple(replace(machine, previous=None) for machine in plant.machines)
+            result = self._solve(varied(plant, objective=(Weights(),), machines=machines, orders=()), seconds)
             if result.status != "unknown":
                 return result.status != "infeasible"
         self.undecided = True
@@ -102,6 +103,10 @@ def _needs_a_program(plant: Plant) -> bool:
     return bool(
         plant.tools
         or plant.stores
+        or plant.run_between_changeovers
+        or any(product.pack for product in plant.products)
+        or any(configuration.max_batch or configuration.max_batch_on for configuration in plant.configurations)
+        or any(machine.released or machine.opening_batch for machine in plant.machines)
         or plant.time.period > 1
         or any(len(configuration.machines) > 1 for configuration in plant.configurations)
         or any(resource.working_time or resource.limits for resource in plant.resources)
@@ -130,6 +135,7 @@ def _conflict(short: Plant, plant: Plant, prover: _Prover) -> Iterator[Diagnosti
     core = [one for one in reversed(candidates) if one not in needless]
     unserved = [f"'{one.subjects[0][1]}'" for one in reversed(core) if one.subjects[0][-1] == "demand"]
     rest, given = lifted(short, gone), list(circumstances(short))
+    core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "product"])
     core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "machine"])
     core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "changeover"])[:3]
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from lotsmith.model.plan.saved import order_lines
 from lotsmith.model.plant import (
     Changeover,
     Configuration,
@@ -18,6 +19,7 @@ from lotsmith.model.plant import (
 )
 from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.findings import figure, listed, locate, slots_text
+from lotsmith.model.plant.limits import MAX_SLOTS
 from lotsmith.model.plant.text import pattern_text
 from lotsmith.model.plant.working_time import open_flags
 from lotsmith.report.wording import stretch_label
@@ -30,9 +32,10 @@ class Restriction:
 
     subjects: tuple[Subject, ...]
     text: str
+    place: Subject | None = None  # What to point at, if not the first subject.
 
     def span(self, plant: Plant) -> Span | None:
-        return locate(plant.origins, self.subjects[0])
+        return (self.place and locate(plant.origins, self.place)) or locate(plant.origins, self.subjects[0])
 
 
 def restrictions(plant: Plant) -> Iterator[Restriction]:
@@ -45,6 +48,14 @@ def restrictions(plant: Plant) -> Iterator[Restriction]:
         for machine_name, slots in configuration.min_batch_on:
             text = f"a batch of '{name}' on '{machine_name}' lasts at least {slots_text(slots)}"
             yield from [Restriction(((*subject, "min_batch_on", machine_name),), text)] * (slots > 1)
+        if configuration.max_batch is not None:
+            text = f"a batch of '{name}' lasts at most {slots_text(configuration.max_batch)}"
+            yield Restriction(((*subject, "max_batch"),), text)
+        for machine_name, slots in configuration.max_batch_on:
+            text = f"a batch of '{name}' on '{machine_name}' lasts at most {slots_text(slots)}"
+            yield Restriction(((*subject, "max_batch_on", machine_name),), text)
+    if plant.run_between_changeovers:
+        yield Restriction((("run_between_changeovers",),), "a machine must run between two changeovers")
     for index, state in enumerate(plant.states):
         text = (
             f"{pattern_text(state.pattern)} lasts {'exactly' if state.exact else 'at least'} {slots_text(state.slots)}"
@@ -70,7 +81,17 @@ def restrictions(plant: Plant) -> Iterator[Restriction]:
     for product in plant.products if plant.no_backorders else ():
         if (due := sum(product.demand_until(plant.time.slots, plant.time))) > product.stock:
             text = f"'{product.name}' has a stock of {figure(product.stock)} and a demand of {figure(due)} by then"
-            yield Restriction((("product", product.name, "demand"),), text)
+            orders, place = orders_due(plant, product.name, plant.time.slots)
+            yield Restriction((("product", product.name, "demand"),), text + orders, place)
+
+
+def orders_due(plant: Plant, product: str, slot: int) -> tuple[str, Subject | None]:
+    """A clause that names the last of a product's orders that are due by a slot, and where that order is written."""
+    lines = [line for line in order_lines(plant).get(product, ()) if line.slot <= slot]
+    if not lines:
+        return "", None
+    name = f"order {lines[-1].number}" if lines[-1].number else f"an order for {figure(lines[-1].quantity)}"
+    return f", with {name}" + (f" of {lines[-1].customer}" if lines[-1].customer else ""), ("orders", lines[-1].place)
 
 
 def _shared(plant: Plant) -> Iterator[Restriction]:
@@ -105,11 +126,20 @@ def closed_time(plant: Plant, machine: Machine) -> Iterator[Restriction]:
 
 
 def circumstances(plant: Plant) -> Iterator[Restriction]:
-    """Closed time, starts and changeover times. Lifting one may rule out plans as well as allow them."""
+    """Packs, released batches, closed time, starts and changeover times. Lifting one may also rule out plans."""
+    for product in plant.products:
+        if product.pack is not None:
+            text = f"'{product.name}' reaches stock only in full packs of {figure(product.pack)}"
+            yield Restriction((("product", product.name, "pack"),), text)
     for machine in plant.machines:
+        if batches := [f"{batch.configuration} for {slots_text(batch.slots or 0)}" for batch in machine.released]:
+            text = f"'{machine.name}' must first run what is released: {listed(batches)}"
+            yield Restriction((("machine", machine.name, "released"),), text, ("machine", machine.name, "released", 0))
         yield from closed_time(plant, machine)
         if machine.start is not None:
             spent = "" if machine.elapsed is None else f", {slots_text(machine.elapsed)} into it"
+            spent += f", released for {slots_text(machine.opening_batch)}" if machine.opening_batch else ""
+            spent += ", and has yet to run it" * machine.owes_run
             yield Restriction(
                 (("machine", machine.name, "start"),), f"'{machine.name}' starts in {machine.start}{spent}"
             )
@@ -137,6 +167,7 @@ def lifted(plant: Plant, gone: Collection[Restriction]) -> Plant:
         resources=tuple(_resource(resource, subjects, len(plant.machines)) for resource in plant.resources),
         tools=tuple(tool for tool in plant.tools if ("tool", tool.attribute, tool.name) not in subjects),
         stores=tuple(store for store in plant.stores if ("store", store.name, "capacity") not in subjects),
+        run_between_changeovers=plant.run_between_changeovers and ("run_between_changeovers",) not in subjects,
         states=tuple(
             replace(rule, slots=1, exact=False) if ("states", index) in subjects else rule
             for index, rule in enumerate(plant.states)
@@ -150,6 +181,8 @@ def lifted(plant: Plant, gone: Collection[Restriction]) -> Plant:
 def _product(product: Product, subjects: Collection[Subject], time: Time) -> Product:
     if ("product", product.name, "buffer") in subjects:
         product = replace(product, buffer=None)
+    if ("product", product.name, "pack") in subjects:
+        product = replace(product, pack=None)
     if ("store", product.store, "capacity") in subjects:
         product = replace(product, store=None)
     if ("product", product.name, "demand") not in subjects:
@@ -169,6 +202,11 @@ def _configuration(configuration: Configuration, subjects: Collection[Subject]) 
         min_batch_on=tuple(
             (machine, 1 if (*subject, "min_batch_on", machine) in subjects else slots)
             for machine, slots in configuration.min_batch_on
+        ),
+        max_batch=None if (*subject, "max_batch") in subjects else configuration.max_batch,
+        max_batch_on=tuple(
+            (machine, MAX_SLOTS * 2 if (*subject, "max_batch_on", machine) in subjects else slots)
+            for machine, slots in configuration.max_batch_on
         ),
     )
 
@@ -192,8 +230,11 @@ def _resource(resource: Resource, subjects: Collection[Subject], machines: int) 
 
 def _machine(machine: Machine, subjects: Collection[Subject]) -> Machine:
     subject = "machine", machine.name
+    if (*subject, "start") in subjects:
+        machine = replace(machine, start=None, elapsed=None, opening_batch=None, owes_run=False, may_end=False)
     return replace(
-        replace(machine, start=None, elapsed=None) if (*subject, "start") in subjects else machine,
+        machine,
+        released=() if (*subject, "released") in subjects else machine.released,
         calendar=_left(machine.calendar, (*subject, "calendar"), subjects),
         working_time=None if (*subject, "working_time") in subjects else machine.working_time,
         closed=_left(machine.closed, (*subject, "closed"), subjects),

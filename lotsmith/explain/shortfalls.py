@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from lotsmith.explain.restrictions import closed_time
+from lotsmith.explain.restrictions import closed_time, orders_due
 from lotsmith.model.ir.product import ProductIR, expand_product
-from lotsmith.model.plant import Configuration, Plant
+from lotsmith.model.plant import RUN, Configuration, Plant, State
 from lotsmith.model.plant.findings import figure, listed, locate, slots_text
 from lotsmith.model.plant.working_time import open_flags
 from lotsmith.report.wording import stretch_label
@@ -51,26 +51,30 @@ class _Count:
     def unserved(self, configuration: Configuration) -> Iterator[Diagnostic]:
         for name in configuration.makes:
             product, rates = self.plant.product_named[name], self._rates(configuration, name)
-            made = sum(self.open_so_far[machine].astype(object) * rate for machine, rate in rates.items())
+            pack = int((product.pack or 0) * self.products[name].scale) or 1
+            made = sum(
+                (self.open_so_far[machine].astype(object) * rate + self._begun(configuration, name, machine))
+                // pack
+                * pack
+                for machine, rate in rates.items()
+            )
             if (late := self._lacking(name) > made).any():
                 slot, scale = int(self.ends[late.argmax()]), self.products[name].scale
                 due = sum(product.demand_until(slot, self.plant.time))
                 lacks = (self._lacking(name) - made)[late.argmax()] / scale
                 always = all(self.open_so_far[machine][late.argmax()] == slot for machine in rates)
                 where = ("slot" if always else "open slot") + f" of {listed(list(rates))}" * (len(rates) > 1)
+                orders, order = orders_due(self.plant, name, slot)
                 message = (
-                    f"'{name}' cannot be served in {slot_text(self.plant, slot)}: {figure(due)} are due by then, "
-                    f"but its stock and running in every {where} give {figure(due - lacks)}"
-                )
-                place = locate(self.plant.origins, ("product", name, "demand"))
+                    f"'{name}' cannot be served in {slot_text(self.plant, slot)}: {figure(due)} are due by then"
+                    f"{orders}, but its stock and running in every {where} give {figure(due - lacks)}"
+                ) + (f", in full packs of {figure(product.pack)}" if product.pack else "")
+                place = locate(self.plant.origins, order or ("product", name, "demand"))
                 yield Diagnostic("error", "E500", message, place, f"it lacks {figure(lacks)}")
 
     def overload(self, group: frozenset[str], confined: list[Configuration]) -> Iterator[Diagnostic]:
         """`confined` are the configurations that fit no other machine. Each is counted at its best rate."""
-        runs = {
-            c.name: np.max([-(-self._lacking(name) // max(self._rates(c, name).values())) for name in c.makes], axis=0)
-            for c in confined
-        }
+        runs = {c.name: np.max([self._slots_needed(c, name) for name in c.makes], axis=0) for c in confined}
         needed, available = np.sum(list(runs.values()), axis=0), np.sum([self.open_so_far[m] for m in group], axis=0)
         if not (over := needed > available).any():
             return
@@ -86,6 +90,19 @@ class _Count:
             f"{slots[at]} for '{name}'" for name, slots in sorted(runs.items(), key=lambda r: -r[1][at]) if slots[at]
         ]
         yield Diagnostic("error", "E501", message, locate(self.plant.origins, ("machine", names[0])), listed(shares))
+
+    def _slots_needed(self, configuration: Configuration, name: str) -> np.ndarray:
+        pack = int((self.plant.product_named[name].pack or 0) * self.products[name].scale) or 1
+        begun = sum(self._begun(configuration, name, machine) for machine in configuration.machines)
+        to_make = np.maximum(-(-self._lacking(name) // pack) * pack - begun, 0)
+        return np.asarray(-(-to_make // max(self._rates(configuration, name).values())))
+
+    def _begun(self, configuration: Configuration, name: str, machine: str) -> int:
+        """What an opening run has already put in its next pack."""
+        product, opening = self.plant.product_named[name], self.plant.machine_named[machine]
+        if not product.pack or opening.start != State(RUN, configuration.name):
+            return 0
+        return int(product.rate_at(machine) * (opening.elapsed or 0) % product.pack * self.products[name].scale)
 
     def _lacking(self, name: str) -> np.ndarray:
         return np.maximum(-self.products[name].scaled_net[self.ends - 1], 0)

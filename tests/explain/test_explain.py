@@ -6,6 +6,7 @@ import pytest
 from lotsmith.dsl import load, loads
 from lotsmith.explain.infeasibility import explain_infeasible
 from lotsmith.explain.restrictions import lifted, restrictions, varied
+from lotsmith.explain.shortfalls import shortfalls
 from tests.drawing import draw_text
 from tests.enumeration import optimum
 from tests.snapshots import assert_snapshot
@@ -109,6 +110,45 @@ def test_the_parts_of_a_shop_are_named_as_causes(edits, code, cause, line):
     assert found[0].code == code
     assert [one.span.line for one in found if cause in one.message] == [line]
     assert len(found) <= 7
+
+
+BATCHES = """\
+time {{ horizon: 6 slots; slot: 1 h; start: 2026-03-02 06:00 }}
+product A {{ rate: 10 per h; {a} }}
+product B {{ rate: 10 per h }}
+product C {{ rate: 10 per h; min_batch: 4 h }}
+changeovers {{ * -> *: 1 h; {ban} }}
+machine M {{ start: {start} }}
+order "4711" {{ product: A; quantity: {quantity}; due: 2026-03-02 10:00 }}
+require no backorders
+{rule}
+"""
+PLAIN = {"a": "", "ban": "", "start": "idle(A)", "quantity": 10, "rule": ""}
+
+
+@pytest.mark.parametrize(
+    ("edits", "cause", "line"),
+    [
+        ({"quantity": 41}, "41 are due by then, with order 4711", 7),
+        ({"quantity": 30, "a": "pack: 25 units"}, "give 25, in full packs of 25", 7),
+        ({"a": "pack: 20 units; buffer: 5"}, "'A' reaches stock only in full packs of 20", 2),
+        ({"quantity": 40, "a": "max_batch: 3 h"}, "a batch of 'A' lasts at most 3 slots", 2),
+        ({"start": "idle(B); released: B 3 h"}, "'M' must first run what is released: B for 3 slots", 6),
+        (
+            {"start": "changeover(B, C) for 1 h", "rule": "require run between changeovers"},
+            "a machine must run between two changeovers",
+            9,
+        ),
+    ],
+)
+def test_rules_on_batches_and_orders_are_named_as_causes(edits, cause, line):
+    found = explain_infeasible(loads(BATCHES.format(**PLAIN | edits)), 20)
+    assert [one.span.line for one in found if cause in one.message] == [line]
+
+
+def test_a_pack_that_is_nearly_full_at_the_start_is_no_shortfall():
+    edits = {"a": "pack: 60 units", "start": "run(A) for 2 h", "quantity": 60}
+    assert list(shortfalls(loads(BATCHES.format(**PLAIN | edits)))) == []
 
 
 def test_a_drawn_shop_is_explained_if_and_only_if_it_has_no_plan():

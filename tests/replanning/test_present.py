@@ -1,6 +1,7 @@
 import datetime as dt
 from dataclasses import replace
 
+import openpyxl
 import pytest
 
 import lotsmith
@@ -185,6 +186,23 @@ def test_a_table_says_the_same_as_the_option(tmp_path):
     assert [(remark.code, remark.span.cell) for remark in remarks if remark.severity == "warning"] == [("W406", "F3")]
     read, typed = at(2, *states), at(2, "M: run A since 07:00", "N: down since 07:00 until 11:00")
     assert (read.stock, read.machines, read.down) == (typed.stock, typed.machines, {"N": (SlotRange(1, 3),)})
+
+
+def test_a_workbook_may_merge_cells_and_end_in_a_total(tmp_path):
+    sheet = (book := openpyxl.Workbook()).active
+    for row in [("Press", "Down until"), ("M", dt.time(11)), ("N",), ("Total", 2)]:
+        sheet.append(row)
+    sheet.merge_cells("B2:B3")
+    book.save(path := tmp_path / "floor.xlsx")
+    assert at(2, *read_machine_states(shop(), path)[0]).down == {"M": (SlotRange(1, 3),), "N": (SlotRange(1, 3),)}
+
+
+def test_a_state_without_a_time_leaves_stock_as_planned_and_says_so():
+    now = at(2, "M: idle A")
+    assert (codes(now), now.stock) == (["N403"], at(2).stock)
+    with pytest.raises(lotsmith.PlantError) as refused:
+        at(2, "M: run D")
+    assert [found.code for found in refused.value.diagnostics] == ["E404"]
 
 
 @pytest.mark.parametrize(

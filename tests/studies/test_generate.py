@@ -124,3 +124,9 @@ def test_the_first_line_of_a_week_is_its_command(cli):
     assert cli(*text.split("\n")[0].split()[2:]).out == text
     assert cli("generate", "--presses", "6").out == generate_week()
     assert cli("generate").out == generate(6, 72, 0)
+
+
+def test_python_gets_the_commands_text_and_its_plant(cli):
+    week = lotsmith.generate(2, presses=2, seed=3)
+    assert week.text == cli("generate", "--products", "2", "--presses", "2", "--seed", "3").out
+    assert (week.recipe, len(week.plant.products), lotsmith.generate().plant.time.slots) == ("week", 4, 72)

@@ -221,3 +221,30 @@ def test_bad_options(cli, tmp_path, option):
     run = cli("simulate", file, option)
     assert run.status == 2
     assert option.split("=")[0] in run.err
+
+
+IN_PACKS = """
+time { horizon: 12 slots; slot: 1 h }
+defaults { rate: 4 per slot }
+product A { pack: 10 units; max_batch: 5 h }
+product B { }
+product C { }
+changeovers { * -> *: 1 h; B -> A: forbidden }
+machine M { start: idle(B); released: B 2 h }
+order { product: A; quantity: 30; due: 1 slots }
+require run between changeovers
+"""
+
+
+def test_kanban_runs_what_is_released_and_then_keeps_the_rules_on_batches():
+    day = Kanban(lotsmith.loads(IN_PACKS)).play(Cards(batch=4, lead=0), CALM)
+    runs = [(segment.configuration, segment.slots) for segment in day.schedule if segment.state == "run"]
+    assert (runs, day.stock["A"]) == ([("B", 2), ("C", 1), ("A", 5), ("A", 1)], -10)
+    assert (day.measures()["broken_rules"], day.measures()["late_orders"]) == (0, 1)
+
+
+def test_orders_are_firm_and_scrap_costs_whole_packs():
+    plant = lotsmith.loads(IN_PACKS.replace("12 slots", "24 slots").replace("quantity: 30", "quantity: 300"))
+    days = [Kanban(plant).play(Cards(5, 0), Draws(0, day, 0.5, Fraction(3))) for day in range(8)]
+    stock = {day.stock["A"] for day in days}
+    assert (len(stock) > 1, {units % 10 for units in stock}) == (True, {0})

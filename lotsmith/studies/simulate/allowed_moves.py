@@ -85,6 +85,14 @@ class AllowedMoves:
                 end = slot + int(self.ir.state_slots[after])
                 yield Move(after, slot, min(end, self.slots), end > self.slots)
 
+    def lasting(self, entry: Move, slots: int) -> Move | None:
+        """The move that enters the same state for exactly so long, if the calendar can be kept."""
+        end = min(entry.first + slots, self.slots)
+        is_allowed = self._allowed[self.ir.calendar_page[entry.first : end], entry.state].all()
+        if not is_allowed or not self.can_finish[end, entry.state]:
+            return None
+        return Move(entry.state, entry.first, end, entry.first + slots > end)
+
     def route(self, slot: int, state: int, goal: int) -> list[Move] | None:
         """The quickest way into `goal`, if it can begin now."""
         if state not in self._predecessors:

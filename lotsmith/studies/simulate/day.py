@@ -1,6 +1,8 @@
 """The shop floor on one simulated day: demand that differs from the forecast, scrap, and buffers that fill up.
 
 A day is the plant's whole horizon. A policy chooses each machine's state in each slot, and the day keeps the stock.
+Customer orders are firm, so only other demand strays. A product in packs loses a whole pack once its scrap adds up to
+one.
 """
 
 import math
@@ -13,8 +15,11 @@ from fractions import Fraction
 
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.ledger import ledger
+from lotsmith.model.plan.orders import fulfilments
 from lotsmith.model.plan.schedule import Schedule, segments_of
-from lotsmith.model.plant import RUN, Number, Plant, Product, State, Store
+from lotsmith.model.plant import CLOSED, RUN, Number, Plant, Product, State, Store
+from lotsmith.model.plant.orders import due_slot, ordered_by_slot
+from lotsmith.replanning.progress import packed
 
 # Drawn shares are whole hundredths, which keeps exact arithmetic cheap.
 _GRAIN = 100
@@ -40,7 +45,9 @@ class Draws:
             for _ in range(0, plant.time.slots, block)
         ]
         forecast = product.demand_until(plant.time.slots, plant.time)
-        return [due * factors[slot // block] for slot, due in enumerate(forecast)]
+        firm = ordered_by_slot(plant.time, (o for o in plant.orders if o.product == product.name)).get(product.name, {})
+        others = (due - firm.get(slot, 0) for slot, due in enumerate(forecast, 1))
+        return [firm.get(slot + 1, 0) + (due and due * factors[slot // block]) for slot, due in enumerate(others)]
 
     def scrap_after(self, configuration: str, changeover: int) -> Fraction:
         """The slots of output lost after the day's n-th changeover into a configuration."""
@@ -62,6 +69,9 @@ class SimulatedDay:
         self._outflow = {product.name: draws.demand(plant, product) for product in plant.products}
         self._changeovers: Counter[str] = Counter()
         self._scrap_left: dict[str, Number] = dict.fromkeys(self.states, 0)
+        self._scrapped: dict[str, Number] = dict.fromkeys(self.stock, 0)  # Toward the next pack that is lost.
+        # Each machine's last state in an open slot, and the open slots for which it has held that.
+        self._held = {machine.name: (machine.start, machine.elapsed or 0) for machine in plant.machines}
         self._production_cost: Number = 0
         # Limits on stock hold at the end of a period, so what still leaves in this one makes room.
         self._period_ends = iter(plant.time.period_ends())
@@ -87,6 +97,9 @@ class SimulatedDay:
             if (name := state.configuration) != mounted:
                 self._changeovers[name] += 1
                 self._scrap_left[machine.name] = self.draws.scrap_after(name, self._changeovers[name])
+            if state.kind != CLOSED or CLOSED in self.plant.own_kinds:
+                last, slots = self._held[machine.name]
+                self._held[machine.name] = state, slots * (state == last) + 1
             if state.kind == RUN:
                 self._produce(machine.name, name)
             history.append(state)
@@ -94,9 +107,13 @@ class SimulatedDay:
 
     def _produce(self, machine: str, configuration: str) -> None:
         products = [self.plant.product_named[name] for name in self.plant.configuration_named[configuration].makes]
-        rates = {product.name: product.rate_at(machine) for product in products}
         scrapped = min(self._scrap_left[machine], 1)
         self._scrap_left[machine] -= scrapped
+        for product in products:
+            if product.pack:
+                self._produce_packs(machine, product, product.pack, scrapped)
+        products = [product for product in products if not product.pack]
+        rates = {product.name: product.rate_at(machine) for product in products}
         share = 1 - scrapped
         for product in products:
             room = None if product.buffer is None else product.buffer - self._at_period_end(product)
@@ -106,16 +123,33 @@ class SimulatedDay:
             if any(product.store == store.name for product in products):
                 share = self._share_in_store(store, rates, share)
         for product in products:
-            made = share * rates[product.name]
-            self.stock[product.name] += made
-            self._outflow[product.name][self.slots_played] += rates[product.name] - made
-            self._production_cost += made * product.unit_cost_at(machine)
+            self._book(machine, product, rates[product.name], share * rates[product.name])
+
+    def _produce_packs(self, machine: str, product: Product, pack: Number, scrapped: Number) -> None:
+        slots, name = self._held[machine][1], product.name
+        self._scrapped[name] += scrapped * product.rate_at(machine)
+        if not (planned := packed(product, machine, slots) - packed(product, machine, slots - 1)):
+            return
+        lost = min(planned, self._scrapped[name] // pack * pack)
+        self._scrapped[name] -= lost
+        made = planned - lost
+        if product.buffer is not None:
+            made = min(made, max(product.buffer - self._at_period_end(product), 0) // pack * pack)
+        for store in self.plant.stores:
+            if made and store.name == product.store:
+                made = self._share_in_store(store, {name: made}, 1, made // pack) * made
+        self._book(machine, product, planned, made)
+
+    def _book(self, machine: str, product: Product, planned: Number, made: Number) -> None:
+        self.stock[product.name] += made
+        self._outflow[product.name][self.slots_played] += planned - made
+        self._production_cost += made * product.unit_cost_at(machine)
 
     def _at_period_end(self, product: Product) -> Number:
         return self.stock[product.name] - self._still_due[product.name]
 
-    def _share_in_store(self, store: Store, rates: Mapping[str, Number], share: Number) -> Number:
-        """As much of `share` as fits. What goes to a backlog takes no space."""
+    def _share_in_store(self, store: Store, rates: Mapping[str, Number], share: Number, steps: int = _GRAIN) -> Number:
+        """As much of `share` as fits, in so many steps. What goes to a backlog takes no space."""
         stored = [(p, self._at_period_end(p)) for p in self.plant.products if p.store == store.name]
         others = sum(p.space * net for p, net in stored if net > 0 and p.name not in rates)
         made = [(p.space, net, rates[p.name]) for p, net in stored if p.name in rates]
@@ -125,7 +159,7 @@ class SimulatedDay:
 
         if taken(share) <= (most := max(store.capacity, taken(0))):
             return share
-        return Fraction(bisect_right(range(_GRAIN + 1), most, key=lambda n: taken(Fraction(n, _GRAIN))) - 1, _GRAIN)
+        return Fraction(bisect_right(range(steps + 1), most, key=lambda n: taken(Fraction(n, steps))) - 1, steps)
 
     @property
     def schedule(self) -> Schedule:
@@ -137,7 +171,10 @@ class SimulatedDay:
             replace(product, demand=tuple(self._outflow[product.name]), demand_rate=0, demand_by_period=False)
             for product in self.plant.products
         )
-        as_it_went, schedule = replace(self.plant, products=products), self.schedule
+        time = self.plant.time
+        orders = tuple(order for order in self.plant.orders if due_slot(time, order) <= time.slots)
+        as_it_went, schedule = replace(self.plant, products=products, orders=orders), self.schedule
+        late = {"late_orders": sum(each.late for each in fulfilments(as_it_went, schedule))} if orders else {}
         verdict = verify(as_it_went, schedule)
         wanted = uncovered = 0.0
         for planned, real in zip(ledger(self.plant, ()).values(), ledger(as_it_went, schedule).values(), strict=True):
@@ -151,6 +188,7 @@ class SimulatedDay:
             **{term: float(value) for term, value in terms.items()},
             "coverage": 100 * (1 - uncovered / wanted) if wanted else 100,
             "changeovers": sum(self._changeovers.values()),
+            **late,
             "broken_rules": sum(violation.rule not in _STOCK_RULES for violation in verdict.violations),
         }
 

@@ -3,22 +3,24 @@
 It sees the true stock in every slot, and the same forecast as the plans. It keeps every rule on machines, tools and
 resources: each machine always holds bookings for some way to the end of the horizon, and changes course only if it can
 book another. What a batch will still make counts as stock for the other machines, so that one card starts one batch.
+Released batches come first, as soon as they can begin.
 """
 
 import itertools
 import math
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lotsmith.model.ir import expand
-from lotsmith.model.ir.machine import RUN_KIND, Floats
+from lotsmith.model.ir.machine import NO_LIMIT, RUN_KIND, Floats
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import CHANGEOVER, CLOSED, IDLE, RUN, Plant, State
 from lotsmith.report.wording import audits
 from lotsmith.studies.simulate.allowed_moves import AllowedMoves, Move
+from lotsmith.studies.simulate.batch_rules import BatchRules, in_full_packs
 from lotsmith.studies.simulate.bookings import Bookings, spare_units
 from lotsmith.studies.simulate.day import Draws, SimulatedDay
 from lotsmith.studies.simulate.forecast import Forecast, MachineForecast
@@ -95,6 +97,7 @@ class _Operator:
 
     def begin(self, opening: Move, way_out: list[Move]) -> None:
         self.move, self.batch, self.batch_end = opening, opening, opening.end
+        self.batch_rules = BatchRules.opening(self.rules, opening)
         self.bookings.book_opening(opening)
         self.bookings.book(opening, way_out)
 
@@ -125,22 +128,36 @@ class _Operator:
 
     def decide(self, slot: int, net: Floats) -> None:
         self.bookings.release()
-        moves = self.rules.moves(self.worked, self.move.state)
-        resting = sorted(moves, key=lambda move: self._reluctance(slot, net, move))
-        # A machine that began with no way round the others goes on all the same, and the checker counts that.
-        chosen, way_out, batch_end = resting[:1], list[Move](), 0
-        for route, end in itertools.chain(self._batches(slot, net), (([move], 0) for move in resting)):
-            if all(map(self.bookings.is_free, route)) and (onward := self._way_out(route[-1])) is not None:
-                chosen, way_out, batch_end = route, onward, end
+        for route, end in itertools.chain(self._batches(slot, net), self._resting(slot, net)):
+            if (allowed := self.batch_rules.narrowed(route)) is None or not all(map(self.bookings.is_free, allowed[0])):
+                continue
+            if (way_out := self._way_out(allowed[0][-1])) is not None:
+                (chosen, self.batch_rules), batch_end = allowed, end
                 break
+        else:
+            # A machine that has no way round the others or its own past goes on all the same. The checker counts that.
+            (chosen, batch_end), way_out = next(self._resting(slot, net)), []
+            self.batch_rules = replace(self.batch_rules, state=chosen[-1].state, run_ends_by=NO_LIMIT)
         self.batch, self.batch_end = chosen[-1], batch_end
         self.coming.extend(chosen)
         self.bookings.book(self.move, [*chosen, *way_out])
+
+    def _resting(self, slot: int, net: Floats) -> Iterator[tuple[list[Move], int]]:
+        """Every move that is open, the least work first. Most often that is to stay idle, which needs no sorting."""
+        moves = self.rules.moves(self.worked, self.move.state)
+        first = next(moves)
+        if stays_idle := first.state == self.move.state and self.rules.ir.states[first.state].kind == IDLE:
+            yield [first], 0
+        others = [*[first] * (not stays_idle), *moves]
+        yield from (([move], 0) for move in sorted(others, key=lambda move: self._reluctance(slot, net, move)))
 
     def _goals(self, slot: int, net: Floats) -> Iterator[tuple[int, int]]:
         """The batch under way with its end, and then those that are called for, least cover first."""
         if self.move.state in self.runs and self.worked < self.batch_end:
             yield self.move.state, self.batch_end
+        if released := self.batch_rules.next_released:
+            yield self.runs[released[0]], 0
+            return
         until = self.clock[min(self.worked + self.cards.lead + 1, self.rules.slots)]
         if len(wanted := np.flatnonzero(self.forecast.under_target(slot, net, until))):
             yield from ((self.runs[k], 0) for k in sorted(wanted, key=self.forecast.cover(slot, net).__getitem__))
@@ -149,9 +166,22 @@ class _Operator:
         """The way to each goal that can be reached and has room, and the end of its batch."""
         for goal, end in self._goals(slot, net):
             route = self.rules.route(self.worked, self.move.state, goal)
+            if route and self.rules.ir.runs_between_changeovers and (on_the_way := self._first_mounted(route)) != goal:
+                goal, end = on_the_way, -1
+                route = self.rules.route(self.worked, self.move.state, goal)
+            if route and self.batch_rules.next_released:
+                route = (self.batch_rules.narrowed(route) or ([], None))[0]
             # A changeover that the end of the day cuts short would only count against the rule.
             if route and route[-1].state == goal and all(self._has_room(slot, net, move) for move in route):
-                yield route, end or route[-1].first + self.cards.batch
+                slots = in_full_packs(self.rules, self.runs.index(goal), 1 if end < 0 else self.cards.batch)
+                yield route, end if end > 0 else route[-1].first + slots
+
+    def _first_mounted(self, route: list[Move]) -> int:
+        """The run of the first configuration on a route that must be run, since another changeover follows it."""
+        here, ir = self.rules.configuration[self.move.state], self.rules.ir
+        mounted = [k for move in route if (k := self.rules.configuration[move.state]) != here]
+        first = here if self.batch_rules.owes_run else next((k for k in mounted if ir.configurations[k]), here)
+        return int(self.runs[first])
 
     def _reluctance(self, slot: int, net: Floats, move: Move) -> float:
         kind = self.rules.ir.states[move.state].kind

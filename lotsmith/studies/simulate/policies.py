@@ -25,6 +25,7 @@ from lotsmith.replanning.conflicts import followed
 from lotsmith.replanning.history import open_states
 from lotsmith.replanning.moving import moved, window
 from lotsmith.replanning.progress import machine_after, with_start
+from lotsmith.replanning.steadiness import with_previous
 from lotsmith.studies.simulate.day import Draws, SimulatedDay
 from lotsmith.studies.simulate.kanban import Cards, Kanban
 
@@ -32,7 +33,8 @@ _BATCH_MINUTES = (0, 15, 30, 45, 60, 75, 90, 105, 120, 150, 180, 240)
 _LEAD_MINUTES = (0, 30, 60, 120, 240, 480)
 # Also tried, as batches and as leads, where they are at most a third of a horizon of several days.
 _LONG_MINUTES = (480, 960, 1440, 2880, 10_080)
-_PRACTICE_DAYS = 4
+# A long horizon averages chance out by itself, so it needs fewer days: about so many slots of all machines together.
+_MOST_PRACTICE_DAYS, _PRACTICE_SLOTS = 4, 2400
 
 
 def plan_morning(plant: Plant, options: dict[str, Any]) -> Record:
@@ -51,9 +53,11 @@ def tune_cards(plant: Plant, draws: Draws, batch: int | None, morning: Schedule)
     leads = sorted({whole_slots(60 * minutes, time) for minutes in (*_LEAD_MINUTES, *long)} | {time.period - 1})
     ranked = _tolerating_backorders(plant).objective if plant.no_backorders else plant.objective
 
+    practice = min(max(_PRACTICE_SLOTS // (time.slots * len(plant.machines)), 1), _MOST_PRACTICE_DAYS)
+
     @cache
     def cost(cards: Cards) -> list[float]:
-        days = [kanban.play(cards, replace(draws, day=-day)).measures() for day in range(1, _PRACTICE_DAYS + 1)]
+        days = [kanban.play(cards, replace(draws, day=-day)).measures() for day in range(1, practice + 1)]
         return [fmean(level.total(day) for day in days) for level in ranked]  # type: ignore[arg-type]
 
     best, before = Cards(batch or least, 0), None
@@ -73,7 +77,7 @@ def play_day(
     _follow(replanned, plan, every)
     while left := plant.time.slots - replanned.slots_played:
         plan = window(plan, every, left)
-        results.append(_replan(_rest_of_day(replanned), plan, options))
+        results.append(_replan(with_previous(_rest_of_day(replanned), plan), plan, options))
         plan = results[-1].schedule or plan
         _follow(replanned, plan, every)
     shops = {"replan": replanned, "morning": kept, "kanban": Kanban(plant, morning).play(cards, draws)}
@@ -113,7 +117,7 @@ def _rest_of_day(shop: SimulatedDay) -> Plant:
         name: machine_after(plant, with_start(plant.machine_named[name], states[0]), open_states(plant, states))
         for name, states in shop.states.items()
     }
-    rest = moved(plant, played, shop.stock, machines, plant.time.slots - played)
+    rest = moved(replace(plant, orders=()), played, shop.stock, machines, plant.time.slots - played)
     owed = followed(rest, (), dict.fromkeys(machines, 0))
     accounts = ledger(rest, owed).values()
     rest = replace(rest, products=tuple(replace(each.product, stock=_fitting_stock(each)) for each in accounts))

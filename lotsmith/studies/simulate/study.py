@@ -37,6 +37,7 @@ _PAIRS = (("replan", "kanban"), ("morning", "kanban"), ("replan", "morning"))
 _MEASURES = {
     "objective": "Objective",
     "backorders": "Backorders",
+    "late_orders": "Late orders",
     "coverage": "Coverage %",
     "changeovers": "Changeovers",
 }
@@ -65,8 +66,8 @@ class Simulation:
         every: The slots between replans.
         cards: The Kanban rule's batch and lead, in slots.
         morning: The status, objective and gap of the first plan.
-        days: For each day and policy, its measures: "objective", each term, "coverage", "changeovers" and
-            "broken_rules".
+        days: For each day and policy, its measures: "objective", each term, "coverage", "changeovers",
+            "broken_rules", and with orders "late_orders".
         solves: How many plans were solved.
         proved: How many of those ended in a proof. If all did, the same seed gives the same days.
     """
@@ -115,22 +116,23 @@ class Simulation:
 
     def page(self) -> StudyPage:
         time = self.plant.time
-        rows = [[label, *(_label(self.estimate(m, policy)) for m in _MEASURES)] for policy, label in POLICIES.items()]
+        shown = {measure: label for measure, label in _MEASURES.items() if measure in self._all_measures()}
+        rows = [[label, *(_label(self.estimate(m, policy)) for m in shown)] for policy, label in POLICIES.items()]
         differences = [
-            [f"{POLICIES[policy]} - {POLICIES[other]}", *(_label(self.estimate(m, policy, other)) for m in _MEASURES)]
+            [f"{POLICIES[policy]} - {POLICIES[other]}", *(_label(self.estimate(m, policy, other)) for m in shown)]
             for policy, other in _PAIRS
         ]
         intervals = f"Means per day, with {percent(CONFIDENCE)} confidence intervals." if len(self.days) > 1 else ""
         charts = [
             Chart(label, "bar", list(POLICIES.values()), [Series(label, [self.estimate(m, p) for p in POLICIES])])
-            for m, label in _MEASURES.items()
+            for m, label in shown.items()
         ]
         return StudyPage(
             f"Simulation: {self.plant.title}" if self.plant.title else "Simulation",
             self._verdict(),
             [
-                Table("Policies", ("Policy", *_MEASURES.values()), rows, intervals),
-                Table("Differences on the same days", ("Policies", *_MEASURES.values()), differences),
+                Table("Policies", ("Policy", *shown.values()), rows, intervals),
+                Table("Differences on the same days", ("Policies", *shown.values()), differences),
                 *charts,
             ],
             findings=self._findings(),

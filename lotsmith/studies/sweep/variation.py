@@ -14,13 +14,15 @@ from typing import Any
 from lotsmith.model.plant import TERMS, Configuration, Number, Plant, Product
 from lotsmith.model.plant.durations import seconds_of, whole_slots
 from lotsmith.model.plant.findings import listed, suggest
-from lotsmith.support.diagnostics import LotsmithError
+from lotsmith.support.diagnostics import LotsmithError, PlantError
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]{1,15}(?:\.[0-9]{0,15})?|\.[0-9]{1,15})")
 # For each subject: the plant's field that holds its items, an item's name, and the field that is varied.
 _SUBJECTS = {
     "buffer": ("products", "name", "buffer"),
     "min_batch": ("configurations", "name", "min_batch"),
+    "max_batch": ("configurations", "name", "max_batch"),
+    "pack": ("products", "name", "pack"),
     "changeover": ("changeovers", "target", "slots"),
     "units": ("resources", "name", "units"),
     "rate": ("products", "name", "rate"),
@@ -28,11 +30,12 @@ _SUBJECTS = {
     "capacity": ("stores", "name", "capacity"),
     "copies": ("tools", "name", "copies"),
 }
-_BY_MACHINE = ("rate", "unit_cost", "min_batch", "changeover")
+_BY_MACHINE = ("rate", "unit_cost", "min_batch", "max_batch", "changeover")
 _COUNTS = ("units", "copies")
 _RATE = re.compile(r"(?P<units>.+?)\s*(?:/|per\s)\s*(?P<time>.+)")
 _WEIGHT = "weight"
 _DURATIONS = ("min_batch", "changeover")
+_OPTIONAL = ("max_batch", "pack")  # These also take the value "none".
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Setting:
     text: str
     amount: Number
     relative: bool = False
+    lifted: bool = False
 
     @property
     def cell(self) -> str | float:
@@ -51,7 +55,7 @@ class Setting:
 
     def instead_of(self, value: Number | None) -> Number | None:
         if not self.relative:
-            return self.amount
+            return None if self.lifted else self.amount
         return None if value is None else value * self.amount
 
 
@@ -88,6 +92,8 @@ class Variation:
 
     def _new(self, setting: Setting, old: Number | None) -> Any:
         new = setting.instead_of(old)
+        if new is not None and self.subject == "max_batch":
+            return math.floor(new)
         return math.ceil(new) if new is not None and self.subject in (*_DURATIONS, *_COUNTS) else new
 
     def _varied(self, plant: Plant, item: Any, setting: Setting) -> Any:
@@ -97,7 +103,10 @@ class Variation:
             plain = self._new(setting, plain)
             by_machine = {machine: self._new(setting, own) for machine, own in by_machine.items() if setting.relative}
         elif self.machine in _machines_of(plant, item):
-            by_machine[self.machine] = self._new(setting, by_machine.get(self.machine, plain))
+            every = {machine: by_machine.get(machine, plain) for machine in _machines_of(plant, item)}
+            every[self.machine] = self._new(setting, every[self.machine])
+            plain = None if None in every.values() else plain
+            by_machine = {machine: own for machine, own in every.items() if own not in (None, plain)}
         overrides = {f"{field}_on": tuple(by_machine.items())} if hasattr(item, f"{field}_on") else {}
         return replace(item, **{field: plain}, **overrides)
 
@@ -174,6 +183,10 @@ def _known(name: str, kind: str, known: Collection[str]) -> str:
 def _setting(text: str, subject: str, option: str, plant: Plant) -> Setting:
     if text.endswith("%") and _NUMBER.fullmatch(text[:-1].strip()) and not text.startswith("-"):
         return Setting(text, Fraction(text[:-1]) / 100, relative=True)
+    if subject in _OPTIONAL and text.casefold() == "none":
+        return Setting(text, 0, lifted=True)
+    if subject == "max_batch":
+        return Setting(text, seconds_of(text, plant.time, option) // plant.time.slot_seconds)
     if subject in _DURATIONS:
         return Setting(text, whole_slots(seconds_of(text, plant.time, option), plant.time))
     if subject == "rate":
@@ -188,7 +201,10 @@ def _setting(text: str, subject: str, option: str, plant: Plant) -> Setting:
 
 
 def _has_value(variation: Variation, plant: Plant) -> bool:
-    same, doubled = (variation.apply(plant, Setting("", share, relative=True)) for share in (1, 2))
+    try:
+        same, doubled = (variation.apply(plant, Setting("", share, relative=True)) for share in (1, 2))
+    except PlantError:  # Twice the minimum batch is above the maximum.
+        return True
     return same != doubled
 
 
