@@ -28,6 +28,14 @@ def _not_negative(value: float | None) -> float | None:
     return value
 
 
+def _readable_shifts(text: str | None) -> str | None:
+    if text is not None:
+        from lotsmith.report.lists.shifts import named_shifts
+
+        named_shifts(text)
+    return text
+
+
 def _completing(*choices: str) -> Callable[[], list[str]]:
     return lambda: list(choices)
 
@@ -35,6 +43,14 @@ def _completing(*choices: str) -> Callable[[], list[str]]:
 PlantArgument = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.", readable=False)]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 FullOption = Annotated[bool, typer.Option("--full", help="Print the whole plan, however long it is.")]
+ShiftsOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIMES",
+        help='When shifts begin, for the dispatch list: "06:00, 18:00" or "Early 06:00, Late 14:00".',
+        callback=_readable_shifts,
+    ),
+]
 BackendOption = Annotated[
     str,
     typer.Option(

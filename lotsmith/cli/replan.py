@@ -54,6 +54,7 @@ def replan(
     threads: common.ThreadsOption = None,
     memory: common.MemoryOption = None,
     seed: common.SeedOption = 0,
+    shifts: common.ShiftsOption = None,
     full: common.FullOption = False,
     as_json: common.JsonOption = False,
 ) -> None:
@@ -102,6 +103,6 @@ def replan(
     if not result.schedule and (kept := [path for path in outputs if path.exists() and path.samefile(previous)]):
         common.tell(f"There is no new plan, so {previous} was left as it is")
         outputs = [path for path in outputs if path not in kept]
-    present(result, outputs, as_json, full=full)
+    present(result, outputs, as_json, full=full, shifts=shifts)
     if not as_json:
         print(f"\n{replanned.describe_changes()}")

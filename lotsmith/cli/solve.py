@@ -28,6 +28,7 @@ def solve(
     formulation: common.FormulationOption = "flow",
     cuts: common.CutsOption = True,
     warm_start: common.WarmStartOption = True,
+    shifts: common.ShiftsOption = None,
     full: common.FullOption = False,
     as_json: common.JsonOption = False,
 ) -> None:
@@ -58,7 +59,8 @@ def solve(
             memory=memory,
             progress=progress,
         )
-    present(result, outputs or (), as_json, min(EXPLANATION_SECONDS, max(time_limit - result.seconds, 0.5)), full=full)
+    explanation_seconds = min(EXPLANATION_SECONDS, max(time_limit - result.seconds, 0.5))
+    present(result, outputs or (), as_json, explanation_seconds, full=full, shifts=shifts)
 
 
 def present(
@@ -68,6 +70,7 @@ def present(
     explanation_seconds: float = EXPLANATION_SECONDS,
     *,
     full: bool = False,
+    shifts: str | None = None,
 ) -> None:
     """Writes and prints a result, explains it if it is infeasible, and ends with its exit status."""
     result = _with_diagnostics(result, explanation_seconds)
@@ -75,7 +78,7 @@ def present(
     failures, written = [], []
     for path in outputs:
         try:
-            _write(result, path)
+            _write(result, path, shifts)
             written.append(str(path))
         except LotsmithError as error:
             failures.append(str(error))
@@ -83,7 +86,7 @@ def present(
     if as_json:
         common.print_json(result.to_dict() | ({"error": "\n".join(failures)} if failures else {}))
     else:
-        print(describe_result(result, full=full, written=written))
+        print(describe_result(result, full=full, written=written, shifts=shifts))
     if failures:
         raise typer.Exit(common.BAD_INPUT)
     if not result.schedule or result.violations:
@@ -91,7 +94,8 @@ def present(
 
 
 def _with_diagnostics(result: Result, explanation_seconds: float) -> Result:
-    diagnostics = result.plant.diagnostics
+    common.show_diagnostics(result.warnings)
+    diagnostics = result.plant.diagnostics + result.warnings
     if result.status == "infeasible":
         from lotsmith.explain.infeasibility import explain_infeasible
 
@@ -101,9 +105,9 @@ def _with_diagnostics(result: Result, explanation_seconds: float) -> Result:
     return replace(result, diagnostics=diagnostics)
 
 
-def _write(result: Result, path: Path) -> None:
+def _write(result: Result, path: Path, shifts: str | None) -> None:
     if result.schedule or path.suffix.lower() in (".json", ".html"):
-        write_result(result, path)
+        write_result(result, path, shifts=shifts)
         common.tell(f"Wrote {path}")
     else:
         common.tell(f"There is no plan, so {path} was not written")

@@ -16,6 +16,7 @@ from lotsmith.replanning.plans import read_any_plan
 from lotsmith.replanning.previous import plant_of
 from lotsmith.report import write_result
 from lotsmith.report.terminal.plan import describe_verdict
+from lotsmith.support.diagnostics import Diagnostic
 
 
 def verify(
@@ -33,6 +34,7 @@ def verify(
             metavar="JSON", help="For a spreadsheet from `replan`: the result written with it.", readable=False
         ),
     ] = None,
+    shifts: common.ShiftsOption = None,
     full: common.FullOption = False,
     as_json: common.JsonOption = False,
 ) -> None:
@@ -47,27 +49,35 @@ def verify(
     """
     plant = common.load_plant(file)
     common.check_plan_outputs(outputs or (), plant, file, plan)
-    plant, schedule, replan = _read(plant, plan, horizon_of)
+    notes: list[Diagnostic] = []
+    try:
+        plant, schedule, replan = _read(plant, plan, horizon_of, notes)
+    finally:
+        common.show_diagnostics(notes)
     verdict = checker.verify(plant, schedule)
     # Whatever is written must say on which horizon it was checked, or it would be read back on the file's.
     result = replace(costed(plant, verdict, "verify"), details=replan)
+    common.show_diagnostics(result.warnings)
     for path in outputs or ():
         if verdict.schedule:
-            write_result(result, path)
+            write_result(result, path, shifts=shifts)
         common.tell(f"Wrote {path}" if verdict.schedule else f"The plan cannot be costed, so {path} was not written")
     if as_json:
         segments = [segment.to_dict() for segment in verdict.schedule or schedule]
         found = verdict.to_dict() | {"orders": [order.to_dict() for order in result.orders]}
+        found["diagnostics"] = [each.to_dict() for each in (*plant.diagnostics, *notes, *result.warnings)]
         common.print_json({**found, **replan, **describe_horizon(plant), "schedule": segments})
     else:
-        print(describe_verdict(plant, verdict, full=full, written=list(map(str, outputs or ()))))
+        print(describe_verdict(result, full=full, shifts=shifts, written=list(map(str, outputs or ()))))
     if not verdict.valid:
         raise typer.Exit(common.FAILED)
 
 
-def _read(plant: Plant, path: Path, horizon_of: Path | None) -> tuple[Plant, Schedule, dict[str, Any]]:
+def _read(
+    plant: Plant, path: Path, horizon_of: Path | None, notes: list[Diagnostic]
+) -> tuple[Plant, Schedule, dict[str, Any]]:
     """The plant as it stands when the plan begins, the plan, and the JSON field of the replan that moved it there."""
-    plan = read_any_plan(plant, path, horizon_of, tell=lambda note: common.show_diagnostics([note]))
+    plan = read_any_plan(plant, path, horizon_of, tell=notes.append)
     plant, replan = plant_of(plant, plan.saved, plan.file), {}
     if record := plan.saved.document.get("replan"):
         # The list of changes is of the plan as the replan made it, which may have been edited since.

@@ -32,21 +32,35 @@ def check_output_path(path: str | os.PathLike[str], suffixes: Sequence[str] = RE
     raise LotsmithError(f"cannot write '{os.fspath(path)}': {fault}")
 
 
-def write_result(result: "Result", path: str | os.PathLike[str]) -> None:
-    """Writes a result as .json, .csv, .xlsx or .html. The file is replaced in one step."""
+def write_result(result: "Result", path: str | os.PathLike[str], *, shifts: str | None = None) -> None:
+    """Writes a result to a file, which is replaced in one step.
+
+    Args:
+        result: What to write.
+        path: Its suffix chooses the format: .json, .csv, .xlsx or .html.
+        shifts: When the dispatch list's shifts begin, such as "06:00, 18:00" or "Early 06:00, Late 14:00".
+            By default that follows from each machine's calendar.
+
+    Raises:
+        LotsmithError: The file cannot be written, or `shifts` cannot be read.
+    """
     check_output_path(path)
-    content = _content(result, Path(path).suffix.lower())
+    content = _content(result, Path(path).suffix.lower(), shifts)
     with replacing(path) as stream:
         stream.write(content)
 
 
-def _content(result: "Result", suffix: str) -> bytes:
+def _content(result: "Result", suffix: str, shifts: str | None) -> bytes:
     if suffix == ".json":
         return f"{json.dumps(result.to_dict(), indent=2, allow_nan=False)}\n".encode()
     if suffix == ".html":
         from lotsmith.report.pages.plan import plan_page
 
-        return plan_page(result).encode()
-    from lotsmith.report.plan_tables.writing import plan_csv, plan_workbook
+        return plan_page(result, shifts).encode()
+    if suffix == ".xlsx":
+        from lotsmith.report.workbook import plan_workbook
 
-    return plan_csv(result) if suffix == ".csv" else plan_workbook(result)
+        return plan_workbook(result, shifts)
+    from lotsmith.report.plan_tables.writing import plan_csv
+
+    return plan_csv(result)

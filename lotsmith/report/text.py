@@ -40,9 +40,14 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[Cell]], indent: str = 
     """Aligned columns; those that hold numbers are set to the right. No cell is cut or wrapped."""
     body = list(rows)
     numeric = [any(not isinstance(row[column], str | None) for row in body) for column in range(len(headers))]
-    lines = [[printable(cell) if isinstance(cell, str) else number(cell) for cell in row] for row in (headers, *body)]
+    lines = [[cell if isinstance(cell, str) else number(cell) for cell in row] for row in (headers, *body)]
+    return "\n".join((indent + line).rstrip() for line in aligned(lines, numeric))
+
+
+def aligned(rows: Iterable[Sequence[str]], to_the_right: Sequence[bool]) -> list[str]:
+    lines = [list(map(printable, row)) for row in rows]
     widths = [max(map(width, column)) for column in zip(*lines, strict=True)]
-    return "\n".join((indent + "  ".join(map(_padded, line, widths, numeric))).rstrip() for line in lines)
+    return ["  ".join(map(_padded, line, widths, to_the_right)).rstrip() for line in lines]
 
 
 def _padded(text: str, room: int, to_the_right: bool) -> str:

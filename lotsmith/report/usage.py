@@ -47,7 +47,12 @@ class Mounting:
 
 
 def moving_tools(plant: Plant, audits: Iterable[MachineAudit]) -> dict[Tool, list[Mounting]]:
-    """The tools that more than one machine uses, each with its mountings in order of time."""
+    """The tools that more than one machine uses, each with its mountings."""
+    return {tool: held for tool, held in mountings(plant, audits).items() if len({m.machine for m in held}) > 1}
+
+
+def mountings(plant: Plant, audits: Iterable[MachineAudit]) -> dict[Tool, list[Mounting]]:
+    """Where each tool is, in order of time."""
     needs = defaultdict(list)
     for tool in plant.tools:
         for name in tool.configurations:
@@ -59,7 +64,7 @@ def moving_tools(plant: Plant, audits: Iterable[MachineAudit]) -> dict[Tool, lis
             for held in (found[tool] for tool in needs[name]):
                 goes_on = held and held[-1].machine == machine and held[-1].last >= first - 1
                 held.append(Mounting(held.pop().first if goes_on else first, last, machine))
-    return {tool: sorted(held) for tool, held in found.items() if len({mounting.machine for mounting in held}) > 1}
+    return {tool: sorted(held) for tool, held in found.items()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,16 @@
 """A plan in the planner's terms, the same in the terminal, on the page and in a spreadsheet."""
 
 import datetime as dt
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from lotsmith.model.plan.batches import made_by
 from lotsmith.model.plan.rules import MachineAudit, passed_changeover
 from lotsmith.model.plan.schedule import Schedule, Segment, Stay, is_closed
-from lotsmith.model.plant import CHANGEOVER, RUN, Changeover, Number, Plant, Time
+from lotsmith.model.plant import CHANGEOVER, Changeover, Number, Plant, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS, is_dated, moment_after
 from lotsmith.report.text import number, percent
 
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from lotsmith.model.plan.ledger import Account
     from lotsmith.model.plan.result import Result
 
+FEWEST_PIECES = 20
 _PERIOD_NAMES: dict[Number, str] = {WEEK_SECONDS: "week", DAY_SECONDS: "day"}
 
 
@@ -49,7 +52,11 @@ def stretch_label(time: Time, first: int, last: int) -> str:
 
 def duration_label(time: Time, slots: int, *, days: bool = True) -> str:
     """`1 h 20 min`. Days are used from two days on; not for working time, where a day could mean a shift."""
-    seconds, parts = slots * time.slot_seconds, []
+    return seconds_label(slots * time.slot_seconds, days=days)
+
+
+def seconds_label(seconds: Number, *, days: bool = True) -> str:
+    parts = []
     for unit, size, least in (("d", DAY_SECONDS, 2), ("h", 3600, 1), ("min", 60, 1))[not days :]:
         if seconds >= least * size:
             parts.append(f"{seconds // size:,} {unit}")
@@ -89,10 +96,25 @@ def proof_label(result: "Result") -> str:
     return f"bound {bounds}{gap}"
 
 
-def quantities(plant: Plant, segment: Segment | Stay) -> dict[str, Number]:
-    """What a segment or a whole batch makes, by product."""
-    makes = plant.configuration_named[segment.configuration].makes if segment.state == RUN else ()
-    return {name: plant.product_named[name].rate_at(segment.machine) * segment.slots for name in makes}
+def quantities(plant: Plant, entry: Segment | Stay) -> dict[str, Number]:
+    """What a batch makes, by product, as a planner counts it."""
+    if isinstance(entry, Segment):
+        entry = Stay(entry.machine, entry.held, entry.first, entry.last, entry.slots, (entry,), entry.first == 1)
+    return {name: pieces(plant, name, units) for name, units in made_by(plant, entry).items()}
+
+
+def pieces(plant: Plant, name: str, units: Number, *, up: bool = False) -> Number:
+    """A quantity in whole pieces: rounded down, or `up` for what is missing.
+
+    A plant does not say its units. A product of which an hour or a slot makes only a few, or whose pack is a
+    fraction, may be in tonnes, and keeps its decimals.
+    """
+    if units.denominator == 1:
+        return units
+    product, slot = plant.product_named[name], plant.time.slot_seconds
+    if product.rate * max(slot, 3600) < FEWEST_PIECES * slot or (product.pack or 0) % 1:
+        return units
+    return math.ceil(units) if up else math.floor(units)
 
 
 @dataclass(frozen=True)

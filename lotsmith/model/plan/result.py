@@ -10,9 +10,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, ClassVar
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from lotsmith.model.ir import IR
+from lotsmith.model.plan.batches import released_not_begun
 from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.details import Details, ProgramStatistics, ReplanRecord, SolverClaim, Status
 from lotsmith.model.plan.orders import Fulfilment, fulfilments
@@ -21,7 +23,11 @@ from lotsmith.model.plan.rules import Violation
 from lotsmith.model.plan.saved import FORMAT, describe_horizon
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Number, Plant, Weights
+from lotsmith.model.plant.findings import listed
 from lotsmith.support.diagnostics import Diagnostic
+
+if TYPE_CHECKING:
+    import pandas
 
 # A bound this close to a plan's value, relative to its size, differs from it only by floating-point rounding.
 ROUNDING = 1e-11
@@ -95,6 +101,34 @@ class Result:
     def orders(self) -> tuple[Fulfilment, ...]:
         """When each of the plant's orders is complete and whether it is late, in their order. Empty without a plan."""
         return fulfilments(self.plant, self.schedule) if self.schedule else ()
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        """What is amiss with the plan although it breaks no rule: released batches that it never begins."""
+        left = released_not_begun(self.plant, self.schedule) if self.schedule else {}
+        return tuple(
+            Diagnostic(
+                "warning",
+                "W300",
+                f"{machine} never begins what is released of {listed([batch.configuration for batch in batches])}",
+                self.plant.origins.get(("machine", machine, "released"))
+                or self.plant.origins.get(("machine", machine)),
+                "the plan has no time or no need for it; take it back from the floor, or add its demand",
+            )
+            for machine, batches in left.items()
+        )
+
+    def frames(self) -> "dict[str, pandas.DataFrame]":
+        """The plan as tables. Without a plan they have no rows.
+
+        Returns:
+            DataFrames named "batches", "changeovers", "stock" and "orders".
+
+        Raises:
+            LotsmithError: pandas is not installed.
+        """
+        # By name, since the model does not import the reports.
+        return dict(import_module("lotsmith.report.lists.frames").frames(self))
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""

@@ -4,19 +4,27 @@ This module gathers the figures, and the templates draw them. A very large plan 
 handle, so its longest lists are cut and its later part is drawn as load only, and the page says so.
 """
 
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
-from lotsmith.model.plan.ledger import Account, ledger
 from lotsmith.model.plan.result import Result, relative_gap
 from lotsmith.model.plan.rules import MachineAudit
-from lotsmith.model.plant import RUN, TERMS, Plant, Time, shown
+from lotsmith.model.plant import RUN, TERMS, Plant, Time
 from lotsmith.model.plant.clock import is_dated, moment_after
 from lotsmith.report import usage, wording
+from lotsmith.report.lists.by_day import load_by_day, stock_by_day
+from lotsmith.report.lists.dispatch import dispatch
+from lotsmith.report.lists.lateness import all_orders, headline, lateness
+from lotsmith.report.lists.setters import setters_list
+from lotsmith.report.lists.shifts import Stretch
+from lotsmith.report.lists.view import PlanView
 from lotsmith.report.pages.charts import gantt, levels, time_axis
+from lotsmith.report.pages.charts.marks import mark_bars
 from lotsmith.report.pages.charts.palette import paint
 from lotsmith.report.pages.charts.stock import stock_chart
 from lotsmith.report.pages.templating import render
@@ -28,6 +36,7 @@ MOST_PRODUCTS_UNFOLDED = 24
 MOST_SEGMENTS_DRAWN = 6_000
 MOST_CHARTED_SLOTS = 1_000_000  # The stock charts times the slots of each.
 MOST_LIST_ROWS = 2_000
+MOST_DISPATCH_ROWS = 3_000
 MOST_STOCK_CELLS = 30_000
 
 TERM_MEANINGS = {
@@ -39,6 +48,7 @@ TERM_MEANINGS = {
     "changeover_time": "slots in a changeover",
     "idle_time": "slots idle",
     "production_cost": "cost of the units made",
+    "plan_changes": "batches added, dropped or resized",
 }
 TERM_MEANINGS_BY_PERIOD = {
     "backorders": "units owed × period ends × priority",
@@ -57,17 +67,36 @@ class CostLine:
         return self.amount * self.weight
 
 
-def plan_page(result: Result) -> str:
-    return render("plan.html.j2", **_context(result))
+def plan_page(result: Result, shifts: str | None = None) -> str:
+    view = PlanView(result, shifts)
+    return render("plan.html.j2", **_context(view), **(_lists(view) if result.schedule else {}))
 
 
 def notebook_view(result: Result) -> str:
     """The verdict and the charts. They have no script and no id, so that any number can share a notebook."""
-    return render("notebook.html.j2", **_context(result))
+    return render("notebook.html.j2", **_context(PlanView(result)))
 
 
-def _context(result: Result) -> dict[str, Any]:
-    plant, time = result.plant, result.plant.time
+def _lists(view: PlanView) -> dict[str, Any]:
+    work, lengths = dispatch(view), Counter[Stretch]()
+    for shifts in work.machines.values():
+        lengths.update({shift: len(rows) for shift, rows in shifts.items()})
+    in_order = sorted(lengths)
+    count = bisect_right(list(accumulate(lengths[shift] for shift in in_order)), MOST_DISPATCH_ROWS) or 1
+    return {
+        "lateness": lateness(view, MOST_LIST_ROWS),
+        "work": work,
+        "dispatched": in_order[:count],
+        "all_dispatched": count >= len(in_order),
+        "setters": setters_list(view, MOST_LIST_ROWS),
+        "stock_by_day": stock_by_day(view, MOST_STOCK_CELLS // len(view.days[1])),
+        "load_by_day": load_by_day(view),
+        "orders": all_orders(view, MOST_LIST_ROWS),
+    }
+
+
+def _context(view: PlanView) -> dict[str, Any]:
+    result, plant, time = view.result, view.plant, view.time
     tone, verdict, explanation = _verdict(result)
     context = {
         "result": result,
@@ -78,22 +107,14 @@ def _context(result: Result) -> dict[str, Any]:
         "verdict": verdict,
         "explanation": explanation,
         "clock": partial(wording.clock_label, time),
-        "stretch": partial(wording.stretch_label, time),
-        "duration": partial(wording.duration_label, time),
         "hours": partial(wording.duration_label, time, days=False),
-        "moment": partial(wording.stock_moment, time),
-        "period": partial(wording.period_label, time),
-        "shortage_label": partial(wording.shortage_label, time),
-        "shown": shown,
     }
-    return context | _plan(result) if result.schedule else context
+    return context | _plan(view) if result.schedule else context
 
 
-def _plan(result: Result) -> dict[str, Any]:
-    plant, time, schedule = result.plant, result.plant.time, result.schedule
-    accounts = ledger(plant, schedule)
-    shortages, changes = wording.shortages(accounts.values()), wording.changeovers(plant, schedule)
-    audits = wording.audits(plant, schedule)
+def _plan(view: PlanView) -> dict[str, Any]:
+    result, plant, time, schedule = view.result, view.plant, view.time, view.result.schedule
+    accounts, shortages, changes, audits = view.accounts, view.shortages, view.changeovers, view.audits
     uses = [usage.machine_use(audit) for audit in audits]
     batches = _batches(plant, audits)
     homes = _products_by_machine(plant, batches)
@@ -106,6 +127,7 @@ def _plan(result: Result) -> dict[str, Any]:
         gantt.machine_row(audit, use, _row_products(audit, homes, batches) if detailed else (), shortages_of)
         for audit, use in zip(audits, uses, strict=True)
     ]
+    machines = [replace(row, bars=[*row.bars, *mark_bars(view, a)]) for row, a in zip(machines, audits, strict=True)]
     # Neighbours in this order share a machine, where it matters most that they look different.
     products = [name for names in homes.values() for name in names]
     unfolded = len(machines) == 1 or len(products) <= MOST_PRODUCTS_UNFOLDED
@@ -126,16 +148,14 @@ def _plan(result: Result) -> dict[str, Any]:
         "resources": resources,
         "tools": [row for tool, held in tools.items() for row in gantt.tool_rows(time, tool, held)],
         "stores": [levels.store_row(time, use) for use in usage.store_uses(plant, accounts.values())],
-        "uses": uses,
-        "last_open": {audit.machine.name: audit.stays[-1].last for audit in audits if audit.stays},
         "batches": batches,
         "homes": homes,
         "stock": {name: stock_chart(accounts[name]) for name in charted},
-        "periods": _stock_by_period(time, accounts),
         "paints": {name: paint(index, patterns=unfolded) for index, name in enumerate(products)},
         "unfolded": unfolded,
         "looks": {bar.look for top in (*machines, *resources) for row in (top, *top.product_rows) for bar in row.bars},
-        "most_rows": MOST_LIST_ROWS,
+        "pieces": view.pieces,
+        "headline": headline(view),
         "proof": (level, bound, None if bound is None else relative_gap(_value(result, level), bound)),
         "shortages": shortages,
         "changes": changes,
@@ -182,11 +202,6 @@ def _row_products(
     machine = audit.machine.name
     fitting = (name for configuration in audit.plant.configurations_on(machine) for name in configuration.makes)
     return [name for name in fitting if batches[name][machine] or name in homes[machine]]
-
-
-def _stock_by_period(time: Time, accounts: Mapping[str, Account]) -> dict[str, list[float]]:
-    most = MOST_STOCK_CELLS // len(accounts)
-    return {name: usage.period_stock(account)[:most].tolist() for name, account in accounts.items() if time.period > 1}
 
 
 def _value(result: Result, level: int) -> float:

@@ -22,6 +22,7 @@ class WorkingTime:
     def __init__(self, plant: Plant, machine: Machine) -> None:
         self.machine, self.flags = machine, open_flags(plant, machine)
         self.closures = [closed.span() for closed in re.finditer(b"\0+", self.flags)]
+        self.closes = self.flags.rfind(1) + 1  # The end of its last open slot.
         self._open_so_far = [0, *accumulate(self.flags)]
 
     def open_between(self, begin: int, end: int) -> int:

@@ -6,14 +6,17 @@ A boundary is the number of slots that have passed. A cell may allow several, su
 import datetime as dt
 import math
 import re
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import islice
 
-from lotsmith.model.plant import Number, Time
+from lotsmith.model.plant import Number, Plant, Product, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
 from lotsmith.model.plant.findings import figure
 from lotsmith.report.plan_tables.layout import rounded, time_text
 from lotsmith.report.text import counted
+from lotsmith.report.wording import pieces
 from lotsmith.tables.cells.moments import MomentReader
 from lotsmith.tables.sheets.grid import Cell, CellError, Grid, quoted, readable_text
 
@@ -77,19 +80,56 @@ class ClockReader:
         return CellError("E312", f"{quoted(cell)} is not a time of this plant", f"write it like {example}")
 
 
-def run_lengths(rate: Number, quantity: Number, written_length: int | None) -> set[int]:
-    """The slots that make a quantity, given that it may be rounded to the digits that it has. There may be none."""
-    exact = Fraction(quantity) / rate
-    last_digit = Fraction(1)
-    while quantity % last_digit:
-        last_digit /= 10
-    lengths = {round(exact), written_length} if exact % 1 else {round(exact)}
-    return {slots for slots in lengths if slots and abs(slots * Fraction(rate) - quantity) <= last_digit / 2}
+@dataclass(frozen=True)
+class RunOutput:
+    """What a run makes of a product, by its length. An opening run's packs count from `before` slots earlier."""
 
+    plant: Plant
+    product: Product
+    machine: str
+    before: int
 
-def describe_misfit(product: str, rate: Number, quantity: Number) -> tuple[str, str]:
-    """Why no run makes a quantity, and the nearest quantities that one does."""
-    fewer = quantity // rate
-    options = [f"{rounded(slots * rate):f} ({counted(slots, 'slot')})" for slots in (fewer, fewer + 1) if slots]
-    hint = f"write {' or '.join(options)}" if quantity else "to make none, change the state to idle"
-    return f"no run of whole slots makes {figure(quantity)} of {product}", hint
+    def lengths(self, quantity: Number, likely: Iterable[int | None]) -> set[int]:
+        """The slots that make a quantity, which may be rounded. There may be none.
+
+        With packs, several lengths make the same. Then the first of the `likely` ones is taken, or else the shortest.
+        """
+        last_digit = Fraction(1)
+        while quantity % last_digit:
+            last_digit /= 10
+
+        def fits(slots: int | None) -> bool:
+            if not slots or slots < 0:
+                return False
+            return abs(self._made(slots) - quantity) <= last_digit / 2 or self._counted(slots) == quantity
+
+        enough = self._enough_for(quantity)
+        nearest = sorted((enough, enough - 1), key=lambda slots: abs(self._made(slots) - quantity))
+        return set(islice((slots for slots in (*likely, *nearest) if slots and fits(slots)), 1))
+
+    def describe_misfit(self, quantity: Number) -> tuple[str, str]:
+        """Why no run makes a quantity, and the nearest quantities that one does."""
+        enough = self._enough_for(quantity)
+        lengths = (self._enough_for(self._made(enough - 1)), enough)
+        options = [f"{rounded(self._counted(n)):f} ({counted(n, 'slot')})" for n in lengths if n > 0 and self._made(n)]
+        hint = f"write {' or '.join(options)}" if quantity else "to make none, change the state to idle"
+        packs = f", in full packs of {figure(self.product.pack)}" if self.product.pack else ""
+        return f"no run of whole slots makes {figure(quantity)} of {self.product.name}{packs}", hint
+
+    def _made(self, slots: int) -> Number:
+        return self._packed(self.before + slots) - self._packed(self.before)
+
+    def _packed(self, slots: int) -> Number:
+        return self._rate * slots - self._rate * slots % (self.product.pack or self._rate)
+
+    def _counted(self, slots: int) -> Number:
+        return pieces(self.plant, self.product.name, self._made(slots))
+
+    def _enough_for(self, quantity: Number) -> int:
+        wanted = quantity + self._packed(self.before)
+        wanted += -wanted % (self.product.pack or self._rate)
+        return -(-wanted // self._rate) - self.before
+
+    @property
+    def _rate(self) -> Number:
+        return self.product.rate_at(self.machine)

@@ -14,10 +14,10 @@ from lotsmith.model.plant import CLOSED, RUN, Plant, State
 from lotsmith.model.plant.findings import listed
 from lotsmith.report.plan_tables import layout
 from lotsmith.report.plan_tables.closures import WorkingTime
-from lotsmith.report.plan_tables.figures import ClockReader, describe_misfit, run_lengths
+from lotsmith.report.plan_tables.figures import ClockReader, RunOutput
 from lotsmith.report.plan_tables.layout import AS_WRITTEN, Written
 from lotsmith.report.plan_tables.rows import PlanRow
-from lotsmith.report.wording import stretch_label
+from lotsmith.report.wording import duration_label, stretch_label
 from lotsmith.support.diagnostics import Diagnostic
 from lotsmith.tables.cells.numbers import NumberReader
 from lotsmith.tables.layout.headers import Header
@@ -49,8 +49,12 @@ class Placer:
         opening = list(self._times(row, "start", "first", written.first - 1 if written else None))
         begin = self._settle(row, opening, range(time.slots)) if opening else reached
         closing = list(self._times(row, "end", "last", written.last if written else None))
+        is_timed = bool(closing)
         closing += self._quantities(row, machine, state, begin, written, closing[:])
         closed = state.kind == CLOSED and CLOSED not in self.plant.own_kinds
+        if not opening and not is_timed and begin >= time.slots:
+            self.tell(self._past_the_end(row, f"{state} would begin after the horizon ends, so it is left out"))
+            return []
         if any(claim.boundaries for claim in closing):
             end = self._settle(row, closing, range(begin + 1, time.slots + 1))
         elif state.source is not None and state.source != state.configuration:
@@ -63,6 +67,11 @@ class Placer:
         if end <= begin:
             column = next((claim.column for claim in (*closing, *opening) if claim.edited), "end")
             raise row.error(column, "E314", "the row does not end after it starts", "delete it if it takes no time")
+
+        if end > time.slots > begin and not any(c.edited and c.column in ("end", "last") for c in closing):
+            lost = duration_label(time, end - time.slots)
+            self.tell(self._past_the_end(row, f"{state} would last {lost} past the horizon's end, so it is cut there"))
+            closing, end = [], time.slots
 
         segment = Segment(machine, state.kind, state.configuration, begin + 1, end, state.source)
         # A row that was written as working throughout stays so if its machine has since been closed.
@@ -77,6 +86,9 @@ class Placer:
             hint = f"out of date, so passed over: {listed([f'`{column}`' for column in outdated])}"
             self.tell(Diagnostic("note", "N310", message, row.span(outdated[0]), hint))
         return [segment] if closed else list(working.paused(segment))
+
+    def _past_the_end(self, row: PlanRow, message: str) -> Diagnostic:
+        return Diagnostic("warning", "W310", message, row.span("state"), "to make all of it, shorten a row above")
 
     def _written(self, cell: Cell) -> Written:
         time = self.plant.time
@@ -111,16 +123,19 @@ class Placer:
         ends = {working.open_between(begin, end): end for claim in times for end in claim.boundaries}
         before = [Fraction(quantity) for quantity in written.quantities] if written else []
         usual = written.last - written.first + 1 - written.paused if written else None
+        retimed = [working.open_between(begin, end) for claim in times if claim.edited for end in claim.boundaries]
+        is_opening = state == working.machine.start and not working.open_between(0, begin)
+        elapsed = (working.machine.elapsed or 0) * is_opening
         for part, column in enumerate(self.amounts):
             if not row.has(column):
                 continue
             quantity = row.read(column, partial(self.numbers.not_negative, what="a quantity"))
             edited = before[part : part + 1] != [quantity]
             if part < len(makes):
-                rate = self.plant.product_named[makes[part]].rate_at(machine)
-                lengths = run_lengths(rate, quantity, usual)
+                output = RunOutput(self.plant, self.plant.product_named[makes[part]], machine, elapsed)
+                lengths = output.lengths(quantity, (*retimed, usual, *ends))
                 if edited and not lengths:
-                    raise row.error(column, "E313", *describe_misfit(makes[part], rate, quantity))
+                    raise row.error(column, "E313", *output.describe_misfit(quantity))
                 yield Claim(column, {ends.get(slots) or working.end_after(begin, slots) for slots in lengths}, edited)
             elif edited and quantity:
                 raise row.error(column, "E313", f"{state} makes nothing for `{column}`", "clear the cell")

@@ -13,6 +13,7 @@ from lotsmith.model.plant.limits import MAX_ERRORS
 from lotsmith.report.plan_tables import layout
 from lotsmith.report.plan_tables.placing import Placer
 from lotsmith.report.plan_tables.rows import PlanRow
+from lotsmith.report.wording import clock_label
 from lotsmith.support.diagnostics import Diagnostic, PlantError
 from lotsmith.tables.cells.names import Names, is_total
 from lotsmith.tables.layout.headers import Header, Usual, find_header
@@ -53,6 +54,7 @@ def read_plan(plant: Plant, path: str | os.PathLike[str], tell: Tell = lambda no
                 errors.setdefault(fault.message if fault.code == "E315" else index, fault)
     if errors:
         raise PlantError(errors.values())
+    reader.idle_to_the_end()
     return reader.schedule()
 
 
@@ -88,6 +90,7 @@ class _SegmentReader:
         self.empty = layout.empty_text(plant)
         self.configurations = Names((*plant.configuration_named, self.empty), "configuration")
         self.segments: list[Segment] = []
+        self.last_rows: dict[str, PlanRow] = {}
         self.closures: list[tuple[PlanRow, Segment]] = []  # The closed rows that lie in closed time.
 
     def read(self, row: PlanRow) -> None:
@@ -98,13 +101,24 @@ class _SegmentReader:
             self.before[machine] = state
         self.before[machine] = self.before[machine] or State(IDLE, state.configuration)
         self._check_products(row, state)
-        working = self.placer.working_time[machine]
+        working, self.last_rows[machine] = self.placer.working_time[machine], row
         for segment in self.placer.place(row, machine, state, self.reached[machine]):
             self.reached[machine] = segment.last
             if is_closed(self.plant, segment) and not working.open_between(segment.first - 1, segment.last):
                 self.closures.append((row, segment))
             else:
                 self.segments.append(segment)
+
+    def idle_to_the_end(self) -> None:
+        """A machine whose rows end early has nothing more to do. One without any row is left for the checker."""
+        time = self.plant.time
+        for machine, last in {s.machine: s for s in sorted(self.segments, key=lambda s: s.last)}.items():
+            working = self.placer.working_time[machine]
+            if last.last >= 1 and (begin := working.reopens(last.last)) < time.slots:
+                self.segments += working.paused(Segment(machine, IDLE, last.configuration, begin + 1, working.closes))
+                message = f"the rows of {machine} end at {clock_label(time, last.last)}, so it is idle from then on"
+                hint = "to use that time, lengthen a batch or add a row"
+                self.placer.tell(Diagnostic("warning", "W311", message, self.last_rows[machine].span("state"), hint))
 
     def schedule(self) -> Schedule:
         """The rows that were read, with the plant's closed time between them."""

@@ -4,35 +4,30 @@ What a closure interrupts is one row, so that its quantity is the whole batch's.
 """
 
 import datetime as dt
-import io
-import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lotsmith.model.plan.result import Result
 from lotsmith.model.plan.schedule import Segment, Stay
 from lotsmith.model.plant import EMPTY, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after
-from lotsmith.report.cells import csv_bytes
+from lotsmith.report.cells import csv_bytes, set_text, set_up_printing
 from lotsmith.report.plan_tables import layout
 from lotsmith.report.wording import audits, listing, paused_slots, quantities, time_of_day
 
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
+
 WIDEST_COLUMN = 60
-# A workbook spells a character that XML lacks as _xFFFF_, so text that looks like that must be spelled so too.
-_NEEDS_SPELLING = re.compile("_(?=x[0-9A-Fa-f]{4}_)|[\ufffe\uffff]")
 
 
 def plan_csv(result: Result) -> bytes:
     return csv_bytes(_rows(result, layout.time_text))
 
 
-def plan_workbook(result: Result) -> bytes:
-    """One sheet only, since an edit on any other would have no effect."""
-    from openpyxl import Workbook
+def fill_plan_sheet(sheet: "Worksheet", result: Result) -> None:
     from openpyxl.styles import Alignment, Font, PatternFill
 
-    workbook = Workbook()
-    sheet = workbook.worksheets[0]
     sheet.title = layout.SHEET
     rows = _rows(result, _time_value)
     faint, to_the_left = Font(name="Calibri", size=9, color="808080"), Alignment(horizontal="left")
@@ -42,8 +37,7 @@ def plan_workbook(result: Result) -> bytes:
         for row, value in enumerate(values, 1):
             cell = sheet.cell(row, column)
             if isinstance(value, str):
-                cell.value = _NEEDS_SPELLING.sub(lambda match: f"_x{ord(match[0]):04X}_", value)
-                cell.data_type = "s"  # Or else "=A1" is stored as a formula, and "#N/A" as an error.
+                set_text(cell, value)
             else:
                 cell.value = value
             if header in ("start", "end"):
@@ -57,11 +51,7 @@ def plan_workbook(result: Result) -> bytes:
         width = max(len(str(value)) for value in values) + 4
         sheet.column_dimensions[top.column_letter].width = min(width, WIDEST_COLUMN)
     sheet.freeze_panes, sheet.auto_filter.ref, sheet.print_title_rows = "A2", sheet.dimensions, "1:1"
-    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
-    sheet.sheet_properties.pageSetUpPr.fitToPage = True
-    content = io.BytesIO()
-    workbook.save(content)
-    return content.getvalue()
+    set_up_printing(sheet)
 
 
 def _rows(result: Result, clock: Callable[[Time, int], object]) -> list[list[Any]]:

@@ -1,42 +1,53 @@
-"""A plan as text for a planner: what each machine does and when, what runs short, and what it costs.
+"""A plan as text for a planner: what is late, what each machine does, the changeovers, stock and load, and the cost.
 
 A plan too long to read in a terminal is summed up, with a line that says how to see the rest.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from lotsmith.model.plan.checker import Verdict
-from lotsmith.model.plan.ledger import accounts
 from lotsmith.model.plan.result import Result
-from lotsmith.model.plan.rules import MachineAudit, Violation
-from lotsmith.model.plan.schedule import Schedule, is_closed
-from lotsmith.model.plant import CHANGEOVER, TERMS, Plant, Time, shown
+from lotsmith.model.plan.rules import Violation
+from lotsmith.model.plan.schedule import is_closed
+from lotsmith.model.plant import Plant
+from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.report import usage, wording
-from lotsmith.report.text import Cell, counted, number, percent, printable, table
-from lotsmith.report.wording import clock_label, duration_label, proof_label, stock_moment
+from lotsmith.report.lists.by_day import TOTALS, load_by_day, stock_by_day
+from lotsmith.report.lists.costs import costs
+from lotsmith.report.lists.dispatch import dispatch
+from lotsmith.report.lists.lateness import headline, lateness
+from lotsmith.report.lists.setters import setters_list
+from lotsmith.report.lists.view import PlanView
+from lotsmith.report.terminal.layout import chart_text, dispatch_text, listing_text, section, states_text
+from lotsmith.report.text import Cell, counted, number, printable
+from lotsmith.report.wording import clock_label, proof_label, stock_moment
 
-INDENT = "  "
-MOST_ROWS = 200  # A plan with more batches, changeovers and waits is summed up.
+MOST_ROWS = 200  # A plan with more batches, changeovers and waits, or a longer dispatch list, is summed up.
 MOST_ROWS_IN_SUMMARY = 12  # Of each list that is not by machine.
-MOST_PERIODS = 26
+MOST_DAYS_IN_SUMMARY = 8
 
 
-def describe_result(result: Result, *, full: bool = False, written: Sequence[str] = ()) -> str:
+def describe_result(
+    result: Result, *, full: bool = False, written: Sequence[str] = (), shifts: str | None = None
+) -> str:
     """The outcome comes last, where it stays in view. `written` names the files that hold the whole plan."""
-    plant = result.plant
-    parts = [*_plan(plant, result.schedule, result.terms, full, written), *_broken_rules(plant, result.violations)]
+    parts = [*_plan(PlanView(result, shifts), full, written), *_broken_rules(result.plant, result.violations)]
     return "\n\n".join([*parts, "\n".join(map(printable, _outcome(result)))])
 
 
-def describe_verdict(plant: Plant, verdict: Verdict, *, full: bool = False, written: Sequence[str] = ()) -> str:
-    parts = [*_plan(plant, verdict.schedule, verdict.terms, full, written), *_broken_rules(plant, verdict.violations)]
-    finding = "keeps every rule" if verdict.valid else f"breaks {counted(len(verdict.violations), 'rule')}"
-    cost = f"Objective {_levels(verdict.levels)}." if verdict.levels else "It cannot be costed as it stands."
-    if any(violation.rule == "cover" for violation in verdict.violations):
+def describe_verdict(
+    result: Result, *, full: bool = False, written: Sequence[str] = (), shifts: str | None = None
+) -> str:
+    """The same for a plan that was only checked, and may not even have a cost."""
+    violations = result.violations
+    parts = [*_plan(PlanView(result, shifts), full, written), *_broken_rules(result.plant, violations)]
+    finding = f"breaks {counted(len(violations), 'rule')}" if violations else "keeps every rule"
+    cost = f"Objective {_levels(result.levels)}." if result.levels else "It cannot be costed as it stands."
+    if any(violation.rule == "cover" for violation in violations):
         cost += (
             "\nEach machine needs one state in every slot. Where states overlap or pass the horizon, shorten one;"
-            "\nwhere slots have none, lengthen a batch or add an idle row."
+            "\nwhere slots have none, lengthen a batch or add an idle row. In a spreadsheet, clear `start`, `end`,"
+            "\n`first` and `last` in the rows below an edit, and they follow on from it."
         )
     return "\n\n".join([*parts, f"The plan {finding}. {cost}"])
 
@@ -61,131 +72,59 @@ def _levels(levels: Sequence[float | Fraction]) -> str:
     return " then ".join(map(number, levels))
 
 
-def _plan(
-    plant: Plant, schedule: Schedule, terms: Mapping[str, float | Fraction], full: bool, written: Sequence[str]
-) -> Iterator[str]:
-    if not schedule:
+def _plan(view: PlanView, full: bool, written: Sequence[str]) -> Iterator[str]:
+    plant, time = view.plant, view.time
+    if not view.audits:
         return
     if plant.title:
         yield printable(plant.title)
-    audits = wording.audits(plant, schedule)
-    full = full or sum(len(audit.stays) for audit in audits) <= MOST_ROWS
-    for audit in audits if full else ():
-        yield _section(audit.machine.name, ("From", "To", "Slots", "Lasts", "State", "Makes"), [*_machine_rows(audit)])
-    if not full or any(is_closed(plant, segment) for segment in schedule):
-        yield _load(plant.time, audits)
+    # For a day without orders or packs, a machine's states in turn say all that its dispatch list would.
+    is_long = time.slots * time.slot_seconds > DAY_SECONDS
+    by_shift = is_long or plant.orders or view.named_shifts or any(product.pack for product in plant.products)
+    fits = full or sum(len(audit.stays) for audit in view.audits) <= MOST_ROWS
+    work = dispatch(view) if fits and by_shift else None
+    full = full or (fits and (work is None or work.length <= MOST_ROWS))
+    most, days = (None, None) if full else (MOST_ROWS_IN_SUMMARY, MOST_DAYS_IN_SUMMARY)
+
+    yield from map(listing_text, lateness(view, most))
     if full:
-        yield from _tools(plant, audits)
-    if full and plant.time.period > 1:
-        yield _stock_by_period(plant, schedule)
+        yield from dispatch_text(work) if work else map(states_text, view.audits)
+    if by_shift or len(plant.machines) > 1:
+        yield listing_text(setters_list(view, most))
+    if by_shift or time.period > 1:
+        yield listing_text(stock_by_day(view, most), slice(2, None), days)
+    if by_shift or not full or any(is_closed(plant, segment) for segment in view.result.schedule):
+        yield listing_text(load_by_day(view), slice(1, -len(TOTALS)), days)
+    if is_long:
+        yield chart_text(view)
+    if full:
+        yield from _tools(view)
     if plant.stores:
-        yield _stores(plant, schedule)
-    yield _shortages(plant, schedule, full)
-    yield _costs(plant, terms)
+        yield _stores(view)
+    yield listing_text(costs(view))
     if not full:
         where = f"is in {', '.join(written)}" if written else "is written by -o plan.html or -o plan.xlsx"
         yield printable(f"This is a summary. The whole plan {where}, and --full prints it.")
+    if is_long:  # By now the first list has scrolled out of view.
+        yield headline(view)
 
 
-def _section(title: str, headers: Sequence[str], rows: Sequence[Sequence[Cell]], *, full: bool = True) -> str:
-    kept = rows if full else rows[:MOST_ROWS_IN_SUMMARY]
-    rest = f"\n{INDENT}and {len(rows) - len(kept):,} more" if len(kept) < len(rows) else ""
-    return f"{printable(title)}\n{table(headers, kept, INDENT)}{rest}"
-
-
-def _machine_rows(audit: MachineAudit) -> Iterator[list[Cell]]:
-    plant, time = audit.plant, audit.plant.time
-    changeovers = {planned.first: planned for planned in wording.changeovers_on(audit)}
-    for entry in wording.listing(audit):
-        begins, ends = clock_label(time, entry.first - 1), clock_label(time, entry.last)
-        state = f"{entry.state} {shown(entry.configuration)}" if entry.state in plant.own_kinds else entry.state
-        if planned := changeovers.get(entry.first):
-            way = planned.changeover
-            uses = f" ({', '.join(way.uses)})" if way.uses and planned.slots else ""
-            changeover = f"{CHANGEOVER} {shown(way.source)} -> {shown(way.target)}{uses}"
-            if planned.slots:
-                state = changeover
-            else:
-                yield [begins, begins, "", duration_label(time, 0), changeover, ""]
-        if paused := wording.paused_slots(entry):
-            state += f", closed for {duration_label(time, paused)}"
-        made = wording.quantities(plant, entry)
-        named = len(made) > 1 or entry.configuration not in made
-        makes = ", ".join(f"{number(amount)} {name}" if named else number(amount) for name, amount in made.items())
-        slots = f"{entry.first}-{entry.last}" if entry.last > entry.first else str(entry.first)
-        yield [begins, ends, slots, duration_label(time, entry.slots), state, makes]
-
-
-def _load(time: Time, audits: Sequence[MachineAudit]) -> str:
+def _tools(view: PlanView) -> Iterator[str]:
     rows: list[list[Cell]] = [
-        [
-            use.machine,
-            duration_label(time, use.open, days=False),
-            percent(use.share(use.running)),
-            percent(use.share(use.changing)),
-            use.batches,
-            use.changeovers,
-        ]
-        for use in map(usage.machine_use, audits)
-    ]
-    headers = ("Machine", "Open", "Running", "Changing over", "Batches", "Changeovers")
-    return _section("Load, as a share of open time", headers, rows)
-
-
-def _tools(plant: Plant, audits: Sequence[MachineAudit]) -> Iterator[str]:
-    rows: list[list[Cell]] = [
-        [f"{tool.attribute} {tool.name}", held.machine, wording.stretch_label(plant.time, held.first, held.last)]
-        for tool, mountings in usage.moving_tools(plant, audits).items()
+        [f"{tool.attribute} {tool.name}", held.machine, wording.stretch_label(view.time, held.first, held.last)]
+        for tool, mountings in usage.moving_tools(view.plant, view.audits).items()
         for held in mountings
     ]
     if rows:
-        yield _section("Tools on more than one machine", ("Tool", "Machine", "When"), rows)
+        yield section("Tools on more than one machine", ("Tool", "Machine", "When"), rows)
 
 
-def _stock_by_period(plant: Plant, schedule: Schedule) -> str:
-    ends = plant.time.period_ends()
-    shown_ends = ends[:MOST_PERIODS]
+def _stores(view: PlanView) -> str:
     rows: list[list[Cell]] = [
-        [account.product.name, *usage.period_stock(account)[:MOST_PERIODS].tolist()]
-        for account in accounts(plant, schedule)
+        [use.store.name, use.store.capacity, use.peak, stock_moment(view.time, use.peak_slot)]
+        for use in usage.store_uses(view.plant, view.accounts.values())
     ]
-    which = "each period" if ends == shown_ends else f"the first {MOST_PERIODS} of {len(ends):,} periods"
-    headers = ("Product", *(wording.period_label(plant.time, slot) for slot in shown_ends))
-    return _section(f"Stock at the end of {which}; a backlog is negative", headers, rows)
-
-
-def _stores(plant: Plant, schedule: Schedule) -> str:
-    rows: list[list[Cell]] = [
-        [use.store.name, use.store.capacity, use.peak, stock_moment(plant.time, use.peak_slot)]
-        for use in usage.store_uses(plant, accounts(plant, schedule))
-    ]
-    return _section("Stores", ("Store", "Capacity", "Most taken", "At"), rows)
-
-
-def _shortages(plant: Plant, schedule: Schedule, full: bool) -> str:
-    time, found = plant.time, wording.shortages(accounts(plant, schedule))
-    if not found:
-        return "No product runs short." if time.period == 1 else "No product is short at the end of a period."
-    title = "Shortages"
-    if not full and len(found) > MOST_ROWS_IN_SUMMARY:
-        found.sort(key=lambda short: -short.worst)
-        title += f" of {counted(len({short.product for short in found}), 'product')}, the largest first"
-    rows: list[list[Cell]] = [
-        [short.product, *wording.shortage_ends(time, short), short.worst, stock_moment(time, short.worst_slot)]
-        for short in found
-    ]
-    return _section(title, ("Product", "From", "To", "Most owed", "At"), rows, full=full)
-
-
-def _costs(plant: Plant, terms: Mapping[str, float | Fraction]) -> str:
-    rows: list[list[Cell]] = [
-        [rank, term, terms[term], weight, weight * terms[term]]
-        for rank, level in enumerate(plant.objective, 1)
-        for term in TERMS
-        if (weight := getattr(level, term))
-    ]
-    skipped = 0 if len(plant.objective) > 1 else 1
-    return _section("Cost", ("Level", "Term", "Amount", "Weight", "Cost")[skipped:], [row[skipped:] for row in rows])
+    return section("Stores", ("Store", "Capacity", "Most taken", "At"), rows)
 
 
 def _broken_rules(plant: Plant, violations: Sequence[Violation]) -> Iterator[str]:
@@ -195,4 +134,4 @@ def _broken_rules(plant: Plant, violations: Sequence[Violation]) -> Iterator[str
         for v in violations
     ]
     if rows:
-        yield _section("Broken rules", ("At", "Slot", "Rule", "What is wrong"), rows)
+        yield section("Broken rules", ("At", "Slot", "Rule", "What is wrong"), rows)

@@ -72,7 +72,7 @@ def machine_row(
         paused = before.products[:1] if before and resuming.get(closed.last + 1) == before.tip else ()
         mounted = f"\n{closed.configuration} stays mounted" if closed.configuration else ""
         bars.append(Bar("closed", closed.first, closed.last, tip + mounted, products=paused))
-    product_rows = [Row(name, "", [*runs[name], *_short_bars(time, shortages.get(name, ()))]) for name in products]
+    product_rows = [Row(name, "", [*runs[name], *_short_bars(plant, shortages.get(name, ()))]) for name in products]
     remark = f"runs {percent(use.share(use.running))}" if use.open else "closed"
     return Row(machine.name, remark, [*bars, *_calendar_bars(plant, machine)], product_rows)
 
@@ -161,11 +161,13 @@ def _changeover_bars(time: Time, change: PlannedChangeover) -> list[Bar]:
     return timed or [Bar("instant", change.first, change.last, tip)]
 
 
-def _short_bars(time: Time, shortages: Iterable[Shortage]) -> Iterator[Bar]:
+def _short_bars(plant: Plant, shortages: Iterable[Shortage]) -> Iterator[Bar]:
     """With periods, a bar covers those that end with a backlog."""
+    time = plant.time
     for short in shortages:
+        owed = wording.pieces(plant, short.product, short.worst, up=True)
         when = _when(time, short.first, short.last) if time.period == 1 else wording.shortage_label(time, short)
-        worst = f"by up to {number(short.worst)}, at {stock_moment(time, short.worst_slot)}"
+        worst = f"by up to {number(owed)}, at {stock_moment(time, short.worst_slot)}"
         first = max(short.first - (short.first - 1 + (time.period_elapsed or 0)) % time.period, 1)
         yield Bar("short", first, short.last, f"{short.product} is short\n{when}\n{worst}")
 

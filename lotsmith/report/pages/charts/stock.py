@@ -26,7 +26,7 @@ class StockChart:
     buffer: float | None  # None if it is not drawn.
     labels: tuple[float, ...]
     made: Number
-    worst_backlog: float  # At the end of a period.
+    worst_backlog: Number  # At the end of a period.
 
 
 def stock_chart(account: Account) -> StockChart:
@@ -52,7 +52,7 @@ def stock_chart(account: Account) -> StockChart:
         buffer=buffer,
         labels=(0, *labels),
         made=account.quantity(account.output.sum()),
-        worst_backlog=-min(float(net[1:][account.period_ends].min()), 0),
+        worst_backlog=account.quantity(account.backlog[account.period_ends].max()),
     )
 
 

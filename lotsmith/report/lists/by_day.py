@@ -1,0 +1,61 @@
+"""Stock by part and load by machine, with a column for each day. A long horizon has weeks or periods instead."""
+
+import numpy as np
+
+from lotsmith.model.plant import IDLE
+from lotsmith.report import usage
+from lotsmith.report.lists.listing import Entry, Listing, amount, share
+from lotsmith.report.lists.view import PlanView
+from lotsmith.report.wording import duration_label, time_of_day
+
+TOTALS = ("Open", "Running", "Changing", "Batches", "Changeovers")
+
+
+def stock_by_day(view: PlanView, most: int | None = None) -> Listing:
+    """If not all parts are asked for, those that run short come first."""
+    unit, columns = view.days
+    names = list(view.accounts)
+    if most is not None and len(names) > most:
+        short = {shortage.product for shortage in view.shortages}
+        names.sort(key=lambda name: name not in short)
+    begins, rows = [column.first - 1 for column in columns], []
+    for name in names[:most]:
+        account, counts = view.accounts[name], np.zeros(view.time.slots, dtype=bool)
+        counts[account.period_ends] = account.net[account.period_ends] < 0
+        cells = (
+            amount(view.pieces(name, account.quantity(account.net[column.last - 1])), alarm=bool(is_short))
+            for column, is_short in zip(columns, np.logical_or.reduceat(counts, begins), strict=True)
+        )
+        rows.append([Entry(name), amount(view.pieces(name, account.product.stock)), *cells])
+    note = "A backlog is negative."
+    if unit == "day" and view.time.period == 1 and len(columns) > 1:
+        note += f" A day ends at {time_of_day(view.time, columns[0].last)}."
+    if view.shortages:
+        note += f" Marked: short at some time in that {unit}." if view.time.period == 1 else " Shortages are marked."
+    headers = ("Part", "Opening", *(column.label for column in columns))
+    return Listing(f"Stock at the end of each {unit}", headers, rows, note, len(names) - len(rows))
+
+
+def load_by_day(view: PlanView) -> Listing:
+    unit, columns = view.days
+    begins, rows = [column.first - 1 for column in columns], []
+    for audit in view.audits:
+        is_open, is_busy = np.zeros((2, view.time.slots), dtype=np.int64)
+        for segment in (segment for stay in audit.stays for segment in stay.segments):
+            is_open[segment.first - 1 : segment.last] = 1
+            is_busy[segment.first - 1 : segment.last] = segment.state != IDLE
+        pairs = zip(np.add.reduceat(is_busy, begins).tolist(), np.add.reduceat(is_open, begins).tolist(), strict=True)
+        use = usage.machine_use(audit)
+        rows.append(
+            [
+                Entry(use.machine),
+                *(share(round(busy / slots, 2) if slots else None) for busy, slots in pairs),
+                Entry(duration_label(view.time, use.open, days=False)),
+                share(use.share(use.running)),
+                share(use.share(use.changing)),
+                amount(use.batches),
+                amount(use.changeovers),
+            ]
+        )
+    headers = ("Machine", *(column.label for column in columns), *TOTALS)
+    return Listing(f"Load by {unit}", headers, rows, "The share of open time in which a machine is not idle.")

@@ -1,0 +1,200 @@
+"""Finds the likely reason why a plan does not have a product on hand in time.
+
+No solver is asked, so the answer is a reading of this plan and no proof. First come the reasons that hold for any
+plan: the time is too near, or the quantity too large for the product's machines. Otherwise each open slot of those
+machines is sorted by what stood in the way: other work, a tool on another machine, a changeover that has no setter
+or is forbidden, or nothing. If the slots with nothing in the way would have been too few, the reason is what blocked
+the idle ones, or else that the machines are full.
+"""
+
+from collections import Counter, defaultdict
+from functools import cached_property
+
+import numpy as np
+
+from lotsmith.model.plan.rules import MachineAudit
+from lotsmith.model.plan.schedule import Stay
+from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, Configuration, Number, Product, Tool
+from lotsmith.model.plant.findings import listed
+from lotsmith.model.plant.working_time import open_flags, units_by_slot
+from lotsmith.report import usage
+from lotsmith.report.lists.view import PlanView
+from lotsmith.report.text import number
+from lotsmith.report.wording import clock_label
+
+# What stands in the way in a slot. From RESOURCE on, there is a code for each of the plant's resources.
+CLOSED, BUSY, FREE, TOOL, FORBIDDEN, RESOURCE = range(6)
+
+
+class Reasons:
+    def __init__(self, view: PlanView) -> None:
+        self.view, self.plant = view, view.plant
+        self.audits = {audit.machine.name: audit for audit in view.audits}
+        self.maker = {name: each for each in self.plant.configurations for name in each.makes}
+        self.tools: dict[str, list[Tool]] = defaultdict(list)
+        for tool in self.plant.tools:
+            for name in tool.configurations:
+                self.tools[name].append(tool)
+        self._obstacles: dict[tuple[str, str], np.ndarray] = {}
+
+    def why(self, name: str, slot: int, missing: Number, needed: Number) -> str:
+        """Why `missing` units are not there at the end of a slot, by which `needed` had to be made in all."""
+        product, configuration = self.plant.product_named[name], self.maker[name]
+        if slot == 0:
+            return "due before anything could be made"
+        if reason := self._out_of_reach(product, configuration, slot, needed):
+            return reason
+        lost = Counter[int]()  # The units that could have been made in the slots with each obstacle.
+        for machine in configuration.machines:
+            codes = np.bincount(self._obstacles_on(machine, configuration)[:slot])
+            lost.update({code: int(count) * product.rate_at(machine) for code, count in enumerate(codes)})  # type: ignore[misc]
+        machines = configuration.machines
+        least = max(missing, min(configuration.min_batch_at(each) * product.rate_at(each) for each in machines))
+        if lost[FREE] >= least:
+            return self._by_choice(product, configuration, slot)
+        blocked = Counter({code: units for code, units in lost.items() if code > FREE and units})
+        if not blocked or blocked.total() + lost[FREE] < missing:
+            return self._full(configuration, slot)
+        code = blocked.most_common(1)[0][0]
+        if code == TOOL:
+            return self._tool_elsewhere(configuration, slot)
+        if code == FORBIDDEN:
+            return "the changeover from what is mounted is forbidden"
+        return f"no {self.plant.resources[code - RESOURCE].name} is free for the changeover"
+
+    def _out_of_reach(self, product: Product, configuration: Configuration, slot: int, needed: Number) -> str:
+        machines, most = configuration.machines, []
+        open_slots = {name: open_flags(self.plant, self.audits[name].machine).count(1, 0, slot) for name in machines}
+        if not any(open_slots.values()):
+            return f"{_are(machines)} closed until then"
+        for name in machines:
+            machine = self.audits[name].machine
+            mounted = machine.start.configuration if machine.start else configuration.name
+            change = self.plant.changeover_on(name, mounted, configuration.name).slots * (mounted != configuration.name)
+            most.append(max(open_slots[name] - change, 0) * product.rate_at(name))
+        copies = min((tool.copies for tool in self.tools[configuration.name]), default=len(machines))
+        possible = sum(sorted(most, reverse=True)[:copies])
+        if possible < (product.pack or 0) or not possible:
+            return "due before anything could be made"
+        if possible < needed:
+            most_made, wanted = (
+                self.view.pieces(product.name, possible),
+                self.view.pieces(product.name, needed, up=True),
+            )
+            return f"too much is due: {number(wanted)} are needed by then, and {number(most_made)} can be made"
+        return ""
+
+    def _obstacles_on(self, machine: str, configuration: Configuration) -> np.ndarray:
+        key = machine, configuration.name
+        if key not in self._obstacles:
+            codes = self._obstacles[key] = np.frombuffer(
+                open_flags(self.plant, self.audits[machine].machine), np.int8
+            ).astype(np.int16)
+            taken = self._tool_is_taken(machine, configuration)
+            for stay in self.audits[machine].stays:
+                if stay.state == IDLE:
+                    slots = np.concatenate([np.arange(each.first - 1, each.last) for each in stay.segments])
+                    codes[slots] = self._while_idle(stay, configuration, slots, taken[slots])
+        return self._obstacles[key]
+
+    def _while_idle(self, stay: Stay, configuration: Configuration, slots: np.ndarray, taken: np.ndarray) -> np.ndarray:
+        """The obstacles up to the first time that a changeover fits. From its end on, the machine could run."""
+        codes = np.full(len(slots), FREE)
+        if stay.configuration == configuration.name:
+            return codes
+        way = self.plant.changeover_on(stay.machine, stay.configuration, configuration.name)
+        if way.forbidden:
+            return np.full(len(slots), FORBIDDEN)
+        for index, resource in enumerate(self.plant.resources):
+            if way.slots and resource.name in way.uses:
+                codes[self._free_units[resource.name][slots] <= 0] = RESOURCE + index
+        codes[taken] = TOOL
+        clear_so_far = np.concatenate([[0], (codes == FREE).cumsum()])
+        takes = max(way.slots, 1)
+        fits = np.flatnonzero(clear_so_far[takes:] - clear_so_far[:-takes] == takes)
+        ready = int(fits[0]) + way.slots if len(fits) else len(slots)
+        codes[:ready][codes[:ready] == FREE] = BUSY
+        codes[ready:] = np.where(taken[ready:], TOOL, FREE)
+        return codes
+
+    def _tool_is_taken(self, machine: str, configuration: Configuration) -> np.ndarray:
+        taken = np.zeros(self.plant.time.slots, dtype=bool)
+        for tool in self.tools[configuration.name]:
+            held = np.zeros(len(taken), dtype=np.int16)
+            for mounting in self._mountings[tool]:
+                held[mounting.first - 1 : mounting.last] += mounting.machine != machine
+            taken |= held >= tool.copies
+        return taken
+
+    @cached_property
+    def _mountings(self) -> dict[Tool, list[usage.Mounting]]:
+        return usage.mountings(self.plant, self.view.audits)
+
+    @cached_property
+    def _free_units(self) -> dict[str, np.ndarray]:
+        free = {resource.name: np.array(units_by_slot(self.plant, resource)) for resource in self.plant.resources}
+        for planned in self.view.changeovers:
+            for name in planned.changeover.uses:
+                for segment in planned.segments:
+                    free[name][segment.first - 1 : segment.last] -= 1
+        return free
+
+    def _full(self, configuration: Configuration, slot: int) -> str:
+        work = Counter[str]()
+        for machine in configuration.machines:
+            work += _other_work(self.audits[machine], configuration, slot)
+        mostly = f", mostly with {work.most_common(1)[0][0]}" if work else ""
+        return f"{_are(configuration.machines)} full{mostly}"
+
+    def _tool_elsewhere(self, configuration: Configuration, slot: int) -> str:
+        held = Counter[tuple[Tool, str]]()
+        for tool in self.tools[configuration.name]:
+            for mounting in self._mountings[tool]:
+                held[tool, mounting.machine] += max(min(mounting.last, slot) - mounting.first + 1, 0)
+        tool, machine = held.most_common(1)[0][0]
+        work = _other_work(self.audits[machine], configuration, slot)
+        others = [name for name, _ in work.most_common() if name in tool.configurations]
+        return f"{tool.attribute} {tool.name} is on {machine}" + (f", making {others[0]}" if others else "")
+
+    def _by_choice(self, product: Product, configuration: Configuration, slot: int) -> str:
+        plant, account = self.plant, self.view.accounts[product.name]
+        if not plant.no_backorders and not any(level.backorders for level in plant.objective):
+            return "the objective does not count backorders"
+        if slot - 1 not in account.period_ends:
+            return "the plan only fills demand by the end of each period"
+        spare = max(configuration.machines, key=lambda m: (self._obstacles_on(m, configuration)[:slot] == FREE).sum())
+        free = np.flatnonzero(self._obstacles_on(spare, configuration)[:slot] == FREE)
+        for name in configuration.makes:
+            part, its = plant.product_named[name], self.view.accounts[name]
+            batch = configuration.min_batch_at(spare) * part.rate_at(spare)
+            if part.buffer is not None and its.quantity(its.net[free[-1] : slot].max()) + batch > part.buffer:
+                return f"the buffer of {name} leaves no room for a batch"
+        if product.store is not None:
+            use = self._stores[product.store]
+            before = use.taken[: np.searchsorted(use.slots, slot, "right")]
+            if len(before) and before.max() >= 0.95 * float(use.store.capacity):
+                return f"{product.store} is full"
+        why = "the objective puts other costs first" if self.view.result.status == "optimal" else "it is not used"
+        return f"{spare} has time to spare up to {clock_label(plant.time, int(free[-1]) + 1)}, but {why}"
+
+    @cached_property
+    def _stores(self) -> dict[str, usage.StoreUse]:
+        return {use.store.name: use for use in usage.store_uses(self.plant, self.view.accounts.values())}
+
+
+def _other_work(audit: MachineAudit, configuration: Configuration, slot: int) -> Counter[str]:
+    """The open slots up to `slot` in which a machine runs each other configuration, or changes over."""
+    work = Counter[str]()
+    for segment in audit.segments:
+        if segment.first > slot:
+            break
+        if segment.state == CHANGEOVER or (segment.state == RUN and segment.configuration != configuration.name):
+            name = segment.configuration if segment.state == RUN else "changeovers"
+            work[name] += min(segment.last, slot) - segment.first + 1
+    return work
+
+
+def _are(machines: tuple[str, ...]) -> str:
+    if len(machines) > 3:
+        return f"its {len(machines)} machines are"
+    return f"{listed(machines)} {'is' if len(machines) == 1 else 'are'}"

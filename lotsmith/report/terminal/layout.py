@@ -1,0 +1,109 @@
+"""Lays out the planner's lists and a Gantt chart as plain text."""
+
+from collections.abc import Iterator, Sequence
+
+from lotsmith.model.plan.rules import MachineAudit
+from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, shown
+from lotsmith.report import wording
+from lotsmith.report.lists.coarse_chart import Block, coarse_chart
+from lotsmith.report.lists.dispatch import Dispatch
+from lotsmith.report.lists.listing import Listing
+from lotsmith.report.lists.view import PlanView
+from lotsmith.report.text import Cell, aligned, number, printable, table, width
+from lotsmith.report.wording import clock_label, duration_label
+
+INDENT = "  "
+CHART_COLUMNS = 100
+
+
+def section(title: str, headers: Sequence[str], rows: Sequence[Sequence[Cell]]) -> str:
+    return f"{printable(title)}\n{table(headers, rows, INDENT)}"
+
+
+def listing_text(listing: Listing, days: slice = slice(0), most_days: int | None = None) -> str:
+    """`days` are the columns over time. Only `most_days` of them are shown, and a star marks an alarm there."""
+    if not listing.rows:
+        return listing.note
+    over_time = range(len(listing.headers))[days]
+    hidden = over_time[most_days:] if most_days else range(0)
+    starred = over_time if any(row[column].alarm for row in listing.rows for column in over_time) else range(0)
+    kept = [column for column in range(len(listing.headers)) if column not in hidden]
+    lines = [[listing.headers[column] + " " * (column in starred) for column in kept]]
+    for row in listing.rows:
+        lines.append([row[column].text + " *"[row[column].alarm] * (column in starred) for column in kept])
+    numeric = listing.numeric
+    remarks = [f"and {listing.left_out:,} more"] * bool(listing.left_out)
+    cut = f" These are the first {most_days} of {len(over_time)}." if hidden else ""
+    remarks += [listing.note.replace("Marked:", "*") + cut] * bool(listing.note)
+    body = aligned(lines, [numeric[column] or column in over_time for column in kept])
+    return f"\n{INDENT}".join([printable(listing.title), *body, *remarks])
+
+
+def dispatch_text(work: Dispatch) -> Iterator[str]:
+    """A table for each machine, whose first column names the shift."""
+    for machine, shifts in work.machines.items():
+        lines = [
+            ["" if index else shift.label, *(entry.text for entry in row)]
+            for shift, rows in shifts.items()
+            for index, row in enumerate(rows)
+        ]
+        body = aligned([["Shift", *work.headers], *lines], [False, *work.numeric]) if lines else ["No work."]
+        yield f"\n{INDENT}".join([printable(machine), *body])
+
+
+def states_text(audit: MachineAudit) -> str:
+    """A machine's states in turn, with its waits and closures."""
+    return section(audit.machine.name, ("From", "To", "Slots", "Lasts", "State", "Makes"), [*_states(audit)])
+
+
+def chart_text(view: PlanView) -> str:
+    chart, axis = coarse_chart(view, CHART_COLUMNS), ""
+    for column, label in chart.labels.items():
+        if column >= len(axis):
+            axis = f"{axis:{column}}|{label} "
+    lines = [["", axis]]
+    for machine, blocks in chart.machines.items():
+        lines.append([machine, "".join(map(_bar, blocks))])
+        if any(block.marks for block in blocks):
+            lines.append(["", "".join(_mark(block) * block.columns for block in blocks)])
+    key = f"A character is {duration_label(view.time, chart.slots_per_column)}: [== batch, / changeover, . idle"
+    key += ", blank closed."
+    if len(lines) > len(chart.machines) + 1:
+        key += " Below: f frozen, r released, ^ changed."
+    return f"\n{INDENT}".join(["Chart", *aligned(lines, [False, False]), key])
+
+
+def _bar(block: Block) -> str:
+    stay = block.stay
+    if stay is None or stay.state != RUN:
+        return (" " if stay is None else {IDLE: ".", CHANGEOVER: "/"}.get(stay.state, "~")) * block.columns
+    name = printable(stay.configuration)
+    text = f"[{name}" if width(name) < block.columns else "["
+    return text + "=" * (block.columns - width(text))
+
+
+def _mark(block: Block) -> str:
+    return {"frozen": "f", "released": "r"}.get(block.marks[-1], "^") if block.marks else " "
+
+
+def _states(audit: MachineAudit) -> Iterator[list[Cell]]:
+    plant, time = audit.plant, audit.plant.time
+    changeovers = {planned.first: planned for planned in wording.changeovers_on(audit)}
+    for entry in wording.listing(audit):
+        begins, ends = clock_label(time, entry.first - 1), clock_label(time, entry.last)
+        state = f"{entry.state} {shown(entry.configuration)}" if entry.state in plant.own_kinds else entry.state
+        if planned := changeovers.get(entry.first):
+            way = planned.changeover
+            uses = f" ({', '.join(way.uses)})" if way.uses and planned.slots else ""
+            changeover = f"{CHANGEOVER} {shown(way.source)} -> {shown(way.target)}{uses}"
+            if planned.slots:
+                state = changeover
+            else:
+                yield [begins, begins, "", duration_label(time, 0), changeover, ""]
+        if paused := wording.paused_slots(entry):
+            state += f", closed for {duration_label(time, paused)}"
+        made = wording.quantities(plant, entry)
+        named = len(made) > 1 or entry.configuration not in made
+        makes = ", ".join(f"{number(amount)} {name}" if named else number(amount) for name, amount in made.items())
+        slots = f"{entry.first}-{entry.last}" if entry.last > entry.first else str(entry.first)
+        yield [begins, ends, slots, duration_label(time, entry.slots), state, makes]

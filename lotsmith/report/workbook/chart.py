@@ -1,0 +1,58 @@
+"""A Gantt chart drawn with the cells of a worksheet."""
+
+from openpyxl import Workbook
+from openpyxl.styles import Alignment, Border, Font, Side
+from openpyxl.utils import get_column_letter
+
+from lotsmith.model.plant import IDLE, RUN
+from lotsmith.report.cells import set_text, set_up_printing
+from lotsmith.report.lists.coarse_chart import Block, coarse_chart
+from lotsmith.report.lists.view import PlanView
+from lotsmith.report.pages.charts.palette import LIGHT
+from lotsmith.report.text import width
+from lotsmith.report.wording import duration_label
+from lotsmith.report.workbook.sheets import solid
+
+MOST_COLUMNS = 168
+CLOSED_COLOUR, CHANGEOVER_COLOUR = "DFE3E9", "566170"
+
+
+def add_chart(workbook: Workbook, view: PlanView) -> None:
+    sheet, chart = workbook.create_sheet("Chart"), coarse_chart(view, MOST_COLUMNS)
+    colours = {each.name: LIGHT[i % len(LIGHT)][1:] for i, each in enumerate(view.plant.configurations)}
+    key = f"A column is {duration_label(view.time, chart.slots_per_column)}. Dark is a changeover or another state,"
+    key += " grey is closed, and white is idle."
+    if any(block.marks for blocks in chart.machines.values() for block in blocks):
+        key += " A blue line marks what is frozen or released, and an orange one what has changed."
+    for row, (text, style) in enumerate((("Chart", "List title"), (key, "List note")), 1):
+        sheet.cell(row, 1, text).style = style
+    for column, label in chart.labels.items():
+        sheet.cell(3, column + 2, label).border = Border(left=Side("thin"))
+    small, middle, column = Font("Calibri", 8), Alignment(vertical="center"), 2
+    for row, (machine, blocks) in enumerate(chart.machines.items(), 4):
+        set_text(sheet.cell(row, 1), machine)
+        sheet.cell(row, 1).alignment, sheet.row_dimensions[row].height, column = middle, 24, 2
+        for block in blocks:
+            stay, border = block.stay, _border(block)
+            if stay is None or stay.state != IDLE:
+                colour = CLOSED_COLOUR if stay is None else CHANGEOVER_COLOUR
+                if stay and stay.state == RUN:
+                    colour, first = colours[stay.configuration], sheet.cell(row, column)
+                    set_text(first, stay.configuration)
+                    first.font, first.alignment = small, middle
+                fill = solid(colour)
+                for cell in (sheet.cell(row, column + offset) for offset in range(block.columns)):
+                    cell.fill, cell.border = fill, border
+            if stay is None or stay.state != RUN:
+                sheet.cell(row, column, " ")  # Keeps a long name from running on past its batch.
+            column += block.columns
+    sheet.column_dimensions["A"].width = min(max(map(width, chart.machines)), 30) + 3
+    for index in range(2, column):
+        sheet.column_dimensions[get_column_letter(index)].width = max(1.3, 200 / column)
+    sheet.freeze_panes, sheet.sheet_view.showGridLines = "B4", False
+    set_up_printing(sheet)
+
+
+def _border(block: Block) -> Border:
+    kept, changed = {"frozen", "released"} & {*block.marks}, {*block.marks} - {"frozen", "released"}
+    return Border(top=Side("thick", color="E8710A" if changed else "1F4E9E" if kept else "FFFFFF"))
