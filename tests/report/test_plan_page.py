@@ -21,13 +21,13 @@ def text_of(page, section=None):
 
 def test_the_lists_give_the_plans_figures():
     page = plan_page(shop_result())
-    assert "Lid 06:40 to 07:20 40 min 5 07:10" in text_of(page, "shortages")
+    assert "Lid 06:40 07:20 5 07:10 Big is full, mostly with Cap" in text_of(page, "late")
     assert "× priority 22 100 2,200" in text_of(page, "cost")
     assert "changeovers begun 10 1 10" in text_of(page, "cost")
     assert text_of(page, "changeovers").endswith(
-        "under way 06:10 Small Knob Doors 20 min crane - ☐ "
-        "06:50 07:10 Big Cap Lid 20 min crane 7 ☐ "
-        "07:20 07:20 Small Doors Knob 0 min 3 ☐"
+        "under way 06:10 Small Knob Doors 20 min crane ☐ "
+        "06:50 07:10 Big Cap Lid 20 min crane ☐ "
+        "07:20 07:20 Small Doors Knob 0 min ☐"
     )
     assert "crane busy 25%" in text_of(page, "schedule")
 
@@ -110,13 +110,13 @@ def test_a_result_shows_its_chart_in_a_notebook_without_script_or_ids():
 def test_a_whole_shops_page_counts_what_a_closure_interrupts_once():
     page = plan_page(works_result())
     assert text_of(page, "changeovers").endswith(
-        "12:00 13:00 Old Cup empty 1 h 0 ☐ 14:00 17:00 New empty Cup 2 h crane 3 ☐"
+        "12:00 13:00 Old Cup empty 1 h ☐ 14:00 17:00 New empty Cup 2 h crane mold Cup, last on Old ☐"
     )
     assert "Cup makes 55 in 2 runs on Old, New" in text_of(page, "stock")
     assert page.count("<svg") == 2
-    assert "Old 9 h 44% 11% 1 1 New 9 h 11% 22% 1 1" in text_of(page, "load")
-    assert "period 1 period 2 Cup 10 -15 Lid -6 -12" in text_of(page, "periods")
-    assert "Lid 12:00 to 18:00 12 18:00 Cup 18:00 15 18:00" in text_of(page, "shortages")
+    assert "Old 100% 20% 9 h 44% 11% 1 1 New 0% 60% 9 h 11% 22% 1 1" in text_of(page, "load")
+    assert "period 1 period 2 Cup 0 10 -15 Lid 0 -6 -12" in text_of(page, "days")
+    assert "Cup 18:00 18:00 15 18:00 mold Cup is on Old" in text_of(page, "late")
     assert "cost of the units made 27.5" in text_of(page, "cost")
     assert all(
         row in text_of(page, "schedule") for row in ("crane busy 18%", "Shed up to 20% full", "mold Cup Old New")
@@ -131,5 +131,10 @@ def test_a_page_says_what_it_leaves_out_of_a_very_large_plan(monkeypatch):
     assert (page.count("<svg"), page.count("chart-row minor"), page.count("☐")) == (1, 0, 1)
     assert "New runs 100% of its open time\n17:00 to 18:00" in page
     assert "New: run Cup" not in page
-    for remark in ("From 12:00 on, a bar's height", "1 of the 2 products", "first 1 of 2.", "first 1 of 2 periods"):
+    for remark in (
+        "From 12:00 on, a bar's height",
+        "1 of the 2 products",
+        "first 1 of 2.",
+        "The workbook has them all",
+    ):
         assert remark in text_of(page)

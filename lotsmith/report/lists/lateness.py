@@ -16,7 +16,7 @@ _ORDER_HEADERS = ("Order", "Customer", "Part", "Quantity", "Due", "Complete")
 
 
 def lateness(view: PlanView, most: int | None = None) -> list[Listing]:
-    """The late orders if the plant has orders, and the shortages that those do not account for. Each has `most` rows."""
+    """The late orders, and the shortages that those do not account for, with at most `most` rows each."""
     reasons = Reasons(view)
     if not view.plant.orders:
         return [_shortages(view, view.shortages, reasons, most)]
@@ -73,9 +73,9 @@ def _order(view: PlanView, order: Fulfilment) -> list[Entry]:
 def _date_and_time(time: Time, due: dt.datetime) -> Entry:
     """A date alone means the end of that day, so midnight is written as the 24:00 of the day before."""
     if due.time() == dt.time(0) and due.date() > dt.date.min:
-        return Entry(f"{wording.day_label(time, due.date() - dt.timedelta(days=1))} 24:00", due)
+        return Entry(f"{wording.day_label(time, due.date() - dt.timedelta(days=1))} 24:00", due, is_time=True)
     year = f" {due.year}" if abs(due - moment_after(time, 0)).days > 300 else ""
-    return Entry(f"{wording.day_label(time, due.date())}{year} {due:%H:%M}", due)
+    return Entry(f"{wording.day_label(time, due.date())}{year} {due:%H:%M}", due, is_time=True)
 
 
 def _seconds(time: Time, due: dt.datetime | int) -> Fraction:

@@ -17,14 +17,15 @@ class Entry(NamedTuple):
     text: str
     value: float | dt.datetime | dt.time | None = None
     alarm: bool = False
+    is_time: bool = False
 
     @property
     def is_number(self) -> bool:
-        return isinstance(self.value, int | float)
+        return isinstance(self.value, int | float) or self is NO_FIGURE
 
 
 Row = Sequence[Entry]
-BLANK = Entry("")
+BLANK, NO_FIGURE = Entry(""), Entry("-")
 
 
 @dataclass(frozen=True)
@@ -59,14 +60,14 @@ def amount(units: Number | float, *, alarm: bool = False) -> Entry:
 
 
 def share(part: float | None) -> Entry:
-    return Entry(percent(part), part)
+    return NO_FIGURE if part is None else Entry(percent(part), part)
 
 
 def moment(time: Time, slots: int) -> Entry:
     """When so many slots have passed, with the day."""
-    return Entry(clock_label(time, slots), moment_after(time, slots) if is_dated(time) else None)
+    return Entry(clock_label(time, slots), moment_after(time, slots) if is_dated(time) else None, is_time=True)
 
 
 def clock(time: Time, slots: int) -> Entry:
     """The same without the day, under a heading that names it."""
-    return Entry(time_of_day(time, slots), moment_after(time, slots).time())
+    return Entry(time_of_day(time, slots), moment_after(time, slots).time(), is_time=True)

@@ -174,8 +174,8 @@ class Reasons:
             before = use.taken[: np.searchsorted(use.slots, slot, "right")]
             if len(before) and before.max() >= 0.95 * float(use.store.capacity):
                 return f"{product.store} is full"
-        why = "the objective puts other costs first" if self.view.result.status == "optimal" else "it is not used"
-        return f"{spare} has time to spare up to {clock_label(plant.time, int(free[-1]) + 1)}, but {why}"
+        until, doubt = clock_label(plant.time, int(free[-1]) + 1), self.view.result.status != "optimal"
+        return f"{spare} has spare time until {until}; other costs {'may have come' if doubt else 'came'} first"
 
     @cached_property
     def _stores(self) -> dict[str, usage.StoreUse]:

@@ -167,6 +167,7 @@ def _plan(view: PlanView) -> dict[str, Any]:
         "marks": time_axis.overview(scales),
         "axis": {
             "clock": [wording.clock_label(time, passed) for passed in range(time.slots + 1)],
+            "lastOpen": max((audit.stays[-1].last for audit in audits if audit.stays), default=0),
             "scales": [vars(scale) for scale in scales],
         },
     }

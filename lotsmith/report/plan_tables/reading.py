@@ -35,7 +35,8 @@ def read_plan(plant: Plant, path: str | os.PathLike[str], tell: Tell = lambda no
     usual = {name: _OTHER_HEADERS.get(name, ()) for name in (*names, layout.AS_WRITTEN)}
     grid, header = _find_plan(TableRequest(Path(path)), usual)
     for note in grid.notes:
-        tell(replace(note, hint=None))  # Their hints are about statements in a plant file.
+        if (note.code, grid.sheet) != ("N203", layout.SHEET):  # The other sheets are the planner's lists.
+            tell(replace(note, hint=None))  # Their hints are about statements in a plant file.
     for note in _unread_columns(grid, header, usual):
         tell(note)
     reader = _SegmentReader(plant, Placer(plant, grid, header, tell))

@@ -1,6 +1,7 @@
 """Lays out the planner's lists and a Gantt chart as plain text."""
 
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 
 from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, shown
@@ -32,11 +33,11 @@ def listing_text(listing: Listing, days: slice = slice(0), most_days: int | None
     for row in listing.rows:
         lines.append([row[column].text + " *"[row[column].alarm] * (column in starred) for column in kept])
     numeric = listing.numeric
-    remarks = [f"and {listing.left_out:,} more"] * bool(listing.left_out)
+    rest = [f"and {listing.left_out:,} more"] * bool(listing.left_out)
     cut = f" These are the first {most_days} of {len(over_time)}." if hidden else ""
-    remarks += [listing.note.replace("Marked:", "*") + cut] * bool(listing.note)
+    notes = [listing.note.replace("Marked:", "*") + cut] * bool(listing.note)
     body = aligned(lines, [numeric[column] or column in over_time for column in kept])
-    return f"\n{INDENT}".join([printable(listing.title), *body, *remarks])
+    return f"\n{INDENT}".join([printable(listing.title), *notes, *body, *rest])
 
 
 def dispatch_text(work: Dispatch) -> Iterator[str]:
@@ -63,23 +64,25 @@ def chart_text(view: PlanView) -> str:
             axis = f"{axis:{column}}|{label} "
     lines = [["", axis]]
     for machine, blocks in chart.machines.items():
-        lines.append([machine, "".join(map(_bar, blocks))])
+        fills = cycle("#=")
+        lines.append([machine, "".join(_bar(block, fills) for block in blocks)])
         if any(block.marks for block in blocks):
             lines.append(["", "".join(_mark(block) * block.columns for block in blocks)])
-    key = f"A character is {duration_label(view.time, chart.slots_per_column)}: [== batch, / changeover, . idle"
-    key += ", blank closed."
+    key = f"A character is {duration_label(view.time, chart.slots_per_column)}: "
+    key += "# and = are batches in turn, / changeover, . idle, blank closed."
     if len(lines) > len(chart.machines) + 1:
         key += " Below: f frozen, r released, ^ changed."
     return f"\n{INDENT}".join(["Chart", *aligned(lines, [False, False]), key])
 
 
-def _bar(block: Block) -> str:
+def _bar(block: Block, fills: Iterator[str]) -> str:
     stay = block.stay
     if stay is None or stay.state != RUN:
         return (" " if stay is None else {IDLE: ".", CHANGEOVER: "/"}.get(stay.state, "~")) * block.columns
     name = printable(stay.configuration)
-    text = f"[{name}" if width(name) < block.columns else "["
-    return text + "=" * (block.columns - width(text))
+    fill = next(fills)
+    text = fill + name if width(name) + 2 <= block.columns else ""
+    return text + fill * (block.columns - width(text))
 
 
 def _mark(block: Block) -> str:

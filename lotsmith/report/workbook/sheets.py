@@ -121,7 +121,7 @@ class _SheetWriter:
 
 def _kind(entry: Entry) -> str:
     if entry.value is None:
-        return "text"
+        return "whole" if entry.is_number else "text"
     if isinstance(entry.value, dt.datetime | dt.time):
         return "clock" if isinstance(entry.value, dt.time) else "moment"
     return "share" if entry.text.endswith("%") else "decimal" if entry.value % 1 else "whole"

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from lotsmith.model.plant import Time
-from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after
+from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS, is_dated, moment_after
 from lotsmith.report.wording import day_label
 
 MINUTE, HOUR = 60, 3600
@@ -57,5 +57,7 @@ def _marks(time: Time, step: int) -> list[Mark]:
             moment = midnight + dt.timedelta(seconds=seconds)
             clock = moment.time().isoformat("seconds" if step < MINUTE else "minutes")
             label = day_label(time, moment.date()) if names_days and seconds % DAY_SECONDS == 0 else clock
+            if step % WEEK_SECONDS == 0 and not is_dated(time):
+                label = f"week {seconds // WEEK_SECONDS + 1}"
             marks.append(Mark(round(float((seconds - offset) / time.slot_seconds), 3), label))
     return marks

@@ -2,7 +2,7 @@
 
 const byId = (id) => document.getElementById(id);
 const charts = byId("charts");
-const { clock, scales } = JSON.parse(byId("axis").textContent);
+const { clock, scales, lastOpen } = JSON.parse(byId("axis").textContent);
 const slots = clock.length - 1;
 const FEWEST_SLOTS = Math.min(4, slots);
 const PIXELS_PER_MARK = 68;
@@ -164,4 +164,5 @@ addEventListener("afterprint", () => {
 });
 
 charts.querySelector(".zoom").hidden = false;
-show(0, slots);
+// A weekend at the end would take room from the bars.
+show(0, lastOpen > 0 && lastOpen < 0.85 * slots ? lastOpen : slots);
