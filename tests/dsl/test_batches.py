@@ -40,12 +40,11 @@ def test_a_maximum_goes_by_each_machine():
 
 
 def test_a_machine_in_the_middle_of_a_plan_is_written_and_read():
-    text = edited(START, "start: run(A) for 5 min, released 20 min, may end, owes run; released: B 9 units, A 7 units")
+    text = edited(START, "start: run(A) for 5 min, released 20 min, owes run; released: B 9 units, A 7 units")
     plant = loads(edited(RATE, f"{RATE}; pack: 20", text) + "require run between changeovers")
     (machine,) = plant.machines
     assert (machine.released, machine.opening_batch, machine.owes_run) == ((Batch("B", 3), Batch("A", 4)), 4, True)
     assert plant.run_between_changeovers
-    assert machine.may_end
     written = dumps(replace(plant, machines=[replace(machine, previous=PreviousBatches((Batch("A", 1),), 3))]))
     assert loads(written) == plant
     assert "left out" in written
@@ -113,3 +112,9 @@ def test_a_ban_that_holds_gets_no_warning(cure):
     text = edited("*: 10 min", "*: 10 min; B -> A: forbidden") + "product C { rate: 9 per slot; demand: 1 per h }\n"
     assert "W025" in codes_of(text)
     assert "W025" not in codes_of(text + cure)
+
+
+def test_an_opening_run_that_may_end_is_written_and_read():
+    plant = loads(edited(START, "start: run(A) for 5 min, may end"))
+    assert plant.machines[0].may_end
+    assert loads(dumps(plant)) == plant

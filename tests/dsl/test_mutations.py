@@ -21,7 +21,7 @@ product B { rate: 4 per slot; demand: 2 per slot; pack: 2.5 units }
 order "007" { product: A; quantity: 20; due: 2026-03-02 06:40; customer: "Dairy" }
 order { product: B; quantity: 3; due: 2 slots }
 changeovers { * -> *: 10 min }
-machine Press { start: run(A) for 5 min, released 20 min, may end; released: B 9 units, A 10 min }
+machine Press { start: run(A) for 5 min, released 20 min; released: B 9 units, A 10 min }
 machine Big { start: idle(B), owes run }
 require run between changeovers
 """
