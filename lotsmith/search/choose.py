@@ -16,6 +16,7 @@ from lotsmith.search.component import Budget, ComponentSearch, connected_compone
 from lotsmith.search.exact import scope
 from lotsmith.search.exact.machine_search import MachineSearch
 from lotsmith.search.exact.shop_search import ShopSearch
+from lotsmith.search.families.family_bound import FamilyBound
 
 # The exact search proves most single machines that it takes within moments, and is quicker at it with all the cores.
 # So it has them to itself for these seconds. It seldom proves a shop, or a machine with this many cells.
@@ -23,7 +24,7 @@ MACHINE_HEAD_START, SHOP_HEAD_START, MANY_CELLS = 2.0, 0.3, 4_000_000
 # Past this many nonzeros, a solver seldom gains on the local search within a minute, which can use its core.
 MOST_NONZEROS_FOR_A_SOLVER = 60_000
 
-BOUND_METHODS: tuple[type[BoundMethod], ...] = (UnavoidableCosts, CapacityBound, PeriodBound)
+BOUND_METHODS: tuple[type[BoundMethod], ...] = (UnavoidableCosts, CapacityBound, PeriodBound, FamilyBound)
 
 
 def choose_search(component: IR, weights: Weights, budget: Budget) -> ComponentSearch:

@@ -16,6 +16,7 @@ from lotsmith.search.bound.multipliers import smooth
 from lotsmith.search.bound.relaxation import Relaxation
 from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.joint import JointBeam
+from lotsmith.search.families.family_bound import FamilyBound
 from lotsmith.search.jit.compiler import on_compilation
 from lotsmith.support.processes import child_environment
 
@@ -67,6 +68,9 @@ def _call_exact_search() -> None:
     run_beam(relaxation, 1, np.inf, 2**20, _NEVER_HALT)
     JointBeam([relaxation], np.zeros(0, dtype=np.int64), np.zeros((2, 0)), 1, np.inf).run(bound, _NEVER_HALT)
     smooth(np.zeros(1), np.zeros(1), 1, 1.0)
+    family_bound = FamilyBound(ir, ir.levels[0], 2**24, _NEVER_HALT)
+    for _ in range(2):
+        family_bound.advance(np.inf)
 
 
 @cache

@@ -1,0 +1,131 @@
+"""Raises the shop's Lagrangian bound in rounds, within the time and memory that it is given.
+
+A round takes steps on the smoothed paths, or works on the exact ones, which alone give a bound. The smoothing falls as
+the steps go on. Where a configuration's machines differ in speed, its cells of output get finer too. Work is counted
+and not timed, so the same calls give the same bounds.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lotsmith.model.ir import IR
+from lotsmith.model.plant import Weights
+from lotsmith.search.bound.method import BoundMethod
+from lotsmith.search.costs import cost_range
+from lotsmith.search.families.ascent import Ascent
+from lotsmith.search.families.clustering import exclusive_groups
+from lotsmith.search.families.configuration import Configuration
+from lotsmith.search.families.relaxation import ShopRelaxation
+
+# Work is in nodes of the smoothed paths: (machine, step, cell). These take about half a second.
+ROUND_WORK = 150_000_000
+# Past this many nodes, too few steps fit in a minute to gain anything.
+MOST_NODES, MOST_CHANGEOVERS = 120_000_000, 30_000_000
+# The exact paths have up to this many cells to a run slot, and as far as possible at most this many nodes in all.
+FINEST, EXACT_NODES = 96, 600_000_000
+# The smoothing begins at this share of a configuration's cost, and is half of that after so many steps.
+FIRST_SMOOTHING, HALVING_STEPS = 0.035, 20
+# A bound is taken after these steps, and then whenever their number has grown by this factor.
+FIRST_STEPS, GROWTH = 16, 1.3
+# The rounds end when twice as many steps have closed less than this share of the gap.
+LEAST_GAIN, LEAST_STEPS = 0.02, 400
+BYTES_FOR_A_MULTIPLIER, BYTES_FOR_A_CELL, BYTES_FOR_A_NODE = 80, 6, 32
+
+
+class FamilyBound(BoundMethod):
+    _rounds: Iterator[None] | None = None
+    _bound, _best_cost = -math.inf, math.inf
+
+    @staticmethod
+    def accepts(ir: IR, weights: Weights) -> bool:
+        changeovers = sum(len(machine.configurations) ** 2 * len(machine.open_slots) for machine in ir.machines)
+        if not 0 < changeovers <= MOST_CHANGEOVERS:
+            return False
+        groups = exclusive_groups(ir)
+        return any(name in groups for one in ir.machines if len(one.open_slots) for name in one.configurations)
+
+    def advance(self, best_cost: float) -> float:
+        self._best_cost, self._rounds = best_cost, self._rounds or self._work()
+        if next(self._rounds, self) is self:
+            self.exhausted = True
+        return self._bound
+
+    def _work(self) -> Iterator[None]:
+        """Yields at the end of each round."""
+        ir = self.ir
+        if (
+            sum(len(one.configurations) for one in ir.machines) * ir.slots * 6 * BYTES_FOR_A_MULTIPLIER
+            > self.memory_bytes / 2
+        ):
+            return
+        cheapest, dearest = cost_range(ir, self.weights)
+        relaxation = ShopRelaxation(ir, self.weights, penalty=min(dearest, self._best_cost) - cheapest + 1)
+        nodes = sum(map(_nodes, relaxation.configurations))
+        per_slot = self._affordable(relaxation, 1.0)
+        if per_slot is None:
+            return
+        relaxation.lay_grids(per_slot)
+        ascent, history = Ascent(relaxation), list[tuple[int, float]]()
+        yield from self._take_bound(relaxation, ascent.multipliers, 4)
+        steps, work = FIRST_STEPS, 0.0
+        while self._bound < min(self._best_cost, 2 * dearest - cheapest + 1) and not self._has_stalled(history):
+            while ascent.taken < steps:
+                ascent.step(self._smoothing(relaxation, ascent.taken))
+                work += relaxation.work
+                if work > ROUND_WORK or self.halt[0]:
+                    work = 0
+                    yield
+            finest = int(np.clip(min(EXACT_NODES / nodes, steps / 4), 1, FINEST))
+            yield from self._take_bound(relaxation, ascent.multipliers, finest)
+            history.append((steps, self._bound))
+            steps = min(math.ceil(steps * GROWTH), steps + max(10 * ROUND_WORK // relaxation.work, 50))
+
+    def _affordable(self, relaxation: ShopRelaxation, finest: float) -> list[float] | None:
+        """The cells to a run slot for each configuration, halved until they fit. None if they would be too few."""
+        ones = relaxation.configurations
+        for halvings in range(4):
+            per_slot = [(finest if np.ptp(one.speeds) else 1) / 2**halvings for one in ones]
+            nodes = np.array([_nodes(one) for one in ones]) * per_slot
+            cells = (nodes / [len(one.speeds) for one in ones]).sum()
+            if (
+                nodes.sum() <= MOST_NODES
+                and cells * BYTES_FOR_A_CELL + nodes.max() * 2 * BYTES_FOR_A_NODE <= self.memory_bytes / 2
+            ):
+                return per_slot
+        return None
+
+    def _smoothing(self, relaxation: ShopRelaxation, steps: int) -> float:
+        at_stake = self._bound - relaxation.unavoidable - relaxation.constant
+        if self._best_cost < math.inf:
+            at_stake = max(at_stake, 0) + (self._best_cost - self._bound) / 8
+        share = FIRST_SMOOTHING / (1 + steps / HALVING_STEPS) ** 0.85
+        return share * max(at_stake, float(self.ir.step(self.weights)), 1e-6) / len(relaxation.configurations)
+
+    def _take_bound(self, relaxation: ShopRelaxation, multipliers: np.ndarray, finest: int) -> Iterator[None]:
+        parts, work = [], 0.0
+        for part, nodes in relaxation.exact_parts(multipliers, finest, self.halt):
+            parts.append(part)
+            work += nodes / 4
+            if work > ROUND_WORK or self.halt[0]:
+                work = 0
+                yield
+        # A machine without any path leaves no plan, which is for the searches to say.
+        if all(map(math.isfinite, parts)):
+            self._bound = max(self._bound, math.nextafter(math.fsum(parts), -math.inf))
+        elif math.inf in parts:
+            self.exhausted = True
+        yield
+
+    def _has_stalled(self, history: list[tuple[int, float]]) -> bool:
+        if self.exhausted or not history or history[-1][0] < LEAST_STEPS:
+            return self.exhausted
+        earlier = max(bound for steps, bound in history if 2 * steps <= history[-1][0])
+        gap = min(self._best_cost - self._bound, abs(self._bound))
+        return not self._bound - earlier > max(LEAST_GAIN * gap, 1e-6 * abs(self._bound))
+
+
+def _nodes(configuration: Configuration) -> float:
+    """With one cell to a run slot."""
+    return configuration.fits.slot_at.size * (configuration.enough + 16)

@@ -1,0 +1,149 @@
+"""The Lagrangian decomposition of a shop into one shortest path for each configuration and one for each machine.
+
+In a plan, the events of the configurations' paths are those of the machines' paths. Here they need not be, and each
+difference is charged at a Lagrange multiplier instead. So is the use of a resource beyond its units. Whatever the
+multipliers are, the paths' lengths then add up to a lower bound.
+
+Left out, which only lowers the bound: stores, maximum batches, the order of released batches, the plant's own states and
+transitions, changes to a previous plan, and tools beyond keeping a family to one machine at a time. A configuration that
+may run on several machines at once has no path, and counts with the least that its stock could cost.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from lotsmith.model.ir import IR
+from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.plant import Weights
+from lotsmith.search.component import scarce_resources
+from lotsmith.search.families.blocks import BLOCK
+from lotsmith.search.families.clustering import exclusive_groups, find_families
+from lotsmith.search.families.configuration import Configuration, describe, stock_costs
+from lotsmith.search.families.events import ARRIVES, EVENTS, FOLLOWS_SIBLING, SIBLING_ARRIVES
+from lotsmith.search.families.exact_path import count_output, path_value
+from lotsmith.search.families.machine_path import machine_flow, machine_graph, machine_value
+from lotsmith.search.families.smooth_path import Grid, aligned, make_grid, smooth_flow, smooth_value, space_needed
+
+
+class ShopRelaxation:
+    """Multipliers are one vector: those of the events by (machine, configuration), slot and event, then the resources'."""
+
+    def __init__(self, ir: IR, weights: Weights, penalty: float) -> None:
+        self.weights, groups = weights, exclusive_groups(ir)
+        scarce = list(scarce_resources(ir))
+        self.units = ir.units[:, scarce].astype(float)
+        machines = [machine for machine in ir.machines if len(machine.open_slots)]
+        self.graphs = [machine_graph(ir, one, weights, find_families(one, groups), scarce) for one in machines]
+        self.first_rows = np.cumsum([0, *(len(graph.family) for graph in self.graphs)]).tolist()
+        self.shape = self.first_rows[-1], max(len(machine.open_slots) for machine in machines), EVENTS
+        self.size = math.prod(self.shape) + self.units.size
+        self.is_free = np.zeros(self.shape[0], dtype=bool)  # The rows of multipliers that some path pays.
+
+        found = defaultdict(list)
+        for machine, graph, first in zip(machines, self.graphs, self.first_rows, strict=False):
+            for k in sorted({output.configuration for output in machine.outputs}):
+                has_siblings = np.count_nonzero(graph.family == graph.family[k]) > 1
+                found[machine.configurations[k]].append(((machine, k), first + k, has_siblings))
+        self.configurations: list[Configuration] = []
+        self.constant = 0.0
+        for name, fitted in found.items():
+            places, rows, siblings = map(list, zip(*fitted, strict=True))
+            configuration = describe(ir, weights, places, rows, siblings, penalty)
+            if name in groups:
+                self.configurations.append(configuration)
+                self.is_free[rows] = True
+            else:
+                self.constant += _least_stock_cost(configuration)
+        self.grids: list[Grid] = []
+        self.unavoidable = 0.0
+        self.use = np.zeros(self.units.shape)
+
+    def split(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Views of the events' part and the resources' part."""
+        events = math.prod(self.shape)
+        return vector[:events].reshape(self.shape), vector[events:].reshape(self.units.shape)
+
+    def first_multipliers(self) -> Floats:
+        """Each arrival pays its cheapest changeover, and a family's members share what mounting it costs beyond that."""
+        vector = np.zeros(self.size)
+        events, _ = self.split(vector)
+        for graph, first in zip(self.graphs, self.first_rows, strict=False):
+            count = len(graph.family)
+            same = graph.family[:, None] == graph.family
+            time_cost = float(self.weights.changeover_time) * graph.class_slots[graph.class_of[:count, :count]]
+            cost = np.where(np.eye(count, dtype=bool), np.inf, graph.cost[:count, :count] + time_cost)
+            inside, outside = (np.where(mask, cost, np.inf).min(axis=0) for mask in (same, ~same))
+            inside, outside = np.nan_to_num(inside, posinf=0), np.nan_to_num(outside, posinf=0)
+            share = np.where(same, np.maximum(outside - inside, 0), np.inf).min(axis=1) / same.sum(axis=1)
+            rows = events[first : first + count]
+            rows[:, :, FOLLOWS_SIBLING] = inside[:, None]
+            rows[:, :, SIBLING_ARRIVES] = share[:, None]
+            rows[:, :, ARRIVES] = (outside - share * (same.sum(axis=1) - 1))[:, None]
+        events[~self.is_free] = 0
+        return vector
+
+    def lay_grids(self, per_slot: list[float]) -> None:
+        """Prepares `smoothed`, with so many cells to a run slot for each configuration."""
+        self.grids = []
+        laid = [make_grid(one, cells) for one, cells in zip(self.configurations, per_slot, strict=True)]
+        self.grids, self.unavoidable = [grid for grid, _ in laid], sum(cost for _, cost in laid)
+        self.rows, self.shares = map(aligned, np.max([space_needed(grid) for grid in self.grids], axis=0))
+
+    @property
+    def work(self) -> int:
+        """What `smoothed` takes, in nodes. A machine's changeover takes about as long as a node."""
+        paths = sum(grid.blocks * BLOCK * len(grid.made) * len(grid.costs) + 10_000 for grid in self.grids)
+        return paths + sum(graph.threshold.size * len(graph.family) for graph in self.graphs)
+
+    def smoothed(self, multipliers: np.ndarray, smoothing: float, paid: np.ndarray, earned: np.ndarray) -> float:
+        """The smoothed sum of the paths. Its gradient is `paid - earned`, which this sets. All are single precision."""
+        events, resources = self.split(multipliers)
+        (paid_events, use), (earned_events, units) = self.split(paid), self.split(earned)
+        value = self.constant + self.unavoidable - float((resources * self.units).sum())
+        for configuration, grid in zip(self.configurations, self.grids, strict=True):
+            value += smooth_value(configuration.fits, grid, events, smoothing, self.rows, self.shares)
+            smooth_flow(configuration.fits, grid, self.rows, self.shares, paid_events)
+        self.use[:], resource_multipliers = 0, resources.astype(float)
+        for graph, first in zip(self.graphs, self.first_rows, strict=False):
+            value += machine_value(graph, events[first:], resource_multipliers, smoothing)
+            machine_flow(graph, smoothing, earned_events[first:], self.use)
+        earned_events[~self.is_free] = 0
+        use[:], units[:] = self.use, self.units
+        return value
+
+    def exact_parts(self, multipliers: np.ndarray, finest: int, halt: Integers) -> Iterator[tuple[float, int]]:
+        """Numbers that add up to a lower bound, with the nodes that each took. They have given way for the rounding in it."""
+        events, resources = self.split(multipliers)
+        resources = np.maximum(resources, 0).astype(float)
+        # A path's length is a sum of a few numbers for each slot, and each addition errs by 2^-53 of the largest sum.
+        error = 16 * (len(self.units) + 8) * 2.0**-53
+        sizes, capacity = np.abs(events).sum(axis=(1, 2), dtype=float), float((resources * self.units).sum())
+        yield self.constant - capacity - error * (abs(self.constant) + capacity), 0
+        for graph, first in zip(self.graphs, self.first_rows, strict=False):
+            value = machine_value(graph, events[first:], resources, 0.0)
+            yield (
+                value * (1 - math.copysign(error, value))
+                - 2 * error * (sizes[first : first + len(graph.family)].sum() + resources.sum()),
+                graph.threshold.size * len(graph.family),
+            )
+        for configuration in self.configurations:
+            cells = count_output(configuration, self.weights, finest)
+            value, size = path_value(configuration, cells, events, halt)
+            yield (
+                value - error * (size + sizes[configuration.fits.row].sum()),
+                configuration.fits.slot_at.size * len(cells.final_cost),
+            )
+
+
+def _least_stock_cost(configuration: Configuration) -> float:
+    """Each step's cost at whichever output suits it best, of those that all machines together can reach."""
+    fits, packs = configuration.fits, np.array([float(one.pack or 0) for one in configuration.outputs[0]])
+    most = (fits.slot_at >= 0).cumsum(axis=1).T @ configuration.rates + packs * len(fits.row)
+    cost, least = np.zeros((1, 1)), 0.0
+    for step, high in enumerate(most[:, :, None] * (1 + 1e-12)):
+        stock_costs(configuration.stock, step, np.zeros_like(high), np.ascontiguousarray(high), cost)
+        least += cost[0, 0]
+    return least
