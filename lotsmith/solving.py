@@ -28,6 +28,13 @@ _LARGEST_SEED = 2_000_000_000  # Within what every solver takes.
 _MOST_THREADS = 1024
 
 
+class _Default(float):
+    """A time limit that the user did not choose, so that a search which has stalled need not sit it out."""
+
+
+DEFAULT_TIME_LIMIT: float = _Default(60)
+
+
 @dataclass(frozen=True)
 class Compiled:
     """A plant's integer program for one level of its objective. `notes` are also written into the file."""
@@ -59,7 +66,7 @@ def solve(
     formulation: str = "flow",
     cuts: bool = True,
     warm_start: bool = True,
-    time_limit: float | None = 60,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
     gap: float = 0,
     threads: int | None = None,
     seed: int = 0,
@@ -68,10 +75,30 @@ def solve(
     progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
 ) -> Result:
-    """Finds the best plan, or the best so far at the time limit (seconds), the memory limit (MB) or Ctrl-C.
+    """Finds the best plan for a plant, and proves it if time allows.
 
-    `start` is a plan to begin with. It is kept unless a better one is found. Setting `stop` ends the solve as
-    Ctrl-C does, and Ctrl-C sets it.
+    Args:
+        plant: The plant, as `load` or `loads` returns it.
+        backend: "search", which is right for every plant, or an integer-programming solver: "highs", "scip", "cplex",
+            "cvxpy", "cvxpy:SOLVER", or one that another package adds.
+        formulation: For such a solver, "flow", "paper" or "printed".
+        cuts: Whether its program gets the rows that the search's bound gives.
+        warm_start: Whether the search gives it a first plan, and tidies the last.
+        time_limit: In seconds, or None for no limit. By default and with None, the search also ends once neither plan
+            nor bound has gained for a good while.
+        gap: Ends the solve once (objective - bound) / max(|objective|, 1) is at most this.
+        threads: The most cores to use. By default, all.
+        seed: Seeds the heuristics.
+        memory: The most memory for the whole process, in MB.
+        start: A valid plan to begin with. It is kept unless a better one is found.
+        progress: Is called with each better plan's value or better bound.
+        stop: Setting it, from any thread, ends the solve with the best plan so far. Ctrl-C sets it.
+
+    Returns:
+        The plan, its costs as the checker found them, and what is proved about it.
+
+    Raises:
+        LotsmithError: For a bad option or starting plan, or a backend that is missing or cannot take the plant.
     """
     _check_model_options(plant, formulation, cuts=cuts, warm_start=warm_start)
     if not isinstance(backend, str):
@@ -90,7 +117,12 @@ def solve(
     if driver.needs_kernels:
         _prepare_kernels(limits)
     with _ctrl_c_sets(limits.stop):
-        return driver.solve(limits, start)
+        result = driver.solve(limits, start)
+        if not (driver.warm_start and result.status == "optimal"):
+            return result
+        from lotsmith.backends.search import tidied
+
+        return tidied(result, driver.ir, _left(limits, time.monotonic() - result.seconds), start)
 
 
 def compile(
@@ -142,15 +174,19 @@ def _search(plant: Plant, formulation: str, cuts: bool, limits: Limits, start: S
     if not cuts:
         limits.report(Progress(message="the search uses no cuts, so turning them off changes nothing"))
     from lotsmith.backends import search
+    from lotsmith.search.tidy import TIDY_SHARE
 
     _prepare_kernels(limits)
     began = time.monotonic()
     with _ctrl_c_sets(limits.stop):
         ir = expand(plant)
-        outcome = search.solve(
-            plant, ir, replace(limits, seconds=max(limits.seconds - (time.monotonic() - began), 0)), start
-        )
-        return judge(plant, ir, outcome, registry.SEARCH, time.monotonic() - began)
+        outcome = search.solve(plant, ir, _left(limits, began, 1 - TIDY_SHARE), start)
+        result = judge(plant, ir, outcome, registry.SEARCH, time.monotonic() - began)
+        return search.tidied(result, ir, _left(limits, began), start)
+
+
+def _left(limits: Limits, began: float, share: float = 1.0) -> Limits:
+    return replace(limits, seconds=max(share * limits.seconds - (time.monotonic() - began), 0))
 
 
 def _prepare_kernels(limits: Limits) -> None:
@@ -233,7 +269,7 @@ def _limits(
         seed=int(seed),
         memory_bytes=None if memory is None or memory >= 2**40 else int(memory * 2**20),
         report=progress or Limits.report,
-        ends_when_stalled=seconds == math.inf,
+        ends_when_stalled=seconds == math.inf or isinstance(time_limit, _Default),
     )
 
 

@@ -10,14 +10,17 @@ import time
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from dataclasses import replace
 
+from lotsmith.backends import registry
 from lotsmith.model.ir import IR
+from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Limits, Outcome, Progress
-from lotsmith.model.plan.result import Result, judge, relative_gap
+from lotsmith.model.plan.result import Result, costed, judge, relative_gap
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
 from lotsmith.search import choose
 from lotsmith.search.rounds import POLL_SECONDS, thread_count
 from lotsmith.search.solve import PROVED, search
+from lotsmith.search.tidy import tidy
 from lotsmith.support.diagnostics import LotsmithError
 
 _PROVER = "highs"
@@ -34,6 +37,24 @@ def solve(plant: Plant, ir: IR, limits: Limits, start: Schedule | None) -> Outco
     if not choose.is_small_enough_for_a_solver(estimated_nonzeros(ir)):
         return search(ir, limits, start)
     return _WithSolver(plant, ir, limits).solve(start)
+
+
+def tidied(result: Result, ir: IR, limits: Limits, start: Schedule | None) -> Result:
+    """The result with a tidier plan, if the checker finds that no worse. A start that was kept stays as it is."""
+    plant, began = result.plant, time.monotonic()
+    is_replan = any(machine.previous for machine in plant.machines)
+    if not result.schedule or (result.schedule == start and not is_replan):
+        return result
+    if schedule := tidy(ir, result.schedule, start if is_replan else None, limits):
+        verdict, levels = verify(plant, schedule), verify(plant, result.schedule).levels
+        if verdict.valid and verdict.levels == levels:
+            terms = {term: float(amount) for term, amount in verdict.terms.items()}
+            result = replace(result, schedule=verdict.schedule, terms=terms)
+        elif verdict.valid and verdict.levels < levels and result.backend == registry.SEARCH:
+            # On its way, the pass has come upon a better plan.
+            merged = replace(_merged([result, costed(plant, verdict, "")]), reason=result.reason)
+            result = judge(plant, ir, merged, result.backend, result.seconds)
+    return replace(result, seconds=result.seconds + time.monotonic() - began)
 
 
 def first_plan(ir: IR, limits: Limits, start: Schedule | None) -> Schedule | None:

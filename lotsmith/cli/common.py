@@ -75,6 +75,15 @@ TimeLimitOption = Annotated[
     float,
     typer.Option(metavar="SECONDS", help="Stop a solve after this long, with its best plan.", callback=_not_negative),
 ]
+SolveTimeOption = Annotated[
+    float | None,
+    typer.Option(
+        "--time-limit",
+        metavar="SECONDS",
+        help="Stop after this long, with the best plan. By default after 60, or sooner once the search gains no more.",
+        callback=_not_negative,
+    ),
+]
 GapOption = Annotated[
     float, typer.Option(metavar="SHARE", help="Stop this close to the bound; 0.01 is 1%.", callback=_not_negative)
 ]

@@ -20,7 +20,7 @@ def solve(
     file: common.PlantArgument,
     outputs: common.PlanOutputsOption = None,
     backend: common.BackendOption = "search",
-    time_limit: common.TimeLimitOption = 60,
+    time_limit: common.SolveTimeOption = None,
     gap: common.GapOption = 0,
     threads: common.ThreadsOption = None,
     memory: common.MemoryOption = None,
@@ -42,6 +42,8 @@ def solve(
       lotsmith solve press.plant --backend highs --time-limit 300 --json
     """
     from lotsmith import solving
+
+    time_limit = solving.DEFAULT_TIME_LIMIT if time_limit is None else time_limit
 
     plant = common.load_plant(file)
     common.check_plan_outputs(outputs or (), plant, file)

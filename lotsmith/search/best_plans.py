@@ -34,7 +34,7 @@ class BestPlans:
         """Each level's value, over the components that have a plan."""
         return self._values.sum(axis=0)
 
-    def consider(self, c: int, plans: Sequence[Plan] | None, level: int, wins_ties: bool = False) -> int | None:
+    def consider(self, c: int, plans: Sequence[Plan] | None, level: int) -> int | None:
         """Keeps a component's plan if it ranks ahead. Returns the level before `level` that it gives up, if any."""
         held = self.plans[c]
         if plans is None or plans is held:
@@ -45,7 +45,7 @@ class BestPlans:
             changes = (values - self._values[c]).tolist()
             differing = (i for i, change in enumerate(changes) if abs(change) > self._noise(c, i))
             worse = len(changes) if held is None else next(differing, len(changes))
-            if held is None or (wins_ties if worse == len(changes) else changes[worse] < 0):
+            if held is None or (worse < len(changes) and changes[worse] < 0):
                 self.plans[c], self._values[c] = plans, values
                 return None
             self._declined[c] = plans, held, worse

@@ -55,7 +55,7 @@ class Planner:
             self._version, plans = found
             for c in self._open:
                 own, plans = plans[: len(self.best.groups[c])], plans[len(self.best.groups[c]) :]
-                self.best.consider(c, own, level, wins_ties=not searches[c].settled)
+                self.best.consider(c, own, level)
                 if self.best.plans[c] is own:
                     searches[c].offer(own)
             self._known = [self.best.plans[c] for c in self._open]

@@ -23,12 +23,17 @@ def _record(whole: str, real: str = "") -> np.dtype:
 
 # A batch of no length only mounts its setup. `wait` is the slots from the end of its changeover to its start.
 # `cost` and `broken` (the rules that it breaks, in slots) are for the batch and all since the batch before it.
-BATCH = _record("setup start length wait changeover", "cost broken")
+# `released` counts the machine's released batches up to this one.
+BATCH = _record("setup start length wait changeover released", "cost broken")
 # The values of `changeover` that are no place in the table. The horizon's marker has the setup HORIZON.
 NO_CHANGEOVER, OPENING, HORIZON = -1, -2, -1
 
-# A batch as its configuration sees it, with the moments that follow its first and its last slot.
-RUN = _record("setup start length first last")
+# A batch as its configuration sees it, with the moments that follow its first and its last slot. A run that
+# goes on from the opening has `spent` slots behind it, which count toward its packs.
+RUN = _record("setup start length spent first last")
+# A released batch, or one of the previous plan.
+LISTED = _record("setup length")
+ANY_LENGTH = -1
 
 # `before` and `after` are the fewest slots between it and a run, `leaves` and `enters` the kinds of state next to it,
 # and `uses` its resources, as bits. `size` says how large a changeover is beside the machine's others.
@@ -49,31 +54,33 @@ CHANGEOVER = np.dtype(
 
 # `changeovers + place` of another setup is the changeover into that one. `visit` is the shortest stay without a run.
 SETUP = _record(
-    "machine calendar configuration place changeovers min_batch visit first_rate exact_kinds kinds_before_run",
+    "machine calendar configuration place changeovers min_batch max_batch visit first_rate has_packs exact_kinds"
+    " kinds_before_run",
     "rate production_cost",
 )
 # `is_plain`: it has only the default states and transitions, and no `require` or `forbid`.
 MACHINE = _record(
     "slots calendar first_setup setups is_plain has_rules chooses_opening opening_kind opening_enters"
-    " opening_to_run opening_to_changeover"
+    " opening_to_run opening_to_changeover opening_setup opening_owed opening_spent opening_most opening_owes_run"
+    " runs_between_changeovers first_released released first_previous previous previous_until first_earlier earlier"
 )
 CONFIGURATION = _record("first_product products first_choice choices")
-PRODUCT = _record("first_due first_cover stop store", "unit rate priority holding_cost buffer space due_sum")
+PRODUCT = _record("first_due first_cover stop store", "unit rate priority holding_cost pack buffer space due_sum")
 # From its first moment on, the output that is needed so far stays at `level`. `area` sums it over earlier moments.
 STEP = _record("first", "level area")
 
-# The terms of the objective, then what else the search weighs. Backlog costs at most `backlog_cap` for a slot's output.
+# The terms of the objective, then what else the search weighs.
 WEIGHTS = _record(
     "",
     "backorders uncovered final_stock holding_cost changeover_cost changeover_time idle_time production_cost"
-    " plan_changes changeovers batches run_time backlog_cap",
+    " plan_changes released_begun changeovers batches run_time waits start_time displacement",
 )
 # The kinds of rule that a plan may break during the search, at a penalty.
 MACHINE_RULES, STOCK_LIMITS, CLASHES, STORES = range(4)
 RULE_KINDS = 4
 
 # A stretch of a machine's list, from `first` to before `stop`, and the number of batches that would replace it.
-WINDOW = _record("machine first stop size")
+WINDOW = _record("machine first stop size changes")
 MOST_DRAFTS, DRAFT_ROOM, MOST_CHANGED, BLOCK_ROOM = 4, 160, 96, 16
 # From `slot` on, `change` more machines hold the tool or resource `row`.
 EVENT = _record("row slot change")
@@ -93,6 +100,9 @@ class Shop(NamedTuple):
     choices: Integers  # The setups of each configuration, one after another.
     products: Records
     rates: Floats  # Of each setup's products, one after another.
+    unit_costs: Floats  # The same.
+    listed: Records  # The machines' released and previous batches.
+    earlier: Records  # The batches of a plan to stay close to.
     due: Floats  # [P, J] The output that is needed by each moment to have no backlog.
     cover: Floats  # [P, J] The same to meet the coverage target.
     steps: Records  # `due` and `cover` where they change.
@@ -112,6 +122,7 @@ class Shop(NamedTuple):
     store_room: Floats  # [stores, J]
     store_unit: Floats  # [stores] The space of a typical slot's output.
     no_backorders: int
+    has_periods: int
     avoids_idling: int  # Between batches, the plant's own states come before idling, and not the other way round.
     timing_matters: int  # It can matter how early a changeover comes.
 
@@ -132,7 +143,11 @@ class Work(NamedTuple):
     weights: Records  # [1]
     penalties: Floats  # [RULE_KINDS]
     broken: Floats  # [RULE_KINDS]
+    changes: Integers  # [machines] `plan_changes`, while that has a weight.
+    distances: Integers
     tune: Floats
+    in_region: Integers  # The machines that moves begin on, and then -1s.
+    region: Integers  # [machines, 2] The open slots that a batch must overlap to be changed.
     move: Records  # [1]
     blocks: Records  # [2, BLOCK_ROOM] Batches on their way from one place to another.
     drafts: Records  # [MOST_DRAFTS, DRAFT_ROOM] Stretches of lists, as the move leaves them.

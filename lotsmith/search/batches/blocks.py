@@ -1,9 +1,12 @@
 """The steps that moves are made of: picking a block of batches, and finding a machine, a time and a place for it."""
 
+import math
+
 from lotsmith.search.batches.arrays import BLOCK_ROOM, HORIZON, NO_CHANGEOVER, Record, Records, Shop, Work
 from lotsmith.search.batches.chance import below, decide, either_way, some, uniform
 from lotsmith.search.batches.drafts import AT_ONCE, open_draft, place_at, replace, shortest
 from lotsmith.search.batches.gaps import changeover_between
+from lotsmith.search.batches.stock_cost import step_at
 from lotsmith.search.jit.compiler import inlined, routine
 
 # Each kind of move has its own odds for each of these decisions.
@@ -11,7 +14,7 @@ BLOCK, MACHINE, TIME, PLACE, AMOUNT, VARIANT, FIRST_FIT, SECOND_FIT, WAIT = rang
 DECISIONS = 9
 
 ONE_BATCH, SOME_BATCHES, CAMPAIGN = range(3)
-NEARBY, ANYWHERE, WHEN_DUE, SAME_TIME = range(4)
+NEARBY, ANYWHERE, WHEN_DUE, SAME_TIME, ACROSS_DUE = range(5)
 AT_THE_TIME, CHEAPEST_NEAR, CHEAPEST_FAR, WITHIN_A_BATCH = range(4)
 KEEP_WAIT, NO_WAIT, LONGEST_WAIT, ANY_WAIT = range(4)
 # Leaves room to split a batch around the block.
@@ -71,12 +74,13 @@ def reverse(work: Work, block: Records) -> None:
 @routine
 def pick_machine(shop: Shop, work: Work, move: int, setup: int) -> int:
     """The setup's own machine, or any that its configuration fits."""
-    k = shop.setups[setup].configuration
+    k, own = shop.setups[setup].configuration, shop.setups[setup].machine
     if k >= 0 and shop.configurations[k].choices > 1 and decide(work, move + MACHINE):
         configuration = shop.configurations[k]
         other = shop.choices[configuration.first_choice + below(work, configuration.choices - 1)]
         setup = shop.choices[configuration.first_choice + configuration.choices - 1] if other == setup else other
-    return shop.setups[setup].machine
+    m = shop.setups[setup].machine
+    return m if work.region[m, 1] else own
 
 
 @routine
@@ -86,21 +90,26 @@ def same_output(shop: Shop, work: Work, length: int, setup: int, other: int) -> 
 
 
 @routine
+def setup_on(shop: Shop, setup: int, m: int) -> int:
+    """The setup of the same configuration on a machine, or -1."""
+    k = shop.setups[setup].configuration
+    if shop.setups[setup].machine == m:
+        return setup
+    for i in range(shop.configurations[k].choices * (k >= 0)):
+        other = shop.choices[shop.configurations[k].first_choice + i]
+        if shop.setups[other].machine == m:
+            return other
+    return -1
+
+
+@routine
 def carry_over(shop: Shop, work: Work, block: Records, m: int) -> bool:
     """Turns a block into one for another machine. False if a configuration does not fit it."""
     for batch in block:
-        k = shop.setups[batch.setup].configuration
-        if shop.setups[batch.setup].machine == m:
-            continue
-        if k < 0:
-            return False
-        first, found = shop.configurations[k].first_choice, -1
-        for setup in shop.choices[first : first + shop.configurations[k].choices]:
-            if shop.setups[setup].machine == m:
-                found = setup
+        found = setup_on(shop, batch.setup, m)
         if found < 0:
             return False
-        if batch.length:
+        if batch.length and found != batch.setup:
             batch.length = max(same_output(shop, work, batch.length, batch.setup, found), shop.setups[found].min_batch)
         batch.setup = found
     return True
@@ -118,16 +127,31 @@ def same_time(shop: Shop, source: int, time: int, m: int) -> int:
 def pick_time(shop: Shop, work: Work, move: int, batch: Record, time: int) -> int:
     """A start for a batch, on the machine of its setup."""
     setup, kind = shop.setups[batch.setup], decide(work, move + TIME)
-    slots = shop.machines[setup.machine].slots
-    if kind == NEARBY:
-        time += either_way(work, slots // 2)
-    elif kind == WHEN_DUE and setup.configuration >= 0:
-        product = shop.products[shop.configurations[setup.configuration].first_product]
-        moment = shop.steps[product.first_due + below(work, product.stop - product.first_due)].first
-        time = shop.open_until[setup.calendar, min(moment, shop.due.shape[1] - 1)] - batch.length
+    begin, end = work.region[setup.machine, 0], work.region[setup.machine, 1]
+    if kind == ANYWHERE:
+        time = any_time(work, setup.machine)
     elif kind != SAME_TIME:
-        time = below(work, slots)
-    return min(max(time, 0), slots - 1)
+        time += either_way(work, (end - begin) // 2)
+    time = min(max(time, begin), end - 1)
+    if kind in (WHEN_DUE, ACROSS_DUE) and setup.configuration >= 0:
+        # The batch ends as the next demand falls due, or has then made just that much.
+        product, steps = shop.products[shop.configurations[setup.configuration].first_product], shop.steps
+        low, stop = product.first_due, product.first_cover - 1
+        if product.stop > product.first_cover and below(work, 2):
+            low, stop = product.first_cover, product.stop - 1
+        moment = shop.moment_after[setup.calendar, time]
+        step = step_at(steps, low, stop, moment)
+        step += steps[step].first < moment and step + 1 < stop
+        slots = batch.length
+        if kind == ACROSS_DUE and step > low:
+            slots = math.ceil((steps[step].level - steps[step - 1].level) / shop.rates[setup.first_rate])
+        time = max(shop.open_until[setup.calendar, steps[step].first] - slots, 0)
+    return min(time, shop.machines[setup.machine].slots - 1)
+
+
+@inlined
+def any_time(work: Work, m: int) -> int:
+    return work.region[m, 0] + below(work, work.region[m, 1] - work.region[m, 0])
 
 
 @routine
@@ -203,6 +227,7 @@ def resize(shop: Shop, work: Work, move: int, d: int, i: int, growth: int, at_st
     batch = block[0]
     if batch.length + growth <= 0:
         return put(shop, work, move, d, i, i + 1, block[:0], fit)
+    growth = min(growth, max(shop.setups[batch.setup].max_batch - batch.length, 0))
     if growth < 0:
         growth = max(growth, min(shortest(shop, work.drafts[d, i - 1], batch) - batch.length, 0))
     batch.start, batch.length = batch.start - growth * at_start, batch.length + growth

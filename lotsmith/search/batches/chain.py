@@ -33,12 +33,19 @@ class Chain:
             return False
         for m, batches in enumerate(lists):
             work.batches[m, : len(batches)], work.sizes[m] = batches, len(batches)
+        self.confine(list(range(len(lists))), 0, work.free.shape[1])
         work.free[:] = self.shop.capacity
         work.run_counts[:] = work.store_taken[:] = work.store_excess[:] = 0
         if len(work.store_taken):
             work.space_taken[:] = 0
         work.broken[CLASHES] = np.maximum(-work.free, 0).sum()
         return kernels.take_plan(self.shop, work)
+
+    def confine(self, machines: Sequence[int], begin: int, end: int) -> None:
+        """Moves then change only those batches of these machines that overlap these slots of the plant."""
+        work, shop = self.work, self.shop
+        work.in_region[:], work.region[:] = [*machines, *[-1] * (len(work.region) - len(machines))], 0
+        work.region[machines] = shop.open_slot[:, [begin, min(end, shop.open_slot.shape[1] - 1)]][shop.machines["calendar"][machines]]
 
     def weigh(self, weights: Floats) -> float:
         """Sets the weights, and returns the plan's cost at them."""
@@ -72,6 +79,7 @@ class Chain:
 
 
 POWER = 0.5
+TUNE = [12.0, 0.1, 0.7]
 
 
 def _new_work(shop: Shop, seed: int) -> Work:
@@ -94,7 +102,11 @@ def _new_work(shop: Shop, seed: int) -> Work:
         weights=np.zeros(1, dtype=arrays.WEIGHTS),
         penalties=np.ones(RULE_KINDS),
         broken=np.zeros(RULE_KINDS),
-        tune=np.array([8.0, 1.0]),
+        changes=np.zeros(machines, dtype=np.int64),
+        distances=np.zeros(len(shop.listed) + 1, dtype=np.int64),
+        tune=np.array(TUNE),
+        in_region=np.arange(machines),
+        region=np.zeros((machines, 2), dtype=np.int64),
         move=np.zeros(1, dtype=arrays.MOVE),
         blocks=np.zeros((2, arrays.BLOCK_ROOM), dtype=arrays.BATCH),
         drafts=np.zeros((arrays.MOST_DRAFTS, arrays.DRAFT_ROOM), dtype=arrays.BATCH),

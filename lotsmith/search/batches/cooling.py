@@ -15,8 +15,8 @@ from lotsmith.search.batches.objective import Objective
 from lotsmith.search.batches.temperatures import Temperatures
 
 QUENCH_SHARE, QUENCH_FALL = 0.05, 300.0
-# Penalties are in temperatures for each slot of a broken rule. These factors are for one step.
-PENALTY_RISE, PENALTY_FALL, QUENCH_RISE = 1.25, 1.15, 4.0
+# Penalties are in temperatures for each slot of a broken rule. These factors are for a step of a long run.
+PENALTY_RISE, PENALTY_FALL, QUENCH_RISE, STEP_OF_A_LONG_RUN = 1.25, 1.15, 4.0, 0.005
 LEAST_PENALTY, MOST_PENALTY = 0.05, 1e9
 # While no plan keeps the rules, keeping them is the whole problem, so its penalties rise slowly, between these values.
 SLOW_PENALTIES = 0.3, 100.0
@@ -24,8 +24,6 @@ MOVES_BETWEEN_LEARNING = 8000
 
 
 class Cooling:
-    """`held` is the best plan's value on each level, if there is a plan."""
-
     def __init__(
         self, chain: Chain, objective: Objective, temperatures: Temperatures, span: tuple[float, float], is_slow: bool
     ) -> None:
@@ -34,10 +32,10 @@ class Cooling:
         self.level = temperatures.level
         self.penalties = np.ones(RULE_KINDS + self.level)
         self.values = objective.values(chain)
-        self.moves_since_learning = 0
+        self.progress, self.moves_since_learning = 0.0, 0
 
     def step(self, moves: int, progress: float, held: Floats | None) -> None:
-        """Some moves at the temperature for this share of the run."""
+        """Some moves at the temperature for this share of the run. `held` has the best plan's values, if any."""
         chain, cooled = self.chain, progress / (1 - QUENCH_SHARE)
         temperature = scale = self.hottest * (self.coldest / self.hottest) ** min(cooled, 1)
         if cooled >= 1:
@@ -45,9 +43,10 @@ class Cooling:
             factors = np.where(self._broken(held), QUENCH_RISE, PENALTY_RISE)
         else:
             factors = np.where(self._broken(held), PENALTY_RISE, 1 / PENALTY_FALL)
+        pace, self.progress = min(max((progress - self.progress) / STEP_OF_A_LONG_RUN, 1), 4), progress
         first, last = SLOW_PENALTIES
         most = first * (last / first) ** cooled if self.is_slow and held is None and cooled < 1 else MOST_PENALTY
-        self.penalties = np.clip(self.penalties * factors, LEAST_PENALTY, most)
+        self.penalties = np.clip(self.penalties * factors**pace, LEAST_PENALTY, most)
 
         chain.weigh(self.objective.blend(self.level, scale * self.penalties[RULE_KINDS:]))
         chain.work.penalties[:] = scale * self.penalties[:RULE_KINDS]

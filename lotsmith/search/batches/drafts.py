@@ -6,7 +6,7 @@ of a draft never move, so the work of a move does not grow with the horizon.
 
 from lotsmith.search.batches.arrays import DRAFT_ROOM, HORIZON, MOST_DRAFTS, OPENING, Record, Records, Shop, Work
 from lotsmith.search.batches.chance import below
-from lotsmith.search.batches.gaps import cost_batch, slack, time_changeover
+from lotsmith.search.batches.gaps import cost_batch, length_limits, slack, slots_spent, time_changeover
 from lotsmith.search.jit.compiler import inlined, routine
 
 # Where the block goes: at the time that it asks for, straight after the batch before, or straight before the next.
@@ -167,7 +167,7 @@ def finish(shop: Shop, work: Work, d: int) -> bool:
         low += 1
     while low < min(high, old_high) and _same(draft[high - 1], old[old_high - 1]):
         high, old_high = high - 1, old_high - 1
-    edited.machine, edited.size = window.machine, 0
+    edited.machine, edited.first, edited.size = window.machine, 0, 0
     if same_opening and low == high == old_high:
         return True
     low -= low > 1 and draft[low - 1].setup == draft[low].setup
@@ -180,9 +180,9 @@ def finish(shop: Shop, work: Work, d: int) -> bool:
         if size == DRAFT_ROOM:
             return False
         edit[size] = draft[i] if i < high else batches[place]
-        is_last = i >= high and (edit[size].length > 0 or edit[size].setup == HORIZON)
-        size += _tidy(shop, machine, edit, size, i < high)
-        if is_last:
+        is_run, is_horizon = i >= high and edit[size].length > 0, edit[size].setup == HORIZON
+        size += _settle(shop, machine, edit, size, i < high)
+        if is_horizon or (is_run and edit[size - 1].released == batches[place].released):
             break
         i += 1
     edited.first, edited.stop, edited.size = window.first + low - 1, place + 1, size
@@ -194,25 +194,30 @@ def finish(shop: Shop, work: Work, d: int) -> bool:
 
 
 @inlined
-def _tidy(shop: Shop, machine: Record, edit: Records, i: int, is_new: bool) -> int:
+def _settle(shop: Shop, machine: Record, edit: Records, i: int, is_new: bool) -> int:
     """Cuts batch i at the horizon, or joins it to the one before. Returns 1 if it remains a batch of its own."""
     before, batch = edit[i - 1], edit[i]
+    batch.released = before.released
     if batch.setup == HORIZON:
         return 1
-    if is_new and batch.length:
-        if batch.start >= machine.slots:
-            return 0
-        if before.setup != batch.setup or before.start + before.length != batch.start:
-            batch.length = max(batch.length, shop.setups[batch.setup].min_batch)
-        batch.length = min(batch.length, machine.slots - batch.start)
-    if before.setup != batch.setup:
-        return 1
     if batch.length == 0:
+        return int(before.setup != batch.setup)
+    if is_new and batch.start >= machine.slots:
         return 0
-    if i > 1 and before.length == 0:
-        before.wait, before.start, before.length = before.wait + batch.start - before.start, batch.start, batch.length
-        return 0
-    if i > 1 and before.start + before.length == batch.start:
+    if i > 1 and before.setup == batch.setup and (before.length == 0 or before.start + before.length == batch.start):
+        if before.length == 0:
+            before.wait, before.start = before.wait + batch.start - before.start, batch.start
         before.length += batch.length
+        _limit_length(shop, machine, edit[i - 2], before, is_new)
         return 0
+    _limit_length(shop, machine, before, batch, is_new)
     return 1
+
+
+@routine
+def _limit_length(shop: Shop, machine: Record, before: Record, batch: Record, may_resize: bool) -> None:
+    """Also counts the batch if it is a released one."""
+    if may_resize:
+        least, most = length_limits(shop, machine, before, batch)
+        batch.length = max(min(max(batch.length, least), most, machine.slots - batch.start), 1)
+    batch.released = min(before.released + (slots_spent(machine, batch) < 0), machine.released)

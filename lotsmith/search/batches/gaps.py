@@ -8,6 +8,8 @@ import math
 
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Integers
 from lotsmith.search.batches.arrays import HORIZON, NO_CHANGEOVER, OPENING, Record, Shop, Work
+from lotsmith.search.batches.steadiness import displacement
+from lotsmith.search.batches.stock_cost import packed
 from lotsmith.search.jit.compiler import inlined, routine, signed, unsigned
 
 CHANGING = -1
@@ -34,7 +36,10 @@ def slack(shop: Shop, before: Record, batch: Record) -> int:
         machine = shop.machines[shop.setups[before.setup].machine]
         room -= machine.opening_to_run if batch.setup == before.setup else machine.opening_to_changeover
     if batch.setup == before.setup:
-        return room
+        # Runs that are too long to be one need another state between them.
+        return room - (
+            before.length + batch.length > shop.setups[batch.setup].max_batch and before.changeover != OPENING
+        )
     changeover = shop.changeovers[changeover_between(shop, before, batch)]
     if before.length and before.changeover != OPENING:
         room -= changeover.before
@@ -71,7 +76,7 @@ def cost_batch(shop: Shop, work: Work, machine: Record, before: Record, batch: R
     """Sets the cost and the broken rules of a batch and the gap before it. False if the two cannot stand so at all."""
     weights, slots = work.weights[0], machine.slots
     begin, kind, first = wait_after(shop, machine, before)
-    cost = idle = broken = 0.0
+    cost = idle = broken = waits = 0.0
     setup, end, last = before.setup, slots, TO_HORIZON
     if batch.changeover >= 0:
         changeover = shop.changeovers[batch.changeover]
@@ -86,21 +91,64 @@ def cost_batch(shop: Shop, work: Work, machine: Record, before: Record, batch: R
         else:
             idle, broken = _wait(shop, work, machine, setup, begin, leave, kind, first, signed(changeover.leaves))
             broken += _barred(shop, signed(changeover.barred), leave, leave + max(spent, 1))
+        if machine.runs_between_changeovers and before.length == 0 and shop.setups[setup].configuration >= 0:
+            broken += IMPOSSIBLE * (before.changeover != OPENING or machine.opening_owes_run != 0)
+        waits += leave > begin
         setup, begin, kind, first = batch.setup, ready, CHANGING, signed(changeover.enters)
     if batch.length:
-        mounted = shop.setups[setup]
-        end, last = batch.start, mounted.kinds_before_run | TO_RUN
+        end, last = batch.start, shop.setups[setup].kinds_before_run | TO_RUN
         goes_on = kind == RUN_KIND and end == begin
-        is_short = batch.length < mounted.min_batch and end + batch.length < slots and not goes_on
-        if end < begin or end + batch.length > slots or is_short or (goes_on and before.changeover != OPENING):
+        least, most = length_limits(shop, machine, before, batch)
+        is_misplaced = end < begin or end + batch.length > slots or (goes_on and before.changeover != OPENING)
+        if is_misplaced or not min(least, slots - end) <= batch.length <= most:
             return False
-        cost += (weights.production_cost * mounted.production_cost + weights.run_time) * batch.length + weights.batches
+        cost += _run_cost(shop, work, machine, batch) + weights.released_begun * (batch.released - before.released)
         broken += _barred(shop, shop.barred[setup, RUN_KIND], end, end + batch.length)
+        waits += end > begin
     if batch.length or (batch.setup == HORIZON and begin < slots):
         more_idle, more_broken = _wait(shop, work, machine, setup, begin, end, kind, first, last)
         idle, broken = idle + more_idle, broken + more_broken
-    batch.cost, batch.broken = cost + weights.idle_time * idle, broken
+    if weights.displacement and batch.setup != HORIZON:
+        cost += weights.displacement * displacement(shop, machine, batch)
+    batch.cost, batch.broken = cost + weights.idle_time * idle + weights.waits * waits, broken
     return True
+
+
+@inlined
+def slots_spent(machine: Record, batch: Record) -> int:
+    """The slots of the opening run that lie before a batch that goes on with it; otherwise -1."""
+    goes_on = batch.setup == machine.opening_setup and batch.start <= machine.opening_owed
+    return machine.opening_spent + batch.start if goes_on else -1
+
+
+@inlined
+def length_limits(shop: Shop, machine: Record, before: Record, batch: Record) -> tuple[int, int]:
+    """The fewest and the most slots of a run. The most is 0 where another configuration is released."""
+    if slots_spent(machine, batch) >= 0:
+        return 1, machine.opening_most - batch.start
+    if before.released < machine.released:
+        released = shop.listed[machine.first_released + before.released]
+        return released.length, released.length * (released.setup == batch.setup)
+    return shop.setups[batch.setup].min_batch, shop.setups[batch.setup].max_batch
+
+
+@inlined
+def _run_cost(shop: Shop, work: Work, machine: Record, batch: Record) -> float:
+    weights, setup = work.weights[0], shop.setups[batch.setup]
+    production_cost = setup.production_cost * batch.length
+    if setup.has_packs and production_cost:
+        configuration, spent, production_cost = (
+            shop.configurations[setup.configuration],
+            slots_spent(machine, batch),
+            0.0,
+        )
+        for part in range(configuration.products):
+            rate, pack = shop.rates[setup.first_rate + part], shop.products[configuration.first_product + part].pack
+            production_cost += shop.unit_costs[setup.first_rate + part] * packed(
+                rate, pack, max(spent, 0), batch.length
+            )
+    tidiness = weights.batches + weights.run_time * batch.length + weights.start_time * batch.start
+    return weights.production_cost * production_cost + tidiness
 
 
 @inlined

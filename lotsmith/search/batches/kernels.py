@@ -21,9 +21,10 @@ from lotsmith.search.batches.arrays import (
 )
 from lotsmith.search.batches.chance import below, uniform
 from lotsmith.search.batches.drafts import finish, move_tail
-from lotsmith.search.batches.gaps import CHANGING, TO_HORIZON, TO_RUN, cost_batch, fill_wait, wait_after
+from lotsmith.search.batches.gaps import CHANGING, TO_HORIZON, TO_RUN, cost_batch, fill_wait, slots_spent, wait_after
 from lotsmith.search.batches.moves import propose
 from lotsmith.search.batches.sharing import clash_change, note_holdings, store_change
+from lotsmith.search.batches.steadiness import plan_changes
 from lotsmith.search.batches.stock_cost import stock_cost
 from lotsmith.search.jit.compiler import inlined, kernel, routine
 from lotsmith.search.jit.references import by_reference
@@ -39,12 +40,15 @@ def anneal(shop: Shop, work: Work, moves: int, temperature: float) -> float:
     """Tries moves at one temperature. Returns how far the accepted changes of sequence went uphill, in temperatures."""
     shop, work = by_reference(shop), by_reference(work)
     move, climbed, m = work.move[0], 0.0, 0
+    machines = 0
+    for m in work.in_region:
+        machines += m >= 0
     for trial in range(moves):
         if trial % MOVES_ON_A_MACHINE == 0:
-            m = below(work, len(shop.machines))
-        move.drafts = move.choices = 0
+            m = work.in_region[below(work, machines)]
+        move.drafts = move.choices = move.changed = 0
         gain = 0.0
-        if shop.machines[m].slots and propose(shop, work, m) >= 0:
+        if work.region[m, 0] < work.region[m, 1] and propose(shop, work, m) >= 0:
             rise, is_new_sequence = _try(shop, work, -temperature * math.log(uniform(work)))
             if rise < math.inf:
                 gain = min(abs(rise) / temperature, 1.0)
@@ -52,7 +56,7 @@ def anneal(shop: Shop, work: Work, moves: int, temperature: float) -> float:
                     climbed += max(rise, 0.0) / temperature
                     gain = work.tune[0] * gain + work.tune[1]
         for option in work.chosen[: move.choices]:
-            work.tried[option] += 1.0
+            work.tried[option] += 1.0 + work.tune[2] * move.changed
             work.gained[option] += gain
     return climbed
 
@@ -81,6 +85,9 @@ def _try(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
 
     clash_hope, store_hope = penalties[CLASHES] * work.broken[CLASHES], penalties[STORES] * work.broken[STORES]
     least = cost + penalties[MACHINE_RULES] * broken - clash_hope - store_hope
+    change_weight = work.weights[0].plan_changes
+    for d in range(move.drafts * (change_weight > 0)):
+        least -= change_weight * work.changes[work.edited[d].machine]
     for changed in work.changed[: move.changed]:
         stock_broken -= work.stock_broken[changed.configuration]
         least -= work.stock_cost[changed.configuration]
@@ -98,6 +105,11 @@ def _try(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
     if least > threshold:
         return refused
 
+    for d in range(move.drafts * (change_weight > 0)):
+        edited = work.edited[d]
+        old, new = _old_and_new(work, d)
+        edited.changes = plan_changes(shop, work, edited.machine, edited.first, edited.first + len(old), new)
+        least += change_weight * edited.changes
     for d in range(move.drafts * (len(work.free) > 0)):
         old, new = _old_and_new(work, d)
         machine = shop.machines[work.edited[d].machine]
@@ -122,7 +134,7 @@ def _try(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
             move_tail(work.batches[m], edited.stop, work.sizes[m], growth)
             for i in range(edited.size):
                 work.batches[m, edited.first + i] = work.edits[d, i]
-            work.sizes[m] += growth
+            work.sizes[m], work.changes[m] = work.sizes[m] + growth, edited.changes
     return least, is_new_sequence
 
 
@@ -189,6 +201,8 @@ def _change_run(shop: Shop, work: Work, batch: Record, adds: bool) -> bool:
     if batch.length == 0:
         return True
     setup = shop.setups[batch.setup]
+    if batch.start >= work.region[setup.machine, 1] or batch.start + batch.length <= work.region[setup.machine, 0]:
+        return False
     c = _changed_place(work, setup.configuration)
     changed, runs = work.changed[c], work.changed_runs[c]
     if c < 0 or (adds and changed.runs == len(runs)):
@@ -200,6 +214,7 @@ def _change_run(shop: Shop, work: Work, batch: Record, adds: bool) -> bool:
             r -= 1
         run = runs[r]
         run.setup, run.start, run.length = batch.setup, batch.start, batch.length
+        run.spent = max(slots_spent(shop.machines[setup.machine], batch), 0)
         run.first, run.last = first, shop.moment_after[setup.calendar, batch.start + batch.length - 1]
         changed.runs += 1
         return True
@@ -241,6 +256,9 @@ def cost_plan(shop: Shop, work: Work) -> float:
             if not cost_batch(shop, work, shop.machines[m], batches[i - 1], batches[i]):
                 return math.inf
             cost, broken = cost + batches[i].cost, broken + batches[i].broken
+        if work.weights[0].plan_changes > 0:
+            work.changes[m] = plan_changes(shop, work, m, 0, 0, batches[:0])
+            cost += work.weights[0].plan_changes * work.changes[m]
     for k in range(len(work.runs)):
         work.stock_cost[k], work.stock_broken[k] = stock_cost(shop, work, k, work.runs[k, : work.run_counts[k]])
         cost, stock_broken = cost + work.stock_cost[k], stock_broken + work.stock_broken[k]

@@ -30,7 +30,10 @@ def batches_of_plan(shop: Shop, m: int, machine: MachineIR, plan: Plan | None, o
         elif kind == RUN_KIND:
             batches.append([mounted, begin, end - begin, 0, NO_CHANGEOVER])
     batches.append([HORIZON, slots, 0, 0, NO_CHANGEOVER])
-    return np.array([(*batch, 0.0, 0.0) for batch in batches], dtype=BATCH)
+    records = np.array([(*batch, 0, 0.0, 0.0) for batch in batches], dtype=BATCH)
+    goes_on = (records["setup"] == shop.machines[m]["opening_setup"]) & (records["start"] <= opening.owed)
+    records["released"] = np.minimum(((records["length"] > 0) & ~goes_on).cumsum(), len(machine.released))
+    return records
 
 
 def plan_of_batches(shop: Shop, work: Work, m: int, machine: MachineIR, batches: Records) -> Plan:

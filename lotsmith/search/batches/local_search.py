@@ -18,7 +18,7 @@ from lotsmith.search.batches.chain import Chain, Lists
 from lotsmith.search.batches.cooling import Cooling
 from lotsmith.search.batches.lists import batches_of_plan, plan_of_batches
 from lotsmith.search.batches.objective import Objective
-from lotsmith.search.batches.shop import lay_out, opening_is_barred
+from lotsmith.search.batches.shop import lay_out, opening_is_barred, staying_close_to
 from lotsmith.search.batches.temperatures import Temperatures
 from lotsmith.search.plan import Plan
 
@@ -26,7 +26,7 @@ TURN_SECONDS = 0.02
 # The moves of a run, for each batch of the plan.
 FIRST_EFFORT, EFFORT_GROWTH, MOST_EFFORT = 300, 5, 100_000
 # A run has about this many steps, each of so many moves.
-STEPS, STEP_MOVES = 200, (400, 15_000)
+STEPS, STEP_MOVES = 200, (100, 15_000)
 # A run begins at this share of the cost per batch, or less if it has fewer moves per batch than this.
 HEAT, EFFORT_FOR_FULL_HEAT = 0.6, 20_000
 
@@ -40,11 +40,14 @@ class _Found:
 class LocalSearch:
     """Any number of threads may take turns at once."""
 
-    def __init__(self, ir: IR, seed: int) -> None:
+    def __init__(self, ir: IR, seed: int, *, is_tidying: bool = False, earlier: Sequence[Plan] | None = None) -> None:
+        """With `is_tidying`, the levels that make a plan tidy follow the plant's. A replan stays close to `earlier`."""
         self.ir, self.shop, self.draws = ir, lay_out(ir), random.Random(seed)
-        self.objective = Objective(ir, self.shop)
+        if earlier:
+            self.shop = staying_close_to(self.shop, self._lists_of(earlier))
+        self.objective = Objective(ir, self.shop, is_tidying)
         self.best: _Found | None = None
-        self.version = self.moves = 0  # The first counts the times that it has found a better plan.
+        self.version = self.moves = self.runs = 0  # The first counts the times that it has found a better plan.
         self._is_hopeless = any(map(opening_is_barred, ir.machines))
         self._spare, self._lock = Chain(self.shop, seed), threading.Lock()
         self._temperatures = Temperatures(0, self.objective.scales[0])
@@ -63,9 +66,7 @@ class LocalSearch:
 
     def offer(self, plans: Sequence[Plan]) -> None:
         """Takes a valid plan from elsewhere, if it is better."""
-        lists = [
-            batches_of_plan(self.shop, m, *pair) for m, pair in enumerate(zip(self.ir.machines, plans, strict=True))
-        ]
+        lists = self._lists_of(plans)
         with self._lock:
             if self._spare.take(lists) and self._is_better(values := self.objective.values(self._spare)):
                 self.best = _Found(lists, values)
@@ -87,6 +88,11 @@ class LocalSearch:
                 break
         self._idle.append(runs)
 
+    def _lists_of(self, plans: Sequence[Plan]) -> Lists:
+        return [
+            batches_of_plan(self.shop, m, *pair) for m, pair in enumerate(zip(self.ir.machines, plans, strict=True))
+        ]
+
     def _is_better(self, values: Floats) -> bool:
         return self.objective.is_better(values, self.best.values if self.best else None)
 
@@ -99,6 +105,7 @@ class LocalSearch:
             is_last = speed * seconds < 2.5 * moves
             moves = int(max(speed * seconds, STEP_MOVES[0])) if is_last else moves
             cooling = self._begin(chain, draws, moves / self.size, is_first=speed == math.inf)
+            self._keep(chain, cooling.values, 0)
             step, done = min(max(moves // STEPS, STEP_MOVES[0]), STEP_MOVES[1]), 0
             while True:
                 by_clock = (time.monotonic() - began) / seconds if seconds > 0 else 0.0
@@ -106,6 +113,7 @@ class LocalSearch:
                 cooling.step(step, min(progress, 1), self.best.values if self.best else None)
                 done += step
                 self._keep(chain, cooling.values, step)
+                self.runs += progress >= 1
                 yield
                 if progress >= 1:
                     break

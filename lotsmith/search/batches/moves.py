@@ -7,29 +7,35 @@ begin among all the odds.
 from lotsmith.search.batches import blocks
 from lotsmith.search.batches.arrays import Record, Shop, Work
 from lotsmith.search.batches.blocks import AMOUNT, DECISIONS, FIRST_FIT, SECOND_FIT, VARIANT
-from lotsmith.search.batches.chance import below, decide, either_way, some
+from lotsmith.search.batches.chance import below, decide, either_way, some, uniform
 from lotsmith.search.batches.drafts import AT_ONCE, FITS, open_draft, place_at, replace
 from lotsmith.search.batches.gaps import slack
 from lotsmith.search.batches.stock_cost import slots_lacking
 from lotsmith.search.jit.compiler import routine
 
-MOVES = 12
-ADD, MOUNT, SHIFT, RESIZE, RETIME, DROP, SUBSTITUTE, PASS_ON, RELOCATE, SPLIT, JOIN, EXCHANGE = range(MOVES)
+MOVES = 13
+ADD, MOUNT, SHIFT, RESIZE, RETIME, DROP, SUBSTITUTE, PASS_ON, RELOCATE, SPLIT, JOIN, EXCHANGE, TRADE = range(MOVES)
 # The decision that picks the move comes after those of all moves.
 WHICH_MOVE = MOVES * DECISIONS
 # The number of options of each of a move's decisions.
-OPTIONS = (3, 2, 4, 4, 3, 2, FITS, FITS, 4)
+OPTIONS = (3, 2, 5, 4, 3, 2, FITS, FITS, 4)
 AT_RANDOM, WHAT_IS_DUE, WHAT_COVERS = range(3)
 
 
 @routine
 def propose(shop: Shop, work: Work, m: int) -> int:
     """Drafts a move on a machine, and returns its kind, or -1."""
-    count = work.sizes[m] - 2
+    batches = work.batches[m, : work.sizes[m]]
+    first, count = 1, len(batches) - 2
+    if work.region[m, 0] > 0 or work.region[m, 1] < shop.machines[m].slots:
+        first = place_at(batches, work.region[m, 0])
+        first -= first > 1 and batches[first - 1].start + batches[first - 1].length > work.region[m, 0]
+        stop = place_at(batches, work.region[m, 1])
+        count = stop + (stop < len(batches) - 1 and batches[stop].start < work.region[m, 1]) - first
     kind = decide(work, WHICH_MOVE)
     if count == 0 and kind != MOUNT:
         kind = ADD
-    move, i = kind * DECISIONS, 1 + below(work, count)
+    move, i = kind * DECISIONS, first + below(work, count)
     if kind == ADD:
         drafted = _add(shop, work, move, m)
     elif kind == MOUNT:
@@ -50,6 +56,8 @@ def propose(shop: Shop, work: Work, m: int) -> int:
         drafted = False
     elif kind == RESIZE:
         drafted = _resize(shop, work, move, m, i)
+    elif kind == TRADE:
+        drafted = _trade(shop, work, move, m, i)
     elif kind == PASS_ON:
         drafted = _pass_on(shop, work, move, m, i)
     else:
@@ -77,12 +85,19 @@ def _lacking_later(shop: Shop, work: Work, batch: Record, to_cover: bool) -> int
 def _add(shop: Shop, work: Work, move: int, m: int) -> bool:
     """A new batch."""
     machine = shop.machines[m]
+    last = work.batches[m, work.sizes[m] - 2]
+    if last.released < machine.released:
+        released, block = shop.listed[machine.first_released + last.released], work.blocks[0, :1]
+        start = last.start + last.length + some(work, machine.slots) - 1
+        blocks.new_batch(block[0], released.setup, start, released.length)
+        d = open_draft(work, m, work.sizes[m] - 1, work.sizes[m] - 1)
+        return blocks.put(shop, work, move, d, work.windows[d].size - 1, work.windows[d].size - 1, block, SECOND_FIT)
     setup = machine.first_setup + below(work, machine.setups)
     if shop.setups[setup].configuration < 0:
         return False
     least, amount = shop.setups[setup].min_batch, decide(work, move + AMOUNT)
     block = work.blocks[0, :1]
-    blocks.new_batch(block[0], setup, below(work, machine.slots), least)
+    blocks.new_batch(block[0], setup, blocks.any_time(work, m), least)
     if amount == AT_RANDOM:
         block[0].length += some(work, machine.slots // 4) - 1
     else:
@@ -90,6 +105,7 @@ def _add(shop: Shop, work: Work, move: int, m: int) -> bool:
         if lacking <= 0:
             return False
         block[0].length = max(min(lacking, machine.slots), least)
+    block[0].length = min(block[0].length, shop.setups[setup].max_batch)
     return blocks.insert(shop, work, move, m, block, blocks.pick_time(shop, work, move, block[0], block[0].start))
 
 
@@ -104,7 +120,7 @@ def _mount(shop: Shop, work: Work, move: int, m: int) -> bool:
         work.drafts[d, 0].setup = machine.first_setup + below(work, machine.setups - may_be_empty)
         return True
     setup = last if may_be_empty and below(work, 2) else machine.first_setup + below(work, machine.setups)
-    time = below(work, machine.slots + 1)
+    time = blocks.any_time(work, m) + below(work, 2)
     block = work.blocks[0, :1]
     blocks.new_batch(block[0], setup, time, 0)
     return blocks.insert(shop, work, move, m, block, time)
@@ -117,7 +133,11 @@ def _shift(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     d = open_draft(work, m, low, high)
     block = work.blocks[0, : high - low]
     blocks.copy_block(block, work.batches[m, low:high], True)
-    by = either_way(work, shop.machines[m].slots // 4)
+    by, setup = either_way(work, (work.region[m, 1] - work.region[m, 0]) // 4), shop.setups[block[0].setup]
+    amount = decide(work, move + AMOUNT)
+    if amount != AT_RANDOM and block[0].length:
+        moment = shop.moment_after[setup.calendar, block[0].start + below(work, block[0].length)]
+        by = -slots_lacking(shop, work, block[0].setup, moment, amount == WHAT_COVERS)
     for batch in block:
         batch.start += by
     if shop.timing_matters and decide(work, move + VARIANT):
@@ -352,3 +372,50 @@ def _exchange_within(shop: Shop, work: Work, move: int, d: int, low: int, high: 
     before = work.drafts[d, place - 1]
     going[0].start = max(going[0].start, before.start + before.length)
     return blocks.put(shop, work, move, d, place, place, going, SECOND_FIT)
+
+
+@routine
+def _trade(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
+    """Two batches each give some of their time to the other's configuration, so that nothing else has to move."""
+    batch, other = work.batches[m, i], blocks.pick_machine(shop, work, move, work.batches[m, i].setup)
+    others = work.batches[other, : work.sizes[other]]
+    j = place_at(others, blocks.same_time(shop, m, batch.start + below(work, batch.length), other))
+    j = i + some(work, 8) if other == m else j - below(work, 2) + either_way(work, 4) * below(work, 2)
+    if not 0 < j < len(others) - 1 or others[j].length == 0:
+        return False
+    partner = others[j]
+    mine, theirs = blocks.setup_on(shop, batch.setup, other), blocks.setup_on(shop, partner.setup, m)
+    if mine < 0 or theirs < 0 or mine == partner.setup:
+        return False
+    slots, amount = min(batch.length, partner.length), decide(work, move + AMOUNT)
+    if amount == AT_RANDOM:
+        slots = some(work, slots)
+    elif amount == WHAT_COVERS:
+        slots = 1 + below(work, slots)
+    d = open_draft(work, other, i if other == m else j, j)
+    if d < 0 or not _give_time(shop, work, move, d, j - work.windows[d].first, mine, slots, FIRST_FIT):
+        return False
+    d = open_draft(work, m, i, i)
+    return _give_time(shop, work, move, d, i - work.windows[d].first, theirs, slots, SECOND_FIT)
+
+
+@routine
+def _give_time(shop: Shop, work: Work, move: int, d: int, i: int, setup: int, slots: int, fit: int) -> bool:
+    """Another setup runs in some slots of a batch, at the end where that needs the smaller changeovers."""
+    draft, block = work.drafts[d], work.blocks[0]
+    block[0] = draft[i]
+    block[1] = draft[i]
+    host, count, guest = draft[i], 1, 0
+    if host.length - slots >= shop.setups[host.setup].min_batch:
+        block[0].setup = setup
+        first = blocks.changeover_size(shop, draft[i - 1], block[0]) - blocks.changeover_size(shop, draft[i - 1], host)
+        last = blocks.changeover_size(shop, block[0], draft[i + 1]) - blocks.changeover_size(shop, host, draft[i + 1])
+        count, guest = 2, int(last + 2 * uniform(work) - 1 < first)
+        block[1 - guest].setup, block[1 - guest].length = host.setup, host.length - slots
+    else:
+        slots = host.length
+    block[guest].setup, block[guest].length = setup, slots
+    if draft[i + 1 if guest else i - 1].setup != setup:
+        block[guest].length = max(slots, shop.setups[setup].min_batch)
+    block[1].start, block[1].wait = AT_ONCE, 0
+    return blocks.put(shop, work, move, d, i, i + 1, block[:count], fit)

@@ -90,7 +90,7 @@ def store_change(shop: Shop, work: Work, apply: bool) -> float:
                 for j in range(moments * (not is_touched)):
                     change[j] = 0.0
                 is_touched = True
-                fill_output(shop, work.made, part, work.changed_runs[c, : work.changed[c].runs])
+                fill_output(shop, work.made, p, part, work.changed_runs[c, : work.changed[c].runs])
                 _take_space(work.made, shop.due[p], shop.products[p].space, work.space_taken[p], change, apply)
         if is_touched:
             excess = _excess(work.store_taken[store], change, shop.store_room[store]) / shop.store_unit[store]

@@ -9,7 +9,18 @@ from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers, MachineIR
 from lotsmith.model.ir.product import ProductIR
 from lotsmith.model.plant import EMPTY
-from lotsmith.search.batches.arrays import CONFIGURATION, MACHINE, PRODUCT, SETUP, STEP, Records, Shop
+from lotsmith.search.batches.arrays import (
+    ANY_LENGTH,
+    BATCH,
+    CONFIGURATION,
+    LISTED,
+    MACHINE,
+    PRODUCT,
+    SETUP,
+    STEP,
+    Records,
+    Shop,
+)
 from lotsmith.search.batches.gaps import CHANGING
 from lotsmith.search.batches.machine_rules import BarredSlots, MachineRules, bits
 from lotsmith.search.component import scarce_resources, scarce_tools
@@ -25,7 +36,7 @@ def lay_out(ir: IR) -> Shop:
     makes = _products_by_configuration(ir)
     products = [ir.products[name] for names in makes.values() for name in names]
     rules, barred = _rules(ir)
-    machines, setups, rates = _machines(ir, rules, calendar_of, {name: k for k, name in enumerate(makes)})
+    machines, setups, rates, unit_costs = _machines(ir, rules, calendar_of, {name: k for k, name in enumerate(makes)})
     configurations, choices = _configurations(list(makes.values()), setups)
     due = -np.array([product.scaled_net[moments] for product in products], dtype=float)
     cover = due + np.rint([product.target[moments] * float(product.scale) for product in products])
@@ -40,6 +51,9 @@ def lay_out(ir: IR) -> Shop:
         choices,
         records,
         rates,
+        unit_costs,
+        _listed(ir, machines),
+        np.zeros(0, dtype=BATCH),
         due,
         cover,
         steps,
@@ -54,6 +68,7 @@ def lay_out(ir: IR) -> Shop:
         store_room=_store_room(ir, records, due),
         store_unit=np.array([_typical_space(records, store) for store in range(len(ir.stores))]),
         no_backorders=int(ir.no_backorders),
+        has_periods=int(len(moments) < ir.slots),
         avoids_idling=int(any(level.idle_time for level in ir.levels)),
         timing_matters=int(len(capacity) > 0 or not machines["is_plain"].all()),
     )
@@ -74,21 +89,34 @@ def _rules(ir: IR) -> tuple[list[MachineRules], BarredSlots]:
 
 def _machines(
     ir: IR, rules: Sequence[MachineRules], calendar_of: Sequence[int], number: dict[str, int]
-) -> tuple[Records, Records, Floats]:
+) -> tuple[Records, Records, Floats, Floats]:
     machines = np.zeros(len(ir.machines), dtype=MACHINE)
     setups = np.zeros(sum(len(machine.configurations) for machine in ir.machines), dtype=SETUP)
-    rates: list[float] = []
-    first_setup, changeovers, first_changeover = 0, 0, dict[int, int]()
+    first_setup, first_rate, changeovers, first_changeover = 0, 0, 0, dict[int, int]()
     for m, (machine, own) in enumerate(zip(ir.machines, rules, strict=True)):
         count, opening = len(machine.configurations), machine.openings[0]
         if id(own.changeovers) not in first_changeover:
             first_changeover[id(own.changeovers)], changeovers = changeovers, changeovers + count * count
-        machines[m] = (
-            *(len(machine.open_slots), calendar_of[m], first_setup, count, own.is_plain, own.has_rules),
-            len(machine.openings) > 1,
-            CHANGING if opening.kind is None else opening.kind,
-            *(own.opening_enters, own.opening_to_run, own.opening_to_changeover),
-        )
+        fields = {
+            "slots": len(machine.open_slots),
+            "calendar": calendar_of[m],
+            "first_setup": first_setup,
+            "setups": count,
+            "is_plain": own.is_plain,
+            "has_rules": own.has_rules,
+            "chooses_opening": len(machine.openings) > 1,
+            "opening_kind": CHANGING if opening.kind is None else opening.kind,
+            "opening_enters": own.opening_enters,
+            "opening_to_run": own.opening_to_run,
+            "opening_to_changeover": own.opening_to_changeover,
+            "opening_setup": first_setup + opening.configuration if opening.kind == RUN_KIND else -1,
+            "opening_owed": opening.owed,
+            "opening_spent": opening.spent,
+            "opening_most": opening.most,
+            "opening_owes_run": opening.owes_run,
+            "runs_between_changeovers": machine.runs_between_changeovers,
+        }
+        machines[m] = tuple(fields.get(name, 0) for name in MACHINE.names or ())
         here, first_setup = setups[first_setup : first_setup + count], first_setup + count
         here["machine"], here["calendar"], here["place"] = m, calendar_of[m], np.arange(count)
         here["configuration"] = [-1 if name == EMPTY else number[name] for name in machine.configurations]
@@ -96,12 +124,34 @@ def _machines(
         here["min_batch"], here["visit"] = machine.duration[:, RUN_KIND], own.visit
         here["exact_kinds"], here["kinds_before_run"] = bits(machine.exact), bits(machine.within[:, :, RUN_KIND])
         owners = [output.configuration for output in machine.outputs]
-        here["first_rate"] = len(rates) + np.searchsorted(owners, np.arange(count))
+        here["first_rate"] = first_rate + np.searchsorted(owners, np.arange(count))
         here["rate"] = np.bincount(owners, [float(output.rate) for output in machine.outputs], count)
-        costs = [float(output.rate * output.unit_cost) for output in machine.outputs]
-        here["production_cost"] = np.bincount(owners, costs, count)
-        rates += [float(output.rate * ir.products[output.product].scale) for output in machine.outputs]
-    return machines, setups, np.array(rates)
+        here["has_packs"] = np.bincount(owners, [output.pack is not None for output in machine.outputs], count) > 0
+        here["production_cost"], here["max_batch"] = machine.production_cost, machine.max_batch
+        first_rate += len(owners)
+    outputs = [(output, ir.products[output.product].scale) for machine in ir.machines for output in machine.outputs]
+    rates = np.array([float(output.rate * scale) for output, scale in outputs])
+    return machines, setups, rates, np.array([float(output.unit_cost) / scale for output, scale in outputs])
+
+
+def _listed(ir: IR, machines: Records) -> Records:
+    """The released and the previous batches. The machines' records get their places among them."""
+    listed: list[tuple[int, int]] = []
+    for machine, record in zip(ir.machines, machines, strict=True):
+        record["first_released"], record["released"] = len(listed), len(machine.released)
+        record["first_previous"], record["previous_until"] = len(listed) + len(machine.released), machine.previous_until
+        record["previous"] = -1 if machine.previous is None else len(machine.previous)
+        for k, slots in (*machine.released, *(machine.previous or ())):
+            listed.append((record["first_setup"] + k if k >= 0 else -2, ANY_LENGTH if slots is None else slots))
+    return np.array(listed, dtype=LISTED)
+
+
+def staying_close_to(shop: Shop, lists: Sequence[Records]) -> Shop:
+    """The shop with an earlier plan, from which `displacement` is measured."""
+    machines = shop.machines.copy()
+    machines["earlier"] = [len(batches) for batches in lists]
+    machines["first_earlier"] = machines["earlier"].cumsum() - machines["earlier"]
+    return shop._replace(machines=machines, earlier=np.concatenate(lists, dtype=BATCH))
 
 
 def _configurations(makes: Sequence[Sequence[str]], setups: Records) -> tuple[Records, Integers]:
@@ -115,14 +165,15 @@ def _configurations(makes: Sequence[Sequence[str]], setups: Records) -> tuple[Re
 
 
 def _products(ir: IR, products: Sequence[ProductIR], due: Floats, cover: Floats) -> tuple[Records, Records]:
-    rate = {output.product: output.rate for machine in ir.machines for output in machine.outputs}
+    made = {output.product: output for machine in ir.machines for output in machine.outputs}
     records, steps, count = np.zeros(len(products), dtype=PRODUCT), [], 0
     for p, product in enumerate(products):
         own = [_steps(due[p]), _steps(cover[p]) if (cover[p] > due[p]).any() else np.zeros(0, dtype=STEP)]
         records[p] = (
             *(count, count + len(own[0]), count + len(own[0]) + len(own[1])),
             -1 if product.store is None else product.store,
-            *(product.unit, rate[product.name] * product.scale, product.priority, product.holding_cost),
+            *(product.unit, made[product.name].rate * product.scale, product.priority, product.holding_cost),
+            (made[product.name].pack or 0) * product.scale,
             math.inf if product.buffer is None else math.floor(product.buffer * product.scale),
             *(product.space * product.unit, due[p].sum()),
         )

@@ -8,8 +8,10 @@ quicker to go through the moments one by one.
 
 import math
 
-from lotsmith.model.ir.machine import Floats
-from lotsmith.search.batches.arrays import Records, Shop, Work
+import numpy as np
+
+from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.search.batches.arrays import Record, Records, Shop, Work
 from lotsmith.search.jit.compiler import inlined, routine, summing
 
 FEW_MOMENTS = 48
@@ -27,17 +29,21 @@ def stock_cost(shop: Shop, work: Work, k: int, runs: Records) -> tuple[float, fl
         p = configuration.first_product + part
         product = shop.products[p]
         if by_moment:
-            fill_output(shop, work.made, part, runs)
+            fill_output(shop, work.made, p, part, runs)
             backlog, below_cover, output_sum, overflow = _sums(work.made, shop.due[p], shop.cover[p], product.buffer)
             output = work.made[moments - 1]
         else:
-            backlog = below_cover = _shortfall(shop, product.first_due, product.first_cover - 1, part, runs)
+            backlog = below_cover = _shortfall(shop, product.first_due, product.first_cover - 1, p, part, runs)
             if product.stop > product.first_cover and weights.uncovered != 0:
-                below_cover = _shortfall(shop, product.first_cover, product.stop - 1, part, runs)
+                below_cover = _shortfall(shop, product.first_cover, product.stop - 1, p, part, runs)
             output, output_sum, overflow = _output(shop, p, part, runs)
-        late = min(weights.backorders * product.priority * product.unit, weights.backlog_cap / product.rate)
-        cost += late * backlog + product.unit * (
-            weights.uncovered * product.priority * (below_cover - backlog)
+        if product.pack and not shop.has_periods:
+            # Above its buffer, a product may not even begin a pack.
+            for run in runs:
+                overflow += max(-shop.due[p, run.first] - product.buffer, 0.0)
+        cost += product.unit * (
+            weights.backorders * product.priority * backlog
+            + weights.uncovered * product.priority * (below_cover - backlog)
             + weights.holding_cost * product.holding_cost * (output_sum - product.due_sum + backlog)
             + weights.final_stock * max(output - shop.due[p, moments - 1], 0.0)
         )
@@ -45,18 +51,26 @@ def stock_cost(shop: Shop, work: Work, k: int, runs: Records) -> tuple[float, fl
     return cost, broken
 
 
+@inlined
+def packed(rate: float, pack: float, spent: int, slots: int) -> float:
+    """What reaches stock in so many slots of a run, which has `spent` slots behind it."""
+    if pack == 0:
+        return rate * slots
+    return pack * (np.floor(rate * (spent + slots) / pack) - (np.floor(rate * spent / pack) if spent else 0.0))
+
+
 @routine
-def fill_output(shop: Shop, made: Floats, part: int, runs: Records) -> None:
+def fill_output(shop: Shop, made: Floats, p: int, part: int, runs: Records) -> None:
     """The output of a configuration's product up to each moment."""
     for j in range(len(made)):
         made[j] = 0.0
     for run in runs:
         setup = shop.setups[run.setup]
-        rate, open_until, done = shop.rates[setup.first_rate + part], shop.open_until[setup.calendar], run.start
-        for j in range(run.first, run.last):
-            made[j] += rate * (open_until[j] - done)
-            done = open_until[j]
-        made[run.last] += rate * (run.start + run.length - done)
+        rate, open_until, done = shop.rates[setup.first_rate + part], shop.open_until[setup.calendar], 0.0
+        for j in range(run.first, run.last + 1):
+            output = packed(rate, shop.products[p].pack, run.spent, min(open_until[j] - run.start, run.length))
+            made[j] += output - done
+            done = output
     total = 0.0
     for j in range(len(made)):
         total = made[j] = total + made[j]
@@ -77,27 +91,41 @@ def _sums(made: Floats, due: Floats, cover: Floats, buffer: float) -> tuple[floa
 def _output(shop: Shop, p: int, part: int, runs: Records) -> tuple[float, float, float]:
     """The whole output, its sum over the moments, and its excess over the buffer during runs."""
     output = output_sum = overflow = 0.0
-    buffer = shop.products[p].buffer
+    buffer, pack = shop.products[p].buffer, shop.products[p].pack
     for run in runs:
         setup = shop.setups[run.setup]
         rate, moments_left_sum = shop.rates[setup.first_rate + part], shop.moments_left_sum[setup.calendar]
-        output_sum += rate * (moments_left_sum[run.start + run.length] - moments_left_sum[run.start])
-        if buffer < math.inf and output + rate * run.length > shop.due[p, run.first] + buffer:
+        made = packed(rate, pack, run.spent, run.length)
+        if pack:
+            open_until = shop.open_until[setup.calendar, run.first : run.last]
+            output_sum += made * (shop.due.shape[1] - run.last) + _packed_sum(open_until, run, rate, pack)
+        else:
+            output_sum += rate * (moments_left_sum[run.start + run.length] - moments_left_sum[run.start])
+        if output + made > shop.due[p, run.first] + buffer:
             for j in range(run.first, run.last + 1):
-                done = min(shop.open_until[setup.calendar, j] - run.start, run.length)
-                overflow += max(output + rate * done - shop.due[p, j] - buffer, 0.0)
-        output += rate * run.length
+                done = packed(rate, pack, run.spent, min(shop.open_until[setup.calendar, j] - run.start, run.length))
+                overflow += max(output + done - max(shop.due[p, j] + buffer, 0.0), 0.0)
+        output += made
     return output, output_sum, overflow
 
 
+@summing
+def _packed_sum(open_until: Integers, run: Record, rate: float, pack: float) -> float:
+    """Sums what a run has brought to stock, over some moments within it."""
+    packs, before = 0.0, run.spent - run.start
+    for j in range(len(open_until)):
+        packs += np.floor(rate * (open_until[j] + before) / pack)
+    return pack * (packs - len(open_until) * np.floor(rate * run.spent / pack))
+
+
 @routine
-def _shortfall(shop: Shop, step: int, stop: int, part: int, runs: Records) -> float:
+def _shortfall(shop: Shop, step: int, stop: int, p: int, part: int, runs: Records) -> float:
     """Sums what the output lacks of a curve, whose steps lie before `stop`. The runs do not overlap."""
-    steps, total, output, moment = shop.steps, 0.0, 0.0, 0
+    steps, pack, total, output, moment = shop.steps, shop.products[p].pack, 0.0, 0.0, 0
     for r in range(len(runs) + 1):
         until = runs[r].first if r < len(runs) else shop.due.shape[1]
         if moment < until:
-            short, step = step, _step_at(steps, step, stop, until - 1)
+            short, step = step, step_at(steps, step, stop, until - 1)
             if steps[step].level > output:
                 short = _step_above(steps, short, step, output)
                 moment = max(moment, steps[short].first)
@@ -112,14 +140,20 @@ def _shortfall(shop: Shop, step: int, stop: int, part: int, runs: Records) -> fl
                 step += 1
             until, lacking = min(steps[step + 1].first, run.last), steps[step].level - output
             if lacking > 0:
-                met = until
-                if lacking < rate * run.length:
-                    met = min(until, shop.moment_after[setup.calendar, run.start + math.ceil(lacking / rate) - 1])
-                if met > moment:
+                met, needed = until, math.ceil(lacking / rate)
+                if pack:
+                    packs = np.ceil(lacking / pack) + np.floor(rate * run.spent / pack)
+                    needed = math.ceil(packs * pack / rate) - run.spent
+                if needed < run.length:
+                    met = min(until, shop.moment_after[setup.calendar, run.start + needed - 1])
+                if met > moment and pack:
+                    total += lacking * (met - moment)
+                    total -= _packed_sum(shop.open_until[setup.calendar, moment:met], run, rate, pack)
+                elif met > moment:
                     slots_run = open_until_sum[met] - open_until_sum[moment] - run.start * (met - moment)
                     total += lacking * (met - moment) - rate * slots_run
             moment = until
-        output += rate * run.length
+        output += packed(rate, pack, run.spent, run.length)
     return total
 
 
@@ -129,7 +163,7 @@ def _area(steps: Records, step: int, moment: int) -> float:
 
 
 @inlined
-def _step_at(steps: Records, low: int, stop: int, moment: int) -> int:
+def step_at(steps: Records, low: int, stop: int, moment: int) -> int:
     """The step that holds at a moment."""
     count = stop - low
     while count > 1:
@@ -157,12 +191,13 @@ def slots_lacking(shop: Shop, work: Work, setup: int, moment: int, to_cover: boo
     configuration, most = shop.configurations[k], -math.inf
     for part in range(configuration.products):
         p = configuration.first_product + part
-        lacking = shop.cover[p, moment] if to_cover else shop.due[p, moment]
+        lacking, pack = shop.cover[p, moment] if to_cover else shop.due[p, moment], shop.products[p].pack
         for run in work.runs[k, : work.run_counts[k]]:
             if run.first > moment:
                 break
             other = shop.setups[run.setup]
             done = min(shop.open_until[other.calendar, moment] - run.start, run.length)
-            lacking -= shop.rates[other.first_rate + part] * done
+            lacking -= packed(shop.rates[other.first_rate + part], pack, run.spent, done)
+        lacking = np.ceil(lacking / pack) * pack if pack else lacking
         most = max(most, lacking / shop.rates[shop.setups[setup].first_rate + part])
     return math.ceil(min(max(most, -1e6), 1e6))

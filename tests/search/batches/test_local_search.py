@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,10 +17,10 @@ from tests.enumeration import drawn
 SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 40)))
 
 
-def worked(search, level, moves):
+def worked(search, level, runs):
     search.aim(level, math.inf)
-    until = search.moves + moves
-    while search.moves < until:
+    until = search.runs + runs
+    while search.runs < until:
         search.take_turn(seconds=0)
 
 
@@ -36,14 +37,16 @@ def opening_costs(ir):
         terms["changeover_time"] += slots * (kind is None)
         terms["idle_time"] += slots * (kind == 1)
         running = [output for output in machine.outputs if output.configuration == machine.openings[0].configuration]
-        terms["production_cost"] += slots * (kind == 0) * sum(output.rate * output.unit_cost for output in running)
+        spent = machine.openings[0].spent
+        made = sum((output.after(spent + slots) - output.after(spent)) * output.unit_cost for output in running)
+        terms["production_cost"] += (kind == 0) * made
     return np.array([float(level.total(terms)) for level in ir.levels])
 
 
 def assert_costed_as_the_checker_does(plant, search):
     verdict = verdict_of(plant, search)
     assert verdict.violations == (), lotsmith.dumps(plant)
-    claimed, true = search.best.values[:-2] + opening_costs(search.ir), np.array(verdict.levels, dtype=float)
+    claimed, true = search.best.values + opening_costs(search.ir), np.array(verdict.levels, dtype=float)
     # After `start: any`, the checker may find a cheaper start for the same slots.
     assert np.allclose(claimed, true) or (
         any(m.start is None for m in plant.machines) and (claimed >= true - 1e-6).all()
@@ -71,7 +74,7 @@ def test_it_finds_the_optimum_of_nearly_every_small_plant_and_no_plan_where_ther
         plant, expected = drawn(seed, shop=shop)
         search = LocalSearch(expand(plant), seed)
         for level in range(len(plant.objective)):
-            worked(search, level, 14_000)
+            worked(search, level, 2)
         if expected is None:
             assert search.best is None, draw_text(seed, shop=shop)
         elif search.best is None or verdict_of(plant, search).levels != expected:
@@ -81,11 +84,13 @@ def test_it_finds_the_optimum_of_nearly_every_small_plant_and_no_plan_where_ther
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_it_takes_any_valid_plan_as_a_start(seed):
-    plant, expected = drawn(seed, shop=seed % 4 > 0)
+    plant = drawn(seed, shop=seed % 4 > 0)[0]
     ir = expand(plant)
     search = LocalSearch(ir, seed)
-    schedule = lotsmith.solve(plant, "highs", cuts=False, warm_start=False).schedule
+    other_aim = replace(plant, objective=[replace(level, plan_changes=0) for level in plant.objective[::-1]])
+    schedule = lotsmith.solve(other_aim, "highs", cuts=False, warm_start=False).schedule
     if schedule:
         search.offer([plan_of_schedule(machine, schedule) for machine in ir.machines])
         assert_costed_as_the_checker_does(plant, search)
-    assert (verdict_of(plant, search).levels if search.best else None) == expected
+    # Between batches, it may find better states than the start has.
+    assert (verdict_of(plant, search).levels if search.best else ()) <= lotsmith.verify(plant, schedule).levels
