@@ -36,7 +36,7 @@ def words(text):
 
 def again(previous, now, *edits, **options):
     plant = edited(*edits)
-    replanned = lotsmith.replan(plant, previous, now, time_limit=600, threads=1, **options)
+    replanned = lotsmith.replan(plant, previous, now, time_limit=4, threads=1, **options)
     verdict = lotsmith.verify(plant, replanned.result)
     assert (verdict.violations, tuple(map(float, verdict.levels))) == ((), replanned.result.levels)
     return replanned
