@@ -5,7 +5,6 @@ Buckets end where demand falls due, so that they lose little. If that gives too 
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -32,8 +31,8 @@ class BucketBound(BoundMethod):
         self._worker: Worker | None = None
 
     @abstractmethod
-    def programs(self) -> Iterator[tuple[Integers, Detail]]:
-        """The ends of the buckets and the detail of each program to solve. The last may be solved by branching."""
+    def layout(self) -> tuple[Integers, Detail]:
+        """The ends of the buckets and the detail of the program."""
 
     def advance(self, best_cost: float) -> float:
         self.best_cost = best_cost
@@ -48,12 +47,8 @@ class BucketBound(BoundMethod):
         from lotsmith.search.aggregate.program import BucketProgram
         from lotsmith.search.aggregate.solver import Solver
 
-        for ends, detail in self.programs():
-            worker.pause()
-            solver = Solver(BucketProgram(self.ir, self.weights, ends, detail), worker, self._raise_bound)
-            if not solver.cut():
-                return
-        if detail is not Detail.NONE:
+        solver = Solver(BucketProgram(self.ir, self.weights, *self.layout()), worker, self._raise_bound)
+        if solver.cut():
             solver.branch(lambda: self.best_cost, min(self.memory_bytes // 2 // BYTES_PER_NODE, 2**30))
 
     def _raise_bound(self, bound: float) -> None:
@@ -70,9 +65,9 @@ class CapacityBound(BucketBound):
     def accepts(ir: IR, weights: Weights) -> bool:
         return True
 
-    def programs(self) -> Iterator[tuple[Integers, Detail]]:
+    def layout(self) -> tuple[Integers, Detail]:
         buckets = min(self._most_columns(MOST_RUN_COLUMNS) // _outputs(self.ir), MOST_DUE_DATES)
-        yield _thinned(due_dates(self.ir), buckets), Detail.NONE
+        return _thinned(due_dates(self.ir), buckets), Detail.NONE
 
 
 class PeriodBound(BucketBound):
@@ -82,11 +77,11 @@ class PeriodBound(BucketBound):
     def accepts(ir: IR, weights: Weights) -> bool:
         return _outputs(ir) <= MOST_RUN_COLUMNS and len(due_dates(ir)) <= MOST_DUE_DATES
 
-    def programs(self) -> Iterator[tuple[Integers, Detail]]:
+    def layout(self) -> tuple[Integers, Detail]:
         ir = self.ir
         ends = _thinned(due_dates(ir), math.isqrt(self._most_columns(MOST_SHARE_COLUMNS) // _outputs(ir)))
         pairs = len(ends) * sum(int(machine.exists.sum()) for machine in ir.machines)
-        yield ends, Detail.PAIRS if pairs <= self._most_columns(MOST_PAIR_COLUMNS) else Detail.ENTRIES
+        return ends, Detail.PAIRS if pairs <= self._most_columns(MOST_PAIR_COLUMNS) else Detail.ENTRIES
 
 
 def due_dates(ir: IR) -> Integers:

@@ -46,7 +46,9 @@ class ProductColumns:
         self.outputs = [self._add_output(machines[m], output) for m, output in supply.sources]
         change = (1, self.on_hand[1:]), (-1, self.backlog[1:]), (-1, self.on_hand[:-1]), (1, self.backlog[:-1])
         draft.equal(buckets, np.diff(self.unmade), *change, *((-rate, made) for rate, made in self.outputs))
-        self.shares: Integers | None = None  # [sources, B, demands] The share of a demand that is made there and then.
+        # [sources, B, demands] The share of a demand that is made there and then.
+        self.shares = np.zeros((len(self.outputs), buckets, 0), dtype=np.int64)
+        self.due_in = np.zeros(0, dtype=np.int64)  # [demands] The bucket by whose end it is wanted.
 
     def _add_output(self, machine: MachineColumns, output: Output) -> tuple[float, Integers]:
         """A factor and the columns [B] whose product reaches stock."""
@@ -83,6 +85,7 @@ class ProductColumns:
         draft.at_most(len(sizes), 1, (1, shares))
         for (rate, made), own in zip(self.outputs, shares, strict=True):
             draft.at_most(buckets, 0, (sizes[:, None], own.T), (-rate, made))
+        self.due_in = np.searchsorted(wanted, tops)
         self._add_shortfall(due, self.backlog[1:], tops, sizes, shares)
         if self.target.any():
             short = draft.columns(buckets, wanted)

@@ -4,7 +4,7 @@ Every plan gives a solution that costs no more than the plan, so the program's b
 at a costed slot. This module joins the machines and the products, and adds what they share: stores and tools.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from lotsmith.search.aggregate.between import CostsBetween, Moments, Waiting
 from lotsmith.search.aggregate.linear import Draft, Rows
 from lotsmith.search.aggregate.machines import Detail, MachineColumns
 from lotsmith.search.aggregate.products import ProductColumns
-from lotsmith.search.aggregate.setup_cuts import cut_shares, cut_subtours
+from lotsmith.search.aggregate.setup_cuts import add_first_setups, cut_shares, cut_subtours
 from lotsmith.search.aggregate.supply import open_slots_until, supplies
 
 
@@ -41,15 +41,17 @@ class BucketProgram:
             for costs in self.between:
                 costs.add_waiting(draft, self.waiting)
         self.linear = draft.finish()
+        first = Rows()
+        for product, machine, k, shares in self._shares():
+            add_first_setups(first, machine, k, shares, product.due_in)
+        self.linear.append(*first.arrays(draft.width))
 
     def cuts(self, values: Floats, pause: Callable[[], None]) -> Rows:
         """Rows that every plan keeps and these values break. `pause` is called often."""
         rows = Rows()
-        for product in self.products:
+        for _, machine, k, shares in self._shares():
             pause()
-            if product.shares is not None:
-                for (m, output), shares in zip(product.supply.sources, product.shares, strict=True):
-                    cut_shares(rows, values, self.machines[m], output.configuration, shares)
+            cut_shares(rows, values, machine, k, shares)
         for machine in self.machines:
             pause()
             cut_subtours(rows, values, machine)
@@ -57,6 +59,12 @@ class BucketProgram:
             pause()
             costs.cut(rows, values)
         return rows
+
+    def _shares(self) -> Iterator[tuple[ProductColumns, MachineColumns, int, Integers]]:
+        for product in self.products:
+            for (m, output), shares in zip(product.supply.sources, product.shares, strict=True):
+                if shares.size:
+                    yield product, self.machines[m], output.configuration, shares
 
     def _add_stores(self, draft: Draft) -> None:
         for place, store in enumerate(self.ir.stores):

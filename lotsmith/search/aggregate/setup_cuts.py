@@ -13,6 +13,14 @@ LEAST_VIOLATION = 0.01
 FLOW_SCALE = 10_000
 
 
+def add_first_setups(rows: Rows, machine: MachineColumns, k: int, shares: Integers, due_in: Integers) -> None:
+    """The rows of `cut_shares` for all buckets up to each demand's own. Without them, the first LP is wasted."""
+    within = 1.0 * (np.arange(len(shares))[:, None] <= due_in)
+    for sets in machine.sets[:2]:
+        inside, entered = sets.inside[sets.of[k]], sets.entered[sets.of[k]]
+        rows.at_most(len(due_in), 0, (within, shares), (-within, entered[:, None]), (-1, inside[0]))
+
+
 def cut_shares(rows: Rows, values: Floats, machine: MachineColumns, k: int, shares: Integers) -> None:
     """The share of a demand that some buckets in a row make needs the machine set up at their start, or within them.
 

@@ -33,9 +33,9 @@ def with_drawn_buckets(seed):
     class Drawn(BucketBound):
         accepts = CapacityBound.accepts
 
-        def programs(self):
+        def layout(self):
             chance, (*slots, last) = random.Random(seed), np.flatnonzero(self.ir.costed)
-            yield np.array([*(slot for slot in slots if chance.random() < 0.3), last]), chance.choice(list(Detail))
+            return np.array([*(slot for slot in slots if chance.random() < 0.3), last]), chance.choice(list(Detail))
 
     return Drawn
 
