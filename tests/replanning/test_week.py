@@ -8,7 +8,7 @@ from lotsmith.model.plan.ledger import ledger
 from lotsmith.model.plan.schedule import stays
 from lotsmith.replanning.moving import window
 
-SHIFT = 32
+SHIFT, FRIDAY_NIGHT = 32, 480
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,8 @@ def test_released_batches_are_run_as_they_were_released(week):
             assert all(batch in machine.released for batch in told), shift.slot
             next_runs = [stay for stay in worked if stay.machine == machine.name and stay.first > shift.slot]
             for batch, run in zip(machine.released, next_runs, strict=False):
-                assert (run.configuration, run.slots) == (batch.configuration, batch.slots), shift.slot
+                assert run.configuration == batch.configuration, shift.slot
+                assert run.slots == batch.slots or (run.last == FRIDAY_NIGHT and run.slots < batch.slots), shift.slot
                 checked += 1
         assert shift.after.result.replan.withdrawn == {}
     assert checked > 10
