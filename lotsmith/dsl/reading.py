@@ -1,6 +1,7 @@
 """Reads a plant file or plant text: decodes it, parses it, and returns the Plant or raises all its errors at once."""
 
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,14 +12,15 @@ from lotsmith.model.plant import Plant
 from lotsmith.model.plant.findings import suggest
 from lotsmith.model.plant.limits import MAX_FILE_BYTES
 from lotsmith.support.decoding import Decoded, DecodingError, decode
-from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
+from lotsmith.support.diagnostics import Diagnostic, LotsmithError, PlantError, Span
 
 
-def load(path: str | os.PathLike[str]) -> Plant:
+def load(path: str | os.PathLike[str], *, tables: Mapping[str, object] | None = None) -> Plant:
     """Reads a plant file and the tables that it names.
 
     Args:
         path: The plant file. Its tables are found relative to it.
+        tables: pandas DataFrames to read in place of table files, by the names that the plant gives those.
 
     Returns:
         The plant, with any warnings and notes in its `diagnostics`.
@@ -35,16 +37,23 @@ def load(path: str | os.PathLike[str]) -> Plant:
         source.say(
             "note", "N005", Span(source.file, line, column, 1, text), message, "if this looks wrong, save as UTF-8"
         )
-    return _plant_of(source)
+    return _plant_of(source, tables)
 
 
-def loads(text: str, *, file: str = "<string>", folder: str | os.PathLike[str] | None = None) -> Plant:
+def loads(
+    text: str,
+    *,
+    file: str = "<string>",
+    folder: str | os.PathLike[str] | None = None,
+    tables: Mapping[str, object] | None = None,
+) -> Plant:
     """Reads plant text and the tables that it names.
 
     Args:
         text: Statements in the plant language.
         file: What diagnostics call the text.
         folder: Where its tables are found. The default is the current folder.
+        tables: pandas DataFrames to read in place of table files, by the names that the plant gives those.
 
     Returns:
         The plant, with any warnings and notes in its `diagnostics`.
@@ -53,7 +62,7 @@ def loads(text: str, *, file: str = "<string>", folder: str | os.PathLike[str] |
         PlantError: If the text has errors. Its `diagnostics` hold them all.
     """
     _refuse_oversized(len(text), file)
-    return _plant_of(Source(text, file, None if folder is None else Path(folder)))
+    return _plant_of(Source(text, file, None if folder is None else Path(folder)), tables)
 
 
 def analyse(source: Source) -> Plant | None:
@@ -63,9 +72,21 @@ def analyse(source: Source) -> Plant | None:
     return None
 
 
-def _plant_of(source: Source) -> Plant:
+def _plant_of(source: Source, tables: Mapping[str, object] | None) -> Plant:
+    if tables is None:
+        tables = {}
+    if not isinstance(tables, Mapping) or not all(isinstance(name, str | os.PathLike) for name in tables):
+        raise LotsmithError('`tables` maps file names to DataFrames, as in {"orders.xlsx": frame}')
+    source.frames = {source.folder / name: frame for name, frame in tables.items() if frame is not None}
     if (plant := analyse(source)) is None:
         raise PlantError(source.diagnostics())
+    for name in tables:
+        if str(path := source.folder / name) not in source.table_statements:
+            hint = suggest(str(name), (os.path.relpath(read, source.folder) for read in source.table_statements))
+            message = f"`tables` has '{name}', but the plant reads no table of that name"
+            raise PlantError([Diagnostic("error", "E200", message, hint=hint)])
+        if path not in source.frames:
+            raise PlantError([Diagnostic("error", "E200", f"`tables` has None for '{name}'", hint="give a DataFrame")])
     return plant
 
 

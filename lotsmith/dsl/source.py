@@ -36,6 +36,7 @@ class Source:
         self.remarks: list[tuple[Span, str]] = []  # What an editor shows on hover.
         self.table_statements: dict[str, Span | None] = {}  # By the path that they read.
         self.demand_tables: dict[tuple[object, ...], Span | None] = {}  # By their file, sheet and columns.
+        self.frames: dict[Path, object] = {}  # DataFrames that stand in for tables, by their path.
         self.time = Time(1)  # Stands in while the real one is unknown.
         self.timed = False
         self.empty_name = "empty"  # What stands for nothing mounted. It is "" if a configuration has that name.

@@ -40,13 +40,14 @@ def table_request(source: Source, statement: Node) -> tables.TableRequest:
         raise source.error("E022", token, "this is not the name of a file")
     # A path may really hold a non-breaking space; or an editor has put it there; or it was typed on Windows.
     spellings = (source.folder / spelling for spelling in (path, plain_name(path), plain_name(path).replace("\\", "/")))
-    chosen = next((spelling for spelling in spellings if os.path.exists(spelling)), source.folder / path)
+    found = (spelling for spelling in spellings if spelling in source.frames or os.path.exists(spelling))
+    chosen = next(found, source.folder / path)
     options = _options(source, statement, statement.data)
     if not source.timed:
         raise Rejected
     source.mark(("table", str(chosen)), Span(str(chosen), 1, 1))
     source.table_statements[str(chosen)] = source.span(token)
-    return tables.TableRequest(chosen, source.span(token), **options)
+    return tables.TableRequest(chosen, source.span(token), frame=source.frames.get(chosen), **options)
 
 
 def request_with_clauses(path: Path, clauses: str, origin: str) -> tables.TableRequest:

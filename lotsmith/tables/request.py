@@ -28,6 +28,7 @@ class TableRequest:
     date_order: Literal["day", "month"] | None = None  # `dates day first`
     decimal_mark: Literal[",", "."] | None = None  # `decimal comma`
     encoding: str | None = None
+    frame: object = field(default=None, compare=False, repr=False)  # A DataFrame that stands in for the file.
 
 
 @dataclass(frozen=True)

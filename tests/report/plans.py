@@ -6,7 +6,7 @@ from lotsmith.dsl import loads
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.result import Result
 from lotsmith.model.plan.schedule import Segment, segments_of
-from lotsmith.model.plant import State
+from lotsmith.model.plant import Order, State
 
 SHOP = """
 plant "Test shop"
@@ -126,3 +126,42 @@ def hostile_result():
     lines += [f"product {name} {{ rate: 5 per slot; demand: 1 per slot }}" for name in names]
     lines += [f"changeovers {{ * -> *: 5 min, uses {names[2]} }}", f"machine {names[1]} {{ start: any }}"]
     return rotation(loads("\n".join(lines)))
+
+
+# Slots are hours, and the presses work from 06:00 to 22:00. A press makes 25 Red an hour, which go in boxes of 40.
+MOLDER = """
+time { horizon: 2 d; slot: 1 h; start: 2026-03-02 06:00 }
+calendar Days { open 06:00 .. 22:00 }
+resource setter { units: 1 }
+attributes mold
+tools mold
+product Red { mold: Cap; machine: A; rate: 25 per h; pack: 40 units }
+product Lid { mold: Lid; machine: A; rate: 200 per 3 h }
+product Blue { mold: Cap; machine: B; rate: 30 per h }
+product Cup { mold: Cup; machine: B; rate: 30 per h }
+changeovers { * -> *: 2 h, uses setter }
+machine A { start: idle(Red); calendar: Days }
+machine B { start: idle(Cup); calendar: Days }
+minimize backorders
+"""
+MOLDER_PLAN = (
+    Segment("A", "run", "Red", 1, 14),
+    Segment("A", "changeover", "Lid", 15, 16, "Red"),
+    Segment("A", "closed", "Lid", 17, 24),
+    Segment("A", "run", "Lid", 25, 34),
+    Segment("A", "idle", "Lid", 35, 40),
+    Segment("A", "closed", "Lid", 41, 48),
+    Segment("B", "idle", "Cup", 1, 16),
+    Segment("B", "closed", "Cup", 17, 24),
+    Segment("B", "idle", "Cup", 25, 40),
+    Segment("B", "closed", "Cup", 41, 48),
+)
+MOLDER_ORDERS = (
+    Order("Red", 100, 6, "007", "=1+1"),
+    Order("Red", 200, 10, "<b>8</b>", "Acme"),
+    Order("Lid", 100, 12, "9", "Acme"),
+)
+
+
+def molder_result(orders=MOLDER_ORDERS, text=MOLDER):
+    return result_of(loads(text).with_orders(orders), MOLDER_PLAN)

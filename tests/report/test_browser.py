@@ -1,16 +1,19 @@
 """The pages in real headless Chromium. Every test also fails on a console error or a network request."""
 
 import itertools
+import re
 import shutil
+from dataclasses import replace
 
 import pytest
 
 from lotsmith.dsl import loads
+from lotsmith.model.plan.details import ReplanRecord
 from lotsmith.model.plan.result import Result
 from lotsmith.report.pages.plan import notebook_view, plan_page
 from lotsmith.report.pages.study import Chart, Estimate, Series, StudyPage, Table
 from lotsmith.studies.generate import generate
-from tests.report.plans import HOSTILE_NAMES, hostile_result, rotation, shop_result, works_result
+from tests.report.plans import HOSTILE_NAMES, MOLDER, hostile_result, molder_result, rotation, shop_result, works_result
 
 sync_api = pytest.importorskip("playwright.sync_api")
 expect = sync_api.expect
@@ -54,6 +57,7 @@ def show(browser, tmp_path):
 
 
 def point_at(page, track, share):
+    page.locator(track).first.scroll_into_view_if_needed()
     box = page.locator(track).first.bounding_box()
     page.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2)
 
@@ -152,6 +156,46 @@ def test_printing_unfolds_every_product_and_hides_the_controls(show):
     assert page.evaluate("window.folded === null")
     page.emulate_media(media="print")
     expect(page.locator("#zoom-in")).to_be_hidden()
+
+
+def test_the_planners_lists_come_first_and_orders_stay_text(show):
+    page = show(plan_page(molder_result()))
+    titles = ["Late orders", "Dispatch list", "Changeovers", "Stock at the end of each day", "Load by day", "Schedule"]
+    assert page.locator("h2").all_inner_texts()[:6] == titles
+    expect(page.locator("#late td").first).to_have_text("<b>8</b>")
+    expect(page.locator("#in-view")).to_have_text("Mon 2 Mar 06:00 to Tue 3 Mar 22:00")
+
+
+def test_the_dispatch_list_is_narrowed_and_printed_alone_on_a4(show):
+    page = show(plan_page(rotation(loads(generate(3, 192, 1, machines=3)), batch=40)))
+
+    def sheets():
+        page.evaluate("window.print = () => {}")  # Headless Chromium has no dialog, so `pdf` does the printing.
+        page.click("#dispatch .print")
+        pdf = page.pdf(prefer_css_page_size=True)
+        return [tuple(map(int, size)) for size in re.findall(rb"/MediaBox \[0 0 (\d+)\S* (\d+)", pdf)]
+
+    assert sheets() == [(841, 594)] * 3
+    page.select_option("#shift", index=2)
+    expect(page.locator("#dispatch tbody:visible")).to_have_count(3)
+    assert len(sheets()) == 1
+    page.select_option("#machine", label="Press2")
+    expect(page.locator("#dispatch .machine:visible")).to_have_text(re.compile("^Press2"))
+    expect(page.locator(".alone")).to_have_count(0)
+
+
+def test_a_replan_shows_what_is_frozen_released_changed_and_dropped(show):
+    result = molder_result(text=MOLDER.replace("idle(Red);", "idle(Red); released: Red 14 h;"))
+    lid = result.schedule[3].to_dict()
+    changes = (
+        {"machine": "A", "change": "longer", "before": lid | {"last": 30}, "after": lid},
+        {"machine": "A", "change": "dropped", "before": lid | {"first": 37, "last": 40}, "after": None},
+    )
+    page = show(plan_page(replace(result, replan=ReplanRecord("", 0, frozen={"A": 4}, changes=changes))))
+    for mark, slots in {"frozen": (0, 4), "released": (0, 14), "changed": (24, 34), "dropped": (36, 40)}.items():
+        assert share_of_track(page, f".piece.{mark}") == [slot / 40 for slot in slots]
+    page.hover(".piece.changed")
+    expect(page.locator("#tooltip")).to_have_text("A: run Lid, longer was Tue 3 Mar 06:00 to 12:00")
 
 
 def test_a_result_without_a_plan_opens(show):

@@ -31,8 +31,9 @@ def test_a_whole_shops_plan():
 
 
 def test_periods_without_a_date_are_named():
-    assert "Lid | end of period 1 | end of period 2 | 12 | end of period 2 | no crane is free for the changeover" in lines_of(
-        describe_result(works_result(WORKS.replace("2026-03-02 ", "")))
+    assert (
+        "Lid | end of period 1 | end of period 2 | 12 | end of period 2 | no crane is free for the changeover"
+        in lines_of(describe_result(works_result(WORKS.replace("2026-03-02 ", ""))))
     )
 
 

@@ -111,8 +111,7 @@ class Result:
                 "warning",
                 "W300",
                 f"{machine} never begins what is released of {listed([batch.configuration for batch in batches])}",
-                self.plant.origins.get(("machine", machine, "released"))
-                or self.plant.origins.get(("machine", machine)),
+                self.plant.origins.get(("machine", machine)),
                 "the plan has no time or no need for it; take it back from the floor, or add its demand",
             )
             for machine, batches in left.items()

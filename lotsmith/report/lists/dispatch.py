@@ -132,6 +132,8 @@ class _Builder:
         time, way = self.time, planned.changeover
         if not planned.slots:
             return f"from {shown(way.source)}"
+        if planned.last < shift.first:
+            return f"from {shown(way.source)}, done {wording.clock_label(time, planned.last)}"
         is_today = planned.first >= shift.first and (shift.last - shift.first + 1) * time.slot_seconds < DAY_SECONDS
         when = (wording.time_of_day if is_today else wording.clock_label)(time, planned.first - 1)
         takes = ", ".join([wording.duration_label(time, way.slots, days=False), *way.uses])

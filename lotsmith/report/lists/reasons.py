@@ -44,18 +44,18 @@ class Reasons:
             return "due before anything could be made"
         if reason := self._out_of_reach(product, configuration, slot, needed):
             return reason
-        lost = Counter[int]()  # The units that could have been made in the slots with each obstacle.
+        lost = defaultdict[int, Number](int)  # The units that could have been made in the slots with each obstacle.
         for machine in configuration.machines:
-            codes = np.bincount(self._obstacles_on(machine, configuration)[:slot])
-            lost.update({code: int(count) * product.rate_at(machine) for code, count in enumerate(codes)})  # type: ignore[misc]
+            for code, count in enumerate(np.bincount(self._obstacles_on(machine, configuration)[:slot]).tolist()):
+                lost[code] += count * product.rate_at(machine)
         machines = configuration.machines
         least = max(missing, min(configuration.min_batch_at(each) * product.rate_at(each) for each in machines))
         if lost[FREE] >= least:
-            return self._by_choice(product, configuration, slot)
-        blocked = Counter({code: units for code, units in lost.items() if code > FREE and units})
-        if not blocked or blocked.total() + lost[FREE] < missing:
+            return self._by_choice(product, configuration, slot, missing)
+        blocked = {code: units for code, units in lost.items() if code > FREE and units}
+        if not blocked or sum(blocked.values()) + lost[FREE] < missing:
             return self._full(configuration, slot)
-        code = blocked.most_common(1)[0][0]
+        code = max(blocked, key=blocked.__getitem__)
         if code == TOOL:
             return self._tool_elsewhere(configuration, slot)
         if code == FORBIDDEN:
@@ -87,9 +87,8 @@ class Reasons:
     def _obstacles_on(self, machine: str, configuration: Configuration) -> np.ndarray:
         key = machine, configuration.name
         if key not in self._obstacles:
-            codes = self._obstacles[key] = np.frombuffer(
-                open_flags(self.plant, self.audits[machine].machine), np.int8
-            ).astype(np.int16)
+            is_open = np.frombuffer(open_flags(self.plant, self.audits[machine].machine), np.int8)
+            codes = self._obstacles[key] = np.where(is_open, BUSY, CLOSED).astype(np.int16)
             taken = self._tool_is_taken(machine, configuration)
             for stay in self.audits[machine].stays:
                 if stay.state == IDLE:
@@ -156,7 +155,7 @@ class Reasons:
         others = [name for name, _ in work.most_common() if name in tool.configurations]
         return f"{tool.attribute} {tool.name} is on {machine}" + (f", making {others[0]}" if others else "")
 
-    def _by_choice(self, product: Product, configuration: Configuration, slot: int) -> str:
+    def _by_choice(self, product: Product, configuration: Configuration, slot: int, missing: Number) -> str:
         plant, account = self.plant, self.view.accounts[product.name]
         if not plant.no_backorders and not any(level.backorders for level in plant.objective):
             return "the objective does not count backorders"
@@ -166,8 +165,9 @@ class Reasons:
         free = np.flatnonzero(self._obstacles_on(spare, configuration)[:slot] == FREE)
         for name in configuration.makes:
             part, its = plant.product_named[name], self.view.accounts[name]
-            batch = configuration.min_batch_at(spare) * part.rate_at(spare)
-            if part.buffer is not None and its.quantity(its.net[free[-1] : slot].max()) + batch > part.buffer:
+            batch = max(configuration.min_batch_at(spare), -(-missing // product.rate_at(spare))) * part.rate_at(spare)
+            on_hand = its.quantity(its.on_hand[max(free[-1] - 1, 0) : slot].max())
+            if part.buffer is not None and on_hand + batch > part.buffer:
                 return f"the buffer of {name} leaves no room for a batch"
         if product.store is not None:
             use = self._stores[product.store]

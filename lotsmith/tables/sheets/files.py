@@ -4,6 +4,7 @@ from lotsmith.model.plant import limits
 from lotsmith.model.plant.findings import suggest
 from lotsmith.tables.request import TableRequest
 from lotsmith.tables.sheets.delimited import read_delimited
+from lotsmith.tables.sheets.frames import read_frame
 from lotsmith.tables.sheets.grid import Grid, file_error, too_large
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -11,6 +12,8 @@ _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 def read_grid(request: TableRequest) -> Grid:
     """Raises PlantError for a file that is no table or is past a limit."""
+    if request.frame is not None:
+        return read_frame(request)
     data = _content(request)
     if data.startswith(_ZIP):
         from lotsmith.tables.sheets.workbooks import read_workbook
