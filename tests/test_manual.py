@@ -1,26 +1,38 @@
 """Runs every plant and command that the README, the tutorial and the Python page show, in the order shown.
 
 - A `plant` fence is a whole plant. With `title=NAME`, it and a `csv` fence are written to that file; `append=NAME`
-  adds to it.
+  adds to it, and `edit=NAME` replaces its line that begins alike. A `csv` fence may be written as a workbook.
 - In `sh` and `console` fences, each `lotsmith` command is run. It must exit with 0, or as `# exit N` says.
 - In a `console` fence, the lines after a command must be in its output, in order. `...` stands for lines left out.
 - `python` fences are executed, sharing their names.
 """
 
+import csv
 import re
 import shlex
 import shutil
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 import lotsmith
 
 ROOT = Path(__file__).parent.parent
-FENCE = re.compile(r"^```(\w*)(?: (title|append)=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+FENCE = re.compile(r"^```(\w*)(?: (title|append|edit)=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/studies.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/python.md",
+        "docs/studies.md",
+        "docs/replanning.md",
+        "docs/planner-guide.md",
+    ],
+)
 def test_the_page_runs_as_shown(page, cli, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -29,8 +41,7 @@ def test_the_page_runs_as_shown(page, cli, tmp_path, monkeypatch):
     names = {}
     for language, mode, file, body in fences:
         if file:
-            with open(file, "a" if mode == "append" else "w", encoding="utf-8") as stream:
-                stream.write(body)
+            write(Path(file), mode, body)
         if language == "plant":
             plant = lotsmith.load(file) if file else lotsmith.loads(body)
             assert [found for found in plant.diagnostics if found.severity == "warning"] == []
@@ -43,6 +54,21 @@ def test_the_page_runs_as_shown(page, cli, tmp_path, monkeypatch):
             for exchange in re.split(r"^\$ ", body, flags=re.MULTILINE)[1:]:
                 line, *shown = exchange.splitlines()
                 assert_shown(shown, run_line(cli, line))
+
+
+def write(path, mode, body):
+    if path.suffix == ".xlsx":
+        book = openpyxl.Workbook()
+        for row in csv.reader(body.splitlines()):
+            book.active.append(row)
+        book.save(path)
+    elif mode == "edit":
+        text, count = re.subn(rf"(?m)^{body.split()[0]} .*\n", body, path.read_text(encoding="utf-8"))
+        assert count == 1
+        path.write_text(text, encoding="utf-8")
+    else:
+        with path.open("a" if mode == "append" else "w", encoding="utf-8") as stream:
+            stream.write(body)
 
 
 def run_line(cli, line):
