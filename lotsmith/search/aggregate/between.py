@@ -8,6 +8,8 @@ Products also wait for each other: a machine has only one last slot before a due
 configurations are held at least as long as if they were the bucket's very last (Queyranne's inequalities).
 """
 
+import math
+
 import numpy as np
 
 from lotsmith.model.ir import IR
@@ -16,6 +18,7 @@ from lotsmith.model.plant import Weights
 from lotsmith.search.aggregate.linear import Draft, Rows
 from lotsmith.search.aggregate.machines import MachineColumns
 from lotsmith.search.aggregate.products import ProductColumns
+from lotsmith.search.aggregate.stock_prices import StockPrices, corners
 from lotsmith.search.aggregate.supply import open_slots_until
 
 # A tangent is added if it raises a column by this share, and by this amount.
@@ -30,6 +33,7 @@ class Moments:
         self.bucket, self.buckets = np.searchsorted(ends, self.slots), len(ends)
         self.count = np.bincount(self.bucket, minlength=len(ends))
         edges, open_until = open_slots_until(ir, np.append(-1, ends)), open_slots_until(ir, self.slots)
+        self.open_until = open_until
         self.open_since, self.open_left = open_until - edges[:, self.bucket], edges[:, self.bucket + 1] - open_until
 
     def mean(self, values: np.ndarray) -> Floats:
@@ -68,15 +72,25 @@ class CostsBetween:
 
     def __init__(self, draft: Draft, weights: Weights, columns: ProductColumns, moments: Moments) -> None:
         self.columns, self.moments = columns, moments
-        product, unit = columns.supply.product, columns.supply.unit
+        supply, prices = columns.supply, StockPrices.of(columns.supply, weights)
         self.shortage = self.held = None
-        if total := weights.backorders + weights.uncovered:
-            self.late, self.uncovered = float(weights.backorders / total), float(weights.uncovered / total)
+        parts = []
+        if price := prices.backlog + prices.uncovered:
+            self.late, self.uncovered = prices.backlog / price, prices.uncovered / price
             most = moments.mean(self._shortage(0)[0])
-            self.shortage = draft.columns(len(most), most, float(total * product.priority) * unit * moments.count)
-        if price := float(weights.holding_cost * product.holding_cost) * unit:
+            self.shortage = draft.columns(len(most), most, price * supply.unit * moments.count)
+            parts.append((-price, self.shortage))
+        if prices.holding:
             most = columns.most_on_hand[1:] - np.diff(columns.unmade)
-            self.held = draft.columns(len(most), most, price * moments.count)
+            self.held = draft.columns(len(most), most, prices.holding * supply.unit * moments.count)
+            parts.append((-prices.holding, self.held))
+        if len(parts) == 2:
+            # Apart, the two would be costed at different stocks, and could both be 0 although a target has its price.
+            net = corners(supply, moments.slots, moments.open_until, no_backorders=False)
+            least = moments.mean(prices.at_a_moment(net, supply.product.target[moments.slots]).min(axis=0))
+            at, scale = np.flatnonzero(least > 0), math.sqrt(price * prices.holding)
+            terms = ((cost / scale, part[at]) for cost, part in parts)
+            draft.at_most(len(at), -least[at] / supply.unit / scale, *terms)
 
     def add_waiting(self, draft: Draft, waiting: list[Waiting]) -> None:
         """Stock on hand is at least the net stock, which is what the bucket began with and what has waited since."""

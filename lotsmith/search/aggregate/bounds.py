@@ -75,7 +75,11 @@ class PeriodBound(BucketBound):
 
     @staticmethod
     def accepts(ir: IR, weights: Weights) -> bool:
-        return _outputs(ir) <= MOST_RUN_COLUMNS and len(due_dates(ir)) <= MOST_DUE_DATES
+        dates, outputs = len(due_dates(ir)), _outputs(ir)
+        if ir.costed.sum() <= MOST_DUE_DATES:
+            return outputs <= MOST_RUN_COLUMNS
+        # The costs between due dates take many rounds of cuts, which only a small program can afford.
+        return outputs * dates**2 <= MOST_SHARE_COLUMNS // 4
 
     def layout(self) -> tuple[Integers, Detail]:
         ir = self.ir

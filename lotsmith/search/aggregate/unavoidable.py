@@ -11,11 +11,9 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import Integers
 from lotsmith.model.plant import Weights
+from lotsmith.search.aggregate.stock_prices import StockPrices, corners
 from lotsmith.search.aggregate.supply import Supply, open_slots_until, supplies
 from lotsmith.search.bound.method import BoundMethod
-
-# Floating-point error, relative to the numbers that went into a sum.
-ROUNDING = 1e-13
 
 
 class UnavoidableCosts(BoundMethod):
@@ -30,21 +28,8 @@ class UnavoidableCosts(BoundMethod):
         return sum(self._least_cost(supply, slots, open_before) for supply in supplies(self.ir))
 
     def _least_cost(self, supply: Supply, slots: Integers, open_before: Integers) -> float:
-        product, weights = supply.product, self.weights
-        unmade, target = product.unmade_net[slots], product.target[slots]
-        most = supply.most_net(slots, open_before)
-        least = np.maximum(unmade, 0) if self.ir.no_backorders else unmade
-        net = np.clip([least, np.zeros(len(slots)), target, most], least, np.maximum(most, least))
-        on_hand = np.maximum(net, 0)
-        prices = (
-            float(weights.backorders * product.priority),
-            float(weights.uncovered * product.priority),
-            float(weights.holding_cost * product.holding_cost),
-            float(weights.final_stock),
-            float(weights.production_cost * min(output.unit_cost for _, output in supply.sources)),
-        )
-        backlog, uncovered, holding, final, making = prices
-        cost = backlog * (on_hand - net) + uncovered * np.maximum(target - on_hand, 0) + holding * on_hand
-        cost[:, -1] += final * on_hand[:, -1] + making * (net[:, -1] - unmade[-1])
-        size = np.abs(unmade).sum() + target.sum() + abs(most[-1])
-        return float(cost.min(axis=0).sum() - ROUNDING * size * np.abs(prices).sum())
+        product, prices = supply.product, StockPrices.of(supply, self.weights)
+        net, unmade = corners(supply, slots, open_before, self.ir.no_backorders), product.unmade_net[-1]
+        cost = prices.at_a_moment(net, product.target[slots])
+        cost[:, -1] += prices.at_the_end(net[:, -1], unmade)
+        return float(cost.min(axis=0).sum()) - prices.rounding(supply, slots, net[-1, -1] - unmade)
