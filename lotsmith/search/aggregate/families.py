@@ -4,28 +4,44 @@ A family is a set of configurations that are quick to reach from each other, suc
 linkage gives a partition for each threshold, and the one whose entries explain most of the matrix is taken.
 """
 
-import numpy as np
-from scipy.sparse.csgraph import connected_components
+from collections.abc import Iterator
 
-from lotsmith.model.ir.machine import Flags, Floats, Integers
+import numpy as np
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+
+from lotsmith.model.ir.machine import Flags, Floats, Integers, MachineIR
+from lotsmith.model.plant import Weights
 
 MOST_THRESHOLDS = 12
+
+
+def changeover_prices(machine: MachineIR, weights: Weights) -> Floats:
+    """[K, K] What each changeover adds to the objective."""
+    cost, time = float(weights.changeover_cost), float(weights.changeover_time)
+    return cost * machine.changeover_cost + time * machine.changeover_slots
 
 
 def find_families(effort: Floats, exists: Flags) -> Integers:
     """[K] Each configuration's family, numbered from 0. Without any, each is its own."""
     count = len(effort)
     best, explained = np.arange(count), 0.0
-    beyond = np.where(exists, effort - entry_shares(effort, exists, best)[0], np.inf)
-    distance = np.minimum(beyond, beyond.T)
-    for threshold in np.unique(distance[np.isfinite(distance)])[:MOST_THRESHOLDS]:
-        found, family = connected_components(distance <= threshold, directed=False)
-        if found == 1:
-            break
-        sizes = np.bincount(family)
-        if (total := entry_shares(effort, exists, family)[1] @ (sizes * (count - sizes))) > explained:
-            best, explained = family.astype(np.int64), total
+    plain = np.where(exists, effort, np.inf)
+    beyond = plain - entry_shares(effort, exists, best)[0]
+    # The first suits colours that are quick one way only, and the second configurations that are slow to mount at all.
+    for distance in (np.minimum(plain, plain.T), np.maximum(beyond, beyond.T)):
+        for family in _partitions(distance):
+            sizes = np.bincount(family)
+            if (total := entry_shares(effort, exists, family)[1] @ (sizes * (count - sizes))) > explained:
+                best, explained = family, total
     return best
+
+
+def _partitions(distance: Floats) -> Iterator[Integers]:
+    """Single linkage, at thresholds spread over the steps of a minimum spanning tree."""
+    ranks = np.unique(distance, return_inverse=True)[1].reshape(distance.shape) + 1
+    steps = np.unique(minimum_spanning_tree(ranks).data)[:-1]
+    for threshold in steps[:: -(len(steps) // MOST_THRESHOLDS + 1)]:
+        yield connected_components(ranks <= threshold, directed=False)[1].astype(np.int64)
 
 
 def entry_shares(matrix: Floats | Integers, exists: Flags, family: Integers) -> tuple[Floats, Floats]:

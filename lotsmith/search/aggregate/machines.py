@@ -15,7 +15,7 @@ import numpy as np
 
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
 from lotsmith.model.plant import Weights
-from lotsmith.search.aggregate.families import entry_shares, find_families, unexplained_share
+from lotsmith.search.aggregate.families import changeover_prices, entry_shares, find_families, unexplained_share
 from lotsmith.search.aggregate.linear import Draft
 
 # Pairs are worth their columns if entries miss this share of the changeover matrix.
@@ -79,8 +79,7 @@ class MachineColumns:
 
     def _add_changeovers(self, detail: Detail) -> None:
         draft, machine, weights, (count, buckets) = self.draft, self.machine, self.weights, self.shape
-        slots = machine.changeover_slots
-        cost = float(weights.changeover_cost) * machine.changeover_cost + float(weights.changeover_time) * slots
+        slots, cost = machine.changeover_slots, changeover_prices(machine, weights)
         effort = cost if cost[machine.exists].any() else slots.astype(float)
         family = find_families(effort, machine.exists)
         has_pairs = detail is Detail.PAIRS and unexplained_share(effort, machine.exists, family) > WORTH_PAIRS

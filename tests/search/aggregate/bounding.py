@@ -7,6 +7,7 @@ import numpy as np
 
 from lotsmith.model.ir import expand
 from lotsmith.search.aggregate.bounds import BucketBound, CapacityBound, PeriodBound
+from lotsmith.search.aggregate.lot_sizes import LotSizeBound
 from lotsmith.search.aggregate.machines import Detail
 from lotsmith.search.aggregate.unavoidable import UnavoidableCosts
 from lotsmith.search.component import connected_components, restricted
@@ -28,7 +29,7 @@ def bound_of(method, plant, weights=None):
 
 
 def with_drawn_buckets(seed):
-    """Small plants get a bucket for each slot, so this draws the buckets and the detail as large ones would have them."""
+    """Small plants get a bucket for each slot, so this draws fewer, and the detail, as for large ones."""
 
     class Drawn(BucketBound):
         accepts = CapacityBound.accepts
@@ -41,4 +42,4 @@ def with_drawn_buckets(seed):
 
 
 def every_method(seed):
-    return UnavoidableCosts, CapacityBound, PeriodBound, with_drawn_buckets(seed)
+    return UnavoidableCosts, LotSizeBound, CapacityBound, PeriodBound, with_drawn_buckets(seed)
