@@ -10,6 +10,7 @@
 from lotsmith.model.ir import IR
 from lotsmith.model.plant import Weights
 from lotsmith.search.aggregate.bounds import CapacityBound, PeriodBound
+from lotsmith.search.aggregate.lot_sizes import LotSizeBound
 from lotsmith.search.aggregate.unavoidable import UnavoidableCosts
 from lotsmith.search.bound.method import BoundMethod
 from lotsmith.search.component import Budget, ComponentSearch, connected_components, restricted
@@ -24,7 +25,7 @@ MACHINE_HEAD_START, SHOP_HEAD_START, MANY_CELLS = 2.0, 0.3, 4_000_000
 # Past this many nonzeros, a solver seldom gains on the local search within a minute, which can use its core.
 MOST_NONZEROS_FOR_A_SOLVER = 60_000
 
-BOUND_METHODS: tuple[type[BoundMethod], ...] = (UnavoidableCosts, CapacityBound, PeriodBound, FamilyBound)
+BOUND_METHODS: tuple[type[BoundMethod], ...] = (UnavoidableCosts, LotSizeBound, CapacityBound, PeriodBound, FamilyBound)
 
 
 def choose_search(component: IR, weights: Weights, budget: Budget) -> ComponentSearch:
