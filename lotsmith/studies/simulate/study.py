@@ -21,7 +21,7 @@ from lotsmith.model.plant.durations import seconds_of, whole_slots
 from lotsmith.report.pages.study import Chart, Estimate, Series, StudyPage, Table
 from lotsmith.report.terminal import Cell, counted, number, percent
 from lotsmith.report.wording import duration_label
-from lotsmith.studies.running import Running, check_count, check_plant, runner_for, solve_options
+from lotsmith.studies.running import Running, StudyProgress, check_count, check_plant, runner_for, solve_options
 from lotsmith.studies.simulate import policies
 from lotsmith.studies.simulate.day import Draws
 from lotsmith.studies.simulate.kanban import Cards
@@ -31,6 +31,7 @@ CONFIDENCE = 0.95
 MOST_NOISE = 2
 # The morning's plan is solved once for all days, so it can be given more time than a replan.
 MORNING_FACTOR = 10
+_LONG_SECONDS = 7200
 
 POLICIES = {"replan": "Replanning", "morning": "Morning's plan", "kanban": "Kanban"}
 _PAIRS = (("replan", "kanban"), ("morning", "kanban"), ("replan", "morning"))
@@ -215,6 +216,13 @@ def simulate(
     standard = None if batch is None else _slots(batch, plant.time, "--batch")
     options = solve_options(time_limit, threads=threads, memory=memory, seed=seed)
     runner, limit = runner_for(running), options["time_limit"]
+    replans = runs * ((plant.time.slots - 1) // interval)
+    if (report := running.get("progress")) and _LONG_SECONDS < replans * limit < math.inf:
+        message = (
+            f"this takes {replans:,} replans, and up to {number(round(replans * limit / 3600, 1))} h of one core "
+            "if they are not proved; a longer --every or fewer --runs shortens it"
+        )
+        report(StudyProgress(message=message))
     morning_options = {**options, "time_limit": limit * MORNING_FACTOR}
     first = Job(
         "the morning's plan", policies.plan_morning, (plant, morning_options), allowance_for(limit * MORNING_FACTOR)
