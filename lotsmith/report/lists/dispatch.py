@@ -17,7 +17,7 @@ from lotsmith.model.plan.batches import made_by
 from lotsmith.model.plan.orders import order_queues
 from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plan.schedule import Stay
-from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Order, shown
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Number, Order, shown
 from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.report import wording
 from lotsmith.report.lists.listing import BLANK, Entry, Row, amount, clock, filled_columns, moment, numeric_columns
@@ -98,10 +98,11 @@ class _Builder:
             made_by(self.plant, replace(stay, slots=slots))
             for slots in (share.slots_before, share.slots_before + share.slots)
         )
+        marks = [] if share.slots_before else view.marks(stay.machine, stay.first)
         for part, name in enumerate(whole):
             # Rounding the running total makes the shifts add up to the batch.
             units = view.pieces(name, after[name]) - view.pieces(name, before[name])
-            pack, notes = self.plant.product_named[name].pack, view.marks(stay.machine, stay.first)
+            pack, notes = self.plant.product_named[name].pack, marks
             if share.slots < stay.slots:
                 place = "starts" if not share.slots_before else "ends" if share.last == stay.last else "continues"
                 notes = [f"{place} a batch of {number(view.pieces(name, whole[name]))}", *notes]
@@ -144,7 +145,8 @@ class _Builder:
         if not (queue := self.queues.get(product)):
             return ""
         account, made = self.view.accounts[product], self._made[product]
-        before, after = account.quantity(made[share.first - 1]), account.quantity(made[share.last])
+        before: Number = account.quantity(made[share.first - 1])
+        after: Number = account.quantity(made[share.last])
         begin = bisect_right(queue, before, key=lambda place: place.needs)
         end = bisect_left(queue, after, key=lambda place: place.needs - place.order.quantity)
         names = list(dict.fromkeys(self._name(place.order, place.slot) for place in queue[begin:end]))

@@ -12,7 +12,6 @@ from functools import cached_property
 
 import numpy as np
 
-from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plan.schedule import Stay
 from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, Configuration, Number, Product, Tool
 from lotsmith.model.plant.findings import listed
@@ -139,11 +138,31 @@ class Reasons:
         return free
 
     def _full(self, configuration: Configuration, slot: int) -> str:
-        work = Counter[str]()
-        for machine in configuration.machines:
-            work += _other_work(self.audits[machine], configuration, slot)
-        mostly = f", mostly with {work.most_common(1)[0][0]}" if work else ""
-        return f"{_are(configuration.machines)} full{mostly}"
+        work, machines = Counter[str](), configuration.machines
+        for machine in machines:
+            work += self._other_work(machine, configuration, slot)
+        closed = tuple(name for name in machines if not self._obstacles_on(name, configuration)[:slot].any())
+        full = f"{_are(tuple(name for name in machines if name not in closed))} full"
+        full += f", mostly with {work.most_common(1)[0][0]}" if work else ""
+        return f"{_are(closed)} closed, and {full}" if closed else full
+
+    def _other_work(self, machine: str, configuration: Configuration, slot: int) -> Counter[str]:
+        """The open slots up to `slot` in which a machine runs each other configuration, or changes over."""
+        names, codes = self._work[machine]
+        counts = np.bincount(codes[:slot], minlength=len(names)).tolist()
+        return Counter(
+            {name: n for name, n in zip(names, counts, strict=True) if n and name not in ("", configuration.name)}
+        )
+
+    @cached_property
+    def _work(self) -> dict[str, tuple[list[str], np.ndarray]]:
+        """For each machine, the names of what it works on, and the index of one for each slot."""
+        found = {}
+        for machine, audit in self.audits.items():
+            work = [{RUN: each.configuration, CHANGEOVER: "changeovers"}.get(each.state, "") for each in audit.segments]
+            index = {name: place for place, name in enumerate(dict.fromkeys(work))}
+            found[machine] = list(index), np.repeat([index[name] for name in work], [s.slots for s in audit.segments])
+        return found
 
     def _tool_elsewhere(self, configuration: Configuration, slot: int) -> str:
         held = Counter[tuple[Tool, str]]()
@@ -151,7 +170,7 @@ class Reasons:
             for mounting in self._mountings[tool]:
                 held[tool, mounting.machine] += max(min(mounting.last, slot) - mounting.first + 1, 0)
         tool, machine = held.most_common(1)[0][0]
-        work = _other_work(self.audits[machine], configuration, slot)
+        work = self._other_work(machine, configuration, slot)
         others = [name for name, _ in work.most_common() if name in tool.configurations]
         return f"{tool.attribute} {tool.name} is on {machine}" + (f", making {others[0]}" if others else "")
 
@@ -182,19 +201,7 @@ class Reasons:
         return {use.store.name: use for use in usage.store_uses(self.plant, self.view.accounts.values())}
 
 
-def _other_work(audit: MachineAudit, configuration: Configuration, slot: int) -> Counter[str]:
-    """The open slots up to `slot` in which a machine runs each other configuration, or changes over."""
-    work = Counter[str]()
-    for segment in audit.segments:
-        if segment.first > slot:
-            break
-        if segment.state == CHANGEOVER or (segment.state == RUN and segment.configuration != configuration.name):
-            name = segment.configuration if segment.state == RUN else "changeovers"
-            work[name] += min(segment.last, slot) - segment.first + 1
-    return work
-
-
 def _are(machines: tuple[str, ...]) -> str:
     if len(machines) > 3:
-        return f"its {len(machines)} machines are"
+        return f"{len(machines)} machines are"
     return f"{listed(machines)} {'is' if len(machines) == 1 else 'are'}"

@@ -15,6 +15,8 @@ from lotsmith.report import wording
 from lotsmith.report.lists import shifts
 from lotsmith.report.lists.shifts import ShiftChanges, Stretch
 
+_CHANGES = {"earlier": "moved earlier", "later": "moved later", "longer": "made longer", "shorter": "made shorter"}
+
 
 class PlanView:
     """`named_shifts` gives the times at which shifts change, as the option --shifts does."""
@@ -74,7 +76,7 @@ class PlanView:
                 marks[machine.name, stay.first].append("released")
         for change in self.replan.get("changes", ()):
             if after := change["after"]:
-                marks[after["machine"], after["first"]].append(change["change"])
+                marks[after["machine"], after["first"]].append(_CHANGES.get(change["change"], change["change"]))
         return marks
 
     def _shift_changes(self, machine: Machine) -> ShiftChanges:

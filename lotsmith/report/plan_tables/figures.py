@@ -101,10 +101,10 @@ class RunOutput:
         def fits(slots: int | None) -> bool:
             if not slots or slots < 0:
                 return False
-            return abs(self._made(slots) - quantity) <= last_digit / 2 or self._counted(slots) == quantity
+            return abs(Fraction(self._made(slots) - quantity)) <= last_digit / 2 or self._counted(slots) == quantity
 
         enough = self._enough_for(quantity)
-        nearest = sorted((enough, enough - 1), key=lambda slots: abs(self._made(slots) - quantity))
+        nearest = sorted((enough, enough - 1), key=lambda slots: abs(Fraction(self._made(slots) - quantity)))
         return set(islice((slots for slots in (*likely, *nearest) if slots and fits(slots)), 1))
 
     def describe_misfit(self, quantity: Number) -> tuple[str, str]:
