@@ -13,7 +13,9 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from lotsmith.backends.protocol import Answer, Backend, Request
+    from lotsmith.compiling.model import Compiled, compile
     from lotsmith.dsl import dumps, load, loads
+    from lotsmith.ilp.additions.expressions import Constraint, Expression
     from lotsmith.ilp.program import Program
     from lotsmith.model.plan.checker import Verdict
     from lotsmith.model.plan.orders import Fulfilment
@@ -52,7 +54,7 @@ if TYPE_CHECKING:
     from lotsmith.replanning.plans import verify
     from lotsmith.replanning.replan import Replan, replan
     from lotsmith.report import write_result
-    from lotsmith.solving import compile, solve
+    from lotsmith.solving import solve
     from lotsmith.studies.compare.study import Comparison, compare
     from lotsmith.studies.generate.plants import Generated, generate
     from lotsmith.studies.simulate.study import Simulation, simulate
@@ -70,9 +72,12 @@ __all__ = [
     "Changeover",
     "ClockRange",
     "Comparison",
+    "Compiled",
     "Configuration",
+    "Constraint",
     "DateRange",
     "Diagnostic",
+    "Expression",
     "Fulfilment",
     "Generated",
     "LotsmithError",
@@ -121,7 +126,9 @@ __all__ = [
 # The other public names are the parts of a plant.
 _NAMES_IN = {
     "backends.protocol": ("Answer", "Backend", "Request"),
+    "compiling.model": ("Compiled", "compile"),
     "dsl": ("dumps", "load", "loads"),
+    "ilp.additions.expressions": ("Constraint", "Expression"),
     "ilp.program": ("Program",),
     "model.plan.checker": ("Verdict",),
     "replanning.machine_state": ("MachineState",),
@@ -137,7 +144,7 @@ _NAMES_IN = {
     "studies.generate.plants": ("Generated", "generate"),
     "studies.simulate.study": ("Simulation", "simulate"),
     "studies.sweep.study": ("Sweep", "sweep"),
-    "solving": ("compile", "solve"),
+    "solving": ("solve",),
 }
 
 
@@ -145,7 +152,7 @@ def _public(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'lotsmith' has no attribute '{name}'")
     home = next((module for module, names in _NAMES_IN.items() if name in names), "model.plant")
-    if name in ("Result", "solve", "replan"):
+    if name in ("Result", "solve", "compile", "replan"):
         import_module("lotsmith.model.plan.result").Result.notebook_view = _notebook_view
     globals()[name] = getattr(import_module(f"lotsmith.{home}"), name)
     return globals()[name]

@@ -1,4 +1,4 @@
-"""Solving a plant on any backend, and compiling it to an integer program."""
+"""Solves a plant on any backend, once its options are checked."""
 
 import math
 import os
@@ -7,22 +7,22 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 from lotsmith.backends import registry
 from lotsmith.ilp import FORMULATIONS
-from lotsmith.model.ir import IR, expand
+from lotsmith.model.ir import expand
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Limits, Progress
-from lotsmith.model.plan.result import Result, judge, proves_level
+from lotsmith.model.plan.result import Result, judge
 from lotsmith.model.plan.schedule import Schedule, Segment
-from lotsmith.model.plant import Number, Plant
+from lotsmith.model.plant import Plant
 from lotsmith.support.diagnostics import LotsmithError
 
 if TYPE_CHECKING:
-    from lotsmith.ilp.model import Model
+    from lotsmith.ilp.additions.checking import Additions
 
 _LARGEST_SEED = 2_000_000_000  # Within what every solver takes.
 _MOST_THREADS = 1024
@@ -33,30 +33,6 @@ class _Default(float):
 
 
 DEFAULT_TIME_LIMIT: float = _Default(60)
-
-
-@dataclass(frozen=True)
-class Compiled:
-    """A plant's integer program for one level of its objective. `notes` are also written into the file."""
-
-    model: "Model" = field(repr=False)
-    formulation: str
-    level: int
-    columns: int
-    rows: int
-    nonzeros: int
-    cuts: int
-    held: tuple[float, ...]  # The proved optima at which the earlier levels are held.
-    notes: tuple[str, ...]
-
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Writes `.lp` or `.mps`, also with `.gz`."""
-        from lotsmith.backends.export import write_program
-
-        write_program(self.model.program, path, self.notes)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {name: list(v) if isinstance(v, tuple) else v for name, v in vars(self).items() if name != "model"}
 
 
 def solve(
@@ -100,65 +76,41 @@ def solve(
     Raises:
         LotsmithError: For a bad option or starting plan, or a backend that is missing or cannot take the plant.
     """
-    _check_model_options(plant, formulation, cuts=cuts, warm_start=warm_start)
-    if not isinstance(backend, str):
-        raise LotsmithError(f"backend must be a name such as 'highs', not {backend!r}")
-    limits = _limits(time_limit, gap, threads, seed, memory, progress)
+    check_model_options(plant, formulation, cuts=cuts, warm_start=warm_start)
+    limits = checked_limits(time_limit, gap, threads, seed, memory, progress)
     if stop is not None:
         limits = replace(limits, stop=stop)
-    if start is not None:
-        start = _checked_start(plant, start, formulation)
     if backend == registry.SEARCH:
-        return _search(plant, formulation, cuts, limits, start)
+        return _search(plant, formulation, cuts, limits, _checked_start(plant, start, formulation))
+    return solve_as_programs(plant, backend, formulation, cuts, warm_start, limits, start)
 
+
+def solve_as_programs(
+    plant: Plant,
+    backend: str,
+    formulation: str,
+    cuts: bool,
+    warm_start: bool,
+    limits: Limits,
+    start: Schedule | None,
+    additions: "Additions | None" = None,
+) -> Result:
+    """Solves on an integer-programming backend. Tidying knows nothing of a user's additions, so they rule it out."""
     from lotsmith.backends.driver import Driver
 
-    driver = Driver(plant, backend, formulation, cuts, warm_start, limits.memory_bytes)
+    if not isinstance(backend, str):
+        raise LotsmithError(f"backend must be a name such as 'highs', not {backend!r}")
+    start = _checked_start(plant, start, formulation)
+    driver = Driver(plant, backend, formulation, cuts, warm_start, limits.memory_bytes, additions)
     if driver.needs_kernels:
-        _prepare_kernels(limits)
+        prepare_kernels(limits)
     with _ctrl_c_sets(limits.stop):
         result = driver.solve(limits, start)
-        if not (driver.warm_start and result.status == "optimal"):
+        if additions or not (driver.warm_start and result.status == "optimal"):
             return result
         from lotsmith.backends.search import tidied
 
         return tidied(result, driver.ir, _left(limits, time.monotonic() - result.seconds), start)
-
-
-def compile(
-    plant: Plant,
-    formulation: str = "flow",
-    *,
-    cuts: bool = True,
-    level: int = 1,
-    time_limit: float | None = 60,
-    progress: Callable[[Progress], None] | None = None,
-) -> Compiled:
-    """Builds the integer program of one level. The search has `time_limit` seconds to prove the levels before it."""
-    from lotsmith.ilp.model import check_formulation, formulate
-
-    _check_model_options(plant, formulation, cuts=cuts)
-    _check_number("level", level, 1, len(plant.objective), whole=True)
-    limits = _limits(time_limit, progress=progress)
-    ir = expand(plant)
-    check_formulation(ir, formulation)
-    cuts = cuts and formulation == "flow"
-    if cuts or level > 1:
-        _prepare_kernels(limits)
-    held = _proved_levels(plant, ir, level - 1, limits)
-    priced = []
-    if cuts:
-        from lotsmith.search.cuts import price_cuts
-
-        # No time limit, so that a plant always compiles to the same bytes.
-        priced = [price_cuts(ir, weights, replace(limits, seconds=math.inf)) for weights in ir.levels[:level]]
-    model = formulate(ir, formulation, level, held, priced)
-    notes = (
-        f"The {formulation} formulation, minimising level {level} of {len(ir.levels)}.",
-        *(f"Level {number} is held at its proved optimum, {float(value)!r}." for number, value in enumerate(held, 1)),
-    )
-    size = (model.program.columns, model.program.rows, model.program.nonzeros)
-    return Compiled(model, formulation, level, *size, sum(map(len, priced)), tuple(map(float, held)), notes)
 
 
 def read_solution(plant: Plant, path: str | os.PathLike[str]) -> Schedule:
@@ -176,7 +128,7 @@ def _search(plant: Plant, formulation: str, cuts: bool, limits: Limits, start: S
     from lotsmith.backends import search
     from lotsmith.search.tidy import TIDY_SHARE
 
-    _prepare_kernels(limits)
+    prepare_kernels(limits)
     began = time.monotonic()
     with _ctrl_c_sets(limits.stop):
         ir = expand(plant)
@@ -189,31 +141,10 @@ def _left(limits: Limits, began: float, share: float = 1.0) -> Limits:
     return replace(limits, seconds=max(share * limits.seconds - (time.monotonic() - began), 0))
 
 
-def _prepare_kernels(limits: Limits) -> None:
+def prepare_kernels(limits: Limits) -> None:
     from lotsmith.search.compilation import prepare
 
     prepare(limits.report)
-
-
-def _proved_levels(plant: Plant, ir: IR, count: int, limits: Limits) -> tuple[Number, ...]:
-    if not count:
-        return ()
-    from lotsmith.backends import search
-
-    first_levels = replace(plant, objective=plant.objective[:count])
-    outcome = search.solve(first_levels, replace(ir, levels=first_levels.objective), limits, None)
-    if outcome.infeasible:
-        raise LotsmithError("the plant is infeasible, so level 1 has no optimum to be held at; compile level 1 instead")
-    verdict = verify(plant, outcome.schedule or ())
-    bounds = outcome.bounds
-    for level in range(count):
-        bound = bounds[level] if level < len(bounds) else -math.inf
-        if not verdict.valid or not proves_level(ir, level, bound, verdict.levels[level]):
-            raise LotsmithError(
-                f"level {level + 1} was not proved optimal within {limits.seconds:g} s, so it cannot be held at its "
-                f"optimum; raise the time limit, or compile level {level + 1}"
-            )
-    return verdict.levels[:count]
 
 
 @contextmanager
@@ -234,7 +165,7 @@ def _ctrl_c_sets(stop: threading.Event) -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
 
 
-def _check_model_options(plant: Plant, formulation: str, **switches: bool) -> None:
+def check_model_options(plant: Plant, formulation: str, **switches: bool) -> None:
     if not isinstance(plant, Plant):
         raise LotsmithError(f"expected a Plant, not {type(plant).__name__}; lotsmith.load reads one from a file")
     if formulation not in FORMULATIONS:
@@ -244,7 +175,7 @@ def _check_model_options(plant: Plant, formulation: str, **switches: bool) -> No
             raise LotsmithError(f"{name} must be True or False, not {value!r}")
 
 
-def _limits(
+def checked_limits(
     time_limit: float | None,
     gap: float = 0,
     threads: int | None = None,
@@ -253,13 +184,13 @@ def _limits(
     progress: Callable[[Progress], None] | None = None,
 ) -> Limits:
     seconds = math.inf if time_limit is None else time_limit
-    _check_number("the time limit", seconds, 0)
-    _check_number("the gap", gap, 0)
-    _check_number("the seed", seed, 0, _LARGEST_SEED, whole=True)
+    check_number("the time limit", seconds, 0)
+    check_number("the gap", gap, 0)
+    check_number("the seed", seed, 0, _LARGEST_SEED, whole=True)
     if threads is not None:
-        _check_number("threads", threads, 1, _MOST_THREADS, whole=True)
+        check_number("threads", threads, 1, _MOST_THREADS, whole=True)
     if memory is not None:
-        _check_number("the memory limit in MB", memory, 1)
+        check_number("the memory limit in MB", memory, 1)
     if progress is not None and not callable(progress):
         raise LotsmithError(f"progress must be a function that takes a Progress, not {progress!r}")
     return Limits(
@@ -273,14 +204,16 @@ def _limits(
     )
 
 
-def _check_number(name: str, value: Any, least: float, most: float = math.inf, *, whole: bool = False) -> None:
+def check_number(name: str, value: Any, least: float, most: float = math.inf, *, whole: bool = False) -> None:
     is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
     if not is_number or not least <= value <= most:
         span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
         raise LotsmithError(f"{name} must be a {'whole ' if whole else ''}number {span}, not {value!r}")
 
 
-def _checked_start(plant: Plant, start: Schedule, formulation: str) -> Schedule:
+def _checked_start(plant: Plant, start: Schedule | None, formulation: str) -> Schedule | None:
+    if start is None:
+        return None
     if formulation == "printed":
         raise LotsmithError("the printed formulation is another problem, so it cannot start from a plan")
     if not isinstance(start, tuple | list) or not all(isinstance(segment, Segment) for segment in start):

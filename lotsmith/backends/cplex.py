@@ -59,13 +59,7 @@ def watch(model: Any, request: Request) -> None:
 
 def solve(program: Program, request: Request) -> Answer:
     accept(program, None)
-    with _quiet_model() as model:
-        matrix = program.matrix.tocsc()
-        vectors = (program.cost.tolist(), program.rhs.tolist(), program.sense.tobytes().decode())
-        entries = (matrix.indptr[:-1], np.diff(matrix.indptr), matrix.indices, matrix.data)
-        arrays = (part.tolist() for part in (*entries, program.lower, np.minimum(program.upper, _INFINITY)))
-        model.copylp(program.columns, program.rows, model.objective.sense.minimize, *vectors, *arrays)
-        model.variables.set_types(list(enumerate(np.where(program.integer, "I", "C").tolist())))
+    with load(program) as model:
         if request.start is not None:
             start = [list(range(program.columns)), request.start.tolist()]
             model.MIP_starts.add(start, model.MIP_starts.effort_level.check_feasibility)
@@ -74,6 +68,18 @@ def solve(program: Program, request: Request) -> Answer:
         watch(model, request)
         model.solve()
         return answer(model)
+
+
+def load(program: Program) -> Any:
+    """The program as a quiet Cplex object, without names."""
+    model = _quiet_model()
+    matrix = program.matrix.tocsc()
+    vectors = (program.cost.tolist(), program.rhs.tolist(), program.sense.tobytes().decode())
+    entries = (matrix.indptr[:-1], np.diff(matrix.indptr), matrix.indices, matrix.data)
+    arrays = (part.tolist() for part in (*entries, program.lower, np.minimum(program.upper, _INFINITY)))
+    model.copylp(program.columns, program.rows, model.objective.sense.minimize, *vectors, *arrays)
+    model.variables.set_types(list(enumerate(np.where(program.integer, "I", "C").tolist())))
+    return model
 
 
 def accept(program: Program, variant: str | None) -> tuple[str, ...]:

@@ -55,18 +55,11 @@ def solve(program: Program, request: Request) -> Answer:
     solver = _solver(request.variant)
     if solver == "CPLEX":
         cplex.accept(program, None)
-    empty = np.diff(program.matrix.indptr) == 0
-    if (empty & ((program.row_lower > 0) | (program.row_upper < 0))).any():
+    if _cannot_hold(program):
         # CVXPY drops such a row on the way to SCIP.
         return Answer(infeasible=True, reason="a row without entries cannot hold")
 
-    x = cvxpy.Variable(program.columns, integer=np.nonzero(program.integer), bounds=[program.lower, program.upper])
-    constraints = [
-        relation(program.matrix[rows] @ x, program.rhs[rows])
-        for sense, relation in ((AT_MOST, operator.le), (EQUAL, operator.eq), (AT_LEAST, operator.ge))
-        if (rows := (program.sense == sense) & ~empty).any()
-    ]
-    problem = cvxpy.Problem(cvxpy.Minimize(program.cost @ x), constraints)
+    problem, x = load(program)
     data, chain, inverse = problem.get_problem_data(solver)
 
     def report(found: Answer) -> None:
@@ -85,6 +78,28 @@ def solve(program: Program, request: Request) -> Answer:
     if values is not None and program.fault(values):
         values = None  # Stopped without a solution, some solvers leave zeros.
     return replace(_claims(solver, raw, solution.status), values=values)
+
+
+def load(program: Program) -> tuple[Any, Any]:
+    """The program as a CVXPY problem, and the one variable that holds its columns."""
+    import cvxpy
+
+    empty = np.diff(program.matrix.indptr) == 0
+    x = cvxpy.Variable(program.columns, integer=np.nonzero(program.integer), bounds=[program.lower, program.upper])
+    constraints = [
+        relation(program.matrix[rows] @ x, program.rhs[rows])
+        for sense, relation in ((AT_MOST, operator.le), (EQUAL, operator.eq), (AT_LEAST, operator.ge))
+        if (rows := (program.sense == sense) & ~empty).any()
+    ]
+    if _cannot_hold(program):
+        constraints.append(x[0] <= program.lower[0] - 1)
+    return cvxpy.Problem(cvxpy.Minimize(program.cost @ x), constraints), x
+
+
+def _cannot_hold(program: Program) -> bool:
+    """Whether a row without entries is broken."""
+    empty = np.diff(program.matrix.indptr) == 0
+    return bool((empty & ((program.row_lower > 0) | (program.row_upper < 0))).any())
 
 
 @contextmanager

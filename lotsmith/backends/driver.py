@@ -3,10 +3,12 @@
 The search supplies a first plan and cuts. Then each level of the objective gets a program of its own, in which the
 levels before it are held at their values. The next level begins once this one is proved or within the gap asked for.
 Every plan that the solver returns goes through the checker before it replaces the best one.
+What a user has added from Python is part of each program, and of each check.
 """
 
 import math
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -17,19 +19,21 @@ from lotsmith.backends import registry
 from lotsmith.backends.protocol import Answer, Request
 from lotsmith.backends.scaling import Scaled
 from lotsmith.backends.supervisor import supervise, why_stop
+from lotsmith.ilp.additions.checking import Additions
 from lotsmith.ilp.model import Model, check_formulation, formulate
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.details import ProgramStatistics, SolverClaim, Status
 from lotsmith.model.plan.outcome import Limits, Outcome, Progress
-from lotsmith.model.plan.result import Result, costed, judge, proves, proves_level, relative_gap, tightened
+from lotsmith.model.plan.result import Result, costed, judge_verdict, proves, relative_gap, tightened
 from lotsmith.model.plan.schedule import Schedule
-from lotsmith.model.plant import Plant
+from lotsmith.model.plant import Number, Plant
 from lotsmith.search.bound.cut import Cut
 from lotsmith.support.memory import MemoryLimitError, memory_limit
 
 _CUT_SHARE = 0.3  # Of the time that is left.
 _TOLERANCES = (1e-6, 1e-9)
+_LAST_DIGIT = 1e-15  # Covers the rounding of an exact value to a float.
 
 
 class Driver:
@@ -43,6 +47,7 @@ class Driver:
         cuts: bool,
         warm_start: bool,
         memory_bytes: int | None = None,
+        additions: Additions | None = None,
     ) -> None:
         self.plant, self.backend, self.formulation = plant, backend, formulation
         self.uses_cuts, self.warm_start = cuts and formulation == "flow", warm_start and formulation != "printed"
@@ -51,29 +56,38 @@ class Driver:
         began = time.monotonic()
         self.ir = expand(plant)
         check_formulation(self.ir, formulation)
+        self.additions = additions or Additions()
+        self.levels = self.additions.levels(self.ir)
         bare = None
         with suppress(MemoryLimitError), memory_limit(memory_bytes):  # The solve then ends at the same limit.
-            bare = formulate(self.ir, formulation).program if solver.accept else None
+            bare = formulate(self.ir, formulation, additions=additions).program if solver.accept else None
         self.statistics = ProgramStatistics(formulation, build_seconds=time.monotonic() - began)
         self.notes = solver.accept(bare, self.variant) if solver.accept and bare else ()
         self.limits, self.deadline = Limits(), math.inf
         self.cuts: list[list[Cut]] = []
         self.best: Verdict | None = None
-        self.rejected: Schedule | None = None
+        self.variables: Mapping[str, Number] = {}  # The user's, with the best plan.
+        self.rejected: Verdict | None = None
 
     def solve(self, limits: Limits, start: Schedule | None) -> Result:
         began = time.monotonic() - self.statistics.build_seconds
         self.limits, self.deadline = limits, began + limits.seconds
         for note in self.notes:
             limits.report(Progress(message=note))
+        self._start_from(start)
         if self.warm_start:
             from lotsmith.backends.search import first_plan
 
-            start = first_plan(self.ir, self._left(), start)
-        if start is not None and (verdict := verify(self.plant, start)).valid:
-            self.best = verdict
+            if (found := first_plan(self.ir, self._left(), start)) is not start:
+                self._start_from(found)
         result = self._solve_printed() if self.formulation == "printed" else self._judge(self._solve_levels())
-        return replace(result, seconds=time.monotonic() - began, program=self.statistics)
+        return replace(
+            with_variables(result, self.variables), seconds=time.monotonic() - began, program=self.statistics
+        )
+
+    def _start_from(self, schedule: Schedule | None) -> None:
+        if schedule is not None and (verdict := self._consider(schedule, None)).violations:
+            self.limits.report(Progress(message=f"a starting plan is dropped, since {verdict.violations[0].message}"))
 
     def _solve_levels(self) -> Outcome:
         outcome = Outcome()
@@ -94,21 +108,28 @@ class Driver:
         if answer.reason:
             return answer
         # A level at its least value needs no solver, but the result still gives the size of a program.
-        if self.best and proves_level(self.ir, level, -math.inf, self.best.levels[level]):
+        if self.best and self.levels[level].is_proved(-math.inf, self.best.levels[level]):
             if level == 0:
                 with suppress(MemoryLimitError):
                     self._build(level, with_cuts=False)
             self.cuts.append([])
             return answer
         model = self._build(level, self.uses_cuts)
+        scaled = Scaled(model.program, self.levels[level].step)
         for tolerance in _TOLERANCES:
             earlier, self.rejected = answer, None
-            answer = self._ask(model, level, tolerance)
+            answer = self._ask(model, scaled, level, tolerance)
             answer = replace(answer, bound=max(answer.bound, earlier.bound))
             if answer.values is None:
                 break
-            self._consider(model.schedule_of(answer.values))
+            verdict = self._consider(model.schedule_of(answer.values), model.variables_of(answer.values))
+            self.rejected = None if verdict.valid else verdict
             finished = relative_gap(model.program.cost_of(answer.values), answer.bound) < _TOLERANCES[0]
+            # Like the search, a solver that cannot tell the best plans apart needs to be right only to a millionth.
+            if finished and self.best and (scaled.is_too_fine or tolerance == _TOLERANCES[-1]):
+                value = float(self.best.levels[level])
+                if scaled.is_within_a_millionth(value, answer.bound):
+                    answer = replace(answer, bound=max(answer.bound, value + abs(value) * _LAST_DIGIT))
             if self._settled(level, answer.bound) or not finished or self._why_stop():
                 break
         else:
@@ -122,7 +143,8 @@ class Driver:
         except MemoryLimitError:
             claim = SolverClaim("unknown", None, None)
             return Result(self.plant, "unknown", self.backend, 0, reason="memory limit", solver_claim=claim)
-        answer, step = self._ask(model, 0, _TOLERANCES[0]), self.ir.step(self.ir.levels[0])
+        step = self.levels[0].step
+        answer = self._ask(model, Scaled(model.program, step), 0, _TOLERANCES[0])
         bound = float(tightened(answer.bound, step)) if math.isfinite(answer.bound) else None
         result, value = Result(self.plant, "unknown", self.backend, 0, reason=answer.reason), None
         status: Status = "infeasible" if answer.infeasible else "unknown"
@@ -144,17 +166,17 @@ class Driver:
             self.cuts.append(price_cuts(self.ir, self.ir.levels[level], quiet))
         held = self.best.levels[:level] if self.best else ()
         with memory_limit(self.limits.memory_bytes):
-            model = formulate(self.ir, self.formulation, level + 1, held, self.cuts)
+            model = formulate(self.ir, self.formulation, level + 1, held, self.cuts, self.additions)
         known, program = self.statistics, model.program
         if known.columns is None:
             known = replace(known, columns=program.columns, rows=program.rows, nonzeros=program.nonzeros)
         self.statistics = replace(known, build_seconds=known.build_seconds + time.monotonic() - began)
         return model
 
-    def _ask(self, model: Model, level: int, tolerance: float) -> Answer:
+    def _ask(self, model: Model, scaled: Scaled, level: int, tolerance: float) -> Answer:
         if reason := self._why_stop():
             return Answer(reason=reason)
-        limits, scaled = self.limits, Scaled(model.program, self.ir.step(self.ir.levels[level]))
+        limits = self.limits
         known = [float(self.best.levels[level])] if self.best else []
 
         def report(answer: Answer) -> None:
@@ -169,7 +191,7 @@ class Driver:
             tolerance=tolerance,
             threads=limits.threads,
             seed=limits.seed,
-            start=model.values_of(self.best.schedule) if self.best else None,
+            start=model.values_of(self.best.schedule, self.variables) if self.best else None,
             variant=self.variant,
             stop=limits.stop,
             report=report,
@@ -181,33 +203,48 @@ class Driver:
         self.statistics = replace(self.statistics, solve_seconds=spent)
         return replace(answer, bound=scaled.bound(answer.bound))
 
-    def _consider(self, schedule: Schedule) -> None:
-        verdict = verify(self.plant, schedule)
-        if not verdict.valid:
-            self.rejected = schedule
-        elif self.best is None or verdict.levels < self.best.levels:
-            self.best = verdict
+    def _consider(self, schedule: Schedule, variables: Mapping[str, Number] | None) -> Verdict:
+        """Checks a plan, and keeps it if it is valid and the best so far."""
+        if variables is None or len(variables) < len(self.additions.variables):
+            variables = self.additions.variables_for(self.plant, schedule)
+        verdict = self.additions.verify(self.plant, schedule, variables)
+        if verdict.valid and (self.best is None or self._is_better(verdict, self.best)):
+            self.best, self.variables = verdict, variables
+        return verdict
+
+    def _is_better(self, new: Verdict, old: Verdict) -> bool:
+        for level, value, known in zip(self.levels, new.levels, old.levels, strict=True):
+            if abs(value - known) > level.tolerance / 10 * max(abs(known), 1):
+                return value < known
+        return new.levels < old.levels
 
     def _settled(self, level: int, bound: float) -> bool:
         if self.best is None or self.rejected is not None:
             return False
         value = self.best.levels[level]
         within_gap = self.limits.gap > 0 and relative_gap(float(value), bound) <= self.limits.gap
-        return within_gap or proves_level(self.ir, level, bound, value)
+        return within_gap or self.levels[level].is_proved(bound, value)
 
     def _judge(self, outcome: Outcome) -> Result:
         """A solver whose plan is rejected loses its claims, but an earlier plan still stands."""
-        best = self.best.schedule if self.best else None
         if self.rejected is None:
-            return judge(self.plant, self.ir, replace(outcome, schedule=best), self.backend, 0)
-        rejection = judge(self.plant, self.ir, Outcome(self.rejected), self.backend, 0)
-        if best is None:
+            return self._result(self.best, outcome)
+        rejection = self._result(self.rejected, Outcome())
+        if self.best is None:
             return rejection
-        result = judge(self.plant, self.ir, Outcome(best, reason=rejection.reason), self.backend, 0)
+        result = self._result(self.best, Outcome(reason=rejection.reason))
         return replace(result, rejected_plan=tuple(map(str, rejection.violations)))
+
+    def _result(self, verdict: Verdict | None, claims: Outcome) -> Result:
+        return judge_verdict(self.plant, self.levels, verdict, claims, self.backend, 0)
 
     def _left(self, share: float = 1.0) -> Limits:
         return replace(self.limits, seconds=max(self.deadline - time.monotonic(), 0) * share)
 
     def _why_stop(self) -> str:
         return why_stop(self.limits.stop, self.deadline)
+
+
+def with_variables(result: Result, variables: Mapping[str, Number]) -> Result:
+    values = {name: float(value) for name, value in variables.items()}
+    return replace(result, details={"variables": values}) if values else result

@@ -15,6 +15,7 @@ from lotsmith.ilp.program import Program
 _WANTED_STEP, _SAFE_STEP = 1.0, 1e-3
 _LARGEST_COST, _LARGEST_CONSTANT = 1e8, 1e14
 _HIDDEN = 1e-5
+_MILLIONTH = 1e-6
 
 
 class Scaled:
@@ -27,13 +28,24 @@ class Scaled:
         self.step = float(step) * self.factor
         cheapest = np.where(program.cost < 0, program.upper, program.lower)
         self._least_cost = float(program.cost @ cheapest)
+        self._unit = min(size[~fixed].max(initial=0), 1)
 
     def absolute_gap(self, gap: float) -> float:
         """A bound within half a step of a plan already proves it."""
-        return max(gap * self.factor, self.step / 2 if self.step >= _SAFE_STEP else 0.0)
+        return max(gap * self.factor, 0.0 if self.is_too_fine else self.step / 2)
+
+    @property
+    def is_too_fine(self) -> bool:
+        """Whether a solver's tolerances may hide a step."""
+        return self.step < _SAFE_STEP
+
+    def is_within_a_millionth(self, value: float, bound: float) -> bool:
+        """Where plans can differ by less than a millionth of a unit of cost, that is as close as a proof need come."""
+        is_fine = self.step / self.factor < _MILLIONTH * self._unit
+        return is_fine and value - bound <= _MILLIONTH * max(abs(value), self._unit)
 
     def bound(self, claimed: float) -> float:
         """What a solver's bound proves in the plant's own terms."""
-        if self.step >= _SAFE_STEP or not math.isfinite(claimed):
+        if not self.is_too_fine or not math.isfinite(claimed):
             return claimed / self.factor
         return max((claimed - _HIDDEN) / self.factor, self._least_cost)

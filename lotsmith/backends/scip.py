@@ -44,7 +44,7 @@ def watch(model: Any, columns: list[Any], request: Request) -> None:
 
     def poll(_: Any, event: Any) -> None:
         found = event.getType() == EVENT.BESTSOLFOUND
-        request.report(Answer(_best(model, columns)) if found else Answer(bound=_bound(model)))
+        request.report(Answer(best_values(model, columns)) if found else Answer(bound=_bound(model)))
         if request.stop.is_set():
             model.interruptSolve()
 
@@ -63,7 +63,7 @@ def solve(program: Program, request: Request) -> Answer:
     model.setParams(options(request))
     model.optimizeNogil()
     try:
-        return answer(model, _best(model, columns))
+        return answer(model, best_values(model, columns))
     finally:
         model.freeProb()
 
@@ -102,7 +102,7 @@ def _add_entries(model: Any, program: Program) -> list[Any]:
     return columns
 
 
-def _best(model: Any, columns: list[Any]) -> Floats | None:
+def best_values(model: Any, columns: list[Any]) -> Floats | None:
     if not model.getNSols():
         return None
     solution = model.getBestSol()

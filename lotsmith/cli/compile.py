@@ -41,7 +41,7 @@ def compile(
       lotsmith compile press.plant -o model.lp
       lotsmith compile press.plant --formulation paper -o model.mps.gz -o model.md
     """
-    from lotsmith import solving
+    from lotsmith.compiling import model
 
     outputs = outputs or []
     for path in outputs:
@@ -50,7 +50,7 @@ def compile(
         check_output_path(path, [path.suffix.lower()])
     common.refuse_overwriting(outputs, [file])
     plant = common.load_plant(file)
-    compiled = solving.compile(
+    compiled = model.compile(
         plant,
         formulation,
         cuts=cuts,

@@ -45,6 +45,7 @@ class Builder:
         self._rows: list[list[np.ndarray]] = []
         self._entries: list[list[np.ndarray]] = []
         self._costs: list[Floats] = []
+        self._added_costs: list[tuple[int, Integers, Floats]] = []
 
     def columns(
         self,
@@ -94,7 +95,17 @@ class Builder:
 
     def costs(self) -> Floats:
         """[levels, columns]"""
-        return np.concatenate(self._costs, axis=1, dtype=float)
+        costs = np.concatenate(self._costs, axis=1, dtype=float)
+        for level, columns, values in self._added_costs:
+            np.add.at(costs[level], columns, values)
+        return costs
+
+    def add_costs(self, level: int, columns: Integers, values: Floats) -> None:
+        self._added_costs.append((level, columns, values))
+
+    def stems(self) -> set[str]:
+        """The names so far, without their slots."""
+        return {stem for block in (*self._column_blocks, *self._row_blocks) for stem in block.stems}
 
     def digest(self, *more: float) -> str:
         """Tells what has been built so far from other programs."""

@@ -4,12 +4,16 @@ Ranked levels are solved one after another: a row holds each earlier level at it
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from lotsmith.ilp.additions.checking import Additions
+from lotsmith.ilp.additions.expressions import Expression
+from lotsmith.ilp.additions.rows import AddedRows
+from lotsmith.ilp.additions.stock import Linear
 from lotsmith.ilp.builder import Builder
 from lotsmith.ilp.flow import Flow
 from lotsmith.ilp.paper import Paper
@@ -20,6 +24,7 @@ from lotsmith.model.ir.machine import Floats
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Number
 from lotsmith.search.bound.cut import Cut
+from lotsmith.support.diagnostics import LotsmithError
 
 _FORMULATIONS: dict[str, type[Flow | Printed]] = {"flow": Flow, "paper": Paper, "printed": Printed}
 _FINE_STEP = 1e-4  # Of the largest cost.
@@ -32,14 +37,31 @@ class Model:
     ir: IR
     program: Program
     formulation: Flow | Printed
+    added: AddedRows | None = None
 
     def schedule_of(self, values: Floats) -> Schedule:
         """Whatever the values say, for the checker to judge."""
         return self.formulation.schedule_of(values) if values.shape == self.program.cost.shape else ()
 
-    def values_of(self, schedule: Schedule) -> Floats | None:
+    def values_of(self, schedule: Schedule, variables: Mapping[str, Number] | None = None) -> Floats | None:
         """A valid plan as a solution. `printed` is another problem, and has none for it."""
-        return self.formulation.values_of(schedule) if isinstance(self.formulation, Flow | Paper) else None
+        if not isinstance(self.formulation, Flow | Paper):
+            return None
+        values = self.formulation.values_of(schedule)
+        if self.added:
+            self.added.fill(values, variables or {})
+        return values
+
+    def variables_of(self, values: Floats) -> dict[str, Number]:
+        """The values of the user's own variables."""
+        if self.added is None or values.shape != self.program.cost.shape:
+            return {}
+        return self.added.additions.read(values[self.added.variables].tolist())
+
+    def linear(self, expression: Expression) -> Linear:
+        if self.added is None:
+            raise LotsmithError("ask the model for the expression before you call to_cvxpy, to_pyscipopt or to_cplex")
+        return self.added.linear(expression)
 
 
 def check_formulation(ir: IR, formulation: str) -> None:
@@ -48,19 +70,25 @@ def check_formulation(ir: IR, formulation: str) -> None:
 
 
 def formulate(
-    ir: IR, formulation: str, level: int = 1, held: Sequence[Number] = (), cuts: Sequence[Sequence[Cut]] = ()
+    ir: IR,
+    formulation: str,
+    level: int = 1,
+    held: Sequence[Number] = (),
+    cuts: Sequence[Sequence[Cut]] = (),
+    additions: Additions | None = None,
 ) -> Model:
     """The program that minimises `level`, counted from 1. `held` and `cuts` are by level, from the first on."""
     check_formulation(ir, formulation)
     builder = Builder(level)
     built = _FORMULATIONS[formulation](builder, ir, ir.levels[:level])
-    for earlier, value in enumerate(held):
-        _hold(builder, earlier, value, ir.step(ir.levels[earlier]))
+    added = AddedRows(built, ir, additions) if additions and isinstance(built, Flow) else None
+    for earlier, (value, possible) in enumerate(zip(held, (additions or Additions()).levels(ir), strict=False)):
+        _hold(builder, earlier, value, possible.step)
     if isinstance(built, Flow):
         for priced, level_cuts in enumerate(cuts):
             for cut in level_cuts:
                 built.add_cut(cut, priced)
-    return Model(ir, builder.finish(), built)
+    return Model(ir, builder.finish(), built, added)
 
 
 def _hold(builder: Builder, level: int, value: Number, step: Fraction) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from lotsmith.ilp.model import Model, formulate
 from lotsmith.ilp.solution_files import SolutionFile, read_solution_file
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.machine import Floats
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.support.diagnostics import LotsmithError, PlantError
 
@@ -26,7 +27,8 @@ def read_solution(ir: IR, path: str | os.PathLike[str]) -> Schedule:
     refusals = []
     for formulation, level in _candidates(ir, solution):
         try:
-            return _plan(formulate(ir, formulation, level), solution)
+            model = formulate(ir, formulation, level)
+            return model.schedule_of(values_in(model, solution))
         except PlantError as refusal:
             refusals.append(refusal)
         except LotsmithError:
@@ -42,7 +44,8 @@ def _candidates(ir: IR, solution: SolutionFile) -> list[tuple[str, int]]:
     return [("flow", level) for level in levels if str(level) in named or not named]
 
 
-def _plan(model: Model, solution: SolutionFile) -> Schedule:
+def values_in(model: Model, solution: SolutionFile) -> Floats:
+    """The value of each column, if the file holds a solution of this program."""
     program = model.program
     column = {name: place for place, name in enumerate(program.column_names.astype(str).tolist())}
     values = np.zeros(program.columns)
@@ -58,4 +61,4 @@ def _plan(model: Model, solution: SolutionFile) -> Schedule:
     if solution.objective is not None and abs(solution.objective - cost) > room:
         message = f"is a solution of another model: it states {solution.objective:.10g}, but costs {cost:.10g} here"
         raise solution.refusal("E353", message, _HINT)
-    return model.schedule_of(values)
+    return values

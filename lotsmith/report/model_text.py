@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from lotsmith.compiling.model import Compiled
 from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.model.ir.machine import MachineIR
 from lotsmith.model.plant import Plant, shown
 from lotsmith.model.plant.text import level_text
 from lotsmith.report.text import printable
-from lotsmith.solving import Compiled
 from lotsmith.support.files import replacing
 
 # A wider matrix cannot be read, and the lists of successors say the same.

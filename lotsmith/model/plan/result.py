@@ -6,7 +6,7 @@ level is proved.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -194,10 +194,29 @@ def least_value(weights: Weights) -> float:
     return -math.inf if weights.final_stock < 0 else 0.0
 
 
+@dataclass(frozen=True)
+class Level:
+    """The values that a level of the objective can take."""
+
+    step: Fraction  # Each is a whole multiple of this.
+    least: Number | float
+    tolerance: float = 0.0  # The relative gap within which they count as equal. Only a continuous variable needs one.
+
+    @classmethod
+    def of(cls, ir: IR, level: int) -> "Level":
+        return cls(ir.step(ir.levels[level]), -math.inf if least_value(ir.levels[level]) else 0)
+
+    def is_proved(self, bound: float, value: Number) -> bool:
+        is_close = self.tolerance > 0 and relative_gap(float(value), bound) <= self.tolerance
+        return value == self.least or is_close or proves(bound, Fraction(value), self.step)
+
+    def bound_to_show(self, claim: float) -> float | None:
+        return float(max(self.least, tightened(claim, self.step))) if math.isfinite(claim) else None
+
+
 def proves_level(ir: IR, level: int, bound: float, value: Number) -> bool:
     """Whether `value` is the best on a level, counted from 0, given a solver's bound. -inf stands for no bound."""
-    weights = ir.levels[level]
-    return value == least_value(weights) or proves(bound, Fraction(value), ir.step(weights))
+    return Level.of(ir, level).is_proved(bound, value)
 
 
 def costed(plant: Plant, verdict: Verdict, backend: str, seconds: float = 0, reason: str = "") -> Result:
@@ -218,12 +237,19 @@ def costed(plant: Plant, verdict: Verdict, backend: str, seconds: float = 0, rea
 
 def judge(plant: Plant, ir: IR, outcome: Outcome, backend: str, seconds: float) -> Result:
     """Has the checker cost a solver's plan, and calls it optimal only if every level is proved."""
-    if outcome.schedule is None:
+    verdict = None if outcome.schedule is None else verify(plant, outcome.schedule)
+    return judge_verdict(plant, [Level.of(ir, n) for n in range(len(ir.levels))], verdict, outcome, backend, seconds)
+
+
+def judge_verdict(
+    plant: Plant, levels: Sequence[Level], verdict: Verdict | None, outcome: Outcome, backend: str, seconds: float
+) -> Result:
+    """The same, for a plan that has been checked already, perhaps against further rules and with further costs."""
+    if verdict is None:
         if outcome.infeasible:
             return Result(plant, "infeasible", backend, seconds, reason=outcome.reason)
-        bound = _bound_to_show(ir, 0, outcome.bounds[0]) if outcome.bounds else None
+        bound = levels[0].bound_to_show(outcome.bounds[0]) if outcome.bounds else None
         return Result(plant, "unknown", backend, seconds, bound=bound, reason=outcome.reason)
-    verdict = verify(plant, outcome.schedule)
     if not verdict.valid:
         reason = f"the checker rejected the solver's plan ({verdict.violations[0]})"
         return Result(plant, "unknown", backend, seconds, violations=verdict.violations, reason=reason)
@@ -236,15 +262,10 @@ def judge(plant: Plant, ir: IR, outcome: Outcome, backend: str, seconds: float) 
     proved, bounds = [], list[float | None]()
     for level, value in enumerate(verdict.levels):
         claim = claims[level] if level < len(claims) else -math.inf
-        proved.append(proves_level(ir, level, claim, value))
-        bound = float(value) if proved[level] else _bound_to_show(ir, level, claim)
+        proved.append(levels[level].is_proved(claim, value))
+        bound = float(value) if proved[level] else levels[level].bound_to_show(claim)
         bounds.append(None if bound is None else min(bound, float(value)))
     return replace(result, status="optimal" if all(proved) else "feasible", bound=bounds[0], bounds=tuple(bounds))
-
-
-def _bound_to_show(ir: IR, level: int, claim: float) -> float | None:
-    weights = ir.levels[level]
-    return max(least_value(weights), float(tightened(claim, ir.step(weights)))) if math.isfinite(claim) else None
 
 
 def _contradicts(outcome: Outcome, verdict: Verdict) -> bool:

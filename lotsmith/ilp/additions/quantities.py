@@ -1,0 +1,110 @@
+"""The quantities of a plan that an expression can name, and their exact values as the checker finds them.
+
+Slots are numbered from 1. No quantity is ever negative, apart from a user's own variable.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from lotsmith.model.ir import IR, common_step
+from lotsmith.model.plan.checker import Verdict
+from lotsmith.model.plan.ledger import Account, ledger
+from lotsmith.model.plan.rules import MachineAudit, passed_changeover
+from lotsmith.model.plan.schedule import states_of
+from lotsmith.model.plant import CHANGEOVER, RUN, Number, Plant, State
+
+
+@dataclass(frozen=True)
+class Running:
+    machines: frozenset[str]
+    configurations: frozenset[str]
+    slots: frozenset[int]
+
+
+@dataclass(frozen=True)
+class Changeovers:
+    """Those that begin in these slots. One of no time begins in the slot that it leads into."""
+
+    machines: frozenset[str]
+    sources: frozenset[str]
+    targets: frozenset[str]
+    slots: frozenset[int]
+
+
+@dataclass(frozen=True)
+class Stock:
+    side: str  # "on_hand" or "backlog", at the end of each slot.
+    products: frozenset[str]
+    slots: frozenset[int]
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    lower: Number
+    upper: Number | None
+    integer: bool
+
+
+Quantity = Running | Changeovers | Stock | Term | Variable
+
+
+def step_of(ir: IR, quantity: Quantity) -> Fraction | None:
+    """What the quantity is always a whole multiple of, or None for a continuous variable."""
+    match quantity:
+        case Stock():
+            return common_step(ir.products[name].unit for name in quantity.products)
+        case Term():
+            return ir.term_steps[quantity.name]
+        case Variable(integer=False):
+            return None
+    return Fraction(1)
+
+
+class PlanValues:
+    """The quantities of a plan that the checker has costed, with the values of the user's variables."""
+
+    def __init__(self, plant: Plant, verdict: Verdict, variables: Mapping[str, Number]) -> None:
+        self.plant, self.verdict, self.variables = plant, verdict, variables
+
+    def __call__(self, quantity: Quantity) -> Number:
+        match quantity:
+            case Running(machines, configurations, slots):
+                held = Counter(self._states[machine][slot - 1] for machine in machines for slot in slots)
+                return sum(
+                    n for state, n in held.items() if state.kind == RUN and state.configuration in configurations
+                )
+            case Changeovers(machines, sources, targets, slots):
+                begun = (each for machine in machines for each in self._changeovers[machine])
+                return sum(slot in slots and s.source in sources and s.configuration in targets for slot, s in begun)
+            case Stock(side, products, slots):
+                accounts, places = (self._accounts[name] for name in products), [slot - 1 for slot in slots]
+                return sum(account.quantity(getattr(account, side)[places].sum()) for account in accounts)
+            case Term(name):
+                return self.verdict.terms[name]
+        return self.variables[quantity.name]
+
+    @cached_property
+    def _states(self) -> dict[str, list[State]]:
+        return {name: states_of(self.verdict.schedule, name) for name in self.plant.machine_named}
+
+    @cached_property
+    def _changeovers(self) -> dict[str, list[tuple[int, State]]]:
+        found = {}
+        for machine in self.plant.machines:
+            audit = MachineAudit(self.plant, machine, [s for s in self.verdict.schedule if s.machine == machine.name])
+            steps = ((stay.first, passed_changeover(before, stay.held) or stay.held) for before, stay in audit.steps())
+            found[machine.name] = [(slot, state) for slot, state in steps if state.kind == CHANGEOVER]
+        return found
+
+    @cached_property
+    def _accounts(self) -> dict[str, Account]:
+        return ledger(self.plant, self.verdict.schedule)
