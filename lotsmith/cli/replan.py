@@ -30,9 +30,7 @@ def replan(
     ] = None,
     horizon_of: Annotated[
         Path | None,
-        typer.Option(
-            metavar="JSON", help="For a spreadsheet from `replan`: the result written with it.", readable=False
-        ),
+        typer.Option(metavar="FILE", help="For a CSV file: the JSON or workbook written with it.", readable=False),
     ] = None,
     freeze: Annotated[str, typer.Option(metavar="DURATION", help="Keep the old plan for this long from now.")] = "0",
     release: Annotated[

@@ -60,6 +60,10 @@ def read_any_plan(
         if horizon_of is not None and "replan" not in saved.document:
             saved = SavedPlan(saved.schedule, base.saved.document)
         return Previous(plant, saved, str(path))
+    if horizon_of is None and path.suffix.lower() in (".xlsx", ".ods"):
+        from lotsmith.report.workbook.record import read_record
+
+        base = Previous(plant, SavedPlan((), read_record(path) or {}), str(path))
     own_plant = plant_of(plant, base.saved, base.file)
     if path.suffix.lower() in TABLE_SUFFIXES:
         from lotsmith.report.plan_tables import read_plan

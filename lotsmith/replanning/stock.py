@@ -89,6 +89,13 @@ class StockBook:
     def close(self) -> dict[str, Number]:
         """The stock now. A count is of what is on hand, so it does not cancel the orders that are overdue."""
         self._take_order_edits()
+        if self.done and "assumed" not in self.previous.saved.document and self.listed.keys() - self.counted.keys():
+            message = (
+                f"'{self.previous.file}' does not record its orders, so one that has been shipped and taken off the "
+                "list since is still counted as stock"
+            )
+            hint = "give the workbook or the JSON result as --previous, or add --horizon-of with either"
+            self.remarks.append(Diagnostic("warning", "W405", message, hint=hint))
         shift = self.begins + self.done
         overdue = {
             order.product

@@ -74,10 +74,11 @@ def test_drawn_shops_replanned_at_every_slot_break_no_rule_and_conserve_stock(on
                 break
             for name, states in stitched.items():
                 states.append(states_of(result.schedule, name)[0])
-            replanned = lotsmith.replan(plant, result, "+1slot", freeze=f"{seed % 3}slots", time_limit=600)
+            held = {"freeze": f"{seed % 3}slots", "release": f"{seed % 4}slots"}
+            replanned = lotsmith.replan(plant, result, "+1slot", time_limit=600, **held)
             result = replanned.result
             assert not {"W404", "W405"} & {remark.code for remark in replanned.remarks}, seed
-            if not result.schedule or {"W402", "W407"} & {remark.code for remark in replanned.remarks}:
+            if not result.schedule or {"W402", "W407", "W408"} & {remark.code for remark in replanned.remarks}:
                 break
             stock.append({product.name: product.stock for product in result.plant.products})
             assert lotsmith.verify(plant, result) == lotsmith.verify(result.plant, result.schedule), seed

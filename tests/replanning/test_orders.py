@@ -99,3 +99,11 @@ def test_a_backlog_leaves_open_what_the_checker_finds_open():
         assert [(o.number, o.quantity) for o in ours] == [
             (o.number, o.quantity) for o in open_orders(mixed, plan, slot)
         ]
+
+
+def test_a_workbook_records_its_orders_and_a_csv_file_says_that_it_does_not(morning, tmp_path):
+    for suffix in ("xlsx", "csv"):
+        lotsmith.write_result(morning, tmp_path / f"plan.{suffix}")
+    from_workbook, from_csv = (again(plant(o1=None), tmp_path / f"plan.{each}", "09:00") for each in ("xlsx", "csv"))
+    assert (books(from_workbook), said(from_workbook, "W405")) == ((-25, {"2": 25, "3": 10}), "")
+    assert "does not record its orders" in said(from_csv, "W405")

@@ -36,7 +36,7 @@ def words(text):
 
 def again(previous, now, *edits, **options):
     plant = edited(*edits)
-    replanned = lotsmith.replan(plant, previous, now, time_limit=4, threads=1, **options)
+    replanned = lotsmith.replan(plant, previous, now, threads=1, **{"time_limit": None} | options)
     verdict = lotsmith.verify(plant, replanned.result)
     assert (verdict.violations, tuple(map(float, verdict.levels))) == ((), replanned.result.levels)
     return replanned
@@ -94,7 +94,8 @@ def test_released_batches_survive_a_cancellation_in_every_format(cli, tmp_path, 
     outputs = ("-o", "plan.json", "-o", "plan.csv", "-o", "plan.xlsx")
     cli("replan", "a.plant", "--previous", f"first.{suffix}", "--now", "08:00", "--release", "5h", *outputs)
     Path("a.plant").write_text(PLANT.replace("30", "0"))
-    command = ("replan", "a.plant", "--previous", f"plan.{suffix}", "--horizon-of", "plan.json", "--now", "09:00")
+    record = ("--horizon-of", "plan.xlsx") * (suffix == "csv")
+    command = ("replan", "a.plant", "--previous", f"plan.{suffix}", *record, "--now", "09:00")
     kept, withdrawn = (cli(*command, "--json", *more).json for more in ((), ("--withdraw", "M")))
     assert [(s["configuration"], s["last"] - s["first"] + 1) for s in kept["schedule"] if s["state"] == "run"] == [
         ("A", 2),
@@ -156,7 +157,7 @@ def test_without_news_nothing_moves_within_the_released_time():
 
 @pytest.mark.parametrize(("options", "changes"), [({}, 1), ({"change_cost": 1000}, 0), ({"change_rank": 2}, 0)])
 def test_changes_can_be_weighed_or_ranked_without_an_edit(options, changes):
-    assert again(words(MORNING), "08:00", "30", "20", **options).result.terms["plan_changes"] == changes
+    assert again(words(MORNING), "08:00", "30", "20", time_limit=2, **options).result.terms["plan_changes"] == changes
 
 
 def test_a_solver_takes_a_replan_in_which_changes_do_not_count():

@@ -160,7 +160,17 @@ def test_a_released_batch_that_is_never_begun_gets_a_warning(cli, tmp_path):
 
 def test_the_workbook_has_the_lists_with_real_numbers_and_prints_on_a4():
     book = openpyxl.load_workbook(io.BytesIO(plan_workbook(molder_result())))
-    assert book.sheetnames == ["Plan", "Late orders", "Dispatch", "Setters", "Stock", "Load", "Chart", "Orders", "Cost"]
+    assert [sheet.title for sheet in book if sheet.sheet_state == "visible"] == [
+        "Plan",
+        "Late orders",
+        "Dispatch",
+        "Setters",
+        "Stock",
+        "Load",
+        "Chart",
+        "Orders",
+        "Cost",
+    ]
     assert all(sheet.page_setup.paperSize == 9 and sheet.sheet_properties.pageSetUpPr.fitToPage for sheet in book)
     assert [cell.value for cell in book["Orders"][4][:5]] == ["007", "=1+1", "Red", 100, dt.datetime(2026, 3, 2, 12)]
     assert book["Dispatch"]["A4"].value == "A · Mon 2 Mar 06:00 to 14:00"

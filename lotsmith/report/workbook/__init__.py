@@ -13,6 +13,7 @@ from lotsmith.report.lists.setters import setters_list
 from lotsmith.report.lists.view import PlanView
 from lotsmith.report.plan_tables.writing import fill_plan_sheet
 from lotsmith.report.workbook.chart import add_chart
+from lotsmith.report.workbook.record import add_record
 from lotsmith.report.workbook.sheets import add_dispatch, add_listings, add_styles
 
 
@@ -31,6 +32,7 @@ def plan_workbook(result: Result, shifts: str | None = None) -> bytes:
         if result.orders:
             add_listings(workbook, "Orders", [all_orders(view)])
         add_listings(workbook, "Cost", [costs(view)])
+        add_record(workbook, result)
     content = io.BytesIO()
     workbook.save(content)
     return content.getvalue()
