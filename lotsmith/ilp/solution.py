@@ -6,6 +6,7 @@ are checked against it.
 
 import os
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -38,6 +39,8 @@ def read_solution(ir: IR, path: str | os.PathLike[str]) -> Schedule:
 
 def _candidates(ir: IR, solution: SolutionFile) -> list[tuple[str, int]]:
     levels = range(1, len(ir.levels) + 1)
+    if solution.numbered:
+        return [*((name, level) for name in ("flow", "paper") for level in levels), ("printed", 1)]
     if any(name.startswith("x_") for name in solution.values):
         return [*(("paper", level) for level in levels), ("printed", 1)]
     named = {found[1] for name in solution.values if (found := re.match(r"constant_level(\d+)_", name))}
@@ -46,6 +49,25 @@ def _candidates(ir: IR, solution: SolutionFile) -> list[tuple[str, int]]:
 
 def values_in(model: Model, solution: SolutionFile) -> Floats:
     """The value of each column, if the file holds a solution of this program."""
+    return _numbered_values(model, solution) if solution.numbered else _named_values(model, solution)
+
+
+def _numbered_values(model: Model, solution: SolutionFile) -> Floats:
+    """GLPK numbers columns as it meets them: in an MPS file in our order, in an LP file in the objective and rows."""
+    program, listed = model.program, np.array(list(solution.values.values()))
+    if len(listed) == program.columns:
+        starts = program.matrix.indptr
+        # The LP file gives an empty row a term of the first column.
+        in_rows = np.insert(program.matrix.indices, starts[:-1][np.diff(starts) == 0], 0)
+        met = np.concatenate([program.objective_columns, in_rows])
+        for values in (listed, listed[np.unique(met, return_index=True)[1].argsort().argsort()]):
+            with suppress(PlantError):
+                return _checked(model, solution, values)
+    hint = f"it has no names, so the model file must be unchanged; write it with `glpsol -o`, or {_HINT}"
+    raise solution.refusal("E353", "is not a solution of a model of this plant", hint)
+
+
+def _named_values(model: Model, solution: SolutionFile) -> Floats:
     program = model.program
     column = {name: place for place, name in enumerate(program.column_names.astype(str).tolist())}
     values = np.zeros(program.columns)
@@ -54,6 +76,11 @@ def values_in(model: Model, solution: SolutionFile) -> Floats:
             message = f"is a solution of another model: this plant's has no column {name[:80]}"
             raise solution.refusal("E353", message, _HINT, solution.line_of[name])
         values[column[name]] = value
+    return _checked(model, solution, values)
+
+
+def _checked(model: Model, solution: SolutionFile, values: Floats) -> Floats:
+    program = model.program
     if fault := program.fault(values):
         hint = f"the file may be cut short, edited or from a relaxation; otherwise {_HINT}"
         raise solution.refusal("E354", f"is not a solution of this plant's model: {fault}", hint)

@@ -1,17 +1,24 @@
-"""Reads the solution files of HiGHS, SCIP, CPLEX and CBC, and lists of `name value` such as Gurobi's."""
+"""Reads the solution files of HiGHS, SCIP, CPLEX, CBC and GLPK, and lists of `name value` such as Gurobi's.
+
+The format is told by how the file begins. Only values and the stated objective are read here; `solution` holds them
+against the plant's program.
+"""
 
 import math
 import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import dropwhile, islice
 
 from lotsmith.support.decoding import DecodingError, decode
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
 
 _MAX_BYTES = 2**30
-_FORMATS = "give the solution file of HiGHS, SCIP, CPLEX or CBC, or lines of `name value`"
+_FORMATS = "give the solution file of HiGHS, SCIP, CPLEX, CBC or GLPK, or lines of `name value`"
 _CBC_HEADER = re.compile(r"(.*) - objective value\s+(\S+)")
+_GLPK_NUMBERED = re.compile(r"^s (mip|bas|ipt) \d+ \d+ (\w) (?:\w )?(\S+)", re.M)
+_GLPK_OBJECTIVE = re.compile(r"^Objective: .*?(\S+) \(M", re.M)
 _STATED_OBJECTIVE = re.compile(r"^[#\s]*(?:objective(?: value)?|=obj=)[ \t]*[:=]?[ \t]*(\S+)[ \t]*$", re.I | re.M)
 
 _Entry = tuple[int, str, str]  # A line number, a name and a value.
@@ -26,6 +33,7 @@ class SolutionFile:
     values: dict[str, float] = field(default_factory=dict)
     line_of: dict[str, int] = field(default_factory=dict)
     objective: float | None = None
+    numbered: bool = False  # The file has no names, so `values` has every column, in the solver's order.
 
     def refusal(self, code: str, message: str, hint: str | None = None, line: int | None = None) -> PlantError:
         text = self.lines[line - 1][:200] if line else ""
@@ -45,6 +53,10 @@ def read_solution_file(path: str | os.PathLike[str]) -> SolutionFile:
         entries = _highs(solution)
     elif head == "Columns":
         entries = _highs_table(solution)
+    elif head.startswith("Problem:"):
+        entries, stated = _glpk_report(solution, text), _GLPK_OBJECTIVE.search(text)
+    elif head.startswith(("c ", "s ")) and (header := _GLPK_NUMBERED.search(text)):
+        entries, stated = _glpk_numbered(solution, header), header
     elif header := _CBC_HEADER.fullmatch(head):
         entries, stated = _cbc(solution, header[1]), header
     else:
@@ -143,6 +155,36 @@ def _cbc(solution: SolutionFile, status: str) -> Iterator[_Entry]:
             entries.clear()
         entries.append((line, cells[1], cells[2]))
     yield from entries
+
+
+def _glpk_report(solution: SolutionFile, text: str) -> Iterator[_Entry]:
+    """What `glpsol -o` writes. A long name pushes the rest to the next line, and a star marks an integer column."""
+    if not re.search(r"^Status: +INTEGER (NON-)?OPTIMAL", text, re.M):
+        return
+    rows = dropwhile(lambda row: row[1][:2] != ["No.", "Column"], _rows(solution))
+    for line, words in islice(rows, 2, None):
+        if words[0] in ("Integer", "End"):
+            return
+        cells = [word for word in words + (next(rows, (0, []))[1] if len(words) == 2 else []) if word != "*"]
+        if len(cells) < 3 or not cells[0].isdigit():
+            raise _unreadable(solution, line)
+        yield line, cells[1], cells[2]
+    raise solution.refusal("E351", "ends in the middle of a GLPK solution", "copy the whole file")
+
+
+def _glpk_numbered(solution: SolutionFile, header: re.Match[str]) -> Iterator[_Entry]:
+    """What `glpsol -w` writes: `j`, a column's number and its value. The status is optimal or feasible, or no plan."""
+    solution.numbered = True
+    if header[1] != "mip" or header[2] not in "of":
+        return
+    for line, words in _rows(solution):
+        if words[0] == "e":
+            return
+        if words[0] == "j" and len(words) == 3 and words[1] == str(len(solution.values) + 1):
+            yield line, words[1], words[2]
+        elif words[0] not in ("c", "s", "i"):
+            raise _unreadable(solution, line)
+    raise solution.refusal("E351", "ends in the middle of a GLPK solution", "copy the whole file")
 
 
 def _cplex(solution: SolutionFile, text: str) -> Iterator[_Entry]:

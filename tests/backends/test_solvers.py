@@ -12,25 +12,21 @@ from lotsmith.model.plan.schedule import Segment
 from lotsmith.model.plant import Weights
 from lotsmith.studies.generate import generate
 from lotsmith.support.memory import resident_bytes
+from tests.backends.marks import marked
 from tests.enumeration import optimum
 from tests.ilp.known import ONE_MACHINE, OPTIMA, assert_known_answer, known, two_products, unaided
 
-DIRECT = ["highs", "scip", "cplex"]
-ROUTES = [*DIRECT, "cvxpy", "cvxpy:SCIP", "cvxpy:cplex", "cvxpy:SCIPY"]
+DIRECT = marked(["highs", "scip", "cplex"])
+ROUTES = [*DIRECT, *marked(["cvxpy", "cvxpy:SCIP", "cvxpy:cplex", "cvxpy:SCIPY"])]
 ON_EVERY_ROUTE = pytest.mark.parametrize("backend", ROUTES)
 IDLE_THROUGHOUT = (Segment("Press", "idle", "A", 1, 6),)
-
-
-@pytest.fixture(autouse=True)
-def _skip_without_cplex(request):
-    if "cplex" in request.node.name.lower():
-        pytest.importorskip("cplex")
 
 
 @pytest.mark.parametrize(
     ("backend", "name"),
     [(backend, name) for backend in ("highs", "scip") for name in OPTIMA]
-    + [(backend, name) for backend in ("cplex", "cvxpy") for name in ONE_MACHINE],
+    + [("cvxpy", name) for name in ONE_MACHINE]
+    + [pytest.param("cplex", name, marks=pytest.mark.cplex) for name in ONE_MACHINE],
 )
 def test_known_optima_without_a_warm_start(backend, name):
     assert_known_answer(name, lotsmith.solve(known(name), backend, warm_start=False, threads=1))
@@ -119,7 +115,10 @@ def test_the_thread_count_may_change_between_solves():
     assert {unaided(two_products(), backend, threads=threads).status for backend, threads in routes} == {"optimal"}
 
 
-@pytest.mark.parametrize(("backend", "memory"), [*((route, None) for route in ROUTES[:-1]), ("scip", 10**6)])
+@pytest.mark.parametrize(
+    ("backend", "memory"),
+    [*(pytest.param(*route.values, None, marks=route.marks) for route in ROUTES[:-1]), ("scip", 10**6)],
+)
 def test_ctrl_c_keeps_the_solvers_plan(backend, memory):
     def press_once(progress):
         if progress.objective is not None and not pressed:
@@ -166,6 +165,7 @@ def test_the_memory_limit_holds_while_the_program_is_built(backend, formulation)
     assert peak < 20 * 2**20
 
 
+@pytest.mark.cplex
 @pytest.mark.parametrize("backend", ["cplex", "cvxpy:CPLEX"])
 def test_cplex_community_refuses_with_the_size_and_advice(backend):
     if not registry.describe("cplex").size_limit:

@@ -7,6 +7,8 @@ from pathlib import Path
 import highspy
 import pytest
 
+from tests.backends.marks import marked
+
 pytestmark = pytest.mark.usefixtures("examples")
 
 FIRST_OPTIMUM = 39
@@ -90,7 +92,7 @@ def test_solve_prints_a_plan_for_a_planner(cli):
     assert words(run.out)[-1].startswith("Status: optimal. Objective 10 then 0 (search, ")
 
 
-@pytest.mark.parametrize("backend", ["search", "highs", "scip", "cplex", "cvxpy"])
+@pytest.mark.parametrize("backend", marked(["search", "highs", "scip", "cplex", "cvxpy"]))
 def test_every_backend_takes_the_first_example_and_prints_only_json(cli, backend):
     run = cli("solve", "first.plant", "--backend", backend, "--json")
     assert (run.status, run.json["status"], run.json["objective"]) == (0, "optimal", FIRST_OPTIMUM)

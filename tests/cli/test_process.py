@@ -45,7 +45,7 @@ def test_version_and_overview(cli):
         ("solve first.plant --time-limit nan", "time-limit"),
         ("solve first.plant --gap -1", "gap"),
         ("solve first.plant --threads 0", "threads"),
-        ("solve press.plant --backend cplex --no-cuts", "1,000"),
+        pytest.param("solve press.plant --backend cplex --no-cuts", "1,000", marks=pytest.mark.cplex),
         ("compile first.plant -o model.gz", ".mps.gz"),
         ("compile first.plant --level 2", "level"),
         ("verify first.plant missing.json", "missing.json"),

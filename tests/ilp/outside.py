@@ -35,7 +35,9 @@ def scip(model, solution):
 
 
 def cplex(model, solution):
-    solver = pytest.importorskip("cplex").Cplex()
+    from cplex import Cplex
+
+    solver = Cplex()
     solver.set_results_stream(None)
     solver.set_log_stream(None)
     solver.read(str(model))
@@ -55,6 +57,12 @@ def glpk(model, solution):
     return float(re.search(r"^s mip \d+ \d+ o (\S+)", solution.read_text(), re.M)[1])
 
 
+def glpk_report(model, solution):
+    optimum = glpk(model, solution)
+    _run("glpsol", "--lp" if ".lp" in model.suffixes else "--freemps", model, "-o", solution)
+    return optimum
+
+
 def cbc(model, solution, *options):
     _run("cbc", model, "solve", *options, "solution", solution)
     status, value = solution.read_text().splitlines()[0].split(" - objective value")
@@ -68,4 +76,4 @@ def _run(command, *arguments):
     return subprocess.run([command, *arguments], capture_output=True, text=True, check=True, timeout=300).stdout
 
 
-READERS = (highs, scip, cplex, glpk, cbc)
+READERS = (highs, scip, pytest.param(cplex, marks=pytest.mark.cplex), glpk, cbc)

@@ -12,6 +12,7 @@ from lotsmith.ilp.model import check_formulation, formulate
 from lotsmith.model.ir import expand
 from lotsmith.report.model_text import write_model_text
 from lotsmith.solving import read_solution
+from tests.backends.marks import marked
 from tests.drawing import draw_plant
 from tests.enumeration import optimum
 from tests.ilp import outside
@@ -48,10 +49,8 @@ def assert_optimal(plant, expected, backend="highs", **options):
     assert lotsmith.verify(plant, result.schedule).levels == (expected or ())
 
 
-@pytest.mark.parametrize("backend", ["highs", "scip", "cplex", "cvxpy"])
+@pytest.mark.parametrize("backend", marked(["highs", "scip", "cplex", "cvxpy"]))
 def test_every_solver_proves_a_shop_with_every_feature(shop, backend):
-    if backend == "cplex":
-        pytest.importorskip("cplex")
     assert_optimal(*shop, backend)
 
 

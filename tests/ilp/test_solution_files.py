@@ -4,6 +4,7 @@ import pytest
 
 import lotsmith
 from lotsmith.solving import read_solution
+from tests.backends.marks import marked
 from tests.ilp import outside
 from tests.ilp.known import two_products
 
@@ -13,6 +14,8 @@ WRITERS = {
     "highs sparse": partial(outside.highs, style=4),
     "scip": outside.scip,
     "cplex": outside.cplex,
+    "glpk -w": outside.glpk,
+    "glpk -o": outside.glpk_report,
     "cbc": outside.cbc,
     "cbc with rows": lambda model, solution: outside.cbc(model, solution, "printingOptions", "all"),
 }
@@ -38,12 +41,26 @@ def refusal(plant, path):
 
 
 @pytest.mark.parametrize("formulation", ["flow", "paper"])
-@pytest.mark.parametrize("writer", WRITERS)
+@pytest.mark.parametrize("writer", marked(WRITERS))
 def test_a_solvers_own_file_gives_the_optimal_plan(solved, writer, formulation):
     optimum, path = solved(PLANT, WRITERS[writer], formulation)
     verdict = lotsmith.verify(PLANT, read_solution(PLANT, path))
     assert verdict.valid
     assert verdict.objective == pytest.approx(optimum) == lotsmith.solve(PLANT).objective
+
+
+@pytest.mark.parametrize("writer", [outside.glpk, outside.glpk_report])
+@pytest.mark.parametrize("name", ["model.lp", "model.mps"])
+@pytest.mark.parametrize("formulation", ["flow", "paper"])
+def test_glpk_is_read_at_a_later_level_of_either_format_but_not_in_part(tmp_path, writer, name, formulation):
+    lotsmith.compile(RANKED, formulation, level=2).write(tmp_path / name)
+    writer(tmp_path / name, path := tmp_path / "model.sol")
+    assert lotsmith.verify(RANKED, read_solution(RANKED, path)).levels == lotsmith.solve(RANKED, "highs").levels
+    with pytest.raises(lotsmith.PlantError, match=r"E35[34]"):
+        read_solution(two_products(slots=7), path)
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:-15]))
+    with pytest.raises(lotsmith.PlantError, match="E351"):
+        read_solution(RANKED, path)
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
@@ -77,7 +94,7 @@ def test_a_solution_of_another_plant_is_refused(solved, formulation, change):
     assert "E35" in refusal(two_products(**change), path)
 
 
-@pytest.mark.parametrize("writer", ["highs", "highs pretty", "scip", "cbc"])
+@pytest.mark.parametrize("writer", ["highs", "highs pretty", "scip", "cbc", "glpk -w", "glpk -o"])
 def test_the_file_of_an_infeasible_model_holds_no_solution(solved, writer):
     plant = two_products(more="require no backorders")
     optimum, path = solved(plant, WRITERS[writer])
