@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from lotsmith.cli.common import BAD_INPUT, INTERRUPTED, print_json, show_diagnostics, tell
+from lotsmith.cli.shells import is_closed_pipe, quoting_hint
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError, PlantError
 
 # Each is the function of that name in the module of that name. Its docstring is its help, and ends in examples.
@@ -40,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         # Python flushes once more as it exits, and would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if isinstance(error, BrokenPipeError):
+        if is_closed_pipe(error):
             return BROKEN_PIPE
         tell(f"error: cannot write the output: {error.strerror}")
         return BAD_INPUT
@@ -53,8 +54,12 @@ def _run(arguments: list[str]) -> int:
         return command.main(arguments or ["--help"], prog_name="lotsmith", standalone_mode=False) or 0
     except PlantError as error:
         show_diagnostics(error.diagnostics)
+        if hint := quoting_hint(arguments):
+            tell(hint.strip())
         return _refuse(str(error), error.diagnostics, as_json)
     except (LotsmithError, OSError) as error:
+        if is_closed_pipe(error):
+            raise
         message = str(error)
     except MemoryError:
         message = "out of memory; try a shorter horizon or longer slots, or a lower --memory"
@@ -63,10 +68,10 @@ def _run(arguments: list[str]) -> int:
         message = f"{error.format_message()}\nSee `{context.command_path if context else 'lotsmith'} --help`."
     except SystemExit as exit:
         # Typer answers a broken pipe with status 1, which here means that there is no plan.
-        if isinstance(exit.__context__, BrokenPipeError):
+        if is_closed_pipe(exit.__context__):
             return BROKEN_PIPE
         raise
-    tell(f"error: {message}")
+    tell(f"error: {message}{quoting_hint(arguments)}")
     return _refuse(message, (), as_json)
 
 

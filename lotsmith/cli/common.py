@@ -14,6 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
+from lotsmith.cli.shells import enable_colour, only_match
 from lotsmith.model.plant import Plant
 from lotsmith.report.terminal import printable
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError
@@ -40,7 +41,9 @@ def _completing(*choices: str) -> Callable[[], list[str]]:
     return lambda: list(choices)
 
 
-PlantArgument = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.", readable=False)]
+PlantArgument = Annotated[
+    Path, typer.Argument(metavar="PLANT", help="The plant file.", readable=False, callback=only_match)
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 FullOption = Annotated[bool, typer.Option("--full", help="Print the whole plan, however long it is.")]
 ShiftsOption = Annotated[
@@ -113,7 +116,7 @@ def load_plant(path: Path) -> Plant:
 def show_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
     from lotsmith.report.terminal.diagnostics import render
 
-    color = on_terminal() and not os.environ.get("NO_COLOR")
+    color = on_terminal() and not os.environ.get("NO_COLOR") and enable_colour()
     for diagnostic in diagnostics:
         print(render(diagnostic, color=color).rstrip("\n"), end="\n\n", file=sys.stderr)
 

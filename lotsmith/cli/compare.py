@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from lotsmith.cli import common, study
+from lotsmith.cli.shells import matching
 
 
 def compare(
@@ -36,7 +37,7 @@ def compare(
     """
     from lotsmith.studies.compare.study import compare as run_study
 
-    plants = {file: common.load_plant(file) for file in dict.fromkeys(files)}
+    plants = {file: common.load_plant(file) for file in dict.fromkeys(matching(files))}
     study.check_outputs(outputs or (), journal, plants)
     options: dict[str, Any] = {"time_limit": time_limit, "gap": gap, "threads": threads, "memory": memory}
     options |= {"seed": seed, "cuts": cuts, "warm_start": warm_start}

@@ -1,4 +1,4 @@
-"""`lotsmith compile`."""
+"""`lotsmith compile`: builds the integer program, writes it to the files that are named, and prints its size."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from lotsmith.cli import common
-from lotsmith.report import check_output_path
+from lotsmith.cli.saving import save_all
 from lotsmith.report.terminal import counted, printable
 from lotsmith.support.diagnostics import LotsmithError
+from lotsmith.support.files import check_writable
 
 ENDINGS = (".lp", ".mps", ".lp.gz", ".mps.gz", ".md")
 
@@ -47,7 +48,7 @@ def compile(
     for path in outputs:
         if not path.name.lower().endswith(ENDINGS):
             raise LotsmithError(f"cannot write '{path}': its name must end in {' or '.join(ENDINGS)}")
-        check_output_path(path, [path.suffix.lower()])
+        check_writable(path)
     common.refuse_overwriting(outputs, [file])
     plant = common.load_plant(file)
     compiled = model.compile(
@@ -58,16 +59,19 @@ def compile(
         time_limit=time_limit,
         progress=lambda progress: common.tell(progress.message) if progress.message else None,
     )
-    for path in outputs:
+
+    def write(path: Path) -> None:
         if path.suffix.lower() == ".md":
             from lotsmith.report.model_text import write_model_text
 
             write_model_text(plant, compiled, path)
         else:
             compiled.write(path)
-        common.tell(f"Wrote {path}")
+
+    failures = save_all(outputs, write)
     if as_json:
-        common.print_json({**compiled.to_dict(), "diagnostics": [found.to_dict() for found in plant.diagnostics]})
+        document = {**compiled.to_dict(), "diagnostics": [found.to_dict() for found in plant.diagnostics]}
+        common.print_json(document | ({"error": "\n".join(failures)} if failures else {}))
     else:
         sizes = (
             counted(compiled.columns, "column"),
@@ -76,3 +80,5 @@ def compile(
         )
         cut_rows = f" ({compiled.cuts} of the rows are cuts)" if compiled.cuts else ""
         print(*map(printable, compiled.notes), ", ".join(sizes) + cut_rows, sep="\n")
+    if failures:
+        raise typer.Exit(common.BAD_INPUT)

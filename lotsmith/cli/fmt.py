@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from lotsmith.cli.common import BAD_INPUT, FAILED, JsonOption, print_json, show_diagnostics
+from lotsmith.cli.shells import matching
 from lotsmith.report.terminal import printable
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError, PlantError
 from lotsmith.support.files import replacing
@@ -27,7 +28,7 @@ def fmt(
     """
     changed: list[str] = []
     diagnostics: list[Diagnostic] = []
-    for file in files:
+    for file in matching(files):
         try:
             differs, found = _format(file, write=not check)
         except PlantError as error:

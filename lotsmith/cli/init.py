@@ -3,13 +3,13 @@
 import datetime as dt
 import os
 import re
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from lotsmith.cli.common import JsonOption, print_json
+from lotsmith.cli.shells import quoted
 from lotsmith.report.terminal import printable
 from lotsmith.support.diagnostics import LotsmithError
 from lotsmith.support.files import replacing
@@ -52,7 +52,7 @@ def init(
         print_json({"files": [str(path) for path in files]})
     else:
         print(printable(f"Wrote {', '.join(map(str, files))}"))
-        print(printable(f"Next: lotsmith solve {shlex.quote(str(file))}"))
+        print(printable(f"Next: lotsmith solve {quoted(str(file))}"))
 
 
 def _overwrite(files: dict[Path, bytes]) -> None:

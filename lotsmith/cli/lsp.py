@@ -1,4 +1,4 @@
-"""`lotsmith lsp`."""
+"""`lotsmith lsp`: starts the language server, or says how to install what it needs."""
 
 from importlib.util import find_spec
 from typing import Annotated

@@ -8,6 +8,7 @@ import typer
 
 from lotsmith.cli import common
 from lotsmith.cli.progress import solve_progress
+from lotsmith.cli.saving import save
 from lotsmith.model.plan.result import Result
 from lotsmith.report import write_result
 from lotsmith.report.terminal.plan import describe_result
@@ -109,7 +110,6 @@ def _with_diagnostics(result: Result, explanation_seconds: float) -> Result:
 
 def _write(result: Result, path: Path, shifts: str | None) -> None:
     if result.schedule or path.suffix.lower() in (".json", ".html"):
-        write_result(result, path, shifts=shifts)
-        common.tell(f"Wrote {path}")
+        save(path, lambda place: write_result(result, place, shifts=shifts))
     else:
         common.tell(f"There is no plan, so {path} was not written")

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Protocol
 import typer
 
 from lotsmith.cli import common
+from lotsmith.cli.saving import save_all
 from lotsmith.jobs.journal import Journal
 from lotsmith.model.plant import Plant
 from lotsmith.report import check_output_path
@@ -84,14 +85,8 @@ def running(name: str, content: object, jobs: int | None, cluster: str | None, p
 
 def present(study: Study, outputs: Sequence[Path], as_json: bool) -> None:
     """Files come first, so that a closed pipe costs none; and a file that fails costs no other output."""
-    document, page, failures = {"format": FORMAT, **study.to_dict()}, study.page(), []
-    for path in outputs:
-        try:
-            _write(path, study, document, page)
-            common.tell(f"Wrote {path}")
-        except LotsmithError as error:
-            failures.append(str(error))
-            common.tell(f"error: {error}")
+    document, page = {"format": FORMAT, **study.to_dict()}, study.page()
+    failures = save_all(outputs, lambda path: _write(path, study, document, page))
     if as_json:
         common.print_json({**document, "error": "\n".join(failures)} if failures else document)
     else:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from lotsmith.cli import common
+from lotsmith.cli.saving import save
 from lotsmith.model.plan import checker
 from lotsmith.model.plan.result import costed
 from lotsmith.model.plan.saved import describe_horizon
@@ -60,8 +61,9 @@ def verify(
     common.show_diagnostics(result.warnings)
     for path in outputs or ():
         if verdict.schedule:
-            write_result(result, path, shifts=shifts)
-        common.tell(f"Wrote {path}" if verdict.schedule else f"The plan cannot be costed, so {path} was not written")
+            save(path, lambda place: write_result(result, place, shifts=shifts))
+        else:
+            common.tell(f"The plan cannot be costed, so {path} was not written")
     if as_json:
         segments = [segment.to_dict() for segment in verdict.schedule or schedule]
         found = verdict.to_dict() | {"orders": [order.to_dict() for order in result.orders]}

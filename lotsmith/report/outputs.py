@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lotsmith.support.diagnostics import LotsmithError
-from lotsmith.support.files import replacing
+from lotsmith.support.files import check_writable, replacing
 
 if TYPE_CHECKING:
     from lotsmith.model.plan.result import Result
@@ -17,19 +17,9 @@ RESULT_SUFFIXES = (".json", ".csv", ".xlsx", ".html")
 
 def check_output_path(path: str | os.PathLike[str], suffixes: Sequence[str] = RESULT_SUFFIXES) -> None:
     """Refuses a file that could not be written, so that no solve is spent on it."""
-    target = os.path.realpath(path)
-    folder = os.path.dirname(target)
     if Path(path).suffix.lower() not in suffixes:
-        fault = f"its name must end in {' or '.join(suffixes)}"
-    elif os.path.isdir(target):
-        fault = "it is a folder"
-    elif not os.path.isdir(folder):
-        fault = f"there is no folder '{Path(path).parent}'"
-    elif not os.access(target if os.path.exists(target) else folder, os.W_OK):
-        fault = "permission denied"
-    else:
-        return
-    raise LotsmithError(f"cannot write '{os.fspath(path)}': {fault}")
+        raise LotsmithError(f"cannot write '{os.fspath(path)}': its name must end in {' or '.join(suffixes)}")
+    check_writable(path)
 
 
 def write_result(result: "Result", path: str | os.PathLike[str], *, shifts: str | None = None) -> None:

@@ -43,7 +43,7 @@ def hang():
 
 def wait_for_gate(gate):
     """Starts a child, as a solver may, and leaves a mark with both process ids."""
-    child = subprocess.Popen(["sleep", "600"])
+    child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
     Path(f"{gate}.{os.getpid()}.{child.pid}").touch()
     until(Path(gate).exists)
     return {"passed": True}
