@@ -78,8 +78,8 @@ class Chain:
         gained *= _MEMORY
 
 
-POWER = 0.5
-TUNE = [12.0, 0.1, 0.7]
+POWER = 0.8
+TUNE = [40.0, 0.0, 0.7]
 
 
 def _new_work(shop: Shop, seed: int) -> Work:

@@ -12,7 +12,6 @@ from lotsmith.search.batches import kernels
 from lotsmith.search.batches.arrays import RULE_KINDS
 from lotsmith.search.batches.chain import Chain
 from lotsmith.search.batches.objective import Objective
-from lotsmith.search.batches.temperatures import Temperatures
 
 QUENCH_SHARE, QUENCH_FALL = 0.05, 300.0
 # Penalties are in temperatures for each slot of a broken rule. These factors are for a step of a long run.
@@ -25,17 +24,19 @@ MOVES_BETWEEN_LEARNING = 8000
 
 class Cooling:
     def __init__(
-        self, chain: Chain, objective: Objective, temperatures: Temperatures, span: tuple[float, float], is_slow: bool
+        self, chain: Chain, objective: Objective, level: int, span: tuple[float, float], is_slow: bool
     ) -> None:
-        self.chain, self.objective, self.temperatures, self.is_slow = chain, objective, temperatures, is_slow
+        self.chain, self.objective, self.level, self.is_slow = chain, objective, level, is_slow
         self.hottest, self.coldest = span
-        self.level = temperatures.level
         self.penalties = np.ones(RULE_KINDS + self.level)
         self.values = objective.values(chain)
         self.progress, self.moves_since_learning = 0.0, 0
 
-    def step(self, moves: int, progress: float, held: Floats | None) -> None:
-        """Some moves at the temperature for this share of the run. `held` has the best plan's values, if any."""
+    def step(self, moves: int, progress: float, held: Floats | None) -> tuple[float, float]:
+        """Some moves at the temperature for this share of the run. `held` has the best plan's values, if any.
+
+        Returns the temperature, and how far the changes of sequence went uphill.
+        """
         chain, cooled = self.chain, progress / (1 - QUENCH_SHARE)
         temperature = scale = self.hottest * (self.coldest / self.hottest) ** min(cooled, 1)
         if cooled >= 1:
@@ -51,13 +52,12 @@ class Cooling:
         chain.weigh(self.objective.blend(self.level, scale * self.penalties[RULE_KINDS:]))
         chain.work.penalties[:] = scale * self.penalties[:RULE_KINDS]
         climbed = kernels.anneal(chain.shop, chain.work, moves, temperature)
-        if cooled < 1:
-            self.temperatures.record(temperature, moves, climbed)
         self.values = self.objective.values(chain)
         self.moves_since_learning += moves
         if self.moves_since_learning >= MOVES_BETWEEN_LEARNING:
             self.moves_since_learning = 0
             chain.learn_odds()
+        return temperature, climbed
 
     def _broken(self, held: Floats | None) -> Flags:
         given_up = self.objective.exceeds(self.values, held)[: self.level]

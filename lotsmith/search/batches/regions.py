@@ -26,9 +26,6 @@ class Regions:
         # Machines that share no product may still share a crane or a store.
         self.affinity = fits[:, :-1] @ fits[:, :-1].T + 0.05 / len(fits)
 
-    def whole(self, batches: int) -> Region:
-        return Region(list(range(len(self.affinity))), 0, self.slots, batches)
-
     def draw(self, draws: random.Random, lists: Lists, batches: int, machine_count: int) -> Region:
         """A region of about so many batches."""
         everyone = range(len(lists))
