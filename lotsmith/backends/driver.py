@@ -76,7 +76,7 @@ class Driver:
             limits.report(Progress(message=note))
         self._start_from(start)
         if self.warm_start:
-            from lotsmith.backends.search import first_plan
+            from lotsmith.backends.warm_start import first_plan
 
             if (found := first_plan(self.ir, self._left(), start)) is not start:
                 self._start_from(found)

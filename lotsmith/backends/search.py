@@ -7,10 +7,12 @@ to begin with, and goes on beside it, so that a proof that does not come costs l
 import math
 import threading
 import time
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
+from typing import Any
 
 from lotsmith.backends import registry
+from lotsmith.backends.warm_start import brief_limits
 from lotsmith.model.ir import IR
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Limits, Outcome, Progress
@@ -24,9 +26,6 @@ from lotsmith.search.tidy import tidy
 from lotsmith.support.diagnostics import LotsmithError
 
 _PROVER = "highs"
-# A warm start's share of the time limit, and its most seconds. A small plant has less: so many for each slot of each
-# configuration on each machine.
-_WARM_SHARE, _WARM_SECONDS, _WARM_SECONDS_PER_CELL, _LEAST_WARM_SECONDS = 0.25, 30.0, 5e-4, 0.05
 
 
 def solve(plant: Plant, ir: IR, limits: Limits, start: Schedule | None) -> Outcome:
@@ -57,20 +56,6 @@ def tidied(result: Result, ir: IR, limits: Limits, start: Schedule | None) -> Re
     return replace(result, seconds=result.seconds + time.monotonic() - began)
 
 
-def first_plan(ir: IR, limits: Limits, start: Schedule | None) -> Schedule | None:
-    """A plan for another solver to start from. The search's bounds are not passed on, not even as progress."""
-    quiet = replace(limits, report=lambda progress: limits.report(replace(progress, bound=None)))
-    return search(ir, _brief(ir, quiet), start).schedule or start
-
-
-def _brief(ir: IR, limits: Limits) -> Limits:
-    seconds = min(limits.seconds * _WARM_SHARE, _WARM_SECONDS)
-    if not choose.is_for_the_exact_search(ir):
-        cells = ir.slots * sum(len(machine.configurations) for machine in ir.machines)
-        seconds = min(seconds, max(cells * _WARM_SECONDS_PER_CELL, _LEAST_WARM_SECONDS) * len(ir.levels))
-    return replace(limits, seconds=seconds, ends_when_stalled=True)
-
-
 class _WithSolver:
     """The search and the solver side by side. Whichever settles the plant ends the other."""
 
@@ -81,7 +66,7 @@ class _WithSolver:
         self.shown = Progress()
 
     def solve(self, start: Schedule | None) -> Outcome:
-        results = [self._search(_brief(self.ir, self.limits), start)]
+        results = [self._search(brief_limits(self.ir, self.limits), start)]
         if not self._is_over(results):
             start, threads = results[0].schedule or None, thread_count(self.limits)
             if threads > 1:
@@ -105,10 +90,11 @@ class _WithSolver:
         with ThreadPoolExecutor(2) as pool:
             proof = pool.submit(self._prove, replace(shared, threads=1), start)
             plans = pool.submit(self._search, replace(shared, threads=threads - 1), start)
+            both: list[Future[Any]] = [proof, plans]
             try:
                 # A search that has stalled leaves the solver its time, unless there is no limit to that.
                 while not (proof.done() and plans.done()):
-                    wait([one for one in (proof, plans) if not one.done()], POLL_SECONDS, FIRST_COMPLETED)
+                    wait([one for one in both if not one.done()], POLL_SECONDS, FIRST_COMPLETED)
                     self._show_news()
                     ended = [*(proof.result() if proof.done() else ()), *([plans.result()] if plans.done() else ())]
                     if self._is_over(ended) or (plans.done() and self.deadline == math.inf):

@@ -96,7 +96,7 @@ def scarce_tools(ir: IR) -> dict[int, set[int]]:
 
 def scarce_resources(ir: IR) -> dict[int, set[int]]:
     """The resources that more machines may want than there are units at some time, with those machines."""
-    used = [machine.uses.any(axis=(0, 1)) for machine in ir.machines]
+    used = [np.asarray(machine.uses.any(axis=(0, 1))) for machine in ir.machines]
     users = {r: {m for m, flags in enumerate(used) if flags[r]} for r in range(len(ir.resources))}
     return {r: machines for r, machines in users.items() if len(machines) > ir.units[:, r].min()}
 
@@ -140,7 +140,8 @@ class ComponentSearch:
 
     def take_round(self) -> None:
         """A round of whichever has had least time, this search or a method. The one with the best bound gets more."""
-        able: list[ComponentSearch | BoundMethod] = [one for one in (self, *self.methods) if not one.exhausted]
+        everyone: list[ComponentSearch | BoundMethod] = [self, *self.methods]
+        able = [one for one in everyone if not one.exhausted]
         began, before = time.monotonic(), self.bound
         is_first = not self.exhausted and self._seconds[self] < self.head_start
         chosen = self if is_first else min(able, key=self._seconds.__getitem__)

@@ -79,10 +79,10 @@ def _costs(products: Sequence[ProductIR]) -> Floats:
     return np.array([(product.priority, product.holding_cost) for product in products], dtype=float).T
 
 
-def _machine_terms(machine: MachineIR, plan: Plan) -> tuple[float, int, int]:
+def _machine_terms(machine: MachineIR, plan: Plan) -> tuple[float, float, float]:
     mounted = np.concatenate([[opening_of(machine, plan).configuration], plan.configuration])
     changeover_cost = machine.changeover_cost[mounted[:-1], mounted[1:]].sum()
-    return changeover_cost, np.count_nonzero(plan.kind == CHANGING), np.count_nonzero(plan.kind == IDLE_KIND)
+    return changeover_cost, float((plan.kind == CHANGING).sum()), float((plan.kind == IDLE_KIND).sum())
 
 
 def _packed(machine: MachineIR, output: Output, slots: Integers, scale: int) -> Floats:

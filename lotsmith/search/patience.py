@@ -1,4 +1,4 @@
-"""Tells when a search that has no time limit of the user's has stopped gaining."""
+"""Tells when the bound, or the whole search, has stopped gaining."""
 
 import math
 import time
@@ -11,7 +11,7 @@ LEAST_SECONDS = 3.0
 
 class Patience:
     def __init__(self) -> None:
-        self.began = self.last_gain = time.monotonic()
+        self.began = self.last_gain = self.last_bound_gain = time.monotonic()
         self.cost, self.bound = math.inf, -math.inf
 
     def note(self, cost: float, bound: float) -> bool:
@@ -21,10 +21,14 @@ class Patience:
         if plan_gains:
             self.cost = cost
         if bound_gains:
-            self.bound = bound
+            self.bound, self.last_bound_gain = bound, time.monotonic()
         if plan_gains or bound_gains:
             self.last_gain = time.monotonic()
         return plan_gains or bound_gains
+
+    @property
+    def bound_has_stalled(self) -> bool:
+        return time.monotonic() - self.last_bound_gain > max((self.last_bound_gain - self.began) / 2, LEAST_SECONDS)
 
     @property
     def has_run_out(self) -> bool:

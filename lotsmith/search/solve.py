@@ -21,6 +21,7 @@ from lotsmith.model.plant import TERMS, Weights
 from lotsmith.search.best_plans import BestPlans
 from lotsmith.search.choose import choose_search
 from lotsmith.search.component import ComponentSearch
+from lotsmith.search.exact.machine_search import MachineSearch
 from lotsmith.search.patience import Patience
 from lotsmith.search.planner import Planner
 from lotsmith.search.rounds import run_rounds, share_budget
@@ -147,10 +148,18 @@ class _Ranking:
             is_within_gap = self.limits.gap > 0 and cost < math.inf and relative_gap(cost, bound) <= self.limits.gap
             return is_within_gap or self.stalled or all(one.settled for one in searches)
 
+        def has_stalled() -> bool:
+            # The exact search gains nothing for a whole round, and may then gain all.
+            return patience.bound_has_stalled and not any(
+                isinstance(one, MachineSearch) and one.has_rounds for one in searches
+            )
+
         def run(until: float, is_over: Callable[[], bool]) -> None:
             budget.halt[0] = 0
             planner.aim(searches, level, until)
-            run_rounds(searches, until, self.limits, is_over, local_turn=planner.take_turn)
+            run_rounds(
+                searches, until, self.limits, is_over, local_turn=planner.take_turn, bound_has_stalled=has_stalled
+            )
             planner.exchange(searches, level, is_last=True)
 
         run(deadline, is_enough)

@@ -19,8 +19,8 @@ from lotsmith.search.plan import CHANGING, Plan, opening_of, plan_of_schedule, s
 
 # The share of the time limit that is kept for this pass.
 TIDY_SHARE = 0.03
-# A run that gains less than this share of a level's value is its last.
-LEAST_GAIN = 0.01
+# A run that gains less than this share of a level's value is its last, once there have been enough moves.
+LEAST_GAIN, LEAST_MOVES_PER_SLOT, MOST_FRUITLESS_MOVES = 0.01, 500, 30_000
 
 
 def tidy(ir: IR, schedule: Schedule, earlier: Schedule | None, limits: Limits) -> Schedule | None:
@@ -44,13 +44,14 @@ def tidy(ir: IR, schedule: Schedule, earlier: Schedule | None, limits: Limits) -
 
 def _improve(search: LocalSearch, level: int, deadline: float, limits: Limits) -> None:
     search.aim(level, deadline)
-    while search.best:
+    enough = search.moves + min(LEAST_MOVES_PER_SLOT * search.ir.slots * len(search.ir.machines), MOST_FRUITLESS_MOVES)
+    while search.best and (search.best.values[level] or search.objective.weights[level].min() < 0):
         runs, before = search.runs, search.best.values[level]
         while search.runs == runs:
             if limits.stop.is_set() or time.monotonic() >= deadline:
                 return
             search.take_turn(seconds=0)
-        if before - search.best.values[level] <= LEAST_GAIN * abs(before):
+        if before - search.best.values[level] <= LEAST_GAIN * abs(before) and search.moves >= enough:
             return
 
 
@@ -90,4 +91,4 @@ def _is_overloaded(ir: IR, machine: MachineIR, plan: Plan) -> bool:
         slots = -float(product.scaled_net[-1]) / float(output.rate * product.scale)
         needed[output.configuration] = max(needed[output.configuration], slots)
     is_busy = np.count_nonzero(plan.kind == IDLE_KIND) <= np.count_nonzero(plan.kind == CHANGING)
-    return is_busy and len(ir.machines) == 1 and needed.sum() > len(plan.kind)
+    return bool(is_busy and len(ir.machines) == 1 and needed.sum() > len(plan.kind))

@@ -73,7 +73,7 @@ STEP = _record("first", "level area")
 WEIGHTS = _record(
     "",
     "backorders uncovered final_stock holding_cost changeover_cost changeover_time idle_time production_cost"
-    " plan_changes released_begun changeovers batches run_time waits start_time displacement",
+    " plan_changes released_time changeovers batches run_time waits start_time displacement",
 )
 # The kinds of rule that a plan may break during the search, at a penalty.
 MACHINE_RULES, STOCK_LIMITS, CLASHES, STORES = range(4)
@@ -145,7 +145,6 @@ class Work(NamedTuple):
     broken: Floats  # [RULE_KINDS]
     changes: Integers  # [machines] `plan_changes`, while that has a weight.
     distances: Integers
-    tune: Floats
     in_region: Integers  # The machines that moves begin on, and then -1s.
     region: Integers  # [machines, 2] The open slots that a batch must overlap to be changed.
     move: Records  # [1]

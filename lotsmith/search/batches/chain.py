@@ -1,4 +1,8 @@
-"""One plan under annealing, with the odds that it has learnt for the moves' decisions."""
+"""One plan under annealing, with the odds that it has learnt for the moves' decisions.
+
+What suits a full line, where neighbours must shrink, is wasted on a press with time to spare, where they can give way.
+So each decision of each move keeps a record of what its options have gained, and takes them in that proportion.
+"""
 
 import math
 from collections.abc import Sequence
@@ -19,6 +23,9 @@ _MOST_EVENTS, _CACHED_GAPS, _MOST_CHOICES = 1024, 2**14, 64
 _OPTIONS = np.array([*moves.OPTIONS * moves.MOVES, moves.MOVES])
 # Each option keeps this share of an even chance, however little it gains, and this much of its record at each update.
 _LEAST_CHANCE, _MEMORY = 0.2, 0.97
+
+# The kinds of move are kept a little more even than their records, since each does what no other can.
+_MOVE_EVENNESS = 0.8
 
 
 class Chain:
@@ -45,7 +52,9 @@ class Chain:
         """Moves then change only those batches of these machines that overlap these slots of the plant."""
         work, shop = self.work, self.shop
         work.in_region[:], work.region[:] = [*machines, *[-1] * (len(work.region) - len(machines))], 0
-        work.region[machines] = shop.open_slot[:, [begin, min(end, shop.open_slot.shape[1] - 1)]][shop.machines["calendar"][machines]]
+        work.region[machines] = shop.open_slot[:, [begin, min(end, shop.open_slot.shape[1] - 1)]][
+            shop.machines["calendar"][machines]
+        ]
 
     def weigh(self, weights: Floats) -> float:
         """Sets the weights, and returns the plan's cost at them."""
@@ -67,7 +76,7 @@ class Chain:
         tried, gained = work.tried.reshape(exists.shape), work.gained.reshape(exists.shape)
         usual = (gained.sum(axis=1, keepdims=True) + 1e-3) / (tried.sum(axis=1, keepdims=True) + 1)
         merit = (gained + 2) / (tried + 2 / usual) * exists
-        merit[-1] **= POWER
+        merit[-1] **= _MOVE_EVENNESS
         chance = (1 - _LEAST_CHANCE) * merit / merit.sum(axis=1, keepdims=True) + _LEAST_CHANCE * exists / _OPTIONS[
             :, None
         ]
@@ -76,10 +85,6 @@ class Chain:
         work.odds[:] = options.repeat(np.diff(edges, prepend=0).ravel()).reshape(work.odds.shape)
         tried *= _MEMORY
         gained *= _MEMORY
-
-
-POWER = 0.8
-TUNE = [40.0, 0.0, 0.7]
 
 
 def _new_work(shop: Shop, seed: int) -> Work:
@@ -104,7 +109,6 @@ def _new_work(shop: Shop, seed: int) -> Work:
         broken=np.zeros(RULE_KINDS),
         changes=np.zeros(machines, dtype=np.int64),
         distances=np.zeros(len(shop.listed) + 1, dtype=np.int64),
-        tune=np.array(TUNE),
         in_region=np.arange(machines),
         region=np.zeros((machines, 2), dtype=np.int64),
         move=np.zeros(1, dtype=arrays.MOVE),

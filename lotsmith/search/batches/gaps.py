@@ -102,7 +102,8 @@ def cost_batch(shop: Shop, work: Work, machine: Record, before: Record, batch: R
         is_misplaced = end < begin or end + batch.length > slots or (goes_on and before.changeover != OPENING)
         if is_misplaced or not min(least, slots - end) <= batch.length <= most:
             return False
-        cost += _run_cost(shop, work, machine, batch) + weights.released_begun * (batch.released - before.released)
+        cost += _run_cost(shop, work, machine, batch)
+        cost += weights.released_time * batch.length * (batch.released - before.released)
         broken += _barred(shop, shop.barred[setup, RUN_KIND], end, end + batch.length)
         waits += end > begin
     if batch.length or (batch.setup == HORIZON and begin < slots):

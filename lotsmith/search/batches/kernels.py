@@ -31,6 +31,9 @@ from lotsmith.search.jit.references import by_reference
 
 # Staying on a machine for a while keeps its data in the processor's cache.
 MOVES_ON_A_MACHINE = 32
+# An option's credit is for the changes of cost that it brings about, and most for new sequences, which are the hard
+# part. Its effort is one for a move, and this much for each configuration that had to be costed.
+SEQUENCE_CREDIT, EFFORT_PER_CONFIGURATION = 40.0, 0.7
 # A smaller sum of broken rules is rounding.
 NOT_BROKEN = 1e-9
 
@@ -54,9 +57,9 @@ def anneal(shop: Shop, work: Work, moves: int, temperature: float) -> float:
                 gain = min(abs(rise) / temperature, 1.0)
                 if is_new_sequence:
                     climbed += max(rise, 0.0) / temperature
-                    gain = work.tune[0] * gain + work.tune[1]
+                    gain = SEQUENCE_CREDIT * gain
         for option in work.chosen[: move.choices]:
-            work.tried[option] += 1.0 + work.tune[2] * move.changed
+            work.tried[option] += 1.0 + EFFORT_PER_CONFIGURATION * move.changed
             work.gained[option] += gain
     return climbed
 
@@ -135,7 +138,7 @@ def _try(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
             for i in range(edited.size):
                 work.batches[m, edited.first + i] = work.edits[d, i]
             work.sizes[m], work.changes[m] = work.sizes[m] + growth, edited.changes
-    return least, is_new_sequence
+    return least, is_new_sequence and move.changed > 0
 
 
 @inlined

@@ -26,14 +26,14 @@ from lotsmith.search.plan import Plan
 
 TURN_SECONDS = 0.02
 # The moves of a run, for each batch that it may change.
-FIRST_EFFORT, EFFORT_GROWTH, MELTING_EFFORT, WARMING_EFFORT, REGION_EFFORT = 300, 5, 50_000, 12_000, 2_500
+FIRST_EFFORT, EFFORT_GROWTH, MELTING_EFFORT, WARMING_EFFORT, REGION_EFFORT = 300, 5, 35_000, 12_000, 2_500
 # A run melts the plan at this share of its cost per batch, or less if it has fewer moves per batch than this.
 HEAT, EFFORT_FOR_FULL_HEAT = 0.6, 20_000
 # The heats of the other runs are drawn from these multiples of that.
 WARMING_HEATS, REGION_HEATS = (0.05, 0.5), (0.2, 2.0)
 REGION_BATCHES, REGION_MACHINES = (10, 40), (1, 2, 2, 3)
 # Runs melt the whole plan until this share of the time has passed. Without a deadline, they have this share of it.
-MELTING_SHARE = 0.55
+MELTING_SHARE = 0.7
 # A run has about this many steps, each of so many moves.
 STEPS, STEP_MOVES = 200, (100, 15_000)
 
@@ -137,7 +137,7 @@ class LocalSearch:
         if not (best and chain.take(best.lists)) and (best or is_first):
             machines = enumerate(self.ir.machines)
             chain.take([batches_of_plan(self.shop, m, machine, None, draws.getrandbits(16)) for m, machine in machines])
-        span = self._span(min(moves / self.size / EFFORT_FOR_FULL_HEAT, 1))
+        span = self._span(min(moves / self.size / EFFORT_FOR_FULL_HEAT, 1) * draws.uniform(0.6, 1.5))
         return (yield from self._cool(chain, span, moves, STEPS, until, is_slow=not is_first))
 
     def _warm(self, chain: Chain, draws: random.Random, best: _Found) -> Steps:

@@ -1,7 +1,7 @@
 """The ranked objective as the local search weighs it.
 
 After the plant's own levels come those that make a plan tidy, and that only decide between equal plans: the released
-batches are begun; a replan changes least; there are few changeovers, and few batches; and then either the batches keep
+batches are made; a replan changes least; there are few changeovers, and few batches; and then either the batches keep
 their earlier times, or they are short, early and without gaps.
 """
 
@@ -49,7 +49,7 @@ class Objective:
 def _tidy_levels(ir: IR) -> list[dict[str, float]]:
     is_replan = any(machine.previous is not None for machine in ir.machines)
     return [
-        *([{"released_begun": -1.0}] if any(machine.released for machine in ir.machines) else []),
+        *([{"released_time": -1.0}] if any(machine.released for machine in ir.machines) else []),
         *([{"plan_changes": 1.0}] if is_replan else []),
         {"changeovers": 1.0},
         {"batches": 1.0},

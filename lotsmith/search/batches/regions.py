@@ -30,12 +30,19 @@ class Regions:
         """A region of about so many batches."""
         everyone = range(len(lists))
         machines = draws.choices(everyone, [len(one) for one in lists])
-        while len(machines) < len(lists) and (len(machines) < machine_count or sum(len(lists[m]) - 2 for m in machines) < batches):
+        while len(machines) < len(lists) and (
+            len(machines) < machine_count or sum(len(lists[m]) - 2 for m in machines) < batches
+        ):
             affinity = self.affinity[machines].sum(axis=0)
             affinity[machines] = 0
             machines += draws.choices(everyone, affinity.tolist())
         calendars, plant_slot = self.shop.machines["calendar"], self.shop.plant_slot
-        starts = np.sort(np.concatenate([plant_slot[calendars[m], lists[m]["start"][1:-1].clip(0, self.slots)] for m in machines]))
+        starts = np.sort(
+            np.concatenate([plant_slot[calendars[m], lists[m]["start"][1:-1].clip(0, self.slots)] for m in machines])
+        )
         first = min(max(draws.randint(-batches // 2, len(starts)), 0), max(len(starts) - batches, 0))
-        begin, end = starts[first - 1] + 1 if first else 0, starts[first + batches] if first + batches < len(starts) else self.slots
+        begin, end = (
+            starts[first - 1] + 1 if first else 0,
+            starts[first + batches] if first + batches < len(starts) else self.slots,
+        )
         return Region(machines, int(begin), max(int(end), int(begin) + 1), max(min(batches, len(starts)), 4))

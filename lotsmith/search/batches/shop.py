@@ -166,7 +166,7 @@ def _configurations(makes: Sequence[Sequence[str]], setups: Records) -> tuple[Re
 
 def _products(ir: IR, products: Sequence[ProductIR], due: Floats, cover: Floats) -> tuple[Records, Records]:
     made = {output.product: output for machine in ir.machines for output in machine.outputs}
-    records, steps, count = np.zeros(len(products), dtype=PRODUCT), [], 0
+    records, steps, count = np.zeros(len(products), dtype=PRODUCT), list[Records](), 0
     for p, product in enumerate(products):
         own = [_steps(due[p]), _steps(cover[p]) if (cover[p] > due[p]).any() else np.zeros(0, dtype=STEP)]
         records[p] = (

@@ -1,0 +1,27 @@
+"""A first plan from the search, for an integer-programming solver to begin with."""
+
+from dataclasses import replace
+
+from lotsmith.model.ir import IR
+from lotsmith.model.plan.outcome import Limits
+from lotsmith.model.plan.schedule import Schedule
+from lotsmith.search import choose
+from lotsmith.search.solve import search
+
+# A warm start's share of the time limit, and its most seconds. A small plant has less: so many for each slot of each
+# configuration on each machine.
+_WARM_SHARE, _WARM_SECONDS, _WARM_SECONDS_PER_CELL, _LEAST_WARM_SECONDS = 0.25, 30.0, 5e-4, 0.05
+
+
+def first_plan(ir: IR, limits: Limits, start: Schedule | None) -> Schedule | None:
+    """A plan for another solver to start from. The search's bounds are not passed on, not even as progress."""
+    quiet = replace(limits, report=lambda progress: limits.report(replace(progress, bound=None)))
+    return search(ir, brief_limits(ir, quiet), start).schedule or start
+
+
+def brief_limits(ir: IR, limits: Limits) -> Limits:
+    seconds = min(limits.seconds * _WARM_SHARE, _WARM_SECONDS)
+    if not choose.is_for_the_exact_search(ir):
+        cells = ir.slots * sum(len(machine.configurations) for machine in ir.machines)
+        seconds = min(seconds, max(cells * _WARM_SECONDS_PER_CELL, _LEAST_WARM_SECONDS) * len(ir.levels))
+    return replace(limits, seconds=seconds, ends_when_stalled=True)

@@ -1,0 +1,143 @@
+"""The kinds of plant on which the exact search is of no help: long horizons, demand at few moments, many ties."""
+
+import math
+import random
+import threading
+from dataclasses import replace
+from fractions import Fraction
+from itertools import pairwise, permutations
+
+import pytest
+
+import lotsmith
+from lotsmith import Changeover, Machine, Plant, Product, State, Time, Weights
+from lotsmith.model.ir import expand
+from lotsmith.model.plan.schedule import stays
+from lotsmith.search import choose, patience
+from lotsmith.search.exact import scope
+from lotsmith.studies.generate import generate_week
+
+
+def solved_to(plant, enough, level=0, **options):
+    """Stops as soon as a plan is good enough, so that only a failure takes long."""
+    stop = threading.Event()
+
+    def watch(progress):
+        if progress.level == level and progress.objective is not None and progress.objective <= enough:
+            stop.set()
+
+    return lotsmith.solve(plant, time_limit=120, stop=stop, progress=watch, **options)
+
+
+def line(products, slots, changeover, **fields):
+    names = [product.name for product in products]
+    changeovers = [Changeover(a, b, *changeover(a, b)) for a, b in permutations(names, 2)]
+    return Plant(Time(slots), products, [Machine("Line", State("idle", names[0]))], changeovers=changeovers, **fields)
+
+
+def test_weekly_orders_over_a_long_horizon_cost_no_more_than_making_each_just_in_time():
+    weeks, week, batch = 6, 336, 40
+    due = [400 * (slot % week == week - 1) for slot in range(weeks * week)]
+    products = [Product(f"P{k}", 10, demand=due, holding_cost=0.002) for k in range(6)]
+    objective = [Weights(backorders=1, holding_cost=1, changeover_cost=1)]
+    plant = line(products, weeks * week, lambda a, b: (4, 300), objective=objective)
+    held = sum(10 * batch * (batch - 1) / 2 + 400 * (batch + 4) * place for place in range(6))
+    just_in_time = weeks * (0.002 * held + 6 * 300)
+    assert solved_to(plant, just_in_time).objective <= just_in_time
+
+
+@pytest.mark.parametrize("is_hard", [False, True])
+def test_one_due_date_gives_the_shortest_sequence(is_hard):
+    """The products lie on a line, and a changeover takes as long as the way between two."""
+    draws = random.Random(1)
+    place = {f"P{k}": at for k, at in enumerate([0, *draws.sample(range(1, 60), 19)])}
+    slots = 20 * 50 + max(place.values()) + 40
+    products = [Product(name, 7, demand=[0] * (slots - 1) + [350]) for name in place]
+    objective = [Weights(backorders=1)] * (not is_hard) + [Weights(changeover_time=1)]
+    plant = line(products, slots, lambda a, b: (abs(place[a] - place[b]),), objective=objective, no_backorders=is_hard)
+    result = solved_to(plant, max(place.values()), level=len(objective) - 1)
+    assert result.levels == (0,) * (not is_hard) + (max(place.values()),)
+    assert len(result.bounds) == len(objective)
+
+
+def test_no_backorders_is_optimal_whatever_the_rates():
+    cycles = (7, 11, 13, 17, 19, 23)
+    products = [Product(f"P{c}", Fraction(600 * 32, c), demand=[0] * 999 + [1e5]) for c in cycles]
+    result = lotsmith.solve(line(products, 1000, lambda a, b: (3,), objective=[Weights(backorders=1)]))
+    assert (result.status, result.objective, result.bound) == ("optimal", 0, 0)
+    assert [stay.state for stay in stays(result.plant, result.schedule)].count("changeover") == len(cycles) - 1
+
+
+SLACK = """
+time { horizon: 8 h; slot: 15 min; start: 06:00 }
+defaults { rate: 40 per h; demand: 4 per h; buffer: 60; min_batch: 60 min }
+product Lid { stock: 60 }
+product Tray { stock: 40 }
+product Knob { stock: 60 }
+changeovers { * -> *: 15 min }
+machine Press { start: idle(Lid) }
+"""
+
+
+@pytest.mark.parametrize("backend", ["search", "highs"])
+def test_a_plan_mounts_nothing_in_vain(backend):
+    result = lotsmith.solve(lotsmith.loads(SLACK), backend)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-13.4))
+    assert sum(segment.state == "changeover" for segment in result.schedule) <= 2
+
+
+def test_among_equal_plans_batches_are_few_short_and_without_gaps():
+    products = [Product(name, 10, demand=[0] * 199 + [300]) for name in "ABC"]
+    result = lotsmith.solve(line(products, 200, lambda a, b: (2,), objective=[Weights(backorders=1)]))
+    assert [(one.state, one.slots) for one in result.schedule] == [
+        *[("run", 30), ("changeover", 2)] * 2,
+        ("run", 30),
+        ("idle", 106),
+    ]
+
+
+def test_released_batches_are_begun_even_if_nothing_needs_them():
+    plant = line([Product(name, 10) for name in "AB"], 40, lambda a, b: (2,), objective=[Weights(backorders=1)])
+    released = [lotsmith.Batch("B", 5), lotsmith.Batch("B", 3), lotsmith.Batch("A", 4)]
+    result = lotsmith.solve(replace(plant, machines=[replace(plant.machines[0], released=released)]))
+    runs = [lotsmith.Batch(one.configuration, one.slots) for one in result.schedule if one.state == "run"]
+    assert runs == released
+
+
+def with_a_closure(plant):
+    return replace(plant, machines=[replace(plant.machines[0], closed=[lotsmith.SlotRange(3, 4)])])
+
+
+def test_the_exact_search_says_what_it_does_not_take():
+    plant = lotsmith.loads(SLACK)
+    assert scope.accepts(expand(plant))
+    assert list(scope.features_beyond(expand(with_a_closure(plant)))) == ["closed time"]
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_small_plant_that_it_does_not_take_is_proved_all_the_same(threads):
+    plant = with_a_closure(lotsmith.loads(SLACK))
+    result = lotsmith.solve(plant, threads=threads)
+    assert (result.status, result.backend) == ("optimal", "search")
+    assert result.objective == lotsmith.solve(plant, "scip", cuts=False, warm_start=False).objective
+
+
+@pytest.mark.parametrize(("options", "reason"), [({}, "no further gain"), ({"time_limit": 1.5}, "time limit")])
+def test_a_search_that_has_stalled_ends_unless_it_was_given_a_time(options, reason, monkeypatch):
+    monkeypatch.setattr(choose, "BOUND_METHODS", ())
+    monkeypatch.setattr(choose, "MOST_NONZEROS_FOR_A_SOLVER", 0)
+    monkeypatch.setattr(patience, "LEAST_SECONDS", 0)
+    monkeypatch.setattr("lotsmith.search.planner.MOVES_PER_BATCH", 1000)
+    result = lotsmith.solve(with_a_closure(lotsmith.loads(SLACK)), **options)
+    assert (result.status, result.reason) == ("feasible", reason)
+
+
+def test_progress_never_takes_a_plan_or_a_bound_back():
+    seen = []
+    plant = lotsmith.loads(generate_week(3))
+    lotsmith.solve(plant, time_limit=1.5, progress=lambda progress: progress.message or seen.append(progress))
+    costs = [math.inf if one.objective is None else one.objective for one in seen if one.level == 0]
+    bounds = [one.bound for one in seen if one.level == 0]
+    assert len(costs) > 1
+    assert all(later <= earlier for earlier, later in pairwise(costs))
+    assert all(later >= earlier for earlier, later in pairwise(bounds))
