@@ -31,7 +31,7 @@ def find_families(effort: Floats, exists: Flags) -> Integers:
     for distance in (np.minimum(plain, plain.T), np.maximum(beyond, beyond.T)):
         for family in _partitions(distance):
             sizes = np.bincount(family)
-            if (total := entry_shares(effort, exists, family)[1] @ (sizes * (count - sizes))) > explained:
+            if (total := float(entry_shares(effort, exists, family)[1] @ (sizes * (count - sizes)))) > explained:
                 best, explained = family, total
     return best
 

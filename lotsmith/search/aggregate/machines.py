@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
-from lotsmith.model.plant import Weights
+from lotsmith.model.plant import Number, Weights
 from lotsmith.search.aggregate.families import changeover_prices, entry_shares, find_families, unexplained_share
 from lotsmith.search.aggregate.linear import Draft
 
@@ -72,7 +72,7 @@ class MachineColumns:
         self.run_slots = self.draft.columns(self.shape, np.maximum(self.most, least), lower=least)
         self.time_rows = self.draft.equal(self.shape[1], self.open, (1, self.run_slots))
 
-    def _add_spare_time(self, price: float) -> None:
+    def _add_spare_time(self, price: Number) -> None:
         """Spare time may be spent in a state of the plant's own, which is free."""
         cost = float(price) if len(self.machine.kinds) == 2 else 0
         self.draft.extend(self.time_rows, (1, self.draft.columns(self.shape[1], self.open, cost)))
@@ -92,7 +92,7 @@ class MachineColumns:
         draft.at_most(self.shape, 0, (1, self.run_slots), (-self.most, self.runs))
 
         most_entries = self.open if has_pairs else 1
-        entered = draft.columns(self.shape, most_entries * machine.exists.any(axis=0)[:, None], whole=True)
+        entered = draft.columns(self.shape, most_entries * machine.exists.any(axis=0, keepdims=True).T, whole=True)
         self._add_sets(StateSets(np.arange(count), self.mounted, entered), self.runs)
         if family.max() + 1 < count:
             self._add_families(family, most_entries)

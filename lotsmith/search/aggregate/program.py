@@ -55,9 +55,9 @@ class BucketProgram:
         for machine in self.machines:
             pause()
             cut_subtours(rows, values, machine)
-        for costs in (*self.between, *self.waiting):
+        for cut in [costs.cut for costs in self.between] + [waiting.cut for waiting in self.waiting]:
             pause()
-            costs.cut(rows, values)
+            cut(rows, values)
         return rows
 
     def _shares(self) -> Iterator[tuple[ProductColumns, MachineColumns, int, Integers]]:

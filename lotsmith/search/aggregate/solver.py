@@ -26,7 +26,7 @@ BRANCHING_MARGIN = 2e-6
 SLICE_ITERATIONS = 8000
 # Past this, the interior-point method is quicker. There is no branching then, whose first LP could not be stopped.
 MOST_SIMPLEX_ROWS = 10_000
-INTERIOR_OPTIONS = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": 1e-4}
+INTERIOR_OPTIONS: dict[str, Any] = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": 1e-4}
 # The plans come from elsewhere, so the solver's time goes into the bound.
 BRANCHING_OPTIONS = {
     "mip_rel_gap": 1e-6,
@@ -86,7 +86,7 @@ class Solver:
             if not self._add_cuts(highs, np.array(highs.getSolution().col_value)):
                 return
 
-    def _solve(self, highs: highspy.Highs) -> highspy.HighsSolution | None:
+    def _solve(self, highs: Any) -> highspy.HighsSolution | None:
         """The simplex method runs in slices, since a callback in each of its iterations would double its time."""
         highs.setOptionValue("simplex_iteration_limit", SLICE_ITERATIONS)
         while highs.run() != highspy.HighsStatus.kError and highs.getModelStatus() == Status.kIterationLimit:
@@ -114,8 +114,9 @@ class Solver:
         if -math.inf < bound < limit:
             self.report((bound - BRANCHING_MARGIN * (abs(bound) + 1)) * self.scale + self.linear.offset)
 
-    def _load(self, whole: bool) -> highspy.Highs:
-        highs, linear, matrix = highspy.Highs(), self.linear, self.linear.matrix
+    def _load(self, whole: bool) -> Any:
+        highs: Any = highspy.Highs()
+        linear, matrix = self.linear, self.linear.matrix
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
         form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
@@ -125,7 +126,7 @@ class Solver:
         highs.passModel(*matrix.shape[::-1], matrix.nnz, *form, *vectors, *entries, kinds)
         return highs
 
-    def _add_cuts(self, highs: highspy.Highs, values: Floats) -> bool:
+    def _add_cuts(self, highs: Any, values: Floats) -> bool:
         matrix, lower, upper = self.program.cuts(values, self.worker.pause).arrays(len(values))
         self.linear.append(matrix, lower, upper)
         entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
@@ -134,7 +135,7 @@ class Solver:
             and highs.addRows(len(lower), lower, upper, matrix.nnz, *entries) != highspy.HighsStatus.kError
         )
 
-    def _drop_slack_cuts(self, highs: highspy.Highs, activity: Floats) -> None:
+    def _drop_slack_cuts(self, highs: Any, activity: Floats) -> None:
         is_slack = self.linear.row_upper - activity > 1e-3
         is_slack[: self.linear.first_cut] = False
         highs.deleteRows(int(is_slack.sum()), np.flatnonzero(is_slack).astype(np.int32))
