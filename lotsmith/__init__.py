@@ -9,7 +9,7 @@ Each name is imported when it is first used, so that a program loads only the so
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from lotsmith.backends.protocol import Answer, Backend, Request
