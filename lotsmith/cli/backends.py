@@ -1,4 +1,4 @@
-"""`lotsmith backends`."""
+"""`lotsmith backends`: lists the solvers, and says which of them can be used here."""
 
 from lotsmith.cli.common import JsonOption, print_json
 from lotsmith.report.terminal import table

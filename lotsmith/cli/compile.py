@@ -1,4 +1,4 @@
-"""`lotsmith compile`: builds the integer program, writes it to the files that are named, and prints its size."""
+"""`lotsmith compile`: builds a plant's integer program, and writes it for a solver or as a page to read."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`lotsmith lsp`: starts the language server, or says how to install what it needs."""
+"""`lotsmith lsp`: starts the language server that an editor talks to."""
 
 from importlib.util import find_spec
 from typing import Annotated

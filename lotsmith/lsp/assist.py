@@ -1,4 +1,4 @@
-"""What to offer at a place in a plant file that has been analysed. Lines and columns count from 1."""
+"""Works out what an editor offers at a place in a plant file, such as completions. Lines and columns count from 1."""
 
 from collections.abc import Iterable
 

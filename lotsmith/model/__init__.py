@@ -1,1 +1,1 @@
-"""The plant, its expansion, plans and their checker."""
+"""What the other packages work on: the plant, its arrays for the solvers, plans, and the checker of plans."""

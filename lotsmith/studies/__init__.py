@@ -1,1 +1,1 @@
-"""Work that takes many solves."""
+"""Studies that take many solves: comparing solvers, simulating days and varying figures. Also random plants."""

@@ -1,4 +1,4 @@
-"""Bytes to text, for plant files and tables alike."""
+"""Finds the encoding of a plant file or a table, and turns its bytes into text."""
 
 import codecs
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""What a table statement asks for, and what it gets."""
+"""The data that passes between a table statement and the readers: the file, its clauses, and what was read."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

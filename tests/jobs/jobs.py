@@ -41,17 +41,17 @@ def hang():
     ctypes.PyDLL(None).sleep(600)
 
 
-def wait_for_gate(gate):
+def wait_for_file(go_file):
     """Starts a child, as a solver may, and leaves a mark with both process ids."""
     child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
-    Path(f"{gate}.{os.getpid()}.{child.pid}").touch()
-    until(Path(gate).exists)
+    Path(f"{go_file}.{os.getpid()}.{child.pid}").touch()
+    until(Path(go_file).exists)
     return {"passed": True}
 
 
-def waiting_at(gate):
-    """The ids of the processes that have reached the gate, and of their children."""
-    return [int(part) for mark in gate.parent.glob(f"{gate.name}.*") for part in mark.name.split(".")[1:]]
+def waiting_at(go_file):
+    """The ids of the processes that wait for the file, and of their children."""
+    return [int(part) for mark in go_file.parent.glob(f"{go_file.name}.*") for part in mark.name.split(".")[1:]]
 
 
 def is_running(process_id):

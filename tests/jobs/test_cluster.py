@@ -33,18 +33,18 @@ def test_a_crash_or_an_overrun_costs_one_result(cluster):
 
 
 def test_an_interrupted_study_leaves_nothing_running(cluster, tmp_path):
-    gate = tmp_path / "gate"
+    go_file = tmp_path / "go"
 
     def interrupt(done, total, ended):
         if ended:
-            until(lambda: waiting_at(gate))
+            until(lambda: waiting_at(go_file))
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         Runner(cluster=cluster.scheduler_address, progress=interrupt).run(
-            [job(jobs.square, 2), job(jobs.wait_for_gate, str(gate))]
+            [job(jobs.square, 2), job(jobs.wait_for_file, str(go_file))]
         )
-    until(lambda: not any(map(is_running, waiting_at(gate))))
+    until(lambda: not any(map(is_running, waiting_at(go_file))))
 
 
 def test_a_study_that_loses_a_worker_midway_gives_the_local_results(cluster, tmp_path, pytestconfig):

@@ -17,9 +17,9 @@ import sys
 from pathlib import Path
 from lotsmith.jobs.journal import Journal
 from lotsmith.jobs.runner import Runner
-from tests.jobs.jobs import job, square, wait_for_gate
+from tests.jobs.jobs import job, square, wait_for_file
 
-Runner(1, journal=Journal(Path(sys.argv[1]))).run([job(square, 3), job(wait_for_gate, sys.argv[2])])
+Runner(1, journal=Journal(Path(sys.argv[1]))).run([job(square, 3), job(wait_for_file, sys.argv[2])])
 """
 
 
@@ -51,16 +51,16 @@ def test_a_failure_costs_one_result_and_is_not_journalled(tmp_path):
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_study_leaves_no_process_and_loses_no_result(tmp_path, pytestconfig, ending):
-    journal, gate = tmp_path / "journal", tmp_path / "gate"
-    command = [sys.executable, "-c", STUDY, journal, gate]
+    journal, go_file = tmp_path / "journal", tmp_path / "go"
+    command = [sys.executable, "-c", STUDY, journal, go_file]
     with subprocess.Popen(command, cwd=pytestconfig.rootpath, stderr=subprocess.DEVNULL) as study:
-        until(lambda: waiting_at(gate))
+        until(lambda: waiting_at(go_file))
         study.send_signal(ending)
-    until(lambda: not any(map(is_running, waiting_at(gate))))
+    until(lambda: not any(map(is_running, waiting_at(go_file))))
 
-    first_processes = waiting_at(gate)
-    gate.touch()
-    squared, passed = Runner(journal=Journal(journal)).run([job(jobs.square, 3), job(jobs.wait_for_gate, str(gate))])
+    first_processes = waiting_at(go_file)
+    go_file.touch()
+    squared, passed = Runner(journal=Journal(journal)).run([job(jobs.square, 3), job(jobs.wait_for_file, str(go_file))])
     assert squared["process"] in first_processes
     assert passed == {"passed": True}
 

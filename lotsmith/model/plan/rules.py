@@ -226,7 +226,7 @@ class MachineAudit:
         elif not may_follow(self.plant, self.machine.name, before, stay.held):
             yield self._broken("transition", stay.first, f"{stay.held} may not follow {before}")
         if passed and any(
-            not rule.require and rule.pattern.matches(passed) and any(stay.first in part for part in during)
+            not rule.require and rule.pattern.matches(passed) and any(stay.first in stretch for stretch in during)
             for rule, during in self.calendar
         ):
             yield self._broken("calendar", stay.first, f"{passed} is forbidden at this time")
@@ -275,9 +275,9 @@ class MachineAudit:
             return
         segment_in = [segment for segment in self.segments for _ in range(segment.slots)]
         for rule, during in self.calendar:
-            for part in during:
-                slot = part.start
-                while slot < part.stop:
+            for stretch in during:
+                slot = stretch.start
+                while slot < stretch.stop:
                     segment = segment_in[slot - 1]
                     if not is_closed(self.plant, segment) and rule.pattern.matches(segment.held) != rule.require:
                         why = f"breaks a requirement of {rule.pattern.kind}" if rule.require else "is forbidden"

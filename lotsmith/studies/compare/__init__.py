@@ -1,1 +1,1 @@
-"""The same plants on several solvers."""
+"""Solves the same plants with several solvers, and checks that their answers agree."""

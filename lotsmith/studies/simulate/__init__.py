@@ -1,1 +1,1 @@
-"""A plan under uncertain demand, beside other policies."""
+"""Plays days of uncertain demand, to compare following a plan with replanning and with kanban."""

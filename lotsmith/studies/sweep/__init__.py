@@ -1,1 +1,1 @@
-"""One plant at several values of its figures."""
+"""Solves one plant at several values of its figures, to show what each is worth."""

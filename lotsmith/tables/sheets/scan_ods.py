@@ -1,4 +1,4 @@
-"""The scan of an ods workbook. It covers all sheets, because calamine loads them all at once."""
+"""Scans the XML of an ods workbook before calamine reads it. It covers all sheets, as calamine loads them all."""
 
 import zipfile
 
