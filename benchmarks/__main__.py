@@ -5,6 +5,7 @@ import os
 import platform
 import re
 import sys
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 
@@ -15,13 +16,17 @@ except metadata.PackageNotFoundError as missing:
     sys.exit(f'The benchmark needs {missing.name}. In the checkout, run: pip install ".[benchmark]"')
 
 from benchmarks.bench import Bench
+from benchmarks.replans import steady
+from benchmarks.scale import scale
 from benchmarks.sections import export, flow, folder, gaps, large, limits, psp, shop, table2, table3
 from benchmarks.settings import MODES
+from benchmarks.shops import listed_shops, shops
 from benchmarks.startup import startup
-from lotsmith.search.kernels import prepare
+from lotsmith.search.compilation import prepare
 
 # A section's docstring is its heading.
-SECTIONS = {s.__name__: s for s in (table2, table3, gaps, shop, large, psp, flow, export, limits, startup, folder)}
+ORDER = (shops, scale, steady, table2, table3, gaps, shop, large, psp, flow, export, limits, startup, folder)
+SECTIONS = {section.__name__: section for section in ORDER}
 
 
 def main() -> int:
@@ -29,7 +34,8 @@ def main() -> int:
     out = options.out or Path("build", f"benchmark-{options.mode}")
     out.mkdir(parents=True, exist_ok=True)
     prepare(lambda progress: print(progress.message, file=sys.stderr))
-    bench = Bench(MODES[options.mode], out, options.folder, options.again)
+    chosen = {name: tuple(names) for name in ("plants", "peer_plants") if (names := vars(options)[name]) is not None}
+    bench = Bench(replace(MODES[options.mode], **chosen), out, options.folder, options.again)
     for name in options.only or SECTIONS:
         if paragraphs := list(SECTIONS[name](bench)):
             text = "\n\n".join([f"## {SECTIONS[name].__doc__}", *paragraphs]) + "\n"
@@ -46,19 +52,29 @@ def main() -> int:
 
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("mode", choices=MODES, help="a few minutes, or under an hour; see benchmarks/settings.py")
+    parser.add_argument(
+        "mode", choices=MODES, help="a short trial, or the full sizes and limits; see benchmarks/settings.py"
+    )
     parser.add_argument(
         "--folder",
         type=Path,
         help="every method runs on the plants in it; its subfolders paper, day, busy, large and psp feed those "
-        "sections, and its optima.csv is shown beside them",
+        "sections, its optima.csv is shown beside them, and its references.csv lists the plants of `shops`",
     )
     parser.add_argument("--only", nargs="+", choices=SECTIONS, metavar="SECTION", help=", ".join(SECTIONS))
+    for flag, method in (("--plants", "the search"), ("--peer-plants", "CP-SAT")):
+        parser.add_argument(
+            flag, nargs="*", metavar="NAME", help=f"in `shops`, run {method} only on these; earlier results still show"
+        )
     parser.add_argument("--out", type=Path, help="where results go (default: build/benchmark-MODE)")
     parser.add_argument("--again", action="store_true", help="measure anew what the results file already holds")
     options = parser.parse_args()
     if options.folder and not any(options.folder.rglob("*.plant")):
         parser.error(f"there are no plants in {options.folder}")
+    names = [str(shop.source) for shop in listed_shops(MODES[options.mode], options.folder)]
+    for name in (*(options.plants or ()), *(options.peer_plants or ())):
+        if name not in names:
+            parser.error(f"there is no shop '{name}'; choose from {', '.join(names)}")
     return options
 
 

@@ -21,19 +21,22 @@ from lotsmith.model.plan.result import CONTRADICTION, relative_gap
 
 ROOT = Path(__file__).parent.parent
 POLL_SECONDS = 0.25
-GRACE_SECONDS = 45  # For loading before the clock starts, and for a solver that is slow to stop.
+GRACE_SECONDS = 90  # For loading before the clock starts, and for a solver that is slow to stop.
 
 
 class Bench:
+    """With `again`, a run that is asked for is measured anew, once. The file's other rows stay as they are."""
+
     def __init__(self, settings: Settings, out: Path, folder: Path | None, again: bool) -> None:
-        self.settings, self.out, self.folder = settings, out, folder
+        self.settings, self.out, self.folder, self.again = settings, out, folder, again
         self.rows: dict[Run, Row] = {}
         self._file, self._lock, self._stopping = out / "results.jsonl", threading.Lock(), threading.Event()
-        if self._file.exists() and not again:
+        if self._file.exists():
             for line in self._file.read_text().splitlines():
                 with suppress(ValueError):  # A line that was cut short is measured again.
                     key, fields = json.loads(line)
                     self.rows[Run.from_key(key)] = Row(**fields)
+        self._stale = set(self.rows) if again else set()
 
     def files(self, subfolder: str) -> list[Source]:
         paths = sorted((self.folder / subfolder).glob("*.plant")) if self.folder else []
@@ -42,7 +45,9 @@ class Bench:
     def measure(self, runs: Iterable[Run]) -> list[Row]:
         """Runs on one thread go side by side, the longest first. Any other has the machine to itself."""
         runs = list(runs)
-        missing = sorted((run for run in dict.fromkeys(runs) if run not in self.rows), key=lambda run: -run.limit)
+        missing = [run for run in dict.fromkeys(runs) if run not in self.rows or run in self._stale]
+        missing.sort(key=lambda run: -run.limit)
+        self._stale -= set(missing)
         for run in missing:
             if run.threads > 1:
                 self._record(run)
@@ -58,8 +63,8 @@ class Bench:
         """Each claim that another run's checked plan refutes."""
         by_source = defaultdict(list)
         for run, row in self.rows.items():
-            by_source[run.source].append((run.method, row))
-        for source, rows in by_source.items():
+            by_source[run.source, row.level].append((run.method, row))
+        for (source, _), rows in by_source.items():
             best = min((row.objective for _, row in rows if row.objective is not None), default=None)
             for method, row in rows if best is not None else ():
                 if row.status == "infeasible" or (

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from statistics import median
 
 from benchmarks.run import Row
-from lotsmith.report.terminal import number, percent
+from lotsmith.report.text import number, percent
 
 RUN_HEADERS = ("Status", "Objective", "Bound", "Gap", "First plan", "Best plan", "End", "Peak memory")
 GROUP_HEADERS = ("Proved", "First plan", "Within 1%", "Optimum", "Proof", "Slowest", "Worst gap", "Peak memory")

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from benchmarks.settings import MEMORY_MB
 from lotsmith.model.plan.result import relative_gap
-from lotsmith.studies.generate import generate
+from lotsmith.studies.generate.paper import generate
+from lotsmith.studies.generate.week import generate_week
 
 METHODS = {
     "search": "Lotsmith search",
@@ -18,11 +19,13 @@ METHODS = {
     "cpsat": "CP-SAT",
     "didppy": "DIDPPy",
 }
+# For whole shops: `solve` with no option but its threads, and CP-SAT on an interval model.
+DEFAULT_SOLVE, INTERVALS = "default", "intervals"
 
 
 @dataclass(frozen=True)
 class Source:
-    """A plant: a file, or else the arguments of `generate`."""
+    """A plant: a file, a molder's shop if it has `weeks`, or else one by the paper's recipe."""
 
     products: int = 0
     slots: int = 0
@@ -31,13 +34,21 @@ class Source:
     cranes: int = 0
     load: float | None = None
     file: str | None = None
+    weeks: int = 0
+    slot_minutes: int = 15
 
     def text(self) -> str:
+        if self.weeks:
+            return generate_week(
+                self.machines, self.seed, products=self.products, weeks=self.weeks, slot_minutes=self.slot_minutes
+            )
         return generate(self.products, self.slots, self.seed, self.machines, self.cranes, self.load)
 
     def __str__(self) -> str:
         if self.file:
             return Path(self.file).stem
+        if self.weeks:
+            return f"molder_{self.machines}x{self.products}_{self.weeks}w"
         shop = f"{self.machines} presses × " if self.machines > 1 else ""
         cranes = f", cranes {self.cranes}" if self.cranes else ""
         load = f", load {self.load}" if self.load else ""
@@ -47,7 +58,7 @@ class Source:
 @dataclass(frozen=True)
 class Run:
     source: Source
-    method: str  # One of METHODS, or `export:` and a tool.
+    method: str  # One of METHODS, DEFAULT_SOLVE, INTERVALS, or `export:` and a tool.
     limit: float
     threads: int = 1
     memory_mb: int = MEMORY_MB
@@ -69,7 +80,10 @@ Report = Callable[[float | None, float | None], None]
 
 @dataclass(frozen=True)
 class Row:
-    """The objective is the checker's. `status` may also be `refused`, `crashed`, `overran` or `out of memory`."""
+    """The objective is the checker's. `status` may also be `refused`, `crashed`, `overran` or `out of memory`.
+
+    With ranked levels, the objective, bound and trace are those of the first level that is not proved, or of the last.
+    """
 
     status: str
     seconds: float
@@ -79,6 +93,8 @@ class Row:
     peak_mb: float = 0
     nonzeros: int = 0
     reason: str = ""
+    level: int = 0
+    load_seconds: float = 0
 
     @property
     def proved(self) -> bool:
@@ -91,6 +107,9 @@ class Row:
     @property
     def first_plan(self) -> float | None:
         return next((seconds for seconds, value, _ in self.trace if value is not None), None)
+
+    def cost_at(self, seconds: float) -> float | None:
+        return min((value for at, value, _ in self.trace if at <= seconds and value is not None), default=None)
 
     def time_to_within(self, share: float) -> float | None:
         """When the run first had a plan this close to its last."""

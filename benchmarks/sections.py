@@ -10,7 +10,7 @@ from benchmarks import markdown as md
 from benchmarks.bench import Bench
 from benchmarks.run import METHODS, Row, Run, Source
 from benchmarks.settings import BUSY_LOAD, CORES, DAY_PRODUCTS, MEMORY_MB
-from lotsmith.report.terminal import number, percent
+from lotsmith.report.text import number, percent
 
 SOLVERS = ("highs", "scip")
 PEERS = ("paper:highs", "paper:scip", "cpsat", "didppy")
@@ -132,11 +132,15 @@ def psp(bench: Bench) -> Iterator[str]:
         yield _each(bench, [Run(source, "search", bench.settings.limit) for source in sources])
 
 
+def _presses(bench: Bench, size: tuple[int, int]) -> Source:
+    return Source(bench.settings.shop_products, bench.settings.day_slots, 0, *size, load=BUSY_LOAD)
+
+
 def shop(bench: Bench) -> Iterator[str]:
     """Presses that share cranes"""
     s = bench.settings
-    small, big = (Source(s.shop_products, s.day_slots, 0, *size) for size in (s.small_shop, s.large_shop))
-    shops = {small: s.limit, replace(small, load=BUSY_LOAD): s.limit, big: s.long_limit}
+    small, busy, big = (_presses(bench, size) for size in (s.small_shop, s.busy_crane_shop, s.large_shop))
+    shops = {small: s.limit, busy: s.limit, big: s.long_limit}
     searches = [Run(source, "search", limit, CORES) for source, limit in shops.items()]
     yield f"The search on {CORES} threads and within {MEMORY_MB:,} MB."
     yield _each(bench, [*searches, Run(big, "search", s.first_plan_limit, CORES)])
@@ -154,7 +158,7 @@ def shop(bench: Bench) -> Iterator[str]:
 def limits(bench: Bench) -> Iterator[str]:
     """Time and memory limits"""
     s = bench.settings
-    week, big = Source(*s.week, load=BUSY_LOAD), Source(s.shop_products, s.day_slots, 0, *s.large_shop)
+    week, big = Source(*s.week, load=BUSY_LOAD), _presses(bench, s.large_shop)
     runs = [Run(source, "search", s.short_limit, CORES) for source in (Source(*s.large[-1]), week, big)]
     runs += [Run(week, f"flow:{solver}", s.short_limit, CORES) for solver in SOLVERS]
     runs.append(Run(week, "search", s.no_crane_limit, CORES, s.small_memory_mb))

@@ -34,14 +34,27 @@ class Settings:
     large: tuple[tuple[int, int], ...] = ((30, 288), (40, 288), (12, 864))
     week: tuple[int, int] = (10, 2016)
     shop_products: int = 8
-    small_shop: tuple[int, int] = (4, 1)  # Presses and cranes.
-    large_shop: tuple[int, int] = (20, 3)
+    # Presses and cranes, all at the busy load. The paper's own demand would leave a backlog that no plan can avoid,
+    # and that would make any gap look small.
+    small_shop: tuple[int, int] = (4, 2)
+    busy_crane_shop: tuple[int, int] = (4, 1)
+    large_shop: tuple[int, int] = (20, 7)
     first_plan_limit: float = 30
     no_crane_limit: float = 15
     short_limit: float = 3
     small_memory_mb: int = 500
     export: tuple[int, int] = (16, 288)
     command_repeats: int = 7
+    molder_products: int = 6  # For each press.
+    molder_presses: tuple[int, ...] = (1, 3, 6, 12)  # The weeks that are drawn if no folder lists shops.
+    moments: tuple[int, ...] = (1, 5)  # When a shop's cost is read off, besides the end.
+    # The shops on which the search and CP-SAT run, by name. None is all.
+    plants: tuple[str, ...] | None = None
+    peer_plants: tuple[str, ...] | None = None
+    # Presses, products for each, weeks and the minutes of a slot. The others are compared with the first.
+    scale: tuple[tuple[int, int, int, int], ...] = ((6, 6, 1, 15), (60, 6, 1, 15), (50, 10, 26, 30))
+    scale_limit: float = 60
+    replan_limit: float = 2  # A steady week has 14 replans, and is played twice.
 
 
 MODES = {
@@ -61,11 +74,16 @@ MODES = {
         files=2,
         large=((30, 288),),
         week=(10, 576),
-        large_shop=(8, 2),
+        large_shop=(8, 3),
         first_plan_limit=3,
         no_crane_limit=3,
         short_limit=1,
         export=(8, 96),
         command_repeats=3,
+        molder_presses=(1, 3),
+        moments=(1,),
+        scale=((2, 6, 1, 15), (20, 6, 1, 15)),
+        scale_limit=5,
+        replan_limit=0.5,
     ),
 }

@@ -14,11 +14,14 @@ from pathlib import Path
 import psutil
 
 import lotsmith
-from benchmarks.run import Point, Report, Row, Run
+from benchmarks.run import DEFAULT_SOLVE, INTERVALS, Point, Row, Run, Source
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.result import judge
+from lotsmith.solving import DEFAULT_TIME_LIMIT
 
 WARM_UP_SECONDS = 1
+# A Report that may also be told the level.
+ReportOfLevel = Callable[..., None]
 
 
 def measure(run: Run) -> Row:
@@ -26,34 +29,69 @@ def measure(run: Run) -> Row:
         from benchmarks.peers.modelling import measure_export
 
         return measure_export(run.source.text(), run.method.removeprefix("export:"))
-    plant = lotsmith.load(run.source.file) if run.source.file else lotsmith.loads(run.source.text())
+    if run.method == INTERVALS:
+        return _measure_intervals(run, _load(run.source)[0])
     solve = _ready_solver(run)
-    trace: list[Point] = []
+    plant, load_seconds = _load(run.source)
+    traces: list[list[Point]] = [[] for _ in plant.objective]
 
-    def report(objective: float | None, bound: float | None) -> None:
+    def report(objective: float | None, bound: float | None, level: int = 0) -> None:
         known = [value if value is not None and math.isfinite(value) else None for value in (objective, bound)]
-        if not trace or list(trace[-1][1:]) != known:
-            trace.append((time.perf_counter() - began, known[0], known[1]))
+        if not traces[level] or list(traces[level][-1][1:]) != known:
+            traces[level].append((time.perf_counter() - began, known[0], known[1]))
 
     began = time.perf_counter()
     result = solve(plant, report)
-    report(result.objective, result.bound)
-    return Row(result.status, time.perf_counter() - began, result.objective, result.bound, trace, reason=result.reason)
+    seconds, values = time.perf_counter() - began, result.levels or (None,)
+    level = next((n for n, value in enumerate(values) if value != result.bounds[n]), len(values) - 1)
+    report(values[level], result.bounds[level], level)
+    figures = values[level], result.bounds[level], traces[level]
+    return Row(result.status, seconds, *figures, reason=result.reason, level=level, load_seconds=load_seconds)
 
 
-def _ready_solver(run: Run) -> Callable[[lotsmith.Plant, Report], lotsmith.Result]:
+def _load(source: Source) -> tuple[lotsmith.Plant, float]:
+    text = "" if source.file else source.text()
+    began = time.perf_counter()
+    plant = lotsmith.load(source.file) if source.file else lotsmith.loads(text)
+    return plant, time.perf_counter() - began
+
+
+def _measure_intervals(run: Run, plant: lotsmith.Plant) -> Row:
+    """The checker costs the plans once the clock has stopped, and the cheapest counts."""
+    from benchmarks.peers.intervals import solve
+
+    plans, seconds = solve(plant, run.limit, run.threads)
+    trace: list[Point] = []
+    for at, schedule in plans:
+        verdict = lotsmith.verify(plant, schedule)
+        if not verdict.valid:
+            return Row("crashed", seconds, reason=f"the checker rejected a plan: {verdict.violations[0]}")
+        trace.append((at, verdict.objective, None))
+    best = min((cost for _, cost, _ in trace if cost is not None), default=None)
+    return Row("feasible" if plans else "unknown", seconds, best, trace=trace)
+
+
+def _ready_solver(run: Run) -> Callable[[lotsmith.Plant, ReportOfLevel], lotsmith.Result]:
     if run.method in ("cpsat", "didppy"):
         peer = import_module(f"benchmarks.peers.{run.method}")
         return lambda plant, report: judge(
             plant, expand(plant), peer.solve(plant, run.limit, run.threads, report), run.method, 0
         )
     # A plant of one slot loads the kernels and the solver, and shows them nothing of the plant to come.
-    trivial = replace(run.source, products=2, slots=1, machines=1, cranes=0, file=None)
+    trivial = Source(products=2, slots=1)
     _ours(replace(run, limit=WARM_UP_SECONDS), lotsmith.loads(trivial.text()), lambda *_: None)
     return partial(_ours, run)
 
 
-def _ours(run: Run, plant: lotsmith.Plant, report: Report) -> lotsmith.Result:
+def _ours(run: Run, plant: lotsmith.Plant, report: ReportOfLevel) -> lotsmith.Result:
+    def progress(news: lotsmith.Progress) -> None:
+        if not news.message:
+            report(news.objective, news.bound, news.level)
+
+    if run.method == DEFAULT_SOLVE:
+        # Only the default limit lets a solve end by itself, which the same number given by a caller does not.
+        limit = DEFAULT_TIME_LIMIT if run.limit == DEFAULT_TIME_LIMIT else run.limit
+        return lotsmith.solve(plant, time_limit=limit, threads=run.threads, progress=progress)
     formulation, _, backend = run.method.rpartition(":")
     return lotsmith.solve(
         plant,
@@ -64,7 +102,7 @@ def _ours(run: Run, plant: lotsmith.Plant, report: Report) -> lotsmith.Result:
         threads=run.threads,
         # A memory limit would move an ILP solver to a new process, and charge it for that one's start.
         memory=run.memory_mb if backend == "search" else None,
-        progress=lambda p: report(p.objective, p.bound) if p.level == 0 and not p.message else None,
+        progress=progress,
     )
 
 

@@ -1,0 +1,132 @@
+"""The section on whole shops: a default solve beside the known costs, and beside CP-SAT in the same time."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import geometric_mean
+
+from benchmarks import markdown as md
+from benchmarks.bench import ROOT, Bench
+from benchmarks.run import DEFAULT_SOLVE, INTERVALS, Row, Run, Source
+from benchmarks.settings import CORES, Settings
+from lotsmith.report.text import number, percent
+
+EXAMPLE = Source(file=str((ROOT / "examples" / "week.plant").resolve()))
+NOT_RUN = "not run"
+PUBLISHED = (
+    "Published is the best cost that the data's authors report, from up to an hour of CPLEX or relax-and-fix, and "
+    "company is the cost of the factory's own plan. Theirs is not quite the same problem: their lots have any length, "
+    "but a line has at most seven a week, while ours come in half hours."
+)
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A shop, with what references.csv says of it."""
+
+    source: Source
+    folder: str = ""
+    reference: float | None = None
+    bound: float | None = None
+    published: float | None = None
+    company: float | None = None
+
+
+Rows = Mapping[Listed, Row | None]
+
+
+def listed_shops(settings: Settings, folder: Path | None) -> list[Listed]:
+    """Those of the folder's references.csv, or else generated weeks; and the example."""
+    if folder is None or not (listing := folder / "references.csv").exists():
+        weeks = (Source(settings.molder_products, machines=presses, weeks=1) for presses in settings.molder_presses)
+        return [*map(Listed, weeks), Listed(EXAMPLE)]
+    found = []
+    for line in csv.DictReader(listing.read_text(encoding="utf-8").splitlines()):
+        path = (folder / line["plant"]).resolve()
+        known = (float(line[key]) if line.get(key) else None for key in ("reference", "bound", "published", "company"))
+        found.append(Listed(Source(file=str(path)), path.parent.name, *known))
+    return [*found, Listed(EXAMPLE)]
+
+
+def shops(bench: Bench) -> Iterator[str]:
+    """Whole shops"""
+    s = bench.settings
+    ours, peers = _rows(bench, DEFAULT_SOLVE, s.plants), _rows(bench, INTERVALS, s.peer_plants)
+    moments = [f"{moment} s" for moment in s.moments]
+    yield (
+        f"One solve of each plant on {CORES} threads, with no other option, for up to {s.limit:g} s. With ranked "
+        "levels, the figures are those of the first level that is not proved."
+    )
+    yield md.table(
+        ("Plant", *(f"Cost at {moment}" for moment in moments), "At the end", "Bound", "Gap", "End", "Peak memory"),
+        ([_name(shop, row), *_costs(row, s), *_ending(row)] for shop, row in ours.items()),
+    )
+    yield from _beside_references(ours)
+    yield (
+        f"CP-SAT with {CORES} workers for {s.limit:g} s, on an interval model with one optional batch for each "
+        "product, machine and day or period. It starts from a plan built by a rule, which counts as its first, and "
+        "improves it by fix-and-optimise. The checker costs its plans. The model leaves some plans out, so its bound "
+        "is not shown."
+    )
+    lines = []
+    for shop, row in peers.items():
+        ratios = (_ratio(row, shop.reference), _ratio(row, own.objective if (own := ours[shop]) else None))
+        lines.append([shop.source, *_costs(row, s), *ratios, md.megabytes([row]) if row else "-"])
+    headers = (f"CP-SAT at {moment}" for moment in (*moments, f"{s.limit:g} s"))
+    yield md.table(("Plant", *headers, "÷ reference", "÷ Lotsmith", "Peak memory"), lines)
+    for shop, row in peers.items():
+        if row and row.objective is None and row.reason:
+            yield f"CP-SAT on {shop.source}: {row.reason}."
+
+
+def _rows(bench: Bench, method: str, chosen: tuple[str, ...] | None) -> Rows:
+    """Measures the chosen shops. The others have a row only if the results file holds one."""
+    s = bench.settings
+    runs = {shop: Run(shop.source, method, s.limit, CORES) for shop in listed_shops(s, bench.folder)}
+    bench.measure(run for run in runs.values() if chosen is None or str(run.source) in chosen)
+    return {shop: bench.rows.get(run) for shop, run in runs.items()}
+
+
+def _beside_references(ours: Rows) -> Iterator[str]:
+    known = {shop: row for shop, row in ours.items() if shop.reference}
+    if not known:
+        return
+    yield "Beside the folder's references.csv. A ratio below 1 is a plan cheaper than the reference."
+    lines, by_folder = [], defaultdict(list)
+    for shop, row in known.items():
+        cost = NOT_RUN if row is None else number(row.objective)
+        figures = map(number, (row.bound if row else None, shop.bound, shop.published, shop.company))
+        lines.append([shop.source, cost, number(shop.reference), _ratio(row, shop.reference), *figures])
+        by_folder[shop.folder].append(
+            row.objective / shop.reference if row and row.objective and shop.reference else None
+        )
+    yield md.table(("Plant", "Cost", "Reference", "Ratio", "Bound", "Listed bound", "Published", "Company"), lines)
+    if any(shop.published or shop.company for shop in known):
+        yield PUBLISHED
+    means = []
+    for folder, every in by_folder.items():
+        ratios = [ratio for ratio in every if ratio]
+        summary = [f"{geometric_mean(ratios):.3f}", f"{max(ratios):.3f}"] if ratios else ["-", "-"]
+        means.append([f"`{folder}/`", f"{len(ratios)} of {len(every)}", *summary])
+    yield md.table(("Folder", "Plants with a ratio", "Geometric mean", "Worst"), means)
+
+
+def _name(shop: Listed, row: Row | None) -> str:
+    return f"{shop.source}, level {row.level + 1}" if row and row.level else str(shop.source)
+
+
+def _costs(row: Row | None, settings: Settings) -> list[str]:
+    if row is None:
+        return [NOT_RUN, *["-"] * len(settings.moments)]
+    last = row.status if row.objective is None else number(row.objective)
+    return [*(number(row.cost_at(moment)) for moment in settings.moments), last]
+
+
+def _ending(row: Row | None) -> list[str]:
+    return [number(row.bound), percent(row.gap), md.seconds(row.seconds), md.megabytes([row])] if row else ["-"] * 4
+
+
+def _ratio(row: Row | None, other: float | None) -> str:
+    return f"{row.objective / other:.3f}" if row and row.objective is not None and other else "-"
