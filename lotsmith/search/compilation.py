@@ -14,10 +14,12 @@ from lotsmith.model.plant import Changeover, Machine, Plant, Product, Time
 from lotsmith.search.batches.local_search import LocalSearch
 from lotsmith.search.bound.multipliers import smooth
 from lotsmith.search.bound.relaxation import Relaxation
+from lotsmith.search.dispatching.dispatcher import Dispatcher
 from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.joint import JointBeam
 from lotsmith.search.families.family_bound import FamilyBound
 from lotsmith.search.jit.compiler import on_compilation
+from lotsmith.search.plan import Plan
 from lotsmith.support.processes import child_environment
 
 NOTICE = "Compiling the search. This happens once, and takes about half a minute."
@@ -68,6 +70,8 @@ def _call_exact_search() -> None:
     run_beam(relaxation, 1, np.inf, 2**20, _NEVER_HALT)
     JointBeam([relaxation], np.zeros(0, dtype=np.int64), np.zeros((2, 0)), 1, np.inf).run(bound, _NEVER_HALT)
     smooth(np.zeros(1), np.zeros(1), 1, 1.0)
+    running = Plan(*np.zeros((3, 2), dtype=np.int64))
+    Dispatcher([relaxation], 0.0, 1.0).improve({0: running}, np.zeros((2, 0), dtype=np.int64), 1, 1.0, 0, _NEVER_HALT)
     family_bound = FamilyBound(ir, ir.levels[0], 2**24, _NEVER_HALT)
     for _ in range(2):
         family_bound.advance(np.inf)

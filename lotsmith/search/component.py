@@ -116,6 +116,7 @@ class ComponentSearch:
     """
 
     exhausted = True  # It has no more rounds of its own, or they would need more memory.
+    leads_in_plans = False  # Its own rounds found a plan that the local search had not reached.
     head_start = 0.0  # The seconds for which it should work without the local search.
 
     def __init__(self, ir: IR, weights: Weights, budget: Budget) -> None:
@@ -139,7 +140,7 @@ class ComponentSearch:
         return not (self.settled or (self.exhausted and all(method.exhausted for method in self.methods)))
 
     def take_round(self) -> None:
-        """A round of whichever has had least time, this search or a method. The one with the best bound gets more."""
+        """A round of whichever has had least time, this search or a method. One that is ahead gets more."""
         everyone: list[ComponentSearch | BoundMethod] = [self, *self.methods]
         able = [one for one in everyone if not one.exhausted]
         began, before = time.monotonic(), self.bound
@@ -153,9 +154,8 @@ class ComponentSearch:
         except MemoryError:
             chosen.exhausted = True
         self._leader = chosen if self.bound > before else self._leader
-        self._seconds[chosen] += (time.monotonic() - began) / (
-            LEADER_SHARE if chosen is self._leader and not is_first else 1
-        )
+        leads = chosen is self._leader or (chosen is self and self.leads_in_plans)
+        self._seconds[chosen] += (time.monotonic() - began) / (LEADER_SHARE if leads and not is_first else 1)
 
     @property
     def cutoff(self) -> float:

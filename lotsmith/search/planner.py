@@ -11,6 +11,8 @@ from lotsmith.search.plan import Plan
 
 # Passing plans on holds Python's lock, so it takes at most this share of the time.
 EXCHANGE_SHARE = 0.02
+# The local search takes the lead back by a gain of this share of the cost, and not by polishing.
+CLEAR_GAIN = 0.002
 # Without a time limit, the local search is given this many moves for each batch to find a gain.
 MOVES_PER_BATCH = 500_000
 
@@ -50,14 +52,18 @@ class Planner:
         began, local = time.monotonic(), self._local
         if self._aim or local is None or (began < self._next_exchange and not is_last):
             return
+        for c, known in zip(self._open, self._known, strict=False):
+            searches[c].leads_in_plans |= self.best.plans[c] is not known
         self._give(local)
         if local.version != self._version and (found := local.best_plans()):
             self._version, plans = found
             for c in self._open:
                 own, plans = plans[: len(self.best.groups[c])], plans[len(self.best.groups[c]) :]
                 self.best.consider(c, own, level)
+                cost = searches[c].cost
                 if self.best.plans[c] is own:
                     searches[c].offer(own)
+                    searches[c].leads_in_plans &= searches[c].cost > (1 - CLEAR_GAIN) * cost
             self._known = [self.best.plans[c] for c in self._open]
         self._next_exchange = began + (time.monotonic() - began) / EXCHANGE_SHARE
 

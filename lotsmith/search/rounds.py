@@ -2,7 +2,7 @@
 
 A free thread takes the next round of the component that has had least time, or a short turn at the local search if that
 has had less time than all of them together. So bounds and plans get half each, and either gets all that the other
-cannot use. While the bound has stopped gaining, the local search gets most of its half too.
+cannot use. Where one side has stopped gaining, the caller may shift the balance toward the other.
 """
 
 import math
@@ -24,8 +24,6 @@ DEFAULT_MEMORY_BYTES = 1500 * 2**20
 LEAST_MEMORY_BYTES = 8 * 2**20
 # A head start takes at most this share of the time.
 HEAD_START_SHARE = 0.1
-# The time of a bound that has stopped gaining, beside that of the local search.
-STALLED_SHARE = 0.25
 
 
 def share_budget(limits: Limits, components: int) -> Budget:
@@ -51,7 +49,7 @@ def run_rounds(
     is_enough: Callable[[], bool] = lambda: False,
     advance: Callable[[Any], None] = lambda search: search.take_round(),
     local_turn: Callable[[], None] | None = None,
-    bound_has_stalled: Callable[[], bool] = lambda: False,
+    balance: Callable[[], float] = lambda: 1.0,
 ) -> None:
     """Ends when nothing is left to do, at the deadline, on a stop or once `is_enough`. The searches share a budget."""
     if limits.stop.is_set() or time.monotonic() >= deadline:
@@ -65,7 +63,7 @@ def run_rounds(
                 done, running = wait(workers, min(left, POLL_SECONDS), FIRST_EXCEPTION)
                 if not running or any(worker.exception() for worker in done) or is_enough():
                     break
-                turns.bound_has_stalled = bound_has_stalled()
+                turns.balance = balance()
         except KeyboardInterrupt:
             limits.stop.set()
         finally:
@@ -75,7 +73,7 @@ def run_rounds(
 
 
 class _Turns:
-    bound_has_stalled = False
+    balance = 1.0  # The time that the components should have, for each second of the local search.
 
     def __init__(
         self,
@@ -117,11 +115,9 @@ class _Turns:
     def _count_time(self) -> None:
         now = time.monotonic()
         if now >= self.local_begins:
-            share = STALLED_SHARE if self.bound_has_stalled else 1
+            surplus = self.in_rounds * self.budget.threads - self.balance * self.in_local_turns
             # Neither side saves up for what the other has had while it could not use a thread itself.
-            self.lead = max(
-                self.lead + (now - self.counted_until) * (self.in_rounds - share * self.in_local_turns), -1.0
-            )
+            self.lead = max(self.lead + (now - self.counted_until) * surplus, -1.0)
             if self.threads > 1:
                 self.lead = min(self.lead, 1.0)
         self.counted_until = now
@@ -135,10 +131,10 @@ class _Turns:
         has_begun = self.counted_until >= self.local_begins
         has_room = self.in_rounds + self.in_local_turns + self.budget.borrowed < self.threads
         # With several threads, each side keeps one while it gains, and the lead decides only the rest.
-        goes_by_lead = self.threads == 1 or self.bound_has_stalled or (self.in_rounds and self.in_local_turns)
+        goes_by_lead = self.threads == 1 or self.balance != 1 or (self.in_rounds and self.in_local_turns)
         is_owed = self.lead >= 0 if goes_by_lead else self.in_rounds > 0
         if has_begun and has_room and (is_owed or not self.waiting):
-            self.budget.threads = max(self.threads // 2 // len(self.searches), 1)
+            self.budget.threads = max(self.threads // (1 if self.balance > 1 else 2) // len(self.searches), 1)
             self.in_local_turns += 1
             return self._take_local_turn
         if not self.waiting:

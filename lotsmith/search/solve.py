@@ -32,6 +32,8 @@ LEVEL_SHARE = 0.7
 FIRST_PENALTY, FIRST_PENALTIES_TOGETHER, PENALTY_GROWTH = 100, 10_000, 5
 # Where plans' values lie closer together than floats can tell, a proof needs at least this relative accuracy.
 COARSEST_PROOF = 1e-6
+# The side that still gains has this many times the other's time.
+FAVOUR = 4
 PROVED, STALLED = "proved", "no further gain"
 
 
@@ -148,18 +150,17 @@ class _Ranking:
             is_within_gap = self.limits.gap > 0 and cost < math.inf and relative_gap(cost, bound) <= self.limits.gap
             return is_within_gap or self.stalled or all(one.settled for one in searches)
 
-        def has_stalled() -> bool:
-            # The exact search gains nothing for a whole round, and may then gain all.
-            return patience.bound_has_stalled and not any(
-                isinstance(one, MachineSearch) and one.has_rounds for one in searches
-            )
+        def balance() -> float:
+            if any(isinstance(one, MachineSearch) and one.has_rounds for one in searches):
+                return 1  # On one machine, the exact search gains nothing for a whole round, and may then gain all.
+            if any(one.leads_in_plans and one.has_rounds for one in searches):
+                return FAVOUR
+            return 1 / FAVOUR if patience.bound_has_stalled else 1
 
         def run(until: float, is_over: Callable[[], bool]) -> None:
             budget.halt[0] = 0
             planner.aim(searches, level, until)
-            run_rounds(
-                searches, until, self.limits, is_over, local_turn=planner.take_turn, bound_has_stalled=has_stalled
-            )
+            run_rounds(searches, until, self.limits, is_over, local_turn=planner.take_turn, balance=balance)
             planner.exchange(searches, level, is_last=True)
 
         run(deadline, is_enough)

@@ -9,6 +9,7 @@ import numpy as np
 from lotsmith.model.ir.machine import Flags, Floats, Integers
 from lotsmith.search.component import ComponentSearch, restricted
 from lotsmith.search.costs import as_vector, terms_of_plans
+from lotsmith.search.dispatching.dispatcher import Dispatcher
 from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.resource_multipliers import ResourceMultipliers, charge
 from lotsmith.search.plan import Plan, plan_of_moves
@@ -18,12 +19,16 @@ WARINESS = 1.1
 # A clash's penalty grows from sweep to sweep by this much in all, and a part of it stays on the slot.
 PENALTY_GROWTH, MEMORY, FADING = 25.0, 0.4, 0.9
 SWEEPS_PER_REPAIR = 6
+TRIALS_PER_CHANGE = 1000
 
 
 class Negotiation:
     """One attempt at a better plan. It reads the prices and changes nothing that it is given."""
 
-    def __init__(self, search: ComponentSearch, prices: ResourceMultipliers, seed: int) -> None:
+    def __init__(
+        self, search: ComponentSearch, prices: ResourceMultipliers, dispatcher: Dispatcher | None, seed: int
+    ) -> None:
+        self.dispatcher = dispatcher
         self.prices, self.budget, self.bound, self.known_cost = prices, search.budget, search.bound, search.cost
         self.weights = as_vector(search.weights)
         self.machines = range(len(prices.relaxations))
@@ -64,10 +69,15 @@ class Negotiation:
             contested += (1 - FADING) * (prices.average - contested) + MEMORY * penalty * excess
             penalty *= PENALTY_GROWTH ** (1 / sweeps)
 
-    def polish(self, start: Sequence[Plan]) -> None:
-        """Plans each machine again in the room that the others leave."""
+    def polish(self, start: Sequence[Plan], effort: int) -> None:
+        """Dispatches a few machines at a time, then plans each again in the room that the others leave."""
         plans = list(start)
         self._keep(plans)
+        groups = np.array_split(self._shuffled(), math.ceil(len(plans) / 5))
+        for group in groups if self.dispatcher else ():
+            self._dispatch(plans, group.tolist(), effort, 8 * self.draws.uniform(0.3, 1))
+            self._keep(plans)
+            plans = list(self.best or plans)
         free_of_charge = np.zeros_like(self.prices.average)
         for m in self._shuffled():
             taken = self._free_for(plans, [m]) <= 0
@@ -76,11 +86,22 @@ class Negotiation:
 
     def _repair(self, clashing: list[Plan], contested: Floats) -> None:
         plans = list(clashing)
+        if self.dispatcher:
+            self._dispatch(plans, list(self.machines), 1 if len(plans) <= 5 else 25 / len(plans) ** 2, 4)
         for m in self._shuffled():
             taken = self._free_for(plans, [m]) <= 0
             if (self._held(m, plans[m]) * taken).any():
                 plans[m] = self._respond(m, contested, contested, taken, WIDTH) or plans[m]
         self._keep(plans)
+
+    def _dispatch(self, plans: list[Plan], group: list[int], effort: float, heat: float) -> None:
+        assert self.dispatcher
+        chosen = {m: plans[m] for m in group}
+        trials = 1 + int(effort * TRIALS_PER_CHANGE * sum(len(plan.segment_starts()) for plan in chosen.values()) / 2)
+        heat *= self._gap_per_slot() * 4 / len(plans)
+        free, seed = self._free_for(plans, group), self.draws.getrandbits(63)
+        for m, plan in self.dispatcher.improve(chosen, free, trials, heat, seed, self.budget.halt).items():
+            plans[m] = plan
 
     def _respond(
         self, m: int, price: Floats, foreseen: Floats, taken: Flags | None, width: int, present: Plan | None = None

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from lotsmith.search.bound.relaxation import Relaxation
+from lotsmith.search.dispatching.dispatcher import Dispatcher, can_dispatch, table_bytes
 from lotsmith.search.exact.beam import Pass, run_beam, widest_beam
 from lotsmith.search.exact.guided_search import GuidedSearch
 from lotsmith.search.exact.joint import JointBeam, bytes_per_joint_state
@@ -38,6 +39,13 @@ class ShopSearch(GuidedSearch):
     def relaxations(self) -> Sequence[Relaxation]:
         return self.prices.relaxations
 
+    @cached_property
+    def dispatcher(self) -> Dispatcher | None:
+        relaxations = self.relaxations
+        if not all(map(can_dispatch, self.ir.machines)) or table_bytes(relaxations) > self.budget.memory_bytes // 6:
+            return None
+        return Dispatcher(relaxations, float(self.weights.idle_time), penalty=self.dearest - self.cheapest + 1)
+
     def evaluate(self) -> None:
         self.take_relaxed(self.prices.evaluate() if (self.prices.capacity >= 0).all() else math.inf)
 
@@ -52,7 +60,7 @@ class ShopSearch(GuidedSearch):
         self.evaluate()
 
     def find_plans(self) -> None:
-        talks = Negotiation(self, self.prices, self.rounds)
+        talks = Negotiation(self, self.prices, None, self.rounds)
         talks.take_turns(8 * self.rounds)
         if talks.best:
             self.offer(talks.best)
@@ -82,19 +90,20 @@ class ShopSearch(GuidedSearch):
 
     def _negotiate(self, apart: list[Plan] | None) -> None:
         best, rounds = self.plans, self.rounds
+        dispatcher = self.dispatcher if rounds > 1 and self.goes_on else None
 
         def attempt(job: tuple[int, int]) -> list[Plan] | None:
             number, seed = job
-            talks = Negotiation(self, self.prices, seed)
+            talks = Negotiation(self, self.prices, dispatcher, seed)
             if best is None or apart is None:
                 talks.take_turns(8 * rounds)
             if apart and rounds > 1:
                 from_best = best if number and rounds > 5 and rounds % 2 else None
                 talks.haggle(from_best or apart, min(rounds * (rounds - 1), MOST_SWEEPS))
             if rounds > 2 and (start := talks.best or best):
-                talks.polish(start)
+                talks.polish(start, min(rounds - 2, 5))
             if rounds > 5 and best and not number:
-                talks.polish(best)
+                talks.polish(best, 5)
             return talks.best
 
         # Two attempts however many threads there are, so that the plan does not depend on the computer.
