@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from lotsmith.backends import cplex, cvxpy, scip
 from lotsmith.backends.protocol import NotInstalledError
@@ -47,9 +48,8 @@ class ToCvxpy(Handover):
         return isinstance(problem, type(self.problem)) and any(x is self.x for x in problem.variables())
 
     def expression(self, linear: Linear) -> Any:
-        if not linear.columns.size:
-            return 0 * self.x[0] + linear.constant
-        return linear.factors @ self.x[linear.columns] + linear.constant
+        row = csr_array((linear.factors, linear.columns, [0, len(linear.columns)]), shape=(1, self.x.size))
+        return (row @ self.x)[0] + linear.constant
 
     def values(self) -> Floats | None:
         return None if self.x.value is None else np.asarray(self.x.value, dtype=float)

@@ -156,6 +156,15 @@ def test_plan_changes_are_refused_only_where_there_is_a_previous_plan(formulatio
         lotsmith.compile(replanned, formulation, cuts=False)
 
 
+@pytest.mark.parametrize("backend", ["highs", "scip"])
+def test_cycle_times_without_a_common_factor_are_proved_to_a_millionth(backend):
+    rates = "machine: Press, Other; rate: 1 per {} s; rate on Other: 1 per {} s; coverage: 1 slot"
+    fields = rates.format(47.3, 53.9), rates.format(61.1, 67.7)
+    plant = two_products(fields=fields, more="machine Other { start: any }", slots=3)
+    assert expand(plant).step(plant.objective[0]) < 1e-10
+    assert_optimal(plant, optimum(plant), backend)
+
+
 def test_rates_beyond_a_solvers_precision_are_refused():
     with pytest.raises(lotsmith.LotsmithError, match="times apart"):
         lotsmith.compile(lotsmith.loads(SHOP.replace("4 per 311 s", "4 per 365 d")), cuts=False)
