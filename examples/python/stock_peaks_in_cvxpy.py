@@ -1,4 +1,4 @@
-"""The warehouse allows 200 units on average over its four fullest hours. The rule is written in CVXPY itself."""
+"""The warehouse allows 330 units on average over its four fullest hours. The rule is written in CVXPY itself."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ stock = [model.on_hand(slots=slot) for slot in range(1, plant.time.slots + 1)]
 
 problem = model.to_cvxpy()
 by_hour = cvxpy.hstack([model.expression_in(problem, each) for each in stock])
-limited = cvxpy.Problem(problem.objective, [*problem.constraints, cvxpy.sum_largest(by_hour, 4) / 4 <= 200])
+limited = cvxpy.Problem(problem.objective, [*problem.constraints, cvxpy.sum_largest(by_hour, 4) / 4 <= 330])
 limited.solve(solver="HIGHS")
 
 result = model.result_from(limited)

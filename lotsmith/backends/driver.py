@@ -214,7 +214,7 @@ class Driver:
 
     def _is_better(self, new: Verdict, old: Verdict) -> bool:
         for level, value, known in zip(self.levels, new.levels, old.levels, strict=True):
-            if abs(value - known) > level.tolerance / 10 * max(abs(known), 1):
+            if abs(value - known) > level.tolerance / 10 * max(abs(float(known)), 1):
                 return value < known
         return new.levels < old.levels
 

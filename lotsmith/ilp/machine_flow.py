@@ -78,7 +78,7 @@ class MachineFlow:
 
     def _add_arcs(self) -> Integers:
         network = self.network
-        cost = [sum(float(getattr(w, term)) * by_arc for term, by_arc in self.terms.items()) for w in self.levels]
+        cost = np.array([sum(float(getattr(w, t)) * by_arc for t, by_arc in self.terms.items()) for w in self.levels])
         names = Names([name + self.suffix for name in network.move_names], network.move, network.since)
         # Left continuous and without a bound, implied arcs can be presolved away, and the relaxation solves sooner.
         upper = np.where(network.implied, np.inf, 1)

@@ -213,7 +213,7 @@ def unconstrained():
     [
         ("mold_changes.py", most_changes, 3),
         ("power_cap.py", evening_power, 70),
-        ("stock_peaks_in_cvxpy.py", fullest_hours, 200),
+        ("stock_peaks_in_cvxpy.py", fullest_hours, 330),
     ],
 )
 def test_each_example_keeps_a_rule_that_the_best_plan_breaks(unconstrained, name, measure, limit):

@@ -102,10 +102,10 @@ class Additions:
 
     def _violations(self, values: PlanValues) -> Iterator[Violation]:
         for name, constraint in self.constraints:
-            factors, difference = constraint.difference.factors, constraint.difference.value(values)
+            factors, difference = constraint.difference.factors, Fraction(constraint.difference.value(values))
             excess = {AT_MOST: difference, AT_LEAST: -difference}.get(constraint.sense, abs(difference))
             inexact = [q for q in factors if isinstance(q, Variable) and not q.integer]
-            if excess > _TOLERANCE * sum(abs(factors[q]) * max(abs(values(q)), 1) for q in inexact):
+            if excess > _TOLERANCE * sum(abs(float(factors[q])) * max(abs(float(values(q))), 1) for q in inexact):
                 slot = min((slot for quantity in factors for slot in getattr(quantity, "slots", ())), default=1)
                 yield Violation("constraint", slot, f"the constraint '{name}' is broken by {float(excess):.10g}")
 
