@@ -1,7 +1,6 @@
 """Reads a pandas DataFrame as the sheet that it would be saved as, with its column names in row 1."""
 
 import datetime as dt
-import math
 import numbers
 from collections.abc import Mapping
 from decimal import Decimal
@@ -54,7 +53,7 @@ def _cells(column: Any) -> list[Cell]:
 def _cell(value: Any) -> Cell:
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, numbers.Real | Decimal) and abs(value) < 2**53 and math.isfinite(value):
+    if isinstance(value, numbers.Real | Decimal) and abs(float(value)) < 2**53:
         return float(value)
     if isinstance(value, dt.datetime):
         return dt.datetime.combine(value.date(), value.time())
