@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import lotsmith
-from lotsmith import Order, Plant, Replan, Result, SlotRange, Verdict
+from lotsmith import Order, Plant, Product, Replan, Result, SlotRange, Verdict
 from lotsmith.model.plan.ledger import ledger
 from lotsmith.model.plan.schedule import Schedule, segments_of, states_of
 from lotsmith.model.plant import Number
@@ -113,12 +113,13 @@ class _Shop:
 
     def as_it_went(self) -> Plant:
         plant = self.file
-        products = [
-            replace(p, demand=[due + self.missing.get((p.name, slot), 0) for slot, due in enumerate(p.demand, 1)])
-            for p in plant.products
-        ]
-        machines = [
-            replace(m, closed=[*m.closed, *(slots for name, slots in self.down if name == m.name)])
+
+        def with_losses(product: Product) -> Product:
+            demand = (due + self.missing.get((product.name, slot), 0) for slot, due in enumerate(product.demand, 1))
+            return replace(product, demand=tuple(demand))
+
+        machines = (
+            replace(m, closed=(*m.closed, *(slots for name, slots in self.down if name == m.name)))
             for m in plant.machines
-        ]
-        return replace(plant, products=products, machines=machines)
+        )
+        return replace(plant, products=tuple(map(with_losses, plant.products)), machines=tuple(machines))

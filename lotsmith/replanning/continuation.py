@@ -67,7 +67,9 @@ def continue_plan(
     fit = fit_old_plan(plant, old)
     plant, safe, kept = fit.plant, fit.safe, fit.schedule
     covered = max((segment.last for segment in old), default=0)
-    fits = not fit.conflicts and set(window(kept, 0, covered)) == set(old)
+    # A conflict past the old plan's end is no news: it comes of the longer view.
+    laid_over = window(followed(plant, old, dict.fromkeys(safe, covered)), 0, covered)
+    fits = set(laid_over) == set(old) and all(conflict.slot > covered for conflict in fit.conflicts.values())
     frozen = {name: min(slots, max(freeze, steady * fits)) for name, slots in safe.items()}
     if not fits and (mended := _mended(fit, old, frozen)):
         kept, safe = mended.schedule, {name: min(slots, covered) for name, slots in mended.safe.items()}
@@ -88,7 +90,7 @@ def continue_plan(
         # A solve that has no plan to begin with may end with neither a plan nor a proof, and must leave time.
         seconds = seconds_left() / (1 if start else len(attempts) - tried)
         result = solve(pinned(plant, kept, frozen), backend, time_limit=seconds, start=start, progress=progress)
-        if result.schedule or stop.is_set():
+        if result.schedule or (stop.is_set() and result.status != "infeasible"):
             break
     return Continuation(replace(result, plant=plant, seconds=time.monotonic() - began), frozen, fit.conflicts)
 

@@ -65,8 +65,8 @@ def _read(reading: Reading, plant: Plant, states: list[MachineState]) -> str:
                 continue
             if role in _TIMES and (moment := reading.value(partial(_moment, moments), row, column)) is not None:
                 times[role] = moment
-            elif role not in _TIMES and (text := reading.value(readable_text, row, column)):
-                texts[role] = text
+            elif role not in _TIMES and (words := reading.value(readable_text, row, column)):
+                texts[role] = words
         if times or texts.keys() - {"machine"}:
             states.append(_state(plant, texts, times, grid.span(row, label)))
     return f"the state of {len(states):,} machine{'s' * (len(states) != 1)}"

@@ -27,8 +27,12 @@ from lotsmith.replanning.orders import orders_from
 from lotsmith.support.diagnostics import Span
 
 Timed = TypeVar("Timed")  # A range, or a part of a plant that has one as `during`.
-_OUTDATED = {"machine": ("start", "elapsed", "calendar", "closed", "released", "opening_batch")}
-_OUTDATED |= {"product": ("stock",), "resource": ("limits",), "calendar": ("lines",)}
+_OUTDATED = {
+    "machine": ("start", "elapsed", "calendar", "closed", "released", "opening_batch"),
+    "product": ("stock",),
+    "resource": ("limits",),
+    "calendar": ("lines",),
+}
 
 
 def moved(

@@ -238,5 +238,5 @@ def _opened(machine: Machine, start: Mapping[str, Any] | None) -> Machine:
         return replace(machine, start=None, elapsed=None, opening_batch=None, owes_run=False, may_end=False)
     source = (start["from"] or EMPTY) if start["state"] == CHANGEOVER else start["from"]
     state = State(start["state"], start["configuration"] or EMPTY, source)
-    owed = {flag: bool(start.get(flag)) for flag in ("owes_run", "may_end")}
+    owed: dict[str, Any] = {flag: bool(start.get(flag)) for flag in ("owes_run", "may_end")}
     return replace(machine, start=state, elapsed=start["elapsed"], opening_batch=start.get("opening_batch"), **owed)

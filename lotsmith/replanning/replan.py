@@ -10,12 +10,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from lotsmith.model.plan.details import ReplanRecord
 from lotsmith.model.plan.outcome import Progress
 from lotsmith.model.plan.result import Result
-from lotsmith.model.plan.saved import describe_orders, order_lines
 from lotsmith.model.plan.schedule import Stay
-from lotsmith.model.plant import Number, Plant, SlotRange
+from lotsmith.model.plant import Number, Plant
 from lotsmith.model.plant.durations import seconds_of, whole_slots
 from lotsmith.model.plant.findings import suggest
 from lotsmith.replanning import remarks as remarks_on
@@ -29,9 +27,9 @@ from lotsmith.replanning.moving import moved, moved_slots, window, with_closed
 from lotsmith.replanning.pauses import pauses_needed
 from lotsmith.replanning.plans import AnyPlan, read_any_plan
 from lotsmith.replanning.present import present_of
+from lotsmith.replanning.record import record_of
 from lotsmith.replanning.releasing import Releases, described, released_stays
 from lotsmith.replanning.steadiness import checked_cost, weighing_changes, with_previous
-from lotsmith.replanning.stock import file_past
 from lotsmith.report.terminal import table
 from lotsmith.report.wording import clock_label, stretch_label
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError
@@ -184,23 +182,16 @@ def replan(
         *remarks_on.freeze_remarks(continuation, frozen, moved_plant),
         *releases.remarks,
     )
-    past = file_past(plant, present.shift)
-    record = ReplanRecord(
-        plant_start=plant.time.start.isoformat(),
-        shift=present.shift,
+    record = replace(
+        record_of(plant, present, paused),
         seconds_ahead=ahead,
         counted=tuple(counted),
         frozen=dict(continuation.frozen),
         overlap=overlap,
         changes=tuple(change.to_dict() for change in changes),
-        down=_written(present.down),
-        paused=_written(paused),
-        file_past={kind: {name: str(figure) for name, figure in named.items()} for kind, named in past.items()},
         release_slots=released,
         released=tuple(map(described_stay, fixed)),
         withdrawn=described(releases.withdrawn),
-        file_released=described({machine.name: machine.released for machine in plant.machines}),
-        past_orders=_past_orders(plant, present.shift),
         change_cost=None if cost is None else str(cost),
         change_rank=change_rank,
     )
@@ -226,15 +217,3 @@ def _counted(
         if not isinstance(units, Real) or isinstance(units, bool) or not math.isfinite(units):
             raise LotsmithError(f"stock: the count of '{name}' must be a number, not {units!r}")
     return {name: Fraction(str(units)) for name, units in (stock or {}).items()}
-
-
-def _past_orders(plant: Plant, shift: int) -> dict[str, list[list[Any]]]:
-    past = {
-        name: [replace(line, slot=line.slot - shift) for line in lines if line.slot <= shift]
-        for name, lines in order_lines(plant).items()
-    }
-    return {name: describe_orders(lines) for name, lines in past.items() if lines}
-
-
-def _written(closures: Mapping[str, tuple[SlotRange, ...]]) -> dict[str, list[list[int]]]:
-    return {name: [[during.first, during.last] for during in ranges] for name, ranges in closures.items()}

@@ -36,7 +36,7 @@ class BatchRules:
 
     def narrowed(self, route: list[Move]) -> tuple[list[Move], "BatchRules"] | None:
         """The route with a released batch at its full length, and where that leaves the machine. None if barred."""
-        moves, after = [], self
+        moves, after = list[Move](), self
         for move in route:
             if (step := after._step(move)) is None or (moves and moves[-1].end != move.first):
                 return None
