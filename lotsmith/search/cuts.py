@@ -1,4 +1,8 @@
-"""Turns the bound's prices into one cut for each configuration."""
+"""Turns the Lagrange multipliers of the exact search into one cut for each configuration.
+
+The multipliers are improved for a counted number of steps and then rounded. Each cut's right side is the length of the
+configuration's shortest path at the rounded ones, so it holds for every plan however good they are.
+"""
 
 import math
 import time

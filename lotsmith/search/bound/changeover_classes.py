@@ -1,4 +1,8 @@
-"""What a changeover pays for its time and its resources, by when it begins."""
+"""What a changeover pays for its time and its resources, by when it begins.
+
+That depends on the calendar and on the resources' Lagrange multipliers, which change at every step. A machine has K²
+changeovers but only a few combinations of length, resources and calendar, so the cost is worked out once for each.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The bound as rows that any solver can use."""
+"""A cut: one configuration's part of the Lagrangian lower bound, as a row that any solver can use.
+
+A configuration's part of a plan is one of its paths, so with the multipliers added it costs at least as much as the
+shortest. The row therefore removes no plan. Together the rows lift the LP relaxation to the Lagrangian bound.
+"""
 
 from dataclasses import dataclass
 

@@ -1,5 +1,6 @@
-"""One machine under one set of weights, as the arrays that the kernels read.
+"""One machine under one set of weights, as the arrays that the shortest paths and the exact search read.
 
+Compiled code cannot read the IR's objects, so every rule becomes the cost of a move, infinite where it is not allowed.
 Times are the boundaries 0 to T between slots, so time t is where slot t + 1 begins. A configuration is at one of N
 nodes: its own kinds of state, each with its minimum stay behind it, and last `away`.
 """

@@ -1,9 +1,10 @@
-"""How the prices move.
+"""Moves one machine's Lagrange multipliers, or prices, by a subgradient method.
 
-A plain subgradient step changes one arrival time of one configuration, and the path dodges it by a slot. So each step
-is spread over neighbouring times and over the whole horizon, and a part of it is a price of machine time that all
-configurations share and that leaves the machine's path indifferent. Steps are in proportion to that price, slot by
-slot, since an hour of backlog and a quiet night differ a hundredfold.
+The subgradient is where the configurations' shortest paths disagree with the machine's. A plain step along it changes
+one arrival time of one configuration, and the path dodges it by a slot. So each step is spread over neighbouring times
+and over the whole horizon, and a part of it is a price of machine time that all configurations share and that leaves
+the machine's path indifferent. Steps are in proportion to that price, slot by slot, since an hour of backlog and a
+quiet night differ a hundredfold.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,10 @@
-"""The bound: a shortest path for each configuration and one for the machine, tied together by prices.
+"""One machine's lower bound by Lagrangian decomposition: a shortest path for each configuration and one for the machine.
 
-A configuration pays a price on arriving and on leaving, and the machine's path earns the same. In a true plan these
-cancel, so the sum of the paths is a lower bound for any prices. Where the paths disagree, the prices move.
+A configuration's path goes over (time, run slots so far, state) and pays for its stock. The machine's goes over (time,
+mounted configuration) and pays for changeovers. A configuration also pays a Lagrange multiplier, or price, on arriving
+and on leaving, and the machine's path earns the same. In a true plan these cancel, so the sum of the paths is a lower
+bound for any multipliers. The paths are found backward in time, which leaves the least remaining cost from every node
+for the exact search to use.
 """
 
 from typing import NamedTuple

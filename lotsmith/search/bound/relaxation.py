@@ -1,4 +1,9 @@
-"""One machine's bound: its tables, its prices, and the search that they guide."""
+"""One machine's Lagrangian relaxation: its tables and its multipliers, and the operations on them.
+
+Subgradient steps zigzag, so two sets of multipliers are kept: those that take the steps, and their running average,
+which gives the lower bound and guides the exact search. Once a plan is known, the cells that only dearer plans can pass
+through are dropped, which makes every later step quicker.
+"""
 
 import copy
 import math

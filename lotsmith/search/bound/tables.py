@@ -1,4 +1,9 @@
-"""The cells (configuration, time, run slots so far) that a plan may pass through, and what running costs in each."""
+"""The cells (configuration, time, run slots so far) that a plan may pass through, and what running costs in each.
+
+What a configuration's stock costs in a slot depends only on its run slots so far. So the n-th run slot, placed in slot
+t, changes the total by a fixed amount, whatever else the plan does. Weights, priorities, fractional rates and molds
+with several parts change only these amounts, and the shortest paths need know nothing of them.
+"""
 
 from typing import NamedTuple
 

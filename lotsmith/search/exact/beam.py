@@ -1,4 +1,9 @@
-"""One pass of the search over a machine: its memory, and the plan that it finds."""
+"""One pass of beam search over a machine: sets up its memory, runs it, and reads the plan back.
+
+The pass is dynamic programming that keeps only the `width` most promising states of each time. The least estimate that
+it drops for lack of room is a lower bound on the plans that it did not see. So a narrow pass finds a good plan quickly,
+and one that drops nothing cheaper than the best plan proves that plan optimal.
+"""
 
 import math
 from dataclasses import dataclass

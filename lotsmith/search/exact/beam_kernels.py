@@ -1,7 +1,9 @@
-"""Dynamic programming forward in time over (machine state, run counts), guided and pruned by the paths' values.
+"""The inner loops of the beam search: dynamic programming forward in time over (machine state, run counts).
 
-A state's estimate is its cost so far plus the remaining values of all paths, and so a lower bound on any plan through
-it. Equal states have equal values, so the estimate also says which of them is cheaper.
+A state's estimate is its cost so far plus the remaining values of all paths of the Lagrangian relaxation, and so a
+lower bound on any plan through it. A state whose estimate reaches the best plan's cost is pruned. Of two equal states
+the cheaper dominates the other, and since they have the same remaining values, the estimate says which that is. States
+are compared in full, never by hash alone, as a proof rests on it.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""What the searches on one machine and on several have in common: rounds of price steps, narrowing and search."""
+"""The rounds that the exact searches on one machine and on several have in common.
+
+A round improves the Lagrange multipliers, drops the cells that no better plan can use, and searches with a wider beam
+than the last. Each part helps the others: better multipliers prune more, and a better plan drops more cells and sets
+the size of the next steps. The effort grows from round to round, so an easy component is proved after little of it.
+"""
 
 import math
 import random

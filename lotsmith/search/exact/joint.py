@@ -1,8 +1,9 @@
-"""The exact search over several machines at once, for those that compete for resources.
+"""The exact search over several machines at once, for a component whose machines compete for resources.
 
-At each time the machines decide in turn. A state holds every machine's own state, when it decides next, and the
-changeover whose resources it holds. Its estimate is the sum of the machines' priced estimates, less the price of all
-capacity that has not yet gone unused; so it is a lower bound, and at the end the true cost.
+It is a beam search in which, at each time, the machines decide in turn. A state holds every machine's own state, when
+it decides next, and the changeover whose resources it holds. Its estimate is the sum of the machines' estimates at the
+resources' Lagrange multipliers, less the price of all capacity that has not yet gone unused; so it is a lower bound,
+and at the end the true cost. The states multiply with each machine, so it proves only small shops.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""The search on one machine: better prices, then a wider beam, until the plan is proved."""
+"""The exact search on a component of one machine: better multipliers, then a wider beam, until the plan is proved.
+
+The multipliers that give the best lower bound are not the best at finding plans. So a second, narrower beam runs beside
+the first with inflated ones. It only offers plans, and takes no part in the proof.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,4 +1,9 @@
-"""The bound of machines that compete for resources: their own bounds, with a price on each resource in each slot."""
+"""The lower bound of machines that compete for resources, by Lagrangian relaxation of the resources' limits.
+
+Each resource has a multiplier, or price, in each slot, which a changeover pays while it holds the resource. The
+machines are then independent, and the sum of their own bounds, less the price of all units, is a lower bound. A
+subgradient method raises the multipliers where the paths want more units than there are.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,7 +1,8 @@
-"""Which plants the exact search takes, and whether their tables fit.
+"""Which components the exact search takes, and whether their tables fit.
 
 It counts each configuration's run slots on one machine that is always open, and costs stock in every slot. Machines may
-share resources, but nothing else.
+share resources, but nothing else. With any other feature, two states with equal counts could have different futures, so
+dominance would not hold and a proof could be wrong.
 """
 
 from collections import Counter

@@ -1,7 +1,8 @@
-"""The search on machines that compete for resources.
+"""The exact search on a component of several machines that compete for resources.
 
-Each round moves the prices, searches every machine alone at those prices for a bound, and negotiates plans that fit
-together. Where it promises a proof, it also searches all machines at once.
+Each round moves the Lagrange multipliers, searches every machine alone at those for a lower bound, and negotiates plans
+that fit together. Only a search of all machines at once can close the gap that remains. That is costly, so it runs for
+small shops, while there is no plan, and as long as it gains.
 """
 
 import math
