@@ -41,6 +41,20 @@ def write(_: Any, array: Any, index: Any, block: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Asks for a block to be brought into the cache. The index need not be within the array."""
+
+    def generate(*call: Any) -> None:
+        builder, byte, number = call[1], ir.IntType(8).as_pointer(), ir.IntType(32)
+        hint = builder.module.declare_intrinsic(
+            "llvm.prefetch", [byte], ir.FunctionType(ir.VoidType(), [byte, *[number] * 3])
+        )
+        builder.call(hint, [builder.bitcast(_pointer(*call), byte), number(0), number(3), number(1)])
+
+    return types.none(array, types.int64), generate
+
+
+@intrinsic
 def filled(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(ir.Constant(_FLOATS, None), arguments[0], ir.IntType(32)(0))

@@ -1,7 +1,8 @@
 """A configuration alone, without smoothing and in double precision: the path on which the lower bound rests.
 
-Its nodes are (step, output so far, state). The state is away, or on one of its machines: a sibling is mounted, it idles,
-or it runs. It pays for its stock and for its events. Every plan gives a path that costs no more than the plan does.
+Its nodes are (step, output so far, state). The state is away, or on one of its machines: a sibling is mounted, it
+idles, or it runs. It pays for its stock and for its events. Every plan gives a path that costs no more than the plan
+does.
 
 Output is counted in cells, of which a run slot fills a whole number on each machine. If the rates have no common
 divisor that is large enough, a cell stands for a range of outputs and costs the least of them. The last cell stands for
@@ -61,7 +62,7 @@ def count_output(configuration: Configuration, weights: Weights, finest: int) ->
     fill_together = all(packs) and all(
         len({Fraction(one.rate) / (one.pack or 1) for one in row}) == 1 for row in outputs
     )
-    if fill_together and packs[0] * finest >= 4 * fastest:
+    if fill_together and 4 / finest <= packs[0] / fastest <= configuration.enough:
         cells = _in_packs(configuration, finest)
     else:
         cells = _in_run_slots(configuration, finest)
@@ -122,7 +123,7 @@ def _in_packs(configuration: Configuration, finest: int) -> Cells:
 def path_value(
     configuration: Configuration, cells: Cells, multipliers: np.ndarray, halt: Integers
 ) -> tuple[float, float]:
-    """The length of the shortest path, or minus infinity after a halt, and a limit on the stock costs that it summed."""
+    """The length of the shortest path, or minus infinity after a halt, and a limit on the costs that it summed."""
     fits, stock, final = configuration.fits, configuration.stock, cells.final_cost
     machines, steps = fits.slot_at.shape
     ring = int((fits.batch_end - np.arange(fits.batch_end.shape[1])).max()) + 1

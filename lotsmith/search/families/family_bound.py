@@ -17,20 +17,26 @@ from lotsmith.search.costs import cost_range
 from lotsmith.search.families.ascent import Ascent
 from lotsmith.search.families.clustering import exclusive_groups
 from lotsmith.search.families.configuration import Configuration
+from lotsmith.search.families.events import EVENTS
 from lotsmith.search.families.relaxation import ShopRelaxation
 
 # Work is in nodes of the smoothed paths: (machine, step, cell). These take about half a second.
-ROUND_WORK = 150_000_000
+ROUND_WORK = 120_000_000
 # Past this many nodes, too few steps fit in a minute to gain anything.
 MOST_NODES, MOST_CHANGEOVERS = 120_000_000, 30_000_000
 # The exact paths have up to this many cells to a run slot, and as far as possible at most this many nodes in all.
 FINEST, EXACT_NODES = 96, 600_000_000
 # The smoothing begins at this share of a configuration's cost, and is half of that after so many steps.
-FIRST_SMOOTHING, HALVING_STEPS = 0.035, 20
+FIRST_SMOOTHING, HALVING_STEPS, DECAY = 0.05, 40, 1.05
 # A bound is taken after these steps, and then whenever their number has grown by this factor.
 FIRST_STEPS, GROWTH = 16, 1.3
 # The rounds end when twice as many steps have closed less than this share of the gap.
 LEAST_GAIN, LEAST_STEPS = 0.02, 400
+# The cells to a run slot from these steps on, while a step is cheap.
+FINER_CELLS, MOST_WORK_TO_REFINE = {320: 2, 960: 4}, 10_000_000
+# Breaking a rule on stock costs as much as so many slots can.
+PENALTY_SLOTS = 16
+BYTES_FOR_AN_EXACT_CELL = 600
 BYTES_FOR_A_MULTIPLIER, BYTES_FOR_A_CELL, BYTES_FOR_A_NODE = 80, 6, 32
 
 
@@ -54,33 +60,35 @@ class FamilyBound(BoundMethod):
 
     def _work(self) -> Iterator[None]:
         """Yields at the end of each round."""
-        ir = self.ir
-        if (
-            sum(len(one.configurations) for one in ir.machines) * ir.slots * 6 * BYTES_FOR_A_MULTIPLIER
-            > self.memory_bytes / 2
-        ):
+        rows = sum(len(machine.configurations) for machine in self.ir.machines)
+        if rows * self.ir.slots * EVENTS * BYTES_FOR_A_MULTIPLIER > self.memory_bytes / 2:
             return
-        cheapest, dearest = cost_range(ir, self.weights)
-        relaxation = ShopRelaxation(ir, self.weights, penalty=min(dearest, self._best_cost) - cheapest + 1)
-        nodes = sum(map(_nodes, relaxation.configurations))
-        per_slot = self._affordable(relaxation, 1.0)
-        if per_slot is None:
+        cheapest, dearest = cost_range(self.ir, self.weights)
+        penalty = min((dearest - cheapest) * min(PENALTY_SLOTS / self.ir.slots, 1), self._best_cost - cheapest) + 1
+        relaxation = ShopRelaxation(self.ir, self.weights, penalty)
+        if (per_slot := self._affordable(relaxation, 1)) is None:
             return
         relaxation.lay_grids(per_slot)
         ascent, history = Ascent(relaxation), list[tuple[int, float]]()
-        yield from self._take_bound(relaxation, ascent.multipliers, 4)
-        steps, work = FIRST_STEPS, 0.0
+        yield from self._take_bound(relaxation, ascent)
+        steps = FIRST_STEPS
+        # Where there is no plan, the bound could rise without end.
         while self._bound < min(self._best_cost, 2 * dearest - cheapest + 1) and not self._has_stalled(history):
-            while ascent.taken < steps:
-                ascent.step(self._smoothing(relaxation, ascent.taken))
-                work += relaxation.work
-                if work > ROUND_WORK or self.halt[0]:
-                    work = 0
-                    yield
-            finest = int(np.clip(min(EXACT_NODES / nodes, steps / 4), 1, FINEST))
-            yield from self._take_bound(relaxation, ascent.multipliers, finest)
+            yield from self._ascend(relaxation, ascent, steps)
+            yield from self._take_bound(relaxation, ascent)
             history.append((steps, self._bound))
             steps = min(math.ceil(steps * GROWTH), steps + max(10 * ROUND_WORK // relaxation.work, 50))
+
+    def _ascend(self, relaxation: ShopRelaxation, ascent: Ascent, steps: int) -> Iterator[None]:
+        work = 0
+        while ascent.taken < steps:
+            if ascent.taken in FINER_CELLS and relaxation.work <= MOST_WORK_TO_REFINE:
+                relaxation.lay_grids(self._affordable(relaxation, FINER_CELLS[ascent.taken]) or relaxation.per_slot)
+            ascent.step(self._smoothing(relaxation, ascent.taken))
+            work += relaxation.work
+            if work > ROUND_WORK or self.halt[0]:
+                work = 0
+                yield
 
     def _affordable(self, relaxation: ShopRelaxation, finest: float) -> list[float] | None:
         """The cells to a run slot for each configuration, halved until they fit. None if they would be too few."""
@@ -98,14 +106,18 @@ class FamilyBound(BoundMethod):
 
     def _smoothing(self, relaxation: ShopRelaxation, steps: int) -> float:
         at_stake = self._bound - relaxation.unavoidable - relaxation.constant
-        if self._best_cost < math.inf:
-            at_stake = max(at_stake, 0) + (self._best_cost - self._bound) / 8
-        share = FIRST_SMOOTHING / (1 + steps / HALVING_STEPS) ** 0.85
+        if (gap := self._best_cost - self._bound) < math.inf:
+            at_stake = max(at_stake, 0) + np.clip(4 * at_stake, gap / 8, gap)
+        share = FIRST_SMOOTHING / (1 + (steps / HALVING_STEPS) ** DECAY)
         return share * max(at_stake, float(self.ir.step(self.weights)), 1e-6) / len(relaxation.configurations)
 
-    def _take_bound(self, relaxation: ShopRelaxation, multipliers: np.ndarray, finest: int) -> Iterator[None]:
+    def _take_bound(self, relaxation: ShopRelaxation, ascent: Ascent) -> Iterator[None]:
+        ones = relaxation.configurations
+        widest = max(one.enough * (len(one.speeds) + len(one.products)) for one in ones)
+        limits = EXACT_NODES / sum(map(_nodes, ones)), self.memory_bytes / 4 / (widest * BYTES_FOR_AN_EXACT_CELL)
+        finest = max(int(min(*limits, 4 + ascent.taken / 4, FINEST)), 1)
         parts, work = [], 0.0
-        for part, nodes in relaxation.exact_parts(multipliers, finest, self.halt):
+        for part, nodes in relaxation.exact_parts(ascent.multipliers, finest, self.halt):
             parts.append(part)
             work += nodes / 4
             if work > ROUND_WORK or self.halt[0]:

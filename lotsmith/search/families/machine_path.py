@@ -1,8 +1,8 @@
 """A machine alone: the shortest path over (open slot, mounted configuration).
 
-It pays the true changeovers and the multipliers of the resources that they use, and earns the multipliers of its events.
-It knows nothing of stock, nor whether it runs or idles. With smoothing, each minimum is replaced by the least of
-sum(w * cost) + smoothing / 2 * (sum(w * w) - 1) over shares w that add up to 1, so near ties split the flow.
+It pays the true changeovers and the multipliers of the resources that they use, and earns the multipliers of its
+events. It knows nothing of stock, nor whether it runs or idles. With smoothing, each minimum is replaced by the least
+of sum(w * cost) + smoothing / 2 * (sum(w * w) - 1) over shares w that add up to 1, so near ties split the flow.
 """
 
 from typing import NamedTuple
@@ -113,7 +113,7 @@ def machine_graph(ir: IR, machine: MachineIR, weights: Weights, family: Integers
 def machine_value(
     graph: MachineGraph, multipliers: np.ndarray, resource_multipliers: Floats, smoothing: float
 ) -> float:
-    """The length of the shortest path. `multipliers` is [K, slots, events], and the resources' are [slots, resources]."""
+    """The length of the shortest path. Multipliers are [K, slots, events] and [slots, resources]."""
     count, slots = len(graph.family), len(graph.open_slots)
     family, arrival, departure, sums = graph.family, graph.arrival, graph.departure, graph.sums
     _charge_resources(graph, resource_multipliers)

@@ -4,9 +4,9 @@ In a plan, the events of the configurations' paths are those of the machines' pa
 difference is charged at a Lagrange multiplier instead. So is the use of a resource beyond its units. Whatever the
 multipliers are, the paths' lengths then add up to a lower bound.
 
-Left out, which only lowers the bound: stores, maximum batches, the order of released batches, the plant's own states and
-transitions, changes to a previous plan, and tools beyond keeping a family to one machine at a time. A configuration that
-may run on several machines at once has no path, and counts with the least that its stock could cost.
+Left out, which only lowers the bound: stores, maximum batches, the order of released batches, the plant's own states
+and transitions, changes to a previous plan, and tools beyond keeping a family to one machine at a time. A configuration
+that may run on several machines at once has no path, and counts with the least that its stock could cost.
 """
 
 import math
@@ -22,14 +22,15 @@ from lotsmith.search.component import scarce_resources
 from lotsmith.search.families.blocks import BLOCK
 from lotsmith.search.families.clustering import exclusive_groups, find_families
 from lotsmith.search.families.configuration import Configuration, describe, stock_costs
-from lotsmith.search.families.events import ARRIVES, EVENTS, FOLLOWS_SIBLING, SIBLING_ARRIVES
+from lotsmith.search.families.events import EVENTS
 from lotsmith.search.families.exact_path import count_output, path_value
+from lotsmith.search.families.first_multipliers import first_multipliers
 from lotsmith.search.families.machine_path import machine_flow, machine_graph, machine_value
 from lotsmith.search.families.smooth_path import Grid, aligned, make_grid, smooth_flow, smooth_value, space_needed
 
 
 class ShopRelaxation:
-    """Multipliers are one vector: those of the events by (machine, configuration), slot and event, then the resources'."""
+    """Multipliers are one vector: the events' by (machine, configuration), slot and event, then the resources'."""
 
     def __init__(self, ir: IR, weights: Weights, penalty: float) -> None:
         self.weights, groups = weights, exclusive_groups(ir)
@@ -67,27 +68,17 @@ class ShopRelaxation:
         return vector[:events].reshape(self.shape), vector[events:].reshape(self.units.shape)
 
     def first_multipliers(self) -> Floats:
-        """Each arrival pays its cheapest changeover, and a family's members share what mounting it costs beyond that."""
         vector = np.zeros(self.size)
         events, _ = self.split(vector)
         for graph, first in zip(self.graphs, self.first_rows, strict=False):
-            count = len(graph.family)
-            same = graph.family[:, None] == graph.family
-            time_cost = float(self.weights.changeover_time) * graph.class_slots[graph.class_of[:count, :count]]
-            cost = np.where(np.eye(count, dtype=bool), np.inf, graph.cost[:count, :count] + time_cost)
-            inside, outside = (np.where(mask, cost, np.inf).min(axis=0) for mask in (same, ~same))
-            inside, outside = np.nan_to_num(inside, posinf=0), np.nan_to_num(outside, posinf=0)
-            share = np.where(same, np.maximum(outside - inside, 0), np.inf).min(axis=1) / same.sum(axis=1)
-            rows = events[first : first + count]
-            rows[:, :, FOLLOWS_SIBLING] = inside[:, None]
-            rows[:, :, SIBLING_ARRIVES] = share[:, None]
-            rows[:, :, ARRIVES] = (outside - share * (same.sum(axis=1) - 1))[:, None]
+            rows = first_multipliers(graph, float(self.weights.changeover_time))
+            events[first : first + len(rows), : rows.shape[1]] = rows
         events[~self.is_free] = 0
         return vector
 
     def lay_grids(self, per_slot: list[float]) -> None:
         """Prepares `smoothed`, with so many cells to a run slot for each configuration."""
-        self.grids = []
+        self.grids, self.per_slot = [], per_slot
         laid = [make_grid(one, cells) for one, cells in zip(self.configurations, per_slot, strict=True)]
         self.grids, self.unavoidable = [grid for grid, _ in laid], sum(cost for _, cost in laid)
         self.rows, self.shares = map(aligned, np.max([space_needed(grid) for grid in self.grids], axis=0))
@@ -99,7 +90,7 @@ class ShopRelaxation:
         return paths + sum(graph.threshold.size * len(graph.family) for graph in self.graphs)
 
     def smoothed(self, multipliers: np.ndarray, smoothing: float, paid: np.ndarray, earned: np.ndarray) -> float:
-        """The smoothed sum of the paths. Its gradient is `paid - earned`, which this sets. All are single precision."""
+        """The smoothed sum of the paths. Its gradient is `paid - earned`, which this sets."""
         events, resources = self.split(multipliers)
         (paid_events, use), (earned_events, units) = self.split(paid), self.split(earned)
         value = self.constant + self.unavoidable - float((resources * self.units).sum())
@@ -115,7 +106,7 @@ class ShopRelaxation:
         return value
 
     def exact_parts(self, multipliers: np.ndarray, finest: int, halt: Integers) -> Iterator[tuple[float, int]]:
-        """Numbers that add up to a lower bound, with the nodes that each took. They have given way for the rounding in it."""
+        """Numbers that add up to a lower bound despite rounding, with the nodes that each took."""
         events, resources = self.split(multipliers)
         resources = np.maximum(resources, 0).astype(float)
         # A path's length is a sum of a few numbers for each slot, and each addition errs by 2^-53 of the largest sum.
@@ -142,8 +133,8 @@ def _least_stock_cost(configuration: Configuration) -> float:
     """Each step's cost at whichever output suits it best, of those that all machines together can reach."""
     fits, packs = configuration.fits, np.array([float(one.pack or 0) for one in configuration.outputs[0]])
     most = (fits.slot_at >= 0).cumsum(axis=1).T @ configuration.rates + packs * len(fits.row)
-    cost, least = np.zeros((1, 1)), 0.0
-    for step, high in enumerate(most[:, :, None] * (1 + 1e-12)):
-        stock_costs(configuration.stock, step, np.zeros_like(high), np.ascontiguousarray(high), cost)
-        least += cost[0, 0]
-    return least
+    costs, stride = np.zeros((len(most), 1)), len(most) // 64 + 1
+    for first in range(0, len(most), stride):
+        high = most[first : first + stride].max(axis=0).reshape(-1, 1) * (1 + 1e-12)
+        stock_costs(configuration.stock, first, np.zeros_like(high), high, costs[first : first + stride])
+    return math.fsum(costs[:, 0])

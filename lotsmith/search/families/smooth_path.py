@@ -1,8 +1,8 @@
 """A configuration's path once more, with smooth minima: it tells in which direction to move the multipliers.
 
 The nodes are those of `exact_path`. Where two options cost about the same, both get a share of the flow, so that the
-path's length has a gradient, which is how often each event happens. A pass backward in time finds values and shares, and
-a pass forward sends one unit of flow along them.
+path's length has a gradient, which is how often each event happens. A pass backward in time finds values and shares,
+and a pass forward sends one unit of flow along them.
 
 No bound rests on this, so it takes every short cut: single precision, few cells of output with the rates rounded
 differently from slot to slot, no packs, and only a band of cells around those that the flow has been using.
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lotsmith.model.ir.machine import Integers
-from lotsmith.search.families.blocks import BLOCK, filled, higher, lower, read, total, write
+from lotsmith.search.families.blocks import BLOCK, filled, higher, lower, prefetch, read, total, write
 from lotsmith.search.families.configuration import Configuration, Fits, stock_costs
 from lotsmith.search.families.events import (
     ARRIVES,
@@ -121,6 +121,10 @@ def smooth_value(
         low, high, cost = grid.band[step, 0] * BLOCK, grid.band[step, 1] * BLOCK, step * width
         for n in range(low, high, BLOCK):
             write(rows, n, read(rows, n) + read(costs, cost + n))
+        # The processor does not foresee a band that winds backward through the table.
+        soon = max(step - 8, 0)
+        for block in range(grid.band[soon, 0], grid.band[soon, 1] + 1):
+            prefetch(costs, soon * width + block * BLOCK)
         for m in range(machines):
             i, sibling = fits.slot_at[m, step], width + m * each
             idle = sibling + width
@@ -130,6 +134,7 @@ def smooth_value(
                     write(rows, idle + n, read(rows, idle + n) + read(costs, cost + n))
                 continue
             end, paid, made = fits.batch_end[m, i], multipliers[fits.row[m], i], grid.made[m]
+            prefetch(paid, -16 * EVENTS)
             after, making = idle + (1 + (end & wrap)) * width + made[end] - made[i], 0.0
             for slot in range(i, end):
                 making += fits.run_cost[m, slot]

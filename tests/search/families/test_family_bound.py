@@ -1,0 +1,90 @@
+import math
+import os
+
+import numpy as np
+import pytest
+
+from lotsmith import loads
+from lotsmith.model.ir import expand
+from lotsmith.search.families.clustering import exclusive_groups, find_families
+from lotsmith.search.families.family_bound import FamilyBound
+from tests.enumeration import drawn, optimum
+
+SEEDS = int(os.environ.get("LOTSMITH_SEEDS", "40"))
+MOLDS = """
+time { horizon: 9 slots; slot: 1 h }
+attributes mold, color
+defaults { rate: 4 per slot; min_batch: 2 slots; demand: [0, 0, 0, 0, 0, 0, 0, 0, 7]; holding_cost: 0.1 }
+product CapRed { mold: Cap; color: red }
+product LidRed { mold: Lid; color: red }
+product LidBlue { mold: Lid; color: blue }
+changeovers { * -> *: 1 slots, cost 1; mold changes: + 1 slots, cost 40 }
+machine Press { start: idle(CapRed) }
+minimize 20 backorders + holding_cost + changeover_cost
+"""
+CHOICE = """
+time { horizon: 6 slots; slot: 1 h }
+attributes mold
+tools mold
+defaults { rate: 4 per slot; machine: Small, Large; demand: [0, 0, 0, 0, 0, 9]; holding_cost: 0.1 }
+product Cap { mold: Cap; rate on Large: 5 per 1.03 slots }
+product Lid { mold: Lid }
+product Pail { mold: Pail }
+changeovers { * -> *: 1 slots, cost 30 }
+machine Small { start: idle(Lid); closed during slots 3 .. 3 }
+machine Large { start: idle(Pail) }
+minimize 20 backorders + holding_cost + changeover_cost
+"""
+
+
+def method_for(plant, memory_bytes=2**28):
+    ir = expand(plant)
+    accepted = FamilyBound.accepts(ir, ir.levels[0])
+    return FamilyBound(ir, ir.levels[0], memory_bytes, np.zeros(1, np.int64)) if accepted else None
+
+
+def bound_after(method, rounds):
+    return max(method.advance(math.inf) for _ in range(rounds))
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_the_bound_never_exceeds_the_enumerated_optimum(seed):
+    plant, best = drawn(seed, shop=True)
+    if method := method_for(plant):
+        assert bound_after(method, 10) <= (math.inf if best is None else best[0])
+
+
+@pytest.mark.parametrize("pack", ["", "pack: 3 units; "])
+@pytest.mark.parametrize("text", [MOLDS, CHOICE], ids=["molds", "choice"])
+def test_the_bound_pays_for_the_change_of_mold(text, pack):
+    plant = loads(text.replace("defaults { ", "defaults { " + pack))
+    (best,) = optimum(plant)
+    assert 0.9 * best <= bound_after(method_for(plant), 18) <= best
+
+
+def test_families_are_read_off_the_changeovers():
+    ir = expand(loads(MOLDS))
+    assert find_families(ir.machines[0], exclusive_groups(ir)).tolist() == [0, 1, 1]
+
+
+def test_a_configuration_that_may_run_twice_at_once_gets_no_path():
+    assert method_for(loads(CHOICE.replace("tools mold", ""))) is None
+    assert set(exclusive_groups(expand(loads(CHOICE.replace("tools mold", "tools mold { Cap: 2 }"))))) == {
+        "Lid",
+        "Pail",
+    }
+
+
+def test_too_little_memory_ends_the_rounds():
+    method = method_for(loads(MOLDS), memory_bytes=1000)
+    assert method.advance(math.inf) == -math.inf
+    assert method.exhausted
+
+
+def test_a_halt_does_not_spoil_later_rounds():
+    plant = loads(MOLDS)
+    method = method_for(plant)
+    method.halt[0] = 1
+    assert method.advance(math.inf) == -math.inf
+    method.halt[0] = 0
+    assert 0 < bound_after(method, 12) <= optimum(plant)[0]
