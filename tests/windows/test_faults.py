@@ -24,7 +24,7 @@ from lotsmith.support.files import WriteError, replacing
 from tests.jobs import jobs
 
 ROOT = Path(__file__).parents[2]
-UNAIDED = ("--no-cuts", "--no-warm-start", "--threads", "1")
+UNAIDED = ("--no-cuts", "--no-warm-start", "--threads", "1", "--time-limit", "600")
 PLANT = """time { horizon: 2 h; slot: 20 min; start: 06:00 }
 product "Tür" { rate: 3 per slot; demand: 1 per slot }
 product "Łódź" { rate: 3 per slot; demand: 1 per slot }
