@@ -1,4 +1,4 @@
-"""One machine's lower bound by Lagrangian decomposition: a shortest path for each configuration and one for the machine.
+"""One machine's lower bound by Lagrangian decomposition into shortest paths: its own, and each configuration's.
 
 A configuration's path goes over (time, run slots so far, state) and pays for its stock. The machine's goes over (time,
 mounted configuration) and pays for changeovers. A configuration also pays a Lagrange multiplier, or price, on arriving
