@@ -54,7 +54,7 @@ def test_the_bound_never_exceeds_the_enumerated_optimum(seed):
         assert bound_after(method, 10) <= (math.inf if best is None else best[0])
 
 
-@pytest.mark.parametrize("pack", ["", "pack: 3 units; "])
+@pytest.mark.parametrize("pack", ["", "pack: 8 units; "])
 @pytest.mark.parametrize("text", [MOLDS, CHOICE], ids=["molds", "choice"])
 def test_the_bound_pays_for_the_change_of_mold(text, pack):
     plant = loads(text.replace("defaults { ", "defaults { " + pack))
