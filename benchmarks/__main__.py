@@ -34,8 +34,8 @@ def main() -> int:
     out = options.out or Path("build", f"benchmark-{options.mode}")
     out.mkdir(parents=True, exist_ok=True)
     prepare(lambda progress: print(progress.message, file=sys.stderr))
-    chosen = {name: tuple(names) for name in ("plants", "peer_plants") if (names := vars(options)[name]) is not None}
-    bench = Bench(replace(MODES[options.mode], **chosen), out, options.folder, options.again)
+    settings = replace(MODES[options.mode], plants=options.plants, peer_plants=options.peer_plants)
+    bench = Bench(settings, out, options.folder, options.again)
     for name in options.only or SECTIONS:
         if paragraphs := list(SECTIONS[name](bench)):
             text = "\n\n".join([f"## {SECTIONS[name].__doc__}", *paragraphs]) + "\n"

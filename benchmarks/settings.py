@@ -1,5 +1,6 @@
 """Every seed, size and limit of the benchmark. Limits are in seconds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 CORES = 2
@@ -49,8 +50,8 @@ class Settings:
     molder_presses: tuple[int, ...] = (1, 3, 6, 12)  # The weeks that are drawn if no folder lists shops.
     moments: tuple[int, ...] = (1, 5)  # When a shop's cost is read off, besides the end.
     # The shops on which the search and CP-SAT run, by name. None is all.
-    plants: tuple[str, ...] | None = None
-    peer_plants: tuple[str, ...] | None = None
+    plants: Sequence[str] | None = None
+    peer_plants: Sequence[str] | None = None
     # Presses, products for each, weeks and the minutes of a slot. The others are compared with the first.
     scale: tuple[tuple[int, int, int, int], ...] = ((6, 6, 1, 15), (60, 6, 1, 15), (50, 10, 26, 30))
     scale_limit: float = 60

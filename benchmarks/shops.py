@@ -2,7 +2,7 @@
 
 import csv
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean
@@ -81,7 +81,7 @@ def shops(bench: Bench) -> Iterator[str]:
             yield f"CP-SAT on {shop.source}: {row.reason}."
 
 
-def _rows(bench: Bench, method: str, chosen: tuple[str, ...] | None) -> Rows:
+def _rows(bench: Bench, method: str, chosen: Sequence[str] | None) -> Rows:
     """Measures the chosen shops. The others have a row only if the results file holds one."""
     s = bench.settings
     runs = {shop: Run(shop.source, method, s.limit, CORES) for shop in listed_shops(s, bench.folder)}

@@ -1,7 +1,7 @@
 """A plan by a planner's rule, for CP-SAT to start from: the machine that is free first makes what runs out first.
 
-A product goes to a dearer machine only once its cheapest is full, and each tool stays on one machine.
- The rule is tried with several reaches, and the checker picks the cheapest valid plan.
+A product goes to a dearer machine only once its cheapest is full, and each tool stays on one machine. The rule is tried
+with several reaches, and the checker picks the cheapest valid plan.
 """
 
 import math
@@ -14,8 +14,8 @@ from lotsmith import verify
 from lotsmith.model.plant import Changeover, Configuration, Tool
 from lotsmith.model.plant.working_time import units_by_slot
 
-# How many windows ahead a shortage calls for a batch, and how many more windows that batch covers.
-REACHES = ((0, 0), (0, 1), (1, 0), (1, 1), (1, 2), (2, 3), (4, 2))
+# How many windows ahead a shortage calls for a batch, and how many windows after the shortage that batch covers.
+REACHES = ((0, 0), (0, 1), (1, 0), (1, 1), (2, 2), (3, 0), (8, 1), (8, 2), (8, 4))
 
 
 def first_plan(shop: Shop) -> Plan | None:
@@ -128,7 +128,7 @@ class _Rule:
         room, last = self.shop.windows[machine][window][1] - start, len(needs) - 1
         if room < least or needs[min(window + self.ahead, last)] <= 0:
             return 0
-        wanted = needs[min(window + self.ahead + self.cover, last)]
+        wanted = needs[min(max(self._runs_out(name), window) + self.cover, last)]
         return min(max(math.ceil(wanted / self._rate(machine, name)), least), room)
 
     def _book(self, machine: str, visit: Visit) -> None:
