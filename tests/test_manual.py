@@ -28,6 +28,7 @@ FENCE = re.compile(r"^```(\w*)(?: (title|append|edit)=(\S+))?\n(.*?)^```", re.MU
         "README.md",
         "docs/tutorial.md",
         "docs/python.md",
+        "docs/open-model.md",
         "docs/studies.md",
         "docs/replanning.md",
         "docs/planner-guide.md",

@@ -198,7 +198,7 @@ def evening_power(result):
 
 
 def fullest_hours(result):
-    by_hour = sum(account.on_hand for account in ledger(result.plant, result.schedule).values())
+    by_hour = ledger(result.plant, result.schedule)["CapWhite"].on_hand
     return np.sort(by_hour)[-4:].mean()
 
 
@@ -213,7 +213,7 @@ def unconstrained():
     [
         ("mold_changes.py", most_changes, 3),
         ("power_cap.py", evening_power, 70),
-        ("stock_peaks_in_cvxpy.py", fullest_hours, 330),
+        ("stock_peaks_in_cvxpy.py", fullest_hours, 130),
     ],
 )
 def test_each_example_keeps_a_rule_that_the_best_plan_breaks(unconstrained, name, measure, limit):
