@@ -5,7 +5,8 @@ path's length has a gradient, which is how often each event happens. A pass back
 and a pass forward sends one unit of flow along them.
 
 No bound rests on this, so it takes every short cut: single precision, few cells of output with the rates rounded
-differently from slot to slot, no packs, and only a band of cells around those that the flow has been using.
+differently from slot to slot, unfinished packs kept from run to run, and only a band of cells around those that the
+flow has been using.
 """
 
 import math
@@ -53,6 +54,9 @@ def make_grid(configuration: Configuration, per_slot: float) -> tuple[Grid, floa
     blocks = math.ceil(configuration.enough * per_slot / BLOCK)
     width = (blocks + math.ceil(batch * per_slot / BLOCK) + 1) * BLOCK
     output = configuration.rates[np.argmax(configuration.speeds)][:, None] * np.arange(width) / per_slot
+    for made_so_far, one in zip(output, configuration.outputs[0], strict=True):
+        if one.pack:
+            made_so_far[:] = np.floor(made_so_far / float(one.pack) + 1e-9) * float(one.pack)
     costs = np.zeros((steps, width))
     stock_costs(configuration.stock, 0, output, output, costs)
     reachable = np.arange(width) <= per_slot * np.arange(1, steps + 1)[:, None]
