@@ -127,8 +127,8 @@ def path_value(
     fits, stock, final = configuration.fits, configuration.stock, cells.final_cost
     machines, steps = fits.slot_at.shape
     ring = int((fits.batch_end - np.arange(fits.batch_end.shape[1])).max()) + 1
-    at_end = (np.tile(final, (machines, 1)) for _ in range(3))
-    values = Values(final.copy(), *at_end, np.zeros((machines, ring, len(final))), final.copy())
+    sibling, idle, running_on = (np.tile(final, (machines, 1)) for _ in range(3))
+    values = Values(final.copy(), sibling, idle, running_on, np.zeros((machines, ring, len(final))), final.copy())
     costs, size = np.zeros((len(cells.ranges), STEPS_AT_A_TIME, len(final))), final[-1]
     for end in range(steps, 0, -STEPS_AT_A_TIME):
         if halt[0]:

@@ -76,7 +76,11 @@ def machine_graph(ir: IR, machine: MachineIR, weights: Weights, family: Integers
         ways[k, 0] = float(weights.changeover_time) * wait, wait * 3 * count + k
     if len(machine.openings) == 1 and not opening.owed and opening.kind is not None:
         a = opening.configuration
-        ways |= {(b, class_of[a, b]): (cost[a, b], class_slots[class_of[a, b]] * 3 * count + b) for b in each if b != a}
+        ways |= {
+            (b, class_of[a, b]): (cost[a, b], class_slots[class_of[a, b]] * 3 * count + b)
+            for b in range(count)
+            if b != a
+        }
     elif len(machine.openings) > 1:
         for a, b in np.argwhere(machine.exists).tolist():
             way = cost[a, b], class_slots[class_of[a, b]] * 3 * count + b

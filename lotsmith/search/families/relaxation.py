@@ -18,7 +18,8 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import Floats, Integers
 from lotsmith.model.plant import Weights
-from lotsmith.search.component import scarce_resources
+from lotsmith.search.component import restricted, scarce_resources
+from lotsmith.search.costs import cost_range
 from lotsmith.search.families.blocks import BLOCK
 from lotsmith.search.families.clustering import exclusive_groups, find_families
 from lotsmith.search.families.configuration import Configuration, describe, stock_costs
@@ -49,7 +50,9 @@ class ShopRelaxation:
                 has_siblings = np.count_nonzero(graph.family == graph.family[k]) > 1
                 found[machine.configurations[k]].append(((machine, k), first + k, has_siblings))
         self.configurations: list[Configuration] = []
-        self.constant = 0.0
+        # A machine that never opens has no paths, but its products' stock may earn a reward.
+        closed = [m for m, machine in enumerate(ir.machines) if not len(machine.open_slots)]
+        self.constant = cost_range(restricted(ir, closed), weights)[0] if closed else 0.0
         for name, fitted in found.items():
             places, rows, siblings = map(list, zip(*fitted, strict=True))
             configuration = describe(ir, weights, places, rows, siblings, penalty)

@@ -62,6 +62,17 @@ def test_the_bound_pays_for_the_change_of_mold(text, pack, share):
     assert share * best <= bound_after(method_for(plant), 18) <= best
 
 
+def test_stock_on_a_machine_that_never_opens_keeps_its_reward():
+    spare = """
+    product Spare { mold: Cap; color: red; machine: Shut; stock: 900 }
+    machine Shut { closed during slots 1 .. 9; start: idle(Spare) }
+    """
+    plant = loads(
+        MOLDS.replace("defaults { ", "defaults { machine: Press; ").replace("+ holding_cost", "- final_stock") + spare
+    )
+    assert bound_after(method_for(plant), 6) <= optimum(plant)[0]
+
+
 def test_families_are_read_off_the_changeovers():
     ir = expand(loads(MOLDS))
     assert find_families(ir.machines[0], exclusive_groups(ir)).tolist() == [0, 1, 1]
