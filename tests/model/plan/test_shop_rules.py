@@ -16,6 +16,7 @@ STATES = {
     "b": State("idle", "B"),
     "e": State("idle", ""),
     ">": State("changeover", "B", "A"),
+    "<": State("changeover", "A", "B"),
     "+": State("changeover", "A", ""),
     "-": State("changeover", "", "A"),
     "1": State("closed", "A"),
