@@ -41,12 +41,12 @@ class Planner:
             self._local.take_turn()
 
     def note_gain(self) -> None:
-        self._moves_at_gain = self._local.moves if self._local else 0
+        self._moves_at_gain = self._local.best.moves if self._local else 0
 
     @property
     def has_tried_enough(self) -> bool:
         local = self._local
-        return local is not None and local.moves - self._moves_at_gain > MOVES_PER_BATCH * local.size
+        return local is not None and local.best.moves - self._moves_at_gain > MOVES_PER_BATCH * local.best.size
 
     def exchange(self, searches: Sequence[ComponentSearch], level: int, is_last: bool = False) -> None:
         began, local = time.monotonic(), self._local
@@ -55,8 +55,8 @@ class Planner:
         for c, known in zip(self._open, self._known, strict=False):
             searches[c].leads_in_plans |= self.best.plans[c] is not known
         self._give(local)
-        if local.version != self._version and (found := local.best_plans()):
-            self._version, plans = found
+        if (version := local.best.version) != self._version and (plans := local.best_plans()):
+            self._version = version
             for c in self._open:
                 own, plans = plans[: len(self.best.groups[c])], plans[len(self.best.groups[c]) :]
                 self.best.consider(c, own, level)

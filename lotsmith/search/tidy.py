@@ -36,22 +36,23 @@ def tidy(ir: IR, schedule: Schedule, earlier: Schedule | None, limits: Limits) -
     for level in range(len(ir.levels), levels):
         now = time.monotonic()
         _improve(search, level, now + (deadline - now) * (1 if level == levels - 1 else 0.6), limits)
-    found = search.best_plans() if search.version else None
+    found = search.best_plans() if search.best.version else None
     if found is None:
         return None
-    return tuple(one for pair in zip(ir.machines, found[1], strict=True) for one in schedule_of_plan(*pair, ir.slots))
+    return tuple(one for pair in zip(ir.machines, found, strict=True) for one in schedule_of_plan(*pair, ir.slots))
 
 
 def _improve(search: LocalSearch, level: int, deadline: float, limits: Limits) -> None:
     search.aim(level, deadline)
-    enough = search.moves + min(LEAST_MOVES_PER_SLOT * search.ir.slots * len(search.ir.machines), MOST_FRUITLESS_MOVES)
-    while search.best and (search.best.values[level] or search.objective.weights[level].min() < 0):
-        runs, before = search.runs, search.best.values[level]
-        while search.runs == runs:
+    best, slots = search.best, search.ir.slots * len(search.ir.machines)
+    enough = best.moves + min(LEAST_MOVES_PER_SLOT * slots, MOST_FRUITLESS_MOVES)
+    while best.found and (best.found.values[level] or search.objective.weights[level].min() < 0):
+        runs, before = best.runs, best.found.values[level]
+        while best.runs == runs:
             if limits.stop.is_set() or time.monotonic() >= deadline:
                 return
             search.take_turn(seconds=0)
-        if before - search.best.values[level] <= LEAST_GAIN * abs(before) and search.moves >= enough:
+        if before - best.found.values[level] <= LEAST_GAIN * abs(before) and best.moves >= enough:
             return
 
 

@@ -14,6 +14,7 @@ from lotsmith import Changeover, Machine, Plant, Product, State, Time, Weights
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.schedule import stays
 from lotsmith.search import choose, patience
+from lotsmith.search.batches.local_search import LocalSearch
 from lotsmith.search.exact import scope
 from lotsmith.studies.generate import generate_week
 
@@ -130,6 +131,18 @@ def test_a_search_that_has_stalled_ends_unless_it_was_given_a_time(options, reas
     monkeypatch.setattr("lotsmith.search.planner.MOVES_PER_BATCH", 1000)
     result = lotsmith.solve(with_a_closure(lotsmith.loads(SLACK)), **options)
     assert (result.status, result.reason) == ("feasible", reason)
+
+
+def test_a_long_horizon_costs_little_more_for_each_week_than_a_short_one():
+    """The effort is counted in runs, so that this does not depend on the computer."""
+    costs = {}
+    for weeks in (3, 18):
+        search = LocalSearch(expand(lotsmith.loads(generate_week(2, products=8, weeks=weeks, slot_minutes=30))), 0)
+        search.aim(0, math.inf)
+        while search.best.runs < 4:
+            search.take_turn()
+        costs[weeks] = search.best.values[0] / weeks
+    assert costs[18] < 1.4 * costs[3]
 
 
 def test_progress_never_takes_a_plan_or_a_bound_back():

@@ -65,7 +65,7 @@ MACHINE = _record(
     " runs_between_changeovers first_released released first_previous previous previous_until first_earlier earlier"
 )
 CONFIGURATION = _record("first_product products first_choice choices")
-PRODUCT = _record("first_due first_cover stop store", "unit rate priority holding_cost pack buffer space due_sum")
+PRODUCT = _record("first_due first_cover stop store", "unit rate priority holding_cost pack buffer space")
 # From its first moment on, the output that is needed so far stays at `level`. `area` sums it over earlier moments.
 STEP = _record("first", "level area")
 
@@ -103,13 +103,13 @@ class Shop(NamedTuple):
     unit_costs: Floats  # The same.
     listed: Records  # The machines' released and previous batches.
     earlier: Records  # The batches of a plan to stay close to.
+    moments: Integers  # [J] The plant's slots that they end.
     due: Floats  # [P, J] The output that is needed by each moment to have no backlog.
     cover: Floats  # [P, J] The same to meet the coverage target.
     steps: Records  # `due` and `cover` where they change.
     open_until: Integers  # [calendars, J] Open slots up to each moment.
     open_until_sum: Floats  # [calendars, J + 1]
     moment_after: Integers  # [calendars, T + 1] Of each open slot.
-    moments_left_sum: Floats  # [calendars, T + 1] For the open slots before each, the moments that follow them.
     plant_slot: Integers  # [calendars, T + 1] Of each open slot.
     open_slot: Integers  # [calendars, T + 1] The first from each of the plant's slots on.
     duration: Integers  # [setups, S]
@@ -147,6 +147,7 @@ class Work(NamedTuple):
     distances: Integers
     in_region: Integers  # The machines that moves begin on, and then -1s.
     region: Integers  # [machines, 2] The open slots that a batch must overlap to be changed.
+    costed: Integers  # [3] The first moment that is costed, the one after the last, and the slots with clashes.
     move: Records  # [1]
     blocks: Records  # [2, BLOCK_ROOM] Batches on their way from one place to another.
     drafts: Records  # [MOST_DRAFTS, DRAFT_ROOM] Stretches of lists, as the move leaves them.

@@ -15,7 +15,7 @@ DECISIONS = 9
 
 ONE_BATCH, SOME_BATCHES, CAMPAIGN = range(3)
 NEARBY, ANYWHERE, WHEN_DUE, SAME_TIME, ACROSS_DUE = range(5)
-AT_THE_TIME, CHEAPEST_NEAR, CHEAPEST_FAR, WITHIN_A_BATCH = range(4)
+AT_THE_TIME, CHEAPEST_NEAR, CHEAPEST_FAR, WITHIN_A_BATCH, IN_A_GAP = range(5)
 AT_RANDOM, WHAT_IS_DUE, WHAT_COVERS = range(3)
 KEEP_WAIT, NO_WAIT, LONGEST_WAIT, ANY_WAIT = range(4)
 # Leaves room to split a batch around the block.
@@ -168,6 +168,21 @@ def cheapest_place(shop: Shop, work: Work, draft: Records, block: Records, low: 
 
 
 @routine
+def _roomiest_place(work: Work, draft: Records, block: Records, near: int) -> int:
+    """The closest place, here or earlier, that has room for a block; else the one with most."""
+    needed, place, most = 0, near, -1
+    for batch in block:
+        needed += batch.length
+    for i in range(near, max(near - 6, 0), -1):
+        room = min(draft[i].start - draft[i - 1].start - draft[i - 1].length, needed + below(work, needed + 1))
+        if room > most:
+            place, most = i, room
+        if most > needed:
+            break
+    return place
+
+
+@routine
 def put(shop: Shop, work: Work, move: int, d: int, low: int, high: int, block: Records, fit: int) -> bool:
     """`replace`, with a decision on how early the changeovers at the block's ends come."""
     if not replace(shop, work, d, low, high, block, decide(work, move + fit)):
@@ -196,6 +211,8 @@ def insert(shop: Shop, work: Work, move: int, m: int, block: Records, time: int)
         if 0 < place < len(draft) - 1 and 0 < time - draft[place].start < draft[place].length:
             return _interrupt(shop, work, move, d, place, len(block), time)
         place = place_at(draft, time)
+    elif kind == IN_A_GAP:
+        place = _roomiest_place(work, draft, block, place)
     elif kind != AT_THE_TIME:
         reach = 2 if kind == CHEAPEST_NEAR else 8
         place = cheapest_place(shop, work, draft, block, place - reach, place + reach)

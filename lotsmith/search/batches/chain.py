@@ -40,17 +40,22 @@ class Chain:
             return False
         for m, batches in enumerate(lists):
             work.batches[m, : len(batches)], work.sizes[m] = batches, len(batches)
-        self.confine(list(range(len(lists))), 0, work.free.shape[1])
         work.free[:] = self.shop.capacity
         work.run_counts[:] = work.store_taken[:] = work.store_excess[:] = 0
         if len(work.store_taken):
             work.space_taken[:] = 0
-        work.broken[CLASHES] = np.maximum(-work.free, 0).sum()
+        self.confine(list(range(len(lists))), 0, work.free.shape[1])
         return kernels.take_plan(self.shop, work)
 
-    def confine(self, machines: Sequence[int], begin: int, end: int) -> None:
-        """Moves then change only those batches of these machines that overlap these slots of the plant."""
+    def confine(self, machines: Sequence[int], begin: int, end: int, costs_only_there: bool = False) -> None:
+        """Moves then change only those batches of these machines that overlap these slots of the plant.
+
+        With `costs_only_there`, the plan is also costed as if these slots were all.
+        """
         work, shop = self.work, self.shop
+        low, high = np.searchsorted(shop.moments, [begin, end]) if costs_only_there else (0, len(shop.moments))
+        work.costed[:] = min(low, max(high, 1) - 1), max(high, 1), end if costs_only_there else work.free.shape[1]
+        work.broken[CLASHES] = np.maximum(-work.free[:, : work.costed[2]], 0).sum()
         work.in_region[:], work.region[:] = [*machines, *[-1] * (len(work.region) - len(machines))], 0
         work.region[machines] = shop.open_slot[:, [begin, min(end, shop.open_slot.shape[1] - 1)]][
             shop.machines["calendar"][machines]
@@ -111,6 +116,7 @@ def _new_work(shop: Shop, seed: int) -> Work:
         distances=np.zeros(len(shop.listed) + 1, dtype=np.int64),
         in_region=np.arange(machines),
         region=np.zeros((machines, 2), dtype=np.int64),
+        costed=np.array([0, moments, slots]),
         move=np.zeros(1, dtype=arrays.MOVE),
         blocks=np.zeros((2, arrays.BLOCK_ROOM), dtype=arrays.BATCH),
         drafts=np.zeros((arrays.MOST_DRAFTS, arrays.DRAFT_ROOM), dtype=arrays.BATCH),

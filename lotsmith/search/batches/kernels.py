@@ -199,13 +199,24 @@ def _changed_place(work: Work, k: int) -> int:
     return c
 
 
+@inlined
+def _is_in_region(shop: Shop, work: Work, m: int, batch: Record) -> bool:
+    """A batch must overlap the region. Where the moments outside are not costed, it must lie within."""
+    begin, end, slots = work.region[m, 0], work.region[m, 1], shop.machines[m].slots
+    if work.costed[1] - work.costed[0] < len(shop.moments):
+        return begin <= batch.start and (batch.start + batch.length <= end or end == slots)
+    return (batch.start + batch.length > begin or begin == 0) and (batch.start < end or end == slots)
+
+
 @routine
 def _change_run(shop: Shop, work: Work, batch: Record, adds: bool) -> bool:
-    if batch.length == 0:
+    if batch.setup == HORIZON:
         return True
     setup = shop.setups[batch.setup]
-    if batch.start >= work.region[setup.machine, 1] or batch.start + batch.length <= work.region[setup.machine, 0]:
+    if not _is_in_region(shop, work, setup.machine, batch):
         return False
+    if batch.length == 0:
+        return True
     c = _changed_place(work, setup.configuration)
     changed, runs = work.changed[c], work.changed_runs[c]
     if c < 0 or (adds and changed.runs == len(runs)):

@@ -11,12 +11,14 @@ from lotsmith.search.batches.chance import below, decide
 from lotsmith.search.batches.drafts import FITS, place_at
 from lotsmith.search.jit.compiler import routine
 
-MOVES = 13
-ADD, MOUNT, SHIFT, RESIZE, RETIME, DROP, SUBSTITUTE, PASS_ON, RELOCATE, SPLIT, JOIN, EXCHANGE, TRADE = range(MOVES)
+MOVES = 14
+ADD, MOUNT, SHIFT, RESIZE, RETIME, DROP, SUBSTITUTE, PASS_ON, RELOCATE, SPLIT, JOIN, EXCHANGE, TRADE, CATCH_UP = range(
+    MOVES
+)
 # The decision that picks the move comes after those of all moves.
 WHICH_MOVE = MOVES * DECISIONS
 # The number of options of each of a move's decisions.
-OPTIONS = (3, 2, 5, 4, 3, 2, FITS, FITS, 4)
+OPTIONS = (3, 2, 5, 5, 3, 2, FITS, FITS, 4)
 
 
 @routine
@@ -30,11 +32,13 @@ def propose(shop: Shop, work: Work, m: int) -> int:
         stop = place_at(batches, work.region[m, 1])
         count = stop + (stop < len(batches) - 1 and batches[stop].start < work.region[m, 1]) - first
     kind = decide(work, WHICH_MOVE)
-    if count == 0 and kind != MOUNT:
+    if count == 0 and kind not in (MOUNT, CATCH_UP):
         kind = ADD
     move, i = kind * DECISIONS, first + below(work, count)
     if kind == ADD:
         drafted = moves_in_place.add(shop, work, move, m)
+    elif kind == CATCH_UP:
+        drafted = moves_in_place.catch_up(shop, work, move, m)
     elif kind == MOUNT:
         drafted = moves_in_place.mount(shop, work, move, m)
     elif kind == SHIFT:

@@ -4,18 +4,18 @@ from lotsmith.search.batches import blocks
 from lotsmith.search.batches.arrays import Record, Shop, Work
 from lotsmith.search.batches.blocks import AMOUNT, AT_RANDOM, FIRST_FIT, SECOND_FIT, VARIANT, WHAT_COVERS
 from lotsmith.search.batches.chance import below, decide, either_way, some
-from lotsmith.search.batches.drafts import open_draft, replace
+from lotsmith.search.batches.drafts import open_draft, place_at, replace
 from lotsmith.search.batches.gaps import slack
-from lotsmith.search.batches.stock_cost import slots_lacking
+from lotsmith.search.batches.stock_cost import first_shortage, slots_lacking
 from lotsmith.search.jit.compiler import routine
 
 
 @routine
 def _lacking_later(shop: Shop, work: Work, batch: Record, to_cover: bool) -> int:
     """The slots that a batch's products lack just before their next run, or at some later moment."""
-    setup, moments = shop.setups[batch.setup], shop.due.shape[1]
+    setup, moments = shop.setups[batch.setup], work.costed[1]
     end = min(batch.start + batch.length, shop.machines[setup.machine].slots)
-    earliest, moment = shop.moment_after[setup.calendar, max(end - 1, 0)], moments - 1
+    earliest, moment = min(shop.moment_after[setup.calendar, max(end - 1, 0)], moments - 1), moments - 1
     if below(work, 2):
         for run in work.runs[setup.configuration, : work.run_counts[setup.configuration]]:
             if run.first > earliest:
@@ -44,7 +44,7 @@ def add(shop: Shop, work: Work, move: int, m: int) -> bool:
     block = work.blocks[0, :1]
     blocks.new_batch(block[0], setup, blocks.any_time(work, m), least)
     if amount == AT_RANDOM:
-        block[0].length += some(work, machine.slots // 4) - 1
+        block[0].length += some(work, (work.region[m, 1] - work.region[m, 0]) // 4) - 1
     else:
         lacking = _lacking_later(shop, work, block[0], amount == WHAT_COVERS)
         if lacking <= 0:
@@ -52,6 +52,41 @@ def add(shop: Shop, work: Work, move: int, m: int) -> bool:
         block[0].length = max(min(lacking, machine.slots), least)
     block[0].length = min(block[0].length, shop.setups[setup].max_batch)
     return blocks.insert(shop, work, move, m, block, blocks.pick_time(shop, work, move, block[0], block[0].start))
+
+
+@routine
+def catch_up(shop: Shop, work: Work, move: int, m: int) -> bool:
+    """A configuration that runs short gets what it lacks, in a new batch or in the one before."""
+    machine, amount = shop.machines[m], decide(work, move + AMOUNT)
+    setup = moment = -1
+    for _ in range(4):
+        if moment < 0:
+            setup = machine.first_setup + below(work, machine.setups)
+            moment = first_shortage(
+                shop,
+                work,
+                setup,
+                shop.moment_after[machine.calendar, blocks.any_time(work, m) if below(work, 2) else work.region[m, 0]],
+            )
+    if moment < 0:
+        return False
+    block, due = work.blocks[0, :1], min(shop.open_until[machine.calendar, moment], machine.slots - 1)
+    blocks.new_batch(block[0], setup, due, 1)
+    lacking = max(
+        slots_lacking(shop, work, setup, moment, amount == WHAT_COVERS),
+        0 if amount == AT_RANDOM else _lacking_later(shop, work, block[0], amount == WHAT_COVERS),
+    )
+    lacking = min(lacking, work.region[m, 1] - work.region[m, 0], shop.setups[setup].max_batch)
+    if decide(work, move + VARIANT):
+        near = place_at(work.batches[m, : work.sizes[m]], due)
+        d = open_draft(work, m, near, near)
+        i = blocks.find_setup(
+            work.drafts[d, : near - work.windows[d].first + 1], setup, near - work.windows[d].first, 8
+        )
+        return blocks.resize(shop, work, move, d, i, lacking, below(work, 2) == 1, FIRST_FIT)
+    block[0].length = max(lacking, shop.setups[setup].min_batch)
+    time = max(due - block[0].length + 1 - some(work, 4 * block[0].length), min(work.region[m, 0], due))
+    return blocks.insert(shop, work, move, m, block, time)
 
 
 @routine

@@ -66,7 +66,7 @@ def clash_change(work: Work, apply: bool) -> int:
         is_last = e + 1 == count or events[e + 1].row != event.row
         if held:
             free = work.free[event.row, event.slot : work.free.shape[1] if is_last else events[e + 1].slot]
-            for t in range(len(free)):
+            for t in range(min(len(free), work.costed[2] - event.slot)):
                 total += max(held - free[t], 0) - max(-free[t], 0)
             for t in range(len(free) * apply):
                 free[t] -= held
@@ -90,7 +90,7 @@ def store_change(shop: Shop, work: Work, apply: bool) -> float:
                 for j in range(moments * (not is_touched)):
                     change[j] = 0.0
                 is_touched = True
-                fill_output(shop, work.made, p, part, work.changed_runs[c, : work.changed[c].runs])
+                fill_output(shop, work.made, 0, p, part, work.changed_runs[c, : work.changed[c].runs])
                 _take_space(work.made, shop.due[p], shop.products[p].space, work.space_taken[p], change, apply)
         if is_touched:
             excess = _excess(work.store_taken[store], change, shop.store_room[store]) / shop.store_unit[store]

@@ -54,6 +54,7 @@ def lay_out(ir: IR) -> Shop:
         unit_costs,
         _listed(ir, machines),
         np.zeros(0, dtype=BATCH),
+        moments,
         due,
         cover,
         steps,
@@ -175,7 +176,7 @@ def _products(ir: IR, products: Sequence[ProductIR], due: Floats, cover: Floats)
             *(product.unit, made[product.name].rate * product.scale, product.priority, product.holding_cost),
             (made[product.name].pack or 0) * product.scale,
             math.inf if product.buffer is None else math.floor(product.buffer * product.scale),
-            *(product.space * product.unit, due[p].sum()),
+            product.space * product.unit,
         )
         steps, count = [*steps, *own], records[p]["stop"]
     return records, np.concatenate(steps, dtype=STEP)
@@ -192,7 +193,7 @@ def _steps(curve: Floats) -> Records:
 
 def _calendars(
     calendars: Sequence[Integers], moments: Integers, slots: int
-) -> tuple[Integers, Floats, Integers, Floats, Integers, Integers]:
+) -> tuple[Integers, Floats, Integers, Integers, Integers]:
     open_until = np.array([np.searchsorted(open_slots, moments, side="right") for open_slots in calendars])
     plant_slot = np.array([np.pad(one, (0, slots + 1 - len(one)), constant_values=slots) for one in calendars])
     moment_after = np.minimum(np.searchsorted(moments, plant_slot), len(moments) - 1)
@@ -200,7 +201,6 @@ def _calendars(
         open_until,
         np.pad(open_until.cumsum(axis=1, dtype=float), ((0, 0), (1, 0))),
         moment_after,
-        np.pad((len(moments) - moment_after[:, :-1]).cumsum(axis=1, dtype=float), ((0, 0), (1, 0))),
         plant_slot,
         np.array([np.searchsorted(open_slots, np.arange(slots + 1)) for open_slots in calendars]),
     )

@@ -20,23 +20,27 @@ FEW_MOMENTS = 48
 @routine
 def stock_cost(shop: Shop, work: Work, k: int, runs: Records) -> tuple[float, float]:
     """The weighted cost, and by how many slots of output the buffers and `require no backorders` are missed."""
-    weights, configuration, moments = work.weights[0], shop.configurations[k], shop.due.shape[1]
-    by_moment = moments <= FEW_MOMENTS
+    weights, configuration = work.weights[0], shop.configurations[k]
+    low, high = work.costed[0], work.costed[1]
+    by_moment = high - low <= FEW_MOMENTS
     for r in range(0 if by_moment else len(runs) - 1):
-        by_moment |= runs[r + 1].first < runs[r].last
+        by_moment |= low <= runs[r + 1].first < runs[r].last
     cost = broken = 0.0
     for part in range(configuration.products):
         p = configuration.first_product + part
         product = shop.products[p]
         if by_moment:
-            fill_output(shop, work.made, p, part, runs)
-            backlog, below_cover, output_sum, overflow = _sums(work.made, shop.due[p], shop.cover[p], product.buffer)
-            output = work.made[moments - 1]
+            made = work.made[low:high]
+            fill_output(shop, made, low, p, part, runs)
+            due, cover = shop.due[p, low:high], shop.cover[p, low:high]
+            backlog, below_cover, net_sum, overflow = _sums(made, due, cover, product.buffer)
+            output = made[len(made) - 1]
         else:
-            backlog = below_cover = _shortfall(shop, product.first_due, product.first_cover - 1, p, part, runs)
+            backlog = below_cover = _shortfall(shop, work, product.first_due, product.first_cover - 1, p, part, runs)
             if product.stop > product.first_cover and weights.uncovered != 0:
-                below_cover = _shortfall(shop, product.first_cover, product.stop - 1, p, part, runs)
-            output, output_sum, overflow = _output(shop, p, part, runs)
+                below_cover = _shortfall(shop, work, product.first_cover, product.stop - 1, p, part, runs)
+            output, output_sum, overflow = _output(shop, low, high, p, part, runs)
+            net_sum = output_sum - _due_before(shop, product, high) + (_due_before(shop, product, low) if low else 0.0)
         if product.pack and not shop.has_periods:
             # Above its buffer, a product may not even begin a pack.
             for run in runs:
@@ -44,8 +48,8 @@ def stock_cost(shop: Shop, work: Work, k: int, runs: Records) -> tuple[float, fl
         cost += product.unit * (
             weights.backorders * product.priority * backlog
             + weights.uncovered * product.priority * (below_cover - backlog)
-            + weights.holding_cost * product.holding_cost * (output_sum - product.due_sum + backlog)
-            + weights.final_stock * max(output - shop.due[p, moments - 1], 0.0)
+            + weights.holding_cost * product.holding_cost * (net_sum + backlog)
+            + weights.final_stock * max(output - shop.due[p, high - 1], 0.0) * (high == shop.due.shape[1])
         )
         broken += (overflow + shop.no_backorders * backlog) / product.rate
     return cost, broken
@@ -60,16 +64,16 @@ def packed(rate: float, pack: float, spent: int, slots: int) -> float:
 
 
 @routine
-def fill_output(shop: Shop, made: Floats, p: int, part: int, runs: Records) -> None:
-    """The output of a configuration's product up to each moment."""
+def fill_output(shop: Shop, made: Floats, low: int, p: int, part: int, runs: Records) -> None:
+    """The output of a configuration's product up to each moment, from `low` on."""
     for j in range(len(made)):
         made[j] = 0.0
     for run in runs:
         setup = shop.setups[run.setup]
         rate, open_until, done = shop.rates[setup.first_rate + part], shop.open_until[setup.calendar], 0.0
-        for j in range(run.first, run.last + 1):
+        for j in range(max(run.first, low), min(max(run.last, low) + 1, low + len(made))):
             output = packed(rate, shop.products[p].pack, run.spent, min(open_until[j] - run.start, run.length))
-            made[j] += output - done
+            made[j - low] += output - done
             done = output
     total = 0.0
     for j in range(len(made)):
@@ -78,29 +82,29 @@ def fill_output(shop: Shop, made: Floats, p: int, part: int, runs: Records) -> N
 
 @summing
 def _sums(made: Floats, due: Floats, cover: Floats, buffer: float) -> tuple[float, float, float, float]:
-    backlog = below_cover = output_sum = overflow = 0.0
+    backlog = below_cover = net_sum = overflow = 0.0
     for j in range(len(made)):
         backlog += max(due[j] - made[j], 0.0)
         below_cover += max(cover[j] - made[j], 0.0)
-        output_sum += made[j]
+        net_sum += made[j] - due[j]
         overflow += max(made[j] - max(due[j] + buffer, 0.0), 0.0)
-    return backlog, below_cover, output_sum, overflow
+    return backlog, below_cover, net_sum, overflow
 
 
 @inlined
-def _output(shop: Shop, p: int, part: int, runs: Records) -> tuple[float, float, float]:
+def _output(shop: Shop, low: int, high: int, p: int, part: int, runs: Records) -> tuple[float, float, float]:
     """The whole output, its sum over the moments, and its excess over the buffer during runs."""
     output = output_sum = overflow = 0.0
     buffer, pack = shop.products[p].buffer, shop.products[p].pack
     for run in runs:
         setup = shop.setups[run.setup]
-        rate, moments_left_sum = shop.rates[setup.first_rate + part], shop.moments_left_sum[setup.calendar]
+        rate, first, last = (
+            shop.rates[setup.first_rate + part],
+            min(max(run.first, low), high),
+            min(max(run.last, low), high),
+        )
         made = packed(rate, pack, run.spent, run.length)
-        if pack:
-            open_until = shop.open_until[setup.calendar, run.first : run.last]
-            output_sum += made * (shop.due.shape[1] - run.last) + _packed_sum(open_until, run, rate, pack)
-        else:
-            output_sum += rate * (moments_left_sum[run.start + run.length] - moments_left_sum[run.start])
+        output_sum += made * (high - last) + _sum_within(shop, run, rate, pack, first, last)
         if output + made > shop.due[p, run.first] + buffer:
             for j in range(run.first, run.last + 1):
                 done = packed(rate, pack, run.spent, min(shop.open_until[setup.calendar, j] - run.start, run.length))
@@ -109,9 +113,19 @@ def _output(shop: Shop, p: int, part: int, runs: Records) -> tuple[float, float,
     return output, output_sum, overflow
 
 
+@inlined
+def _sum_within(shop: Shop, run: Record, rate: float, pack: float, first: int, stop: int) -> float:
+    """Sums what a run has brought to stock, over some moments within it."""
+    calendar = shop.setups[run.setup].calendar
+    if pack:
+        return _packed_sum(shop.open_until[calendar, first:stop], run, rate, pack)
+    return rate * (
+        shop.open_until_sum[calendar, stop] - shop.open_until_sum[calendar, first] - run.start * (stop - first)
+    )
+
+
 @summing
 def _packed_sum(open_until: Integers, run: Record, rate: float, pack: float) -> float:
-    """Sums what a run has brought to stock, over some moments within it."""
     packs, before = 0.0, run.spent - run.start
     for j in range(len(open_until)):
         packs += np.floor(rate * (open_until[j] + before) / pack)
@@ -119,26 +133,27 @@ def _packed_sum(open_until: Integers, run: Record, rate: float, pack: float) -> 
 
 
 @routine
-def _shortfall(shop: Shop, step: int, stop: int, p: int, part: int, runs: Records) -> float:
+def _shortfall(shop: Shop, work: Work, step: int, stop: int, p: int, part: int, runs: Records) -> float:
     """Sums what the output lacks of a curve, whose steps lie before `stop`. The runs do not overlap."""
-    steps, pack, total, output, moment = shop.steps, shop.products[p].pack, 0.0, 0.0, 0
+    steps, pack, total, output, moment = shop.steps, shop.products[p].pack, 0.0, 0.0, work.costed[0]
+    high, step = work.costed[1], step_at(steps, step, stop, moment) if moment else step
     for r in range(len(runs) + 1):
-        until = runs[r].first if r < len(runs) else shop.due.shape[1]
+        until = min(runs[r].first, high) if r < len(runs) else high
         if moment < until:
             short, step = step, step_at(steps, step, stop, until - 1)
             if steps[step].level > output:
                 short = _step_above(steps, short, step, output)
                 moment = max(moment, steps[short].first)
                 total += _area(steps, step, until) - _area(steps, short, moment) - output * (until - moment)
-        if r == len(runs):
+        if until == high:
             break
-        run, moment = runs[r], until
+        run, moment = runs[r], max(moment, until)
         setup = shop.setups[run.setup]
-        rate, open_until_sum = shop.rates[setup.first_rate + part], shop.open_until_sum[setup.calendar]
-        while moment < run.last:
+        rate, last = shop.rates[setup.first_rate + part], min(run.last, high)
+        while moment < last:
             while steps[step + 1].first <= moment:
                 step += 1
-            until, lacking = min(steps[step + 1].first, run.last), steps[step].level - output
+            until, lacking = min(steps[step + 1].first, last), steps[step].level - output
             if lacking > 0:
                 met, needed = until, math.ceil(lacking / rate)
                 if pack:
@@ -146,15 +161,18 @@ def _shortfall(shop: Shop, step: int, stop: int, p: int, part: int, runs: Record
                     needed = math.ceil(packs * pack / rate) - run.spent
                 if needed < run.length:
                     met = min(until, shop.moment_after[setup.calendar, run.start + needed - 1])
-                if met > moment and pack:
-                    total += lacking * (met - moment)
-                    total -= _packed_sum(shop.open_until[setup.calendar, moment:met], run, rate, pack)
-                elif met > moment:
-                    slots_run = open_until_sum[met] - open_until_sum[moment] - run.start * (met - moment)
-                    total += lacking * (met - moment) - rate * slots_run
+                if met > moment:
+                    total += lacking * (met - moment) - _sum_within(shop, run, rate, pack, moment, met)
             moment = until
         output += packed(rate, pack, run.spent, run.length)
     return total
+
+
+@inlined
+def _due_before(shop: Shop, product: Record, moment: int) -> float:
+    last = product.first_cover - 1
+    step = last if moment == shop.steps[last].first else step_at(shop.steps, product.first_due, last, moment)
+    return _area(shop.steps, step, moment)
 
 
 @inlined
@@ -201,3 +219,24 @@ def slots_lacking(shop: Shop, work: Work, setup: int, moment: int, to_cover: boo
         lacking = np.ceil(lacking / pack) * pack if pack else lacking
         most = max(most, lacking / shop.rates[shop.setups[setup].first_rate + part])
     return math.ceil(min(max(most, -1e6), 1e6))
+
+
+@routine
+def first_shortage(shop: Shop, work: Work, setup: int, earliest: int) -> int:
+    """About the first costed moment from `earliest` on at which one of a setup's products has a backlog, or -1."""
+    k = shop.setups[setup].configuration
+    if k < 0:
+        return -1
+    runs, high = work.runs[k, : work.run_counts[k]], work.costed[1]
+    for part in range(shop.configurations[k].products):
+        p, output = shop.configurations[k].first_product + part, 0.0
+        for r in range(len(runs) + 1):
+            moment = (min(runs[r].first, high) if r < len(runs) else high) - 1
+            if moment >= earliest and shop.due[p, moment] > output:
+                product = shop.products[p]
+                step = _step_above(shop.steps, product.first_due, product.first_cover - 2, output)
+                return max(shop.steps[step].first, earliest)
+            if r < len(runs):
+                rate = shop.rates[shop.setups[runs[r].setup].first_rate + part]
+                output += packed(rate, shop.products[p].pack, runs[r].spent, runs[r].length)
+    return -1

@@ -7,11 +7,13 @@ come loose, and that is at a fraction of the best plan's cost per batch.
 """
 
 import math
+from statistics import fmean
 
 # The first range, in the level's scale.
 FIRST_HOTTEST, FIRST_COLDEST = 100.0, 0.01
-# Shares of the highest activity, at which the sequence counts as loose and as frozen.
-LOOSE, FROZEN = 0.3, 0.015
+# Shares of the molten plan's activity, at which the sequence counts as loose and as frozen. A higher activity than the
+# third number is that of heat in which costs no longer matter at all.
+LOOSE, FROZEN, MOLTEN = 0.3, 0.015, 0.015
 # Activity is recorded for temperatures this factor apart.
 BAND = 1.6
 LEAST_RANGE = 8.0
@@ -34,8 +36,14 @@ class Temperatures:
         activity = {BAND**band: climbed / moves for band, (moves, climbed) in self._bands.copy().items()}
         if not (highest := max(activity.values(), default=0)):
             return FIRST_HOTTEST * self.scale, FIRST_COLDEST * self.scale
+        highest = min(highest, MOLTEN)
         loose = min(temperature for temperature, active in activity.items() if active >= LOOSE * highest)
-        frozen = [temperature for temperature, active in activity.items() if active <= FROZEN * highest]
-        coldest = max((temperature for temperature in frozen if temperature < loose), default=min(activity) / BAND**2)
+        coldest = min(activity) / BAND**2
+        for temperature in sorted(activity):
+            if (
+                temperature < loose
+                and fmean(a for colder, a in activity.items() if colder <= temperature) <= FROZEN * highest
+            ):
+                coldest = temperature if activity[temperature] <= 2 * FROZEN * highest else coldest
         hottest = max(wanted_hottest, loose)
         return hottest, max(min(coldest, hottest / LEAST_RANGE), hottest * 1e-5)

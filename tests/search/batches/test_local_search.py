@@ -3,12 +3,16 @@
 import math
 import os
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import lotsmith
 from lotsmith.model.ir import expand
+from lotsmith.search.batches import kernels
+from lotsmith.search.batches.chain import Chain
+from lotsmith.search.batches.lists import batches_of_plan
 from lotsmith.search.batches.local_search import LocalSearch
 from lotsmith.search.plan import plan_of_schedule, schedule_of_plan
 from tests.drawing import draw_text
@@ -19,13 +23,13 @@ SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 40)))
 
 def worked(search, level, runs):
     search.aim(level, math.inf)
-    until = search.runs + runs
-    while search.runs < until:
+    until = search.best.runs + runs
+    while search.best.runs < until:
         search.take_turn(seconds=0)
 
 
 def verdict_of(plant, search):
-    pairs = zip(search.ir.machines, search.best_plans()[1], strict=True)
+    pairs = zip(search.ir.machines, search.best_plans(), strict=True)
     return lotsmith.verify(plant, [one for pair in pairs for one in schedule_of_plan(*pair, plant.time.slots)])
 
 
@@ -63,8 +67,8 @@ def test_every_plan_on_the_way_is_valid_and_rightly_costed(seed, shop):
         search.aim(level, math.inf)
         for _ in range(15):
             search.take_turn(seconds=0)
-            if search.version > version:
-                version = search.version
+            if search.best.version > version:
+                version = search.best.version
                 assert_costed_as_the_checker_does(plant, search)
 
 
@@ -76,9 +80,9 @@ def test_it_finds_the_optimum_of_nearly_every_small_plant_and_no_plan_where_ther
         for level in range(len(plant.objective)):
             worked(search, level, 2)
         if expected is None:
-            assert search.best is None, draw_text(seed, shop=shop)
-        elif search.best is None or verdict_of(plant, search).levels != expected:
-            missed.append((seed, shop, search.best is not None))
+            assert search.best.found is None, draw_text(seed, shop=shop)
+        elif search.best.found is None or verdict_of(plant, search).levels != expected:
+            missed.append((seed, shop, search.best.found is not None))
     assert len(missed) <= len(SEEDS) // 10, missed
 
 
@@ -93,4 +97,31 @@ def test_it_takes_any_valid_plan_as_a_start(seed):
         search.offer([plan_of_schedule(machine, schedule) for machine in ir.machines])
         assert_costed_as_the_checker_does(plant, search)
     # Between batches, it may find better states than the start has.
-    assert (verdict_of(plant, search).levels if search.best else ()) <= lotsmith.verify(plant, schedule).levels
+    assert (verdict_of(plant, search).levels if search.best.found else ()) <= lotsmith.verify(plant, schedule).levels
+
+
+@pytest.mark.parametrize("seed", SEEDS[:12])
+def test_costing_a_stretch_of_the_horizon_leaves_out_just_the_other_moments(seed):
+    """Stretches of up to 48 moments are costed one by one, and longer ones by areas."""
+    plant = lotsmith.loads(draw_text(seed, machines=2, slots=120, shop=True))
+    search = LocalSearch(expand(plant), seed)
+    chain, weights = Chain(search.shop, seed), search.objective.weights[0]
+    machines, ends = [0, 1], search.shop.moments + 1
+    cuts = sorted({0, ends[len(ends) // 4], ends[len(ends) * 4 // 5], plant.time.slots})
+
+    def whole_less_stretches():
+        chain.confine(machines, 0, plant.time.slots)
+        chain.weigh(weights)
+        total = chain.work.stock_cost.sum()
+        for begin, end in pairwise(cuts):
+            chain.confine(machines, begin, end, costs_only_there=True)
+            chain.weigh(weights)
+            total -= chain.work.stock_cost.sum()
+        chain.confine(machines, 0, plant.time.slots)
+        chain.weigh(weights)
+        return total
+
+    chain.take([batches_of_plan(search.shop, m, machine, None) for m, machine in enumerate(search.ir.machines)])
+    for _ in range(5):
+        kernels.anneal(search.shop, chain.work, 300, 1e6)
+        assert whole_less_stretches() == pytest.approx(0, abs=1e-4)
