@@ -31,7 +31,10 @@ BOUND_METHODS: tuple[type[BoundMethod], ...] = (UnavoidableCosts, LotSizeBound, 
 def choose_search(component: IR, weights: Weights, budget: Budget) -> ComponentSearch:
     """The search for a component's bound and proof. The local search joins in for plans once its head start is over."""
     search = choose_exact_search(component, weights, budget)
-    suitable = (method for method in BOUND_METHODS if method.accepts(component, weights))
+    suitable = [method for method in BOUND_METHODS if method.accepts(component, weights)]
+    if PeriodBound in suitable and FamilyBound in suitable and not component.costed.all():
+        # Multipliers on every slot gain little where few slots are costed, and would take the other's time.
+        suitable.remove(FamilyBound)
     search.methods = [method(component, weights, budget.memory_bytes // 2, budget.halt) for method in suitable]
     return search
 
