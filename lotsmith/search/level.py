@@ -1,4 +1,4 @@
-"""One level of the objective at one set of penalties on the levels before it: runs the engines, and says when to stop."""
+"""Runs the engines on one level of the objective, with penalties on the levels before it, and says when to stop."""
 
 import math
 import time
@@ -51,7 +51,7 @@ class LevelSearch:
         return sum(search.noise for search in self.searches)
 
     def level_given_up(self) -> int | None:
-        """Keeps the searches' better plans. Returns the first earlier level that one of them has traded away, if any."""
+        """Keeps the searches' better plans. Returns the first earlier level that one has traded away, if any."""
         worsened = [self.best.consider(c, search.plans, self.level) for c, search in enumerate(self.searches)]
         return min((earlier for earlier in worsened if earlier is not None), default=None)
 
