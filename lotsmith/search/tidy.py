@@ -14,7 +14,9 @@ from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.model.plan.outcome import Limits
 from lotsmith.model.plan.schedule import Schedule
+from lotsmith.model.plant import TERMS
 from lotsmith.search.batches.local_search import LocalSearch
+from lotsmith.search.costs import terms_of_plans
 from lotsmith.search.plan import CHANGING, Plan, opening_of, plan_of_schedule, schedule_of_plan
 
 # The share of the time limit that is kept for this pass.
@@ -68,8 +70,7 @@ def _may_be_untidy(ir: IR, plans: Sequence[Plan]) -> bool:
     )
     if pays_for_changeovers and pays_for_stock and ir.costed.all():
         return any(output.pack for machine in ir.machines for output in machine.outputs)
-    pays_for_backlog = any(level.backorders for level in ir.levels)
-    return not (pays_for_backlog and all(_is_overloaded(ir, *pair) for pair in zip(ir.machines, plans, strict=True)))
+    return not (len(plans) == 1 and _is_short_of_time(ir, ir.machines[0], plans[0]))
 
 
 def _mounts_in_vain(machine: MachineIR, plan: Plan) -> bool:
@@ -84,12 +85,16 @@ def _pays_for_changeovers(ir: IR, machine: MachineIR) -> bool:
     return bool((by_cost | by_time)[machine.exists].all())
 
 
-def _is_overloaded(ir: IR, machine: MachineIR, plan: Plan) -> bool:
-    """Whether the machine could not meet its products' demand even without changeovers, and so has no time to waste."""
+def _is_short_of_time(ir: IR, machine: MachineIR, plan: Plan) -> bool:
+    """Whether a machine hardly idles and still falls short, under an objective that values each slot that it runs."""
+    if np.count_nonzero(plan.kind == IDLE_KIND) > np.count_nonzero(plan.kind == CHANGING):
+        return False
+    if any(level.final_stock < 0 for level in ir.levels):
+        terms = dict(zip(TERMS, terms_of_plans(ir, [plan]), strict=True))
+        return any(getattr(level, term) and terms[term] for level in ir.levels for term in ("backorders", "uncovered"))
     needed = np.zeros(len(machine.configurations))
     for output in machine.outputs:
         product = ir.products[output.product]
         slots = -float(product.scaled_net[-1]) / float(output.rate * product.scale)
         needed[output.configuration] = max(needed[output.configuration], slots)
-    is_busy = np.count_nonzero(plan.kind == IDLE_KIND) <= np.count_nonzero(plan.kind == CHANGING)
-    return bool(is_busy and len(ir.machines) == 1 and needed.sum() > len(plan.kind))
+    return any(level.backorders for level in ir.levels) and bool(needed.sum() > len(plan.kind))
