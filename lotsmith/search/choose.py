@@ -4,20 +4,19 @@
 |---|---|---|
 | Local search on batches | Every plant | Good plans |
 | The exact search | What `exact.scope` accepts, if its tables fit | A bound, and in time a proof |
+| A `BoundMethod` | What it accepts | A bound |
 | An integer-programming solver | A small plant that the exact search does not take | A bound, and in time a proof |
 """
 
+from functools import partial
+
 from lotsmith.model.ir import IR
 from lotsmith.model.plant import Weights
-from lotsmith.search.aggregate.bounds import CapacityBound, PeriodBound
-from lotsmith.search.aggregate.lot_sizes import LotSizeBound
-from lotsmith.search.aggregate.unavoidable import UnavoidableCosts
 from lotsmith.search.bound.method import BoundMethod
 from lotsmith.search.component import Budget, ComponentSearch, connected_components, restricted
 from lotsmith.search.exact import scope
 from lotsmith.search.exact.machine_search import MachineSearch
 from lotsmith.search.exact.shop_search import ShopSearch
-from lotsmith.search.families.family_bound import FamilyBound
 
 # The exact search proves most single machines that it takes within moments, and is quicker at it with all the cores.
 # So it has them to itself for these seconds. It seldom proves a shop, or a machine with this many cells.
@@ -25,18 +24,27 @@ MACHINE_HEAD_START, SHOP_HEAD_START, MANY_CELLS = 2.0, 0.3, 4_000_000
 # Past this many nonzeros, a solver seldom gains on the local search within a minute, which can use its core.
 MOST_NONZEROS_FOR_A_SOLVER = 60_000
 
-BOUND_METHODS: tuple[type[BoundMethod], ...] = (UnavoidableCosts, LotSizeBound, CapacityBound, PeriodBound, FamilyBound)
-
 
 def choose_search(component: IR, weights: Weights, budget: Budget) -> ComponentSearch:
     """The search for a component's bound and proof. The local search joins in for plans once its head start is over."""
     search = choose_exact_search(component, weights, budget)
-    suitable = [method for method in BOUND_METHODS if method.accepts(component, weights)]
+    search.choose_methods = partial(choose_bounds, component, weights, budget)
+    return search
+
+
+def choose_bounds(component: IR, weights: Weights, budget: Budget) -> list[BoundMethod]:
+    # Importing these takes longer than the exact search does for most plants that it proves.
+    from lotsmith.search.aggregate.bounds import CapacityBound, PeriodBound
+    from lotsmith.search.aggregate.lot_sizes import LotSizeBound
+    from lotsmith.search.aggregate.unavoidable import UnavoidableCosts
+    from lotsmith.search.families.family_bound import FamilyBound
+
+    methods = (UnavoidableCosts, LotSizeBound, CapacityBound, PeriodBound, FamilyBound)
+    suitable = [method for method in methods if method.accepts(component, weights)]
     if PeriodBound in suitable and FamilyBound in suitable and not component.costed.all():
         # Multipliers on every slot gain little where few slots are costed, and would take the other's time.
         suitable.remove(FamilyBound)
-    search.methods = [method(component, weights, budget.memory_bytes // 2, budget.halt) for method in suitable]
-    return search
+    return [method(component, weights, budget.memory_bytes // 2, budget.halt) for method in suitable]
 
 
 def choose_exact_search(component: IR, weights: Weights, budget: Budget) -> ComponentSearch:

@@ -11,23 +11,30 @@ import numpy as np
 from lotsmith.model.ir import IR, expand
 from lotsmith.model.plan.outcome import Progress
 from lotsmith.model.plant import Changeover, Machine, Plant, Product, Time
-from lotsmith.search.batches.local_search import LocalSearch
 from lotsmith.search.bound.multipliers import smooth
 from lotsmith.search.bound.relaxation import Relaxation
-from lotsmith.search.dispatching.dispatcher import Dispatcher
 from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.joint import JointBeam
-from lotsmith.search.families.family_bound import FamilyBound
-from lotsmith.search.jit.compiler import on_compilation
-from lotsmith.search.plan import Plan
+from lotsmith.search.jit.compiler import is_cached, kernel, on_compilation
 from lotsmith.support.processes import child_environment
 
-NOTICE = "Compiling the search. This happens once, and takes about half a minute."
+NOTICE = "Compiling the search. This happens once, and takes about a minute."
 _NEVER_HALT = np.zeros(1, dtype=np.int64)
 
 
+@kernel
+def _all_are_compiled() -> None:
+    """Is compiled last, so that finding it in the cache says that all other kernels are there."""
+
+
 def prepare(report: Callable[[Progress], None] = lambda progress: None) -> None:
-    """If anything must be compiled, says so, and has a second process put the exact search into the cache meanwhile."""
+    """If anything must be compiled, says so, and has a second process put some of it into the cache meanwhile.
+
+    If nothing must, only the exact search is loaded. Most small plants need no more, and the rest loads within moments.
+    """
+    if is_cached(_all_are_compiled):
+        _call_exact_search()
+        return
     beside: list[subprocess.Popen[bytes] | None] = []
 
     def announce() -> None:
@@ -38,7 +45,8 @@ def prepare(report: Callable[[Progress], None] = lambda progress: None) -> None:
     try:
         with on_compilation(announce):
             _call_local_search()
-            _call_exact_search()
+            _call_the_others()
+            _all_are_compiled()
     finally:
         for process in filter(None, beside):
             process.terminate()
@@ -47,7 +55,7 @@ def prepare(report: Callable[[Progress], None] = lambda progress: None) -> None:
 
 def _compile_beside() -> subprocess.Popen[bytes] | None:
     """Whatever that process leaves undone, this one compiles."""
-    command, quiet = [sys.executable, "-P", "-c", f"import {__name__} as m; m._call_exact_search()"], subprocess.DEVNULL
+    command, quiet = [sys.executable, "-P", "-c", f"import {__name__} as m; m._call_the_others()"], subprocess.DEVNULL
     with suppress(OSError):
         return subprocess.Popen(command, env=child_environment(), stdin=quiet, stdout=quiet, stderr=quiet)
     return None
@@ -70,6 +78,17 @@ def _call_exact_search() -> None:
     run_beam(relaxation, 1, np.inf, 2**20, _NEVER_HALT)
     JointBeam([relaxation], np.zeros(0, dtype=np.int64), np.zeros((2, 0)), 1, np.inf).run(bound, _NEVER_HALT)
     smooth(np.zeros(1), np.zeros(1), 1, 1.0)
+
+
+@cache
+def _call_the_others() -> None:
+    from lotsmith.search.dispatching.dispatcher import Dispatcher
+    from lotsmith.search.families.family_bound import FamilyBound
+    from lotsmith.search.plan import Plan
+
+    _call_exact_search()
+    ir = _tiny_plant()
+    relaxation = Relaxation(ir.machines[0], ir.stocks[0], ir.levels[0])
     running = Plan(*np.zeros((3, 2), dtype=np.int64))
     Dispatcher([relaxation], 0.0, 1.0).improve({0: running}, np.zeros((2, 0), dtype=np.int64), 1, 1.0, 0, _NEVER_HALT)
     family_bound = FamilyBound(ir, ir.levels[0], 2**24, _NEVER_HALT)
@@ -79,6 +98,8 @@ def _call_exact_search() -> None:
 
 @cache
 def _call_local_search() -> None:
+    from lotsmith.search.batches.local_search import LocalSearch
+
     search = LocalSearch(_tiny_plant(), seed=0)
     search.aim(0, np.inf)
     search.take_turn(seconds=0)

@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -127,10 +128,14 @@ class ComponentSearch:
         self.cheapest, self.dearest = cost_range(ir, weights)
         self.bound = self.cheapest
         self.noise = self.plain_noise = NOISE * (self.dearest - self.cheapest)
-        self.methods: list[BoundMethod] = []
+        self.choose_methods: Callable[[], list[BoundMethod]] = list
         self._seconds: dict[object, float] = defaultdict(float)
         self._leader: object = None  # Whose round last raised the bound.
         self._lock = threading.Lock()
+
+    @cached_property
+    def methods(self) -> list[BoundMethod]:
+        return self.choose_methods()
 
     def advance(self) -> None:
         """One more round of its own."""
@@ -141,11 +146,10 @@ class ComponentSearch:
 
     def take_round(self) -> None:
         """A round of whichever has had least time, this search or a method. One that is ahead gets more."""
-        everyone: list[ComponentSearch | BoundMethod] = [self, *self.methods]
-        able = [one for one in everyone if not one.exhausted]
         began, before = time.monotonic(), self.bound
         is_first = not self.exhausted and self._seconds[self] < self.head_start
-        chosen = self if is_first else min(able, key=self._seconds.__getitem__)
+        everyone: list[ComponentSearch | BoundMethod] = [self, *(() if is_first else self.methods)]
+        chosen = min((one for one in everyone if not one.exhausted), key=self._seconds.__getitem__)
         try:
             if isinstance(chosen, BoundMethod):
                 self.raise_bound(chosen.advance(self.cost))

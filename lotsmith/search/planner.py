@@ -3,11 +3,14 @@
 import threading
 import time
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from lotsmith.search.batches.local_search import LocalSearch
 from lotsmith.search.best_plans import BestPlans
 from lotsmith.search.component import ComponentSearch, restricted
 from lotsmith.search.plan import Plan
+
+if TYPE_CHECKING:
+    from lotsmith.search.batches.local_search import LocalSearch
 
 # Passing plans on holds Python's lock, so it takes at most this share of the time.
 EXCHANGE_SHARE = 0.02
@@ -68,6 +71,8 @@ class Planner:
         self._next_exchange = began + (time.monotonic() - began) / EXCHANGE_SHARE
 
     def _begin(self, searches: Sequence[ComponentSearch], level: int, deadline: float) -> None:
+        from lotsmith.search.batches.local_search import LocalSearch
+
         unsettled = [c for c, search in enumerate(searches) if not search.settled]
         if unsettled and (self._local is None or unsettled != self._open):
             machines = [m for c in unsettled for m in self.best.groups[c]]
@@ -77,7 +82,7 @@ class Planner:
             self._give(self._local)
             self._local.aim(level, deadline)
 
-    def _give(self, local: LocalSearch) -> None:
+    def _give(self, local: "LocalSearch") -> None:
         held = [self.best.plans[c] for c in self._open]
         if None not in held and list(map(id, held)) != list(map(id, self._known)):
             self._known = held

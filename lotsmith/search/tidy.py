@@ -7,6 +7,7 @@ annealing, for as long as they gain. The effort is counted and not timed, so the
 
 import time
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.model.plan.outcome import Limits
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import TERMS
-from lotsmith.search.batches.local_search import LocalSearch
 from lotsmith.search.costs import terms_of_plans
 from lotsmith.search.plan import CHANGING, Plan, opening_of, plan_of_schedule, schedule_of_plan
+
+if TYPE_CHECKING:
+    from lotsmith.search.batches.local_search import LocalSearch
 
 # The share of the time limit that is kept for this pass.
 TIDY_SHARE = 0.03
@@ -31,6 +34,8 @@ def tidy(ir: IR, schedule: Schedule, earlier: Schedule | None, limits: Limits) -
     plans = [plan_of_schedule(machine, schedule) for machine in ir.machines]
     if limits.stop.is_set() or limits.seconds <= 0 or not _may_be_untidy(ir, plans):
         return None
+    from lotsmith.search.batches.local_search import LocalSearch
+
     reference = [plan_of_schedule(machine, earlier) for machine in ir.machines] if earlier else None
     search = LocalSearch(ir, limits.seed, is_tidying=True, earlier=reference)
     search.offer(plans)
@@ -44,7 +49,7 @@ def tidy(ir: IR, schedule: Schedule, earlier: Schedule | None, limits: Limits) -
     return tuple(one for pair in zip(ir.machines, found, strict=True) for one in schedule_of_plan(*pair, ir.slots))
 
 
-def _improve(search: LocalSearch, level: int, deadline: float, limits: Limits) -> None:
+def _improve(search: "LocalSearch", level: int, deadline: float, limits: Limits) -> None:
     search.aim(level, deadline)
     best, slots = search.best, search.ir.slots * len(search.ir.machines)
     enough = best.moves + min(LEAST_MOVES_PER_SLOT * slots, MOST_FRUITLESS_MOVES)

@@ -125,7 +125,7 @@ def test_a_small_plant_that_it_does_not_take_is_proved_all_the_same(threads):
 
 @pytest.mark.parametrize(("options", "reason"), [({}, "no further gain"), ({"time_limit": 1.5}, "time limit")])
 def test_a_search_that_has_stalled_ends_unless_it_was_given_a_time(options, reason, monkeypatch):
-    monkeypatch.setattr(choose, "BOUND_METHODS", ())
+    monkeypatch.setattr(choose, "choose_bounds", lambda *_: [])
     monkeypatch.setattr(choose, "MOST_NONZEROS_FOR_A_SOLVER", 0)
     monkeypatch.setattr(patience, "LEAST_SECONDS", 0)
     monkeypatch.setattr("lotsmith.search.planner.MOVES_PER_BATCH", 1000)

@@ -40,7 +40,9 @@ def _options(*wanted: tuple[str, bool]) -> dict[str, Any]:
 def _sources(folder: Path) -> str:
     """Numba's cache watches only a kernel's own file, but a kernel holds the code of all that it calls."""
     files = sorted([*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")])
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    # A kernel above other packages stands for theirs, which Numba compiles anew whenever their files are touched.
+    touched = repr([file.stat().st_mtime_ns for file in sorted(folder.glob("*/*.py"))]).encode()
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files) + touched.strip(b"[]")).hexdigest()
 
 
 def _quick_cache(function: Callable[..., Any]) -> Any:
@@ -92,13 +94,37 @@ def summing(function: Function) -> Function:
     return cast(Function, register_jitable(fastmath={"reassoc", "nsz", "nnan", "contract"}, **options)(function))
 
 
+class _NotCachedError(Exception):
+    pass
+
+
+def is_cached(kernel_without_arguments: Callable[[], object]) -> bool:
+    """Loads a kernel from the cache, but does not compile it. False also if this Numba does not tell which it did."""
+
+    def refuse() -> None:
+        raise _NotCachedError
+
+    try:
+        with on_compilation(refuse) as is_watched:
+            if is_watched:
+                kernel_without_arguments()
+    except _NotCachedError:
+        return False
+    return is_watched
+
+
 @contextmanager
-def on_compilation(notify: Callable[[], None]) -> Iterator[None]:
-    """Calls `notify` whenever Numba begins to compile within the block, as against loading from its cache."""
+def on_compilation(notify: Callable[[], None]) -> Iterator[bool]:
+    """Calls `notify` whenever Numba begins to compile within the block, as against loading from its cache.
+
+    Gives False if this Numba does not allow that.
+    """
     with ExitStack() as stack:
+        is_watched = False
         with suppress(*_CHANGED, ValueError):
             from numba.core import event
 
             methods = {"on_start": lambda *_: notify(), "on_end": lambda *_: None}
             stack.enter_context(event.install_listener("numba:compile", type("Notice", (event.Listener,), methods)()))
-        yield
+            is_watched = True
+        yield is_watched
