@@ -89,7 +89,9 @@ class LevelSearch:
             return self.is_settled or self.has_stalled
         # The level alone may have a coarser step than its sum with the penalties, which the searches go by.
         step = ir.step(ir.levels[self.level])
-        self.bound_is_reached = tightened(self.bound - self.noise - paid, step) >= cost - min(self.noise, step / 4)
+        self.bound_is_reached = tightened(self.bound - self.noise - paid, step) >= cost - min(
+            self.noise, float(step) / 4
+        )
         is_within_gap = self.limits.gap > 0 and relative_gap(cost, bound) <= self.limits.gap
         return is_within_gap or self.has_stalled or self.bound_is_reached
 

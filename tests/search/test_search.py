@@ -82,7 +82,7 @@ def test_a_proved_plan_does_not_depend_on_the_threads(plant):
 def test_a_starting_plan_stays_among_equals():
     plant = replace(generated(3, 30, 1), objective=[lotsmith.Weights(changeover_time=1)])
     held = lotsmith.solve(plant)
-    other = lotsmith.solve(replace(plant, objective=[*plant.objective, lotsmith.Weights(final_stock=1)]))
+    other = lotsmith.solve(replace(plant, objective=[*plant.objective, lotsmith.Weights(final_stock=-1)]))
     assert held.schedule != other.schedule
     assert lotsmith.solve(plant, start=other.schedule).schedule == other.schedule
 

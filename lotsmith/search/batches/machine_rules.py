@@ -52,7 +52,7 @@ class MachineRules:
                 shared[id(machine.exists)] = self._changeovers()
             self.changeovers = shared[id(machine.exists)]
 
-        may_leave = machine.leaves.any(axis=1)
+        may_leave = np.asarray(machine.leaves.any(axis=1))
         to_changeover = np.where(may_leave[:, None, :], self._between, np.inf).min(axis=2)
         visits = np.where(machine.enters.any(axis=0), machine.duration + to_changeover, np.inf)
         self.visit = np.maximum(_slots(visits[:, IDLE_KIND:].min(axis=1)), 1)
@@ -101,7 +101,7 @@ def _shortest_waits(machine: MachineIR) -> Floats:
     """[K, S, S] The fewest slots from the end of one state to the end of another, without a run between."""
     between = np.where(machine.within, machine.duration[:, None, :], np.inf)
     between[:, :, RUN_KIND] = np.inf
-    between[:, *np.diag_indices(len(machine.kinds))] = 0
+    between[:, np.eye(len(machine.kinds), dtype=bool)] = 0
     for kind in range(IDLE_KIND, len(machine.kinds)):
         between = np.minimum(between, between[:, :, kind, None] + between[:, None, kind, :])
     return between

@@ -51,7 +51,7 @@ class Dispatcher:
     def __init__(self, relaxations: Sequence[Relaxation], idle_weight: float, penalty: float) -> None:
         self.relaxations, self.penalty = relaxations, penalty
         machines, count, times, _ = shape = _table_shape(relaxations)
-        classes = max(len(relaxation.classes.slots) for relaxation in relaxations)
+        most_classes = max(len(relaxation.classes.slots) for relaxation in relaxations)
         self.shop = shop = Shop(
             onward_cost=np.zeros(shape),
             room=np.zeros(shape, dtype=np.uint16),
@@ -61,8 +61,8 @@ class Dispatcher:
             changeover_slots=np.zeros((machines, count, count), dtype=np.int64),
             changeover_cost=np.zeros((machines, count, count)),
             changeover_class=np.zeros((machines, count, count), dtype=np.int64),
-            timing_cost=np.zeros((machines, times - 1, classes)),
-            uses=np.zeros((machines, classes, relaxations[0].classes.uses.shape[1]), dtype=bool),
+            timing_cost=np.zeros((machines, times - 1, most_classes)),
+            uses=np.zeros((machines, most_classes, relaxations[0].classes.uses.shape[1]), dtype=bool),
         )
         for m, relaxation in enumerate(relaxations):
             graph, classes, own = relaxation.graph, relaxation.classes, slice(shop.counts[m])
