@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 EXCHANGE_SHARE = 0.02
 # The local search takes the lead back by a gain of this share of the cost, and not by polishing.
 CLEAR_GAIN = 0.002
-# Without a time limit, the local search is given this many moves for each batch to find a gain.
-MOVES_PER_BATCH = 500_000
+# Without a time limit, the local search has this many moves for each pair of batches to find a gain.
+MOVES_PER_PAIR = 25_000
 
 
 class Planner:
@@ -49,7 +49,7 @@ class Planner:
     @property
     def has_tried_enough(self) -> bool:
         local = self._local
-        return local is not None and local.best.moves - self._moves_at_gain > MOVES_PER_BATCH * local.best.size
+        return local is not None and local.best.moves - self._moves_at_gain > MOVES_PER_PAIR * local.best.size**2
 
     def exchange(self, searches: Sequence[ComponentSearch], level: int, is_last: bool = False) -> None:
         began, local = time.monotonic(), self._local

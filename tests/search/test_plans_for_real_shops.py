@@ -128,7 +128,7 @@ def test_a_search_that_has_stalled_ends_unless_it_was_given_a_time(options, reas
     monkeypatch.setattr(choose, "choose_bounds", lambda *_: [])
     monkeypatch.setattr(choose, "MOST_NONZEROS_FOR_A_SOLVER", 0)
     monkeypatch.setattr(patience, "LEAST_SECONDS", 0)
-    monkeypatch.setattr("lotsmith.search.planner.MOVES_PER_BATCH", 1000)
+    monkeypatch.setattr("lotsmith.search.planner.MOVES_PER_PAIR", 100)
     result = lotsmith.solve(with_a_closure(lotsmith.loads(SLACK)), **options)
     assert (result.status, result.reason) == ("feasible", reason)
 

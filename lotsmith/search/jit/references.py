@@ -29,7 +29,7 @@ extending.register_model(_Reference)(extending.models.RecordModel)
 
 
 def _by_reference(_: Any, fields: Any) -> Any:
-    layout = [
+    layout: list[Any] = [
         (name, {"type": kind, "offset": place * _FIELD_BYTES})
         for place, (name, kind) in enumerate(zip(fields.fields, fields.types, strict=True))
     ]
