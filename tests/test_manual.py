@@ -1,16 +1,22 @@
-"""Runs every plant and command that the README, the tutorial and the Python page show, in the order shown.
+"""Runs or checks every code block of the README and the manual, in the order shown. An unknown kind of block fails.
 
-- A `plant` fence is a whole plant. With `title=NAME`, it and a `csv` fence are written to that file; `append=NAME`
-  adds to it, and `edit=NAME` replaces its line that begins alike. A `csv` fence may be written as a workbook.
-- In `sh` and `console` fences, each `lotsmith` command is run. It must exit with 0, or as `# exit N` says.
-- In a `console` fence, the lines after a command must be in its output, in order. `...` stands for lines left out.
-- `python` fences are executed, sharing their names.
+- `plant` is a whole plant, which must load without a warning. `plant fragment` must parse.
+- With `title=NAME` a block is written to that file, and a `csv` block may become a workbook. `append=NAME` adds to the
+  file, and `edit=NAME` replaces its line that begins alike. Something later on the page must name the file.
+- In `sh`, `bat` and `console`, each command is run or listed in NOT_RUN. It must exit with 0, or as `# exit N` says.
+- In `console`, the lines after a command must be in its output, in order. `...` stands for lines left out.
+- `python` blocks are executed, and share their names.
+- An editor's or a package's configuration is given to a parser of its language. `text diagram` is no code.
 """
 
 import csv
+import json
 import re
 import shlex
 import shutil
+import subprocess
+import sys
+import tomllib
 from pathlib import Path
 
 import openpyxl
@@ -19,42 +25,75 @@ import pytest
 import lotsmith
 
 ROOT = Path(__file__).parent.parent
-FENCE = re.compile(r"^```(\w*)(?: (title|append|edit)=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = sorted(str(page.relative_to(ROOT)) for pattern in ("*.md", "docs/*.md") for page in ROOT.glob(pattern))
+FENCE = re.compile(r"^```(.*?)(?: (title|append|edit)=(\S+))?\n((?s:.*?))^```$", re.MULTILINE)
+
+NOT_RUN = {
+    r"(python3?|py) -m venv |\. \.venv/bin/activate|(\S*python -m |\S*/)?pip install |pre-commit install": "installs",
+    r"\S*python -m pytest": "is this suite",
+    r"python -m benchmarks": "takes minutes",
+    r"dask |lotsmith .* --cluster ": "needs a cluster, which tests/jobs starts for itself",
+    r"start ": "needs Windows",
+}
+# A solve whose output is not shown has nothing to gain from its full time.
+SHORT = ["--time-limit", "2"]
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/tutorial.md",
-        "docs/python.md",
-        "docs/open-model.md",
-        "docs/studies.md",
-        "docs/replanning.md",
-        "docs/planner-guide.md",
-    ],
-)
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```" in text_of(page)])
 def test_the_page_runs_as_shown(page, cli, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    fences = FENCE.findall((ROOT / page).read_text(encoding="utf-8"))
-    assert fences
-    names = {}
-    for language, mode, file, body in fences:
+    text, names = text_of(page), {}
+    fences = list(FENCE.finditer(text))
+    assert 2 * len(fences) == len(re.findall(r"(?m)^[ >]*(```|~~~)", text)), "a block is indented or not closed"
+    for fence in fences:
+        kind, mode, file, body = fence.groups()
         if file:
             write(Path(file), mode, body)
-        if language == "plant":
+            assert file in text[fence.end() :], f"nothing uses {file}"
+        if kind == "plant":
             plant = lotsmith.load(file) if file else lotsmith.loads(body)
             assert [found for found in plant.diagnostics if found.severity == "warning"] == []
-        elif language == "python":
+        elif kind == "plant fragment":
+            Path("fragment.plant").write_text(body, encoding="utf-8")
+            run_line(cli, "lotsmith fmt fragment.plant")
+        elif kind == "python":
             exec(body, names)
-        elif language == "sh":
+        elif kind in ("sh", "bat"):
             for line in body.replace("\\\n", "").splitlines():
-                run_line(cli, line)
-        elif language == "console":
+                run_line(cli, line.replace("\\", "/") if kind == "bat" else line, shown=False)
+        elif kind == "console":
+            assert body.startswith("$ ")
             for exchange in re.split(r"^\$ ", body, flags=re.MULTILINE)[1:]:
                 line, *shown = exchange.splitlines()
                 assert_shown(shown, run_line(cli, line))
+        elif kind != "text diagram" and not (kind == "csv" and file):
+            check_configuration(kind, body)
+
+
+def test_the_navigation_has_every_page():
+    listed = re.findall(r"(?m)[-:] ([\w-]+\.md)$", text_of("mkdocs.yml"))
+    assert {page.name for page in ROOT.glob("docs/*.md")} <= set(listed)
+
+
+def check_configuration(kind, body):
+    """Where the parser is another program, the block is checked only if that is installed."""
+    parsers = {"json": json.loads, "toml": tomllib.loads}
+    programs = {
+        "js": ["node", "--check"],
+        "lua": ["luac", "-p"],
+        "vim": ["vim", "-es", "-u", "NONE", "-i", "NONE", "-S"],
+    }
+    assert kind in parsers | programs, f"no test knows how to check a block of the kind {kind!r}:\n{body}"
+    if kind in parsers:
+        assert parsers[kind](body)
+    elif shutil.which(programs[kind][0]):
+        Path(f"block.{kind}").write_text(body, encoding="utf-8")
+        subprocess.run([*programs[kind], f"block.{kind}"], input=b"", check=True, timeout=60)
 
 
 def write(path, mode, body):
@@ -72,18 +111,23 @@ def write(path, mode, body):
             stream.write(body)
 
 
-def run_line(cli, line):
+def run_line(cli, line, shown=True):
     expected = re.search(r"# exit (\d)", line)
     printed = ""
-    for command in line.split("&&"):
+    for command in map(str.strip, line.split("&&")):
         program, *arguments = shlex.split(command, comments=True) or [""]
-        if Path(program).name == "lotsmith":
-            redirected = arguments[-2:-1] == [">"]
-            run = cli(*(arguments[:-2] if redirected else arguments))
-            assert run.status == int(expected[1] if expected else 0), f"{command}\n{run.err}"
-            if redirected:
-                Path(arguments[-1]).write_text(run.out, encoding="utf-8")
-            printed += run.err + run.out
+        if not program or any(re.match(pattern, command) for pattern in NOT_RUN):
+            continue
+        if program == "python":
+            printed += subprocess.check_output([sys.executable, *arguments], text=True)
+            continue
+        assert Path(program).name == "lotsmith", f"neither run nor listed in NOT_RUN: {command}"
+        arguments, saved = (arguments[:-2], arguments[-1]) if arguments[-2:-1] == [">"] else (arguments, None)
+        run = cli(*arguments, *(SHORT if arguments[0] == "solve" and not shown else []))
+        assert run.status == int(expected[1] if expected else 0), f"{command}\n{run.err}"
+        if saved:
+            Path(saved).write_text(run.out, encoding="utf-8")
+        printed += run.err + run.out
     return printed
 
 
