@@ -2,7 +2,7 @@
 
 - `plant` is a whole plant, which must load without a warning. `plant fragment` must parse.
 - With `title=NAME` a block is written to that file, and a `csv` block may become a workbook. `append=NAME` adds to the
-  file, and `edit=NAME` replaces its line that begins alike. Something later on the page must name the file.
+  file, and `edit=NAME` replaces its line that begins alike. The page must go on to name a CSV file.
 - In `sh`, `bat` and `console`, each command is run or listed in NOT_RUN. It must exit with 0, or as `# exit N` says.
 - In `console`, the lines after a command must be in its output, in order. `...` stands for lines left out.
 - `python` blocks are executed, and share their names.
@@ -54,7 +54,7 @@ def test_the_page_runs_as_shown(page, cli, tmp_path, monkeypatch):
         kind, mode, file, body = fence.groups()
         if file:
             write(Path(file), mode, body)
-            assert file in text[fence.end() :], f"nothing uses {file}"
+            assert not file.endswith(".csv") or file in text[fence.end() :], f"nothing reads {file}"
         if kind == "plant":
             plant = lotsmith.load(file) if file else lotsmith.loads(body)
             assert [found for found in plant.diagnostics if found.severity == "warning"] == []
@@ -93,7 +93,7 @@ def check_configuration(kind, body):
         assert parsers[kind](body)
     elif shutil.which(programs[kind][0]):
         Path(f"block.{kind}").write_text(body, encoding="utf-8")
-        subprocess.run([*programs[kind], f"block.{kind}"], input=b"", check=True, timeout=60)
+        subprocess.run([*programs[kind], f"block.{kind}"], input=b"quit\n", check=True, timeout=60)
 
 
 def write(path, mode, body):

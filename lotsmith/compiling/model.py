@@ -85,7 +85,16 @@ class Compiled:
         self._current: Built | None = programs.build(Additions())
 
     def running(self, configuration: Names = None, *, machine: Names = None, slots: Slots = None) -> Expression:
-        """The slots in which these configurations run, summed over machines. A closed machine does not run."""
+        """The slots in which these configurations run, summed over machines. A closed machine does not run.
+
+        Args:
+            configuration: Which configurations.
+            machine: On which machines.
+            slots: In which slots.
+
+        Returns:
+            The sum, as an expression.
+        """
         configurations = chosen_names("configuration", configuration, self.plant.configuration_named)
         return self._expression(Running(self._machines(machine), configurations, self._slots(slots)))
 
@@ -95,6 +104,15 @@ class Compiled:
         """How many changeovers from a source to a target begin in these slots. `lotsmith.EMPTY` is nothing mounted.
 
         One of no time begins in the slot that it leads into. An opening changeover began before slot 1.
+
+        Args:
+            source: From which configurations.
+            target: To which configurations.
+            machine: On which machines.
+            slots: In which slots.
+
+        Returns:
+            The sum, as an expression.
         """
         ends = (
             chosen_names("configuration", end, [*self.plant.configuration_named, EMPTY]) for end in (source, target)
@@ -102,15 +120,41 @@ class Compiled:
         return self._expression(Changeovers(self._machines(machine), next(ends), next(ends), self._slots(slots)))
 
     def on_hand(self, product: Names = None, *, slots: Slots = None) -> Expression:
-        """The stock on hand at the end of each of these slots, summed over them and over the products."""
+        """The stock on hand at the end of each of these slots, summed over them and over the products.
+
+        Args:
+            product: Of which products.
+            slots: At the end of which slots.
+
+        Returns:
+            The sum, as an expression.
+        """
         return self._stock("on_hand", product, slots)
 
     def backlog(self, product: Names = None, *, slots: Slots = None) -> Expression:
-        """The unmet demand at the end of each of these slots, summed as in `on_hand`, and not weighted by priority."""
+        """The unmet demand at the end of each of these slots, summed as in `on_hand`, and not weighted by priority.
+
+        Args:
+            product: Of which products.
+            slots: At the end of which slots.
+
+        Returns:
+            The sum, as an expression.
+        """
         return self._stock("backlog", product, slots)
 
     def term(self, name: str) -> Expression:
-        """A term such as "backorders", as in a result's `terms`, whether or not the objective has it."""
+        """A term such as "backorders", as in a result's `terms`, whether or not the objective has it.
+
+        Args:
+            name: The term, as the plant language names it.
+
+        Returns:
+            Its amount without a weight, as an expression.
+
+        Raises:
+            LotsmithError: If there is no such term, or for "plan_changes" in a replan.
+        """
         (name,) = chosen_names("term", [name], TERMS)
         if name == "plan_changes" and any(machine.previous for machine in self.plant.machines):
             raise LotsmithError("an integer program does not cover the term plan_changes in a replan")
@@ -119,13 +163,16 @@ class Compiled:
     def add_variable(
         self, name: str, *, lower: float | Fraction = 0, upper: float | Fraction | None = None, integer: bool = False
     ) -> Expression:
-        """Adds a variable, and returns it as an expression.
+        """Adds a variable, which can be used as any expression.
 
         Args:
             name: What it is called in files, and in a result's `details["variables"]`.
             lower: Its least value, which must be finite.
             upper: Its greatest value, or None for no limit.
             integer: Whether it must be a whole number. With `upper=1` it is then a binary.
+
+        Returns:
+            The variable.
 
         Raises:
             LotsmithError: If the name is taken, or no value lies between the bounds.
@@ -211,6 +258,13 @@ class Compiled:
     def value(self, expression: Expression, result: Result) -> float:
         """The value of one of this model's expressions in a result's plan, as the checker finds it.
 
+        Args:
+            expression: What to evaluate.
+            result: Holds the plan, and the values of added variables.
+
+        Returns:
+            The value.
+
         Raises:
             LotsmithError: If the result has no plan for this plant, or no value for a variable in the expression.
         """
@@ -223,7 +277,14 @@ class Compiled:
         return float(expression.value(PlanValues(self.plant, verdict, variables)))
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Writes the program to a file that ends in `.lp` or `.mps`, also with `.gz`."""
+        """Writes the program to a file that ends in `.lp` or `.mps`, also with `.gz`.
+
+        Args:
+            path: The file, which is replaced.
+
+        Raises:
+            LotsmithError: If it has another ending, or cannot be written.
+        """
         write_program(self.model.program, path, self.notes)
 
     def to_cvxpy(self) -> Any:

@@ -19,6 +19,18 @@ class Program:
 
     There is at least one row and one integer column. Lower bounds are finite and never above the upper ones, integer
     columns have whole bounds, and a constant is the cost of a fixed column.
+
+    Attributes:
+        cost: Each column's cost. A backend gets them scaled.
+        lower: Each column's least value.
+        upper: Each column's greatest value.
+        integer: Whether each column must be a whole number.
+        matrix: The rows' coefficients, in CSR form.
+        sense: For each row, b"L" (at most), b"E" (equal) or b"G" (at least).
+        rhs: Each row's right side.
+        row_lower: With `row_upper`, the same rows as ranges.
+        column_names: The columns' names, spelt out from `column_blocks`.
+        row_names: The rows' names, spelt out from `row_blocks`.
     """
 
     cost: Floats

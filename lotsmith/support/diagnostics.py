@@ -21,7 +21,15 @@ class Span:
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """One finding about a plant, a table or a plan."""
+    """One finding about a plant, a table or a plan.
+
+    Attributes:
+        severity: "error", "warning" or "note".
+        code: Its code in the manual, such as "E012".
+        message: What was found.
+        span: The place in a file, if it has one.
+        hint: What to do about it, if that is known.
+    """
 
     severity: Severity
     code: str

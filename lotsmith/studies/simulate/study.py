@@ -83,7 +83,16 @@ class Simulation:
     proved: int
 
     def estimate(self, measure: str, policy: str, against: str | None = None) -> Estimate:
-        """A policy's mean, or its mean difference from another on the same days, with Student's interval."""
+        """A policy's mean, or its mean difference from another on the same days, with Student's interval.
+
+        Args:
+            measure: What to average, such as "objective".
+            policy: Whose days, such as "replan".
+            against: The policy to subtract, such as "kanban".
+
+        Returns:
+            The mean, with its interval if there are two days or more.
+        """
         values = [day[policy][measure] - (day[against][measure] if against else 0) for day in self.days]
         mean = fmean(values)
         if len(values) < 2:
