@@ -70,7 +70,7 @@ def test_the_page_runs_as_shown(page, cli, tmp_path, monkeypatch):
             assert body.startswith("$ ")
             for exchange in re.split(r"^\$ ", body, flags=re.MULTILINE)[1:]:
                 line, *shown = exchange.splitlines()
-                assert_shown(shown, run_line(cli, line))
+                assert_shown(shown, run_line(cli, line, shown=bool(shown)))
         elif kind != "text diagram" and not (kind == "csv" and file):
             check_configuration(kind, body)
 
@@ -123,7 +123,7 @@ def run_line(cli, line, shown=True):
             continue
         assert Path(program).name == "lotsmith", f"neither run nor listed in NOT_RUN: {command}"
         arguments, saved = (arguments[:-2], arguments[-1]) if arguments[-2:-1] == [">"] else (arguments, None)
-        run = cli(*arguments, *(SHORT if arguments[0] == "solve" and not shown else []))
+        run = cli(*arguments, *(SHORT if arguments[0] in ("solve", "replan") and not shown else []))
         assert run.status == int(expected[1] if expected else 0), f"{command}\n{run.err}"
         if saved:
             Path(saved).write_text(run.out, encoding="utf-8")
