@@ -210,6 +210,8 @@ class MachineSteps:
                 continue
             uses = tuple((name, slot) for name in self.changeovers[held][2]) if held.kind == "changeover" else ()
             made = self.made(held.configuration, after.spent) if held.kind == "run" else []
+            if any(self.is_overstocked(name, slot) for name, *_ in made):
+                continue
             output, holds = tuple(each[:2] for each in made), uses + self.tools(slot, held.configuration, held.source)
             terms = {"production_cost": sum(amount * cost for _, amount, cost in made), f"{held.kind}_time": 1}
             for position, changes in self.comparisons(slot, at, after):
@@ -217,6 +219,14 @@ class MachineSteps:
                 cost = cost_of(self.plant, changeover_cost=charge, plan_changes=changes, **terms)
                 found.append((self.forgetting(position), output, holds, cost))
         return found
+
+    def is_overstocked(self, name, slot):
+        """Without periods, opening stock above the buffer forbids even a slot that fills no pack."""
+        product = self.plant.product_named[name]
+        if product.buffer is None or len(self.plant.time.period_ends()) < self.plant.time.slots:
+            return False
+        taken = sum(product.demand[:slot]) + product.demand_rate * max(slot - len(product.demand), 0)
+        return product.stock - taken > product.buffer
 
     def moved(self, at, held, owed):
         """The position after an open slot in a state, or None if a rule on batches forbids it."""

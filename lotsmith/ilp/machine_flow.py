@@ -1,5 +1,6 @@
 """One machine in the flow formulation: a column for each arc of its network, and the count of its run slots."""
 
+import math
 from collections.abc import Container, Iterator, Sequence
 from itertools import groupby
 
@@ -44,6 +45,8 @@ class MachineFlow:
         self.makers = np.array([output.configuration for output in own], dtype=np.int64)
         least, room = (limit[:, self.costed] for limit in run_limits(machine, ir.products, ir.slots, ir.no_backorders))
         least[~np.isin(np.arange(len(least)), self.makers)] = 0  # Another machine may meet the demand.
+        if ir.costed.all():
+            _wait_for_stock_to_drain(ir, machine, room)
         self.runs, self.most = self._count_runs(least, room)
         self.packs = {o.product: self._count_packs(o) for o in machine.outputs if o.leaves_part_packs}
         self.stock_cost = None
@@ -186,3 +189,11 @@ class MachineFlow:
                 state, slots = self.machine.states[network.state[arc]], list(stretch)
                 kind, source = (state.kind, state.source) if is_open else (CLOSED, None)
                 yield Segment(name, kind, state.configuration, slots[0] + 1, slots[-1] + 1, source)
+
+
+def _wait_for_stock_to_drain(ir: IR, machine: MachineIR, room: Integers) -> None:
+    """Without periods, a run may not even begin a pack while opening stock is above the buffer."""
+    for output in (output for output in machine.outputs if output.leaves_part_packs):
+        product = ir.products[output.product]
+        if product.buffer is not None:
+            room[output.configuration, product.scaled_net > math.floor(product.buffer * product.scale)] = 0

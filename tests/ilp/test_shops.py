@@ -178,3 +178,17 @@ def test_a_large_shop_is_refused_before_its_stock_is_expanded(formulation, why):
     with pytest.raises(lotsmith.LotsmithError, match=why):
         check_formulation(ir, formulation)
     assert "stocks" not in vars(ir)
+
+
+@pytest.mark.parametrize(("period", "backorders"), [(1, 2), (2, 0)])
+def test_a_pack_is_not_begun_above_the_buffer_unless_there_are_periods(period, backorders):
+    plant = lotsmith.loads(f"""
+        time {{ horizon: 4 slots; slot: 1 h; period: {period} slots }}
+        product A {{ rate: 1 per slot; pack: 2 units; stock: 5; buffer: 3; demand: [0, 0, 0, 7] }}
+        machine Press {{ start: idle(A) }}
+        minimize backorders
+    """)
+    early = schedule_of({"Press": [lotsmith.State(kind, "A") for kind in ("idle", "idle", "run", "run")]})
+    assert [(v.rule, v.slot) for v in lotsmith.verify(plant, early).violations] == [("buffer", 3)] * (period == 1)
+    assert optimum(plant) == (backorders,)
+    assert_optimal(plant, (backorders,))

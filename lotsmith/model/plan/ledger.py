@@ -24,6 +24,7 @@ class Account:
     product: Product
     scale: int
     output: np.ndarray  # What reaches stock in the slot, from all machines together.
+    under_buffer_rule: np.ndarray  # By period: it runs in the slot or, with periods, any of it is made.
     net: np.ndarray  # At the slot's end, as is the target.
     target: np.ndarray
     period_ends: np.ndarray  # The indices at which stock is costed and limited: all, in a plant without periods.
@@ -45,14 +46,15 @@ class Account:
         return Fraction(int(scaled), self.scale)
 
     def overflows(self) -> list[tuple[int, int]]:
-        """The first and last slot of each stretch in which making the product leaves it above its buffer.
+        """The first and last slot of each stretch in which the product runs and ends a slot above its buffer.
 
-        With periods, both slots end one. Opening stock above the buffer is no overflow: it drains.
+        That holds even while no pack is full. With periods, it is output that counts, and both slots end a period.
+        Opening stock above the buffer is no overflow by itself: it drains.
         """
         if self.product.buffer is None:
             return []
-        made_in_period = np.diff(self.output.cumsum()[self.period_ends], prepend=0) > 0
-        return self._periods(made_in_period & (self.net[self.period_ends] > int(self.product.buffer * self.scale)))
+        above = self.net[self.period_ends] > int(self.product.buffer * self.scale)
+        return self._periods(self.under_buffer_rule & above)
 
     def shortages(self) -> list[tuple[int, int]]:
         """The first and last slot of each stretch in which a backlog counts. With periods, both slots end one."""
@@ -119,7 +121,16 @@ def _account(plant: Plant, product: Product, runs: Mapping[str, list[Stay]], per
     due = demand_up_to(np.arange(1, slots + 1))
     covered = demand_up_to(np.arange(ends.start, ends.stop) if isinstance(ends, range) else np.array(ends))
     net, target = whole(product.stock) + output.cumsum() - due, covered - due + whole(product.coverage_units)
-    return Account(product, scale, output, net, target, period_ends, cost)
+    has_periods = len(period_ends) < slots
+    limited = np.diff(output.cumsum()[period_ends], prepend=0) > 0 if has_periods else _running(runs, slots)
+    return Account(product, scale, output, limited, net, target, period_ends, cost)
+
+
+def _running(runs: Mapping[str, list[Stay]], slots: int) -> np.ndarray:
+    running = np.zeros(slots, dtype=bool)
+    for segment in (segment for batches in runs.values() for batch in batches for segment in batch.segments):
+        running[segment.first - 1 : segment.last] = True
+    return running
 
 
 def _add_output(output: np.ndarray, batch: Stay, rate: int, pack: int, slots_before: int) -> int:
