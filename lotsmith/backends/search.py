@@ -108,12 +108,27 @@ class _WithSolver:
 
     def _prove(self, limits: Limits, start: Schedule | None) -> list[Result]:
         """Nothing if the solver cannot take the plant after all."""
-        from lotsmith.backends.driver import Driver
-
         try:
-            return [Driver(self.plant, _PROVER, "flow", cuts=False, warm_start=False).solve(limits, start)]
+            if self.ir.counts_plan_changes:
+                return self._bound_without_plan_changes(limits, start)
+            return [_ask_solver(self.plant, limits, start)]
         except (LotsmithError, MemoryError):
             return []
+
+    def _bound_without_plan_changes(self, limits: Limits, start: Schedule | None) -> list[Result]:
+        """A program cannot count them. Leaving that cost out keeps the bounds valid, up to the first level with it."""
+        plant = self.plant
+        last = next(n for n, level in enumerate(plant.objective) if level.plan_changes)
+        if plant.objective[last].plan_changes < 0:
+            return []
+        machines = tuple(replace(machine, previous=None) for machine in plant.machines)
+        relaxed = replace(plant, machines=machines, objective=plant.objective[: last + 1])
+        found = _ask_solver(relaxed, replace(limits, report=Limits.report), start)
+        # Its plan is costed again, now with the changes, and the start may be the better of the two.
+        results = [judge(plant, self.ir, replace(_merged([found]), reason=found.reason), "", 0)]
+        if start:
+            results.append(judge(plant, self.ir, Outcome(start), "", 0))
+        return [judge(plant, self.ir, replace(_merged(results), reason=found.reason), "", 0)]
 
     def _show_news(self) -> None:
         """Reports the better plan and the better bound of the two, on the level that the further one has reached."""
@@ -147,6 +162,12 @@ class _WithSolver:
             )
 
         return bool(self._why_stop()) or self._is_settled(results) or any(map(is_within_gap, results))
+
+
+def _ask_solver(plant: Plant, limits: Limits, start: Schedule | None) -> Result:
+    from lotsmith.backends.driver import Driver
+
+    return Driver(plant, _PROVER, "flow", cuts=False, warm_start=False).solve(limits, start)
 
 
 def _settles(result: Result) -> bool:

@@ -19,9 +19,23 @@ PLANTS = Path(__file__).parent.parent / "plants"
 SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 120)))
 
 
+def assert_brackets_the_optimum(plant, expected):
+    result = lotsmith.solve(plant, threads=1, time_limit=0.3)
+    assert result.status != "infeasible" or expected is None
+    if result.schedule:
+        verdict = lotsmith.verify(plant, result.schedule)
+        assert not verdict.violations
+        assert verdict.levels == expected if result.status == "optimal" else verdict.levels >= expected
+    if expected and result.bound is not None:
+        assert result.bound <= expected[0]
+
+
 def assert_finds_the_optimum(seed, shop=False, **options):
     plant, expected = drawn(seed, shop=shop)
-    if "backend" in options and expand(plant).counts_plan_changes:
+    if expand(plant).counts_plan_changes:
+        if "backend" not in options:
+            assert_brackets_the_optimum(plant, expected)
+        # No engine proves what the changes cost.
         plant = replace(plant, objective=[replace(level, plan_changes=0) for level in plant.objective])
         expected = optimum(plant)
     result = lotsmith.solve(plant, threads=1, **options)
