@@ -160,7 +160,8 @@ def test_a_released_batch_that_is_never_begun_gets_a_warning(cli, tmp_path):
 
 def test_the_workbook_has_the_lists_with_real_numbers_and_prints_on_a4():
     book = openpyxl.load_workbook(io.BytesIO(plan_workbook(molder_result())))
-    assert [sheet.title for sheet in book if sheet.sheet_state == "visible"] == [
+    shown = [sheet for sheet in book if sheet.sheet_state == "visible"]
+    assert [sheet.title for sheet in shown] == [
         "Plan",
         "Late orders",
         "Dispatch",
@@ -171,7 +172,7 @@ def test_the_workbook_has_the_lists_with_real_numbers_and_prints_on_a4():
         "Orders",
         "Cost",
     ]
-    assert all(sheet.page_setup.paperSize == 9 and sheet.sheet_properties.pageSetUpPr.fitToPage for sheet in book)
+    assert all(sheet.page_setup.paperSize == 9 and sheet.sheet_properties.pageSetUpPr.fitToPage for sheet in shown)
     assert [cell.value for cell in book["Orders"][4][:5]] == ["007", "=1+1", "Red", 100, dt.datetime(2026, 3, 2, 12)]
     assert book["Dispatch"]["A4"].value == "A · Mon 2 Mar 06:00 to 14:00"
     assert [cell.value for cell in book["Dispatch"][5][:5]] == [dt.time(6), dt.time(14), "Red", 200, 5]

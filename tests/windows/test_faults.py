@@ -72,16 +72,16 @@ def test_a_solver_in_its_own_process_gives_plans_that_verify(cli, folder, monkey
 
 def test_ctrl_c_stops_a_study_and_journals_no_unfinished_job(folder):
     def press():
-        jobs.until(lambda: jobs.waiting_at(gate))
+        jobs.until(lambda: jobs.waiting_at(go_file))
         signal.raise_signal(signal.SIGINT)
 
-    gate, journal = folder / "gate", folder / "journal"
-    study = [jobs.job(jobs.square, 3), jobs.job(jobs.wait_for_gate, str(gate)), jobs.job(jobs.square, 4)]
+    go_file, journal = folder / "go", folder / "journal"
+    study = [jobs.job(jobs.square, 3), jobs.job(jobs.wait_for_file, str(go_file)), jobs.job(jobs.square, 4)]
     threading.Thread(target=press, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
         Runner(1, journal=Journal(journal)).run(study)
     assert list(Journal(journal).records) == [study[0].key]
-    jobs.until(lambda: not any(map(jobs.is_running, jobs.waiting_at(gate))))
+    jobs.until(lambda: not any(map(jobs.is_running, jobs.waiting_at(go_file))))
 
 
 @pytest.mark.parametrize(
