@@ -12,8 +12,9 @@ from lotsmith.search.plan import Plan
 if TYPE_CHECKING:
     from lotsmith.search.batches.local_search import LocalSearch
 
-# Passing plans on holds Python's lock, so it takes at most this share of the time.
-EXCHANGE_SHARE = 0.02
+# Passing plans on holds Python's lock, so it takes this share of the time. After one slow pass, such as the first,
+# which loads kernels, that would leave everyone with a stale plan: so past these seconds the share is the larger one.
+EXCHANGE_SHARE, LONG_WAIT_SECONDS, SHARE_AFTER_LONG_WAIT = 0.02, 0.5, 0.25
 # The local search takes the lead back by a gain of this share of the cost, and not by polishing.
 CLEAR_GAIN = 0.002
 # Without a time limit, the local search has this many moves for each pair of batches to find a gain.
@@ -68,7 +69,8 @@ class Planner:
                     searches[c].offer(own)
                     searches[c].leads_in_plans &= searches[c].cost > (1 - CLEAR_GAIN) * cost
             self._known = [self.best.plans[c] for c in self._open]
-        self._next_exchange = began + (time.monotonic() - began) / EXCHANGE_SHARE
+        took = time.monotonic() - began
+        self._next_exchange = began + min(took / EXCHANGE_SHARE, max(LONG_WAIT_SECONDS, took / SHARE_AFTER_LONG_WAIT))
 
     def _begin(self, searches: Sequence[ComponentSearch], level: int, deadline: float) -> None:
         from lotsmith.search.batches.local_search import LocalSearch

@@ -36,13 +36,16 @@ LEAST_GAIN, LEAST_STEPS = 0.02, 400
 FINER_CELLS, MOST_WORK_TO_REFINE = {320: 2, 960: 4}, 10_000_000
 # Breaking a rule on stock costs as much as so many slots can.
 PENALTY_SLOTS = 16
+# The smoothing and the penalty scale with the plan's cost, and the multipliers never recover from a scale that was far
+# too large. So the rounds begin again when the cost falls below this share of the one that they began with.
+RESTART_SHARE = 0.6
 BYTES_FOR_AN_EXACT_CELL = 600
 BYTES_FOR_A_MULTIPLIER, BYTES_FOR_A_CELL, BYTES_FOR_A_NODE = 80, 6, 32
 
 
 class FamilyBound(BoundMethod):
     _rounds: Iterator[None] | None = None
-    _bound, _best_cost = -math.inf, math.inf
+    _bound, _best_cost, _restart_below = -math.inf, math.inf, math.inf
 
     @staticmethod
     def accepts(ir: IR, weights: Weights) -> bool:
@@ -53,7 +56,10 @@ class FamilyBound(BoundMethod):
         return any(name in groups for one in ir.machines if len(one.open_slots) for name in one.configurations)
 
     def advance(self, best_cost: float) -> float:
-        self._best_cost, self._rounds = best_cost, self._rounds or self._work()
+        self._best_cost = best_cost
+        if self._rounds is None or best_cost < self._restart_below:
+            cheapest = cost_range(self.ir, self.weights)[0]
+            self._rounds, self._restart_below = self._work(), cheapest + RESTART_SHARE * (best_cost - cheapest)
         if next(self._rounds, self) is self:
             self.exhausted = True
         return self._bound

@@ -62,6 +62,16 @@ def test_the_bound_pays_for_the_change_of_mold(text, pack, share):
     assert share * best <= bound_after(method_for(plant), 18) <= best
 
 
+def test_a_poor_first_plan_does_not_spoil_the_bound():
+    plant = loads(MOLDS)
+    best = float(optimum(plant)[0])
+    misled, fresh = method_for(plant), method_for(plant)
+    for _ in range(4):
+        misled.advance(1000 * best)
+    bounds = [[method.advance(1.1 * best) for _ in range(6)][-1] for method in (misled, fresh)]
+    assert bounds[0] == pytest.approx(bounds[1], rel=0.01)
+
+
 def test_stock_on_a_machine_that_never_opens_keeps_its_reward():
     spare = """
     product Spare { mold: Cap; color: red; machine: Shut; stock: 900 }
