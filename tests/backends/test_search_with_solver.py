@@ -33,6 +33,6 @@ def test_a_plan_that_is_still_best_is_proved(threads):
 
 def test_the_bound_leaves_out_only_the_changes():
     plant = replanned(Batch("B", 1))
-    result = lotsmith.solve(plant, threads=1, gap=0.2, time_limit=20)
+    result = lotsmith.solve(plant, threads=1, gap=0.02, time_limit=20)
     assert result.bound == optimum(lotsmith.loads(PLANT))[0] < optimum(plant)[0] <= result.objective
     assert result.status == "feasible"
