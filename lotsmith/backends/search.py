@@ -22,7 +22,7 @@ from lotsmith.model.plant import Plant
 from lotsmith.search import choose
 from lotsmith.search.rounds import POLL_SECONDS, thread_count
 from lotsmith.search.solve import PROVED, search
-from lotsmith.search.tidy import tidy
+from lotsmith.search.tidy import tidy, trimmed
 from lotsmith.support.diagnostics import LotsmithError
 
 _PROVER = "highs"
@@ -44,16 +44,25 @@ def tidied(result: Result, ir: IR, limits: Limits, start: Schedule | None) -> Re
     is_replan = any(machine.previous for machine in plant.machines)
     if not result.schedule or (result.schedule == start and not is_replan):
         return result
-    if schedule := tidy(ir, result.schedule, start if is_replan else None, limits):
-        verdict, levels = verify(plant, schedule), verify(plant, result.schedule).levels
-        if verdict.valid and verdict.levels == levels:
-            terms = {term: float(amount) for term, amount in verdict.terms.items()}
-            result = replace(result, schedule=verdict.schedule, terms=terms)
-        elif verdict.valid and verdict.levels < levels and result.backend == registry.SEARCH:
-            # On its way, the pass has come upon a better plan.
-            merged = replace(_merged([result, costed(plant, verdict, "")]), reason=result.reason)
-            result = judge(plant, ir, merged, result.backend, result.seconds)
+    result = _unless_worse(result, ir, tidy(ir, result.schedule, start if is_replan else None, limits))
+    if result.schedule and not is_replan:
+        result = _unless_worse(result, ir, trimmed(ir, result.schedule))
     return replace(result, seconds=result.seconds + time.monotonic() - began)
+
+
+def _unless_worse(result: Result, ir: IR, schedule: Schedule | None) -> Result:
+    plant = result.plant
+    if not (schedule and result.schedule):
+        return result
+    verdict, levels = verify(plant, schedule), verify(plant, result.schedule).levels
+    if verdict.valid and verdict.levels == levels:
+        terms = {term: float(amount) for term, amount in verdict.terms.items()}
+        return replace(result, schedule=verdict.schedule, terms=terms)
+    if verdict.valid and verdict.levels < levels and result.backend == registry.SEARCH:
+        # On its way, the pass has come upon a better plan.
+        merged = replace(_merged([result, costed(plant, verdict, "")]), reason=result.reason)
+        return judge(plant, ir, merged, result.backend, result.seconds)
+    return result
 
 
 class _WithSolver:
