@@ -2,7 +2,7 @@
 
 Each machine sends one unit of flow through a graph of its states over time (`moves`, `network`, `machine_flow`). The
 arcs that run are counted, and the counts price and limit stock (`output`, `stock_cost`). Resources, tools and stores
-add rows across machines and products (`sharing`). Cuts from the search's bound tighten the relaxation.
+add rows across machines and products (`sharing`). Cuts from the search's bounds tighten it (`cuts`).
 """
 
 import math
@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lotsmith.ilp.builder import Builder, refuse_too_large
+from lotsmith.ilp.cuts import add_cut
 from lotsmith.ilp.machine_flow import MachineFlow
 from lotsmith.ilp.moves import length_matters, pack_cycles
 from lotsmith.ilp.names import Names, Vocabulary
@@ -23,12 +24,6 @@ from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Weights
 from lotsmith.search.bound.cut import Cut
 from lotsmith.support.diagnostics import LotsmithError
-
-# A cut gives way by this share of the numbers that it is summed from, which covers their rounding many times over.
-_CUT_SLACK = 1e-13
-# Next to a nearly tight cut lie values that solvers take for whole, and that cost a little less than the optimum.
-# A small program needs no tight cuts, so there they give way by this share of their largest entry.
-_LOOSE_CUT_SLACK, _FEW_COLUMNS = 2e-3, 2000
 
 
 class Flow:
@@ -60,17 +55,7 @@ class Flow:
         check_rates(ir)
 
     def add_cut(self, cut: Cut, level: int) -> None:
-        flow = self.machines[cut.machine]
-        columns, values, constant, own_extent = flow.priced_cost(cut, level)
-        extent = np.abs(np.concatenate([own_extent, cut.mounted_price, cut.entered_price]))
-        slack = _CUT_SLACK * math.fsum([abs(constant), abs(cut.lower_bound), *extent.tolist()])
-        if values.any():
-            if self.builder.column_count <= _FEW_COLUMNS:
-                slack += _LOOSE_CUT_SLACK * np.abs(values).max()
-            word = self.words.configuration[flow.machine.configurations[cut.configuration]]
-            self.builder.add_scaled_row(
-                f"cut_level{level + 1}_{word}", columns, values, cut.lower_bound - constant - slack
-            )
+        add_cut(self.builder, self.machines, self.stock_costs, cut, level)
 
     def values_of(self, schedule: Schedule) -> Floats:
         values = np.zeros(self.builder.column_count)

@@ -16,7 +16,6 @@ from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, Mac
 from lotsmith.model.ir.stock import run_limits
 from lotsmith.model.plan.schedule import Schedule, Segment, states_of
 from lotsmith.model.plant import CLOSED, Weights
-from lotsmith.search.bound.cut import Cut
 
 
 class MachineFlow:
@@ -39,6 +38,7 @@ class MachineFlow:
         self.network, self.costed = Network(machine, ir.slots, words), np.flatnonzero(ir.costed)
         self.suffix = words.machine_suffix[machine.name]
         self.terms = self._arc_terms()
+        self.arc_costs = np.array([sum(float(getattr(w, t)) * arcs for t, arcs in self.terms.items()) for w in levels])
         self.arcs = self._add_arcs()
         self._conserve_flow()
         own = [output for output in machine.outputs if output.product not in joint]
@@ -81,18 +81,10 @@ class MachineFlow:
 
     def _add_arcs(self) -> Integers:
         network = self.network
-        cost = np.array([sum(float(getattr(w, t)) * by_arc for t, by_arc in self.terms.items()) for w in self.levels])
         names = Names([name + self.suffix for name in network.move_names], network.move, network.since)
         # Left continuous and without a bound, implied arcs can be presolved away, and the relaxation solves sooner.
         upper = np.where(network.implied, np.inf, 1)
-        return self.builder.columns(names, upper=upper, integer=~network.implied, cost=cost)
-
-    def _slot_costs(self, level: Weights) -> Floats:
-        """[states] The cost of a slot of idling, and of the units that a slot of running makes."""
-        costs = np.zeros(len(self.machine.states))
-        costs[self.machine.own_state[:, IDLE_KIND]] = float(level.idle_time)
-        costs[self.machine.own_state[:, RUN_KIND]] = float(level.production_cost) * self.machine.production_cost
-        return costs
+        return self.builder.columns(names, upper=upper, integer=~network.implied, cost=self.arc_costs)
 
     def _conserve_flow(self) -> None:
         """One unit leaves the start, and what reaches any other node before the horizon ends leaves it again."""
@@ -148,24 +140,6 @@ class MachineFlow:
         self.builder.add(rows, columns)
         self.builder.add(rows[:, 1:], columns[:, :-1], -1)
         return rows
-
-    def priced_cost(self, cut: Cut, level: int) -> tuple[Integers, Floats, float, Floats]:
-        """The left side of a cut, as columns, factors and a constant, and the most that each stock column adds."""
-        network, cost, k = self.network, self.stock_cost, cut.configuration
-        if cost is None or k not in self.makers:
-            raise ValueError("a cut needs a configuration that only one machine runs")
-        arc, slot = network.slots_in(self.machine.own_state[k])
-        entered = network.entering[arc] & (slot == network.since[arc])
-        prices = cut.mounted_price[slot] + entered * cut.entered_price[slot]
-        prices = prices + self._slot_costs(self.levels[level])[network.state[arc]]
-        arcs, which = np.unique(arc, return_inverse=True)
-        own = self.makers[cost.product] == k
-        return (
-            np.concatenate([self.arcs[arcs], cost.columns[own]]),
-            np.concatenate([np.bincount(which, prices), cost.costs[level, own]]),
-            cost.constant(level, self.makers == k),
-            cost.costs[level, own] * cost.length[own],
-        )
 
     def fill(self, values: Floats, schedule: Schedule) -> None:
         """Sets the arcs, the run slots and the packs of a valid plan."""

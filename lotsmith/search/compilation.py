@@ -94,6 +94,8 @@ def _call_the_others() -> None:
     family_bound = FamilyBound(ir, ir.levels[0], 2**24, _NEVER_HALT)
     for _ in range(2):
         family_bound.advance(np.inf)
+    assert family_bound.multipliers
+    relaxation.with_families(family_bound.multipliers.machines["Press"])
 
 
 @cache

@@ -19,6 +19,7 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import Integers
 from lotsmith.model.plant import Weights
+from lotsmith.search.bound.events import EventMultipliers
 from lotsmith.search.bound.method import BoundMethod
 from lotsmith.search.costs import as_vector, cost_range, terms_of_plans
 from lotsmith.search.plan import Plan
@@ -140,6 +141,10 @@ class ComponentSearch:
     def advance(self) -> None:
         """One more round of its own."""
 
+    def take_multipliers(self, multipliers: EventMultipliers) -> bool:
+        """A method's, which may guide it better than its own. Returns whether it begins anew, and so is owed time."""
+        return False
+
     @property
     def has_rounds(self) -> bool:
         return not (self.settled or (self.exhausted and all(method.exhausted for method in self.methods)))
@@ -153,6 +158,8 @@ class ComponentSearch:
         try:
             if isinstance(chosen, BoundMethod):
                 self.raise_bound(chosen.advance(self.cost))
+                if chosen.multipliers and self.take_multipliers(chosen.multipliers):
+                    self._seconds[self], self.head_start = min(self._seconds[self], self._seconds[chosen]), 0.0
             else:
                 self.advance()
         except MemoryError:

@@ -4,13 +4,15 @@ A configuration's part of a plan is one of its paths, so with the multipliers ad
 shortest. The row therefore removes no plan. Together the rows lift the LP relaxation to the Lagrangian bound.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from lotsmith.model.ir.machine import Floats
+from lotsmith.search.bound.events import MachineMultipliers
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
+class MachineCut:
     """Holds for every feasible plan: own cost + Σ mounted_price · mounted + Σ entered_price · entered ≥ lower_bound.
 
     The configuration's own cost is the weighted backorders, uncovered, final stock and holding cost of its products,
@@ -24,3 +26,18 @@ class Cut:
     mounted_price: Floats  # [T]
     entered_price: Floats  # [T]
     lower_bound: float
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyCut:
+    """Holds for every feasible plan: own cost + the multipliers of the configuration's events ≥ lower_bound.
+
+    Both are summed over all machines that it fits. The own cost is as above, with the cost of production.
+    """
+
+    configuration: str
+    machines: Mapping[str, MachineMultipliers]
+    lower_bound: float
+
+
+Cut = MachineCut | FamilyCut

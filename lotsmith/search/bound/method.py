@@ -5,12 +5,14 @@ from abc import ABC, abstractmethod
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import Integers
 from lotsmith.model.plant import Weights
+from lotsmith.search.bound.events import EventMultipliers
 
 
 class BoundMethod(ABC):
     """A lower bound on one component's cost at some weights, which rises round by round. Making one costs nothing."""
 
     exhausted = False  # More rounds would not raise it.
+    multipliers: EventMultipliers | None = None  # Those of its best bound, if it has any that others can use.
 
     def __init__(self, ir: IR, weights: Weights, memory_bytes: int, halt: Integers) -> None:
         self.ir, self.weights, self.memory_bytes, self.halt = ir, weights, memory_bytes, halt

@@ -15,6 +15,8 @@ from lotsmith.model.ir.machine import Flags, Floats, Integers, MachineIR
 from lotsmith.model.ir.stock import StockIR
 from lotsmith.model.plant import Weights
 from lotsmith.search.bound.changeover_classes import ChangeoverClasses
+from lotsmith.search.bound.events import MachineMultipliers
+from lotsmith.search.bound.family_paths import family_tables
 from lotsmith.search.bound.graph import ARRIVE, LEAVE, build_graph, find_deadlines, weigh_stock
 from lotsmith.search.bound.multipliers import INSTANT_PACE, TIMED_PACE, Drift, move_multipliers
 from lotsmith.search.bound.paths import Paths, evaluate, narrow
@@ -112,6 +114,12 @@ class Relaxation:
         narrow(self.graph, self.tables, self.guide, slack, np.full_like(self.tables.value, np.inf), self.band)
         del self.tables
         self.tables = build_tables(self.graph, self.stock, self.band)
+
+    def with_families(self, multipliers: MachineMultipliers) -> Self:
+        """A copy that is ready to be searched at these multipliers. It must not be evaluated, nor walk."""
+        twin = copy.copy(self)
+        twin.tables = family_tables(self.graph, self.tables, *multipliers)
+        return twin
 
     def fork(self) -> Self:
         """A copy to evaluate and search at other multipliers, even while this one is searched. It must not walk."""

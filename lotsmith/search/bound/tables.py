@@ -11,7 +11,7 @@ import numpy as np
 
 from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers
 from lotsmith.search.bound.graph import Graph, Stock
-from lotsmith.search.jit.compiler import inlined, kernel, routine
+from lotsmith.search.jit.compiler import inlined, kernel, routine, unsigned
 from lotsmith.search.jit.vectors import VECTOR_WIDTH
 
 
@@ -29,9 +29,10 @@ class Tables(NamedTuple):
     run_cost: Floats  # [cells] What one more run slot adds to the total.
     batch_cost: Floats  # [cells] The same for a minimum batch.
     value: Floats  # [N * cells] The least priced cost from each node on.
+    family: Integers  # [K] Those with equal numbers have one more node, for the times when another is mounted.
     machine_value: Floats  # [T + 1, K] The same for the machine's path.
     arrival_value: Floats  # [T + 1, K] The machine's value at the end of a changeover.
-    departure_value: Floats  # [T + 1, K] And at the beginning of the best one.
+    departure_value: Floats  # [T + 1, K] And at the beginning of the best one. With families, -inf.
 
 
 def widest_band(stock: Stock) -> Band:
@@ -56,10 +57,20 @@ def build_tables(graph: Graph, stock: Stock, band: Band) -> Tables:
         np.empty(cells),
         np.empty(cells),
         np.full(graph.length.shape[1] * cells, np.inf),
+        np.arange(count),
         *np.zeros((3, times, count)),
     )
     _fill(graph.length, stock, tables, np.empty((3, 2 * times + VECTOR_WIDTH + 2)))
     return tables
+
+
+@inlined
+def value_at(tables: Tables, k: int, t: int, n: int, node: int) -> float:
+    """Infinite outside the band."""
+    k, t = unsigned(k), unsigned(t)
+    if tables.row[k, t, 1] <= n < tables.row[k, t, 2]:
+        return tables.value[unsigned(node * len(tables.run_cost) + tables.row[k, t, 0] + n)]
+    return np.inf
 
 
 @kernel

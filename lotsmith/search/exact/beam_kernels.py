@@ -12,7 +12,7 @@ import numpy as np
 
 from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers
 from lotsmith.search.bound.graph import Deadlines, Graph
-from lotsmith.search.bound.tables import Tables
+from lotsmith.search.bound.tables import Tables, value_at
 from lotsmith.search.jit.compiler import inlined, kernel, routine, signed, unsigned
 
 # `mode` is configuration × kinds + kind. A root's parent is -1.
@@ -43,20 +43,12 @@ class Pool(NamedTuple):
 
 
 @inlined
-def _value(tables: Tables, k: int, t: int, n: int, node: int) -> float:
-    k, t = unsigned(k), unsigned(t)
-    if tables.row[k, t, 1] <= n < tables.row[k, t, 2]:
-        return tables.value[unsigned(node * len(tables.run_cost) + tables.row[k, t, 0] + n)]
-    return np.inf
-
-
-@inlined
 def _others(tables: Tables, counts: np.ndarray, t: int, mounted: int, away: int) -> float:
-    """The values of the machine and of all configurations that are away."""
-    total = tables.machine_value[t, mounted]
+    """The values of the machine and of all configurations but the mounted one."""
+    total, family = tables.machine_value[t, mounted], tables.family[unsigned(mounted)]
     for k in range(len(tables.row)):
         if k != mounted:
-            total += _value(tables, k, t, signed(counts[k]), away)
+            total += value_at(tables, k, t, signed(counts[k]), away + (tables.family[k] == family))
     return total
 
 
@@ -148,7 +140,7 @@ def expand(
         runs = counts[i]
         a, kind = divmod(signed(runs[count]), away)
         n = signed(runs[a])
-        own, rest = _value(tables, a, t, n, kind), _others(tables, runs, t, a, away)
+        own, rest = value_at(tables, a, t, n, kind), _others(tables, runs, t, a, away)
         spent = parents[i].estimate - own - rest
         for target in range(away):
             if target != kind:
@@ -158,15 +150,17 @@ def expand(
                 cost, end, made = graph.stay_cost[a, t, kind] + tables.run_cost[tables.row[a, t, 0] + n], t + 1, 1
             else:
                 cost, end, made = graph.stay_cost[a, t, kind], t + 1, 0
-            cost += spent + _value(tables, a, end, n + made, target)
+            cost += spent + value_at(tables, a, end, n + made, target)
             # Values only rise with time, so today's are a cheap first test.
             if cost + rest < queue.ceiling[end & mask]:
                 _offer(
                     queue, words, end, cost + _others(tables, runs, end, a, away), first + i, a * away + target, made
                 )
 
-        absent = _value(tables, a, min(t + graph.length[a, away], slots), n, away)
+        absent = value_at(tables, a, min(t + graph.length[a, away], slots), n, away)
         lower_bound = spent + absent + rest - tables.machine_value[t, a]
+        if tables.departure_value[t, a] == -np.inf:
+            lower_bound = -np.inf  # The quick tests below know nothing of families.
         if lower_bound + tables.departure_value[t, a] >= highest:
             continue
         source = unsigned(a)
@@ -179,14 +173,14 @@ def expand(
             ):
                 continue
             if arrival == slots:
-                estimate = spent + change + _others(tables, runs, slots, b, away) + _value(tables, b, slots, m, away)
+                estimate = spent + change + _others(tables, runs, slots, b, away) + value_at(tables, b, slots, m, away)
                 _offer(queue, words, slots, estimate, first + i, b * away, signed(0))
                 continue
-            others = lower_bound - _value(tables, b, t, m, away)
+            others = lower_bound - value_at(tables, b, t, m, away)
             for target in range(away):
                 if graph.enters[a, b, target]:
                     cost, end, made = _begin(graph, tables, b, arrival, m, target)
-                    cost += change + _value(tables, b, end, m + made, target)
+                    cost += change + value_at(tables, b, end, m + made, target)
                     if others + cost + tables.machine_value[end, b] < queue.ceiling[end & mask]:
                         estimate = spent + cost + _others(tables, runs, end, b, away)
                         _offer(queue, words, end, estimate, first + i, b * away + target, made)
@@ -202,7 +196,7 @@ def offer_roots(
         constant += graph.unmade_cost[k]
     for root in range(len(graph.roots)):
         t, k, kind, made = graph.roots[root, 0], graph.roots[root, 1], graph.roots[root, 2], graph.roots[root, 3]
-        remaining = _value(tables, k, t, made, kind) + _others(tables, zeros[0], t, k, kinds)
+        remaining = value_at(tables, k, t, made, kind) + _others(tables, zeros[0], t, k, kinds)
         _offer(queue, words, t, constant + graph.root_cost[root] + remaining, signed(-1), k * kinds + kind, made)
 
 

@@ -2,12 +2,20 @@
 
 The multipliers that give the best lower bound are not the best at finding plans. So a second, narrower beam runs beside
 the first with inflated ones. It only offers plans, and takes no part in the proof.
+
+Where products share molds, the bound for shops is the stronger one. While it is clearly ahead, the beam goes by its
+multipliers.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+
+from lotsmith.search.bound.events import EventMultipliers
 from lotsmith.search.bound.relaxation import Relaxation
+from lotsmith.search.component import NOISE
 from lotsmith.search.exact.beam import Pass, run_beam, widest_beam
 from lotsmith.search.exact.guided_search import GuidedSearch
 from lotsmith.search.plan import Plan, plan_of_moves
@@ -17,10 +25,15 @@ FIRST_STEPS, STEP_GROWTH, MOST_STEPS = 30, 1.7, 4000
 # The best prices for the bound make the beam put work off, as if the machine would be free later. So from this round
 # on, a narrower beam looks for plans with all prices raised by each of these factors in turn.
 FIRST_WARY_ROUND, WARINESS, MOST_WARY_WIDTH = 4, (1.3, 2.5, 1.15, 1.7), 4000
+# Borrowed multipliers make the beam slower, so their bound must be ahead by this share of the gap. The search goes on
+# with steps of its own while each round of them makes up this share of that lead.
+FIRST_BORROWED_WIDTH, CLEAR_LEAD, CATCHING_UP = 200, 0.25, 0.1
 
 
 class MachineSearch(GuidedSearch):
     mean_width = 0  # Of the last beam. It sets the wary beam's width, so that it never holds up a proof for long.
+    borrowed: EventMultipliers | None = None  # Another method's, while they give a better bound than its own.
+    borrowed_width, catches_up = FIRST_BORROWED_WIDTH, True
 
     @cached_property
     def relaxation(self) -> Relaxation:
@@ -29,6 +42,44 @@ class MachineSearch(GuidedSearch):
     @property
     def relaxations(self) -> Sequence[Relaxation]:
         return [self.relaxation]
+
+    def take_multipliers(self, multipliers: EventMultipliers) -> bool:
+        if multipliers is self.borrowed or not self.rounds or not self._is_behind(multipliers):
+            return False
+        if multipliers.bound >= self.bound:
+            self.borrowed_width = FIRST_BORROWED_WIDTH
+        is_first, self.borrowed, self.exhausted = self.borrowed is None, multipliers, False
+        return is_first
+
+    def _is_behind(self, multipliers: EventMultipliers) -> bool:
+        return multipliers.bound - self.best_relaxed > CLEAR_LEAD * self.gap
+
+    def advance(self) -> None:
+        if self.borrowed is None or not self._is_behind(self.borrowed):
+            super().advance()
+            return
+        self._search_with(self.borrowed)
+        if self.catches_up and self.goes_on:
+            before, self.rounds = self.best_relaxed, self.rounds + 1
+            self.improve_prices()
+            self.catches_up = self.best_relaxed - before > CATCHING_UP * (self.borrowed.bound - before)
+
+    def _search_with(self, borrowed: EventMultipliers) -> None:
+        multipliers = borrowed.machines[self.ir.machines[0].name]
+        guided = self.relaxation.with_families(multipliers)
+        # A changeover has an event for each member of two families.
+        size = float(np.abs(multipliers.events).max()) * len(multipliers.family) * math.sqrt(self.ir.slots)
+        self.noise = max(self.noise, self.plain_noise + NOISE * size)
+        memory = self._memory_for_beams
+        width = min(self.borrowed_width, widest := widest_beam(guided.graph, memory))
+        found = run_beam(guided, width, self.cutoff, memory, self.budget.halt)
+        self._offer(found)
+        self.raise_bound(found.bound)
+        self.borrowed_width, self.exhausted = WIDTH_GROWTH * width, width == widest
+
+    @property
+    def _memory_for_beams(self) -> int:
+        return max(self.budget.memory_bytes * 5 // 6 - 2 * sum(table.nbytes for table in self.relaxation.tables), 0)
 
     def evaluate(self) -> None:
         self.take_relaxed(self.relaxation.evaluate())
@@ -54,7 +105,7 @@ class MachineSearch(GuidedSearch):
     def _search(self, width: int) -> float:
         """Runs the beam, with the wary one beside it. Returns a bound on the plans that the beam did not see."""
         relaxation, cutoff, halt = self.relaxation, self.cutoff, self.budget.halt
-        memory = max(self.budget.memory_bytes * 5 // 6 - 2 * sum(table.nbytes for table in relaxation.tables), 0)
+        memory = self._memory_for_beams
         widest = widest_beam(relaxation.graph, memory * 7 // 8)
         self.note_width(width >= widest)
         width = min(width, widest)

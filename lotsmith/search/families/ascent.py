@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.ir.machine import Flags, Floats, Integers
-from lotsmith.search.families.events import ARRIVES, EVENTS, FOLLOWS_SIBLING, LEAVES, YIELDS_TO_SIBLING
+from lotsmith.search.bound.events import ARRIVES, EVENTS, FOLLOWS_SIBLING, LEAVES, YIELDS_TO_SIBLING
 from lotsmith.search.families.relaxation import ShopRelaxation
 from lotsmith.search.families.smooth_path import narrow, widen
 from lotsmith.search.jit.compiler import inlined, kernel, routine, summing, unsigned

@@ -54,6 +54,11 @@ def find_families(machine: MachineIR, groups: dict[str, int]) -> Integers:
     return family
 
 
+def has_families(ir: IR) -> bool:
+    groups = exclusive_groups(ir)
+    return any(len(set(find_families(one, groups).tolist())) < len(one.configurations) for one in ir.machines)
+
+
 def _productive(machine: MachineIR) -> list[int]:
     return sorted({output.configuration for output in machine.outputs})
 

@@ -18,8 +18,7 @@ import numpy as np
 from lotsmith.model.ir import common_step
 from lotsmith.model.ir.machine import Floats, Integers
 from lotsmith.model.plant import Weights
-from lotsmith.search.families.configuration import Configuration, Fits, Stock, opens_running, stock_costs
-from lotsmith.search.families.events import (
+from lotsmith.search.bound.events import (
     ARRIVES,
     FOLLOWS_SIBLING,
     LEAVES,
@@ -27,6 +26,7 @@ from lotsmith.search.families.events import (
     SIBLING_LEAVES,
     YIELDS_TO_SIBLING,
 )
+from lotsmith.search.families.configuration import Configuration, Fits, Stock, opens_running, stock_costs
 from lotsmith.search.jit.compiler import kernel, routine, unsigned
 
 # The steps whose stock is costed at once.

@@ -12,12 +12,12 @@ import numpy as np
 
 from lotsmith.model.ir import IR
 from lotsmith.model.plant import Weights
+from lotsmith.search.bound.events import EVENTS
 from lotsmith.search.bound.method import BoundMethod
 from lotsmith.search.costs import cost_range
 from lotsmith.search.families.ascent import Ascent
 from lotsmith.search.families.clustering import exclusive_groups
 from lotsmith.search.families.configuration import Configuration
-from lotsmith.search.families.events import EVENTS
 from lotsmith.search.families.relaxation import ShopRelaxation
 
 # Work is in nodes of the smoothed paths: (machine, step, cell). These take about half a second.
@@ -40,10 +40,11 @@ PENALTY_SLOTS = 16
 # too large. So the rounds begin again when the cost falls below this share of the one that they began with.
 RESTART_SHARE = 0.6
 BYTES_FOR_AN_EXACT_CELL = 600
-BYTES_FOR_A_MULTIPLIER, BYTES_FOR_A_CELL, BYTES_FOR_A_NODE = 80, 6, 32
+BYTES_FOR_A_MULTIPLIER, BYTES_FOR_A_CELL, BYTES_FOR_A_NODE = 88, 6, 32
 
 
 class FamilyBound(BoundMethod):
+    steps = work = 0  # So far. Work is in nodes.
     _rounds: Iterator[None] | None = None
     _bound, _best_cost, _restart_below = -math.inf, math.inf, math.inf
 
@@ -92,6 +93,7 @@ class FamilyBound(BoundMethod):
                 relaxation.lay_grids(self._affordable(relaxation, FINER_CELLS[ascent.taken]) or relaxation.per_slot)
             ascent.step(self._smoothing(relaxation, ascent.taken))
             work += relaxation.work
+            self.steps, self.work = self.steps + 1, self.work + relaxation.work
             if work > ROUND_WORK or self.halt[0]:
                 work = 0
                 yield
@@ -126,12 +128,14 @@ class FamilyBound(BoundMethod):
         for part, nodes in relaxation.exact_parts(ascent.multipliers, finest, self.halt):
             parts.append(part)
             work += nodes / 4
+            self.work += nodes // 4
             if work > ROUND_WORK or self.halt[0]:
                 work = 0
                 yield
         # A machine without any path leaves no plan, which is for the searches to say.
         if all(map(math.isfinite, parts)):
-            self._bound = max(self._bound, math.nextafter(math.fsum(parts), -math.inf))
+            if (found := relaxation.summary(ascent.multipliers, parts)).bound > self._bound:
+                self.multipliers, self._bound = found, found.bound
         elif math.inf in parts:
             self.exhausted = True
         yield

@@ -8,7 +8,7 @@ dear for the configuration's path as well.
 import numpy as np
 
 from lotsmith.model.ir.machine import Flags, Floats
-from lotsmith.search.families.events import (
+from lotsmith.search.bound.events import (
     ARRIVES,
     EVENTS,
     FOLLOWS_SIBLING,

@@ -12,7 +12,7 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import Floats, Integers, MachineIR
 from lotsmith.model.plant import Weights
-from lotsmith.search.families.events import (
+from lotsmith.search.bound.events import (
     ARRIVES,
     FOLLOWS_SIBLING,
     LEAVES,

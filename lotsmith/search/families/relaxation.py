@@ -18,12 +18,12 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import Floats, Integers
 from lotsmith.model.plant import Weights
+from lotsmith.search.bound.events import EVENTS, EventMultipliers, MachineMultipliers
 from lotsmith.search.component import restricted, scarce_resources
 from lotsmith.search.costs import cost_range
 from lotsmith.search.families.blocks import BLOCK
 from lotsmith.search.families.clustering import exclusive_groups, find_families
 from lotsmith.search.families.configuration import Configuration, describe, stock_costs
-from lotsmith.search.families.events import EVENTS
 from lotsmith.search.families.exact_path import count_output, path_value
 from lotsmith.search.families.first_multipliers import first_multipliers
 from lotsmith.search.families.machine_path import machine_flow, machine_graph, machine_value
@@ -38,6 +38,7 @@ class ShopRelaxation:
         scarce = list(scarce_resources(ir))
         self.units = ir.units[:, scarce].astype(float)
         machines = [machine for machine in ir.machines if len(machine.open_slots)]
+        self.machine_names = [machine.name for machine in machines]
         self.graphs = [machine_graph(ir, one, weights, find_families(one, groups), scarce) for one in machines]
         self.first_rows = np.cumsum([0, *(len(graph.family) for graph in self.graphs)]).tolist()
         self.shape = self.first_rows[-1], max(len(machine.open_slots) for machine in machines), EVENTS
@@ -130,6 +131,18 @@ class ShopRelaxation:
                 value - error * (size + sizes[configuration.fits.row].sum()),
                 configuration.fits.slot_at.size * len(cells.final_cost),
             )
+
+    def summary(self, multipliers: np.ndarray, parts: list[float]) -> EventMultipliers:
+        """A copy of the multipliers, with what their `exact_parts` say."""
+        events, _ = self.split(multipliers)
+        machines = {
+            name: MachineMultipliers(graph.family, events[first : first + len(graph.family), :slots].copy())
+            for name, graph, first in zip(self.machine_names, self.graphs, self.first_rows, strict=False)
+            for slots in [len(graph.open_slots)]
+        }
+        names = [machine.configurations[k] for machine, k in (one.places[0] for one in self.configurations)]
+        paths = dict(zip(names, parts[1 + len(self.graphs) :], strict=True))
+        return EventMultipliers(machines, paths, math.nextafter(math.fsum(parts), -math.inf))
 
 
 def _least_stock_cost(configuration: Configuration) -> float:

@@ -15,9 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lotsmith.model.ir.machine import Integers
-from lotsmith.search.families.blocks import BLOCK, filled, higher, lower, prefetch, read, total, write
-from lotsmith.search.families.configuration import Configuration, Fits, stock_costs
-from lotsmith.search.families.events import (
+from lotsmith.search.bound.events import (
     ARRIVES,
     EVENTS,
     FOLLOWS_SIBLING,
@@ -26,6 +24,8 @@ from lotsmith.search.families.events import (
     SIBLING_LEAVES,
     YIELDS_TO_SIBLING,
 )
+from lotsmith.search.families.blocks import BLOCK, filled, higher, lower, prefetch, read, total, write
+from lotsmith.search.families.configuration import Configuration, Fits, stock_costs
 from lotsmith.search.jit.compiler import inlined, kernel, unsigned
 
 UNREACHABLE = 1e30
