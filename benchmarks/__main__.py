@@ -58,7 +58,7 @@ def _options() -> argparse.Namespace:
     parser.add_argument(
         "--folder",
         type=Path,
-        help="every method runs on the plants in it; its subfolders paper, day, busy, large and psp feed those "
+        help="every method runs on the plants in it; its subfolders day, busy, large and psp feed those "
         "sections, its optima.csv is shown beside them, and its references.csv lists the plants of `shops`",
     )
     parser.add_argument("--only", nargs="+", choices=SECTIONS, metavar="SECTION", help=", ".join(SECTIONS))

@@ -97,12 +97,18 @@ def gaps(bench: Bench) -> Iterator[str]:
 def flow(bench: Bench) -> Iterator[str]:
     """The flow formulation on ILP solvers"""
     s = bench.settings
-    sources = bench.files("paper") or [Source(*size, seed) for size in s.classes for seed in range(s.flow_seeds)]
+    sources = [Source(*size, seed) for size in s.classes for seed in range(s.flow_seeds)]
     runs = {method: [Run(source, method, s.limit) for source in sources] for method in ("flow:highs", "flow:scip")}
-    bench.measure(run for group in runs.values() for run in group)
-    plants = "`paper/`" if sources[0].file else f"The first {s.flow_seeds} of each class's seeds"
-    yield f"{plants}, with cuts and no warm start, on one thread for up to {s.limit:g} s. Times are medians."
+    every = [run for group in runs.values() for run in group]
+    left_open = [(run, row) for run, row in zip(every, bench.measure(every), strict=True) if row.status != "optimal"]
+    yield (
+        f"The first {s.flow_seeds} seeds of each class, with cuts and no warm start, on one thread for up to "
+        f"{s.limit:g} s. Times are medians."
+    )
     yield md.table(("Method", *md.GROUP_HEADERS), ([METHODS[m], *md.group_cells(bench.measure(runs[m]))] for m in runs))
+    if left_open:
+        gaps_left = [[run.source, run.source.seed, METHODS[run.method], percent(row.gap)] for run, row in left_open]
+        yield md.table(("Left open", "Seed", "Method", "Gap"), gaps_left)
     classes = _classes(bench, tuple(f"{name}:{solver}" for name in ("flow", "paper") for solver in SOLVERS))
     yield f"`flow` beside `paper`, which gets {s.paper_limit:g} s, on the first {s.paper_seeds} of each class's seeds."
     lines = []

@@ -26,7 +26,7 @@ class Settings:
     paper_limit: float = 30
     peer_seeds: int = 2
     peer_limit: float = 4
-    flow_seeds: int = 3
+    flow_seeds: int = 5
     day_slots: int = 288
     day_seeds: int = 75
     busy_seeds: int = 6

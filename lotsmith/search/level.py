@@ -84,7 +84,9 @@ class LevelSearch:
             self.limits.report(progress)
         if self.patience.note(cost, bound):
             self.planner.note_gain()
-        self.has_stalled = self.limits.ends_when_stalled and self.patience.has_run_out and self.planner.has_tried_enough
+        if self.limits.ends_when_stalled:
+            awaits_proof = any(search.has_rounds and not search.exhausted for search in self.searches)
+            self.has_stalled = self.patience.has_run_out(awaits_proof) and self.planner.has_tried_enough
         if self.is_settled or cost == math.inf:
             return self.is_settled or self.has_stalled
         # The level alone may have a coarser step than its sum with the penalties, which the searches go by.

@@ -7,6 +7,8 @@ import time
 PLAN_GAIN, BOUND_GAIN = 5e-4, 0.02
 # A good while is twice the time up to the last gain, and at least these seconds.
 LEAST_SECONDS = 3.0
+# An exact search may gain nothing for several rounds and then give the proof, so it has longer.
+LEAST_SECONDS_FOR_A_PROOF = 20.0
 
 
 class Patience:
@@ -30,6 +32,6 @@ class Patience:
     def bound_has_stalled(self) -> bool:
         return time.monotonic() - self.last_bound_gain > max((self.last_bound_gain - self.began) / 2, LEAST_SECONDS)
 
-    @property
-    def has_run_out(self) -> bool:
-        return time.monotonic() - self.last_gain > max(2 * (self.last_gain - self.began), LEAST_SECONDS)
+    def has_run_out(self, awaits_proof: bool) -> bool:
+        least = LEAST_SECONDS_FOR_A_PROOF if awaits_proof else LEAST_SECONDS
+        return time.monotonic() - self.last_gain > max(2 * (self.last_gain - self.began), least)

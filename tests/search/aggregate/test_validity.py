@@ -1,10 +1,12 @@
+import os
+
 import pytest
 
 from tests.enumeration import drawn
 from tests.search.aggregate.bounding import bound_of, every_method
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("LOTSMITH_SEEDS", "40"))))
 def test_no_bound_exceeds_the_enumerated_optimum(seed):
     plant, optimum = drawn(seed, shop=True)
     for method in every_method(seed):
