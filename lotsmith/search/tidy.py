@@ -55,6 +55,8 @@ def trimmed(ir: IR, schedule: Schedule) -> Schedule | None:
 
     It takes no time, so it still works where the annealing had too little. The caller has the checker judge it.
     """
+    if not any(output.leaves_part_packs for machine in ir.machines for output in machine.outputs):
+        return None
     plans = [plan_of_schedule(machine, schedule) for machine in ir.machines]
     if not sum(map(_idle_after_last_pack, ir.machines, plans)):
         return None
@@ -63,7 +65,7 @@ def trimmed(ir: IR, schedule: Schedule) -> Schedule | None:
 
 def _idle_after_last_pack(machine: MachineIR, plan: Plan) -> int:
     """Changes the plan, and returns in how many slots. A batch that may have begun earlier or go on later stays."""
-    if machine.released or not any(output.leaves_part_packs for output in machine.outputs):
+    if machine.released:
         return 0
     changed = 0
     for first, end in pairwise(plan.segment_starts().tolist()):

@@ -45,7 +45,8 @@ class IR:
 
     def step(self, weights: Weights) -> Fraction:
         """Every plan's value is a whole multiple of this, so a bound may be rounded up to one."""
-        return common_step(getattr(weights, term) * self.term_steps[term] for term in TERMS) or Fraction(1)
+        steps = (weight * self.term_steps[term] for term in TERMS if (weight := getattr(weights, term)))
+        return common_step(steps) or Fraction(1)
 
 
 def expand(plant: Plant) -> IR:

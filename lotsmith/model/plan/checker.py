@@ -163,7 +163,8 @@ def _stock(plant: Plant, account: Account) -> Iterator[Violation]:
 
 def _add(terms: dict[str, Fraction], more: Mapping[str, Number]) -> None:
     for term, value in more.items():
-        terms[term] += value
+        if value:  # Fractions are slow, and most terms are 0.
+            terms[term] += value
 
 
 def _product_terms(account: Account) -> dict[str, Number]:

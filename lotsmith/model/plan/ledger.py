@@ -117,7 +117,8 @@ def _account(plant: Plant, product: Product, runs: Mapping[str, list[Stay]], per
     for machine, batches in runs.items():
         rate, pack = whole(rates[machine]), whole(product.pack or rates[machine])
         made = sum(_add_output(output, batch, rate, pack, slots_run_before(plant, batch)) for batch in batches)
-        cost += product.unit_cost_at(machine) * Fraction(made, scale)
+        if unit_cost := product.unit_cost_at(machine):
+            cost += unit_cost * Fraction(made, scale)
     due = demand_up_to(np.arange(1, slots + 1))
     covered = demand_up_to(np.arange(ends.start, ends.stop) if isinstance(ends, range) else np.array(ends))
     net, target = whole(product.stock) + output.cumsum() - due, covered - due + whole(product.coverage_units)

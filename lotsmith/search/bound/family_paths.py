@@ -28,7 +28,6 @@ def family_tables(graph: Graph, tables: Tables, family: Integers, multipliers: n
         value=np.full((nodes + 1) * len(tables.run_cost), np.inf),
         family=family,
         machine_value=_machine_values(graph, family, padded),
-        departure_value=np.full_like(tables.departure_value, -np.inf),
     )
     for k in range(len(family)):
         _sweep(graph, guided, padded[k], k, bool((family == family[k]).sum() > 1), np.zeros(nodes - 1))

@@ -29,10 +29,10 @@ class Tables(NamedTuple):
     run_cost: Floats  # [cells] What one more run slot adds to the total.
     batch_cost: Floats  # [cells] The same for a minimum batch.
     value: Floats  # [N * cells] The least priced cost from each node on.
-    family: Integers  # [K] Those with equal numbers have one more node, for the times when another is mounted.
+    family: Integers  # [K or 0] With families, there is one more node, for the times when a sibling is mounted.
     machine_value: Floats  # [T + 1, K] The same for the machine's path.
     arrival_value: Floats  # [T + 1, K] The machine's value at the end of a changeover.
-    departure_value: Floats  # [T + 1, K] And at the beginning of the best one. With families, -inf.
+    departure_value: Floats  # [T + 1, K] And at the beginning of the best one.
 
 
 def widest_band(stock: Stock) -> Band:
@@ -57,7 +57,7 @@ def build_tables(graph: Graph, stock: Stock, band: Band) -> Tables:
         np.empty(cells),
         np.empty(cells),
         np.full(graph.length.shape[1] * cells, np.inf),
-        np.arange(count),
+        np.zeros(0, np.int64),
         *np.zeros((3, times, count)),
     )
     _fill(graph.length, stock, tables, np.empty((3, 2 * times + VECTOR_WIDTH + 2)))

@@ -45,10 +45,22 @@ class Pool(NamedTuple):
 @inlined
 def _others(tables: Tables, counts: np.ndarray, t: int, mounted: int, away: int) -> float:
     """The values of the machine and of all configurations but the mounted one."""
-    total, family = tables.machine_value[t, mounted], tables.family[unsigned(mounted)]
+    if len(tables.family):
+        return _others_in_families(tables, counts, t, mounted, away)
+    total = tables.machine_value[t, mounted]
     for k in range(len(tables.row)):
         if k != mounted:
-            total += value_at(tables, k, t, signed(counts[k]), away + (tables.family[k] == family))
+            total += value_at(tables, k, t, signed(counts[k]), away)
+    return total
+
+
+@inlined
+def _others_in_families(tables: Tables, counts: np.ndarray, t: int, mounted: int, away: int) -> float:
+    """Kept apart, since looking families up slows the search by a fifth."""
+    total = tables.machine_value[t, mounted]
+    for k in range(len(tables.row)):
+        if k != mounted:
+            total += value_at(tables, k, t, signed(counts[k]), away + (tables.family[k] == tables.family[mounted]))
     return total
 
 
@@ -159,7 +171,7 @@ def expand(
 
         absent = value_at(tables, a, min(t + graph.length[a, away], slots), n, away)
         lower_bound = spent + absent + rest - tables.machine_value[t, a]
-        if tables.departure_value[t, a] == -np.inf:
+        if len(tables.family):
             lower_bound = -np.inf  # The quick tests below know nothing of families.
         if lower_bound + tables.departure_value[t, a] >= highest:
             continue
