@@ -119,6 +119,7 @@ class ComponentSearch:
 
     exhausted = True  # It has no more rounds of its own, or they would need more memory.
     leads_in_plans = False  # Its own rounds found a plan that the local search had not reached.
+    nears_proof = False  # Its own rounds are closing the last of the gap, so other work would only delay the proof.
     head_start = 0.0  # The seconds for which it should work without the local search.
 
     def __init__(self, ir: IR, weights: Weights, budget: Budget) -> None:
@@ -152,7 +153,7 @@ class ComponentSearch:
     def take_round(self) -> None:
         """A round of whichever has had least time, this search or a method. One that is ahead gets more."""
         began, before = time.monotonic(), self.bound
-        is_first = not self.exhausted and self._seconds[self] < self.head_start
+        is_first = not self.exhausted and (self.nears_proof or self._seconds[self] < self.head_start)
         everyone: list[ComponentSearch | BoundMethod] = [self, *(() if is_first else self.methods)]
         chosen = min((one for one in everyone if not one.exhausted), key=self._seconds.__getitem__)
         try:

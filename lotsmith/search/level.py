@@ -15,6 +15,8 @@ from lotsmith.search.rounds import run_rounds, share_budget
 
 # The side that still gains has this many times the other's time.
 FAVOUR = 4
+# An exact search that nears its proof has this many, since a better plan could gain so little.
+FAVOUR_NEAR_PROOF = 20
 
 
 class LevelSearch:
@@ -100,6 +102,8 @@ class LevelSearch:
     def _balance(self) -> float:
         """The time that the components' searches should have, for each second of the local search."""
         working = [search for search in self.searches if search.has_rounds]
+        if working and all(search.nears_proof and not search.exhausted for search in working):
+            return FAVOUR_NEAR_PROOF
         if any(isinstance(search, MachineSearch) and not search.exhausted for search in working):
             return 1  # On one machine, the exact search gains nothing for a whole round, and may then gain all.
         if any(search.leads_in_plans for search in working):

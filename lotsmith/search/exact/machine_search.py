@@ -28,6 +28,8 @@ FIRST_WARY_ROUND, WARINESS, MOST_WARY_WIDTH = 4, (1.3, 2.5, 1.15, 1.7), 4000
 # Borrowed multipliers make the beam slower, so their bound must be ahead by this share of the gap. The search goes on
 # with steps of its own while each round of them makes up this share of that lead.
 FIRST_BORROWED_WIDTH, CLEAR_LEAD, CATCHING_UP = 200, 0.25, 0.1
+# A proof is near while the gap is within this share of the cost, and each round closes this share of the gap.
+SMALL_GAP, CLOSING = 0.02, 0.2
 
 
 class MachineSearch(GuidedSearch):
@@ -56,8 +58,12 @@ class MachineSearch(GuidedSearch):
 
     def advance(self) -> None:
         if self.borrowed is None or not self._is_behind(self.borrowed):
+            gap_before = self.cost - self.bound
             super().advance()
+            left = self.cost - self.bound
+            self.nears_proof = left < min(SMALL_GAP * abs(self.cost), (1 - CLOSING) * gap_before)
             return
+        self.nears_proof = False
         self._search_with(self.borrowed)
         if self.catches_up and self.goes_on:
             before, self.rounds = self.best_relaxed, self.rounds + 1
