@@ -33,7 +33,9 @@ class LevelSearch:
             if plans:
                 search.offer(plans)
         self.patience, self.reported = Patience(), Progress()
-        self.has_stalled = self.bound_is_reached = False
+        # Plans still arrive between the decision to stop and the stop, so the grounds for it are remembered.
+        self.has_stalled = self.is_within_gap = self.bound_is_reached = False
+        self._given_up: int | None = None
 
     @property
     def is_settled(self) -> bool:
@@ -55,7 +57,10 @@ class LevelSearch:
     def level_given_up(self) -> int | None:
         """Keeps the searches' better plans. Returns the first earlier level that one has traded away, if any."""
         worsened = [self.best.consider(c, search.plans, self.level) for c, search in enumerate(self.searches)]
-        return min((earlier for earlier in worsened if earlier is not None), default=None)
+        given_up = min((earlier for earlier in worsened if earlier is not None), default=None)
+        if given_up is not None or self.is_settled:
+            self._given_up = given_up
+        return self._given_up
 
     def run(self, deadline: float, last_deadline: float) -> None:
         """Without a plan there is nothing to leave time for, so it then goes on until `last_deadline`."""
@@ -88,7 +93,7 @@ class LevelSearch:
             self.planner.note_gain()
         if self.limits.ends_when_stalled:
             awaits_proof = any(search.has_rounds and not search.exhausted for search in self.searches)
-            self.has_stalled = self.patience.has_run_out(awaits_proof) and self.planner.has_tried_enough
+            self.has_stalled |= self.patience.has_run_out(awaits_proof) and self.planner.has_tried_enough
         if self.is_settled or cost == math.inf:
             return self.is_settled or self.has_stalled
         # The level alone may have a coarser step than its sum with the penalties, which the searches go by.
@@ -96,8 +101,8 @@ class LevelSearch:
         self.bound_is_reached = tightened(self.bound - self.noise - paid, step) >= cost - min(
             self.noise, float(step) / 4
         )
-        is_within_gap = self.limits.gap > 0 and relative_gap(cost, bound) <= self.limits.gap
-        return is_within_gap or self.has_stalled or self.bound_is_reached
+        self.is_within_gap |= self.limits.gap > 0 and relative_gap(cost, bound) <= self.limits.gap
+        return self.is_within_gap or self.has_stalled or self.bound_is_reached
 
     def _balance(self) -> float:
         """The time that the components' searches should have, for each second of the local search."""

@@ -116,4 +116,4 @@ class _Ranking:
             return "interrupted"
         if time.monotonic() >= deadline:
             return "time limit"
-        return STALLED if found.has_stalled else "gap limit"
+        return "gap limit" if found.is_within_gap else STALLED

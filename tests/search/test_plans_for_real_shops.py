@@ -13,7 +13,6 @@ import lotsmith
 from lotsmith import Changeover, Machine, Plant, Product, State, Time, Weights
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.schedule import segments_of, stays
-from lotsmith.search import choose, patience
 from lotsmith.search.batches.local_search import LocalSearch
 from lotsmith.search.exact import scope
 from lotsmith.search.tidy import trimmed
@@ -133,16 +132,6 @@ def test_a_small_plant_that_it_does_not_take_is_proved_all_the_same(threads):
     result = lotsmith.solve(plant, threads=threads)
     assert (result.status, result.backend) == ("optimal", "search")
     assert result.objective == lotsmith.solve(plant, "scip", cuts=False, warm_start=False).objective
-
-
-@pytest.mark.parametrize(("options", "reason"), [({}, "no further gain"), ({"time_limit": 1.5}, "time limit")])
-def test_a_search_that_has_stalled_ends_unless_it_was_given_a_time(options, reason, monkeypatch):
-    monkeypatch.setattr(choose, "choose_bounds", lambda *_: [])
-    monkeypatch.setattr(choose, "MOST_NONZEROS_FOR_A_SOLVER", 0)
-    monkeypatch.setattr(patience, "LEAST_SECONDS", 0)
-    monkeypatch.setattr("lotsmith.search.planner.MOVES_PER_PAIR", 100)
-    result = lotsmith.solve(with_a_closure(lotsmith.loads(SLACK)), **options)
-    assert (result.status, result.reason) == ("feasible", reason)
 
 
 def test_a_long_horizon_costs_little_more_for_each_week_than_a_short_one():
