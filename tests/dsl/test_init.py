@@ -5,6 +5,7 @@ import pytest
 
 import lotsmith
 from lotsmith.dsl.project import project_files
+from tests.stopping import once_at_most
 
 
 def test_the_project_is_tidy_and_is_planned_without_a_late_order(cli, tmp_path, monkeypatch):
@@ -16,7 +17,7 @@ def test_the_project_is_tidy_and_is_planned_without_a_late_order(cli, tmp_path, 
     assert {found.code for found in plant.diagnostics} == {"N200"}
     assert (len(plant.orders), plant.run_between_changeovers, plant.products[0].pack) == (8, True, 200)
     assert openpyxl.load_workbook("shop-orders.xlsx").active.column_dimensions["A"].number_format == "@"
-    assert lotsmith.solve(plant, time_limit=3, threads=1).levels[0] == 0
+    assert lotsmith.solve(plant, threads=1, **once_at_most(0)).levels[0] == 0
 
 
 @pytest.mark.parametrize(("today", "monday"), [(23, "2026-12-28"), (27, "2026-12-28"), (28, "2027-01-04")])

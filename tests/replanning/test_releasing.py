@@ -157,7 +157,7 @@ def test_without_news_nothing_moves_within_the_released_time():
 
 @pytest.mark.parametrize(("options", "changes"), [({}, 1), ({"change_cost": 1000}, 0), ({"change_rank": 2}, 0)])
 def test_changes_can_be_weighed_or_ranked_without_an_edit(options, changes):
-    assert again(words(MORNING), "08:00", "30", "20", time_limit=2, **options).result.terms["plan_changes"] == changes
+    assert again(words(MORNING), "08:00", "30", "20", **options).result.terms["plan_changes"] == changes
 
 
 def test_a_solver_takes_a_replan_in_which_changes_do_not_count():

@@ -17,17 +17,7 @@ from lotsmith.search.batches.local_search import LocalSearch
 from lotsmith.search.exact import scope
 from lotsmith.search.tidy import trimmed
 from lotsmith.studies.generate import generate_week
-
-
-def solved_to(plant, enough, level=0, **options):
-    """Stops as soon as a plan is good enough, so that only a failure takes long."""
-    stop = threading.Event()
-
-    def watch(progress):
-        if progress.level == level and progress.objective is not None and progress.objective <= enough:
-            stop.set()
-
-    return lotsmith.solve(plant, time_limit=120, stop=stop, progress=watch, **options)
+from tests.stopping import once_at_most
 
 
 def line(products, slots, changeover, **fields):
@@ -44,7 +34,7 @@ def test_weekly_orders_over_a_long_horizon_cost_no_more_than_making_each_just_in
     plant = line(products, weeks * week, lambda a, b: (4, 300), objective=objective)
     held = sum(10 * batch * (batch - 1) / 2 + 400 * (batch + 4) * place for place in range(6))
     just_in_time = weeks * (0.002 * held + 6 * 300)
-    assert solved_to(plant, just_in_time).objective <= just_in_time
+    assert lotsmith.solve(plant, **once_at_most(just_in_time)).objective <= just_in_time
 
 
 @pytest.mark.parametrize("is_hard", [False, True])
@@ -56,7 +46,7 @@ def test_one_due_date_gives_the_shortest_sequence(is_hard):
     products = [Product(name, 7, demand=[0] * (slots - 1) + [350]) for name in place]
     objective = [Weights(backorders=1)] * (not is_hard) + [Weights(changeover_time=1)]
     plant = line(products, slots, lambda a, b: (abs(place[a] - place[b]),), objective=objective, no_backorders=is_hard)
-    result = solved_to(plant, max(place.values()), level=len(objective) - 1)
+    result = lotsmith.solve(plant, **once_at_most(max(place.values()), level=len(objective) - 1))
     assert result.levels == (0,) * (not is_hard) + (max(place.values()),)
     assert len(result.bounds) == len(objective)
 
@@ -147,9 +137,15 @@ def test_a_long_horizon_costs_little_more_for_each_week_than_a_short_one():
 
 
 def test_progress_never_takes_a_plan_or_a_bound_back():
-    seen = []
-    plant = lotsmith.loads(generate_week(3))
-    lotsmith.solve(plant, time_limit=1.5, progress=lambda progress: progress.message or seen.append(progress))
+    seen, stop = [], threading.Event()
+
+    def watch(progress):
+        if not progress.message:
+            seen.append(progress)
+        if len({one.objective for one in seen}) > 5 and len({one.bound for one in seen}) > 2:
+            stop.set()
+
+    lotsmith.solve(lotsmith.loads(generate_week(3)), time_limit=60, stop=stop, progress=watch)
     costs = [math.inf if one.objective is None else one.objective for one in seen if one.level == 0]
     bounds = [one.bound for one in seen if one.level == 0]
     assert len(costs) > 1

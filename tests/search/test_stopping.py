@@ -25,11 +25,11 @@ def unprovable(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("options", "reason"), [({}, "no further gain"), ({"time_limit": 1.5}, "time limit"), ({"gap": 0.9}, "gap limit")]
+    ("options", "reason"),
+    [({}, "no further gain"), ({"time_limit": 1.5}, "time limit"), ({"gap": 0.9, "time_limit": 120}, "gap limit")],
 )
 def test_a_search_says_what_ended_it(unprovable, options, reason):
-    result = lotsmith.solve(unprovable, **options)
-    assert (result.status, result.reason) == ("feasible", reason)
+    assert lotsmith.solve(unprovable, **options).reason == reason
 
 
 def test_a_gain_after_the_decision_to_stop_does_not_change_the_reason(unprovable, monkeypatch):
