@@ -11,6 +11,7 @@
 
 import csv
 import json
+import os
 import re
 import shlex
 import shutil
@@ -133,7 +134,7 @@ def run_line(cli, line, shown=True):
 
 def assert_shown(shown, printed):
     def comparable(line):
-        return " ".join(re.sub(r"[\d.]+ s\)", "s)", line).split())
+        return " ".join(re.sub(r"[\d.]+ s\)", "s)", line).replace(os.sep, "/").split())
 
     remaining = map(comparable, printed.splitlines())
     for line in map(comparable, shown):

@@ -1,4 +1,5 @@
 import gzip
+import os
 import re
 
 import highspy
@@ -40,6 +41,8 @@ def compiled_plants(tmp_path_factory):
 @READERS
 @pytest.mark.parametrize(("formulation", "name"), [("flow", "m.lp"), ("flow", "m.mps.gz"), ("paper", "m.lp.gz")])
 def test_awkward_names_stay_distinct_and_harmless(tmp_path, reader, formulation, name):
+    if os.name != "posix":
+        name = name.removesuffix(".gz")  # The wheels of HiGHS and SCIP for Windows read no compressed file.
     names = ["end", "e1 [Ä]", "e1 (Ä)", "e1A", "门", "名", "x" * 300 + "1", "x" * 300 + "2"]
     products = [f'product "{name}" {{ rate: 2 per slot; demand: {n % 3} per slot }}' for n, name in enumerate(names)]
     rest = 'time { horizon: 3 slots; slot: 5 min }\nchangeovers { * -> *: 1 slot }\nmachine "st" { start: any }'

@@ -103,7 +103,7 @@ def test_every_written_plan_verifies(cli):
         "solve", "first.plant", "--json", *(f"--output=plan.{kind}" for kind in ("json", "csv", "xlsx", "html"))
     )
     assert json.loads(Path("plan.json").read_text()) == solved.json
-    assert "<svg" in Path("plan.html").read_text()
+    assert "<svg" in Path("plan.html").read_text("utf-8")
     for plan in ("plan.json", "plan.csv", "plan.xlsx"):
         run = cli("verify", "first.plant", plan, "--json")
         assert (run.status, run.json["objective"], run.json["schedule"]) == (0, FIRST_OPTIMUM, solved.json["schedule"])
@@ -169,7 +169,7 @@ def test_a_bad_output_is_refused_before_solving(cli, output):
     )
     run = cli("solve", "a.plant", "-o", "good.json", "-o", output)
     assert (run.status, run.out) == (2, "")
-    assert output in run.err.splitlines()[-1]
+    assert str(Path(output)) in run.err.splitlines()[-1]
     assert not Path("good.json").exists()
     assert Path("demand.csv").read_text() == "slot,A\n1,2\n"
 

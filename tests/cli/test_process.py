@@ -93,6 +93,7 @@ def test_a_closed_pipe_ends_quietly(slots):
     assert (ended.returncode, ended.stderr) == (141, b"")
 
 
+@posix_only
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 @pytest.mark.parametrize(("redirection", "status"), [(">/dev/full", 2), (">&-", 0)])
 def test_a_full_or_closed_output_gives_no_traceback(redirection, status):

@@ -1,4 +1,5 @@
 import datetime as dt
+import os
 
 import openpyxl
 import pytest
@@ -33,7 +34,8 @@ def test_only_force_overwrites(cli, tmp_path):
 
 
 def test_both_starters_are_tidy_and_solve_alike(cli, tmp_path):
-    plain, tabled = tmp_path / "a.plant", tmp_path / 'my "b".plant'
+    # Windows allows no quotes in a file's name.
+    plain, tabled = tmp_path / "a.plant", tmp_path / ('my "b".plant' if os.name == "posix" else "my b.plant")
     assert cli("init", plain, "--simple").status == cli("init", tabled, "--tables").status == 0
     assert cli("fmt", "--check", plain, tabled).status == 0
     plants = [lotsmith.load(plain), lotsmith.load(tabled)]

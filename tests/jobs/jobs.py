@@ -38,7 +38,10 @@ def refuse():
 
 def hang():
     """Holds the interpreter lock, as a stuck solver may."""
-    ctypes.PyDLL(None).sleep(600)
+    if os.name == "posix":
+        ctypes.PyDLL(None).sleep(600)
+    else:
+        ctypes.PyDLL("kernel32").Sleep(600_000)
 
 
 def wait_for_file(go_file):

@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 import sys
@@ -49,7 +50,7 @@ def test_a_failure_costs_one_result_and_is_not_journalled(tmp_path):
     assert Journal(tmp_path / "journal").records == {study[-1].key: last}
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL] if os.name == "posix" else [signal.SIGTERM])
 def test_a_stopped_study_leaves_no_process_and_loses_no_result(tmp_path, pytestconfig, ending):
     journal, go_file = tmp_path / "journal", tmp_path / "go"
     command = [sys.executable, "-c", STUDY, journal, go_file]

@@ -1,14 +1,13 @@
 """Backends that misbehave, for another package to register."""
 
-import ctypes
-import os
-import signal
 from dataclasses import replace
 
 import numpy as np
+import psutil
 
 from lotsmith import Answer, Backend
 from lotsmith.backends.highs import BACKEND as HIGHS
+from tests.jobs.jobs import hang
 
 
 def _call_the_worst_plan_optimal(program, request):
@@ -24,6 +23,6 @@ liar = Backend(_call_the_worst_plan_optimal)
 denier = Backend(lambda program, request: Answer(infeasible=True))
 boaster = Backend(lambda program, request: Answer(bound=1e9))
 babbler = Backend(lambda program, request: Answer(np.zeros(program.columns)))
-crasher = Backend(lambda program, request: os.kill(os.getpid(), signal.SIGKILL))
-hanger = Backend(lambda program, request: ctypes.PyDLL(None).sleep(600))
+crasher = Backend(lambda program, request: psutil.Process().kill())
+hanger = Backend(lambda program, request: hang())
 absent = Backend(HIGHS.solve, package="no-such-solver")

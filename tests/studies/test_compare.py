@@ -1,5 +1,7 @@
 import csv
+import html
 import json
+import os
 import shutil
 
 import pytest
@@ -34,7 +36,8 @@ def plugins(tmp_path, monkeypatch):
 
 def test_real_solvers_agree_and_printed_stands_apart(cli, plant, tmp_path, journals):
     outputs = [tmp_path / f"out.{suffix}" for suffix in ("json", "csv", "html")]
-    twin = shutil.copy(plant, tmp_path / "=twin <b>.plant")
+    name = "=twin <b>.plant" if os.name == "posix" else "=twin &amp;.plant"
+    twin = shutil.copy(plant, tmp_path / name)
     options = ["--backends", "search,highs", "--formulations", "paper,printed", *(f"-o{path}" for path in outputs)]
     run = cli("compare", plant, twin, *options)
     assert (run.status, run.out.splitlines()[-1]) == (0, "The runs agree. 6 of 6 ended in a proof.")
@@ -47,7 +50,7 @@ def test_real_solvers_agree_and_printed_stands_apart(cli, plant, tmp_path, journ
     assert [(mean["runs"], mean["proved"]) for mean in document["means"]] == [(2, 2)] * 3
     rows = list(csv.DictReader(outputs[1].read_text("utf-8-sig").splitlines()))
     assert [float(row["objective"]) for row in rows] == [row["objective"] for row in document["runs"]]
-    assert "=twin &lt;b&gt;.plant" in outputs[2].read_text()
+    assert html.escape(name) in outputs[2].read_text("utf-8")
     assert not list(journals.iterdir())
 
 

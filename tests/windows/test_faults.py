@@ -1,7 +1,4 @@
-"""What goes wrong on Windows, if it is not provided for. These run on any system, and `.ci/wine` runs them on Wine.
-
-None needs the search, whose compilation is slow there.
-"""
+"""What goes wrong on Windows, if it is not provided for. These run on any system, and `.ci/wine` runs them on Wine."""
 
 import os
 import shutil
