@@ -69,6 +69,11 @@ def test_a_batch_ends_at_the_buffer_or_is_not_begun(buffer, found):
     assert {n: c[:2] for n, c in conflicts(shop("mold: Z;", f"mold: Z; buffer: {buffer};")).items()} == found
 
 
+def test_a_released_batch_that_would_pass_the_buffer_is_not_begun():
+    plant = shop("mold: Z;", "mold: Z; buffer: 25;", M_RULE, f"{M_RULE}; released: C 3 h")
+    assert conflicts(plant) == {"M": (8, 5, "C would run above its buffer")}
+
+
 def test_a_full_store_stops_the_machine_that_fills_it_last():
     plant = shop("defaults {", "store Hall { capacity: 105 }\ndefaults { store: Hall;")
     assert conflicts(plant) == {"N": (9, 7, "Hall would be above its capacity")}

@@ -52,6 +52,8 @@ TOOLS = {"large": "start: empty", "more": "tools mold"}
 CRANE = "resource crane { units: 1; only 0 during slots 2 .. 2 }\nchangeovers { * -> *: 2 slots, uses crane }"
 HALL = {"a": "store: Hall; space: 0.5; stock: 4; demand: 1 per slot", "more": "store Hall { capacity: 1 }"}
 PERIODS = {"a": "buffer: 1; demand: 3 per period", "time": "period: 3 h"}
+RUN_BETWEEN = {"more": "require run between changeovers"}
+NOT_RUN = "slot 3: Small: changeover(A, B) begins, but A has not run since it was mounted"
 
 
 @pytest.mark.parametrize(
@@ -103,6 +105,11 @@ PERIODS = {"a": "buffer: 1; demand: 3 per period", "time": "period: 3 h"}
         ("aaaAAa bbbbbb", HALL, "slot 5: Hall is above its capacity of 1, reaching 1.5"),
         ("AAaaaa bbbbbb", PERIODS, None),
         ("AAAaaa bbbbbb", PERIODS, "slot 3: A ends a period above its buffer of 1, reaching 3"),
+        ("aaaaaa bbbbbb", {**PERIODS, "a": "buffer: 1; stock: 9"}, None),
+        ("a>>BBB bbbbbb", RUN_BETWEEN, None),
+        ("AA>>BB bbbbbb", {**RUN_BETWEEN, "small": "start: idle(A), owes run"}, None),
+        ("aa>>BB bbbbbb", {**RUN_BETWEEN, "small": "start: idle(A), owes run"}, NOT_RUN),
+        ("<a>>BB bbbbbb", {**RUN_BETWEEN, "small": "start: changeover(B, A) for 1 h"}, NOT_RUN),
     ],
 )
 def test_a_broken_rule_is_told_in_the_planners_words(letters, plant, expected):

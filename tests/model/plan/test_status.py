@@ -7,8 +7,9 @@ from fractions import Fraction
 import pytest
 
 import lotsmith
+from lotsmith.model.ir import expand
 from lotsmith.model.plan.details import ProgramStatistics, SolverClaim
-from lotsmith.model.plan.result import costed, proves, relative_gap, tightened
+from lotsmith.model.plan.result import costed, proves, proves_level, relative_gap, tightened
 from tests.model.plan.test_result import PLAN, TEXT, judged
 
 
@@ -75,4 +76,16 @@ def test_a_released_batch_that_is_never_begun_is_a_warning_at_its_machine():
     plant = lotsmith.loads(TEXT.replace("start: run(A)", "start: run(A); released: B 20 min"))
     (warning,) = costed(plant, lotsmith.verify(plant, PLAN), "by hand").warnings
     assert (warning.code, warning.message) == ("W300", "Press never begins what is released of B")
-    assert warning.span == plant.origins["machine", "Press"]
+    assert (warning.severity, warning.span) == ("warning", plant.origins["machine", "Press"])
+
+
+def test_without_a_plan_nothing_is_said_of_orders_or_released_batches():
+    plant = lotsmith.loads(TEXT.replace("start: run(A)", "start: run(A); released: B 20 min"))
+    result = lotsmith.Result(plant.with_orders([lotsmith.Order("A", 1, 3)]), "unknown", "by hand", 0)
+    assert (result.orders, result.warnings) == ((), ())
+
+
+@pytest.mark.parametrize(("bound", "proved"), [(7, True), (0.5, True), (0, False), (-math.inf, False)])
+def test_a_level_is_proved_once_the_bound_passes_the_next_lower_value(bound, proved):
+    ir = expand(lotsmith.loads(f"{TEXT}minimize idle_time then changeover_cost"))
+    assert proves_level(ir, 1, bound, 7) is proved
