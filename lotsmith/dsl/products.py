@@ -13,10 +13,8 @@ from lotsmith.dsl.batches import slots_to_reach, slots_within
 from lotsmith.dsl.fields import OnMachine, Settings, value_of
 from lotsmith.dsl.source import Source
 from lotsmith.dsl.values import Amount, Demand, Setting
-from lotsmith.grammar import Node
 from lotsmith.model.plant import Configuration, Product
 from lotsmith.model.plant.findings import listed, listed_names
-from lotsmith.model.plant.validation import RESERVED_FIELDS
 from lotsmith.support.diagnostics import Span
 
 _SUBJECTS = {"coverage": ("coverage_slots", "coverage_units", "coverage_calendar"), "demand": ("demand", "demand_rate")}
@@ -29,20 +27,6 @@ class Entry:
     name: str
     span: Span | None
     settings: Settings = field(default_factory=dict)
-
-
-def read_attributes(source: Source, statement: Node | None) -> dict[str, fields.Field]:
-    declared: dict[str, fields.Field] = {}
-    for token in statement.children[1].children if statement else ():
-        name = literals.name(source, token)
-        if name in RESERVED_FIELDS:
-            source.error("E009", token, f"'{name}' is a field already", "give the attribute another name")
-        elif name in declared:
-            source.twice(token, f"attribute '{name}'", source.origins["attribute", name])
-        else:
-            declared[name] = fields.ATTRIBUTE
-            source.mark(("attribute", name), token)
-    return declared
 
 
 def machines_of(source: Source, entry: Entry, machines: list[str]) -> tuple[str, ...] | None:

@@ -7,6 +7,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from lotsmith.dsl import fields, literals, product_tables, table_statements
+from lotsmith.dsl.attributes import read_attributes, warn_of_similar_values
 from lotsmith.dsl.changeovers import ChangeoverRules
 from lotsmith.dsl.facilities import read_calendar, read_resource, read_store, read_tools
 from lotsmith.dsl.fields import read_fields, value_of
@@ -20,7 +21,6 @@ from lotsmith.dsl.products import (
     build_product,
     machines_of,
     mountings,
-    read_attributes,
     with_defaults,
 )
 from lotsmith.dsl.source import Source, branches, unreadable
@@ -164,6 +164,7 @@ def _with_products(source: Source, statements: _Statements, draft: Draft) -> Dra
     settings = {entry.name: entry.settings for entry in mounted}
     if source.empty_name in settings:
         source.empty_name = EMPTY
+    warn_of_similar_values(source, attributes, settings)
     tools = read_tools(source, statements.all["tools"], attributes, settings)
     draft = replace(draft, products=tuple(products.values()), configurations=configurations, tools=tools)
     source.refuse_oversized(draft)

@@ -224,6 +224,7 @@ SLIPS = {
 }
 CASES |= {
     "W012 breaks": edited(START, f"{START}; require idle during slots 1 .. 6"),
+    "W026": edited(RATE, f'{RATE}; color: "white."') + "attributes color\ndefaults { color: White }",
     "W017": edited(START, f"{START}; require run during slots 1 .. 6; forbid run during slots 6 .. 6"),
     "W018 batch": edited(START, f"{START}; {BREAKS}").replace(RATE, f"{RATE}; min_batch: 20 min"),
     "W018 changeover": edited(START, f"{START}; {BREAKS}").replace("10 min", "20 min"),
