@@ -11,6 +11,7 @@ from lotsmith.replanning.moments import Moment
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
 from lotsmith.tables.cells.moments import MomentReader
 from lotsmith.tables.cells.names import Names
+from lotsmith.tables.hints import without_clauses
 from lotsmith.tables.layout.body import data_rows
 from lotsmith.tables.layout.headers import find_header
 from lotsmith.tables.layout.reading import Reading, read_table
@@ -36,9 +37,10 @@ def read_machine_states(plant: Plant, path: Path) -> tuple[list[MachineState], l
     """The state in each row that says more than a machine's name, and remarks on the table."""
     states: list[MachineState] = []
     table = read_table(TableRequest(path), states, lambda reading: _read(reading, plant, states))
+    found = without_clauses(table.diagnostics)
     if table.failed:
-        raise PlantError(table.diagnostics)
-    return states, list(table.diagnostics)
+        raise PlantError(found)
+    return states, found
 
 
 def _read(reading: Reading, plant: Plant, states: list[MachineState]) -> str:

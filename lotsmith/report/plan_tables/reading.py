@@ -16,6 +16,7 @@ from lotsmith.report.plan_tables.rows import PlanRow
 from lotsmith.report.wording import clock_label
 from lotsmith.support.diagnostics import Diagnostic, PlantError
 from lotsmith.tables.cells.names import Names, is_total
+from lotsmith.tables.hints import without_clauses
 from lotsmith.tables.layout.headers import Header, Usual, find_header
 from lotsmith.tables.request import TableRequest
 from lotsmith.tables.sheets.files import read_grid
@@ -31,12 +32,19 @@ def read_plan(plant: Plant, path: str | os.PathLike[str], tell: Tell = lambda no
 
     Raises PlantError with the first fault of each row. `tell` gets a note for whatever is passed over.
     """
+    try:
+        return _read(plant, Path(path), tell)
+    except PlantError as error:
+        raise PlantError(without_clauses(error.diagnostics)) from None
+
+
+def _read(plant: Plant, path: Path, tell: Tell) -> Schedule:
     names = (*layout.NAME_COLUMNS, *layout.TIME_COLUMNS, layout.PRODUCTS, *layout.quantity_columns(plant))
     usual = {name: _OTHER_HEADERS.get(name, ()) for name in (*names, layout.AS_WRITTEN)}
-    grid, header = _find_plan(TableRequest(Path(path)), usual)
-    for note in grid.notes:
+    grid, header = _find_plan(TableRequest(path), usual)
+    for note in without_clauses(grid.notes):
         if (note.code, grid.sheet) != ("N203", layout.SHEET):  # The other sheets are the planner's lists.
-            tell(replace(note, hint=None))  # Their hints are about statements in a plant file.
+            tell(note)
     for note in _unread_columns(grid, header, usual):
         tell(note)
     reader = _SegmentReader(plant, Placer(plant, grid, header, tell))
