@@ -22,7 +22,7 @@ from lotsmith.search.batches.temperatures import Temperatures
 # The moves of a run, for each batch that it may change.
 FIRST_EFFORT, EFFORT_GROWTH, MELTING_EFFORT, WARMING_EFFORT, REGION_EFFORT = 300, 5, 35_000, 12_000, 2_500
 # A run melts the plan at about this share of its cost per batch, or less if it has fewer moves per batch than this.
-HEAT, EFFORT_FOR_FULL_HEAT = 0.6, 20_000
+HEAT, EFFORT_FOR_FULL_HEAT = 0.6, 4_000
 # The heats of the other runs are drawn from these multiples of that.
 WARMING_HEATS, REGION_HEATS = (0.05, 0.5), (0.2, 2.0)
 REGION_BATCHES, REGION_MACHINES = (10, 40), (1, 2, 2, 3)
