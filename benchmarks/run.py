@@ -36,19 +36,21 @@ class Source:
     file: str | None = None
     weeks: int = 0
     slot_minutes: int = 15
+    tools: bool = True  # Without them, a molder's part may run on several presses at once.
 
     def text(self) -> str:
         if self.weeks:
-            return generate_week(
+            text = generate_week(
                 self.machines, self.seed, products=self.products, weeks=self.weeks, slot_minutes=self.slot_minutes
             )
+            return text if self.tools else text.replace("tools mold\n", "")
         return generate(self.products, self.slots, self.seed, self.machines, self.cranes, self.load)
 
     def __str__(self) -> str:
         if self.file:
             return Path(self.file).stem
         if self.weeks:
-            return f"molder_{self.machines}x{self.products}_{self.weeks}w"
+            return f"molder_{self.machines}x{self.products}_{self.weeks}w" + "_no_tools" * (not self.tools)
         shop = f"{self.machines} presses × " if self.machines > 1 else ""
         cranes = f", cranes {self.cranes}" if self.cranes else ""
         load = f", load {self.load}" if self.load else ""

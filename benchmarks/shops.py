@@ -38,16 +38,17 @@ Rows = Mapping[Listed, Row | None]
 
 
 def listed_shops(settings: Settings, folder: Path | None) -> list[Listed]:
-    """Those of the folder's references.csv, or else generated weeks; and the example."""
+    """Those of the folder's references.csv, or else generated weeks; then one without tools, and the example."""
+    own = [Listed(Source(settings.molder_products, machines=3, weeks=1, tools=False)), Listed(EXAMPLE)]
     if folder is None or not (listing := folder / "references.csv").exists():
         weeks = (Source(settings.molder_products, machines=presses, weeks=1) for presses in settings.molder_presses)
-        return [*map(Listed, weeks), Listed(EXAMPLE)]
+        return [*map(Listed, weeks), *own]
     found = []
     for line in csv.DictReader(listing.read_text(encoding="utf-8").splitlines()):
         path = (folder / line["plant"]).resolve()
         known = (float(line[key]) if line.get(key) else None for key in ("reference", "bound", "published", "company"))
         found.append(Listed(Source(file=str(path)), path.parent.name, *known))
-    return [*found, Listed(EXAMPLE)]
+    return [*found, *own]
 
 
 def shops(bench: Bench) -> Iterator[str]:
