@@ -174,8 +174,9 @@ def _smooth_minimum(graph: MachineGraph, i: int, k: int, options: int, smoothing
         least = cost if cost < least else least
     if smoothing == 0 or least == np.inf:
         return least
-    # Michelot's projection onto the simplex: drop the options above the threshold until none is.
-    level, sharing = smoothing, options
+    # Michelot's projection onto the simplex: drop the options above the threshold until none is. The first threshold
+    # is only a limit on the true one, so it settles nothing even if it drops none.
+    level, sharing, kept_before = smoothing, options, 0
     for option in range(options):
         costs[option] -= least
     while True:
@@ -186,9 +187,9 @@ def _smooth_minimum(graph: MachineGraph, i: int, k: int, options: int, smoothing
         for option in range(kept):
             together += costs[option]
         level = together / kept
-        if kept in (sharing, 1):
+        if kept in (kept_before, 1):
             break
-        sharing = kept
+        sharing = kept_before = kept
     graph.threshold[i, k] = least + level
     squares = 0.0
     for option in range(kept):
