@@ -10,7 +10,7 @@ import numpy as np
 
 from lotsmith.model.ir import IR, expand
 from lotsmith.model.plan.outcome import Progress
-from lotsmith.model.plant import Changeover, Machine, Plant, Product, Time
+from lotsmith.model.plant import Changeover, Configuration, Machine, Plant, Product, Time
 from lotsmith.search.bound.multipliers import smooth
 from lotsmith.search.bound.relaxation import Relaxation
 from lotsmith.search.exact.beam import run_beam
@@ -61,10 +61,12 @@ def _compile_beside() -> subprocess.Popen[bytes] | None:
     return None
 
 
-def _tiny_plant() -> IR:
+def _tiny_plant(machines: tuple[str, ...] = ("Press",)) -> IR:
     products = tuple(Product(name, rate=1, demand_rate=1) for name in "AB")
+    molds = tuple(Configuration(name, (name,), machines) for name in "AB")
     changeovers = (Changeover("A", "B"), Changeover("B", "A"))
-    return expand(Plant(Time(2), products, (Machine("Press", None),), changeovers=changeovers))
+    presses = tuple(Machine(name, None) for name in machines)
+    return expand(Plant(Time(2), products, presses, configurations=molds, changeovers=changeovers))
 
 
 @cache
@@ -96,6 +98,10 @@ def _call_the_others() -> None:
         family_bound.advance(np.inf)
     assert family_bound.multipliers
     relaxation.with_families(family_bound.multipliers.machines["Press"])
+    shop = _tiny_plant(("Press", "Spare"))
+    parallel_bound = FamilyBound(shop, shop.levels[0], 2**24, _NEVER_HALT)
+    for _ in range(2):
+        parallel_bound.advance(np.inf)
 
 
 @cache

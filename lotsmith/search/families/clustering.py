@@ -1,8 +1,8 @@
 """Finds families: groups of configurations between which a machine changes far more cheaply than to the rest.
 
 They are read off the changeover matrix, so a table gains as much as rules do. Single linkage joins the closest groups
-first, and stops before the largest rise in distance. Any grouping gives a valid bound, on one condition: a
-configuration's path is on one machine at a time, so if it fits several, a tool must keep its whole family to one.
+first, and stops before the largest rise in distance. Any grouping gives a valid bound, on one condition: if a tool
+keeps a configuration's path to one of several machines at a time, it must keep its whole family to one.
 """
 
 from collections import Counter
@@ -14,6 +14,8 @@ from lotsmith.model.ir.machine import Floats, Integers, MachineIR
 
 # Families are told apart only if changing between them is this many times as dear as changing within them.
 LEAST_RISE = 1.3
+# A path's joint states triple with each machine. With more than these, too few steps fit in a minute to gain anything.
+MOST_AT_ONCE = 5
 
 
 def exclusive_groups(ir: IR) -> dict[str, int]:
@@ -37,6 +39,12 @@ def exclusive_groups(ir: IR) -> dict[str, int]:
     }
 
 
+def family_groups(ir: IR) -> dict[str, int]:
+    """Like `exclusive_groups`, with those that may be on a few machines at once. Their paths follow each machine."""
+    fits = Counter(machine.configurations[k] for machine in ir.machines for k in _productive(machine))
+    return {name: -1 for name, count in fits.items() if count <= MOST_AT_ONCE} | exclusive_groups(ir)
+
+
 def find_families(machine: MachineIR, groups: dict[str, int]) -> Integers:
     """[K] The first member of each configuration's family."""
     effort = sum(
@@ -55,7 +63,7 @@ def find_families(machine: MachineIR, groups: dict[str, int]) -> Integers:
 
 
 def has_families(ir: IR) -> bool:
-    groups = exclusive_groups(ir)
+    groups = family_groups(ir)
     return any(len(set(find_families(one, groups).tolist())) < len(one.configurations) for one in ir.machines)
 
 

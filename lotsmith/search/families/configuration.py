@@ -3,6 +3,7 @@
 The path's time is counted in steps. A step is a slot in which some machine is open, with the closed slots after it.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -53,6 +54,24 @@ class Configuration:
     stock: Stock
     rates: Floats  # [M, P]
     enough: float  # More run slots than these, at the fastest rates, gain nothing.
+    at_once: int  # The machines on which it may be mounted at the same time: one, or all.
+
+    @property
+    def joint_states(self) -> int:
+        """Of all its machines together. On each it is away or mounted, or a sibling is."""
+        return math.prod((2 + self.fits.has_siblings).tolist())
+
+    @property
+    def turns(self) -> int:
+        """The work of its path for one step and one cell. In a turn, one machine chooses among its states."""
+        if self.at_once == 1:
+            return len(self.places)
+        return sum(self.joint_states // states for states in (2 + self.fits.has_siblings).tolist())
+
+    @property
+    def nodes(self) -> float:
+        """Of its smoothed path, with one cell to a run slot."""
+        return self.fits.slot_at.shape[1] * self.turns * (self.enough + 16)
 
     @property
     def speeds(self) -> Floats:
@@ -72,6 +91,7 @@ def describe(
     rows: list[int],
     has_siblings: list[bool],
     penalty: float,
+    at_once: int,
 ) -> Configuration:
     outputs = [[output for output in machine.outputs if output.configuration == k] for machine, k in places]
     products = [ir.products[output.product] for output in outputs[0]]
@@ -106,7 +126,8 @@ def describe(
     wanted = stock.most[:, -1] if pays_to_run else (stock.due + stock.target * (weights.uncovered > 0)).max(axis=1)
     needed = min(((wanted + packs) / slowest).max(), ((stock.most[:, -1] + packs) / slowest).min())
     batch = int((fits.batch_end - np.arange(longest)).max())
-    return Configuration(places, outputs, products, fits, stock, rates, min(max(needed, 0) + batch, steps) + 1)
+    enough = min(max(needed, 0) + batch, steps * at_once) + 1
+    return Configuration(places, outputs, products, fits, stock, rates, enough, at_once)
 
 
 def opens_running(machine: MachineIR, k: int) -> bool:

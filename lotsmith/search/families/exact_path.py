@@ -26,7 +26,7 @@ from lotsmith.search.bound.events import (
     SIBLING_LEAVES,
     YIELDS_TO_SIBLING,
 )
-from lotsmith.search.families.configuration import Configuration, Fits, Stock, opens_running, stock_costs
+from lotsmith.search.families.configuration import Configuration, Fits, opens_running, stock_costs
 from lotsmith.search.jit.compiler import kernel, routine, unsigned
 
 # The steps whose stock is costed at once.
@@ -38,7 +38,9 @@ class Cells(NamedTuple):
 
     per_slot: Integers  # [M]
     carried: Integers  # [M] What an opening run has in its unfinished pack.
-    ranges: Floats  # [1 or 2, 2, P, N] The least and most in stock. With packs: between runs, then during one.
+    # [1 or 2, 2, P, N] The least and most in stock. With packs: between runs, then during one. For a path on several
+    # machines at once: mounted on at most one, then on more.
+    ranges: Floats
     kept: Integers  # [2, N or 0] With packs: the first and last cell in which a run that ends here may leave the count.
     per_pack: int
     final_cost: Floats  # [N] The production cost of packs.
@@ -67,12 +69,13 @@ def count_output(configuration: Configuration, weights: Weights, finest: int) ->
     else:
         cells = _in_run_slots(configuration, finest)
     # No plan makes more than this, even with a pack that was begun before the horizon.
-    cells.ranges[:, 1, :, -1] = np.maximum(
-        cells.ranges[:, 1, :, -1],
-        rates.max(axis=0) * configuration.fits.slot_at.shape[1] + np.array(packs, float) * len(rates),
-    )
+    run_slots = configuration.fits.slot_at.shape[1] * configuration.at_once
+    most = rates.max(axis=0) * run_slots + np.array(packs, float) * len(rates)
+    cells.ranges[:, 1, :, -1] = np.maximum(cells.ranges[:, 1, :, -1], most)
     unit_costs = [min(one.unit_cost for one in each) if each[0].pack else 0 for each in zip(*outputs, strict=True)]
-    cells.final_cost[:] = float(weights.production_cost) * np.array(unit_costs, dtype=float) @ cells.ranges[-1, 0]
+    # A path on several machines at once counts nothing that ends in an unfinished pack.
+    made = cells.ranges[-1 if configuration.at_once == 1 else 0, 0]
+    cells.final_cost[:] = float(weights.production_cost) * np.array(unit_costs, dtype=float) @ made
     return cells
 
 
@@ -115,7 +118,9 @@ def _in_packs(configuration: Configuration, finest: int) -> Cells:
     surely = np.maximum(surely - any(cells.denominator > 1 for cells in carried), 0)
     kept = np.array([surely, count]) // per_pack
     packs = np.array([[float(output.pack or 0)] for output in configuration.outputs[0]])
-    ranges = np.array([[packs * kept[1]] * 2, [packs * kept[0], packs * kept[1]]])
+    # What several machines have in their unfinished packs can add up to whole ones.
+    fewest = kept[0] if configuration.at_once == 1 else np.maximum(kept[1] - (configuration.at_once - 1), 0)
+    ranges = np.array([[packs * kept[1]] * 2, [packs * fewest, packs * kept[1]]])
     rounded = np.array([math.ceil(cells) for cells in carried])
     return Cells(per_slot, rounded, ranges, kept * per_pack, per_pack, np.zeros(len(count)))
 
@@ -129,7 +134,7 @@ def path_value(
     ring = int((fits.batch_end - np.arange(fits.batch_end.shape[1])).max()) + 1
     sibling, idle, running_on = (np.tile(final, (machines, 1)) for _ in range(3))
     values = Values(final.copy(), sibling, idle, running_on, np.zeros((machines, ring, len(final))), final.copy())
-    costs, size = np.zeros((len(cells.ranges), STEPS_AT_A_TIME, len(final))), final[-1]
+    costs = np.zeros((len(cells.ranges), STEPS_AT_A_TIME, len(final)))
     for end in range(steps, 0, -STEPS_AT_A_TIME):
         if halt[0]:
             return -math.inf, 0.0
@@ -137,14 +142,18 @@ def path_value(
         for table, (low, high) in zip(costs, cells.ranges, strict=True):
             stock_costs(stock, first, low, high, table[: end - first])
         _step_back(fits, cells, multipliers, first, costs[0, : end - first], costs[-1, : end - first], values)
-    return float(values.away[0]), size + _dearest(stock, cells) + float(fits.run_cost.sum()) + steps * fits.idle_cost
+    return float(values.away[0]), largest_sum(configuration, cells)
 
 
-def _dearest(stock: Stock, cells: Cells) -> float:
+def largest_sum(configuration: Configuration, cells: Cells) -> float:
+    """A limit on the costs along any path, apart from its multipliers."""
+    fits, stock = configuration.fits, configuration.stock
     quantity = np.abs(stock.due) + stock.target + cells.ranges[-1, 1, :, -1:]
     has_rules = np.isfinite(stock.least).any() or np.isfinite(stock.most).any()
     per_unit = np.abs(stock.rates).sum(axis=1)
-    return float((per_unit @ quantity + has_rules * len(quantity) * stock.penalty) @ stock.costed)
+    stock_cost = (per_unit @ quantity + has_rules * len(quantity) * stock.penalty) @ stock.costed
+    idle_cost = fits.slot_at.shape[1] * configuration.at_once * fits.idle_cost
+    return float(cells.final_cost[-1] + stock_cost + fits.run_cost.sum() + idle_cost)
 
 
 @kernel
@@ -167,12 +176,12 @@ def _step_back(
             _add(running_on, running[step - first])
             if i < 0:
                 continue
-            _shift(running_on, cells.per_slot[m], fits.run_cost[m, i], running_on)
+            shift(running_on, cells.per_slot[m], fits.run_cost[m, i], running_on)
             end, batch, paid = fits.batch_end[m, i], values.spare, multipliers[fits.row[m], i]
-            _shift(values.stopping[m, end % ring], (end - i) * cells.per_slot[m], 0.0, batch)
+            shift(values.stopping[m, end % ring], (end - i) * cells.per_slot[m], 0.0, batch)
             _add(batch, running_on)
             if i == 0:
-                _shift(batch, cells.carried[m], 0.0, batch)
+                shift(batch, cells.carried[m], 0.0, batch)
             arrives, sibling_arrives = paid[ARRIVES], paid[SIBLING_ARRIVES] if fits.has_siblings[m] else np.inf
             for n in range(count):
                 idle[n] = min(idle[n] + fits.idle_cost, batch[n])
@@ -197,7 +206,7 @@ def _step_back(
             if cells.kept.shape[1]:
                 ended = values.spare
                 _drop_unfinished_pack(cells, idle, ended)
-            _shift(values.stopping[m, (i + 1) % ring], cells.per_slot[m], 0.0, stopping)
+            shift(values.stopping[m, (i + 1) % ring], cells.per_slot[m], 0.0, stopping)
             for n in range(count):
                 stopping[n] = min(stopping[n], ended[n] - running_on[n])
 
@@ -209,7 +218,7 @@ def _add(row: Floats, more: Floats) -> None:
 
 
 @routine
-def _shift(row: Floats, cells: int, extra: float, shifted: Floats) -> None:
+def shift(row: Floats, cells: int, extra: float, shifted: Floats) -> None:
     """The values so many cells further on, plus `extra`."""
     within, last = max(len(row) - cells, 0), row[len(row) - 1] + extra
     for n in range(within):

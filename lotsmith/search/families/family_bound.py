@@ -16,7 +16,7 @@ from lotsmith.search.bound.events import EVENTS
 from lotsmith.search.bound.method import BoundMethod
 from lotsmith.search.costs import cost_range
 from lotsmith.search.families.ascent import Ascent
-from lotsmith.search.families.clustering import exclusive_groups
+from lotsmith.search.families.clustering import family_groups
 from lotsmith.search.families.configuration import Configuration
 from lotsmith.search.families.relaxation import ShopRelaxation
 
@@ -24,6 +24,7 @@ from lotsmith.search.families.relaxation import ShopRelaxation
 ROUND_WORK = 120_000_000
 # Past this many nodes, too few steps fit in a minute to gain anything.
 MOST_NODES, MOST_CHANGEOVERS = 120_000_000, 30_000_000
+PARALLEL_NODES = 5_000_000  # For one path on several machines at once.
 # The exact paths have up to this many cells to a run slot, and as far as possible at most this many nodes in all.
 FINEST, EXACT_NODES = 96, 600_000_000
 # The smoothing begins at this share of a configuration's cost, and is half of that after so many steps.
@@ -53,7 +54,7 @@ class FamilyBound(BoundMethod):
         changeovers = sum(len(machine.configurations) ** 2 * len(machine.open_slots) for machine in ir.machines)
         if not 0 < changeovers <= MOST_CHANGEOVERS:
             return False
-        groups = exclusive_groups(ir)
+        groups = family_groups(ir)
         return any(name in groups for one in ir.machines if len(one.open_slots) for name in one.configurations)
 
     def advance(self, best_cost: float) -> float:
@@ -73,8 +74,9 @@ class FamilyBound(BoundMethod):
         cheapest, dearest = cost_range(self.ir, self.weights)
         penalty = min((dearest - cheapest) * min(PENALTY_SLOTS / self.ir.slots, 1), self._best_cost - cheapest) + 1
         relaxation = ShopRelaxation(self.ir, self.weights, penalty)
-        if (per_slot := self._affordable(relaxation, 1)) is None:
-            return
+        while (per_slot := self._affordable(relaxation, 1)) is None:
+            if not relaxation.leave_out_widest_paths():
+                return
         relaxation.lay_grids(per_slot)
         ascent, history = Ascent(relaxation), list[tuple[int, float]]()
         yield from self._take_bound(relaxation, ascent)
@@ -102,9 +104,9 @@ class FamilyBound(BoundMethod):
         """The cells to a run slot for each configuration, halved until they fit. None if they would be too few."""
         ones = relaxation.configurations
         for halvings in range(4):
-            per_slot = [(finest if np.ptp(one.speeds) else 1) / 2**halvings for one in ones]
-            nodes = np.array([_nodes(one) for one in ones]) * per_slot
-            cells = (nodes / [len(one.speeds) for one in ones]).sum()
+            per_slot = [(finest if np.ptp(one.speeds) else 1) / max(2**halvings, _coarseness(one)) for one in ones]
+            nodes = np.array([one.nodes for one in ones]) * per_slot
+            cells = (nodes / [one.turns for one in ones]).sum()
             if (
                 nodes.sum() <= MOST_NODES
                 and cells * BYTES_FOR_A_CELL + nodes.max() * 2 * BYTES_FOR_A_NODE <= self.memory_bytes / 2
@@ -121,8 +123,7 @@ class FamilyBound(BoundMethod):
 
     def _take_bound(self, relaxation: ShopRelaxation, ascent: Ascent) -> Iterator[None]:
         ones = relaxation.configurations
-        widest = max(one.enough * (len(one.speeds) + len(one.products)) for one in ones)
-        limits = EXACT_NODES / sum(map(_nodes, ones)), self.memory_bytes / 4 / (widest * BYTES_FOR_AN_EXACT_CELL)
+        limits = EXACT_NODES / sum(one.nodes for one in ones), self.memory_bytes / 4 / max(map(_exact_bytes, ones))
         finest = max(int(min(*limits, 4 + ascent.taken / 4, FINEST)), 1)
         parts, work = [], 0.0
         for part, nodes in relaxation.exact_parts(ascent.multipliers, finest, self.halt):
@@ -148,6 +149,14 @@ class FamilyBound(BoundMethod):
         return not self._bound - earlier > max(LEAST_GAIN * gap, 1e-6 * abs(self._bound))
 
 
-def _nodes(configuration: Configuration) -> float:
+def _exact_bytes(configuration: Configuration) -> float:
     """With one cell to a run slot."""
-    return configuration.fits.slot_at.size * (configuration.enough + 16)
+    tables = BYTES_FOR_AN_EXACT_CELL * (len(configuration.places) + len(configuration.products))
+    return configuration.enough * (tables + (8 * configuration.joint_states if configuration.at_once > 1 else 0))
+
+
+def _coarseness(configuration: Configuration) -> float:
+    """A large path on several machines gets fewer cells by itself, so that the others keep theirs."""
+    if configuration.at_once == 1:
+        return 1
+    return 2 ** min(max(math.ceil(math.log2(configuration.nodes / PARALLEL_NODES)), 0), 2)

@@ -6,7 +6,8 @@ multipliers are, the paths' lengths then add up to a lower bound.
 
 Left out, which only lowers the bound: stores, maximum batches, the order of released batches, the plant's own states
 and transitions, changes to a previous plan, and tools beyond keeping a family to one machine at a time. A configuration
-that may run on several machines at once has no path, and counts with the least that its stock could cost.
+that may run on a few machines at once has a path through their joint states. With more machines than that it has none,
+and counts with the least that its stock could cost.
 """
 
 import math
@@ -22,19 +23,24 @@ from lotsmith.search.bound.events import EVENTS, EventMultipliers, MachineMultip
 from lotsmith.search.component import restricted, scarce_resources
 from lotsmith.search.costs import cost_range
 from lotsmith.search.families.blocks import BLOCK
-from lotsmith.search.families.clustering import exclusive_groups, find_families
+from lotsmith.search.families.clustering import exclusive_groups, family_groups, find_families
 from lotsmith.search.families.configuration import Configuration, describe, stock_costs
 from lotsmith.search.families.exact_path import count_output, path_value
 from lotsmith.search.families.first_multipliers import first_multipliers
 from lotsmith.search.families.machine_path import machine_flow, machine_graph, machine_value
+from lotsmith.search.families.parallel_exact import parallel_path_value
+from lotsmith.search.families.parallel_smooth import parallel_smooth_flow, parallel_smooth_value, parallel_space_needed
 from lotsmith.search.families.smooth_path import Grid, aligned, make_grid, smooth_flow, smooth_value, space_needed
+
+# For a path on one machine at a time, and on several.
+_SMOOTH_PASSES = (smooth_value, smooth_flow), (parallel_smooth_value, parallel_smooth_flow)
 
 
 class ShopRelaxation:
     """Multipliers are one vector: the events' by (machine, configuration), slot and event, then the resources'."""
 
     def __init__(self, ir: IR, weights: Weights, penalty: float) -> None:
-        self.weights, groups = weights, exclusive_groups(ir)
+        self.weights, groups = weights, family_groups(ir)
         scarce = list(scarce_resources(ir))
         self.units = ir.units[:, scarce].astype(float)
         machines = [machine for machine in ir.machines if len(machine.open_slots)]
@@ -54,9 +60,12 @@ class ShopRelaxation:
         # A machine that never opens has no paths, but its products' stock may earn a reward.
         closed = [m for m, machine in enumerate(ir.machines) if not len(machine.open_slots)]
         self.constant = cost_range(restricted(ir, closed), weights)[0] if closed else 0.0
+        exclusive = exclusive_groups(ir)
         for name, fitted in found.items():
             places, rows, siblings = map(list, zip(*fitted, strict=True))
-            configuration = describe(ir, weights, places, rows, siblings, penalty)
+            configuration = describe(
+                ir, weights, places, rows, siblings, penalty, 1 if name in exclusive else len(rows)
+            )
             if name in groups:
                 self.configurations.append(configuration)
                 self.is_free[rows] = True
@@ -65,6 +74,18 @@ class ShopRelaxation:
         self.grids: list[Grid] = []
         self.unavoidable = 0.0
         self.use = np.zeros(self.units.shape)
+
+    def leave_out_widest_paths(self) -> bool:
+        """Those on the most machines at once, before any multipliers are set. False if no others would be left."""
+        widest = max(one.at_once for one in self.configurations)
+        left_out = [one for one in self.configurations if one.at_once == widest]
+        if len(left_out) == len(self.configurations):
+            return False
+        for one in left_out:
+            self.configurations.remove(one)
+            self.is_free[one.fits.row] = False
+            self.constant += _least_stock_cost(one)
+        return True
 
     def split(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Views of the events' part and the resources' part."""
@@ -85,12 +106,19 @@ class ShopRelaxation:
         self.grids, self.per_slot = [], per_slot
         laid = [make_grid(one, cells) for one, cells in zip(self.configurations, per_slot, strict=True)]
         self.grids, self.unavoidable = [grid for grid, _ in laid], sum(cost for _, cost in laid)
-        self.rows, self.shares = map(aligned, np.max([space_needed(grid) for grid in self.grids], axis=0))
+        needs = [
+            space_needed(grid) if one.at_once == 1 else parallel_space_needed(one, grid)
+            for one, grid in zip(self.configurations, self.grids, strict=True)
+        ]
+        self.rows, self.shares = map(aligned, np.max(needs, axis=0))
 
     @property
     def work(self) -> int:
         """What `smoothed` takes, in nodes. A machine's changeover takes about as long as a node."""
-        paths = sum(grid.blocks * BLOCK * len(grid.made) * len(grid.costs) + 10_000 for grid in self.grids)
+        paths = sum(
+            grid.blocks * BLOCK * one.turns * len(grid.costs) + 10_000
+            for one, grid in zip(self.configurations, self.grids, strict=True)
+        )
         return paths + sum(graph.threshold.size * len(graph.family) for graph in self.graphs)
 
     def smoothed(self, multipliers: np.ndarray, smoothing: float, paid: np.ndarray, earned: np.ndarray) -> float:
@@ -99,8 +127,9 @@ class ShopRelaxation:
         (paid_events, use), (earned_events, units) = self.split(paid), self.split(earned)
         value = self.constant + self.unavoidable - float((resources * self.units).sum())
         for configuration, grid in zip(self.configurations, self.grids, strict=True):
-            value += smooth_value(configuration.fits, grid, events, smoothing, self.rows, self.shares)
-            smooth_flow(configuration.fits, grid, self.rows, self.shares, paid_events)
+            backward, forward = _SMOOTH_PASSES[configuration.at_once > 1]
+            value += backward(configuration.fits, grid, events, smoothing, self.rows, self.shares)
+            forward(configuration.fits, grid, self.rows, self.shares, paid_events)
         self.use[:], resource_multipliers = 0, resources.astype(float)
         for graph, first in zip(self.graphs, self.first_rows, strict=False):
             value += machine_value(graph, events[first:], resource_multipliers, smoothing)
@@ -126,10 +155,11 @@ class ShopRelaxation:
             )
         for configuration in self.configurations:
             cells = count_output(configuration, self.weights, finest)
-            value, size = path_value(configuration, cells, events, halt)
+            shortest = path_value if configuration.at_once == 1 else parallel_path_value
+            value, size = shortest(configuration, cells, events, halt)
             yield (
-                value - error * (size + sizes[configuration.fits.row].sum()),
-                configuration.fits.slot_at.size * len(cells.final_cost),
+                value - error * configuration.at_once * (size + sizes[configuration.fits.row].sum()),
+                configuration.fits.slot_at.shape[1] * configuration.turns * len(cells.final_cost),
             )
 
     def summary(self, multipliers: np.ndarray, parts: list[float]) -> EventMultipliers:

@@ -59,7 +59,7 @@ def make_grid(configuration: Configuration, per_slot: float) -> tuple[Grid, floa
             made_so_far[:] = np.floor(made_so_far / float(one.pack) + 1e-9) * float(one.pack)
     costs = np.zeros((steps, width))
     stock_costs(configuration.stock, 0, output, output, costs)
-    reachable = np.arange(width) <= per_slot * np.arange(1, steps + 1)[:, None]
+    reachable = np.arange(width) <= per_slot * configuration.at_once * np.arange(1, steps + 1)[:, None]
     unavoidable = np.where(reachable, costs, np.inf).min(axis=1, keepdims=True)
     made = np.rint(configuration.speeds[:, None] * per_slot * np.arange(fits.step_of.shape[1])).astype(np.int64)
     table = aligned(steps * width).reshape(steps, width)
@@ -97,7 +97,7 @@ def space_needed(grid: Grid) -> tuple[int, int]:
 
 
 @inlined
-def _choose(first: Any, second: Any, smoothing: Any, slope: Any, shares: np.ndarray, place: int) -> Any:
+def choose(first: Any, second: Any, smoothing: Any, slope: Any, shares: np.ndarray, place: int) -> Any:
     """The smooth minimum of two blocks. Keeps the second one's share."""
     share = lower(higher((first - second) * slope + filled(0.5), filled(0.0)), filled(1.0))
     write(shares, place, share)
@@ -153,15 +153,15 @@ def smooth_value(
                         for later in range(fits.step_of[m, slot], fits.step_of[m, slot + 1]):
                             batch = batch + read(costs, later * width + n + made[slot + 1] - made[i])
                 waiting = read(rows, idle + n) + read(costs, cost + n) + idle_cost
-                own = _choose(waiting, batch + read(rows, after + n), soft, slope, shares, at + _BATCH)
+                own = choose(waiting, batch + read(rows, after + n), soft, slope, shares, at + _BATCH)
                 write(rows, idle + n, own)
                 arriving = own + filled(paid[ARRIVES])
                 if fits.has_siblings[m]:
                     other = read(rows, sibling + n) + read(costs, cost + n)
                     write(rows, sibling + n, other)
                     other = other + filled(paid[SIBLING_ARRIVES])
-                    arriving = _choose(arriving, other, soft, slope, shares, at + _SIBLING_ARRIVE)
-                write(rows, n, _choose(read(rows, n), arriving, soft, slope, shares, at + _ARRIVE))
+                    arriving = choose(arriving, other, soft, slope, shares, at + _SIBLING_ARRIVE)
+                write(rows, n, choose(read(rows, n), arriving, soft, slope, shares, at + _ARRIVE))
         for m in range(machines):
             i, sibling = fits.slot_at[m, step], width + m * each
             if i < 0:
@@ -174,18 +174,16 @@ def smooth_value(
                 leaving = away + filled(paid[LEAVES])
                 if fits.has_siblings[m]:
                     other = read(rows, sibling + n)
-                    leaving = _choose(
-                        leaving, other + filled(paid[YIELDS_TO_SIBLING]), soft, slope, shares, at + _YIELD
-                    )
+                    leaving = choose(leaving, other + filled(paid[YIELDS_TO_SIBLING]), soft, slope, shares, at + _YIELD)
                     gone, back = away + filled(paid[SIBLING_LEAVES]), own + filled(paid[FOLLOWS_SIBLING])
-                    change = _choose(gone, back, soft, slope, shares, at + _FOLLOW)
-                    write(rows, sibling + n, _choose(other, change, soft, slope, shares, at + _SIBLING_LEAVE))
-                own = _choose(own, leaving, soft, slope, shares, at + _LEAVE)
+                    change = choose(gone, back, soft, slope, shares, at + _FOLLOW)
+                    write(rows, sibling + n, choose(other, change, soft, slope, shares, at + _SIBLING_LEAVE))
+                own = choose(own, leaving, soft, slope, shares, at + _LEAVE)
                 write(rows, idle + n, own)
                 running = read(rows, after + n) + filled(fits.run_cost[m, i])
                 for later in range(step, fits.step_of[m, i + 1]):
                     running = running + read(costs, later * width + n + gain)
-                write(rows, run + n, _choose(own, running, soft, slope, shares, at + _RUN_ON))
+                write(rows, run + n, choose(own, running, soft, slope, shares, at + _RUN_ON))
             # The ring still holds a later slot's values, in a band that lay no lower.
             for n in range(
                 high, grid.band[min(fits.step_of[m, min(i + grid.ring, fits.slots[m])], steps - 1), 1] * BLOCK, BLOCK
@@ -196,7 +194,7 @@ def smooth_value(
 
 
 @inlined
-def _send(rows: np.ndarray, place: int, flow: Any) -> None:
+def send(rows: np.ndarray, place: int, flow: Any) -> None:
     write(rows, place, read(rows, place) + flow)
 
 
@@ -234,7 +232,7 @@ def smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, ev
                 running = read(rows, run) * read(shares, at + _RUN_ON)
                 own = read(rows, idle) + (read(rows, run) - running)
                 write(rows, run, none)
-                _send(rows, idle + (1 + ((i + 1) & wrap)) * width + grid.made[m, i + 1] - grid.made[m, i], running)
+                send(rows, idle + (1 + ((i + 1) & wrap)) * width + grid.made[m, i + 1] - grid.made[m, i], running)
                 leaving = own * read(shares, at + _LEAVE)
                 own = own - leaving
                 if fits.has_siblings[m]:
@@ -245,10 +243,10 @@ def smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, ev
                     back = change * read(shares, at + _FOLLOW)
                     write(rows, sibling, read(rows, sibling) - change + yielding)
                     own, leaving, away = own + back, leaving - yielding, away + (change - back)
-                    _send(rows, counts + YIELDS_TO_SIBLING * BLOCK, yielding)
-                    _send(rows, counts + FOLLOWS_SIBLING * BLOCK, back)
-                    _send(rows, counts + SIBLING_LEAVES * BLOCK, change - back)
-                _send(rows, counts + LEAVES * BLOCK, leaving)
+                    send(rows, counts + YIELDS_TO_SIBLING * BLOCK, yielding)
+                    send(rows, counts + FOLLOWS_SIBLING * BLOCK, back)
+                    send(rows, counts + SIBLING_LEAVES * BLOCK, change - back)
+                send(rows, counts + LEAVES * BLOCK, leaving)
                 write(rows, idle, own)
                 away = away + leaving
             for m in range(machines - 1, -1, -1):
@@ -261,17 +259,15 @@ def smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, ev
                 if fits.has_siblings[m]:
                     other = arriving * read(shares, at + _SIBLING_ARRIVE)
                     arriving = arriving - other
-                    _send(rows, sibling, other)
-                    _send(rows, counts + SIBLING_ARRIVES * BLOCK, other)
-                _send(rows, counts + ARRIVES * BLOCK, arriving)
+                    send(rows, sibling, other)
+                    send(rows, counts + SIBLING_ARRIVES * BLOCK, other)
+                send(rows, counts + ARRIVES * BLOCK, arriving)
                 own = read(rows, idle) + arriving
                 batch = own * read(shares, at + _BATCH)
-                write(rows, idle, _unless_tiny(own - batch))
-                _send(
-                    rows, idle + (1 + (end & wrap)) * width + grid.made[m, end] - grid.made[m, i], _unless_tiny(batch)
-                )
-                write(rows, sibling, _unless_tiny(read(rows, sibling)))
-            write(rows, n, _unless_tiny(away))
+                write(rows, idle, unless_tiny(own - batch))
+                send(rows, idle + (1 + (end & wrap)) * width + grid.made[m, end] - grid.made[m, i], unless_tiny(batch))
+                write(rows, sibling, unless_tiny(read(rows, sibling)))
+            write(rows, n, unless_tiny(away))
         for m in range(machines):
             for event in range(EVENTS if fits.slot_at[m, step] >= 0 else 0):
                 counts = sums + (m * EVENTS + event) * BLOCK
@@ -280,6 +276,6 @@ def smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, ev
 
 
 @inlined
-def _unless_tiny(flow: Any) -> Any:
+def unless_tiny(flow: Any) -> Any:
     """Flows that dwindle would become denormal numbers, which are very slow."""
     return higher(flow - filled(1e-12), filled(0.0))

@@ -6,9 +6,11 @@ import pytest
 
 from lotsmith import loads
 from lotsmith.model.ir import expand
+from lotsmith.search.bound.events import EVENTS
 from lotsmith.search.families.clustering import exclusive_groups, find_families
-from lotsmith.search.families.family_bound import FamilyBound
+from lotsmith.search.families.machine_path import machine_flow, machine_graph, machine_value
 from tests.enumeration import drawn, optimum
+from tests.search.families.helpers import bound_after, method_for
 
 SEEDS = int(os.environ.get("LOTSMITH_SEEDS", "40"))
 MOLDS = """
@@ -35,16 +37,6 @@ machine Small { start: idle(Lid); closed during slots 3 .. 3 }
 machine Large { start: idle(Pail) }
 minimize 20 backorders + holding_cost + changeover_cost
 """
-
-
-def method_for(plant, memory_bytes=2**28):
-    ir = expand(plant)
-    accepted = FamilyBound.accepts(ir, ir.levels[0])
-    return FamilyBound(ir, ir.levels[0], memory_bytes, np.zeros(1, np.int64)) if accepted else None
-
-
-def bound_after(method, rounds):
-    return max(method.advance(math.inf) for _ in range(rounds))
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
@@ -88,8 +80,17 @@ def test_families_are_read_off_the_changeovers():
     assert find_families(ir.machines[0], exclusive_groups(ir)).tolist() == [0, 1, 1]
 
 
-def test_a_configuration_that_may_run_twice_at_once_gets_no_path():
-    assert method_for(loads(CHOICE.replace("tools mold", ""))) is None
+def test_a_machines_flow_is_the_gradient_even_if_all_its_options_are_within_the_smoothing():
+    ir, smoothing = expand(loads(MOLDS.replace("idle(CapRed)", "idle(LidRed)"))), 50.0
+    graph = machine_graph(ir, ir.machines[0], ir.levels[0], np.arange(3), scarce=[])
+    events, no_resources = np.zeros((3, ir.slots, EVENTS), "f4"), np.zeros((ir.slots, 0))
+    above, below, _ = (machine_value(graph, events + shift, no_resources, smoothing) for shift in (0.01, -0.01, 0))
+    machine_flow(graph, smoothing, events, no_resources)
+    assert events.sum() == pytest.approx((below - above) / 0.02, rel=0.01)
+
+
+def test_only_a_tool_with_one_copy_keeps_a_configuration_to_one_machine():
+    assert not exclusive_groups(expand(loads(CHOICE.replace("tools mold", ""))))
     assert set(exclusive_groups(expand(loads(CHOICE.replace("tools mold", "tools mold { Cap: 2 }"))))) == {
         "Lid",
         "Pail",

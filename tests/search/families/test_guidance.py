@@ -5,29 +5,24 @@ import os
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, milp
 
 import lotsmith
-from lotsmith.ilp import cuts as cut_rows
 from lotsmith.ilp.model import formulate
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.outcome import Limits
 from lotsmith.search import cuts
-from lotsmith.search.bound.cut import FamilyCut
 from lotsmith.search.bound.events import EVENTS, MachineMultipliers
 from lotsmith.search.bound.relaxation import Relaxation
 from lotsmith.search.component import Budget
 from lotsmith.search.exact import scope
 from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.machine_search import MachineSearch
-from lotsmith.search.families.ascent import Ascent
 from lotsmith.search.families.family_bound import FamilyBound
-from lotsmith.search.families.relaxation import ShopRelaxation
 from tests.drawing import draw_text
 from tests.enumeration import drawn
+from tests.search.families.helpers import NEVER, assert_no_plan_breaks_a_cut, least
 
 SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", "60")))
-NEVER = np.zeros(1, np.int64)
 MOLDS_AND_COLORS = """
 time { horizon: 72 slots; slot: 1 h }
 attributes mold, color
@@ -40,13 +35,6 @@ changeovers { * -> *: 0 slots, cost 5; mold changes: + 1 slots, cost 80 }
 machine Press { start: idle(CapRed) }
 minimize 3 backorders + holding_cost + changeover_cost
 """
-
-
-def least(program, cost, rows=slice(None), whole=True):
-    limits = LinearConstraint(program.matrix[rows], program.row_lower[rows], program.row_upper[rows])
-    bounds, exactly = (program.lower, program.upper), {"mip_rel_gap": 0}
-    found = milp(cost, constraints=limits, integrality=program.integer & whole, bounds=bounds, options=exactly)
-    return found.fun if found.success else math.inf
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -81,22 +69,9 @@ def test_borrowed_multipliers_prove_what_the_searchs_own_leave_open():
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_plan_breaks_a_family_cut_at_any_multipliers(seed, monkeypatch):
-    monkeypatch.setattr(cut_rows, "_LOOSE_CUT_SLACK", 0)
     ir = expand(lotsmith.loads(draw_text(seed, shop=True)))
-    weights = ir.levels[0]
-    if not FamilyBound.accepts(ir, weights):
-        return
-    relaxation = ShopRelaxation(ir, weights, penalty=100)
-    multipliers = Ascent(relaxation).multipliers
-    events, _ = relaxation.split(multipliers)
-    events[relaxation.is_free] = np.random.default_rng(seed).normal(0, 300, events.shape)[relaxation.is_free]
-    found = relaxation.summary(multipliers, [part for part, _ in relaxation.exact_parts(multipliers, 4, NEVER)])
-    made = [FamilyCut(name, found.machines, value) for name, value in found.shortest_paths.items()]
-    program = formulate(ir, "flow", cuts=[made]).program
-    is_cut = np.strings.startswith(program.row_names, b"cut_")
-    for row in np.flatnonzero(is_cut):
-        left_side = program.matrix[[row]].toarray()[0]
-        assert least(program, left_side, ~is_cut) >= program.rhs[row] - 1e-5 * np.abs(left_side).max()
+    if FamilyBound.accepts(ir, ir.levels[0]):
+        assert_no_plan_breaks_a_cut(ir, seed, monkeypatch)
 
 
 @pytest.mark.parametrize(("more", "best_known"), [("", 611.35), ("closed during slots 30 .. 35", 617.05)])
