@@ -1,6 +1,7 @@
 """One measurement: what to run, and what came of it."""
 
 import json
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -37,12 +38,16 @@ class Source:
     weeks: int = 0
     slot_minutes: int = 15
     tools: bool = True  # Without them, a molder's part may run on several presses at once.
+    any_press: bool = False  # Every part of a molder fits every press.
 
     def text(self) -> str:
         if self.weeks:
             text = generate_week(
                 self.machines, self.seed, products=self.products, weeks=self.weeks, slot_minutes=self.slot_minutes
             )
+            if self.any_press:
+                presses = ", ".join(f"Press{number + 1}" for number in range(self.machines))
+                text = re.sub(r"machine: .*", f"machine: {presses}", text)
             return text if self.tools else text.replace("tools mold\n", "")
         return generate(self.products, self.slots, self.seed, self.machines, self.cranes, self.load)
 
@@ -50,7 +55,8 @@ class Source:
         if self.file:
             return Path(self.file).stem
         if self.weeks:
-            return f"molder_{self.machines}x{self.products}_{self.weeks}w" + "_no_tools" * (not self.tools)
+            variant = "_no_tools" * (not self.tools) + "_any_press" * self.any_press
+            return f"molder_{self.machines}x{self.products}_{self.weeks}w{variant}"
         shop = f"{self.machines} presses × " if self.machines > 1 else ""
         cranes = f", cranes {self.cranes}" if self.cranes else ""
         load = f", load {self.load}" if self.load else ""

@@ -3,7 +3,7 @@
 import csv
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -38,8 +38,9 @@ Rows = Mapping[Listed, Row | None]
 
 
 def listed_shops(settings: Settings, folder: Path | None) -> list[Listed]:
-    """Those of the folder's references.csv, or else generated weeks; then one without tools, and the example."""
-    own = [Listed(Source(settings.molder_products, machines=3, weeks=1, tools=False)), Listed(EXAMPLE)]
+    """Those of the folder's references.csv, or else generated weeks; then two without tools, and the example."""
+    without_tools = Source(settings.molder_products, machines=3, weeks=1, tools=False)
+    own = [Listed(without_tools), Listed(replace(without_tools, machines=6, any_press=True)), Listed(EXAMPLE)]
     if folder is None or not (listing := folder / "references.csv").exists():
         weeks = (Source(settings.molder_products, machines=presses, weeks=1) for presses in settings.molder_presses)
         return [*map(Listed, weeks), *own]
