@@ -7,7 +7,7 @@ from random import Random
 import openpyxl
 import pytest
 
-from lotsmith import LotsmithError, Order, loads
+from lotsmith import LotsmithError, Order, State, loads
 from lotsmith.model.plan.details import ReplanRecord
 from lotsmith.report.lists.by_day import load_by_day, stock_by_day
 from lotsmith.report.lists.dispatch import dispatch
@@ -56,6 +56,24 @@ def test_late_orders_say_by_how_much_and_why():
 def test_each_reason(order, edit, reason):
     [row] = lateness(PlanView(molder_result([order], MOLDER.replace(*edit))))[0].rows
     assert reason in row[-1].text
+
+
+@pytest.mark.parametrize(
+    ("idle_slots", "reason"),
+    [(6, "Line is full from 12:00; before that,"), (16, "Line has spare time until 22:00;")],
+)
+def test_spare_time_long_before_the_due_date_is_not_the_first_thing_said(idle_slots, reason):
+    plant = loads("""
+        time { horizon: 20 h; slot: 1 h; start: 2026-03-02 06:00 }
+        product Mild { rate: 10 per h }
+        product Hot { rate: 10 per h }
+        changeovers { * -> *: 1 h }
+        machine Line { start: idle(Mild) }
+    """)
+    states = [State("idle", "Mild")] * idle_slots + [State("run", "Mild")] * (20 - idle_slots)
+    result = result_of(plant.with_orders([Order("Hot", 20, 20)]), schedule_of({"Line": states}))
+    [row] = lateness(PlanView(result))[0].rows
+    assert row[-1].text.startswith(reason)
 
 
 def test_the_dispatch_list_shares_a_batch_between_shifts_in_full_packs_and_whole_pieces():

@@ -193,8 +193,17 @@ class Reasons:
             before = use.taken[: np.searchsorted(use.slots, slot, "right")]
             if len(before) and before.max() >= 0.95 * float(use.store.capacity):
                 return f"{product.store} is full"
-        until, doubt = clock_label(plant.time, int(free[-1]) + 1), self.view.result.status != "optimal"
-        return f"{spare} has spare time until {until}; other costs {'may have come' if doubt else 'came'} first"
+        choice = f"other costs {'came' if self.view.result.status == 'optimal' else 'may have come'} first"
+        if since := self._long_full_since(configuration, slot):
+            return f"{_are(configuration.machines)} full from {clock_label(plant.time, since)}; before that, {choice}"
+        return f"{spare} has spare time until {clock_label(plant.time, int(free[-1]) + 1)}; {choice}"
+
+    def _long_full_since(self, configuration: Configuration, slot: int) -> int | None:
+        """The last slot in which any of its machines idled, if most of their open time up to `slot` came after it."""
+        codes = np.array([self._obstacles_on(machine, configuration)[:slot] for machine in configuration.machines])
+        last_idle = int(np.flatnonzero((codes >= FREE).any(axis=0))[-1]) + 1
+        is_open = codes != CLOSED
+        return last_idle if is_open[:, last_idle:].sum() > is_open[:, :last_idle].sum() else None
 
     @cached_property
     def _stores(self) -> dict[str, usage.StoreUse]:
