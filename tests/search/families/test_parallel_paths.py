@@ -64,7 +64,7 @@ def test_no_plan_is_cheaper_than_a_path_at_any_multipliers(seed, monkeypatch):
 def test_the_path_of_a_lone_product_is_never_longer_than_its_best_plan(seed):
     """With nothing else to make, the two are often equal, so a small slip in counting packs shows."""
     plant = overloaded_lines(seed, products=1)
-    ir, (best,) = expand(plant), optimum(plant)
+    ir, (best,) = expand(plant), optimum(plant) or (math.inf,)
     relaxation = ShopRelaxation(ir, ir.levels[0], penalty=1000)
     for finest in (1, 5, 60):
         assert sum(part for part, _ in relaxation.exact_parts(np.zeros(relaxation.size, "f4"), finest, NEVER)) <= best
