@@ -93,15 +93,14 @@ def _call_the_others() -> None:
     relaxation = Relaxation(ir.machines[0], ir.stocks[0], ir.levels[0])
     running = Plan(*np.zeros((3, 2), dtype=np.int64))
     Dispatcher([relaxation], 0.0, 1.0).improve({0: running}, np.zeros((2, 0), dtype=np.int64), 1, 1.0, 0, _NEVER_HALT)
-    family_bound = FamilyBound(ir, ir.levels[0], 2**24, _NEVER_HALT)
+    family_bound, parallel_bound = (
+        FamilyBound(one, one.levels[0], 2**24, _NEVER_HALT) for one in (ir, _tiny_plant(("Press", "Spare")))
+    )
     for _ in range(2):
         family_bound.advance(np.inf)
+        parallel_bound.advance(np.inf)
     assert family_bound.multipliers
     relaxation.with_families(family_bound.multipliers.machines["Press"])
-    shop = _tiny_plant(("Press", "Spare"))
-    parallel_bound = FamilyBound(shop, shop.levels[0], 2**24, _NEVER_HALT)
-    for _ in range(2):
-        parallel_bound.advance(np.inf)
 
 
 @cache

@@ -23,7 +23,7 @@ def exclusive_groups(ir: IR) -> dict[str, int]:
 
     The number is that of a tool with one copy, or -1 if neither it nor any that shares its tool has a choice.
     """
-    fits = Counter(machine.configurations[k] for machine in ir.machines for k in _productive(machine))
+    fits = _machines_fitted(ir)
     tools = {
         machine.configurations[k]: [
             tool for tool in machine.tools[k].tolist() if tool >= 0 and ir.tools[tool].copies == 1
@@ -41,8 +41,7 @@ def exclusive_groups(ir: IR) -> dict[str, int]:
 
 def family_groups(ir: IR) -> dict[str, int]:
     """Like `exclusive_groups`, with those that may be on a few machines at once. Their paths follow each machine."""
-    fits = Counter(machine.configurations[k] for machine in ir.machines for k in _productive(machine))
-    return {name: -1 for name, count in fits.items() if count <= MOST_AT_ONCE} | exclusive_groups(ir)
+    return {name: -1 for name, count in _machines_fitted(ir).items() if count <= MOST_AT_ONCE} | exclusive_groups(ir)
 
 
 def find_families(machine: MachineIR, groups: dict[str, int]) -> Integers:
@@ -65,6 +64,10 @@ def find_families(machine: MachineIR, groups: dict[str, int]) -> Integers:
 def has_families(ir: IR) -> bool:
     groups = family_groups(ir)
     return any(len(set(find_families(one, groups).tolist())) < len(one.configurations) for one in ir.machines)
+
+
+def _machines_fitted(ir: IR) -> Counter[str]:
+    return Counter(machine.configurations[k] for machine in ir.machines for k in _productive(machine))
 
 
 def _productive(machine: MachineIR) -> list[int]:

@@ -3,7 +3,6 @@
 The path's time is counted in steps. A step is a slot in which some machine is open, with the closed slots after it.
 """
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers, MachineIR, Output
 from lotsmith.model.ir.product import ProductIR
 from lotsmith.model.plant import Weights
-from lotsmith.search.jit.compiler import kernel
+from lotsmith.search.jit.compiler import inlined, kernel
 
 # A longer minimum batch is relaxed to this, since the work grows with it.
 LONGEST_BATCH = 48
@@ -57,16 +56,11 @@ class Configuration:
     at_once: int  # The machines on which it may be mounted at the same time: one, or all.
 
     @property
-    def joint_states(self) -> int:
-        """Of all its machines together. On each it is away or mounted, or a sibling is."""
-        return math.prod((2 + self.fits.has_siblings).tolist())
-
-    @property
     def turns(self) -> int:
         """The work of its path for one step and one cell. In a turn, one machine chooses among its states."""
         if self.at_once == 1:
             return len(self.places)
-        return sum(self.joint_states // states for states in (2 + self.fits.has_siblings).tolist())
+        return int((joint_states(self.fits) // (2 + self.fits.has_siblings)).sum())
 
     @property
     def nodes(self) -> float:
@@ -77,6 +71,15 @@ class Configuration:
     def speeds(self) -> Floats:
         """[M] Relative to the fastest machine, by the first product."""
         return self.rates[:, 0] / self.rates[:, 0].max()
+
+
+@inlined
+def joint_states(fits: Fits) -> int:
+    """Of all a configuration's machines together. On each it is away or mounted, or a sibling is."""
+    states = 1
+    for has_siblings in fits.has_siblings:
+        states *= 2 + has_siblings
+    return states
 
 
 def first_slots(ir: IR) -> Integers:

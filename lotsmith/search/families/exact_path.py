@@ -10,6 +10,7 @@ all that is more. With packs, a run's end drops the count to the last full pack.
 """
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -129,20 +130,25 @@ def path_value(
     configuration: Configuration, cells: Cells, multipliers: np.ndarray, halt: Integers
 ) -> tuple[float, float]:
     """The length of the shortest path, or minus infinity after a halt, and a limit on the costs that it summed."""
-    fits, stock, final = configuration.fits, configuration.stock, cells.final_cost
-    machines, steps = fits.slot_at.shape
+    fits, final, machines = configuration.fits, cells.final_cost, len(configuration.places)
     ring = int((fits.batch_end - np.arange(fits.batch_end.shape[1])).max()) + 1
     sibling, idle, running_on = (np.tile(final, (machines, 1)) for _ in range(3))
     values = Values(final.copy(), sibling, idle, running_on, np.zeros((machines, ring, len(final))), final.copy())
-    costs = np.zeros((len(cells.ranges), STEPS_AT_A_TIME, len(final)))
-    for end in range(steps, 0, -STEPS_AT_A_TIME):
+    for first, end, costs in stock_costs_backward(configuration, cells):
         if halt[0]:
             return -math.inf, 0.0
-        first = max(end - STEPS_AT_A_TIME, 0)
-        for table, (low, high) in zip(costs, cells.ranges, strict=True):
-            stock_costs(stock, first, low, high, table[: end - first])
         _step_back(fits, cells, multipliers, first, costs[0, : end - first], costs[-1, : end - first], values)
     return float(values.away[0]), largest_sum(configuration, cells)
+
+
+def stock_costs_backward(configuration: Configuration, cells: Cells) -> Iterator[tuple[int, int, Floats]]:
+    """A few steps at a time: the first, the one after the last, and [ranges, steps, N] in a table that is reused."""
+    costs = np.zeros((len(cells.ranges), STEPS_AT_A_TIME, len(cells.final_cost)))
+    for end in range(configuration.fits.slot_at.shape[1], 0, -STEPS_AT_A_TIME):
+        first = max(end - STEPS_AT_A_TIME, 0)
+        for table, (low, high) in zip(costs, cells.ranges, strict=True):
+            stock_costs(configuration.stock, first, low, high, table[: end - first])
+        yield first, end, costs
 
 
 def largest_sum(configuration: Configuration, cells: Cells) -> float:
@@ -163,7 +169,7 @@ def _step_back(
     away, ring, count = values.away, values.stopping.shape[1], len(values.away)
     for step in range(first + len(resting) - 1, first - 1, -1):
         cost = resting[step - first]
-        _add(away, cost)
+        add(away, cost)
         for m in range(len(fits.row)):
             i, sibling, idle, running_on = (
                 fits.slot_at[m, step],
@@ -171,15 +177,15 @@ def _step_back(
                 values.idle[m],
                 values.running_on[m],
             )
-            _add(sibling, cost)
-            _add(idle, cost)
-            _add(running_on, running[step - first])
+            add(sibling, cost)
+            add(idle, cost)
+            add(running_on, running[step - first])
             if i < 0:
                 continue
             shift(running_on, cells.per_slot[m], fits.run_cost[m, i], running_on)
             end, batch, paid = fits.batch_end[m, i], values.spare, multipliers[fits.row[m], i]
             shift(values.stopping[m, end % ring], (end - i) * cells.per_slot[m], 0.0, batch)
-            _add(batch, running_on)
+            add(batch, running_on)
             if i == 0:
                 shift(batch, cells.carried[m], 0.0, batch)
             arrives, sibling_arrives = paid[ARRIVES], paid[SIBLING_ARRIVES] if fits.has_siblings[m] else np.inf
@@ -212,7 +218,7 @@ def _step_back(
 
 
 @routine
-def _add(row: Floats, more: Floats) -> None:
+def add(row: Floats, more: Floats) -> None:
     for n in range(len(row)):
         row[n] += more[n]
 

@@ -17,7 +17,7 @@ from lotsmith.search.bound.method import BoundMethod
 from lotsmith.search.costs import cost_range
 from lotsmith.search.families.ascent import Ascent
 from lotsmith.search.families.clustering import family_groups
-from lotsmith.search.families.configuration import Configuration
+from lotsmith.search.families.configuration import Configuration, joint_states
 from lotsmith.search.families.relaxation import ShopRelaxation
 
 # Work is in nodes of the smoothed paths: (machine, step, cell). These take about half a second.
@@ -152,7 +152,8 @@ class FamilyBound(BoundMethod):
 def _exact_bytes(configuration: Configuration) -> float:
     """With one cell to a run slot."""
     tables = BYTES_FOR_AN_EXACT_CELL * (len(configuration.places) + len(configuration.products))
-    return configuration.enough * (tables + (8 * configuration.joint_states if configuration.at_once > 1 else 0))
+    values = 8 * joint_states(configuration.fits) if configuration.at_once > 1 else 0
+    return configuration.enough * (tables + values)
 
 
 def _coarseness(configuration: Configuration) -> float:

@@ -21,8 +21,8 @@ from lotsmith.search.bound.events import (
     SIBLING_LEAVES,
     YIELDS_TO_SIBLING,
 )
-from lotsmith.search.families.configuration import Configuration, Fits, stock_costs
-from lotsmith.search.families.exact_path import STEPS_AT_A_TIME, Cells, largest_sum, shift
+from lotsmith.search.families.configuration import Configuration, Fits
+from lotsmith.search.families.exact_path import Cells, add, largest_sum, shift, stock_costs_backward
 from lotsmith.search.jit.compiler import kernel, routine, unsigned
 
 # A joint state's number has a digit for each machine: 0 for away, this for mounted, and 2 for a sibling.
@@ -37,13 +37,9 @@ def parallel_path_value(
     digits = np.indices((2 + fits.has_siblings)[::-1].tolist()).reshape(len(fits.row), -1)
     table_of = np.minimum((digits == MOUNTED).sum(axis=0) > 1, len(cells.ranges) - 1).astype(np.int64)
     values, spare = np.tile(cells.final_cost, (len(table_of), 1)), np.zeros((2, count))
-    costs = np.zeros((len(cells.ranges), STEPS_AT_A_TIME, count))
-    for end in range(fits.slot_at.shape[1], 0, -STEPS_AT_A_TIME):
+    for first, end, costs in stock_costs_backward(configuration, cells):
         if halt[0]:
             return -math.inf, 0.0
-        first = max(end - STEPS_AT_A_TIME, 0)
-        for table, (low, high) in zip(costs, cells.ranges, strict=True):
-            stock_costs(configuration.stock, first, low, high, table[: end - first])
         _step_back(fits, cells, multipliers, first, end, costs, table_of, values, spare)
     return float(values[0, 0]), largest_sum(configuration, cells)
 
@@ -60,12 +56,10 @@ def _step_back(
     values: Floats,
     spare: Floats,
 ) -> None:
-    states, count = values.shape
+    states = len(values)
     for step in range(end - 1, first - 1, -1):
         for state in range(states):
-            row, cost = values[state], costs[table_of[state], step - first]
-            for n in range(count):
-                row[n] += cost[n]
+            add(values[state], costs[table_of[state], step - first])
         stride = 1
         for m in range(len(fits.row)):
             i, span = fits.slot_at[m, step], stride * (2 + fits.has_siblings[m])

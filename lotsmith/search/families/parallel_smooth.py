@@ -11,7 +11,7 @@ from lotsmith.search.bound.events import (
     YIELDS_TO_SIBLING,
 )
 from lotsmith.search.families.blocks import BLOCK, filled, read, total, write
-from lotsmith.search.families.configuration import Configuration, Fits
+from lotsmith.search.families.configuration import Configuration, Fits, joint_states
 from lotsmith.search.families.smooth_path import LEAST_FLOW, UNREACHABLE, Grid, choose, send, unless_tiny
 from lotsmith.search.jit.compiler import inlined, kernel
 
@@ -23,15 +23,7 @@ _SHARES = 7 * BLOCK
 def parallel_space_needed(configuration: Configuration, grid: Grid) -> tuple[int, int]:
     """The sizes of `rows` and `shares`."""
     steps, width = grid.costs.shape
-    return configuration.joint_states * width, steps * grid.blocks * configuration.turns * _SHARES
-
-
-@inlined
-def _joint_states(fits: Fits) -> int:
-    states = 1
-    for has_siblings in fits.has_siblings:
-        states *= 2 + has_siblings
-    return states
+    return joint_states(configuration.fits) * width, steps * grid.blocks * configuration.turns * _SHARES
 
 
 @kernel
@@ -39,7 +31,7 @@ def parallel_smooth_value(
     fits: Fits, grid: Grid, multipliers: np.ndarray, smoothing: float, rows: np.ndarray, shares: np.ndarray
 ) -> float:
     """The backward pass. `rows` holds one for each joint state."""
-    (steps, width), states = grid.costs.shape, _joint_states(fits)
+    (steps, width), states = grid.costs.shape, joint_states(fits)
     soft, slope, never, idle_cost = (
         filled(smoothing),
         filled(0.5 / smoothing),
@@ -92,7 +84,7 @@ def parallel_smooth_value(
 @kernel
 def parallel_smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, events: np.ndarray) -> None:
     """The forward pass, which reads the shares in reverse. Sets how often each event happens."""
-    (steps, width), states, none, at = grid.costs.shape, _joint_states(fits), filled(0.0), 0
+    (steps, width), states, none, at = grid.costs.shape, joint_states(fits), filled(0.0), 0
     for n in range(0, states * width, BLOCK):
         write(rows, n, none)
     rows[0] = 1.0

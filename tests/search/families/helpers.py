@@ -17,7 +17,7 @@ NEVER = np.zeros(1, np.int64)
 def method_for(plant, memory_bytes=2**28):
     ir = expand(plant)
     accepted = FamilyBound.accepts(ir, ir.levels[0])
-    return FamilyBound(ir, ir.levels[0], memory_bytes, np.zeros(1, np.int64)) if accepted else None
+    return FamilyBound(ir, ir.levels[0], memory_bytes, NEVER) if accepted else None
 
 
 def bound_after(method, rounds):

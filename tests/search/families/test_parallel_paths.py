@@ -9,7 +9,6 @@ import pytest
 
 from lotsmith import loads
 from lotsmith.model.ir import expand
-from lotsmith.search.families.family_bound import FamilyBound
 from lotsmith.search.families.relaxation import ShopRelaxation
 from tests.enumeration import optimum
 from tests.search.families.helpers import NEVER, assert_no_plan_breaks_a_cut, bound_after, method_for
@@ -105,7 +104,6 @@ def with_lines(count):
     ids=["five lines", "six lines", "little memory"],
 )
 def test_a_path_on_too_many_lines_is_left_out_and_the_others_stay(lines, memory_bytes, with_paths):
-    ir = expand(with_lines(lines))
-    method = FamilyBound(ir, ir.levels[0], memory_bytes, NEVER)
+    method = method_for(with_lines(lines), memory_bytes)
     assert method.advance(math.inf) > -math.inf
     assert set(method.multipliers.shortest_paths) == with_paths
