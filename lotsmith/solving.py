@@ -126,7 +126,7 @@ def _search(plant: Plant, formulation: str, cuts: bool, limits: Limits, start: S
     if not cuts:
         limits.report(Progress(message="the search uses no cuts, so turning them off changes nothing"))
     from lotsmith.backends import search
-    from lotsmith.search.tidy import TIDY_SHARE
+    from lotsmith.search.plans.tidy import TIDY_SHARE
 
     prepare_kernels(limits)
     began = time.monotonic()

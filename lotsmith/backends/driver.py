@@ -28,7 +28,7 @@ from lotsmith.model.plan.outcome import Limits, Outcome, Progress
 from lotsmith.model.plan.result import Result, costed, judge_verdict, proves, relative_gap, tightened
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Number, Plant
-from lotsmith.search.bound.cut import Cut
+from lotsmith.search.bounds.cut import Cut
 from lotsmith.support.memory import MemoryLimitError, memory_limit
 
 _CUT_SHARE = 0.3  # Of the time that is left.
@@ -160,7 +160,7 @@ class Driver:
     def _build(self, level: int, with_cuts: bool) -> Model:
         began = time.monotonic()
         if with_cuts:
-            from lotsmith.search.cuts import price_cuts
+            from lotsmith.search.control.cuts import price_cuts
 
             quiet = replace(self._left(_CUT_SHARE), report=Limits.report)
             self.cuts.append(price_cuts(self.ir, self.ir.levels[level], quiet))

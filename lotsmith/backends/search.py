@@ -19,10 +19,10 @@ from lotsmith.model.plan.outcome import Limits, Outcome, Progress
 from lotsmith.model.plan.result import Result, costed, judge, relative_gap
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
-from lotsmith.search import choose
-from lotsmith.search.rounds import POLL_SECONDS, thread_count
-from lotsmith.search.solve import PROVED, search
-from lotsmith.search.tidy import tidy, trimmed
+from lotsmith.search.control import choose
+from lotsmith.search.control.rounds import POLL_SECONDS, thread_count
+from lotsmith.search.control.solve import PROVED, search
+from lotsmith.search.plans.tidy import tidy, trimmed
 from lotsmith.support.diagnostics import LotsmithError
 
 _PROVER = "highs"

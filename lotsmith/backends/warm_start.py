@@ -5,8 +5,8 @@ from dataclasses import replace
 from lotsmith.model.ir import IR
 from lotsmith.model.plan.outcome import Limits
 from lotsmith.model.plan.schedule import Schedule
-from lotsmith.search import choose
-from lotsmith.search.solve import search
+from lotsmith.search.control import choose
+from lotsmith.search.control.solve import search
 
 # A warm start's share of the time limit, and its most seconds. A small plant has less: so many for each slot of each
 # configuration on each machine.

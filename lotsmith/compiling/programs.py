@@ -15,7 +15,7 @@ from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Limits
 from lotsmith.model.plan.result import proves_level
 from lotsmith.model.plant import Number, Plant
-from lotsmith.search.bound.cut import Cut
+from lotsmith.search.bounds.cut import Cut
 from lotsmith.solving import prepare_kernels
 from lotsmith.support.diagnostics import LotsmithError
 
@@ -36,7 +36,7 @@ class Programs:
         self.plain_optima = self._by_search() if level > 1 else ()
         self.cuts: list[list[Cut]] = []
         if self.uses_cuts:
-            from lotsmith.search.cuts import price_cuts
+            from lotsmith.search.control.cuts import price_cuts
 
             # No time limit, so that a plant always compiles to the same bytes.
             unhurried = replace(limits, seconds=math.inf)

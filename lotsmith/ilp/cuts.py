@@ -10,8 +10,8 @@ from lotsmith.ilp.builder import Builder
 from lotsmith.ilp.machine_flow import MachineFlow
 from lotsmith.ilp.stock_cost import StockCost
 from lotsmith.model.ir.machine import Floats, Integers
-from lotsmith.search.bound.cut import Cut, FamilyCut, MachineCut
-from lotsmith.search.bound.events import (
+from lotsmith.search.bounds.cut import Cut, FamilyCut, MachineCut
+from lotsmith.search.bounds.events import (
     ARRIVES,
     FOLLOWS_SIBLING,
     LEAVES,

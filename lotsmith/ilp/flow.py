@@ -22,7 +22,7 @@ from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers, MachineIR
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Weights
-from lotsmith.search.bound.cut import Cut
+from lotsmith.search.bounds.cut import Cut
 from lotsmith.support.diagnostics import LotsmithError
 
 

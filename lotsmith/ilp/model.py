@@ -23,7 +23,7 @@ from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import Floats
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Number
-from lotsmith.search.bound.cut import Cut
+from lotsmith.search.bounds.cut import Cut
 from lotsmith.support.diagnostics import LotsmithError
 
 _FORMULATIONS: dict[str, type[Flow | Printed]] = {"flow": Flow, "paper": Paper, "printed": Printed}

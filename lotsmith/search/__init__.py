@@ -1,1 +1,1 @@
-"""From the IR to a bound, prices and plans."""
+"""The search. `plans` finds plans, `bounds` lower bounds and `exact` proofs, and `control` runs them."""

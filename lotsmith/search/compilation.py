@@ -11,8 +11,8 @@ import numpy as np
 from lotsmith.model.ir import IR, expand
 from lotsmith.model.plan.outcome import Progress
 from lotsmith.model.plant import Changeover, Configuration, Machine, Plant, Product, Time
-from lotsmith.search.bound.multipliers import smooth
-from lotsmith.search.bound.relaxation import Relaxation
+from lotsmith.search.bounds.single.multipliers import smooth
+from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.joint import JointBeam
 from lotsmith.search.jit.compiler import is_cached, kernel, on_compilation
@@ -84,9 +84,9 @@ def _call_exact_search() -> None:
 
 @cache
 def _call_the_others() -> None:
-    from lotsmith.search.dispatching.dispatcher import Dispatcher
-    from lotsmith.search.families.family_bound import FamilyBound
-    from lotsmith.search.plan import Plan
+    from lotsmith.search.bounds.shop.family_bound import FamilyBound
+    from lotsmith.search.exact.dispatching.dispatcher import Dispatcher
+    from lotsmith.search.machine_plan import Plan
 
     _call_exact_search()
     ir = _tiny_plant()
@@ -105,7 +105,7 @@ def _call_the_others() -> None:
 
 @cache
 def _call_local_search() -> None:
-    from lotsmith.search.batches.local_search import LocalSearch
+    from lotsmith.search.plans.local_search import LocalSearch
 
     search = LocalSearch(_tiny_plant(), seed=0)
     search.aim(0, np.inf)

@@ -8,7 +8,7 @@ from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR, Output
 from lotsmith.model.ir.product import ProductIR
 from lotsmith.model.plant import TERMS, Weights
-from lotsmith.search.plan import CHANGING, Plan, opening_of
+from lotsmith.search.machine_plan import CHANGING, Plan, opening_of
 
 _STOCK_TERMS, _MACHINE_TERMS = slice(4), slice(4, None)
 # Products are costed so many slots at a time, which is quick for small plants and spares memory for large ones.

@@ -8,7 +8,7 @@ from lotsmith.backends.registry import describe
 from lotsmith.ilp.model import formulate
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.outcome import Limits
-from lotsmith.search.cuts import price_cuts
+from lotsmith.search.control.cuts import price_cuts
 from lotsmith.studies.generate import generate
 from tests.drawing import draw_text
 from tests.ilp.known import ONE_MACHINE, PRINTED, assert_known_answer, known, two_products, unaided

@@ -13,9 +13,9 @@ import lotsmith
 from lotsmith import Changeover, Machine, Plant, Product, State, Time, Weights
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.schedule import segments_of, stays
-from lotsmith.search.batches.local_search import LocalSearch
 from lotsmith.search.exact import scope
-from lotsmith.search.tidy import trimmed
+from lotsmith.search.plans.local_search import LocalSearch
+from lotsmith.search.plans.tidy import trimmed
 from lotsmith.studies.generate import generate_week
 from tests.stopping import once_at_most
 

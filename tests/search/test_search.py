@@ -9,7 +9,7 @@ import pytest
 
 import lotsmith
 from lotsmith.model.plant import TERMS
-from lotsmith.search.bound import paths, tables
+from lotsmith.search.bounds.single import paths, tables
 from lotsmith.search.exact import beam_kernels, machine_search, shop_search
 from lotsmith.studies.generate import generate
 from tests.enumeration import drawn, optimum

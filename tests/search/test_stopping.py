@@ -9,9 +9,9 @@ import pytest
 
 import lotsmith
 from lotsmith import Weights
-from lotsmith.search import choose, patience, solve
-from lotsmith.search.best_plans import BestPlans
-from lotsmith.search.level import LevelSearch
+from lotsmith.search.control import choose, patience, solve
+from lotsmith.search.control.best_plans import BestPlans
+from lotsmith.search.control.level import LevelSearch
 from tests.search.test_plans_for_real_shops import SLACK, with_a_closure
 
 
@@ -20,7 +20,7 @@ def unprovable(monkeypatch):
     monkeypatch.setattr(choose, "choose_bounds", lambda *_: [])
     monkeypatch.setattr(choose, "MOST_NONZEROS_FOR_A_SOLVER", 0)
     monkeypatch.setattr(patience, "LEAST_SECONDS", 0)
-    monkeypatch.setattr("lotsmith.search.planner.MOVES_PER_PAIR", 100)
+    monkeypatch.setattr("lotsmith.search.control.planner.MOVES_PER_PAIR", 100)
     return with_a_closure(lotsmith.loads(SLACK))
 
 

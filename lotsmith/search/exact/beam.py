@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.ir.machine import Integers
-from lotsmith.search.bound.graph import Graph
-from lotsmith.search.bound.relaxation import Relaxation
+from lotsmith.search.bounds.single.graph import Graph
+from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.exact.beam_kernels import ANCESTOR, CANDIDATE, Pool, Queue, advance, offer_roots
 
 # A bucket holds this many candidates for each state kept, since some turn out to be the same state.

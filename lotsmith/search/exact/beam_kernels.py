@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers
-from lotsmith.search.bound.graph import Deadlines, Graph
-from lotsmith.search.bound.tables import Tables, value_at
+from lotsmith.search.bounds.single.graph import Deadlines, Graph
+from lotsmith.search.bounds.single.tables import Tables, value_at
 from lotsmith.search.jit.compiler import inlined, kernel, routine, signed, unsigned
 
 # `mode` is configuration × kinds + kind. A root's parent is -1.

@@ -11,8 +11,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 
-from lotsmith.search.bound.relaxation import Relaxation
-from lotsmith.search.component import NOISE, ComponentSearch
+from lotsmith.search.bounds.single.relaxation import Relaxation
+from lotsmith.search.component_search import NOISE, ComponentSearch
 
 # Rounds at the widest beam that memory allows, in case better prices make it enough.
 LAST_TRIES = 3

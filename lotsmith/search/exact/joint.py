@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotsmith.model.ir.machine import Floats, Integers
-from lotsmith.search.bound.relaxation import Relaxation
+from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.exact.beam import new_queue, words_per_state
 from lotsmith.search.exact.beam_kernels import CANDIDATE, expand, offer_roots
-from lotsmith.search.plan import Plan, plan_of_moves
+from lotsmith.search.machine_plan import Plan, plan_of_moves
 
 # After a machine's counts comes one more word, with these fields.
 READY, HOLDS_UNTIL, HOLDS_CLASS = range(3)

@@ -13,12 +13,12 @@ from functools import cached_property
 
 import numpy as np
 
-from lotsmith.search.bound.events import EventMultipliers
-from lotsmith.search.bound.relaxation import Relaxation
-from lotsmith.search.component import NOISE
+from lotsmith.search.bounds.events import EventMultipliers
+from lotsmith.search.bounds.single.relaxation import Relaxation
+from lotsmith.search.component_search import NOISE
 from lotsmith.search.exact.beam import Pass, run_beam, widest_beam
 from lotsmith.search.exact.guided_search import GuidedSearch
-from lotsmith.search.plan import Plan, plan_of_moves
+from lotsmith.search.machine_plan import Plan, plan_of_moves
 
 FIRST_WIDTH, WIDTH_GROWTH = 8, 3
 FIRST_STEPS, STEP_GROWTH, MOST_STEPS = 30, 1.7, 4000

@@ -12,12 +12,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from lotsmith.model.ir.machine import Flags, Floats, Integers
-from lotsmith.search.component import ComponentSearch, restricted
+from lotsmith.search.component_search import ComponentSearch
+from lotsmith.search.components import restricted
 from lotsmith.search.costs import as_vector, terms_of_plans
-from lotsmith.search.dispatching.dispatcher import Dispatcher
 from lotsmith.search.exact.beam import run_beam
+from lotsmith.search.exact.dispatching.dispatcher import Dispatcher
 from lotsmith.search.exact.resource_multipliers import ResourceMultipliers, charge
-from lotsmith.search.plan import Plan, plan_of_moves
+from lotsmith.search.machine_plan import Plan, plan_of_moves
 
 WIDTH = 100
 WARINESS = 1.1

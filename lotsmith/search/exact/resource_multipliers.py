@@ -12,11 +12,11 @@ import numpy as np
 
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import Floats, Integers
-from lotsmith.search.bound.changeover_classes import window_sums
-from lotsmith.search.bound.graph import ARRIVE, LEAVE
-from lotsmith.search.bound.multipliers import smooth
-from lotsmith.search.bound.relaxation import Relaxation
-from lotsmith.search.component import Budget
+from lotsmith.search.bounds.single.changeover_classes import window_sums
+from lotsmith.search.bounds.single.graph import ARRIVE, LEAVE
+from lotsmith.search.bounds.single.multipliers import smooth
+from lotsmith.search.bounds.single.relaxation import Relaxation
+from lotsmith.search.component_search import Budget
 from lotsmith.search.exact.beam import run_beam
 
 OWN_STEPS = 4  # Of each machine's prices, for one of the resources'.

@@ -13,7 +13,7 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import NO_LIMIT
 from lotsmith.model.plant import EMPTY
-from lotsmith.search.component import scarce_tools
+from lotsmith.search.components import scarce_tools
 
 # Filling or sweeping one machine's tables cannot be interrupted, and past these sizes it takes too long.
 MOST_CELLS, MOST_CHANGEOVER_ARCS = 16_000_000, 40_000_000

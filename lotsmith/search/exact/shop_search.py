@@ -9,14 +9,14 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
-from lotsmith.search.bound.relaxation import Relaxation
-from lotsmith.search.dispatching.dispatcher import Dispatcher, can_dispatch, table_bytes
+from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.exact.beam import Pass, run_beam, widest_beam
+from lotsmith.search.exact.dispatching.dispatcher import Dispatcher, can_dispatch, table_bytes
 from lotsmith.search.exact.guided_search import GuidedSearch
 from lotsmith.search.exact.joint import JointBeam, bytes_per_joint_state
 from lotsmith.search.exact.negotiate import Negotiation
 from lotsmith.search.exact.resource_multipliers import ResourceMultipliers
-from lotsmith.search.plan import Plan, plan_of_moves
+from lotsmith.search.machine_plan import Plan, plan_of_moves
 
 FIRST_STEPS, STEP_GROWTH, MOST_STEPS = 40, 1.7, 800
 MOST_SWEEPS, MOST_OWN_WIDTH = 30, 2000

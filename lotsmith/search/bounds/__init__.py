@@ -1,0 +1,1 @@
+"""Lower bounds: for a single machine, for a whole shop, and from totals. `method` is their interface."""

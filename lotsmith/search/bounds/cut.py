@@ -1,0 +1,43 @@
+"""A cut: one configuration's part of the Lagrangian lower bound, as a row that any solver can use.
+
+A configuration's part of a plan is one of its paths, so with the multipliers added it costs at least as much as the
+shortest. The row therefore removes no plan. Together the rows lift the LP relaxation to the Lagrangian bound.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from lotsmith.model.ir.machine import Floats
+from lotsmith.search.bounds.events import MachineMultipliers
+
+
+@dataclass(frozen=True, eq=False)
+class MachineCut:
+    """Holds for every feasible plan: own cost + Σ mounted_price · mounted + Σ entered_price · entered ≥ lower_bound.
+
+    The configuration's own cost is the weighted backorders, uncovered, final stock and holding cost of its products,
+    and its weighted idle time. It is mounted in a slot that it spends in any state but a changeover, and entered in a
+    mounted slot that follows a changeover into it, of any length. The first slot's `entered_price` is always 0.
+    The prices are already rounded, and `lower_bound` is computed from the rounded ones without any slack.
+    """
+
+    machine: int
+    configuration: int
+    mounted_price: Floats  # [T]
+    entered_price: Floats  # [T]
+    lower_bound: float
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyCut:
+    """Holds for every feasible plan: own cost + the multipliers of the configuration's events ≥ lower_bound.
+
+    Both are summed over all machines that it fits. The own cost is as above, with the cost of production.
+    """
+
+    configuration: str
+    machines: Mapping[str, MachineMultipliers]
+    lower_bound: float
+
+
+Cut = MachineCut | FamilyCut

@@ -1,0 +1,167 @@
+"""One machine's columns and rows in the program by buckets: its run slots, what is mounted, and its changeovers.
+
+A changeover counts in the bucket in which it ends, and until then its source counts as mounted. Slots that it took in
+earlier buckets are carried forward. The order within a bucket is unknown, so the rows speak of sets of states:
+to run a configuration, the machine must be in its run, in the configuration and in its family as the bucket begins, or
+enter them. Changeovers are either counted pair by pair, or only as entries at the least that any of them takes.
+
+The plant's own states and transitions, `max_batch` and the order of released batches are left out, which only relaxes.
+"""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
+from lotsmith.model.plant import Number, Weights
+from lotsmith.search.bounds.totals.families import changeover_prices, entry_shares, find_families, unexplained_share
+from lotsmith.search.bounds.totals.linear import Draft
+
+# Pairs are worth their columns if entries miss this share of the changeover matrix.
+WORTH_PAIRS = 0.02
+
+
+class Detail(Enum):
+    """The most that a program says about changeovers."""
+
+    NONE = auto()
+    ENTRIES = auto()
+    PAIRS = auto()
+
+
+class StateSets(NamedTuple):
+    """Disjoint sets of states, as columns."""
+
+    of: Integers  # [K] The set that holds the configuration's run.
+    inside: Integers  # [sets, B + 1] The machine is in it at the start, and as each bucket ends.
+    entered: Integers  # [sets, B] At least 1 if the machine enters it.
+
+
+class MachineColumns:
+    """K configurations and B buckets."""
+
+    def __init__(self, draft: Draft, machine: MachineIR, weights: Weights, edges: Integers, detail: Detail) -> None:
+        """`edges` [B + 1] are the machine's open slots before each bucket, and in all."""
+        self.draft, self.machine, self.weights, self.edges = draft, machine, weights, edges
+        self.shape = len(machine.configurations), len(edges) - 1
+        self.sets: list[StateSets] = []
+        self.pairs: Integers | None = None  # [changeovers, B] In the order of `machine.exists`.
+        self.mounted: Integers | None = None  # [K, B + 1]
+        self._add_run_slots()
+        if detail is Detail.NONE:
+            self._add_spare_time(min(weights.idle_time, weights.changeover_time))
+        else:
+            self._add_changeovers(detail)
+
+    def _add_run_slots(self) -> None:
+        machine, opening = self.machine, self.machine.openings[0]
+        owed = np.diff(np.minimum(self.edges, opening.owed))
+        least = np.zeros(self.shape)
+        self.open = np.diff(self.edges)
+        if opening.kind == RUN_KIND:
+            least[opening.configuration] = owed
+        else:
+            self.open = self.open - owed
+            price = {None: self.weights.changeover_time, IDLE_KIND: self.weights.idle_time}.get(opening.kind, 0)
+            self.draft.offset += float(price * opening.owed)
+        pages = np.zeros((len(machine.own_allowed), self.shape[1]))
+        np.add.at(pages, (machine.calendar_page, np.repeat(np.arange(self.shape[1]), np.diff(self.edges))), 1)
+        self.most = np.minimum(machine.own_allowed[:, :, RUN_KIND].T @ pages, self.open)
+        self.most[~machine.real_states[: self.shape[0]]] = 0
+        self.run_slots = self.draft.columns(self.shape, np.maximum(self.most, least), lower=least)
+        self.time_rows = self.draft.equal(self.shape[1], self.open, (1, self.run_slots))
+
+    def _add_spare_time(self, price: Number) -> None:
+        """Spare time may be spent in a state of the plant's own, which is free."""
+        cost = float(price) if len(self.machine.kinds) == 2 else 0
+        self.draft.extend(self.time_rows, (1, self.draft.columns(self.shape[1], self.open, cost)))
+
+    def _add_changeovers(self, detail: Detail) -> None:
+        draft, machine, weights, (count, buckets) = self.draft, self.machine, self.weights, self.shape
+        slots, cost = machine.changeover_slots, changeover_prices(machine, weights)
+        effort = cost if cost[machine.exists].any() else slots.astype(float)
+        family = find_families(effort, machine.exists)
+        has_pairs = detail is Detail.PAIRS and unexplained_share(effort, machine.exists, family) > WORTH_PAIRS
+
+        possible = np.ones((count, buckets + 1))
+        possible[:, 0] = np.isin(np.arange(count), [opening.configuration for opening in machine.openings])
+        self.mounted = draft.columns(possible.shape, possible, whole=True)
+        draft.equal(buckets + 1, 1, (1, self.mounted))
+        self.runs = draft.columns(self.shape, self.most > 0, whole=True)
+        draft.at_most(self.shape, 0, (1, self.run_slots), (-self.most, self.runs))
+
+        most_entries = self.open if has_pairs else 1
+        entered = draft.columns(self.shape, most_entries * machine.exists.any(axis=0, keepdims=True).T, whole=True)
+        self._add_sets(StateSets(np.arange(count), self.mounted, entered), self.runs)
+        if family.max() + 1 < count:
+            self._add_families(family, most_entries)
+        if has_pairs:
+            self._add_pairs(cost)
+        else:
+            shares = entry_shares(cost, machine.exists, family), entry_shares(slots, machine.exists, family)
+            for sets, price, time in zip(self.sets, *shares, strict=False):
+                draft.charge(price[:, None], sets.entered)
+                draft.extend(self.time_rows, (time[:, None], sets.entered))
+        self._add_spare_time(weights.idle_time if has_pairs else min(weights.idle_time, weights.changeover_time))
+        ahead = draft.columns(buckets, max(slots[machine.exists].max(initial=0) - 1, 0))
+        draft.charge(float(weights.changeover_time), ahead[-1:])
+        draft.extend(self.time_rows, (1, ahead))
+        draft.extend(self.time_rows[1:], (-1, ahead[:-1]))
+        self._add_minimum_batches()
+
+    def _add_sets(self, sets: StateSets, used: Integers) -> None:
+        """A set is used only from inside. To end in one without entering it, the machine must never have left it."""
+        draft, shape, before = self.draft, used.shape, sets.inside[:, :-1]
+        self.sets.append(sets)
+        draft.at_most(shape, 0, (1, used), (-1, before), (-1, sets.entered))
+        stays, stays_anywhere = draft.columns(shape), draft.columns(shape[1])
+        draft.equal(shape[1], 0, (1, stays), (-1, stays_anywhere))
+        draft.at_most(shape, 0, (1, stays), (-1, before))
+        draft.at_most(shape, 0, (1, sets.inside[:, 1:]), (-1, stays), (-1, sets.entered))
+        draft.at_most(shape, 1, (1, used), (-1, stays), (1, stays_anywhere))
+
+    def _add_families(self, family: Integers, most_entries: Integers | int) -> None:
+        draft, shape = self.draft, (int(family.max()) + 1, self.shape[1])
+        inside, used = draft.columns((shape[0], shape[1] + 1), whole=True), draft.columns(shape, whole=True)
+        entered = draft.columns(shape, most_entries, whole=True)
+        draft.extend(draft.equal(inside.shape, 0, (-1, inside))[family], (1, self.sets[0].inside))
+        draft.at_most(self.shape, 0, (1, self.runs), (-1, used[family]))
+        draft.extend(draft.at_most(shape, 0, (-self.open, used))[family], (1, self.run_slots))
+        alone = np.flatnonzero(np.bincount(family)[family] == 1)
+        draft.equal((len(alone), shape[1]), 0, (1, entered[family[alone]]), (-1, self.sets[0].entered[alone]))
+        self._add_sets(StateSets(family, inside, entered), used)
+
+    def _add_pairs(self, cost: Floats) -> None:
+        draft, exists, (_, mounted, entered) = self.draft, self.machine.exists, self.sets[0]
+        source, target = np.nonzero(exists)
+        self.pairs = draft.columns((len(source), self.shape[1]), self.open, cost[exists][:, None], whole=True)
+        draft.extend(self.time_rows, (self.machine.changeover_slots[exists][:, None], self.pairs))
+        balance = draft.equal(self.shape, 0, (1, mounted[:, :-1]), (1, entered), (-1, mounted[:, 1:]))
+        draft.extend(balance[source], (-1, self.pairs))
+        for sets in self.sets:
+            crosses = sets.of[source] != sets.of[target]
+            rows = draft.equal(sets.entered.shape, 0, (-1, sets.entered))
+            draft.extend(rows[sets.of[target[crosses]]], (1, self.pairs[crosses]))
+
+    def _add_minimum_batches(self) -> None:
+        """A run that begins owes its least length, and only the one that is going on as a bucket ends can owe still."""
+        draft, opening, shape = self.draft, self.machine.openings[0], self.shape
+        least = self.machine.duration[:, [RUN_KIND]].copy()
+        for k, slots in self.machine.released:
+            least[k] = min(least[k, 0], slots)
+        if least.max() <= 1:
+            return
+        possible = np.ones((shape[0], shape[1] + 1))
+        possible[:, 0] = (np.arange(shape[0]) == opening.configuration) & (opening.kind == RUN_KIND)
+        running, begun = draft.columns(possible.shape, possible, whole=True), draft.columns(shape, whole=True)
+        owed = draft.columns(possible.shape, least - 1)
+        draft.at_most(possible.shape, 0, (1, running), (-1, self.sets[0].inside))
+        draft.at_most(possible.shape, 0, (1, owed), (1 - least, running))
+        draft.at_most(shape, 0, (least, begun), (1, owed[:, :-1]), (-1, owed[:, 1:]), (-1, self.run_slots))
+        draft.at_most(shape, 0, (1, begun), (-1, self.runs))
+        for later in (self.runs, running[:, 1:]):
+            draft.at_most(shape, 0, (1, later), (-1, running[:, :-1]), (-1, begun))
+        # A run that is going on at the end, and did not begin in the bucket, has filled it.
+        draft.at_most(shape, 0, (self.open, running[:, 1:]), (-self.open, begun), (-1, self.run_slots))
+        self.sets.append(StateSets(np.arange(shape[0]), running, begun))

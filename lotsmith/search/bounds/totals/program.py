@@ -1,0 +1,91 @@
+"""The program by buckets: a relaxation of a component that knows totals for stretches of time, and no order within.
+
+Every plan gives a solution that costs no more than the plan, so the program's bound holds for the plant. A bucket ends
+at a costed slot. This module joins the machines and the products, and adds what they share: stores and tools.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from lotsmith.model.ir import IR
+from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.plant import Weights
+from lotsmith.search.bounds.totals.between import CostsBetween, Moments, Waiting
+from lotsmith.search.bounds.totals.linear import Draft, Rows
+from lotsmith.search.bounds.totals.machines import Detail, MachineColumns
+from lotsmith.search.bounds.totals.products import ProductColumns
+from lotsmith.search.bounds.totals.setup_cuts import add_first_setups, cut_shares, cut_subtours
+from lotsmith.search.bounds.totals.supply import open_slots_until, supplies
+
+
+class BucketProgram:
+    def __init__(self, ir: IR, weights: Weights, ends: Integers, detail: Detail) -> None:
+        """`ends` are the buckets' last slots, counted from 0."""
+        self.ir, self.ends, draft = ir, ends, Draft()
+        edges = open_slots_until(ir, np.append(-1, ends))
+        self.machines = [MachineColumns(draft, one, weights, edges[m], detail) for m, one in enumerate(ir.machines)]
+        self.products = [ProductColumns(draft, ir, weights, supply, ends, self.machines) for supply in supplies(ir)]
+        self._add_stores(draft)
+        self._add_tools(draft)
+        for product in self.products if detail is not Detail.NONE else ():
+            product.add_rounding()
+            product.add_shares()
+        self.between: list[CostsBetween] = []
+        self.waiting: list[Waiting] = []
+        moments = Moments(ir, ends)
+        if len(moments.slots):
+            self.between = [CostsBetween(draft, weights, product, moments) for product in self.products]
+        if detail is not Detail.NONE and any(costs.held is not None for costs in self.between):
+            self.waiting = [Waiting(draft, machine, moments) for machine in self.machines]
+            for costs in self.between:
+                costs.add_waiting(draft, self.waiting)
+        self.linear = draft.finish()
+        first = Rows()
+        for product, machine, k, shares in self._shares():
+            add_first_setups(first, machine, k, shares, product.due_in)
+        self.linear.append(*first.arrays(draft.width))
+
+    def cuts(self, values: Floats, pause: Callable[[], None]) -> Rows:
+        """Rows that every plan keeps and these values break. `pause` is called often."""
+        rows = Rows()
+        for _, machine, k, shares in self._shares():
+            pause()
+            cut_shares(rows, values, machine, k, shares)
+        for machine in self.machines:
+            pause()
+            cut_subtours(rows, values, machine)
+        for cut in [costs.cut for costs in self.between] + [waiting.cut for waiting in self.waiting]:
+            pause()
+            cut(rows, values)
+        return rows
+
+    def _shares(self) -> Iterator[tuple[ProductColumns, MachineColumns, int, Integers]]:
+        for product in self.products:
+            for (m, output), shares in zip(product.supply.sources, product.shares, strict=True):
+                if shares.size:
+                    yield product, self.machines[m], output.configuration, shares
+
+    def _add_stores(self, draft: Draft) -> None:
+        for place, store in enumerate(self.ir.stores):
+            kept = [product for product in self.products if product.supply.product.store == place]
+            if kept:
+                space = np.array([[float(each.supply.product.space) * each.supply.unit] for each in kept])
+                anyway = (space * [np.maximum(each.unmade[1:], 0) for each in kept]).sum(axis=0)
+                on_hand, scale = [each.on_hand[1:] for each in kept], space.max() or 1
+                draft.at_most(len(anyway), np.maximum(float(store.capacity), anyway) / scale, (space / scale, on_hand))
+
+    def _add_tools(self, draft: Draft) -> None:
+        holders: dict[int, list[tuple[MachineColumns, Integers]]] = {}
+        for machine in self.machines:
+            tools = machine.machine.tools
+            for tool in np.unique(tools[tools >= 0]).tolist():
+                holders.setdefault(tool, []).append((machine, np.flatnonzero((tools == tool).any(axis=1))))
+        for tool, held in holders.items():
+            if len(held) <= (copies := self.ir.tools[tool].copies):
+                continue
+            open_machines = np.bincount(np.concatenate([m.machine.open_slots for m, _ in held]), None, self.ir.slots)
+            slots = np.diff(np.cumsum(np.minimum(open_machines, copies))[self.ends], prepend=0)
+            draft.at_most(len(slots), slots, *((1, machine.run_slots[ks]) for machine, ks in held))
+            if mounted := [(1, machine.mounted[ks, 1:]) for machine, ks in held if machine.mounted is not None]:
+                draft.at_most(len(slots), copies, *mounted)

@@ -1,0 +1,157 @@
+"""The best plan and the best bound that are known for one component, and what its search may use."""
+
+import math
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+from lotsmith.model.ir import IR
+from lotsmith.model.ir.machine import Integers
+from lotsmith.model.plant import Weights
+from lotsmith.search.bounds.events import EventMultipliers
+from lotsmith.search.bounds.method import BoundMethod
+from lotsmith.search.costs import as_vector, cost_range, terms_of_plans
+from lotsmith.search.machine_plan import Plan
+
+# Floating-point error in a bound or an estimate, relative to the largest numbers that went into it.
+NOISE = 1e-14
+# The way to a bound that is ahead gets this many times as long as each other one.
+LEADER_SHARE = 4
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+
+@dataclass(eq=False)
+class Budget:
+    """What the search of one component may use."""
+
+    memory_bytes: int
+    halt: Integers  # [1] Kernels return as soon as this is set.
+    threads: int = 1  # For `each`. It falls when the local search begins.
+    seed: int = 0
+    has_second_thread: bool = False  # For `both`.
+    borrowed: int = 0  # The threads that `both` is using just now, for which the local search gives way.
+
+    def each(self, work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+        """Works on the items side by side. The answers do not depend on the number of threads."""
+        if min(self.threads, len(items)) <= 1:
+            return [work(item) for item in items]
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(work, items))
+
+    def both(self, first: Callable[[], Item], second: Callable[[], Answer]) -> tuple[Item, Answer]:
+        if not self.has_second_thread:
+            return first(), second()
+
+        def borrowing() -> Answer:
+            self.borrowed += 1
+            try:
+                return second()
+            finally:
+                self.borrowed -= 1
+
+        with ThreadPoolExecutor(1) as pool:
+            beside = pool.submit(borrowing)
+            return first(), beside.result()
+
+
+class ComponentSearch:
+    """The best plan and bound so far. A search goes on in rounds, and may be left between any two.
+
+    This base has no rounds of its own: it keeps the plans that it is offered, and the best bound of its `methods`.
+    """
+
+    exhausted = True  # It has no more rounds of its own, or they would need more memory.
+    leads_in_plans = False  # Its own rounds found a plan that the local search had not reached.
+    nears_proof = False  # Its own rounds are closing the last of the gap, so other work would only delay the proof.
+    head_start = 0.0  # The seconds for which it should work without the local search.
+
+    def __init__(self, ir: IR, weights: Weights, budget: Budget) -> None:
+        self.ir, self.weights, self.budget = ir, weights, budget
+        self.step = float(ir.step(weights))
+        self.plans: Sequence[Plan] | None = None
+        self.cost = math.inf
+        self.cheapest, self.dearest = cost_range(ir, weights)
+        self.bound = self.cheapest
+        self.noise = self.plain_noise = NOISE * (self.dearest - self.cheapest)
+        self.choose_methods: Callable[[], list[BoundMethod]] = list
+        self._seconds: dict[object, float] = defaultdict(float)
+        self._leader: object = None  # Whose round last raised the bound.
+        self._lock = threading.Lock()
+
+    @cached_property
+    def methods(self) -> list[BoundMethod]:
+        return self.choose_methods()
+
+    def advance(self) -> None:
+        """One more round of its own."""
+
+    def take_multipliers(self, multipliers: EventMultipliers) -> bool:
+        """A method's, which may guide it better than its own. Returns whether it begins anew, and so is owed time."""
+        return False
+
+    @property
+    def has_rounds(self) -> bool:
+        return not (self.settled or (self.exhausted and all(method.exhausted for method in self.methods)))
+
+    def take_round(self) -> None:
+        """A round of whichever has had least time, this search or a method. One that is ahead gets more."""
+        began, before = time.monotonic(), self.bound
+        is_first = not self.exhausted and (self.nears_proof or self._seconds[self] < self.head_start)
+        everyone: list[ComponentSearch | BoundMethod] = [self, *(() if is_first else self.methods)]
+        chosen = min((one for one in everyone if not one.exhausted), key=self._seconds.__getitem__)
+        try:
+            if isinstance(chosen, BoundMethod):
+                self.raise_bound(chosen.advance(self.cost))
+                if chosen.multipliers and self.take_multipliers(chosen.multipliers):
+                    self._seconds[self], self.head_start = min(self._seconds[self], self._seconds[chosen]), 0.0
+            else:
+                self.advance()
+        except MemoryError:
+            chosen.exhausted = True
+        self._leader = chosen if self.bound > before else self._leader
+        leads = chosen is self._leader or (chosen is self and self.leads_in_plans)
+        self._seconds[chosen] += (time.monotonic() - began) / (LEADER_SHARE if leads and not is_first else 1)
+
+    @property
+    def cutoff(self) -> float:
+        """Only what costs less than this is a better plan. It never rises."""
+        if self.cost == math.inf:
+            return self.dearest + self.step + 2 * self.noise
+        return self.cost - max(0.75 * self.step, 2 * self.noise)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the plan is proved optimal, or that there is none."""
+        return self.bound >= self.cutoff
+
+    @property
+    def is_infeasible(self) -> bool:
+        return self.settled and self.plans is None
+
+    @property
+    def goes_on(self) -> bool:
+        return not self.settled and not self.budget.halt[0]
+
+    def offer(self, plans: Sequence[Plan], expected_cost: float | None = None) -> None:
+        """Keeps a better plan, from any thread. If a search costed it differently, none of its proofs could stand."""
+        cost = float(terms_of_plans(self.ir, plans) @ as_vector(self.weights))
+        if expected_cost is not None:
+            # After `start: any`, a route may pay for a first changeover that its plan does without.
+            spared = max(machine.changeover_cost.max() * (len(machine.openings) > 1) for machine in self.ir.machines)
+            margin = 1000 * self.noise + 1e-9 * abs(cost)
+            if not -margin <= expected_cost - cost <= margin + spared * self.weights.changeover_cost * len(plans):
+                raise RuntimeError(f"the search costed a plan of {cost} at {expected_cost}; please report this fault")
+        with self._lock:
+            if cost < self.cost - self.noise:
+                self.plans, self.cost = plans, cost
+
+    def raise_bound(self, bound: float) -> None:
+        """Takes a bound on the plans below the cutoff."""
+        self.bound = max(self.bound, bound)

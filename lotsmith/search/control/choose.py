@@ -1,0 +1,68 @@
+"""The one place that chooses among the engines.
+
+| Engine | Takes | Gives |
+|---|---|---|
+| Local search on batches | Every plant | Good plans |
+| The exact search | What `exact.scope` accepts, if its tables fit | A bound, and in time a proof |
+| A `BoundMethod` | What it accepts | A bound |
+| An integer-programming solver | A small plant that the exact search does not take | A bound, and in time a proof |
+"""
+
+from functools import partial
+
+from lotsmith.model.ir import IR
+from lotsmith.model.plant import Weights
+from lotsmith.search.bounds.method import BoundMethod
+from lotsmith.search.component_search import Budget, ComponentSearch
+from lotsmith.search.components import connected_components, restricted
+from lotsmith.search.exact import scope
+from lotsmith.search.exact.machine_search import MachineSearch
+from lotsmith.search.exact.shop_search import ShopSearch
+
+# The exact search proves most single machines that it takes within moments, and is quicker at it with all the cores.
+# So it has them to itself for these seconds. It seldom proves a shop, or a machine with this many cells.
+MACHINE_HEAD_START, SHOP_HEAD_START, MANY_CELLS = 2.0, 0.3, 4_000_000
+# Past this many nonzeros, a solver seldom gains on the local search within a minute, which can use its core.
+MOST_NONZEROS_FOR_A_SOLVER = 60_000
+
+
+def choose_search(component: IR, weights: Weights, budget: Budget) -> ComponentSearch:
+    """The search for a component's bound and proof. The local search joins in for plans once its head start is over."""
+    search = choose_exact_search(component, weights, budget)
+    search.choose_methods = partial(choose_bounds, component, weights, budget)
+    return search
+
+
+def choose_bounds(component: IR, weights: Weights, budget: Budget) -> list[BoundMethod]:
+    # Importing these takes longer than the exact search does for most plants that it proves.
+    from lotsmith.search.bounds.shop.family_bound import FamilyBound
+    from lotsmith.search.bounds.totals.bounds import CapacityBound, PeriodBound
+    from lotsmith.search.bounds.totals.lot_sizes import LotSizeBound
+    from lotsmith.search.bounds.totals.unavoidable import UnavoidableCosts
+
+    methods = (UnavoidableCosts, LotSizeBound, CapacityBound, PeriodBound, FamilyBound)
+    suitable = [method for method in methods if method.accepts(component, weights)]
+    if PeriodBound in suitable and FamilyBound in suitable and not component.costed.all():
+        # Multipliers on every slot gain little where few slots are costed, and would take the other's time.
+        suitable.remove(FamilyBound)
+    return [method(component, weights, budget.memory_bytes // 2, budget.halt) for method in suitable]
+
+
+def choose_exact_search(component: IR, weights: Weights, budget: Budget) -> ComponentSearch:
+    if not scope.accepts(component):
+        return ComponentSearch(component, weights, budget)
+    cells = scope.table_cells(component)
+    if not scope.fits(component, cells, budget.memory_bytes):
+        return ComponentSearch(component, weights, budget)
+    is_shop = len(component.machines) > 1
+    search = (ShopSearch if is_shop else MachineSearch)(component, weights, budget)
+    search.head_start = 0 if sum(cells) > MANY_CELLS else SHOP_HEAD_START if is_shop else MACHINE_HEAD_START
+    return search
+
+
+def is_for_the_exact_search(ir: IR) -> bool:
+    return all(scope.accepts(restricted(ir, group)) for group in connected_components(ir))
+
+
+def is_small_enough_for_a_solver(nonzeros: int) -> bool:
+    return nonzeros <= MOST_NONZEROS_FOR_A_SOLVER

@@ -1,0 +1,116 @@
+"""Runs the engines on one level of the objective, with penalties on the levels before it, and says when to stop."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+
+from lotsmith.model.plan.outcome import Limits, Progress
+from lotsmith.model.plan.result import least_value, relative_gap, tightened
+from lotsmith.model.plant import TERMS, Weights
+from lotsmith.search.control.choose import choose_search
+from lotsmith.search.control.patience import Patience
+from lotsmith.search.control.planner import Planner
+from lotsmith.search.control.rounds import run_rounds, share_budget
+from lotsmith.search.exact.machine_search import MachineSearch
+
+# The side that still gains has this many times the other's time.
+FAVOUR = 4
+# An exact search that nears its proof has this many, since a better plan could gain so little.
+FAVOUR_NEAR_PROOF = 20
+
+
+class LevelSearch:
+    """`penalties` has one for each earlier level, so their number is this level's."""
+
+    def __init__(self, planner: Planner, limits: Limits, penalties: Sequence[int]) -> None:
+        self.planner, self.best, self.limits = planner, planner.best, limits
+        self.penalties, self.level = list(penalties), len(penalties)
+        factors = list(zip([*penalties, 1], self.best.ir.levels, strict=False))
+        weights = Weights(*(sum(factor * getattr(one, term) for factor, one in factors) for term in TERMS))
+        self.budget = share_budget(limits, len(self.best.components))
+        self.searches = [choose_search(component, weights, self.budget) for component in self.best.components]
+        for search, plans in zip(self.searches, self.best.plans, strict=True):
+            if plans:
+                search.offer(plans)
+        self.patience, self.reported = Patience(), Progress()
+        # Plans still arrive between the decision to stop and the stop, so the grounds for it are remembered.
+        self.has_stalled = self.is_within_gap = self.bound_is_reached = False
+        self._given_up: int | None = None
+
+    @property
+    def is_settled(self) -> bool:
+        return all(search.settled for search in self.searches)
+
+    @property
+    def is_infeasible(self) -> bool:
+        return any(search.is_infeasible for search in self.searches)
+
+    @property
+    def bound(self) -> float:
+        """On the level with its penalties."""
+        return sum(min(search.bound, search.cutoff) for search in self.searches)
+
+    @property
+    def noise(self) -> float:
+        return sum(search.noise for search in self.searches)
+
+    def level_given_up(self) -> int | None:
+        """Keeps the searches' better plans. Returns the first earlier level that one has traded away, if any."""
+        worsened = [self.best.consider(c, search.plans, self.level) for c, search in enumerate(self.searches)]
+        given_up = min((earlier for earlier in worsened if earlier is not None), default=None)
+        if given_up is not None or self.is_settled:
+            self._given_up = given_up
+        return self._given_up
+
+    def run(self, deadline: float, last_deadline: float) -> None:
+        """Without a plan there is nothing to leave time for, so it then goes on until `last_deadline`."""
+        self._run_until(deadline, self._is_enough)
+        if not self._is_enough() and not self.best.is_complete and time.monotonic() < last_deadline:
+            self._run_until(last_deadline, lambda: self._is_enough() or self.best.is_complete)
+            self._is_enough()
+
+    def _run_until(self, deadline: float, is_over: Callable[[], bool]) -> None:
+        self.budget.halt[0] = 0
+        self.planner.aim(self.searches, self.level, deadline)
+        run_rounds(
+            self.searches, deadline, self.limits, is_over, local_turn=self.planner.take_turn, balance=self._balance
+        )
+        self.planner.exchange(self.searches, self.level, is_last=True)
+
+    def _is_enough(self) -> bool:
+        if self.is_infeasible or self.level_given_up() is not None:
+            return True
+        self.planner.exchange(self.searches, self.level)
+        ir, values = self.best.ir, self.best.values()
+        paid = float(values[: self.level] @ self.penalties) if self.level else 0.0
+        cost = float(values[self.level]) if self.best.is_complete else math.inf
+        bound = sum(search.cost if search.settled else search.bound for search in self.searches) - paid
+        bound = min(max(bound, least_value(ir.levels[self.level])), cost)
+        if (progress := Progress(cost if cost < math.inf else None, bound, self.level)) != self.reported:
+            self.reported = progress
+            self.limits.report(progress)
+        if self.patience.note(cost, bound):
+            self.planner.note_gain()
+        if self.limits.ends_when_stalled:
+            awaits_proof = any(search.has_rounds and not search.exhausted for search in self.searches)
+            self.has_stalled |= self.patience.has_run_out(awaits_proof) and self.planner.has_tried_enough
+        if self.is_settled or cost == math.inf:
+            return self.is_settled or self.has_stalled
+        # The level alone may have a coarser step than its sum with the penalties, which the searches go by.
+        step = ir.step(ir.levels[self.level])
+        self.bound_is_reached = tightened(self.bound - self.noise - paid, step) >= cost - min(
+            self.noise, float(step) / 4
+        )
+        self.is_within_gap |= self.limits.gap > 0 and relative_gap(cost, bound) <= self.limits.gap
+        return self.is_within_gap or self.has_stalled or self.bound_is_reached
+
+    def _balance(self) -> float:
+        """The time that the components' searches should have, for each second of the local search."""
+        working = [search for search in self.searches if search.has_rounds]
+        if working and all(search.nears_proof and not search.exhausted for search in working):
+            return FAVOUR_NEAR_PROOF
+        if any(isinstance(search, MachineSearch) and not search.exhausted for search in working):
+            return 1  # On one machine, the exact search gains nothing for a whole round, and may then gain all.
+        if any(search.leads_in_plans for search in working):
+            return FAVOUR
+        return 1 / FAVOUR if self.patience.bound_has_stalled else 1

@@ -1,0 +1,92 @@
+"""Runs one local search for all components that are not yet settled, and passes plans between it and their searches."""
+
+import threading
+import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from lotsmith.search.component_search import ComponentSearch
+from lotsmith.search.components import restricted
+from lotsmith.search.control.best_plans import BestPlans
+from lotsmith.search.machine_plan import Plan
+
+if TYPE_CHECKING:
+    from lotsmith.search.plans.local_search import LocalSearch
+
+# Passing plans on holds Python's lock, so it takes this share of the time. After one slow pass, such as the first,
+# which loads kernels, that would leave everyone with a stale plan: so past these seconds the share is the larger one.
+EXCHANGE_SHARE, LONG_WAIT_SECONDS, SHARE_AFTER_LONG_WAIT = 0.02, 0.5, 0.25
+# The local search takes the lead back by a gain of this share of the cost, and not by polishing.
+CLEAR_GAIN = 0.002
+# Without a time limit, the local search has this many moves for each pair of batches to find a gain.
+MOVES_PER_PAIR = 25_000
+
+
+class Planner:
+    """The local search is built at its first turn, since most plants that the exact search takes never need it."""
+
+    def __init__(self, best: BestPlans, seed: int) -> None:
+        self.best, self.seed = best, seed
+        self._local: LocalSearch | None = None
+        self._open: list[int] = []  # The components that it works on.
+        self._aim: tuple[Sequence[ComponentSearch], int, float] | None = None
+        self._lock = threading.Lock()
+        self._known: list[Sequence[Plan] | None] = []
+        self._version, self._next_exchange, self._moves_at_gain = 0, 0.0, 0
+
+    def aim(self, searches: Sequence[ComponentSearch], level: int, deadline: float) -> None:
+        self._aim = searches, level, deadline
+
+    def take_turn(self) -> None:
+        with self._lock:
+            if self._aim:
+                self._begin(*self._aim)
+                self._aim = None
+        if self._local:
+            self._local.take_turn()
+
+    def note_gain(self) -> None:
+        self._moves_at_gain = self._local.best.moves if self._local else 0
+
+    @property
+    def has_tried_enough(self) -> bool:
+        local = self._local
+        return local is not None and local.best.moves - self._moves_at_gain > MOVES_PER_PAIR * local.best.size**2
+
+    def exchange(self, searches: Sequence[ComponentSearch], level: int, is_last: bool = False) -> None:
+        began, local = time.monotonic(), self._local
+        if self._aim or local is None or (began < self._next_exchange and not is_last):
+            return
+        for c, known in zip(self._open, self._known, strict=False):
+            searches[c].leads_in_plans |= self.best.plans[c] is not known
+        self._give(local)
+        if (version := local.best.version) != self._version and (plans := local.best_plans()):
+            self._version = version
+            for c in self._open:
+                own, plans = plans[: len(self.best.groups[c])], plans[len(self.best.groups[c]) :]
+                self.best.consider(c, own, level)
+                cost = searches[c].cost
+                if self.best.plans[c] is own:
+                    searches[c].offer(own)
+                    searches[c].leads_in_plans &= searches[c].cost > (1 - CLEAR_GAIN) * cost
+            self._known = [self.best.plans[c] for c in self._open]
+        took = time.monotonic() - began
+        self._next_exchange = began + min(took / EXCHANGE_SHARE, max(LONG_WAIT_SECONDS, took / SHARE_AFTER_LONG_WAIT))
+
+    def _begin(self, searches: Sequence[ComponentSearch], level: int, deadline: float) -> None:
+        from lotsmith.search.plans.local_search import LocalSearch
+
+        unsettled = [c for c, search in enumerate(searches) if not search.settled]
+        if unsettled and (self._local is None or unsettled != self._open):
+            machines = [m for c in unsettled for m in self.best.groups[c]]
+            self._local = LocalSearch(restricted(self.best.ir, machines), self.seed)
+            self._open, self._known, self._version, self._moves_at_gain = unsettled, [], 0, 0
+        if self._local:
+            self._give(self._local)
+            self._local.aim(level, deadline)
+
+    def _give(self, local: "LocalSearch") -> None:
+        held = [self.best.plans[c] for c in self._open]
+        if None not in held and list(map(id, held)) != list(map(id, self._known)):
+            self._known = held
+            local.offer([plan for plans in held for plan in plans or ()])

@@ -1,0 +1,119 @@
+"""The search on a whole plant: its components side by side, and the levels of its objective one after another.
+
+Each component has a search for its bound and its proof, and the local search finds plans for all that these do not
+settle at once. For a proof, a later level is searched with the earlier ones added at a penalty. If the best plan of
+that sum keeps the earlier levels' values, it is the best of the ranking; if not, the penalty rises.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from lotsmith.model.ir import IR
+from lotsmith.model.ir.machine import Floats
+from lotsmith.model.plan.outcome import Limits, Outcome
+from lotsmith.model.plan.result import least_value, tightened
+from lotsmith.model.plan.schedule import Schedule
+from lotsmith.model.plant import Weights
+from lotsmith.search.control.best_plans import BestPlans
+from lotsmith.search.control.level import LevelSearch
+from lotsmith.search.control.planner import Planner
+
+# A level that is hard to prove leaves the rest of the time to those after it.
+LEVEL_SHARE = 0.7
+# The first penalties stay small together, since a large one leaves floats too coarse for the last level.
+FIRST_PENALTY, FIRST_PENALTIES_TOGETHER, PENALTY_GROWTH = 100, 10_000, 5
+# Where plans' values lie closer together than floats can tell, a proof needs at least this relative accuracy.
+COARSEST_PROOF = 1e-6
+PROVED, STALLED = "proved", "no further gain"
+
+
+def search(ir: IR, limits: Limits, start: Schedule | None = None) -> Outcome:
+    """The best plan and its bounds. `start` must be a valid plan, and stays unless a better one is found."""
+    return _Ranking(ir, limits, start).solve()
+
+
+@dataclass(frozen=True, eq=False)
+class _Claim:
+    """What the searches found out about one level with its penalties."""
+
+    penalties: Floats
+    bound: float
+    noise: float
+    step: float
+    proved_cost: float | None
+
+    def level_bound(self, values: Floats) -> float:
+        """The level's bound among the plans that are no worse than these values on the levels before."""
+        level = len(self.penalties)
+        paid, value = float(values[:level] @ self.penalties), float(values[level])
+        size = max(abs(value), 1)
+        if self.proved_cost is not None and abs(self.proved_cost - paid - value) <= self.noise:
+            # The margins cover the rounding in `value`, which the checker works out exactly.
+            if self.step > 4 * self.noise:
+                return value + min(self.noise, 1e-9 * size, self.step / 200)
+            if 3 * self.noise <= COARSEST_PROOF * size:
+                return value + min(self.noise, 1e-7 * size)
+        return self.bound - self.noise - paid
+
+
+class _Ranking:
+    def __init__(self, ir: IR, limits: Limits, start: Schedule | None) -> None:
+        self.ir, self.limits = ir, limits
+        self.deadline = time.monotonic() + limits.seconds
+        self.best = BestPlans(ir, start)
+        self.planner = Planner(self.best, limits.seed)
+        self.claims: list[_Claim] = []
+        self.reason = PROVED
+
+    def solve(self) -> Outcome:
+        for level in range(len(self.ir.levels)):
+            now = time.monotonic()
+            is_last = level == len(self.ir.levels) - 1
+            if not self._solve_level(level, self.deadline if is_last else now + LEVEL_SHARE * (self.deadline - now)):
+                return Outcome(infeasible=True, reason="no plan keeps every rule")
+            if not self.best.is_complete:
+                return Outcome(bounds=(self.claims[0].bound - self.claims[0].noise,), reason=self.reason)
+        values = self.best.values()
+        least = [least_value(weights) for weights in self.ir.levels]
+        bounds = tuple(np.maximum([claim.level_bound(values) for claim in self.claims], least).tolist())
+        if self.reason == PROVED and any(map(self._leaves_room, self.ir.levels, bounds, values.tolist())):
+            self.reason = "the costs span too many digits for a proof in floating point"
+        return Outcome(self.best.schedule(), bounds, reason=self.reason)
+
+    def _leaves_room(self, weights: Weights, bound: float, value: float) -> bool:
+        step = self.ir.step(weights)
+        return bound < value and tightened(bound, step) < value - step / 2
+
+    def _solve_level(self, level: int, deadline: float) -> bool:
+        """Returns False if there is proved to be no plan."""
+        penalties = []
+        if level:
+            before, size = np.abs(self.best.level_weights[level - 1 : level + 1]).sum(axis=1)
+            first = min(FIRST_PENALTY, FIRST_PENALTIES_TOGETHER ** (1 / (len(self.ir.levels) - 1)))
+            factor = max(math.ceil(first * size / (before or 1)), 1)
+            penalties = [factor * int(penalty) for penalty in (*self.claims[-1].penalties, 1)]
+        while True:
+            found = LevelSearch(self.planner, self.limits, penalties)
+            found.run(deadline, self.deadline)
+            given_up = found.level_given_up()
+            if given_up is None or self.limits.stop.is_set() or time.monotonic() >= deadline:
+                break
+            penalties[: given_up + 1] = [PENALTY_GROWTH * penalty for penalty in penalties[: given_up + 1]]
+            del found
+        proved = given_up is None and found.is_settled
+        if not (proved or found.bound_is_reached):
+            self.reason = self._why(found, deadline)
+        proved_cost = sum(search.cost for search in found.searches) if proved else None
+        step = found.searches[0].step
+        self.claims.append(_Claim(np.array(penalties, dtype=float), found.bound, found.noise, step, proved_cost))
+        return not found.is_infeasible
+
+    def _why(self, found: LevelSearch, deadline: float) -> str:
+        if self.limits.stop.is_set():
+            return "interrupted"
+        if time.monotonic() >= deadline:
+            return "time limit"
+        return "gap limit" if found.is_within_gap else STALLED

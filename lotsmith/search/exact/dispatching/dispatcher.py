@@ -1,0 +1,142 @@
+"""Turns plans into a list of orders for the machines, has that annealed, and turns it back.
+
+Where a crane is busy nearly all the time, no changeover can move unless those after it on other machines move too. The
+local search on batches is then stuck, and this finds plans that cost a fraction of its own.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
+from lotsmith.search.bounds.single.graph import Stock
+from lotsmith.search.bounds.single.relaxation import Relaxation
+from lotsmith.search.exact.dispatching.kernels import Shop, Work, anneal, carry_out
+from lotsmith.search.machine_plan import CHANGING, Plan
+
+COOLING = 15  # From the first trial to the last.
+
+
+def can_dispatch(machine: MachineIR) -> bool:
+    """Orders know only the default states and transitions."""
+    timed = machine.exists & (machine.changeover_slots > 0)
+    return bool(
+        len(machine.kinds) == 2
+        and (machine.duration[:, IDLE_KIND] == 1).all()
+        and not machine.exact.any()
+        and machine.within.sum() == machine.duration.size
+        and machine.leaves[machine.exists].all()
+        and machine.enters[timed].all()
+        and machine.enters[machine.exists, RUN_KIND].all()
+        and all(
+            opening.kind is not None or timed[opening.source, opening.configuration] for opening in machine.openings
+        )
+    )
+
+
+def table_bytes(relaxations: Sequence[Relaxation]) -> int:
+    return 10 * math.prod(_table_shape(relaxations))
+
+
+def _table_shape(relaxations: Sequence[Relaxation]) -> tuple[int, int, int, int]:
+    count = max(len(relaxation.graph.length) for relaxation in relaxations)
+    most = max(int(relaxation.stock.most_runs.max()) for relaxation in relaxations)
+    return len(relaxations), count, len(relaxations[0].graph.timing_cost) + 1, most + 2
+
+
+class Dispatcher:
+    """`penalty` is more than any plan costs, and stands for a broken rule."""
+
+    def __init__(self, relaxations: Sequence[Relaxation], idle_weight: float, penalty: float) -> None:
+        self.relaxations, self.penalty = relaxations, penalty
+        machines, count, times, _ = shape = _table_shape(relaxations)
+        most_classes = max(len(relaxation.classes.slots) for relaxation in relaxations)
+        self.shop = shop = Shop(
+            onward_cost=np.zeros(shape),
+            room=np.zeros(shape, dtype=np.uint16),
+            idle_cost=np.zeros(shape[:3]),
+            batch=np.ones(shape[:2], dtype=np.int64),
+            counts=np.array([len(relaxation.graph.length) for relaxation in relaxations]),
+            changeover_slots=np.zeros((machines, count, count), dtype=np.int64),
+            changeover_cost=np.zeros((machines, count, count)),
+            changeover_class=np.zeros((machines, count, count), dtype=np.int64),
+            timing_cost=np.zeros((machines, times - 1, most_classes)),
+            uses=np.zeros((machines, most_classes, relaxations[0].classes.uses.shape[1]), dtype=bool),
+        )
+        for m, relaxation in enumerate(relaxations):
+            graph, classes, own = relaxation.graph, relaxation.classes, slice(shop.counts[m])
+            allowed = relaxation.machine.own_allowed[relaxation.machine.calendar_page].T
+            _fill_runs(relaxation.stock, allowed[RUN_KIND], penalty, shop.onward_cost[m, own], shop.room[m, own])
+            shop.idle_cost[m, own, 1:] = np.where(allowed[IDLE_KIND], idle_weight, penalty).cumsum(axis=1)
+            shop.batch[m, own] = graph.length[:, RUN_KIND]
+            shop.changeover_slots[m, own, own] = graph.changeover_slots
+            shop.changeover_cost[m, own, own] = graph.changeover_cost
+            shop.changeover_class[m, own, own] = graph.changeover_class
+            shop.timing_cost[m, :, : len(classes.slots)], shop.uses[m, : len(classes.slots)] = (
+                classes.plain,
+                classes.uses,
+            )
+
+    def improve(
+        self, plans: Mapping[int, Plan], free: Integers, trials: int, heat: float, seed: int, halt: Integers
+    ) -> dict[int, Plan]:
+        """Plans for the same machines, within the `free` units. They may be no better than these."""
+        work = self._work(plans, free)
+        orders = sorted(order for m, plan in plans.items() for order in _orders_of(m, plan, work.opening[m, 0]))
+        lists = np.zeros((4, 3 * len(orders) + 16 * len(plans), 4), dtype=np.int64)
+        lists[0, : len(orders)] = np.reshape(orders, (-1, 4))
+        cooling = COOLING ** (-1 / trials)
+        size = anneal(self.shop, work, lists, len(orders), trials, heat, cooling, np.array([seed], np.uint64), halt)
+
+        drawn = np.zeros((len(self.relaxations), 3, len(free)), dtype=np.int64)
+        for m, plan in plans.items():
+            drawn[m] = plan.configuration, plan.kind, plan.source
+        cost = carry_out(self.shop, work._replace(drawn=drawn), lists[0], size)
+        found = {m: Plan(*drawn[m]) for m in plans}
+        return found if cost < np.inf and all(self._keeps_rules(m, plan) for m, plan in found.items()) else dict(plans)
+
+    def _work(self, plans: Mapping[int, Plan], free: Integers) -> Work:
+        opening, state = np.zeros((2, len(self.relaxations), 5), dtype=np.int64)
+        opening_runs, runs = np.zeros((2, *self.shop.batch.shape), dtype=np.int64)
+        for m, plan in plans.items():
+            openings = self.relaxations[m].machine.openings
+            start = openings[plan.source[0] if len(openings) > 1 else 0]
+            running = start.kind == RUN_KIND
+            opening[m] = start.owed, start.owed + (start.kind is None), start.configuration, 1, running
+            opening_runs[m, start.configuration] = start.owed * running
+        capacity = np.ascontiguousarray(free.T, dtype=np.int16)
+        nothing = np.zeros((len(opening), 3, 0), dtype=np.int64)
+        return Work(np.array(list(plans)), opening, opening_runs, capacity, state, runs, capacity.copy(), nothing)
+
+    def _keeps_rules(self, m: int, plan: Plan) -> bool:
+        """Checks the two rules that are only penalised."""
+        machine, least_runs = self.relaxations[m].machine, self.relaxations[m].stock.least_runs
+        runs = ((plan.kind == RUN_KIND) & (plan.configuration == np.arange(len(least_runs))[:, None])).cumsum(axis=1)
+        may_idle = machine.own_allowed[machine.calendar_page, plan.configuration, IDLE_KIND]
+        return bool((runs >= least_runs).all() and may_idle[plan.kind == IDLE_KIND].all())
+
+
+def _fill_runs(stock: Stock, may_run: np.ndarray, penalty: float, onward_cost: Floats, room: np.ndarray) -> None:
+    counts = np.arange(room.shape[2])
+    run_cost = np.zeros((len(room), len(counts) - 1))
+    late, uncovered, held, left = stock.unit_costs.T[:, :, None]
+    for t in reversed(range(may_run.shape[1])):
+        net = stock.unmade_net[:, t, None] + stock.rate[:, None] * counts
+        on_hand = np.maximum(net, 0)
+        cost = late * (on_hand - net) + uncovered * np.maximum(stock.target[:, t, None] - on_hand, 0)
+        cost += (held + left * (t == may_run.shape[1] - 1)) * on_hand
+        run_cost += np.diff(np.add.reduceat(cost, stock.first_product[:-1]))
+        run_cost -= penalty * (counts[:-1] < stock.least_runs[:, t, None])
+        onward_cost[:, t, :-1] = run_cost + onward_cost[:, t + 1, 1:]
+        room[:, t, :-1] = (room[:, t + 1, 1:] + 1) * (may_run[:, t, None] & (counts[:-1] < stock.most_runs[:, t, None]))
+
+
+def _orders_of(m: int, plan: Plan, owed: int) -> list[tuple[int, int, int, int]]:
+    starts = plan.segment_starts().tolist()
+    kinds = [*plan.kind[starts].tolist(), RUN_KIND]
+    orders = []
+    for segment, start in enumerate(starts):
+        kind = kinds[segment + (kinds[segment] == CHANGING)]
+        orders.append((max(start, owed), m, int(plan.configuration[start]), int(kind == RUN_KIND)))
+    return orders

@@ -1,0 +1,239 @@
+"""Simulated annealing on a list of orders, such as "press 2: change to the grille at 10:40".
+
+The list is carried out in time order. An order waits until its machine and its resources are free, and a machine runs
+whenever it can meanwhile. So moving one changeover pushes the others along the crane's day, which planning one
+machine around the rest can never do.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Flags, Floats, Integers
+from lotsmith.search.jit.compiler import inlined, kernel, routine, signed, unsigned
+from lotsmith.search.machine_plan import CHANGING
+
+# An order's columns. With GO off, the machine idles.
+WHEN, MACHINE, CONFIGURATION, GO = range(4)
+KEEP = -1  # As an order's configuration: whatever is mounted.
+# A machine's columns, after those of its last order: WHEN is how far it is planned.
+FREE_FROM, RUNNING = MACHINE, 4
+
+
+class Shop(NamedTuple):
+    """M machines with up to K configurations, each with fewer than N run slots."""
+
+    onward_cost: Floats  # [M, K, T + 1, N] Of running from a cell to the horizon; a stretch costs a difference.
+    room: np.ndarray  # [M, K, T + 1, N] The slots that buffers and calendars let it run from a cell.
+    idle_cost: Floats  # [M, K, T + 1] Up to each time.
+    batch: Integers  # [M, K]
+    counts: Integers  # [M] Of configurations.
+    changeover_slots: Integers  # [M, K, K]
+    changeover_cost: Floats  # [M, K, K]
+    changeover_class: Integers  # [M, K, K]
+    timing_cost: Floats  # [M, T, classes]
+    uses: Flags  # [M, classes, resources]
+
+
+class Work(NamedTuple):
+    """The machines being planned, and where carrying out a list has got to."""
+
+    machines: Integers
+    opening: Integers  # [M, 5]
+    opening_runs: Integers  # [M, K]
+    capacity: np.ndarray  # [resources, T] What the openings and the other machines leave.
+    state: Integers
+    runs: Integers
+    free: np.ndarray
+    drawn: Integers  # [M, 3, T] Configuration, kind and source in each slot; with T = 0, nothing is drawn.
+
+
+@inlined
+def _draw(work: Work, m: int, begin: int, end: int, k: int, kind: int, source: int) -> None:
+    for t in range(begin, min(end, work.drawn.shape[2])):
+        work.drawn[m, 0, t], work.drawn[m, 1, t], work.drawn[m, 2, t] = k, kind, source
+
+
+@inlined
+def _work_until(shop: Shop, work: Work, m: int, until: int) -> float:
+    """Runs the mounted configuration wherever a batch fits, and idles elsewhere. Returns the cost."""
+    m, slots = unsigned(m), shop.timing_cost.shape[1]
+    t, k, cost = work.state[m, WHEN], unsigned(work.state[m, CONFIGURATION]), 0.0
+    while t < until:
+        n = unsigned(work.runs[m, k])
+        length = min(signed(shop.room[m, k, unsigned(t), n]), until - t) * work.state[m, GO]
+        if length >= (1 if work.state[m, RUNNING] else min(shop.batch[m, k], slots - t)):
+            end = t + length
+            work.runs[m, k] += length
+            cost += (
+                shop.onward_cost[m, k, unsigned(t), n]
+                - shop.onward_cost[m, k, unsigned(end), unsigned(work.runs[m, k])]
+            )
+            work.state[m, RUNNING], kind = 1, RUN_KIND
+        else:
+            end = t + 1 if work.state[m, GO] else until
+            cost += shop.idle_cost[m, k, unsigned(end)] - shop.idle_cost[m, k, unsigned(t)]
+            work.state[m, RUNNING], kind = 0, IDLE_KIND
+        _draw(work, m, t, end, k, kind, k)
+        t = end
+    work.state[m, WHEN] = t
+    return cost
+
+
+@inlined
+def _first_chance(shop: Shop, work: Work, m: int, kind: int, t: int, length: int) -> int:
+    """The first time from t on at which a changeover's calendar and resources let it begin."""
+    m, kind, slots = unsigned(m), unsigned(kind), shop.timing_cost.shape[1]
+    while t < slots:
+        blocked = t if shop.timing_cost[m, unsigned(t), kind] == np.inf else -1
+        for r in range(len(work.free)):
+            if shop.uses[m, kind, r]:
+                for slot in range(t, min(t + length, slots)):
+                    blocked = max(blocked, slot if work.free[r, unsigned(slot)] <= 0 else -1)
+        if blocked < 0:
+            break
+        t = blocked + 1
+    return t
+
+
+@kernel
+def carry_out(shop: Shop, work: Work, orders: Integers, size: int) -> float:
+    """The cost of a list, less that of never running. Sets each order's time to when it took effect."""
+    slots, cost = shop.timing_cost.shape[1], 0.0
+    for m in work.machines:
+        for column in range(work.state.shape[1]):
+            work.state[m, column] = work.opening[m, column]
+        for k in range(work.runs.shape[1]):
+            work.runs[m, k] = work.opening_runs[m, k]
+    for r in range(len(work.free)):
+        for t in range(slots):
+            work.free[r, t] = work.capacity[r, t]
+    for i in range(size):
+        m, go = unsigned(orders[i, MACHINE]), orders[i, GO]
+        a = unsigned(work.state[m, CONFIGURATION])
+        b = a if orders[i, CONFIGURATION] == KEEP else unsigned(orders[i, CONFIGURATION])
+        t = max(orders[i, WHEN], work.state[m, FREE_FROM])
+        length, kind = shop.changeover_slots[m, a, b], unsigned(shop.changeover_class[m, a, b])
+        if a != b:
+            t = _first_chance(shop, work, m, kind, t, length)
+        # An order that changes nothing is dropped, like one past the horizon.
+        if a == b and go == work.state[m, GO]:
+            t = slots
+        orders[i, WHEN] = t
+        if t >= slots:
+            continue
+        cost += _work_until(shop, work, signed(m), t)
+        work.state[m, GO], work.state[m, FREE_FROM] = go, t
+        if a == b:
+            continue
+        end = min(t + length, slots)
+        cost += shop.changeover_cost[m, a, b] + shop.timing_cost[m, unsigned(t), kind]
+        for r in range(len(work.free)):
+            if shop.uses[m, kind, r]:
+                for slot in range(t, end):
+                    work.free[r, unsigned(slot)] -= 1
+        _draw(work, m, t, end, b, CHANGING, a)
+        batch = min(shop.batch[m, b], slots - end)
+        runs_at_once = go and shop.room[m, b, unsigned(end), unsigned(work.runs[m, b])] >= batch
+        if length == 0 and not runs_at_once:
+            return np.inf
+        work.state[m, WHEN], work.state[m, CONFIGURATION], work.state[m, RUNNING] = end, b, 0
+        work.state[m, FREE_FROM] = end + (batch if runs_at_once else 1)
+    for m in work.machines:
+        cost += _work_until(shop, work, m, slots)
+    return cost
+
+
+@inlined
+def _below(seed: np.ndarray, limit: int) -> int:
+    seed[0] = seed[0] * unsigned(6364136223846793005) + unsigned(1442695040888963407)
+    return signed(((seed[0] >> unsigned(32)) * unsigned(limit)) >> unsigned(32))
+
+
+@routine
+def _copy_in_order(source: Integers, size: int, target: Integers, slots: int) -> int:
+    """Sorts by time, and leaves out what lies past the horizon."""
+    kept = 0
+    for i in range(size):
+        if source[i, WHEN] < slots:
+            place = kept
+            while place > 0 and target[place - 1, WHEN] > source[i, WHEN]:
+                for column in range(4):
+                    target[unsigned(place), column] = target[unsigned(place - 1), column]
+                place -= 1
+            for column in range(4):
+                target[unsigned(place), column] = source[i, column]
+            kept += 1
+    return kept
+
+
+@routine
+def _vary(shop: Shop, work: Work, orders: Integers, size: int, seed: np.ndarray) -> int:
+    """One random change to a list. Returns its new size."""
+    slots, move, i = shop.timing_cost.shape[1], _below(seed, 16), _below(seed, size)
+    if size == 0 or (move < 2 and size < len(orders)):
+        m = work.machines[_below(seed, len(work.machines))]
+        orders[size, WHEN], orders[size, MACHINE] = _below(seed, slots), m
+        orders[size, CONFIGURATION], orders[size, GO] = _below(seed, shop.counts[m] + 1) - 1, _below(seed, 8) > 0
+        return size + 1
+    m, following = orders[i, MACHINE], i + 1
+    while following < size and orders[following, MACHINE] != m:
+        following += 1
+    shift = (1 + _below(seed, 1 << _below(seed, 5))) * (2 * _below(seed, 2) - 1)
+    if move < 4:
+        orders[i, WHEN] = slots
+        if following < size and move == 3:
+            orders[following, WHEN] -= _below(seed, 24)
+    elif move < 6:
+        orders[i, CONFIGURATION], orders[i, GO] = _below(seed, shop.counts[m]), 1
+        orders[i, WHEN] += shift * (move - 4)
+    elif move < 9 and following < size:
+        other = following
+        if move == 8:
+            for later in range(following + 1, min(size, following + _below(seed, 4 * len(work.machines)) + 2)):
+                other = later if orders[later, MACHINE] == m else other
+        orders[i, CONFIGURATION], orders[other, CONFIGURATION] = orders[other, CONFIGURATION], orders[i, CONFIGURATION]
+        orders[following, WHEN] += shift * (move == 7)
+    elif move < 10 and i + 1 < size:
+        orders[i, WHEN], orders[i + 1, WHEN] = orders[i + 1, WHEN], orders[i, WHEN] - 1
+    elif move < 13:
+        orders[i, WHEN] += shift
+    else:
+        for later in range(i, min(size, i + 2 + _below(seed, 2 << _below(seed, 6)))):
+            if move > 13 or orders[later, MACHINE] == m:
+                orders[later, WHEN] += shift
+    return size
+
+
+@kernel
+def anneal(
+    shop: Shop,
+    work: Work,
+    lists: Integers,
+    size: int,
+    trials: int,
+    heat: float,
+    cooling: float,
+    seed: np.ndarray,
+    halt: Integers,
+) -> int:
+    """Starts from `lists[0]`, leaves the best list there and returns its size. `lists` is [4, orders, 4]."""
+    best, present, varied, trial = lists[0], lists[1], lists[2], lists[3]
+    slots, best_size = shop.timing_cost.shape[1], size
+    cost = best_cost = np.inf
+    size = _copy_in_order(best, size, present, slots)
+    for attempt in range(trials):
+        if halt[0]:
+            break
+        for i in range(size):
+            for column in range(4):
+                varied[i, column] = present[i, column]
+        trial_size = _copy_in_order(varied, _vary(shop, work, varied, size, seed) if attempt else size, trial, slots)
+        trial_cost = carry_out(shop, work, trial, trial_size)
+        if trial_cost < cost - heat * math.log((_below(seed, 1 << 24) + 0.5) / (1 << 24)):
+            if trial_cost < best_cost:
+                best_cost, best_size = trial_cost, _copy_in_order(trial, trial_size, best, slots)
+            cost, size = trial_cost, _copy_in_order(trial, trial_size, present, slots)
+        heat *= cooling
+    return best_size

@@ -1,0 +1,242 @@
+"""What a configuration's stock costs, given its runs on all machines.
+
+With X the output so far, backlog is (due − X)+ and the uncovered target is (cover − X)+ less the backlog. All three
+curves only rise. So where X is flat, a sum over many moments is a difference of two areas, and the work grows with the
+runs and the changes of demand within them, not with the horizon. Where there are few moments, or runs overlap, it is
+quicker to go through the moments one by one.
+"""
+
+import math
+
+import numpy as np
+
+from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.search.jit.compiler import inlined, routine, summing
+from lotsmith.search.plans.arrays import Record, Records, Shop, Work
+
+FEW_MOMENTS = 48
+
+
+@routine
+def stock_cost(shop: Shop, work: Work, k: int, runs: Records) -> tuple[float, float]:
+    """The weighted cost, and by how many slots of output the buffers and `require no backorders` are missed."""
+    weights, configuration = work.weights[0], shop.configurations[k]
+    low, high = work.costed[0], work.costed[1]
+    by_moment = high - low <= FEW_MOMENTS
+    for r in range(0 if by_moment else len(runs) - 1):
+        by_moment |= low <= runs[r + 1].first < runs[r].last
+    cost = broken = 0.0
+    for part in range(configuration.products):
+        p = configuration.first_product + part
+        product = shop.products[p]
+        if by_moment:
+            made = work.made[low:high]
+            fill_output(shop, made, low, p, part, runs)
+            due, cover = shop.due[p, low:high], shop.cover[p, low:high]
+            backlog, below_cover, net_sum, overflow = _sums(made, due, cover, product.buffer)
+            output = made[len(made) - 1]
+        else:
+            backlog = below_cover = _shortfall(shop, work, product.first_due, product.first_cover - 1, p, part, runs)
+            if product.stop > product.first_cover and weights.uncovered != 0:
+                below_cover = _shortfall(shop, work, product.first_cover, product.stop - 1, p, part, runs)
+            output, output_sum, overflow = _output(shop, low, high, p, part, runs)
+            net_sum = output_sum - _due_before(shop, product, high) + (_due_before(shop, product, low) if low else 0.0)
+        if product.pack and not shop.has_periods:
+            # Above its buffer, a product may not even begin a pack.
+            for run in runs:
+                overflow += max(-shop.due[p, run.first] - product.buffer, 0.0)
+        cost += product.unit * (
+            weights.backorders * product.priority * backlog
+            + weights.uncovered * product.priority * (below_cover - backlog)
+            + weights.holding_cost * product.holding_cost * (net_sum + backlog)
+            + weights.final_stock * max(output - shop.due[p, high - 1], 0.0) * (high == shop.due.shape[1])
+        )
+        broken += (overflow + shop.no_backorders * backlog) / product.rate
+    return cost, broken
+
+
+@inlined
+def packed(rate: float, pack: float, spent: int, slots: int) -> float:
+    """What reaches stock in so many slots of a run, which has `spent` slots behind it."""
+    if pack == 0:
+        return rate * slots
+    return pack * (np.floor(rate * (spent + slots) / pack) - (np.floor(rate * spent / pack) if spent else 0.0))
+
+
+@routine
+def fill_output(shop: Shop, made: Floats, low: int, p: int, part: int, runs: Records) -> None:
+    """The output of a configuration's product up to each moment, from `low` on."""
+    for j in range(len(made)):
+        made[j] = 0.0
+    for run in runs:
+        setup = shop.setups[run.setup]
+        rate, open_until, done = shop.rates[setup.first_rate + part], shop.open_until[setup.calendar], 0.0
+        for j in range(max(run.first, low), min(max(run.last, low) + 1, low + len(made))):
+            output = packed(rate, shop.products[p].pack, run.spent, min(open_until[j] - run.start, run.length))
+            made[j - low] += output - done
+            done = output
+    total = 0.0
+    for j in range(len(made)):
+        total = made[j] = total + made[j]
+
+
+@summing
+def _sums(made: Floats, due: Floats, cover: Floats, buffer: float) -> tuple[float, float, float, float]:
+    backlog = below_cover = net_sum = overflow = 0.0
+    for j in range(len(made)):
+        backlog += max(due[j] - made[j], 0.0)
+        below_cover += max(cover[j] - made[j], 0.0)
+        net_sum += made[j] - due[j]
+        overflow += max(made[j] - max(due[j] + buffer, 0.0), 0.0)
+    return backlog, below_cover, net_sum, overflow
+
+
+@inlined
+def _output(shop: Shop, low: int, high: int, p: int, part: int, runs: Records) -> tuple[float, float, float]:
+    """The whole output, its sum over the moments, and its excess over the buffer during runs."""
+    output = output_sum = overflow = 0.0
+    buffer, pack = shop.products[p].buffer, shop.products[p].pack
+    for run in runs:
+        setup = shop.setups[run.setup]
+        rate, first, last = (
+            shop.rates[setup.first_rate + part],
+            min(max(run.first, low), high),
+            min(max(run.last, low), high),
+        )
+        made = packed(rate, pack, run.spent, run.length)
+        output_sum += made * (high - last) + _sum_within(shop, run, rate, pack, first, last)
+        if output + made > shop.due[p, run.first] + buffer:
+            for j in range(run.first, run.last + 1):
+                done = packed(rate, pack, run.spent, min(shop.open_until[setup.calendar, j] - run.start, run.length))
+                overflow += max(output + done - max(shop.due[p, j] + buffer, 0.0), 0.0)
+        output += made
+    return output, output_sum, overflow
+
+
+@inlined
+def _sum_within(shop: Shop, run: Record, rate: float, pack: float, first: int, stop: int) -> float:
+    """Sums what a run has brought to stock, over some moments within it."""
+    calendar = shop.setups[run.setup].calendar
+    if pack:
+        return _packed_sum(shop.open_until[calendar, first:stop], run, rate, pack)
+    return rate * (
+        shop.open_until_sum[calendar, stop] - shop.open_until_sum[calendar, first] - run.start * (stop - first)
+    )
+
+
+@summing
+def _packed_sum(open_until: Integers, run: Record, rate: float, pack: float) -> float:
+    packs, before = 0.0, run.spent - run.start
+    for j in range(len(open_until)):
+        packs += np.floor(rate * (open_until[j] + before) / pack)
+    return pack * (packs - len(open_until) * np.floor(rate * run.spent / pack))
+
+
+@routine
+def _shortfall(shop: Shop, work: Work, step: int, stop: int, p: int, part: int, runs: Records) -> float:
+    """Sums what the output lacks of a curve, whose steps lie before `stop`. The runs do not overlap."""
+    steps, pack, total, output, moment = shop.steps, shop.products[p].pack, 0.0, 0.0, work.costed[0]
+    high, step = work.costed[1], step_at(steps, step, stop, moment) if moment else step
+    for r in range(len(runs) + 1):
+        until = min(runs[r].first, high) if r < len(runs) else high
+        if moment < until:
+            short, step = step, step_at(steps, step, stop, until - 1)
+            if steps[step].level > output:
+                short = _step_above(steps, short, step, output)
+                moment = max(moment, steps[short].first)
+                total += _area(steps, step, until) - _area(steps, short, moment) - output * (until - moment)
+        if until == high:
+            break
+        run, moment = runs[r], max(moment, until)
+        setup = shop.setups[run.setup]
+        rate, last = shop.rates[setup.first_rate + part], min(run.last, high)
+        while moment < last:
+            while steps[step + 1].first <= moment:
+                step += 1
+            until, lacking = min(steps[step + 1].first, last), steps[step].level - output
+            if lacking > 0:
+                met, needed = until, math.ceil(lacking / rate)
+                if pack:
+                    packs = np.ceil(lacking / pack) + np.floor(rate * run.spent / pack)
+                    needed = math.ceil(packs * pack / rate) - run.spent
+                if needed < run.length:
+                    met = min(until, shop.moment_after[setup.calendar, run.start + needed - 1])
+                if met > moment:
+                    total += lacking * (met - moment) - _sum_within(shop, run, rate, pack, moment, met)
+            moment = until
+        output += packed(rate, pack, run.spent, run.length)
+    return total
+
+
+@inlined
+def _due_before(shop: Shop, product: Record, moment: int) -> float:
+    last = product.first_cover - 1
+    step = last if moment == shop.steps[last].first else step_at(shop.steps, product.first_due, last, moment)
+    return _area(shop.steps, step, moment)
+
+
+@inlined
+def _area(steps: Records, step: int, moment: int) -> float:
+    return steps[step].area + steps[step].level * (moment - steps[step].first)
+
+
+@inlined
+def step_at(steps: Records, low: int, stop: int, moment: int) -> int:
+    """The step that holds at a moment."""
+    count = stop - low
+    while count > 1:
+        half = count >> 1
+        low += half * (steps[low + half].first <= moment)
+        count -= half
+    return low
+
+
+@inlined
+def _step_above(steps: Records, low: int, high: int, output: float) -> int:
+    """The first step that needs more than this output; `high` does."""
+    count = high - low + 1
+    while count > 1:
+        half = count >> 1
+        high -= half * (steps[high - half].level > output)
+        count -= half
+    return high
+
+
+@routine
+def slots_lacking(shop: Shop, work: Work, setup: int, moment: int, to_cover: bool) -> int:
+    """The run slots of a setup that would just meet its products' needs at a moment. Negative for a surplus."""
+    k = shop.setups[setup].configuration
+    configuration, most = shop.configurations[k], -math.inf
+    for part in range(configuration.products):
+        p = configuration.first_product + part
+        lacking, pack = shop.cover[p, moment] if to_cover else shop.due[p, moment], shop.products[p].pack
+        for run in work.runs[k, : work.run_counts[k]]:
+            if run.first > moment:
+                break
+            other = shop.setups[run.setup]
+            done = min(shop.open_until[other.calendar, moment] - run.start, run.length)
+            lacking -= packed(shop.rates[other.first_rate + part], pack, run.spent, done)
+        lacking = np.ceil(lacking / pack) * pack if pack else lacking
+        most = max(most, lacking / shop.rates[shop.setups[setup].first_rate + part])
+    return math.ceil(min(max(most, -1e6), 1e6))
+
+
+@routine
+def first_shortage(shop: Shop, work: Work, setup: int, earliest: int) -> int:
+    """About the first costed moment from `earliest` on at which one of a setup's products has a backlog, or -1."""
+    k = shop.setups[setup].configuration
+    if k < 0:
+        return -1
+    runs, high = work.runs[k, : work.run_counts[k]], work.costed[1]
+    for part in range(shop.configurations[k].products):
+        p, output = shop.configurations[k].first_product + part, 0.0
+        for r in range(len(runs) + 1):
+            moment = (min(runs[r].first, high) if r < len(runs) else high) - 1
+            if moment >= earliest and shop.due[p, moment] > output:
+                product = shop.products[p]
+                step = _step_above(shop.steps, product.first_due, product.first_cover - 2, output)
+                return max(shop.steps[step].first, earliest)
+            if r < len(runs):
+                rate = shop.rates[shop.setups[runs[r].setup].first_rate + part]
+                output += packed(rate, shop.products[p].pack, runs[r].spent, runs[r].length)
+    return -1
