@@ -14,7 +14,8 @@ from lotsmith.support.diagnostics import LotsmithError
 _COMMUNITY_SIZE = 1000
 _INFINITY = 1e20
 _RESTRICTED_VERSION = 1016
-_INFEASIBLE, _INFEASIBLE_OR_UNBOUNDED = 103, 119
+_INFEASIBLE = 103
+_INFEASIBLE_OR_UNBOUNDED = 119
 _ABORTED = (113, 114)  # CPLEX takes Ctrl-C for itself while it solves.
 
 
@@ -49,7 +50,8 @@ def watch(model: Any, request: Request) -> None:
         nonlocal best
         values = None
         if context.get_int_info(Context.info.feasible) and (found := context.get_incumbent_objective()) < best:
-            best, values = found, np.array(context.get_incumbent())
+            best = found
+            values = np.array(context.get_incumbent())
         request.report(Answer(values, _finite(context.get_double_info(Context.info.best_bound))))
         if request.stop.is_set():
             context.abort()

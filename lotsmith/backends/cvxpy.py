@@ -34,7 +34,8 @@ _REPLACING = threading.Lock()
 def accept(program: Program, variant: str | None) -> tuple[str, ...]:
     from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS, MI_SOLVERS
 
-    solver, installed = _solver(variant), ", ".join(INSTALLED_MI_SOLVERS)
+    solver = _solver(variant)
+    installed = ", ".join(INSTALLED_MI_SOLVERS)
     if solver not in MI_SOLVERS:
         raise LotsmithError(f"CVXPY knows no integer solver '{variant}'; those installed are {installed}")
     if solver not in INSTALLED_MI_SOLVERS:
@@ -113,7 +114,8 @@ def _watched(solver: str, request: Request) -> Iterator[None]:
         yield
         return
     module_name, class_name, method, run = _SOLVER_CLASSES[solver]
-    module, thread = import_module(module_name), threading.current_thread()
+    module = import_module(module_name)
+    thread = threading.current_thread()
     with ExitStack() as replaced:
         replaced.enter_context(_REPLACING)
         original = getattr(module, class_name)

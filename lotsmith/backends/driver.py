@@ -49,8 +49,11 @@ class Driver:
         memory_bytes: int | None = None,
         additions: Additions | None = None,
     ) -> None:
-        self.plant, self.backend, self.formulation = plant, backend, formulation
-        self.uses_cuts, self.warm_start = cuts and formulation == "flow", warm_start and formulation != "printed"
+        self.plant = plant
+        self.backend = backend
+        self.formulation = formulation
+        self.uses_cuts = cuts and formulation == "flow"
+        self.warm_start = warm_start and formulation != "printed"
         self.needs_kernels = self.uses_cuts or self.warm_start
         solver, self.variant = registry.find(backend)
         began = time.monotonic()
@@ -63,7 +66,8 @@ class Driver:
             bare = formulate(self.ir, formulation, additions=additions).program if solver.accept else None
         self.statistics = ProgramStatistics(formulation, build_seconds=time.monotonic() - began)
         self.notes = solver.accept(bare, self.variant) if solver.accept and bare else ()
-        self.limits, self.deadline = Limits(), math.inf
+        self.limits = Limits()
+        self.deadline = math.inf
         self.cuts: list[list[Cut]] = []
         self.best: Verdict | None = None
         self.variables: Mapping[str, Number] = {}  # The user's, with the best plan.
@@ -71,7 +75,8 @@ class Driver:
 
     def solve(self, limits: Limits, start: Schedule | None) -> Result:
         began = time.monotonic() - self.statistics.build_seconds
-        self.limits, self.deadline = limits, began + limits.seconds
+        self.limits = limits
+        self.deadline = began + limits.seconds
         for note in self.notes:
             limits.report(Progress(message=note))
         self._start_from(start)
@@ -117,7 +122,8 @@ class Driver:
         model = self._build(level, self.uses_cuts)
         scaled = Scaled(model.program, self.levels[level].step)
         for tolerance in _TOLERANCES:
-            earlier, self.rejected = answer, None
+            earlier = answer
+            self.rejected = None
             answer = self._ask(model, scaled, level, tolerance)
             answer = replace(answer, bound=max(answer.bound, earlier.bound))
             if answer.values is None:
@@ -146,13 +152,15 @@ class Driver:
         step = self.levels[0].step
         answer = self._ask(model, Scaled(model.program, step), 0, _TOLERANCES[0])
         bound = float(tightened(answer.bound, step)) if math.isfinite(answer.bound) else None
-        result, value = Result(self.plant, "unknown", self.backend, 0, reason=answer.reason), None
+        result = Result(self.plant, "unknown", self.backend, 0, reason=answer.reason)
+        value = None
         status: Status = "infeasible" if answer.infeasible else "unknown"
         if answer.values is not None and (fault := model.program.fault(answer.values)):
             result = replace(result, reason=f"the solver's values are no solution: {fault}", rejected_plan=(fault,))
         elif answer.values is not None:
             exact = round(Fraction(model.program.cost_of(np.rint(answer.values))) / step) * step
-            status, value = "optimal" if proves(answer.bound, exact, step) else "feasible", float(exact)
+            status = "optimal" if proves(answer.bound, exact, step) else "feasible"
+            value = float(exact)
             verdict = verify(self.plant, model.schedule_of(answer.values))
             result = costed(self.plant, verdict, self.backend, reason=answer.reason)
         return replace(result, solver_claim=SolverClaim(status, value, bound))
@@ -167,7 +175,8 @@ class Driver:
         held = self.best.levels[:level] if self.best else ()
         with memory_limit(self.limits.memory_bytes):
             model = formulate(self.ir, self.formulation, level + 1, held, self.cuts, self.additions)
-        known, program = self.statistics, model.program
+        known = self.statistics
+        program = model.program
         if known.columns is None:
             known = replace(known, columns=program.columns, rows=program.rows, nonzeros=program.nonzeros)
         self.statistics = replace(known, build_seconds=known.build_seconds + time.monotonic() - began)
@@ -209,7 +218,8 @@ class Driver:
             variables = self.additions.variables_for(self.plant, schedule)
         verdict = self.additions.verify(self.plant, schedule, variables)
         if verdict.valid and (self.best is None or self._is_better(verdict, self.best)):
-            self.best, self.variables = verdict, variables
+            self.best = verdict
+            self.variables = variables
         return verdict
 
     def _is_better(self, new: Verdict, old: Verdict) -> bool:

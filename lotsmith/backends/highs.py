@@ -53,7 +53,8 @@ def solve(program: Program, request: Request) -> Answer:
         if status == highspy.HighsStatus.kError:
             raise RuntimeError(f"HiGHS refused {step}")
 
-    highs, matrix = highspy.Highs(), program.matrix
+    highs = highspy.Highs()
+    matrix = program.matrix
     highs.setOptionValue("output_flag", False)
     for name, value in options(request).items():
         require(highs.setOptionValue(name, value), f"the option {name}")

@@ -12,7 +12,8 @@ _TERMS_IN_A_LINE = 4  # Keeps lines within the 510 characters that CPLEX promise
 
 
 def text(program: Program, comments: Sequence[str] = ()) -> Iterator[bytes]:
-    names, listed = program.column_names, program.objective_columns
+    names = program.column_names
+    listed = program.objective_columns
     yield "".join([*(f"\\ {comment}\n" for comment in comments), "Minimize\n cost:"]).encode()
     yield from join(*_terms(program, listed, program.cost[listed], np.arange(len(listed))))
     yield b"\nSubject To\n"
@@ -31,7 +32,8 @@ def _rows(program: Program) -> Iterator[bytes]:
     matrix = program.matrix
     counts = np.diff(matrix.indptr)
     empty = matrix.indptr[:-1][counts == 0]
-    columns, values = np.insert(matrix.indices, empty, 0), np.insert(matrix.data, empty, 0)
+    columns = np.insert(matrix.indices, empty, 0)
+    values = np.insert(matrix.data, empty, 0)
     counts = np.maximum(counts, 1)
     row = np.repeat(np.arange(program.rows), counts)
     position = np.arange(len(row)) - (counts.cumsum() - counts)[row]

@@ -44,7 +44,9 @@ def _columns(program: Program) -> Iterator[bytes]:
 
 def _bounds(program: Program) -> Iterator[bytes]:
     """Every column gets an upper bound, since readers take an integer column without one for a binary."""
-    names, fixed, unlimited = program.column_names, program.lower == program.upper, np.isinf(program.upper)
+    names = program.column_names
+    fixed = program.lower == program.upper
+    unlimited = np.isinf(program.upper)
     raised = np.flatnonzero((program.lower != 0) & ~fixed)
     yield from join(b" LO BOUND ", (names, raised), numbers(program.lower[raised], " ", "\n"))
     limited = np.flatnonzero(~unlimited)

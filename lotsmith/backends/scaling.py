@@ -12,15 +12,18 @@ import numpy as np
 
 from lotsmith.ilp.program import Program
 
-_WANTED_STEP, _SAFE_STEP = 1.0, 1e-3
-_LARGEST_COST, _LARGEST_CONSTANT = 1e8, 1e14
+_WANTED_STEP = 1.0
+_SAFE_STEP = 1e-3
+_LARGEST_COST = 1e8
+_LARGEST_CONSTANT = 1e14
 _HIDDEN = 1e-5
 _MILLIONTH = 1e-6
 
 
 class Scaled:
     def __init__(self, program: Program, step: Fraction) -> None:
-        size, fixed = np.abs(program.cost), program.lower == program.upper
+        size = np.abs(program.cost)
+        fixed = program.lower == program.upper
         largest = max(size[~fixed].max(initial=0) / _LARGEST_COST, size.max() / _LARGEST_CONSTANT)
         # A power of two changes no digit.
         self.factor = math.ldexp(1, math.frexp(1 / max(float(step) / _WANTED_STEP, largest))[1])

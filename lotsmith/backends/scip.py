@@ -91,7 +91,8 @@ def _add_entries(model: Any, program: Program) -> list[Any]:
     def finite(limits: Floats) -> list[float | None]:
         return [limit if math.isfinite(limit) else None for limit in limits.tolist()]
 
-    names, kinds = program.column_names.astype(str).tolist(), np.where(program.integer, "I", "C").tolist()
+    names = program.column_names.astype(str).tolist()
+    kinds = np.where(program.integer, "I", "C").tolist()
     described = zip(names, kinds, finite(program.lower), finite(program.upper), program.cost.tolist(), strict=True)
     columns = [model.addVar(*column) for column in described]
     starts, places, factors = (a.tolist() for a in (program.matrix.indptr, program.matrix.indices, program.matrix.data))

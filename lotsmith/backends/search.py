@@ -40,7 +40,8 @@ def solve(plant: Plant, ir: IR, limits: Limits, start: Schedule | None) -> Outco
 
 def tidied(result: Result, ir: IR, limits: Limits, start: Schedule | None) -> Result:
     """The result with a tidier plan, if the checker finds that no worse. A start that was kept stays as it is."""
-    plant, began = result.plant, time.monotonic()
+    plant = result.plant
+    began = time.monotonic()
     is_replan = any(machine.previous for machine in plant.machines)
     if not result.schedule or (result.schedule == start and not is_replan):
         return result
@@ -54,7 +55,8 @@ def _unless_worse(result: Result, ir: IR, schedule: Schedule | None) -> Result:
     plant = result.plant
     if not (schedule and result.schedule):
         return result
-    verdict, levels = verify(plant, schedule), verify(plant, result.schedule).levels
+    verdict = verify(plant, schedule)
+    levels = verify(plant, result.schedule).levels
     if verdict.valid and verdict.levels == levels:
         terms = {term: float(amount) for term, amount in verdict.terms.items()}
         return replace(result, schedule=verdict.schedule, terms=terms)
@@ -69,15 +71,19 @@ class _WithSolver:
     """The search and the solver side by side. Whichever settles the plant ends the other."""
 
     def __init__(self, plant: Plant, ir: IR, limits: Limits) -> None:
-        self.plant, self.ir, self.limits = plant, ir, limits
-        self.deadline, self.stop = time.monotonic() + limits.seconds, threading.Event()
+        self.plant = plant
+        self.ir = ir
+        self.limits = limits
+        self.deadline = time.monotonic() + limits.seconds
+        self.stop = threading.Event()
         self.news: list[Progress] = []
         self.shown = Progress()
 
     def solve(self, start: Schedule | None) -> Outcome:
         results = [self._search(brief_limits(self.ir, self.limits), start)]
         if not self._is_over(results):
-            start, threads = results[0].schedule or None, thread_count(self.limits)
+            start = results[0].schedule or None
+            threads = thread_count(self.limits)
             if threads > 1:
                 results += self._side_by_side(start, threads)
             else:

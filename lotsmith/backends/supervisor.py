@@ -31,7 +31,9 @@ class _Ended:
 def supervise(name: str, program: Program, request: Request, memory_bytes: int | None = None) -> Answer:
     """Solves with the named backend. `request.report` is called on this thread, with all that is known so far."""
     apart = memory_bytes is not None or program.columns > _MOST_COLUMNS_ON_A_THREAD
-    known, reason, give_up = Answer(), "", math.inf
+    known = Answer()
+    reason = ""
+    give_up = math.inf
     solver = _InAProcess(name, program, request) if apart else _OnAThread(name, program, request)
     with closing(solver):
         while time.monotonic() < give_up:

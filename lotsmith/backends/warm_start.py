@@ -10,7 +10,10 @@ from lotsmith.search.control.solve import search
 
 # A warm start's share of the time limit, and its most seconds. A small plant has less: so many for each slot of each
 # configuration on each machine.
-_WARM_SHARE, _WARM_SECONDS, _WARM_SECONDS_PER_CELL, _LEAST_WARM_SECONDS = 0.25, 30.0, 5e-4, 0.05
+_WARM_SHARE = 0.25
+_WARM_SECONDS = 30.0
+_WARM_SECONDS_PER_CELL = 5e-4
+_LEAST_WARM_SECONDS = 0.05
 
 
 def first_plan(ir: IR, limits: Limits, start: Schedule | None) -> Schedule | None:

@@ -19,7 +19,9 @@ from lotsmith.model.plant import Plant
 from lotsmith.report.terminal import printable
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 def _not_negative(value: float | None) -> float | None:

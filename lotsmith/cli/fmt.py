@@ -32,9 +32,11 @@ def fmt(
         try:
             differs, found = _format(file, write=not check)
         except PlantError as error:
-            differs, found = False, error.diagnostics
+            differs = False
+            found = error.diagnostics
         except LotsmithError as error:
-            differs, found = False, (Diagnostic("error", "E001", str(error)),)
+            differs = False
+            found = (Diagnostic("error", "E001", str(error)),)
         show_diagnostics(found)
         diagnostics += found
         if differs:

@@ -22,7 +22,9 @@ class _Line:
             self.latest = progress
 
     def __str__(self) -> str:
-        best, bound, level = self.latest.objective, self.latest.bound, self.latest.level
+        best = self.latest.objective
+        bound = self.latest.bound
+        level = self.latest.level
         gap = None if best is None or bound is None else max(relative_gap(best, bound), 0)
         figures = f"best {number(best)}  bound {number(bound)}  gap {percent(gap)}"
         ranked = f"level {level + 1}  " if level else ""

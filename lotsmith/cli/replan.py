@@ -97,7 +97,8 @@ def replan(
             progress=progress,
         )
     common.show_diagnostics(replanned.remarks)
-    result, outputs = replanned.result, outputs or []
+    result = replanned.result
+    outputs = outputs or []
     if not result.schedule and (kept := [path for path in outputs if path.exists() and path.samefile(previous)]):
         common.tell(f"There is no new plan, so {previous} was left as it is")
         outputs = [path for path in outputs if path not in kept]

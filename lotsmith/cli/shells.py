@@ -57,7 +57,8 @@ def enable_colour() -> bool:
     if sys.platform == "win32":
         import ctypes
 
-        kernel, mode = ctypes.windll.kernel32, ctypes.c_ulong()
+        kernel = ctypes.windll.kernel32
+        mode = ctypes.c_ulong()
         # -12 is STD_ERROR_HANDLE, and 4 is ENABLE_VIRTUAL_TERMINAL_PROCESSING.
         console = ctypes.c_void_p(kernel.GetStdHandle(-12))
         return bool(

@@ -78,7 +78,8 @@ def present(
     """Writes and prints a result, explains it if it is infeasible, and ends with its exit status."""
     result = _with_diagnostics(result, explanation_seconds)
     # Files come first, so that a closed pipe costs no plan; and a file that fails costs no other output.
-    failures, written = [], []
+    failures = []
+    written = []
     for path in outputs:
         try:
             _write(result, path, shifts)

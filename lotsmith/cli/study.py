@@ -85,7 +85,8 @@ def running(name: str, content: object, jobs: int | None, cluster: str | None, p
 
 def present(study: Study, outputs: Sequence[Path], as_json: bool) -> None:
     """Files come first, so that a closed pipe costs none; and a file that fails costs no other output."""
-    document, page = {"format": FORMAT, **study.to_dict()}, study.page()
+    document = {"format": FORMAT, **study.to_dict()}
+    page = study.page()
     failures = save_all(outputs, lambda path: _write(path, study, document, page))
     if as_json:
         common.print_json({**document, "error": "\n".join(failures)} if failures else document)

@@ -80,7 +80,8 @@ def _read(
 ) -> tuple[Plant, Schedule, dict[str, Any]]:
     """The plant as it stands when the plan begins, the plan, and the JSON field of the replan that moved it there."""
     plan = read_any_plan(plant, path, horizon_of, tell=notes.append)
-    plant, replan = plant_of(plant, plan.saved, plan.file), {}
+    plant = plant_of(plant, plan.saved, plan.file)
+    replan = {}
     if record := plan.saved.document.get("replan"):
         # The list of changes is of the plan as the replan made it, which may have been edited since.
         replan["replan"] = {name: value for name, value in record.items() if name != "changes"}

@@ -79,7 +79,8 @@ class ToCplex(Handover):
         super().__init__(model)
         if find_spec("cplex") is None:
             raise NotInstalledError(f"CPLEX is not installed; run: {cplex.BACKEND.install}")
-        self.problem, self.names = cplex.load(model.program), model.program.column_names.astype(str).tolist()
+        self.problem = cplex.load(model.program)
+        self.names = model.program.column_names.astype(str).tolist()
         self.problem.variables.set_names(list(enumerate(self.names)))
         self.problem.linear_constraints.set_names(list(enumerate(model.program.row_names.astype(str).tolist())))
 

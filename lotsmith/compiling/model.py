@@ -74,9 +74,12 @@ class Compiled:
     """
 
     def __init__(self, programs: Programs) -> None:
-        self.plant, self.formulation, self.level = programs.plant, programs.formulation, programs.level
+        self.plant = programs.plant
+        self.formulation = programs.formulation
+        self.level = programs.level
         self.cuts = sum(map(len, programs.cuts))
-        self._programs, self._token = programs, object()
+        self._programs = programs
+        self._token = object()
         self._variables: dict[str, Variable] = {}
         self._constraints: list[tuple[str, Constraint]] = []
         self._costs: dict[int, Expression] = {}
@@ -179,13 +182,16 @@ class Compiled:
         """
         if _checked_name(name) in self._variables:
             raise LotsmithError(f"the model already has a variable {name!r}")
-        least, most = exact(lower, "lower"), None if upper in (None, math.inf) else exact(upper, "upper")
+        least = exact(lower, "lower")
+        most = None if upper in (None, math.inf) else exact(upper, "upper")
         if integer:
-            least, most = Fraction(math.ceil(least)), None if most is None else Fraction(math.floor(most))
+            least = Fraction(math.ceil(least))
+            most = None if most is None else Fraction(math.floor(most))
         if most is not None and most < least:
             raise LotsmithError(f"the variable {name!r} has no value from {lower} to {upper}")
         expression = self._expression(variable := Variable(name, least, most, bool(integer)))
-        self._variables[name], self._current = variable, None
+        self._variables[name] = variable
+        self._current = None
         return expression
 
     def add_constraint(self, constraint: Constraint, name: str | None = None) -> None:
@@ -221,7 +227,8 @@ class Compiled:
         for quantity, factor in total.factors.items():
             if isinstance(quantity, Variable) and quantity.upper is None and factor < 0:
                 raise LotsmithError(f"the objective rewards the variable {quantity.name!r}, so give it an upper bound")
-        self._costs[level - 1], self._current = total, None
+        self._costs[level - 1] = total
+        self._current = None
 
     def solve(
         self,
@@ -326,13 +333,18 @@ class Compiled:
             LotsmithError: If it is not from this model, or holds no solution.
         """
         if isinstance(solved, str | os.PathLike):
-            model, backend, values = self.model, "file", values_in(self.model, read_solution_file(solved))
+            model = self.model
+            backend = "file"
+            values = values_in(self.model, read_solution_file(solved))
         else:
             handover = self._handover(solved)
             if (found := handover.values()) is None:
                 raise LotsmithError("the solver holds no solution; solve the problem first, and look at its status")
-            model, backend, values = handover.model, handover.name, found
-        schedule, additions = model.schedule_of(values), self._additions()
+            model = handover.model
+            backend = handover.name
+            values = found
+        schedule = model.schedule_of(values)
+        additions = self._additions()
         variables = model.variables_of(values)
         if variables.keys() != self._variables.keys():
             raise LotsmithError("a variable was added after the solver's object was made; make that again")

@@ -28,8 +28,12 @@ class Built:
 
 class Programs:
     def __init__(self, plant: Plant, formulation: str, level: int, uses_cuts: bool, limits: Limits) -> None:
-        self.plant, self.formulation, self.level, self.limits = plant, formulation, level, limits
-        self.ir, self.uses_cuts = expand(plant), uses_cuts and formulation == "flow"
+        self.plant = plant
+        self.formulation = formulation
+        self.level = level
+        self.limits = limits
+        self.ir = expand(plant)
+        self.uses_cuts = uses_cuts and formulation == "flow"
         check_formulation(self.ir, formulation)
         if self.uses_cuts or level > 1:
             prepare_kernels(limits)

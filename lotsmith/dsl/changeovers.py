@@ -45,7 +45,10 @@ _Change = Callable[[_Effect | None], _Effect]
 
 class ChangeoverRules:
     def __init__(self, source: Source, plant: Draft, attributes: Iterable[str], settings: Mapping[str, Settings]):
-        self.source, self.plant, self.attributes, self.settings = source, plant, list(attributes), settings
+        self.source = source
+        self.plant = plant
+        self.attributes = list(attributes)
+        self.settings = settings
         self.fits = Fits(plant)
         self.effects: dict[Pair, _Effect] = {}
         self.own: dict[Pair, dict[str, _Effect]] = {}  # By machine.
@@ -111,7 +114,8 @@ class ChangeoverRules:
         self._check_size(selector)
 
     def _table(self, statement: Node) -> None:
-        cells, misplaced = [], []
+        cells = []
+        misplaced = []
         for cell in changeover_cells(self.source, statement, self.plant, self.machine):
             machine = cell.machine or self.machine
             in_block = self.machine in (None, machine)
@@ -120,7 +124,8 @@ class ChangeoverRules:
             elif in_block and cell.machine is not None:
                 misplaced.append(cell)
         if misplaced and cells:
-            first, more = misplaced[0], f", and {len(misplaced) - 1:,} more like it," * (len(misplaced) > 1)
+            first = misplaced[0]
+            more = f", and {len(misplaced) - 1:,} more like it," * (len(misplaced) > 1)
             message = f"{shown(first.source)} -> {shown(first.target)} on '{first.machine}'{more} can never take place"
             self.source.say("warning", "W002", first.span, message, "both configurations must fit the machine")
         self._note_reach(statement, [(cell.source, cell.target) for cell, _ in cells])
@@ -209,7 +214,8 @@ class ChangeoverRules:
         return _Effect(span, literals.seconds(self.source, time), amount, tuple(dict.fromkeys(uses)))
 
     def _resource(self, token: Token) -> str:
-        name, known = literals.name(self.source, token), [resource.name for resource in self.plant.resources]
+        name = literals.name(self.source, token)
+        known = [resource.name for resource in self.plant.resources]
         if name not in known:
             hint = suggest(name, known) or f"declare it: resource {literals.written(name)} {{ units: 1 }}"
             raise self.source.error("E012", token, f"unknown resource '{name}'", hint)
@@ -232,7 +238,8 @@ class ChangeoverRules:
 
     def _pairs(self, sources: Iterable[str], targets: Iterable[str]) -> list[Pair]:
         """Those that share a machine, or within a block for one machine, that both fit it."""
-        mask, here = self.fits.mask, self._bits(self.machine)
+        mask = self.fits.mask
+        here = self._bits(self.machine)
         ends = dict.fromkeys(name for name in targets if mask[name] & here)
         pairs = []
         for a in (name for name in sources if mask[name] & here):

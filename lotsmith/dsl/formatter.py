@@ -14,7 +14,8 @@ from lotsmith.dsl.syntax import parse, phrases, tokens
 from lotsmith.grammar import Node
 from lotsmith.support.diagnostics import PlantError
 
-_WIDTH, _INDENT = 100, "  "
+_WIDTH = 100
+_INDENT = "  "
 _BATCH_WIDTH = 30  # The room that a line of released batches needs for one more.
 _RULE_BLOCKS = ("changeovers", "states", "transitions")
 
@@ -75,12 +76,15 @@ class _Grouper:
         self.line = 0  # Where the last token ended.
 
     def block(self) -> _Block:
-        block, entry = _Block(), None
+        block = _Block()
+        entry = None
         for token in self.stream:
             if token.type == "_END":
                 entry = None
                 continue
-            line, last_line, self.line = token.line or 0, self.line, (token.line or 0) + token.count("\n")
+            line = token.line or 0
+            last_line = self.line
+            self.line = (token.line or 0) + token.count("\n")
             if token.type == "RBRACE":
                 break
             if entry is None and token.type == "COMMENT" and line == last_line:
@@ -94,7 +98,8 @@ class _Grouper:
                 # Only a table's statement goes on after its block.
                 entry = entry if entry.pieces[0] in ("products", "demand", "orders", "from") else None
             elif token.type == "COMMENT" and not entry.pieces:
-                entry.comment, entry = token, None
+                entry.comment = token
+                entry = None
             else:
                 entry.pieces.append(token)
         return block

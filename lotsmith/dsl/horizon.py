@@ -36,7 +36,8 @@ def read_time(source: Source, block: Node | None) -> None:
     for key, example in _REQUIRED.items():
         if key not in settings:
             source.error("E010", block.children[0], f"time has no {key}", f"add one, such as: {example}")
-    slot, horizon = fields.value_of(settings, "slot"), fields.value_of(settings, "horizon")
+    slot = fields.value_of(settings, "slot")
+    horizon = fields.value_of(settings, "horizon")
     with suppress(Rejected):
         _adopt(source, start=fields.value_of(settings, "start", Time.start))
         if slot is not None:
@@ -72,7 +73,8 @@ def _slots(source: Source, duration: Node, what: str) -> int:
 
 
 def _adopt(source: Source, **changes: Any) -> None:
-    time, values = replace(source.time, **changes), Normaliser()
+    time = replace(source.time, **changes)
+    values = Normaliser()
     time = replace(time, **values.fields_of(time, ("time",)))
     source.report(found := values.findings or list(period_faults(time)))
     if found:

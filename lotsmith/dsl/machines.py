@@ -51,7 +51,8 @@ def read_states(source: Source, blocks: Iterable[Node]) -> tuple[StateRule, ...]
             source.muted.add("E012")
         for rule in branches(block):
             pattern, bound, duration = rule.children
-            subject, slots = ("states", len(rules)), 1
+            subject = ("states", len(rules))
+            slots = 1
             source.mark(subject, rule)
             if (declared := ("state", literals.name(source, pattern.children[0]))) not in source.origins:
                 source.mark(declared, pattern.children[0])
@@ -69,7 +70,8 @@ def read_transitions(source: Source, blocks: Iterable[Node]) -> tuple[Transition
         subject = "transitions", len(rules)
         source.mark(subject, rule)
         with suppress(Rejected):
-            before, after = _pattern(source, first, (*subject, "before")), _pattern(source, second, (*subject, "after"))
+            before = _pattern(source, first, (*subject, "before"))
+            after = _pattern(source, second, (*subject, "after"))
             rules.append(TransitionRule(verb == "allow", before, after))
     return tuple(rules)
 
@@ -77,7 +79,11 @@ def read_transitions(source: Source, blocks: Iterable[Node]) -> tuple[Transition
 def read_machine(source: Source, name: str, block: Node, plant: Draft) -> Machine:
     """`plant` has its products and configurations, by which a batch in units gets its length."""
     openings = list(branches(block, "opening"))
-    start, elapsed, opening_batch, owes_run, may_end = None, None, None, False, False
+    start = None
+    elapsed = None
+    opening_batch = None
+    owes_run = False
+    may_end = False
     for repeated in openings[1:]:
         source.twice(repeated, "'start'", openings[0])
     if openings:
@@ -132,7 +138,8 @@ def _released(source: Source, machine: str, block: Node, plant: Draft) -> tuple[
     batches: list[Batch] = []
     for node in branches(stated[0]):
         token, size = node.children
-        subject, name = ("machine", machine, "released", len(batches)), literals.name(source, token)
+        subject = ("machine", machine, "released", len(batches))
+        name = literals.name(source, token)
         source.mark(subject, node)
         source.mark((*subject, "configuration"), token)
         with suppress(Rejected):

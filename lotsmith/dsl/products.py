@@ -75,7 +75,8 @@ def build_product(
             message = f"product '{entry.name}' has no rate on {listed_names(lacking)}"
             hint = f"add one, such as: rate on {literals.written(lacking[0])}: 6 per slot"
             source.error("E010", entry.span, message, hint)
-    coverage, demand = value_of(settings, "coverage", Amount()), value_of(settings, "demand", Demand())
+    coverage = value_of(settings, "coverage", Amount())
+    demand = value_of(settings, "demand", Demand())
     return Product(
         entry.name,
         value_of(settings, "rate", 1),

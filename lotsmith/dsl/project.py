@@ -88,7 +88,8 @@ _ORDERS = (
 def project_files(stem: str, today: dt.date) -> tuple[str, dict[str, bytes]]:
     """The plant for the next Monday after today, and its workbooks by file name."""
     monday = today + dt.timedelta(days=7 - today.weekday())
-    parts, orders = f"{stem}-parts.xlsx", f"{stem}-orders.xlsx"
+    parts = f"{stem}-parts.xlsx"
+    orders = f"{stem}-orders.xlsx"
     friday = monday + dt.timedelta(days=4)
     plant = _PLANT.format(monday=monday, friday=friday, parts=quoted(parts), orders=quoted(orders))
     rows = [(*order, monday + dt.timedelta(days=day)) for *order, day in _ORDERS]
@@ -103,15 +104,18 @@ def _workbook(title: str, rows: Sequence[Sequence[object]]) -> bytes:
 
     workbook = Workbook()
     sheet = workbook.worksheets[0]
-    sheet.title, sheet.freeze_panes = title, "A2"
+    sheet.title = title
+    sheet.freeze_panes = "A2"
     for row in rows:
         sheet.append(list(row))
     for head, *cells in sheet.columns:
-        is_text, is_date = isinstance(cells[0].value, str), isinstance(cells[0].value, dt.date)
+        is_text = isinstance(cells[0].value, str)
+        is_date = isinstance(cells[0].value, dt.date)
         column = sheet.column_dimensions[head.column_letter]
         column.width = 20 if is_text or is_date else 12
         column.number_format = "@" if is_text else "ddd yyyy-mm-dd" if is_date else "General"
-        head.font, head.alignment = Font(bold=True), Alignment(horizontal="left" if is_text else "right")
+        head.font = Font(bold=True)
+        head.alignment = Alignment(horizontal="left" if is_text else "right")
         for cell in cells:
             cell.number_format = column.number_format
     stream = io.BytesIO()

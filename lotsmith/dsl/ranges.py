@@ -20,7 +20,8 @@ from lotsmith.model.plant.text import range_text
 
 _FULL_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAY_NUMBER = {name.lower(): day for names in (WEEKDAYS, _FULL_NAMES) for day, name in enumerate(names)}
-_MIDNIGHT, _DAY = dt.time(0), dt.timedelta(days=1)
+_MIDNIGHT = dt.time(0)
+_DAY = dt.timedelta(days=1)
 # w is a weekday, t a time, d a date, m a date with a time, and - stands for `..`.
 _DAYS = "w(-w)?(,w(-w)?)*"
 _WORD_HINTS = {
@@ -106,7 +107,8 @@ def _day(word: Token) -> int:
 def _weekdays(words: list[Token], shape: str) -> list[int]:
     days = []
     for span in re.finditer("w(-w)?", shape):
-        first, last = _day(words[span.start()]), _day(words[span.end() - 1])
+        first = _day(words[span.start()])
+        last = _day(words[span.end() - 1])
         days += [(first + passed) % 7 for passed in range((last - first) % 7 + 1)]
     return days
 
@@ -123,7 +125,8 @@ def _ends_day(word: Token) -> bool:
 
 def _daily(source: Source, node: Node, days: list[int]) -> ClockRange:
     first, _, last = node.children[-3:]
-    begin, end = _clock(source, first), _clock(source, last)
+    begin = _clock(source, first)
+    end = _clock(source, last)
     if begin == end and not _ends_day(last) and not days:
         source.say("warning", "W014", node, "this range covers the whole day", "if that is meant: 00:00 .. 24:00")
     return ClockRange(begin, end, tuple((day + _ends_day(first)) % 7 for day in days))
@@ -134,7 +137,8 @@ def _in_week(source: Source, day: Token, clock: Token) -> tuple[int, dt.time]:
 
 
 def _dated(source: Source, words: list[Token], whole_last_day: bool) -> DateRange:
-    begin, end = literals.moment(source, words[0]), literals.moment(source, words[-1])
+    begin = literals.moment(source, words[0])
+    end = literals.moment(source, words[-1])
     assert isinstance(begin, dt.datetime)
     try:
         if isinstance(end, dt.time):

@@ -90,7 +90,8 @@ def resolve(source: Source, tree: Node) -> Plant | None:
     """None if the file has errors. They are in the source."""
     statements = _Statements(source, tree)
     read_time(source, statements.only("time"))
-    machines, calendars = statements.named("machine"), statements.named("calendar")
+    machines = statements.named("machine")
+    calendars = statements.named("calendar")
     draft = Draft(
         source.time,
         products=(),

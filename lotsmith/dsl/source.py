@@ -31,7 +31,8 @@ class Source:
     def __init__(self, text: str, file: str, folder: Path | None = None) -> None:
         self.text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
         self.lines = self.text.split("\n")
-        self.file, self.folder = file, folder or Path()
+        self.file = file
+        self.folder = folder or Path()
         self.origins: dict[Subject, Span] = {(): Span(file, 1, 1, 1, self.lines[0])}
         self.remarks: list[tuple[Span, str]] = []  # What an editor shows on hover.
         self.table_statements: dict[str, Span | None] = {}  # By the path that they read.
@@ -48,8 +49,10 @@ class Source:
     def span(self, place: Place) -> Span | None:
         if place is None or isinstance(place, Span):
             return place
-        first, last = _edge(place, 0), _edge(place, -1)
-        line, column = min(first.line or 1, len(self.lines)), first.column or 1
+        first = _edge(place, 0)
+        last = _edge(place, -1)
+        line = min(first.line or 1, len(self.lines))
+        column = first.column or 1
         text = self.lines[line - 1]
         length = min((last.end_pos or 0) - (first.start_pos or 0), len(text) - column + 1)
         return Span(self.file, line, column, max(length, 1), text)
@@ -108,7 +111,8 @@ class Source:
             span = found.span
             return (0, span.line, span.column) if span and span.file == self.file else (1 if span else 2,)
 
-        kept, counts = [], Counter[str]()
+        kept = []
+        counts = Counter[str]()
         for found in sorted(self._found.values(), key=position):
             counts[found.code] += found.severity != "error"
             if counts[found.code] <= _MOST_OF_A_CODE:

@@ -96,7 +96,8 @@ def _refuse_oversized(source: Source, skeleton: str) -> None:
 
 class _Feeder:
     def __init__(self, source: Source, unclosed: int) -> None:
-        self.source, self.unclosed = source, unclosed
+        self.source = source
+        self.unclosed = unclosed
         self.parser = parser().parse_interactive("")
         self.phrases = phrases(tokens(source))
         self.open: list[tuple[Token, str]] = []  # The brace and the first word of each block.
@@ -110,7 +111,8 @@ class _Feeder:
         return self.parser.feed_eof()
 
     def _feed(self, phrase: Phrase) -> None:
-        words, feed = keywords(), self.parser.feed_token
+        words = keywords()
+        feed = self.parser.feed_token
         reserved = None
         for token, following in pairwise([*phrase, phrase[-1]]):
             if token.type in words and "NAME" in (choices := self.parser.choices()):
@@ -131,13 +133,15 @@ class _Feeder:
                 self.open.pop()
 
     def _recover(self, phrase: Phrase, token: Token, reserved: Token | None) -> None:
-        expected, block = self.parser.accepts(), self.open[-1][1] if self.open else ""
+        expected = self.parser.accepts()
+        block = self.open[-1][1] if self.open else ""
         self.source.add(describe_error(self.source, phrase, token, expected, reserved, block))
         if token.type == "_END" and "LBRACE" in expected and self.unclosed < 0:
             self.unclosed += 1
             self._feed([Token.new_borrow_pos("LBRACE", "{", token)])
             return
-        skipped, depth = list(phrase), int(phrase[-1].type == "LBRACE")
+        skipped = list(phrase)
+        depth = int(phrase[-1].type == "LBRACE")
         while depth and (inner := next(self.phrases, None)):
             depth += (inner[-1].type == "LBRACE") - (inner[0].type == "RBRACE")
             skipped += inner
@@ -146,7 +150,8 @@ class _Feeder:
 
     def _unwind(self) -> None:
         """Back to where the statement began, which is not inside a block that it has closed."""
-        state, closed = self.parser.parser_state, 0
+        state = self.parser.parser_state
+        closed = 0
         while closed or "STRAY" not in self.parser.choices():
             state.state_stack.pop()
             dropped = state.value_stack.pop()

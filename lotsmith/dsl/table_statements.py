@@ -160,7 +160,8 @@ def add_demand(source: Source, statements: Iterable[Node], products: dict[str, E
         with suppress(Rejected):
             request = demand_request(source, statement)
             for name, demand in content_of(source, tables.read_demand(request, source.time, products)).items():
-                settings, series = products[name].settings, demand.quantities
+                settings = products[name].settings
+                series = demand.quantities
                 if name in from_tables:
                     source.say("note", "N003", request.span, "this table's demand is added to an earlier table's")
                     series = tuple(map(sum, zip_longest(series, settings["demand"].value.series, fillvalue=0)))

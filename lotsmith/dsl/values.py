@@ -142,7 +142,8 @@ def _at_period_ends(source: Source, value: Value, quantities: tuple[Number, ...]
     if not source.timed:
         raise Rejected
     _expect_periods(source, value)
-    period, elapsed = source.time.period, source.time.period_elapsed or 0
+    period = source.time.period
+    elapsed = source.time.period_elapsed or 0
     slots = len(quantities) * period - elapsed
     if ends and slots < source.time.slots:
         message = f"the demand covers {len(quantities):,} of {len(source.time.period_ends()):,} periods"

@@ -80,7 +80,8 @@ def _on_the_clock(seconds: Number) -> str | None:
 
 class _Writer:
     def __init__(self, plant: Plant) -> None:
-        self.plant, self.slot = plant, plant.time.slot_seconds
+        self.plant = plant
+        self.slot = plant.time.slot_seconds
         self.tools_of: dict[str, list[str]] = {name: [] for name in plant.configuration_named}
         for tool in plant.tools:
             for name in tool.configurations:
@@ -175,7 +176,8 @@ class _Writer:
             yield f"demand: {demand}"
 
     def _demand(self, product: Product) -> Iterator[str]:
-        period, elapsed = self.plant.time.period, self.plant.time.period_elapsed or 0
+        period = self.plant.time.period
+        elapsed = self.plant.time.period_elapsed or 0
         if series := product.demand:
             at_ends = series[period - elapsed - 1 :: period]
             only_there = len(series) - series.count(0) == len(at_ends) - at_ends.count(0)

@@ -33,10 +33,12 @@ def explain_infeasible(plant: Plant, seconds: float = 10) -> tuple[Diagnostic, .
     prepare()
     prover = _Prover(seconds)
     # The end of the horizon may cut any state short, so the beginning of a plan is a plan for a shorter horizon.
-    passed, slots = 0, _period_end(plant, _FIRST_SLOTS)
+    passed = 0
+    slots = _period_end(plant, _FIRST_SLOTS)
     while (has_plan := prover.has_plan(_cut(plant, slots), patient=slots == plant.time.slots)) is not False:
         if slots < plant.time.slots:
-            passed, slots = slots, _period_end(plant, 4 * slots)
+            passed = slots
+            slots = _period_end(plant, 4 * slots)
         elif has_plan:
             return ()
         else:
@@ -47,8 +49,10 @@ def explain_infeasible(plant: Plant, seconds: float = 10) -> tuple[Diagnostic, .
 
 class _Prover:
     def __init__(self, seconds: float) -> None:
-        self.seconds, self.deadline = seconds, time.monotonic() + seconds
-        self.undecided, self.stop = False, threading.Event()
+        self.seconds = seconds
+        self.deadline = time.monotonic() + seconds
+        self.undecided = False
+        self.stop = threading.Event()
 
     def has_plan(self, plant: Plant, *, patient: bool = False) -> bool | None:
         """None if the time did not suffice to tell."""
@@ -134,7 +138,8 @@ def _conflict(short: Plant, plant: Plant, prover: _Prover) -> Iterator[Diagnosti
     # The most telling statements were tried last, and are shown first.
     core = [one for one in reversed(candidates) if one not in needless]
     unserved = [f"'{one.subjects[0][1]}'" for one in reversed(core) if one.subjects[0][-1] == "demand"]
-    rest, given = lifted(short, gone), list(circumstances(short))
+    rest = lifted(short, gone)
+    given = list(circumstances(short))
     core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "product"])
     core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "machine"])
     core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "changeover"])[:3]

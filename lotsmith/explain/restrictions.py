@@ -41,7 +41,8 @@ class Restriction:
 def restrictions(plant: Plant) -> Iterator[Restriction]:
     """Lifting any of these keeps every plan valid, and may allow more."""
     for configuration in plant.configurations:
-        name, subject = configuration.name, ("configuration", configuration.name)
+        name = configuration.name
+        subject = ("configuration", configuration.name)
         if configuration.min_batch > 1:
             text = f"a batch of '{name}' lasts at least {slots_text(configuration.min_batch)}"
             yield Restriction(((*subject, "min_batch"),), text)
@@ -96,7 +97,8 @@ def orders_due(plant: Plant, product: str, slot: int) -> tuple[str, Subject | No
 
 def _shared(plant: Plant) -> Iterator[Restriction]:
     for resource in plant.resources:
-        name, subject = resource.name, ("resource", resource.name)
+        name = resource.name
+        subject = ("resource", resource.name)
         yield Restriction(((*subject, "units"),), f"'{name}' serves {_changeovers(resource.units)} at a time")
         if resource.working_time is not None:
             text = f"'{name}' is there only while the calendar '{resource.working_time}' is open"
@@ -144,7 +146,8 @@ def circumstances(plant: Plant) -> Iterator[Restriction]:
                 (("machine", machine.name, "start"),), f"'{machine.name}' starts in {machine.start}{spent}"
             )
     for group in _by_rule(plant, [changeover for changeover in plant.changeovers if changeover.slots]):
-        least, most = min(changeover.slots for changeover in group), max(changeover.slots for changeover in group)
+        least = min(changeover.slots for changeover in group)
+        most = max(changeover.slots for changeover in group)
         lasts = slots_text(most) if least == most else f"{least} to {slots_text(most)}"
         yield _on_pairs(group, f"the changeover {_pairs(group)} takes {lasts}")
 

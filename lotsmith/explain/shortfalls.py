@@ -41,7 +41,8 @@ class _Count:
     """Its arrays have an entry for the end of each period, and hold whole numbers of any size."""
 
     def __init__(self, plant: Plant) -> None:
-        self.plant, self.ends = plant, np.array(plant.time.period_ends())
+        self.plant = plant
+        self.ends = np.array(plant.time.period_ends())
         self.products: Mapping[str, ProductIR] = {p.name: expand_product(plant, p) for p in plant.products}
         self.open_so_far = {
             machine.name: np.frombuffer(open_flags(plant, machine), dtype=bool).cumsum()[self.ends - 1]
@@ -50,7 +51,8 @@ class _Count:
 
     def unserved(self, configuration: Configuration) -> Iterator[Diagnostic]:
         for name in configuration.makes:
-            product, rates = self.plant.product_named[name], self._rates(configuration, name)
+            product = self.plant.product_named[name]
+            rates = self._rates(configuration, name)
             pack = int((product.pack or 0) * self.products[name].scale) or 1
             made = sum(
                 (self.open_so_far[machine].astype(object) * rate + self._begun(configuration, name, machine))
@@ -59,7 +61,8 @@ class _Count:
                 for machine, rate in rates.items()
             )
             if (late := self._lacking(name) > made).any():
-                slot, scale = int(self.ends[late.argmax()]), self.products[name].scale
+                slot = int(self.ends[late.argmax()])
+                scale = self.products[name].scale
                 due = sum(product.demand_until(slot, self.plant.time))
                 lacks = (self._lacking(name) - made)[late.argmax()] / scale
                 always = all(self.open_so_far[machine][late.argmax()] == slot for machine in rates)
@@ -75,11 +78,14 @@ class _Count:
     def overload(self, group: frozenset[str], confined: list[Configuration]) -> Iterator[Diagnostic]:
         """`confined` are the configurations that fit no other machine. Each is counted at its best rate."""
         runs = {c.name: np.max([self._slots_needed(c, name) for name in c.makes], axis=0) for c in confined}
-        needed, available = np.sum(list(runs.values()), axis=0), np.sum([self.open_so_far[m] for m in group], axis=0)
+        needed = np.sum(list(runs.values()), axis=0)
+        available = np.sum([self.open_so_far[m] for m in group], axis=0)
         if not (over := needed > available).any():
             return
-        at, names = int(over.argmax()), [name for name in self.open_so_far if name in group]
-        slot, machines = int(self.ends[at]), listed([f"'{name}'" for name in names])
+        at = int(over.argmax())
+        names = [name for name in self.open_so_far if name in group]
+        slot = int(self.ends[at])
+        machines = listed([f"'{name}'" for name in names])
         message = (
             f"machine{'s' * (len(names) > 1)} {machines} cannot serve the demand up to {slot_text(self.plant, slot)}: "
             f"that takes {slots_text(int(needed[at]))} of running, before any changeover"
@@ -99,7 +105,8 @@ class _Count:
 
     def _begun(self, configuration: Configuration, name: str, machine: str) -> int:
         """What an opening run has already put in its next pack."""
-        product, opening = self.plant.product_named[name], self.plant.machine_named[machine]
+        product = self.plant.product_named[name]
+        opening = self.plant.machine_named[machine]
         if not product.pack or opening.start != State(RUN, configuration.name):
             return 0
         return int(product.rate_at(machine) * (opening.elapsed or 0) % product.pack * self.products[name].scale)
@@ -108,5 +115,6 @@ class _Count:
         return np.maximum(-self.products[name].scaled_net[self.ends - 1], 0)
 
     def _rates(self, configuration: Configuration, name: str) -> dict[str, int]:
-        product, scale = self.plant.product_named[name], self.products[name].scale
+        product = self.plant.product_named[name]
+        scale = self.products[name].scale
         return {machine: int(product.rate_at(machine) * scale) for machine in configuration.machines}

@@ -85,7 +85,8 @@ class Builder:
     def add_scaled_row(self, name: str, columns: Integers, values: Floats, lower_bound: float) -> None:
         """Adds `values · x ≥ lower_bound`, where x is not negative. Rounding tiny entries up only weakens it."""
         scale = math.ldexp(_LARGEST_ENTRY, -math.frexp(np.abs(values).max())[1])
-        values, lower_bound = values * scale, lower_bound * scale
+        values = values * scale
+        lower_bound = lower_bound * scale
         values = np.where(np.abs(values) < _SMALLEST_ENTRY, (values > 0) * _SMALLEST_ENTRY, values)
         self.add(self.rows(Names.each([name]), AT_LEAST, lower_bound), columns, values)
 

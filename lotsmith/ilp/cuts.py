@@ -25,7 +25,8 @@ from lotsmith.search.bounds.events import (
 _CUT_SLACK = 1e-13
 # Next to a nearly tight cut lie values that solvers take for whole, and that cost a little less than the optimum.
 # A small program needs no tight cuts, so there they give way by this share of their largest entry.
-_LOOSE_CUT_SLACK, _FEW_COLUMNS = 2e-3, 2000
+_LOOSE_CUT_SLACK = 2e-3
+_FEW_COLUMNS = 2000
 
 
 class _Terms(NamedTuple):
@@ -50,12 +51,14 @@ def add_cut(
         ]
     else:
         fitting = [(flows[cut.machine], cut.configuration)]
-        name, parts = flows[cut.machine].machine.configurations[cut.configuration], [_priced_slots(flows, cut, level)]
+        name = flows[cut.machine].machine.configurations[cut.configuration]
+        parts = [_priced_slots(flows, cut, level)]
     flow, k = fitting[0]
     products = [output.product for output in flow.machine.outputs if output.configuration == k]
     parts += [_stock(cost, products, level) for cost in stock_costs]
 
-    columns, factors = np.concatenate([part.columns for part in parts]), np.concatenate([p.factors for p in parts])
+    columns = np.concatenate([part.columns for part in parts])
+    factors = np.concatenate([p.factors for p in parts])
     if factors.any():
         constant = math.fsum(part.constant for part in parts)
         extent = math.fsum(np.abs(np.concatenate([part.extent for part in parts])).tolist())
@@ -90,10 +93,13 @@ def _priced_slots(flows: Sequence[MachineFlow], cut: MachineCut, level: int) -> 
 
 def _priced_events(flow: MachineFlow, k: int, multipliers: MachineMultipliers, level: int) -> _Terms:
     """A changeover's arc pays for its events. Whichever arc takes the first slot pays for the opening."""
-    network, machine, family = flow.network, flow.machine, multipliers.family
+    network = flow.network
+    machine = flow.machine
+    family = multipliers.family
     # Nothing arrives after the last slot.
     paid = np.pad(multipliers.events[k].astype(float), ((0, 1), (0, 0)))
-    old, new = network.old_configuration, network.configuration
+    old = network.old_configuration
+    new = network.configuration
     is_own = network.among(machine.own_state.ravel())
     opens = (network.first == 0) & (network.end > 0)
     changes = np.isin(network.state, machine.changeover_state[machine.exists]) & (network.first > 0)

@@ -28,7 +28,9 @@ from lotsmith.support.diagnostics import LotsmithError
 
 class Flow:
     def __init__(self, builder: Builder, ir: IR, levels: Sequence[Weights]) -> None:
-        self.builder, self.levels, self.words = builder, levels, Vocabulary(ir)
+        self.builder = builder
+        self.levels = levels
+        self.words = Vocabulary(ir)
         joint = joint_rates(ir)
         self.machines = [MachineFlow(builder, ir, machine, levels, self.words, joint) for machine in ir.machines]
         self.stock_costs = [flow.stock_cost for flow in self.machines if flow.stock_cost]
@@ -86,12 +88,15 @@ def estimated_nonzeros(ir: IR) -> int:
 
 
 def _arc_nonzeros(machine: MachineIR, slots: int) -> int:
-    changing, lasts = np.minimum(machine.changeover_slots, slots), np.minimum(machine.duration, slots)
+    changing = np.minimum(machine.changeover_slots, slots)
+    lasts = np.minimum(machine.duration, slots)
     resources = sum(changing[uses].sum() for uses in np.moveaxis(machine.uses, 2, 0))
-    stages, owing = len(machine.released) + 1, 1 + machine.runs_between_changeovers
+    stages = len(machine.released) + 1
+    owing = 1 + machine.runs_between_changeovers
     # The slots that each state's arcs span. A run's first slots are in the last stage, or in a released batch.
     entries = owing * (1 + machine.within.sum(axis=1))
-    stays, chains = stages * (entries * lasts + owing), _chain_places(machine)
+    stays = stages * (entries * lasts + owing)
+    chains = _chain_places(machine)
     stays[:, RUN_KIND] = entries[:, RUN_KIND] * lasts[:, RUN_KIND] + 1 + chains
     for k, length in machine.released:
         stays[k, RUN_KIND] += entries[k, RUN_KIND] * min(length, slots)
@@ -105,7 +110,8 @@ def _arc_nonzeros(machine: MachineIR, slots: int) -> int:
 
 def _chain_places(machine: MachineIR) -> Integers:
     """[K] At most how many places say how long a run has lasted. An opening run may have a chain of its own."""
-    slots, opening = len(machine.open_slots), machine.openings[0]
+    slots = len(machine.open_slots)
+    opening = machine.openings[0]
     cycles = np.array([min(cycle, slots) for cycle in pack_cycles(machine)])
     places = np.where(machine.max_batch < slots, machine.max_batch, cycles)
     if opening.kind == RUN_KIND:

@@ -34,8 +34,12 @@ class MachineFlow:
         words: Vocabulary,
         joint: Container[str],
     ) -> None:
-        self.builder, self.machine, self.levels, self.words = builder, machine, levels, words
-        self.network, self.costed = Network(machine, ir.slots, words), np.flatnonzero(ir.costed)
+        self.builder = builder
+        self.machine = machine
+        self.levels = levels
+        self.words = words
+        self.network = Network(machine, ir.slots, words)
+        self.costed = np.flatnonzero(ir.costed)
         self.suffix = words.machine_suffix[machine.name]
         self.terms = self._arc_terms()
         self.arc_costs = np.array([sum(float(getattr(w, t)) * arcs for t, arcs in self.terms.items()) for w in levels])
@@ -51,7 +55,8 @@ class MachineFlow:
         self.packs = {o.product: self._count_packs(o) for o in machine.outputs if o.leaves_part_packs}
         self.stock_cost = None
         if own:
-            products, rates = [ir.products[output.product] for output in own], [output.rate for output in own]
+            products = [ir.products[output.product] for output in own]
+            rates = [output.rate for output in own]
             counted = self.runs[self.makers], least[self.makers], self.most[self.makers]
             counts = Counts(products, rates, np.ones(len(own)), self.costed, *counted)
             self.stock_cost = StockCost(builder, counts, levels, words)
@@ -63,8 +68,10 @@ class MachineFlow:
 
     def _arc_terms(self) -> dict[str, Floats]:
         """What each arc adds to the terms that do not depend on stock."""
-        network, machine = self.network, self.machine
-        slots, whole = (network.end - network.first).astype(float), np.zeros(len(machine.states))
+        network = self.network
+        machine = self.machine
+        slots = (network.end - network.first).astype(float)
+        whole = np.zeros(len(machine.states))
         packed = np.zeros(len(slots))
         for output in machine.outputs:
             if not output.leaves_part_packs:
@@ -125,10 +132,8 @@ class MachineFlow:
         np.maximum.at(possible, slot, count)
         # Beyond one pack that an opening run had begun, the run slots limit them too.
         molded = np.floor(self.most[output.configuration] * float(output.rate / output.lot) + 1.5).astype(np.int64)
-        most, word = (
-            np.minimum(possible.cumsum()[self.costed], molded),
-            self.words.product[output.product] + self.suffix,
-        )
+        most = np.minimum(possible.cumsum()[self.costed], molded)
+        word = self.words.product[output.product] + self.suffix
         columns = self.builder.columns(Names.grid([f"packs_{word}"], self.costed), upper=most)
         rows = self._running_totals([f"packing_{word}"], columns)
         self.builder.add(rows[0, np.searchsorted(self.costed, slot)], self.arcs[arc], -count)
@@ -143,7 +148,8 @@ class MachineFlow:
 
     def fill(self, values: Floats, schedule: Schedule) -> None:
         """Sets the arcs, the run slots and the packs of a valid plan."""
-        machine, by_slot = self.machine, states_of(schedule, self.machine.name)
+        machine = self.machine
+        by_slot = states_of(schedule, self.machine.name)
         states = state_numbers(machine, [by_slot[slot] for slot in machine.open_slots.tolist()])
         # A plan that begins with a closure says what is mounted, which settles `start: any`.
         mounted = machine.configurations.index(by_slot[0].configuration) if self.network.plant_slot[0] else None
@@ -157,10 +163,13 @@ class MachineFlow:
             values[self.packs[output.product][0]] = filled.cumsum()[self.costed]
 
     def segments(self, values: Floats) -> Iterator[Segment]:
-        network, name, open_slots = self.network, self.machine.name, set(self.machine.open_slots.tolist())
+        network = self.network
+        name = self.machine.name
+        open_slots = set(self.machine.open_slots.tolist())
         for arc in np.flatnonzero(values[self.arcs] > 0.5).tolist():
             for is_open, stretch in groupby(range(network.since[arc], network.until[arc]), open_slots.__contains__):
-                state, slots = self.machine.states[network.state[arc]], list(stretch)
+                state = self.machine.states[network.state[arc]]
+                slots = list(stretch)
                 kind, source = (state.kind, state.source) if is_open else (CLOSED, None)
                 yield Segment(name, kind, state.configuration, slots[0] + 1, slots[-1] + 1, source)
 

@@ -96,10 +96,12 @@ def _hold(builder: Builder, level: int, value: Number, step: Fraction) -> None:
 
     A fine step gets no slack: solvers would spend it on values that they take for whole, and so spoil their bound.
     """
-    cost, (lower, upper) = builder.costs()[level], builder.bounds()
+    cost = builder.costs()[level]
+    (lower, upper) = builder.bounds()
     free = np.flatnonzero((cost != 0) & (lower < upper))
     if free.size:
-        constant, largest = math.fsum((cost * lower)[lower == upper].tolist()), np.abs(cost[free]).max()
+        constant = math.fsum((cost * lower)[lower == upper].tolist())
+        largest = np.abs(cost[free]).max()
         slack = float(step) / 2 if step >= _FINE_STEP * largest else 0.0
         slack += _ROUNDING * (abs(float(value)) + abs(constant) + largest)
         lower_bound = constant - float(value) - slack

@@ -48,8 +48,10 @@ class Moves:
     """Changeovers that the same states may precede, or follow, share a junction."""
 
     def __init__(self, machine: MachineIR, words: Vocabulary) -> None:
-        self.machine, self.words = machine, words
-        self.cycles, self.length_matters = pack_cycles(machine), length_matters(machine)
+        self.machine = machine
+        self.words = words
+        self.cycles = pack_cycles(machine)
+        self.length_matters = length_matters(machine)
         self.junctions: list[dict[tuple[str, _Stage, bytes], str]] = [{} for _ in machine.configurations]
         self.junction_moves: list[Move] = []
         self.chain_moves: dict[str, tuple[Move, Move]] = {}
@@ -70,7 +72,9 @@ class Moves:
     def _openings(self, stage: _Stage) -> Iterator[Move]:
         machine = self.machine
         for opening in machine.openings:
-            k, source, state = opening.configuration, opening.source, opening_state(machine, opening)
+            k = opening.configuration
+            source = opening.source
+            state = opening_state(machine, opening)
             stage = stage._replace(owes_run=opening.owes_run)
             if source is not None:
                 head = self._junction("into", k, stage, machine.enters[source, k])
@@ -86,7 +90,8 @@ class Moves:
             after = stage._replace(owes_run=machine.runs_between_changeovers and machine.configurations[b] != EMPTY)
             tail = self._junction("from", a, stage, machine.leaves[a, b])
             head = self._junction("into", b, after, machine.enters[a, b])
-            state, length = machine.changeover_state[a, b], machine.changeover_slots[a, b]
+            state = machine.changeover_state[a, b]
+            length = machine.changeover_slots[a, b]
             yield Move(f"{self._word(state)}{stage}", tail, head, length, state, cost=machine.changeover_cost[a, b])
 
     def _own_states(self, stage: _Stage) -> Iterator[Move]:
@@ -101,7 +106,8 @@ class Moves:
             yield Move(f"stay_{self._word(state)}{stage}", place, place, 1, state, implied=True)
 
     def _junction(self, side: str, k: int, stage: _Stage, kinds: Flags) -> str:
-        junctions, key = self.junctions[k], (side, stage, kinds.tobytes())
+        junctions = self.junctions[k]
+        key = (side, stage, kinds.tobytes())
         if key not in junctions:
             earlier = sum(other[:2] == key[:2] for other in junctions)
             tag = f"_g{earlier + 1}" * bool(earlier) + str(stage)
@@ -119,7 +125,8 @@ class Moves:
     def _minimum_stay(self, name: str, tail: str, k: int, kind: int, stage: _Stage) -> Iterator[Move]:
         """The move that begins a state. There is none for a run that is not the next released batch."""
         machine = self.machine
-        state, length = machine.own_state[k, kind], int(machine.duration[k, kind])
+        state = machine.own_state[k, kind]
+        length = int(machine.duration[k, kind])
         if kind != RUN_KIND:
             yield Move(name, tail, self._after(state, stage), length, state)
         elif not stage.released:
@@ -133,8 +140,10 @@ class Moves:
 
         From each place of its chain the run goes on for a slot, or ends.
         """
-        state, slots = self.machine.own_state[k, RUN_KIND], len(self.machine.open_slots)
-        ended, cycle = self._after(state, stage), self.cycles[k]
+        state = self.machine.own_state[k, RUN_KIND]
+        slots = len(self.machine.open_slots)
+        ended = self._after(state, stage)
+        cycle = self.cycles[k]
         if not self.length_matters[k] or used >= most:
             return ended
 

@@ -18,7 +18,9 @@ from lotsmith.model.plant import CHANGEOVER, State, shown
 
 Texts = NDArray[np.bytes_]
 
-_LONGEST_NAME, _LONGEST_SHARED_NAME, _LONGEST_KIND = 18, 13, 10
+_LONGEST_NAME = 18
+_LONGEST_SHARED_NAME = 13
+_LONGEST_KIND = 10
 
 
 @dataclass(frozen=True, eq=False)

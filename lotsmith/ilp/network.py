@@ -25,7 +25,8 @@ class Network:
     """
 
     def __init__(self, machine: MachineIR, plant_slots: int, words: Vocabulary) -> None:
-        self.machine, slots = machine, len(machine.open_slots)
+        self.machine = machine
+        slots = len(machine.open_slots)
         self.plant_slot = np.append(machine.open_slots, plant_slots)
         self.move_names, tails, heads, *numbers = zip(*Moves(machine, words), strict=True)
         length, state, entering, cost, implied, run_before = map(np.array, numbers)
@@ -38,10 +39,14 @@ class Network:
         opening = tail == 0
         move, first = np.nonzero(_calendar_allows(machine, length, state, opening) if slots else opening[:, None])
         end = first + length[move]
-        tail, head = tail[move] * slots + first, np.where(end < slots, head[move] * slots + end, self.sink)
+        tail = tail[move] * slots + first
+        head = np.where(end < slots, head[move] * slots + end, self.sink)
         kept = self._reached(self.source, tail, head)[tail] & self._reached(self.sink, head, tail)[head]
-        self.move, self.first, self.end = move[kept], first[kept], np.minimum(end[kept], slots)
-        self.tail, self.head = tail[kept], head[kept]
+        self.move = move[kept]
+        self.first = first[kept]
+        self.end = np.minimum(end[kept], slots)
+        self.tail = tail[kept]
+        self.head = head[kept]
         self.state, self.entering, self.cost = state[self.move], entering[self.move], cost[self.move]
         self.implied, self.opening, self.run_before = implied[self.move], opening[self.move], run_before[self.move]
         self.since, self.until = np.where(self.opening, 0, self.plant_slot[self.first]), self.plant_slot[self.end]

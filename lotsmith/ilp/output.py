@@ -32,7 +32,8 @@ _WIDEST_RATES = 100_000
 
 def joint_rates(ir: IR) -> dict[str, list[Number]]:
     """For each product whose output is not just one machine's run slots, the quantities in which it reaches stock."""
-    rates, packed = defaultdict(list), set()
+    rates = defaultdict(list)
+    packed = set()
     for machine in ir.machines:
         for output in machine.outputs:
             rates[output.product].append(output.lot)
@@ -58,9 +59,11 @@ class JointOutput:
         rates: Mapping[str, Sequence[Number]],
         flows: Sequence[MachineFlow],
     ) -> None:
-        products, costed = [ir.products[name] for name in rates], np.flatnonzero(ir.costed)
+        products = [ir.products[name] for name in rates]
+        costed = np.flatnonzero(ir.costed)
         steps, sizes = zip(*(_measure(product, rates[product.name]) for product in products), strict=True)
-        place, size = {name: p for p, name in enumerate(rates)}, np.array(sizes)
+        place = {name: p for p, name in enumerate(rates)}
+        size = np.array(sizes)
         makers = [(place[o.product], flow, o) for flow in flows for o in flow.machine.outputs if o.product in place]
         self.product = np.array([p for p, _, _ in makers])
         self.runs = np.array([flow.counted(output)[0] for _, flow, output in makers])

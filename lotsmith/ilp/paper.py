@@ -95,7 +95,8 @@ class Paper(Printed):
 
     def stock_or_backlog(self) -> Integers:
         """Where raising b and h together would pay, a binary allows only one. Each big-M is the most there can be."""
-        stock, (on_hand, backlog, uncovered) = self.stock, self.weights
+        stock = self.stock
+        (on_hand, backlog, uncovered) = self.weights
         most_backlog = np.maximum(-stock.unmade_net, 0)
         most_runs = np.minimum(stock.most_runs[stock.configuration], self.slot + 1)
         most_on_hand = np.maximum(stock.unmade_net + stock.rate[:, None] * most_runs, 0)
@@ -117,7 +118,8 @@ class Paper(Printed):
         if not any(level.changeover_cost for level in self.levels):
             self.pairs = self.pairs[:0]
         a, b = self.pairs.T
-        state, timed = machine.changeover_state[a, b], machine.changeover_slots[a, b] > 0
+        state = machine.changeover_state[a, b]
+        timed = machine.changeover_slots[a, b] > 0
         stems = [self.states[j] for j in state]
         names = symbol_names("begun", stems, self.slots)
         cost = [float(level.changeover_cost) * machine.changeover_cost[a, b][:, None] for level in self.levels]
@@ -131,7 +133,8 @@ class Paper(Printed):
         return begun
 
     def values_of(self, schedule: Schedule) -> Floats:
-        machine, stock = self.machine, self.stock
+        machine = self.machine
+        stock = self.stock
         states = state_numbers(machine, states_of(schedule, machine.name))
         held = states == np.arange(len(self.states))[:, None]
         net = stock.unmade_net + stock.rate[:, None] * held[stock.configuration].cumsum(axis=1)
@@ -154,7 +157,8 @@ class Paper(Printed):
         machine = self.machine
         costs = np.full(len(self.states), np.inf)
         for opening in machine.openings:
-            k, step = opening.configuration, np.zeros(len(self.states))
+            k = opening.configuration
+            step = np.zeros(len(self.states))
             if opening.source is None:
                 others = machine.exists[k]
                 step[machine.own_state] = machine.changeover_cost[k, :, None]

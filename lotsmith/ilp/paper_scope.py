@@ -11,7 +11,8 @@ from lotsmith.model.plant import EMPTY
 from lotsmith.support.diagnostics import LotsmithError
 
 # The quantities are entries of the matrix, and solvers misjudge those outside this range.
-_LEAST_RATE, _MOST_STOCK = 1e-3, 1e7
+_LEAST_RATE = 1e-3
+_MOST_STOCK = 1e7
 
 
 def check_paper(ir: IR) -> None:
@@ -60,7 +61,8 @@ def _has_released_batches(machine: MachineIR) -> bool:
 
 
 def _beyond_paper(ir: IR) -> Iterator[str]:
-    machine, stock = ir.machines[0], ir.stocks[0]
+    machine = ir.machines[0]
+    stock = ir.stocks[0]
     if (machine.uses.any(axis=(0, 1)) & (ir.units < 1)).any():
         yield "a resource without units in some slot"
     if (
@@ -73,7 +75,8 @@ def _beyond_paper(ir: IR) -> Iterator[str]:
 
 
 def _beyond_printed(ir: IR) -> Iterator[str]:
-    machine, stock = ir.machines[0], ir.stocks[0]
+    machine = ir.machines[0]
+    stock = ir.stocks[0]
     terms = ("holding_cost", "changeover_cost", "changeover_time", "idle_time", "production_cost")
     used = {
         "ranked levels": len(ir.levels) > 1,

@@ -26,12 +26,17 @@ class Printed:
     check = staticmethod(check_printed)
 
     def __init__(self, builder: Builder, ir: IR, levels: Sequence[Weights]) -> None:
-        self.builder, self.ir, self.levels = builder, ir, levels
-        self.machine, self.stock, self.slots = ir.machines[0], ir.stocks[0], ir.slots
+        self.builder = builder
+        self.ir = ir
+        self.levels = levels
+        self.machine = ir.machines[0]
+        self.stock = ir.stocks[0]
+        self.slots = ir.slots
         words = Vocabulary(ir)
         self.states = [words.state(state) for state in self.machine.states]
         self.products = [words.product[name] for name in self.stock.products]
-        self.v, self.slot = self.machine.state_slots[:, None], np.arange(ir.slots)
+        self.v = self.machine.state_slots[:, None]
+        self.slot = np.arange(ir.slots)
         self.weights = stock_weights([ir.products[name] for name in self.stock.products], ir.slots, levels)
 
         self.x = self.state_columns()
@@ -116,7 +121,8 @@ class Printed:
 
     def _follows(self, opening: Opening) -> Flags:
         """The opening state's row of F."""
-        machine, state = self.machine, opening_state(self.machine, opening)
+        machine = self.machine
+        state = opening_state(self.machine, opening)
         follows = np.arange(len(self.states)) == state
         follows[machine.transitions[machine.transitions[:, 0] == state, 1]] = True
         if opening.source is not None:

@@ -10,7 +10,9 @@ from scipy.sparse import csr_array
 from lotsmith.ilp.names import Names, Texts
 from lotsmith.model.ir.machine import Flags, Floats, Integers
 
-AT_MOST, EQUAL, AT_LEAST = b"L", b"E", b"G"
+AT_MOST = b"L"
+EQUAL = b"E"
+AT_LEAST = b"G"
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +91,8 @@ class Program:
             return f"{self.column_names[outside.argmax()].decode()} is outside its bounds"
         if (fractional := self.integer & (np.abs(values - np.rint(values)) > tolerance)).any():
             return f"{self.column_names[fractional.argmax()].decode()} is not a whole number"
-        activity, room = self.matrix @ values, tolerance * np.maximum(abs(self.matrix) @ np.abs(values), 1)
+        activity = self.matrix @ values
+        room = tolerance * np.maximum(abs(self.matrix) @ np.abs(values), 1)
         if (broken := (activity < self.row_lower - room) | (activity > self.row_upper + room)).any():
             return f"it breaks the row {self.row_names[broken.argmax()].decode()}"
         return None

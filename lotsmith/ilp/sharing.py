@@ -40,7 +40,8 @@ def share_tools(builder: Builder, ir: IR, words: Vocabulary, flows: Sequence[Mac
 
     A changeover also holds the old ones, until its last slot is over.
     """
-    users, taken = np.zeros(len(ir.tools), dtype=np.int64), np.zeros((len(ir.tools), ir.slots), dtype=bool)
+    users = np.zeros(len(ir.tools), dtype=np.int64)
+    taken = np.zeros((len(ir.tools), ir.slots), dtype=bool)
     for machine in (flow.machine for flow in flows):
         fitting = np.unique(machine.tools[machine.tools >= 0])
         users[fitting] += 1
@@ -54,7 +55,8 @@ def share_tools(builder: Builder, ir: IR, words: Vocabulary, flows: Sequence[Mac
     for flow in flows:
         network = flow.network
         for tools in flow.machine.tools.T:
-            new, old = tools[network.configuration], tools[network.old_configuration]
+            new = tools[network.configuration]
+            old = tools[network.old_configuration]
             for tool, until in ((new, network.until), (np.where(old == new, -1, old), network.finished)):
                 arc, slot = spans(network.since, np.maximum(until - network.since, 0) * (tool >= 0))
                 builder.add(rows[tool[arc], slot], flow.arcs[arc])
@@ -67,9 +69,11 @@ class StoreRows:
     """
 
     def __init__(self, builder: Builder, ir: IR, words: Vocabulary, place: int, counts: Sequence[Counts]) -> None:
-        store, costed = ir.stores[place], np.flatnonzero(ir.costed)
+        store = ir.stores[place]
+        costed = np.flatnonzero(ir.costed)
         held = [(each, p) for each in counts for p, product in enumerate(each.products) if product.store == place]
-        products, shape = [each.products[p] for each, p in held], (len(held), len(costed))
+        products = [each.products[p] for each, p in held]
+        shape = (len(held), len(costed))
         amount = np.array([float(each.steps[p]) * each.size[p] for each, p in held]).reshape(-1, 1)
         space = np.array([float(product.space) for product in products]).reshape(-1, 1) * amount
         backlog = np.maximum([-product.unmade_net[costed] for product in products], 0).reshape(shape) / amount

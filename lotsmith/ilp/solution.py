@@ -54,7 +54,8 @@ def values_in(model: Model, solution: SolutionFile) -> Floats:
 
 def _numbered_values(model: Model, solution: SolutionFile) -> Floats:
     """GLPK numbers columns as it meets them: in an MPS file in our order, in an LP file in the objective and rows."""
-    program, listed = model.program, np.array(list(solution.values.values()))
+    program = model.program
+    listed = np.array(list(solution.values.values()))
     if len(listed) == program.columns:
         starts = program.matrix.indptr
         # The LP file gives an empty row a term of the first column.
@@ -84,7 +85,8 @@ def _checked(model: Model, solution: SolutionFile, values: Floats) -> Floats:
     if fault := program.fault(values):
         hint = f"the file may be cut short, edited or from a relaxation; otherwise {_HINT}"
         raise solution.refusal("E354", f"is not a solution of this plant's model: {fault}", hint)
-    cost, room = program.cost_of(values), _OBJECTIVE_TOLERANCE * max(np.abs(program.cost * values).sum(), 1)
+    cost = program.cost_of(values)
+    room = _OBJECTIVE_TOLERANCE * max(np.abs(program.cost * values).sum(), 1)
     if solution.objective is not None and abs(solution.objective - cost) > room:
         message = f"is a solution of another model: it states {solution.objective:.10g}, but costs {cost:.10g} here"
         raise solution.refusal("E353", message, _HINT)

@@ -48,23 +48,28 @@ def read_solution_file(path: str | os.PathLike[str]) -> SolutionFile:
     head = text.lstrip().partition("\n")[0].strip()
     stated = _STATED_OBJECTIVE.search(text)
     if "<CPLEXSolution" in text:
-        entries, stated = _cplex(solution, text), re.search(r'objectiveValue="([^"]*)"', text)
+        entries = _cplex(solution, text)
+        stated = re.search(r'objectiveValue="([^"]*)"', text)
     elif head == "Model status":
         entries = _highs(solution)
     elif head == "Columns":
         entries = _highs_table(solution)
     elif head.startswith("Problem:"):
-        entries, stated = _glpk_report(solution, text), _GLPK_OBJECTIVE.search(text)
+        entries = _glpk_report(solution, text)
+        stated = _GLPK_OBJECTIVE.search(text)
     elif head.startswith(("c ", "s ")) and (header := _GLPK_NUMBERED.search(text)):
-        entries, stated = _glpk_numbered(solution, header), header
+        entries = _glpk_numbered(solution, header)
+        stated = header
     elif header := _CBC_HEADER.fullmatch(head):
-        entries, stated = _cbc(solution, header[1]), header
+        entries = _cbc(solution, header[1])
+        stated = header
     else:
         entries = _pairs(solution)
     for line, name, value in entries:
         if name in solution.values:
             raise solution.refusal("E351", f"gives {name} a second value", line=line)
-        solution.values[name], solution.line_of[name] = _number(solution, value, line), line
+        solution.values[name] = _number(solution, value, line)
+        solution.line_of[name] = line
     if not solution.values:
         raise solution.refusal("E352", "holds no solution", "the solver may have found none; see its log")
     if stated:
@@ -192,9 +197,11 @@ def _cplex(solution: SolutionFile, text: str) -> Iterator[_Entry]:
     first, ended, _ = text.partition("</CPLEXSolution>")
     if not ended:
         raise solution.refusal("E351", "ends in the middle of a CPLEX solution", "copy the whole file")
-    line, position = 1, 0
+    line = 1
+    position = 0
     for element in re.finditer(r"<variable\s[^<>]*>", first):
-        line, position = line + first.count("\n", position, element.start()), element.start()
+        line = line + first.count("\n", position, element.start())
+        position = element.start()
         attributes = dict(re.findall(r'\s(name|value)="([^"]*)"', element[0]))
         if len(attributes) < 2:
             raise _unreadable(solution, line)

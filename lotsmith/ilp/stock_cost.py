@@ -39,7 +39,8 @@ class Counts:
 
 class StockCost:
     def __init__(self, builder: Builder, counts: Counts, levels: Sequence[Weights], words: Vocabulary) -> None:
-        self.builder, self.counts = builder, counts
+        self.builder = builder
+        self.counts = counts
         self.products = [words.product[product.name] for product in counts.products]
         points, values, slopes = _curves(counts, levels)
         cheapest = values[-1].argmin(axis=-1)[..., None]
@@ -48,7 +49,8 @@ class StockCost:
 
         priced = np.asarray(slopes.any(axis=(0, -1)))
         self.product, self.slot, self.piece = at = np.nonzero((np.diff(points) > 0) & priced[..., None])
-        self.begin, self.length = points[at], np.diff(points)[at]
+        self.begin = points[at]
+        self.length = np.diff(points)[at]
         self.direction = np.where(self.begin >= base[at[:2]], 1, -1)
         slopes = slopes[:, self.product, self.slot, self.piece]
         self.costs = slopes * self.direction  # [levels, pieces]
@@ -92,7 +94,8 @@ class StockCost:
             which, piece = spans(start, stop - start)
             for number in np.unique(self.piece[bend]):
                 chosen = self.piece[bend[which]] == number
-                pieces, length = piece[chosen], self.length[piece[chosen]]
+                pieces = piece[chosen]
+                length = self.length[piece[chosen]]
                 names = self._names(f"bend{number + 1}_{family}", pieces)
                 rows = self.builder.rows(names, sense, np.where(self.direction[pieces] > 0, 0, -length))
                 self.builder.add(rows, self.columns[pieces], self.direction[pieces])
@@ -120,7 +123,9 @@ def stock_weights(
 
 def _curves(counts: Counts, levels: Sequence[Weights]) -> tuple[Floats, ...]:
     """The values [P, C, 6] of a column at which cost may bend, and by level the cost there and the slopes between."""
-    products, fewest, most = counts.products, counts.fewest, counts.most
+    products = counts.products
+    fewest = counts.fewest
+    most = counts.most
     # Counted in the product's unit, the quantities are whole, so that a stock of nothing is exactly 0.
     unit = np.array([[float(product.unit)] for product in products])
     quantities = (
@@ -130,14 +135,16 @@ def _curves(counts: Counts, levels: Sequence[Weights]) -> tuple[Floats, ...]:
     )
     rate, unmade, target = (np.rint(np.array(quantity) / unit) for quantity in quantities)
     weights = stock_weights(products, len(counts.slots), levels)
-    served, covered = -unmade / rate, (target * weights[2].any(axis=0) - unmade) / rate
+    served = -unmade / rate
+    covered = (target * weights[2].any(axis=0) - unmade) / rate
     bends = np.stack([fewest, np.floor(served), np.ceil(served), np.floor(covered), np.ceil(covered), most], axis=-1)
     points = np.sort(np.minimum(np.maximum(bends, fewest[..., None]), most[..., None]))
 
     net = unmade[..., None] + rate[..., None] * points
     amounts = (np.maximum(net, 0), np.maximum(-net, 0), np.maximum(target[..., None] - np.maximum(net, 0), 0))
     terms = [(weight[..., None], amount) for weight, amount in zip(weights, amounts, strict=True)]
-    unit, lengths = unit[..., None], np.maximum(np.diff(points), 1)
+    unit = unit[..., None]
+    lengths = np.maximum(np.diff(points), 1)
     values = np.sum([weight * (amount * unit) for weight, amount in terms], axis=0)
     slopes = np.sum([weight * (np.diff(amount) / lengths * unit) for weight, amount in terms], axis=0)
     size = counts.size[:, None, None]

@@ -75,7 +75,8 @@ def _run(version: str, pickled: bytes) -> Record | Failure:
 
     if version != lotsmith.__version__:
         raise LotsmithError(f"a cluster worker has Lotsmith {lotsmith.__version__}, and this is {version}")
-    host, key = get_worker(), thread_state.key
+    host = get_worker()
+    key = thread_state.key
 
     def cancelled() -> bool:
         # Dask cannot end a running task. It only marks it, once no client wants the result.

@@ -55,7 +55,8 @@ def _range(span: Span | None) -> types.Range:
 
 
 def _diagnostic(source: Source, found: Diagnostic) -> types.Diagnostic:
-    span, message = found.span, found.message + (f"\n{found.hint}" if found.hint else "")
+    span = found.span
+    message = found.message + (f"\n{found.hint}" if found.hint else "")
     if span and span.file != source.file:  # What a table holds is shown on the statement that reads it.
         message = f"{where(span)}: {message}"
         span = source.table_statements.get(span.file)

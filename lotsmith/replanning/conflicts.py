@@ -41,13 +41,15 @@ class Fit:
 
 def fit_old_plan(plant: Plant, old: Schedule) -> Fit:
     covered = max((segment.last for segment in old), default=0)
-    safe, conflicts = dict.fromkeys(plant.machine_named, covered), dict[str, Conflict]()
+    safe = dict.fromkeys(plant.machine_named, covered)
+    conflicts = dict[str, Conflict]()
     while True:
         schedule = followed(plant, old, safe)
         if not (found := _next_conflicts(plant, schedule, safe)):
             return Fit(plant, schedule, safe, conflicts)
         for name, conflict in found.items():
-            safe[name], conflicts[name] = conflict.safe, conflict
+            safe[name] = conflict.safe
+            conflicts[name] = conflict
         if ended := {name for name, conflict in found.items() if conflict.ends_opening}:
             machines = (free_to_end(plant, m) if m.name in ended else m for m in plant.machines)
             plant = replace(plant, machines=tuple(machines))
@@ -66,7 +68,8 @@ def _followed(plant: Plant, machine: Machine, old: list[State], slots: int) -> S
     machine = with_start(machine, old[0] if old else State(IDLE, plant.configurations_on(machine.name)[0].name))
     assert machine.start
     open_slots = _open_slots(plant, machine)
-    planned, states = open_states(plant, old), list[State]()
+    planned = open_states(plant, old)
+    states = list[State]()
     for slot in open_slots[: bisect_left(open_slots, slots)]:
         # Where a closure is gone, the machine goes on as before it.
         states.append(planned[slot] or (states[-1] if states else machine.start))

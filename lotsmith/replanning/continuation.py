@@ -55,7 +55,8 @@ def continue_plan(
     from lotsmith.search.compilation import prepare
 
     prepare(progress or (lambda _: None))
-    began, stop = time.monotonic(), threading.Event()
+    began = time.monotonic()
+    stop = threading.Event()
     solve: Callable[..., Result] = partial(solving.solve, stop=stop, **options)
 
     def seconds_left(share: float = 1) -> float:
@@ -65,21 +66,25 @@ def continue_plan(
         return schedule if verify(plant, schedule).valid else None
 
     fit = fit_old_plan(plant, old)
-    plant, safe, kept = fit.plant, fit.safe, fit.schedule
+    plant = fit.plant
+    safe = fit.safe
+    kept = fit.schedule
     covered = max((segment.last for segment in old), default=0)
     # A conflict past the old plan's end is no news: it comes of the longer view.
     laid_over = window(followed(plant, old, dict.fromkeys(safe, covered)), 0, covered)
     fits = set(laid_over) == set(old) and all(conflict.slot > covered for conflict in fit.conflicts.values())
     frozen = {name: min(slots, max(freeze, steady * fits)) for name, slots in safe.items()}
     if not fits and (mended := _mended(fit, old, frozen)):
-        kept, safe = mended.schedule, {name: min(slots, covered) for name, slots in mended.safe.items()}
+        kept = mended.schedule
+        safe = {name: min(slots, covered) for name, slots in mended.safe.items()}
     start = if_valid(kept)
     extended = start is not None and min(safe.values()) == plant.time.slots
     can_pin = len(stays(plant, kept)) + sum(len(machine.calendar) for machine in plant.machines) <= MAX_RULES
     while can_pin and not extended and safe != frozen and seconds_left(_EXTENSION_SHARE) and not stop.is_set():
         # The best ending for the old plan: a lesser one would give the solver cause to change all of it.
         ending = solve(pinned(plant, kept, safe), time_limit=seconds_left(_EXTENSION_SHARE), start=start).schedule
-        start, extended = ending or start, bool(ending)
+        start = ending or start
+        extended = bool(ending)
         safe = {name: max(slots * 2 // 3, frozen[name]) for name, slots in safe.items()}
 
     start = start or if_valid(followed(plant, kept, frozen))

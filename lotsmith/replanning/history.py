@@ -58,7 +58,8 @@ def history_of(
     plant: Plant, opening: Machine, planned: list[State], now: Number, report: MachineState | None = None
 ) -> History:
     """`plant` is the file seen from the previous plan's start, and `now` is in seconds from there."""
-    done, rules = max(whole_slots(now, plant.time), 0), SlotRules(plant, opening.name)
+    done = max(whole_slots(now, plant.time), 0)
+    rules = SlotRules(plant, opening.name)
     if done or report:
         opening = with_start(opening, planned[0])
     down = _down(plant, report, now) if report else None
@@ -86,7 +87,9 @@ def history_of(
 
 def _owed_work(opening: Machine, planned: States) -> Iterator[tuple[State | None, list[State]]]:
     """Each slot's state, and the work that it adds which is done in full even if it is held up."""
-    before, last_owed, released = opening.start, opening.start, len(opening.released)
+    before = opening.start
+    last_owed = opening.start
+    released = len(opening.released)
     is_released = opening.opening_batch is not None
     for state in planned:
         between = []
@@ -96,7 +99,8 @@ def _owed_work(opening: Machine, planned: States) -> Iterator[tuple[State | None
             between = [before] * (state == last_owed)  # Two batches of one kind stay two.
         is_owed = state is not None and (is_released or state.kind == CHANGEOVER)
         yield state, [*between, state] if state and is_owed else []
-        before, last_owed = state or before, state if is_owed else last_owed
+        before = state or before
+        last_owed = state if is_owed else last_owed
 
 
 def _seconds(plant: Plant, report: MachineState, field: str, now: Number, after: Number | None = None) -> Number:
@@ -121,7 +125,8 @@ def _down(plant: Plant, report: MachineState, now: Number) -> SlotRange | None:
 def _as_reported(
     plant: Plant, opening: Machine, history: History, report: MachineState, now: Number, working: list[bool]
 ) -> History:
-    expected, states = history.machine, list(history.states)
+    expected = history.machine
+    states = list(history.states)
     state = _reported_state(plant, report, [opening.start, *states])
     if report.since is None:
         if state != expected.start:

@@ -64,7 +64,8 @@ def parse_machine_state(plant: Plant, text: str) -> MachineState:
 
 def split_state(plant: Plant, text: str) -> tuple[str | None, str | None, str | None]:
     """The kind, source and configuration in "run Lid", "run(Lid)", "Lid", "idle" or "changeover Lid -> Tray"."""
-    text, configurations = text.strip(), Names(plant.configuration_named, "configuration")
+    text = text.strip()
+    configurations = Names(plant.configuration_named, "configuration")
     if not text or configurations.find(text.strip('"')):
         return None, None, text.strip('"') or None
     word, rest = re.fullmatch(r"([^\s(]*)\s*(.*)", text, re.DOTALL).groups()  # type: ignore[union-attr]

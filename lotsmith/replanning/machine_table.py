@@ -44,7 +44,8 @@ def read_machine_states(plant: Plant, path: Path) -> tuple[list[MachineState], l
 
 
 def _read(reading: Reading, plant: Plant, states: list[MachineState]) -> str:
-    grid, machines = reading.grid, Names(plant.machine_named, "machine")
+    grid = reading.grid
+    machines = Names(plant.machine_named, "machine")
     header = find_header(grid, _HEADERS, required=("machine",))
     if header is None or len(header.columns) < 2:
         hint = f"head one column 'machine', and others {listed([repr(role) for role in _HEADERS][1:], 'or')}"
@@ -86,7 +87,8 @@ def _state(plant: Plant, texts: dict[str, str], times: dict[str, Moment], place:
     kind, source, mounted = split_state(plant, texts.get("state", ""))
     if mounted and texts.get("mounted", mounted) != mounted:
         kind, mounted = texts["state"], None  # It is refused as an unknown state.
-    mounted, source = texts.get("mounted", mounted), texts.get("from", source)
+    mounted = texts.get("mounted", mounted)
+    source = texts.get("from", source)
     since, down_since, down_until = map(times.get, _TIMES)
     return MachineState(texts.get("machine", ""), mounted, kind, since, down_until, down_since, source, place)
 

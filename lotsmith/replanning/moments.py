@@ -24,7 +24,8 @@ def as_text(moment: Moment) -> str:
 
 def seconds_until_now(now: str, previous: Previous) -> Number:
     """A time of day is its first occurrence since the previous plan was made."""
-    time, made_at = previous.time, previous.made_at
+    time = previous.time
+    made_at = previous.made_at
     if now.startswith("+"):
         seconds = made_at + seconds_of(now[1:], time, "--now")
     elif isinstance(moment := _parsed(now, "--now", "+30min"), dt.time):
@@ -43,7 +44,8 @@ def seconds_until_now(now: str, previous: Previous) -> Number:
 
 def seconds_near(moment: Moment, time: Time, now: Number, what: str, after: Number | None = None) -> Number:
     """A time of day is its last occurrence up to now, or its first from `after` on. +2h and -2h count from now."""
-    text, example = as_text(moment), "-20h" if after is None else "+20h"
+    text = as_text(moment)
+    example = "-20h" if after is None else "+20h"
     if text.startswith(("+", "-")):
         return now + seconds_of(text[1:], time, what) * (1 if text[0] == "+" else -1)
     if isinstance(parsed := _parsed(text, what, example), dt.datetime):

@@ -136,7 +136,8 @@ def _moved_items(items: Sequence[Timed], shift: int, slots: int | None) -> dict[
 
 def _moved_calendar(calendar: Calendar, shift: int) -> Calendar:
     """Its slots past the horizon stay, since coverage looks there."""
-    lines, opens = tuple(_moved_items(calendar.lines, shift, None).values()), calendar.lines[0].open
+    lines = tuple(_moved_items(calendar.lines, shift, None).values())
+    opens = calendar.lines[0].open
     if not lines or lines[0].open != opens:
         # The first line also decides the time that no line covers. This pair does that, and nothing else.
         lines = (CalendarLine(opens, SlotRange(1, 1)), CalendarLine(not opens, SlotRange(1, 1)), *lines)

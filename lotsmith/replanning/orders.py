@@ -32,7 +32,8 @@ def left_of(
     lines: Sequence[OrderLine], demand: Sequence[Number], slot: int, backlog: Number
 ) -> dict[OrderLine, Number]:
     """What a backlog at the end of a slot leaves open of each order. `demand` includes the orders."""
-    left, counted_from = {}, slot + 1
+    left = {}
+    counted_from = slot + 1
     for line in reversed([line for line in lines if line.slot <= slot]):
         if backlog <= 0:
             break
@@ -99,7 +100,8 @@ def _paired(
         lambda line: line.number if numbers[0][line.number] == numbers[1][line.number] == 1 else None,
         lambda line: (line.number, line.customer, line.quantity) if line.slot <= horizon else None,
     )
-    olds, news = list(known), list(listed)
+    olds = list(known)
+    news = list(listed)
     for key in keys:
         waiting: dict[object, list[OrderLine]] = defaultdict(list)
         for line in olds:
@@ -107,6 +109,7 @@ def _paired(
         paired = {line: waiting[same].pop() for line in news if (same := key(line)) is not None and waiting[same]}
         yield from ((before, after) for after, before in paired.items())
         taken = set(paired.values())
-        olds, news = [line for line in olds if line not in taken], [line for line in news if line not in paired]
+        olds = [line for line in olds if line not in taken]
+        news = [line for line in news if line not in paired]
     yield from ((line, None) for line in olds)
     yield from ((None, line) for line in news)

@@ -25,7 +25,8 @@ def pauses_needed(plant: Plant) -> dict[str, tuple[SlotRange, ...]]:
             under_way.append((machine.slots_owed(lasts), machine.name, machine.start))
     pauses = {}
     for owed, name, state in sorted(under_way, key=lambda opening: opening[0]):
-        rules, waits = SlotRules(plant, name), []
+        rules = SlotRules(plant, name)
+        waits = []
         uses = changeover_of(plant, name, state).uses if state.kind == CHANGEOVER else ()
         for slot in range(1, plant.time.slots + 1):
             if owed and rules.allow(slot, state) and all(spare[resource][slot - 1] for resource in uses):

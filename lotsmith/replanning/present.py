@@ -35,7 +35,9 @@ def present_of(
     done = max(whole_slots(now, previous.time), 0)
     shift = previous.shift(done)
     previous.check_fit()
-    book, machines, down = StockBook(previous, shift, done, counted), {}, previous.stops("down")
+    book = StockBook(previous, shift, done, counted)
+    machines = {}
+    down = previous.stops("down")
     has_strayed = False
     for name, opening in previous.opening()[1].items():
         planned = states_of(previous.schedule, name)

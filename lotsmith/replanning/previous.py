@@ -74,7 +74,8 @@ class Previous:
 
     def shift(self, slots: int) -> int:
         """The slots from the plant's start to the end of this plan's first `slots`."""
-        plant_time, time = self.plant.time, self.time
+        plant_time = self.plant.time
+        time = self.time
         seconds: Number
         with self._reading("replan"):
             record = self.saved.document.get("replan", {})
@@ -110,7 +111,8 @@ class Previous:
         """Refuses a plan that names what the plant lacks, or that leaves a slot out. It may break any rule."""
         if not self.schedule:
             raise refusal("E401", f"'{self.file}' holds no plan", "give the last result that had one")
-        opening, slots = self.opening(), self.time.slots
+        opening = self.opening()
+        slots = self.time.slots
         with self._fitting():
             plant = moved(self.plant, 0, *opening, slots)
         if not (verdict := verify(plant, self.schedule)).terms:
@@ -118,7 +120,9 @@ class Previous:
 
     def own_plant(self) -> Plant:
         """The plant file's rules and demand, on this plan's horizon and from its opening."""
-        shift, slots, opening = self.shift(0), self.time.slots, self.opening()
+        shift = self.shift(0)
+        slots = self.time.slots
+        opening = self.opening()
         down = {name: moved_slots(ranges, 0, slots) for name, ranges in self.stops("down").items()}
         with self._reading("replan"):
             cost, rank = map(self.saved.document.get("replan", {}).get, ("change_cost", "change_rank"))

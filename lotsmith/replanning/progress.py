@@ -38,7 +38,9 @@ def machine_after(plant: Plant, machine: Machine, states: Sequence[State | None]
 
 def entering(plant: Plant, machine: Machine, state: State, elapsed: int | None) -> Machine:
     """The machine in its next state. A run is the next released batch, if that is of the same configuration."""
-    before, released, length = machine.start or state, list(machine.released), None
+    before = machine.start or state
+    released = list(machine.released)
+    length = None
     if rest := _rest_of_batch(plant, machine):
         released.insert(0, Batch(before.configuration, rest))
     if state.kind == RUN:
@@ -97,7 +99,8 @@ def _rest_of_batch(plant: Plant, machine: Machine) -> int:
     ):
         return 0
     products = map(plant.product_named.__getitem__, plant.configuration_named[machine.start.configuration].makes)
-    name, whole = machine.name, machine.opening_batch
+    name = machine.name
+    whole = machine.opening_batch
     return max(-((packed(p, name, spent) - packed(p, name, whole)) // p.rate_at(name)) for p in products)
 
 

@@ -25,7 +25,8 @@ class Releases:
     """Each step takes the moved plant and gives it back with other released batches."""
 
     def __init__(self, previous: Previous, present: Present) -> None:
-        self.previous, self.done = previous, present.done
+        self.previous = previous
+        self.done = present.done
         self.remarks: list[Diagnostic] = []
         self.withdrawn: dict[str, list[Batch]] = {}
 
@@ -33,10 +34,12 @@ class Releases:
         """A batch that the file still lists is not released again once it has been begun."""
 
         def edited(machine: Machine) -> Machine:
-            was, stated = self.previous.file_released(machine.name), self.previous.plant.machine_named[machine.name]
+            was = self.previous.file_released(machine.name)
+            stated = self.previous.plant.machine_named[machine.name]
             if was == stated.released:
                 return machine
-            begun, added_since = _without(was, machine.released), _without(machine.released, was)
+            begun = _without(was, machine.released)
+            added_since = _without(machine.released, was)
             released = (*_without(stated.released, begun), *added_since)
             message = f"the plant file's released batches on {machine.name} have changed"
             hint = f"still to begin: {_labels(plant, released) or 'none'}"
@@ -49,7 +52,8 @@ class Releases:
         """Releases the old plan's batches that are under way or begin in the first `slots` slots of the new one."""
         if slots <= 0:
             return plant
-        work, openings = stays(plant, self.previous.schedule), self.previous.opening()[1]
+        work = stays(plant, self.previous.schedule)
+        openings = self.previous.opening()[1]
         own = ((m, openings[m.name], [stay for stay in work if stay.machine == m.name]) for m in plant.machines)
         return _with_machines(plant, (self._released(plant, *each, self.done + slots) for each in own))
 
@@ -63,7 +67,8 @@ class Releases:
             given -= not goes_on
             if was_released or stay.last <= self.done:
                 continue
-            spent, is_cut_short = (opening.elapsed or 0) * goes_on, stay is work[-1]
+            spent = (opening.elapsed or 0) * goes_on
+            is_cut_short = stay is work[-1]
             least = plant.configuration_named[stay.configuration].min_batch_at(machine.name)
             slots = max(spent + stay.slots, least * is_cut_short)
             if (goes_on or stay.first <= self.done) and machine.start == stay.held:

@@ -36,7 +36,8 @@ def freeze_remarks(continuation: Continuation, frozen: int, asked: Plant) -> Ite
     if not continuation.result.schedule:
         return
     for machine in plant.machines:
-        conflict, kept = continuation.conflicts.get(machine.name), continuation.frozen[machine.name]
+        conflict = continuation.conflicts.get(machine.name)
+        kept = continuation.frozen[machine.name]
         why = "no plan that keeps it obeys every rule"
         if conflict and (conflict.safe == kept or conflict.ends_opening):
             why = f"at {clock_label(plant.time, conflict.slot - 1)} {conflict.why}"

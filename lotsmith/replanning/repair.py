@@ -30,7 +30,8 @@ class _Work:
 
 def repaired(plant: Plant, old: Schedule) -> Schedule:
     """The old plan's work over the whole horizon, put off where it must be."""
-    work, shared = stays(plant, old), _Shared(plant)
+    work = stays(plant, old)
+    shared = _Shared(plant)
     lists = [_WorkList(plant, m, [stay for stay in work if stay.machine == m.name], shared) for m in plant.machines]
     for slot in range(1, plant.time.slots + 1):
         # Work that is on time goes first, so that one delay does not spread to the others.
@@ -62,7 +63,10 @@ class _WorkList:
         first = planned[0].held if planned else State(IDLE, plant.configurations_on(machine.name)[0].name)
         machine = with_start(machine, first)
         assert machine.start
-        self.plant, self.name, self.start, self.shared = plant, machine.name, machine.start, shared
+        self.plant = plant
+        self.name = machine.name
+        self.start = machine.start
+        self.shared = shared
         self.rules = SlotRules(plant, machine.name)
         self.open_slots = [slot for slot, is_open in enumerate(self.rules.open, 1) if is_open]
         self.states: list[State] = []  # One for each open slot that is settled.
@@ -70,7 +74,8 @@ class _WorkList:
         owed = machine.slots_owed(lasts)
         if planned and planned[0].held == self.start:
             is_fixed = exact or machine.opening_batch is not None or self.start.kind == IDLE
-            owed, planned = owed if is_fixed else max(owed, planned[0].slots), planned[1:]
+            owed = owed if is_fixed else max(owed, planned[0].slots)
+            planned = planned[1:]
         self._hold(self.start, owed)
         self.waiting = deque(_work_of(machine, planned))
 
@@ -129,7 +134,8 @@ class _WorkList:
 
 def _work_of(machine: Machine, planned: list[Stay]) -> Iterator[_Work]:
     """The released batches keep their lengths, and those that the old plan had behind it come first."""
-    released, runs = deque(machine.released), [stay.configuration for stay in planned if stay.state == RUN]
+    released = deque(machine.released)
+    runs = [stay.configuration for stay in planned if stay.state == RUN]
     while released and any(batch.configuration != name for batch, name in zip(released, runs, strict=False)):
         batch = released.popleft()
         yield _Work(RUN, batch.configuration, batch.slots or 1)

@@ -138,23 +138,29 @@ def replan(
     reports = [machines] if isinstance(machines, str | MachineState) else list(machines)
     if machine_table is not None:
         listed, table_notes = read_machine_states(plant, Path(machine_table))
-        reports, notes = reports + listed, notes + table_notes
+        reports = reports + listed
+        notes = notes + table_notes
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
         raise LotsmithError(f"the time limit must be a number of at least 0, not {time_limit!r}")
 
-    now, time, slots = as_text(now), before.time, plant.time.slots
+    now = as_text(now)
+    time = before.time
+    slots = plant.time.slots
     seconds = seconds_until_now(now, before)
     present = present_of(before, seconds, counted, checked_states(plant, reports))
     down = {name: left for name, ranges in present.down.items() if (left := moved_slots(ranges, 0, slots))}
     moved_plant = with_closed(moved(plant, present.shift, present.stock, present.machines), down)
     moved_plant = with_closed(moved_plant, paused := pauses_needed(moved_plant))
-    old, overlap = window(before.schedule, present.done, slots), min(time.slots - present.done, slots)
+    old = window(before.schedule, present.done, slots)
+    overlap = min(time.slots - present.done, slots)
 
     def slots_within(duration: str | dt.timedelta, option: str) -> int:
         return min(max(whole_slots(seconds + seconds_of(duration, time, option), time) - present.done, 0), overlap)
 
-    frozen, released = slots_within(freeze, "--freeze"), slots_within(release, "--release")
-    withdraw, cost = [withdraw] if isinstance(withdraw, str) else list(withdraw), checked_cost(change_cost)
+    frozen = slots_within(freeze, "--freeze")
+    released = slots_within(release, "--release")
+    withdraw = [withdraw] if isinstance(withdraw, str) else list(withdraw)
+    cost = checked_cost(change_cost)
     releases = Releases(before, present)
     moved_plant = releases.with_next_batches(releases.with_file_edits(moved_plant), released)
     moved_plant = releases.without_impossible(releases.without(moved_plant, withdraw))
@@ -167,7 +173,8 @@ def replan(
     continuation = continue_plan(
         moved_plant, old, frozen, steady=steady, time_limit=limit, progress=progress, **options
     )
-    result, ahead = continuation.result, present.done * time.slot_seconds - seconds
+    result = continuation.result
+    ahead = present.done * time.slot_seconds - seconds
     fixed = released_stays(result.plant, result.schedule)
     changes = changes_between(plant, old, window(result.schedule, 0, overlap), fixed) if result.schedule else ()
     if result.schedule:

@@ -12,7 +12,8 @@ from lotsmith.support.diagnostics import LotsmithError
 
 def with_previous(plant: Plant, old: Schedule) -> Plant:
     """`old` is the old plan in this plant's slots. Each machine's last batch may have been cut short by its end."""
-    until, work = max((segment.last for segment in old), default=0), stays(plant, old)
+    until = max((segment.last for segment in old), default=0)
+    work = stays(plant, old)
 
     def previous(machine: Machine) -> PreviousBatches | None:
         own = [stay for stay in work if stay.machine == machine.name]

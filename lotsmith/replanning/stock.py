@@ -39,7 +39,8 @@ def file_past(plant: Plant, shift: int) -> dict[str, dict[str, Number]]:
 def _slots_to_run(plant: Plant, slots: int) -> Iterator[tuple[str, int]]:
     past = seen_from(plant, 0, max(slots, 1))
     for machine in plant.machines:
-        rules, running = SlotRules(past, machine.name), State(RUN, plant.configurations_on(machine.name)[0].name)
+        rules = SlotRules(past, machine.name)
+        running = State(RUN, plant.configurations_on(machine.name)[0].name)
         yield machine.name, sum(rules.allow(slot, running) for slot in range(1, slots + 1))
 
 
@@ -50,7 +51,10 @@ class StockBook:
     """
 
     def __init__(self, previous: Previous, shift: int, done: int, counted: Mapping[str, Number]) -> None:
-        self.previous, self.done, self.begins, self.counted = previous, done, shift - done, counted
+        self.previous = previous
+        self.done = done
+        self.begins = shift - done
+        self.counted = counted
         self.plant = seen_from(previous.plant, self.begins, previous.time.slots)
         self.now = clock_label(self.plant.time, done)
         self.stock = previous.opening()[0]
@@ -149,9 +153,12 @@ class StockBook:
 
     def _demand_taken(self, product: Product) -> tuple[Number, Number, str]:
         """What has left stock, by how much the file differs from the previous plan, and what was made of that."""
-        time, done, name = self.plant.time, self.done, product.name
+        time = self.plant.time
+        done = self.done
+        name = product.name
         with_orders = self.assumed[name].demand_until(time.slots, time)
-        taken, known = sum(with_orders[:done]), max(-self.begins, 0)
+        taken = sum(with_orders[:done])
+        known = max(-self.begins, 0)
         assumed = _less_orders(with_orders, self.planned[name], 0)
         stated = _less_orders(product.demand_until(time.slots, time), self.listed.get(name, []), known)
         self.has_news |= stated[known:] != assumed[known:]
@@ -166,7 +173,9 @@ class StockBook:
         return taken, difference, "they are taken to have been shipped"
 
     def _take_order_edits(self) -> None:
-        time, told, shipped = self.plant.time, defaultdict[str, list[str]](list), list[str]()
+        time = self.plant.time
+        told = defaultdict[str, list[str]](list)
+        shipped = list[str]()
         for name, planned in self.planned.items():
             if not (listed_today := self.listed.get(name, [])) and not planned and not self.previous.past_orders(name):
                 continue

@@ -44,7 +44,9 @@ def set_text(cell: "Cell", text: str) -> None:
 def set_up_printing(sheet: "Worksheet") -> None:
     """Landscape A4, one page wide, with the sheet's name and the page number at the foot."""
     setup = sheet.page_setup
-    setup.paperSize, setup.orientation, setup.fitToHeight = sheet.PAPERSIZE_A4, "landscape", 0
+    setup.paperSize = sheet.PAPERSIZE_A4
+    setup.orientation = "landscape"
+    setup.fitToHeight = 0
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
     sheet.page_margins.left = sheet.page_margins.right = 0.4
     sheet.oddFooter.center.text = "&A, page &P of &N"

@@ -22,7 +22,8 @@ _MOST_STATES_IN_A_MATRIX = 42
 
 
 def write_model_text(plant: Plant, compiled: Compiled, path: str | os.PathLike[str]) -> None:
-    ir, program = compiled.model.ir, compiled.model.program
+    ir = compiled.model.ir
+    program = compiled.model.program
     words = Vocabulary(ir)
     environment = Environment(
         loader=PackageLoader("lotsmith.report"), undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True

@@ -24,7 +24,8 @@ _PERIOD_NAMES: dict[Number, str] = {WEEK_SECONDS: "week", DAY_SECONDS: "day"}
 
 def time_of_day(time: Time, slots: int) -> str:
     """The clock when `slots` slots have passed. It shows seconds only if some slot needs them."""
-    start, moment = moment_after(time, 0), moment_after(time, slots).time()
+    start = moment_after(time, 0)
+    moment = moment_after(time, slots).time()
     if time.slot_seconds % 1 or start.microsecond:
         return moment.isoformat("milliseconds")
     return moment.isoformat("seconds" if time.slot_seconds % 60 or start.second else "minutes")
@@ -88,7 +89,8 @@ def proof_label(result: "Result") -> str:
     from lotsmith.model.plan.result import relative_gap  # It needs NumPy, which `check` does without.
 
     level = open_level(result)
-    bound, where = result.bounds[level], f" on level {level + 1}" if len(result.levels) > 1 else ""
+    bound = result.bounds[level]
+    where = f" on level {level + 1}" if len(result.levels) > 1 else ""
     bounds = " then ".join(number(known) for known in result.bounds[: level + 1] if known is not None)
     if bound is None:
         return f"bound {bounds} then no bound{where}" if level else "no bound"
@@ -111,7 +113,8 @@ def pieces(plant: Plant, name: str, units: Number, *, up: bool = False) -> Numbe
     """
     if units.denominator == 1:
         return units
-    product, slot = plant.product_named[name], plant.time.slot_seconds
+    product = plant.product_named[name]
+    slot = plant.time.slot_seconds
     if product.rate * max(slot, 3600) < FEWEST_PIECES * slot or (product.pack or 0) % 1:
         return units
     return math.ceil(units) if up else math.floor(units)
@@ -205,7 +208,8 @@ def changeovers_on(audit: MachineAudit) -> Iterator[PlannedChangeover]:
     before = audit.start
     for stay in audit.stays:
         if stay.state == CHANGEOVER:
-            changeover, under_way = audit.changeover(stay.held), stay.held == before
+            changeover = audit.changeover(stay.held)
+            under_way = stay.held == before
             yield PlannedChangeover(stay.machine, changeover, stay.first, stay.last, stay.segments, under_way)
         elif passed := passed_changeover(before, stay.held):
             yield PlannedChangeover(stay.machine, audit.changeover(passed), stay.first, stay.first - 1)

@@ -55,7 +55,8 @@ def prepare(report: Callable[[Progress], None] = lambda progress: None) -> None:
 
 def _compile_beside() -> subprocess.Popen[bytes] | None:
     """Whatever that process leaves undone, this one compiles."""
-    command, quiet = [sys.executable, "-P", "-c", f"import {__name__} as m; m._call_the_others()"], subprocess.DEVNULL
+    command = [sys.executable, "-P", "-c", f"import {__name__} as m; m._call_the_others()"]
+    quiet = subprocess.DEVNULL
     with suppress(OSError):
         return subprocess.Popen(command, env=child_environment(), stdin=quiet, stdout=quiet, stderr=quiet)
     return None

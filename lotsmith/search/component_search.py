@@ -73,7 +73,9 @@ class ComponentSearch:
     head_start = 0.0  # The seconds for which it should work without the local search.
 
     def __init__(self, ir: IR, weights: Weights, budget: Budget) -> None:
-        self.ir, self.weights, self.budget = ir, weights, budget
+        self.ir = ir
+        self.weights = weights
+        self.budget = budget
         self.step = float(ir.step(weights))
         self.plans: Sequence[Plan] | None = None
         self.cost = math.inf
@@ -102,7 +104,8 @@ class ComponentSearch:
 
     def take_round(self) -> None:
         """A round of whichever has had least time, this search or a method. One that is ahead gets more."""
-        began, before = time.monotonic(), self.bound
+        began = time.monotonic()
+        before = self.bound
         is_first = not self.exhausted and (self.nears_proof or self._seconds[self] < self.head_start)
         everyone: list[ComponentSearch | BoundMethod] = [self, *(() if is_first else self.methods)]
         chosen = min((one for one in everyone if not one.exhausted), key=self._seconds.__getitem__)
@@ -110,7 +113,8 @@ class ComponentSearch:
             if isinstance(chosen, BoundMethod):
                 self.raise_bound(chosen.advance(self.cost))
                 if chosen.multipliers and self.take_multipliers(chosen.multipliers):
-                    self._seconds[self], self.head_start = min(self._seconds[self], self._seconds[chosen]), 0.0
+                    self._seconds[self] = min(self._seconds[self], self._seconds[chosen])
+                    self.head_start = 0.0
             else:
                 self.advance()
         except MemoryError:
@@ -150,7 +154,8 @@ class ComponentSearch:
                 raise RuntimeError(f"the search costed a plan of {cost} at {expected_cost}; please report this fault")
         with self._lock:
             if cost < self.cost - self.noise:
-                self.plans, self.cost = plans, cost
+                self.plans = plans
+                self.cost = cost
 
     def raise_bound(self, bound: float) -> None:
         """Takes a bound on the plans below the cutoff."""

@@ -10,7 +10,8 @@ from lotsmith.model.ir.product import ProductIR
 from lotsmith.model.plant import TERMS, Weights
 from lotsmith.search.machine_plan import CHANGING, Plan, opening_of
 
-_STOCK_TERMS, _MACHINE_TERMS = slice(4), slice(4, None)
+_STOCK_TERMS = slice(4)
+_MACHINE_TERMS = slice(4, None)
 # Products are costed so many slots at a time, which is quick for small plants and spares memory for large ones.
 _CELLS_AT_A_TIME = 500_000
 
@@ -21,13 +22,15 @@ def as_vector(weights: Weights) -> Floats:
 
 def terms_of_plans(ir: IR, plans: Sequence[Plan]) -> Floats:
     """In the order of TERMS. `plans` has one for each of the IR's machines."""
-    terms, made = np.zeros(len(TERMS)), dict[str, list[tuple[np.ndarray, Floats | float]]]()
+    terms = np.zeros(len(TERMS))
+    made = dict[str, list[tuple[np.ndarray, Floats | float]]]()
     for machine, plan in zip(ir.machines, plans, strict=True):
         running = np.where(plan.kind == RUN_KIND, plan.configuration, -1)
         run_slots = np.bincount(running + 1, minlength=len(machine.configurations) + 1)[1:].tolist()
         production_cost = 0.0
         for output in machine.outputs:
-            runs, scale = made.setdefault(output.product, []), ir.products[output.product].scale
+            runs = made.setdefault(output.product, [])
+            scale = ir.products[output.product].scale
             if count := run_slots[output.configuration]:
                 slots = (running == output.configuration).nonzero()[0]
                 by_slot = _packed(machine, output, slots, scale) if output.pack else float(output.rate * scale)
@@ -46,7 +49,8 @@ def terms_of_plans(ir: IR, plans: Sequence[Plan]) -> Floats:
 
 def cost_range(ir: IR, weights: Weights) -> tuple[float, float]:
     """No plan costs less than the first number, or more than the second."""
-    most, fastest = np.zeros(len(TERMS)), dict[str, float]()
+    most = np.zeros(len(TERMS))
+    fastest = dict[str, float]()
     for machine in ir.machines:
         dearest_run = sum(float((output.rate + (output.pack or 0)) * output.unit_cost) for output in machine.outputs)
         most[_MACHINE_TERMS] += np.array([machine.changeover_cost.max(), 1, 1, dearest_run, 1]) * ir.slots
@@ -87,7 +91,9 @@ def _machine_terms(machine: MachineIR, plan: Plan) -> tuple[float, float, float]
 
 def _packed(machine: MachineIR, output: Output, slots: Integers, scale: int) -> Floats:
     """The full packs that each of a configuration's run slots completes."""
-    opening, rate, pack = machine.openings[0], float(output.rate * scale), float((output.pack or 1) * scale)
+    opening = machine.openings[0]
+    rate = float(output.rate * scale)
+    pack = float((output.pack or 1) * scale)
     began = np.maximum.accumulate(np.where(np.diff(slots, prepend=-2) > 1, slots, 0))
     goes_on = (began == 0) & (opening.configuration == output.configuration)
     before = slots - began + opening.spent * goes_on
@@ -102,7 +108,8 @@ def _plan_changes(machine: MachineIR, plan: Plan) -> int:
     distances = list(range(len(machine.previous) + 1))
     for begin, end in zip(starts, [*starts[1:], len(plan.kind)], strict=False):
         if plan.kind[begin] == RUN_KIND and begin < machine.previous_until:
-            above, distances = distances, [distances[0] + 1]
+            above = distances
+            distances = [distances[0] + 1]
             for i, (k, slots) in enumerate(machine.previous):
                 is_as_long = slots in (None, end - begin) or end == len(plan.kind)
                 kept = above[i] + (2 if k != plan.configuration[begin] else not is_as_long)
@@ -114,7 +121,8 @@ def _stock_terms(ir: IR, products: Sequence[ProductIR], scaled_output: Floats) -
     """Stock is summed in whole units of each product, so that one that is just met has no backlog at all."""
     scaled_net = np.array([product.scaled_net for product in products], dtype=float) + scaled_output
     net = scaled_net[:, ir.costed] / np.array([float(product.scale) for product in products])[:, None]
-    on_hand, target = np.maximum(net, 0), np.array([product.target for product in products])[:, ir.costed]
+    on_hand = np.maximum(net, 0)
+    target = np.array([product.target for product in products])[:, ir.costed]
     priority, holding_cost = _costs(products)
     return (
         priority @ (on_hand - net).sum(axis=1),

@@ -31,7 +31,8 @@ def plan_of_moves(machine: MachineIR, times: Integers, modes: Integers) -> Plan:
     targets, kinds = np.divmod(modes, len(machine.kinds))
     lengths = times.copy()
     lengths[1:] -= times[:-1]
-    configuration, kind = targets.repeat(lengths), kinds.repeat(lengths)
+    configuration = targets.repeat(lengths)
+    kind = kinds.repeat(lengths)
     source = configuration.copy()
     opening = machine.openings[0]
     if opening.source is not None:
@@ -61,9 +62,11 @@ def schedule_of_plan(machine: MachineIR, plan: Plan, slots: int) -> Schedule:
     is_open = np.zeros(slots, dtype=bool)
     is_open[machine.open_slots] = True
     mounted = np.concatenate([[opening_of(machine, plan).configuration], plan.configuration])[is_open.cumsum()]
-    kind, source = np.full(slots, len(machine.kinds)), mounted.copy()
+    kind = np.full(slots, len(machine.kinds))
+    source = mounted.copy()
     kind[is_open], source[is_open] = plan.kind, plan.source
-    starts, names = Plan(mounted, kind, source).segment_starts().tolist(), machine.configurations
+    starts = Plan(mounted, kind, source).segment_starts().tolist()
+    names = machine.configurations
     states = (*machine.kinds, CLOSED, CHANGEOVER)
     return tuple(
         Segment(
@@ -82,7 +85,8 @@ def opening_of(machine: MachineIR, plan: Plan) -> Opening:
     """After `start: any`, the opening from which the plan's first state follows most cheaply."""
     if len(machine.openings) == 1 or plan.opening is not None:
         return machine.openings[(plan.opening or 0) * (len(machine.openings) > 1)]
-    k, kind = plan.configuration[0], plan.kind[0]
+    k = plan.configuration[0]
+    kind = plan.kind[0]
     if kind in (CHANGING, IDLE_KIND) or machine.within[k, IDLE_KIND, kind]:
         return machine.openings[plan.source[0]]
     possible = machine.changeover_allowed[machine.calendar_page[0], :, k] & (machine.changeover_slots[:, k] == 0)

@@ -37,7 +37,9 @@ class Running(TypedDict, total=False):
 def runner_for(running: Running) -> Runner:
     if unknown := running.keys() - Running.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
-    jobs, cluster, journal = running.get("jobs"), running.get("cluster"), running.get("journal")
+    jobs = running.get("jobs")
+    cluster = running.get("cluster")
+    journal = running.get("journal")
     if jobs is not None and cluster is not None:
         raise LotsmithError("--jobs counts local processes, so it cannot be used with --cluster")
     if jobs is not None:

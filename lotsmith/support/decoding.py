@@ -49,7 +49,8 @@ def _is_mostly_utf8(data: bytes) -> bool:
 def _unmarked_utf16(data: bytes) -> str | None:
     """Digits, separators and Latin letters leave every other byte of UTF-16 zero."""
     head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) <= max(len(head) // 8, 4 * min(even, odd)):
         return None
     return "utf-16-le" if odd > even else "utf-16-be"

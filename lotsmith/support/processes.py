@@ -128,7 +128,8 @@ def run_child() -> None:
     """The child's main function."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Solvers print, so the pipe moves out of their way.
-    incoming, outgoing = private_input(), os.fdopen(os.dup(1), "wb")
+    incoming = private_input()
+    outgoing = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     sending = threading.Lock()

@@ -43,7 +43,8 @@ def _read(reading: Reading, names: Names, counted: dict[str, Number]) -> str:
         message = f"{reading.title} has no columns for the product and its stock"
         raise reading.refusal("E403", message, (row, grid.filled_columns(row)[0]), hint)
     reading.use(header)
-    product, stock = header.columns["product"], header.columns["stock"]
+    product = header.columns["product"]
+    stock = header.columns["stock"]
     measures = Measures(NumberReader(grid, grid.cells_below(header.row, [stock])), 1)
     uncounted: list[int] = []
     for row in data_rows(reading, header.row, {product: names.find}, [stock], names=names.names):

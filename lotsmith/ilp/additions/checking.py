@@ -42,7 +42,8 @@ class Additions:
         """The values that each level can take, with the costs that were added to it."""
         levels = [Level.of(ir, number) for number in range(len(ir.levels))]
         for number, cost in self.costs.items():
-            step, least = step_between_values(ir, cost), levels[number].least + _least(cost)
+            step = step_between_values(ir, cost)
+            least = levels[number].least + _least(cost)
             if step is None:
                 levels[number] = Level(_NO_STEP, least, _TOLERANCE)
             else:
@@ -72,7 +73,8 @@ class Additions:
 
         values = PlanValues(plant, verdict, dict.fromkeys(lowest, 0))
         place: dict[Quantity, int] = {variable: column for column, variable in enumerate(self.variables)}
-        matrix, sides = dok_array((len(self.constraints), len(place))), np.zeros((2, len(self.constraints)))
+        matrix = dok_array((len(self.constraints), len(place)))
+        sides = np.zeros((2, len(self.constraints)))
         for row, (_, constraint) in enumerate(self.constraints):
             for variable in constraint.difference.factors.keys() & place.keys():
                 matrix[row, place[variable]] = float(constraint.difference.factors[variable])
@@ -102,7 +104,8 @@ class Additions:
 
     def _violations(self, values: PlanValues) -> Iterator[Violation]:
         for name, constraint in self.constraints:
-            factors, difference = constraint.difference.factors, Fraction(constraint.difference.value(values))
+            factors = constraint.difference.factors
+            difference = Fraction(constraint.difference.value(values))
             excess = {AT_MOST: difference, AT_LEAST: -difference}.get(constraint.sense, abs(difference))
             inexact = [q for q in factors if isinstance(q, Variable) and not q.integer]
             if excess > _TOLERANCE * sum(abs(float(factors[q])) * max(abs(float(values(q))), 1) for q in inexact):

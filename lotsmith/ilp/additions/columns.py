@@ -24,8 +24,11 @@ class QuantityColumns:
     """Making it adds the columns and rows that these quantities need."""
 
     def __init__(self, flow: Flow, ir: IR, quantities: Iterable[Quantity]) -> None:
-        self.flow, self.ir, self.prepared = flow, ir, set(quantities)
-        self._runs, self._changeovers = cache(_runs), cache(_changeovers)
+        self.flow = flow
+        self.ir = ir
+        self.prepared = set(quantities)
+        self._runs = cache(_runs)
+        self._changeovers = cache(_changeovers)
         masks = {name: np.zeros((2, ir.slots), dtype=bool) for name in ir.products}
         for quantity in self.prepared:
             for _, product, side, slots in self._stock_sums(quantity):
@@ -80,11 +83,13 @@ class QuantityColumns:
         """With `start: any`, a changeover of no time into slot 1 does not show in the plan, and the checker assumes the
         least: none if it can, or else the cheapest and then the first. These rows rule out the others.
         """
-        machine, network = flow.machine, flow.network
+        machine = flow.machine
+        network = flow.network
         if len(machine.openings) == 1 or network.plant_slot[0]:
             return
         arcs, sources, _ = self._changeovers(flow)
-        instant, ways = network.end[arcs] == 0, defaultdict(list)
+        instant = network.end[arcs] == 0
+        ways = defaultdict(list)
         for arc, source in zip(arcs[instant].tolist(), sources[instant].tolist(), strict=True):
             for arrival in np.flatnonzero(network.tail == network.head[arc]).tolist():
                 ways[network.state[arrival]].append((network.cost[arc], source, arc, arrival))
@@ -107,7 +112,8 @@ def _runs(flow: MachineFlow, k: int) -> tuple[Integers, Integers]:
 
 def _changeovers(flow: MachineFlow) -> tuple[Integers, Integers, Integers]:
     """The arcs that begin a changeover, with its source and its target."""
-    machine, network = flow.machine, flow.network
+    machine = flow.machine
+    network = flow.network
     arc = np.flatnonzero(np.isin(network.state, machine.changeover_state[machine.exists]) & ~network.opening)
     return arc, network.old_configuration[arc], network.configuration[arc]
 

@@ -110,7 +110,8 @@ class Expression:
             "model.add_variable by each expression"
         )
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
     __rtruediv__ = __floordiv__ = __mod__ = __pow__ = __rpow__ = __abs__ = _nonlinear
     __lt__ = __gt__ = __ne__ = _strict
 

@@ -73,7 +73,9 @@ class PlanValues:
     """The quantities of a plan that the checker has costed, with the values of the user's variables."""
 
     def __init__(self, plant: Plant, verdict: Verdict, variables: Mapping[str, Number]) -> None:
-        self.plant, self.verdict, self.variables = plant, verdict, variables
+        self.plant = plant
+        self.verdict = verdict
+        self.variables = variables
 
     def __call__(self, quantity: Quantity) -> Number:
         match quantity:
@@ -86,7 +88,8 @@ class PlanValues:
                 begun = (each for machine in machines for each in self._changeovers[machine])
                 return sum(slot in slots and s.source in sources and s.configuration in targets for slot, s in begun)
             case Stock(side, products, slots):
-                accounts, places = (self._accounts[name] for name in products), [slot - 1 for slot in slots]
+                accounts = (self._accounts[name] for name in products)
+                places = [slot - 1 for slot in slots]
                 return sum(account.quantity(getattr(account, side)[places].sum()) for account in accounts)
             case Term(name):
                 return self.verdict.terms[name]

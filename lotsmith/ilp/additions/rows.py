@@ -36,12 +36,15 @@ _WIDEST_ROW = 1e-8
 
 class AddedRows:
     def __init__(self, flow: Flow, ir: IR, additions: Additions) -> None:
-        self.builder, self.ir, self.additions = flow.builder, ir, additions
+        self.builder = flow.builder
+        self.ir = ir
+        self.additions = additions
         costs = {level: cost for level, cost in additions.costs.items() if level < self.builder.levels}
         used = [*costs.values(), *(constraint.difference for _, constraint in additions.constraints)]
         quantities = [*additions.exposed, *(quantity for expression in used for quantity in expression.factors)]
         self.quantities = QuantityColumns(flow, ir, quantities)
-        self.taken, self.known = self.builder.stems(), dict[Quantity, Linear]()
+        self.taken = self.builder.stems()
+        self.known = dict[Quantity, Linear]()
         self.variables = self._add_variables()
         # The columns from whose rise a constraint or a cost could gain.
         self.tempted = np.full(self.builder.column_count, bool(additions.exposed))
@@ -70,7 +73,8 @@ class AddedRows:
 
     def _add_variables(self) -> np.ndarray:
         variables = self.additions.variables
-        (lower, upper), integer = bounds_of(variables), np.array([each.integer for each in variables], dtype=bool)
+        (lower, upper) = bounds_of(variables)
+        integer = np.array([each.integer for each in variables], dtype=bool)
         names = self._names(variable.name for variable in variables)
         columns = self.builder.columns(names, lower=lower, upper=upper, integer=integer)
         self.known.update({each: Linear(columns[[n]], np.ones(1)) for n, each in enumerate(variables)})
@@ -78,7 +82,8 @@ class AddedRows:
 
     def _add_constraint(self, name: str, constraint: Constraint) -> None:
         """The limit is rounded to a value that plans can have, so that none lies just beyond it."""
-        difference, sense = constraint.difference, constraint.sense
+        difference = constraint.difference
+        sense = constraint.sense
         limit = -difference.constant
         if sense != EQUAL and (step := step_between_values(self.ir, difference)):
             limit = (math.floor if sense == AT_MOST else math.ceil)(limit / step) * step

@@ -45,10 +45,12 @@ class StockColumns:
         self.slots = np.flatnonzero(wanted)
         makers = [(m, output) for m in flow.machines for output in m.machine.outputs if output.product == product.name]
         self.unit = float(max(output.lot for _, output in makers))
-        self.arrivals, most = [], np.zeros(len(wanted))
+        self.arrivals = []
+        most = np.zeros(len(wanted))
         for machine, output in makers:
             arc, slot, count = machine.network.counts_of(output)
-            amount, in_slot = count * (float(output.lot) / self.unit), np.zeros(len(wanted))
+            amount = count * (float(output.lot) / self.unit)
+            in_slot = np.zeros(len(wanted))
             self.arrivals.append((machine.arcs[arc], np.searchsorted(self.slots, slot), amount))
             np.maximum.at(in_slot, slot, amount)
             most += in_slot.cumsum()
@@ -77,7 +79,8 @@ class StockColumns:
         """Makes those shortfalls exact whose columns, among all the program's, are marked."""
         for family, columns in self.shortfalls.items():
             chosen = (columns >= 0) & tempted[columns]
-            need, surplus = self.needs[family][chosen], np.maximum(self.most - self.needs[family], 0)[chosen]
+            need = self.needs[family][chosen]
+            surplus = np.maximum(self.most - self.needs[family], 0)[chosen]
             binaries = self.builder.columns(self._names(f"is{family}", chosen))
             rows = self.builder.rows(self._names(f"{family}only", chosen), AT_MOST)
             self.builder.add(rows, columns[chosen])
@@ -107,7 +110,8 @@ class StockColumns:
         return columns
 
     def _add_shortfalls(self, family: str, need: Floats) -> Integers:
-        columns, possible = np.full(len(need), -1), need > 0
+        columns = np.full(len(need), -1)
+        possible = need > 0
         columns[possible] = self.builder.columns(self._names(family, possible), upper=need[possible], integer=False)
         rows = self.builder.rows(self._names(f"{family}least", possible), AT_LEAST, need[possible])
         self.builder.add(rows, [columns[possible], self.total[possible]])

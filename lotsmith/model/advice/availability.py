@@ -23,7 +23,8 @@ def first_slot(slots: int) -> int:
 
 class Availability:
     def __init__(self, plant: Plant, machine: Machine) -> None:
-        self.plant, self.machine = plant, machine
+        self.plant = plant
+        self.machine = machine
         self.flags = open_flags(plant, machine)
         self.open = _bits(self.flags)
         covered = {during: overlapped_slots(plant.time, during) for during in {r.during for r in machine.calendar}}

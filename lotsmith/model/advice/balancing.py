@@ -29,20 +29,26 @@ def balanced(jobs: Sequence[Mapping[int, float]], machines: int) -> Iterator[dic
     sizes = np.full((len(jobs), machines), np.inf)
     for row, job in zip(sizes, jobs, strict=True):
         row[list(job)] = list(job.values())
-    left, keys, work = np.arange(machines), _greedy(sizes), _MOST_WORK
+    left = np.arange(machines)
+    keys = _greedy(sizes)
+    work = _MOST_WORK
     while len(left):
         simplex = _Simplex(sizes, keys)
         work = simplex.run(work)
-        loads, prices = simplex.loads(), simplex.prices
+        loads = simplex.loads()
+        prices = simplex.prices
         full = prices > _TOLERANCE * prices.max() if work > 0 and loads.any() else np.ones(len(left), dtype=bool)
         yield {int(left[m]): (float(loads[m]), float(prices[m])) for m in np.flatnonzero(full)}
         others = ~full[simplex.keys]
-        sizes, keys, left = sizes[others][:, ~full], (np.cumsum(~full) - 1)[simplex.keys[others]], left[~full]
+        sizes = sizes[others][:, ~full]
+        keys = (np.cumsum(~full) - 1)[simplex.keys[others]]
+        left = left[~full]
 
 
 def _greedy(sizes: Floats) -> Integers:
     """A machine for each job to start from: the largest job first, each where it leaves the least load."""
-    loads, keys = np.zeros(sizes.shape[1]), np.zeros(len(sizes), dtype=np.int64)
+    loads = np.zeros(sizes.shape[1])
+    keys = np.zeros(len(sizes), dtype=np.int64)
     for job in np.argsort(-sizes.min(axis=1), kind="stable"):
         keys[job] = key = (loads + sizes[job]).argmin()
         loads[key] += sizes[job, key]
@@ -54,7 +60,9 @@ class _Simplex:
 
     def __init__(self, sizes: Floats, keys: Integers) -> None:
         self.fits = np.isfinite(sizes)
-        self.sizes, self.keys, self.count = np.where(self.fits, sizes, 0.0), keys.copy(), sizes.shape[1]
+        self.sizes = np.where(self.fits, sizes, 0.0)
+        self.keys = keys.copy()
+        self.count = sizes.shape[1]
         fullest = self._key_loads().argmax()
         self.basic = [(_SLACK, machine) for machine in range(self.count) if machine != fullest]
         self.basis = np.column_stack([-np.ones(self.count), *(self._column(*each) for each in self.basic)])
@@ -101,23 +109,27 @@ class _Simplex:
         return divmod(int(gains.argmax()), self.count)
 
     def _pivot(self, job: int, machine: int) -> None:
-        values, falls = self.values[1:], (self.inverse @ self._column(job, machine))[1:]
+        values = self.values[1:]
+        falls = (self.inverse @ self._column(job, machine))[1:]
         # The share on a job's key machine falls as its other shares rise.
         owners = np.array([*(owner for owner, _ in self.basic), job])
         split, places = np.unique(owners, return_inverse=True)
         key_shares = 1 - np.bincount(places, np.append(values, 0))
         key_falls = np.bincount(places, np.append(-falls, 1)) * (split != _SLACK)
-        room, speed = np.maximum(np.concatenate([values, key_shares]), 0), np.concatenate([falls, key_falls])
+        room = np.maximum(np.concatenate([values, key_shares]), 0)
+        speed = np.concatenate([falls, key_falls])
         moving = np.flatnonzero(speed > _TOLERANCE * np.abs(speed).max())
         place = int(moving[(room[moving] / speed[moving]).argmin()])
         if place < len(self.basic):
-            self.basic[place], changed = (job, machine), [place]
+            self.basic[place] = (job, machine)
+            changed = [place]
         elif (spent := int(split[place - len(self.basic)])) == job:
             self.keys[job] = machine
             changed = [index for index, (owner, _) in enumerate(self.basic) if owner == job]
         else:
             changed = [index for index, (owner, _) in enumerate(self.basic) if owner == spent]
-            self.keys[spent], self.basic[changed[0]] = self.basic[changed[0]][1], (job, machine)
+            self.keys[spent] = self.basic[changed[0]][1]
+            self.basic[changed[0]] = (job, machine)
         for index in changed:
             self.basis[:, index + 1] = self._column(*self.basic[index])
         self._factorise()

@@ -37,9 +37,12 @@ def _pack(product: Product, configuration: Configuration, available: Mapping[str
 
 
 def _released(plant: Plant, machine: Machine, available: Availability) -> Iterator[Finding]:
-    name, total, time = machine.name, 0, available.open.bit_count()
+    name = machine.name
+    total = 0
+    time = available.open.bit_count()
     for index, batch in enumerate(machine.released):
-        subject, slots = ("machine", name, "released", index), batch.slots or 0
+        subject = ("machine", name, "released", index)
+        slots = batch.slots or 0
         if total >= time:
             message = (
                 f"the released batches before this one take {slots_text(total)}, and '{name}' is open for {time:,},"

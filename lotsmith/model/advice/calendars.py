@@ -102,7 +102,8 @@ def _resource(plant: Plant, resource: Resource) -> Iterator[Finding]:
 
 def _contradiction(plant: Plant, available: Availability) -> Iterator[Finding]:
     """Finds a state for the first slot that has none yet, and strikes out all slots that allow that state."""
-    machine, unserved = available.machine, available.open
+    machine = available.machine
+    unserved = available.open
     while slot := first_slot(unserved):
         ruling = {rule: i for i, rule in enumerate(machine.calendar) if available.ruled[i] >> (slot - 1) & 1}
         if (state := _state_under(plant, machine, list(ruling))) is not None:
@@ -144,7 +145,8 @@ def _state_under(plant: Plant, machine: Machine, rules: list[CalendarRule]) -> S
 
 
 def _batch(plant: Plant, configuration: Configuration, available: Mapping[str, Availability]) -> Iterator[Finding]:
-    name, stretches = configuration.name, {}
+    name = configuration.name
+    stretches = {}
     for machine in (machine for machine in configuration.machines if available[machine].open):
         longest, bounded = available[machine].longest_stretch(available[machine].may_run(name))
         if longest >= configuration.min_batch_at(machine) or not bounded:
@@ -168,7 +170,8 @@ def _lasting(plant: Plant, slots: int) -> str:
 
 def _changeovers(plant: Plant, available: Availability, longest_changeover: int) -> Iterator[Finding]:
     """Looks at the rules that bear on all changeovers alike. Those for some of them can only leave less room."""
-    machine, allowed = available.machine, available.open
+    machine = available.machine
+    allowed = available.open
     for rule, slots in zip(machine.calendar, available.ruled, strict=True):
         if rule.pattern.kind != CHANGEOVER if rule.require else rule.pattern == Pattern(CHANGEOVER):
             allowed &= ~slots

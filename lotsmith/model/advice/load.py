@@ -60,7 +60,8 @@ class Loads:
 
     def _best_rate(self, product: Product, configuration: Configuration, machine: str) -> float:
         """The most that reaches stock for each slot of a run. A pack that is never filled has its own warning."""
-        rate, longest = product.rate_at(machine), configuration.max_batch_at(machine)
+        rate = product.rate_at(machine)
+        longest = configuration.max_batch_at(machine)
         own = self.plant.machine_named[machine]
         if product.pack is None or longest is None or longest > _LONGEST_TRIED or own.released or own.opening_batch:
             return float(rate)
@@ -106,7 +107,8 @@ class Loads:
 
         Any prices give such a bound, so a warning does not rest on the simplex method having found the best ones.
         """
-        prices, total = {name: max(price, 0) for name, (_, price) in group.items()}, 0.0
+        prices = {name: max(price, 0) for name, (_, price) in group.items()}
+        total = 0.0
         for job in self.jobs:
             if (machines := job.slots.keys() - fuller) and machines <= group.keys():
                 total += max(min(part[m] * prices[m] / self.capacity[m] for m in machines) for part in job.parts)

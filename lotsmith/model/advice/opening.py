@@ -30,7 +30,8 @@ def opening_warnings(plant: Plant, available: Mapping[str, Availability]) -> Ite
     for machine in plant.machines:
         if (start := machine.start) is None:
             continue
-        own, lasts = available[machine.name], duration_of(plant, machine.name, start)[0]
+        own = available[machine.name]
+        lasts = duration_of(plant, machine.name, start)[0]
         owed = _Owed(machine.name, start, list(islice(compress(count(1), own.flags), machine.slots_owed(lasts))))
         if not owed.slots:
             continue
@@ -55,7 +56,8 @@ def _buffer(plant: Plant, product: Product, running: list[_Owed]) -> Iterator[Fi
         for spent, slot in enumerate(owed.slots, plant.machine_named[owed.machine].elapsed or 0):
             before, after = (run_output(product, owed.machine, slots) for slots in (spent, spent + 1))
             output[slot] += float(after - before)
-    made, due = list(accumulate(output)), demand_so_far(plant, product, plant.time.slots)
+    made = list(accumulate(output))
+    due = demand_so_far(plant, product, plant.time.slots)
     for slot in plant.time.period_ends():
         limited = made[slot] if plant.time.period > 1 else output[slot]
         if limited and overfills(product, product.stock + made[slot] - due[slot], made[slot] + due[slot]):
@@ -64,7 +66,8 @@ def _buffer(plant: Plant, product: Product, running: list[_Owed]) -> Iterator[Fi
 
 
 def _resource(plant: Plant, resource: Resource, holders: list[_Owed]) -> Iterator[Finding]:
-    units, held = units_by_slot(plant, resource), Counter(slot for owed in holders for slot in owed.slots)
+    units = units_by_slot(plant, resource)
+    held = Counter(slot for owed in holders for slot in owed.slots)
     if slot := min((slot for slot, needed in held.items() if needed > units[slot - 1]), default=None):
         last = next(owed for owed in reversed(holders) if slot in owed.slots)
         yield last.warning(f"but no unit of '{resource.name}' is free in slot {slot}")

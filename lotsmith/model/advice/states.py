@@ -75,7 +75,8 @@ def _idle_rules(plant: Plant) -> Iterator[Finding]:
 
 
 def _connections(plant: Plant, machine: Machine, ir: "MachineIR") -> Iterator[Finding]:
-    names, reached = ir.configurations, _reached(ir)
+    names = ir.configurations
+    reached = _reached(ir)
     left = ir.within.max(axis=2) | ir.leaves.max(axis=1)
     absent = ~reached.max(axis=1)
     if never := [f"'{name}'" for name, flag in zip(names, absent, strict=True) if flag and name != EMPTY]:
@@ -101,7 +102,8 @@ def _dodged_ban(plant: Plant, machine: Machine, ir: "MachineIR") -> Iterator[Fin
     if not bans:
         return
     waiting = [index for index, kind in enumerate(ir.kinds) if kind != RUN]
-    arrived, within = ir.enters[:, :, waiting] & ir.exists[:, :, None], ir.within[:, waiting][:, :, waiting]
+    arrived = ir.enters[:, :, waiting] & ir.exists[:, :, None]
+    within = ir.within[:, waiting][:, :, waiting]
     for _ in waiting[1:]:
         arrived |= (arrived[:, :, :, None] & within).any(axis=2)
     if EMPTY in names:  # Taking the mold off needs a rule of its own, and so is meant.

@@ -50,7 +50,8 @@ class IR:
 
 
 def expand(plant: Plant) -> IR:
-    slots, tables = plant.time.slots, ChangeoverTables(plant)
+    slots = plant.time.slots
+    tables = ChangeoverTables(plant)
     machines = tuple(expand_machine(plant, machine, tables) for machine in plant.machines)
     products = {product.name: expand_product(plant, product) for product in plant.products}
     costed = np.zeros(slots, dtype=bool)

@@ -22,7 +22,8 @@ Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
-RUN_KIND, IDLE_KIND = 0, 1
+RUN_KIND = 0
+IDLE_KIND = 1
 # A number of slots that no run reaches.
 NO_LIMIT = 2**31
 
@@ -142,7 +143,8 @@ class MachineIR:
 
         A changeover of no time is passed over: its predecessors lead straight to its successors.
         """
-        own, changeover = self.own_state, self.changeover_state
+        own = self.own_state
+        changeover = self.changeover_state
         timed = (self.changeover_slots > 0)[:, :, None]
         k, before, after = np.nonzero(self.within)
         steps = [(own[k, before], own[k, after])]
@@ -159,7 +161,8 @@ class _Matcher:
     """Turns patterns into masks over one machine's states."""
 
     def __init__(self, names: tuple[str, ...], kinds: tuple[str, ...]) -> None:
-        self.names, self.kinds = names, kinds
+        self.names = names
+        self.kinds = kinds
 
     def _named(self, name: str | None) -> Flags:
         return np.array([name in (None, other) for other in self.names], dtype=bool)
@@ -175,7 +178,8 @@ class _Matcher:
 
 def expand_machine(plant: Plant, machine: Machine, tables: "ChangeoverTables | None" = None) -> MachineIR:
     """The machines of one plant can share `tables`."""
-    configurations, names = plant.configurations_on(machine.name), plant.mountable_on(machine.name)
+    configurations = plant.configurations_on(machine.name)
+    names = plant.mountable_on(machine.name)
     matcher = _Matcher(names, plant.own_kinds)
 
     duration = np.ones((len(names), len(plant.own_kinds)), dtype=np.int64)
@@ -189,7 +193,8 @@ def expand_machine(plant: Plant, machine: Machine, tables: "ChangeoverTables | N
     within, leaves, enters = _transitions(plant, matcher, exists, slots)
     page, own_allowed, changeover_allowed = _calendar(plant, machine, matcher, exists, slots)
     open_slots = np.flatnonzero(np.frombuffer(open_flags(plant, machine), dtype=bool))
-    place, previous = {name: k for k, name in enumerate(names)}, machine.previous
+    place = {name: k for k, name in enumerate(names)}
+    previous = machine.previous
     return MachineIR(
         name=machine.name,
         configurations=names,
@@ -264,7 +269,9 @@ class ChangeoverTables:
         shape = (len(names), len(names))
         place = np.full(len(self.number), -1)
         place[[self.number[name] for name in names]] = np.arange(len(names))
-        exists, slots, cost = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=np.int64), np.zeros(shape)
+        exists = np.zeros(shape, dtype=bool)
+        slots = np.zeros(shape, dtype=np.int64)
+        cost = np.zeros(shape)
         uses = np.zeros((*shape, len(self.plant.resources)), dtype=bool)
         for sources, targets, *columns in lists:
             here = (place[sources] >= 0) & (place[targets] >= 0)
@@ -275,21 +282,24 @@ class ChangeoverTables:
 
 def _tools(plant: Plant, names: tuple[str, ...]) -> Integers:
     attributes = list(dict.fromkeys(tool.attribute for tool in plant.tools))
-    tools, place = np.full((len(names), len(attributes)), -1), {name: k for k, name in enumerate(names)}
+    tools = np.full((len(names), len(attributes)), -1)
+    place = {name: k for k, name in enumerate(names)}
     for index, tool in enumerate(plant.tools):
         tools[[place[name] for name in tool.configurations if name in place], attributes.index(tool.attribute)] = index
     return tools
 
 
 def _transitions(plant: Plant, matcher: _Matcher, exists: Flags, slots: Integers) -> tuple[Flags, Flags, Flags]:
-    count, kinds = len(matcher.names), len(matcher.kinds)
+    count = len(matcher.names)
+    kinds = len(matcher.kinds)
     within = np.zeros((count, kinds, kinds), dtype=bool)
     leaves = np.zeros((count, count, kinds), dtype=bool)
     within[:, RUN_KIND, IDLE_KIND] = within[:, IDLE_KIND, RUN_KIND] = True
     leaves[:, :, [RUN_KIND, IDLE_KIND]] = True
     enters = leaves.copy()
     for rule in plant.transitions:
-        before, after = matcher.own(rule.before), matcher.own(rule.after)
+        before = matcher.own(rule.before)
+        after = matcher.own(rule.after)
         within[before[:, :, None] & after[:, None, :]] = rule.allow
         leaves[before[:, None, :] & matcher.changeovers(rule.after)[:, :, None]] = rule.allow
         enters[matcher.changeovers(rule.before)[:, :, None] & after[None, :, :]] = rule.allow
@@ -310,17 +320,20 @@ def _calendar(
     changeovers = [exists]
     pages = {own[0].tobytes() + exists.tobytes(): 0}
     for rule in machine.calendar:
-        own_kept, changeovers_kept = matcher.own(rule.pattern), matcher.changeovers(rule.pattern)
+        own_kept = matcher.own(rule.pattern)
+        changeovers_kept = matcher.changeovers(rule.pattern)
         if rule.require:
             changeovers_kept |= slots == 0
         else:
-            own_kept, changeovers_kept = ~own_kept, ~changeovers_kept
+            own_kept = ~own_kept
+            changeovers_kept = ~changeovers_kept
         covered = np.zeros(plant.time.slots, dtype=bool)
         for stretch in overlapped_slots(plant.time, rule.during):
             covered[stretch.start - 1 : stretch.stop - 1] = True
         narrowed = np.arange(len(own))
         for old in np.unique(page[covered]):
-            own_left, changeovers_left = own[old] & own_kept, changeovers[old] & changeovers_kept
+            own_left = own[old] & own_kept
+            changeovers_left = changeovers[old] & changeovers_kept
             narrowed[old] = pages.setdefault(own_left.tobytes() + changeovers_left.tobytes(), len(own))
             if narrowed[old] == len(own):
                 own.append(own_left)
@@ -339,7 +352,8 @@ def _openings(
     source = None if start.source is None else names.index(start.source)
     kind = plant.own_kinds.index(start.kind) if source is None else None
     owed = machine.slots_owed(int(duration[k, kind] if source is None else slots[source, k]))
-    spent, most = 0, NO_LIMIT
+    spent = 0
+    most = NO_LIMIT
     if kind == RUN_KIND:
         spent = machine.elapsed or 0
         longest = machine.opening_batch or plant.configuration_named[start.configuration].max_batch_at(machine.name)

@@ -47,7 +47,8 @@ class ProductIR:
 
 
 def expand_product(plant: Plant, product: Product) -> ProductIR:
-    slots, ends = plant.time.slots, coverage_ends(plant, product)
+    slots = plant.time.slots
+    ends = coverage_ends(plant, product)
     reach = ends[-1]
     # Past its list, demand is the same in every slot, unless it falls at the ends of periods.
     spelled_out = reach if product.demand_by_period else max(slots, min(reach, len(product.demand)))

@@ -168,7 +168,9 @@ def _add(terms: dict[str, Fraction], more: Mapping[str, Number]) -> None:
 
 
 def _product_terms(account: Account) -> dict[str, Number]:
-    product, on_hand, ends = account.product, account.on_hand, account.period_ends
+    product = account.product
+    on_hand = account.on_hand
+    ends = account.period_ends
     return {
         "backorders": product.priority * account.quantity(account.backlog[ends].sum()),
         "uncovered": product.priority * account.quantity(account.uncovered[ends].sum()),

@@ -87,7 +87,8 @@ def accounts(plant: Plant, schedule: Iterable[Segment]) -> Iterator[Account]:
 
 
 def _account(plant: Plant, product: Product, runs: Mapping[str, list[Stay]], period_ends: np.ndarray) -> Account:
-    slots, ends = plant.time.slots, coverage_ends(plant, product)
+    slots = plant.time.slots
+    ends = coverage_ends(plant, product)
     listed = product.demand[: ends[-1]]
     rates = {machine: product.rate_at(machine) for machine in runs}
     figures: tuple[Number, ...]
@@ -115,13 +116,15 @@ def _account(plant: Plant, product: Product, runs: Mapping[str, list[Stay]], per
     output = np.zeros(slots, dtype=dtype)
     cost: Number = 0
     for machine, batches in runs.items():
-        rate, pack = whole(rates[machine]), whole(product.pack or rates[machine])
+        rate = whole(rates[machine])
+        pack = whole(product.pack or rates[machine])
         made = sum(_add_output(output, batch, rate, pack, slots_run_before(plant, batch)) for batch in batches)
         if unit_cost := product.unit_cost_at(machine):
             cost += unit_cost * Fraction(made, scale)
     due = demand_up_to(np.arange(1, slots + 1))
     covered = demand_up_to(np.arange(ends.start, ends.stop) if isinstance(ends, range) else np.array(ends))
-    net, target = whole(product.stock) + output.cumsum() - due, covered - due + whole(product.coverage_units)
+    net = whole(product.stock) + output.cumsum() - due
+    target = covered - due + whole(product.coverage_units)
     has_periods = len(period_ends) < slots
     limited = np.diff(output.cumsum()[period_ends], prepend=0) > 0 if has_periods else _running(runs, slots)
     return Account(product, scale, output, limited, net, target, period_ends, cost)
@@ -136,7 +139,8 @@ def _running(runs: Mapping[str, list[Stay]], slots: int) -> np.ndarray:
 
 def _add_output(output: np.ndarray, batch: Stay, rate: int, pack: int, slots_before: int) -> int:
     """Adds the packs that each slot of a batch fills, and returns their sum. What is left at its end is lost."""
-    loose, made = slots_before * rate % pack, 0
+    loose = slots_before * rate % pack
+    made = 0
     for segment in batch.segments:
         if rate % pack:
             packed = (loose + rate * np.arange(segment.slots + 1).astype(output.dtype)) // pack * pack

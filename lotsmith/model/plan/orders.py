@@ -138,7 +138,8 @@ def _due(time: Time, order: Order) -> Any:
 
 
 def _fulfilment(time: Time, place: QueuedOrder, slot: int | None, short: Number) -> Fulfilment:
-    order, due = place.order, _due(time, place.order)
+    order = place.order
+    due = _due(time, place.order)
     complete = moment_after(time, slot) if slot is not None and is_dated(time) else slot
     end = moment_after(time, time.slots) if is_dated(time) else time.slots
     late = bool(order.quantity) and due <= end and (complete is None or complete > due)

@@ -254,12 +254,15 @@ def judge_verdict(
         reason = f"the checker rejected the solver's plan ({verdict.violations[0]})"
         return Result(plant, "unknown", backend, seconds, violations=verdict.violations, reason=reason)
 
-    result, claims = costed(plant, verdict, backend, seconds, outcome.reason), outcome.bounds
+    result = costed(plant, verdict, backend, seconds, outcome.reason)
+    claims = outcome.bounds
     if _contradicts(outcome, verdict):
         rejected = tuple(claim if math.isfinite(claim) else None for claim in claims)
-        reason, claims = "the solver's bound is above its own plan, so it was set aside", ()
+        reason = "the solver's bound is above its own plan, so it was set aside"
+        claims = ()
         result = replace(result, reason=reason, rejected_bounds=rejected)
-    proved, bounds = [], list[float | None]()
+    proved = []
+    bounds = list[float | None]()
     for level, value in enumerate(verdict.levels):
         claim = claims[level] if level < len(claims) else -math.inf
         proved.append(levels[level].is_proved(claim, value))

@@ -16,7 +16,8 @@ from lotsmith.model.plant.findings import slots_text
 from lotsmith.model.plant.working_time import open_flags
 
 # Stretches of a machine's open flags.
-_OPEN, _SHUT = re.compile(b"\1+"), re.compile(b"\0+")
+_OPEN = re.compile(b"\1+")
+_SHUT = re.compile(b"\0+")
 _DEFAULT_STEPS = {
     (RUN, IDLE),
     (RUN, CHANGEOVER),
@@ -98,7 +99,9 @@ class MachineAudit:
     """
 
     def __init__(self, plant: Plant, machine: Machine, segments: Sequence[Segment]) -> None:
-        self.plant, self.machine, self.segments = plant, machine, segments
+        self.plant = plant
+        self.machine = machine
+        self.segments = segments
         self.stays = stays(plant, segments)
         self.calendar = [(rule, overlapped_slots(plant.time, rule.during)) for rule in machine.calendar]
         self.start = machine.start or self._best_start()
@@ -145,12 +148,14 @@ class MachineAudit:
     @cached_property
     def _progress(self) -> list[tuple[Segment, State, int]]:
         """Each segment, the state that the machine holds or is paused in, and the open slots still owed after it."""
-        state, owed = self.start, self.machine.slots_owed(self._lasts(self.start)[0])
+        state = self.start
+        owed = self.machine.slots_owed(self._lasts(self.start)[0])
         progress = []
         for segment in self.segments:
             if not is_closed(self.plant, segment):
                 if (held := segment.held) != state:
-                    state, owed = held, self._lasts(held)[0]
+                    state = held
+                    owed = self._lasts(held)[0]
                 owed -= segment.slots
             progress.append((segment, state, owed))
         return progress
@@ -193,7 +198,8 @@ class MachineAudit:
                 message = f"the machine is {is_really} until slot {wrong.end()}, but the plan has it {planned}"
                 yield self._broken("closed", wrong.start() + 1, message)
             if closed and segment.configuration != state.configuration:
-                kept, planned = shown(state.configuration), shown(segment.configuration)
+                kept = shown(state.configuration)
+                planned = shown(segment.configuration)
                 message = f"what is mounted cannot change from {kept} to {planned} while the machine is closed"
                 yield self._broken("closed", segment.first, message)
 
@@ -201,7 +207,8 @@ class MachineAudit:
         if not self.stays:
             return
         lasts, exact = self._lasts(start)
-        owed, first = self.machine.slots_owed(lasts), self.stays[0]
+        owed = self.machine.slots_owed(lasts)
+        first = self.stays[0]
         held = first.slots if first.held == start else 0
         message = f"the opening {start} has {slots_text(owed)} to go, but is held for {held}"
         exact = exact or (start.kind == RUN and self.machine.opening_batch is not None)
@@ -259,7 +266,8 @@ class MachineAudit:
             yield self._broken("released", stay.first, message)
 
     def _runs_between_changeovers(self) -> Iterator[Violation]:
-        start, was_owed = self.start, self.machine.owes_run and self.machine.start is not None
+        start = self.start
+        was_owed = self.machine.owes_run and self.machine.start is not None
         is_owed = start.configuration != EMPTY and (start.kind == CHANGEOVER or (was_owed and start.kind != RUN))
         for before, stay in self.steps():
             begun = passed_changeover(before, stay.held) or stay.held

@@ -41,13 +41,15 @@ class OrderLine:
 
 def order_lines(plant: Plant) -> dict[str, list[OrderLine]]:
     """Each product's orders in the sequence in which stock serves them."""
-    time, lines = plant.time, dict[str, list[OrderLine]]()
+    time = plant.time
+    lines = dict[str, list[OrderLine]]()
     seconds = [
         seconds_from_start(time, order.due) if isinstance(order.due, dt.datetime) else order.due * time.slot_seconds
         for order in plant.orders
     ]
     for place in sorted(range(len(seconds)), key=seconds.__getitem__):
-        order, slot = plant.orders[place], seconds[place] // time.slot_seconds
+        order = plant.orders[place]
+        slot = seconds[place] // time.slot_seconds
         lines.setdefault(order.product, []).append(OrderLine(place, order.number, order.customer, order.quantity, slot))
     return lines
 

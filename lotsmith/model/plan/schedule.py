@@ -98,7 +98,8 @@ def stays(plant: Plant, schedule: Iterable[Segment]) -> list[Stay]:
     found: list[Stay] = []
     for machine, segments in by_machine.items():
         for held, same in groupby(sorted(segments, key=lambda s: s.first), key=lambda s: s.held):
-            parts, leads = tuple(same), not found or found[-1].machine != machine
+            parts = tuple(same)
+            leads = not found or found[-1].machine != machine
             found.append(Stay(machine, held, parts[0].first, parts[-1].last, sum(s.slots for s in parts), parts, leads))
     return found
 
@@ -121,7 +122,8 @@ def segments_of(machine: str, states: Iterable[State]) -> Schedule:
     segments = []
     last = 0
     for state, stretch in groupby(states):
-        first, last = last + 1, last + sum(1 for _ in stretch)
+        first = last + 1
+        last = last + sum(1 for _ in stretch)
         segments.append(Segment(machine, state.kind, state.configuration, first, last, state.source))
     return tuple(segments)
 

@@ -78,7 +78,8 @@ class StoreAudit:
     """Adds up the space taken in a store at the end of each period, as the accounts of its products come in."""
 
     def __init__(self, plant: Plant, store: Store) -> None:
-        self.store, self.slots = store, plant.time.period_ends()
+        self.store = store
+        self.slots = plant.time.period_ends()
         # Whole numbers over `scale`: the space taken under the plan, and had nothing been made.
         self.scale = store.capacity.denominator
         self.taken = np.zeros((2, len(self.slots)), dtype=np.int64)
@@ -88,13 +89,16 @@ class StoreAudit:
         finer = (space * self.scale).denominator
         self.scale *= finer
         net = np.stack([account.net, account.net - account.output.cumsum()])[:, account.period_ends]
-        on_hand, weight = np.maximum(net, 0), int(space * self.scale)
+        on_hand = np.maximum(net, 0)
+        weight = int(space * self.scale)
         if (int(self.taken.max()) + 1) * finer + (int(on_hand.max()) + 1) * weight >= 2**63:
-            self.taken, on_hand = self.taken.astype(object), on_hand.astype(object)
+            self.taken = self.taken.astype(object)
+            on_hand = on_hand.astype(object)
         self.taken = self.taken * finer + on_hand.astype(self.taken.dtype) * weight
 
     def violations(self) -> Iterable[Violation]:
-        (taken, unmade), store = self.taken, self.store
+        (taken, unmade) = self.taken
+        store = self.store
         for first, last in stretches((taken > unmade) & (taken > int(store.capacity * self.scale))):
             peak = int(taken[first - 1 : last].max()) / self.scale
             until = f" until slot {self.slots[last - 1]}" * (last > first)

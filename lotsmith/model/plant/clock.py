@@ -63,7 +63,8 @@ def stretches_in_seconds(time: Time, during: Range) -> list[tuple[Number, Number
 
 def slots_overlapping(time: Time, begin: Number, end: Number) -> range:
     """The slots of the horizon, numbered from 1, that overlap a stretch of seconds from the start."""
-    first, last = begin // time.slot_seconds + 1, -(-end // time.slot_seconds)
+    first = begin // time.slot_seconds + 1
+    last = -(-end // time.slot_seconds)
     return range(max(first, 1), min(last, time.slots) + 1)
 
 

@@ -8,7 +8,8 @@ MAX_SLOTS = 60_000  # The search counts run slots in 16 bits.
 MAX_DURATION_SLOTS = 1_000_000
 MAX_DEMAND_SLOTS = 1_000_000  # The length of one list.
 MAX_HORIZON_DAYS = 36_500
-FIRST_YEAR, LAST_YEAR = 1900, 2999
+FIRST_YEAR = 1900
+LAST_YEAR = 2999
 
 MAX_NUMBER = 10**12
 MAX_DECIMALS = 60  # Also bounds the common denominator of a list of fractions.

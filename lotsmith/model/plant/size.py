@@ -77,7 +77,8 @@ def _counts(plant: Draft) -> Iterator[Count]:
 
 def _expanded_counts(plant: Draft) -> Iterator[Count]:
     yield (), "pairs of configurations", Fits(plant).count_pairs(), limits.MAX_PAIRS
-    days, furthest = _days(plant, plant.time.slots), _days(plant, furthest_coverage(plant.time))
+    days = _days(plant, plant.time.slots)
+    furthest = _days(plant, furthest_coverage(plant.time))
     repeats = {each.name: _repeats((line.during for line in each.lines), days) for each in plant.calendars}
     # A calendar is worked out anew for each machine that adds closures of its own.
     own = {(machine.working_time or "", machine.closed) for machine in plant.machines if machine.closed}

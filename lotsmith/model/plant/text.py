@@ -63,7 +63,8 @@ def range_text(during: Range) -> str:
     """It reads the same in a calendar and after `during`."""
     if isinstance(during, SlotRange):
         return f"slots {during.first} .. {during.last}"
-    begin, end = moment_text(during.begin), moment_text(during.end)
+    begin = moment_text(during.begin)
+    end = moment_text(during.end)
     if isinstance(during, DateRange):
         return f"{begin} .. {end}"
     if isinstance(during, WeekRange):

@@ -228,7 +228,8 @@ class Normaliser:
     def _quantities(self, items: tuple[Any, ...], subject: Subject) -> tuple[Any, ...]:
         if set(map(type, items)) <= {int} and min(items, default=0) >= 0 and max(items, default=0) <= limits.MAX_NUMBER:
             return items
-        known, denominator = len(self.findings), 1
+        known = len(self.findings)
+        denominator = 1
         converted = dict(zip(map(id, items), items, strict=True))
         for key, item in converted.items():
             converted[key] = self._number(item, _options(Number), subject, False)

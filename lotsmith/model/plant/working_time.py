@@ -99,7 +99,8 @@ def _open_flags(time: Time, lines: tuple[CalendarLine, ...]) -> bytes:
 
 @lru_cache(maxsize=64)
 def _coverage_ends(time: Time, calendar: Calendar, open_slots: int) -> tuple[int, ...]:
-    furthest, beyond = furthest_coverage(time), 2 * open_slots
+    furthest = furthest_coverage(time)
+    beyond = 2 * open_slots
     while True:
         reach = min(time.slots + beyond, furthest)
         so_far = [0, *accumulate(_open_flags(replace(time, slots=reach), calendar.lines))]

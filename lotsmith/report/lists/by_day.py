@@ -18,9 +18,11 @@ def stock_by_day(view: PlanView, most: int | None = None) -> Listing:
     if most is not None and len(names) > most:
         short = {shortage.product for shortage in view.shortages}
         names.sort(key=lambda name: name not in short)
-    begins, rows = [column.first - 1 for column in columns], []
+    begins = [column.first - 1 for column in columns]
+    rows = []
     for name in names[:most]:
-        account, counts = view.accounts[name], np.zeros(view.time.slots, dtype=bool)
+        account = view.accounts[name]
+        counts = np.zeros(view.time.slots, dtype=bool)
         counts[account.period_ends] = account.net[account.period_ends] < 0
         cells = (
             amount(view.pieces(name, account.quantity(account.net[column.last - 1])), alarm=bool(is_short))
@@ -38,7 +40,8 @@ def stock_by_day(view: PlanView, most: int | None = None) -> Listing:
 
 def load_by_day(view: PlanView) -> Listing:
     unit, columns = view.days
-    begins, rows = [column.first - 1 for column in columns], []
+    begins = [column.first - 1 for column in columns]
+    rows = []
     for audit in view.audits:
         is_open, is_busy = np.zeros((2, view.time.slots), dtype=np.int64)
         for segment in (segment for stay in audit.stays for segment in stay.segments):

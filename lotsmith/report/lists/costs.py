@@ -6,7 +6,8 @@ from lotsmith.report.lists.view import PlanView
 
 
 def costs(view: PlanView) -> Listing:
-    objective, terms = view.plant.objective, view.result.terms
+    objective = view.plant.objective
+    terms = view.result.terms
     rows = [
         [amount(rank), Entry(term), amount(terms[term]), amount(weight), amount(weight * terms[term])]
         for rank, level in enumerate(objective, 1)

@@ -45,7 +45,8 @@ def dispatch(view: PlanView) -> Dispatch:
     builder = _Builder(view)
     machines = {audit.machine.name: builder.shifts_of(audit) for audit in view.audits}
     every_row = [row for shifts in machines.values() for rows in shifts.values() for row in rows]
-    kept, numeric = filled_columns(every_row), numeric_columns(HEADERS, every_row)
+    kept = filled_columns(every_row)
+    numeric = numeric_columns(HEADERS, every_row)
     return Dispatch(
         [HEADERS[i] for i in kept],
         [numeric[i] for i in kept],
@@ -69,11 +70,14 @@ class _Share:
 
 class _Builder:
     def __init__(self, view: PlanView) -> None:
-        self.view, self.plant, self.time = view, view.plant, view.time
+        self.view = view
+        self.plant = view.plant
+        self.time = view.time
         self.queues = order_queues(view.plant)
 
     def shifts_of(self, audit: MachineAudit) -> dict[Stretch, list[Row]]:
-        shifts, rows = self.view.shifts_of(audit.machine), defaultdict[Stretch, list[Row]](list)
+        shifts = self.view.shifts_of(audit.machine)
+        rows = defaultdict[Stretch, list[Row]](list)
         changeovers = {planned.first: planned for planned in wording.changeovers_on(audit)}
         begins = [shift.first for shift in shifts]
         shares = [list(_shares(stay, shifts, begins)) for stay in audit.stays]
@@ -93,7 +97,8 @@ class _Builder:
         return rows
 
     def _batch(self, stay: Stay, share: _Share, changeover: PlannedChangeover | None) -> Iterator[Row]:
-        view, whole = self.view, made_by(self.plant, stay)
+        view = self.view
+        whole = made_by(self.plant, stay)
         before, after = (
             made_by(self.plant, replace(stay, slots=slots))
             for slots in (share.slots_before, share.slots_before + share.slots)
@@ -102,7 +107,8 @@ class _Builder:
         for part, name in enumerate(whole):
             # Rounding the running total makes the shifts add up to the batch.
             units = view.pieces(name, after[name]) - view.pieces(name, before[name])
-            pack, notes = self.plant.product_named[name].pack, marks
+            pack = self.plant.product_named[name].pack
+            notes = marks
             if share.slots < stay.slots:
                 place = "starts" if not share.slots_before else "ends" if share.last == stay.last else "continues"
                 notes = [f"{place} a batch of {number(view.pieces(name, whole[name]))}", *notes]
@@ -117,7 +123,8 @@ class _Builder:
             ]
 
     def _other_work(self, stay: Stay, share: _Share, changeover: PlannedChangeover | None) -> Row:
-        work, how = f"{stay.state} {shown(stay.configuration)}", ""
+        work = f"{stay.state} {shown(stay.configuration)}"
+        how = ""
         if stay.state == CHANGEOVER and changeover:
             work = "take off" if stay.configuration == EMPTY else f"change to {stay.configuration}"
             work += f" {stay.source}" * (stay.configuration == EMPTY)
@@ -130,7 +137,8 @@ class _Builder:
         return [(moment if is_long else clock)(self.time, slots) for slots in (share.first - 1, share.last)]
 
     def _changeover(self, planned: PlannedChangeover, shift: Stretch) -> str:
-        time, way = self.time, planned.changeover
+        time = self.time
+        way = planned.changeover
         if not planned.slots:
             return f"from {shown(way.source)}"
         if planned.last < shift.first:
@@ -144,7 +152,8 @@ class _Builder:
         """The orders whose places in the product's queue are reached by what is made in these slots."""
         if not (queue := self.queues.get(product)):
             return ""
-        account, made = self.view.accounts[product], self._made[product]
+        account = self.view.accounts[product]
+        made = self._made[product]
         before: Number = account.quantity(made[share.first - 1])
         after: Number = account.quantity(made[share.last])
         begin = bisect_right(queue, before, key=lambda place: place.needs)

@@ -24,7 +24,9 @@ def frames(result: Result) -> "dict[str, pd.DataFrame]":
     except ImportError as error:
         raise LotsmithError('frames() needs pandas; install it with: pip install "lotsmith[pandas]"') from error
 
-    view, plant, time = PlanView(result), result.plant, result.plant.time
+    view = PlanView(result)
+    plant = result.plant
+    time = result.plant.time
     moments = pd.to_timedelta(np.arange(time.slots + 1) * float(time.slot_seconds), unit="s")
     moments = moments + moment_after(time, 0) if is_dated(time) else moments
 

@@ -26,7 +26,8 @@ def lateness(view: PlanView, most: int | None = None) -> list[Listing]:
 
 
 def headline(view: PlanView) -> str:
-    orders, short = view.result.orders, len({shortage.product for shortage in view.shortages})
+    orders = view.result.orders
+    short = len({shortage.product for shortage in view.shortages})
     if late := sum(order.late for order in orders):
         return f"{late:,} of {counted(len(orders), 'order')} {'is' if late == 1 else 'are'} late."
     if short:

@@ -25,7 +25,8 @@ class Entry(NamedTuple):
 
 
 Row = Sequence[Entry]
-BLANK, NO_FIGURE = Entry(""), Entry("-")
+BLANK = Entry("")
+NO_FIGURE = Entry("-")
 
 
 @dataclass(frozen=True)

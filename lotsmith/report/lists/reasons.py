@@ -27,7 +27,8 @@ CLOSED, BUSY, FREE, TOOL, FORBIDDEN, RESOURCE = range(6)
 
 class Reasons:
     def __init__(self, view: PlanView) -> None:
-        self.view, self.plant = view, view.plant
+        self.view = view
+        self.plant = view.plant
         self.audits = {audit.machine.name: audit for audit in view.audits}
         self.maker = {name: each for each in self.plant.configurations for name in each.makes}
         self.tools: dict[str, list[Tool]] = defaultdict(list)
@@ -38,7 +39,8 @@ class Reasons:
 
     def why(self, name: str, slot: int, missing: Number, needed: Number) -> str:
         """Why `missing` units are not there at the end of a slot, by which `needed` had to be made in all."""
-        product, configuration = self.plant.product_named[name], self.maker[name]
+        product = self.plant.product_named[name]
+        configuration = self.maker[name]
         if slot == 0:
             return "due before anything could be made"
         if reason := self._out_of_reach(product, configuration, slot, needed):
@@ -62,7 +64,8 @@ class Reasons:
         return f"no {self.plant.resources[code - RESOURCE].name} is free for the changeover"
 
     def _out_of_reach(self, product: Product, configuration: Configuration, slot: int, needed: Number) -> str:
-        machines, most = configuration.machines, []
+        machines = configuration.machines
+        most = []
         open_slots = {name: open_flags(self.plant, self.audits[name].machine).count(1, 0, slot) for name in machines}
         if not any(open_slots.values()):
             return f"{_are(machines)} closed until then"
@@ -76,10 +79,8 @@ class Reasons:
         if possible < (product.pack or 0) or not possible:
             return "due before anything could be made"
         if possible < needed:
-            most_made, wanted = (
-                self.view.pieces(product.name, possible),
-                self.view.pieces(product.name, needed, up=True),
-            )
+            most_made = self.view.pieces(product.name, possible)
+            wanted = self.view.pieces(product.name, needed, up=True)
             return f"too much is due: {number(wanted)} are needed by then, and {number(most_made)} can be made"
         return ""
 
@@ -138,7 +139,8 @@ class Reasons:
         return free
 
     def _full(self, configuration: Configuration, slot: int) -> str:
-        work, machines = Counter[str](), configuration.machines
+        work = Counter[str]()
+        machines = configuration.machines
         for machine in machines:
             work += self._other_work(machine, configuration, slot)
         closed = tuple(name for name in machines if not self._obstacles_on(name, configuration)[:slot].any())
@@ -175,7 +177,8 @@ class Reasons:
         return f"{tool.attribute} {tool.name} is on {machine}" + (f", making {others[0]}" if others else "")
 
     def _by_choice(self, product: Product, configuration: Configuration, slot: int, missing: Number) -> str:
-        plant, account = self.plant, self.view.accounts[product.name]
+        plant = self.plant
+        account = self.view.accounts[product.name]
         if not plant.no_backorders and not any(level.backorders for level in plant.objective):
             return "the objective does not count backorders"
         if slot - 1 not in account.period_ends:
@@ -183,7 +186,8 @@ class Reasons:
         spare = max(configuration.machines, key=lambda m: (self._obstacles_on(m, configuration)[:slot] == FREE).sum())
         free = np.flatnonzero(self._obstacles_on(spare, configuration)[:slot] == FREE)
         for name in configuration.makes:
-            part, its = plant.product_named[name], self.view.accounts[name]
+            part = plant.product_named[name]
+            its = self.view.accounts[name]
             batch = max(configuration.min_batch_at(spare), -(-missing // product.rate_at(spare))) * part.rate_at(spare)
             on_hand = its.quantity(its.on_hand[max(free[-1] - 1, 0) : slot].max())
             if part.buffer is not None and on_hand + batch > part.buffer:

@@ -11,7 +11,8 @@ HEADERS = ("Start", "End", "Machine", "From", "To", "Takes", "Needs", "Mounts", 
 
 
 def setters_list(view: PlanView, most: int | None = None) -> Listing:
-    time, tools = view.time, defaultdict[str, list[Tool]](list)
+    time = view.time
+    tools = defaultdict[str, list[Tool]](list)
     for tool in view.plant.tools:
         for name in tool.configurations:
             tools[name].append(tool)
@@ -20,7 +21,9 @@ def setters_list(view: PlanView, most: int | None = None) -> Listing:
     last_on = {tool: audit.machine.name for audit in view.audits for tool in tools[audit.start.configuration]}
     rows = []
     for planned in view.changeovers[:most]:
-        way, machine, mounts = planned.changeover, planned.machine, []
+        way = planned.changeover
+        machine = planned.machine
+        mounts = []
         for tool in (tool for tool in tools[way.target] if tool not in tools[way.source]):
             moves = tool.copies == 1 and last_on.get(tool, machine) != machine
             mounts.append(f"{tool.attribute} {tool.name}" + (f", last on {last_on[tool]}" if moves else ""))

@@ -22,7 +22,8 @@ HOUR = 3600
 LONGEST_BREAK = 2 * HOUR  # A longer closure ends the working day.
 USUAL_START = dt.time(6)
 # A horizon longer than the first is dispatched by shift only for as long as the second, and then by week.
-MOST_WEEKS_BY_SHIFT, FIRST_WEEKS_BY_SHIFT = 4, 2
+MOST_WEEKS_BY_SHIFT = 4
+FIRST_WEEKS_BY_SHIFT = 2
 MOST_COLUMNS = 60
 _CHANGE = re.compile(r"(?:(.*\S)\s+)?([01]?\d|2[0-3]):([0-5]\d)")
 
@@ -66,8 +67,10 @@ def shift_changes(plant: Plant, machine: Machine, named: str | None, plant_start
 
 def shifts(plant: Plant, machine: Machine, changes: ShiftChanges) -> list[Stretch]:
     """Those in which the machine's calendar is open, each from its first open slot to its last."""
-    time, flags = plant.time, open_flags(plant, replace(machine, closed=()))
-    horizon, opens = time.slots * time.slot_seconds, next(iter(changes))
+    time = plant.time
+    flags = open_flags(plant, replace(machine, closed=()))
+    horizon = time.slots * time.slot_seconds
+    opens = next(iter(changes))
     by_shift = horizon
     if horizon > MOST_WEEKS_BY_SHIFT * WEEK_SECONDS:
         by_shift = opens + FIRST_WEEKS_BY_SHIFT * WEEK_SECONDS
@@ -78,7 +81,8 @@ def shifts(plant: Plant, machine: Machine, changes: ShiftChanges) -> list[Stretc
     found = []
     for begin, end in _between(time, names):
         if 1 in flags[begin:end]:
-            first, last = flags.index(1, begin, end) + 1, flags.rindex(1, begin, end) + 1
+            first = flags.index(1, begin, end) + 1
+            last = flags.rindex(1, begin, end) + 1
             when = stretch_label(time, first, last)
             if (last - first + 1) * time.slot_seconds < DAY_SECONDS:
                 when = f"{clock_label(time, first - 1)} to {time_of_day(time, last)}"
@@ -97,7 +101,8 @@ def days(time: Time, opens: Number) -> tuple[str, list[Stretch]]:
         columns = [Stretch(begin + 1, end, period_label(time, end)) for begin, end in pairwise([0, *ends])]
         return columns[0].label.split()[0], columns
     weeks = -(-horizon // (MOST_COLUMNS * WEEK_SECONDS))
-    name, step = "week" if weeks == 1 else f"{weeks} weeks", weeks * WEEK_SECONDS
+    name = "week" if weeks == 1 else f"{weeks} weeks"
+    step = weeks * WEEK_SECONDS
     if horizon <= 31 * DAY_SECONDS:
         name, step = ("day", DAY_SECONDS) if horizon > DAY_SECONDS else ("shift", 8 * HOUR)
     origin = opens % -min(step, DAY_SECONDS)  # The last beginning of a day up to the start.

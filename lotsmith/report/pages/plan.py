@@ -78,7 +78,8 @@ def notebook_view(result: Result) -> str:
 
 
 def _lists(view: PlanView) -> dict[str, Any]:
-    work, lengths = dispatch(view), Counter[Stretch]()
+    work = dispatch(view)
+    lengths = Counter[Stretch]()
     for shifts in work.machines.values():
         lengths.update({shift: len(rows) for shift, rows in shifts.items()})
     in_order = sorted(lengths)
@@ -96,7 +97,9 @@ def _lists(view: PlanView) -> dict[str, Any]:
 
 
 def _context(view: PlanView) -> dict[str, Any]:
-    result, plant, time = view.result, view.plant, view.time
+    result = view.result
+    plant = view.plant
+    time = view.time
     tone, verdict, explanation = _verdict(result)
     context = {
         "result": result,
@@ -113,8 +116,14 @@ def _context(view: PlanView) -> dict[str, Any]:
 
 
 def _plan(view: PlanView) -> dict[str, Any]:
-    result, plant, time, schedule = view.result, view.plant, view.time, view.result.schedule
-    accounts, shortages, changes, audits = view.accounts, view.shortages, view.changeovers, view.audits
+    result = view.result
+    plant = view.plant
+    time = view.time
+    schedule = view.result.schedule
+    accounts = view.accounts
+    shortages = view.shortages
+    changes = view.changeovers
+    audits = view.audits
     uses = [usage.machine_use(audit) for audit in audits]
     batches = _batches(plant, audits)
     homes = _products_by_machine(plant, batches)
@@ -139,7 +148,8 @@ def _plan(view: PlanView) -> dict[str, Any]:
             _cut(row, drawn, levels.load_bars(audit, drawn)) for row, audit in zip(machines, audits, strict=True)
         ]
         resources = [_cut(row, drawn) for row in resources]
-    scales, level = time_axis.scales(time), wording.open_level(result)
+    scales = time_axis.scales(time)
+    level = wording.open_level(result)
     bound = result.bounds[level]
     return {
         "machines": machines,
@@ -228,7 +238,8 @@ def _verdict(result: Result) -> tuple[str, str, str]:
     if result.status == "optimal":
         return "good", "Optimal plan", "It is proved that no plan costs less."
     level = wording.open_level(result)
-    value, bound = _value(result, level), result.bounds[level]
+    value = _value(result, level)
+    bound = result.bounds[level]
     proved = {0: "", 1: "Its first level is proved optimal. "}.get(
         level, f"Its first {level} levels are proved optimal. "
     )

@@ -20,7 +20,8 @@ class WorkingTime:
     """One machine's open slots. A boundary is the number of slots that have passed, and may lie outside the horizon."""
 
     def __init__(self, plant: Plant, machine: Machine) -> None:
-        self.machine, self.flags = machine, open_flags(plant, machine)
+        self.machine = machine
+        self.flags = open_flags(plant, machine)
         self.closures = [closed.span() for closed in re.finditer(b"\0+", self.flags)]
         self.closes = self.flags.rfind(1) + 1  # The end of its last open slot.
         self._open_so_far = [0, *accumulate(self.flags)]
@@ -30,7 +31,8 @@ class WorkingTime:
 
     def end_after(self, begin: int, slots: int) -> int:
         """The boundary at which `slots` open slots have passed since `begin`."""
-        wanted, so_far = self._open_until(begin) + slots, self._open_so_far
+        wanted = self._open_until(begin) + slots
+        so_far = self._open_so_far
         if wanted > so_far[-1]:
             return len(self.flags) + wanted - so_far[-1]
         return max(bisect_left(so_far, wanted), begin) if wanted > 0 else wanted
@@ -45,7 +47,8 @@ class WorkingTime:
 
     def paused(self, segment: Segment) -> Iterator[Segment]:
         """A row without the closures that it spans. An idle row also gives way to those that it only touches."""
-        waits, reached = segment.state == IDLE, segment.first - 1
+        waits = segment.state == IDLE
+        reached = segment.first - 1
         if waits or self.open_between(reached, segment.last):
             for begin, end in self.closures[max(bisect_left(self.closures, (reached,)) - 1, 0) :]:
                 if begin >= segment.last:
@@ -68,12 +71,14 @@ class WorkingTime:
             mounted = ordered[0].source or ordered[0].configuration
         if not self.closures or mounted is None:
             return list(segments)
-        found, reached = [], 0
+        found = []
+        reached = 0
         for segment in (*ordered, None):
             gap_end = segment.first - 1 if segment else len(self.flags)
             for closed in re.compile(b"\0+").finditer(self.flags, reached, max(min(gap_end, len(self.flags)), 0)):
                 found.append(Segment(self.machine.name, CLOSED, mounted, closed.start() + 1, closed.end()))
             if segment:
                 found.append(segment)
-                mounted, reached = segment.configuration, max(reached, min(segment.last, len(self.flags)))
+                mounted = segment.configuration
+                reached = max(reached, min(segment.last, len(self.flags)))
         return found

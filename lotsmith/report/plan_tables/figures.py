@@ -34,7 +34,8 @@ class ClockReader:
 
     def boundaries(self, cell: Cell) -> set[int]:
         time = self.time
-        horizon, slot = time.slots * time.slot_seconds, time.slot_seconds
+        horizon = time.slots * time.slot_seconds
+        slot = time.slot_seconds
         within = [seconds for seconds in self._seconds(cell) if -_PRECISION <= seconds <= horizon + _PRECISION]
         if not within:
             hint = f"it runs from {time_text(time, 0)} to {time_text(time, time.slots)}"

@@ -12,7 +12,8 @@ from lotsmith.report.wording import clock_label, time_of_day
 SHEET = "Plan"
 NAME_COLUMNS = ("machine", "state", "from", "configuration")
 TIME_COLUMNS = ("start", "end", "first", "last")
-PRODUCTS, AS_WRITTEN = "products", "as written"
+PRODUCTS = "products"
+AS_WRITTEN = "as written"
 
 _WRITTEN = re.compile(r"slots (\d{1,9})\.\.(\d{1,9})(?: less (\d{1,9}) closed)? / ([^/]+?)((?: / \d+(?:\.\d+)?)*)")
 
@@ -48,7 +49,8 @@ def quantity_columns(plant: Plant) -> list[str]:
 
 def empty_text(plant: Plant) -> str:
     """What stands for nothing mounted. A blank cell will not do, since it continues from the row above."""
-    text, taken = "empty", {name.casefold() for name in plant.configuration_named}
+    text = "empty"
+    taken = {name.casefold() for name in plant.configuration_named}
     while text in taken:
         text = f"({text})"
     return text

@@ -35,7 +35,8 @@ class Claim:
 
 class Placer:
     def __init__(self, plant: Plant, grid: Grid, header: Header, tell: Callable[[Diagnostic], None]) -> None:
-        self.plant, self.tell = plant, tell
+        self.plant = plant
+        self.tell = tell
         self.working_time = {machine.name: WorkingTime(plant, machine) for machine in plant.machines}
         self.amounts = layout.quantity_columns(plant)
         self.clock = ClockReader(plant.time, grid)
@@ -44,7 +45,8 @@ class Placer:
 
     def place(self, row: PlanRow, machine: str, state: State, reached: int) -> list[Segment]:
         """The row's segments: one, unless it pauses. A row without a start follows on from slot `reached`."""
-        time, working = self.plant.time, self.working_time[machine]
+        time = self.plant.time
+        working = self.working_time[machine]
         written = row.read(AS_WRITTEN, self._written) if row.has(AS_WRITTEN) else None
         opening = list(self._times(row, "start", "first", written.first - 1 if written else None))
         begin = self._settle(row, opening, range(time.slots)) if opening else reached
@@ -71,7 +73,8 @@ class Placer:
         if end > time.slots > begin and not any(c.edited and c.column in ("end", "last") for c in closing):
             lost = duration_label(time, end - time.slots)
             self.tell(self._past_the_end(row, f"{state} would last {lost} past the horizon's end, so it is cut there"))
-            closing, end = [], time.slots
+            closing = []
+            end = time.slots
 
         segment = Segment(machine, state.kind, state.configuration, begin + 1, end, state.source)
         # A row that was written as working throughout stays so if its machine has since been closed.
@@ -117,7 +120,8 @@ class Placer:
     def _quantities(
         self, row: PlanRow, machine: str, state: State, begin: int, written: Written | None, times: list[Claim]
     ) -> Iterator[Claim]:
-        mounted, working = self.plant.configuration_named.get(state.configuration), self.working_time[machine]
+        mounted = self.plant.configuration_named.get(state.configuration)
+        working = self.working_time[machine]
         makes = mounted.makes if mounted and state.kind == RUN else ()
         # A run makes the same whether it ends as a closure begins or as it ends, so the row's own times decide.
         ends = {working.open_between(begin, end): end for claim in times for end in claim.boundaries}

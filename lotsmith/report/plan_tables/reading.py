@@ -91,7 +91,8 @@ class _SegmentReader:
     """Takes rows from top to bottom, since an empty cell continues from the machine's row above."""
 
     def __init__(self, plant: Plant, placer: Placer) -> None:
-        self.plant, self.placer = plant, placer
+        self.plant = plant
+        self.placer = placer
         self.before = {machine.name: machine.start for machine in plant.machines}
         self.reached = dict.fromkeys(self.before, 0)
         self.machines = Names(self.before, "machine")
@@ -110,7 +111,8 @@ class _SegmentReader:
             self.before[machine] = state
         self.before[machine] = self.before[machine] or State(IDLE, state.configuration)
         self._check_products(row, state)
-        working, self.last_rows[machine] = self.placer.working_time[machine], row
+        working = self.placer.working_time[machine]
+        self.last_rows[machine] = row
         for segment in self.placer.place(row, machine, state, self.reached[machine]):
             self.reached[machine] = segment.last
             if is_closed(self.plant, segment) and not working.open_between(segment.first - 1, segment.last):

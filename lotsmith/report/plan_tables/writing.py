@@ -30,7 +30,8 @@ def fill_plan_sheet(sheet: "Worksheet", result: Result) -> None:
 
     sheet.title = layout.SHEET
     rows = _rows(result, _time_value)
-    faint, to_the_left = Font(name="Calibri", size=9, color="808080"), Alignment(horizontal="left")
+    faint = Font(name="Calibri", size=9, color="808080")
+    to_the_left = Alignment(horizontal="left")
     clock_format = _clock_format(result.plant.time)
     for column, values in enumerate(zip(*rows, strict=True), 1):
         header = values[0]
@@ -41,13 +42,15 @@ def fill_plan_sheet(sheet: "Worksheet", result: Result) -> None:
             else:
                 cell.value = value
             if header in ("start", "end"):
-                cell.number_format, cell.alignment = clock_format, to_the_left
+                cell.number_format = clock_format
+                cell.alignment = to_the_left
             elif header in (*layout.NAME_COLUMNS, layout.PRODUCTS):
                 cell.number_format = "@"  # What the planner types here stays text too.
             elif header == layout.AS_WRITTEN:
                 cell.font = faint
         top = sheet.cell(1, column)
-        top.font, top.fill = Font(name="Calibri", bold=True, color="FFFFFF"), PatternFill("solid", fgColor="1C2430")
+        top.font = Font(name="Calibri", bold=True, color="FFFFFF")
+        top.fill = PatternFill("solid", fgColor="1C2430")
         width = max(len(str(value)) for value in values) + 4
         sheet.column_dimensions[top.column_letter].width = min(width, WIDEST_COLUMN)
     sheet.freeze_panes, sheet.auto_filter.ref, sheet.print_title_rows = "A2", sheet.dimensions, "1:1"
@@ -55,14 +58,16 @@ def fill_plan_sheet(sheet: "Worksheet", result: Result) -> None:
 
 
 def _rows(result: Result, clock: Callable[[Time, int], object]) -> list[list[Any]]:
-    plant, time = result.plant, result.plant.time
+    plant = result.plant
+    time = result.plant.time
     amounts = layout.quantity_columns(plant)
     products = [layout.PRODUCTS] * any(map(layout.names_its_products, plant.configurations))
     headers = [*layout.NAME_COLUMNS, *layout.TIME_COLUMNS, *products, *amounts, layout.AS_WRITTEN]
     rows: list[list[Any]] = [headers]
     names = {EMPTY: layout.empty_text(plant)}
     for entry in _entries(result):
-        first, last = entry.first, entry.last
+        first = entry.first
+        last = entry.last
         made = tuple(map(layout.rounded, quantities(plant, entry).values()))
         written = layout.Written(first, last, layout.when_text(time, first, last), made, paused_slots(entry))
         cells = {

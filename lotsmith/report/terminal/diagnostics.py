@@ -4,15 +4,18 @@ from lotsmith.report.text import printable, width
 from lotsmith.support.diagnostics import Diagnostic, Span
 
 _COLOURS = {"error": "1;31", "warning": "1;33", "note": "1;36"}
-_BOLD, _GUTTER = "1", "1;34"
-_BEFORE, _WIDEST = 60, 120
+_BOLD = "1"
+_GUTTER = "1;34"
+_BEFORE = 60
+_WIDEST = 120
 
 
 def render(diagnostic: Diagnostic, color: bool = False) -> str:
     def painted(text: str, style: str) -> str:
         return f"\x1b[{style}m{text}\x1b[0m" if color else text
 
-    span, accent = diagnostic.span, _COLOURS[diagnostic.severity]
+    span = diagnostic.span
+    accent = _COLOURS[diagnostic.severity]
     hint = printable(diagnostic.hint or "")
     title = painted(f"{diagnostic.severity}[{diagnostic.code}]", accent)
     lines = [title + painted(f": {printable(diagnostic.message)}", _BOLD)]

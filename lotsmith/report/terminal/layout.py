@@ -58,7 +58,8 @@ def states_text(audit: MachineAudit) -> str:
 
 
 def chart_text(view: PlanView) -> str:
-    chart, axis = coarse_chart(view, CHART_COLUMNS), ""
+    chart = coarse_chart(view, CHART_COLUMNS)
+    axis = ""
     for column, label in chart.labels.items():
         if column >= len(axis):
             axis = f"{axis:{column}}|{label} "
@@ -90,10 +91,12 @@ def _mark(block: Block) -> str:
 
 
 def _states(audit: MachineAudit) -> Iterator[list[Cell]]:
-    plant, time = audit.plant, audit.plant.time
+    plant = audit.plant
+    time = audit.plant.time
     changeovers = {planned.first: planned for planned in wording.changeovers_on(audit)}
     for entry in wording.listing(audit):
-        begins, ends = clock_label(time, entry.first - 1), clock_label(time, entry.last)
+        begins = clock_label(time, entry.first - 1)
+        ends = clock_label(time, entry.last)
         state = f"{entry.state} {shown(entry.configuration)}" if entry.state in plant.own_kinds else entry.state
         if planned := changeovers.get(entry.first):
             way = planned.changeover

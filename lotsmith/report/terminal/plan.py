@@ -73,7 +73,8 @@ def _levels(levels: Sequence[float | Fraction]) -> str:
 
 
 def _plan(view: PlanView, full: bool, written: Sequence[str]) -> Iterator[str]:
-    plant, time = view.plant, view.time
+    plant = view.plant
+    time = view.time
     if not view.audits:
         return
     if plant.title:

@@ -40,7 +40,8 @@ def summary(plant: Plant) -> dict[str, Any]:
 
 
 def describe_summary(plant: Plant) -> str:
-    facts, time = summary(plant), plant.time
+    facts = summary(plant)
+    time = plant.time
     day = f"{moment_after(time, 0).date()} " if is_dated(time) else ""
     horizon = f"{counted(time.slots, 'slot')} of {duration_label(time, 1)}"
     requirements = {"no backorders": plant.no_backorders, "run between changeovers": plant.run_between_changeovers}
@@ -101,7 +102,8 @@ def _tool_labels(plant: Plant) -> Iterator[str]:
 
 
 def _machine_summary(plant: Plant, machine: Machine, load: float | None) -> Row:
-    count, mountable = len(plant.configurations_on(machine.name)), len(plant.mountable_on(machine.name))
+    count = len(plant.configurations_on(machine.name))
+    mountable = len(plant.mountable_on(machine.name))
     # An empty machine has one state of its own: it idles.
     states = mountable * (mountable - 1) + count * len(plant.own_kinds) + (mountable - count)
     open_slots = open_flags(plant, machine).count(1)
@@ -168,7 +170,8 @@ def _calendar(plant: Plant) -> Iterator[Row]:
 def _open_stretches(plant: Plant, kind: str, name: str, by_slot: Iterable[int]) -> Iterator[Row]:
     passed = 0
     for units, same in groupby(by_slot):
-        first, passed = passed + 1, passed + len(list(same))
+        first = passed + 1
+        passed = passed + len(list(same))
         if units:
             yield {
                 "kind": kind,
@@ -216,7 +219,8 @@ def _calendar_table(plant: Plant, rows: list[Row]) -> str:
 
 def _demand_table(plant: Plant, rows: list[Row]) -> str:
     """With periods, most slots have no demand, and are left out."""
-    time, columns = plant.time, [row["quantities"] for row in rows]
+    time = plant.time
+    columns = [row["quantities"] for row in rows]
     slots = [(passed, due) for passed, due in enumerate(zip(*columns, strict=True)) if time.period == 1 or any(due)]
     lines: list[list[Cell]] = [[number(passed + 1), clock_label(time, passed), *due] for passed, due in slots]
     total: list[Cell] = ["Total", "", *(sum(column[: time.slots]) for column in columns)]

@@ -19,7 +19,8 @@ from lotsmith.report.workbook.sheets import add_dispatch, add_listings, add_styl
 
 def plan_workbook(result: Result, shifts: str | None = None) -> bytes:
     """The plan stays the first sheet: that is the one that other programs read, and that is saved as CSV."""
-    workbook, view = Workbook(), PlanView(result, shifts)
+    workbook = Workbook()
+    view = PlanView(result, shifts)
     fill_plan_sheet(workbook.worksheets[0], result)
     if result.schedule:
         add_styles(workbook, view.time)

@@ -14,11 +14,13 @@ from lotsmith.report.wording import duration_label
 from lotsmith.report.workbook.sheets import solid
 
 MOST_COLUMNS = 168
-CLOSED_COLOUR, CHANGEOVER_COLOUR = "DFE3E9", "566170"
+CLOSED_COLOUR = "DFE3E9"
+CHANGEOVER_COLOUR = "566170"
 
 
 def add_chart(workbook: Workbook, view: PlanView) -> None:
-    sheet, chart = workbook.create_sheet("Chart"), coarse_chart(view, MOST_COLUMNS)
+    sheet = workbook.create_sheet("Chart")
+    chart = coarse_chart(view, MOST_COLUMNS)
     colours = {each.name: LIGHT[i % len(LIGHT)][1:] for i, each in enumerate(view.plant.configurations)}
     key = f"A column is {duration_label(view.time, chart.slots_per_column)}. Dark is a changeover or another state,"
     key += " grey is closed, and white is idle."
@@ -28,31 +30,41 @@ def add_chart(workbook: Workbook, view: PlanView) -> None:
         sheet.cell(row, 1, text).style = style
     for column, label in chart.labels.items():
         sheet.cell(3, column + 2, label).border = Border(left=Side("thin"))
-    small, middle, column = Font("Calibri", 8), Alignment(vertical="center"), 2
+    small = Font("Calibri", 8)
+    middle = Alignment(vertical="center")
+    column = 2
     for row, (machine, blocks) in enumerate(chart.machines.items(), 4):
         set_text(sheet.cell(row, 1), machine)
-        sheet.cell(row, 1).alignment, sheet.row_dimensions[row].height, column = middle, 24, 2
+        sheet.cell(row, 1).alignment = middle
+        sheet.row_dimensions[row].height = 24
+        column = 2
         for block in blocks:
-            stay, border = block.stay, _border(block)
+            stay = block.stay
+            border = _border(block)
             if stay is None or stay.state != IDLE:
                 colour = CLOSED_COLOUR if stay is None else CHANGEOVER_COLOUR
                 if stay and stay.state == RUN:
-                    colour, first = colours[stay.configuration], sheet.cell(row, column)
+                    colour = colours[stay.configuration]
+                    first = sheet.cell(row, column)
                     set_text(first, stay.configuration)
-                    first.font, first.alignment = small, middle
+                    first.font = small
+                    first.alignment = middle
                 fill = solid(colour)
                 for cell in (sheet.cell(row, column + offset) for offset in range(block.columns)):
-                    cell.fill, cell.border = fill, border
+                    cell.fill = fill
+                    cell.border = border
             if stay is None or stay.state != RUN:
                 sheet.cell(row, column, " ")  # Keeps a long name from running on past its batch.
             column += block.columns
     sheet.column_dimensions["A"].width = min(max(map(width, chart.machines)), 30) + 3
     for index in range(2, column):
         sheet.column_dimensions[get_column_letter(index)].width = max(1.3, 200 / column)
-    sheet.freeze_panes, sheet.sheet_view.showGridLines = "B4", False
+    sheet.freeze_panes = "B4"
+    sheet.sheet_view.showGridLines = False
     set_up_printing(sheet)
 
 
 def _border(block: Block) -> Border:
-    kept, changed = {"frozen", "released"} & {*block.marks}, {*block.marks} - {"frozen", "released"}
+    kept = {"frozen", "released"} & {*block.marks}
+    changed = {*block.marks} - {"frozen", "released"}
     return Border(top=Side("thick", color="E8710A" if changed else "1F4E9E" if kept else "FFFFFF"))

@@ -25,7 +25,8 @@ READ_ONLY = f"Edits here are not read back; make them on the sheet {SHEET}."
 
 def add_styles(workbook: Workbook, time: Time) -> None:
     """Named styles are many times quicker to give a cell than a font, a fill and a border."""
-    clock, rule = "hh:mm:ss.000"[: len(time_of_day(time, 0))], Border(bottom=Side("hair", color="808080"))
+    clock = "hh:mm:ss.000"[: len(time_of_day(time, 0))]
+    rule = Border(bottom=Side("hair", color="808080"))
     formats = {"text": "@", "whole": "#,##0", "decimal": "#,##0.00", "share": "0%", "clock": clock}
     for name, number_format in (formats | {"moment": f"ddd d mmm {clock}"}).items():
         side = "right" if name in ("whole", "decimal", "share") else "left"
@@ -33,7 +34,8 @@ def add_styles(workbook: Workbook, time: Time) -> None:
         for suffix, colour, fill in (("", "000000", PatternFill()), (" alarm", "C4300E", solid("FBDCD4"))):
             font = Font("Calibri", 11, bold=bool(suffix), color=colour)
             workbook.add_named_style(NamedStyle(f"List {name}{suffix}", font, fill, rule, alignment, number_format))
-    white, bold = Font("Calibri", 11, bold=True, color="FFFFFF"), Font("Calibri", 11, bold=True)
+    white = Font("Calibri", 11, bold=True, color="FFFFFF")
+    bold = Font("Calibri", 11, bold=True)
     for style in (
         NamedStyle("List title", Font("Calibri", 14, bold=True)),
         NamedStyle("List note", Font("Calibri", 9, color="5B6675")),
@@ -58,7 +60,8 @@ def add_listings(workbook: Workbook, name: str, listings: Sequence[Listing]) -> 
             writer.rows(listing.rows)
         writer.row += 1
     if len(listings) == 1 and listings[0].rows:
-        writer.sheet.freeze_panes, writer.sheet.print_title_rows = "B4", "3:3"
+        writer.sheet.freeze_panes = "B4"
+        writer.sheet.print_title_rows = "3:3"
         writer.sheet.auto_filter.ref = f"A3:{get_column_letter(len(listings[0].headers))}{writer.row - 1}"
     writer.finish()
 
@@ -75,13 +78,15 @@ def add_dispatch(workbook: Workbook, work: Dispatch) -> None:
         for shift, rows in shifts.items():
             writer.line(f"{machine} · {shift.label}", "List shift", len(work.headers))
             writer.rows(rows)
-    writer.sheet.freeze_panes, writer.sheet.print_title_rows = "A4", "3:3"
+    writer.sheet.freeze_panes = "A4"
+    writer.sheet.print_title_rows = "3:3"
     writer.finish()
 
 
 class _SheetWriter:
     def __init__(self, sheet: Worksheet) -> None:
-        self.sheet, self.row = sheet, 0
+        self.sheet = sheet
+        self.row = 0
         self.widths: dict[int, int] = {}
 
     def line(self, text: str, style: str, columns: int = 1) -> None:

@@ -15,7 +15,10 @@ class BoundMethod(ABC):
     multipliers: EventMultipliers | None = None  # Those of its best bound, if it has any that others can use.
 
     def __init__(self, ir: IR, weights: Weights, memory_bytes: int, halt: Integers) -> None:
-        self.ir, self.weights, self.memory_bytes, self.halt = ir, weights, memory_bytes, halt
+        self.ir = ir
+        self.weights = weights
+        self.memory_bytes = memory_bytes
+        self.halt = halt
 
     @staticmethod
     @abstractmethod

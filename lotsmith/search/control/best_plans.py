@@ -16,7 +16,8 @@ from lotsmith.search.machine_plan import Plan, plan_of_schedule, schedule_of_pla
 
 class BestPlans:
     def __init__(self, ir: IR, start: Schedule | None) -> None:
-        self.ir, self.groups = ir, connected_components(ir)
+        self.ir = ir
+        self.groups = connected_components(ir)
         self.components = [restricted(ir, group) for group in self.groups]
         self.level_weights = np.array([as_vector(level) for level in ir.levels])
         self.plans: list[Sequence[Plan] | None] = [None] * len(self.groups)
@@ -47,7 +48,8 @@ class BestPlans:
             differing = (i for i, change in enumerate(changes) if abs(change) > self._noise(c, i))
             worse = len(changes) if held is None else next(differing, len(changes))
             if held is None or (worse < len(changes) and changes[worse] < 0):
-                self.plans[c], self._values[c] = plans, values
+                self.plans[c] = plans
+                self._values[c] = values
                 return None
             self._declined[c] = plans, held, worse
         return worse if worse < level else None

@@ -21,7 +21,9 @@ from lotsmith.search.exact.shop_search import ShopSearch
 
 # The exact search proves most single machines that it takes within moments, and is quicker at it with all the cores.
 # So it has them to itself for these seconds. It seldom proves a shop, or a machine with this many cells.
-MACHINE_HEAD_START, SHOP_HEAD_START, MANY_CELLS = 2.0, 0.3, 4_000_000
+MACHINE_HEAD_START = 2.0
+SHOP_HEAD_START = 0.3
+MANY_CELLS = 4_000_000
 # Past this many nonzeros, a solver seldom gains on the local search within a minute, which can use its core.
 MOST_NONZEROS_FOR_A_SOLVER = 60_000
 

@@ -26,7 +26,8 @@ from lotsmith.search.exact.guided_search import GuidedSearch
 # Effort is counted and not timed, so that a plant always compiles to the same bytes.
 MOST_ROUNDS = 9
 MOST_CELLS_SWEPT = 1.5e9
-MOST_FAMILY_WORK, FAMILY_STEPS_PER_SLOT = 2_000_000_000, 16
+MOST_FAMILY_WORK = 2_000_000_000
+FAMILY_STEPS_PER_SLOT = 16
 
 
 def price_cuts(ir: IR, weights: Weights, limits: Limits) -> list[Cut]:
@@ -85,7 +86,8 @@ def _cuts_of(m: int, relaxation: Relaxation) -> list[MachineCut]:
     multiplier[:] = np.round(multiplier / grain) * grain
     multiplier[:, 0, ARRIVE] = -multiplier[:, 0, LEAVE]
     relaxation.evaluate()
-    mounted, entered = np.diff(multiplier[:, :, LEAVE]), multiplier[:, :-1].sum(axis=2)
+    mounted = np.diff(multiplier[:, :, LEAVE])
+    entered = multiplier[:, :-1].sum(axis=2)
     lower_bounds = relaxation.guide.value[:-1].tolist()
     return [
         MachineCut(m, k, mounted[k], entered[k], lower_bound)

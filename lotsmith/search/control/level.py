@@ -23,8 +23,11 @@ class LevelSearch:
     """`penalties` has one for each earlier level, so their number is this level's."""
 
     def __init__(self, planner: Planner, limits: Limits, penalties: Sequence[int]) -> None:
-        self.planner, self.best, self.limits = planner, planner.best, limits
-        self.penalties, self.level = list(penalties), len(penalties)
+        self.planner = planner
+        self.best = planner.best
+        self.limits = limits
+        self.penalties = list(penalties)
+        self.level = len(penalties)
         factors = list(zip([*penalties, 1], self.best.ir.levels, strict=False))
         weights = Weights(*(sum(factor * getattr(one, term) for factor, one in factors) for term in TERMS))
         self.budget = share_budget(limits, len(self.best.components))
@@ -32,7 +35,8 @@ class LevelSearch:
         for search, plans in zip(self.searches, self.best.plans, strict=True):
             if plans:
                 search.offer(plans)
-        self.patience, self.reported = Patience(), Progress()
+        self.patience = Patience()
+        self.reported = Progress()
         # Plans still arrive between the decision to stop and the stop, so the grounds for it are remembered.
         self.has_stalled = self.is_within_gap = self.bound_is_reached = False
         self._given_up: int | None = None
@@ -81,7 +85,8 @@ class LevelSearch:
         if self.is_infeasible or self.level_given_up() is not None:
             return True
         self.planner.exchange(self.searches, self.level)
-        ir, values = self.best.ir, self.best.values()
+        ir = self.best.ir
+        values = self.best.values()
         paid = float(values[: self.level] @ self.penalties) if self.level else 0.0
         cost = float(values[self.level]) if self.best.is_complete else math.inf
         bound = sum(search.cost if search.settled else search.bound for search in self.searches) - paid

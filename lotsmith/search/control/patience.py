@@ -4,7 +4,8 @@ import math
 import time
 
 # A gain is noticeable if it is this share of the plan's cost, or for the bound, of the gap.
-PLAN_GAIN, BOUND_GAIN = 5e-4, 0.02
+PLAN_GAIN = 5e-4
+BOUND_GAIN = 0.02
 # A good while is twice the time up to the last gain, and at least these seconds.
 LEAST_SECONDS = 3.0
 # An exact search may gain nothing for several rounds and then give the proof, so it has longer.
@@ -14,7 +15,8 @@ LEAST_SECONDS_FOR_A_PROOF = 20.0
 class Patience:
     def __init__(self) -> None:
         self.began = self.last_gain = self.last_bound_gain = time.monotonic()
-        self.cost, self.bound = math.inf, -math.inf
+        self.cost = math.inf
+        self.bound = -math.inf
 
     def note(self, cost: float, bound: float) -> bool:
         """Takes the present cost and bound. Returns whether either has gained noticeably."""
@@ -23,7 +25,8 @@ class Patience:
         if plan_gains:
             self.cost = cost
         if bound_gains:
-            self.bound, self.last_bound_gain = bound, time.monotonic()
+            self.bound = bound
+            self.last_bound_gain = time.monotonic()
         if plan_gains or bound_gains:
             self.last_gain = time.monotonic()
         return plan_gains or bound_gains

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 # Passing plans on holds Python's lock, so it takes this share of the time. After one slow pass, such as the first,
 # which loads kernels, that would leave everyone with a stale plan: so past these seconds the share is the larger one.
-EXCHANGE_SHARE, LONG_WAIT_SECONDS, SHARE_AFTER_LONG_WAIT = 0.02, 0.5, 0.25
+EXCHANGE_SHARE = 0.02
+LONG_WAIT_SECONDS = 0.5
+SHARE_AFTER_LONG_WAIT = 0.25
 # The local search takes the lead back by a gain of this share of the cost, and not by polishing.
 CLEAR_GAIN = 0.002
 # Without a time limit, the local search has this many moves for each pair of batches to find a gain.
@@ -26,13 +28,16 @@ class Planner:
     """The local search is built at its first turn, since most plants that the exact search takes never need it."""
 
     def __init__(self, best: BestPlans, seed: int) -> None:
-        self.best, self.seed = best, seed
+        self.best = best
+        self.seed = seed
         self._local: LocalSearch | None = None
         self._open: list[int] = []  # The components that it works on.
         self._aim: tuple[Sequence[ComponentSearch], int, float] | None = None
         self._lock = threading.Lock()
         self._known: list[Sequence[Plan] | None] = []
-        self._version, self._next_exchange, self._moves_at_gain = 0, 0.0, 0
+        self._version = 0
+        self._next_exchange = 0.0
+        self._moves_at_gain = 0
 
     def aim(self, searches: Sequence[ComponentSearch], level: int, deadline: float) -> None:
         self._aim = searches, level, deadline
@@ -54,7 +59,8 @@ class Planner:
         return local is not None and local.best.moves - self._moves_at_gain > MOVES_PER_PAIR * local.best.size**2
 
     def exchange(self, searches: Sequence[ComponentSearch], level: int, is_last: bool = False) -> None:
-        began, local = time.monotonic(), self._local
+        began = time.monotonic()
+        local = self._local
         if self._aim or local is None or (began < self._next_exchange and not is_last):
             return
         for c, known in zip(self._open, self._known, strict=False):
@@ -63,7 +69,8 @@ class Planner:
         if (version := local.best.version) != self._version and (plans := local.best_plans()):
             self._version = version
             for c in self._open:
-                own, plans = plans[: len(self.best.groups[c])], plans[len(self.best.groups[c]) :]
+                own = plans[: len(self.best.groups[c])]
+                plans = plans[len(self.best.groups[c]) :]
                 self.best.consider(c, own, level)
                 cost = searches[c].cost
                 if self.best.plans[c] is own:
@@ -80,7 +87,10 @@ class Planner:
         if unsettled and (self._local is None or unsettled != self._open):
             machines = [m for c in unsettled for m in self.best.groups[c]]
             self._local = LocalSearch(restricted(self.best.ir, machines), self.seed)
-            self._open, self._known, self._version, self._moves_at_gain = unsettled, [], 0, 0
+            self._open = unsettled
+            self._known = []
+            self._version = 0
+            self._moves_at_gain = 0
         if self._local:
             self._give(self._local)
             self._local.aim(level, deadline)

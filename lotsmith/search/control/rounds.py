@@ -83,8 +83,12 @@ class _Turns:
         threads: int,
         deadline: float,
     ) -> None:
-        self.searches, self.advance, self.local_turn, self.threads = searches, advance, local_turn, threads
-        self.budget, self.changed = searches[0].budget, threading.Condition()
+        self.searches = searches
+        self.advance = advance
+        self.local_turn = local_turn
+        self.threads = threads
+        self.budget = searches[0].budget
+        self.changed = threading.Condition()
         self.waiting = {search: 0.0 for search in searches if search.has_rounds}  # With the seconds each has had.
         self.in_rounds = self.in_local_turns = 0
         self.lead = 0.0  # The seconds that the components have had more than the local search, since that began.

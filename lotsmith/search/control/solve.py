@@ -24,10 +24,13 @@ from lotsmith.search.control.planner import Planner
 # A level that is hard to prove leaves the rest of the time to those after it.
 LEVEL_SHARE = 0.7
 # The first penalties stay small together, since a large one leaves floats too coarse for the last level.
-FIRST_PENALTY, FIRST_PENALTIES_TOGETHER, PENALTY_GROWTH = 100, 10_000, 5
+FIRST_PENALTY = 100
+FIRST_PENALTIES_TOGETHER = 10_000
+PENALTY_GROWTH = 5
 # Where plans' values lie closer together than floats can tell, a proof needs at least this relative accuracy.
 COARSEST_PROOF = 1e-6
-PROVED, STALLED = "proved", "no further gain"
+PROVED = "proved"
+STALLED = "no further gain"
 
 
 def search(ir: IR, limits: Limits, start: Schedule | None = None) -> Outcome:
@@ -48,7 +51,8 @@ class _Claim:
     def level_bound(self, values: Floats) -> float:
         """The level's bound among the plans that are no worse than these values on the levels before."""
         level = len(self.penalties)
-        paid, value = float(values[:level] @ self.penalties), float(values[level])
+        paid = float(values[:level] @ self.penalties)
+        value = float(values[level])
         size = max(abs(value), 1)
         if self.proved_cost is not None and abs(self.proved_cost - paid - value) <= self.noise:
             # The margins cover the rounding in `value`, which the checker works out exactly.
@@ -61,7 +65,8 @@ class _Claim:
 
 class _Ranking:
     def __init__(self, ir: IR, limits: Limits, start: Schedule | None) -> None:
-        self.ir, self.limits = ir, limits
+        self.ir = ir
+        self.limits = limits
         self.deadline = time.monotonic() + limits.seconds
         self.best = BestPlans(ir, start)
         self.planner = Planner(self.best, limits.seed)

@@ -59,7 +59,8 @@ def widest_beam(graph: Graph, memory_bytes: int) -> int:
 
 def run_beam(relaxation: Relaxation, width: int, cutoff: float, memory_bytes: int, halt: Integers) -> Pass:
     """Looks for the best plan below `cutoff`. The relaxation must have been evaluated."""
-    graph, tables = relaxation.graph, relaxation.tables
+    graph = relaxation.graph
+    tables = relaxation.tables
     slots = len(graph.timing_cost)
     queue = new_queue(graph, ROOM * width + 1, cutoff)
     words = np.empty((len(queue.size) * width + 2 * len(queue.scratch), words_per_state(graph)), dtype=np.uint64)
@@ -67,7 +68,8 @@ def run_beam(relaxation: Relaxation, width: int, cutoff: float, memory_bytes: in
     layer_start = np.full(slots + 2, np.iinfo(np.int64).max)
     layer_start[0] = 0
     seen = np.empty(4 * len(queue.scratch), dtype=np.int32)
-    ring_shift, owed = np.zeros(slots + 1, np.int64), np.empty(slots + 1, np.int32)
+    ring_shift = np.zeros(slots + 1, np.int64)
+    owed = np.empty(slots + 1, np.int32)
     pool = Pool(words.view(np.uint16), words, np.empty(states, ANCESTOR), layer_start, ring_shift, seen, owed)
     words[0] = 0
     offer_roots(graph, tables, queue, pool.counts, words, relaxation.constant)
@@ -77,7 +79,8 @@ def run_beam(relaxation: Relaxation, width: int, cutoff: float, memory_bytes: in
 
     bucket = slots % len(queue.size)
     costs = queue.candidates["estimate"][bucket, : queue.size[bucket]]
-    bound, states = min(float(queue.dropped[0]), cutoff), int(layer_start[-1])
+    bound = min(float(queue.dropped[0]), cutoff)
+    states = int(layer_start[-1])
     if len(costs) == 0:
         return Pass(None, math.inf, bound, states)
     return Pass(_route(pool, int(layer_start[slots] + costs.argmin())), float(costs.min()), bound, states)

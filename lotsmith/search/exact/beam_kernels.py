@@ -67,9 +67,12 @@ def _others_in_families(tables: Tables, counts: np.ndarray, t: int, mounted: int
 @routine
 def _nth_least(values: Floats, size: int, rank: int) -> float:
     """Quickselect; reorders the values."""
-    low, high = 0, size - 1
+    low = 0
+    high = size - 1
     while low < high:
-        pivot, left, right = values[(low + high) >> 1], low, high
+        pivot = values[(low + high) >> 1]
+        left = low
+        right = high
         while left <= right:
             while values[left] < pivot:
                 left += 1
@@ -77,7 +80,8 @@ def _nth_least(values: Floats, size: int, rank: int) -> float:
                 right -= 1
             if left <= right:
                 values[left], values[right] = values[right], values[left]
-                left, right = left + 1, right - 1
+                left = left + 1
+                right = right - 1
         if rank <= right:
             high = right
         elif rank >= left:
@@ -90,11 +94,13 @@ def _nth_least(values: Floats, size: int, rank: int) -> float:
 @routine
 def _trim(queue: Queue, bucket: int, keep: int, words: np.ndarray) -> None:
     """Keeps a bucket's best candidates, in order, and their rows of `words` if it has any."""
-    candidates, size = queue.candidates[bucket], queue.size[bucket]
+    candidates = queue.candidates[bucket]
+    size = queue.size[bucket]
     for i in range(size):
         queue.scratch[i] = candidates[i].estimate
     ceiling = _nth_least(queue.scratch, size, keep)
-    ties, kept = keep, 0
+    ties = keep
+    kept = 0
     for i in range(size):
         ties -= candidates[i].estimate < ceiling
     for i in range(size):
@@ -106,7 +112,8 @@ def _trim(queue: Queue, bucket: int, keep: int, words: np.ndarray) -> None:
         for word in range(words.shape[1] * (len(words) > 0)):
             words[kept, word] = words[i, word]
         kept += 1
-    queue.size[bucket], queue.ceiling[bucket] = kept, ceiling
+    queue.size[bucket] = kept
+    queue.ceiling[bucket] = ceiling
     queue.dropped[0] = min(queue.dropped[0], ceiling)
 
 
@@ -115,7 +122,10 @@ def _offer(queue: Queue, words: np.ndarray, t: int, estimate: float, parent: int
     bucket = t & (len(queue.size) - 1)
     if estimate < queue.ceiling[bucket]:
         candidate = queue.candidates[bucket, queue.size[bucket]]
-        candidate.estimate, candidate.parent, candidate.mode, candidate.made = estimate, parent, mode, made
+        candidate.estimate = estimate
+        candidate.parent = parent
+        candidate.mode = mode
+        candidate.made = made
         queue.size[bucket] += 1
         if queue.size[bucket] == queue.candidates.shape[1]:
             _trim(queue, bucket, queue.candidates.shape[1] // 2, words[:0])
@@ -144,24 +154,33 @@ def expand(
     first: int,
 ) -> None:
     """Offers the successors of some states of time t. They are numbered from `first`, with estimates in `parents`."""
-    slots, count, away = len(graph.timing_cost), len(graph.length), graph.length.shape[1] - 1
-    mask, timing_cost, highest = len(queue.size) - 1, graph.timing_cost[t], -np.inf
+    slots = len(graph.timing_cost)
+    count = len(graph.length)
+    away = graph.length.shape[1] - 1
+    mask = len(queue.size) - 1
+    timing_cost = graph.timing_cost[t]
+    highest = -np.inf
     for ceiling in queue.ceiling:
         highest = max(highest, ceiling)
     for i in range(len(parents)):
         runs = counts[i]
         a, kind = divmod(signed(runs[count]), away)
         n = signed(runs[a])
-        own, rest = value_at(tables, a, t, n, kind), _others(tables, runs, t, a, away)
+        own = value_at(tables, a, t, n, kind)
+        rest = _others(tables, runs, t, a, away)
         spent = parents[i].estimate - own - rest
         for target in range(away):
             if target != kind:
                 cost, end, made = _begin(graph, tables, a, t, n, target)
                 cost += graph.link[a, kind, target]
             elif kind == RUN_KIND:
-                cost, end, made = graph.stay_cost[a, t, kind] + tables.run_cost[tables.row[a, t, 0] + n], t + 1, 1
+                cost = graph.stay_cost[a, t, kind] + tables.run_cost[tables.row[a, t, 0] + n]
+                end = t + 1
+                made = 1
             else:
-                cost, end, made = graph.stay_cost[a, t, kind], t + 1, 0
+                cost = graph.stay_cost[a, t, kind]
+                end = t + 1
+                made = 0
             cost += spent + value_at(tables, a, end, n + made, target)
             # Values only rise with time, so today's are a cheap first test.
             if cost + rest < queue.ceiling[end & mask]:
@@ -178,7 +197,8 @@ def expand(
         source = unsigned(a)
         for b in range(count):
             change = graph.changeover_cost[source, b] + timing_cost[unsigned(graph.changeover_class[source, b])]
-            arrival, m = min(t + graph.changeover_slots[source, b], slots), signed(runs[b])
+            arrival = min(t + graph.changeover_slots[source, b], slots)
+            m = signed(runs[b])
             if (
                 lower_bound + change + tables.arrival_value[unsigned(arrival), b] >= highest
                 or not graph.leaves[a, b, kind]
@@ -207,7 +227,10 @@ def offer_roots(
     for k in range(len(graph.length)):
         constant += graph.unmade_cost[k]
     for root in range(len(graph.roots)):
-        t, k, kind, made = graph.roots[root, 0], graph.roots[root, 1], graph.roots[root, 2], graph.roots[root, 3]
+        t = graph.roots[root, 0]
+        k = graph.roots[root, 1]
+        kind = graph.roots[root, 2]
+        made = graph.roots[root, 3]
         remaining = value_at(tables, k, t, made, kind) + _others(tables, zeros[0], t, k, kinds)
         _offer(queue, words, t, constant + graph.root_cost[root] + remaining, signed(-1), k * kinds + kind, made)
 
@@ -220,7 +243,8 @@ def _fits(deadlines: Deadlines, owed: np.ndarray, counts: np.ndarray, t: int) ->
     for later in range(ahead):
         owed[later] = -1 - later
     for k in range(len(deadlines.due)):
-        due, made = deadlines.due[k, t + 1 :], np.int32(counts[k])
+        due = deadlines.due[k, t + 1 :]
+        made = np.int32(counts[k])
         for later in range(ahead):
             owed[later] += max(np.int32(due[later] - made), np.int32(0))
     worst = np.int32(0)
@@ -232,16 +256,21 @@ def _fits(deadlines: Deadlines, owed: np.ndarray, counts: np.ndarray, t: int) ->
 @routine
 def _merge(queue: Queue, pool: Pool, deadlines: Deadlines, t: int, place: int, kinds: int) -> None:
     """Writes out the counts of a time's candidates from `place` on, and keeps the cheapest of equal states."""
-    bucket, count = t & (len(queue.size) - 1), len(deadlines.due)
-    candidates, words, width = queue.candidates[bucket], pool.words, pool.words.shape[1]
+    bucket = t & (len(queue.size) - 1)
+    count = len(deadlines.due)
+    candidates = queue.candidates[bucket]
+    words = pool.words
+    width = pool.words.shape[1]
     bits = 1
     while 1 << bits < 2 * queue.size[bucket]:
         bits += 1
     for entry in range(1 << bits):
         pool.seen[entry] = -1
-    kept, born = 0, 0
+    kept = 0
+    born = 0
     for i in range(queue.size[bucket]):
-        candidate, here = candidates[i], place + kept
+        candidate = candidates[i]
+        here = place + kept
         # Candidates stand in the order of their parents.
         while candidate.parent >= pool.layer_start[born + 1]:
             born += 1
@@ -267,7 +296,8 @@ def _merge(queue: Queue, pool: Pool, deadlines: Deadlines, t: int, place: int, k
             if candidate.estimate < candidates[twin].estimate:
                 candidates[twin] = candidate
         elif _fits(deadlines, pool.owed, pool.counts[here], t):
-            pool.seen[entry], candidates[kept] = kept, candidate
+            pool.seen[entry] = kept
+            candidates[kept] = candidate
             kept += 1
     queue.size[bucket] = kept
 
@@ -284,12 +314,15 @@ def advance(
     halt: Integers,
 ) -> int:
     """Searches on from the queue, with `width` states for each time. Returns the time reached: T + 1 at the end."""
-    slots, kinds = len(graph.timing_cost), graph.length.shape[1] - 1
-    place, opened = signed(0), slots
+    slots = len(graph.timing_cost)
+    kinds = graph.length.shape[1] - 1
+    place = signed(0)
+    opened = slots
     for root in graph.roots:
         opened = min(opened, root[0])
     for t in range(slots + 1):
-        bucket, first = t & (len(queue.size) - 1), pool.layer_start[t]
+        bucket = t & (len(queue.size) - 1)
+        first = pool.layer_start[t]
         if t < opened:
             pool.layer_start[t + 1] = 0
             continue
@@ -303,11 +336,13 @@ def advance(
         states = queue.candidates[bucket, : queue.size[bucket]]
         for i in range(len(states)):
             pool.ancestry[first + i].parent, pool.ancestry[first + i].mode = states[i].parent, states[i].mode
-        pool.layer_start[t + 1], pool.ring_shift[t] = first + len(states), place - first
+        pool.layer_start[t + 1] = first + len(states)
+        pool.ring_shift[t] = place - first
         if t < slots:
             if halt[0]:
                 return t
             expand(graph, tables, queue, t, pool.counts[place:], pool.words, states, first)
-            queue.size[bucket], queue.ceiling[bucket] = 0, cutoff
+            queue.size[bucket] = 0
+            queue.ceiling[bucket] = cutoff
         place += len(states)
     return slots + 1

@@ -46,7 +46,11 @@ class JointBeam:
     def __init__(
         self, relaxations: Sequence[Relaxation], units: Integers, price: Floats, width: int, cutoff: float
     ) -> None:
-        self.relaxations, self.units, self.price, self.width, self.cutoff = relaxations, units, price, width, cutoff
+        self.relaxations = relaxations
+        self.units = units
+        self.price = price
+        self.width = width
+        self.cutoff = cutoff
         self.edges = np.cumsum([0, *(4 * words_per_state(relaxation.graph) + 4 for relaxation in relaxations)]).tolist()
         self.rows = np.zeros((1, self.edges[-1]), dtype=np.uint16)
         self.estimate = np.zeros(1)
@@ -84,7 +88,8 @@ class JointBeam:
 
     def _open(self, m: int) -> None:
         relaxation = self.relaxations[m]
-        graph, opening = relaxation.graph, relaxation.machine.openings[0]
+        graph = relaxation.graph
+        opening = relaxation.machine.openings[0]
         queue = new_queue(graph, len(graph.roots) + 1, math.inf)
         words = np.zeros((1, words_per_state(graph)), dtype=np.uint64)
         offer_roots(graph, relaxation.tables, queue, words.view(np.uint16), words, -relaxation.guide.value.sum())
@@ -98,9 +103,11 @@ class JointBeam:
 
     def _decide(self, m: int, t: int) -> None:
         relaxation = self.relaxations[m]
-        graph, count = relaxation.graph, len(relaxation.graph.length)
+        graph = relaxation.graph
+        count = len(relaxation.graph.length)
         is_ready = self.rows[:, self._field(m, READY)] == t
-        ready, waiting = is_ready.nonzero()[0], (~is_ready).nonzero()[0]
+        ready = is_ready.nonzero()[0]
+        waiting = (~is_ready).nonzero()[0]
         if len(ready) == 0:
             return
         counts = np.ascontiguousarray(self.rows[ready, self.edges[m] : self.edges[m + 1] - 4])
@@ -113,9 +120,13 @@ class JointBeam:
 
         kinds = graph.length.shape[1] - 1
         changeover = graph.changeover_class[counts[moves["parent"], count] // kinds, moves["mode"] // kinds]
-        uses, parent = relaxation.classes.uses[changeover], ready[moves["parent"]]
+        uses = relaxation.classes.uses[changeover]
+        parent = ready[moves["parent"]]
         fits = (self._held(t)[parent] + uses <= self.units).all(axis=1)
-        moves, ends, changeover, parent = moves[fits], ends[fits], changeover[fits], parent[fits]
+        moves = moves[fits]
+        ends = ends[fits]
+        changeover = changeover[fits]
+        parent = parent[fits]
         holds = uses[fits].any(axis=1)
         rows = self._moved(m, parent, moves, ends)
         rows[:, self._field(m, HOLDS_UNTIL)] = holds * np.minimum(
@@ -151,7 +162,8 @@ class JointBeam:
             kept = kept[np.argpartition(estimate[kept], self.width)]
             self.bound = min(self.bound, float(estimate[kept[self.width]]))
             kept = kept[: self.width]
-        self.rows, self.estimate = rows[kept], estimate[kept]
+        self.rows = rows[kept]
+        self.estimate = estimate[kept]
         end = self.rows[:, self._field(m, READY)].copy()
         self.turns.append(_Turn(m, parent[kept].astype(np.int32), mode[kept].astype(np.int32), end))
 

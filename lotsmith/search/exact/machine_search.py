@@ -20,22 +20,31 @@ from lotsmith.search.exact.beam import Pass, run_beam, widest_beam
 from lotsmith.search.exact.guided_search import GuidedSearch
 from lotsmith.search.machine_plan import Plan, plan_of_moves
 
-FIRST_WIDTH, WIDTH_GROWTH = 8, 3
-FIRST_STEPS, STEP_GROWTH, MOST_STEPS = 30, 1.7, 4000
+FIRST_WIDTH = 8
+WIDTH_GROWTH = 3
+FIRST_STEPS = 30
+STEP_GROWTH = 1.7
+MOST_STEPS = 4000
 # The best prices for the bound make the beam put work off, as if the machine would be free later. So from this round
 # on, a narrower beam looks for plans with all prices raised by each of these factors in turn.
-FIRST_WARY_ROUND, WARINESS, MOST_WARY_WIDTH = 4, (1.3, 2.5, 1.15, 1.7), 4000
+FIRST_WARY_ROUND = 4
+WARINESS = (1.3, 2.5, 1.15, 1.7)
+MOST_WARY_WIDTH = 4000
 # Borrowed multipliers make the beam slower, so their bound must be ahead by this share of the gap. The search goes on
 # with steps of its own while each round of them makes up this share of that lead.
-FIRST_BORROWED_WIDTH, CLEAR_LEAD, CATCHING_UP = 200, 0.25, 0.1
+FIRST_BORROWED_WIDTH = 200
+CLEAR_LEAD = 0.25
+CATCHING_UP = 0.1
 # A proof is near while the gap is within this share of the cost, and each round closes this share of the gap.
-SMALL_GAP, CLOSING = 0.02, 0.2
+SMALL_GAP = 0.02
+CLOSING = 0.2
 
 
 class MachineSearch(GuidedSearch):
     mean_width = 0  # Of the last beam. It sets the wary beam's width, so that it never holds up a proof for long.
     borrowed: EventMultipliers | None = None  # Another method's, while they give a better bound than its own.
-    borrowed_width, catches_up = FIRST_BORROWED_WIDTH, True
+    borrowed_width = FIRST_BORROWED_WIDTH
+    catches_up = True
 
     @cached_property
     def relaxation(self) -> Relaxation:
@@ -50,7 +59,9 @@ class MachineSearch(GuidedSearch):
             return False
         if multipliers.bound >= self.bound:
             self.borrowed_width = FIRST_BORROWED_WIDTH
-        is_first, self.borrowed, self.exhausted = self.borrowed is None, multipliers, False
+        is_first = self.borrowed is None
+        self.borrowed = multipliers
+        self.exhausted = False
         return is_first
 
     def _is_behind(self, multipliers: EventMultipliers) -> bool:
@@ -66,7 +77,8 @@ class MachineSearch(GuidedSearch):
         self.nears_proof = False
         self._search_with(self.borrowed)
         if self.catches_up and self.goes_on:
-            before, self.rounds = self.best_relaxed, self.rounds + 1
+            before = self.best_relaxed
+            self.rounds = self.rounds + 1
             self.improve_prices()
             self.catches_up = self.best_relaxed - before > CATCHING_UP * (self.borrowed.bound - before)
 
@@ -81,7 +93,8 @@ class MachineSearch(GuidedSearch):
         found = run_beam(guided, width, self.cutoff, memory, self.budget.halt)
         self._offer(found)
         self.raise_bound(found.bound)
-        self.borrowed_width, self.exhausted = WIDTH_GROWTH * width, width == widest
+        self.borrowed_width = WIDTH_GROWTH * width
+        self.exhausted = width == widest
 
     @property
     def _memory_for_beams(self) -> int:
@@ -91,7 +104,8 @@ class MachineSearch(GuidedSearch):
         self.take_relaxed(self.relaxation.evaluate())
 
     def improve_prices(self) -> None:
-        relaxation, halt = self.relaxation, self.budget.halt
+        relaxation = self.relaxation
+        halt = self.budget.halt
         if self.rounds == 1:
             self.evaluate()
             self._offer(run_beam(relaxation, 1, self.cutoff, self.budget.memory_bytes, halt))
@@ -110,7 +124,9 @@ class MachineSearch(GuidedSearch):
 
     def _search(self, width: int) -> float:
         """Runs the beam, with the wary one beside it. Returns a bound on the plans that the beam did not see."""
-        relaxation, cutoff, halt = self.relaxation, self.cutoff, self.budget.halt
+        relaxation = self.relaxation
+        cutoff = self.cutoff
+        halt = self.budget.halt
         memory = self._memory_for_beams
         widest = widest_beam(relaxation.graph, memory * 7 // 8)
         self.note_width(width >= widest)

@@ -23,7 +23,9 @@ from lotsmith.search.machine_plan import Plan, plan_of_moves
 WIDTH = 100
 WARINESS = 1.1
 # A clash's penalty grows from sweep to sweep by this much in all, and a part of it stays on the slot.
-PENALTY_GROWTH, MEMORY, FADING = 25.0, 0.4, 0.9
+PENALTY_GROWTH = 25.0
+MEMORY = 0.4
+FADING = 0.9
 SWEEPS_PER_REPAIR = 6
 TRIALS_PER_CHANGE = 1000
 
@@ -35,7 +37,10 @@ class Negotiation:
         self, search: ComponentSearch, prices: ResourceMultipliers, dispatcher: Dispatcher | None, seed: int
     ) -> None:
         self.dispatcher = dispatcher
-        self.prices, self.budget, self.bound, self.known_cost = prices, search.budget, search.bound, search.cost
+        self.prices = prices
+        self.budget = search.budget
+        self.bound = search.bound
+        self.known_cost = search.cost
         self.weights = as_vector(search.weights)
         self.machines = range(len(prices.relaxations))
         self.alone = [restricted(search.ir, [m]) for m in self.machines]
@@ -55,7 +60,8 @@ class Negotiation:
 
     def haggle(self, start: Sequence[Plan], sweeps: int) -> None:
         """Lets the plans clash at a rising penalty, so that the machine with least to lose gives way."""
-        prices, plans = self.prices, list(start)
+        prices = self.prices
+        plans = list(start)
         held = np.array([self._held(m, plan) for m, plan in enumerate(plans)])
         penalty = max(0.15 * prices.average.mean(), 0.1 * self._gap_per_slot()) * self.draws.uniform(0.7, 1.5)
         contested = prices.average.copy()
@@ -105,7 +111,8 @@ class Negotiation:
         chosen = {m: plans[m] for m in group}
         trials = 1 + int(effort * TRIALS_PER_CHANGE * sum(len(plan.segment_starts()) for plan in chosen.values()) / 2)
         heat *= self._gap_per_slot() * 4 / len(plans)
-        free, seed = self._free_for(plans, group), self.draws.getrandbits(63)
+        free = self._free_for(plans, group)
+        seed = self.draws.getrandbits(63)
         for m, plan in self.dispatcher.improve(chosen, free, trials, heat, seed, self.budget.halt).items():
             plans[m] = plan
 
@@ -128,7 +135,8 @@ class Negotiation:
         if (self._free_for(plans, []) >= 0).all() and (
             cost := sum(map(self._cost, self.machines, plans))
         ) < self.best_cost:
-            self.best, self.best_cost = list(plans), cost
+            self.best = list(plans)
+            self.best_cost = cost
 
     def _gap_per_slot(self) -> float:
         cost = min(self.known_cost, self.best_cost)

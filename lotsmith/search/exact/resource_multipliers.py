@@ -20,10 +20,15 @@ from lotsmith.search.component_search import Budget
 from lotsmith.search.exact.beam import run_beam
 
 OWN_STEPS = 4  # Of each machine's prices, for one of the resources'.
-FIRST_SIZE, HALF_LIFE, RESPONSE = 0.4, 40, 0.4
-NEAR, WIDE, SCALE_REACH = 2.0, 40.0, 8.0
+FIRST_SIZE = 0.4
+HALF_LIFE = 40
+RESPONSE = 0.4
+NEAR = 2.0
+WIDE = 40.0
+SCALE_REACH = 8.0
 # Steps are in proportion to the price itself, plus these parts of the price of machine time and of the gap per slot.
-TIME_SHARE, GAP_SHARE = 0.3, 0.1
+TIME_SHARE = 0.3
+GAP_SHARE = 0.1
 
 
 def charge(relaxation: Relaxation, multiplier: Floats, change: Floats) -> None:
@@ -39,7 +44,8 @@ class ResourceMultipliers:
     """Prices are [T, resources]. As with a machine's own, they wander and their running average gives the bound."""
 
     def __init__(self, ir: IR, relaxations: Sequence[Relaxation], budget: Budget) -> None:
-        self.relaxations, self.budget = relaxations, budget
+        self.relaxations = relaxations
+        self.budget = budget
         self.units: Integers = np.array([min(resource.units, len(relaxations)) for resource in ir.resources])
         self.capacity: Integers = np.tile(self.units, (ir.slots, 1))  # What the opening changeovers leave.
         for machine in ir.machines:
@@ -64,7 +70,8 @@ class ResourceMultipliers:
     def restart(self, gap: float | None) -> None:
         """Frees the resources and prices machine time afresh. Without a gap, each machine finds one of its own."""
         self.wandering[:] = self.average[:] = self.direction[:] = self.steps = 0
-        slots, budget = len(self.capacity), self.budget
+        slots = len(self.capacity)
+        budget = self.budget
 
         def restart_machine(relaxation: Relaxation) -> None:
             relaxation.price_resources(self.average)

@@ -16,7 +16,8 @@ from lotsmith.model.plant import EMPTY
 from lotsmith.search.components import scarce_tools
 
 # Filling or sweeping one machine's tables cannot be interrupted, and past these sizes it takes too long.
-MOST_CELLS, MOST_CHANGEOVER_ARCS = 16_000_000, 40_000_000
+MOST_CELLS = 16_000_000
+MOST_CHANGEOVER_ARCS = 40_000_000
 # The share of the memory that tables may take. The beam has the rest.
 TABLE_SHARE = 0.7
 
@@ -58,7 +59,8 @@ def features_beyond(ir: IR) -> Iterator[str]:
 
 def table_cells(ir: IR) -> list[float]:
     """About the size of each machine's tables, from the mean range of its run counts."""
-    times, cells = np.arange(ir.slots), []
+    times = np.arange(ir.slots)
+    cells = []
     for machine, stock in zip(ir.machines, ir.stocks, strict=True):
         width = max((np.minimum(stock.most_runs, times) - stock.least_runs).mean(), 0)
         padding = np.minimum(machine.duration[:, 0], ir.slots).mean() + 8

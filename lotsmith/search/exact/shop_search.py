@@ -18,11 +18,15 @@ from lotsmith.search.exact.negotiate import Negotiation
 from lotsmith.search.exact.resource_multipliers import ResourceMultipliers
 from lotsmith.search.machine_plan import Plan, plan_of_moves
 
-FIRST_STEPS, STEP_GROWTH, MOST_STEPS = 40, 1.7, 800
-MOST_SWEEPS, MOST_OWN_WIDTH = 30, 2000
+FIRST_STEPS = 40
+STEP_GROWTH = 1.7
+MOST_STEPS = 800
+MOST_SWEEPS = 30
+MOST_OWN_WIDTH = 2000
 FIRST_JOINT_WIDTH = 32
 # The joint search always goes on up to this many machines × slots. In a larger shop it must close this part of the gap.
-SMALL_SHOP, PROMISE = 150, 0.3
+SMALL_SHOP = 150
+PROMISE = 0.3
 MOST_JOINT_MACHINES = 6
 
 
@@ -73,7 +77,8 @@ class ShopSearch(GuidedSearch):
 
     def _search_apart(self) -> list[Plan] | None:
         """Raises the bound by searching each machine at the resources' prices. Returns plans that may clash."""
-        prices, memory = self.prices, self.budget.memory_bytes // 8
+        prices = self.prices
+        memory = self.budget.memory_bytes // 8
 
         def search(relaxation: Relaxation) -> Pass:
             width = min(4 * 2 ** min(self.rounds, 20), MOST_OWN_WIDTH, widest_beam(relaxation.graph, memory))
@@ -90,7 +95,8 @@ class ShopSearch(GuidedSearch):
         return plans if len(plans) == len(passes) else None
 
     def _negotiate(self, apart: list[Plan] | None) -> None:
-        best, rounds = self.plans, self.rounds
+        best = self.plans
+        rounds = self.rounds
         dispatcher = self.dispatcher if rounds > 1 and self.goes_on else None
 
         def attempt(job: tuple[int, int]) -> list[Plan] | None:
@@ -113,7 +119,8 @@ class ShopSearch(GuidedSearch):
                 self.offer(plans)
 
     def _search_jointly(self) -> None:
-        prices, machines = self.prices, len(self.ir.machines)
+        prices = self.prices
+        machines = len(self.ir.machines)
         is_needed = machines * self.ir.slots <= SMALL_SHOP or self.plans is None
         if not is_needed and (machines > MOST_JOINT_MACHINES or not (self.joint_promises or self.rounds % 4 == 0)):
             return

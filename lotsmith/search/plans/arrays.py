@@ -26,7 +26,9 @@ def _record(whole: str, real: str = "") -> np.dtype:
 # `released` counts the machine's released batches up to this one.
 BATCH = _record("setup start length wait changeover released", "cost broken")
 # The values of `changeover` that are no place in the table. The horizon's marker has the setup HORIZON.
-NO_CHANGEOVER, OPENING, HORIZON = -1, -2, -1
+NO_CHANGEOVER = -1
+OPENING = -2
+HORIZON = -1
 
 # A batch as its configuration sees it, with the moments that follow its first and its last slot. A run that
 # goes on from the opening has `spent` slots behind it, which count toward its packs.
@@ -81,7 +83,10 @@ RULE_KINDS = 4
 
 # A stretch of a machine's list, from `first` to before `stop`, and the number of batches that would replace it.
 WINDOW = _record("machine first stop size changes")
-MOST_DRAFTS, DRAFT_ROOM, MOST_CHANGED, BLOCK_ROOM = 4, 160, 96, 16
+MOST_DRAFTS = 4
+DRAFT_ROOM = 160
+MOST_CHANGED = 96
+BLOCK_ROOM = 16
 # From `slot` on, `change` more machines hold the tool or resource `row`.
 EVENT = _record("row slot change")
 CHANGED = _record("configuration runs", "cost broken")

@@ -30,7 +30,10 @@ def changeover_size(shop: Shop, before: Record, batch: Record) -> float:
 @routine
 def pick_block(shop: Shop, work: Work, move: int, batches: Records, i: int) -> tuple[int, int]:
     """Some neighbouring batches that include batch i. A campaign is those that small changeovers join, as a mold's."""
-    low, high, last, kind = i, i + 1, len(batches) - 1, decide(work, move + BLOCK)
+    low = i
+    high = i + 1
+    last = len(batches) - 1
+    kind = decide(work, move + BLOCK)
     if kind == SOME_BATCHES:
         count = 1 + some(work, MOST_IN_BLOCK - 1)
         low = max(i - below(work, count), 1)
@@ -57,13 +60,18 @@ def copy_block(block: Records, batches: Records, keeps_gaps: bool) -> None:
 
 @routine
 def new_batch(batch: Record, setup: int, start: int, length: int) -> None:
-    batch.setup, batch.start, batch.length, batch.wait, batch.changeover = setup, start, length, 0, NO_CHANGEOVER
+    batch.setup = setup
+    batch.start = start
+    batch.length = length
+    batch.wait = 0
+    batch.changeover = NO_CHANGEOVER
 
 
 @routine
 def reverse(work: Work, block: Records) -> None:
     """The batches then follow each other at once."""
-    spare, start = work.blocks[1, BLOCK_ROOM - 1 :], block[0].start
+    spare = work.blocks[1, BLOCK_ROOM - 1 :]
+    start = block[0].start
     for i in range(len(block) // 2):
         spare[0] = block[i]
         block[i] = block[len(block) - 1 - i]
@@ -75,7 +83,8 @@ def reverse(work: Work, block: Records) -> None:
 @routine
 def pick_machine(shop: Shop, work: Work, move: int, setup: int) -> int:
     """The setup's own machine, or any that its configuration fits."""
-    k, own = shop.setups[setup].configuration, shop.setups[setup].machine
+    k = shop.setups[setup].configuration
+    own = shop.setups[setup].machine
     if k >= 0 and shop.configurations[k].choices > 1 and decide(work, move + MACHINE):
         configuration = shop.configurations[k]
         other = shop.choices[configuration.first_choice + below(work, configuration.choices - 1)]
@@ -127,8 +136,10 @@ def same_time(shop: Shop, source: int, time: int, m: int) -> int:
 @routine
 def pick_time(shop: Shop, work: Work, move: int, batch: Record, time: int) -> int:
     """A start for a batch, on the machine of its setup."""
-    setup, kind = shop.setups[batch.setup], decide(work, move + TIME)
-    begin, end = work.region[setup.machine, 0], work.region[setup.machine, 1]
+    setup = shop.setups[batch.setup]
+    kind = decide(work, move + TIME)
+    begin = work.region[setup.machine, 0]
+    end = work.region[setup.machine, 1]
     if kind == ANYWHERE:
         time = any_time(work, setup.machine)
     elif kind != SAME_TIME:
@@ -136,10 +147,13 @@ def pick_time(shop: Shop, work: Work, move: int, batch: Record, time: int) -> in
     time = min(max(time, begin), end - 1)
     if kind in (WHEN_DUE, ACROSS_DUE) and setup.configuration >= 0:
         # The batch ends as the next demand falls due, or has then made just that much.
-        product, steps = shop.products[shop.configurations[setup.configuration].first_product], shop.steps
-        low, stop = product.first_due, product.first_cover - 1
+        product = shop.products[shop.configurations[setup.configuration].first_product]
+        steps = shop.steps
+        low = product.first_due
+        stop = product.first_cover - 1
         if product.stop > product.first_cover and below(work, 2):
-            low, stop = product.first_cover, product.stop - 1
+            low = product.first_cover
+            stop = product.stop - 1
         moment = shop.moment_after[setup.calendar, time]
         step = step_at(steps, low, stop, moment)
         step += steps[step].first < moment and step + 1 < stop
@@ -158,25 +172,30 @@ def any_time(work: Work, m: int) -> int:
 @routine
 def cheapest_place(shop: Shop, work: Work, draft: Records, block: Records, low: int, high: int) -> int:
     """Where, from `low` to `high`, a block adds the smallest changeovers. Chance settles near ties."""
-    place, least = max(low, 1), 1e30
+    place = max(low, 1)
+    least = 1e30
     for i in range(max(low, 1), min(high, len(draft) - 1) + 1):
         added = changeover_size(shop, draft[i - 1], block[0]) + changeover_size(shop, block[len(block) - 1], draft[i])
         added += 0.3 * uniform(work) - changeover_size(shop, draft[i - 1], draft[i])
         if added < least:
-            place, least = i, added
+            place = i
+            least = added
     return place
 
 
 @routine
 def _roomiest_place(work: Work, draft: Records, block: Records, near: int) -> int:
     """The closest place, here or earlier, that has room for a block; else the one with most."""
-    needed, place, most = 0, near, -1
+    needed = 0
+    place = near
+    most = -1
     for batch in block:
         needed += batch.length
     for i in range(near, max(near - 6, 0), -1):
         room = min(draft[i].start - draft[i - 1].start - draft[i - 1].length, needed + below(work, needed + 1))
         if room > most:
-            place, most = i, room
+            place = i
+            most = room
         if most > needed:
             break
     return place
@@ -204,7 +223,8 @@ def insert(shop: Shop, work: Work, move: int, m: int, block: Records, time: int)
     d = open_draft(work, m, near, near)
     if d < 0:
         return False
-    draft, kind = work.drafts[d, : work.windows[d].size], decide(work, move + PLACE)
+    draft = work.drafts[d, : work.windows[d].size]
+    kind = decide(work, move + PLACE)
     place = place_at(draft, time)
     if kind == WITHIN_A_BATCH:
         place -= time <= draft[place].start
@@ -222,16 +242,20 @@ def insert(shop: Shop, work: Work, move: int, m: int, block: Records, time: int)
 
 @routine
 def _interrupt(shop: Shop, work: Work, move: int, d: int, place: int, count: int, time: int) -> bool:
-    host, block = work.drafts[d, place], work.blocks[0, : count + 2]
-    least, head = shop.setups[host.setup].min_batch, time - host.start
+    host = work.drafts[d, place]
+    block = work.blocks[0, : count + 2]
+    least = shop.setups[host.setup].min_batch
+    head = time - host.start
     if head < shortest(shop, work.drafts[d, place - 1], host) or host.length - head < least:
         return False
     for i in range(count, 0, -1):
         block[i] = block[i - 1]
     block[0] = host
     block[count + 1] = host
-    block[0].length, block[1].start = head, AT_ONCE
-    block[count + 1].start, block[count + 1].length = AT_ONCE, host.length - head
+    block[0].length = head
+    block[1].start = AT_ONCE
+    block[count + 1].start = AT_ONCE
+    block[count + 1].length = host.length - head
     return put(shop, work, move, d, place, place + 1, block, SECOND_FIT)
 
 

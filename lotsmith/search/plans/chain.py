@@ -18,11 +18,16 @@ from lotsmith.search.plans.chance import MOST_OPTIONS
 Lists = Sequence[Records]
 
 # The batches that all machines' lists have room for together, and the runs that all configurations have.
-_MOST_BATCHES, _MOST_RUNS, _MOST_RUNS_OF_ONE = 2_000_000, 2_000_000, 20_000
-_MOST_EVENTS, _CACHED_GAPS, _MOST_CHOICES = 1024, 2**14, 64
+_MOST_BATCHES = 2_000_000
+_MOST_RUNS = 2_000_000
+_MOST_RUNS_OF_ONE = 20_000
+_MOST_EVENTS = 1024
+_CACHED_GAPS = 2**14
+_MOST_CHOICES = 64
 _OPTIONS = np.array([*moves.OPTIONS * moves.MOVES, moves.MOVES])
 # Each option keeps this share of an even chance, however little it gains, and this much of its record at each update.
-_LEAST_CHANCE, _MEMORY = 0.2, 0.97
+_LEAST_CHANCE = 0.2
+_MEMORY = 0.97
 
 # The kinds of move are kept a little more even than their records, since each does what no other can.
 _MOVE_EVENNESS = 0.8
@@ -30,7 +35,8 @@ _MOVE_EVENNESS = 0.8
 
 class Chain:
     def __init__(self, shop: Shop, seed: int) -> None:
-        self.shop, self.work = shop, _new_work(shop, seed)
+        self.shop = shop
+        self.work = _new_work(shop, seed)
         self.learn_odds()
 
     def take(self, lists: Lists) -> bool:
@@ -52,11 +58,13 @@ class Chain:
 
         With `costs_only_there`, the plan is also costed as if these slots were all.
         """
-        work, shop = self.work, self.shop
+        work = self.work
+        shop = self.shop
         low, high = np.searchsorted(shop.moments, [begin, end]) if costs_only_there else (0, len(shop.moments))
         work.costed[:] = min(low, max(high, 1) - 1), max(high, 1), end if costs_only_there else work.free.shape[1]
         work.broken[CLASHES] = np.maximum(-work.free[:, : work.costed[2]], 0).sum()
-        work.in_region[:], work.region[:] = [*machines, *[-1] * (len(work.region) - len(machines))], 0
+        work.in_region[:] = [*machines, *[-1] * (len(work.region) - len(machines))]
+        work.region[:] = 0
         work.region[machines] = shop.open_slot[:, [begin, min(end, shop.open_slot.shape[1] - 1)]][
             shop.machines["calendar"][machines]
         ]
@@ -77,8 +85,10 @@ class Chain:
 
     def learn_odds(self) -> None:
         """Gives each option a chance by what it has lately gained for each try."""
-        work, exists = self.work, np.arange(MOST_OPTIONS) < _OPTIONS[:, None]
-        tried, gained = work.tried.reshape(exists.shape), work.gained.reshape(exists.shape)
+        work = self.work
+        exists = np.arange(MOST_OPTIONS) < _OPTIONS[:, None]
+        tried = work.tried.reshape(exists.shape)
+        gained = work.gained.reshape(exists.shape)
         usual = (gained.sum(axis=1, keepdims=True) + 1e-3) / (tried.sum(axis=1, keepdims=True) + 1)
         merit = (gained + 2) / (tried + 2 / usual) * exists
         merit[-1] **= _MOVE_EVENNESS
@@ -94,8 +104,12 @@ class Chain:
 
 def _new_work(shop: Shop, seed: int) -> Work:
     """Large arrays cost no memory until they are written to."""
-    machines, configurations, (products, moments) = len(shop.machines), len(shop.configurations), shop.due.shape
-    slots, stores, decisions = shop.capacity.shape[1], len(shop.store_room), moves.MOVES * DECISIONS + 1
+    machines = len(shop.machines)
+    configurations = len(shop.configurations)
+    (products, moments) = shop.due.shape
+    slots = shop.capacity.shape[1]
+    stores = len(shop.store_room)
+    decisions = moves.MOVES * DECISIONS + 1
     batches = machines, min(slots + 4, _MOST_BATCHES // machines)
     runs = min(slots * int(shop.configurations["choices"].max()) + 8, _MOST_RUNS // configurations, _MOST_RUNS_OF_ONE)
     return Work(

@@ -43,7 +43,8 @@ def either_way(work: Work, most: int) -> int:
 @routine
 def decide(work: Work, decision: int) -> int:
     """Takes one of a decision's options, and notes it, so that it shares the credit if the move is accepted."""
-    option, move = signed(work.odds[decision, below(work, 256)]), work.move[0]
+    option = signed(work.odds[decision, below(work, 256)])
+    move = work.move[0]
     if move.choices < len(work.chosen):
         work.chosen[move.choices] = decision * MOST_OPTIONS + option
         move.choices += 1

@@ -13,10 +13,15 @@ from lotsmith.search.plans.arrays import RULE_KINDS
 from lotsmith.search.plans.chain import Chain
 from lotsmith.search.plans.objective import Objective
 
-QUENCH_SHARE, QUENCH_FALL = 0.05, 300.0
+QUENCH_SHARE = 0.05
+QUENCH_FALL = 300.0
 # Penalties are in temperatures for each slot of a broken rule. These factors are for a step of a long run.
-PENALTY_RISE, PENALTY_FALL, QUENCH_RISE, STEP_OF_A_LONG_RUN = 1.25, 1.15, 4.0, 0.005
-LEAST_PENALTY, MOST_PENALTY = 0.05, 1e9
+PENALTY_RISE = 1.25
+PENALTY_FALL = 1.15
+QUENCH_RISE = 4.0
+STEP_OF_A_LONG_RUN = 0.005
+LEAST_PENALTY = 0.05
+MOST_PENALTY = 1e9
 # While no plan keeps the rules, keeping them is the whole problem, so its penalties rise slowly, between these values.
 SLOW_PENALTIES = 0.3, 100.0
 MOVES_BETWEEN_LEARNING = 8000
@@ -26,25 +31,31 @@ class Cooling:
     def __init__(
         self, chain: Chain, objective: Objective, level: int, span: tuple[float, float], is_slow: bool
     ) -> None:
-        self.chain, self.objective, self.level, self.is_slow = chain, objective, level, is_slow
+        self.chain = chain
+        self.objective = objective
+        self.level = level
+        self.is_slow = is_slow
         self.hottest, self.coldest = span
         self.penalties = np.ones(RULE_KINDS + self.level)
         self.values = objective.values(chain)
-        self.progress, self.moves_since_learning = 0.0, 0
+        self.progress = 0.0
+        self.moves_since_learning = 0
 
     def step(self, moves: int, progress: float, held: Floats | None) -> tuple[float, float]:
         """Some moves at the temperature for this share of the run. `held` has the best plan's values, if any.
 
         Returns the temperature, and how far the changes of sequence went uphill.
         """
-        chain, cooled = self.chain, progress / (1 - QUENCH_SHARE)
+        chain = self.chain
+        cooled = progress / (1 - QUENCH_SHARE)
         temperature = scale = self.hottest * (self.coldest / self.hottest) ** min(cooled, 1)
         if cooled >= 1:
             temperature /= QUENCH_FALL ** ((progress - 1) / QUENCH_SHARE + 1)
             factors = np.where(self._broken(held), QUENCH_RISE, PENALTY_RISE)
         else:
             factors = np.where(self._broken(held), PENALTY_RISE, 1 / PENALTY_FALL)
-        pace, self.progress = min(max((progress - self.progress) / STEP_OF_A_LONG_RUN, 1), 4), progress
+        pace = min(max((progress - self.progress) / STEP_OF_A_LONG_RUN, 1), 4)
+        self.progress = progress
         first, last = SLOW_PENALTIES
         most = first * (last / first) ** cooled if self.is_slow and held is None and cooled < 1 else MOST_PENALTY
         self.penalties = np.clip(self.penalties * factors**pace, LEAST_PENALTY, most)

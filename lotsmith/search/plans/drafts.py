@@ -28,12 +28,18 @@ def open_draft(work: Work, m: int, low: int, high: int) -> int:
     for d in range(move.drafts):
         if work.windows[d].machine == m:
             return d
-    first, stop = max(low - REACH, 0), min(high + 1 + REACH, work.sizes[m])
+    first = max(low - REACH, 0)
+    stop = min(high + 1 + REACH, work.sizes[m])
     if move.drafts == MOST_DRAFTS or stop - first > DRAFT_ROOM * 3 // 4:
         return -1
-    d, window = move.drafts, work.windows[move.drafts]
-    window.machine, window.first, window.stop, window.size = m, first, stop, stop - first
-    draft, batches = work.drafts[d], work.batches[m, first:stop]
+    d = move.drafts
+    window = work.windows[move.drafts]
+    window.machine = m
+    window.first = first
+    window.stop = stop
+    window.size = stop - first
+    draft = work.drafts[d]
+    batches = work.batches[m, first:stop]
     for i in range(len(batches)):
         draft[i] = batches[i]
     move.drafts += 1
@@ -43,7 +49,8 @@ def open_draft(work: Work, m: int, low: int, high: int) -> int:
 @routine
 def place_at(batches: Records, time: int) -> int:
     """The first batch, after the very first, whose middle is not before this time; else the very last."""
-    high, count = len(batches) - 1, len(batches) - 1
+    high = len(batches) - 1
+    count = len(batches) - 1
     while count > 1:
         half = count >> 1
         high -= half * (2 * batches[high - half].start + batches[high - half].length >= 2 * time)
@@ -54,14 +61,18 @@ def place_at(batches: Records, time: int) -> int:
 @routine
 def replace(shop: Shop, work: Work, d: int, low: int, high: int, block: Records, fit: int) -> bool:
     """Puts a block in place of a draft's batches from `low` to before `high`. False if it cannot be made to fit."""
-    window, draft = work.windows[d], work.drafts[d]
-    growth, place, reaction = len(block) - (high - low), fit >> 2, fit & 3
+    window = work.windows[d]
+    draft = work.drafts[d]
+    growth = len(block) - (high - low)
+    place = fit >> 2
+    reaction = fit & 3
     if low < 1 or high >= window.size or window.size + growth > DRAFT_ROOM - 8:
         return False
     touched_before = high > low and (len(block) == 0 or slack(shop, draft[low - 1], draft[low]) <= 0)
     touched_after = high > low and (len(block) == 0 or slack(shop, draft[high - 1], draft[high]) <= 0)
     move_tail(draft, high, window.size, growth)
-    window.size, high = window.size + growth, high + growth
+    window.size = window.size + growth
+    high = high + growth
     draft = draft[: window.size]
     for i in range(len(block)):
         draft[low + i] = block[i]
@@ -125,7 +136,8 @@ def _push(shop: Shop, draft: Records, i: int, side: int) -> bool:
 @routine
 def _react(shop: Shop, draft: Records, edge: int, side: int, reaction: int, touched: bool) -> None:
     """Closes a new gap, or takes up an overlap, between the block's outermost batch and its neighbour on that side."""
-    room, last = _slack_beside(shop, draft, edge, side), len(draft) - 1
+    room = _slack_beside(shop, draft, edge, side)
+    last = len(draft) - 1
     if room == 0 or (room > 0 and not touched):
         return
     i = edge if reaction == BLOCK_RESIZES else edge + side
@@ -159,33 +171,47 @@ def _same(one: Record, other: Record) -> bool:
 @routine
 def finish(shop: Shop, work: Work, d: int) -> bool:
     """Cuts a draft down to what has changed, joins runs that touch, and costs it. False if it is no plan at all."""
-    window, edited, edit = work.windows[d], work.edited[d], work.edits[d]
-    machine, batches = shop.machines[window.machine], work.batches[window.machine]
-    draft, old = work.drafts[d, : window.size], batches[window.first : window.stop]
-    low, high, old_high, same_opening = 1, len(draft) - 1, len(old) - 1, draft[0].setup == old[0].setup
+    window = work.windows[d]
+    edited = work.edited[d]
+    edit = work.edits[d]
+    machine = shop.machines[window.machine]
+    batches = work.batches[window.machine]
+    draft = work.drafts[d, : window.size]
+    old = batches[window.first : window.stop]
+    low = 1
+    high = len(draft) - 1
+    old_high = len(old) - 1
+    same_opening = draft[0].setup == old[0].setup
     while same_opening and low < min(high, old_high) and _same(draft[low], old[low]):
         low += 1
     while low < min(high, old_high) and _same(draft[high - 1], old[old_high - 1]):
-        high, old_high = high - 1, old_high - 1
-    edited.machine, edited.first, edited.size = window.machine, 0, 0
+        high = high - 1
+        old_high = old_high - 1
+    edited.machine = window.machine
+    edited.first = 0
+    edited.size = 0
     if same_opening and low == high == old_high:
         return True
     low -= low > 1 and draft[low - 1].setup == draft[low].setup
     edit[0] = old[low - 1]
     edit[0].setup = draft[low - 1].setup
-    size, i = 1, low
+    size = 1
+    i = low
     while True:
         # After the draft's own batches come the list's, up to one that the next does not depend on.
         place = window.first + old_high + i - high
         if size == DRAFT_ROOM:
             return False
         edit[size] = draft[i] if i < high else batches[place]
-        is_run, is_horizon = i >= high and edit[size].length > 0, edit[size].setup == HORIZON
+        is_run = i >= high and edit[size].length > 0
+        is_horizon = edit[size].setup == HORIZON
         size += _settle(shop, machine, edit, size, i < high)
         if is_horizon or (is_run and edit[size - 1].released == batches[place].released):
             break
         i += 1
-    edited.first, edited.stop, edited.size = window.first + low - 1, place + 1, size
+    edited.first = window.first + low - 1
+    edited.stop = place + 1
+    edited.size = size
     for i in range(1, size):
         time_changeover(shop, edit[i - 1], edit[i])
         if not cost_batch(shop, work, machine, edit[i - 1], edit[i]):
@@ -196,7 +222,8 @@ def finish(shop: Shop, work: Work, d: int) -> bool:
 @inlined
 def _settle(shop: Shop, machine: Record, edit: Records, i: int, is_new: bool) -> int:
     """Cuts batch i at the horizon, or joins it to the one before. Returns 1 if it remains a batch of its own."""
-    before, batch = edit[i - 1], edit[i]
+    before = edit[i - 1]
+    batch = edit[i]
     batch.released = before.released
     if batch.setup == HORIZON:
         return 1
@@ -206,7 +233,8 @@ def _settle(shop: Shop, machine: Record, edit: Records, i: int, is_new: bool) ->
         return 0
     if i > 1 and before.setup == batch.setup and (before.length == 0 or before.start + before.length == batch.start):
         if before.length == 0:
-            before.wait, before.start = before.wait + batch.start - before.start, batch.start
+            before.wait = before.wait + batch.start - before.start
+            before.start = batch.start
         before.length += batch.length
         _limit_length(shop, machine, edit[i - 2], before, is_new)
         return 0

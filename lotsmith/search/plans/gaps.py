@@ -14,7 +14,8 @@ from lotsmith.search.plans.stock_cost import packed
 
 CHANGING = -1
 # Beside the kinds of state that may end a wait: it ends in a run, or at the horizon, which may cut any state short.
-TO_RUN, TO_HORIZON = 1 << 16, 1 << 17
+TO_RUN = 1 << 16
+TO_HORIZON = 1 << 17
 # In a wait's shortest path, a barred slot outweighs any number of unwanted ones.
 _BARRED = 2.0**20
 # The penalty, in slots, of a forbidden changeover or a wait that no states fit.
@@ -50,7 +51,8 @@ def slack(shop: Shop, before: Record, batch: Record) -> int:
 def time_changeover(shop: Shop, before: Record, batch: Record) -> None:
     """Sets a batch's changeover, and brings its wait within what the batch before leaves room for."""
     if batch.setup in (HORIZON, before.setup):
-        batch.changeover, batch.wait = NO_CHANGEOVER, 0
+        batch.changeover = NO_CHANGEOVER
+        batch.wait = 0
         return
     batch.changeover = changeover_between(shop, before, batch)
     changeover = shop.changeovers[batch.changeover]
@@ -74,10 +76,13 @@ def wait_after(shop: Shop, machine: Record, batch: Record) -> tuple[int, int, in
 @routine
 def cost_batch(shop: Shop, work: Work, machine: Record, before: Record, batch: Record) -> bool:
     """Sets the cost and the broken rules of a batch and the gap before it. False if the two cannot stand so at all."""
-    weights, slots = work.weights[0], machine.slots
+    weights = work.weights[0]
+    slots = machine.slots
     begin, kind, first = wait_after(shop, machine, before)
     cost = idle = broken = waits = 0.0
-    setup, end, last = before.setup, slots, TO_HORIZON
+    setup = before.setup
+    end = slots
+    last = TO_HORIZON
     if batch.changeover >= 0:
         changeover = shop.changeovers[batch.changeover]
         ready = batch.start - batch.wait
@@ -94,9 +99,13 @@ def cost_batch(shop: Shop, work: Work, machine: Record, before: Record, batch: R
         if machine.runs_between_changeovers and before.length == 0 and shop.setups[setup].configuration >= 0:
             broken += IMPOSSIBLE * (before.changeover != OPENING or machine.opening_owes_run != 0)
         waits += leave > begin
-        setup, begin, kind, first = batch.setup, ready, CHANGING, signed(changeover.enters)
+        setup = batch.setup
+        begin = ready
+        kind = CHANGING
+        first = signed(changeover.enters)
     if batch.length:
-        end, last = batch.start, shop.setups[setup].kinds_before_run | TO_RUN
+        end = batch.start
+        last = shop.setups[setup].kinds_before_run | TO_RUN
         goes_on = kind == RUN_KIND and end == begin
         least, most = length_limits(shop, machine, before, batch)
         is_misplaced = end < begin or end + batch.length > slots or (goes_on and before.changeover != OPENING)
@@ -108,10 +117,12 @@ def cost_batch(shop: Shop, work: Work, machine: Record, before: Record, batch: R
         waits += end > begin
     if batch.length or (batch.setup == HORIZON and begin < slots):
         more_idle, more_broken = _wait(shop, work, machine, setup, begin, end, kind, first, last)
-        idle, broken = idle + more_idle, broken + more_broken
+        idle = idle + more_idle
+        broken = broken + more_broken
     if weights.displacement and batch.setup != HORIZON:
         cost += weights.displacement * displacement(shop, machine, batch)
-    batch.cost, batch.broken = cost + weights.idle_time * idle + weights.waits * waits, broken
+    batch.cost = cost + weights.idle_time * idle + weights.waits * waits
+    batch.broken = broken
     return True
 
 
@@ -135,16 +146,16 @@ def length_limits(shop: Shop, machine: Record, before: Record, batch: Record) ->
 
 @inlined
 def _run_cost(shop: Shop, work: Work, machine: Record, batch: Record) -> float:
-    weights, setup = work.weights[0], shop.setups[batch.setup]
+    weights = work.weights[0]
+    setup = shop.setups[batch.setup]
     production_cost = setup.production_cost * batch.length
     if setup.has_packs and production_cost:
-        configuration, spent, production_cost = (
-            shop.configurations[setup.configuration],
-            slots_spent(machine, batch),
-            0.0,
-        )
+        configuration = shop.configurations[setup.configuration]
+        spent = slots_spent(machine, batch)
+        production_cost = 0.0
         for part in range(configuration.products):
-            rate, pack = shop.rates[setup.first_rate + part], shop.products[configuration.first_product + part].pack
+            rate = shop.rates[setup.first_rate + part]
+            pack = shop.products[configuration.first_product + part].pack
             production_cost += shop.unit_costs[setup.first_rate + part] * packed(
                 rate, pack, max(spent, 0), batch.length
             )
@@ -176,22 +187,28 @@ def _ruled_wait(
     shop: Shop, work: Work, machine: Record, setup: int, begin: int, end: int, kind: int, first: int, last: int
 ) -> tuple[float, float]:
     if shop.duration.shape[1] == 2:
-        length, lasts = end - begin, shop.duration[setup, IDLE_KIND]
-        is_exact, is_cut = shop.setups[setup].exact_kinds >> IDLE_KIND & 1, last == TO_HORIZON
+        length = end - begin
+        lasts = shop.duration[setup, IDLE_KIND]
+        is_exact = shop.setups[setup].exact_kinds >> IDLE_KIND & 1
+        is_cut = last == TO_HORIZON
         if kind == IDLE_KIND:
             fits = not is_exact
         else:
             fits = first >> IDLE_KIND & 1 != 0 and (length == lasts or (is_cut if length < lasts else not is_exact))
         broken = 0.0 if fits and (is_cut or last >> IDLE_KIND & 1) else IMPOSSIBLE
         return float(length), broken + _barred(shop, shop.barred[setup, IDLE_KIND], begin, end)
-    states, start = ((setup << 18 | last) << 16 | first) << 5 | kind + 1, begin * machine.has_rules
+    states = ((setup << 18 | last) << 16 | first) << 5 | kind + 1
+    start = begin * machine.has_rules
     mixed = unsigned(states + ((end - begin) << 44) + (start << 24)) * unsigned(0x9E3779B97F4A7C15)
     known = work.gaps[signed(mixed >> unsigned(40)) & (len(work.gaps) - 1)]
     if known.states != states or known.slots != end - begin or known.start != start:
         value, _ = shortest_wait(shop, work, setup, begin, end, kind, first, last)
-        known.states, known.slots, known.start = states, end - begin, start
+        known.states = states
+        known.slots = end - begin
+        known.start = start
         if value == math.inf:
-            known.idle, known.broken = end - begin, IMPOSSIBLE
+            known.idle = end - begin
+            known.broken = IMPOSSIBLE
         else:
             known.broken, unwanted = divmod(value, _BARRED)
             known.idle = unwanted if shop.avoids_idling else end - begin - unwanted
@@ -212,7 +229,9 @@ def shortest_wait(
 
     `work.gap_table[t, s]` becomes the value of being in state s at time t with its least duration behind it.
     """
-    table, kinds, exact = work.gap_table, shop.duration.shape[1], shop.setups[setup].exact_kinds
+    table = work.gap_table
+    kinds = shop.duration.shape[1]
+    exact = shop.setups[setup].exact_kinds
     for t in range(begin, end + 1):
         for state in range(kinds):
             table[t, state] = math.inf
@@ -230,10 +249,12 @@ def shortest_wait(
                 if successors >> following & 1 and (done <= end or last == TO_HORIZON):
                     done = min(done, end)
                     table[done, following] = min(table[done, following], value + _stay(shop, setup, following, t, done))
-    best, ending = math.inf, IDLE_KIND
+    best = math.inf
+    ending = IDLE_KIND
     for state in range(IDLE_KIND, kinds):
         if table[end, state] < best and (last == TO_HORIZON or last >> state & 1):
-            best, ending = table[end, state], state
+            best = table[end, state]
+            ending = state
     return best, ending
 
 
@@ -246,11 +267,14 @@ def fill_wait(
         for t in range(begin, end):
             kinds[t] = IDLE_KIND
         return
-    table, time = work.gap_table, end
+    table = work.gap_table
+    time = end
     _, state = shortest_wait(shop, work, setup, begin, end, kind, first, last)
     while time > begin:
-        since, earlier = time - 1, state
-        lasts, is_exact = shop.duration[setup, state], shop.setups[setup].exact_kinds >> state & 1
+        since = time - 1
+        earlier = state
+        lasts = shop.duration[setup, state]
+        is_exact = shop.setups[setup].exact_kinds >> state & 1
         if is_exact or table[since, state] + _stay(shop, setup, state, since, time) != table[time, state]:
             is_cut = time == end and last == TO_HORIZON
             for t in range(max(time - lasts, begin), time if is_cut else time - lasts + 1):
@@ -258,7 +282,9 @@ def fill_wait(
                     successors = first if t == begin else shop.successors[setup, other]
                     value = table[t, other] + _stay(shop, setup, state, t, time)
                     if successors >> state & 1 and value == table[time, state]:
-                        since, earlier = t, other
+                        since = t
+                        earlier = other
         for t in range(since, time):
             kinds[t] = state
-        time, state = since, earlier
+        time = since
+        state = earlier

@@ -18,7 +18,9 @@ class Incumbent:
     """`is_hopeless` says that the opening states break a rule, which the lists of batches do not show."""
 
     def __init__(self, objective: Objective, least_size: int, is_hopeless: bool) -> None:
-        self.objective, self.least_size, self.is_hopeless = objective, least_size, is_hopeless
+        self.objective = objective
+        self.least_size = least_size
+        self.is_hopeless = is_hopeless
         self.found: Found | None = None
         self.version = 0  # The times that a run has found a better plan.
         self.moves = self.runs = 0

@@ -33,7 +33,8 @@ from lotsmith.search.plans.stock_cost import stock_cost
 MOVES_ON_A_MACHINE = 32
 # An option's credit is for the changes of cost that it brings about, and most for new sequences, which are the hard
 # part. Its effort is one for a move, and this much for each configuration that had to be costed.
-SEQUENCE_CREDIT, EFFORT_PER_CONFIGURATION = 40.0, 0.7
+SEQUENCE_CREDIT = 40.0
+EFFORT_PER_CONFIGURATION = 0.7
 # A smaller sum of broken rules is rounding.
 NOT_BROKEN = 1e-9
 
@@ -41,8 +42,11 @@ NOT_BROKEN = 1e-9
 @kernel
 def anneal(shop: Shop, work: Work, moves: int, temperature: float) -> float:
     """Tries moves at one temperature. Returns how far the accepted changes of sequence went uphill, in temperatures."""
-    shop, work = by_reference(shop), by_reference(work)
-    move, climbed, m = work.move[0], 0.0, 0
+    shop = by_reference(shop)
+    work = by_reference(work)
+    move = work.move[0]
+    climbed = 0.0
+    m = 0
     machines = 0
     for m in work.in_region:
         machines += m >= 0
@@ -67,7 +71,9 @@ def anneal(shop: Shop, work: Work, moves: int, temperature: float) -> float:
 @routine
 def _try(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
     """Makes the drafted move if it adds at most `threshold`. Returns what it added, and if the sequence changed."""
-    move, penalties, refused = work.move[0], work.penalties, (math.inf, False)
+    move = work.move[0]
+    penalties = work.penalties
+    refused = (math.inf, False)
     cost = broken = stock_broken = 0.0
     move.changed = move.events = 0
     is_new_sequence = is_change = False
@@ -76,17 +82,20 @@ def _try(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
             return refused
         old, new = _old_and_new(work, d)
         for i in range(1, len(new)):
-            cost, broken = cost + new[i].cost, broken + new[i].broken
+            cost = cost + new[i].cost
+            broken = broken + new[i].broken
             is_new_sequence |= len(old) != len(new) or old[i].setup != new[i].setup
         for i in range(1, len(old)):
-            cost, broken = cost - old[i].cost, broken - old[i].broken
+            cost = cost - old[i].cost
+            broken = broken - old[i].broken
         is_change |= len(new) > 0
         if not _change_runs(shop, work, old, new):
             return refused
     if not is_change:
         return refused
 
-    clash_hope, store_hope = penalties[CLASHES] * work.broken[CLASHES], penalties[STORES] * work.broken[STORES]
+    clash_hope = penalties[CLASHES] * work.broken[CLASHES]
+    store_hope = penalties[STORES] * work.broken[STORES]
     least = cost + penalties[MACHINE_RULES] * broken - clash_hope - store_hope
     change_weight = work.weights[0].plan_changes
     for d in range(move.drafts * (change_weight > 0)):
@@ -133,7 +142,8 @@ def _try(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
     for d in range(move.drafts):
         edited = work.edited[d]
         if edited.size:
-            m, growth = edited.machine, edited.size - (edited.stop - edited.first)
+            m = edited.machine
+            growth = edited.size - (edited.stop - edited.first)
             move_tail(work.batches[m], edited.stop, work.sizes[m], growth)
             for i in range(edited.size):
                 work.batches[m, edited.first + i] = work.edits[d, i]
@@ -170,7 +180,8 @@ def _change_runs(shop: Shop, work: Work, old: Records, new: Records) -> bool:
             is_same = old[i].setup == new[j].setup and old[i].length == new[j].length
             if not is_same and not (_change_run(shop, work, old[i], False) and _change_run(shop, work, new[j], True)):
                 return False
-            i, j = i + 1, j + 1
+            i = i + 1
+            j = j + 1
         elif j == len(new) or (i < len(old) and old[i].start < new[j].start):
             if not _change_run(shop, work, old[i], False):
                 return False
@@ -185,7 +196,8 @@ def _change_runs(shop: Shop, work: Work, old: Records, new: Records) -> bool:
 @routine
 def _changed_place(work: Work, k: int) -> int:
     """Where a configuration's runs are being changed, or -1 if there is no room."""
-    move, c = work.move[0], work.changed_place[k]
+    move = work.move[0]
+    c = work.changed_place[k]
     if c < move.changed and work.changed[c].configuration == k:
         return c
     if move.changed == MOST_CHANGED:
@@ -193,7 +205,8 @@ def _changed_place(work: Work, k: int) -> int:
     c = work.changed_place[k] = move.changed
     move.changed += 1
     work.changed[c].configuration, work.changed[c].runs = k, work.run_counts[k]
-    runs, copy = work.runs[k], work.changed_runs[c]
+    runs = work.runs[k]
+    copy = work.changed_runs[c]
     for r in range(work.run_counts[k]):
         copy[r] = runs[r]
     return c
@@ -202,7 +215,9 @@ def _changed_place(work: Work, k: int) -> int:
 @inlined
 def _is_in_region(shop: Shop, work: Work, m: int, batch: Record) -> bool:
     """A batch must overlap the region. Where the moments outside are not costed, it must lie within."""
-    begin, end, slots = work.region[m, 0], work.region[m, 1], shop.machines[m].slots
+    begin = work.region[m, 0]
+    end = work.region[m, 1]
+    slots = shop.machines[m].slots
     if work.costed[1] - work.costed[0] < len(shop.moments):
         return begin <= batch.start and (batch.start + batch.length <= end or end == slots)
     return (batch.start + batch.length > begin or begin == 0) and (batch.start < end or end == slots)
@@ -218,18 +233,23 @@ def _change_run(shop: Shop, work: Work, batch: Record, adds: bool) -> bool:
     if batch.length == 0:
         return True
     c = _changed_place(work, setup.configuration)
-    changed, runs = work.changed[c], work.changed_runs[c]
+    changed = work.changed[c]
+    runs = work.changed_runs[c]
     if c < 0 or (adds and changed.runs == len(runs)):
         return False
     if adds:
-        first, r = shop.moment_after[setup.calendar, batch.start], changed.runs
+        first = shop.moment_after[setup.calendar, batch.start]
+        r = changed.runs
         while r and runs[r - 1].first > first:
             runs[r] = runs[r - 1]
             r -= 1
         run = runs[r]
-        run.setup, run.start, run.length = batch.setup, batch.start, batch.length
+        run.setup = batch.setup
+        run.start = batch.start
+        run.length = batch.length
         run.spent = max(slots_spent(shop.machines[setup.machine], batch), 0)
-        run.first, run.last = first, shop.moment_after[setup.calendar, batch.start + batch.length - 1]
+        run.first = first
+        run.last = shop.moment_after[setup.calendar, batch.start + batch.length - 1]
         changed.runs += 1
         return True
     r = 0
@@ -244,7 +264,8 @@ def _change_run(shop: Shop, work: Work, batch: Record, adds: bool) -> bool:
 @kernel
 def take_plan(shop: Shop, work: Work) -> bool:
     """Finds the runs of a new plan, and what it holds and stores, from nothing. False if there is no room for them."""
-    shop, work = by_reference(shop), by_reference(work)
+    shop = by_reference(shop)
+    work = by_reference(work)
     move = work.move[0]
     for m in range(len(work.sizes)):
         for i in range(work.sizes[m]):
@@ -262,21 +283,25 @@ def take_plan(shop: Shop, work: Work) -> bool:
 @kernel
 def cost_plan(shop: Shop, work: Work) -> float:
     """Costs the plan afresh at the present weights. Infinite if it is no plan at all."""
-    shop, work = by_reference(shop), by_reference(work)
+    shop = by_reference(shop)
+    work = by_reference(work)
     cost = broken = stock_broken = 0.0
     for m in range(len(work.sizes)):
         batches = work.batches[m]
         for i in range(1, work.sizes[m]):
             if not cost_batch(shop, work, shop.machines[m], batches[i - 1], batches[i]):
                 return math.inf
-            cost, broken = cost + batches[i].cost, broken + batches[i].broken
+            cost = cost + batches[i].cost
+            broken = broken + batches[i].broken
         if work.weights[0].plan_changes > 0:
             work.changes[m] = plan_changes(shop, work, m, 0, 0, batches[:0])
             cost += work.weights[0].plan_changes * work.changes[m]
     for k in range(len(work.runs)):
         work.stock_cost[k], work.stock_broken[k] = stock_cost(shop, work, k, work.runs[k, : work.run_counts[k]])
-        cost, stock_broken = cost + work.stock_cost[k], stock_broken + work.stock_broken[k]
-    work.broken[MACHINE_RULES], work.broken[STOCK_LIMITS] = broken, stock_broken
+        cost = cost + work.stock_cost[k]
+        stock_broken = stock_broken + work.stock_broken[k]
+    work.broken[MACHINE_RULES] = broken
+    work.broken[STOCK_LIMITS] = stock_broken
     work.broken[STORES] = 0.0
     for excess in work.store_excess:
         work.broken[STORES] += excess
@@ -286,15 +311,21 @@ def cost_plan(shop: Shop, work: Work) -> float:
 @kernel
 def spell_out(shop: Shop, work: Work, m: int, batches: Records, kinds: Integers) -> None:
     """Writes the kind of state in each slot that a machine spends waiting, in a plan that breaks no rule."""
-    shop, work = by_reference(shop), by_reference(work)
+    shop = by_reference(shop)
+    work = by_reference(work)
     machine = shop.machines[m]
     for i in range(1, len(batches)):
-        batch, setup = batches[i], batches[i - 1].setup
+        batch = batches[i]
+        setup = batches[i - 1].setup
         begin, kind, first = wait_after(shop, machine, batches[i - 1])
         if batch.changeover >= 0:
-            changeover, ready = shop.changeovers[batch.changeover], batch.start - batch.wait
+            changeover = shop.changeovers[batch.changeover]
+            ready = batch.start - batch.wait
             fill_wait(shop, work, setup, begin, ready - changeover.slots, kind, first, changeover.leaves + 0, kinds)
-            setup, begin, kind, first = batch.setup, ready, CHANGING, changeover.enters + 0
+            setup = batch.setup
+            begin = ready
+            kind = CHANGING
+            first = changeover.enters + 0
         if batch.length:
             last = shop.setups[setup].kinds_before_run | TO_RUN
             fill_wait(shop, work, setup, begin, batch.start, kind, first, last, kinds)

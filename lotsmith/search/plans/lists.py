@@ -10,9 +10,11 @@ from lotsmith.search.plans.kernels import spell_out
 
 def batches_of_plan(shop: Shop, m: int, machine: MachineIR, plan: Plan | None, opening_choice: int = 0) -> Records:
     """Without a plan, the machine does nothing after its opening."""
-    first_setup, slots = int(shop.machines[m]["first_setup"]), len(machine.open_slots)
+    first_setup = int(shop.machines[m]["first_setup"])
+    slots = len(machine.open_slots)
     opening = machine.openings[opening_choice % len(machine.openings)] if plan is None else opening_of(machine, plan)
-    owed_run, mounted = opening.owed * (opening.kind == RUN_KIND), first_setup + opening.configuration
+    owed_run = opening.owed * (opening.kind == RUN_KIND)
+    mounted = first_setup + opening.configuration
     batches = [[mounted, opening.owed - owed_run, owed_run, 0, OPENING]]
     starts = [] if plan is None else plan.segment_starts().tolist()
     for begin, end in zip(starts, [*starts[1:], slots], strict=False):
@@ -22,7 +24,8 @@ def batches_of_plan(shop: Shop, m: int, machine: MachineIR, plan: Plan | None, o
         begin, k, kind = max(begin, opening.owed), int(plan.configuration[begin]), int(plan.kind[begin])
         if first_setup + k != mounted:
             changeover = int(shop.setups[mounted]["changeovers"]) + k
-            mounted, visit = first_setup + k, int(shop.setups[first_setup + k]["visit"])
+            mounted = first_setup + k
+            visit = int(shop.setups[first_setup + k]["visit"])
             batches.append([mounted, begin + int(shop.changeovers[changeover]["slots"]) + visit, 0, visit, changeover])
         if kind == RUN_KIND and len(batches) > 1 and batches[-1][2] == 0:
             _, start, _, wait, changeover = batches[-1]
@@ -37,9 +40,11 @@ def batches_of_plan(shop: Shop, m: int, machine: MachineIR, plan: Plan | None, o
 
 
 def plan_of_batches(shop: Shop, work: Work, m: int, machine: MachineIR, batches: Records) -> Plan:
-    slots, opening = len(machine.open_slots), machine.openings[0]
+    slots = len(machine.open_slots)
+    opening = machine.openings[0]
     places = (batches["setup"] - shop.machines[m]["first_setup"]).tolist()
-    configuration, kind = np.full(slots, places[0]), np.full(slots, IDLE_KIND)
+    configuration = np.full(slots, places[0])
+    kind = np.full(slots, IDLE_KIND)
     source = configuration.copy()
     kind[: opening.owed] = CHANGING if opening.kind is None else opening.kind
     if opening.source is not None:

@@ -29,19 +29,25 @@ class LocalSearch:
 
     def __init__(self, ir: IR, seed: int, *, is_tidying: bool = False, earlier: Sequence[Plan] | None = None) -> None:
         """With `is_tidying`, the levels that make a plan tidy follow the plant's. A replan stays close to `earlier`."""
-        self.ir, self.shop, self.draws = ir, lay_out(ir), random.Random(seed)
+        self.ir = ir
+        self.shop = lay_out(ir)
+        self.draws = random.Random(seed)
         if earlier:
             self.shop = staying_close_to(self.shop, self._lists_of(earlier))
         self.objective = Objective(ir, self.shop, is_tidying)
         least_size = max(len(self.shop.configurations) + len(ir.machines), LEAST_SIZE)
         self.best = Incumbent(self.objective, least_size, any(map(opening_is_barred, ir.machines)))
-        self._spare, self._lock = Chain(self.shop, seed), threading.Lock()
-        self._temperatures, self._deadline = Temperatures(0, self.objective.scales[0]), math.inf
+        self._spare = Chain(self.shop, seed)
+        self._lock = threading.Lock()
+        self._temperatures = Temperatures(0, self.objective.scales[0])
+        self._deadline = math.inf
         self._idle: list[Iterator[None]] = []
 
     def aim(self, level: int, deadline: float) -> None:
         """Turns to a level, counted from 0. The levels before it are held at the best plan's values."""
-        self._temperatures, self._deadline, self._idle = Temperatures(level, self.objective.scales[level]), deadline, []
+        self._temperatures = Temperatures(level, self.objective.scales[level])
+        self._deadline = deadline
+        self._idle = []
 
     def offer(self, plans: Sequence[Plan]) -> None:
         """Takes a valid plan from elsewhere, if it is better."""

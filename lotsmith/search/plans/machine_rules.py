@@ -39,7 +39,8 @@ class MachineRules:
     """Machines that share their changeovers in the IR, and have no calendar rules, share them here through `shared`."""
 
     def __init__(self, machine: MachineIR, barred: BarredSlots, shared: dict[int, Records]) -> None:
-        self.machine, self.has_rules = machine, len(machine.own_allowed) > 1
+        self.machine = machine
+        self.has_rules = len(machine.own_allowed) > 1
         self.barred = np.zeros_like(machine.duration)
         self._between = _shortest_waits(machine)
         self._to_run = np.where(machine.within[:, None, :, RUN_KIND], self._between, np.inf).min(axis=2)
@@ -58,7 +59,8 @@ class MachineRules:
         self.visit = np.maximum(_slots(visits[:, IDLE_KIND:].min(axis=1)), 1)
 
         opening = machine.openings[0]
-        k, self.opening_enters = opening.configuration, 0
+        k = opening.configuration
+        self.opening_enters = 0
         if opening.kind is None:
             self.opening_enters = int(bits(machine.enters[opening.source, k]))
             self.opening_to_run = int(self.changeovers[opening.source, k]["after"])
@@ -69,7 +71,8 @@ class MachineRules:
 
     @property
     def is_plain(self) -> bool:
-        machine, producing = self.machine, self.machine.outputs[-1].configuration + 1
+        machine = self.machine
+        producing = self.machine.outputs[-1].configuration + 1
         return bool(
             not self.has_rules
             and len(machine.kinds) == 2
@@ -80,7 +83,8 @@ class MachineRules:
         )
 
     def _changeovers(self) -> Records:
-        machine, exists = self.machine, self.machine.exists
+        machine = self.machine
+        exists = self.machine.exists
         from_entering = np.where(np.arange(len(machine.kinds)) == RUN_KIND, 0, machine.duration + self._to_run)
         table = np.zeros(exists.shape, dtype=CHANGEOVER)
         table["cost"], table["uses"] = machine.changeover_cost, bits(machine.uses)

@@ -25,7 +25,8 @@ OPTIONS = (3, 2, 5, 5, 3, 2, FITS, FITS, 4)
 def propose(shop: Shop, work: Work, m: int) -> int:
     """Drafts a move on a machine, and returns its kind, or -1."""
     batches = work.batches[m, : work.sizes[m]]
-    first, count = 1, len(batches) - 2
+    first = 1
+    count = len(batches) - 2
     if work.region[m, 0] > 0 or work.region[m, 1] < shop.machines[m].slots:
         first = place_at(batches, work.region[m, 0])
         first -= first > 1 and batches[first - 1].start + batches[first - 1].length > work.region[m, 0]
@@ -34,7 +35,8 @@ def propose(shop: Shop, work: Work, m: int) -> int:
     kind = decide(work, WHICH_MOVE)
     if count == 0 and kind not in (MOUNT, CATCH_UP):
         kind = ADD
-    move, i = kind * DECISIONS, first + below(work, count)
+    move = kind * DECISIONS
+    i = first + below(work, count)
     if kind == ADD:
         drafted = moves_in_place.add(shop, work, move, m)
     elif kind == CATCH_UP:

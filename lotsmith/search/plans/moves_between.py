@@ -12,11 +12,13 @@ from lotsmith.search.plans.stock_cost import slots_lacking
 @routine
 def pass_on(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     """Some of a batch's output goes to an earlier or a later batch of the same configuration, on any machine."""
-    batch, later = work.batches[m, i], below(work, 2) == 1
+    batch = work.batches[m, i]
+    later = below(work, 2) == 1
     r = blocks.neighbouring_run(shop, work, batch, later)
     if r < 0:
         return False
-    run, amount = work.runs[shop.setups[batch.setup].configuration, r], decide(work, move + AMOUNT)
+    run = work.runs[shop.setups[batch.setup].configuration, r]
+    amount = decide(work, move + AMOUNT)
     moment = max(run.first if later else shop.moment_after[shop.setups[batch.setup].calendar, batch.start], 1) - 1
     if amount == AT_RANDOM:
         slots = some(work, batch.length)
@@ -32,7 +34,8 @@ def pass_on(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
         shop, work, move, d, i - work.windows[d].first, -slots, below(work, 2) == 1, FIRST_FIT
     ):
         return False
-    d, growth = open_draft(work, other, place, place), blocks.same_output(shop, work, slots, batch.setup, run.setup)
+    d = open_draft(work, other, place, place)
+    growth = blocks.same_output(shop, work, slots, batch.setup, run.setup)
     return blocks.resize(shop, work, move, d, place - work.windows[d].first, growth, below(work, 2) == 1, SECOND_FIT)
 
 
@@ -41,7 +44,8 @@ def _open_both(work: Work, m: int, low: int, high: int, other: int, time: int) -
     """The draft for a block's machine, which also reaches the time where the block is going, if that is there too."""
     if other == m:
         place = place_at(work.batches[m, : work.sizes[m]], time)
-        low, high = min(low, place), max(high, place)
+        low = min(low, place)
+        high = max(high, place)
     return open_draft(work, m, low, high)
 
 
@@ -72,12 +76,16 @@ def relocate(shop: Shop, work: Work, move: int, m: int, i: int, splits: bool) ->
 @routine
 def _split(shop: Shop, work: Work, move: int, block: Record, time: int) -> tuple[Record, Record]:
     """Divides a block in what goes and what stays. If it goes to a later time, what is not needed before then goes."""
-    rest, going, staying, start = work.blocks[1], 0, 0, block[0].start
+    rest = work.blocks[1]
+    going = 0
+    staying = 0
+    start = block[0].start
     amount = decide(work, move + AMOUNT)
     for i in range(len(block)):
         rest[staying] = block[i]
         batch = rest[staying]
-        setup, slots = shop.setups[batch.setup], 0
+        setup = shop.setups[batch.setup]
+        slots = 0
         if batch.length and (amount == AT_RANDOM or time <= start):
             slots = setup.min_batch - 1 + some(work, batch.length) if len(block) == 1 else below(work, batch.length + 1)
         elif batch.length:
@@ -86,7 +94,8 @@ def _split(shop: Shop, work: Work, move: int, block: Record, time: int) -> tuple
         if 2 * slots >= setup.min_batch:
             slots = min(max(slots, setup.min_batch), batch.length)
             block[going] = batch
-            block[going].start, block[going].length = AT_ONCE, max(slots, setup.min_batch)
+            block[going].start = AT_ONCE
+            block[going].length = max(slots, setup.min_batch)
             going += 1
             if slots == batch.length:
                 continue
@@ -118,7 +127,8 @@ def join(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     d = open_draft(work, other, near, near)
     near -= work.windows[d].first + (high - low) * (other == m and near >= high)
     for b in range(len(block)):
-        draft, batch = work.drafts[d, : work.windows[d].size], block[b]
+        draft = work.drafts[d, : work.windows[d].size]
+        batch = block[b]
         place = blocks.find_setup(draft, batch.setup, near, 3)
         if place >= 0:
             fits = blocks.resize(shop, work, move, d, place, batch.length, below(work, 2) == 1, SECOND_FIT)
@@ -134,7 +144,8 @@ def join(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
 @routine
 def exchange(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     """Two blocks change places, on one machine or two. Single batches may also keep the length of the place."""
-    batches, other = work.batches[m, : work.sizes[m]], blocks.pick_machine(shop, work, move, work.batches[m, i].setup)
+    batches = work.batches[m, : work.sizes[m]]
+    other = blocks.pick_machine(shop, work, move, work.batches[m, i].setup)
     others = work.batches[other, : work.sizes[other]]
     low, high = blocks.pick_block(shop, work, move, batches, i)
     if other == m:
@@ -176,7 +187,8 @@ def exchange(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
 
 @routine
 def _exchange_within(shop: Shop, work: Work, move: int, d: int, low: int, high: int, later: int, stop: int) -> bool:
-    going, coming = work.blocks[0, : high - low], work.blocks[1, : stop - later]
+    going = work.blocks[0, : high - low]
+    coming = work.blocks[1, : stop - later]
     if not replace(shop, work, d, later, stop, going[:0], 0):
         return False
     if not blocks.put(shop, work, move, d, low, high, coming, FIRST_FIT):
@@ -190,17 +202,20 @@ def _exchange_within(shop: Shop, work: Work, move: int, d: int, low: int, high: 
 @routine
 def trade(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     """Two batches each give some of their time to the other's configuration, so that nothing else has to move."""
-    batch, other = work.batches[m, i], blocks.pick_machine(shop, work, move, work.batches[m, i].setup)
+    batch = work.batches[m, i]
+    other = blocks.pick_machine(shop, work, move, work.batches[m, i].setup)
     others = work.batches[other, : work.sizes[other]]
     j = place_at(others, blocks.same_time(shop, m, batch.start + below(work, batch.length), other))
     j = i + some(work, 8) if other == m else j - below(work, 2) + either_way(work, 4) * below(work, 2)
     if not 0 < j < len(others) - 1 or others[j].length == 0:
         return False
     partner = others[j]
-    mine, theirs = blocks.setup_on(shop, batch.setup, other), blocks.setup_on(shop, partner.setup, m)
+    mine = blocks.setup_on(shop, batch.setup, other)
+    theirs = blocks.setup_on(shop, partner.setup, m)
     if mine < 0 or theirs < 0 or mine == partner.setup:
         return False
-    slots, amount = min(batch.length, partner.length), decide(work, move + AMOUNT)
+    slots = min(batch.length, partner.length)
+    amount = decide(work, move + AMOUNT)
     if amount == AT_RANDOM:
         slots = some(work, slots)
     elif amount == WHAT_COVERS:
@@ -215,20 +230,27 @@ def trade(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
 @routine
 def _give_time(shop: Shop, work: Work, move: int, d: int, i: int, setup: int, slots: int, fit: int) -> bool:
     """Another setup runs in some slots of a batch, at the end where that needs the smaller changeovers."""
-    draft, block = work.drafts[d], work.blocks[0]
+    draft = work.drafts[d]
+    block = work.blocks[0]
     block[0] = draft[i]
     block[1] = draft[i]
-    host, count, guest = draft[i], 1, 0
+    host = draft[i]
+    count = 1
+    guest = 0
     if host.length - slots >= shop.setups[host.setup].min_batch:
         block[0].setup = setup
         first = blocks.changeover_size(shop, draft[i - 1], block[0]) - blocks.changeover_size(shop, draft[i - 1], host)
         last = blocks.changeover_size(shop, block[0], draft[i + 1]) - blocks.changeover_size(shop, host, draft[i + 1])
-        count, guest = 2, int(last + 2 * uniform(work) - 1 < first)
-        block[1 - guest].setup, block[1 - guest].length = host.setup, host.length - slots
+        count = 2
+        guest = int(last + 2 * uniform(work) - 1 < first)
+        block[1 - guest].setup = host.setup
+        block[1 - guest].length = host.length - slots
     else:
         slots = host.length
-    block[guest].setup, block[guest].length = setup, slots
+    block[guest].setup = setup
+    block[guest].length = slots
     if draft[i + 1 if guest else i - 1].setup != setup:
         block[guest].length = max(slots, shop.setups[setup].min_batch)
-    block[1].start, block[1].wait = AT_ONCE, 0
+    block[1].start = AT_ONCE
+    block[1].wait = 0
     return blocks.put(shop, work, move, d, i, i + 1, block[:count], fit)

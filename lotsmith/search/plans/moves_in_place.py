@@ -13,9 +13,11 @@ from lotsmith.search.plans.stock_cost import first_shortage, slots_lacking
 @routine
 def _lacking_later(shop: Shop, work: Work, batch: Record, to_cover: bool) -> int:
     """The slots that a batch's products lack just before their next run, or at some later moment."""
-    setup, moments = shop.setups[batch.setup], work.costed[1]
+    setup = shop.setups[batch.setup]
+    moments = work.costed[1]
     end = min(batch.start + batch.length, shop.machines[setup.machine].slots)
-    earliest, moment = min(shop.moment_after[setup.calendar, max(end - 1, 0)], moments - 1), moments - 1
+    earliest = min(shop.moment_after[setup.calendar, max(end - 1, 0)], moments - 1)
+    moment = moments - 1
     if below(work, 2):
         for run in work.runs[setup.configuration, : work.run_counts[setup.configuration]]:
             if run.first > earliest:
@@ -32,7 +34,8 @@ def add(shop: Shop, work: Work, move: int, m: int) -> bool:
     machine = shop.machines[m]
     last = work.batches[m, work.sizes[m] - 2]
     if last.released < machine.released:
-        released, block = shop.listed[machine.first_released + last.released], work.blocks[0, :1]
+        released = shop.listed[machine.first_released + last.released]
+        block = work.blocks[0, :1]
         start = last.start + last.length + some(work, machine.slots) - 1
         blocks.new_batch(block[0], released.setup, start, released.length)
         d = open_draft(work, m, work.sizes[m] - 1, work.sizes[m] - 1)
@@ -40,7 +43,8 @@ def add(shop: Shop, work: Work, move: int, m: int) -> bool:
     setup = machine.first_setup + below(work, machine.setups)
     if shop.setups[setup].configuration < 0:
         return False
-    least, amount = shop.setups[setup].min_batch, decide(work, move + AMOUNT)
+    least = shop.setups[setup].min_batch
+    amount = decide(work, move + AMOUNT)
     block = work.blocks[0, :1]
     blocks.new_batch(block[0], setup, blocks.any_time(work, m), least)
     if amount == AT_RANDOM:
@@ -57,7 +61,8 @@ def add(shop: Shop, work: Work, move: int, m: int) -> bool:
 @routine
 def catch_up(shop: Shop, work: Work, move: int, m: int) -> bool:
     """A configuration that runs short gets what it lacks, in a new batch or in the one before."""
-    machine, amount = shop.machines[m], decide(work, move + AMOUNT)
+    machine = shop.machines[m]
+    amount = decide(work, move + AMOUNT)
     setup = moment = -1
     for _ in range(4):
         if moment < 0:
@@ -70,7 +75,8 @@ def catch_up(shop: Shop, work: Work, move: int, m: int) -> bool:
             )
     if moment < 0:
         return False
-    block, due = work.blocks[0, :1], min(shop.open_until[machine.calendar, moment], machine.slots - 1)
+    block = work.blocks[0, :1]
+    due = min(shop.open_until[machine.calendar, moment], machine.slots - 1)
     blocks.new_batch(block[0], setup, due, 1)
     lacking = max(
         slots_lacking(shop, work, setup, moment, amount == WHAT_COVERS),
@@ -113,7 +119,8 @@ def shift(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     d = open_draft(work, m, low, high)
     block = work.blocks[0, : high - low]
     blocks.copy_block(block, work.batches[m, low:high], True)
-    by, setup = either_way(work, (work.region[m, 1] - work.region[m, 0]) // 4), shop.setups[block[0].setup]
+    by = either_way(work, (work.region[m, 1] - work.region[m, 0]) // 4)
+    setup = shop.setups[block[0].setup]
     amount = decide(work, move + AMOUNT)
     if amount != AT_RANDOM and block[0].length:
         moment = shop.moment_after[setup.calendar, block[0].start + below(work, block[0].length)]
@@ -143,7 +150,8 @@ def retime(shop: Shop, work: Work, m: int, i: int) -> bool:
 
 @routine
 def resize(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
-    batch, amount = work.batches[m, i], decide(work, move + AMOUNT)
+    batch = work.batches[m, i]
+    amount = decide(work, move + AMOUNT)
     if amount == AT_RANDOM:
         growth = either_way(work, batch.length + 2)
     else:
@@ -165,7 +173,8 @@ def drop(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
 @routine
 def substitute(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     """Another configuration takes a batch's time."""
-    machine, batch = shop.machines[m], work.batches[m, i]
+    machine = shop.machines[m]
+    batch = work.batches[m, i]
     setup = machine.first_setup + below(work, machine.setups)
     runs = shop.setups[setup].configuration >= 0 and (batch.length > 0 or below(work, 2) == 1)
     block = work.blocks[0, :1]

@@ -58,7 +58,8 @@ def _tidy_levels(ir: IR) -> list[dict[str, float]]:
 
 
 def _typical_terms(shop: Shop) -> Floats:
-    products, changeovers = shop.products, shop.changeovers[shop.changeovers["leaves"] > 0]
+    products = shop.products
+    changeovers = shop.changeovers[shop.changeovers["leaves"] > 0]
     output = products["rate"] * products["unit"]
     typical = dict.fromkeys(_FIELDS, 1.0) | {
         "backorders": (output * products["priority"]).mean(),

@@ -20,7 +20,8 @@ class Region(NamedTuple):
 
 class Regions:
     def __init__(self, shop: Shop) -> None:
-        self.shop, self.slots = shop, shop.capacity.shape[1]
+        self.shop = shop
+        self.slots = shop.capacity.shape[1]
         fits = np.zeros((len(shop.machines), len(shop.configurations) + 1))
         fits[shop.setups["machine"], shop.setups["configuration"]] = 1
         # Machines that share no product may still share a crane or a store.
@@ -36,13 +37,12 @@ class Regions:
             affinity = self.affinity[machines].sum(axis=0)
             affinity[machines] = 0
             machines += draws.choices(everyone, affinity.tolist())
-        calendars, plant_slot = self.shop.machines["calendar"], self.shop.plant_slot
+        calendars = self.shop.machines["calendar"]
+        plant_slot = self.shop.plant_slot
         starts = np.sort(
             np.concatenate([plant_slot[calendars[m], lists[m]["start"][1:-1].clip(0, self.slots)] for m in machines])
         )
         first = min(max(draws.randint(-batches // 2, len(starts)), 0), max(len(starts) - batches, 0))
-        begin, end = (
-            starts[first - 1] + 1 if first else 0,
-            starts[first + batches] if first + batches < len(starts) else self.slots,
-        )
+        begin = starts[first - 1] + 1 if first else 0
+        end = starts[first + batches] if first + batches < len(starts) else self.slots
         return Region(machines, int(begin), max(int(end), int(begin) + 1), max(min(batches, len(starts)), 4))

@@ -20,22 +20,33 @@ from lotsmith.search.plans.regions import Regions
 from lotsmith.search.plans.temperatures import Temperatures
 
 # The moves of a run, for each batch that it may change.
-FIRST_EFFORT, EFFORT_GROWTH, MELTING_EFFORT, WARMING_EFFORT, REGION_EFFORT = 300, 5, 35_000, 12_000, 2_500
+FIRST_EFFORT = 300
+EFFORT_GROWTH = 5
+MELTING_EFFORT = 35_000
+WARMING_EFFORT = 12_000
+REGION_EFFORT = 2_500
 # A run melts the plan at about this share of its cost per batch, or less if it has fewer moves per batch than this.
-HEAT, EFFORT_FOR_FULL_HEAT = 0.6, 4_000
+HEAT = 0.6
+EFFORT_FOR_FULL_HEAT = 4_000
 # The heats of the other runs are drawn from these multiples of that.
-WARMING_HEATS, REGION_HEATS = (0.05, 0.5), (0.2, 2.0)
-REGION_BATCHES, REGION_MACHINES = (10, 40), (1, 2, 2, 3)
+WARMING_HEATS = (0.05, 0.5)
+REGION_HEATS = (0.2, 2.0)
+REGION_BATCHES = (10, 40)
+REGION_MACHINES = (1, 2, 2, 3)
 # Runs melt the whole plan until this share of the time has passed. Without a deadline, they have this share of it.
 MELTING_SHARE = 0.7
 # A plan that is too large for that gets one run, for this share of the time that is left.
 HURRIED_SHARE = 0.93
 # A stretch has at least this many batches on each machine, and this many for each configuration.
-STRETCH_BATCHES, STRETCH_CYCLES = 16, 2
+STRETCH_BATCHES = 16
+STRETCH_CYCLES = 2
 # Below this many stretches a plan is melted whole, from the second number on never, and between them by turns.
-FEW_STRETCHES, MANY_STRETCHES = 2.5, 4
+FEW_STRETCHES = 2.5
+MANY_STRETCHES = 4
 # A run has about this many steps, each of so many moves.
-STEPS, SHORT_STEPS, STEP_MOVES = 200, 20, (100, 15_000)
+STEPS = 200
+SHORT_STEPS = 20
+STEP_MOVES = (100, 15_000)
 # A run ends this long before the deadline, so that its plan is still passed on.
 MARGIN_SECONDS = 0.02
 
@@ -56,16 +67,24 @@ class Runs:
         deadline: float,
         seed: int,
     ) -> None:
-        self.chain, self.best, self.temperatures, self.unplanned = chain, best, temperatures, unplanned
-        self.deadline, self.draws, self.regions = deadline, random.Random(seed), Regions(chain.shop)
+        self.chain = chain
+        self.best = best
+        self.temperatures = temperatures
+        self.unplanned = unplanned
+        self.deadline = deadline
+        self.draws = random.Random(seed)
+        self.regions = Regions(chain.shop)
         self.speed = math.inf  # In moves a second.
 
     def __iter__(self) -> Iterator[None]:
-        best, effort = self.best, FIRST_EFFORT
+        best = self.best
+        effort = FIRST_EFFORT
         melting_ends = time.monotonic() + MELTING_SHARE * (self.deadline - time.monotonic())
         moves_by_kind = dict.fromkeys((self._warm, self._rework_region), 0)
         while True:
-            now, moves, melted = time.monotonic(), effort * best.size, best.moves
+            now = time.monotonic()
+            moves = effort * best.size
+            melted = best.moves
             if best.found is None or now < melting_ends or effort < MELTING_EFFORT:
                 # A run that leaves no time for another takes that time itself.
                 has_time = self.speed * (melting_ends - now) > max(moves, WARMING_EFFORT * best.size)
@@ -73,7 +92,8 @@ class Runs:
                 is_last = self.speed * (until - now) < 2 * moves
                 moves = int(max(self.speed * (until - now), 0)) if is_last else moves
                 kind = self._build_in_stretches if self._prefers_stretches() else self._melt
-                done, size = (yield from kind(moves, until if is_last else None)), moves / effort
+                done = yield from kind(moves, until if is_last else None)
+                size = moves / effort
                 self.speed = done / max(time.monotonic() - now, 1e-6)
                 growth = min(max(EFFORT_GROWTH * size / best.size, 1), EFFORT_GROWTH)
                 effort = MELTING_EFFORT if is_last else min(int(effort * growth), MELTING_EFFORT)
@@ -89,7 +109,8 @@ class Runs:
                     break
 
     def _melt(self, moves: int, until: float | None) -> Steps:
-        found, is_first = self.best.found, self.speed == math.inf
+        found = self.best.found
+        is_first = self.speed == math.inf
         if not (found and self.chain.take(found.lists)) and (found or is_first):
             self.chain.take(self.unplanned(self.draws))
         span = self._span(min(moves / self.best.size / EFFORT_FOR_FULL_HEAT, 1) * self.draws.uniform(0.6, 1.5))
@@ -108,22 +129,30 @@ class Runs:
         return count >= MANY_STRETCHES or self.draws.random() < 0.5
 
     def _build_in_stretches(self, moves: int, until: float | None) -> Steps:
-        chain, count, done = self.chain, math.ceil(2 * self._stretch_count()), 0
-        machines, slots = list(range(len(chain.shop.machines))), chain.shop.capacity.shape[1]
+        chain = self.chain
+        count = math.ceil(2 * self._stretch_count())
+        done = 0
+        machines = list(range(len(chain.shop.machines)))
+        slots = chain.shop.capacity.shape[1]
         chain.take(self.unplanned(self.draws))
         for stretch in range(count - 1):
-            begin, end = slots * stretch // count, slots * (stretch + 2) // count
+            begin = slots * stretch // count
+            end = slots * (stretch + 2) // count
             chain.confine(machines, begin, end, costs_only_there=True)
-            now, (loose, frozen) = time.monotonic(), self.temperatures.span(0)
+            now = time.monotonic()
+            (loose, frozen) = self.temperatures.span(0)
             ends = until and now + (until - now) / (count - 1 - stretch)
-            span, own_moves = (2 * loose, frozen), max(moves // (count - 1), 1)
+            span = (2 * loose, frozen)
+            own_moves = max(moves // (count - 1), 1)
             done += yield from self._cool(span, own_moves, 2 * SHORT_STEPS, ends, self.temperatures, is_whole=False)
         chain.confine(machines, 0, slots)
         return done + (yield from self._repair(frozen))
 
     def _repair(self, temperature: float) -> Steps:
         """Mends the rules that were left broken where two stretches meet."""
-        chain, best, done = self.chain, self.best, 0
+        chain = self.chain
+        best = self.best
+        done = 0
         cooling = Cooling(chain, best.objective, 0, (temperature, temperature), is_slow=False)
         cooling.penalties[:] = MOST_PENALTY
         while chain.breaks_rules and done < FIRST_EFFORT * best.size and time.monotonic() < self.deadline:
@@ -139,7 +168,8 @@ class Runs:
         return (yield from self._cool(self._drawn_span(WARMING_HEATS), WARMING_EFFORT * self.best.size, STEPS))
 
     def _rework_region(self, found: Found) -> Steps:
-        chain, draws = self.chain, self.draws
+        chain = self.chain
+        draws = self.draws
         region = self.regions.draw(draws, found.lists, draws.randint(*REGION_BATCHES), draws.choice(REGION_MACHINES))
         chain.take(found.lists)
         chain.confine(region.machines, region.begin, region.end)
@@ -174,10 +204,14 @@ class Runs:
         is_whole: bool = True,
     ) -> Steps:
         """One run, of so many moves or until a time. The deadline hurries it. `is_whole`: all moments are costed."""
-        chain, best, began = self.chain, self.best, time.monotonic()
+        chain = self.chain
+        best = self.best
+        began = time.monotonic()
         cooling = Cooling(chain, best.objective, self.temperatures.level, span, is_slow)
         seconds = (until or began + 0.99 * (self.deadline - began) - MARGIN_SECONDS) - began
-        step, done, progress = min(max(moves // steps, STEP_MOVES[0]), STEP_MOVES[1]), 0, 0.0
+        step = min(max(moves // steps, STEP_MOVES[0]), STEP_MOVES[1])
+        done = 0
+        progress = 0.0
         if is_whole:
             best.consider(chain, cooling.values)
         repairs = steps // 4  # Further steps of the quench, for as long as a rule is broken.
@@ -188,7 +222,8 @@ class Runs:
             temperature, climbed = cooling.step(step, progress, best.values)
             if learner and temperature >= span[1]:
                 learner.record(temperature, step, climbed)
-            done, best.moves = done + step, best.moves + step
+            done = done + step
+            best.moves = best.moves + step
             if is_whole:
                 best.consider(chain, cooling.values)
             yield

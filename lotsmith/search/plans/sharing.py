@@ -13,7 +13,8 @@ from lotsmith.search.plans.stock_cost import fill_output
 @routine
 def note_holdings(shop: Shop, work: Work, machine: Record, batches: Records, sign: int) -> bool:
     """Adds the events of the batches after the first, or takes them back. False if there is no room for them."""
-    plant_slot, horizon = shop.plant_slot[machine.calendar], shop.capacity.shape[1]
+    plant_slot = shop.plant_slot[machine.calendar]
+    horizon = shop.capacity.shape[1]
     if batches[0].changeover == OPENING and machine.chooses_opening:
         for tool in shop.tools[batches[0].setup]:
             _note(work, tool, 0, sign)
@@ -21,15 +22,19 @@ def note_holdings(shop: Shop, work: Work, machine: Record, batches: Records, sig
         batch = batches[i]
         if batch.changeover < 0:
             continue
-        changeover, ready = shop.changeovers[batch.changeover], batch.start - batch.wait
+        changeover = shop.changeovers[batch.changeover]
+        ready = batch.start - batch.wait
         leave = ready - changeover.slots
         ended = horizon if ready > machine.slots else plant_slot[ready - 1] + 1 if ready > leave else plant_slot[leave]
         for attribute in range(shop.tools.shape[1]):
-            old, new = shop.tools[batches[i - 1].setup, attribute], shop.tools[batch.setup, attribute]
+            old = shop.tools[batches[i - 1].setup, attribute]
+            new = shop.tools[batch.setup, attribute]
             if old != new:
                 _note(work, old, ended, -sign)
                 _note(work, new, plant_slot[leave], sign)
-        uses, row, ready = changeover.uses & shop.contested, 0, min(ready, machine.slots)
+        uses = changeover.uses & shop.contested
+        row = 0
+        ready = min(ready, machine.slots)
         while uses:
             if uses & 1:
                 _note(work, row, plant_slot[leave], sign)
@@ -38,28 +43,35 @@ def note_holdings(shop: Shop, work: Work, machine: Record, batches: Records, sig
                         _note(work, row, plant_slot[t - 1] + 1, -sign)
                         _note(work, row, plant_slot[t], sign)
                 _note(work, row, plant_slot[ready - 1] + 1, -sign)
-            uses, row = uses >> 1, row + 1
+            uses = uses >> 1
+            row = row + 1
     return work.move[0].events < len(work.events)
 
 
 @routine
 def _note(work: Work, row: int, slot: int, change: int) -> None:
     """Keeps the events in order of row and slot."""
-    events, move = work.events, work.move[0]
+    events = work.events
+    move = work.move[0]
     if row < 0 or move.events == len(events):
         return
     place = move.events
     while place and (events[place - 1].row > row or (events[place - 1].row == row and events[place - 1].slot > slot)):
         events[place] = events[place - 1]
         place -= 1
-    events[place].row, events[place].slot, events[place].change = row, slot, change
+    events[place].row = row
+    events[place].slot = slot
+    events[place].change = change
     move.events += 1
 
 
 @routine
 def clash_change(work: Work, apply: bool) -> int:
     """By how much the events change the overuse, summed over slots. With `apply`, they also take effect."""
-    events, count, total, held = work.events, work.move[0].events, 0, 0
+    events = work.events
+    count = work.move[0].events
+    total = 0
+    held = 0
     for e in range(count):
         event = events[e]
         held += event.change
@@ -78,9 +90,11 @@ def clash_change(work: Work, apply: bool) -> int:
 @routine
 def store_change(shop: Shop, work: Work, apply: bool) -> float:
     """By how much the changed configurations change the stores' overflow. With `apply`, that also takes effect."""
-    moments, total = len(work.made), 0.0
+    moments = len(work.made)
+    total = 0.0
     for store in range(len(shop.store_room)):
-        change, is_touched = work.store_change[store], False
+        change = work.store_change[store]
+        is_touched = False
         for c in range(work.move[0].changed):
             configuration = shop.configurations[work.changed[c].configuration]
             for part in range(configuration.products):

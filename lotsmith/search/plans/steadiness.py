@@ -7,13 +7,17 @@ from lotsmith.search.plans.arrays import ANY_LENGTH, Record, Records, Shop, Work
 @routine
 def plan_changes(shop: Shop, work: Work, m: int, first: int, stop: int, edit: Records) -> int:
     """The edit distance from a machine's previous list to its own, with `edit` in place of `first` to before `stop`."""
-    machine, batches, distances = shop.machines[m], work.batches[m], work.distances
+    machine = shop.machines[m]
+    batches = work.batches[m]
+    distances = work.distances
     if machine.previous < 0:
         return 0
     previous = shop.listed[machine.first_previous : machine.first_previous + machine.previous]
     for i in range(len(previous) + 1):
         distances[i] = i
-    setup, begin, end = -1, 0, 0
+    setup = -1
+    begin = 0
+    end = 0
     for i in range(work.sizes[m] + len(edit) - (stop - first)):
         batch = (
             batches[i]
@@ -26,12 +30,16 @@ def plan_changes(shop: Shop, work: Work, m: int, first: int, stop: int, edit: Re
             end += batch.length
             continue
         if end > begin and begin < machine.previous_until:
-            diagonal, distances[0] = distances[0], distances[0] + 1
+            diagonal = distances[0]
+            distances[0] = distances[0] + 1
             for j in range(len(previous)):
                 is_as_long = previous[j].length in (ANY_LENGTH, end - begin) or end == machine.slots
                 kept = diagonal + (2 if previous[j].setup != setup else 0 if is_as_long else 1)
-                diagonal, distances[j + 1] = distances[j + 1], min(kept, distances[j + 1] + 1, distances[j] + 1)
-        setup, begin, end = batch.setup, batch.start, batch.start + batch.length
+                diagonal = distances[j + 1]
+                distances[j + 1] = min(kept, distances[j + 1] + 1, distances[j] + 1)
+        setup = batch.setup
+        begin = batch.start
+        end = batch.start + batch.length
         if begin >= machine.previous_until:
             break
     return distances[len(previous)]

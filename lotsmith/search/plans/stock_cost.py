@@ -20,8 +20,10 @@ FEW_MOMENTS = 48
 @routine
 def stock_cost(shop: Shop, work: Work, k: int, runs: Records) -> tuple[float, float]:
     """The weighted cost, and by how many slots of output the buffers and `require no backorders` are missed."""
-    weights, configuration = work.weights[0], shop.configurations[k]
-    low, high = work.costed[0], work.costed[1]
+    weights = work.weights[0]
+    configuration = shop.configurations[k]
+    low = work.costed[0]
+    high = work.costed[1]
     by_moment = high - low <= FEW_MOMENTS
     for r in range(0 if by_moment else len(runs) - 1):
         by_moment |= low <= runs[r + 1].first < runs[r].last
@@ -32,7 +34,8 @@ def stock_cost(shop: Shop, work: Work, k: int, runs: Records) -> tuple[float, fl
         if by_moment:
             made = work.made[low:high]
             fill_output(shop, made, low, p, part, runs)
-            due, cover = shop.due[p, low:high], shop.cover[p, low:high]
+            due = shop.due[p, low:high]
+            cover = shop.cover[p, low:high]
             backlog, below_cover, net_sum, overflow = _sums(made, due, cover, product.buffer)
             output = made[len(made) - 1]
         else:
@@ -70,7 +73,9 @@ def fill_output(shop: Shop, made: Floats, low: int, p: int, part: int, runs: Rec
         made[j] = 0.0
     for run in runs:
         setup = shop.setups[run.setup]
-        rate, open_until, done = shop.rates[setup.first_rate + part], shop.open_until[setup.calendar], 0.0
+        rate = shop.rates[setup.first_rate + part]
+        open_until = shop.open_until[setup.calendar]
+        done = 0.0
         for j in range(max(run.first, low), min(max(run.last, low) + 1, low + len(made))):
             output = packed(rate, shop.products[p].pack, run.spent, min(open_until[j] - run.start, run.length))
             made[j - low] += output - done
@@ -95,14 +100,13 @@ def _sums(made: Floats, due: Floats, cover: Floats, buffer: float) -> tuple[floa
 def _output(shop: Shop, low: int, high: int, p: int, part: int, runs: Records) -> tuple[float, float, float]:
     """The whole output, its sum over the moments, and its excess over the buffer during runs."""
     output = output_sum = overflow = 0.0
-    buffer, pack = shop.products[p].buffer, shop.products[p].pack
+    buffer = shop.products[p].buffer
+    pack = shop.products[p].pack
     for run in runs:
         setup = shop.setups[run.setup]
-        rate, first, last = (
-            shop.rates[setup.first_rate + part],
-            min(max(run.first, low), high),
-            min(max(run.last, low), high),
-        )
+        rate = shop.rates[setup.first_rate + part]
+        first = min(max(run.first, low), high)
+        last = min(max(run.last, low), high)
         made = packed(rate, pack, run.spent, run.length)
         output_sum += made * (high - last) + _sum_within(shop, run, rate, pack, first, last)
         if output + made > shop.due[p, run.first] + buffer:
@@ -126,7 +130,8 @@ def _sum_within(shop: Shop, run: Record, rate: float, pack: float, first: int, s
 
 @summing
 def _packed_sum(open_until: Integers, run: Record, rate: float, pack: float) -> float:
-    packs, before = 0.0, run.spent - run.start
+    packs = 0.0
+    before = run.spent - run.start
     for j in range(len(open_until)):
         packs += np.floor(rate * (open_until[j] + before) / pack)
     return pack * (packs - len(open_until) * np.floor(rate * run.spent / pack))
@@ -135,27 +140,37 @@ def _packed_sum(open_until: Integers, run: Record, rate: float, pack: float) -> 
 @routine
 def _shortfall(shop: Shop, work: Work, step: int, stop: int, p: int, part: int, runs: Records) -> float:
     """Sums what the output lacks of a curve, whose steps lie before `stop`. The runs do not overlap."""
-    steps, pack, total, output, moment = shop.steps, shop.products[p].pack, 0.0, 0.0, work.costed[0]
-    high, step = work.costed[1], step_at(steps, step, stop, moment) if moment else step
+    steps = shop.steps
+    pack = shop.products[p].pack
+    total = 0.0
+    output = 0.0
+    moment = work.costed[0]
+    high = work.costed[1]
+    step = step_at(steps, step, stop, moment) if moment else step
     for r in range(len(runs) + 1):
         until = min(runs[r].first, high) if r < len(runs) else high
         if moment < until:
-            short, step = step, step_at(steps, step, stop, until - 1)
+            short = step
+            step = step_at(steps, step, stop, until - 1)
             if steps[step].level > output:
                 short = _step_above(steps, short, step, output)
                 moment = max(moment, steps[short].first)
                 total += _area(steps, step, until) - _area(steps, short, moment) - output * (until - moment)
         if until == high:
             break
-        run, moment = runs[r], max(moment, until)
+        run = runs[r]
+        moment = max(moment, until)
         setup = shop.setups[run.setup]
-        rate, last = shop.rates[setup.first_rate + part], min(run.last, high)
+        rate = shop.rates[setup.first_rate + part]
+        last = min(run.last, high)
         while moment < last:
             while steps[step + 1].first <= moment:
                 step += 1
-            until, lacking = min(steps[step + 1].first, last), steps[step].level - output
+            until = min(steps[step + 1].first, last)
+            lacking = steps[step].level - output
             if lacking > 0:
-                met, needed = until, math.ceil(lacking / rate)
+                met = until
+                needed = math.ceil(lacking / rate)
                 if pack:
                     packs = np.ceil(lacking / pack) + np.floor(rate * run.spent / pack)
                     needed = math.ceil(packs * pack / rate) - run.spent
@@ -206,10 +221,12 @@ def _step_above(steps: Records, low: int, high: int, output: float) -> int:
 def slots_lacking(shop: Shop, work: Work, setup: int, moment: int, to_cover: bool) -> int:
     """The run slots of a setup that would just meet its products' needs at a moment. Negative for a surplus."""
     k = shop.setups[setup].configuration
-    configuration, most = shop.configurations[k], -math.inf
+    configuration = shop.configurations[k]
+    most = -math.inf
     for part in range(configuration.products):
         p = configuration.first_product + part
-        lacking, pack = shop.cover[p, moment] if to_cover else shop.due[p, moment], shop.products[p].pack
+        lacking = shop.cover[p, moment] if to_cover else shop.due[p, moment]
+        pack = shop.products[p].pack
         for run in work.runs[k, : work.run_counts[k]]:
             if run.first > moment:
                 break
@@ -227,9 +244,11 @@ def first_shortage(shop: Shop, work: Work, setup: int, earliest: int) -> int:
     k = shop.setups[setup].configuration
     if k < 0:
         return -1
-    runs, high = work.runs[k, : work.run_counts[k]], work.costed[1]
+    runs = work.runs[k, : work.run_counts[k]]
+    high = work.costed[1]
     for part in range(shop.configurations[k].products):
-        p, output = shop.configurations[k].first_product + part, 0.0
+        p = shop.configurations[k].first_product + part
+        output = 0.0
         for r in range(len(runs) + 1):
             moment = (min(runs[r].first, high) if r < len(runs) else high) - 1
             if moment >= earliest and shop.due[p, moment] > output:

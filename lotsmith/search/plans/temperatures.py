@@ -10,10 +10,13 @@ import math
 from statistics import fmean
 
 # The first range, in the level's scale.
-FIRST_HOTTEST, FIRST_COLDEST = 100.0, 0.01
+FIRST_HOTTEST = 100.0
+FIRST_COLDEST = 0.01
 # Shares of the molten plan's activity, at which the sequence counts as loose and as frozen. A higher activity than the
 # third number is that of heat in which costs no longer matter at all.
-LOOSE, FROZEN, MOLTEN = 0.3, 0.015, 0.015
+LOOSE = 0.3
+FROZEN = 0.015
+MOLTEN = 0.015
 # Activity is recorded for temperatures this factor apart.
 BAND = 1.6
 LEAST_RANGE = 8.0
@@ -23,7 +26,8 @@ class Temperatures:
     """For one level of the objective."""
 
     def __init__(self, level: int, scale: float) -> None:
-        self.level, self.scale = level, scale
+        self.level = level
+        self.scale = scale
         self._bands: dict[int, tuple[int, float]] = {}  # The moves, and how far they climbed.
 
     def record(self, temperature: float, moves: int, climbed: float) -> None:

@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 # The share of the time limit that is kept for this pass.
 TIDY_SHARE = 0.03
 # A run that gains less than this share of a level's value is its last, once there have been enough moves.
-LEAST_GAIN, LEAST_MOVES_PER_SLOT, MOST_FRUITLESS_MOVES = 0.01, 500, 30_000
+LEAST_GAIN = 0.01
+LEAST_MOVES_PER_SLOT = 500
+MOST_FRUITLESS_MOVES = 30_000
 
 
 def tidy(ir: IR, schedule: Schedule, earlier: Schedule | None, limits: Limits) -> Schedule | None:
@@ -71,7 +73,8 @@ def _idle_after_last_pack(machine: MachineIR, plan: Plan) -> int:
     for first, end in pairwise(plan.segment_starts().tolist()):
         if first == 0 or plan.kind[first] != RUN_KIND:
             continue
-        k, slots = plan.configuration[first], end - first
+        k = plan.configuration[first]
+        slots = end - first
         outputs = [output for output in machine.outputs if output.configuration == k]
         while slots > machine.duration[k, RUN_KIND] and all(o.after(slots - 1) == o.after(slots) for o in outputs):
             slots -= 1
@@ -82,10 +85,12 @@ def _idle_after_last_pack(machine: MachineIR, plan: Plan) -> int:
 
 def _improve(search: "LocalSearch", level: int, deadline: float, limits: Limits) -> None:
     search.aim(level, deadline)
-    best, slots = search.best, search.ir.slots * len(search.ir.machines)
+    best = search.best
+    slots = search.ir.slots * len(search.ir.machines)
     enough = best.moves + min(LEAST_MOVES_PER_SLOT * slots, MOST_FRUITLESS_MOVES)
     while best.found and (best.found.values[level] or search.objective.weights[level].min() < 0):
-        runs, before = best.runs, best.found.values[level]
+        runs = best.runs
+        before = best.found.values[level]
         while best.runs == runs:
             if limits.stop.is_set() or time.monotonic() >= deadline:
                 return

@@ -98,12 +98,14 @@ def _refuted(run: Run, rivals: Sequence[Run]) -> Iterator[Disagreement]:
     # The checker's values are exact, and a solver's own are only as good as its tolerances.
     tolerance = CONTRADICTION if printed else ROUNDING
     if run.status == "infeasible":
-        kind, message = "infeasible_against_feasible", f"{run.solver} calls it infeasible, but {plan}"
+        kind = "infeasible_against_feasible"
+        message = f"{run.solver} calls it infeasible, but {plan}"
     elif run.status == "optimal" and _is_worse(run.values, best.values, tolerance):
         kind = "different_optima" if best.proved else "bound_above_plan"
         message = f"{run.solver} calls {_levels(run.values)} optimal, but {plan}"
     elif run.bound is not None and _is_worse([run.bound], best.values, CONTRADICTION):
-        kind, message = "bound_above_plan", f"{run.solver} gives a lower bound of {_levels([run.bound])}, but {plan}"
+        kind = "bound_above_plan"
+        message = f"{run.solver} gives a lower bound of {_levels([run.bound])}, but {plan}"
     else:
         return
     yield Disagreement(run.plant, kind, (run.solver, best.solver), message)

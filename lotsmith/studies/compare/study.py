@@ -158,7 +158,8 @@ def compare(
     plants = plants if isinstance(plants, Mapping) else {getattr(plants, "title", None) or "plant": plants}
     for plant in plants.values():
         check_plant(plant)
-    backends, formulations = _names(registry.names() if backends is None else backends), _names(formulations)
+    backends = _names(registry.names() if backends is None else backends)
+    formulations = _names(formulations)
     options = solve_options(
         time_limit, gap=gap, threads=threads, memory=memory, seed=seed, cuts=cuts, warm_start=warm_start
     )
@@ -206,7 +207,8 @@ def _solve(plant: Plant, backend: str, formulation: str | None, options: dict[st
         result = solving.solve(plant, backend, formulation=formulation or "flow", **options)
     except NotInstalledError as error:
         return Failure("missing", str(error))
-    claim, violations = result.solver_claim, [str(violation) for violation in result.violations]
+    claim = result.solver_claim
+    violations = [str(violation) for violation in result.violations]
     faults = result.rejected_plan or ([] if formulation == PRINTED else violations)
     record: Record = {
         "status": result.status,
@@ -224,7 +226,8 @@ def _solve(plant: Plant, backend: str, formulation: str | None, options: dict[st
     if result.program:
         record |= {name: value for name, value in result.program.to_dict().items() if name != "formulation"}
     if claim:
-        value, bound = claim.objective, claim.bound
+        value = claim.objective
+        bound = claim.bound
         record |= {
             "solver_objective": value,
             "status": claim.status,

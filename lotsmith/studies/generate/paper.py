@@ -69,7 +69,9 @@ def _check(products: int, slots: int, seed: int, machines: int, cranes: int, loa
 
 
 def _product_fields(draws: random.Random, slots: int, share: float | None) -> Iterator[str]:
-    rate, min_batch, buffer = whole(draws, 4, 7), whole(draws, 10, 14), whole(draws, 150, 300)
+    rate = whole(draws, 4, 7)
+    min_batch = whole(draws, 10, 14)
+    buffer = whole(draws, 150, 300)
     if share is None:
         stock = whole(draws, 0, 100)
         demand = [whole(draws, 0, 4) for _ in range(slots + COVERAGE_SLOTS)]
@@ -81,7 +83,10 @@ def _product_fields(draws: random.Random, slots: int, share: float | None) -> It
 
 
 def _poisson(draws: random.Random, mean: float) -> int:
-    count, product, threshold = 0, draws.random(), math.exp(-mean)
+    count = 0
+    product = draws.random()
+    threshold = math.exp(-mean)
     while product > threshold:
-        count, product = count + 1, product * draws.random()
+        count = count + 1
+        product = product * draws.random()
     return count

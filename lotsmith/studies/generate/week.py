@@ -13,13 +13,18 @@ from lotsmith.studies.generate import recipe
 from lotsmith.studies.generate.recipe import block, whole
 from lotsmith.support.diagnostics import LotsmithError
 
-BAY, PRESSES_PER_CRANE = 3, 6
-WORKING_DAYS, SHIFT_HOURS = 5, 8
+BAY = 3
+PRESSES_PER_CRANE = 6
+WORKING_DAYS = 5
+SHIFT_HOURS = 8
 COLORS = ("white", "grey", "black")
 CALENDARS = {1: "Mon .. Fri 06:00 .. 14:00", 2: "Mon .. Fri 06:00 .. 22:00", 3: "Mon 06:00 .. Sat 06:00"}
-MOST_WEEKS, MOST_PRODUCTS = 104, 100
+MOST_WEEKS = 104
+MOST_PRODUCTS = 100
 # For a unit and an hour. A unit owed is so dear that a changeover is nearly always worth it.
-BACKORDER_COST, UNCOVERED_COST, HOLDING_COST = 1.2, 0.012, 0.0012
+BACKORDER_COST = 1.2
+UNCOVERED_COST = 0.012
+HOLDING_COST = 0.0012
 CHANGEOVERS = (
     "* -> *: 0 min",
     "mold changes: 60 min, cost 80{crane}",
@@ -98,7 +103,8 @@ def generate_week(
         f"defaults {{ min_batch: 2 h; coverage: {SHIFT_HOURS * shifts} h of Shifts; "
         f"holding_cost: {horizon.cost(HOLDING_COST)} }}",
     ]
-    draws, machines = random.Random(seed), []
+    draws = random.Random(seed)
+    machines = []
     for press in range(1, presses + 1):
         parts = dict(_products(draws, press, presses, recipe.shares(draws, products, load), horizon))
         blocks += [block(f"product {name}", fields) for name, fields in parts.items()]
@@ -123,7 +129,8 @@ def _check(presses: int, seed: int, products: int, load: float, cranes: int, hor
     if 60 % horizon.slot_minutes:
         raise LotsmithError(f"the minutes of a slot must divide an hour, as 15 and 30 do, not {horizon.slot_minutes}")
     recipe.check_load(load)
-    slots, count = 7 * 24 * horizon.weeks * horizon.slots_per_hour, presses * products
+    slots = 7 * 24 * horizon.weeks * horizon.slots_per_hour
+    count = presses * products
     listed = horizon.days * (1 if horizon.daily else 24 * horizon.slots_per_hour)
     recipe.check_totals(
         {
@@ -142,10 +149,13 @@ def _products(
     """The names and fields of the products whose molds are at home on a press."""
     first_in_bay = press - (press - 1) % BAY
     neighbours = [other for other in range(first_in_bay, min(first_in_bay + BAY, presses + 1)) if other != press]
-    waiting, molds = list(shares), 0
+    waiting = list(shares)
+    molds = 0
     while waiting:
         molds += 1
-        mold, cavities, cycle = f"M{press}_{molds}", 2 ** whole(draws, 0, 2), whole(draws, 24, 60)
+        mold = f"M{press}_{molds}"
+        cavities = 2 ** whole(draws, 0, 2)
+        cycle = whole(draws, 24, 60)
         elsewhere = {other: cycle + whole(draws, 1, 6) for other in neighbours if draws.random() < 0.6}
         shared = [
             f"machine: {', '.join(f'Press{number}' for number in (press, *elsewhere))}",

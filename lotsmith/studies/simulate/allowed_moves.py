@@ -25,8 +25,10 @@ class Move(NamedTuple):
 
 class AllowedMoves:
     def __init__(self, ir: MachineIR) -> None:
-        self.ir, self.slots = ir, len(ir.calendar_page)
-        count, timed = len(ir.states), ir.changeover_slots > 0
+        self.ir = ir
+        self.slots = len(ir.calendar_page)
+        count = len(ir.states)
+        timed = ir.changeover_slots > 0
         self.exact = np.ones(count, dtype=bool)
         self.exact[ir.own_state] = ir.exact
         self.uses = np.zeros((count, ir.uses.shape[2]), dtype=bool)
@@ -35,7 +37,8 @@ class AllowedMoves:
         self._allowed[:, ir.own_state] = ir.own_allowed
         self._allowed[:, ir.changeover_state[timed]] = ir.changeover_allowed[:, timed]
 
-        self.configuration, self.source = np.zeros(count, dtype=np.int64), np.full(count, -1)
+        self.configuration = np.zeros(count, dtype=np.int64)
+        self.source = np.full(count, -1)
         self.configuration[ir.own_state] = np.arange(len(ir.configurations))[:, None]
         source, target = np.nonzero(ir.changeover_state >= 0)
         self.configuration[ir.changeover_state[source, target]] = target
@@ -65,9 +68,12 @@ class AllowedMoves:
     def moves_of(self, start: State, stays: Sequence[Stay]) -> list[Move]:
         """A valid plan as moves, of which the first is its opening."""
         place = {state: index for index, state in enumerate(self.ir.states)}
-        moves, end = [next(move for move in self.openings() if move.state == place[start])], 0
+        moves = [next(move for move in self.openings() if move.state == place[start])]
+        end = 0
         for stay in stays:
-            first, end, state = end, end + stay.slots, place[stay.held]
+            first = end
+            end = end + stay.slots
+            state = place[stay.held]
             if first == 0 and stay.held == start:
                 moves += [Move(state, moves[0].end, end)] * (end > moves[0].end)
             else:
@@ -107,14 +113,16 @@ class AllowedMoves:
             if not (move := next((move for move in self.moves(slot, state) if move.state == after), None)):
                 return None
             route.append(move)
-            slot, state = move.end, after
+            slot = move.end
+            state = after
         return route
 
     def _steps_allowed(self) -> Flags:
         """[pages, steps] A step between two configurations' own states is a changeover of no time."""
         owner = np.full(len(self.ir.states), -1)
         owner[self.ir.own_state] = np.arange(len(self.ir.configurations))[:, None]
-        source, target = owner[self._before], owner[self._after]
+        source = owner[self._before]
+        target = owner[self._after]
         return (source < 0) | (target < 0) | (source == target) | self.ir.changeover_allowed[:, source, target]
 
     def _reaching_the_end(self, usable: Flags, steps: Flags) -> tuple[Flags, Flags]:

@@ -36,7 +36,8 @@ class BatchRules:
 
     def narrowed(self, route: list[Move]) -> tuple[list[Move], "BatchRules"] | None:
         """The route with a released batch at its full length, and where that leaves the machine. None if barred."""
-        moves, after = list[Move](), self
+        moves = list[Move]()
+        after = self
         for move in route:
             if (step := after._step(move)) is None or (moves and moves[-1].end != move.first):
                 return None
@@ -45,7 +46,9 @@ class BatchRules:
         return moves, after
 
     def _step(self, move: Move) -> tuple[Move, "BatchRules"] | None:
-        rules, ir, configuration = self.rules, self.rules.ir, int(self.rules.configuration[move.state])
+        rules = self.rules
+        ir = self.rules.ir
+        configuration = int(self.rules.configuration[move.state])
         is_run = move.state == ir.own_state[configuration, RUN_KIND]
         if move.state == self.state:
             return None if is_run and move.end > self.run_ends_by else (move, self)

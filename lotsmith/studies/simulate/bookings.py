@@ -25,7 +25,9 @@ class Bookings:
     """`spare` is shared with the other machines."""
 
     def __init__(self, rules: AllowedMoves, spare: Integers) -> None:
-        self.rules, self.spare, ir = rules, spare, rules.ir
+        self.rules = rules
+        self.spare = spare
+        ir = rules.ir
         resources = ir.uses.shape[2]
         self._uses = np.pad(rules.uses, ((0, 0), (0, spare.shape[1] - resources)))
         self._tools = np.zeros((len(ir.configurations), spare.shape[1]), dtype=bool)
@@ -65,7 +67,8 @@ class Bookings:
     def _needs(self, move: Move, *, opens: bool = False) -> Iterator[Need]:
         if not self._is_involved:
             return
-        begin, end = 0 if opens else self.clock[move.first], self.clock[move.end]
+        begin = 0 if opens else self.clock[move.first]
+        end = self.clock[move.end]
         mounted = self._tools[self.rules.configuration[move.state]]
         yield slice(begin, end), mounted
         if (source := self.rules.source[move.state]) >= 0 and (move.first < move.end or move.unfinished):

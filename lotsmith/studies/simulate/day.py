@@ -61,7 +61,8 @@ class SimulatedDay:
     """Plays the states that a policy chooses, slot by slot. A machine makes only what buffers and stores take."""
 
     def __init__(self, plant: Plant, draws: Draws) -> None:
-        self.plant, self.draws = plant, draws
+        self.plant = plant
+        self.draws = draws
         self.slots_played = 0
         self.stock: dict[str, Number] = {product.name: product.stock for product in plant.products}
         self.states: dict[str, list[State]] = {machine.name: [] for machine in plant.machines}
@@ -75,7 +76,8 @@ class SimulatedDay:
         self._production_cost: Number = 0
         # Limits on stock hold at the end of a period, so what still leaves in this one makes room.
         self._period_ends = iter(plant.time.period_ends())
-        self._period_end, self._still_due = 0, dict[str, Number]()
+        self._period_end = 0
+        self._still_due = dict[str, Number]()
         for machine in plant.machines:
             if machine.start and machine.start.source is not None:
                 self._scrap_left[machine.name] = draws.scrap_after(machine.start.configuration, 0)
@@ -91,7 +93,8 @@ class SimulatedDay:
                 self.stock[name] -= due
                 self._still_due[name] -= due
         for machine in self.plant.machines:
-            state, history = states[machine.name], self.states[machine.name]
+            state = states[machine.name]
+            history = self.states[machine.name]
             before = history[-1] if history else machine.start
             mounted = before.configuration if before else state.source or state.configuration
             if (name := state.configuration) != mounted:
@@ -126,7 +129,8 @@ class SimulatedDay:
             self._book(machine, product, rates[product.name], share * rates[product.name])
 
     def _produce_packs(self, machine: str, product: Product, pack: Number, scrapped: Number) -> None:
-        slots, name = self._held[machine][1], product.name
+        slots = self._held[machine][1]
+        name = product.name
         self._scrapped[name] += scrapped * product.rate_at(machine)
         if not (planned := packed(product, machine, slots) - packed(product, machine, slots - 1)):
             return
@@ -173,12 +177,14 @@ class SimulatedDay:
         )
         time = self.plant.time
         orders = tuple(order for order in self.plant.orders if due_slot(time, order) <= time.slots)
-        as_it_went, schedule = replace(self.plant, products=products, orders=orders), self.schedule
+        as_it_went = replace(self.plant, products=products, orders=orders)
+        schedule = self.schedule
         late = {"late_orders": sum(each.late for each in fulfilments(as_it_went, schedule))} if orders else {}
         verdict = verify(as_it_went, schedule)
         wanted = uncovered = 0.0
         for planned, real in zip(ledger(self.plant, ()).values(), ledger(as_it_went, schedule).values(), strict=True):
-            ends, weight = planned.period_ends, float(planned.product.priority)
+            ends = planned.period_ends
+            weight = float(planned.product.priority)
             target = planned.target[ends] / planned.scale
             wanted += weight * float(target.sum())
             uncovered += weight * float((target - real.on_hand[ends] / real.scale).clip(min=0).sum())

@@ -18,7 +18,8 @@ class Forecast:
 
     def __init__(self, ir: IR) -> None:
         products = list(ir.products.values())
-        self.slots, self.place = ir.slots, {name: place for place, name in enumerate(ir.products)}
+        self.slots = ir.slots
+        self.place = {name: place for place, name in enumerate(ir.products)}
         self.due = np.array([[0, *(float(p.opening) - p.unmade_net)] for p in products])  # [P, T + 1] So far.
         # Within a period, stock may be anything.
         self.target = np.where(ir.costed, np.array([p.target for p in products]), -math.inf)
@@ -45,7 +46,8 @@ class MachineForecast:
 
     def cover(self, slot: int, net: Floats) -> Floats:
         """[K] The slots until a configuration's first product runs out; negative in a backlog."""
-        net, slots = net[self.products], self.all.slots
+        net = net[self.products]
+        slots = self.all.slots
         left = self.due[:, -1] - self.due[:, slot]
         lasts = (self.due[:, slot + 1 :] <= (net + self.due[:, slot] + _ROUNDING)[:, None]).sum(axis=1)
         at_mean_rate = net / np.maximum(self.due[:, -1] / slots, _ROUNDING)
@@ -60,7 +62,8 @@ class MachineForecast:
 
     def has_room(self, slot: int, net: Floats, configuration: int, running: Integers) -> bool:
         """Whether buffers and stores take the output of these slots, which are numbered from 0."""
-        plant, rates = self.all, self.rates[configuration]
+        plant = self.all
+        rates = self.rates[configuration]
         sold = plant.due[:, plant.period_end[running]] - plant.due[:, slot, None]
         stock = net[:, None] + rates[:, None] * np.arange(1, len(running) + 1) - sold
         if (stock > plant.buffer[:, None] + _ROUNDING)[rates > 0].any():

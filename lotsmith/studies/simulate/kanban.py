@@ -38,7 +38,9 @@ class Kanban:
     """`plan` is any valid plan. Only if the machines find no first bookings one by one, they take them from it."""
 
     def __init__(self, plant: Plant, plan: Schedule = ()) -> None:
-        self.plant, self.plan, self.ir = plant, plan, expand(plant)
+        self.plant = plant
+        self.plan = plan
+        self.ir = expand(plant)
         forecast = Forecast(self.ir)
         self.machines = [(AllowedMoves(machine), MachineForecast(forecast, machine)) for machine in self.ir.machines]
 
@@ -79,7 +81,10 @@ class _Operator:
     """Runs one machine. Moves count its open slots, and `slot` counts the plant's."""
 
     def __init__(self, rules: AllowedMoves, forecast: MachineForecast, cards: Cards, bookings: Bookings) -> None:
-        self.rules, self.forecast, self.cards, self.bookings = rules, forecast, cards, bookings
+        self.rules = rules
+        self.forecast = forecast
+        self.cards = cards
+        self.bookings = bookings
         self.runs = rules.ir.own_state[:, RUN_KIND].tolist()
         self.clock = bookings.clock.tolist()
         self.coming: deque[Move] = deque()
@@ -96,7 +101,9 @@ class _Operator:
         return min(self.rules.openings(), key=merit)
 
     def begin(self, opening: Move, way_out: list[Move]) -> None:
-        self.move, self.batch, self.batch_end = opening, opening, opening.end
+        self.move = opening
+        self.batch = opening
+        self.batch_end = opening.end
         self.batch_rules = BatchRules.opening(self.rules, opening)
         self.bookings.book_opening(opening)
         self.bookings.book(opening, way_out)
@@ -136,9 +143,11 @@ class _Operator:
                 break
         else:
             # A machine that has no way round the others or its own past goes on all the same. The checker counts that.
-            (chosen, batch_end), way_out = next(self._resting(slot, net)), []
+            (chosen, batch_end) = next(self._resting(slot, net))
+            way_out = []
             self.batch_rules = replace(self.batch_rules, state=chosen[-1].state, run_ends_by=NO_LIMIT)
-        self.batch, self.batch_end = chosen[-1], batch_end
+        self.batch = chosen[-1]
+        self.batch_end = batch_end
         self.coming.extend(chosen)
         self.bookings.book(self.move, [*chosen, *way_out])
 
@@ -167,7 +176,8 @@ class _Operator:
         for goal, end in self._goals(slot, net):
             route = self.rules.route(self.worked, self.move.state, goal)
             if route and self.rules.ir.runs_between_changeovers and (on_the_way := self._first_mounted(route)) != goal:
-                goal, end = on_the_way, -1
+                goal = on_the_way
+                end = -1
                 route = self.rules.route(self.worked, self.move.state, goal)
             if route and self.batch_rules.next_released:
                 route = (self.batch_rules.narrowed(route) or ([], None))[0]
@@ -178,7 +188,8 @@ class _Operator:
 
     def _first_mounted(self, route: list[Move]) -> int:
         """The run of the first configuration on a route that must be run, since another changeover follows it."""
-        here, ir = self.rules.configuration[self.move.state], self.rules.ir
+        here = self.rules.configuration[self.move.state]
+        ir = self.rules.ir
         mounted = [k for move in route if (k := self.rules.configuration[move.state]) != here]
         first = here if self.batch_rules.owes_run else next((k for k in mounted if ir.configurations[k]), here)
         return int(self.runs[first])

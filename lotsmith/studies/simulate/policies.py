@@ -34,7 +34,8 @@ _LEAD_MINUTES = (0, 30, 60, 120, 240, 480)
 # Also tried, as batches and as leads, where they are at most a third of a horizon of several days.
 _LONG_MINUTES = (480, 960, 1440, 2880, 10_080)
 # A long horizon averages chance out by itself, so it needs fewer days: about so many slots of all machines together.
-_MOST_PRACTICE_DAYS, _PRACTICE_SLOTS = 4, 2400
+_MOST_PRACTICE_DAYS = 4
+_PRACTICE_SLOTS = 2400
 
 
 def plan_morning(plant: Plant, options: dict[str, Any]) -> Record:
@@ -45,7 +46,8 @@ def plan_morning(plant: Plant, options: dict[str, Any]) -> Record:
 
 def tune_cards(plant: Plant, draws: Draws, batch: int | None, morning: Schedule) -> Record:
     """The Kanban settings that do best on practice days, which are none of the days that count."""
-    kanban, time = Kanban(plant, morning), plant.time
+    kanban = Kanban(plant, morning)
+    time = plant.time
     least = min(configuration.min_batch for configuration in plant.configurations)
     horizon = time.slots * time.slot_seconds
     long = [minutes for minutes in _LONG_MINUTES if horizon > DAY_SECONDS and 3 * 60 * minutes <= horizon]
@@ -60,7 +62,8 @@ def tune_cards(plant: Plant, draws: Draws, batch: int | None, morning: Schedule)
         days = [kanban.play(cards, replace(draws, day=-day)).measures() for day in range(1, practice + 1)]
         return [fmean(level.total(day) for day in days) for level in ranked]  # type: ignore[arg-type]
 
-    best, before = Cards(batch or least, 0), None
+    best = Cards(batch or least, 0)
+    before = None
     while best != before:
         before = best
         best = min([best, *(Cards(best.batch, lead) for lead in leads)], key=cost)
@@ -73,7 +76,9 @@ def play_day(
 ) -> Record:
     kept = SimulatedDay(plant, draws)
     _follow(kept, morning, plant.time.slots)
-    replanned, plan, results = SimulatedDay(plant, draws), morning, []
+    replanned = SimulatedDay(plant, draws)
+    plan = morning
+    results = []
     _follow(replanned, plan, every)
     while left := plant.time.slots - replanned.slots_played:
         plan = window(plan, every, left)
@@ -112,7 +117,8 @@ def _rest_of_day(shop: SimulatedDay) -> Plant:
     A batch that must go on makes no more than fits, which a plan cannot say. So its product gets as much less stock as
     would overflow, and its store as much more room.
     """
-    plant, played = shop.plant, shop.slots_played
+    plant = shop.plant
+    played = shop.slots_played
     machines = {
         name: machine_after(plant, with_start(plant.machine_named[name], states[0]), open_states(plant, states))
         for name, states in shop.states.items()
@@ -143,5 +149,6 @@ def _fitting_store(store: Store, accounts: Iterable[Account]) -> Store:
         )
         return np.asarray(sum(by_product))
 
-    with_owed, without = taken([a.net for a in stored]), taken([a.net - a.output.cumsum() for a in stored])
+    with_owed = taken([a.net for a in stored])
+    without = taken([a.net - a.output.cumsum() for a in stored])
     return replace(store, capacity=max([store.capacity, *with_owed[with_owed > without]]))

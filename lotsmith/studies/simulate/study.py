@@ -164,7 +164,8 @@ class Simulation:
         return {measure: {"mean": e.value, "low": e.low, "high": e.high} for measure, e in estimates.items()}
 
     def _verdict(self) -> str:
-        difference, kanban = self.estimate("objective", "replan", "kanban"), self.estimate("objective", "kanban").value
+        difference = self.estimate("objective", "replan", "kanban")
+        kanban = self.estimate("objective", "kanban").value
         if difference.low is None or difference.high is None or difference.low <= 0 <= difference.high:
             return f"In {counted(len(self.days), 'day')}, replanning and the Kanban rule do not clearly differ in cost."
         share = f" ({abs(difference.value) / kanban:.1%})" if min(kanban, kanban + difference.value) > 0 else ""
@@ -224,7 +225,8 @@ def simulate(
     interval = _slots(every, plant.time, "--every")
     standard = None if batch is None else _slots(batch, plant.time, "--batch")
     options = solve_options(time_limit, threads=threads, memory=memory, seed=seed)
-    runner, limit = runner_for(running), options["time_limit"]
+    runner = runner_for(running)
+    limit = options["time_limit"]
     replans = runs * ((plant.time.slots - 1) // interval)
     if (report := running.get("progress")) and _LONG_SECONDS < replans * limit < math.inf:
         message = (

@@ -98,7 +98,8 @@ class Variation:
 
     def _varied(self, plant: Plant, item: Any, setting: Setting) -> Any:
         field = _SUBJECTS[self.subject][2]
-        plain, by_machine = getattr(item, field), dict(getattr(item, f"{field}_on", ()))
+        plain = getattr(item, field)
+        by_machine = dict(getattr(item, f"{field}_on", ()))
         if self.machine is None:
             plain = self._new(setting, plain)
             by_machine = {machine: self._new(setting, own) for machine, own in by_machine.items() if setting.relative}

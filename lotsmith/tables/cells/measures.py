@@ -21,7 +21,8 @@ class Measures:
     """Each method takes a cell and its header's unit, which counts only where the cell has none."""
 
     def __init__(self, numbers: NumberReader, slot_seconds: Number) -> None:
-        self.numbers, self.slot_seconds = numbers, slot_seconds
+        self.numbers = numbers
+        self.slot_seconds = slot_seconds
 
     def seconds_in(self, unit: str) -> Number | None:
         return seconds_in(unit, self.slot_seconds)
@@ -88,7 +89,8 @@ def _split(cell: Cell) -> tuple[Cell, str]:
 
 
 def _clock_seconds(cell: Cell, clock: re.Match[str], header_unit: str) -> int:
-    first, second = int(clock[1]), int(clock[2])
+    first = int(clock[1])
+    second = int(clock[2])
     if clock[3] or header_unit in ("h:mm", "hh:mm") or SECONDS_IN.get(header_unit) == 3600:
         return 3600 * first + 60 * second + int(clock[3] or 0)
     if header_unit in ("m:ss", "mm:ss"):

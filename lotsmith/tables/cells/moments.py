@@ -30,7 +30,9 @@ _CLOCK = re.compile(
     r"(?P<hour>\d{1,2})(?:(?P<mark>[:.h])(?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d{1,9})?))?)?"
     r" ?(?P<word>[ap]\.? ?m\.?|uhr|h)?(?P<zone> ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?))?"
 )
-_NAME, _DAY, _YEAR = r"(?P<month>[^\W\d_]{3,10})\.?", r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<year>\d{4}|\d\d)"
+_NAME = r"(?P<month>[^\W\d_]{3,10})\.?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
 _DATES = [
     re.compile(rf"{pattern}(?:(?:t|,? (?:at |- )?)(?P<clock>.+))?")
     for pattern in (
@@ -101,7 +103,8 @@ class MomentReader:
     """Reads the times of one table. `cells` are looked at only if one of them needs the others to decide it."""
 
     def __init__(self, grid: Grid, cells: Iterable[Cell]) -> None:
-        self._grid, self._cells = grid, cells
+        self._grid = grid
+        self._cells = cells
 
     def read(self, cell: Cell) -> Moment:
         """An int is a slot number."""
@@ -153,7 +156,8 @@ class MomentReader:
         year = int(parts["year"]) + (2000 if len(parts["year"]) == 2 else 0)
         if "first" not in parts:
             return dt.date(year, month_number(parts["month"]), int(parts["day"]))
-        first, second = int(parts["first"]), int(parts["second"])
+        first = int(parts["first"])
+        second = int(parts["second"])
         if chosen := self._grid.request.date_order:
             if (second if chosen == "day" else first) > 12:
                 raise CellError("E215", f"{quoted(cell)} is not a date with the {chosen} first")
@@ -165,6 +169,7 @@ class MomentReader:
             orders = self._orders_in_use or ({"day"} if parts["mark"] == "." else set())
         if len(orders) == 1:
             return dt.date(year, second, first) if "day" in orders else dt.date(year, first, second)
-        one, other = dt.date(year, second, first), dt.date(year, first, second)
+        one = dt.date(year, second, first)
+        other = dt.date(year, first, second)
         message = f"{quoted(cell)} can be {one.day} {one:%B %Y} or {other.day} {other:%B %Y}"
         raise CellError("E216", message, "end the statement with `dates day first` or `dates month first`")

@@ -40,7 +40,8 @@ class Names:
     """Tries ever looser comparisons, and takes the first under which a cell matches any name."""
 
     def __init__(self, names: Iterable[str], kind: str) -> None:
-        self.names, self.kind = tuple(names), kind
+        self.names = tuple(names)
+        self.kind = kind
         self._indexes: list[tuple[Callable[[str], object], dict[object, list[str]]]] = []
         for key in (str, fold, _unspaced, _as_number):
             index: dict[object, list[str]] = {}
@@ -76,7 +77,8 @@ class Names:
 
     def is_respelled(self, cell: Cell) -> bool:
         """Whether the cell matches only as a number, and its digits are not the name's."""
-        name, text = self.find(cell), _unspaced(text_of(cell)).strip("='\"")
+        name = self.find(cell)
+        text = _unspaced(text_of(cell)).strip("='\"")
         return bool(name and _as_number(name) is not None and fold(name) not in (text, text.removesuffix(".0")))
 
     def unknown(self, cell: Cell) -> CellError:

@@ -58,7 +58,8 @@ class NumberReader:
     """Reads the numbers of one table. `cells` are looked at only if one of them needs the others to decide it."""
 
     def __init__(self, grid: Grid, cells: Iterable[Cell]) -> None:
-        self._grid, self._cells = grid, cells
+        self._grid = grid
+        self._cells = cells
         self._known: dict[Cell, Number] = {}
 
     def read(self, cell: Cell) -> Number:

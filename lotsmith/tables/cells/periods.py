@@ -12,7 +12,8 @@ from lotsmith.tables.sheets.grid import Cell, fold
 WEEK_WORDS = ("kw", "cw", "calendar week", "kalenderwoche", "iso week", "semaine", "semana", "settimana", "vecka")
 MONTH_WORDS = ("month", "monat", "mois", "mes", "mese", "maand")
 
-_YEAR, _NUMBER = r"(?P<year>20\d\d)", r"(?P<number>\d\d?)"
+_YEAR = r"(?P<year>20\d\d)"
+_NUMBER = r"(?P<number>\d\d?)"
 _ANY_YEAR = r"'?(?P<year>(?:20)?\d\d)"
 _CALENDAR_WEEK = "|".join(WEEK_WORDS)
 _ANY_WEEK = f"{_CALENDAR_WEEK}|w|wk|week|woche"

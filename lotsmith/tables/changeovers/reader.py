@@ -64,7 +64,10 @@ class _Sheet:
         machines: Collection[str],
         cells: list[ChangeoverCell],
     ) -> None:
-        self.reading, self.grid, self.time, self.cells = reading, reading.grid, time, cells
+        self.reading = reading
+        self.grid = reading.grid
+        self.time = time
+        self.cells = cells
         self.empty = None if Names(names, "").matches("empty") else "empty"
         self.names = Names([*names, *filter(None, [self.empty])], "configuration")
         self.machines = Names(machines, "machine")
@@ -88,7 +91,9 @@ class _Sheet:
         return count + (f", {forbidden:,} of them forbidden" if forbidden else "")
 
     def _read_rows(self, header: Header) -> None:
-        reading, grid, columns = self.reading, self.grid, header.columns
+        reading = self.reading
+        grid = self.grid
+        columns = header.columns
         labels = [columns["from"], columns["to"]]
         values = [columns[role] for role in ("time", "cost") if role in columns]
         self._take_machines(header.row, columns.get("machine"))
@@ -118,7 +123,8 @@ class _Sheet:
                 self._read_pair(source, target, [None], row, column)
 
     def _read_square(self, header: int, label: int) -> None:
-        reading, grid = self.reading, self.grid
+        reading = self.reading
+        grid = self.grid
         headers = set(map(header_key, ("machine", *_MACHINE.usual, *_MACHINE.lesser)))
         self._take_machines(
             header, next((at for at in range(label) if header_key(grid.text(header, at)) in headers), None)
@@ -143,9 +149,11 @@ class _Sheet:
                         self._read_pair(source, target, machines, row, column)
 
     def _square_rows(self, header: int, label: int, across: Collection[int]) -> list[int]:
-        reading, grid = self.reading, self.grid
+        reading = self.reading
+        grid = self.grid
         labels = Names((grid.text(header, column) for column in grid.filled_columns(header) if column != label), "")
-        rows, kept = list(reading.rows_below(header)), []
+        rows = list(reading.rows_below(header))
+        kept = []
         # Rows of codes or groups may stand under the header. A misspelt first row is told apart by the gap it leaves.
         in_square = [row for row in rows if labels.find(grid.cell(row, label))]
         top = in_square[0] if in_square and len(in_square) >= len(across) else header
@@ -212,7 +220,8 @@ class _Sheet:
         """Settles the unit of bare numbers."""
         self.numbers = NumberReader(self.grid, self.grid.cells_below(header, values))
         self.measures = Measures(self.numbers, self.time.slot_seconds)
-        chosen, stated = self.reading.request.unit_seconds, self.measures.seconds_in(header_unit)
+        chosen = self.reading.request.unit_seconds
+        stated = self.measures.seconds_in(header_unit)
         if chosen and stated and chosen != stated:
             message = f"the header gives the times in {header_unit}, but the statement has another unit"
             raise self.reading.refusal("E214", message, place, "make the two agree")
@@ -237,7 +246,8 @@ class _Sheet:
     def _read_pair(
         self, source: str, target: str, machines: Sequence[str | None], row: int, time: int, cost: int | None = None
     ) -> None:
-        reading, grid = self.reading, self.grid
+        reading = self.reading
+        grid = self.grid
         if source == target:
             return
         seconds = None if grid.cell(row, time) == "" else reading.value(self.seconds_of, row, time)

@@ -11,7 +11,8 @@ from lotsmith.tables.sheets.grid import Cell, Grid, Place, fold, quoted
 
 _FROM = r"\b(?:from|von|de|da|van|previous|prev|before|old|source|predecessor|vorgänger)\b"
 _TO = r"\b(?:to|nach|auf|vers|à|a|naar|next|after|new|target|successor|nachfolger)\b"
-_DOWN, _ACROSS = r"[↓⬇▼]|\b(?:rows?|zeilen?|down)\b", r"[→➡►▶]|\b(?:columns?|cols?|spalten?|across)\b"
+_DOWN = r"[↓⬇▼]|\b(?:rows?|zeilen?|down)\b"
+_ACROSS = r"[→➡►▶]|\b(?:columns?|cols?|spalten?|across)\b"
 
 
 def find_corner(grid: Grid, names: Names) -> Place | None:
@@ -50,9 +51,12 @@ def rows_are_targets(reading: Reading, header: int, label: int) -> bool:
     """Whether the corner says "to \\ from", or "From" stands over the columns. Rows are "from" otherwise."""
     grid = reading.grid
     text = grid.text(header, label)
-    corner, place = fold(text), (header, label)
-    source, target = re.search(_FROM, corner), re.search(_TO, corner)
-    down, across = re.search(_DOWN, corner), re.search(_ACROSS, corner)
+    corner = fold(text)
+    place = (header, label)
+    source = re.search(_FROM, corner)
+    target = re.search(_TO, corner)
+    down = re.search(_DOWN, corner)
+    across = re.search(_ACROSS, corner)
     above = [grid.cell(header - 1, at) for at in grid.filled_columns(header - 1) if at > label] if header else []
     over_columns = fold(str(above[0])) if len(set(above)) == 1 else ""
     if source and target:

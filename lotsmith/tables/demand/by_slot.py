@@ -21,7 +21,8 @@ class DemandBySlot:
     """Slots count from 0, and are negative before the start."""
 
     def __init__(self, reading: Reading, time: Time) -> None:
-        self.reading, self.slots = reading, time.slots
+        self.reading = reading
+        self.slots = time.slots
         self.length = time.slots  # Of each product's list.
         self.furthest = time.slots + limits.MAX_SLOTS
         self.places: dict[str, Place] = {}

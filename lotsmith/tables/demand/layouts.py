@@ -54,7 +54,9 @@ def time_labels(grid: Grid, cells: Iterable[Cell]) -> Callable[[Cell], str | Non
 
 class LayoutFinder:
     def __init__(self, reading: Reading, names: Names) -> None:
-        self.reading, self.grid, self.names = reading, reading.grid, names
+        self.reading = reading
+        self.grid = reading.grid
+        self.names = names
         self.moments = MomentReader(self.grid, ())
         self.rows = head_rows(self.grid)
 
@@ -74,7 +76,8 @@ class LayoutFinder:
         return layout
 
     def _matrix(self, header: Header, roles: set[str]) -> Layout:
-        down, across = self._times_down(header), self._times_across(header)
+        down = self._times_down(header)
+        across = self._times_across(header)
         if down and across:
             if "product" in roles and not roles & {"time", "date"}:
                 return across
@@ -116,7 +119,8 @@ class LayoutFinder:
 
     def _is_beside_the_point(self, header: Header) -> bool:
         """Whether the column of times gives the dates' week or month, or the clock times of another column of dates."""
-        time, date = header.columns["time"], header.columns["date"]
+        time = header.columns["time"]
+        date = header.columns["date"]
         if fold(self.grid.text(header.row, time)) in (*WEEK_WORDS, *MONTH_WORDS, "week", "woche"):
             return True
         follows_dates = time > 0 and any(self._is_date(row, time - 1) for row in self.rows if row > header.row)
@@ -227,7 +231,8 @@ class LayoutFinder:
         return len(self.grid.filled_columns(row)) >= len(self.grid.filled_columns(below)) > 2
 
     def _unrecognised(self, header: Header, roles: set[str]) -> PlantError:
-        grid, title = self.grid, self.reading.title
+        grid = self.grid
+        title = self.reading.title
         row = header.row if roles else max(self.rows, key=lambda row: len(grid.filled_columns(row)))
         columns = grid.filled_columns(row)
         missing = [role for role in ("product", "time", "quantity") if role not in roles]

@@ -51,7 +51,8 @@ def read_lines(
 
     A row that passes `is_data` is never taken for a total. One that fails `counts` is left out without being read.
     """
-    grid, header = reading.grid, layout.header
+    grid = reading.grid
+    header = layout.header
     dated = layout.time if layout.date is None else layout.date
     grid.unmerge(header, [layout.time])
     join_years(reading, time, layout)
@@ -86,11 +87,13 @@ def read_lines(
 
 def join_years(reading: Reading, time: Time, layout: Layout) -> None:
     """Completes weeks and months with the year that stands in a column of its own."""
-    grid, header = reading.grid, layout.header
+    grid = reading.grid
+    header = layout.header
     column = next((at for at in grid.filled_columns(header) if fold(grid.text(header, at)) in _YEAR_WORDS), None)
     if column is None or not is_dated(time):
         return
-    heading, year = fold(grid.text(header, layout.time)), ""
+    heading = fold(grid.text(header, layout.time))
+    year = ""
     for row in grid.filled_rows(header + 1):
         year = grid.text(row, column) or year
         period = period_of(grid.cell(row, layout.time), "cw" if heading in ("week", "woche") else heading)

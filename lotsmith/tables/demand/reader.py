@@ -24,7 +24,9 @@ def read_demand(request: TableRequest, time: Time, products: Collection[str]) ->
 
 class _Sheet:
     def __init__(self, reading: Reading, time: Time, products: Collection[str]) -> None:
-        self.reading, self.grid, self.time = reading, reading.grid, time
+        self.reading = reading
+        self.grid = reading.grid
+        self.time = time
         self.names = Names(products, "product")
         self.by_slot = DemandBySlot(reading, time)
         self.first_places: dict[object, Place] = {}
@@ -47,7 +49,9 @@ class _Sheet:
                 self.by_slot.add(product, when, quantity, (row, layout.quantity))
 
     def _times_down(self, layout: Layout) -> None:
-        reading, grid, header = self.reading, self.grid, layout.header
+        reading = self.reading
+        grid = self.grid
+        header = layout.header
         for column in layout.more_times:
             reading.skip_column(header, column, "gives the times once more")
         labels = [*layout.time_roles.values(), *layout.more_times]
@@ -67,7 +71,9 @@ class _Sheet:
         timeline.check_overlaps()
 
     def _times_across(self, layout: Layout) -> None:
-        reading, grid, header = self.reading, self.grid, layout.header
+        reading = self.reading
+        grid = self.grid
+        header = layout.header
         columns = list(data_columns(reading, header, [layout.product], time_labels(grid, grid.rows[header])))
         reading.show_columns(header, {"product": layout.product}, ("times", columns))
         cells = chain((grid.cell(header, at) for at in columns), () if layout.date is None else grid.rows[layout.date])
@@ -106,7 +112,8 @@ class _Sheet:
     def _prepare(self, header: int, columns: Collection[int]) -> None:
         self.quantity = quantity_reader(self.reading, self.time, header, columns)
         for rows, merged in self.grid.merges:
-            row, column = rows[0], merged[0]
+            row = rows[0]
+            column = merged[0]
             if (
                 header < row < len(self.grid.rows)
                 and column in columns

@@ -33,7 +33,8 @@ def status_of(cell: Cell) -> Literal["open", "over", "unclear"]:
 
 def warn_of_statuses(reading: Reading, header: int) -> None:
     """For a demand table, in which every row counts."""
-    grid, keys = reading.grid, set(map(header_key, STATUS_HEADERS))
+    grid = reading.grid
+    keys = set(map(header_key, STATUS_HEADERS))
     for column in (at for at in grid.filled_columns(header) if header_key(grid.text(header, at)) in keys):
         if rows := [row for row in grid.filled_rows(header + 1) if status_of(grid.cell(row, column)) == "over"]:
             more = f", as do {len(rows) - 1:,} more such rows" if rows[1:] else ""

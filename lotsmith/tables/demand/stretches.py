@@ -54,7 +54,11 @@ class StretchReader:
     def __init__(
         self, reading: Reading, time: Time, cells: list[Cell], heading: str, *, running: bool, deadlines: bool
     ) -> None:
-        self.reading, self.time, self.cells, self.heading, self.running = reading, time, cells, heading, running
+        self.reading = reading
+        self.time = time
+        self.cells = cells
+        self.heading = heading
+        self.running = running
         self.deadlines = deadlines
         self.start = moment_after(time, 0).date()
         self.period_seconds = time.period * time.slot_seconds
@@ -145,13 +149,15 @@ class StretchReader:
 
     @cached_property
     def _weeks_are_calendar(self) -> bool:
-        numbers, week = self._week_numbers, self.start.isocalendar().week
+        numbers = self._week_numbers
+        week = self.start.isocalendar().week
         if min(numbers) == 1:  # As in 51, 52, 1, 2.
             return week > 40 and 20 not in numbers and (week in numbers or week + 1 in numbers)
         return min(numbers) - 1 <= week <= max(numbers) and week > 2
 
     def _warn_of_weeks(self, number: int, cell: Cell, place: Place) -> None:
-        calendar, counted = f"calendar week {number}", f"week {number} from the start"
+        calendar = f"calendar week {number}"
+        counted = f"week {number} from the start"
         taken, other = (calendar, counted) if self._weeks_are_calendar else (counted, calendar)
         message = f"{quoted(cell)} is read as {taken}, but can be {other}"
         self.reading.add("W204", message, place, f"write 'CW {number}' or dates, or begin the table with week 1")
@@ -180,7 +186,8 @@ class StretchReader:
         except ValueError:
             raise CellError("E215", f"{year} has no week {period.number}") from None
         begin = self.seconds_to(first)
-        stretch, request = Stretch(begin, self.seconds_to(after) - begin), self.reading.request
+        stretch = Stretch(begin, self.seconds_to(after) - begin)
+        request = self.reading.request
         message = f"{quoted(cell)} is read as the {period.kind} from {first}"
         spread = f"end the statement with `spread over 1 {period.kind}`"
         if self.deadlines:

@@ -46,7 +46,10 @@ class Timeline:
         running: bool,
         deadlines: bool = False,
     ) -> None:
-        self.reading, self.request, self.time, self.running = reading, reading.request, time, running
+        self.reading = reading
+        self.request = reading.request
+        self.time = time
+        self.running = running
         distinct = list(dict.fromkeys(cells))
         self.moments = MomentReader(reading.grid, distinct)
         self.stretches = StretchReader(reading, time, distinct, fold(heading), running=running, deadlines=deadlines)
@@ -88,7 +91,8 @@ class Timeline:
                 widest = stretch
 
     def _placed(self, stretch: Stretch) -> When:
-        slot_seconds, request = self.time.slot_seconds, self.request
+        slot_seconds = self.time.slot_seconds
+        request = self.request
         if self.deadlines:
             return When(stretch.end, stretch.end // slot_seconds - 1)
         slot = -(-stretch.begin // slot_seconds) - 1 if self._ends_day else stretch.begin // slot_seconds
@@ -160,7 +164,8 @@ class Timeline:
 
     def _running_on(self, clock: Number, place: Place) -> Number:
         """A clock time is its next occurrence. A new one that steps back a little is more likely out of order."""
-        last, is_new = self._last_seconds, clock not in self._clocks
+        last = self._last_seconds
+        is_new = clock not in self._clocks
         self._clocks.add(clock)
         if last is None:
             return clock

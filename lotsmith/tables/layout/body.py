@@ -115,7 +115,8 @@ def check_widths(
 ) -> None:
     """Names the rows with a cell too many. In a CSV file, 1,200 without quotes is two cells."""
     grid = reading.grid
-    width, written = len(grid.rows[header]), grid.written_widths
+    width = len(grid.rows[header])
+    written = grid.written_widths
     counts = Counter(written[row] for row in rows) if written else Counter()
     usual = max(sorted(counts), key=counts.__getitem__, default=0)
     before_others = [at for at in values if at + 1 not in values and at + 1 not in labels]
@@ -186,7 +187,8 @@ def data_columns(
 
 def _total_columns(grid: Grid, header: int, columns: list[int], doubtful: Collection[int]) -> set[int]:
     """Those that sum the columns since the last total, all before them, or all after them."""
-    amount, totals = amount_reader(grid, header, columns), set[int]()
+    amount = amount_reader(grid, header, columns)
+    totals = set[int]()
     for column in columns:
         if column in doubtful:
             before = [at for at in columns if at < column and at not in totals]

@@ -74,16 +74,15 @@ def find_header(grid: Grid, usual: Usual, required: Collection[str]) -> Header |
         return None
     row = max(fitting, key=lambda row: len(candidates[row]))
     claimed = {option.column for options in candidates[row].values() for option in options}
-    chooser, spare = Chooser(grid, row), [column for column in grid.filled_columns(row) if column not in claimed]
+    chooser = Chooser(grid, row)
+    spare = [column for column in grid.filled_columns(row) if column not in claimed]
     picked = {
         name: best
         for name, options in candidates[row].items()
         if (best := chooser.choose(name, Role() if name in grid.request.columns else roles[name], options, spare))
     }
-    columns, units = (
-        {name: best.column for name, best in picked.items()},
-        {name: best.unit for name, best in picked.items()},
-    )
+    columns = {name: best.column for name, best in picked.items()}
+    units = {name: best.unit for name, best in picked.items()}
     return Header(row, columns, units, tuple(chooser.doubts))
 
 

@@ -26,7 +26,8 @@ _SAID_ONCE = ("E212", "E216", "E218", "W204", "N204")
 
 class Reading:
     def __init__(self, grid: Grid) -> None:
-        self.grid, self.request = grid, grid.request
+        self.grid = grid
+        self.request = grid.request
         self.title = f"'{grid.request.path.name}'" + (f" (sheet '{grid.sheet}')" if grid.sheet else "")
         self.errors = 0
         self.columns_shown = ""
@@ -139,7 +140,8 @@ class Reading:
 
     def check_overhang(self, header: int, row: int) -> None:
         """A cell to the right of the header is a remark, unless it shows that the row's cells have shifted."""
-        cells, width = self.grid.rows[row], len(self.grid.rows[header])
+        cells = self.grid.rows[row]
+        width = len(self.grid.rows[header])
         if self.grid.delimiter and cells[width] != "":
             message = f"row {row + 1} has {len(cells)} cells, but the header has {width}"
             hint = f"head the column, or put quotes around a cell that holds {self.grid.delimiter!r}"

@@ -68,7 +68,8 @@ class Chooser:
     """Chooses among the columns under one header row. `doubts` gathers the warnings."""
 
     def __init__(self, grid: Grid, row: int) -> None:
-        self.grid, self.row = grid, row
+        self.grid = grid
+        self.row = row
         self.rows = list(islice(grid.filled_rows(row + 1), _SAMPLED_ROWS))
         self.doubts: list[Diagnostic] = []
 
@@ -99,7 +100,8 @@ class Chooser:
         rivals = [at for at in beaten if self._fits(role, at) and not re.search(role.unlike, self._words(at))]
         rivals += [at for at in spare if self._is_rival(role, at, of_vague=best.rank == Rank.VAGUE)]
         rivals = [at for at in rivals if self._cells(at) != self._cells(best.column)]
-        message, hint = f"the {name} is read from {self._named(best.column)}", self._clause(name, best.column)
+        message = f"the {name} is read from {self._named(best.column)}"
+        hint = self._clause(name, best.column)
         if rivals:
             message += f", but could be in {listed([self._named(at) for at in rivals], 'or')}"
             hint = f"say which: {hint} or {self._clause(name, rivals[0])}"

@@ -65,14 +65,20 @@ class TotalRows:
         values: Collection[int],
         names: Sequence[str],
     ) -> None:
-        self.reading, self.grid, self.rows, self.values = reading, reading.grid, rows, values
-        self.labels, self.names = labels, names
+        self.reading = reading
+        self.grid = reading.grid
+        self.rows = rows
+        self.values = values
+        self.labels = labels
+        self.names = names
         self.amount = amount_reader(self.grid, header, values)
         self.totals: set[int] = set()
 
     def find(self, is_data: Callable[[int], bool] | None = None) -> set[int]:
         """The rows of the grid that are totals. Each is noted as skipped."""
-        incomplete, repeating, before = [], [], None
+        incomplete = []
+        repeating = []
+        before = None
         is_word = cache(partial(is_total, alone=True))
         columns = (map(read, self.grid.column(self.rows, at)) for at, read in self.labels.items())
         for index, keys in enumerate(zip(*columns, strict=True)):
@@ -100,12 +106,14 @@ class TotalRows:
         return {self.rows[index] for index in self.totals}
 
     def _keys(self, index: int) -> dict[int, object]:
-        row, cell = self.rows[index], self.grid.cell
+        row = self.rows[index]
+        cell = self.grid.cell
         return {at: key for at, read in self.labels.items() if (key := read(cell(row, at)))}
 
     def _remarks(self, index: int) -> list[tuple[int, str]]:
         """The text in a row besides its values and the labels that make sense."""
-        keys, cells = self._keys(index), enumerate(self.grid.rows[self.rows[index]])
+        keys = self._keys(index)
+        cells = enumerate(self.grid.rows[self.rows[index]])
         return [
             (at, cell)
             for at, cell in cells
@@ -126,10 +134,13 @@ class TotalRows:
 
     def _summed(self, index: int, step: int, *, whole_group: bool = True, any_labels: bool = False) -> list[int]:
         """The rows before or after a row that add up to it. A group ends at a total, or where the labels change."""
-        target, keys = self._amounts(index), {} if any_labels else self._keys(index)
-        running, run = [0.0] * len(target), list[int]()
+        target = self._amounts(index)
+        keys = {} if any_labels else self._keys(index)
+        running = [0.0] * len(target)
+        run = list[int]()
         for other in range(index + step, -1 if step < 0 else len(self.rows), step) if any(target) else ():
-            amounts, found = self._amounts(other), self._keys(other)
+            amounts = self._amounts(other)
+            found = self._keys(other)
             is_break = other in self.totals or not (found or any(amounts))
             if (is_break or not whole_group) and all(map(same_amount, running, target)):
                 return run
@@ -146,7 +157,8 @@ class TotalRows:
     def _judge_incomplete(self, index: int, step: int) -> None:
         if not (run := self._summed(index, step)):
             return
-        row, keys = self.rows[index], self._keys(index)
+        row = self.rows[index]
+        keys = self._keys(index)
         texts = [self.grid.text(row, at) for at in self.labels if at not in keys]
         stated = {self.grid.text(self.rows[other], at) for other in run for at in self.labels} - {""}
         # "Knob Ergebnis" names its group, whereas "Knobb" is a slip that happens to match a sum.
@@ -208,7 +220,8 @@ class TotalRows:
         return marks
 
     def _check_worded(self, index: int) -> None:
-        row, amounts = self.rows[index], self._amounts(index)
+        row = self.rows[index]
+        amounts = self._amounts(index)
         if not any(amounts) or any(self._summed(index, step, whole_group=False, any_labels=True) for step in (-1, 1)):
             self.reading.skip_row(row, "is a total")
             return
@@ -235,5 +248,6 @@ class TotalRows:
         self.reading.add("W207", f"row {row + 1} {finding}, and counts as data", place, "if it is a total, remove it")
 
     def _rows_text(self, run: list[int]) -> str:
-        first, last = self.rows[min(run)] + 1, self.rows[max(run)] + 1
+        first = self.rows[min(run)] + 1
+        last = self.rows[max(run)] + 1
         return f"row {first}" if first == last else f"rows {first} to {last}"

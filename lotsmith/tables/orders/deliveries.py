@@ -25,8 +25,11 @@ _NO = ("", "0", "-", "–", "n", "no", "false", "nein")
 
 class Deliveries:
     def __init__(self, reading: Reading, time: Time, header: Header) -> None:
-        self.reading, self.grid, self.header = reading, reading.grid, header
-        self.status, self.delivered = header.columns.get("status"), header.columns.get("delivered")
+        self.reading = reading
+        self.grid = reading.grid
+        self.header = header
+        self.status = header.columns.get("status")
+        self.delivered = header.columns.get("delivered")
         heading = self.grid.text(header.row, header.columns["quantity"])
         is_net = not {header_key(heading), split_unit(heading)[0]}.isdisjoint(map(header_key, OPEN_QUANTITY))
         self.says_what_is_open = is_net or "open" in header.units["quantity"]
@@ -54,7 +57,8 @@ class Deliveries:
 
     def report(self) -> None:
         self._report_statuses()
-        reading, row = self.reading, self.header.row
+        reading = self.reading
+        row = self.header.row
         if self._taken_off and self.delivered is not None:
             name = quoted(self.grid.cell(row, self.delivered))
             message = f"the {figure(self._taken_off)} under {name} are taken off the quantities"

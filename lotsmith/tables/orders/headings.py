@@ -34,7 +34,9 @@ _CLOCK = ("due time", "delivery time", "ship time", "uhrzeit", "zeit", "clock")
 
 def order_roles(names: Names, moments: MomentReader) -> dict[str, Role]:
     demand = demand_roles(names, moments)
-    time, date, quantity = demand["time"], demand["date"], demand["quantity"]
+    time = demand["time"]
+    date = demand["date"]
+    quantity = demand["quantity"]
     other_times = [header for header in (*time.usual, *time.lesser) if header not in _CLOCK]
     return {
         "product": demand["product"],

@@ -39,7 +39,9 @@ def read_orders(request: TableRequest, time: Time, products: Collection[str]) ->
 
 class _Sheet:
     def __init__(self, reading: Reading, time: Time, products: Collection[str]) -> None:
-        self.reading, self.grid, self.time = reading, reading.grid, time
+        self.reading = reading
+        self.grid = reading.grid
+        self.time = time
         self.names = Names(products, "product")
         self.header = self._header()
         self.due_after = cache(lambda seconds: due_after(time, seconds))
@@ -51,8 +53,11 @@ class _Sheet:
             self.latest = limits.MAX_DURATION_SLOTS * int(time.slot_seconds or 1)
 
     def read(self, orders: list[Order]) -> str:
-        reading, header, columns = self.reading, self.header, self.header.columns
-        deliveries, layout = Deliveries(reading, self.time, header), self._layout()
+        reading = self.reading
+        header = self.header
+        columns = self.header.columns
+        deliveries = Deliveries(reading, self.time, header)
+        layout = self._layout()
         used = {layout.time, layout.date, deliveries.delivered}
         reading.voice(header)
         reading.show_columns(
@@ -101,8 +106,10 @@ class _Sheet:
 
     def _layout(self) -> Layout:
         """A column headed just "Time" gives the hour of the due date if it stands right after that."""
-        row, columns = self.header.row, self.header.columns
-        due, clock = columns.get("due"), columns.get("time")
+        row = self.header.row
+        columns = self.header.columns
+        due = columns.get("due")
+        clock = columns.get("time")
         if due is not None and clock is not None and clock != due + 1 and "time" not in self.reading.request.columns:
             heading = self.grid.text(row, clock)
             if not header_key(heading).startswith(("due", "delivery", "ship")):

@@ -59,7 +59,8 @@ class Values:
 
     def holding_cost(self, cell: Cell, unit: str) -> Number:
         """It is charged for each slot or period, so a header such as "(EUR per day)" scales it."""
-        cost, per = self.number(cell, unit), re.search(r"(?:per |pro |/| and ) ?([^\W\d]+)$", unit)
+        cost = self.number(cell, unit)
+        per = re.search(r"(?:per |pro |/| and ) ?([^\W\d]+)$", unit)
         length = (_LONG_TIMES.get(per[1]) or self.measures.seconds_in(per[1])) if per else None
         return exact(Fraction(cost * self.time.period * self.time.slot_seconds, length)) if length else cost
 

@@ -56,8 +56,10 @@ class _Sheet:
         declared: Collection[str],
         machines: Collection[str],
     ) -> None:
-        self.reading, self.grid = reading, reading.grid
-        self.attributes, self.declared = attributes, Names(declared, "product")
+        self.reading = reading
+        self.grid = reading.grid
+        self.attributes = attributes
+        self.declared = Names(declared, "product")
         self.usual = self._roles()
         self.header = self._header()
         # A rate that the statement chose outranks what the file's other columns would give, and the reverse.
@@ -74,7 +76,9 @@ class _Sheet:
         self.values = Values(self.measures, time, Names(machines, "machine"))
 
     def read(self, products: list[ProductRow]) -> str:
-        reading, grid, column = self.reading, self.grid, self.header.columns["product"]
+        reading = self.reading
+        grid = self.grid
+        column = self.header.columns["product"]
         reading.voice(self.header)
         reading.show_columns(self.header.row, {"product": column, **self.columns})
         self._check_other_columns()
@@ -101,7 +105,8 @@ class _Sheet:
         return f"{len(earlier):,} product{'' if len(earlier) == 1 else 's'}{fields}"
 
     def _rows(self, column: int) -> list[int]:
-        reading, header = self.reading, self.header.row
+        reading = self.reading
+        header = self.header.row
         self.grid.unmerge(header, self.header.columns.values())
         rows = [row for row in reading.rows_below(header) if not self._skips(row)]
         rows = without_totals(reading, header, rows, column, self.declared)
@@ -139,7 +144,8 @@ class _Sheet:
         return len(self.grid.filled_columns(row))
 
     def _check_other_columns(self) -> None:
-        reading, row = self.reading, self.header.row
+        reading = self.reading
+        row = self.header.row
         absent = [role for role in self.usual if role not in self.header.columns]
         for column, cell in enumerate(self.grid.rows[row]):
             if column in self.header.columns.values() or reading.request.columns:
@@ -165,8 +171,10 @@ class _Sheet:
 
     def _skips(self, row: int) -> bool:
         """A row with nothing but a name is a product too, unless it reads like a footnote."""
-        grid, column = self.grid, self.header.columns["product"]
-        cell, first = grid.cell(row, column), grid.text(row, grid.filled_columns(row)[0])
+        grid = self.grid
+        column = self.header.columns["product"]
+        cell = grid.cell(row, column)
+        first = grid.text(row, grid.filled_columns(row)[0])
         if self.declared.find(cell):
             return False
         set_apart = not grid.rows[row - 1] and next(grid.filled_rows(row + 1), None) is None
@@ -185,7 +193,8 @@ class _Sheet:
         return plain_name(" ".join(text.split()))
 
     def _fields(self, row: int) -> dict[str, tuple[FieldValue, Span]]:
-        reading, grid = self.reading, self.grid
+        reading = self.reading
+        grid = self.grid
         filled = {role: column for role, column in self.columns.items() if grid.cell(row, column) != ""}
         cycle = filled.pop("cycle", None)
         cavities = filled.get("cavities") if "cavities" in self.attributes else filled.pop("cavities", None)

@@ -14,7 +14,9 @@ from lotsmith.tables.layout.totals import amount_reader, same_amount
 
 class _Group:
     def __init__(self) -> None:
-        self.rows, self.filled, self.sums = 0, Counter[int](), dict[int, float]()
+        self.rows = 0
+        self.filled = Counter[int]()
+        self.sums = dict[int, float]()
 
     def add(self, filled: Collection[int], amounts: dict[int, float]) -> None:
         self.rows += 1
@@ -31,11 +33,14 @@ class _Group:
 
 def without_totals(reading: Reading, header: int, rows: list[int], column: int, known: Names) -> list[int]:
     """`column` holds the names. One that is `known` from elsewhere is always a product's."""
-    grid, kept = reading.grid, []
+    grid = reading.grid
+    kept = []
     amount = amount_reader(grid, header, range(len(grid.rows[header])))
-    since_total, every = _Group(), _Group()
+    since_total = _Group()
+    every = _Group()
     for row in rows:
-        name, filled = grid.cell(row, column), grid.filled_columns(row)
+        name = grid.cell(row, column)
+        filled = grid.filled_columns(row)
         amounts = {at: value for at in filled if at != column and (value := amount(grid.cell(row, at)))}
         summed = [group for group in (since_total, every) if group.rows > 1 and amounts and all(group.matches(amounts))]
         worded = is_total(name) and any(since_total.matches(amounts) + every.matches(amounts))

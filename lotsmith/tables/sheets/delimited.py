@@ -22,7 +22,8 @@ def read_delimited(request: TableRequest, data: bytes) -> Grid:
     except DecodingError as error:
         raise file_error(request, "E200", str(error), _ENCODING_HINT) from None
     if declared := _DECLARED.match(text):
-        delimiter, text = declared[1], text[declared.end() :]
+        delimiter = declared[1]
+        text = text[declared.end() :]
     else:
         delimiter = _likeliest_delimiter(text[:100_000])
     lines = text.count("\n")
@@ -55,7 +56,8 @@ def _rows(request: TableRequest, text: str, delimiter: str) -> tuple[list[Row], 
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=True)
     rows: list[Row] = []
     widths: list[int] = []
-    make_row, line = RowMaker(), 0
+    make_row = RowMaker()
+    line = 0
     try:
         for cells in reader:
             rows.append(make_row(cells))

@@ -7,7 +7,8 @@ from lotsmith.tables.sheets.delimited import read_delimited
 from lotsmith.tables.sheets.frames import read_frame
 from lotsmith.tables.sheets.grid import Grid, file_error, too_large
 
-_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 
 def read_grid(request: TableRequest) -> Grid:

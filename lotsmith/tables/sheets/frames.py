@@ -20,7 +20,8 @@ def read_frame(request: TableRequest) -> Grid:
         hint = 'install it with: pip install "lotsmith[pandas]"'
         raise file_error(request, "E200", "is given in `tables`, which needs pandas", hint) from None
 
-    frame, sheet = request.frame, None
+    frame = request.frame
+    sheet = None
     if isinstance(frame, Mapping) and frame:
         sheet = next(iter(frame)) if request.sheet is None else request.sheet
         if sheet not in frame:

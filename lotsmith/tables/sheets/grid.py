@@ -34,7 +34,9 @@ class CellError(Exception):
 
     def __init__(self, code: str, message: str, hint: str | None = None) -> None:
         super().__init__(code, message, hint)
-        self.code, self.message, self.hint = code, message, hint
+        self.code = code
+        self.message = message
+        self.hint = hint
 
     def at(self, span: Span | None) -> Diagnostic:
         return Diagnostic("error", self.code, self.message, span, self.hint)
@@ -88,7 +90,8 @@ class Grid:
         return text_of(self.cell(row, column))
 
     def span(self, row: int, column: int) -> Span:
-        text, name = self.text(row, column), cell_name(row, column)
+        text = self.text(row, column)
+        name = cell_name(row, column)
         cell = name if self.sheet is None else f"{self.sheet}!{name}"
         return Span(str(self.request.path), row + 1, column + 1, max(len(text), 1), text, cell)
 

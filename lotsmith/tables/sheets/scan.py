@@ -48,7 +48,9 @@ def stream_xml(
 ) -> None:
     parser = expat.ParserCreate()
     parser.buffer_text = True
-    parser.StartElementHandler, parser.CharacterDataHandler, parser.EndElementHandler = start, text, end
+    parser.StartElementHandler = start
+    parser.CharacterDataHandler = text
+    parser.EndElementHandler = end
     parser.EntityDeclHandler = _refuse_entity
     with part:
         while chunk := part.read(2**22):

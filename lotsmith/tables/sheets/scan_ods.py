@@ -18,7 +18,8 @@ class OdsScanner:
         self.rows = self.columns = range(0)  # Those of the current cell, which may be repeated both ways.
         self.cell: dict[str, str] = {}
         self.length = self.earlier_cells = 0
-        self.shown, self.has_paragraph = "", False
+        self.shown = ""
+        self.has_paragraph = False
         stream_xml(archive.open("content.xml"), self._start, self._text, self._end)
 
     def sheet(self, name: str) -> SheetScan:
@@ -27,10 +28,13 @@ class OdsScanner:
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag in _CELLS:
             self.columns = _following(self.columns, attributes.get("table:number-columns-repeated"))
-            self.cell, self.length = attributes, sum(map(len, attributes.values()))
-            self.shown, self.has_paragraph = "", False
+            self.cell = attributes
+            self.length = sum(map(len, attributes.values()))
+            self.shown = ""
+            self.has_paragraph = False
         elif tag == "table:table-row":
-            self.rows, self.columns = _following(self.rows, attributes.get("table:number-rows-repeated")), range(0)
+            self.rows = _following(self.rows, attributes.get("table:number-rows-repeated"))
+            self.columns = range(0)
         elif tag == "text:p":
             self.has_paragraph = True
         elif tag == "text:s":
@@ -54,7 +58,8 @@ class OdsScanner:
             raise too_large(self.request, limits.MAX_TABLE_CELLS, "cells", "keep only the sheets in use")
         height, width = (int(self.cell.get(f"table:number-{side}-spanned", 1)) for side in ("rows", "columns"))
         if min(height, width) > 0 and height * width > 1:
-            row, column = self.rows[0], self.columns[0]
+            row = self.rows[0]
+            column = self.columns[0]
             scan.merges.append((range(row, row + height), range(column, column + width)))
         if fault := self._fault():
             faults = dict.fromkeys(self.columns, fault)

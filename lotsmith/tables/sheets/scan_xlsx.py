@@ -17,7 +17,8 @@ _MERGED = re.compile(r"([A-Z]{1,3})([1-9]\d{0,6}):([A-Z]{1,3})(\d{1,7})")
 
 class XlsxScanner:
     def __init__(self, request: TableRequest, archive: zipfile.ZipFile) -> None:
-        self.request, self.archive = request, archive
+        self.request = request
+        self.archive = archive
         self.parts = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
         self.string_lengths: list[int] = []
         self.timed_styles: set[str] = set()
@@ -68,7 +69,8 @@ class XlsxScanner:
 
     def _find_timed_styles(self) -> None:
         """Those that show both a date and a time of day."""
-        formats, styles = {_BUILT_IN_DATE_AND_TIME}, None
+        formats = {_BUILT_IN_DATE_AND_TIME}
+        styles = None
         for tag, attributes in self._elements("xl/styles.xml", "numFmt", "cellXfs", "xf"):
             if tag == "numFmt":
                 code = re.sub(r'"[^"]*"|\[[^][]*\]|\\.', "", attributes.get("formatCode", "")).lower()
@@ -86,7 +88,8 @@ class _SheetWalk:
     """Follows the cells of one sheet. A cell that does not state its place comes after the one before it."""
 
     def __init__(self, book: XlsxScanner) -> None:
-        self.book, self.scan = book, SheetScan(book.request)
+        self.book = book
+        self.scan = SheetScan(book.request)
         self.row = self.column = -1
         self.tag = ""
         self.cell: dict[str, str] = {}
@@ -96,18 +99,18 @@ class _SheetWalk:
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self.tag = tag = _local(tag)
         if tag == "c":
-            self.cell, self.has_formula = attributes, False
+            self.cell = attributes
+            self.has_formula = False
             place = attributes.get("r", "")
             letters = place.rstrip("0123456789")
             self.cell_row = int(place[len(letters) :]) - 1 if place else self.row
             self.column = _column(letters) if place else self.column + 1
         elif tag == "row":
-            self.row, self.column = int(attributes.get("r", self.row + 2)) - 1, -1
+            self.row = int(attributes.get("r", self.row + 2)) - 1
+            self.column = -1
         elif tag == "mergeCell" and (corners := _MERGED.fullmatch(attributes.get("ref", ""))):
-            rows, columns = (
-                range(int(corners[2]) - 1, int(corners[4])),
-                range(_column(corners[1]), _column(corners[3]) + 1),
-            )
+            rows = range(int(corners[2]) - 1, int(corners[4]))
+            columns = range(_column(corners[1]), _column(corners[3]) + 1)
             if rows and columns:
                 self.scan.merges.append((rows, columns))
         elif tag == "f":

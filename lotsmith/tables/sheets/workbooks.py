@@ -24,7 +24,8 @@ _DAMAGE = (
     *(ExpatError, CalamineError, LookupError, ValueError, OverflowError),
 )
 # Real sheets shrink to about a thirtieth at best.
-_BOMB_RATIO, _BOMB_BYTES = 200, 20_000_000
+_BOMB_RATIO = 200
+_BOMB_BYTES = 20_000_000
 
 
 def read_workbook(request: TableRequest, data: bytes) -> Grid:

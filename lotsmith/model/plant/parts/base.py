@@ -8,7 +8,9 @@ Number = int | Fraction
 NumberByMachine = tuple[tuple[str, Number], ...]
 SlotsByMachine = tuple[tuple[str, int], ...]
 
-RUN, IDLE, CHANGEOVER = "run", "idle", "changeover"
+RUN = "run"
+IDLE = "idle"
+CHANGEOVER = "changeover"
 # In a schedule, the state of a machine outside its working time.
 CLOSED = "closed"
 # Stands in place of a configuration's name where nothing is mounted. No configuration can have this name.

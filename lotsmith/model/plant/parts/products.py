@@ -64,7 +64,8 @@ class Product(Part):
             return listed + (self.demand_rate,) * (slots - len(listed))
         if time is None:
             raise ValueError(f"the demand of '{self.name}' is by period, so it needs the plant's time")
-        elapsed, later = time.period_elapsed or 0, range(len(listed) + 1, slots + 1)
+        elapsed = time.period_elapsed or 0
+        later = range(len(listed) + 1, slots + 1)
         return listed + tuple(0 if (slot + elapsed) % time.period else self.demand_rate for slot in later)
 
 

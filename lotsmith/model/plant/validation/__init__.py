@@ -79,7 +79,8 @@ def _configurations(plant: Draft) -> Iterator[Finding]:
     machines = dict.fromkeys(machine.name for machine in plant.machines)
     maker: dict[str, str] = {}
     for configuration in plant.configurations:
-        name, subject = configuration.name, ("configuration", configuration.name)
+        name = configuration.name
+        subject = ("configuration", configuration.name)
         for machine, count in Counter(configuration.machines).items():
             if machines and machine not in machines:
                 yield unknown("machine", machine, machines, (*subject, "machine"))
@@ -165,7 +166,8 @@ def _rules(plant: Draft) -> Iterator[Finding]:
 
 
 def _start(plant: Draft, machine: Machine) -> Iterator[Finding]:
-    start, subject = machine.start, ("machine", machine.name, "start")
+    start = machine.start
+    subject = ("machine", machine.name, "start")
     if start is None:
         return
     if found := list(_pattern(plant, start, subject, machine.name)):

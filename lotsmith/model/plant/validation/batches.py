@@ -12,7 +12,8 @@ from lotsmith.model.plant.validation.names import made_elsewhere, unknown, unkno
 
 def batch_limit_faults(configuration: Configuration) -> Iterator[Finding]:
     for machine in configuration.machines:
-        least, most = configuration.min_batch_at(machine), configuration.max_batch_at(machine)
+        least = configuration.min_batch_at(machine)
+        most = configuration.max_batch_at(machine)
         if most is not None and 0 < most < least:
             where = f" on '{machine}'" if configuration.min_batch_on or configuration.max_batch_on else ""
             message = (
@@ -44,7 +45,8 @@ def released_faults(plant: Draft, machine: Machine) -> Iterator[Finding]:
 
 
 def order_faults(plant: Draft) -> Iterator[Finding]:
-    time, dated = plant.time, is_dated(plant.time)
+    time = plant.time
+    dated = is_dated(plant.time)
     sound = []
     for index, order in enumerate(plant.orders):
         if order.product not in plant.product_named:

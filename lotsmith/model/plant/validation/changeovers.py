@@ -23,7 +23,8 @@ def changeover_faults(plant: Draft) -> Iterator[Finding]:
     resources = dict.fromkeys(resource.name for resource in plant.resources)
     covered: dict[tuple[str, str], int] = {}
     for way in plant.changeovers:
-        pair, shared = (way.source, way.target), fits.shared(way.source, way.target)
+        pair = (way.source, way.target)
+        shared = fits.shared(way.source, way.target)
         if way.machine is not None:
             shared &= fits.bit.get(way.machine, 0)
             covered[pair] = covered.get(pair, 0) | shared

@@ -57,11 +57,14 @@ class Row:
 def machine_row(
     audit: MachineAudit, use: MachineUse, products: Sequence[str], shortages: Mapping[str, list[Shortage]]
 ) -> Row:
-    plant, time, machine = audit.plant, audit.plant.time, audit.machine
+    plant = audit.plant
+    time = audit.plant.time
+    machine = audit.machine
     bars = [bar for stay in audit.stays if stay.state != CHANGEOVER for bar in _stay_bars(plant, stay)]
     for change in wording.changeovers_on(audit):
         bars += _changeover_bars(time, change)
-    runs, pausing = defaultdict(list), {bar.last + 1: bar for bar in bars if bar.look == "run"}
+    runs = defaultdict(list)
+    pausing = {bar.last + 1: bar for bar in bars if bar.look == "run"}
     for bar in bars:
         for name in bar.products:
             runs[name].append(replace(bar, label="", products=(name,)))
@@ -79,17 +82,20 @@ def machine_row(
 
 def resource_rows(plant: Plant, resource: Resource, changes: list[PlannedChangeover]) -> list[Row]:
     """A row for each unit that the plan uses, shaded where the resource has fewer."""
-    time, available = plant.time, np.array(units_by_slot(plant, resource))
+    time = plant.time
+    available = np.array(units_by_slot(plant, resource))
     held = (
         replace(bar, look="held", label=change.machine)
         for change in changes
         if change.slots and resource.name in change.changeover.uses
         for bar in _changeover_bars(time, change)
     )
-    units, rows = _side_by_side(held), []
+    units = _side_by_side(held)
+    rows = []
     for unit, bars in enumerate(units, 1):
         name = resource.name if len(units) == resource.units == 1 else f"{resource.name} {unit} of {resource.units}"
-        there, busy = int((available >= unit).sum()), sum(bar.last - bar.first + 1 for bar in bars)
+        there = int((available >= unit).sum())
+        busy = sum(bar.last - bar.first + 1 for bar in bars)
         away = [
             Bar("closed", first, last, f"{name}: not available\n{_when(time, first, last)}")
             for first, last in stretches(available < unit)
@@ -126,7 +132,8 @@ def _side_by_side(bars: Iterable[Bar]) -> list[list[Bar]]:
 
 
 def _when(time: Time, first: int, last: int, open_slots: int | None = None) -> str:
-    slots, span = f"slot {first}" if first == last else f"slots {first} to {last}", last - first + 1
+    slots = f"slot {first}" if first == last else f"slots {first} to {last}"
+    span = last - first + 1
     lasts = duration_label(time, open_slots or span)
     if open_slots and open_slots < span:
         lasts += f" and closed for {duration_label(time, span - open_slots)}"

@@ -27,7 +27,8 @@ def load_bars(audit: MachineAudit, after: int) -> Iterator[Bar]:
     round_steps = (int(seconds // time.slot_seconds) for seconds in (DAY_SECONDS, WEEK_SECONDS))
     step = next((step for step in round_steps if least <= step <= 8 * least), least)
     for edge in range(after - after % step, time.slots, step):
-        begin, end = max(edge, after), min(edge + step, time.slots)
+        begin = max(edge, after)
+        end = min(edge + step, time.slots)
         if begin < end and (open_slots := int(is_open[begin:end].sum())):
             share = round(int(runs[begin:end].sum()) / open_slots, 2)
             tip = f"{audit.machine.name} runs {percent(share)} of its open time\n{stretch_label(time, begin + 1, end)}"
@@ -36,10 +37,13 @@ def load_bars(audit: MachineAudit, after: int) -> Iterator[Bar]:
 
 def store_row(time: Time, use: StoreUse) -> Row:
     """A bar for each period, as high as the store is full at its end. Where there are many, the fullest of several."""
-    capacity, step, bars = float(use.store.capacity), -(-len(use.slots) // MOST_STORE_BARS), []
+    capacity = float(use.store.capacity)
+    step = -(-len(use.slots) // MOST_STORE_BARS)
+    bars = []
     for begin in range(0, len(use.slots), step):
         fullest = begin + int(use.taken[begin : begin + step].argmax())
-        taken, slots = float(use.taken[fullest]), use.slots[begin : begin + step]
+        taken = float(use.taken[fullest])
+        slots = use.slots[begin : begin + step]
         tip = f"{use.store.name}, {stock_moment(time, use.slots[fullest])}\n{number(taken)} of {number(capacity)} taken"
         look = "fill over" if round(taken, 6) > capacity else "fill"
         height = round(taken / (max(capacity, use.peak) or 1), 3)

@@ -11,14 +11,16 @@ from lotsmith.report.wording import clock_label, stretch_label
 
 
 def mark_bars(view: PlanView, audit: MachineAudit) -> Iterator[Bar]:
-    machine, time = audit.machine.name, view.time
+    machine = audit.machine.name
+    time = view.time
     for stay in audit.stays:
         if "released" in view.marks(machine, stay.first):
             yield Bar("mark released", stay.first, stay.last, f"{machine}: {stay.configuration} is released")
     if frozen := view.frozen(machine):
         yield Bar("mark frozen", 1, frozen, f"{machine}: frozen until {clock_label(time, frozen)}")
     for change in (change for change in view.replan.get("changes", ()) if change["machine"] == machine):
-        before, after = change["before"], change["after"]
+        before = change["before"]
+        after = change["after"]
         tip = f"{machine}: {_work(after or before)}, {change['change']}"
         tip += f"\nwas {stretch_label(time, before['first'], before['last'])}" if before else ""
         place = after or before

@@ -8,7 +8,8 @@ from typing import Literal
 from lotsmith.report.pages.charts.palette import paint
 from lotsmith.report.text import number
 
-NARROW, WIDE = 560, 1200
+NARROW = 560
+WIDE = 1200
 MOST_BARS_WHEN_NARROW = 24
 LETTER_WIDTH = 6.8
 LONGEST_LABEL = 24
@@ -79,7 +80,8 @@ class Trace:
 class Plot:
     """The picture's measures, marks and traces, in its own units."""
 
-    top, bottom = 30, 250
+    top = 30
+    bottom = 250
 
     def __init__(self, chart: Chart) -> None:
         self.chart = chart
@@ -106,14 +108,17 @@ class Plot:
         self.traces = [self._trace(index, series) for index, series in enumerate(chart.series)]
 
     def _y(self, value: float) -> float:
-        lowest, highest = self.rounds[0], self.rounds[-1]
+        lowest = self.rounds[0]
+        highest = self.rounds[-1]
         return round(self.bottom - (value - lowest) / (highest - lowest) * (self.bottom - self.top), 1)
 
     def _to_scale(self) -> list[float]:
         numbers = [float(place) for place in self.chart.positions if not isinstance(place, str)]
         if self.chart.kind == "bar" or len(numbers) < len(self.labels) or len(set(numbers)) < 2:
             return []
-        least, spread, inset = min(numbers), max(numbers) - min(numbers), 22
+        least = min(numbers)
+        spread = max(numbers) - min(numbers)
+        inset = 22
         return [self.left + inset + (x - least) / spread * (self.right - self.left - 2 * inset) for x in numbers]
 
     def _x_marks(self, room: float) -> list[tuple[float, str]]:
@@ -127,12 +132,15 @@ class Plot:
     def _trace(self, index: int, series: Series) -> Trace:
         chart = self.chart
         shift = (index - (len(chart.series) - 1) / 2) * self.bar_width if chart.kind == "bar" else 0
-        data, line, pen = [], "", "M"
+        data = []
+        line = ""
+        pen = "M"
         for x, label, estimate in sorted(zip(self.xs, self.labels, series.estimates, strict=True), key=lambda p: p[0]):
             if estimate:
                 interval = f" ({' to '.join(map(number, estimate.interval))})" if estimate.interval else ""
                 tip = f"{chart.x_label} {label}\n{series.name}: {number(estimate.value)}{interval}".strip()
-                x, y = round(x + shift, 1), self._y(estimate.value)
+                x = round(x + shift, 1)
+                y = self._y(estimate.value)
                 data.append(Datum(x, y, tuple(map(self._y, estimate.interval)), tip))
                 line += f"{pen}{x} {y}"
             pen = "L" if estimate else "M"
@@ -143,7 +151,8 @@ class Plot:
 
 def _round_values(values: list[float]) -> list[float]:
     """A few round values, evenly spaced, from below the least of `values` to above the greatest."""
-    least, most = min(values), max(values)
+    least = min(values)
+    most = max(values)
     if math.isclose(least, most, abs_tol=1e-12):
         least, most = min(least, 0), max(most, 0) if least < 0 else max(most, 1)
     power = 10.0 ** math.floor(math.log10((most - least) / 5))

@@ -34,7 +34,8 @@ def stock_chart(account: Account) -> StockChart:
     net = np.concatenate([[float(product.stock)], (account.net / account.scale).astype(float)])
     target = (account.target / account.scale).astype(float)
     target = np.concatenate([target[:1], target])
-    lowest, highest = min(float(net.min()), 0), max(float(net.max()), float(target.max()), 0)
+    lowest = min(float(net.min()), 0)
+    highest = max(float(net.max()), float(target.max()), 0)
     buffer = None
     if product.buffer is not None and product.buffer <= FURTHEST_BUFFER * max(highest, -lowest):
         buffer = float(product.buffer)

@@ -9,7 +9,8 @@ from lotsmith.model.plant import Time
 from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS, is_dated, moment_after
 from lotsmith.report.wording import day_label
 
-MINUTE, HOUR = 60, 3600
+MINUTE = 60
+HOUR = 3600
 ROUND_SECONDS = (
     *(1, 5, 15, 30),
     *(count * MINUTE for count in (1, 2, 5, 10, 15, 30)),

@@ -24,11 +24,20 @@ from lotsmith.search.jit.compiler import inlined, kernel, routine, summing, unsi
 
 single = np.float32
 # Fitted on weeks of one and three presses. Halving or doubling any of them changes little.
-OWN_WEIGHT, OWN_SWING, OWN_DAMPING = single(8), single(44), single(0.03)
-WINDOW, WINDOW_SWING, WINDOW_DAMPING = 32, single(17), single(0.0003)
-MOUNTED_WEIGHT, MACHINE_WEIGHT, RESOURCE_WEIGHT = 0.005, 0.007, 0.3
+OWN_WEIGHT = single(8)
+OWN_SWING = single(44)
+OWN_DAMPING = single(0.03)
+WINDOW = 32
+WINDOW_SWING = single(17)
+WINDOW_DAMPING = single(0.0003)
+MOUNTED_WEIGHT = 0.005
+MACHINE_WEIGHT = 0.007
+RESOURCE_WEIGHT = 0.3
 NOVELTY = single(0.1)  # The last step's part in a running average.
-FIRST_LENGTH, MOST_LENGTH, GROWTH, SHRINKAGE = 0.05, 5.0, 1.02, 0.8
+FIRST_LENGTH = 0.05
+MOST_LENGTH = 5.0
+GROWTH = 1.02
+SHRINKAGE = 0.8
 APART = -0.4  # The cosine below which two gradients point apart.
 MOST_MOMENTUM = 0.995
 # Only one step in so many looks at all cells of output.
@@ -58,7 +67,10 @@ class Ascent:
         self.multipliers = relaxation.first_multipliers().astype(single)
         self.taken = 0
         self._ahead = self.multipliers.copy()  # Where the momentum leads, and the gradient is taken.
-        self._length, self._since_restart, self._last_slope, self._last_value = FIRST_LENGTH, 0, 0.0, -math.inf
+        self._length = FIRST_LENGTH
+        self._since_restart = 0
+        self._last_slope = 0.0
+        self._last_value = -math.inf
         self._gradient = _Gradient._make(
             (
                 *np.zeros((6, relaxation.size), dtype=single),
@@ -71,7 +83,8 @@ class Ascent:
         )
 
     def step(self, smoothing: float) -> None:
-        gradient, events = self._gradient, math.prod(self.relaxation.shape)
+        gradient = self._gradient
+        events = math.prod(self.relaxation.shape)
         value = self._evaluate(smoothing)
         agreement, with_momentum, slope = _turn(gradient, self._ahead, self.multipliers)
         excess = gradient.paid[events:] - gradient.earned[events:]
@@ -83,7 +96,8 @@ class Ascent:
         points_apart = agreement < APART * math.sqrt(max(slope * self._last_slope, 0))
         self._length = min(self._length * (SHRINKAGE if has_overshot or points_apart else GROWTH), MOST_LENGTH)
         self._since_restart = 0 if has_overshot else self._since_restart + 1
-        self._last_slope, self._last_value = slope, value
+        self._last_slope = slope
+        self._last_value = value
         momentum = min(self._since_restart / (self._since_restart + 3), MOST_MOMENTUM)
         _move(self.multipliers, self._ahead, gradient.direction, self._length * smoothing, momentum, events)
         self.taken += 1
@@ -101,12 +115,17 @@ class Ascent:
 @kernel
 def _turn(gradient: _Gradient, ahead: np.ndarray, multipliers: np.ndarray) -> tuple[float, float, float]:
     """Sets the events' direction. Returns the slopes along the old one, along the momentum, and along the new one."""
-    paid, earned, mounted, slope = gradient.paid, gradient.earned, gradient.mounted, 0.0
+    paid = gradient.paid
+    earned = gradient.earned
+    mounted = gradient.mounted
+    slope = 0.0
     agreement = _along(paid, earned, gradient.direction)
     with_momentum = _along(paid, earned, ahead) - _along(paid, earned, multipliers)
-    width, together = mounted.shape[1] * EVENTS, mounted[len(mounted) - 1]
+    width = mounted.shape[1] * EVENTS
+    together = mounted[len(mounted) - 1]
     for m, slots in enumerate(gradient.slots):
-        first_row, count = gradient.first_rows[m], gradient.first_rows[m + 1] - gradient.first_rows[m]
+        first_row = gradient.first_rows[m]
+        count = gradient.first_rows[m + 1] - gradient.first_rows[m]
         for i in range(slots):
             together[i] = 0.0
         for k in range(count):
@@ -118,7 +137,8 @@ def _turn(gradient: _Gradient, ahead: np.ndarray, multipliers: np.ndarray) -> tu
                 together[i] += excess
         for k in range(count):
             if gradient.is_free[first_row + k]:
-                row, charge = slice((first_row + k) * width, (first_row + k) * width + slots * EVENTS), 0.0
+                row = slice((first_row + k) * width, (first_row + k) * width + slots * EVENTS)
+                charge = 0.0
                 direction = gradient.direction[row]
                 _damp(gradient, row)
                 # A charge on a slot is one on arriving before it, given back on leaving before it.
@@ -147,14 +167,15 @@ def _along(paid: np.ndarray, earned: np.ndarray, direction: np.ndarray) -> float
 @routine
 def _damp(gradient: _Gradient, row: slice) -> None:
     """Sets a row's direction to the first two parts of a step."""
-    paid, earned, last, direction = (
-        gradient.paid[row],
-        gradient.earned[row],
-        gradient.last[row],
-        gradient.direction[row],
-    )
-    frequency, swing = gradient.frequency[row], gradient.swing[row]
-    pull, damping, spare = gradient.windows[0], gradient.windows[1], gradient.windows[2]
+    paid = gradient.paid[row]
+    earned = gradient.earned[row]
+    last = gradient.last[row]
+    direction = gradient.direction[row]
+    frequency = gradient.frequency[row]
+    swing = gradient.swing[row]
+    pull = gradient.windows[0]
+    damping = gradient.windows[1]
+    spare = gradient.windows[2]
     for n in range(len(pull)):
         pull[n] = damping[n] = spare[n] = 0
     # The tiny terms keep the averages from becoming denormal numbers, which are very slow.

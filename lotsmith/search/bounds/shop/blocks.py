@@ -11,7 +11,8 @@ from numba.extending import models, overload, register_model
 from lotsmith.search.jit.vectors import intrinsic
 
 BLOCK = 16
-_FLOATS, _PLACES = ir.VectorType(ir.FloatType(), BLOCK), ir.VectorType(ir.IntType(32), BLOCK)
+_FLOATS = ir.VectorType(ir.FloatType(), BLOCK)
+_PLACES = ir.VectorType(ir.IntType(32), BLOCK)
 
 
 class _BlockType(types.Type):
@@ -45,7 +46,9 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Asks for a block to be brought into the cache. The index need not be within the array."""
 
     def generate(*call: Any) -> None:
-        builder, byte, number = call[1], ir.IntType(8).as_pointer(), ir.IntType(32)
+        builder = call[1]
+        byte = ir.IntType(8).as_pointer()
+        number = ir.IntType(32)
         hint = builder.module.declare_intrinsic(
             "llvm.prefetch", [byte], ir.FunctionType(ir.VoidType(), [byte, *[number] * 3])
         )

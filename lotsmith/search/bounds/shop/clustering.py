@@ -53,7 +53,8 @@ def find_families(machine: MachineIR, groups: dict[str, int]) -> Integers:
     one_way = np.where(machine.exists, effort, 2 * np.max(effort) + 1)
     members = [k for k, name in enumerate(machine.configurations) if name in groups]
     clusters = _single_linkage((one_way + one_way.T)[np.ix_(members, members)])
-    family, first = np.arange(len(machine.configurations)), dict[tuple[int, int], int]()
+    family = np.arange(len(machine.configurations))
+    first = dict[tuple[int, int], int]()
     for k, cluster in zip(members, clusters.tolist(), strict=True):
         group = groups[machine.configurations[k]]
         # Those that share a tool move together, whatever their changeovers cost.
@@ -77,12 +78,17 @@ def _productive(machine: MachineIR) -> list[int]:
 def _single_linkage(distance: Floats) -> Integers:
     cluster = np.arange(len(distance))
     sources, targets = np.triu_indices(len(distance), 1)
-    best, best_rise, last = cluster, 0.0, None
+    best = cluster
+    best_rise = 0.0
+    last = None
     for edge in np.argsort(distance[sources, targets], kind="stable").tolist():
-        a, b = cluster[sources[edge]], cluster[targets[edge]]
+        a = cluster[sources[edge]]
+        b = cluster[targets[edge]]
         if a != b:
             length = distance[sources[edge], targets[edge]]
             if last is not None and length > LEAST_RISE * last and length - last > best_rise:
-                best, best_rise = cluster, length - last
-            cluster, last = np.where(cluster == b, a, cluster), length
+                best = cluster
+                best_rise = length - last
+            cluster = np.where(cluster == b, a, cluster)
+            last = length
     return best

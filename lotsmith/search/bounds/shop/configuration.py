@@ -99,7 +99,8 @@ def describe(
     outputs = [[output for output in machine.outputs if output.configuration == k] for machine, k in places]
     products = [ir.products[output.product] for output in outputs[0]]
     stock = _stock(ir, weights, products, penalty)
-    steps, longest = len(stock.first_slot) - 1, max(len(machine.open_slots) for machine, _ in places)
+    steps = len(stock.first_slot) - 1
+    longest = max(len(machine.open_slots) for machine, _ in places)
     fits = Fits(
         np.array(rows),
         np.array(has_siblings, dtype=np.int64),
@@ -171,11 +172,18 @@ def stock_costs(stock: Stock, first_step: int, low: Floats, high: Floats, costs:
             row[n] = 0.0
         for t in range(stock.first_slot[first_step + step], stock.first_slot[first_step + step + 1]):
             for p in range(len(low) if stock.costed[t] else 0):
-                backlog, uncovered = stock.rates[p, 0], stock.rates[p, 1]
+                backlog = stock.rates[p, 0]
+                uncovered = stock.rates[p, 1]
                 held = stock.rates[p, 3 if t == len(stock.costed) - 1 else 2]
-                due, target, least, most = stock.due[p, t], stock.target[p, t], stock.least[p, t], stock.most[p, t]
+                due = stock.due[p, t]
+                target = stock.target[p, t]
+                least = stock.least[p, t]
+                most = stock.most[p, t]
                 best = np.inf if held < 0 else due + target if uncovered > held else due
-                best, lows, highs, penalty = min(best, most), low[p], high[p], stock.penalty
+                best = min(best, most)
+                lows = low[p]
+                highs = high[p]
+                penalty = stock.penalty
                 for n in range(len(row)):
                     net = min(max(best, lows[n]), highs[n]) - due
                     on_hand = max(net, 0.0)

@@ -60,8 +60,10 @@ class Values(NamedTuple):
 
 def count_output(configuration: Configuration, weights: Weights, finest: int) -> Cells:
     """Cells of which the fastest machine fills about `finest` in a slot, at most."""
-    outputs, rates = configuration.outputs, configuration.rates
-    fastest, packs = max(row[0].rate for row in outputs), [output.pack or 0 for output in outputs[0]]
+    outputs = configuration.outputs
+    rates = configuration.rates
+    fastest = max(row[0].rate for row in outputs)
+    packs = [output.pack or 0 for output in outputs[0]]
     fill_together = all(packs) and all(
         len({Fraction(one.rate) / (one.pack or 1) for one in row}) == 1 for row in outputs
     )
@@ -86,11 +88,13 @@ def _in_run_slots(configuration: Configuration, finest: int) -> Cells:
     per_slot = choices[np.argmax(errors <= errors.min() + 1e-12)].astype(np.int64)
     count = np.arange(math.ceil(configuration.enough * per_slot.max()) + 1)
     per_cell = configuration.rates / per_slot[:, None]
-    low, high = per_cell.min(axis=0)[:, None] * count, per_cell.max(axis=0)[:, None] * count
+    low = per_cell.min(axis=0)[:, None] * count
+    high = per_cell.max(axis=0)[:, None] * count
     for p, output in enumerate(configuration.outputs[0]):
         if output.pack:
             # Each run loses less than a pack. All but an opening one and the current one last a minimum batch.
-            fits, pack = configuration.fits, float(output.pack)
+            fits = configuration.fits
+            pack = float(output.pack)
             shortest = np.where(fits.slots > 1, fits.batch_end[:, min(1, fits.batch_end.shape[1] - 1)] - 1, 1)
             openings = sum(opens_running(*place) for place in configuration.places)
             runs = count / (shortest * per_slot).min() + openings + len(per_slot)
@@ -130,7 +134,9 @@ def path_value(
     configuration: Configuration, cells: Cells, multipliers: np.ndarray, halt: Integers
 ) -> tuple[float, float]:
     """The length of the shortest path, or minus infinity after a halt, and a limit on the costs that it summed."""
-    fits, final, machines = configuration.fits, cells.final_cost, len(configuration.places)
+    fits = configuration.fits
+    final = cells.final_cost
+    machines = len(configuration.places)
     ring = int((fits.batch_end - np.arange(fits.batch_end.shape[1])).max()) + 1
     sibling, idle, running_on = (np.tile(final, (machines, 1)) for _ in range(3))
     values = Values(final.copy(), sibling, idle, running_on, np.zeros((machines, ring, len(final))), final.copy())
@@ -153,7 +159,8 @@ def stock_costs_backward(configuration: Configuration, cells: Cells) -> Iterator
 
 def largest_sum(configuration: Configuration, cells: Cells) -> float:
     """A limit on the costs along any path, apart from its multipliers."""
-    fits, stock = configuration.fits, configuration.stock
+    fits = configuration.fits
+    stock = configuration.stock
     quantity = np.abs(stock.due) + stock.target + cells.ranges[-1, 1, :, -1:]
     has_rules = np.isfinite(stock.least).any() or np.isfinite(stock.most).any()
     per_unit = np.abs(stock.rates).sum(axis=1)
@@ -166,49 +173,54 @@ def largest_sum(configuration: Configuration, cells: Cells) -> float:
 def _step_back(
     fits: Fits, cells: Cells, multipliers: np.ndarray, first: int, resting: Floats, running: Floats, values: Values
 ) -> None:
-    away, ring, count = values.away, values.stopping.shape[1], len(values.away)
+    away = values.away
+    ring = values.stopping.shape[1]
+    count = len(values.away)
     for step in range(first + len(resting) - 1, first - 1, -1):
         cost = resting[step - first]
         add(away, cost)
         for m in range(len(fits.row)):
-            i, sibling, idle, running_on = (
-                fits.slot_at[m, step],
-                values.sibling[m],
-                values.idle[m],
-                values.running_on[m],
-            )
+            i = fits.slot_at[m, step]
+            sibling = values.sibling[m]
+            idle = values.idle[m]
+            running_on = values.running_on[m]
             add(sibling, cost)
             add(idle, cost)
             add(running_on, running[step - first])
             if i < 0:
                 continue
             shift(running_on, cells.per_slot[m], fits.run_cost[m, i], running_on)
-            end, batch, paid = fits.batch_end[m, i], values.spare, multipliers[fits.row[m], i]
+            end = fits.batch_end[m, i]
+            batch = values.spare
+            paid = multipliers[fits.row[m], i]
             shift(values.stopping[m, end % ring], (end - i) * cells.per_slot[m], 0.0, batch)
             add(batch, running_on)
             if i == 0:
                 shift(batch, cells.carried[m], 0.0, batch)
-            arrives, sibling_arrives = paid[ARRIVES], paid[SIBLING_ARRIVES] if fits.has_siblings[m] else np.inf
+            arrives = paid[ARRIVES]
+            sibling_arrives = paid[SIBLING_ARRIVES] if fits.has_siblings[m] else np.inf
             for n in range(count):
                 idle[n] = min(idle[n] + fits.idle_cost, batch[n])
                 away[n] = min(away[n], idle[n] + arrives, sibling[n] + sibling_arrives)
         for m in range(len(fits.row)):
-            i, sibling, idle, running_on = (
-                fits.slot_at[m, step],
-                values.sibling[m],
-                values.idle[m],
-                values.running_on[m],
-            )
+            i = fits.slot_at[m, step]
+            sibling = values.sibling[m]
+            idle = values.idle[m]
+            running_on = values.running_on[m]
             if i < 0:
                 continue
             paid = multipliers[fits.row[m], i]
-            leaves, follows, sibling_leaves = paid[LEAVES], paid[FOLLOWS_SIBLING], paid[SIBLING_LEAVES]
+            leaves = paid[LEAVES]
+            follows = paid[FOLLOWS_SIBLING]
+            sibling_leaves = paid[SIBLING_LEAVES]
             yields = paid[YIELDS_TO_SIBLING] if fits.has_siblings[m] else np.inf
             for n in range(count):
-                own, other = idle[n], sibling[n]
+                own = idle[n]
+                other = sibling[n]
                 idle[n] = min(own, away[n] + leaves, other + yields)
                 sibling[n] = min(other, own + follows, away[n] + sibling_leaves)
-            stopping, ended = values.stopping[m, i % ring], idle
+            stopping = values.stopping[m, i % ring]
+            ended = idle
             if cells.kept.shape[1]:
                 ended = values.spare
                 _drop_unfinished_pack(cells, idle, ended)
@@ -226,7 +238,8 @@ def add(row: Floats, more: Floats) -> None:
 @routine
 def shift(row: Floats, cells: int, extra: float, shifted: Floats) -> None:
     """The values so many cells further on, plus `extra`."""
-    within, last = max(len(row) - cells, 0), row[len(row) - 1] + extra
+    within = max(len(row) - cells, 0)
+    last = row[len(row) - 1] + extra
     for n in range(within):
         shifted[n] = row[unsigned(n + cells)] + extra
     for n in range(within, len(row)):
@@ -235,10 +248,14 @@ def shift(row: Floats, cells: int, extra: float, shifted: Floats) -> None:
 
 @routine
 def _drop_unfinished_pack(cells: Cells, idle: Floats, ended: Floats) -> None:
-    first, last, least = -1, -1, 0.0
+    first = -1
+    last = -1
+    least = 0.0
     for n in range(len(idle)):
         if cells.kept[0, n] != first or cells.kept[1, n] != last:
-            first, last, least = cells.kept[0, n], cells.kept[1, n], np.inf
+            first = cells.kept[0, n]
+            last = cells.kept[1, n]
+            least = np.inf
             for kept in range(first, last + 1, cells.per_pack):
                 least = min(least, idle[kept])
         ended[n] = least

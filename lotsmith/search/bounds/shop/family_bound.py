@@ -23,31 +23,42 @@ from lotsmith.search.costs import cost_range
 # Work is in nodes of the smoothed paths: (machine, step, cell). These take about half a second.
 ROUND_WORK = 120_000_000
 # Past this many nodes, too few steps fit in a minute to gain anything.
-MOST_NODES, MOST_CHANGEOVERS = 120_000_000, 30_000_000
+MOST_NODES = 120_000_000
+MOST_CHANGEOVERS = 30_000_000
 PARALLEL_NODES = 5_000_000  # For one path on several machines at once.
 # The exact paths have up to this many cells to a run slot, and as far as possible at most this many nodes in all.
-FINEST, EXACT_NODES = 96, 600_000_000
+FINEST = 96
+EXACT_NODES = 600_000_000
 # The smoothing begins at this share of a configuration's cost, and is half of that after so many steps.
-FIRST_SMOOTHING, HALVING_STEPS, DECAY = 0.05, 40, 1.05
+FIRST_SMOOTHING = 0.05
+HALVING_STEPS = 40
+DECAY = 1.05
 # A bound is taken after these steps, and then whenever their number has grown by this factor.
-FIRST_STEPS, GROWTH = 16, 1.3
+FIRST_STEPS = 16
+GROWTH = 1.3
 # The rounds end when twice as many steps have closed less than this share of the gap.
-LEAST_GAIN, LEAST_STEPS = 0.02, 400
+LEAST_GAIN = 0.02
+LEAST_STEPS = 400
 # The cells to a run slot from these steps on, while a step is cheap.
-FINER_CELLS, MOST_WORK_TO_REFINE = {320: 2, 960: 4}, 10_000_000
+FINER_CELLS = {320: 2, 960: 4}
+MOST_WORK_TO_REFINE = 10_000_000
 # Breaking a rule on stock costs as much as so many slots can.
 PENALTY_SLOTS = 16
 # The smoothing and the penalty scale with the plan's cost, and the multipliers never recover from a scale that was far
 # too large. So the rounds begin again when the cost falls below this share of the one that they began with.
 RESTART_SHARE = 0.6
 BYTES_FOR_AN_EXACT_CELL = 600
-BYTES_FOR_A_MULTIPLIER, BYTES_FOR_A_CELL, BYTES_FOR_A_NODE = 88, 6, 32
+BYTES_FOR_A_MULTIPLIER = 88
+BYTES_FOR_A_CELL = 6
+BYTES_FOR_A_NODE = 32
 
 
 class FamilyBound(BoundMethod):
     steps = work = 0  # So far. Work is in nodes.
     _rounds: Iterator[None] | None = None
-    _bound, _best_cost, _restart_below = -math.inf, math.inf, math.inf
+    _bound = -math.inf
+    _best_cost = math.inf
+    _restart_below = math.inf
 
     @staticmethod
     def accepts(ir: IR, weights: Weights) -> bool:
@@ -61,7 +72,8 @@ class FamilyBound(BoundMethod):
         self._best_cost = best_cost
         if self._rounds is None or best_cost < self._restart_below:
             cheapest = cost_range(self.ir, self.weights)[0]
-            self._rounds, self._restart_below = self._work(), cheapest + RESTART_SHARE * (best_cost - cheapest)
+            self._rounds = self._work()
+            self._restart_below = cheapest + RESTART_SHARE * (best_cost - cheapest)
         if next(self._rounds, self) is self:
             self.exhausted = True
         return self._bound
@@ -78,7 +90,8 @@ class FamilyBound(BoundMethod):
             if not relaxation.leave_out_widest_paths():
                 return
         relaxation.lay_grids(per_slot)
-        ascent, history = Ascent(relaxation), list[tuple[int, float]]()
+        ascent = Ascent(relaxation)
+        history = list[tuple[int, float]]()
         yield from self._take_bound(relaxation, ascent)
         steps = FIRST_STEPS
         # Where there is no plan, the bound could rise without end.
@@ -125,7 +138,8 @@ class FamilyBound(BoundMethod):
         ones = relaxation.configurations
         limits = EXACT_NODES / sum(one.nodes for one in ones), self.memory_bytes / 4 / max(map(_exact_bytes, ones))
         finest = max(int(min(*limits, 4 + ascent.taken / 4, FINEST)), 1)
-        parts, work = [], 0.0
+        parts = []
+        work = 0.0
         for part, nodes in relaxation.exact_parts(ascent.multipliers, finest, self.halt):
             parts.append(part)
             work += nodes / 4
@@ -136,7 +150,8 @@ class FamilyBound(BoundMethod):
         # A machine without any path leaves no plan, which is for the searches to say.
         if all(map(math.isfinite, parts)):
             if (found := relaxation.summary(ascent.multipliers, parts)).bound > self._bound:
-                self.multipliers, self._bound = found, found.bound
+                self.multipliers = found
+                self._bound = found.bound
         elif math.inf in parts:
             self.exhausted = True
         yield

@@ -45,7 +45,8 @@ def first_multipliers(graph: MachineGraph, time_weight: float) -> Floats:
 
 
 def _can_happen(graph: MachineGraph, exists: Flags, same: Flags) -> Flags:
-    count, (slots, classes) = len(same), graph.class_cost.shape
+    count = len(same)
+    (slots, classes) = graph.class_cost.shape
     may_begin = np.isfinite(graph.class_cost) & (np.arange(slots) >= max(graph.owed, 1))[:, None]
     began = np.arange(slots)[:, None] - graph.class_slots
     may_end = (began >= 0) & may_begin[np.maximum(began, 0), np.arange(classes)]

@@ -47,11 +47,13 @@ class MachineGraph(NamedTuple):
 
 
 def machine_graph(ir: IR, machine: MachineIR, weights: Weights, family: Integers, scarce: list[int]) -> MachineGraph:
-    count, slots = len(family), len(machine.open_slots)
+    count = len(family)
+    slots = len(machine.open_slots)
     allowed = np.moveaxis(machine.changeover_allowed, 0, 2)
     traits = np.dstack([np.minimum(machine.changeover_slots, slots), machine.uses[:, :, scarce], allowed])
     classes, class_of = np.unique(traits.reshape(count * count, -1), axis=0, return_inverse=True)
-    class_of, class_slots = class_of.reshape(count, count) + 1, np.concatenate([[0], classes[:, 0]])
+    class_of = class_of.reshape(count, count) + 1
+    class_slots = np.concatenate([[0], classes[:, 0]])
     uses = np.vstack([np.zeros(len(scarce)), classes[:, 1 : 1 + len(scarce)]])
 
     barred = (classes[:, 1 + len(scarce) :] == 0).T[machine.calendar_page]
@@ -67,12 +69,16 @@ def machine_graph(ir: IR, machine: MachineIR, weights: Weights, family: Integers
     within = (family[:, None] == family).astype(np.int64)
     reach = (class_slots[class_of] * 3 + within) * count + np.arange(count)
     each = np.arange(count)
-    cost[each, each], class_of[each, each], reach[each, each] = 0, 0, 2 * count + each
+    cost[each, each] = 0
+    class_of[each, each] = 0
+    reach[each, each] = 2 * count + each
 
     # To open is to arrive at no cost, or to begin a changeover at once.
-    opening, ways = machine.openings[0], {}
+    opening = machine.openings[0]
+    ways = {}
     for one in machine.openings:
-        k, wait = one.configuration, one.owed if one.kind is None else 0
+        k = one.configuration
+        wait = one.owed if one.kind is None else 0
         ways[k, 0] = float(weights.changeover_time) * wait, wait * 3 * count + k
     if len(machine.openings) == 1 and not opening.owed and opening.kind is not None:
         a = opening.configuration
@@ -89,7 +95,8 @@ def machine_graph(ir: IR, machine: MachineIR, weights: Weights, family: Integers
 
     def with_openings(table: np.ndarray, last: list, blank: float) -> np.ndarray:
         whole = np.full((count + 1, options), blank, dtype=table.dtype)
-        whole[:count, :count], whole[count, : len(last)] = table, last
+        whole[:count, :count] = table
+        whole[count, : len(last)] = last
         return whole
 
     return MachineGraph(
@@ -118,8 +125,12 @@ def machine_value(
     graph: MachineGraph, multipliers: np.ndarray, resource_multipliers: Floats, smoothing: float
 ) -> float:
     """The length of the shortest path. Multipliers are [K, slots, events] and [slots, resources]."""
-    count, slots = len(graph.family), len(graph.open_slots)
-    family, arrival, departure, sums = graph.family, graph.arrival, graph.departure, graph.sums
+    count = len(graph.family)
+    slots = len(graph.open_slots)
+    family = graph.family
+    arrival = graph.arrival
+    departure = graph.departure
+    sums = graph.sums
     _charge_resources(graph, resource_multipliers)
     for i in range(slots - 1, -1, -1):
         row = i * 3 * count
@@ -129,7 +140,8 @@ def machine_value(
             sums[0, family[k]] += multipliers[k, i, SIBLING_ARRIVES]
             sums[1, family[k]] += multipliers[k, i, SIBLING_LEAVES]
         for k in range(count):
-            own, staying = multipliers[k, i], arrival[row + 2 * count + k]
+            own = multipliers[k, i]
+            staying = arrival[row + 2 * count + k]
             arrival[row + k] = staying - own[ARRIVES] - (sums[0, family[k]] - own[SIBLING_ARRIVES])
             arrival[row + count + k] = staying - own[FOLLOWS_SIBLING]
             departure[i, k, 0] = -(sums[1, family[k]] - own[SIBLING_LEAVES]) - own[LEAVES]
@@ -158,7 +170,9 @@ def _charge_resources(graph: MachineGraph, resource_multipliers: Floats) -> None
 
 @inlined
 def _option(graph: MachineGraph, i: int, k: int, option: int) -> float:
-    slot, source, way = unsigned(i), unsigned(k), unsigned(option)
+    slot = unsigned(i)
+    source = unsigned(k)
+    way = unsigned(option)
     ahead = graph.arrival[unsigned(i * 3 * len(graph.family) + graph.reach[source, way])]
     if option == k < len(graph.family):
         return ahead
@@ -168,7 +182,8 @@ def _option(graph: MachineGraph, i: int, k: int, option: int) -> float:
 
 @inlined
 def _smooth_minimum(graph: MachineGraph, i: int, k: int, options: int, smoothing: float) -> float:
-    costs, least = graph.candidates, np.inf
+    costs = graph.candidates
+    least = np.inf
     for option in range(options):
         cost = costs[option] = _option(graph, i, k, option)
         least = cost if cost < least else least
@@ -176,11 +191,14 @@ def _smooth_minimum(graph: MachineGraph, i: int, k: int, options: int, smoothing
         return least
     # Michelot's projection onto the simplex: drop the options above the threshold until none is. The first threshold
     # is only a limit on the true one, so it settles nothing even if it drops none.
-    level, sharing, kept_before = smoothing, options, 0
+    level = smoothing
+    sharing = options
+    kept_before = 0
     for option in range(options):
         costs[option] -= least
     while True:
-        kept, together = 0, smoothing
+        kept = 0
+        together = smoothing
         for option in range(sharing):
             cost = costs[unsigned(kept)] = costs[option]
             kept += cost < level
@@ -200,8 +218,11 @@ def _smooth_minimum(graph: MachineGraph, i: int, k: int, options: int, smoothing
 @kernel
 def machine_flow(graph: MachineGraph, smoothing: float, events: np.ndarray, use: Floats) -> None:
     """After `machine_value`: sets how often each event happens, and adds to the `use` of resources."""
-    count, slots = len(graph.family), len(graph.open_slots)
-    family, flow, sums = graph.family, graph.flow, graph.sums
+    count = len(graph.family)
+    slots = len(graph.open_slots)
+    family = graph.family
+    flow = graph.flow
+    sums = graph.sums
     for place in range(len(flow)):
         flow[place] = 0.0
     for i in range(slots):

@@ -33,10 +33,12 @@ def parallel_path_value(
     configuration: Configuration, cells: Cells, multipliers: np.ndarray, halt: Integers
 ) -> tuple[float, float]:
     """Like `exact_path.path_value`."""
-    fits, count = configuration.fits, len(cells.final_cost)
+    fits = configuration.fits
+    count = len(cells.final_cost)
     digits = np.indices((2 + fits.has_siblings)[::-1].tolist()).reshape(len(fits.row), -1)
     table_of = np.minimum((digits == MOUNTED).sum(axis=0) > 1, len(cells.ranges) - 1).astype(np.int64)
-    values, spare = np.tile(cells.final_cost, (len(table_of), 1)), np.zeros((2, count))
+    values = np.tile(cells.final_cost, (len(table_of), 1))
+    spare = np.zeros((2, count))
     for first, end, costs in stock_costs_backward(configuration, cells):
         if halt[0]:
             return -math.inf, 0.0
@@ -62,7 +64,8 @@ def _step_back(
             add(values[state], costs[table_of[state], step - first])
         stride = 1
         for m in range(len(fits.row)):
-            i, span = fits.slot_at[m, step], stride * (2 + fits.has_siblings[m])
+            i = fits.slot_at[m, step]
+            span = stride * (2 + fits.has_siblings[m])
             for outer in range(0, states if i >= 0 else 0, span):
                 for away in range(outer, outer + stride):
                     _take_turn(fits, cells, m, i, multipliers[fits.row[m], i], values, away, stride, spare)
@@ -74,22 +77,31 @@ def _take_turn(
     fits: Fits, cells: Cells, m: int, i: int, paid: np.ndarray, values: Floats, state: int, stride: int, spare: Floats
 ) -> None:
     """Machine m's slot i, for the joint states that differ from this one, in which it is away, only in its digit."""
-    away, own, running = values[state], values[state + stride], spare[0]
+    away = values[state]
+    own = values[state + stride]
+    running = spare[0]
     if cells.kept.shape[1]:
         _least_within(own, cells.per_slot[m] + (cells.carried[m] if i == 0 else 0), running, spare[1])
     else:
         shift(own, cells.per_slot[m], 0.0, running)
-    idle_cost, run_cost, arrives, leaves = fits.idle_cost, fits.run_cost[m, i], paid[ARRIVES], paid[LEAVES]
+    idle_cost = fits.idle_cost
+    run_cost = fits.run_cost[m, i]
+    arrives = paid[ARRIVES]
+    leaves = paid[LEAVES]
     if not fits.has_siblings[m]:
         for n in range(len(own)):
             mounted = min(own[n] + idle_cost, running[n] + run_cost)
             away[n] = min(away[n], mounted + arrives)
             own[n] = min(mounted, away[n] + leaves)
         return
-    sibling, follows, yields = values[state + 2 * stride], paid[FOLLOWS_SIBLING], paid[YIELDS_TO_SIBLING]
-    sibling_arrives, sibling_leaves = paid[SIBLING_ARRIVES], paid[SIBLING_LEAVES]
+    sibling = values[state + 2 * stride]
+    follows = paid[FOLLOWS_SIBLING]
+    yields = paid[YIELDS_TO_SIBLING]
+    sibling_arrives = paid[SIBLING_ARRIVES]
+    sibling_leaves = paid[SIBLING_LEAVES]
     for n in range(len(own)):
-        mounted, other = min(own[n] + idle_cost, running[n] + run_cost), sibling[n]
+        mounted = min(own[n] + idle_cost, running[n] + run_cost)
+        other = sibling[n]
         gone = away[n] = min(away[n], mounted + arrives, other + sibling_arrives)
         own[n] = min(mounted, gone + leaves, other + yields)
         sibling[n] = min(other, mounted + follows, gone + sibling_leaves)

@@ -31,14 +31,15 @@ def parallel_smooth_value(
     fits: Fits, grid: Grid, multipliers: np.ndarray, smoothing: float, rows: np.ndarray, shares: np.ndarray
 ) -> float:
     """The backward pass. `rows` holds one for each joint state."""
-    (steps, width), states = grid.costs.shape, joint_states(fits)
-    soft, slope, never, idle_cost = (
-        filled(smoothing),
-        filled(0.5 / smoothing),
-        filled(UNREACHABLE),
-        filled(fits.idle_cost),
-    )
-    low, high, at = grid.band[steps - 1, 0] * BLOCK, grid.band[steps - 1, 1] * BLOCK, 0
+    (steps, width) = grid.costs.shape
+    states = joint_states(fits)
+    soft = filled(smoothing)
+    slope = filled(0.5 / smoothing)
+    never = filled(UNREACHABLE)
+    idle_cost = filled(fits.idle_cost)
+    low = grid.band[steps - 1, 0] * BLOCK
+    high = grid.band[steps - 1, 1] * BLOCK
+    at = 0
     for row in range(0, states * width, width):
         for n in range(0, width, BLOCK):
             write(rows, row + n, filled(0.0) if low <= n < high else never)
@@ -51,17 +52,25 @@ def parallel_smooth_value(
                 write(rows, row + n, never)
         span = width
         for m in range(len(fits.row)):
-            i, stride, span = fits.slot_at[m, step], span, span * (2 + fits.has_siblings[m])
+            i = fits.slot_at[m, step]
+            stride = span
+            span = span * (2 + fits.has_siblings[m])
             if i < 0:
                 continue
-            paid, gain = multipliers[fits.row[m], i], grid.made[m, i + 1] - grid.made[m, i]
-            run_cost, arrives, leaves = filled(fits.run_cost[m, i]), filled(paid[ARRIVES]), filled(paid[LEAVES])
-            sibling_arrives, sibling_leaves = filled(paid[SIBLING_ARRIVES]), filled(paid[SIBLING_LEAVES])
-            follows, yields = filled(paid[FOLLOWS_SIBLING]), filled(paid[YIELDS_TO_SIBLING])
+            paid = multipliers[fits.row[m], i]
+            gain = grid.made[m, i + 1] - grid.made[m, i]
+            run_cost = filled(fits.run_cost[m, i])
+            arrives = filled(paid[ARRIVES])
+            leaves = filled(paid[LEAVES])
+            sibling_arrives = filled(paid[SIBLING_ARRIVES])
+            sibling_leaves = filled(paid[SIBLING_LEAVES])
+            follows = filled(paid[FOLLOWS_SIBLING])
+            yields = filled(paid[YIELDS_TO_SIBLING])
             for outer in range(0, states * width, span):
                 for row in range(outer, outer + stride, width):
                     for n in range(row + low, row + high, BLOCK):
-                        idling, running = read(rows, n + stride) + idle_cost, read(rows, n + stride + gain) + run_cost
+                        idling = read(rows, n + stride) + idle_cost
+                        running = read(rows, n + stride + gain) + run_cost
                         own = choose(idling, running, soft, slope, shares, at + _RUN)
                         if fits.has_siblings[m]:
                             other = read(rows, n + 2 * stride)
@@ -84,7 +93,10 @@ def parallel_smooth_value(
 @kernel
 def parallel_smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, events: np.ndarray) -> None:
     """The forward pass, which reads the shares in reverse. Sets how often each event happens."""
-    (steps, width), states, none, at = grid.costs.shape, joint_states(fits), filled(0.0), 0
+    (steps, width) = grid.costs.shape
+    states = joint_states(fits)
+    none = filled(0.0)
+    at = 0
     for n in range(0, states * width, BLOCK):
         write(rows, n, none)
     rows[0] = 1.0
@@ -93,10 +105,14 @@ def parallel_smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.nd
             band = grid.band[fits.step_of[m, i]]
             at += (band[1] - band[0]) * states // (2 + fits.has_siblings[m]) * _SHARES
     for step in range(steps):
-        low, high, stride = grid.band[step, 0] * BLOCK, grid.band[step, 1] * BLOCK, states * width
+        low = grid.band[step, 0] * BLOCK
+        high = grid.band[step, 1] * BLOCK
+        stride = states * width
         _note_used(grid, step, states, rows)
         for m in range(len(fits.row) - 1, -1, -1):
-            i, span, stride = fits.slot_at[m, step], stride, stride // (2 + fits.has_siblings[m])
+            i = fits.slot_at[m, step]
+            span = stride
+            stride = stride // (2 + fits.has_siblings[m])
             if i < 0:
                 continue
             gain = grid.made[m, i + 1] - grid.made[m, i]
@@ -105,29 +121,35 @@ def parallel_smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.nd
                 for row in range(outer + stride - width, outer - 1, -width):
                     for n in range(row + high - BLOCK, row + low - 1, -BLOCK):
                         at -= _SHARES
-                        away, own = read(rows, n), read(rows, n + stride)
+                        away = read(rows, n)
+                        own = read(rows, n + stride)
                         other = read(rows, n + 2 * stride) if fits.has_siblings[m] else none
                         if total(away + own + other) == 0:
                             continue
                         leaving = own * read(shares, at + _LEAVE)
                         own = own - leaving
                         if fits.has_siblings[m]:
-                            yielding, change = (
-                                leaving * read(shares, at + _YIELD),
-                                other * read(shares, at + _SIBLING_LEAVE),
-                            )
+                            yielding = leaving * read(shares, at + _YIELD)
+                            change = other * read(shares, at + _SIBLING_LEAVE)
                             back = change * read(shares, at + _FOLLOW)
-                            own, other, leaving = own + back, other - change + yielding, leaving - yielding
-                            away, siblings_out = away + (change - back), siblings_out + (change - back)
-                            followed, yielded = followed + back, yielded + yielding
+                            own = own + back
+                            other = other - change + yielding
+                            leaving = leaving - yielding
+                            away = away + (change - back)
+                            siblings_out = siblings_out + (change - back)
+                            followed = followed + back
+                            yielded = yielded + yielding
                         away = away + leaving
                         arriving = away * read(shares, at + _ARRIVE)
                         write(rows, n, unless_tiny(away - arriving))
                         if fits.has_siblings[m]:
                             others = arriving * read(shares, at + _SIBLING_ARRIVE)
-                            arriving, siblings_in = arriving - others, siblings_in + others
+                            arriving = arriving - others
+                            siblings_in = siblings_in + others
                             write(rows, n + 2 * stride, unless_tiny(other + others))
-                        own, arrivals, departures = own + arriving, arrivals + arriving, departures + leaving
+                        own = own + arriving
+                        arrivals = arrivals + arriving
+                        departures = departures + leaving
                         running = own * read(shares, at + _RUN)
                         write(rows, n + stride, unless_tiny(own - running))
                         send(rows, n + stride + gain, unless_tiny(running))

@@ -44,7 +44,8 @@ class ShopRelaxation:
     """Multipliers are one vector: the events' by (machine, configuration), slot and event, then the resources'."""
 
     def __init__(self, ir: IR, weights: Weights, penalty: float) -> None:
-        self.weights, groups = weights, family_groups(ir)
+        self.weights = weights
+        groups = family_groups(ir)
         scarce = list(scarce_resources(ir))
         self.units = ir.units[:, scarce].astype(float)
         machines = [machine for machine in ir.machines if len(machine.open_slots)]
@@ -107,9 +108,11 @@ class ShopRelaxation:
 
     def lay_grids(self, per_slot: list[float]) -> None:
         """Prepares `smoothed`, with so many cells to a run slot for each configuration."""
-        self.grids, self.per_slot = [], per_slot
+        self.grids = []
+        self.per_slot = per_slot
         laid = [make_grid(one, cells) for one, cells in zip(self.configurations, per_slot, strict=True)]
-        self.grids, self.unavoidable = [grid for grid, _ in laid], sum(cost for _, cost in laid)
+        self.grids = [grid for grid, _ in laid]
+        self.unavoidable = sum(cost for _, cost in laid)
         needs = [
             space_needed(grid) if one.at_once == 1 else parallel_space_needed(one, grid)
             for one, grid in zip(self.configurations, self.grids, strict=True)
@@ -128,7 +131,8 @@ class ShopRelaxation:
     def smoothed(self, multipliers: np.ndarray, smoothing: float, paid: np.ndarray, earned: np.ndarray) -> float:
         """The smoothed sum of the paths. Its gradient is `paid - earned`, which this sets."""
         events, resources = self.split(multipliers)
-        (paid_events, use), (earned_events, units) = self.split(paid), self.split(earned)
+        (paid_events, use) = self.split(paid)
+        (earned_events, units) = self.split(earned)
         value = self.constant + self.unavoidable - float((resources * self.units).sum())
         for configuration, grid in zip(self.configurations, self.grids, strict=True):
             backward, forward = _SMOOTH_PASSES[configuration.at_once > 1]
@@ -148,7 +152,8 @@ class ShopRelaxation:
         resources = np.maximum(resources, 0).astype(float)
         # A path's length is a sum of a few numbers for each slot, and each addition errs by 2^-53 of the largest sum.
         error = 16 * (len(self.units) + 8) * 2.0**-53
-        sizes, capacity = np.abs(events).sum(axis=(1, 2), dtype=float), float((resources * self.units).sum())
+        sizes = np.abs(events).sum(axis=(1, 2), dtype=float)
+        capacity = float((resources * self.units).sum())
         yield self.constant - capacity - error * (abs(self.constant) + capacity), 0
         for graph, first in zip(self.graphs, self.first_rows, strict=False):
             value = machine_value(graph, events[first:], resources, 0.0)
@@ -181,9 +186,11 @@ class ShopRelaxation:
 
 def _least_stock_cost(configuration: Configuration) -> float:
     """Each step's cost at whichever output suits it best, of those that all machines together can reach."""
-    fits, packs = configuration.fits, np.array([float(one.pack or 0) for one in configuration.outputs[0]])
+    fits = configuration.fits
+    packs = np.array([float(one.pack or 0) for one in configuration.outputs[0]])
     most = (fits.slot_at >= 0).cumsum(axis=1).T @ configuration.rates + packs * len(fits.row)
-    costs, stride = np.zeros((len(most), 1)), len(most) // 64 + 1
+    costs = np.zeros((len(most), 1))
+    stride = len(most) // 64 + 1
     for first in range(0, len(most), stride):
         high = most[first : first + stride].max(axis=0).reshape(-1, 1) * (1 + 1e-12)
         stock_costs(configuration.stock, first, np.zeros_like(high), high, costs[first : first + stride])

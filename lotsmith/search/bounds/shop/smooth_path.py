@@ -49,7 +49,8 @@ class Grid(NamedTuple):
 
 def make_grid(configuration: Configuration, per_slot: float) -> tuple[Grid, float]:
     """A grid with so many cells to a run slot, and the cost that it leaves out since no path avoids it."""
-    fits, (_, steps) = configuration.fits, configuration.fits.slot_at.shape
+    fits = configuration.fits
+    (_, steps) = configuration.fits.slot_at.shape
     batch = int((fits.batch_end - np.arange(fits.batch_end.shape[1])).max())
     blocks = math.ceil(configuration.enough * per_slot / BLOCK)
     width = (blocks + math.ceil(batch * per_slot / BLOCK) + 1) * BLOCK
@@ -64,7 +65,8 @@ def make_grid(configuration: Configuration, per_slot: float) -> tuple[Grid, floa
     made = np.rint(configuration.speeds[:, None] * per_slot * np.arange(fits.step_of.shape[1])).astype(np.int64)
     table = aligned(steps * width).reshape(steps, width)
     table[:] = np.minimum(costs - unavoidable, 1e20)
-    band, used = np.tile([0, blocks], (steps, 1)), np.tile([blocks, 0], (steps, 1))
+    band = np.tile([0, blocks], (steps, 1))
+    used = np.tile([blocks, 0], (steps, 1))
     return Grid(table, made, band, used, blocks, 2 ** batch.bit_length()), float(unavoidable.sum())
 
 
@@ -75,7 +77,8 @@ def widen(grid: Grid) -> None:
 
 def narrow(grid: Grid) -> None:
     """Keeps to the cells that have had flow since the last call, a few steps earlier or later."""
-    low, high = np.minimum.accumulate(grid.used[::-1, 0])[::-1], np.maximum.accumulate(grid.used[:, 1])
+    low = np.minimum.accumulate(grid.used[::-1, 0])[::-1]
+    high = np.maximum.accumulate(grid.used[:, 1])
     steps = np.arange(len(low))
     grid.band[:, 0] = np.minimum(low[np.maximum(steps - BAND_MARGIN, 0)], grid.blocks - 1)
     grid.band[:, 1] = np.maximum(high[np.minimum(steps + BAND_MARGIN, len(low) - 1)], grid.band[:, 0] + 1)
@@ -90,7 +93,8 @@ def aligned(size: int) -> np.ndarray:
 
 def space_needed(grid: Grid) -> tuple[int, int]:
     """The sizes of `rows` and `shares`."""
-    machines, (steps, width) = len(grid.made), grid.costs.shape
+    machines = len(grid.made)
+    (steps, width) = grid.costs.shape
     return (
         1 + machines * (2 + grid.ring)
     ) * width + machines * EVENTS * BLOCK, steps * grid.blocks * machines * _SHARES
@@ -110,9 +114,15 @@ def smooth_value(
     fits: Fits, grid: Grid, multipliers: np.ndarray, smoothing: float, rows: np.ndarray, shares: np.ndarray
 ) -> float:
     """The backward pass. `rows` holds away, then for each machine: sibling, idle, and a ring of runs by slot."""
-    (steps, width), machines, costs = grid.costs.shape, len(fits.row), grid.costs
-    soft, slope, never = filled(smoothing), filled(0.5 / smoothing), filled(UNREACHABLE)
-    idle_cost, each, wrap = filled(fits.idle_cost), (2 + grid.ring) * width, grid.ring - 1
+    (steps, width) = grid.costs.shape
+    machines = len(fits.row)
+    costs = grid.costs
+    soft = filled(smoothing)
+    slope = filled(0.5 / smoothing)
+    never = filled(UNREACHABLE)
+    idle_cost = filled(fits.idle_cost)
+    each = (2 + grid.ring) * width
+    wrap = grid.ring - 1
     for n in range(0, width + machines * each, BLOCK):
         write(rows, n, never)
     for n in range(grid.band[steps - 1, 0] * BLOCK, grid.band[steps - 1, 1] * BLOCK, BLOCK):
@@ -122,7 +132,9 @@ def smooth_value(
                 write(rows, width + m * each + row * width + n, filled(0.0))
     place = 0
     for step in range(steps - 1, -1, -1):
-        low, high, cost = grid.band[step, 0] * BLOCK, grid.band[step, 1] * BLOCK, step * width
+        low = grid.band[step, 0] * BLOCK
+        high = grid.band[step, 1] * BLOCK
+        cost = step * width
         for n in range(low, high, BLOCK):
             write(rows, n, read(rows, n) + read(costs, cost + n))
         # The processor does not foresee a band that winds backward through the table.
@@ -130,21 +142,26 @@ def smooth_value(
         for block in range(grid.band[soon, 0], grid.band[soon, 1] + 1):
             prefetch(costs, soon * width + block * BLOCK)
         for m in range(machines):
-            i, sibling = fits.slot_at[m, step], width + m * each
+            i = fits.slot_at[m, step]
+            sibling = width + m * each
             idle = sibling + width
             if i < 0:
                 for n in range(low, high, BLOCK):
                     write(rows, sibling + n, read(rows, sibling + n) + read(costs, cost + n))
                     write(rows, idle + n, read(rows, idle + n) + read(costs, cost + n))
                 continue
-            end, paid, made = fits.batch_end[m, i], multipliers[fits.row[m], i], grid.made[m]
+            end = fits.batch_end[m, i]
+            paid = multipliers[fits.row[m], i]
+            made = grid.made[m]
             prefetch(paid, -16 * EVENTS)
-            after, making = idle + (1 + (end & wrap)) * width + made[end] - made[i], 0.0
+            after = idle + (1 + (end & wrap)) * width + made[end] - made[i]
+            making = 0.0
             for slot in range(i, end):
                 making += fits.run_cost[m, slot]
             is_unbroken = fits.step_of[m, end] - step == end - i
             for n in range(low, high, BLOCK):
-                at, batch = place + m * _SHARES + (n - low) * 8 * machines, filled(making)
+                at = place + m * _SHARES + (n - low) * 8 * machines
+                batch = filled(making)
                 if is_unbroken:
                     for slot in range(end - i):
                         batch = batch + read(costs, cost + slot * width + n + made[unsigned(i + slot + 1)] - made[i])
@@ -163,19 +180,25 @@ def smooth_value(
                     arriving = choose(arriving, other, soft, slope, shares, at + _SIBLING_ARRIVE)
                 write(rows, n, choose(read(rows, n), arriving, soft, slope, shares, at + _ARRIVE))
         for m in range(machines):
-            i, sibling = fits.slot_at[m, step], width + m * each
+            i = fits.slot_at[m, step]
+            sibling = width + m * each
             if i < 0:
                 continue
-            idle, paid, gain = sibling + width, multipliers[fits.row[m], i], grid.made[m, i + 1] - grid.made[m, i]
-            run, after = idle + (1 + (i & wrap)) * width, idle + (1 + ((i + 1) & wrap)) * width + gain
+            idle = sibling + width
+            paid = multipliers[fits.row[m], i]
+            gain = grid.made[m, i + 1] - grid.made[m, i]
+            run = idle + (1 + (i & wrap)) * width
+            after = idle + (1 + ((i + 1) & wrap)) * width + gain
             for n in range(low, high, BLOCK):
                 at = place + m * _SHARES + (n - low) * 8 * machines
-                own, away = read(rows, idle + n), read(rows, n)
+                own = read(rows, idle + n)
+                away = read(rows, n)
                 leaving = away + filled(paid[LEAVES])
                 if fits.has_siblings[m]:
                     other = read(rows, sibling + n)
                     leaving = choose(leaving, other + filled(paid[YIELDS_TO_SIBLING]), soft, slope, shares, at + _YIELD)
-                    gone, back = away + filled(paid[SIBLING_LEAVES]), own + filled(paid[FOLLOWS_SIBLING])
+                    gone = away + filled(paid[SIBLING_LEAVES])
+                    back = own + filled(paid[FOLLOWS_SIBLING])
                     change = choose(gone, back, soft, slope, shares, at + _FOLLOW)
                     write(rows, sibling + n, choose(other, change, soft, slope, shares, at + _SIBLING_LEAVE))
                 own = choose(own, leaving, soft, slope, shares, at + _LEAVE)
@@ -201,8 +224,12 @@ def send(rows: np.ndarray, place: int, flow: Any) -> None:
 @kernel
 def smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, events: np.ndarray) -> None:
     """The forward pass, after `smooth_value`. Sets how often each event happens. `rows` now holds flows."""
-    (steps, width), machines, none = grid.costs.shape, len(fits.row), filled(0.0)
-    each, wrap, place = (2 + grid.ring) * width, grid.ring - 1, 0
+    (steps, width) = grid.costs.shape
+    machines = len(fits.row)
+    none = filled(0.0)
+    each = (2 + grid.ring) * width
+    wrap = grid.ring - 1
+    place = 0
     sums = width + machines * each
     for n in range(0, sums + machines * EVENTS * BLOCK, BLOCK):
         write(rows, n, none)
@@ -210,13 +237,16 @@ def smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, ev
     for step in range(steps):
         place += (grid.band[step, 1] - grid.band[step, 0]) * _SHARES * machines
     for step in range(steps):
-        low, high = grid.band[step, 0], grid.band[step, 1]
+        low = grid.band[step, 0]
+        high = grid.band[step, 1]
         place -= (high - low) * _SHARES * machines
         for block in range(low, high):
-            n, first = block * BLOCK, place + (block - low) * _SHARES * machines
+            n = block * BLOCK
+            first = place + (block - low) * _SHARES * machines
             present = away = read(rows, n)
             for m in range(machines):
-                i, sibling = fits.slot_at[m, step], width + m * each + n
+                i = fits.slot_at[m, step]
+                sibling = width + m * each + n
                 present = present + read(rows, sibling) + read(rows, sibling + width)
                 if i >= 0:
                     present = present + read(rows, sibling + (2 + (i & wrap)) * width)
@@ -224,10 +254,13 @@ def smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, ev
                 continue
             grid.used[step, 0], grid.used[step, 1] = min(grid.used[step, 0], block), max(grid.used[step, 1], block + 1)
             for m in range(machines):
-                i, sibling, at = fits.slot_at[m, step], width + m * each + n, first + m * _SHARES
+                i = fits.slot_at[m, step]
+                sibling = width + m * each + n
+                at = first + m * _SHARES
                 if i < 0:
                     continue
-                idle, counts = sibling + width, sums + m * EVENTS * BLOCK
+                idle = sibling + width
+                counts = sums + m * EVENTS * BLOCK
                 run = idle + (1 + (i & wrap)) * width
                 running = read(rows, run) * read(shares, at + _RUN_ON)
                 own = read(rows, idle) + (read(rows, run) - running)
@@ -236,13 +269,13 @@ def smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, ev
                 leaving = own * read(shares, at + _LEAVE)
                 own = own - leaving
                 if fits.has_siblings[m]:
-                    yielding, change = (
-                        leaving * read(shares, at + _YIELD),
-                        read(rows, sibling) * read(shares, at + _SIBLING_LEAVE),
-                    )
+                    yielding = leaving * read(shares, at + _YIELD)
+                    change = read(rows, sibling) * read(shares, at + _SIBLING_LEAVE)
                     back = change * read(shares, at + _FOLLOW)
                     write(rows, sibling, read(rows, sibling) - change + yielding)
-                    own, leaving, away = own + back, leaving - yielding, away + (change - back)
+                    own = own + back
+                    leaving = leaving - yielding
+                    away = away + (change - back)
                     send(rows, counts + YIELDS_TO_SIBLING * BLOCK, yielding)
                     send(rows, counts + FOLLOWS_SIBLING * BLOCK, back)
                     send(rows, counts + SIBLING_LEAVES * BLOCK, change - back)
@@ -250,10 +283,14 @@ def smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, ev
                 write(rows, idle, own)
                 away = away + leaving
             for m in range(machines - 1, -1, -1):
-                i, sibling, at = fits.slot_at[m, step], width + m * each + n, first + m * _SHARES
+                i = fits.slot_at[m, step]
+                sibling = width + m * each + n
+                at = first + m * _SHARES
                 if i < 0:
                     continue
-                idle, counts, end = sibling + width, sums + m * EVENTS * BLOCK, fits.batch_end[m, i]
+                idle = sibling + width
+                counts = sums + m * EVENTS * BLOCK
+                end = fits.batch_end[m, i]
                 arriving = away * read(shares, at + _ARRIVE)
                 away = away - arriving
                 if fits.has_siblings[m]:

@@ -13,7 +13,8 @@ class ChangeoverClasses:
     """Changeovers of equal length, resources and calendar form a class, and pay the same for their timing."""
 
     def __init__(self, machine: MachineIR, time_weight: float) -> None:
-        count, slots = len(machine.configurations), len(machine.calendar_page)
+        count = len(machine.configurations)
+        slots = len(machine.calendar_page)
         flags = np.concatenate([machine.uses, machine.changeover_allowed.transpose(1, 2, 0)], axis=2)
         keys = zip(machine.changeover_slots.ravel().tolist(), map(bytes, flags.reshape(count**2, -1)), strict=True)
         first_of_class: dict[tuple[int, bytes], int] = {}

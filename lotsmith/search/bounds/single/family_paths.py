@@ -23,7 +23,8 @@ from lotsmith.search.jit.compiler import kernel
 
 def family_tables(graph: Graph, tables: Tables, family: Integers, multipliers: np.ndarray) -> Tables:
     """The same cells, with values at these multipliers, which are [K, T, events]."""
-    nodes, padded = graph.length.shape[1], np.pad(multipliers.astype(float), ((0, 0), (0, 1), (0, 0)))
+    nodes = graph.length.shape[1]
+    padded = np.pad(multipliers.astype(float), ((0, 0), (0, 1), (0, 0)))
     guided = tables._replace(
         value=np.full((nodes + 1) * len(tables.run_cost), np.inf),
         family=family,
@@ -35,13 +36,15 @@ def family_tables(graph: Graph, tables: Tables, family: Integers, multipliers: n
 
 
 def _machine_values(graph: Graph, family: Integers, multipliers: Floats) -> Floats:
-    slots, each = len(graph.timing_cost), np.arange(len(family))
+    slots = len(graph.timing_cost)
+    each = np.arange(len(family))
     same = family[:, None] == family
     siblings = (same & (each[:, None] != each)).astype(float)
     # What the machine earns, by time: [T + 1, K] for leaving or entering a family, and for a change within one.
     leaves = (multipliers[:, :, LEAVES] + siblings @ multipliers[:, :, SIBLING_LEAVES]).T
     arrives = (multipliers[:, :, ARRIVES] + siblings @ multipliers[:, :, SIBLING_ARRIVES]).T
-    yields, follows = multipliers[:, :, YIELDS_TO_SIBLING].T, multipliers[:, :, FOLLOWS_SIBLING].T
+    yields = multipliers[:, :, YIELDS_TO_SIBLING].T
+    follows = multipliers[:, :, FOLLOWS_SIBLING].T
     value = np.zeros((slots + 1, len(family)))
     for t in range(slots - 1, -1, -1):
         end = np.minimum(t + graph.changeover_slots, slots)
@@ -55,15 +58,21 @@ def _machine_values(graph: Graph, family: Integers, multipliers: Floats) -> Floa
 @kernel
 def _sweep(graph: Graph, tables: Tables, multipliers: Floats, k: int, has_siblings: bool, begun: Floats) -> None:
     """Fills a configuration's values, backward in time. `begun` is working space, with a place for each own state."""
-    slots, away, cells = len(graph.timing_cost), graph.length.shape[1] - 1, len(tables.run_cost)
-    row, value, link, sibling = tables.row[k], tables.value, graph.link[k], away + 1
+    slots = len(graph.timing_cost)
+    away = graph.length.shape[1] - 1
+    cells = len(tables.run_cost)
+    row = tables.row[k]
+    value = tables.value
+    link = graph.link[k]
+    sibling = away + 1
     for node in range(sibling + 1):
         for n in range(row[slots, 1], row[slots, 2]):
             value[node * cells + row[slots, 0] + n] = 0.0
     for t in range(slots - 1, -1, -1):
         paid = multipliers[t]
         for n in range(row[t, 1], row[t, 2]):
-            cell, entering = row[t, 0] + n, np.inf
+            cell = row[t, 0] + n
+            entering = np.inf
             for kind in range(away):
                 end = min(t + graph.length[k, kind], slots)
                 if kind == RUN_KIND:

@@ -15,7 +15,8 @@ from lotsmith.model.ir.stock import StockIR
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.single.changeover_classes import ChangeoverClasses, window_sums
 
-ARRIVE, LEAVE = 0, 1
+ARRIVE = 0
+LEAVE = 1
 
 
 class Stock(NamedTuple):
@@ -86,7 +87,8 @@ def stock_cost(stock: Stock, products: slice, runs: Integers | int) -> Floats:
     """The cost of each product, given the run slots up to each slot."""
     net = stock.unmade_net[products] + stock.rate[products, None] * runs
     on_hand = np.maximum(net, 0)
-    backlog, uncovered = on_hand - net, np.maximum(stock.target[products] - on_hand, 0)
+    backlog = on_hand - net
+    uncovered = np.maximum(stock.target[products] - on_hand, 0)
     amounts = np.array([backlog.sum(axis=1), uncovered.sum(axis=1), on_hand.sum(axis=1), on_hand[:, -1]])
     return (amounts.T * stock.unit_costs[products]).sum(axis=1)
 
@@ -163,7 +165,8 @@ Root = tuple[int, int, int, int, int]
 def _roots(machine: MachineIR, duration: Integers) -> Iterator[Root]:
     slots = len(machine.calendar_page)
     for opening in machine.openings:
-        k, owed = opening.configuration, opening.owed
+        k = opening.configuration
+        owed = opening.owed
         if opening.kind is not None:
             yield owed, k, opening.kind, owed * (opening.kind == RUN_KIND), 0
         elif not machine.changeover_allowed[machine.calendar_page[:owed], opening.source, k].all():

@@ -109,7 +109,8 @@ INSTANT_PACE = Pace(
 @kernel
 def smooth(values: Floats, smoothed: Floats, slots: int, reach: float) -> None:
     """Spreads each value over about `reach` slots to either side."""
-    weight, level = 1 / (1 + reach), 0.0
+    weight = 1 / (1 + reach)
+    level = 0.0
     for t in range(slots):
         level = smoothed[t] = (1 - weight) * level + weight * values[t]
     level = 0.0
@@ -120,9 +121,15 @@ def smooth(values: Floats, smoothed: Floats, slots: int, reach: float) -> None:
 @routine
 def _shared_step(paths: Paths, drift: Drift, pace: Pace, size: float, gap_per_slot: float) -> None:
     """Leaves each slot's scale in scratch row 0, and in row 1 the step on the price of the time from each slot on."""
-    count, slots = len(paths.multiplier), paths.multiplier.shape[1] - 1
-    scale, onward, excess, price = drift.scratch[0], drift.scratch[1], drift.scratch[2], drift.scratch[3]
-    near, wide, entry = drift.scratch[4], drift.scratch[5], drift.scratch[6]
+    count = len(paths.multiplier)
+    slots = paths.multiplier.shape[1] - 1
+    scale = drift.scratch[0]
+    onward = drift.scratch[1]
+    excess = drift.scratch[2]
+    price = drift.scratch[3]
+    near = drift.scratch[4]
+    wide = drift.scratch[5]
+    entry = drift.scratch[6]
     for t in range(slots):
         excess[t] = price[t] = entry[t] = 0.0
     for k in range(count):
@@ -154,18 +161,21 @@ def _shared_step(paths: Paths, drift: Drift, pace: Pace, size: float, gap_per_sl
 @kernel
 def move_multipliers(paths: Paths, drift: Drift, pace: Pace, step: int, gap_per_slot: float) -> None:
     """One step from the paths' disagreement, at the size for this step's number."""
-    slots, age = paths.multiplier.shape[1] - 1, 1 + step / pace.half_life
+    slots = paths.multiplier.shape[1] - 1
+    age = 1 + step / pace.half_life
     _shared_step(paths, drift, pace, pace.shared * age**-pace.shared_fall, gap_per_slot)
     size = pace.own * age**-pace.own_fall * (step + 1) / (step + 1 + pace.own_delay)
-    near, wide, novelty = 1 / (1 + pace.near), 1 / (1 + pace.wide), min(1.0, pace.memory / (step + 1))
-    scale, shared, forward = drift.scratch[0], drift.scratch[1], drift.scratch[2:]
+    near = 1 / (1 + pace.near)
+    wide = 1 / (1 + pace.wide)
+    novelty = min(1.0, pace.memory / (step + 1))
+    scale = drift.scratch[0]
+    shared = drift.scratch[1]
+    forward = drift.scratch[2:]
     for k in range(len(paths.multiplier)):
-        surplus, multiplier, direction, average = (
-            paths.surplus[k],
-            paths.multiplier[k],
-            drift.direction[k],
-            drift.average[k],
-        )
+        surplus = paths.surplus[k]
+        multiplier = paths.multiplier[k]
+        direction = drift.direction[k]
+        average = drift.average[k]
         # Four smoothings run side by side, forward and then backward.
         mounted = mounted_wide = arrive_near = arrive_wide = leave_near = 0.0
         for t in range(slots):
@@ -182,7 +192,8 @@ def move_multipliers(paths: Paths, drift: Drift, pace: Pace, step: int, gap_per_
             leave_near = (1 - near) * leave_near + near * forward[4, t]
             here = size * scale[t]
             onward += here * (forward[0, t] + pace.mounted_wide * mounted_wide)
-            arrive, leave = onward + shared[max(t - drift.way_in[k], 0)], -onward - shared[t]
+            arrive = onward + shared[max(t - drift.way_in[k], 0)]
+            leave = -onward - shared[t]
             # At time 0 the two multipliers must cancel, or the bound could not be written as cuts.
             if t > 0:
                 spread = pace.arrive_near * arrive_near + pace.arrive_wide * arrive_wide

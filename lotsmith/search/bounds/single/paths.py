@@ -61,25 +61,39 @@ def _place(tables: Tables, k: int, t: int, n: int, node: int) -> int:
 @routine
 def _sweep(graph: Graph, tables: Tables, multiplier: Floats, k: int) -> None:
     """Fills a configuration's values, backward in time. The moves among run, idle and away share one pass."""
-    row, value, slots = tables.row[k], tables.value, graph.stay_cost.shape[1]
+    row = tables.row[k]
+    value = tables.value
+    slots = graph.stay_cost.shape[1]
     away = graph.length.shape[1] - 1
-    idles, aways = IDLE_KIND * len(tables.run_cost), away * len(tables.run_cost)
-    link, begin_cost, stay_cost = graph.link[k], graph.begin_cost[k], graph.stay_cost[k]
-    batch, pause, absence = graph.length[k, RUN_KIND], graph.length[k, IDLE_KIND], graph.length[k, away]
-    run_to_idle, run_to_away = spread(link[RUN_KIND, IDLE_KIND]), spread(link[RUN_KIND, away])
-    idle_to_run, idle_to_away = spread(link[IDLE_KIND, RUN_KIND]), spread(link[IDLE_KIND, away])
-    away_to_run, away_to_idle = spread(link[away, RUN_KIND]), spread(link[away, IDLE_KIND])
+    idles = IDLE_KIND * len(tables.run_cost)
+    aways = away * len(tables.run_cost)
+    link = graph.link[k]
+    begin_cost = graph.begin_cost[k]
+    stay_cost = graph.stay_cost[k]
+    batch = graph.length[k, RUN_KIND]
+    pause = graph.length[k, IDLE_KIND]
+    absence = graph.length[k, away]
+    run_to_idle = spread(link[RUN_KIND, IDLE_KIND])
+    run_to_away = spread(link[RUN_KIND, away])
+    idle_to_run = spread(link[IDLE_KIND, RUN_KIND])
+    idle_to_away = spread(link[IDLE_KIND, away])
+    away_to_run = spread(link[away, RUN_KIND])
+    away_to_idle = spread(link[away, IDLE_KIND])
     for t in range(slots - 1, -1, -1):
-        here, following = row[t, 0], row[t + 1, 0]
+        here = row[t, 0]
+        following = row[t + 1, 0]
         after_batch = row[min(t + batch, slots), 0] + min(batch, slots - t)
         after_pause = idles + row[min(t + pause, slots), 0]
         after_absence = aways + row[min(t + absence, slots), 0]
-        begin_run, begin_idle = spread(begin_cost[t, RUN_KIND]), spread(begin_cost[t, IDLE_KIND])
-        keep_running, keep_idling = spread(stay_cost[t, RUN_KIND]), spread(stay_cost[t, IDLE_KIND])
+        begin_run = spread(begin_cost[t, RUN_KIND])
+        begin_idle = spread(begin_cost[t, IDLE_KIND])
+        keep_running = spread(stay_cost[t, RUN_KIND])
+        keep_idling = spread(stay_cost[t, IDLE_KIND])
         arrive = spread(multiplier[k, t, ARRIVE] + graph.barred[k, t, ARRIVE])
         leave = spread(multiplier[k, t, LEAVE] + graph.barred[k, t, LEAVE])
         # Downward like time, so that memory is read in one direction and can be fetched ahead.
-        first, n = row[t, 1], row[t, 2] - VECTOR_WIDTH
+        first = row[t, 1]
+        n = row[t, 2] - VECTOR_WIDTH
         while n >= first:
             to_run = begin_run + load(tables.batch_cost, here + n) + load(value, after_batch + n)
             to_idle = begin_idle + load(value, after_pause + n)
@@ -98,10 +112,13 @@ def _sweep(graph: Graph, tables: Tables, multiplier: Floats, k: int) -> None:
 @routine
 def _sweep_own_states(graph: Graph, tables: Tables, multiplier: Floats, k: int, t: int) -> None:
     """Adds the moves into and out of the plant's own states to one row."""
-    away, value = graph.length.shape[1] - 1, tables.value
-    first, stop = tables.row[k, t, 1], tables.row[k, t, 2]
+    away = graph.length.shape[1] - 1
+    value = tables.value
+    first = tables.row[k, t, 1]
+    stop = tables.row[k, t, 2]
     for node in range(away + 1):
-        here, is_own = _place(tables, k, t, first, node), IDLE_KIND < node < away
+        here = _place(tables, k, t, first, node)
+        is_own = IDLE_KIND < node < away
         for n in range(0, (stop - first) * is_own, VECTOR_WIDTH):
             store(value, here + n, spread(np.inf))
         for target in range(away + 1):
@@ -120,10 +137,15 @@ def _sweep_own_states(graph: Graph, tables: Tables, multiplier: Floats, k: int, 
 def _start(graph: Graph, tables: Tables, multiplier: Floats, k: int, root: int) -> tuple[float, int, int, int]:
     """The cost, time, run count and node with which a configuration begins. One past the last root, it is away."""
     if root == len(graph.roots):
-        cost, t, n, node = 0.0, graph.first_entry[k], 0, graph.length.shape[1] - 1
+        cost = 0.0
+        t = graph.first_entry[k]
+        n = 0
+        node = graph.length.shape[1] - 1
     elif graph.roots[root, 1] == k:
         cost = graph.root_cost[root] + multiplier[k, graph.roots[root, 4], ARRIVE]
-        t, n, node = graph.roots[root, 0], graph.roots[root, 3], graph.roots[root, 2]
+        t = graph.roots[root, 0]
+        n = graph.roots[root, 3]
+        node = graph.roots[root, 2]
     else:
         return np.inf, 0, 0, 0
     if t < 0 or not tables.row[k, t, 1] <= n < tables.row[k, t, 2]:
@@ -134,12 +156,16 @@ def _start(graph: Graph, tables: Tables, multiplier: Floats, k: int, root: int) 
 @routine
 def _trace(graph: Graph, tables: Tables, paths: Paths, k: int) -> float:
     """Follows a configuration's shortest path, counts its arrivals and departures, and returns its value."""
-    away, slots, value = graph.length.shape[1] - 1, graph.stay_cost.shape[1], tables.value
-    shortest, chosen = np.inf, signed(0)
+    away = graph.length.shape[1] - 1
+    slots = graph.stay_cost.shape[1]
+    value = tables.value
+    shortest = np.inf
+    chosen = signed(0)
     for root in range(len(graph.roots) + 1):
         cost, t, n, node = _start(graph, tables, paths.multiplier, k, root)
         if cost < np.inf and cost + value[_place(tables, k, t, n, node)] < shortest:
-            shortest, chosen = cost + value[_place(tables, k, t, n, node)], root
+            shortest = cost + value[_place(tables, k, t, n, node)]
+            chosen = root
     if shortest == np.inf:
         return shortest
     _, t, n, node = _start(graph, tables, paths.multiplier, k, chosen)
@@ -147,16 +173,22 @@ def _trace(graph: Graph, tables: Tables, paths: Paths, k: int) -> float:
         paths.surplus[k, graph.roots[chosen, 4], ARRIVE] += 1
     while t < slots:
         cost, end, runs = _step(graph, tables, paths.multiplier, k, t, n, node, node)
-        best, following = cost + value[_place(tables, k, end, runs, node)], node
+        best = cost + value[_place(tables, k, end, runs, node)]
+        following = node
         if best > value[_place(tables, k, t, n, node)]:
             for target in range(away + 1):
                 cost, target_end, target_runs = _step(graph, tables, paths.multiplier, k, t, n, node, target)
                 cost += value[_place(tables, k, target_end, target_runs, target)]
                 if cost < best:
-                    best, following, end, runs = cost, target, target_end, target_runs
+                    best = cost
+                    following = target
+                    end = target_end
+                    runs = target_runs
             if (node == away) != (following == away):
                 paths.surplus[k, t, ARRIVE if node == away else LEAVE] += 1
-        t, n, node = end, runs, following
+        t = end
+        n = runs
+        node = following
     return shortest
 
 
@@ -174,8 +206,10 @@ def _change(graph: Graph, tables: Tables, t: int, a: int, b: int) -> float:
 @routine
 def _machine_path(graph: Graph, tables: Tables, paths: Paths) -> float:
     """Fills the machine's values, follows its shortest path and returns its value."""
-    value, multiplier = tables.machine_value, paths.multiplier
-    slots, count = len(graph.timing_cost), len(graph.length)
+    value = tables.machine_value
+    multiplier = paths.multiplier
+    slots = len(graph.timing_cost)
+    count = len(graph.length)
     for t in range(slots - 1, -1, -1):
         for b in range(count):
             tables.arrival_value[t, b] = value[min(t + graph.shortest_visit[b], slots), b] - multiplier[b, t, ARRIVE]
@@ -187,10 +221,15 @@ def _machine_path(graph: Graph, tables: Tables, paths: Paths) -> float:
             tables.departure_value[t, a] = best
             value[t, a] = min(value[t + 1, a], best - multiplier[a, t, LEAVE])
 
-    shortest, t, a, since = np.inf, 0, 0, 0
+    shortest = np.inf
+    t = 0
+    a = 0
+    since = 0
     for root in graph.roots:
         if value[root[0], root[1]] - multiplier[root[1], root[4], ARRIVE] < shortest:
-            t, a, since = root[0], root[1], root[4]
+            t = root[0]
+            a = root[1]
+            since = root[4]
             shortest = value[t, a] - multiplier[a, since, ARRIVE]
     paths.surplus[a, since, ARRIVE] -= 1
     while t < slots:
@@ -203,7 +242,8 @@ def _machine_path(graph: Graph, tables: Tables, paths: Paths) -> float:
                 following = b
         paths.surplus[a, t, LEAVE] -= 1
         paths.started[t, graph.changeover_class[a, following]] += 1
-        t, a = min(t + graph.changeover_slots[a, following], slots), following
+        t = min(t + graph.changeover_slots[a, following], slots)
+        a = following
         paths.surplus[a, t, ARRIVE] -= 1
         t += graph.shortest_visit[a]
     return shortest
@@ -212,7 +252,8 @@ def _machine_path(graph: Graph, tables: Tables, paths: Paths) -> float:
 @kernel
 def evaluate(graph: Graph, tables: Tables, paths: Paths) -> float:
     """The bound at the current prices."""
-    count, bound = len(graph.length), 0.0
+    count = len(graph.length)
+    bound = 0.0
     for k in range(count):
         for t in range(paths.surplus.shape[1]):
             paths.surplus[k, t, ARRIVE] = paths.surplus[k, t, LEAVE] = 0.0
@@ -226,9 +267,11 @@ def evaluate(graph: Graph, tables: Tables, paths: Paths) -> float:
 @kernel
 def narrow(graph: Graph, tables: Tables, paths: Paths, slack: float, reached: Floats, band: Band) -> None:
     """Keeps the cells on paths within `slack` of the shortest. `reached` is shaped as the values, and infinite."""
-    slots, nodes = len(graph.timing_cost), graph.length.shape[1]
+    slots = len(graph.timing_cost)
+    nodes = graph.length.shape[1]
     for k in range(len(graph.length)):
-        limit, most = paths.value[k] + slack, 0
+        limit = paths.value[k] + slack
+        most = 0
         for root in range(len(graph.roots) + 1):
             cost, t, n, node = _start(graph, tables, paths.multiplier, k, root)
             if cost < np.inf:
@@ -240,7 +283,8 @@ def narrow(graph: Graph, tables: Tables, paths: Paths, slack: float, reached: Fl
                     place = _place(tables, k, t, n, node)
                     if not reached[place] + tables.value[place] <= limit:
                         continue
-                    fewest, most = min(fewest, n), max(most, n)
+                    fewest = min(fewest, n)
+                    most = max(most, n)
                     for target in range(nodes * (t < slots)):
                         cost, end, runs = _step(graph, tables, paths.multiplier, k, t, n, node, target)
                         there = _place(tables, k, end, runs, target)

@@ -77,16 +77,22 @@ class Relaxation:
 
     def price_time(self, guess: float, halt: Integers) -> float:
         """Starts the prices from one price of machine time, which falls toward the horizon. Returns the bound."""
-        self.steps, self.drift.direction[:] = 0, 0
-        best, best_price, price = self._set_time_price(0.0), 0.0, guess / 4
+        self.steps = 0
+        self.drift.direction[:] = 0
+        best = self._set_time_price(0.0)
+        best_price = 0.0
+        price = guess / 4
         for _ in range(12):
             if halt[0] or best == math.inf or (bound := self._set_time_price(price)) <= best:
                 break
-            best, best_price, price = bound, price, 2 * price
+            best = bound
+            best_price = price
+            price = 2 * price
         return self._set_time_price(best_price)
 
     def _set_time_price(self, price: float) -> float:
-        multiplier, slots = self.guide.multiplier, len(self.graph.timing_cost)
+        multiplier = self.guide.multiplier
+        slots = len(self.graph.timing_cost)
         left = np.arange(slots, -1, -1)
         from_here_on = price / slots * left * (left + 1) / 2
         cheapest_way = np.nan_to_num(self.graph.changeover_cost.min(axis=0), posinf=0.0)

@@ -67,7 +67,8 @@ def build_tables(graph: Graph, stock: Stock, band: Band) -> Tables:
 @inlined
 def value_at(tables: Tables, k: int, t: int, n: int, node: int) -> float:
     """Infinite outside the band."""
-    k, t = unsigned(k), unsigned(t)
+    k = unsigned(k)
+    t = unsigned(t)
     if tables.row[k, t, 1] <= n < tables.row[k, t, 2]:
         return tables.value[unsigned(node * len(tables.run_cost) + tables.row[k, t, 0] + n)]
     return np.inf
@@ -96,8 +97,11 @@ def _lay_out(length: Integers, band: Band, row: Integers) -> int:
 @kernel
 def _fill(length: Integers, stock: Stock, tables: Tables, scratch: Floats) -> None:
     """A run slot's cost is the sum of what it changes in every later slot, and a batch's is the sum of its slots'."""
-    row, slots = tables.row, stock.target.shape[1]
-    slot_cost, run_cost, onward_cost = scratch[0], scratch[1], scratch[2]
+    row = tables.row
+    slots = stock.target.shape[1]
+    slot_cost = scratch[0]
+    run_cost = scratch[1]
+    onward_cost = scratch[2]
     for k in range(len(length)):
         batch = length[k, RUN_KIND]
         for n in range(scratch.shape[1]):
@@ -128,10 +132,14 @@ def _cost_slot(stock: Stock, k: int, t: int, cost: Floats) -> None:
     for n in range(len(cost)):
         cost[n] = 0.0
     for p in range(stock.first_product[k], stock.first_product[k + 1]):
-        late, uncovered, held = stock.unit_costs[p, 0], stock.unit_costs[p, 1], stock.unit_costs[p, 2]
+        late = stock.unit_costs[p, 0]
+        uncovered = stock.unit_costs[p, 1]
+        held = stock.unit_costs[p, 2]
         if t == stock.target.shape[1] - 1:
             held += stock.unit_costs[p, 3]
-        unmade, rate, target = stock.unmade_net[p, t], stock.rate[p], stock.target[p, t]
+        unmade = stock.unmade_net[p, t]
+        rate = stock.rate[p]
+        target = stock.target[p, t]
         for n in range(len(cost)):
             net = unmade + rate * np.int32(n)
             on_hand = net if net > 0 else 0.0

@@ -22,7 +22,8 @@ from lotsmith.search.bounds.totals.stock_prices import StockPrices, corners
 from lotsmith.search.bounds.totals.supply import open_slots_until
 
 # A tangent is added if it raises a column by this share, and by this amount.
-LEAST_GAIN, LEAST_AMOUNT = 0.002, 1e-5
+LEAST_GAIN = 0.002
+LEAST_AMOUNT = 1e-5
 
 
 class Moments:
@@ -30,9 +31,11 @@ class Moments:
 
     def __init__(self, ir: IR, ends: Integers) -> None:
         self.slots = np.setdiff1d(np.flatnonzero(ir.costed), ends)
-        self.bucket, self.buckets = np.searchsorted(ends, self.slots), len(ends)
+        self.bucket = np.searchsorted(ends, self.slots)
+        self.buckets = len(ends)
         self.count = np.bincount(self.bucket, minlength=len(ends))
-        edges, open_until = open_slots_until(ir, np.append(-1, ends)), open_slots_until(ir, self.slots)
+        edges = open_slots_until(ir, np.append(-1, ends))
+        open_until = open_slots_until(ir, self.slots)
         self.open_until = open_until
         self.open_since, self.open_left = open_until - edges[:, self.bucket], edges[:, self.bucket + 1] - open_until
 
@@ -54,7 +57,8 @@ class Waiting:
     def cut(self, rows: Rows, values: Floats) -> None:
         edges = self.machine.edges
         for b, (waits, runs) in enumerate(zip(self.columns.T, self.machine.run_slots.T, strict=True)):
-            share, used = self.share[edges[b] : edges[b + 1]][::-1], np.flatnonzero(values[runs] > LEAST_AMOUNT)
+            share = self.share[edges[b] : edges[b + 1]][::-1]
+            used = np.flatnonzero(values[runs] > LEAST_AMOUNT)
             if not len(used) or not share.any():
                 continue
             order = used[np.argsort(values[waits[used]] / values[runs[used]])]
@@ -71,12 +75,15 @@ class CostsBetween:
     """One product's mean shortage and mean stock on hand over each bucket's moments."""
 
     def __init__(self, draft: Draft, weights: Weights, columns: ProductColumns, moments: Moments) -> None:
-        self.columns, self.moments = columns, moments
-        supply, prices = columns.supply, StockPrices.of(columns.supply, weights)
+        self.columns = columns
+        self.moments = moments
+        supply = columns.supply
+        prices = StockPrices.of(columns.supply, weights)
         self.shortage = self.held = None
         parts = []
         if price := prices.backlog + prices.uncovered:
-            self.late, self.uncovered = prices.backlog / price, prices.uncovered / price
+            self.late = prices.backlog / price
+            self.uncovered = prices.uncovered / price
             most = moments.mean(self._shortage(0)[0])
             self.shortage = draft.columns(len(most), most, price * supply.unit * moments.count)
             parts.append((-price, self.shortage))
@@ -88,7 +95,8 @@ class CostsBetween:
             # Apart, the two would be costed at different stocks, and could both be 0 although a target has its price.
             net = corners(supply, moments.slots, moments.open_until, no_backorders=False)
             least = moments.mean(prices.at_a_moment(net, supply.product.target[moments.slots]).min(axis=0))
-            at, scale = np.flatnonzero(least > 0), math.sqrt(price * prices.holding)
+            at = np.flatnonzero(least > 0)
+            scale = math.sqrt(price * prices.holding)
             terms = ((cost / scale, part[at]) for cost, part in parts)
             draft.at_most(len(at), -least[at] / supply.unit / scale, *terms)
 
@@ -96,7 +104,8 @@ class CostsBetween:
         """Stock on hand is at least the net stock, which is what the bucket began with and what has waited since."""
         if self.held is None:
             return
-        columns, at = self.columns, np.flatnonzero(self.moments.count)
+        columns = self.columns
+        at = np.flatnonzero(self.moments.count)
         waits = [
             (float(output.rate) / columns.supply.unit, waiting[m].columns[output.configuration, at])
             for m, output in columns.supply.sources
@@ -106,9 +115,12 @@ class CostsBetween:
         draft.at_most(len(at), sold, (1, columns.on_hand[at]), (-1, columns.backlog[at]), (-1, self.held[at]), *waits)
 
     def cut(self, rows: Rows, values: Floats) -> None:
-        columns, moments, supply = self.columns, self.moments, self.columns.supply
+        columns = self.columns
+        moments = self.moments
+        supply = self.columns.supply
         made = values[columns.on_hand] - values[columns.backlog] - columns.unmade
-        at_start, at_end = made[moments.bucket], made[moments.bucket + 1]
+        at_start = made[moments.bucket]
+        at_end = made[moments.bucket + 1]
         if self.shortage is not None:
             soonest = at_start + (supply.capacity(moments.open_since) + supply.unpacked) / supply.unit
             cost, slope = self._shortage(np.minimum(soonest, at_end))
@@ -125,8 +137,10 @@ class CostsBetween:
         """The cost at each moment and its slope. Where it is not convex in the output, its convex envelope."""
         unmade = self._unmade()
         target = self.columns.supply.product.target[self.moments.slots] / self.columns.supply.unit
-        backlog, missing = np.maximum(-unmade - made, 0), np.maximum(target - unmade - made, 0)
-        extra, price = self.late - self.uncovered, np.full(len(unmade), self.uncovered)
+        backlog = np.maximum(-unmade - made, 0)
+        missing = np.maximum(target - unmade - made, 0)
+        extra = self.late - self.uncovered
+        price = np.full(len(unmade), self.uncovered)
         if extra < 0:
             price += extra * np.divide(-unmade, target - unmade, out=np.zeros(len(unmade)), where=unmade < 0)
             extra = 0
@@ -135,11 +149,14 @@ class CostsBetween:
     def _add_tangents(
         self, rows: Rows, values: Floats, column: Integers, cost: Floats, slope: Floats, by_start: np.ndarray
     ) -> None:
-        mean, on_hand, backlog = self.moments.mean, self.columns.on_hand, self.columns.backlog
+        mean = self.moments.mean
+        on_hand = self.columns.on_hand
+        backlog = self.columns.backlog
         level = mean(cost)
         at = np.flatnonzero(_gains(level, values[column]))
         if len(at):
-            slopes, edges = np.array([mean(slope * by_start)[at], mean(slope * ~by_start)[at]]), np.array([at, at + 1])
+            slopes = np.array([mean(slope * by_start)[at], mean(slope * ~by_start)[at]])
+            edges = np.array([at, at + 1])
             limit = (slopes * (values[on_hand[edges]] - values[backlog[edges]])).sum(axis=0) - level[at]
             rows.at_most(len(at), limit, (slopes, on_hand[edges]), (-slopes, backlog[edges]), (-1, column[at]))
 

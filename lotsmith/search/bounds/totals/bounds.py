@@ -17,9 +17,12 @@ from lotsmith.search.bounds.totals.supply import supplies
 from lotsmith.search.bounds.totals.worker import Worker
 
 ROUND_SECONDS = 0.5
-BYTES_PER_COLUMN, BYTES_PER_NODE = 4000, 2000
+BYTES_PER_COLUMN = 4000
+BYTES_PER_NODE = 2000
 # The most columns of each kind with which HiGHS gets somewhere within a minute.
-MOST_RUN_COLUMNS, MOST_SHARE_COLUMNS, MOST_PAIR_COLUMNS = 12_000, 60_000, 20_000
+MOST_RUN_COLUMNS = 12_000
+MOST_SHARE_COLUMNS = 60_000
+MOST_PAIR_COLUMNS = 20_000
 # Demand that falls at more moments than this is as good as continuous.
 MOST_DUE_DATES = 64
 
@@ -27,7 +30,8 @@ MOST_DUE_DATES = 64
 class BucketBound(BoundMethod):
     def __init__(self, ir: IR, weights: Weights, memory_bytes: int, halt: Integers) -> None:
         super().__init__(ir, weights, memory_bytes, halt)
-        self.bound, self.best_cost = -math.inf, math.inf
+        self.bound = -math.inf
+        self.best_cost = math.inf
         self._worker: Worker | None = None
 
     @abstractmethod
@@ -75,7 +79,8 @@ class PeriodBound(BucketBound):
 
     @staticmethod
     def accepts(ir: IR, weights: Weights) -> bool:
-        dates, outputs = len(due_dates(ir)), _outputs(ir)
+        dates = len(due_dates(ir))
+        outputs = _outputs(ir)
         if ir.costed.sum() <= MOST_DUE_DATES:
             return outputs <= MOST_RUN_COLUMNS
         # The costs between due dates take many rounds of cuts, which only a small program can afford.

@@ -17,14 +17,16 @@ MOST_THRESHOLDS = 12
 
 def changeover_prices(machine: MachineIR, weights: Weights) -> Floats:
     """[K, K] What each changeover adds to the objective."""
-    cost, time = float(weights.changeover_cost), float(weights.changeover_time)
+    cost = float(weights.changeover_cost)
+    time = float(weights.changeover_time)
     return cost * machine.changeover_cost + time * machine.changeover_slots
 
 
 def find_families(effort: Floats, exists: Flags) -> Integers:
     """[K] Each configuration's family, numbered from 0. Without any, each is its own."""
     count = len(effort)
-    best, explained = np.arange(count), 0.0
+    best = np.arange(count)
+    explained = 0.0
     plain = np.where(exists, effort, np.inf)
     beyond = plain - entry_shares(effort, exists, best)[0]
     # The first suits colours that are quick one way only, and the second configurations that are slow to mount at all.
@@ -32,7 +34,8 @@ def find_families(effort: Floats, exists: Flags) -> Integers:
         for family in _partitions(distance):
             sizes = np.bincount(family)
             if (total := float(entry_shares(effort, exists, family)[1] @ (sizes * (count - sizes)))) > explained:
-                best, explained = family, total
+                best = family
+                explained = total
     return best
 
 

@@ -57,7 +57,8 @@ class Draft(Rows):
 
     def __init__(self) -> None:
         super().__init__()
-        self.width, self.offset = 0, 0.0
+        self.width = 0
+        self.offset = 0.0
         self._columns: list[list[np.ndarray]] = []
         self._charges: list[list[np.ndarray]] = []
 
@@ -86,7 +87,11 @@ class Draft(Rows):
 
 class LinearProgram:
     def __init__(self, draft: Draft, cost: Floats, lower: Floats, upper: Floats, whole: Flags) -> None:
-        self.cost, self.lower, self.upper, self.whole, self.offset = cost, lower, upper, whole, draft.offset
+        self.cost = cost
+        self.lower = lower
+        self.upper = upper
+        self.whole = whole
+        self.offset = draft.offset
         self.matrix, self.row_lower, self.row_upper = draft.arrays(len(cost))
         self.first_cut = draft.count
 
@@ -107,7 +112,8 @@ class LinearProgram:
     def _least(self, cost: Floats, multipliers: Floats) -> float:
         side = np.where(multipliers > 0, self.row_lower, self.row_upper)
         usable = np.isfinite(side) & np.isfinite(multipliers)
-        multipliers, side = np.where(usable, multipliers, 0), np.where(usable, side, 0)
+        multipliers = np.where(usable, multipliers, 0)
+        side = np.where(usable, side, 0)
         reduced = cost - multipliers @ self.matrix
         error = ROUNDING * (np.abs(cost) + np.abs(multipliers) @ abs(self.matrix))
         corners = [(reduced + sign * error) * limit for sign in (-1, 1) for limit in (self.lower, self.upper)]

@@ -22,7 +22,8 @@ from lotsmith.search.bounds.method import BoundMethod
 from lotsmith.search.bounds.totals.stock_prices import ROUNDING, StockPrices
 from lotsmith.search.bounds.totals.supply import open_slots_until, supplies
 
-ROUND_SECONDS, SEARCH_STEPS = 0.5, 6
+ROUND_SECONDS = 0.5
+SEARCH_STEPS = 6
 GOLDEN = (math.sqrt(5) - 1) / 2
 # Products times periods squared. One pass over this many takes a few seconds.
 MOST_WORK = 100_000_000
@@ -53,12 +54,16 @@ class LotSizeBound(BoundMethod):
             return
         products = _Products(self.ir, self.weights)
         # The best multiplier lies between the two ends, and `inner` is the best that has been tried.
-        near, far, inner = 0.0, 1.0, 1 - GOLDEN
+        near = 0.0
+        far = 1.0
+        inner = 1 - GOLDEN
         self.bound = yield from products.bound(inner)
         for _ in range(SEARCH_STEPS):
             trial = near + far - inner
             if (bound := (yield from products.bound(trial))) > self.bound:
-                near, inner, self.bound = inner, trial, bound
+                near = inner
+                inner = trial
+                self.bound = bound
             else:
                 near, far = trial, near
 
@@ -87,9 +92,11 @@ class _Products:
     """P products, N periods and L totals of output."""
 
     def __init__(self, ir: IR, weights: Weights) -> None:
-        slots, everything = np.flatnonzero(ir.costed), list(supplies(ir))
+        slots = np.flatnonzero(ir.costed)
+        everything = list(supplies(ir))
         edges = open_slots_until(ir, np.append(-1, slots))
-        is_open, entries = np.diff(edges) > 0, [_Entries(machine, weights) for machine in ir.machines]
+        is_open = np.diff(edges) > 0
+        entries = [_Entries(machine, weights) for machine in ir.machines]
         self.no_backorders = ir.no_backorders
         self.given_back = float(is_open.sum(axis=1) @ [each.dearest for each in entries])
         self.unmade = np.array([supply.product.unmade_net[slots] for supply in everything])  # [P, N]
@@ -122,7 +129,8 @@ class _Products:
         away[:, 0] = mounted[self.starts_mounted, 0] = 0
         for period in range(self.unmade.shape[1]):
             now = np.s_[:, period, None]
-            mounted, entered = mounted + multiplier * self.mounted[now], away + self.family
+            mounted = mounted + multiplier * self.mounted[now]
+            entered = away + self.family
             made = np.minimum.accumulate(np.minimum(mounted, entered + self.own), axis=1)
             net = self.totals + self.unmade[now]
             cost = self.prices.at_a_moment(net, self.target[now])

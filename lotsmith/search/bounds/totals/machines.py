@@ -43,7 +43,10 @@ class MachineColumns:
 
     def __init__(self, draft: Draft, machine: MachineIR, weights: Weights, edges: Integers, detail: Detail) -> None:
         """`edges` [B + 1] are the machine's open slots before each bucket, and in all."""
-        self.draft, self.machine, self.weights, self.edges = draft, machine, weights, edges
+        self.draft = draft
+        self.machine = machine
+        self.weights = weights
+        self.edges = edges
         self.shape = len(machine.configurations), len(edges) - 1
         self.sets: list[StateSets] = []
         self.pairs: Integers | None = None  # [changeovers, B] In the order of `machine.exists`.
@@ -55,7 +58,8 @@ class MachineColumns:
             self._add_changeovers(detail)
 
     def _add_run_slots(self) -> None:
-        machine, opening = self.machine, self.machine.openings[0]
+        machine = self.machine
+        opening = self.machine.openings[0]
         owed = np.diff(np.minimum(self.edges, opening.owed))
         least = np.zeros(self.shape)
         self.open = np.diff(self.edges)
@@ -78,8 +82,12 @@ class MachineColumns:
         self.draft.extend(self.time_rows, (1, self.draft.columns(self.shape[1], self.open, cost)))
 
     def _add_changeovers(self, detail: Detail) -> None:
-        draft, machine, weights, (count, buckets) = self.draft, self.machine, self.weights, self.shape
-        slots, cost = machine.changeover_slots, changeover_prices(machine, weights)
+        draft = self.draft
+        machine = self.machine
+        weights = self.weights
+        (count, buckets) = self.shape
+        slots = machine.changeover_slots
+        cost = changeover_prices(machine, weights)
         effort = cost if cost[machine.exists].any() else slots.astype(float)
         family = find_families(effort, machine.exists)
         has_pairs = detail is Detail.PAIRS and unexplained_share(effort, machine.exists, family) > WORTH_PAIRS
@@ -112,18 +120,23 @@ class MachineColumns:
 
     def _add_sets(self, sets: StateSets, used: Integers) -> None:
         """A set is used only from inside. To end in one without entering it, the machine must never have left it."""
-        draft, shape, before = self.draft, used.shape, sets.inside[:, :-1]
+        draft = self.draft
+        shape = used.shape
+        before = sets.inside[:, :-1]
         self.sets.append(sets)
         draft.at_most(shape, 0, (1, used), (-1, before), (-1, sets.entered))
-        stays, stays_anywhere = draft.columns(shape), draft.columns(shape[1])
+        stays = draft.columns(shape)
+        stays_anywhere = draft.columns(shape[1])
         draft.equal(shape[1], 0, (1, stays), (-1, stays_anywhere))
         draft.at_most(shape, 0, (1, stays), (-1, before))
         draft.at_most(shape, 0, (1, sets.inside[:, 1:]), (-1, stays), (-1, sets.entered))
         draft.at_most(shape, 1, (1, used), (-1, stays), (1, stays_anywhere))
 
     def _add_families(self, family: Integers, most_entries: Integers | int) -> None:
-        draft, shape = self.draft, (int(family.max()) + 1, self.shape[1])
-        inside, used = draft.columns((shape[0], shape[1] + 1), whole=True), draft.columns(shape, whole=True)
+        draft = self.draft
+        shape = (int(family.max()) + 1, self.shape[1])
+        inside = draft.columns((shape[0], shape[1] + 1), whole=True)
+        used = draft.columns(shape, whole=True)
         entered = draft.columns(shape, most_entries, whole=True)
         draft.extend(draft.equal(inside.shape, 0, (-1, inside))[family], (1, self.sets[0].inside))
         draft.at_most(self.shape, 0, (1, self.runs), (-1, used[family]))
@@ -133,7 +146,9 @@ class MachineColumns:
         self._add_sets(StateSets(family, inside, entered), used)
 
     def _add_pairs(self, cost: Floats) -> None:
-        draft, exists, (_, mounted, entered) = self.draft, self.machine.exists, self.sets[0]
+        draft = self.draft
+        exists = self.machine.exists
+        (_, mounted, entered) = self.sets[0]
         source, target = np.nonzero(exists)
         self.pairs = draft.columns((len(source), self.shape[1]), self.open, cost[exists][:, None], whole=True)
         draft.extend(self.time_rows, (self.machine.changeover_slots[exists][:, None], self.pairs))
@@ -146,7 +161,9 @@ class MachineColumns:
 
     def _add_minimum_batches(self) -> None:
         """A run that begins owes its least length, and only the one that is going on as a bucket ends can owe still."""
-        draft, opening, shape = self.draft, self.machine.openings[0], self.shape
+        draft = self.draft
+        opening = self.machine.openings[0]
+        shape = self.shape
         least = self.machine.duration[:, [RUN_KIND]].copy()
         for k, slots in self.machine.released:
             least[k] = min(least[k, 0], slots)
@@ -154,7 +171,8 @@ class MachineColumns:
             return
         possible = np.ones((shape[0], shape[1] + 1))
         possible[:, 0] = (np.arange(shape[0]) == opening.configuration) & (opening.kind == RUN_KIND)
-        running, begun = draft.columns(possible.shape, possible, whole=True), draft.columns(shape, whole=True)
+        running = draft.columns(possible.shape, possible, whole=True)
+        begun = draft.columns(shape, whole=True)
         owed = draft.columns(possible.shape, least - 1)
         draft.at_most(possible.shape, 0, (1, running), (-1, self.sets[0].inside))
         draft.at_most(possible.shape, 0, (1, owed), (1 - least, running))

@@ -24,14 +24,21 @@ class ProductColumns:
     def __init__(
         self, draft: Draft, ir: IR, weights: Weights, supply: Supply, ends: Integers, machines: list[MachineColumns]
     ) -> None:
-        self.draft, self.weights, self.supply, self.ends = draft, weights, supply, ends
-        product, unit, buckets = supply.product, supply.unit, len(ends)
+        self.draft = draft
+        self.weights = weights
+        self.supply = supply
+        self.ends = ends
+        product = supply.product
+        unit = supply.unit
+        buckets = len(ends)
         # These and the next two columns are [B + 1], with the start first.
         self.unmade = np.append(float(product.opening), product.unmade_net[ends]) / unit
         most = supply.most_net(ends, np.array([machine.edges[1:] for machine in machines])) / unit
-        on_hand, backlog = np.maximum(self.unmade, 0), np.maximum(-self.unmade, 0)
+        on_hand = np.maximum(self.unmade, 0)
+        backlog = np.maximum(-self.unmade, 0)
         is_end = np.arange(buckets + 1) > 0
-        holding, late = float(weights.holding_cost * product.holding_cost), float(weights.backorders * product.priority)
+        holding = float(weights.holding_cost * product.holding_cost)
+        late = float(weights.backorders * product.priority)
         self.most_on_hand = np.append(on_hand[0], np.maximum(most, on_hand[1:]))
         self.on_hand = draft.columns(buckets + 1, self.most_on_hand, holding * unit * is_end, on_hand)
         most_backlog = backlog * ~is_end if ir.no_backorders else backlog
@@ -52,15 +59,20 @@ class ProductColumns:
 
     def _add_output(self, machine: MachineColumns, output: Output) -> tuple[float, Integers]:
         """A factor and the columns [B] whose product reaches stock."""
-        draft, unit, opening = self.draft, self.supply.unit, machine.machine.openings[0]
-        rate, made = float(output.rate) / unit, machine.run_slots[output.configuration]
+        draft = self.draft
+        unit = self.supply.unit
+        opening = machine.machine.openings[0]
+        rate = float(output.rate) / unit
+        made = machine.run_slots[output.configuration]
         if output.pack:
             goes_on = opening.kind == RUN_KIND and opening.configuration == output.configuration
             room = np.full(len(made) + 1, float(output.pack) / unit)
             room[0] = float(output.rate * opening.spent % output.pack) / unit * goes_on
-            unpacked, packed = draft.columns(len(room), room), draft.columns(len(made), rate * machine.open + room[1])
+            unpacked = draft.columns(len(room), room)
+            packed = draft.columns(len(made), rate * machine.open + room[1])
             draft.at_most(len(made), 0, (1, packed), (1, unpacked[1:]), (-1, unpacked[:-1]), (-rate, made))
-            rate, made = 1.0, packed
+            rate = 1.0
+            made = packed
         draft.charge(float(self.weights.production_cost * output.unit_cost) * unit * rate, made)
         return rate, made
 
@@ -70,15 +82,18 @@ class ProductColumns:
         fraction = -self.unmade / step % 1
         at = np.flatnonzero((self.unmade < 0) & (np.minimum(fraction, 1 - fraction) > LEAST_FRACTION))
         if step > LEAST_FRACTION:
-            short, over = fraction[at], 1 - fraction[at]
+            short = fraction[at]
+            over = 1 - fraction[at]
             self.draft.at_most(len(at), -step * short * over, (-short, self.on_hand[at]), (-over, self.backlog[at]))
 
     def add_shares(self) -> None:
-        draft, buckets = self.draft, len(self.ends)
+        draft = self.draft
+        buckets = len(self.ends)
         due = np.maximum(-self.unmade[1:], 0)
         wanted = np.minimum.accumulate(np.maximum(self.target - self.unmade[1:], 0)[::-1])[::-1]
         tops = np.unique(np.concatenate([[0], due, wanted]))
-        sizes, tops = np.diff(tops), tops[1:]
+        sizes = np.diff(tops)
+        tops = tops[1:]
         if not len(sizes):
             return
         shares = self.shares = draft.columns((len(self.outputs), buckets, len(sizes)))

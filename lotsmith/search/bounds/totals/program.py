@@ -22,7 +22,9 @@ from lotsmith.search.bounds.totals.supply import open_slots_until, supplies
 class BucketProgram:
     def __init__(self, ir: IR, weights: Weights, ends: Integers, detail: Detail) -> None:
         """`ends` are the buckets' last slots, counted from 0."""
-        self.ir, self.ends, draft = ir, ends, Draft()
+        self.ir = ir
+        self.ends = ends
+        draft = Draft()
         edges = open_slots_until(ir, np.append(-1, ends))
         self.machines = [MachineColumns(draft, one, weights, edges[m], detail) for m, one in enumerate(ir.machines)]
         self.products = [ProductColumns(draft, ir, weights, supply, ends, self.machines) for supply in supplies(ir)]
@@ -72,7 +74,8 @@ class BucketProgram:
             if kept:
                 space = np.array([[float(each.supply.product.space) * each.supply.unit] for each in kept])
                 anyway = (space * [np.maximum(each.unmade[1:], 0) for each in kept]).sum(axis=0)
-                on_hand, scale = [each.on_hand[1:] for each in kept], space.max() or 1
+                on_hand = [each.on_hand[1:] for each in kept]
+                scale = space.max() or 1
                 draft.at_most(len(anyway), np.maximum(float(store.capacity), anyway) / scale, (space / scale, on_hand))
 
     def _add_tools(self, draft: Draft) -> None:

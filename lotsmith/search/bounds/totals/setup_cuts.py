@@ -17,7 +17,8 @@ def add_first_setups(rows: Rows, machine: MachineColumns, k: int, shares: Intege
     """The rows of `cut_shares` for all buckets up to each demand's own. Without them, the first LP is wasted."""
     within = 1.0 * (np.arange(len(shares))[:, None] <= due_in)
     for sets in machine.sets[:2]:
-        inside, entered = sets.inside[sets.of[k]], sets.entered[sets.of[k]]
+        inside = sets.inside[sets.of[k]]
+        entered = sets.entered[sets.of[k]]
         rows.at_most(len(due_in), 0, (within, shares), (-within, entered[:, None]), (-1, inside[0]))
 
 
@@ -33,7 +34,8 @@ def cut_shares(rows: Rows, values: Floats, machine: MachineColumns, k: int, shar
     rows.at_most(len(bucket), 0, (1, shares[bucket, demand]), (-1, machine.runs[k, bucket]))
     buckets = np.arange(len(shares))[:, None]
     for sets in machine.sets:
-        inside, entered = sets.inside[sets.of[k]], sets.entered[sets.of[k]]
+        inside = sets.inside[sets.of[k]]
+        entered = sets.entered[sets.of[k]]
         excess = np.cumsum(made - values[entered][:, None], axis=0)
         before = np.vstack([np.zeros(excess.shape[1]), excess[:-1]]) + values[inside[:-1]][:, None]
         violation = excess - np.minimum.accumulate(before, axis=0)

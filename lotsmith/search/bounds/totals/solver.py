@@ -17,7 +17,8 @@ from lotsmith.search.bounds.totals.worker import Worker
 
 Status = highspy.HighsModelStatus
 # Rounds of cuts end when so many of them together have raised the bound by less than this share.
-STALLED_ROUNDS, LEAST_GAIN = 4, 2e-4
+STALLED_ROUNDS = 4
+LEAST_GAIN = 2e-4
 # A bound that has not yet moved at all gets this many rounds.
 PATIENCE = 20
 # Branching needs costs, and coefficients, that lie within this factor of each other.
@@ -40,7 +41,10 @@ BRANCHING_OPTIONS = {
 
 class Solver:
     def __init__(self, program: BucketProgram, worker: Worker, report: Callable[[float], None]) -> None:
-        self.program, self.linear, self.worker, self.report = program, program.linear, worker, report
+        self.program = program
+        self.linear = program.linear
+        self.worker = worker
+        self.report = report
         costs = np.abs(self.linear.cost[self.linear.cost != 0])
         self.scale = 2.0 ** round(np.log2(costs).mean()) if len(costs) else 1.0
         self.is_large = self.linear.first_cut > MOST_SIMPLEX_ROWS
@@ -51,7 +55,8 @@ class Solver:
 
     def cut(self) -> bool:
         """Solves the LP and adds cuts until that gains no more. Returns whether branching could."""
-        highs, bounds = self._load(whole=False), list[float]()
+        highs = self._load(whole=False)
+        bounds = list[float]()
         for name, value in INTERIOR_OPTIONS.items() if self.is_large else ():
             highs.setOptionValue(name, value)
         highs.cbIpmInterrupt.subscribe(self._poll)
@@ -95,7 +100,8 @@ class Solver:
             self.worker.pause()
             highs.setOptionValue("presolve", "off")
         self.worker.pause()
-        solution, status = highs.getSolution(), highs.getModelStatus()
+        solution = highs.getSolution()
+        status = highs.getModelStatus()
         if status == Status.kInfeasible and not self.is_large:
             _, has_ray, ray = highs.getDualRay()
             if has_ray and self.linear.is_refuted_by(np.array(ray)):
@@ -116,7 +122,8 @@ class Solver:
 
     def _load(self, whole: bool) -> Any:
         highs: Any = highspy.Highs()
-        linear, matrix = self.linear, self.linear.matrix
+        linear = self.linear
+        matrix = self.linear.matrix
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
         form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0

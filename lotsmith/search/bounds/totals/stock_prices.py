@@ -51,6 +51,7 @@ class StockPrices(NamedTuple):
 
 def corners(supply: Supply, slots: Integers, open_before: Integers, no_backorders: bool) -> Floats:
     """[4, slots] The net stocks among which each moment's cheapest is: the least, none, the target and the most."""
-    unmade, most = supply.product.unmade_net[slots], supply.most_net(slots, open_before)
+    unmade = supply.product.unmade_net[slots]
+    most = supply.most_net(slots, open_before)
     least = np.maximum(unmade, 0) if no_backorders else unmade
     return np.clip([least, np.zeros(len(slots)), supply.product.target[slots], most], least, np.maximum(most, least))

@@ -28,8 +28,10 @@ class UnavoidableCosts(BoundMethod):
         return sum(self._least_cost(supply, slots, open_before) for supply in supplies(self.ir))
 
     def _least_cost(self, supply: Supply, slots: Integers, open_before: Integers) -> float:
-        product, prices = supply.product, StockPrices.of(supply, self.weights)
-        net, unmade = corners(supply, slots, open_before, self.ir.no_backorders), product.unmade_net[-1]
+        product = supply.product
+        prices = StockPrices.of(supply, self.weights)
+        net = corners(supply, slots, open_before, self.ir.no_backorders)
+        unmade = product.unmade_net[-1]
         cost = prices.at_a_moment(net, product.target[slots])
         cost[:, -1] += prices.at_the_end(net[:, -1], unmade)
         return float(cost.min(axis=0).sum()) - prices.rounding(supply, slots, net[-1, -1] - unmade)

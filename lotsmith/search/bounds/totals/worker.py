@@ -18,9 +18,11 @@ class Worker:
 
     def __init__(self, work: Callable[["Worker"], None], halt: Integers) -> None:
         self.is_done = self.is_abandoned = False
-        self._work, self._halt = work, halt
+        self._work = work
+        self._halt = halt
         self._until = 0.0
-        self._may_work, self._rests = threading.Event(), threading.Event()
+        self._may_work = threading.Event()
+        self._rests = threading.Event()
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._run, name="lotsmith bound")
 

@@ -49,7 +49,8 @@ class Dispatcher:
     """`penalty` is more than any plan costs, and stands for a broken rule."""
 
     def __init__(self, relaxations: Sequence[Relaxation], idle_weight: float, penalty: float) -> None:
-        self.relaxations, self.penalty = relaxations, penalty
+        self.relaxations = relaxations
+        self.penalty = penalty
         machines, count, times, _ = shape = _table_shape(relaxations)
         most_classes = max(len(relaxation.classes.slots) for relaxation in relaxations)
         self.shop = shop = Shop(
@@ -65,7 +66,9 @@ class Dispatcher:
             uses=np.zeros((machines, most_classes, relaxations[0].classes.uses.shape[1]), dtype=bool),
         )
         for m, relaxation in enumerate(relaxations):
-            graph, classes, own = relaxation.graph, relaxation.classes, slice(shop.counts[m])
+            graph = relaxation.graph
+            classes = relaxation.classes
+            own = slice(shop.counts[m])
             allowed = relaxation.machine.own_allowed[relaxation.machine.calendar_page].T
             _fill_runs(relaxation.stock, allowed[RUN_KIND], penalty, shop.onward_cost[m, own], shop.room[m, own])
             shop.idle_cost[m, own, 1:] = np.where(allowed[IDLE_KIND], idle_weight, penalty).cumsum(axis=1)
@@ -111,7 +114,8 @@ class Dispatcher:
 
     def _keeps_rules(self, m: int, plan: Plan) -> bool:
         """Checks the two rules that are only penalised."""
-        machine, least_runs = self.relaxations[m].machine, self.relaxations[m].stock.least_runs
+        machine = self.relaxations[m].machine
+        least_runs = self.relaxations[m].stock.least_runs
         runs = ((plan.kind == RUN_KIND) & (plan.configuration == np.arange(len(least_runs))[:, None])).cumsum(axis=1)
         may_idle = machine.own_allowed[machine.calendar_page, plan.configuration, IDLE_KIND]
         return bool((runs >= least_runs).all() and may_idle[plan.kind == IDLE_KIND].all())

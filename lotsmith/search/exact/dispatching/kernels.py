@@ -18,7 +18,8 @@ from lotsmith.search.machine_plan import CHANGING
 WHEN, MACHINE, CONFIGURATION, GO = range(4)
 KEEP = -1  # As an order's configuration: whatever is mounted.
 # A machine's columns, after those of its last order: WHEN is how far it is planned.
-FREE_FROM, RUNNING = MACHINE, 4
+FREE_FROM = MACHINE
+RUNNING = 4
 
 
 class Shop(NamedTuple):
@@ -52,14 +53,19 @@ class Work(NamedTuple):
 @inlined
 def _draw(work: Work, m: int, begin: int, end: int, k: int, kind: int, source: int) -> None:
     for t in range(begin, min(end, work.drawn.shape[2])):
-        work.drawn[m, 0, t], work.drawn[m, 1, t], work.drawn[m, 2, t] = k, kind, source
+        work.drawn[m, 0, t] = k
+        work.drawn[m, 1, t] = kind
+        work.drawn[m, 2, t] = source
 
 
 @inlined
 def _work_until(shop: Shop, work: Work, m: int, until: int) -> float:
     """Runs the mounted configuration wherever a batch fits, and idles elsewhere. Returns the cost."""
-    m, slots = unsigned(m), shop.timing_cost.shape[1]
-    t, k, cost = work.state[m, WHEN], unsigned(work.state[m, CONFIGURATION]), 0.0
+    m = unsigned(m)
+    slots = shop.timing_cost.shape[1]
+    t = work.state[m, WHEN]
+    k = unsigned(work.state[m, CONFIGURATION])
+    cost = 0.0
     while t < until:
         n = unsigned(work.runs[m, k])
         length = min(signed(shop.room[m, k, unsigned(t), n]), until - t) * work.state[m, GO]
@@ -70,11 +76,13 @@ def _work_until(shop: Shop, work: Work, m: int, until: int) -> float:
                 shop.onward_cost[m, k, unsigned(t), n]
                 - shop.onward_cost[m, k, unsigned(end), unsigned(work.runs[m, k])]
             )
-            work.state[m, RUNNING], kind = 1, RUN_KIND
+            work.state[m, RUNNING] = 1
+            kind = RUN_KIND
         else:
             end = t + 1 if work.state[m, GO] else until
             cost += shop.idle_cost[m, k, unsigned(end)] - shop.idle_cost[m, k, unsigned(t)]
-            work.state[m, RUNNING], kind = 0, IDLE_KIND
+            work.state[m, RUNNING] = 0
+            kind = IDLE_KIND
         _draw(work, m, t, end, k, kind, k)
         t = end
     work.state[m, WHEN] = t
@@ -84,7 +92,9 @@ def _work_until(shop: Shop, work: Work, m: int, until: int) -> float:
 @inlined
 def _first_chance(shop: Shop, work: Work, m: int, kind: int, t: int, length: int) -> int:
     """The first time from t on at which a changeover's calendar and resources let it begin."""
-    m, kind, slots = unsigned(m), unsigned(kind), shop.timing_cost.shape[1]
+    m = unsigned(m)
+    kind = unsigned(kind)
+    slots = shop.timing_cost.shape[1]
     while t < slots:
         blocked = t if shop.timing_cost[m, unsigned(t), kind] == np.inf else -1
         for r in range(len(work.free)):
@@ -100,7 +110,8 @@ def _first_chance(shop: Shop, work: Work, m: int, kind: int, t: int, length: int
 @kernel
 def carry_out(shop: Shop, work: Work, orders: Integers, size: int) -> float:
     """The cost of a list, less that of never running. Sets each order's time to when it took effect."""
-    slots, cost = shop.timing_cost.shape[1], 0.0
+    slots = shop.timing_cost.shape[1]
+    cost = 0.0
     for m in work.machines:
         for column in range(work.state.shape[1]):
             work.state[m, column] = work.opening[m, column]
@@ -110,11 +121,13 @@ def carry_out(shop: Shop, work: Work, orders: Integers, size: int) -> float:
         for t in range(slots):
             work.free[r, t] = work.capacity[r, t]
     for i in range(size):
-        m, go = unsigned(orders[i, MACHINE]), orders[i, GO]
+        m = unsigned(orders[i, MACHINE])
+        go = orders[i, GO]
         a = unsigned(work.state[m, CONFIGURATION])
         b = a if orders[i, CONFIGURATION] == KEEP else unsigned(orders[i, CONFIGURATION])
         t = max(orders[i, WHEN], work.state[m, FREE_FROM])
-        length, kind = shop.changeover_slots[m, a, b], unsigned(shop.changeover_class[m, a, b])
+        length = shop.changeover_slots[m, a, b]
+        kind = unsigned(shop.changeover_class[m, a, b])
         if a != b:
             t = _first_chance(shop, work, m, kind, t, length)
         # An order that changes nothing is dropped, like one past the horizon.
@@ -124,7 +137,8 @@ def carry_out(shop: Shop, work: Work, orders: Integers, size: int) -> float:
         if t >= slots:
             continue
         cost += _work_until(shop, work, signed(m), t)
-        work.state[m, GO], work.state[m, FREE_FROM] = go, t
+        work.state[m, GO] = go
+        work.state[m, FREE_FROM] = t
         if a == b:
             continue
         end = min(t + length, slots)
@@ -138,7 +152,9 @@ def carry_out(shop: Shop, work: Work, orders: Integers, size: int) -> float:
         runs_at_once = go and shop.room[m, b, unsigned(end), unsigned(work.runs[m, b])] >= batch
         if length == 0 and not runs_at_once:
             return np.inf
-        work.state[m, WHEN], work.state[m, CONFIGURATION], work.state[m, RUNNING] = end, b, 0
+        work.state[m, WHEN] = end
+        work.state[m, CONFIGURATION] = b
+        work.state[m, RUNNING] = 0
         work.state[m, FREE_FROM] = end + (batch if runs_at_once else 1)
     for m in work.machines:
         cost += _work_until(shop, work, m, slots)
@@ -171,13 +187,17 @@ def _copy_in_order(source: Integers, size: int, target: Integers, slots: int) ->
 @routine
 def _vary(shop: Shop, work: Work, orders: Integers, size: int, seed: np.ndarray) -> int:
     """One random change to a list. Returns its new size."""
-    slots, move, i = shop.timing_cost.shape[1], _below(seed, 16), _below(seed, size)
+    slots = shop.timing_cost.shape[1]
+    move = _below(seed, 16)
+    i = _below(seed, size)
     if size == 0 or (move < 2 and size < len(orders)):
         m = work.machines[_below(seed, len(work.machines))]
-        orders[size, WHEN], orders[size, MACHINE] = _below(seed, slots), m
+        orders[size, WHEN] = _below(seed, slots)
+        orders[size, MACHINE] = m
         orders[size, CONFIGURATION], orders[size, GO] = _below(seed, shop.counts[m] + 1) - 1, _below(seed, 8) > 0
         return size + 1
-    m, following = orders[i, MACHINE], i + 1
+    m = orders[i, MACHINE]
+    following = i + 1
     while following < size and orders[following, MACHINE] != m:
         following += 1
     shift = (1 + _below(seed, 1 << _below(seed, 5))) * (2 * _below(seed, 2) - 1)
@@ -186,7 +206,8 @@ def _vary(shop: Shop, work: Work, orders: Integers, size: int, seed: np.ndarray)
         if following < size and move == 3:
             orders[following, WHEN] -= _below(seed, 24)
     elif move < 6:
-        orders[i, CONFIGURATION], orders[i, GO] = _below(seed, shop.counts[m]), 1
+        orders[i, CONFIGURATION] = _below(seed, shop.counts[m])
+        orders[i, GO] = 1
         orders[i, WHEN] += shift * (move - 4)
     elif move < 9 and following < size:
         other = following
@@ -219,8 +240,12 @@ def anneal(
     halt: Integers,
 ) -> int:
     """Starts from `lists[0]`, leaves the best list there and returns its size. `lists` is [4, orders, 4]."""
-    best, present, varied, trial = lists[0], lists[1], lists[2], lists[3]
-    slots, best_size = shop.timing_cost.shape[1], size
+    best = lists[0]
+    present = lists[1]
+    varied = lists[2]
+    trial = lists[3]
+    slots = shop.timing_cost.shape[1]
+    best_size = size
     cost = best_cost = np.inf
     size = _copy_in_order(best, size, present, slots)
     for attempt in range(trials):
@@ -233,7 +258,9 @@ def anneal(
         trial_cost = carry_out(shop, work, trial, trial_size)
         if trial_cost < cost - heat * math.log((_below(seed, 1 << 24) + 0.5) / (1 << 24)):
             if trial_cost < best_cost:
-                best_cost, best_size = trial_cost, _copy_in_order(trial, trial_size, best, slots)
-            cost, size = trial_cost, _copy_in_order(trial, trial_size, present, slots)
+                best_cost = trial_cost
+                best_size = _copy_in_order(trial, trial_size, best, slots)
+            cost = trial_cost
+            size = _copy_in_order(trial, trial_size, present, slots)
         heat *= cooling
     return best_size
