@@ -62,7 +62,7 @@ def compile(
 
     def write(path: Path) -> None:
         if path.suffix.lower() == ".md":
-            from lotsmith.report.model_text import write_model_text
+            from lotsmith.compiling.model_text import write_model_text
 
             write_model_text(plant, compiled, path)
         else:

@@ -1,7 +1,7 @@
 import pytest
 
 import lotsmith
-from lotsmith.report.model_text import write_model_text
+from lotsmith.compiling.model_text import write_model_text
 from tests.ilp.known import two_products
 
 

@@ -26,7 +26,7 @@ def write_model_text(plant: Plant, compiled: Compiled, path: str | os.PathLike[s
     program = compiled.model.program
     words = Vocabulary(ir)
     environment = Environment(
-        loader=PackageLoader("lotsmith.report"), undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader("lotsmith.compiling"), undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["text"] = _as_text
     shared = (words.resource, words.store, words.attribute, words.tool_name)
