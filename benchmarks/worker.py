@@ -16,7 +16,7 @@ import psutil
 import lotsmith
 from benchmarks.run import DEFAULT_SOLVE, INTERVALS, Point, Row, Run, Source
 from lotsmith.model.ir import expand
-from lotsmith.model.plan.result import judge
+from lotsmith.model.plan.result import ResultData, judge
 from lotsmith.solving import DEFAULT_TIME_LIMIT
 
 WARM_UP_SECONDS = 1
@@ -71,7 +71,7 @@ def _measure_intervals(run: Run, plant: lotsmith.Plant) -> Row:
     return Row("feasible" if plans else "unknown", seconds, best, trace=trace)
 
 
-def _ready_solver(run: Run) -> Callable[[lotsmith.Plant, ReportOfLevel], lotsmith.Result]:
+def _ready_solver(run: Run) -> Callable[[lotsmith.Plant, ReportOfLevel], ResultData]:
     if run.method in ("cpsat", "didppy"):
         peer = import_module(f"benchmarks.peers.{run.method}")
         return lambda plant, report: judge(
@@ -83,7 +83,7 @@ def _ready_solver(run: Run) -> Callable[[lotsmith.Plant, ReportOfLevel], lotsmit
     return partial(_ours, run)
 
 
-def _ours(run: Run, plant: lotsmith.Plant, report: ReportOfLevel) -> lotsmith.Result:
+def _ours(run: Run, plant: lotsmith.Plant, report: ReportOfLevel) -> ResultData:
     def progress(news: lotsmith.Progress) -> None:
         if not news.message:
             report(news.objective, news.bound, news.level)

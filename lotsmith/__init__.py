@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from lotsmith.model.plan.checker import Verdict
     from lotsmith.model.plan.orders import Fulfilment
     from lotsmith.model.plan.outcome import Progress
-    from lotsmith.model.plan.result import Result
     from lotsmith.model.plan.schedule import Segment
     from lotsmith.model.plant import (
         EMPTY,
@@ -54,6 +53,7 @@ if TYPE_CHECKING:
     from lotsmith.replanning.plans import verify
     from lotsmith.replanning.replan import Replan, replan
     from lotsmith.report import write_result
+    from lotsmith.result import Result
     from lotsmith.solving import solve
     from lotsmith.studies.compare.study import Comparison, compare
     from lotsmith.studies.generate.plants import Generated, generate
@@ -137,7 +137,7 @@ _NAMES_IN = {
     "support.diagnostics": ("Diagnostic", "LotsmithError", "PlantError"),
     "model.plan.orders": ("Fulfilment",),
     "model.plan.outcome": ("Progress",),
-    "model.plan.result": ("Result",),
+    "result": ("Result",),
     "model.plan.schedule": ("Segment",),
     "report": ("write_result",),
     "studies.compare.study": ("Comparison", "compare"),
@@ -152,16 +152,8 @@ def _public(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'lotsmith' has no attribute '{name}'")
     home = next((module for module, names in _NAMES_IN.items() if name in names), "model.plant")
-    if name in ("Result", "solve", "compile", "replan"):
-        import_module("lotsmith.model.plan.result").Result.notebook_view = _notebook_view
     globals()[name] = getattr(import_module(f"lotsmith.{home}"), name)
     return globals()[name]
-
-
-def _notebook_view(result: "Result") -> str:
-    from lotsmith.report.pages.plan import notebook_view
-
-    return notebook_view(result)
 
 
 def __dir__() -> list[str]:

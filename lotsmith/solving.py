@@ -16,9 +16,10 @@ from lotsmith.ilp import FORMULATIONS
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Limits, Progress
-from lotsmith.model.plan.result import Result, judge
+from lotsmith.model.plan.result import judge
 from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import Plant
+from lotsmith.result import Result, as_result
 from lotsmith.support.diagnostics import LotsmithError
 
 if TYPE_CHECKING:
@@ -107,10 +108,10 @@ def solve_as_programs(
     with _ctrl_c_sets(limits.stop):
         result = driver.solve(limits, start)
         if additions or not (driver.warm_start and result.status == "optimal"):
-            return result
+            return as_result(result)
         from lotsmith.backends.search import tidied
 
-        return tidied(result, driver.ir, _left(limits, time.monotonic() - result.seconds), start)
+        return as_result(tidied(result, driver.ir, _left(limits, time.monotonic() - result.seconds), start))
 
 
 def read_solution(plant: Plant, path: str | os.PathLike[str]) -> Schedule:
@@ -134,7 +135,7 @@ def _search(plant: Plant, formulation: str, cuts: bool, limits: Limits, start: S
         ir = expand(plant)
         outcome = search.solve(plant, ir, _left(limits, began, 1 - TIDY_SHARE), start)
         result = judge(plant, ir, outcome, registry.SEARCH, time.monotonic() - began)
-        return search.tidied(result, ir, _left(limits, began), start)
+        return as_result(search.tidied(result, ir, _left(limits, began), start))
 
 
 def _left(limits: Limits, began: float, share: float = 1.0) -> Limits:

@@ -25,7 +25,7 @@ from lotsmith.model.ir import expand
 from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.details import ProgramStatistics, SolverClaim, Status
 from lotsmith.model.plan.outcome import Limits, Outcome, Progress
-from lotsmith.model.plan.result import Result, costed, judge_verdict, proves, relative_gap, tightened
+from lotsmith.model.plan.result import ResultData, costed, judge_verdict, proves, relative_gap, tightened
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Number, Plant
 from lotsmith.search.bounds.cut import Cut
@@ -73,7 +73,7 @@ class Driver:
         self.variables: Mapping[str, Number] = {}  # The user's, with the best plan.
         self.rejected: Verdict | None = None
 
-    def solve(self, limits: Limits, start: Schedule | None) -> Result:
+    def solve(self, limits: Limits, start: Schedule | None) -> ResultData:
         began = time.monotonic() - self.statistics.build_seconds
         self.limits = limits
         self.deadline = began + limits.seconds
@@ -142,17 +142,17 @@ class Driver:
             return replace(answer, reason="the solver finished, but its arithmetic cannot tell the best plans apart")
         return answer
 
-    def _solve_printed(self) -> Result:
+    def _solve_printed(self) -> ResultData:
         """The solver's claims are about another problem. They only stand beside the checker's findings."""
         try:
             model = self._build(0, with_cuts=False)
         except MemoryLimitError:
             claim = SolverClaim("unknown", None, None)
-            return Result(self.plant, "unknown", self.backend, 0, reason="memory limit", solver_claim=claim)
+            return ResultData(self.plant, "unknown", self.backend, 0, reason="memory limit", solver_claim=claim)
         step = self.levels[0].step
         answer = self._ask(model, Scaled(model.program, step), 0, _TOLERANCES[0])
         bound = float(tightened(answer.bound, step)) if math.isfinite(answer.bound) else None
-        result = Result(self.plant, "unknown", self.backend, 0, reason=answer.reason)
+        result = ResultData(self.plant, "unknown", self.backend, 0, reason=answer.reason)
         value = None
         status: Status = "infeasible" if answer.infeasible else "unknown"
         if answer.values is not None and (fault := model.program.fault(answer.values)):
@@ -235,7 +235,7 @@ class Driver:
         within_gap = self.limits.gap > 0 and relative_gap(float(value), bound) <= self.limits.gap
         return within_gap or self.levels[level].is_proved(bound, value)
 
-    def _judge(self, outcome: Outcome) -> Result:
+    def _judge(self, outcome: Outcome) -> ResultData:
         """A solver whose plan is rejected loses its claims, but an earlier plan still stands."""
         if self.rejected is None:
             return self._result(self.best, outcome)
@@ -245,7 +245,7 @@ class Driver:
         result = self._result(self.best, Outcome(reason=rejection.reason))
         return replace(result, rejected_plan=tuple(map(str, rejection.violations)))
 
-    def _result(self, verdict: Verdict | None, claims: Outcome) -> Result:
+    def _result(self, verdict: Verdict | None, claims: Outcome) -> ResultData:
         return judge_verdict(self.plant, self.levels, verdict, claims, self.backend, 0)
 
     def _left(self, share: float = 1.0) -> Limits:
@@ -255,6 +255,6 @@ class Driver:
         return why_stop(self.limits.stop, self.deadline)
 
 
-def with_variables(result: Result, variables: Mapping[str, Number]) -> Result:
+def with_variables(result: ResultData, variables: Mapping[str, Number]) -> ResultData:
     values = {name: float(value) for name, value in variables.items()}
     return replace(result, details={"variables": values}) if values else result

@@ -16,7 +16,7 @@ from lotsmith.backends.warm_start import brief_limits
 from lotsmith.model.ir import IR
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Limits, Outcome, Progress
-from lotsmith.model.plan.result import Result, costed, judge, relative_gap
+from lotsmith.model.plan.result import ResultData, costed, judge, relative_gap
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
 from lotsmith.search.control import choose
@@ -38,7 +38,7 @@ def solve(plant: Plant, ir: IR, limits: Limits, start: Schedule | None) -> Outco
     return _WithSolver(plant, ir, limits).solve(start)
 
 
-def tidied(result: Result, ir: IR, limits: Limits, start: Schedule | None) -> Result:
+def tidied(result: ResultData, ir: IR, limits: Limits, start: Schedule | None) -> ResultData:
     """The result with a tidier plan, if the checker finds that no worse. A start that was kept stays as it is."""
     plant = result.plant
     began = time.monotonic()
@@ -51,7 +51,7 @@ def tidied(result: Result, ir: IR, limits: Limits, start: Schedule | None) -> Re
     return replace(result, seconds=result.seconds + time.monotonic() - began)
 
 
-def _unless_worse(result: Result, ir: IR, schedule: Schedule | None) -> Result:
+def _unless_worse(result: ResultData, ir: IR, schedule: Schedule | None) -> ResultData:
     plant = result.plant
     if not (schedule and result.schedule):
         return result
@@ -99,7 +99,7 @@ class _WithSolver:
             merged, reason=self._why_stop() or ("gap limit" if self._is_over(results) else results[-1].reason)
         )
 
-    def _side_by_side(self, start: Schedule | None, threads: int) -> list[Result]:
+    def _side_by_side(self, start: Schedule | None, threads: int) -> list[ResultData]:
         """The search's result comes last."""
         shared = replace(self._left(), stop=self.stop, report=self.news.append)
         with ThreadPoolExecutor(2) as pool:
@@ -118,10 +118,10 @@ class _WithSolver:
                 self.stop.set()
         return [*proof.result(), plans.result()]
 
-    def _search(self, limits: Limits, start: Schedule | None) -> Result:
+    def _search(self, limits: Limits, start: Schedule | None) -> ResultData:
         return judge(self.plant, self.ir, search(self.ir, limits, start), "", 0)
 
-    def _prove(self, limits: Limits, start: Schedule | None) -> list[Result]:
+    def _prove(self, limits: Limits, start: Schedule | None) -> list[ResultData]:
         """Nothing if the solver cannot take the plant after all."""
         try:
             if self.ir.counts_plan_changes:
@@ -130,7 +130,7 @@ class _WithSolver:
         except (LotsmithError, MemoryError):
             return []
 
-    def _bound_without_plan_changes(self, limits: Limits, start: Schedule | None) -> list[Result]:
+    def _bound_without_plan_changes(self, limits: Limits, start: Schedule | None) -> list[ResultData]:
         """A program cannot count them. Leaving that cost out keeps the bounds valid, up to the first level with it."""
         plant = self.plant
         last = next(n for n, level in enumerate(plant.objective) if level.plan_changes)
@@ -166,11 +166,11 @@ class _WithSolver:
     def _why_stop(self) -> str:
         return "interrupted" if self.limits.stop.is_set() else "time limit" * (time.monotonic() >= self.deadline)
 
-    def _is_settled(self, results: list[Result]) -> bool:
+    def _is_settled(self, results: list[ResultData]) -> bool:
         return any(map(_settles, results))
 
-    def _is_over(self, results: list[Result]) -> bool:
-        def is_within_gap(result: Result) -> bool:
+    def _is_over(self, results: list[ResultData]) -> bool:
+        def is_within_gap(result: ResultData) -> bool:
             pairs = list(zip(result.levels, result.bounds, strict=False))
             return bool(pairs) and all(
                 bound is not None and relative_gap(value, bound) <= self.limits.gap for value, bound in pairs
@@ -179,17 +179,17 @@ class _WithSolver:
         return bool(self._why_stop()) or self._is_settled(results) or any(map(is_within_gap, results))
 
 
-def _ask_solver(plant: Plant, limits: Limits, start: Schedule | None) -> Result:
+def _ask_solver(plant: Plant, limits: Limits, start: Schedule | None) -> ResultData:
     from lotsmith.backends.driver import Driver
 
     return Driver(plant, _PROVER, "flow", cuts=False, warm_start=False).solve(limits, start)
 
 
-def _settles(result: Result) -> bool:
+def _settles(result: ResultData) -> bool:
     return result.status in ("optimal", "infeasible")
 
 
-def _merged(results: list[Result]) -> Outcome:
+def _merged(results: list[ResultData]) -> Outcome:
     """The best plan, the earliest among equals, and the best bounds that hold for it."""
     best = min((result for result in results if result.schedule), key=lambda result: result.levels, default=None)
     levels = best.levels if best else ()

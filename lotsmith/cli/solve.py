@@ -9,9 +9,9 @@ import typer
 from lotsmith.cli import common
 from lotsmith.cli.progress import solve_progress
 from lotsmith.cli.saving import save
-from lotsmith.model.plan.result import Result
 from lotsmith.report import write_result
 from lotsmith.report.terminal.plan import describe_result
+from lotsmith.result import Result
 from lotsmith.support.diagnostics import LotsmithError
 
 EXPLANATION_SECONDS = 10

@@ -22,9 +22,10 @@ from lotsmith.ilp.solution import values_in
 from lotsmith.ilp.solution_files import read_solution_file
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Progress
-from lotsmith.model.plan.result import Result, costed
+from lotsmith.model.plan.result import costed
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import EMPTY, TERMS, Plant
+from lotsmith.result import Result, as_result
 from lotsmith.solving import check_model_options, check_number, checked_limits, solve_as_programs
 from lotsmith.support.diagnostics import LotsmithError
 
@@ -349,7 +350,8 @@ class Compiled:
         if variables.keys() != self._variables.keys():
             raise LotsmithError("a variable was added after the solver's object was made; make that again")
         verdict = additions.verify(self.plant, schedule, variables)
-        return with_variables(costed(self.plant, verdict, backend, reason="solved outside Lotsmith"), variables)
+        result = costed(self.plant, verdict, backend, reason="solved outside Lotsmith")
+        return as_result(with_variables(result, variables))
 
     @property
     def model(self) -> Model:

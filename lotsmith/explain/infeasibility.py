@@ -15,9 +15,9 @@ from dataclasses import replace
 from lotsmith import solving
 from lotsmith.explain.restrictions import Restriction, circumstances, lifted, restrictions, varied
 from lotsmith.explain.shortfalls import backorders_note, shortfalls, slot_text
-from lotsmith.model.plan.result import Result
 from lotsmith.model.plant import EMPTY, Plant, Weights
 from lotsmith.model.plant.findings import figure, listed
+from lotsmith.result import Result
 from lotsmith.search.compilation import prepare
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError
 

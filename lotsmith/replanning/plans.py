@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from lotsmith.model.plan import checker
-from lotsmith.model.plan.result import Result
 from lotsmith.model.plan.saved import SavedPlan, read_saved
 from lotsmith.model.plan.schedule import Segment
 from lotsmith.model.plant import Plant
 from lotsmith.replanning.previous import Previous, plant_of
+from lotsmith.result import Result
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".ods")

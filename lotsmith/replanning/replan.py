@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from lotsmith.model.plan.outcome import Progress
-from lotsmith.model.plan.result import Result
 from lotsmith.model.plan.schedule import Stay
 from lotsmith.model.plant import Number, Plant
 from lotsmith.model.plant.durations import seconds_of, whole_slots
@@ -32,6 +31,7 @@ from lotsmith.replanning.releasing import Releases, described, released_stays
 from lotsmith.replanning.steadiness import checked_cost, weighing_changes, with_previous
 from lotsmith.report.terminal import table
 from lotsmith.report.wording import clock_label, stretch_label
+from lotsmith.result import Result
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError
 
 FilePath = str | os.PathLike[str]

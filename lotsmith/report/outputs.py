@@ -10,7 +10,7 @@ from lotsmith.support.diagnostics import LotsmithError
 from lotsmith.support.files import check_writable, replacing
 
 if TYPE_CHECKING:
-    from lotsmith.model.plan.result import Result
+    from lotsmith.model.plan.result import ResultData
 
 RESULT_SUFFIXES = (".json", ".csv", ".xlsx", ".html")
 
@@ -22,7 +22,7 @@ def check_output_path(path: str | os.PathLike[str], suffixes: Sequence[str] = RE
     check_writable(path)
 
 
-def write_result(result: "Result", path: str | os.PathLike[str], *, shifts: str | None = None) -> None:
+def write_result(result: "ResultData", path: str | os.PathLike[str], *, shifts: str | None = None) -> None:
     """Writes a result to a file, which is replaced in one step.
 
     Args:
@@ -40,7 +40,7 @@ def write_result(result: "Result", path: str | os.PathLike[str], *, shifts: str 
         stream.write(content)
 
 
-def _content(result: "Result", suffix: str, shifts: str | None) -> bytes:
+def _content(result: "ResultData", suffix: str, shifts: str | None) -> bytes:
     if suffix == ".json":
         return f"{json.dumps(result.to_dict(), indent=2, allow_nan=False)}\n".encode()
     if suffix == ".html":

@@ -16,7 +16,7 @@ from lotsmith.report.text import number, percent
 
 if TYPE_CHECKING:
     from lotsmith.model.plan.ledger import Account
-    from lotsmith.model.plan.result import Result
+    from lotsmith.model.plan.result import ResultData
 
 FEWEST_PIECES = 20
 _PERIOD_NAMES: dict[Number, str] = {WEEK_SECONDS: "week", DAY_SECONDS: "day"}
@@ -78,13 +78,13 @@ def stock_moment(time: Time, slot: int) -> str:
     return f"end of {period_label(time, slot)}"
 
 
-def open_level(result: "Result") -> int:
+def open_level(result: "ResultData") -> int:
     """The first level that is not proved, counted from 0."""
     pairs = enumerate(zip(result.bounds, result.levels, strict=False))
     return next((level for level, (bound, value) in pairs if bound != value), 0)
 
 
-def proof_label(result: "Result") -> str:
+def proof_label(result: "ResultData") -> str:
     """`bound 90, gap 10%`. Past proved levels it reads `bound 0 then 90, gap 10% on level 2`."""
     from lotsmith.model.plan.result import relative_gap  # It needs NumPy, which `check` does without.
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import pytest
 
 import lotsmith
+from lotsmith.compiling.model_text import write_model_text
 from lotsmith.ilp.flow import estimated_nonzeros
 from lotsmith.ilp.model import check_formulation, formulate
 from lotsmith.model.ir import expand
-from lotsmith.compiling.model_text import write_model_text
 from lotsmith.solving import read_solution
 from tests.backends.marks import marked
 from tests.drawing import draw_plant

@@ -4,9 +4,9 @@ import itertools
 
 from lotsmith.dsl import loads
 from lotsmith.model.plan.checker import verify
-from lotsmith.model.plan.result import Result
 from lotsmith.model.plan.schedule import Segment, segments_of
 from lotsmith.model.plant import Order, State
+from lotsmith.result import Result
 
 SHOP = """
 plant "Test shop"

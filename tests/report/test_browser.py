@@ -9,9 +9,9 @@ import pytest
 
 from lotsmith.dsl import loads
 from lotsmith.model.plan.details import ReplanRecord
-from lotsmith.model.plan.result import Result
 from lotsmith.report.pages.plan import notebook_view, plan_page
 from lotsmith.report.pages.study import Chart, Estimate, Series, StudyPage, Table
+from lotsmith.result import Result
 from lotsmith.studies.generate import generate
 from tests.report.plans import HOSTILE_NAMES, MOLDER, hostile_result, molder_result, rotation, shop_result, works_result
 

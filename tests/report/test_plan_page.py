@@ -6,10 +6,10 @@ import pytest
 
 import lotsmith
 from lotsmith.model.plan.ledger import ledger
-from lotsmith.model.plan.result import Result
 from lotsmith.report.pages.charts.palette import paint
 from lotsmith.report.pages.charts.stock import stock_chart
 from lotsmith.report.pages.plan import plan_page
+from lotsmith.result import Result
 from tests.drawing import draw_text
 from tests.report.plans import SHOP, SHOP_PLAN, rotation, shop_result, works_result
 

@@ -21,12 +21,14 @@ class Progress:
         bound: A lower bound on `level`, or None.
         level: The level of the objective that is being worked on, counted from 0.
         message: Something to tell the user once, such as that kernels are being compiled.
+        schedule: The best plan so far, which has passed the checker. Empty until there is one.
     """
 
     objective: float | None = None
     bound: float | None = None
     level: int = 0
     message: str | None = None
+    schedule: Schedule = field(default=(), repr=False)
 
 
 @dataclass(frozen=True)

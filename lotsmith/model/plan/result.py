@@ -6,12 +6,11 @@ level is proved.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any
 
 from lotsmith.model.ir import IR
 from lotsmith.model.plan.batches import released_not_begun
@@ -26,9 +25,6 @@ from lotsmith.model.plant import Number, Plant, Weights
 from lotsmith.model.plant.findings import listed
 from lotsmith.support.diagnostics import Diagnostic
 
-if TYPE_CHECKING:
-    import pandas
-
 # A bound this close to a plan's value, relative to its size, differs from it only by floating-point rounding.
 ROUNDING = 1e-11
 # A bound this far above a checked plan is no rounding: the solver's claim is false.
@@ -36,31 +32,8 @@ CONTRADICTION = 1e-6
 
 
 @dataclass(frozen=True)
-class Result:
-    """A solve's plan and what is proved about it. All costs come from the checker.
-
-    Attributes:
-        plant: The plant that was solved.
-        status: "optimal" if every level is proved, "feasible" for any other valid plan, "infeasible" if it is proved
-            that there is none, and otherwise "unknown".
-        backend: The solver's name.
-        seconds: How long the solve took.
-        objective: The plan's value on the first level, or None without a plan.
-        bound: A lower bound on the first level, or None.
-        levels: The plan's value on each level.
-        terms: The plan's value for each term, such as "backorders", whether or not the objective has it.
-        schedule: What each machine does when. Empty without a plan.
-        violations: Why the solver's plan was rejected, or the rules that a `printed` plan breaks.
-        reason: Why the solver stopped, in its own words.
-        details: The fields from `program` on as they are written to JSON, and any others that are given here.
-        bounds: For each level, a lower bound among the plans that are no worse on the levels before, or None.
-        program: For an integer-programming backend, the formulation, its size and the time that it took.
-        solver_claim: For the `printed` formulation, the solver's own status, objective and bound.
-        rejected_plan: The rules that the solver's plan broke, if an earlier plan stands in its place.
-        rejected_bounds: The solver's bounds, if the checked plan contradicts its claims.
-        replan: After a replan, where the horizon lies and what changed.
-        diagnostics: From the command line, the plant's warnings and why it is infeasible.
-    """
+class ResultData:
+    """All that the public `Result` holds. That class describes the fields, and adds what needs the reports."""
 
     plant: Plant = field(repr=False)
     status: Status
@@ -81,9 +54,6 @@ class Result:
     rejected_bounds: tuple[float | None, ...] | None = field(default=None, repr=False)
     replan: ReplanRecord | None = field(default=None, repr=False)
     diagnostics: tuple[Diagnostic, ...] | None = field(default=None, repr=False)
-
-    # Set by the package, since the model does not import the reports.
-    notebook_view: ClassVar[Callable[["Result"], str] | None] = None
 
     def __post_init__(self) -> None:
         count = len(self.levels or self.plant.objective)
@@ -116,18 +86,6 @@ class Result:
             )
             for machine, batches in left.items()
         )
-
-    def frames(self) -> "dict[str, pandas.DataFrame]":
-        """The plan as tables. Without a plan they have no rows.
-
-        Returns:
-            DataFrames named "batches", "changeovers", "stock" and "orders".
-
-        Raises:
-            LotsmithError: pandas is not installed.
-        """
-        # By name, since the model does not import the reports.
-        return dict(import_module("lotsmith.report.lists.frames").frames(self))
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
@@ -163,9 +121,6 @@ class Result:
         if self.diagnostics is not None:
             found["diagnostics"] = [diagnostic.to_dict() for diagnostic in self.diagnostics]
         return found
-
-    def _repr_html_(self) -> str | None:
-        return Result.notebook_view(self) if Result.notebook_view else None
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -219,9 +174,9 @@ def proves_level(ir: IR, level: int, bound: float, value: Number) -> bool:
     return Level.of(ir, level).is_proved(bound, value)
 
 
-def costed(plant: Plant, verdict: Verdict, backend: str, seconds: float = 0, reason: str = "") -> Result:
+def costed(plant: Plant, verdict: Verdict, backend: str, seconds: float = 0, reason: str = "") -> ResultData:
     """A plan as the checker found it, with no claim about how good it is."""
-    return Result(
+    return ResultData(
         plant,
         "feasible" if verdict.valid else "unknown",
         backend,
@@ -235,7 +190,7 @@ def costed(plant: Plant, verdict: Verdict, backend: str, seconds: float = 0, rea
     )
 
 
-def judge(plant: Plant, ir: IR, outcome: Outcome, backend: str, seconds: float) -> Result:
+def judge(plant: Plant, ir: IR, outcome: Outcome, backend: str, seconds: float) -> ResultData:
     """Has the checker cost a solver's plan, and calls it optimal only if every level is proved."""
     verdict = None if outcome.schedule is None else verify(plant, outcome.schedule)
     return judge_verdict(plant, [Level.of(ir, n) for n in range(len(ir.levels))], verdict, outcome, backend, seconds)
@@ -243,16 +198,16 @@ def judge(plant: Plant, ir: IR, outcome: Outcome, backend: str, seconds: float) 
 
 def judge_verdict(
     plant: Plant, levels: Sequence[Level], verdict: Verdict | None, outcome: Outcome, backend: str, seconds: float
-) -> Result:
+) -> ResultData:
     """The same, for a plan that has been checked already, perhaps against further rules and with further costs."""
     if verdict is None:
         if outcome.infeasible:
-            return Result(plant, "infeasible", backend, seconds, reason=outcome.reason)
+            return ResultData(plant, "infeasible", backend, seconds, reason=outcome.reason)
         bound = levels[0].bound_to_show(outcome.bounds[0]) if outcome.bounds else None
-        return Result(plant, "unknown", backend, seconds, bound=bound, reason=outcome.reason)
+        return ResultData(plant, "unknown", backend, seconds, bound=bound, reason=outcome.reason)
     if not verdict.valid:
         reason = f"the checker rejected the solver's plan ({verdict.violations[0]})"
-        return Result(plant, "unknown", backend, seconds, violations=verdict.violations, reason=reason)
+        return ResultData(plant, "unknown", backend, seconds, violations=verdict.violations, reason=reason)
 
     result = costed(plant, verdict, backend, seconds, outcome.reason)
     claims = outcome.bounds

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lotsmith.model.plan.batches import made_by
-from lotsmith.model.plan.result import Result
+from lotsmith.model.plan.result import ResultData
 from lotsmith.model.plant import Time
 from lotsmith.model.plant.clock import is_dated, moment_after
 from lotsmith.report.lists.view import PlanView
@@ -18,7 +18,7 @@ _WHEN = ("start", "end", "first", "last", "slots")
 _ORDERS = ("order", "customer", "product", "quantity", "due", "complete", "late", "short")
 
 
-def frames(result: Result) -> "dict[str, pd.DataFrame]":
+def frames(result: ResultData) -> "dict[str, pd.DataFrame]":
     try:
         import pandas as pd
     except ImportError as error:

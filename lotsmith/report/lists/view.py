@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from lotsmith.model.plan.ledger import Account, ledger
-from lotsmith.model.plan.result import Result
+from lotsmith.model.plan.result import ResultData
 from lotsmith.model.plan.schedule import Stay
 from lotsmith.model.plant import RUN, Machine, Number
 from lotsmith.model.plant.clock import moment_after
@@ -21,7 +21,7 @@ _CHANGES = {"earlier": "moved earlier", "later": "moved later", "longer": "made 
 class PlanView:
     """`named_shifts` gives the times at which shifts change, as the option --shifts does."""
 
-    def __init__(self, result: Result, named_shifts: str | None = None) -> None:
+    def __init__(self, result: ResultData, named_shifts: str | None = None) -> None:
         self.result, self.plant, self.time = result, result.plant, result.plant.time
         self.named_shifts = named_shifts
         self.audits = wording.audits(result.plant, result.schedule)

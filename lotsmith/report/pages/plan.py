@@ -12,7 +12,7 @@ from functools import partial
 from itertools import accumulate
 from typing import Any
 
-from lotsmith.model.plan.result import Result, relative_gap
+from lotsmith.model.plan.result import ResultData, relative_gap
 from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plant import RUN, TERMS, Plant, Time
 from lotsmith.model.plant.clock import is_dated, moment_after
@@ -67,12 +67,12 @@ class CostLine:
         return self.amount * self.weight
 
 
-def plan_page(result: Result, shifts: str | None = None) -> str:
+def plan_page(result: ResultData, shifts: str | None = None) -> str:
     view = PlanView(result, shifts)
     return render("plan.html.j2", **_context(view), **(_lists(view) if result.schedule else {}))
 
 
-def notebook_view(result: Result) -> str:
+def notebook_view(result: ResultData) -> str:
     """The verdict and the charts. They have no script and no id, so that any number can share a notebook."""
     return render("notebook.html.j2", **_context(PlanView(result)))
 
@@ -215,7 +215,7 @@ def _row_products(
     return [name for name in fitting if batches[name][machine] or name in homes[machine]]
 
 
-def _value(result: Result, level: int) -> float:
+def _value(result: ResultData, level: int) -> float:
     return result.levels[level] if level or result.objective is None else result.objective
 
 
@@ -226,7 +226,7 @@ def _horizon(time: Time) -> str:
     return f"{wording.duration_label(time, time.slots)} from {day}{wording.time_of_day(time, 0)} · {slots}"
 
 
-def _verdict(result: Result) -> tuple[str, str, str]:
+def _verdict(result: ResultData) -> tuple[str, str, str]:
     """A tone, a headline, and how far from optimal the plan can be."""
     if result.status == "infeasible":
         return "bad", "Infeasible", "It is proved that no plan keeps all of this plant's rules."

@@ -7,7 +7,7 @@ import datetime as dt
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from lotsmith.model.plan.result import Result
+from lotsmith.model.plan.result import ResultData
 from lotsmith.model.plan.schedule import Segment, Stay
 from lotsmith.model.plant import EMPTY, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after
@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 WIDEST_COLUMN = 60
 
 
-def plan_csv(result: Result) -> bytes:
+def plan_csv(result: ResultData) -> bytes:
     return csv_bytes(_rows(result, layout.time_text))
 
 
-def fill_plan_sheet(sheet: "Worksheet", result: Result) -> None:
+def fill_plan_sheet(sheet: "Worksheet", result: ResultData) -> None:
     from openpyxl.styles import Alignment, Font, PatternFill
 
     sheet.title = layout.SHEET
@@ -57,7 +57,7 @@ def fill_plan_sheet(sheet: "Worksheet", result: Result) -> None:
     set_up_printing(sheet)
 
 
-def _rows(result: Result, clock: Callable[[Time, int], object]) -> list[list[Any]]:
+def _rows(result: ResultData, clock: Callable[[Time, int], object]) -> list[list[Any]]:
     plant = result.plant
     time = result.plant.time
     amounts = layout.quantity_columns(plant)
@@ -88,7 +88,7 @@ def _rows(result: Result, clock: Callable[[Time, int], object]) -> list[list[Any
     return rows
 
 
-def _entries(result: Result) -> Sequence[Stay | Segment]:
+def _entries(result: ResultData) -> Sequence[Stay | Segment]:
     if any(violation.rule == "closed" for violation in result.violations):
         return result.schedule  # Joining rows across closures that are wrong would hide the fault.
     return [entry for audit in audits(result.plant, result.schedule) for entry in listing(audit)]

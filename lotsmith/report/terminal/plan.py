@@ -6,7 +6,7 @@ A plan too long to read in a terminal is summed up, with a line that says how to
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from lotsmith.model.plan.result import Result
+from lotsmith.model.plan.result import ResultData
 from lotsmith.model.plan.rules import Violation
 from lotsmith.model.plan.schedule import is_closed
 from lotsmith.model.plant import Plant
@@ -28,7 +28,7 @@ MOST_DAYS_IN_SUMMARY = 8
 
 
 def describe_result(
-    result: Result, *, full: bool = False, written: Sequence[str] = (), shifts: str | None = None
+    result: ResultData, *, full: bool = False, written: Sequence[str] = (), shifts: str | None = None
 ) -> str:
     """The outcome comes last, where it stays in view. `written` names the files that hold the whole plan."""
     parts = [*_plan(PlanView(result, shifts), full, written), *_broken_rules(result.plant, result.violations)]
@@ -36,7 +36,7 @@ def describe_result(
 
 
 def describe_verdict(
-    result: Result, *, full: bool = False, written: Sequence[str] = (), shifts: str | None = None
+    result: ResultData, *, full: bool = False, written: Sequence[str] = (), shifts: str | None = None
 ) -> str:
     """The same for a plan that was only checked, and may not even have a cost."""
     violations = result.violations
@@ -52,7 +52,7 @@ def describe_verdict(
     return "\n\n".join([*parts, f"The plan {finding}. {cost}"])
 
 
-def _outcome(result: Result) -> Iterator[str]:
+def _outcome(result: ResultData) -> Iterator[str]:
     how = f"({result.backend}, {result.seconds:.2f} s)"
     if (claim := result.solver_claim) and claim.objective is not None:
         worth = f"{number(claim.objective)} ({claim.status}, bound {number(claim.bound)})"

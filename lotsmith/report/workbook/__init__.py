@@ -4,7 +4,7 @@ import io
 
 from openpyxl import Workbook
 
-from lotsmith.model.plan.result import Result
+from lotsmith.model.plan.result import ResultData
 from lotsmith.report.lists.by_day import load_by_day, stock_by_day
 from lotsmith.report.lists.costs import costs
 from lotsmith.report.lists.dispatch import dispatch
@@ -17,7 +17,7 @@ from lotsmith.report.workbook.record import add_record
 from lotsmith.report.workbook.sheets import add_dispatch, add_listings, add_styles
 
 
-def plan_workbook(result: Result, shifts: str | None = None) -> bytes:
+def plan_workbook(result: ResultData, shifts: str | None = None) -> bytes:
     """The plan stays the first sheet: that is the one that other programs read, and that is saved as CSV."""
     workbook = Workbook()
     view = PlanView(result, shifts)

@@ -9,7 +9,7 @@ from typing import Any
 
 from openpyxl import Workbook
 
-from lotsmith.model.plan.result import Result
+from lotsmith.model.plan.result import ResultData
 from lotsmith.model.plan.saved import FORMAT, describe_horizon
 from lotsmith.support.diagnostics import PlantError
 from lotsmith.tables.request import TableRequest
@@ -20,7 +20,7 @@ _CELL_LENGTH = 30_000  # A cell holds 32,767 characters.
 _MARK = "|"  # At both ends of each cell, so that none is taken for a formula or loses a space.
 
 
-def add_record(workbook: Workbook, result: Result) -> None:
+def add_record(workbook: Workbook, result: ResultData) -> None:
     replan = {"replan": result.replan.to_dict()} if result.replan else {}
     # A workbook would read _x0041_ as a letter.
     text = json.dumps({"format": FORMAT, **describe_horizon(result.plant), **replan}).replace("_x", "\\u005fx")

@@ -16,7 +16,6 @@ from lotsmith import solving
 from lotsmith.jobs.job import Record
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.ledger import Account, ledger
-from lotsmith.model.plan.result import Result
 from lotsmith.model.plan.schedule import Schedule, states_of
 from lotsmith.model.plant import Number, Plant, Store, Weights
 from lotsmith.model.plant.clock import DAY_SECONDS
@@ -26,6 +25,7 @@ from lotsmith.replanning.history import open_states
 from lotsmith.replanning.moving import moved, window
 from lotsmith.replanning.progress import machine_after, with_start
 from lotsmith.replanning.steadiness import with_previous
+from lotsmith.result import Result
 from lotsmith.studies.simulate.day import Draws, SimulatedDay
 from lotsmith.studies.simulate.kanban import Cards, Kanban
 

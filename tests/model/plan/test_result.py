@@ -12,9 +12,10 @@ import lotsmith
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.details import ProgramStatistics, ReplanRecord
 from lotsmith.model.plan.outcome import Outcome
-from lotsmith.model.plan.result import Result, judge
+from lotsmith.model.plan.result import judge
 from lotsmith.model.plan.schedule import Segment
 from lotsmith.report.terminal.plan import describe_result
+from lotsmith.result import Result, as_result
 
 TEXT = """
 time { horizon: 6 slots; slot: 10 min }
@@ -34,7 +35,7 @@ NONE = -math.inf
 
 def judged(objective, *bounds, schedule=PLAN, infeasible=False):
     plant = lotsmith.loads(f"{TEXT}minimize {objective}")
-    return judge(plant, expand(plant), Outcome(schedule, bounds, infeasible), "some solver", 0)
+    return as_result(judge(plant, expand(plant), Outcome(schedule, bounds, infeasible), "some solver", 0))
 
 
 @pytest.mark.parametrize("short", list(itertools.product((0, 1), repeat=3)))
