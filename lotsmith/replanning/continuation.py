@@ -15,13 +15,13 @@ from typing import Any
 from lotsmith import solving
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Progress
+from lotsmith.model.plan.repair import repaired
 from lotsmith.model.plan.schedule import Schedule, stays
 from lotsmith.model.plant import CalendarRule, Pattern, Plant, SlotRange
 from lotsmith.model.plant.limits import MAX_RULES
 from lotsmith.replanning.conflicts import Conflict, Fit, fit_old_plan, followed
 from lotsmith.replanning.moving import window
 from lotsmith.replanning.progress import free_to_end
-from lotsmith.replanning.repair import repaired
 from lotsmith.result import Result
 
 # Of the time limit, for extending the old plan to the end of the new horizon.

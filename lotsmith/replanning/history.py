@@ -10,15 +10,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from lotsmith.model.plan.rules import duration_of
+from lotsmith.model.plan.schedule import with_start
+from lotsmith.model.plan.slot_rules import SlotRules
 from lotsmith.model.plant import CHANGEOVER, CLOSED, IDLE, RUN, Machine, Number, Plant, SlotRange, State
-from lotsmith.model.plant.clock import overlapped_slots, slots_overlapping
+from lotsmith.model.plant.clock import slots_overlapping
 from lotsmith.model.plant.durations import whole_slots
 from lotsmith.model.plant.limits import MAX_SLOTS
 from lotsmith.model.plant.working_time import open_flags
 from lotsmith.replanning.machine_state import MachineState
 from lotsmith.replanning.moments import seconds_near
 from lotsmith.replanning.moving import seen_from
-from lotsmith.replanning.progress import States, entering, free_to_end, machine_after, with_start
+from lotsmith.replanning.progress import States, entering, free_to_end, machine_after
 from lotsmith.support.diagnostics import LotsmithError
 
 
@@ -34,24 +36,6 @@ class History:
 
 def open_states(plant: Plant, states: list[State]) -> States:
     return [None if state.kind == CLOSED and CLOSED not in plant.own_kinds else state for state in states]
-
-
-class SlotRules:
-    """Tells whether a machine's working time and its `require` and `forbid` rules allow a state in a slot."""
-
-    def __init__(self, plant: Plant, name: str) -> None:
-        machine = plant.machine_named[name]
-        self.open = open_flags(plant, machine)
-        self._rules: dict[int, list[int]] = {}
-        self._calendar = machine.calendar
-        for index, rule in enumerate(machine.calendar):
-            for slots in overlapped_slots(plant.time, rule.during):
-                for slot in slots:
-                    self._rules.setdefault(slot, []).append(index)
-
-    def allow(self, slot: int, state: State) -> bool:
-        rules = (self._calendar[index] for index in self._rules.get(slot, ()))
-        return bool(self.open[slot - 1]) and all(rule.pattern.matches(state) == rule.require for rule in rules)
 
 
 def history_of(

@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from lotsmith.model.plan.schedule import states_of
+from lotsmith.model.plan.schedule import states_of, with_start
 from lotsmith.model.plant import Machine, Number, SlotRange
 from lotsmith.model.plant.durations import whole_slots
 from lotsmith.replanning.history import history_of, open_states
 from lotsmith.replanning.machine_state import MachineState
 from lotsmith.replanning.moving import moved_slots
 from lotsmith.replanning.previous import Previous
-from lotsmith.replanning.progress import with_start
 from lotsmith.replanning.stock import StockBook
 from lotsmith.support.diagnostics import Diagnostic
 

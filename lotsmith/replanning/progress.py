@@ -10,15 +10,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Batch, Machine, Number, Plant, Product, State
+from lotsmith.model.plan.schedule import with_start
+from lotsmith.model.plant import CHANGEOVER, EMPTY, RUN, Batch, Machine, Number, Plant, Product, State
 
 # A machine's state in each slot, or None where it paused or is not known to have made anything.
 States = list[State | None]
-
-
-def with_start(machine: Machine, first: State) -> Machine:
-    """Settles a `start: any` by the first state of the machine's plan."""
-    return machine if machine.start else replace(machine, start=State(IDLE, first.source or first.configuration))
 
 
 def machine_after(plant: Plant, machine: Machine, states: Sequence[State | None]) -> Machine:

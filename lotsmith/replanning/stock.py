@@ -10,11 +10,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from lotsmith.model.plan.saved import OrderLine, order_lines
+from lotsmith.model.plan.slot_rules import SlotRules
 from lotsmith.model.plant import RUN, Machine, Number, Plant, Product, State
 from lotsmith.model.plant.findings import figure, listed
 from lotsmith.model.plant.limits import MAX_SLOTS
 from lotsmith.model.plant.orders import products_without_orders
-from lotsmith.replanning.history import History, SlotRules
+from lotsmith.replanning.history import History
 from lotsmith.replanning.machine_state import MachineState
 from lotsmith.replanning.moving import seen_from
 from lotsmith.replanning.orders import edits_of, left_of, order_label, orders_from

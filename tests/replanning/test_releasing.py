@@ -4,8 +4,8 @@ import pytest
 
 import lotsmith
 from lotsmith import Batch
+from lotsmith.model.plan.repair import repaired
 from lotsmith.model.plan.schedule import segments_of
-from lotsmith.replanning.repair import repaired
 from tests.replanning.shops import follows, plan, shop, state
 
 PLANT = """

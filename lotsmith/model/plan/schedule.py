@@ -5,11 +5,11 @@ again, for whatever counts or shows batches and changeovers.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
-from lotsmith.model.plant import CLOSED, Plant, State
+from lotsmith.model.plant import CLOSED, IDLE, Machine, Plant, State
 
 
 @dataclass(frozen=True)
@@ -102,6 +102,11 @@ def stays(plant: Plant, schedule: Iterable[Segment]) -> list[Stay]:
             leads = not found or found[-1].machine != machine
             found.append(Stay(machine, held, parts[0].first, parts[-1].last, sum(s.slots for s in parts), parts, leads))
     return found
+
+
+def with_start(machine: Machine, first: State) -> Machine:
+    """Settles a `start: any` by the first state of the machine's plan."""
+    return machine if machine.start else replace(machine, start=State(IDLE, first.source or first.configuration))
 
 
 def with_closures(start: State, states: Iterable[State], open_slots: Sequence[int], slots: int) -> list[State]:

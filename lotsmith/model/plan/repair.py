@@ -11,11 +11,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from lotsmith.model.plan.rules import changeover_of, duration_of
-from lotsmith.model.plan.schedule import Schedule, Stay, segments_of, stays, with_closures
+from lotsmith.model.plan.schedule import Schedule, Stay, segments_of, stays, with_closures, with_start
+from lotsmith.model.plan.slot_rules import SlotRules
 from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, Machine, Plant, State
 from lotsmith.model.plant.working_time import units_by_slot
-from lotsmith.replanning.history import SlotRules
-from lotsmith.replanning.progress import with_start
 
 
 @dataclass(frozen=True)
