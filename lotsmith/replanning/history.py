@@ -9,10 +9,11 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from lotsmith.model.plan.batches import runs_of
 from lotsmith.model.plan.rules import duration_of
-from lotsmith.model.plan.schedule import with_start
+from lotsmith.model.plan.schedule import segments_of, stays, with_start
 from lotsmith.model.plan.slot_rules import SlotRules
-from lotsmith.model.plant import CHANGEOVER, CLOSED, IDLE, RUN, Machine, Number, Plant, SlotRange, State
+from lotsmith.model.plant import CHANGEOVER, CLOSED, IDLE, Machine, Number, Plant, SlotRange, State
 from lotsmith.model.plant.clock import slots_overlapping
 from lotsmith.model.plant.durations import whole_slots
 from lotsmith.model.plant.limits import MAX_SLOTS
@@ -51,7 +52,7 @@ def history_of(
     states: States = []
     ruled_out = []
     behind: deque[State] = deque()  # Slots of changeovers and released batches that are still to be done.
-    for slot, (state, owed) in enumerate(_owed_work(opening, open_states(plant, planned[:done])), 1):
+    for slot, (state, owed) in enumerate(_owed_work(plant, opening, planned[:done]), 1):
         behind += owed if behind else owed[-1:]
         work = behind[0] if behind and state else state
         if work and not rules.allow(slot, work):
@@ -69,22 +70,20 @@ def history_of(
     return history
 
 
-def _owed_work(opening: Machine, planned: States) -> Iterator[tuple[State | None, list[State]]]:
+def _owed_work(plant: Plant, opening: Machine, planned: list[State]) -> Iterator[tuple[State | None, list[State]]]:
     """Each slot's state, and the work that it adds which is done in full even if it is held up."""
+    runs = runs_of(opening, stays(plant, segments_of(opening.name, planned)))
+    released = {slot for run in runs if run.released for slot in range(run.stay.first, run.stay.last + 1)}
     before = opening.start
     last_owed = opening.start
-    released = len(opening.released)
-    is_released = opening.opening_batch is not None
-    for state in planned:
-        between = []
-        if state and before and state != before:
-            is_released = state.kind == RUN and released > 0
-            released -= is_released
-            between = [before] * (state == last_owed)  # Two batches of one kind stay two.
-        is_owed = state is not None and (is_released or state.kind == CHANGEOVER)
-        yield state, [*between, state] if state and is_owed else []
+    for slot, state in enumerate(open_states(plant, planned), 1):
+        if state and (slot in released or state.kind == CHANGEOVER):
+            is_second_batch = state == last_owed and state != before
+            yield state, [before, state] if before and is_second_batch else [state]
+            last_owed = state
+        else:
+            yield state, []
         before = state or before
-        last_owed = state if is_owed else last_owed
 
 
 def _seconds(plant: Plant, report: MachineState, field: str, now: Number, after: Number | None = None) -> Number:

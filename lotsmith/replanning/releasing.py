@@ -11,8 +11,10 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
+from lotsmith.model.plan.batches import released_stays as released_stays
+from lotsmith.model.plan.batches import runs_by_machine, runs_of
 from lotsmith.model.plan.schedule import Schedule, Stay, stays
-from lotsmith.model.plant import RUN, Batch, Machine, Number, Plant
+from lotsmith.model.plant import Batch, Machine, Number, Plant
 from lotsmith.model.plant.findings import listed, suggest
 from lotsmith.replanning.present import Present
 from lotsmith.replanning.previous import Previous
@@ -58,14 +60,8 @@ class Releases:
         return _with_machines(plant, (self._released(plant, *each, self.done + slots) for each in own))
 
     def _released(self, plant: Plant, machine: Machine, opening: Machine, work: list[Stay], until: int) -> Machine:
-        given = len(opening.released)
-        for stay in work:
-            if stay.state != RUN or stay.first > until:
-                continue
-            goes_on = stay is work[0] and stay.held == opening.start
-            was_released = opening.opening_batch is not None if goes_on else given > 0
-            given -= not goes_on
-            if was_released or stay.last <= self.done:
+        for stay, goes_on, was_released in runs_of(opening, work):
+            if was_released or stay.first > until or stay.last <= self.done:
                 continue
             spent = (opening.elapsed or 0) * goes_on
             is_cut_short = stay is work[-1]
@@ -147,30 +143,14 @@ class Releases:
                     break
 
 
-def released_stays(plant: Plant, schedule: Schedule) -> list[Stay]:
-    """The plan's batches that are released ones, also one that is under way when it begins."""
-    begun = _runs_begun(plant, schedule, plant.machine_named)
-    first = {stay.machine: stay for stay in reversed(stays(plant, schedule))}
-    under_way = (first.get(m.name) for m in plant.machines if m.opening_batch is not None)
-    return [
-        *(stay for stay in under_way if stay and stay.held == plant.machine_named[stay.machine].start),
-        *(stay for machine in plant.machines for stay in begun[machine.name][: len(machine.released)]),
-    ]
-
-
 def described(batches: Mapping[str, Iterable[Batch]]) -> dict[str, list[dict[str, Any]]]:
     """As they are written to JSON."""
     return {name: [vars(batch).copy() for batch in own] for name, own in batches.items() if own}
 
 
 def _runs_begun(plant: Plant, schedule: Schedule, openings: Mapping[str, Machine]) -> dict[str, list[Stay]]:
-    runs: dict[str, list[Stay]] = {name: [] for name in openings}
-    before = {name: machine.start for name, machine in openings.items()}
-    for stay in stays(plant, schedule):
-        if stay.state == RUN and stay.held != before[stay.machine]:
-            runs[stay.machine].append(stay)
-        before[stay.machine] = stay.held
-    return runs
+    runs = runs_by_machine(plant, schedule, openings)
+    return {name: [run.stay for run in own if not run.is_opening] for name, own in runs.items()}
 
 
 def _batches_begun(plant: Plant, schedule: Schedule, openings: Mapping[str, Machine]) -> dict[str, set[Batch]]:

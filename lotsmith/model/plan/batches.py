@@ -4,10 +4,52 @@ A batch is a Stay in a run, so a closure does not split it. Only full packs reac
 on how long it has been running. An opening run began before slot 1, and that time counts.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from lotsmith.model.plan.schedule import Segment, Stay, stays
 from lotsmith.model.plant import RUN, Batch, Machine, Number, Plant, Product
+
+
+class Run(NamedTuple):
+    """A batch of a schedule, and what its place on the machine makes it."""
+
+    stay: Stay
+    is_opening: bool  # It was under way before slot 1.
+    released: Batch | None  # The released batch whose turn it is. That of an opening run counts from before slot 1.
+
+
+def runs_of(machine: Machine, its_stays: Iterable[Stay]) -> list[Run]:
+    """A machine's batches in order. The first ones that it begins are its released batches."""
+    waiting = iter(machine.released)
+    runs = []
+    for stay in its_stays:
+        if stay.state != RUN:
+            continue
+        if not _is_opening(machine, stay):
+            runs.append(Run(stay, False, next(waiting, None)))
+        elif machine.opening_batch is None:
+            runs.append(Run(stay, True, None))
+        else:
+            runs.append(Run(stay, True, Batch(stay.configuration, machine.opening_batch)))
+    return runs
+
+
+def runs_by_machine(
+    plant: Plant, schedule: Iterable[Segment], machines: Mapping[str, Machine] | None = None
+) -> dict[str, list[Run]]:
+    """Each machine's batches. `machines` stands in for the plant's own, for a plan that began from other states."""
+    machines = machines or plant.machine_named
+    work: dict[str, list[Stay]] = {name: [] for name in machines}
+    for stay in stays(plant, schedule):
+        work[stay.machine].append(stay)
+    return {name: runs_of(machines[name], its_stays) for name, its_stays in work.items()}
+
+
+def released_stays(plant: Plant, schedule: Iterable[Segment]) -> list[Stay]:
+    """The plan's batches that are released ones. Those that are under way when it begins come first."""
+    released = [run for runs in runs_by_machine(plant, schedule).values() for run in runs if run.released]
+    return [run.stay for run in sorted(released, key=lambda run: not run.is_opening)]
 
 
 def slots_run_before(plant: Plant, stay: Stay) -> int:
@@ -30,10 +72,7 @@ def made_by(plant: Plant, stay: Stay) -> dict[str, Number]:
 
 def released_not_begun(plant: Plant, schedule: Iterable[Segment]) -> dict[str, tuple[Batch, ...]]:
     """The released batches that a plan never begins, for each machine that has any."""
-    begun = dict.fromkeys(plant.machine_named, 0)
-    for stay in stays(plant, schedule):
-        if stay.state == RUN and not _is_opening(plant.machine_named[stay.machine], stay):
-            begun[stay.machine] += 1
+    begun = {name: sum(not run.is_opening for run in runs) for name, runs in runs_by_machine(plant, schedule).items()}
     return {machine.name: left for machine in plant.machines if (left := machine.released[begun[machine.name] :])}
 
 
