@@ -54,7 +54,7 @@ def add_cut(
         name = flows[cut.machine].machine.configurations[cut.configuration]
         parts = [_priced_slots(flows, cut, level)]
     flow, k = fitting[0]
-    products = [output.product for output in flow.machine.outputs if output.configuration == k]
+    products = [output.item for output in flow.machine.outputs if output.configuration == k]
     parts += [_stock(cost, products, level) for cost in stock_costs]
 
     columns = np.concatenate([part.columns for part in parts])

@@ -16,14 +16,46 @@ from lotsmith.ilp.machine_flow import MachineFlow
 from lotsmith.ilp.moves import length_matters, pack_cycles
 from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.ilp.output import JointOutput, check_rates, joint_rates
-from lotsmith.ilp.sharing import StoreRows, share_resources, share_tools
+from lotsmith.ilp.sharing import StoreRows, share_capacities
 from lotsmith.ilp.stock_cost import StockCost
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.features import Feature, Scope
 from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers, MachineIR
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.cut import Cut
 from lotsmith.support.diagnostics import LotsmithError
+
+SCOPE = Scope(
+    "the flow formulation",
+    models={
+        Feature.SEVERAL_MACHINES,
+        Feature.CHOICE_OF_MACHINES,
+        Feature.SHARED_TOOLS,
+        Feature.CLOSED_TIME,
+        Feature.EMPTY_MACHINE,
+        Feature.PACKS,
+        Feature.MAX_BATCH,
+        Feature.RELEASED_BATCHES,
+        Feature.RUN_BETWEEN_CHANGEOVERS,
+        Feature.PERIODS,
+        Feature.STORES,
+        Feature.SHARED_RESOURCES,
+        Feature.VARYING_UNITS,
+        Feature.RANKED_LEVELS,
+        Feature.HOLDING_COST,
+        Feature.CHANGEOVER_COST,
+        Feature.CHANGEOVER_TIME,
+        Feature.IDLE_TIME,
+        Feature.PRODUCTION_COST,
+        Feature.NO_BACKORDERS,
+        Feature.ANY_START,
+        Feature.CALENDAR_RULES,
+        Feature.EXACT_STATES,
+        Feature.HOLDS_IN_STATES,
+        Feature.HOLD_AMOUNTS,
+    },
+)
 
 
 class Flow:
@@ -37,8 +69,7 @@ class Flow:
         self.joint = JointOutput(builder, ir, self.words, joint, self.machines) if joint else None
         if self.joint:
             self.stock_costs.append(StockCost(builder, self.joint.counts, levels, self.words))
-        share_resources(builder, ir, self.words, self.machines)
-        share_tools(builder, ir, self.words, self.machines)
+        share_capacities(builder, ir, self.words, self.machines)
         counts = [cost.counts for cost in self.stock_costs]
         self.stores = [StoreRows(builder, ir, self.words, store, counts) for store in range(len(ir.stores))]
         constants = [math.fsum(cost.constant(n) for cost in self.stock_costs) for n in range(len(levels))]
@@ -53,6 +84,7 @@ class Flow:
                 "an integer program does not cover the term plan_changes in a replan; use the search backend, or take "
                 "the term out of the objective"
             )
+        SCOPE.require(ir)
         refuse_too_large("flow", estimated_nonzeros(ir))
         check_rates(ir)
 
@@ -82,15 +114,15 @@ def estimated_nonzeros(ir: IR) -> int:
     It counts every arc in every open slot, though calendars and the start rule some out.
     """
     outputs = sum(len(machine.outputs) for machine in ir.machines)
-    stock_rows = 10 * len(ir.levels) * len(ir.products) + 3 * (outputs - len(ir.products))
-    stock_rows += 3 * sum(product.store is not None for product in ir.products.values())
+    stock_rows = 10 * len(ir.levels) * len(ir.items) + 3 * (outputs - len(ir.items))
+    stock_rows += 3 * sum(product.store is not None for product in ir.items.values())
     return sum(_arc_nonzeros(machine, ir.slots) for machine in ir.machines) + stock_rows * int(ir.costed.sum())
 
 
 def _arc_nonzeros(machine: MachineIR, slots: int) -> int:
     changing = np.minimum(machine.changeover_slots, slots)
     lasts = np.minimum(machine.duration, slots)
-    resources = sum(changing[uses].sum() for uses in np.moveaxis(machine.uses, 2, 0))
+    resources = sum(changing[uses].sum() for uses in np.moveaxis(machine.holds.changeovers, 2, 0))
     stages = len(machine.released) + 1
     owing = 1 + machine.runs_between_changeovers
     # The slots that each state's arcs span. A run's first slots are in the last stage, or in a released batch.
@@ -103,7 +135,7 @@ def _arc_nonzeros(machine: MachineIR, slots: int) -> int:
     moves = stages * (machine.exists.sum() + owing * (machine.within.sum() + 3 * machine.duration.size))
     packed = [output.configuration for output in machine.outputs if output.leaves_part_packs]
     counts = stays[:, RUN_KIND].sum() + stays[packed, RUN_KIND].sum()
-    tools = (machine.tools >= 0).sum(axis=1) @ (stages * (changing.sum(0) + changing.sum(1)) + stays.sum(axis=1))
+    tools = (machine.holds.tools >= 0).sum(axis=1) @ (stages * (changing.sum(0) + changing.sum(1)) + stays.sum(axis=1))
     in_open_slot = int(2 * (moves + 2 * chains.sum()) + counts + stages * resources)
     return in_open_slot * len(machine.open_slots) + (int(tools) + 4 * len(packed)) * slots
 

@@ -12,7 +12,8 @@ from lotsmith.ilp.network import Network, state_numbers
 from lotsmith.ilp.program import EQUAL
 from lotsmith.ilp.stock_cost import Counts, StockCost
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR, Output
+from lotsmith.model.ir.flows import ItemFlow
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
 from lotsmith.model.ir.stock import run_limits
 from lotsmith.model.plan.schedule import Schedule, Segment, states_of
 from lotsmith.model.plant import CLOSED, Weights
@@ -45,26 +46,26 @@ class MachineFlow:
         self.arc_costs = np.array([sum(float(getattr(w, t)) * arcs for t, arcs in self.terms.items()) for w in levels])
         self.arcs = self._add_arcs()
         self._conserve_flow()
-        own = [output for output in machine.outputs if output.product not in joint]
+        own = [output for output in machine.outputs if output.item not in joint]
         self.makers = np.array([output.configuration for output in own], dtype=np.int64)
-        least, room = (limit[:, self.costed] for limit in run_limits(machine, ir.products, ir.slots, ir.no_backorders))
+        least, room = (limit[:, self.costed] for limit in run_limits(machine, ir.items, ir.slots, ir.no_backorders))
         least[~np.isin(np.arange(len(least)), self.makers)] = 0  # Another machine may meet the demand.
         if ir.costed.all():
             _wait_for_stock_to_drain(ir, machine, room)
         self.runs, self.most = self._count_runs(least, room)
-        self.packs = {o.product: self._count_packs(o) for o in machine.outputs if o.leaves_part_packs}
+        self.packs = {o.item: self._count_packs(o) for o in machine.outputs if o.leaves_part_packs}
         self.stock_cost = None
         if own:
-            products = [ir.products[output.product] for output in own]
+            products = [ir.items[output.item] for output in own]
             rates = [output.rate for output in own]
             counted = self.runs[self.makers], least[self.makers], self.most[self.makers]
             counts = Counts(products, rates, np.ones(len(own)), self.costed, *counted)
             self.stock_cost = StockCost(builder, counts, levels, words)
 
-    def counted(self, output: Output) -> tuple[Integers, np.ndarray]:
+    def counted(self, output: ItemFlow) -> tuple[Integers, np.ndarray]:
         """[C] The columns that count the output's `lot` so far, and their upper bounds."""
         k = output.configuration
-        return self.packs.get(output.product, (self.runs[k], self.most[k]))
+        return self.packs.get(output.item, (self.runs[k], self.most[k]))
 
     def _arc_terms(self) -> dict[str, Floats]:
         """What each arc adds to the terms that do not depend on stock."""
@@ -125,7 +126,7 @@ class MachineFlow:
         self.builder.add(rows[k, np.searchsorted(self.costed, slot)], self.arcs[arc], -1)
         return columns, most
 
-    def _count_packs(self, output: Output) -> tuple[Integers, Integers]:
+    def _count_packs(self, output: ItemFlow) -> tuple[Integers, Integers]:
         """The full packs so far, and their upper bounds."""
         arc, slot, count = self.network.counts_of(output)
         possible = np.zeros(self.costed[-1] + 1, dtype=np.int64)
@@ -133,7 +134,7 @@ class MachineFlow:
         # Beyond one pack that an opening run had begun, the run slots limit them too.
         molded = np.floor(self.most[output.configuration] * float(output.rate / output.lot) + 1.5).astype(np.int64)
         most = np.minimum(possible.cumsum()[self.costed], molded)
-        word = self.words.product[output.product] + self.suffix
+        word = self.words.product[output.item] + self.suffix
         columns = self.builder.columns(Names.grid([f"packs_{word}"], self.costed), upper=most)
         rows = self._running_totals([f"packing_{word}"], columns)
         self.builder.add(rows[0, np.searchsorted(self.costed, slot)], self.arcs[arc], -count)
@@ -160,7 +161,7 @@ class MachineFlow:
         for output in (output for output in machine.outputs if output.leaves_part_packs):
             arc, slot, count = self.network.counts_of(output)
             filled = np.bincount(slot, count * values[self.arcs[arc]], len(by_slot))
-            values[self.packs[output.product][0]] = filled.cumsum()[self.costed]
+            values[self.packs[output.item][0]] = filled.cumsum()[self.costed]
 
     def segments(self, values: Floats) -> Iterator[Segment]:
         network = self.network
@@ -177,6 +178,6 @@ class MachineFlow:
 def _wait_for_stock_to_drain(ir: IR, machine: MachineIR, room: Integers) -> None:
     """Without periods, a run may not even begin a pack while opening stock is above the buffer."""
     for output in (output for output in machine.outputs if output.leaves_part_packs):
-        product = ir.products[output.product]
+        product = ir.items[output.item]
         if product.buffer is not None:
             room[output.configuration, product.scaled_net > math.floor(product.buffer * product.scale)] = 0

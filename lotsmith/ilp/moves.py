@@ -170,8 +170,9 @@ class Moves:
 def pack_cycles(machine: MachineIR) -> list[int]:
     """For each configuration, the run slots after which all its packs are just full."""
     cycles = [1] * len(machine.configurations)
-    for k, _, rate, _, pack in machine.outputs:
-        cycles[k] = math.lcm(cycles[k], Fraction(rate, pack or rate).denominator)
+    for output in machine.outputs:
+        cycle = Fraction(output.rate, output.pack or output.rate).denominator
+        cycles[output.configuration] = math.lcm(cycles[output.configuration], cycle)
     return cycles
 
 

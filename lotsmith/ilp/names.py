@@ -66,10 +66,13 @@ class Vocabulary:
         self.machine_suffix = {name: f"_{word}" * shared for name, word in self.machine.items()}
         self.resource = _words((resource.name for resource in ir.resources), _LONGEST_NAME)
         self.store = _words((store.name for store in ir.stores), _LONGEST_NAME)
-        self.attribute = _words((tool.attribute for tool in ir.tools), _LONGEST_NAME)
-        self.tool_name = _words((tool.name for tool in ir.tools), _LONGEST_NAME)
-        self.tool = [f"{self.attribute[tool.attribute]}_{self.tool_name[tool.name]}" for tool in ir.tools]
-        self.product = _words((output.product for machine in ir.machines for output in machine.outputs), _LONGEST_NAME)
+        tools = [(each.attribute, each.name) for each in ir.capacities if each.attribute is not None]
+        self.attribute = _words((attribute for attribute, _ in tools), _LONGEST_NAME)
+        self.tool_name = _words((name for _, name in tools), _LONGEST_NAME)
+        # The stem of each capacity's rows.
+        self.capacity = [f"share_{self.resource[resource.name]}" for resource in ir.resources]
+        self.capacity += [f"tool_{self.attribute[attribute]}_{self.tool_name[name]}" for attribute, name in tools]
+        self.product = _words((output.item for machine in ir.machines for output in machine.outputs), _LONGEST_NAME)
         self.configuration = _words(mountable, longest)
         self.kind = _words((CHANGEOVER, *ir.machines[0].kinds), _LONGEST_KIND)
 

@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra
 from lotsmith.ilp.builder import spans
 from lotsmith.ilp.moves import START, Moves
 from lotsmith.ilp.names import Vocabulary
-from lotsmith.model.ir.machine import RUN_KIND, Flags, Integers, MachineIR, Output
+from lotsmith.model.ir.flows import ItemFlow
+from lotsmith.model.ir.machine import RUN_KIND, Flags, Integers, MachineIR
 from lotsmith.model.plant import State
 
 
@@ -75,7 +76,7 @@ class Network:
         owner, slot = spans(self.first[arcs], self.end[arcs] - self.first[arcs])
         return arcs[owner], self.plant_slot[slot]
 
-    def counts_of(self, output: Output) -> tuple[Integers, Integers, Integers]:
+    def counts_of(self, output: ItemFlow) -> tuple[Integers, Integers, Integers]:
         """Arcs, slots as in `slots_in`, and how often each pair yields the output's `lot`."""
         arc, slot = self.slots_in(self.machine.own_state[output.configuration, [RUN_KIND]])
         if not output.leaves_part_packs:

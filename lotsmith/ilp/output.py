@@ -19,8 +19,8 @@ from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.ilp.program import EQUAL
 from lotsmith.ilp.stock_cost import Counts
 from lotsmith.model.ir import IR, common_step
+from lotsmith.model.ir.item import ItemIR
 from lotsmith.model.ir.machine import Floats
-from lotsmith.model.ir.product import ProductIR
 from lotsmith.model.plant import Number
 from lotsmith.support.diagnostics import LotsmithError
 
@@ -36,8 +36,8 @@ def joint_rates(ir: IR) -> dict[str, list[Number]]:
     packed = set()
     for machine in ir.machines:
         for output in machine.outputs:
-            rates[output.product].append(output.lot)
-            packed.update([output.product] * output.leaves_part_packs)
+            rates[output.item].append(output.lot)
+            packed.update([output.item] * output.leaves_part_packs)
     return {product: listed for product, listed in rates.items() if len(listed) > 1 or product in packed}
 
 
@@ -59,12 +59,12 @@ class JointOutput:
         rates: Mapping[str, Sequence[Number]],
         flows: Sequence[MachineFlow],
     ) -> None:
-        products = [ir.products[name] for name in rates]
+        products = [ir.items[name] for name in rates]
         costed = np.flatnonzero(ir.costed)
         steps, sizes = zip(*(_measure(product, rates[product.name]) for product in products), strict=True)
         place = {name: p for p, name in enumerate(rates)}
         size = np.array(sizes)
-        makers = [(place[o.product], flow, o) for flow in flows for o in flow.machine.outputs if o.product in place]
+        makers = [(place[o.item], flow, o) for flow in flows for o in flow.machine.outputs if o.item in place]
         self.product = np.array([p for p, _, _ in makers])
         self.runs = np.array([flow.counted(output)[0] for _, flow, output in makers])
         self.factor = np.array([[float(output.lot / steps[p]) / size[p]] for p, _, output in makers])
@@ -95,7 +95,7 @@ class JointOutput:
         np.add.at(values, self.counts.columns[self.product], self.factor * values[self.runs])
 
 
-def _measure(product: ProductIR, rates: Sequence[Number]) -> tuple[Number, float]:
+def _measure(product: ItemIR, rates: Sequence[Number]) -> tuple[Number, float]:
     """The quantity in which output is counted, and how many of those make 1 in its column."""
     step = common_step(rates)
     if max(rates) <= _MOST_COUNTS_IN_A_SLOT * step:

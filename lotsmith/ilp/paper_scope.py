@@ -6,8 +6,7 @@ import numpy as np
 
 from lotsmith.ilp.builder import refuse_too_large
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import NO_LIMIT, MachineIR
-from lotsmith.model.plant import EMPTY
+from lotsmith.model.ir.features import Feature, Scope
 from lotsmith.support.diagnostics import LotsmithError
 
 # The quantities are entries of the matrix, and solvers misjudge those outside this range.
@@ -15,12 +14,36 @@ _LEAST_RATE = 1e-3
 _MOST_STOCK = 1e7
 
 
+PAPER = Scope(
+    "the paper formulation",
+    models={
+        Feature.RANKED_LEVELS,
+        Feature.HOLDING_COST,
+        Feature.CHANGEOVER_COST,
+        Feature.CHANGEOVER_TIME,
+        Feature.IDLE_TIME,
+        Feature.PRODUCTION_COST,
+        Feature.NO_BACKORDERS,
+        Feature.ANY_START,
+        Feature.CALENDAR_RULES,
+        Feature.EXACT_STATES,
+    },
+)
+PRINTED = Scope("the printed formulation", models=frozenset())
+
+
 def check_paper(ir: IR) -> None:
-    _refuse("paper", ir, [*_beyond_one_machine(ir)] or [*_beyond_paper(ir)])
+    _refuse("paper", ir, _lacking(PAPER, ir) or [*_beyond_paper(ir)])
 
 
 def check_printed(ir: IR) -> None:
-    _refuse("printed", ir, [*_beyond_one_machine(ir)] or [*_beyond_paper(ir), *_beyond_printed(ir)])
+    # The other limits are read from the stock of one machine, which needs a plant that the paper's model covers.
+    others = [*_beyond_paper(ir), *_beyond_printed(ir)] if PAPER.covers(ir) else []
+    _refuse("printed", ir, _lacking(PRINTED, ir) + others)
+
+
+def _lacking(scope: Scope, ir: IR) -> list[str]:
+    return [feature.value for feature in scope.lacks(ir)]
 
 
 def _refuse(formulation: str, ir: IR, features: list[str]) -> None:
@@ -35,36 +58,9 @@ def _refuse(formulation: str, ir: IR, features: list[str]) -> None:
     refuse_too_large(formulation, per_slot * ir.slots)
 
 
-def _beyond_one_machine(ir: IR) -> Iterator[str]:
-    """The paper has one machine that always works, always has something mounted, and settles stock in every slot."""
-    several = len(ir.machines) > 1
-    used = {
-        "several machines": several,
-        "a choice of machines": sum(len(machine.outputs) for machine in ir.machines) > len(ir.products),
-        "tools": several and ir.tools,
-        "closed slots (a `calendar` or `closed during`)": any(len(m.open_slots) < ir.slots for m in ir.machines),
-        "an empty machine": any(EMPTY in machine.configurations for machine in ir.machines),
-        "packs": any(output.leaves_part_packs for machine in ir.machines for output in machine.outputs),
-        "`max_batch`": any(machine.max_batch.min() < NO_LIMIT for machine in ir.machines),
-        "released batches": any(map(_has_released_batches, ir.machines)),
-        "`require run between changeovers`": ir.machines[0].runs_between_changeovers,
-        "periods": not ir.costed.all(),
-        "stores": any(product.store is not None for product in ir.products.values()),
-    }
-    yield from (feature for feature, present in used.items() if present)
-
-
-def _has_released_batches(machine: MachineIR) -> bool:
-    """An opening run that was released has a limit of its own."""
-    opening = machine.openings[0]
-    return bool(machine.released) or opening.most < machine.max_batch[opening.configuration] == NO_LIMIT
-
-
 def _beyond_paper(ir: IR) -> Iterator[str]:
     machine = ir.machines[0]
     stock = ir.stocks[0]
-    if (machine.uses.any(axis=(0, 1)) & (ir.units < 1)).any():
-        yield "a resource without units in some slot"
     if (
         machine.exists & (machine.changeover_slots == 0) & ~machine.changeover_allowed[np.unique(machine.calendar_page)]
     ).any():
@@ -75,16 +71,8 @@ def _beyond_paper(ir: IR) -> Iterator[str]:
 
 
 def _beyond_printed(ir: IR) -> Iterator[str]:
-    machine = ir.machines[0]
     stock = ir.stocks[0]
-    terms = ("holding_cost", "changeover_cost", "changeover_time", "idle_time", "production_cost")
     used = {
-        "ranked levels": len(ir.levels) > 1,
-        **{f"the term {term}": any(getattr(level, term) for level in ir.levels) for term in terms},
-        "`require no backorders`": ir.no_backorders,
-        "`start: any`": len(machine.openings) > 1,
-        "a calendar of `require` or `forbid` rules": machine.calendar_page.any(),
-        "states of an exact length": machine.exact.any(),
         "fractional quantities": any(unit != 1 for unit in stock.unit),
         # In (9), backorders buy stock, so only the buffer limits a reward that is above their cost.
         "a reward on final_stock above the cost of backorders, without a buffer": any(

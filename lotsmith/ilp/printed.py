@@ -37,7 +37,7 @@ class Printed:
         self.products = [words.product[name] for name in self.stock.products]
         self.v = self.machine.state_slots[:, None]
         self.slot = np.arange(ir.slots)
-        self.weights = stock_weights([ir.products[name] for name in self.stock.products], ir.slots, levels)
+        self.weights = stock_weights([ir.items[name] for name in self.stock.products], ir.slots, levels)
 
         self.x = self.state_columns()
         self.b, self.h, self.w = self.stock_columns()

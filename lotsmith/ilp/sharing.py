@@ -15,51 +15,61 @@ from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.ilp.program import AT_LEAST, AT_MOST
 from lotsmith.ilp.stock_cost import Counts
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Floats
-from lotsmith.model.ir.product import ProductIR
+from lotsmith.model.ir.item import ItemIR
+from lotsmith.model.ir.machine import Floats, Integers
 from lotsmith.model.plant import Number
 
 
-def share_resources(builder: Builder, ir: IR, words: Vocabulary, flows: Sequence[MachineFlow]) -> None:
-    for r, resource in enumerate(ir.resources):
-        users = [flow for flow in flows if flow.machine.uses[:, :, r].any()]
-        open_users = np.zeros(ir.slots, dtype=np.int64)
-        for flow in users:
-            open_users[flow.machine.open_slots] += 1
-        if (scarce := open_users > ir.units[:, r]).any():
-            names = Names.where([f"share_{words.resource[resource.name]}"], scarce[None])
-            rows = np.full(ir.slots, -1)
-            rows[scarce] = builder.rows(names, AT_MOST, ir.units[scarce, r])
-            for flow in users:
-                arc, slot = flow.network.slots_in(flow.machine.changeover_state[flow.machine.uses[:, :, r]])
-                builder.add(rows[slot], flow.arcs[arc])
+def share_capacities(builder: Builder, ir: IR, words: Vocabulary, flows: Sequence[MachineFlow]) -> None:
+    if not ir.scarce:
+        return
+    available = ir.available(range(len(ir.capacities))).T
+    scarce = _most_wanted(ir) > available
+    rows = np.full(scarce.shape, -1)
+    rows[scarce] = builder.rows(Names.where(words.capacity, scarce), AT_MOST, available[scarce])
+    for flow in flows:
+        for resource in ir.scarce_resources:
+            _hold_in_states(builder, flow, resource, rows[resource])
+        if ir.scarce_tools:
+            _hold_while_mounted(builder, flow, rows)
 
 
-def share_tools(builder: Builder, ir: IR, words: Vocabulary, flows: Sequence[MachineFlow]) -> None:
+def _most_wanted(ir: IR) -> Integers:
+    """[capacities, T] The most that the machines could ask for in each slot."""
+    wanted = np.zeros((len(ir.capacities), ir.slots), dtype=np.int64)
+    can_be_mounted = np.zeros(wanted.shape, dtype=bool)
+    for machine in ir.machines:
+        for place, amount in machine.holds.most.items():
+            if ir.capacities[place].is_tool:
+                wanted[place] += amount
+                can_be_mounted[place, np.append(0, machine.open_slots)] = True
+            else:
+                wanted[place, machine.open_slots] += amount
+    # A closed machine keeps its tools but takes up no further one, so the row of an earlier slot holds for it.
+    tools = slice(len(ir.resources), None)
+    wanted[tools] *= can_be_mounted[tools]
+    return wanted
+
+
+def _hold_in_states(builder: Builder, flow: MachineFlow, capacity: int, rows: Integers) -> None:
+    states, amounts = flow.machine.states_holding(capacity)
+    for amount in np.unique(amounts):
+        arc, slot = flow.network.slots_in(states[amounts == amount])
+        builder.add(rows[slot], flow.arcs[arc], float(amount))
+
+
+def _hold_while_mounted(builder: Builder, flow: MachineFlow, rows: Integers) -> None:
     """An arc holds the tools of its configuration through the closures in and after it.
 
     A changeover also holds the old ones, until its last slot is over.
     """
-    users = np.zeros(len(ir.tools), dtype=np.int64)
-    taken = np.zeros((len(ir.tools), ir.slots), dtype=bool)
-    for machine in (flow.machine for flow in flows):
-        fitting = np.unique(machine.tools[machine.tools >= 0])
-        users[fitting] += 1
-        taken[np.ix_(fitting, np.append(0, machine.open_slots))] = True  # A closed machine takes up no further tool.
-    copies = np.array([tool.copies for tool in ir.tools], dtype=np.int64)
-    if not (scarce := taken & (users > copies)[:, None]).any():
-        return
-    names = Names.where([f"tool_{word}" for word in words.tool], scarce)
-    rows = np.full(scarce.shape, -1)
-    rows[scarce] = builder.rows(names, AT_MOST, copies[names.stem])
-    for flow in flows:
-        network = flow.network
-        for tools in flow.machine.tools.T:
-            new = tools[network.configuration]
-            old = tools[network.old_configuration]
-            for tool, until in ((new, network.until), (np.where(old == new, -1, old), network.finished)):
-                arc, slot = spans(network.since, np.maximum(until - network.since, 0) * (tool >= 0))
-                builder.add(rows[tool[arc], slot], flow.arcs[arc])
+    network = flow.network
+    for tools in flow.machine.holds.tools.T:
+        new = tools[network.configuration]
+        old = tools[network.old_configuration]
+        for tool, until in ((new, network.until), (np.where(old == new, -1, old), network.finished)):
+            arc, slot = spans(network.since, np.maximum(until - network.since, 0) * (tool >= 0))
+            builder.add(rows[tool[arc], slot], flow.arcs[arc])
 
 
 class StoreRows:
@@ -104,7 +114,7 @@ class StoreRows:
         values[self.columns] = np.maximum(values[self.count] - self.backlog, 0)
 
 
-def _room(capacity: Number, products: Sequence[ProductIR], costed: np.ndarray) -> Floats:
+def _room(capacity: Number, products: Sequence[ItemIR], costed: np.ndarray) -> Floats:
     """The space that is free if nothing is made. It is exact, and rounded down to what stock can fill."""
     spaces = [Fraction(product.space, product.scale) for product in products]
     scale = math.lcm(*(space.denominator for space in spaces))

@@ -15,8 +15,8 @@ import numpy as np
 from lotsmith.ilp.builder import Builder, spans
 from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL
+from lotsmith.model.ir.item import ItemIR
 from lotsmith.model.ir.machine import Floats, Integers
-from lotsmith.model.ir.product import ProductIR
 from lotsmith.model.plant import Number, Weights
 
 _PIECES = 5
@@ -28,7 +28,7 @@ _ROUNDING = 1e-14
 class Counts:
     """What has been made of P products, at the end of the C slots in which stock is costed."""
 
-    products: Sequence[ProductIR]
+    products: Sequence[ItemIR]
     steps: Sequence[Number]  # [P] The quantity of one count.
     size: Floats  # [P] The counts that make 1 in a column. It is 1 unless they are very small.
     slots: Integers  # [C]
@@ -107,9 +107,7 @@ class StockCost:
         return Names(stems, self.product[pieces] * _PIECES + self.piece[pieces], self.counts.slots[self.slot[pieces]])
 
 
-def stock_weights(
-    products: Sequence[ProductIR], slots: int, levels: Sequence[Weights]
-) -> tuple[Floats, Floats, Floats]:
+def stock_weights(products: Sequence[ItemIR], slots: int, levels: Sequence[Weights]) -> tuple[Floats, Floats, Floats]:
     """[levels, P, slots] The cost of a unit on hand, of a unit of backlog and of a unit uncovered."""
     holding, final, backorders, uncovered = (
         np.array([float(getattr(level, term)) for level in levels])[:, None, None]

@@ -1,19 +1,23 @@
 """What plans cost, in floating point and from the IR. The search ranks plans by it; the checker costs results."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR, Output
-from lotsmith.model.ir.product import ProductIR
+from lotsmith.model.ir.flows import ItemFlow
+from lotsmith.model.ir.item import ItemIR
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
 from lotsmith.model.plant import TERMS, Weights
 from lotsmith.search.machine_plan import CHANGING, Plan, opening_of
 
-_STOCK_TERMS = slice(4)
-_MACHINE_TERMS = slice(4, None)
-# Products are costed so many slots at a time, which is quick for small plants and spares memory for large ones.
+# Items are costed so many slots at a time, which is quick for small plants and spares memory for large ones.
 _CELLS_AT_A_TIME = 500_000
+
+# The plant's slots in which a flow changes an item's stock, and the change in each, times the item's scale.
+_Changes = tuple[Integers, Floats]
+_Terms = dict[str, float]
 
 
 def as_vector(weights: Weights) -> Floats:
@@ -22,82 +26,84 @@ def as_vector(weights: Weights) -> Floats:
 
 def terms_of_plans(ir: IR, plans: Sequence[Plan]) -> Floats:
     """In the order of TERMS. `plans` has one for each of the IR's machines."""
-    terms = np.zeros(len(TERMS))
-    made = dict[str, list[tuple[np.ndarray, Floats | float]]]()
+    terms: _Terms = dict.fromkeys(TERMS, 0.0)
+    changes: dict[str, list[_Changes]] = {}
     for machine, plan in zip(ir.machines, plans, strict=True):
+        _add(terms, _machine_terms(machine, plan))
         running = np.where(plan.kind == RUN_KIND, plan.configuration, -1)
-        run_slots = np.bincount(running + 1, minlength=len(machine.configurations) + 1)[1:].tolist()
-        production_cost = 0.0
-        for output in machine.outputs:
-            runs = made.setdefault(output.product, [])
-            scale = ir.products[output.product].scale
-            if count := run_slots[output.configuration]:
-                slots = (running == output.configuration).nonzero()[0]
-                by_slot = _packed(machine, output, slots, scale) if output.pack else float(output.rate * scale)
-                runs.append((machine.open_slots[slots], by_slot))
-                if output.unit_cost:
-                    production_cost += float(output.unit_cost / scale) * np.broadcast_to(by_slot, count).sum()
-        terms[_MACHINE_TERMS] += *_machine_terms(machine, plan), production_cost, _plan_changes(machine, plan)
-    for products in _in_groups(ir, list(made)):
-        output_by_slot = np.zeros((len(products), ir.slots))
-        for row, product in zip(output_by_slot, products, strict=True):
-            for slots, by_slot in made[product.name]:
-                row[slots] += by_slot
-        terms[_STOCK_TERMS] += _stock_terms(ir, products, output_by_slot.cumsum(axis=1))
-    return terms
+        runs = set(np.unique(running).tolist())
+        for flow in machine.flows:
+            of_item = changes.setdefault(flow.item, [])
+            if flow.configuration not in runs:
+                continue
+            scale = ir.items[flow.item].scale
+            slots = np.flatnonzero(running == flow.configuration)
+            amounts = _amounts(machine, flow, slots, scale)
+            of_item.append((machine.open_slots[slots] + flow.lag, amounts))
+            if flow.unit_cost:
+                terms["production_cost"] += float(flow.unit_cost / scale) * amounts.sum()
+    for items in _in_groups(ir, list(changes)):
+        _add(terms, _stock_terms(ir, items, [changes[item.name] for item in items]))
+    return np.array(list(terms.values()))
 
 
 def cost_range(ir: IR, weights: Weights) -> tuple[float, float]:
     """No plan costs less than the first number, or more than the second."""
-    most = np.zeros(len(TERMS))
-    fastest = dict[str, float]()
+    most: _Terms = dict.fromkeys(TERMS, 0.0)
+    most_made: _Terms = defaultdict(float)  # In a slot, by item.
+    most_taken: _Terms = defaultdict(float)
     for machine in ir.machines:
-        dearest_run = sum(float((output.rate + (output.pack or 0)) * output.unit_cost) for output in machine.outputs)
-        most[_MACHINE_TERMS] += np.array([machine.changeover_cost.max(), 1, 1, dearest_run, 1]) * ir.slots
-        most[-1] += len(machine.previous or ())
+        most["changeover_cost"] += machine.changeover_cost.max() * ir.slots
+        most["changeover_time"] += ir.slots
+        most["idle_time"] += ir.slots
+        most["plan_changes"] += ir.slots + len(machine.previous or ())
         for output in machine.outputs:
-            fastest[output.product] = fastest.get(output.product, 0) + float(output.rate + (output.pack or 0))
-    for products in _in_groups(ir, list(fastest)):
-        unmade = np.array([product.unmade_net for product in products])
-        rates, buffers = np.array(
-            [(fastest[p.name], np.inf if p.buffer is None else p.buffer) for p in products], float
-        ).T
-        fullest = np.minimum(unmade + rates[:, None] * np.arange(1, ir.slots + 1), np.maximum(unmade, buffers[:, None]))
-        priority, holding_cost = _costs(products)
-        most[_STOCK_TERMS] += (
-            priority @ np.maximum(-unmade, 0).sum(axis=1),
-            priority @ [product.target.sum() for product in products],
-            np.maximum(fullest[:, -1], 0).sum(),
-            holding_cost @ np.maximum(fullest, 0).sum(axis=1),
-        )
-    weighted = as_vector(weights) * most
+            in_a_slot = float(output.rate + (output.pack or 0))
+            most_made[output.item] += in_a_slot
+            most["production_cost"] += in_a_slot * float(output.unit_cost) * ir.slots
+        for flow in machine.inputs:
+            most_taken[flow.item] -= float(flow.rate)
+    for items in _in_groups(ir, list(most_made | most_taken)):
+        made = np.array([most_made[item.name] for item in items])
+        taken = np.array([most_taken[item.name] for item in items])
+        _add(most, _most_stock_terms(ir, items, made, taken))
+    weighted = as_vector(weights) * list(most.values())
     return float(np.minimum(weighted, 0).sum()), float(np.maximum(weighted, 0).sum())
 
 
-def _in_groups(ir: IR, names: list[str]) -> Iterator[list[ProductIR]]:
+def _add(terms: _Terms, more: _Terms) -> None:
+    for term, value in more.items():
+        terms[term] += value
+
+
+def _in_groups(ir: IR, names: list[str]) -> Iterator[list[ItemIR]]:
     size = max(_CELLS_AT_A_TIME // ir.slots, 1)
-    return ([ir.products[name] for name in names[first : first + size]] for first in range(0, len(names), size))
+    for first in range(0, len(names), size):
+        yield [ir.items[name] for name in names[first : first + size]]
 
 
-def _costs(products: Sequence[ProductIR]) -> Floats:
-    return np.array([(product.priority, product.holding_cost) for product in products], dtype=float).T
-
-
-def _machine_terms(machine: MachineIR, plan: Plan) -> tuple[float, float, float]:
+def _machine_terms(machine: MachineIR, plan: Plan) -> _Terms:
     mounted = np.concatenate([[opening_of(machine, plan).configuration], plan.configuration])
-    changeover_cost = machine.changeover_cost[mounted[:-1], mounted[1:]].sum()
-    return changeover_cost, float((plan.kind == CHANGING).sum()), float((plan.kind == IDLE_KIND).sum())
+    return {
+        "changeover_cost": machine.changeover_cost[mounted[:-1], mounted[1:]].sum(),
+        "changeover_time": np.count_nonzero(plan.kind == CHANGING),
+        "idle_time": np.count_nonzero(plan.kind == IDLE_KIND),
+        "plan_changes": _plan_changes(machine, plan),
+    }
 
 
-def _packed(machine: MachineIR, output: Output, slots: Integers, scale: int) -> Floats:
-    """The full packs that each of a configuration's run slots completes."""
+def _amounts(machine: MachineIR, flow: ItemFlow, slots: Integers, scale: int) -> Floats:
+    """What a flow brings in each of its configuration's run slots. With a pack, that is the packs completed."""
+    rate = float(flow.rate * scale)
+    if flow.pack is None:
+        return np.full(len(slots), rate)
+    pack = float(flow.pack * scale)
     opening = machine.openings[0]
-    rate = float(output.rate * scale)
-    pack = float((output.pack or 1) * scale)
-    began = np.maximum.accumulate(np.where(np.diff(slots, prepend=-2) > 1, slots, 0))
-    goes_on = (began == 0) & (opening.configuration == output.configuration)
-    before = slots - began + opening.spent * goes_on
-    return ((before + 1) * rate // pack - before * rate // pack) * pack
+    begins_run = np.diff(slots, prepend=-2) > 1
+    run_start = np.maximum.accumulate(np.where(begins_run, slots, 0))
+    is_opening_run = (run_start == 0) & (opening.configuration == flow.configuration)
+    run_before = slots - run_start + opening.spent * is_opening_run
+    return ((run_before + 1) * rate // pack - run_before * rate // pack) * pack
 
 
 def _plan_changes(machine: MachineIR, plan: Plan) -> int:
@@ -107,26 +113,58 @@ def _plan_changes(machine: MachineIR, plan: Plan) -> int:
     starts = plan.segment_starts().tolist()
     distances = list(range(len(machine.previous) + 1))
     for begin, end in zip(starts, [*starts[1:], len(plan.kind)], strict=False):
-        if plan.kind[begin] == RUN_KIND and begin < machine.previous_until:
-            above = distances
-            distances = [distances[0] + 1]
-            for i, (k, slots) in enumerate(machine.previous):
-                is_as_long = slots in (None, end - begin) or end == len(plan.kind)
-                kept = above[i] + (2 if k != plan.configuration[begin] else not is_as_long)
-                distances.append(min(kept, above[i + 1] + 1, distances[i] + 1))
+        if plan.kind[begin] != RUN_KIND or begin >= machine.previous_until:
+            continue
+        above = distances
+        distances = [above[0] + 1]
+        for i, (k, slots) in enumerate(machine.previous):
+            is_as_long = slots in (None, end - begin) or end == len(plan.kind)
+            kept = above[i] + (2 if k != plan.configuration[begin] else not is_as_long)
+            distances.append(min(kept, above[i + 1] + 1, distances[i] + 1))
     return distances[-1]
 
 
-def _stock_terms(ir: IR, products: Sequence[ProductIR], scaled_output: Floats) -> tuple[float, float, float, float]:
-    """Stock is summed in whole units of each product, so that one that is just met has no backlog at all."""
-    scaled_net = np.array([product.scaled_net for product in products], dtype=float) + scaled_output
-    net = scaled_net[:, ir.costed] / np.array([float(product.scale) for product in products])[:, None]
+def _stock_terms(ir: IR, items: Sequence[ItemIR], changes: Sequence[Sequence[_Changes]]) -> _Terms:
+    """Stock is summed in whole units of each item, so that one that is just met has no backlog at all."""
+    by_slot = np.zeros((len(items), ir.slots))
+    on_its_way = np.zeros(len(items))
+    for row, of_item in enumerate(changes):
+        for slots, amounts in of_item:
+            arriving = np.searchsorted(slots, ir.slots)
+            by_slot[row, slots[:arriving]] += amounts[:arriving]
+            if arriving < len(slots):
+                on_its_way[row] += amounts[arriving:].sum()
+    scale = np.array([float(item.scale) for item in items])
+    scaled_net = np.array([item.scaled_net for item in items], dtype=float) + by_slot.cumsum(axis=1)
+    net = scaled_net[:, ir.costed] / scale[:, None]
     on_hand = np.maximum(net, 0)
-    target = np.array([product.target for product in products])[:, ir.costed]
-    priority, holding_cost = _costs(products)
-    return (
-        priority @ (on_hand - net).sum(axis=1),
-        priority @ np.maximum(target - on_hand, 0).sum(axis=1),
-        on_hand[:, -1].sum(),
-        holding_cost @ on_hand.sum(axis=1),
-    )
+    target = np.array([item.target for item in items])[:, ir.costed]
+    priority, holding_cost = _prices(items)
+    return {
+        "backorders": priority @ (on_hand - net).sum(axis=1),
+        "uncovered": priority @ np.maximum(target - on_hand, 0).sum(axis=1),
+        "final_stock": (on_hand[:, -1] + on_its_way / scale).sum(),
+        "holding_cost": holding_cost @ on_hand.sum(axis=1),
+    }
+
+
+def _most_stock_terms(ir: IR, items: Sequence[ItemIR], most_made: Floats, most_taken: Floats) -> _Terms:
+    """`most_made` and `most_taken` are each item's, in one slot."""
+    elapsed = np.arange(1, ir.slots + 1)
+    unmade = np.array([item.unmade_net for item in items])
+    buffer = np.array([np.inf if item.buffer is None else item.buffer for item in items], dtype=float)
+    emptiest = unmade - most_taken[:, None] * elapsed
+    fullest = np.minimum(unmade + most_made[:, None] * elapsed, np.maximum(unmade, buffer[:, None]))
+    lag = max(flow.lag for machine in ir.machines for flow in machine.flows)
+    priority, holding_cost = _prices(items)
+    return {
+        "backorders": priority @ np.maximum(-emptiest, 0).sum(axis=1),
+        "uncovered": priority @ [item.target.sum() for item in items],
+        "final_stock": (np.maximum(fullest[:, -1], 0) + lag * most_made).sum(),
+        "holding_cost": holding_cost @ np.maximum(fullest, 0).sum(axis=1),
+    }
+
+
+def _prices(items: Sequence[ItemIR]) -> Floats:
+    """[2, items] The priorities and the holding costs."""
+    return np.array([(item.priority, item.holding_cost) for item in items], dtype=float).T

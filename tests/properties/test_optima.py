@@ -105,7 +105,7 @@ def shop_features(plant):
         "empty": any("" in machine.configurations for machine in ir.machines),
         "tools": plant.tools,
         "closed": any(len(machine.open_slots) < ir.slots for machine in ir.machines),
-        "resource by slot": (ir.units != ir.units[0]).any(),
+        "resource by slot": any(len(set(resource.available)) > 1 for resource in ir.resources),
         "coverage of": any(product.coverage_calendar for product in plant.products),
         "period": plant.time.period > 1,
         "store": any(product.store for product in plant.products),

@@ -12,6 +12,7 @@ import pytest
 import lotsmith
 from lotsmith import Changeover, Machine, Plant, Product, State, Time, Weights
 from lotsmith.model.ir import expand
+from lotsmith.model.ir.features import Feature
 from lotsmith.model.plan.schedule import segments_of, stays
 from lotsmith.search.exact import scope
 from lotsmith.search.plans.local_search import LocalSearch
@@ -112,8 +113,8 @@ def with_a_closure(plant):
 
 def test_the_exact_search_says_what_it_does_not_take():
     plant = lotsmith.loads(SLACK)
-    assert scope.accepts(expand(plant))
-    assert list(scope.features_beyond(expand(with_a_closure(plant)))) == ["closed time"]
+    assert scope.SCOPE.covers(expand(plant))
+    assert scope.SCOPE.lacks(expand(with_a_closure(plant))) == [Feature.CLOSED_TIME]
 
 
 @pytest.mark.parametrize("threads", [1, 2])

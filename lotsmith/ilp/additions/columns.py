@@ -29,12 +29,12 @@ class QuantityColumns:
         self.prepared = set(quantities)
         self._runs = cache(_runs)
         self._changeovers = cache(_changeovers)
-        masks = {name: np.zeros((2, ir.slots), dtype=bool) for name in ir.products}
+        masks = {name: np.zeros((2, ir.slots), dtype=bool) for name in ir.items}
         for quantity in self.prepared:
             for _, product, side, slots in self._stock_sums(quantity):
                 masks[product][0, slots] = True
-                masks[product][1, slots] |= (side == "uncovered") & (ir.products[product].target[slots] > 0)
-        self.stocks = {name: StockColumns(flow, ir.products[name], *mask) for name, mask in masks.items() if mask.any()}
+                masks[product][1, slots] |= (side == "uncovered") & (ir.items[product].target[slots] > 0)
+        self.stocks = {name: StockColumns(flow, ir.items[name], *mask) for name, mask in masks.items() if mask.any()}
         if any(map(_counts_changeovers, self.prepared)):
             for machine in flow.machines:
                 self._settle_the_start(machine)
@@ -69,7 +69,7 @@ class QuantityColumns:
             yield from ((1.0, name, quantity.side, _indices(quantity.slots)) for name in sorted(quantity.products))
         elif isinstance(quantity, Term):
             costed = np.flatnonzero(self.ir.costed)
-            for name, product in self.ir.products.items():
+            for name, product in self.ir.items.items():
                 weight, side, slots = {
                     "backorders": (product.priority, "backlog", costed),
                     "uncovered": (product.priority, "uncovered", costed),

@@ -61,7 +61,7 @@ def step_of(ir: IR, quantity: Quantity) -> Fraction | None:
     """What the quantity is always a whole multiple of, or None for a continuous variable."""
     match quantity:
         case Stock():
-            return common_step(ir.products[name].unit for name in quantity.products)
+            return common_step(ir.items[name].unit for name in quantity.products)
         case Term():
             return ir.term_steps[quantity.name]
         case Variable(integer=False):

@@ -16,8 +16,8 @@ import numpy as np
 from lotsmith.ilp.flow import Flow
 from lotsmith.ilp.names import Names
 from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL
+from lotsmith.model.ir.item import ItemIR
 from lotsmith.model.ir.machine import Flags, Floats, Integers
-from lotsmith.model.ir.product import ProductIR
 
 
 class Linear(NamedTuple):
@@ -40,10 +40,10 @@ class Linear(NamedTuple):
 class StockColumns:
     """The masks say for which of the plant's slots stock is wanted, and for which also the distance to its target."""
 
-    def __init__(self, flow: Flow, product: ProductIR, wanted: Flags, targeted: Flags) -> None:
+    def __init__(self, flow: Flow, product: ItemIR, wanted: Flags, targeted: Flags) -> None:
         self.builder, self.product, self.word = flow.builder, product, flow.words.product[product.name]
         self.slots = np.flatnonzero(wanted)
-        makers = [(m, output) for m in flow.machines for output in m.machine.outputs if output.product == product.name]
+        makers = [(m, output) for m in flow.machines for output in m.machine.outputs if output.item == product.name]
         self.unit = float(max(output.lot for _, output in makers))
         self.arrivals = []
         most = np.zeros(len(wanted))

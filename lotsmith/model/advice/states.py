@@ -21,7 +21,8 @@ def state_warnings(plant: Plant) -> Iterator[Finding]:
     yield from _idle_rules(plant)
     # With the default transitions and every changeover allowed, all states connect, and NumPy need not be loaded.
     if plant.transitions or plant.own_kinds[2:] or any(changeover.forbidden for changeover in plant.changeovers):
-        from lotsmith.model.ir.machine import ChangeoverTables, expand_machine
+        from lotsmith.model.ir.changeovers import ChangeoverTables
+        from lotsmith.model.ir.machine_expansion import expand_machine
 
         tables = ChangeoverTables(plant)
         dodged: list[Finding] = []  # One statement mends them all, so the first stands for the rest.

@@ -1,33 +1,37 @@
 """Expands a Plant into arrays: the intermediate representation (IR) that the search and the integer programs solve.
 
-Rules and patterns become tables by state, calendars become open slots, and demand becomes net stock by slot. The
-checker never reads it, so a fault in the expansion shows as a rejected plan.
+Rules and patterns become tables by state, and calendars become open slots. Demand becomes each item's net stock by
+slot, to which runs add their flows. Resources and tools become capacities, which machines hold. A rule that no plan
+could break is left out. The checker never reads the IR, so a fault in the expansion shows as a rejected plan.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
-from lotsmith.model.ir.machine import ChangeoverTables, Flags, Integers, MachineIR, expand_machine
-from lotsmith.model.ir.product import ProductIR, expand_product
+from lotsmith.model.ir.arrays import Flags, Integers
+from lotsmith.model.ir.binding import stores_that_can_fill
+from lotsmith.model.ir.changeovers import ChangeoverTables
+from lotsmith.model.ir.holds import Capacity
+from lotsmith.model.ir.item import ItemIR, expand_product
+from lotsmith.model.ir.machine import MachineIR
+from lotsmith.model.ir.machine_expansion import expand_machine
 from lotsmith.model.ir.stock import StockIR, expand_stock
-from lotsmith.model.plant import TERMS, Number, Plant, Resource, Store, Tool, Weights
-from lotsmith.model.plant.working_time import units_by_slot
+from lotsmith.model.plant import TERMS, Number, Plant, Store, Weights
 
 
 @dataclass(frozen=True, eq=False)
 class IR:
     slots: int
     machines: tuple[MachineIR, ...]
-    products: Mapping[str, ProductIR]
+    items: Mapping[str, ItemIR]
     costed: Flags  # [T] The slots that end a period: only there is stock costed and limited.
-    resources: tuple[Resource, ...]
-    units: Integers  # [T, resources]
-    tools: tuple[Tool, ...]
+    capacities: tuple[Capacity, ...]  # The resources, and then the tools.
     stores: tuple[Store, ...]
     levels: tuple[Weights, ...]
     no_backorders: bool
@@ -36,12 +40,47 @@ class IR:
     @cached_property
     def stocks(self) -> tuple[StockIR, ...]:
         """One for each machine. With a choice of machines they repeat each other, and may be very large."""
-        return tuple(expand_stock(machine, self.products, self.slots, self.no_backorders) for machine in self.machines)
+        return tuple(expand_stock(machine, self.items, self.slots, self.no_backorders) for machine in self.machines)
+
+    @property
+    def resources(self) -> tuple[Capacity, ...]:
+        return tuple(capacity for capacity in self.capacities if not capacity.is_tool)
+
+    def available(self, capacities: Sequence[int]) -> Integers:
+        """[T, capacities] The units that there are of these."""
+        columns = np.zeros((self.slots, len(capacities)), dtype=np.int64)
+        for column, place in enumerate(capacities):
+            columns[:, column] = self.capacities[place].available
+        return columns
+
+    @cached_property
+    def scarce(self) -> dict[int, set[int]]:
+        """The capacities of which the machines may want more than there is, each with those machines."""
+        wanted: dict[int, dict[int, int]] = defaultdict(dict)
+        for m, machine in enumerate(self.machines):
+            for place, amount in machine.holds.most.items():
+                wanted[place][m] = amount
+        return {
+            place: set(amounts)
+            for place, amounts in wanted.items()
+            if sum(amounts.values()) > self.capacities[place].available.min()
+        }
+
+    @property
+    def scarce_resources(self) -> dict[int, set[int]]:
+        return {place: self.scarce[place] for place in sorted(self.scarce) if not self.capacities[place].is_tool}
+
+    @property
+    def scarce_tools(self) -> dict[int, set[int]]:
+        return {place: machines for place, machines in self.scarce.items() if self.capacities[place].is_tool}
+
+    def weighs(self, term: str) -> bool:
+        return any(getattr(level, term) for level in self.levels)
 
     @property
     def counts_plan_changes(self) -> bool:
         """Whether that term is in the objective and can be other than 0."""
-        return any(level.plan_changes for level in self.levels) and any(m.previous is not None for m in self.machines)
+        return self.weighs("plan_changes") and any(m.previous is not None for m in self.machines)
 
     def step(self, weights: Weights) -> Fraction:
         """Every plan's value is a whole multiple of this, so a bound may be rounded up to one."""
@@ -53,27 +92,26 @@ def expand(plant: Plant) -> IR:
     slots = plant.time.slots
     tables = ChangeoverTables(plant)
     machines = tuple(expand_machine(plant, machine, tables) for machine in plant.machines)
-    products = {product.name: expand_product(plant, product) for product in plant.products}
+    can_fill = stores_that_can_fill(plant, machines)
+    stores = tuple(store for store in plant.stores if store.name in can_fill)
+    items = {product.name: expand_product(plant, product, stores) for product in plant.products}
     costed = np.zeros(slots, dtype=bool)
     costed[np.array(plant.time.period_ends()) - 1] = True
-    units = np.array([units_by_slot(plant, resource) for resource in plant.resources], dtype=np.int64)
-    shortage_step = common_step(product.priority * product.unit for product in products.values())
+    shortage_step = common_step(item.priority * item.unit for item in items.values())
     return IR(
         slots=slots,
         machines=machines,
-        products=products,
+        items=items,
         costed=costed,
-        resources=plant.resources,
-        units=np.ascontiguousarray(units.reshape(-1, slots).T),
-        tools=plant.tools,
-        stores=plant.stores,
+        capacities=tables.capacities,
+        stores=stores,
         levels=plant.objective,
         no_backorders=plant.no_backorders,
         term_steps={
             "backorders": shortage_step,
             "uncovered": shortage_step,
-            "final_stock": common_step(product.unit for product in products.values()),
-            "holding_cost": common_step(product.holding_cost * product.unit for product in products.values()),
+            "final_stock": common_step(item.unit for item in items.values()),
+            "holding_cost": common_step(item.holding_cost * item.unit for item in items.values()),
             "changeover_cost": common_step({changeover.cost for changeover in plant.changeovers}),
             "changeover_time": Fraction(1),
             "idle_time": Fraction(1),

@@ -1,7 +1,7 @@
 """The products of one machine as arrays over slots, with the limits that stock puts on its run slots.
 
 Index t is the end of the plant's slot t + 1. A StockIR is the whole truth only where the machine alone makes its
-products and stock is costed in every slot.
+products, nothing consumes them, and stock is costed in every slot.
 """
 
 import math
@@ -11,8 +11,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from lotsmith.model.ir.item import ItemIR
 from lotsmith.model.ir.machine import Floats, Integers, MachineIR
-from lotsmith.model.ir.product import ProductIR
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,8 @@ class StockIR:
     least_runs: Integers  # [K, T] What `require no backorders` asks of the run slots so far. 0 to T + 1.
 
 
-def expand_stock(machine: MachineIR, named: Mapping[str, ProductIR], slots: int, no_backorders: bool) -> StockIR:
-    products = [named[output.product] for output in machine.outputs]
+def expand_stock(machine: MachineIR, named: Mapping[str, ItemIR], slots: int, no_backorders: bool) -> StockIR:
+    products = [named[output.item] for output in machine.outputs]
     least_runs, most_runs = run_limits(machine, named, slots, no_backorders)
     return StockIR(
         products=tuple(product.name for product in products),
@@ -55,7 +55,7 @@ def expand_stock(machine: MachineIR, named: Mapping[str, ProductIR], slots: int,
 
 
 def run_limits(
-    machine: MachineIR, named: Mapping[str, ProductIR], slots: int, no_backorders: bool
+    machine: MachineIR, named: Mapping[str, ItemIR], slots: int, no_backorders: bool
 ) -> tuple[Integers, Integers]:
     """[K, T] The fewest and the most run slots so far, were the machine alone to make its products.
 
@@ -71,6 +71,6 @@ def run_limits(
     return fewest, most
 
 
-def _demand(product: ProductIR) -> np.ndarray:
+def _demand(product: ItemIR) -> np.ndarray:
     net = product.scaled_net
     return (np.concatenate([[int(product.opening * product.scale)], net[:-1]]) - net) / product.scale

@@ -111,7 +111,7 @@ def _machine_summary(plant: Plant, machine: Machine, load: float | None) -> Row:
 
 
 def _states(plant: Plant) -> Iterator[Row]:
-    from lotsmith.model.ir.machine import expand_machine
+    from lotsmith.model.ir.machine_expansion import expand_machine
 
     for machine in plant.machines:
         states = expand_machine(plant, machine).states
@@ -124,7 +124,7 @@ def _states(plant: Plant) -> Iterator[Row]:
 
 
 def _transitions(plant: Plant) -> Iterator[Row]:
-    from lotsmith.model.ir.machine import expand_machine
+    from lotsmith.model.ir.machine_expansion import expand_machine
 
     for machine in plant.machines:
         expanded = expand_machine(plant, machine)

@@ -2,10 +2,12 @@
 
 | Engine | Takes | Gives |
 |---|---|---|
-| Local search on batches | Every plant | Good plans |
-| The exact search | What `exact.scope` accepts, if its tables fit | A bound, and in time a proof |
-| A `BoundMethod` | What it accepts | A bound |
+| Local search on batches | Every plant that the language can state | Good plans |
+| The exact search | What its scope covers, if its tables fit | A bound, and in time a proof |
+| A `BoundMethod` | What its scope covers, if it is worth its time | A bound |
 | An integer-programming solver | A small plant that the exact search does not take | A bound, and in time a proof |
+
+Each engine declares a `Scope`, and refuses a plant with any other feature.
 """
 
 from functools import partial
@@ -51,7 +53,7 @@ def choose_bounds(component: IR, weights: Weights, budget: Budget) -> list[Bound
 
 
 def choose_exact_search(component: IR, weights: Weights, budget: Budget) -> ComponentSearch:
-    if not scope.accepts(component):
+    if not scope.SCOPE.covers(component):
         return ComponentSearch(component, weights, budget)
     cells = scope.table_cells(component)
     if not scope.fits(component, cells, budget.memory_bytes):
@@ -63,7 +65,7 @@ def choose_exact_search(component: IR, weights: Weights, budget: Budget) -> Comp
 
 
 def is_for_the_exact_search(ir: IR) -> bool:
-    return all(scope.accepts(restricted(ir, group)) for group in connected_components(ir))
+    return all(scope.SCOPE.covers(restricted(ir, group)) for group in connected_components(ir))
 
 
 def is_small_enough_for_a_solver(nonzeros: int) -> bool:

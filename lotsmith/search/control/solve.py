@@ -20,6 +20,7 @@ from lotsmith.model.plant import Weights
 from lotsmith.search.control.best_plans import BestPlans
 from lotsmith.search.control.level import LevelSearch
 from lotsmith.search.control.planner import Planner
+from lotsmith.search.plans.scope import SCOPE
 
 # A level that is hard to prove leaves the rest of the time to those after it.
 LEVEL_SHARE = 0.7
@@ -35,6 +36,7 @@ STALLED = "no further gain"
 
 def search(ir: IR, limits: Limits, start: Schedule | None = None) -> Outcome:
     """The best plan and its bounds. `start` must be a valid plan, and stays unless a better one is found."""
+    SCOPE.require(ir)
     return _Ranking(ir, limits, start).solve()
 
 

@@ -11,8 +11,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 
+from lotsmith.model.ir import IR
+from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.single.relaxation import Relaxation
-from lotsmith.search.component_search import NOISE, ComponentSearch
+from lotsmith.search.component_search import NOISE, Budget, ComponentSearch
+from lotsmith.search.exact.scope import SCOPE
 
 # Rounds at the widest beam that memory allows, in case better prices make it enough.
 LAST_TRIES = 3
@@ -25,6 +28,10 @@ class GuidedSearch(ComponentSearch, ABC):
     relaxed = best_relaxed = -math.inf  # The bound of the prices alone: the present one, and the best so far.
     rounds_at_full_width = 0
     exhausted = False
+
+    def __init__(self, ir: IR, weights: Weights, budget: Budget) -> None:
+        SCOPE.require(ir)
+        super().__init__(ir, weights, budget)
 
     @property
     @abstractmethod

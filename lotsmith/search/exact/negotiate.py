@@ -150,7 +150,7 @@ class Negotiation:
     def _held(self, m: int, plan: Plan) -> Integers:
         """[T, resources] After the opening changeover, for which the capacity already allows."""
         machine = self.prices.relaxations[m].machine
-        held = machine.uses[plan.source, plan.configuration].astype(np.int64)
+        held = machine.holds.changeovers[plan.source, plan.configuration].astype(np.int64)
         held[: machine.openings[0].owed] = 0
         return held
 

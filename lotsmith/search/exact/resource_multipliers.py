@@ -46,11 +46,12 @@ class ResourceMultipliers:
     def __init__(self, ir: IR, relaxations: Sequence[Relaxation], budget: Budget) -> None:
         self.relaxations = relaxations
         self.budget = budget
-        self.units: Integers = np.array([min(resource.units, len(relaxations)) for resource in ir.resources])
+        # A resource without units is one that these machines never hold, or the search would not have taken them.
+        self.units: Integers = np.clip([resource.available.max() for resource in ir.resources], 1, len(relaxations))
         self.capacity: Integers = np.tile(self.units, (ir.slots, 1))  # What the opening changeovers leave.
         for machine in ir.machines:
             if (opening := machine.openings[0]).source is not None:
-                self.capacity[: opening.owed] -= machine.uses[opening.source, opening.configuration]
+                self.capacity[: opening.owed] -= machine.holds.changeovers[opening.source, opening.configuration]
         self.wandering, self.average, self.direction = np.zeros((3, *self.capacity.shape))
         self.steps = 0
 

@@ -5,15 +5,10 @@ share resources, but nothing else. With any other feature, two states with equal
 dominance would not hold and a proof could be wrong.
 """
 
-from collections import Counter
-from collections.abc import Iterator
-
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import NO_LIMIT
-from lotsmith.model.plant import EMPTY
-from lotsmith.search.components import scarce_tools
+from lotsmith.model.ir.features import Feature, Scope
 
 # Filling or sweeping one machine's tables cannot be interrupted, and past these sizes it takes too long.
 MOST_CELLS = 16_000_000
@@ -22,39 +17,22 @@ MOST_CHANGEOVER_ARCS = 40_000_000
 TABLE_SHARE = 0.7
 
 
-def accepts(ir: IR) -> bool:
-    return next(features_beyond(ir), None) is None
-
-
-def features_beyond(ir: IR) -> Iterator[str]:
-    """What a plant has that the exact search does not know."""
-    outputs = [output for machine in ir.machines for output in machine.outputs]
-    if max(Counter(output.product for output in outputs).values()) > 1:
-        yield "a choice of machines"
-    if not ir.costed.all():
-        yield "periods"
-    if any(len(machine.open_slots) < ir.slots for machine in ir.machines):
-        yield "closed time"
-    if any(EMPTY in machine.configurations for machine in ir.machines):
-        yield "an empty machine"
-    if any(ir.products[output.product].store is not None for output in outputs):
-        yield "a store"
-    if any(level.production_cost for level in ir.levels) and any(output.unit_cost for output in outputs):
-        yield "production costs"
-    if any(output.pack for output in outputs):
-        yield "packs"
-    for machine in ir.machines:
-        if machine.max_batch.min() < NO_LIMIT or machine.openings[0].most < NO_LIMIT or machine.released:
-            yield "batches of limited length"
-        if machine.runs_between_changeovers:
-            yield "a run between changeovers"
-        if machine.previous is not None and any(level.plan_changes for level in ir.levels):
-            yield "plan changes"
-    if scarce_tools(ir):
-        yield "shared tools"
-    for r, resource in enumerate(ir.resources):
-        if (ir.units[:, r] < resource.units).any() and any(machine.uses[:, :, r].any() for machine in ir.machines):
-            yield "a resource whose units vary"
+SCOPE = Scope(
+    "the exact search",
+    models={
+        Feature.SEVERAL_MACHINES,
+        Feature.SHARED_RESOURCES,
+        Feature.RANKED_LEVELS,
+        Feature.HOLDING_COST,
+        Feature.CHANGEOVER_COST,
+        Feature.CHANGEOVER_TIME,
+        Feature.IDLE_TIME,
+        Feature.NO_BACKORDERS,
+        Feature.ANY_START,
+        Feature.CALENDAR_RULES,
+        Feature.EXACT_STATES,
+    },
+)
 
 
 def table_cells(ir: IR) -> list[float]:

@@ -17,6 +17,7 @@ from lotsmith.search.plans.incumbent import Incumbent
 from lotsmith.search.plans.lists import batches_of_plan, plan_of_batches
 from lotsmith.search.plans.objective import Objective
 from lotsmith.search.plans.runs import Runs
+from lotsmith.search.plans.scope import SCOPE
 from lotsmith.search.plans.shop import lay_out, opening_is_barred, staying_close_to
 from lotsmith.search.plans.temperatures import Temperatures
 
@@ -29,6 +30,7 @@ class LocalSearch:
 
     def __init__(self, ir: IR, seed: int, *, is_tidying: bool = False, earlier: Sequence[Plan] | None = None) -> None:
         """With `is_tidying`, the levels that make a plan tidy follow the plant's. A replan stays close to `earlier`."""
+        SCOPE.require(ir)
         self.ir = ir
         self.shop = lay_out(ir)
         self.draws = random.Random(seed)

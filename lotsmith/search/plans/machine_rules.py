@@ -87,7 +87,7 @@ class MachineRules:
         exists = self.machine.exists
         from_entering = np.where(np.arange(len(machine.kinds)) == RUN_KIND, 0, machine.duration + self._to_run)
         table = np.zeros(exists.shape, dtype=CHANGEOVER)
-        table["cost"], table["uses"] = machine.changeover_cost, bits(machine.uses)
+        table["cost"], table["uses"] = machine.changeover_cost, bits(machine.holds.changeovers)
         table["slots"] = np.where(exists, machine.changeover_slots, max(machine.changeover_slots.max(), 1))
         table["leaves"] = bits(machine.leaves)
         table["enters"] = np.where(exists, bits(machine.enters), 1 << RUN_KIND | 1 << IDLE_KIND)

@@ -106,9 +106,7 @@ def _may_be_untidy(ir: IR, plans: Sequence[Plan]) -> bool:
     if any(map(_mounts_in_vain, ir.machines, plans)):
         return True
     pays_for_changeovers = all(_pays_for_changeovers(ir, machine) for machine in ir.machines)
-    pays_for_stock = any(level.holding_cost for level in ir.levels) and all(
-        p.holding_cost for p in ir.products.values()
-    )
+    pays_for_stock = any(level.holding_cost for level in ir.levels) and all(p.holding_cost for p in ir.items.values())
     if pays_for_changeovers and pays_for_stock and ir.costed.all():
         return any(output.pack for machine in ir.machines for output in machine.outputs)
     return not (len(plans) == 1 and _is_short_of_time(ir, ir.machines[0], plans[0]))
@@ -135,7 +133,7 @@ def _is_short_of_time(ir: IR, machine: MachineIR, plan: Plan) -> bool:
         return any(getattr(level, term) and terms[term] for level in ir.levels for term in ("backorders", "uncovered"))
     needed = np.zeros(len(machine.configurations))
     for output in machine.outputs:
-        product = ir.products[output.product]
+        product = ir.items[output.item]
         slots = -float(product.scaled_net[-1]) / float(output.rate * product.scale)
         needed[output.configuration] = max(needed[output.configuration], slots)
     return any(level.backorders for level in ir.levels) and bool(needed.sum() > len(plan.kind))

@@ -31,8 +31,8 @@ class AllowedMoves:
         timed = ir.changeover_slots > 0
         self.exact = np.ones(count, dtype=bool)
         self.exact[ir.own_state] = ir.exact
-        self.uses = np.zeros((count, ir.uses.shape[2]), dtype=bool)
-        self.uses[ir.changeover_state[timed]] = ir.uses[timed]
+        self.uses = np.zeros((count, ir.holds.changeovers.shape[2]), dtype=bool)
+        self.uses[ir.changeover_state[timed]] = ir.holds.changeovers[timed]
         self._allowed = np.zeros((len(ir.own_allowed), count), dtype=bool)
         self._allowed[:, ir.own_state] = ir.own_allowed
         self._allowed[:, ir.changeover_state[timed]] = ir.changeover_allowed[:, timed]
@@ -53,7 +53,7 @@ class AllowedMoves:
         self._predecessors: dict[int, np.ndarray] = {}
         every_step = np.ones(len(self._before), dtype=bool)
         self.can_finish, self._can_enter = self._reaching_the_end(np.ones(count, dtype=bool), every_step)
-        keeps_tools = (self.configuration[self._before] == self.configuration[self._after]) | (ir.tools < 0).all()
+        keeps_tools = (self.configuration[self._before] == self.configuration[self._after]) | (ir.holds.tools < 0).all()
         self.needs_nothing_more = self._reaching_the_end(self.uses.sum(axis=1) == 0, keeps_tools)[0]
 
     def openings(self) -> Iterator[Move]:

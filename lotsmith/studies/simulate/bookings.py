@@ -16,9 +16,8 @@ Need = tuple[slice | Integers, Flags]  # Slots of the plant, and columns of `spa
 
 
 def spare_units(ir: IR) -> Integers:
-    """[T, resources + tools] What there is before anything is booked."""
-    copies = np.array([tool.copies for tool in ir.tools], dtype=np.int64)
-    return np.hstack([ir.units, np.tile(copies, (ir.slots, 1))])
+    """[T, capacities] What there is before anything is booked."""
+    return ir.available(range(len(ir.capacities)))
 
 
 class Bookings:
@@ -28,11 +27,11 @@ class Bookings:
         self.rules = rules
         self.spare = spare
         ir = rules.ir
-        resources = ir.uses.shape[2]
+        resources = len(rules.uses.T)
         self._uses = np.pad(rules.uses, ((0, 0), (0, spare.shape[1] - resources)))
         self._tools = np.zeros((len(ir.configurations), spare.shape[1]), dtype=bool)
-        configuration, attribute = np.nonzero(ir.tools >= 0)
-        self._tools[configuration, resources + ir.tools[configuration, attribute]] = True
+        configuration, attribute = np.nonzero(ir.holds.tools >= 0)
+        self._tools[configuration, ir.holds.tools[configuration, attribute]] = True
         self._is_involved = bool(self._uses.any() or self._tools.any())
         # For each count of open slots, the plant's slots that have passed when the machine next works.
         self.clock = np.append(ir.open_slots, len(spare))

@@ -17,9 +17,9 @@ class Forecast:
     """Arrays over all P products of a plant, and its T slots."""
 
     def __init__(self, ir: IR) -> None:
-        products = list(ir.products.values())
+        products = list(ir.items.values())
         self.slots = ir.slots
-        self.place = {name: place for place, name in enumerate(ir.products)}
+        self.place = {name: place for place, name in enumerate(ir.items)}
         self.due = np.array([[0, *(float(p.opening) - p.unmade_net)] for p in products])  # [P, T + 1] So far.
         # Within a period, stock may be anything.
         self.target = np.where(ir.costed, np.array([p.target for p in products]), -math.inf)
@@ -37,7 +37,7 @@ class MachineForecast:
 
     def __init__(self, forecast: Forecast, machine: MachineIR) -> None:
         self.all = forecast
-        self.products = np.array([forecast.place[output.product] for output in machine.outputs])
+        self.products = np.array([forecast.place[output.item] for output in machine.outputs])
         self.due, self.target = forecast.due[self.products], forecast.target[self.products]
         configuration = np.array([output.configuration for output in machine.outputs])
         self._first_product = np.flatnonzero(np.diff(configuration, prepend=-1))

@@ -26,7 +26,7 @@ def exclusive_groups(ir: IR) -> dict[str, int]:
     fits = _machines_fitted(ir)
     tools = {
         machine.configurations[k]: [
-            tool for tool in machine.tools[k].tolist() if tool >= 0 and ir.tools[tool].copies == 1
+            tool for tool in machine.holds.tools[k].tolist() if tool >= 0 and ir.capacities[tool].available.max() == 1
         ]
         for machine in ir.machines
         for k in _productive(machine)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers, MachineIR, Output
-from lotsmith.model.ir.product import ProductIR
+from lotsmith.model.ir.flows import ItemFlow
+from lotsmith.model.ir.item import ItemIR
+from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers, MachineIR
 from lotsmith.model.plant import Weights
 from lotsmith.search.jit.compiler import inlined, kernel
 
@@ -47,8 +48,8 @@ class Stock(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Configuration:
     places: list[tuple[MachineIR, int]]  # Each machine, with the configuration's number there.
-    outputs: list[list[Output]]  # [M][P]
-    products: list[ProductIR]
+    outputs: list[list[ItemFlow]]  # [M][P]
+    products: list[ItemIR]
     fits: Fits
     stock: Stock
     rates: Floats  # [M, P]
@@ -97,7 +98,7 @@ def describe(
     at_once: int,
 ) -> Configuration:
     outputs = [[output for output in machine.outputs if output.configuration == k] for machine, k in places]
-    products = [ir.products[output.product] for output in outputs[0]]
+    products = [ir.items[output.item] for output in outputs[0]]
     stock = _stock(ir, weights, products, penalty)
     steps = len(stock.first_slot) - 1
     longest = max(len(machine.open_slots) for machine, _ in places)
@@ -138,7 +139,7 @@ def opens_running(machine: MachineIR, k: int) -> bool:
     return machine.openings[0].configuration == k and machine.openings[0].kind == RUN_KIND
 
 
-def _stock(ir: IR, weights: Weights, products: list[ProductIR], penalty: float) -> Stock:
+def _stock(ir: IR, weights: Weights, products: list[ItemIR], penalty: float) -> Stock:
     due = -np.array([product.unmade_net for product in products])
     buffers = np.array([[np.inf if product.buffer is None else float(product.buffer)] for product in products])
     rates = [

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.features import Feature, Scope
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.events import EVENTS
 from lotsmith.search.bounds.method import BoundMethod
@@ -54,6 +55,38 @@ BYTES_FOR_A_NODE = 32
 
 
 class FamilyBound(BoundMethod):
+    scope = Scope(
+        "the bound for shops",
+        models={
+            Feature.SEVERAL_MACHINES,
+            Feature.CHOICE_OF_MACHINES,
+            Feature.CLOSED_TIME,
+            Feature.EMPTY_MACHINE,
+            Feature.PERIODS,
+            Feature.RANKED_LEVELS,
+            Feature.HOLDING_COST,
+            Feature.CHANGEOVER_COST,
+            Feature.CHANGEOVER_TIME,
+            Feature.IDLE_TIME,
+            Feature.PRODUCTION_COST,
+            Feature.NO_BACKORDERS,
+            Feature.ANY_START,
+        },
+        relaxes={
+            Feature.SHARED_TOOLS,
+            Feature.PACKS,
+            Feature.MAX_BATCH,
+            Feature.RELEASED_BATCHES,
+            Feature.RUN_BETWEEN_CHANGEOVERS,
+            Feature.STORES,
+            Feature.SHARED_RESOURCES,
+            Feature.VARYING_UNITS,
+            Feature.PLAN_CHANGES,
+            Feature.CALENDAR_RULES,
+            Feature.EXACT_STATES,
+        },
+    )
+
     steps = work = 0  # So far. Work is in nodes.
     _rounds: Iterator[None] | None = None
     _bound = -math.inf
@@ -61,7 +94,7 @@ class FamilyBound(BoundMethod):
     _restart_below = math.inf
 
     @staticmethod
-    def accepts(ir: IR, weights: Weights) -> bool:
+    def is_worthwhile(ir: IR, weights: Weights) -> bool:
         changeovers = sum(len(machine.configurations) ** 2 * len(machine.open_slots) for machine in ir.machines)
         if not 0 < changeovers <= MOST_CHANGEOVERS:
             return False

@@ -50,14 +50,14 @@ def machine_graph(ir: IR, machine: MachineIR, weights: Weights, family: Integers
     count = len(family)
     slots = len(machine.open_slots)
     allowed = np.moveaxis(machine.changeover_allowed, 0, 2)
-    traits = np.dstack([np.minimum(machine.changeover_slots, slots), machine.uses[:, :, scarce], allowed])
+    traits = np.dstack([np.minimum(machine.changeover_slots, slots), machine.holds.changeovers[:, :, scarce], allowed])
     classes, class_of = np.unique(traits.reshape(count * count, -1), axis=0, return_inverse=True)
     class_of = class_of.reshape(count, count) + 1
     class_slots = np.concatenate([[0], classes[:, 0]])
     uses = np.vstack([np.zeros(len(scarce)), classes[:, 1 : 1 + len(scarce)]])
 
     barred = (classes[:, 1 + len(scarce) :] == 0).T[machine.calendar_page]
-    barred |= (ir.units[machine.open_slots][:, scarce] == 0) @ uses[1:].T > 0
+    barred |= (ir.available(scarce)[machine.open_slots] == 0) @ uses[1:].T > 0
     barred_before = np.vstack([np.zeros(len(classes)), barred.cumsum(axis=0)])
     first = np.arange(slots)[:, None]
     ends = np.minimum(first + np.maximum(classes[:, 0], 1), slots)

@@ -33,7 +33,7 @@ from lotsmith.search.bounds.shop.parallel_smooth import (
     parallel_space_needed,
 )
 from lotsmith.search.bounds.shop.smooth_path import Grid, aligned, make_grid, smooth_flow, smooth_value, space_needed
-from lotsmith.search.components import restricted, scarce_resources
+from lotsmith.search.components import restricted
 from lotsmith.search.costs import cost_range
 
 # For a path on one machine at a time, and on several.
@@ -46,8 +46,8 @@ class ShopRelaxation:
     def __init__(self, ir: IR, weights: Weights, penalty: float) -> None:
         self.weights = weights
         groups = family_groups(ir)
-        scarce = list(scarce_resources(ir))
-        self.units = ir.units[:, scarce].astype(float)
+        scarce = list(ir.scarce_resources)
+        self.units = ir.available(scarce).astype(float)
         machines = [machine for machine in ir.machines if len(machine.open_slots)]
         self.machine_names = [machine.name for machine in machines]
         self.graphs = [machine_graph(ir, one, weights, find_families(one, groups), scarce) for one in machines]

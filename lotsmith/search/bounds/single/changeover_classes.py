@@ -15,14 +15,14 @@ class ChangeoverClasses:
     def __init__(self, machine: MachineIR, time_weight: float) -> None:
         count = len(machine.configurations)
         slots = len(machine.calendar_page)
-        flags = np.concatenate([machine.uses, machine.changeover_allowed.transpose(1, 2, 0)], axis=2)
+        flags = np.concatenate([machine.holds.changeovers, machine.changeover_allowed.transpose(1, 2, 0)], axis=2)
         keys = zip(machine.changeover_slots.ravel().tolist(), map(bytes, flags.reshape(count**2, -1)), strict=True)
         first_of_class: dict[tuple[int, bytes], int] = {}
         firsts = [first_of_class.setdefault(key, pair) for pair, key in enumerate(keys)]
         samples = np.array(list(first_of_class.values()))
         source, target = np.divmod(samples, count)
         self.of_pair: Integers = samples.searchsorted(firsts).reshape(count, count)
-        self.uses: Flags = machine.uses[source, target]  # [classes, resources]
+        self.uses: Flags = machine.holds.changeovers[source, target]  # [classes, resources]
         self.slots: Integers = machine.changeover_slots[source, target]  # [classes]
         self._exists = machine.exists
         closed = ~machine.changeover_allowed[:, source, target][machine.calendar_page]

@@ -41,7 +41,7 @@ class Relaxation:
         # The quickest way into each configuration, and then the cheapest.
         way_from = np.lexsort((self.graph.changeover_cost, machine.changeover_slots, ~machine.exists), axis=0)[0]
         way_in = self.graph.changeover_slots[way_from, np.arange(count)]
-        self.way_in_uses: Flags = machine.uses[way_from, np.arange(count)]  # [K, resources]
+        self.way_in_uses: Flags = machine.holds.changeovers[way_from, np.arange(count)]  # [K, resources]
         self.drift = Drift(average, direction, way_in, np.zeros((10, slots + 1)))
         self.pace = TIMED_PACE if machine.changeover_slots.any() else INSTANT_PACE
         self.steps = 0

@@ -9,6 +9,7 @@ from abc import abstractmethod
 import numpy as np
 
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.features import Feature, Scope
 from lotsmith.model.ir.machine import Integers
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.method import BoundMethod
@@ -28,6 +29,38 @@ MOST_DUE_DATES = 64
 
 
 class BucketBound(BoundMethod):
+    scope = Scope(
+        "the program by buckets",
+        models={
+            Feature.SEVERAL_MACHINES,
+            Feature.CHOICE_OF_MACHINES,
+            Feature.CLOSED_TIME,
+            Feature.PERIODS,
+            Feature.STORES,
+            Feature.RANKED_LEVELS,
+            Feature.HOLDING_COST,
+            Feature.PRODUCTION_COST,
+            Feature.NO_BACKORDERS,
+        },
+        relaxes={
+            Feature.SHARED_TOOLS,
+            Feature.EMPTY_MACHINE,
+            Feature.PACKS,
+            Feature.MAX_BATCH,
+            Feature.RELEASED_BATCHES,
+            Feature.RUN_BETWEEN_CHANGEOVERS,
+            Feature.SHARED_RESOURCES,
+            Feature.VARYING_UNITS,
+            Feature.CHANGEOVER_COST,
+            Feature.CHANGEOVER_TIME,
+            Feature.IDLE_TIME,
+            Feature.PLAN_CHANGES,
+            Feature.ANY_START,
+            Feature.CALENDAR_RULES,
+            Feature.EXACT_STATES,
+        },
+    )
+
     def __init__(self, ir: IR, weights: Weights, memory_bytes: int, halt: Integers) -> None:
         super().__init__(ir, weights, memory_bytes, halt)
         self.bound = -math.inf
@@ -65,10 +98,6 @@ class BucketBound(BoundMethod):
 class CapacityBound(BucketBound):
     """The products compete for the machines' time, stores and tools, but changeovers take nothing."""
 
-    @staticmethod
-    def accepts(ir: IR, weights: Weights) -> bool:
-        return True
-
     def layout(self) -> tuple[Integers, Detail]:
         buckets = min(self._most_columns(MOST_RUN_COLUMNS) // _outputs(self.ir), MOST_DUE_DATES)
         return _thinned(due_dates(self.ir), buckets), Detail.NONE
@@ -78,7 +107,7 @@ class PeriodBound(BucketBound):
     """Adds changeovers and minimum batches, for plants with few period ends or due dates."""
 
     @staticmethod
-    def accepts(ir: IR, weights: Weights) -> bool:
+    def is_worthwhile(ir: IR, weights: Weights) -> bool:
         dates = len(due_dates(ir))
         outputs = _outputs(ir)
         if ir.costed.sum() <= MOST_DUE_DATES:

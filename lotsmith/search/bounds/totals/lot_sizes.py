@@ -16,6 +16,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.features import Feature, Scope
 from lotsmith.model.ir.machine import Integers, MachineIR
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.method import BoundMethod
@@ -31,12 +32,44 @@ BYTES_PER_PRODUCT_AND_PERIOD = 300
 
 
 class LotSizeBound(BoundMethod):
+    scope = Scope(
+        "the bound from lot sizes",
+        models={
+            Feature.PERIODS,
+            Feature.RANKED_LEVELS,
+            Feature.HOLDING_COST,
+        },
+        relaxes={
+            Feature.SEVERAL_MACHINES,
+            Feature.CHOICE_OF_MACHINES,
+            Feature.SHARED_TOOLS,
+            Feature.CLOSED_TIME,
+            Feature.EMPTY_MACHINE,
+            Feature.PACKS,
+            Feature.MAX_BATCH,
+            Feature.RELEASED_BATCHES,
+            Feature.RUN_BETWEEN_CHANGEOVERS,
+            Feature.STORES,
+            Feature.SHARED_RESOURCES,
+            Feature.VARYING_UNITS,
+            Feature.CHANGEOVER_COST,
+            Feature.CHANGEOVER_TIME,
+            Feature.IDLE_TIME,
+            Feature.PRODUCTION_COST,
+            Feature.PLAN_CHANGES,
+            Feature.NO_BACKORDERS,
+            Feature.ANY_START,
+            Feature.CALENDAR_RULES,
+            Feature.EXACT_STATES,
+        },
+    )
+
     def __init__(self, ir: IR, weights: Weights, memory_bytes: int, halt: Integers) -> None:
         super().__init__(ir, weights, memory_bytes, halt)
         self.bound, self._steps = -math.inf, self._search()
 
     @staticmethod
-    def accepts(ir: IR, weights: Weights) -> bool:
+    def is_worthwhile(ir: IR, weights: Weights) -> bool:
         periods = int(ir.costed.sum())
         changeovers_cost = bool(weights.changeover_cost or weights.changeover_time)
         return changeovers_cost and periods < ir.slots and len(list(supplies(ir))) * periods**2 <= MOST_WORK

@@ -10,7 +10,8 @@ Quantities are in the supply's unit.
 import numpy as np
 
 from lotsmith.model.ir import IR, common_step
-from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers, Output
+from lotsmith.model.ir.flows import ItemFlow
+from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.totals.linear import Draft
 from lotsmith.search.bounds.totals.machines import MachineColumns
@@ -57,7 +58,7 @@ class ProductColumns:
         self.shares = np.zeros((len(self.outputs), buckets, 0), dtype=np.int64)
         self.due_in = np.zeros(0, dtype=np.int64)  # [demands] The bucket by whose end it is wanted.
 
-    def _add_output(self, machine: MachineColumns, output: Output) -> tuple[float, Integers]:
+    def _add_output(self, machine: MachineColumns, output: ItemFlow) -> tuple[float, Integers]:
         """A factor and the columns [B] whose product reaches stock."""
         draft = self.draft
         unit = self.supply.unit

@@ -81,11 +81,12 @@ class BucketProgram:
     def _add_tools(self, draft: Draft) -> None:
         holders: dict[int, list[tuple[MachineColumns, Integers]]] = {}
         for machine in self.machines:
-            tools = machine.machine.tools
+            tools = machine.machine.holds.tools
             for tool in np.unique(tools[tools >= 0]).tolist():
                 holders.setdefault(tool, []).append((machine, np.flatnonzero((tools == tool).any(axis=1))))
         for tool, held in holders.items():
-            if len(held) <= (copies := self.ir.tools[tool].copies):
+            copies = int(self.ir.capacities[tool].available.max())
+            if len(held) <= copies:
                 continue
             open_machines = np.bincount(np.concatenate([m.machine.open_slots for m, _ in held]), None, self.ir.slots)
             slots = np.diff(np.cumsum(np.minimum(open_machines, copies))[self.ends], prepend=0)

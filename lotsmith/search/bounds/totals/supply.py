@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Floats, Integers, Output
-from lotsmith.model.ir.product import ProductIR
+from lotsmith.model.ir.flows import ItemFlow
+from lotsmith.model.ir.item import ItemIR
+from lotsmith.model.ir.machine import Floats, Integers
 
 
 class Supply(NamedTuple):
-    product: ProductIR
-    sources: list[tuple[int, Output]]  # With the machine's place.
+    product: ItemIR
+    sources: list[tuple[int, ItemFlow]]  # With the machine's place.
 
     @property
     def unit(self) -> float:
@@ -36,11 +37,11 @@ class Supply(NamedTuple):
 
 
 def supplies(ir: IR) -> Iterator[Supply]:
-    sources: dict[str, list[tuple[int, Output]]] = {}
+    sources: dict[str, list[tuple[int, ItemFlow]]] = {}
     for m, machine in enumerate(ir.machines):
         for output in machine.outputs:
-            sources.setdefault(output.product, []).append((m, output))
-    return (Supply(ir.products[name], outputs) for name, outputs in sources.items())
+            sources.setdefault(output.item, []).append((m, output))
+    return (Supply(ir.items[name], outputs) for name, outputs in sources.items())
 
 
 def open_slots_until(ir: IR, slots: Integers) -> Integers:

@@ -8,18 +8,45 @@ at the lowest unit cost.
 
 import numpy as np
 
-from lotsmith.model.ir import IR
+from lotsmith.model.ir.features import Feature, Scope
 from lotsmith.model.ir.machine import Integers
-from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.method import BoundMethod
 from lotsmith.search.bounds.totals.stock_prices import StockPrices, corners
 from lotsmith.search.bounds.totals.supply import Supply, open_slots_until, supplies
 
 
 class UnavoidableCosts(BoundMethod):
-    @staticmethod
-    def accepts(ir: IR, weights: Weights) -> bool:
-        return True
+    scope = Scope(
+        "the bound from unavoidable costs",
+        models={
+            Feature.CLOSED_TIME,
+            Feature.PERIODS,
+            Feature.RANKED_LEVELS,
+            Feature.HOLDING_COST,
+            Feature.NO_BACKORDERS,
+        },
+        relaxes={
+            Feature.SEVERAL_MACHINES,
+            Feature.CHOICE_OF_MACHINES,
+            Feature.SHARED_TOOLS,
+            Feature.EMPTY_MACHINE,
+            Feature.PACKS,
+            Feature.MAX_BATCH,
+            Feature.RELEASED_BATCHES,
+            Feature.RUN_BETWEEN_CHANGEOVERS,
+            Feature.STORES,
+            Feature.SHARED_RESOURCES,
+            Feature.VARYING_UNITS,
+            Feature.CHANGEOVER_COST,
+            Feature.CHANGEOVER_TIME,
+            Feature.IDLE_TIME,
+            Feature.PRODUCTION_COST,
+            Feature.PLAN_CHANGES,
+            Feature.ANY_START,
+            Feature.CALENDAR_RULES,
+            Feature.EXACT_STATES,
+        },
+    )
 
     def advance(self, best_cost: float) -> float:
         slots = np.flatnonzero(self.ir.costed)

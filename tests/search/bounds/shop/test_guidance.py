@@ -41,7 +41,7 @@ minimize 3 backorders + holding_cost + changeover_cost
 def test_any_families_and_multipliers_leave_the_optimum_to_be_found(seed):
     plant, best = drawn(seed, machines=1)
     ir, chance = expand(plant), np.random.default_rng(seed)
-    assert scope.accepts(ir)
+    assert scope.SCOPE.covers(ir)
     count, optimum = len(ir.machines[0].configurations), math.inf if best is None else float(best[0])
     size = 1 + (abs(optimum) if best else 0) * chance.choice([0.01, 0.3])
     multipliers = MachineMultipliers(chance.integers(2, size=count), chance.normal(0, size, (count, ir.slots, EVENTS)))

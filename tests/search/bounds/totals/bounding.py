@@ -32,8 +32,6 @@ def with_drawn_buckets(seed):
     """Small plants get a bucket for each slot, so this draws fewer, and the detail, as for large ones."""
 
     class Drawn(BucketBound):
-        accepts = CapacityBound.accepts
-
         def layout(self):
             chance, (*slots, last) = random.Random(seed), np.flatnonzero(self.ir.costed)
             return np.array([*(slot for slot in slots if chance.random() < 0.3), last]), chance.choice(list(Detail))

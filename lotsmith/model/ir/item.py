@@ -1,27 +1,32 @@
-"""One product as data for each slot, whichever machines make it. Index t is the end of the plant's slot t + 1."""
+"""One item as data for each slot, apart from any run. Index t is the end of the plant's slot t + 1.
+
+Under a plan, its net stock is `unmade_net` plus the flows of all runs so far. That is a lower limit only for an item
+that nothing consumes.
+"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from lotsmith.model.ir.machine import Floats
-from lotsmith.model.plant import Number, Plant, Product
+from lotsmith.model.plant import Number, Plant, Product, Store
 from lotsmith.model.plant.working_time import coverage_ends
 
 
 @dataclass(frozen=True, eq=False)
-class ProductIR:
+class ItemIR:
     name: str
-    scale: int  # Times this, every quantity of the product is whole.
+    scale: int  # Times this, every quantity of the item is whole.
     opening: Number
     buffer: Number | None
     priority: Number
     holding_cost: Number
-    store: int | None  # A place in the plant's stores.
+    store: int | None  # A place in the IR's stores.
     space: Number
-    scaled_net: np.ndarray  # [T] Net stock if the product is never made, times `scale`. Exact.
+    scaled_net: np.ndarray  # [T] Net stock if no machine ever runs, times `scale`. Exact.
     target: Floats  # [T]
 
     @property
@@ -30,7 +35,7 @@ class ProductIR:
 
     @property
     def unmade_net(self) -> Floats:
-        """[T] Net stock if the product is never made."""
+        """[T] Net stock if no machine ever runs."""
         return np.asarray(self.scaled_net / self.scale, dtype=float)
 
     def steps_within_buffer(self, step: Number) -> np.ndarray | None:
@@ -46,7 +51,7 @@ class ProductIR:
         return np.asarray(np.maximum(-(self.scaled_net // int(step * self.scale)), 0))
 
 
-def expand_product(plant: Plant, product: Product) -> ProductIR:
+def expand_product(plant: Plant, product: Product, stores: Sequence[Store] = ()) -> ItemIR:
     slots = plant.time.slots
     ends = coverage_ends(plant, product)
     reach = ends[-1]
@@ -65,14 +70,14 @@ def expand_product(plant: Plant, product: Product) -> ProductIR:
     last = np.arange(ends.start, ends.stop) if isinstance(ends, range) else np.array(ends)
     listed = np.minimum(last, len(due) - 1)
     covered = due[listed] - due[1 : slots + 1] + (last - listed).astype(dtype) * int(product.demand_rate * scale)
-    return ProductIR(
+    return ItemIR(
         name=product.name,
         scale=scale,
         opening=product.stock,
         buffer=product.buffer,
         priority=product.priority,
         holding_cost=product.holding_cost,
-        store=next((index for index, store in enumerate(plant.stores) if store.name == product.store), None),
+        store=next((index for index, store in enumerate(stores) if store.name == product.store), None),
         space=product.space,
         scaled_net=int(product.stock * scale) - due[1 : slots + 1],
         target=np.asarray((covered + int(product.coverage_units * scale)) / scale, dtype=float),
