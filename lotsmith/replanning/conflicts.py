@@ -6,17 +6,21 @@ another, which was to get its mold, so this repeats until no rule is broken by a
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from lotsmith.model.plan.checker import verify
-from lotsmith.model.plan.ledger import accounts
-from lotsmith.model.plan.rules import MachineAudit, Violation, changeover_of, duration_of
-from lotsmith.model.plan.schedule import Schedule, Stay, segments_of, states_of, stays, with_closures
-from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, Machine, Plant, State
-from lotsmith.model.plant.working_time import open_flags, units_by_slot
+from lotsmith.model.plan.batches import runs_of
+from lotsmith.model.plan.evaluation import Evaluation
+from lotsmith.model.plan.ledger import period_start
+from lotsmith.model.plan.overlaps import overlapping
+from lotsmith.model.plan.rules import duration_of
+from lotsmith.model.plan.schedule import Schedule, Stay, segments_of, states_of, with_closures, with_start
+from lotsmith.model.plan.violation import Violation
+from lotsmith.model.plant import IDLE, Machine, Plant, State
+from lotsmith.model.plant.working_time import open_flags
 from lotsmith.replanning.history import open_states
-from lotsmith.replanning.progress import free_to_end, machine_after, with_start
+from lotsmith.replanning.progress import free_to_end, machine_after
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,14 @@ class Fit:
     schedule: Schedule
     safe: Mapping[str, int]
     conflicts: Mapping[str, Conflict]
+
+
+class _Cause(NamedTuple):
+    """The slot in which a stay breaks a rule, and how."""
+
+    slot: int
+    stay: Stay
+    why: str
 
 
 def fit_old_plan(plant: Plant, old: Schedule) -> Fit:
@@ -88,41 +100,36 @@ def _open_slots(plant: Plant, machine: Machine) -> list[int]:
 
 def _next_conflicts(plant: Plant, schedule: Schedule, safe: Mapping[str, int]) -> dict[str, Conflict]:
     """Each machine's first broken rule of its own. Failing those, the first over something shared, for one machine."""
-    violations = verify(plant, schedule).violations
-    work: dict[str, list[Stay]] = {name: [] for name in safe}
-    for stay in stays(plant, schedule):
-        work[stay.machine].append(stay)
+    evaluation = Evaluation(plant, schedule, keep_accounts=False)
+    violations = evaluation.verdict.violations
     found: dict[str, Conflict] = {}
     for fault in violations:
         if (name := fault.machine) and name not in found and fault.rule != "closed":
-            stay = next(stay for stay in work[name] if fault.slot <= stay.last)
-            why = fault.message.removeprefix(f"{name}: ")
-            if conflict := _conflict(plant, work[name], stay, fault.slot, why, safe[name], fault.rule == "calendar"):
+            cause = _Cause(fault.slot, evaluation.stays_behind(fault)[0], fault.detail)
+            if conflict := _conflict(evaluation, cause, safe[name], may_end=fault.rule == "calendar"):
                 found[name] = conflict
     if found:
         return found
-    every = [stay for own in work.values() for stay in own]
-    causes = [
-        *_overflows(plant, schedule, every),
-        *(cause for fault in violations for cause in _shared_causes(plant, schedule, every, fault)),
-    ]
+    buffers_first = sorted(violations, key=lambda fault: fault.rule != "buffer")
+    causes = [cause for fault in buffers_first for cause in _shared_causes(evaluation, fault)]
     # Of the machines that break a rule together, the one that began last gives way.
-    for slot, stay, why in sorted(causes, key=lambda cause: (cause[0], -cause[1].first)):
-        if conflict := _conflict(plant, work[stay.machine], stay, slot, why, safe[stay.machine], may_end=True):
-            return {stay.machine: conflict}
+    for cause in sorted(causes, key=lambda cause: (cause.slot, -cause.stay.first)):
+        if conflict := _conflict(evaluation, cause, safe[cause.stay.machine], may_end=True):
+            return {cause.stay.machine: conflict}
     return {}
 
 
-def _conflict(
-    plant: Plant, work: list[Stay], stay: Stay, slot: int, why: str, safe: int, may_end: bool
-) -> Conflict | None:
-    """None if following the old plan for fewer slots would not help. `work` is all that the stay's machine does."""
+def _conflict(evaluation: Evaluation, cause: _Cause, safe: int, may_end: bool) -> Conflict | None:
+    """None if following the old plan for fewer slots would not help."""
+    slot, stay, why = cause
+    plant = evaluation.plant
     machine = plant.machine_named[stay.machine]
     open_slots = _open_slots(plant, machine)
     lasts, exact = duration_of(plant, machine.name, stay.held)
     opening = stay.held == machine.start and stay.first == open_slots[0] + 1
-    runs = [each for each in work if each.state == RUN and not (each is work[0] and each.held == machine.start)]
-    lasts = next((batch.slots or 1 for batch, run in zip(machine.released, runs, strict=False) if run is stay), lasts)
+    for run in runs_of(machine, evaluation.stays[machine.name]):
+        if run.stay is stay and run.released and not run.is_opening:
+            lasts = run.released.slots or 1
     spent = bisect_left(open_slots, slot - 1) - bisect_left(open_slots, stay.first - 1)
     owing = spent < (machine.slots_owed(lasts) if opening else lasts)
     if opening and owing and may_end and not exact:
@@ -131,44 +138,30 @@ def _conflict(
     return Conflict(slot, why, left) if left < safe else None
 
 
-Cause = tuple[int, Stay, str]  # The slot in which a stay breaks a rule, and how.
-
-
-def _overflows(plant: Plant, schedule: Schedule, every: list[Stay]) -> Iterator[Cause]:
-    for account in accounts(plant, schedule):
-        for slot, _ in account.overflows():
-            why = f"{account.product.name} would run above its buffer"
-            yield from _last_batches(plant, every, {account.product.name}, slot, why)
-
-
-def _shared_causes(plant: Plant, schedule: Schedule, every: list[Stay], fault: Violation) -> Iterator[Cause]:
+def _shared_causes(evaluation: Evaluation, fault: Violation) -> Iterator[_Cause]:
+    """The stays that could give way where a rule on stock, a resource or a tool begins to be broken."""
+    if fault.rule not in ("buffer", "store", "resource", "tool"):
+        return
     slot = fault.slot
-    if fault.rule == "store":
-        store = max((s.name for s in plant.stores if fault.message.startswith(f"{s.name} ")), key=len)
-        stored = {product.name for product in plant.products if product.store == store}
-        yield from _last_batches(plant, every, stored, slot, f"{store} would be above its capacity")
-    working = [stay for stay in every if any(s.first <= slot <= s.last for s in stay.segments)]
-    for resource in plant.resources if fault.rule == "resource" else ():
-        changing = (stay for stay in working if stay.state == CHANGEOVER)
-        users = [stay for stay in changing if resource.name in changeover_of(plant, stay.machine, stay.held).uses]
-        if len(users) > units_by_slot(plant, resource)[slot - 1]:
-            yield from ((slot, stay, f"{resource.name} is not free for {stay.held}") for stay in users)
-    if fault.rule == "tool":
-        audits = (MachineAudit(plant, m, [s for s in schedule if s.machine == m.name]) for m in plant.machines)
-        held = [{name for name, first, last in audit.mounted() if first <= slot <= last} for audit in audits]
-        for tool in plant.tools:
-            if sum(not names.isdisjoint(tool.configurations) for names in held) > tool.copies:
-                taking = (stay for stay in working if stay.first == slot and stay.configuration in tool.configurations)
-                yield from ((slot, stay, f"{tool.attribute} {tool.name} is on another machine") for stay in taking)
+    stays = evaluation.stays_behind(replace(fault, last=slot))
+    match fault.subject:
+        case ("product", name):
+            yield from _last_batches(evaluation.plant, stays, slot, f"{name} would run above its buffer")
+        case ("store", name):
+            yield from _last_batches(evaluation.plant, stays, slot, f"{name} would be above its capacity")
+        case ("resource", name):
+            yield from (_Cause(slot, stay, f"{name} is not free for {stay.held}") for stay in stays)
+        case ("tool", attribute, name):
+            tool = evaluation.holdings.shared[fault.subject]
+            for stay in stays:
+                if stay.first == slot and tool in evaluation.holdings.tools_of(stay.configuration):
+                    yield _Cause(slot, stay, f"{attribute} {name} is on another machine")
 
 
-def _last_batches(plant: Plant, every: list[Stay], products: set[str], slot: int, why: str) -> Iterator[Cause]:
+def _last_batches(plant: Plant, runs: Sequence[Stay], slot: int, why: str) -> Iterator[_Cause]:
     """The batches to blame for too much stock at the end of a slot: those that made some of it last."""
-    makers = {c.name for c in plant.configurations if not products.isdisjoint(c.makes)}
-    runs = [stay for stay in every if stay.state == RUN and stay.configuration in makers and stay.first <= slot]
-    ends = [max(min(s.last, slot) for s in stay.segments if s.first <= slot) for stay in runs]
-    period_ends = plant.time.period_ends()
-    for stay, end in zip(runs, ends, strict=True):
-        if end == max(ends):
-            earlier = bisect_left(period_ends, end)
-            yield max(stay.first, period_ends[earlier - 1] + 1 if earlier else 1), stay, why
+    ends = [min(overlapping(run.segments, 1, slot)[-1].last, slot) for run in runs]
+    latest = max(ends, default=0)
+    for run, end in zip(runs, ends, strict=True):
+        if end == latest:
+            yield _Cause(max(run.first, period_start(plant.time, end)), run, why)

@@ -8,9 +8,9 @@ lasts an exact time.
 from itertools import groupby
 
 from lotsmith.model.plan.rules import changeover_of, duration_of
+from lotsmith.model.plan.slot_rules import SlotRules
 from lotsmith.model.plant import CHANGEOVER, CLOSED, Plant, SlotRange
 from lotsmith.model.plant.working_time import units_by_slot
-from lotsmith.replanning.history import SlotRules
 
 
 def pauses_needed(plant: Plant) -> dict[str, tuple[SlotRange, ...]]:

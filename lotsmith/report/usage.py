@@ -1,11 +1,12 @@
-"""How a plan uses the shop: each machine's open time, where the tools are, and how full the stores get."""
+"""How a plan uses the shop: each machine's open time, which tools move, and how full the stores get."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from lotsmith.model.plan.holdings import Holding, Holdings
 from lotsmith.model.plan.ledger import Account
 from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plant import CHANGEOVER, RUN, Plant, Store, Tool
@@ -32,39 +33,13 @@ def machine_use(audit: MachineAudit) -> MachineUse:
     for stay in audit.stays:
         slots[stay.state] += stay.slots
     batches = sum(stay.state == RUN for stay in audit.stays)
-    under_way = any(stay.state == CHANGEOVER and stay.held == audit.start for stay in audit.stays[:1])
-    changeovers = under_way + len(list(audit.changeovers_begun()))
+    changeovers = len(list(audit.changeovers()))
     return MachineUse(audit.machine.name, slots.total(), slots[RUN], slots[CHANGEOVER], batches, changeovers)
 
 
-@dataclass(frozen=True, order=True)
-class Mounting:
-    """A machine holds a tool from slot `first` to slot `last`."""
-
-    first: int
-    last: int
-    machine: str
-
-
-def moving_tools(plant: Plant, audits: Iterable[MachineAudit]) -> dict[Tool, list[Mounting]]:
-    """The tools that more than one machine uses, each with its mountings."""
-    return {tool: held for tool, held in mountings(plant, audits).items() if len({m.machine for m in held}) > 1}
-
-
-def mountings(plant: Plant, audits: Iterable[MachineAudit]) -> dict[Tool, list[Mounting]]:
-    """Where each tool is, in order of time."""
-    needs = defaultdict(list)
-    for tool in plant.tools:
-        for name in tool.configurations:
-            needs[name].append(tool)
-    found: dict[Tool, list[Mounting]] = {tool: [] for tool in plant.tools}
-    for audit in audits if found else ():
-        machine = audit.machine.name
-        for name, first, last in audit.mounted():
-            for held in (found[tool] for tool in needs[name]):
-                goes_on = held and held[-1].machine == machine and held[-1].last >= first - 1
-                held.append(Mounting(held.pop().first if goes_on else first, last, machine))
-    return {tool: sorted(held) for tool, held in found.items()}
+def moving_tools(holdings: Holdings) -> dict[Tool, list[Holding]]:
+    """The tools that more than one machine uses, each with its holdings in order of time."""
+    return {tool: sorted(holdings.of(tool)) for tool in holdings.plant.tools if len(holdings.by_machine(tool)) > 1}
 
 
 @dataclass(frozen=True, eq=False)

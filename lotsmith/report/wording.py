@@ -2,15 +2,15 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from lotsmith.model.plan.batches import made_by
-from lotsmith.model.plan.rules import MachineAudit, passed_changeover
+from lotsmith.model.plan.rules import MachineAudit, PlannedChangeover
 from lotsmith.model.plan.schedule import Schedule, Segment, Stay, is_closed
-from lotsmith.model.plant import CHANGEOVER, Changeover, Number, Plant, Time
+from lotsmith.model.plant import Number, Plant, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS, is_dated, moment_after
 from lotsmith.report.text import number, percent
 
@@ -162,10 +162,14 @@ def shortage_label(time: Time, shortage: Shortage) -> str:
 
 def audits(plant: Plant, schedule: Schedule) -> list[MachineAudit]:
     """Each machine's part of a schedule from the checker."""
-    segments: dict[str, list[Segment]] = {machine.name: [] for machine in plant.machines}
-    for segment in schedule:
-        segments[segment.machine].append(segment)
-    return [MachineAudit(plant, machine, segments[machine.name]) for machine in plant.machines if schedule]
+    from lotsmith.model.plan.evaluation import Evaluation  # It loads NumPy, which describing a plant does not need.
+
+    return Evaluation(plant, schedule).audits
+
+
+def changeovers(plant: Plant, schedule: Schedule) -> list[PlannedChangeover]:
+    """Every changeover of a schedule from the checker, by machine."""
+    return [planned for audit in audits(plant, schedule) for planned in audit.changeovers()]
 
 
 def listing(audit: MachineAudit) -> list[Stay | Segment]:
@@ -180,37 +184,3 @@ def listing(audit: MachineAudit) -> list[Stay | Segment]:
 def paused_slots(entry: Stay | Segment) -> int:
     """The closed slots between its first and its last."""
     return entry.last - entry.first + 1 - entry.slots
-
-
-@dataclass(frozen=True)
-class PlannedChangeover:
-    """A changeover in slots `first` to `last`. One of no time lies just before `first`, and `last` is `first` - 1."""
-
-    machine: str
-    changeover: Changeover
-    first: int
-    last: int
-    segments: tuple[Segment, ...] = ()  # Its open stretches: several, if a closure interrupts it.
-    under_way: bool = False  # It began before the horizon, so its cost is not charged.
-
-    @property
-    def slots(self) -> int:
-        return sum(segment.slots for segment in self.segments)
-
-
-def changeovers(plant: Plant, schedule: Schedule) -> list[PlannedChangeover]:
-    """The setters' list for a schedule from the checker, earliest first."""
-    found = (planned for audit in audits(plant, schedule) for planned in changeovers_on(audit))
-    return sorted(found, key=lambda planned: planned.first)
-
-
-def changeovers_on(audit: MachineAudit) -> Iterator[PlannedChangeover]:
-    before = audit.start
-    for stay in audit.stays:
-        if stay.state == CHANGEOVER:
-            changeover = audit.changeover(stay.held)
-            under_way = stay.held == before
-            yield PlannedChangeover(stay.machine, changeover, stay.first, stay.last, stay.segments, under_way)
-        elif passed := passed_changeover(before, stay.held):
-            yield PlannedChangeover(stay.machine, audit.changeover(passed), stay.first, stay.first - 1)
-        before = stay.held

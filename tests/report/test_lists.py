@@ -99,7 +99,7 @@ def test_the_dispatch_list_of_a_drawn_shop_adds_up_to_the_ledger():
         for plan in list(valid_plans(plant, Random(seed), 10))[:1]:
             view = PlanView(result_of(plant, schedule_of(plan)), "00:07, 06:11, 06:20")
             rows = [row for shifts in dispatch(view).machines.values() for rows in shifts.values() for row in rows]
-            for name, account in view.accounts.items():
+            for name, account in view.evaluation.accounts.items():
                 listed = [row[3].value for row in rows if row[2].text == name]
                 lost = account.quantity(account.output.sum()) - sum(listed)
                 assert -1e-9 <= lost <= len(listed)

@@ -3,6 +3,7 @@ from fractions import Fraction
 
 import pytest
 
+from lotsmith.model.plan.evaluation import Evaluation
 from lotsmith.model.plan.ledger import ledger
 from lotsmith.model.plant import Time
 from lotsmith.report import wording
@@ -48,7 +49,7 @@ def test_shortages_say_when_and_by_how_much():
 
 
 def test_the_changeover_list_has_the_opening_one_and_that_of_no_time():
-    changes = wording.changeovers(shop_result().plant, SHOP_PLAN)
+    changes = Evaluation(shop_result().plant, SHOP_PLAN).changeovers
     assert [(c.changeover.target, c.first, c.slots, c.under_way) for c in changes] == [
         ("Doors", 1, 1, True),
         ("Lid", 6, 2, False),

@@ -17,8 +17,8 @@ from lotsmith.ilp.program import AT_LEAST, AT_MOST
 from lotsmith.model.ir import IR, common_step
 from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.result import Level
-from lotsmith.model.plan.rules import Violation
 from lotsmith.model.plan.schedule import Schedule
+from lotsmith.model.plan.violation import Violation
 from lotsmith.model.plant import Number, Plant
 
 _TOLERANCE = 1e-6
@@ -109,8 +109,28 @@ class Additions:
             excess = {AT_MOST: difference, AT_LEAST: -difference}.get(constraint.sense, abs(difference))
             inexact = [q for q in factors if isinstance(q, Variable) and not q.integer]
             if excess > _TOLERANCE * sum(abs(float(factors[q])) * max(abs(float(values(q))), 1) for q in inexact):
-                slot = min((slot for quantity in factors for slot in getattr(quantity, "slots", ())), default=1)
-                yield Violation("constraint", slot, f"the constraint '{name}' is broken by {float(excess):.10g}")
+                yield _broken(values.plant, name, constraint, difference, excess)
+
+
+def _broken(plant: Plant, name: str, constraint: Constraint, difference: Fraction, excess: Fraction) -> Violation:
+    """It lies in the slots and on the machines that the constraint names, or in the whole horizon if it names no slot.
+
+    The amounts compare the constraint's quantities, gathered on its left, with the number that is left on its right.
+    """
+    quantities = constraint.difference.factors
+    slots = [slot for quantity in quantities for slot in getattr(quantity, "slots", ())]
+    machines = {machine for quantity in quantities for machine in getattr(quantity, "machines", ())}
+    allowed = -constraint.difference.constant
+    return Violation(
+        "constraint",
+        min(slots, default=1),
+        f"the constraint '{name}' is broken by {float(excess):.10g}",
+        last=max(slots, default=plant.time.slots),
+        subject=("constraint", name),
+        machines=tuple(machine for machine in plant.machine_named if machine in machines),
+        needed=difference + allowed,
+        allowed=allowed,
+    )
 
 
 def step_between_values(ir: IR, expression: Expression) -> Fraction | None:

@@ -11,10 +11,10 @@ from functools import cached_property
 
 from lotsmith.model.ir import IR, common_step
 from lotsmith.model.plan.checker import Verdict
-from lotsmith.model.plan.ledger import Account, ledger
-from lotsmith.model.plan.rules import MachineAudit, passed_changeover
+from lotsmith.model.plan.evaluation import Evaluation
+from lotsmith.model.plan.rules import PlannedChangeover
 from lotsmith.model.plan.schedule import states_of
-from lotsmith.model.plant import CHANGEOVER, RUN, Number, Plant, State
+from lotsmith.model.plant import RUN, Number, Plant, State
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,12 @@ class PlanValues:
                 )
             case Changeovers(machines, sources, targets, slots):
                 begun = (each for machine in machines for each in self._changeovers[machine])
-                return sum(slot in slots and s.source in sources and s.configuration in targets for slot, s in begun)
+                return sum(
+                    each.first in slots and each.changeover.source in sources and each.changeover.target in targets
+                    for each in begun
+                )
             case Stock(side, products, slots):
-                accounts = (self._accounts[name] for name in products)
+                accounts = (self._evaluation.accounts[name] for name in products)
                 places = [slot - 1 for slot in slots]
                 return sum(account.quantity(getattr(account, side)[places].sum()) for account in accounts)
             case Term(name):
@@ -100,14 +103,13 @@ class PlanValues:
         return {name: states_of(self.verdict.schedule, name) for name in self.plant.machine_named}
 
     @cached_property
-    def _changeovers(self) -> dict[str, list[tuple[int, State]]]:
-        found = {}
-        for machine in self.plant.machines:
-            audit = MachineAudit(self.plant, machine, [s for s in self.verdict.schedule if s.machine == machine.name])
-            steps = ((stay.first, passed_changeover(before, stay.held) or stay.held) for before, stay in audit.steps())
-            found[machine.name] = [(slot, state) for slot, state in steps if state.kind == CHANGEOVER]
-        return found
+    def _changeovers(self) -> dict[str, list[PlannedChangeover]]:
+        """By machine, those that begin within the horizon."""
+        return {
+            audit.machine.name: [planned for planned in audit.changeovers() if not planned.under_way]
+            for audit in self._evaluation.audits
+        }
 
     @cached_property
-    def _accounts(self) -> dict[str, Account]:
-        return ledger(self.plant, self.verdict.schedule)
+    def _evaluation(self) -> Evaluation:
+        return Evaluation(self.plant, self.verdict.schedule)

@@ -2,19 +2,21 @@
 
 Every plan passes through it before anyone sees it. It reads only the Plant, and shares no cost code with a solver, so
 a solver's mistake shows as a disagreement. `rules` checks each machine, `ledger` works out stock, and `sharing` checks
-resources, tools and stores.
+resources, tools and stores. `Evaluation` keeps what they find, for callers that want more than the verdict.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from lotsmith.model.plan.batches import plan_changes
-from lotsmith.model.plan.ledger import Account, accounts
-from lotsmith.model.plan.rules import MachineAudit, Violation
+from lotsmith.model.plan.holdings import Holdings
+from lotsmith.model.plan.ledger import Account, accounts_of, period_start, runs_by_product, runs_during
+from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plan.schedule import Schedule, Segment, is_closed
-from lotsmith.model.plan.sharing import StoreAudit, resource_violations, tool_violations
+from lotsmith.model.plan.sharing import StoreAudit, clashes
+from lotsmith.model.plan.violation import Violation, in_time_order, on_machine
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, TERMS, Number, Plant, shown
 
 
@@ -50,7 +52,7 @@ class Verdict:
             "objective": self.objective,
             "levels": [float(level) for level in self.levels],
             "terms": {term: float(value) for term, value in self.terms.items()},
-            "violations": [asdict(violation) for violation in self.violations],
+            "violations": [violation.to_dict() for violation in self.violations],
         }
 
 
@@ -64,52 +66,68 @@ def verify(plant: Plant, schedule: Iterable[Segment]) -> Verdict:
     Returns:
         The verdict. A plan that breaks a rule raises nothing, and is still costed as written where that is possible.
     """
+    audits, unreadable = audit_machines(plant, schedule)
+    if unreadable:
+        return Verdict(unreadable, {}, ())
+    runs = runs_by_product(plant, (stay for audit in audits for stay in audit.stays))
+    return verdict_of(plant, audits, accounts_of(plant, runs))
+
+
+def audit_machines(plant: Plant, schedule: Iterable[Segment]) -> tuple[list[MachineAudit], tuple[Violation, ...]]:
+    """Each machine's part of a plan. If the plan has gaps, overlaps or unknown names, those come back instead."""
     ordered = sorted(schedule, key=lambda segment: segment.first)
     by_machine: dict[str, list[Segment]] = {machine.name: [] for machine in plant.machines}
     for segment in ordered:
         by_machine.get(segment.machine, []).append(segment)
-    faults = [*_unknown_names(plant, ordered), *_coverage(plant.time.slots, by_machine)]
+    faults = list(_unknown_names(plant, ordered))
+    for name, segments in by_machine.items():
+        faults += _coverage(name, segments, plant.time.slots)
     if faults:
-        return Verdict(_in_time_order(faults), {}, ())
+        return [], in_time_order(faults)
+    return [MachineAudit(plant, machine, _joined(by_machine[machine.name])) for machine in plant.machines], ()
 
-    audits = [MachineAudit(plant, machine, _joined(by_machine[machine.name])) for machine in plant.machines]
-    joined = tuple(segment for audit in audits for segment in audit.segments)
+
+def verdict_of(
+    plant: Plant, audits: Sequence[MachineAudit], accounts: Iterable[Account], holdings: Holdings | None = None
+) -> Verdict:
+    """Reads each account once and keeps none, so they may come one at a time. `holdings` are made if none are given."""
     faults = [fault for audit in audits for fault in audit.violations()]
     terms = dict.fromkeys(TERMS, Fraction(0))
     stores = {store.name: StoreAudit(plant, store) for store in plant.stores}
-    for account in accounts(plant, joined):
-        faults += _stock(plant, account)
+    makers = _makers(plant) if plant.no_backorders else {}
+    for account in accounts:
+        faults += _overflows(plant, account)
+        if plant.no_backorders:
+            faults += _shortages(account, makers[account.product.name])
         _add(terms, _product_terms(account))
         if account.product.store is not None:
             stores[account.product.store].add(account)
     for audit in audits:
         _add(terms, _machine_terms(audit))
     faults += [fault for store in stores.values() for fault in store.violations()]
-    faults += [*resource_violations(plant, audits), *tool_violations(plant, audits)]
+    faults += clashes(holdings or Holdings(plant, audits))
     levels = tuple(Fraction(level.total(terms)) for level in plant.objective)
-    return Verdict(_in_time_order(faults), terms, levels, joined)
-
-
-def _in_time_order(faults: list[Violation]) -> tuple[Violation, ...]:
-    return tuple(sorted(dict.fromkeys(faults), key=lambda fault: fault.slot))
+    schedule = tuple(segment for audit in audits for segment in audit.segments)
+    return Verdict(in_time_order(faults), terms, levels, schedule)
 
 
 def _unknown_names(plant: Plant, segments: list[Segment]) -> Iterator[Violation]:
     fitting = {m.name: {EMPTY, *(c.name for c in plant.configurations_on(m.name))} for m in plant.machines}
     for segment in segments:
-        names = fitting.get(segment.machine)
+        machine = segment.machine
+        names = fitting.get(machine)
         if names is None:
-            message = f"the plant has no machine '{segment.machine}'"
+            message = f"the plant has no machine '{machine}'"
+            yield Violation("unknown", segment.first, message, machine, segment.last, ("machine", machine))
         elif segment.state == CHANGEOVER and segment.source is None:
-            target = shown(segment.configuration)
-            message = f"{segment.machine}: the changeover to {target} does not say what it comes from"
+            detail = f"the changeover to {shown(segment.configuration)} does not say what it comes from"
+            yield on_machine(machine, "unknown", (segment.first, segment.last), detail, segment.configuration)
         elif not _is_state(plant, names, segment):
-            message = f"{segment.machine} has no state {segment.held}"
+            message = f"{machine} has no state {segment.held}"
             if segment.configuration in plant.configuration_named and segment.configuration not in names:
                 message += f": {segment.configuration} does not fit it"
-        else:
-            continue
-        yield Violation("unknown", segment.first, message, segment.machine)
+            subject = ("configuration", segment.configuration) if segment.configuration else ("machine", machine)
+            yield Violation("unknown", segment.first, message, machine, segment.last, subject)
 
 
 def _is_state(plant: Plant, fitting: set[str], segment: Segment) -> bool:
@@ -121,21 +139,23 @@ def _is_state(plant: Plant, fitting: set[str], segment: Segment) -> bool:
     return segment.source is None and (segment.state in kinds or is_closed(plant, segment))
 
 
-def _coverage(slots: int, by_machine: Mapping[str, list[Segment]]) -> Iterator[Violation]:
-    for machine, segments in by_machine.items():
-        faults = []
-        covered = 0
-        for segment in segments:
-            if not 1 <= segment.first <= segment.last <= slots:
-                faults.append((segment.first, f"slots {segment.first} to {segment.last} are not within 1 to {slots}"))
-            elif segment.first <= covered:
-                faults.append((segment.first, f"two states in slots {segment.first} to {min(covered, segment.last)}"))
-            elif segment.first > covered + 1:
-                faults.append((covered + 1, f"no state in slots {covered + 1} to {segment.first - 1}"))
-            covered = max(covered, segment.last)
-        if covered < slots:
-            faults.append((covered + 1, f"no state in slots {covered + 1} to {slots}"))
-        yield from (Violation("cover", slot, f"{machine}: {message}", machine) for slot, message in faults)
+def _coverage(machine: str, segments: list[Segment], slots: int) -> Iterator[Violation]:
+    def miscounted(first: int, last: int, states: int) -> Violation:
+        detail = f"{'two states' if states else 'no state'} in slots {first} to {last}"
+        return on_machine(machine, "cover", (first, last), detail, needed=states, allowed=1)
+
+    covered = 0
+    for segment in segments:
+        if not 1 <= segment.first <= segment.last <= slots:
+            detail = f"slots {segment.first} to {segment.last} are not within 1 to {slots}"
+            yield on_machine(machine, "cover", (segment.first, segment.last), detail)
+        elif segment.first <= covered:
+            yield miscounted(segment.first, min(covered, segment.last), 2)
+        elif segment.first > covered + 1:
+            yield miscounted(covered + 1, segment.first - 1, 0)
+        covered = max(covered, segment.last)
+    if covered < slots:
+        yield miscounted(covered + 1, slots, 0)
 
 
 def _joined(segments: list[Segment]) -> list[Segment]:
@@ -148,17 +168,43 @@ def _joined(segments: list[Segment]) -> list[Segment]:
     return joined
 
 
-def _stock(plant: Plant, account: Account) -> Iterator[Violation]:
+def _overflows(plant: Plant, account: Account) -> Iterator[Violation]:
     product = account.product
+    above = "runs above" if plant.time.period == 1 else "ends a period above"
     for first, last in account.overflows():
-        peak = float(account.quantity(account.at_period_ends(account.net, first, last).max()))
-        above = "runs above" if plant.time.period == 1 else "ends a period above"
-        message = f"{product.name} {above} its buffer of {float(product.buffer or 0):.10g}, reaching {peak:.10g}"
-        yield Violation("buffer", first, message)
-    for first, last in account.shortages() if plant.no_backorders else ():
-        worst = -float(account.quantity(account.at_period_ends(account.net, first, last).min()))
-        message = f"{product.name} is short until slot {last}, by up to {worst:.10g}, and no backorders are allowed"
-        yield Violation("no_backorders", first, message)
+        peak = account.quantity(account.at_period_ends(account.net, first, last).max())
+        runs = runs_during(account.runs, period_start(plant.time, first), last)
+        yield Violation(
+            "buffer",
+            first,
+            f"{product.name} {above} its buffer of {float(product.buffer or 0):.10g}, reaching {float(peak):.10g}",
+            last=last,
+            subject=("product", product.name),
+            machines=tuple(dict.fromkeys(run.machine for run in runs)),
+            needed=peak,
+            allowed=product.buffer,
+        )
+
+
+def _makers(plant: Plant) -> dict[str, tuple[str, ...]]:
+    """The machines that can make each product."""
+    return {name: configuration.machines for configuration in plant.configurations for name in configuration.makes}
+
+
+def _shortages(account: Account, machines: tuple[str, ...]) -> Iterator[Violation]:
+    name = account.product.name
+    for first, last in account.shortages():
+        worst = -account.quantity(account.at_period_ends(account.net, first, last).min())
+        yield Violation(
+            "no_backorders",
+            first,
+            f"{name} is short until slot {last}, by up to {float(worst):.10g}, and no backorders are allowed",
+            last=last,
+            subject=("product", name),
+            machines=machines,
+            needed=worst,
+            allowed=0,
+        )
 
 
 def _add(terms: dict[str, Fraction], more: Mapping[str, Number]) -> None:
@@ -182,7 +228,7 @@ def _product_terms(account: Account) -> dict[str, Number]:
 
 def _machine_terms(audit: MachineAudit) -> dict[str, Number]:
     return {
-        "changeover_cost": sum(changeover.cost for changeover in audit.changeovers_begun()),
+        "changeover_cost": sum(planned.cost for planned in audit.changeovers()),
         "changeover_time": sum(stay.slots for stay in audit.stays if stay.state == CHANGEOVER),
         "idle_time": sum(stay.slots for stay in audit.stays if stay.state == IDLE),
         "plan_changes": plan_changes(audit.machine, audit.stays),

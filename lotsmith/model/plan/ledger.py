@@ -4,17 +4,21 @@ A product's quantities are scaled by their common denominator, so that whole-num
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from lotsmith.model.plan.batches import slots_run_before
+from lotsmith.model.plan.overlaps import overlapping
+from lotsmith.model.plan.packs import in_full_packs
 from lotsmith.model.plan.schedule import Segment, Stay, stays
-from lotsmith.model.plant import RUN, Number, Plant, Product
+from lotsmith.model.plant import RUN, Number, Plant, Product, Time
 from lotsmith.model.plant.working_time import coverage_ends
+
+# A product's batches on each machine that has any, in order of time.
+Runs = Mapping[str, Sequence[Stay]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,7 @@ class Account:
     target: np.ndarray
     period_ends: np.ndarray  # The indices at which stock is costed and limited: all, in a plant without periods.
     production_cost: Number
+    runs: Runs
 
     @property
     def on_hand(self) -> np.ndarray:
@@ -77,16 +82,36 @@ def ledger(plant: Plant, schedule: Iterable[Segment]) -> dict[str, Account]:
 
 def accounts(plant: Plant, schedule: Iterable[Segment]) -> Iterator[Account]:
     """The accounts one by one, for a caller that need not hold them all."""
-    runs: dict[str, dict[str, list[Stay]]] = {product.name: defaultdict(list) for product in plant.products}
-    for stay in stays(plant, schedule):
-        if stay.state == RUN:
-            for name in plant.configuration_named[stay.configuration].makes:
-                runs[name][stay.machine].append(stay)
+    return accounts_of(plant, runs_by_product(plant, stays(plant, schedule)))
+
+
+def accounts_of(plant: Plant, runs: Mapping[str, Runs]) -> Iterator[Account]:
+    """The same, from each product's batches."""
     period_ends = np.array(plant.time.period_ends()) - 1
     return (_account(plant, product, runs[product.name], period_ends) for product in plant.products)
 
 
-def _account(plant: Plant, product: Product, runs: Mapping[str, list[Stay]], period_ends: np.ndarray) -> Account:
+def runs_by_product(plant: Plant, every_stay: Iterable[Stay]) -> Mapping[str, Runs]:
+    runs: dict[str, dict[str, list[Stay]]] = {product.name: {} for product in plant.products}
+    for stay in every_stay:
+        if stay.state == RUN:
+            for name in plant.configuration_named[stay.configuration].makes:
+                runs[name].setdefault(stay.machine, []).append(stay)
+    return runs
+
+
+def runs_during(runs: Runs, first: int, last: int) -> Iterator[Stay]:
+    """The batches that have an open slot from `first` to `last`."""
+    for own in runs.values():
+        yield from (stay for stay in overlapping(own, first, last) if overlapping(stay.segments, first, last))
+
+
+def period_start(time: Time, slot: int) -> int:
+    """The first slot of a slot's period, or 1 if that period began before the horizon."""
+    return max(slot - (slot - 1 + (time.period_elapsed or 0)) % time.period, 1)
+
+
+def _account(plant: Plant, product: Product, runs: Runs, period_ends: np.ndarray) -> Account:
     slots = plant.time.slots
     ends = coverage_ends(plant, product)
     listed = product.demand[: ends[-1]]
@@ -127,10 +152,10 @@ def _account(plant: Plant, product: Product, runs: Mapping[str, list[Stay]], per
     target = covered - due + whole(product.coverage_units)
     has_periods = len(period_ends) < slots
     limited = np.diff(output.cumsum()[period_ends], prepend=0) > 0 if has_periods else _running(runs, slots)
-    return Account(product, scale, output, limited, net, target, period_ends, cost)
+    return Account(product, scale, output, limited, net, target, period_ends, cost, runs)
 
 
-def _running(runs: Mapping[str, list[Stay]], slots: int) -> np.ndarray:
+def _running(runs: Runs, slots: int) -> np.ndarray:
     running = np.zeros(slots, dtype=bool)
     for segment in (segment for batches in runs.values() for batch in batches for segment in batch.segments):
         running[segment.first - 1 : segment.last] = True
@@ -139,17 +164,16 @@ def _running(runs: Mapping[str, list[Stay]], slots: int) -> np.ndarray:
 
 def _add_output(output: np.ndarray, batch: Stay, rate: int, pack: int, slots_before: int) -> int:
     """Adds the packs that each slot of a batch fills, and returns their sum. What is left at its end is lost."""
-    loose = slots_before * rate % pack
-    made = 0
+    molded = slots_before * rate
+    packed_before = in_full_packs(molded, pack)
     for segment in batch.segments:
         if rate % pack:
-            packed = (loose + rate * np.arange(segment.slots + 1).astype(output.dtype)) // pack * pack
-            output[segment.first - 1 : segment.last] += np.diff(packed)
+            so_far = molded % pack + rate * np.arange(segment.slots + 1).astype(output.dtype)
+            output[segment.first - 1 : segment.last] += np.diff(in_full_packs(so_far, pack))
         else:
             output[segment.first - 1 : segment.last] += rate
-        packs, loose = divmod(loose + rate * segment.slots, pack)
-        made += packs * pack
-    return made
+        molded += rate * segment.slots
+    return int(in_full_packs(molded, pack) - packed_before)
 
 
 def stretches(flags: np.ndarray) -> list[tuple[int, int]]:

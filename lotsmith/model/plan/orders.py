@@ -8,11 +8,14 @@ plan only decides when its output gets that far.
 
 import datetime as dt
 import math
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, groupby
 from typing import Any
+
+import numpy as np
 
 from lotsmith.model.plan.ledger import Account, accounts
 from lotsmith.model.plan.schedule import Segment
@@ -77,16 +80,32 @@ def order_queues(plant: Plant) -> dict[str, list[QueuedOrder]]:
     return {name: list(_queue(plant.time, plant.product_named[name], orders)) for name, orders in by_product.items()}
 
 
+def orders_served(queue: Sequence[QueuedOrder], before: Number, after: Number) -> list[tuple[QueuedOrder, Number]]:
+    """The orders that get something as the total made grows from `before` to `after`, and how much each gets."""
+    begin = bisect_right(queue, before, key=lambda place: place.needs)
+    end = bisect_left(queue, after, key=lambda place: place.needs - place.order.quantity)
+    shares = ((place, place.missing(before) - place.missing(after)) for place in queue[begin:end])
+    return [(place, quantity) for place, quantity in shares if quantity]
+
+
 def fulfilments(plant: Plant, schedule: Iterable[Segment]) -> tuple[Fulfilment, ...]:
     """One for each of the plant's orders, in their order."""
+    return fulfil(plant, order_queues(plant), accounts(plant, schedule)) if plant.orders else ()
+
+
+def fulfil(
+    plant: Plant, queues: Mapping[str, Sequence[QueuedOrder]], every_account: Iterable[Account]
+) -> tuple[Fulfilment, ...]:
+    """The same, from the queues and the accounts."""
     found = {}
-    for account, queue in _queues_with_accounts(plant, schedule):
+    for account in every_account:
+        if not (queue := queues.get(account.product.name)):
+            continue
         made = account.output.cumsum()
         for place in queue:
-            scaled = math.ceil(place.needs * account.scale)
-            complete = None if scaled > int(made[-1]) else int(made.searchsorted(scaled)) + 1 if scaled > 0 else 0
-            short = place.missing(account.quantity(made[place.slot - 1]) if 0 < place.slot <= len(made) else 0)
-            found[place.index] = _fulfilment(plant.time, place, complete if place.order.quantity else 0, short)
+            made_when_due = account.quantity(made[place.slot - 1]) if 0 < place.slot <= len(made) else 0
+            complete = _complete_slot(place, made, account.scale)
+            found[place.index] = _fulfilment(plant.time, place, complete, place.missing(made_when_due))
     return tuple(found[index] for index in range(len(plant.orders)))
 
 
@@ -97,9 +116,10 @@ def open_orders(plant: Plant, schedule: Iterable[Segment], slot: int) -> tuple[O
     missing quantity, and is left out if that is none. Past the horizon nothing is made.
     """
     found = {}
-    for account, queue in _queues_with_accounts(plant, schedule):
+    queues = order_queues(plant)
+    for account in accounts(plant, schedule) if queues else ():
         made = account.quantity(account.output[:slot].sum())
-        for place in queue:
+        for place in queues.get(account.product.name, ()):
             if place.slot > slot:
                 found[place.index] = place.order
             elif missing := place.missing(made):
@@ -107,11 +127,14 @@ def open_orders(plant: Plant, schedule: Iterable[Segment], slot: int) -> tuple[O
     return tuple(found[index] for index in sorted(found))
 
 
-def _queues_with_accounts(plant: Plant, schedule: Iterable[Segment]) -> Iterator[tuple[Account, list[QueuedOrder]]]:
-    queues = order_queues(plant)
-    for account in accounts(plant, schedule) if queues else ():
-        if queue := queues.get(account.product.name):
-            yield account, queue
+def _complete_slot(place: QueuedOrder, made: np.ndarray, scale: int) -> int | None:
+    """`made` is all that has been made by the end of each slot, times `scale`."""
+    needs = math.ceil(place.needs * scale)
+    if needs <= 0 or not place.order.quantity:
+        return 0
+    if needs > int(made[-1]):
+        return None
+    return int(made.searchsorted(needs)) + 1
 
 
 def _queue(time: Time, product: Product, orders: list[tuple[int, Order]]) -> Iterator[QueuedOrder]:

@@ -7,7 +7,7 @@ level is proved.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -18,9 +18,9 @@ from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.details import Details, ProgramStatistics, ReplanRecord, SolverClaim, Status
 from lotsmith.model.plan.orders import Fulfilment, fulfilments
 from lotsmith.model.plan.outcome import Outcome
-from lotsmith.model.plan.rules import Violation
 from lotsmith.model.plan.saved import FORMAT, describe_horizon
 from lotsmith.model.plan.schedule import Schedule
+from lotsmith.model.plan.violation import Violation
 from lotsmith.model.plant import Number, Plant, Weights
 from lotsmith.model.plant.findings import listed
 from lotsmith.support.diagnostics import Diagnostic
@@ -101,7 +101,7 @@ class ResultData:
             "seconds": round(self.seconds, 4),
             "reason": self.reason,
             "terms": dict(self.terms),
-            "violations": [asdict(violation) for violation in self.violations],
+            "violations": [violation.to_dict() for violation in self.violations],
             "orders": [order.to_dict() for order in self.orders],
             **self.details,
             **describe_horizon(self.plant),

@@ -6,11 +6,14 @@ A closed slot only pauses a machine, so transitions and durations are judged on 
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
+from lotsmith.model.plan.batches import runs_of
+from lotsmith.model.plan.overlaps import overlapping
 from lotsmith.model.plan.schedule import Segment, Stay, is_closed, stays
-from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Batch, Changeover, Machine, Plant, State, shown
+from lotsmith.model.plan.violation import Violation, on_machine
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Batch, Changeover, Machine, Number, Plant, State, shown
 from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.findings import slots_text
 from lotsmith.model.plant.working_time import open_flags
@@ -28,24 +31,24 @@ _DEFAULT_STEPS = {
 }
 
 
-@dataclass(frozen=True)
-class Violation:
-    """A rule that a plan breaks.
+class PlannedChangeover(NamedTuple):
+    """A changeover in slots `first` to `last`. One of no time lies just before `first`, and `last` is `first` - 1."""
 
-    Attributes:
-        rule: A short name for programs, such as "min_batch", "buffer" or "tool".
-        slot: The first slot in which it is broken.
-        message: What is wrong, in a sentence.
-        machine: The machine that breaks it, or None for a rule on stock or on something shared.
-    """
+    machine: str
+    changeover: Changeover
+    first: int
+    last: int
+    segments: tuple[Segment, ...] = ()  # Its open stretches: several, if a closure interrupts it.
+    under_way: bool = False  # It began before the horizon.
 
-    rule: str
-    slot: int
-    message: str
-    machine: str | None = None
+    @property
+    def slots(self) -> int:
+        return sum(segment.slots for segment in self.segments)
 
-    def __str__(self) -> str:
-        return f"slot {self.slot}: {self.message}"
+    @property
+    def cost(self) -> Number:
+        """What this plan pays for it. One that is under way has been paid for."""
+        return 0 if self.under_way else self.changeover.cost
 
 
 def changeover_of(plant: Plant, machine: str, state: State) -> Changeover:
@@ -92,6 +95,11 @@ def _open_slot(stay: Stay, after: int) -> int:
     return [slot for segment in stay.segments for slot in range(segment.first, segment.last + 1)][after]
 
 
+def _changeover_slots(stay: Stay) -> tuple[int, int]:
+    """The slots of a changeover. One that takes no time is placed in the first slot of the stay that it leads into."""
+    return stay.first, stay.last if stay.state == CHANGEOVER else stay.first
+
+
 class MachineAudit:
     """Checks a machine's segments, which cover each slot once and of which no two neighbours hold the same state.
 
@@ -117,11 +125,16 @@ class MachineAudit:
                 yield before, stay
             before = stay.held
 
-    def changeovers_begun(self) -> Iterator[Changeover]:
-        for before, stay in self.steps():
-            state = passed_changeover(before, stay.held) or stay.held
-            if state.kind == CHANGEOVER:
-                yield self.changeover(state)
+    def changeovers(self) -> Iterator[PlannedChangeover]:
+        """Every changeover in order: also one that is under way at the start, and those that take no time."""
+        before = self.start
+        for stay in self.stays:
+            if stay.state == CHANGEOVER:
+                way = self.changeover(stay.held)
+                yield PlannedChangeover(stay.machine, way, stay.first, stay.last, stay.segments, stay.held == before)
+            elif passed := passed_changeover(before, stay.held):
+                yield PlannedChangeover(stay.machine, self.changeover(passed), stay.first, stay.first - 1)
+            before = stay.held
 
     def mounted(self) -> Iterator[tuple[str, int, int]]:
         """Each configuration whose tools the machine holds, with the first and last slot of a stretch."""
@@ -133,10 +146,11 @@ class MachineAudit:
     def violations(self) -> Iterator[Violation]:
         yield from self._working_time()
         yield from self._opening(self.start)
-        released = iter(self.machine.released)
+        runs = runs_of(self.machine, self.stays) if self.machine.released else ()
+        released = {run.stay.first: run.released for run in runs}
         for before, stay in self.steps():
             yield from self._step(before, stay)
-            batch = next(released, None) if stay.state == RUN else None
+            batch = released.get(stay.first)
             yield from self._released(stay, batch) if batch else self._duration(stay)
         if self.plant.run_between_changeovers:
             yield from self._runs_between_changeovers()
@@ -184,8 +198,16 @@ class MachineAudit:
             return obvious
         return min((State(IDLE, name) for name in names), key=merit)
 
-    def _broken(self, rule: str, slot: int, message: str) -> Violation:
-        return Violation(rule, slot, f"{self.machine.name}: {message}", self.machine.name)
+    def _broken(
+        self,
+        rule: str,
+        slots: tuple[int, int],
+        state: State,
+        detail: str,
+        needed: int | None = None,
+        allowed: int | None = None,
+    ) -> Violation:
+        return on_machine(self.machine.name, rule, slots, detail, state.configuration, needed, allowed)
 
     def _working_time(self) -> Iterator[Violation]:
         flags = open_flags(self.plant, self.machine)
@@ -195,13 +217,13 @@ class MachineAudit:
             closed = is_closed(self.plant, segment)
             for wrong in (_OPEN if closed else _SHUT).finditer(flags, segment.first - 1, segment.last):
                 is_really, planned = ("open", "closed") if closed else ("closed", f"in {state}")
-                message = f"the machine is {is_really} until slot {wrong.end()}, but the plan has it {planned}"
-                yield self._broken("closed", wrong.start() + 1, message)
+                detail = f"the machine is {is_really} until slot {wrong.end()}, but the plan has it {planned}"
+                yield self._broken("closed", (wrong.start() + 1, wrong.end()), state, detail)
             if closed and segment.configuration != state.configuration:
                 kept = shown(state.configuration)
                 planned = shown(segment.configuration)
-                message = f"what is mounted cannot change from {kept} to {planned} while the machine is closed"
-                yield self._broken("closed", segment.first, message)
+                detail = f"what is mounted cannot change from {kept} to {planned} while the machine is closed"
+                yield self._broken("closed", (segment.first, segment.last), state, detail)
 
     def _opening(self, start: State) -> Iterator[Violation]:
         if not self.stays:
@@ -210,33 +232,35 @@ class MachineAudit:
         owed = self.machine.slots_owed(lasts)
         first = self.stays[0]
         held = first.slots if first.held == start else 0
-        message = f"the opening {start} has {slots_text(owed)} to go, but is held for {held}"
+        detail = f"the opening {start} has {slots_text(owed)} to go, but is held for {held}"
         exact = exact or (start.kind == RUN and self.machine.opening_batch is not None)
         if held < owed and (following := self.stays[1:2] if held else [first]):
-            yield self._broken("start", following[0].first, message)
+            too_soon = following[0].first
+            yield self._broken("start", (too_soon, too_soon), start, detail, held, owed)
         elif exact and held > owed:
-            yield self._broken("start", _open_slot(first, owed), message)
+            yield self._broken("start", (_open_slot(first, owed), first.last), start, detail, held, owed)
         elif not exact and held and (longest := self._max_batch(start)) is not None:
             left = max(longest - (self.machine.elapsed or 0), 0)
             if held > left:
-                message = f"the opening {start} may go on for {slots_text(left)} at most, but is held for {held}"
-                yield self._broken("max_batch", _open_slot(first, left), message)
+                detail = f"the opening {start} may go on for {slots_text(left)} at most, but is held for {held}"
+                yield self._broken("max_batch", (_open_slot(first, left), first.last), start, detail, held, left)
 
     def _step(self, before: State, stay: Stay) -> Iterator[Violation]:
         passed = passed_changeover(before, stay.held)
         through = passed or stay.held
+        at_step = (stay.first, stay.first)
         if through.kind == CHANGEOVER and self.changeover(through).forbidden:
-            yield self._broken("forbidden", stay.first, f"{through} is forbidden")
+            yield self._broken("forbidden", _changeover_slots(stay), through, f"{through} is forbidden")
         elif passed and (slots := self.changeover(passed).slots):
-            message = f"{stay.held} follows {before} without the changeover of {slots_text(slots)}"
-            yield self._broken("transition", stay.first, message)
+            detail = f"{stay.held} follows {before} without the changeover of {slots_text(slots)}"
+            yield self._broken("transition", at_step, stay.held, detail, 0, slots)
         elif not may_follow(self.plant, self.machine.name, before, stay.held):
-            yield self._broken("transition", stay.first, f"{stay.held} may not follow {before}")
+            yield self._broken("transition", at_step, stay.held, f"{stay.held} may not follow {before}")
         if passed and any(
             not rule.require and rule.pattern.matches(passed) and any(stay.first in stretch for stretch in during)
             for rule, during in self.calendar
         ):
-            yield self._broken("calendar", stay.first, f"{passed} is forbidden at this time")
+            yield self._broken("calendar", at_step, passed, f"{passed} is forbidden at this time")
 
     def _duration(self, stay: Stay) -> Iterator[Violation]:
         if stay.state == CHANGEOVER and self.changeover(stay.held).forbidden:
@@ -245,11 +269,13 @@ class MachineAudit:
         too_short = stay.slots < lasts and stay is not self.stays[-1]  # The horizon may cut the last one short.
         if too_short or (exact and stay.slots > lasts):
             rule = {RUN: "min_batch", CHANGEOVER: "changeover_time"}.get(stay.state, "duration")
-            needed = f"{'exactly' if exact else 'at least'} {lasts}"
-            yield self._broken(rule, stay.first, f"{stay.held} lasts {slots_text(stay.slots)}; it needs {needed}")
+            yield self._wrong_length(rule, stay, lasts, f"it needs {'exactly' if exact else 'at least'} {lasts}")
         elif (longest := self._max_batch(stay.held)) is not None and stay.slots > longest:
-            message = f"{stay.held} lasts {slots_text(stay.slots)}; it may last {longest} at most"
-            yield self._broken("max_batch", stay.first, message)
+            yield self._wrong_length("max_batch", stay, longest, f"it may last {longest} at most")
+
+    def _wrong_length(self, rule: str, stay: Stay, allowed: int, why: str) -> Violation:
+        detail = f"{stay.held} lasts {slots_text(stay.slots)}; {why}"
+        return self._broken(rule, (stay.first, stay.last), stay.held, detail, stay.slots, allowed)
 
     def _max_batch(self, state: State) -> int | None:
         if state.kind != RUN:
@@ -259,11 +285,10 @@ class MachineAudit:
     def _released(self, stay: Stay, batch: Batch) -> Iterator[Violation]:
         slots = batch.slots or 1
         if stay.configuration != batch.configuration:
-            message = f"{stay.held} begins, but the next released batch is one of {batch.configuration}"
-            yield self._broken("released", stay.first, message)
+            detail = f"{stay.held} begins, but the next released batch is one of {batch.configuration}"
+            yield self._broken("released", (stay.first, stay.last), stay.held, detail)
         elif stay.slots > slots or (stay.slots < slots and stay is not self.stays[-1]):
-            message = f"{stay.held} lasts {slots_text(stay.slots)}; it was released for exactly {slots}"
-            yield self._broken("released", stay.first, message)
+            yield self._wrong_length("released", stay, slots, f"it was released for exactly {slots}")
 
     def _runs_between_changeovers(self) -> Iterator[Violation]:
         start = self.start
@@ -273,21 +298,16 @@ class MachineAudit:
             begun = passed_changeover(before, stay.held) or stay.held
             if begun.kind == CHANGEOVER:
                 if is_owed:
-                    message = f"{begun} begins, but {shown(before.configuration)} has not run since it was mounted"
-                    yield self._broken("run_between_changeovers", stay.first, message)
+                    detail = f"{begun} begins, but {shown(before.configuration)} has not run since it was mounted"
+                    yield self._broken("run_between_changeovers", _changeover_slots(stay), before, detail)
                 is_owed = begun.configuration != EMPTY
             is_owed = is_owed and stay.state != RUN
 
     def _calendar(self) -> Iterator[Violation]:
-        if not self.calendar:
-            return
-        segment_in = [segment for segment in self.segments for _ in range(segment.slots)]
         for rule, during in self.calendar:
+            why = f"breaks a requirement of {rule.pattern.kind}" if rule.require else "is forbidden"
             for stretch in during:
-                slot = stretch.start
-                while slot < stretch.stop:
-                    segment = segment_in[slot - 1]
+                for segment in overlapping(self.segments, stretch.start, stretch.stop - 1):
                     if not is_closed(self.plant, segment) and rule.pattern.matches(segment.held) != rule.require:
-                        why = f"breaks a requirement of {rule.pattern.kind}" if rule.require else "is forbidden"
-                        yield self._broken("calendar", slot, f"{segment.held} {why} at this time")
-                    slot = segment.last + 1
+                        slots = (max(segment.first, stretch.start), min(segment.last, stretch.stop - 1))
+                        yield self._broken("calendar", slots, segment.held, f"{segment.held} {why} at this time")

@@ -1,88 +1,64 @@
 """The checker's rules for what machines and products share: resources, tools and stores."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
+from lotsmith.model.plan.holdings import Holdings, Shared
 from lotsmith.model.plan.ledger import Account, stretches
-from lotsmith.model.plan.rules import MachineAudit, Violation
-from lotsmith.model.plant import CHANGEOVER, Plant, Store
+from lotsmith.model.plan.violation import Violation
+from lotsmith.model.plant import Number, Plant, Store, Tool
 from lotsmith.model.plant.findings import listed
-from lotsmith.model.plant.working_time import units_by_slot
-
-# For each machine, the first and last slot of each stretch in which it holds something.
-Holdings = Mapping[str, list[tuple[int, int]]]
 
 
-class _Clash(NamedTuple):
-    """A stretch in which more is needed than there is. The counts are those of its worst slot."""
-
-    first: int
-    last: int
-    needed: int
-    available: int
-    machines: str
-
-
-def resource_violations(plant: Plant, audits: Sequence[MachineAudit]) -> Iterator[Violation]:
-    holdings: dict[str, Holdings] = {resource.name: defaultdict(list) for resource in plant.resources}
-    for audit in audits if holdings else ():
-        for stay in audit.stays:
-            for name in audit.changeover(stay.held).uses if stay.state == CHANGEOVER else ():
-                holdings[name][stay.machine].extend((segment.first, segment.last) for segment in stay.segments)
-    for resource in plant.resources:
-        for clash in _clashes(holdings[resource.name], np.array(units_by_slot(plant, resource))):
-            need = f"{clash.needed} at a time until slot {clash.last}, but has {clash.available}"
-            if not clash.available:
-                need = f"until slot {clash.last}, but is not available"
-            yield Violation("resource", clash.first, f"{resource.name} is needed {need} ({clash.machines})")
-
-
-def tool_violations(plant: Plant, audits: Sequence[MachineAudit]) -> Iterator[Violation]:
-    holdings: list[Holdings] = [defaultdict(list) for _ in plant.tools]
-    needs = defaultdict(list)
-    for tool, holding in zip(plant.tools, holdings, strict=True):
-        for name in tool.configurations:
-            needs[name].append(holding)
-    for audit in audits if holdings else ():
-        for name, first, last in audit.mounted():
-            for holding in needs.get(name, ()):
-                holding[audit.machine.name].append((first, last))
-    for tool, holding in zip(plant.tools, holdings, strict=True):
-        for clash in _clashes(holding, np.full(plant.time.slots, tool.copies)):
-            there = "there is only one" if tool.copies == 1 else f"there are only {tool.copies}"
-            held = f"is on {clash.needed} machines at once until slot {clash.last}"
-            yield Violation("tool", clash.first, f"{tool.attribute} {tool.name} {held}, but {there} ({clash.machines})")
+def clashes(holdings: Holdings) -> Iterator[Violation]:
+    """Each stretch in which machines hold more of a resource or a tool than there is, with its worst slot's amounts."""
+    for subject, shared in holdings.shared.items():
+        available = holdings.available(shared)
+        most = sum(max(holding.amount for holding in own) for own in holdings.by_machine(shared).values())
+        if most <= available.min():
+            continue
+        held = holdings.held(shared)
+        excess = held - available
+        for first, last in stretches(excess > 0):
+            worst = first - 1 + int(excess[first - 1 : last].argmax())
+            needed = held.item(worst)
+            allowed = available.item(worst)
+            machines = tuple(dict.fromkeys(holding.machine for holding in holdings.during(shared, first, last)))
+            yield Violation(
+                "tool" if isinstance(shared, Tool) else "resource",
+                first,
+                f"{_clash_text(shared, last, needed, allowed)} ({listed(machines)})",
+                last=last,
+                subject=subject,
+                machines=machines,
+                needed=needed,
+                allowed=allowed,
+            )
 
 
-def _clashes(holdings: Holdings, available: np.ndarray) -> Iterator[_Clash]:
-    if len(holdings) <= available.min():
-        return
-    holds = np.zeros((len(holdings), len(available)), dtype=bool)
-    for row, held in zip(holds, holdings.values(), strict=True):
-        for first, last in held:
-            row[first - 1 : last] = True
-    needed = holds.sum(axis=0)
-    excess = needed - available
-    for first, last in stretches(excess > 0):
-        worst = first - 1 + int(excess[first - 1 : last].argmax())
-        involved = np.asarray(holds[:, first - 1 : last].any(axis=1))
-        machines = listed([name for name, holding in zip(holdings, involved, strict=True) if holding])
-        yield _Clash(first, last, int(needed[worst]), int(available[worst]), machines)
+def _clash_text(shared: Shared, last: int, needed: Number, allowed: Number) -> str:
+    if isinstance(shared, Tool):
+        there = "there is only one" if allowed == 1 else f"there are only {allowed}"
+        return f"{shared.attribute} {shared.name} is on {needed} machines at once until slot {last}, but {there}"
+    if not allowed:
+        return f"{shared.name} is needed until slot {last}, but is not available"
+    return f"{shared.name} is needed {needed} at a time until slot {last}, but has {allowed}"
 
 
 class StoreAudit:
     """Adds up the space taken in a store at the end of each period, as the accounts of its products come in."""
 
     def __init__(self, plant: Plant, store: Store) -> None:
+        self.plant = plant
         self.store = store
         self.slots = plant.time.period_ends()
         # Whole numbers over `scale`: the space taken under the plan, and had nothing been made.
         self.scale = store.capacity.denominator
         self.taken = np.zeros((2, len(self.slots)), dtype=np.int64)
+        # By machine, the first slot in which it runs any of the store's products.
+        self.filling_from: dict[str, int] = {}
 
     def add(self, account: Account) -> None:
         space = Fraction(account.product.space, account.scale)
@@ -95,12 +71,29 @@ class StoreAudit:
             self.taken = self.taken.astype(object)
             on_hand = on_hand.astype(object)
         self.taken = self.taken * finer + on_hand.astype(self.taken.dtype) * weight
+        for machine, runs in account.runs.items():
+            self.filling_from[machine] = min(runs[0].first, self.filling_from.get(machine, runs[0].first))
 
-    def violations(self) -> Iterable[Violation]:
-        (taken, unmade) = self.taken
+    def violations(self) -> Iterator[Violation]:
+        taken, unmade = self.taken
         store = self.store
-        for first, last in stretches((taken > unmade) & (taken > int(store.capacity * self.scale))):
-            peak = int(taken[first - 1 : last].max()) / self.scale
-            until = f" until slot {self.slots[last - 1]}" * (last > first)
-            message = f"{store.name} is above its capacity of {float(store.capacity):.10g}{until}, reaching {peak:.10g}"
-            yield Violation("store", self.slots[first - 1], message)
+        for begin, end in stretches((taken > unmade) & (taken > int(store.capacity * self.scale))):
+            first = self.slots[begin - 1]
+            last = self.slots[end - 1]
+            peak = Fraction(int(taken[begin - 1 : end].max()), self.scale)
+            until = f" until slot {last}" if last > first else ""
+            above = f"above its capacity of {float(store.capacity):.10g}{until}"
+            yield Violation(
+                "store",
+                first,
+                f"{store.name} is {above}, reaching {float(peak):.10g}",
+                last=last,
+                subject=("store", store.name),
+                machines=self._filled_by(last),
+                needed=peak,
+                allowed=store.capacity,
+            )
+
+    def _filled_by(self, slot: int) -> tuple[str, ...]:
+        """The machines that have run any of its products by the end of a slot."""
+        return tuple(name for name in self.plant.machine_named if self.filling_from.get(name, slot + 1) <= slot)

@@ -14,14 +14,14 @@ TOTALS = ("Open", "Running", "Changing", "Batches", "Changeovers")
 def stock_by_day(view: PlanView, most: int | None = None) -> Listing:
     """If not all parts are asked for, those that run short come first."""
     unit, columns = view.days
-    names = list(view.accounts)
+    names = list(view.evaluation.accounts)
     if most is not None and len(names) > most:
         short = {shortage.product for shortage in view.shortages}
         names.sort(key=lambda name: name not in short)
     begins = [column.first - 1 for column in columns]
     rows = []
     for name in names[:most]:
-        account = view.accounts[name]
+        account = view.evaluation.accounts[name]
         counts = np.zeros(view.time.slots, dtype=bool)
         counts[account.period_ends] = account.net[account.period_ends] < 0
         cells = (
@@ -42,7 +42,7 @@ def load_by_day(view: PlanView) -> Listing:
     unit, columns = view.days
     begins = [column.first - 1 for column in columns]
     rows = []
-    for audit in view.audits:
+    for audit in view.evaluation.audits:
         is_open, is_busy = np.zeros((2, view.time.slots), dtype=np.int64)
         for segment in (segment for stay in audit.stays for segment in stay.segments):
             is_open[segment.first - 1 : segment.last] = 1

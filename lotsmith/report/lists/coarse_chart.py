@@ -29,7 +29,7 @@ def coarse_chart(view: PlanView, most_columns: int) -> CoarseChart:
     step = -(-view.time.slots // most_columns)
     middles = [min(begin + step // 2 + 1, view.time.slots) for begin in range(0, view.time.slots, step)]
     machines = {}
-    for audit in view.audits:
+    for audit in view.evaluation.audits:
         working = [(segment, stay) for stay in audit.stays for segment in stay.segments]
         begins = [segment.first for segment, _ in working]
         places = ((bisect_right(begins, slot) - 1, slot) for slot in middles)

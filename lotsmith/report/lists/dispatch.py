@@ -5,7 +5,7 @@ changeover before it stands in its first row. A changeover also gets a row of it
 the batch begin, so that no crew meets one that is not on its list.
 """
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,17 +14,16 @@ from functools import cached_property
 import numpy as np
 
 from lotsmith.model.plan.batches import made_by
-from lotsmith.model.plan.orders import order_queues
-from lotsmith.model.plan.rules import MachineAudit
+from lotsmith.model.plan.orders import orders_served
+from lotsmith.model.plan.rules import MachineAudit, PlannedChangeover
 from lotsmith.model.plan.schedule import Stay
-from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Number, Order, shown
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Order, shown
 from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.report import wording
 from lotsmith.report.lists.listing import BLANK, Entry, Row, amount, clock, filled_columns, moment, numeric_columns
 from lotsmith.report.lists.shifts import Stretch
 from lotsmith.report.lists.view import PlanView
 from lotsmith.report.text import number
-from lotsmith.report.wording import PlannedChangeover
 
 HEADERS = ("Start", "End", "Part", "Quantity", "Packs", "Changeover before", "Orders", "Note")
 MOST_ORDERS_NAMED = 6
@@ -43,7 +42,7 @@ class Dispatch:
 
 def dispatch(view: PlanView) -> Dispatch:
     builder = _Builder(view)
-    machines = {audit.machine.name: builder.shifts_of(audit) for audit in view.audits}
+    machines = {audit.machine.name: builder.shifts_of(audit) for audit in view.evaluation.audits}
     every_row = [row for shifts in machines.values() for rows in shifts.values() for row in rows]
     kept = filled_columns(every_row)
     numeric = numeric_columns(HEADERS, every_row)
@@ -73,12 +72,13 @@ class _Builder:
         self.view = view
         self.plant = view.plant
         self.time = view.time
-        self.queues = order_queues(view.plant)
+        self.queues = view.evaluation.queues
+        self.accounts = view.evaluation.accounts
 
     def shifts_of(self, audit: MachineAudit) -> dict[Stretch, list[Row]]:
         shifts = self.view.shifts_of(audit.machine)
         rows = defaultdict[Stretch, list[Row]](list)
-        changeovers = {planned.first: planned for planned in wording.changeovers_on(audit)}
+        changeovers = {planned.first: planned for planned in audit.changeovers()}
         begins = [shift.first for shift in shifts]
         shares = [list(_shares(stay, shifts, begins)) for stay in audit.stays]
         pending = None  # The changeover since the last batch.
@@ -149,16 +149,15 @@ class _Builder:
         return f"{'under way' if planned.under_way else when} from {shown(way.source)} ({takes})"
 
     def _orders(self, product: str, share: _Share) -> str:
-        """The orders whose places in the product's queue are reached by what is made in these slots."""
+        """The orders that get some of what is made in these slots, on this machine or on another."""
         if not (queue := self.queues.get(product)):
             return ""
-        account = self.view.accounts[product]
+        account = self.accounts[product]
         made = self._made[product]
-        before: Number = account.quantity(made[share.first - 1])
-        after: Number = account.quantity(made[share.last])
-        begin = bisect_right(queue, before, key=lambda place: place.needs)
-        end = bisect_left(queue, after, key=lambda place: place.needs - place.order.quantity)
-        names = list(dict.fromkeys(self._name(place.order, place.slot) for place in queue[begin:end]))
+        before = account.quantity(made[share.first - 1])
+        after = account.quantity(made[share.last])
+        served = orders_served(queue, before, after)
+        names = list(dict.fromkeys(self._name(place.order, place.slot) for place, _ in served))
         rest = len(names) - MOST_ORDERS_NAMED
         return ", ".join(names[:MOST_ORDERS_NAMED]) + (f" and {rest:,} more" if rest > 0 else "") or "for stock"
 
@@ -167,7 +166,7 @@ class _Builder:
 
     @cached_property
     def _made(self) -> dict[str, np.ndarray]:
-        return {name: np.insert(self.view.accounts[name].output.cumsum(), 0, 0) for name in self.queues}
+        return {name: np.insert(self.accounts[name].output.cumsum(), 0, 0) for name in self.queues}
 
 
 def _shares(stay: Stay, shifts: list[Stretch], begins: list[int]) -> Iterator[_Share]:

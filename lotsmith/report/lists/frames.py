@@ -38,19 +38,20 @@ def frames(result: ResultData) -> "dict[str, pd.DataFrame]":
             *(stay.machine, stay.configuration, name, *when(stay.first, stay.last, stay.slots), float(units)),
             float(units / pack) if (pack := plant.product_named[name].pack) else np.nan,
         )
-        for audit in view.audits
+        for audit in view.evaluation.audits
         for stay in audit.stays
         for name, units in made_by(plant, stay).items()
     ]
     changeovers = [
         (
             *(each.machine, way.source or None, way.target or None, *when(each.first, each.last, each.slots)),
-            *(0.0 if each.under_way else float(way.cost), way.uses if each.slots else ()),
+            *(float(each.cost), way.uses if each.slots else ()),
         )
-        for each in view.changeovers
+        for each in view.evaluation.changeovers
         for way in [each.changeover]
     ]
-    orders = pd.DataFrame([[getattr(order, name) for name in _ORDERS] for order in result.orders], columns=_ORDERS)
+    rows = [[getattr(order, name) for name in _ORDERS] for order in view.evaluation.orders]
+    orders = pd.DataFrame(rows, columns=_ORDERS)
     times = "datetime64[us]" if is_dated(time) else "Int64"
     return {
         "batches": pd.DataFrame(batches, columns=["machine", "configuration", "product", *_WHEN, "quantity", "packs"]),
@@ -61,7 +62,7 @@ def frames(result: ResultData) -> "dict[str, pd.DataFrame]":
 
 
 def _stock(view: PlanView, time: Time, ends: np.ndarray) -> dict[str, np.ndarray]:
-    accounts = list(view.accounts.values()) if view.audits else []
+    accounts = list(view.evaluation.accounts.values()) if view.evaluation.audits else []
 
     def column(figure: str) -> np.ndarray:
         return np.array([getattr(account, figure) / account.scale for account in accounts], dtype=float).ravel()

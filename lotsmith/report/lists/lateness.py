@@ -3,7 +3,7 @@
 import datetime as dt
 from fractions import Fraction
 
-from lotsmith.model.plan.orders import Fulfilment, order_queues
+from lotsmith.model.plan.orders import Fulfilment
 from lotsmith.model.plant import Time
 from lotsmith.model.plant.clock import moment_after, seconds_from_start
 from lotsmith.report import wording
@@ -20,13 +20,13 @@ def lateness(view: PlanView, most: int | None = None) -> list[Listing]:
     reasons = Reasons(view)
     if not view.plant.orders:
         return [_shortages(view, view.shortages, reasons, most)]
-    late = {order.product for order in view.result.orders if order.late}
+    late = {order.product for order in view.evaluation.orders if order.late}
     others = [shortage for shortage in view.shortages if shortage.product not in late]
     return [_late_orders(view, reasons, most), *([_shortages(view, others, reasons, most)] if others else [])]
 
 
 def headline(view: PlanView) -> str:
-    orders = view.result.orders
+    orders = view.evaluation.orders
     short = len({shortage.product for shortage in view.shortages})
     if late := sum(order.late for order in orders):
         return f"{late:,} of {counted(len(orders), 'order')} {'is' if late == 1 else 'are'} late."
@@ -39,17 +39,18 @@ def headline(view: PlanView) -> str:
 
 
 def all_orders(view: PlanView, most: int | None = None) -> Listing:
-    orders = sorted(view.result.orders, key=lambda order: order.due)
+    orders = sorted(view.evaluation.orders, key=lambda order: order.due)
     rows = [[*_order(view, order), _delay(view.time, order) if order.late else BLANK] for order in orders[:most]]
     return compact("All orders", (*_ORDER_HEADERS, "Late by"), rows, left_out=len(orders) - len(rows))
 
 
 def _late_orders(view: PlanView, reasons: Reasons, most: int | None) -> Listing:
-    needs = {place.index: place.needs for queue in order_queues(view.plant).values() for place in queue}
-    late = sorted(((o, needs[i]) for i, o in enumerate(view.result.orders) if o.late), key=lambda pair: pair[0].due)
+    needs = {place.index: place.needs for queue in view.evaluation.queues.values() for place in queue}
+    late = [(order, needs[index]) for index, order in enumerate(view.evaluation.orders) if order.late]
+    late.sort(key=lambda pair: pair[0].due)
     rows = []
     for order, needed in late[:most]:
-        account = view.accounts[order.product]
+        account = view.evaluation.accounts[order.product]
         missing = needed - account.quantity(account.output[: order.due_slot].sum())
         reason = reasons.why(order.product, order.due_slot, missing, needed)
         if order.due_slot == 0 and _seconds(view.time, order.due) < 0:
@@ -97,7 +98,7 @@ def _shortages(view: PlanView, found: list[wording.Shortage], reasons: Reasons, 
         title += ", the largest first"
     rows = []
     for short in found[:most]:
-        account = view.accounts[short.product]
+        account = view.evaluation.accounts[short.product]
         needed = short.worst + account.quantity(account.output[: short.worst_slot].sum())
         rows.append(
             [

@@ -8,6 +8,7 @@ the idle ones, or else that the machines are full.
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from lotsmith.model.plan.schedule import Stay
 from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, Configuration, Number, Product, Tool
 from lotsmith.model.plant.findings import listed
-from lotsmith.model.plant.working_time import open_flags, units_by_slot
+from lotsmith.model.plant.working_time import open_flags
 from lotsmith.report import usage
 from lotsmith.report.lists.view import PlanView
 from lotsmith.report.text import number
@@ -29,12 +30,8 @@ class Reasons:
     def __init__(self, view: PlanView) -> None:
         self.view = view
         self.plant = view.plant
-        self.audits = {audit.machine.name: audit for audit in view.audits}
+        self.evaluation = view.evaluation
         self.maker = {name: each for each in self.plant.configurations for name in each.makes}
-        self.tools: dict[str, list[Tool]] = defaultdict(list)
-        for tool in self.plant.tools:
-            for name in tool.configurations:
-                self.tools[name].append(tool)
         self._obstacles: dict[tuple[str, str], np.ndarray] = {}
 
     def why(self, name: str, slot: int, missing: Number, needed: Number) -> str:
@@ -66,15 +63,15 @@ class Reasons:
     def _out_of_reach(self, product: Product, configuration: Configuration, slot: int, needed: Number) -> str:
         machines = configuration.machines
         most = []
-        open_slots = {name: open_flags(self.plant, self.audits[name].machine).count(1, 0, slot) for name in machines}
+        open_slots = {name: self._open_flags(name).count(1, 0, slot) for name in machines}
         if not any(open_slots.values()):
             return f"{_are(machines)} closed until then"
         for name in machines:
-            machine = self.audits[name].machine
+            machine = self.plant.machine_named[name]
             mounted = machine.start.configuration if machine.start else configuration.name
             change = self.plant.changeover_on(name, mounted, configuration.name).slots * (mounted != configuration.name)
             most.append(max(open_slots[name] - change, 0) * product.rate_at(name))
-        copies = min((tool.copies for tool in self.tools[configuration.name]), default=len(machines))
+        copies = min((tool.copies for tool in self._tools_of(configuration)), default=len(machines))
         possible = sum(sorted(most, reverse=True)[:copies])
         if possible < (product.pack or 0) or not possible:
             return "due before anything could be made"
@@ -84,13 +81,16 @@ class Reasons:
             return f"too much is due: {number(wanted)} are needed by then, and {number(most_made)} can be made"
         return ""
 
+    def _open_flags(self, machine: str) -> bytes:
+        return open_flags(self.plant, self.plant.machine_named[machine])
+
     def _obstacles_on(self, machine: str, configuration: Configuration) -> np.ndarray:
         key = machine, configuration.name
         if key not in self._obstacles:
-            is_open = np.frombuffer(open_flags(self.plant, self.audits[machine].machine), np.int8)
+            is_open = np.frombuffer(self._open_flags(machine), np.int8)
             codes = self._obstacles[key] = np.where(is_open, BUSY, CLOSED).astype(np.int16)
             taken = self._tool_is_taken(machine, configuration)
-            for stay in self.audits[machine].stays:
+            for stay in self.evaluation.stays[machine]:
                 if stay.state == IDLE:
                     slots = np.concatenate([np.arange(each.first - 1, each.last) for each in stay.segments])
                     codes[slots] = self._while_idle(stay, configuration, slots, taken[slots])
@@ -118,25 +118,16 @@ class Reasons:
 
     def _tool_is_taken(self, machine: str, configuration: Configuration) -> np.ndarray:
         taken = np.zeros(self.plant.time.slots, dtype=bool)
-        for tool in self.tools[configuration.name]:
-            held = np.zeros(len(taken), dtype=np.int16)
-            for mounting in self._mountings[tool]:
-                held[mounting.first - 1 : mounting.last] += mounting.machine != machine
-            taken |= held >= tool.copies
+        for tool in self._tools_of(configuration):
+            taken |= self.evaluation.holdings.free(tool, apart_from=machine) <= 0
         return taken
 
-    @cached_property
-    def _mountings(self) -> dict[Tool, list[usage.Mounting]]:
-        return usage.mountings(self.plant, self.view.audits)
+    def _tools_of(self, configuration: Configuration) -> Sequence[Tool]:
+        return self.evaluation.holdings.tools_of(configuration.name)
 
     @cached_property
     def _free_units(self) -> dict[str, np.ndarray]:
-        free = {resource.name: np.array(units_by_slot(self.plant, resource)) for resource in self.plant.resources}
-        for planned in self.view.changeovers:
-            for name in planned.changeover.uses:
-                for segment in planned.segments:
-                    free[name][segment.first - 1 : segment.last] -= 1
-        return free
+        return {resource.name: self.evaluation.holdings.free(resource) for resource in self.plant.resources}
 
     def _full(self, configuration: Configuration, slot: int) -> str:
         work = Counter[str]()
@@ -160,7 +151,8 @@ class Reasons:
     def _work(self) -> dict[str, tuple[list[str], np.ndarray]]:
         """For each machine, the names of what it works on, and the index of one for each slot."""
         found = {}
-        for machine, audit in self.audits.items():
+        for audit in self.evaluation.audits:
+            machine = audit.machine.name
             work = [{RUN: each.configuration, CHANGEOVER: "changeovers"}.get(each.state, "") for each in audit.segments]
             index = {name: place for place, name in enumerate(dict.fromkeys(work))}
             found[machine] = list(index), np.repeat([index[name] for name in work], [s.slots for s in audit.segments])
@@ -168,9 +160,9 @@ class Reasons:
 
     def _tool_elsewhere(self, configuration: Configuration, slot: int) -> str:
         held = Counter[tuple[Tool, str]]()
-        for tool in self.tools[configuration.name]:
-            for mounting in self._mountings[tool]:
-                held[tool, mounting.machine] += max(min(mounting.last, slot) - mounting.first + 1, 0)
+        for tool in self._tools_of(configuration):
+            for holding in sorted(self.evaluation.holdings.of(tool)):
+                held[tool, holding.machine] += max(min(holding.last, slot) - holding.first + 1, 0)
         tool, machine = held.most_common(1)[0][0]
         work = self._other_work(machine, configuration, slot)
         others = [name for name, _ in work.most_common() if name in tool.configurations]
@@ -178,7 +170,7 @@ class Reasons:
 
     def _by_choice(self, product: Product, configuration: Configuration, slot: int, missing: Number) -> str:
         plant = self.plant
-        account = self.view.accounts[product.name]
+        account = self.evaluation.accounts[product.name]
         if not plant.no_backorders and not any(level.backorders for level in plant.objective):
             return "the objective does not count backorders"
         if slot - 1 not in account.period_ends:
@@ -187,7 +179,7 @@ class Reasons:
         free = np.flatnonzero(self._obstacles_on(spare, configuration)[:slot] == FREE)
         for name in configuration.makes:
             part = plant.product_named[name]
-            its = self.view.accounts[name]
+            its = self.evaluation.accounts[name]
             batch = max(configuration.min_batch_at(spare), -(-missing // product.rate_at(spare))) * part.rate_at(spare)
             on_hand = its.quantity(its.on_hand[max(free[-1] - 1, 0) : slot].max())
             if part.buffer is not None and on_hand + batch > part.buffer:
@@ -211,7 +203,7 @@ class Reasons:
 
     @cached_property
     def _stores(self) -> dict[str, usage.StoreUse]:
-        return {use.store.name: use for use in usage.store_uses(self.plant, self.view.accounts.values())}
+        return {use.store.name: use for use in usage.store_uses(self.plant, self.evaluation.accounts.values())}
 
 
 def _are(machines: tuple[str, ...]) -> str:

@@ -1,4 +1,4 @@
-"""A result with the figures that several lists need, each worked out once."""
+"""A result with its evaluation, and with the shifts and marks that several lists need."""
 
 import datetime as dt
 from collections import defaultdict
@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from lotsmith.model.plan.ledger import Account, ledger
+from lotsmith.model.plan.batches import runs_of
+from lotsmith.model.plan.evaluation import Evaluation
 from lotsmith.model.plan.result import ResultData
-from lotsmith.model.plan.schedule import Stay
-from lotsmith.model.plant import RUN, Machine, Number
+from lotsmith.model.plant import Machine, Number
 from lotsmith.model.plant.clock import moment_after
 from lotsmith.report import wording
 from lotsmith.report.lists import shifts
@@ -22,26 +22,18 @@ class PlanView:
     """`named_shifts` gives the times at which shifts change, as the option --shifts does."""
 
     def __init__(self, result: ResultData, named_shifts: str | None = None) -> None:
-        self.result, self.plant, self.time = result, result.plant, result.plant.time
+        self.result = result
+        self.plant = result.plant
+        self.time = result.plant.time
         self.named_shifts = named_shifts
-        self.audits = wording.audits(result.plant, result.schedule)
+        self.evaluation = Evaluation(result.plant, result.schedule)
         # As it is written to JSON, since `verify` has it in no other form.
         self.replan: Mapping[str, Any] = result.details.get("replan") or {}
         self._shifts: dict[str | None, list[Stretch]] = {}
 
     @cached_property
-    def accounts(self) -> dict[str, Account]:
-        return ledger(self.plant, self.result.schedule)
-
-    @cached_property
     def shortages(self) -> list[wording.Shortage]:
-        return wording.shortages(self.accounts.values())
-
-    @cached_property
-    def changeovers(self) -> list[wording.PlannedChangeover]:
-        """Earliest first."""
-        found = (planned for audit in self.audits for planned in wording.changeovers_on(audit))
-        return sorted(found, key=lambda planned: planned.first)
+        return wording.shortages(self.evaluation.accounts.values())
 
     @cached_property
     def days(self) -> tuple[str, list[Stretch]]:
@@ -67,13 +59,10 @@ class PlanView:
     @cached_property
     def _marks(self) -> dict[tuple[str, int], list[str]]:
         marks = defaultdict(list)
-        for audit in self.audits:
-            machine = audit.machine
-            begun: list[Stay] = [stay for _, stay in audit.steps() if stay.state == RUN][: len(machine.released)]
-            if machine.opening_batch is not None:
-                begun += [stay for stay in audit.stays[:1] if stay.held == audit.start]
-            for stay in begun:
-                marks[machine.name, stay.first].append("released")
+        for machine, stays in self.evaluation.stays.items():
+            for run in runs_of(self.plant.machine_named[machine], stays):
+                if run.released:
+                    marks[machine, run.stay.first].append("released")
         for change in self.replan.get("changes", ()):
             if after := change["after"]:
                 marks[after["machine"], after["first"]].append(_CHANGES.get(change["change"], change["change"]))

@@ -85,6 +85,7 @@ def _lists(view: PlanView) -> dict[str, Any]:
     in_order = sorted(lengths)
     count = bisect_right(list(accumulate(lengths[shift] for shift in in_order)), MOST_DISPATCH_ROWS) or 1
     return {
+        "fulfilments": view.evaluation.orders,
         "lateness": lateness(view, MOST_LIST_ROWS),
         "work": work,
         "dispatched": in_order[:count],
@@ -120,10 +121,11 @@ def _plan(view: PlanView) -> dict[str, Any]:
     plant = view.plant
     time = view.time
     schedule = view.result.schedule
-    accounts = view.accounts
+    accounts = view.evaluation.accounts
     shortages = view.shortages
-    changes = view.changeovers
-    audits = view.audits
+    changes = view.evaluation.changeovers
+    audits = view.evaluation.audits
+    holdings = view.evaluation.holdings
     uses = [usage.machine_use(audit) for audit in audits]
     batches = _batches(plant, audits)
     homes = _products_by_machine(plant, batches)
@@ -141,8 +143,8 @@ def _plan(view: PlanView) -> dict[str, Any]:
     products = [name for names in homes.values() for name in names]
     unfolded = len(machines) == 1 or len(products) <= MOST_PRODUCTS_UNFOLDED
     charted = sorted(products, key=lambda name: name not in shortages_of)[: MOST_CHARTED_SLOTS // time.slots]
-    resources = [row for resource in plant.resources for row in gantt.resource_rows(plant, resource, changes)]
-    tools = usage.moving_tools(plant, audits) if detailed else {}
+    resources = [row for resource in plant.resources for row in gantt.resource_rows(resource, holdings, changes)]
+    tools = usage.moving_tools(holdings) if detailed else {}
     if not detailed:
         machines = [
             _cut(row, drawn, levels.load_bars(audit, drawn)) for row, audit in zip(machines, audits, strict=True)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
 
+from lotsmith.model.plan.packs import packed
 from lotsmith.model.plant import Number, Plant, Product, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
 from lotsmith.model.plant.findings import figure
@@ -118,16 +119,13 @@ class RunOutput:
         return f"no run of whole slots makes {figure(quantity)} of {self.product.name}{packs}", hint
 
     def _made(self, slots: int) -> Number:
-        return self._packed(self.before + slots) - self._packed(self.before)
-
-    def _packed(self, slots: int) -> Number:
-        return self._rate * slots - self._rate * slots % (self.product.pack or self._rate)
+        return packed(self.product, self.machine, slots, after=self.before)
 
     def _counted(self, slots: int) -> Number:
         return pieces(self.plant, self.product.name, self._made(slots))
 
     def _enough_for(self, quantity: Number) -> int:
-        wanted = quantity + self._packed(self.before)
+        wanted = quantity + packed(self.product, self.machine, self.before)
         wanted += -wanted % (self.product.pack or self._rate)
         return -(-wanted // self._rate) - self.before
 

@@ -7,13 +7,14 @@ import datetime as dt
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from lotsmith.model.plan.evaluation import Evaluation
 from lotsmith.model.plan.result import ResultData
 from lotsmith.model.plan.schedule import Segment, Stay
 from lotsmith.model.plant import EMPTY, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after
 from lotsmith.report.cells import csv_bytes, set_text, set_up_printing
 from lotsmith.report.plan_tables import layout
-from lotsmith.report.wording import audits, listing, paused_slots, quantities, time_of_day
+from lotsmith.report.wording import listing, paused_slots, quantities, time_of_day
 
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet
@@ -91,7 +92,7 @@ def _rows(result: ResultData, clock: Callable[[Time, int], object]) -> list[list
 def _entries(result: ResultData) -> Sequence[Stay | Segment]:
     if any(violation.rule == "closed" for violation in result.violations):
         return result.schedule  # Joining rows across closures that are wrong would hide the fault.
-    return [entry for audit in audits(result.plant, result.schedule) for entry in listing(audit)]
+    return [entry for audit in Evaluation(result.plant, result.schedule).audits for entry in listing(audit)]
 
 
 def _time_value(time: Time, slots: int) -> dt.datetime | dt.time | str:

@@ -93,7 +93,7 @@ def _mark(block: Block) -> str:
 def _states(audit: MachineAudit) -> Iterator[list[Cell]]:
     plant = audit.plant
     time = audit.plant.time
-    changeovers = {planned.first: planned for planned in wording.changeovers_on(audit)}
+    changeovers = {planned.first: planned for planned in audit.changeovers()}
     for entry in wording.listing(audit):
         begins = clock_label(time, entry.first - 1)
         ends = clock_label(time, entry.last)

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from lotsmith.model.plan.result import ResultData
-from lotsmith.model.plan.rules import Violation
 from lotsmith.model.plan.schedule import is_closed
+from lotsmith.model.plan.violation import Violation
 from lotsmith.model.plant import Plant
 from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.report import usage, wording
@@ -75,21 +75,21 @@ def _levels(levels: Sequence[float | Fraction]) -> str:
 def _plan(view: PlanView, full: bool, written: Sequence[str]) -> Iterator[str]:
     plant = view.plant
     time = view.time
-    if not view.audits:
+    if not view.evaluation.audits:
         return
     if plant.title:
         yield printable(plant.title)
     # For a day without orders or packs, a machine's states in turn say all that its dispatch list would.
     is_long = time.slots * time.slot_seconds > DAY_SECONDS
     by_shift = is_long or plant.orders or view.named_shifts or any(product.pack for product in plant.products)
-    fits = full or sum(len(audit.stays) for audit in view.audits) <= MOST_ROWS
+    fits = full or sum(len(audit.stays) for audit in view.evaluation.audits) <= MOST_ROWS
     work = dispatch(view) if fits and by_shift else None
     full = full or (fits and (work is None or work.length <= MOST_ROWS))
     most, days = (None, None) if full else (MOST_ROWS_IN_SUMMARY, MOST_DAYS_IN_SUMMARY)
 
     yield from map(listing_text, lateness(view, most))
     if full:
-        yield from dispatch_text(work) if work else map(states_text, view.audits)
+        yield from dispatch_text(work) if work else map(states_text, view.evaluation.audits)
     if by_shift or len(plant.machines) > 1:
         yield listing_text(setters_list(view, most))
     if by_shift or time.period > 1:
@@ -113,8 +113,8 @@ def _plan(view: PlanView, full: bool, written: Sequence[str]) -> Iterator[str]:
 def _tools(view: PlanView) -> Iterator[str]:
     rows: list[list[Cell]] = [
         [f"{tool.attribute} {tool.name}", held.machine, wording.stretch_label(view.time, held.first, held.last)]
-        for tool, mountings in usage.moving_tools(view.plant, view.audits).items()
-        for held in mountings
+        for tool, holdings in usage.moving_tools(view.evaluation.holdings).items()
+        for held in holdings
     ]
     if rows:
         yield section("Tools on more than one machine", ("Tool", "Machine", "When"), rows)
@@ -123,7 +123,7 @@ def _tools(view: PlanView) -> Iterator[str]:
 def _stores(view: PlanView) -> str:
     rows: list[list[Cell]] = [
         [use.store.name, use.store.capacity, use.peak, stock_moment(view.time, use.peak_slot)]
-        for use in usage.store_uses(view.plant, view.accounts.values())
+        for use in usage.store_uses(view.plant, view.evaluation.accounts.values())
     ]
     return section("Stores", ("Store", "Capacity", "Most taken", "At"), rows)
 

@@ -24,13 +24,13 @@ def plan_workbook(result: ResultData, shifts: str | None = None) -> bytes:
     fill_plan_sheet(workbook.worksheets[0], result)
     if result.schedule:
         add_styles(workbook, view.time)
-        add_listings(workbook, "Late orders" if result.orders else "Shortages", lateness(view))
+        add_listings(workbook, "Late orders" if view.evaluation.orders else "Shortages", lateness(view))
         add_dispatch(workbook, dispatch(view))
         add_listings(workbook, "Setters", [setters_list(view)])
         add_listings(workbook, "Stock", [stock_by_day(view)])
         add_listings(workbook, "Load", [load_by_day(view)])
         add_chart(workbook, view)
-        if result.orders:
+        if view.evaluation.orders:
             add_listings(workbook, "Orders", [all_orders(view)])
         add_listings(workbook, "Cost", [costs(view)])
         add_record(workbook, result)

@@ -14,7 +14,7 @@ RUN_BETWEEN = "require run between changeovers"
 
 
 def told(plant, schedule):
-    return [astuple(violation) for violation in lotsmith.verify(plant, schedule).violations]
+    return [astuple(violation)[:4] for violation in lotsmith.verify(plant, schedule).violations]
 
 
 @pytest.mark.parametrize(

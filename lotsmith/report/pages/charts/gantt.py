@@ -9,19 +9,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from lotsmith.model.plan.ledger import stretches
-from lotsmith.model.plan.rules import MachineAudit
+from lotsmith.model.plan.holdings import Holding, Holdings
+from lotsmith.model.plan.ledger import period_start, stretches
+from lotsmith.model.plan.rules import MachineAudit, PlannedChangeover
 from lotsmith.model.plan.schedule import Stay, is_closed
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Machine, Plant, Resource, Time, Tool, shown
 from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.text import pattern_text
-from lotsmith.model.plant.working_time import units_by_slot
 from lotsmith.report import wording
 from lotsmith.report.text import number, percent
-from lotsmith.report.usage import MachineUse, Mounting
-from lotsmith.report.wording import PlannedChangeover, Shortage, clock_label, duration_label, stock_moment
+from lotsmith.report.usage import MachineUse
+from lotsmith.report.wording import Shortage, clock_label, duration_label, stock_moment
 
 _WORD_BREAK = re.compile(r"(?<=[ _/-])(?=\w)|(?<=[a-z0-9])(?=[A-Z])")
 
@@ -61,7 +59,7 @@ def machine_row(
     time = audit.plant.time
     machine = audit.machine
     bars = [bar for stay in audit.stays if stay.state != CHANGEOVER for bar in _stay_bars(plant, stay)]
-    for change in wording.changeovers_on(audit):
+    for change in audit.changeovers():
         bars += _changeover_bars(time, change)
     runs = defaultdict(list)
     pausing = {bar.last + 1: bar for bar in bars if bar.look == "run"}
@@ -80,17 +78,18 @@ def machine_row(
     return Row(machine.name, remark, [*bars, *_calendar_bars(plant, machine)], product_rows)
 
 
-def resource_rows(plant: Plant, resource: Resource, changes: list[PlannedChangeover]) -> list[Row]:
+def resource_rows(resource: Resource, holdings: Holdings, changes: Sequence[PlannedChangeover]) -> list[Row]:
     """A row for each unit that the plan uses, shaded where the resource has fewer."""
-    time = plant.time
-    available = np.array(units_by_slot(plant, resource))
-    held = (
-        replace(bar, look="held", label=change.machine)
-        for change in changes
-        if change.slots and resource.name in change.changeover.uses
-        for bar in _changeover_bars(time, change)
+    time = holdings.plant.time
+    available = holdings.available(resource)
+    change_at = {(change.machine, change.first): change for change in changes}
+    work = [(held, change_at[held.machine, held.stay.first]) for held in holdings.of(resource) if held.stay]
+    # Of the changeovers that resume together, the one that began first is drawn first.
+    work.sort(key=lambda pair: pair[1].first)
+    units = _side_by_side(
+        Bar("held", holding.first, holding.last, _changeover_tip(time, change), holding.machine)
+        for holding, change in work
     )
-    units = _side_by_side(held)
     rows = []
     for unit, bars in enumerate(units, 1):
         name = resource.name if len(units) == resource.units == 1 else f"{resource.name} {unit} of {resource.units}"
@@ -104,7 +103,7 @@ def resource_rows(plant: Plant, resource: Resource, changes: list[PlannedChangeo
     return rows
 
 
-def tool_rows(time: Time, tool: Tool, mountings: list[Mounting]) -> list[Row]:
+def tool_rows(time: Time, tool: Tool, holdings: Sequence[Holding]) -> list[Row]:
     """A row for each copy that the plan uses."""
     name = f"{tool.attribute} {tool.name}"
     copies = _side_by_side(
@@ -115,7 +114,7 @@ def tool_rows(time: Time, tool: Tool, mountings: list[Mounting]) -> list[Row]:
             f"{name} on {held.machine}\n{_when(time, held.first, held.last)}",
             held.machine,
         )
-        for held in mountings
+        for held in holdings
     )
     return [Row(name, f"copy {copy}" if len(copies) > 1 else "", bars) for copy, bars in enumerate(copies, 1)]
 
@@ -152,6 +151,12 @@ def _stay_bars(plant: Plant, stay: Stay) -> list[Bar]:
 
 
 def _changeover_bars(time: Time, change: PlannedChangeover) -> list[Bar]:
+    tip = _changeover_tip(time, change)
+    timed = [Bar("changeover", segment.first, segment.last, tip) for segment in change.segments]
+    return timed or [Bar("instant", change.first, change.last, tip)]
+
+
+def _changeover_tip(time: Time, change: PlannedChangeover) -> str:
     changeover = change.changeover
     lines = [f"{change.machine}: changeover {shown(changeover.source)} → {shown(changeover.target)}"]
     if change.slots:
@@ -163,9 +168,7 @@ def _changeover_bars(time: Time, change: PlannedChangeover) -> list[Bar]:
         lines.append("under way at the start")
     elif changeover.cost:
         lines.append(f"costs {number(changeover.cost)}")
-    tip = "\n".join(lines)
-    timed = [Bar("changeover", segment.first, segment.last, tip) for segment in change.segments]
-    return timed or [Bar("instant", change.first, change.last, tip)]
+    return "\n".join(lines)
 
 
 def _short_bars(plant: Plant, shortages: Iterable[Shortage]) -> Iterator[Bar]:
@@ -175,7 +178,7 @@ def _short_bars(plant: Plant, shortages: Iterable[Shortage]) -> Iterator[Bar]:
         owed = wording.pieces(plant, short.product, short.worst, up=True)
         when = _when(time, short.first, short.last) if time.period == 1 else wording.shortage_label(time, short)
         worst = f"by up to {number(owed)}, at {stock_moment(time, short.worst_slot)}"
-        first = max(short.first - (short.first - 1 + (time.period_elapsed or 0)) % time.period, 1)
+        first = period_start(time, short.first)
         yield Bar("short", first, short.last, f"{short.product} is short\n{when}\n{worst}")
 
 
