@@ -97,11 +97,7 @@ def replan(
             progress=progress,
         )
     common.show_diagnostics(replanned.remarks)
-    result = replanned.result
-    outputs = outputs or []
-    if not result.schedule and (kept := [path for path in outputs if path.exists() and path.samefile(previous)]):
-        common.tell(f"There is no new plan, so {previous} was left as it is")
-        outputs = [path for path in outputs if path not in kept]
-    present(result, outputs, as_json, full=full, shifts=shifts)
+    in_force = [path for path in (previous, horizon_of) if path]
+    present(replanned.result, outputs or (), as_json, full=full, shifts=shifts, in_force=in_force)
     if not as_json:
         print(f"\n{replanned.describe_changes()}")

@@ -4,15 +4,19 @@ Outputs are checked before the work begins, but a workbook can be opened in Exce
 The result is then saved under a free name: beside that file, or in the home folder, or in the temporary one.
 """
 
-import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from lotsmith.cli.common import tell
-from lotsmith.support.files import WriteError
+from lotsmith.report.old_plans import Holds, held_by
+from lotsmith.report.outputs import write_keeping_old_plan
+from lotsmith.support.files import WriteError, free_name
+
+if TYPE_CHECKING:
+    from lotsmith.model.plan.result import ResultData
 
 
 def save(path: Path, write: Callable[[Path], object]) -> None:
@@ -26,12 +30,29 @@ def save(path: Path, write: Callable[[Path], object]) -> None:
     except WriteError as error:
         for folder in _folders(path):
             with suppress(WriteError):
-                write(other := _free_name(folder, path.name))
+                write(other := free_name(folder, path.name))
                 break
         else:
             raise
         raise WriteError(f"{error}. It was saved as '{other}' instead") from error
     tell(f"Wrote {path}")
+
+
+def save_result(result: "ResultData", path: Path, shifts: str | None, in_force: Iterable[Path] = ()) -> bool:
+    """Saves a result, unless the file is better left as it is. Returns whether it was written.
+
+    Scripts read the status from the JSON, so that and the page are written also without a plan, and an old plan in
+    them is kept under another name. But the files of the plan `in_force` give way only to a valid plan.
+    """
+    is_in_force = path.exists() and any(file.exists() and path.samefile(file) for file in in_force)
+    if is_in_force and held_by(result) != Holds.PLAN:
+        tell(f"There is no new valid plan, so {path} was left as it is")
+        return False
+    if not result.schedule and path.suffix.lower() not in (".json", ".html"):
+        tell(f"There is no plan, so {path} was not written")
+        return False
+    save(path, lambda place: write_keeping_old_plan(result, place, shifts, tell))
+    return True
 
 
 def save_all(paths: Iterable[Path], write: Callable[[Path], object]) -> list[str]:
@@ -52,10 +73,3 @@ def _folders(path: Path) -> Iterator[Path]:
         yield Path.home()
     with suppress(OSError):
         yield Path(tempfile.gettempdir())
-
-
-def _free_name(folder: Path, name: str) -> Path:
-    """plan-2.xlsx or model-2.lp.gz: the ending still gives the format."""
-    stem, *ending = name.rsplit(".", 2 if name.lower().endswith(".gz") else 1)
-    names = (folder / ".".join([f"{stem}-{number}", *ending]) for number in count(2))
-    return next(path for path in names if not os.path.lexists(path))

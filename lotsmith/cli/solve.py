@@ -8,8 +8,7 @@ import typer
 
 from lotsmith.cli import common
 from lotsmith.cli.progress import solve_progress
-from lotsmith.cli.saving import save
-from lotsmith.report import write_result
+from lotsmith.cli.saving import save_result
 from lotsmith.report.terminal.plan import describe_result
 from lotsmith.result import Result
 from lotsmith.support.diagnostics import LotsmithError
@@ -74,16 +73,20 @@ def present(
     *,
     full: bool = False,
     shifts: str | None = None,
+    in_force: Sequence[Path] = (),
 ) -> None:
-    """Writes and prints a result, explains it if it is infeasible, and ends with its exit status."""
+    """Writes and prints a result, explains it if it is infeasible, and ends with its exit status.
+
+    `in_force` are the files from which the plan in force was read.
+    """
     result = _with_diagnostics(result, explanation_seconds)
     # Files come first, so that a closed pipe costs no plan; and a file that fails costs no other output.
     failures = []
     written = []
     for path in outputs:
         try:
-            _write(result, path, shifts)
-            written.append(str(path))
+            if save_result(result, path, shifts, in_force):
+                written.append(str(path))
         except LotsmithError as error:
             failures.append(str(error))
             common.tell(f"error: {error}")
@@ -107,10 +110,3 @@ def _with_diagnostics(result: Result, explanation_seconds: float) -> Result:
         common.show_diagnostics(explanation)
         diagnostics += explanation
     return replace(result, diagnostics=diagnostics)
-
-
-def _write(result: Result, path: Path, shifts: str | None) -> None:
-    if result.schedule or path.suffix.lower() in (".json", ".html"):
-        save(path, lambda place: write_result(result, place, shifts=shifts))
-    else:
-        common.tell(f"There is no plan, so {path} was not written")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from lotsmith.cli import common
-from lotsmith.cli.saving import save
+from lotsmith.cli.saving import save_result
 from lotsmith.model.plan import checker
 from lotsmith.model.plan.result import costed
 from lotsmith.model.plan.saved import describe_horizon
@@ -15,7 +15,6 @@ from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
 from lotsmith.replanning.plans import read_any_plan
 from lotsmith.replanning.previous import plant_of
-from lotsmith.report import write_result
 from lotsmith.report.terminal.plan import describe_verdict
 from lotsmith.support.diagnostics import Diagnostic
 
@@ -59,18 +58,19 @@ def verify(
     # Whatever is written must say on which horizon it was checked, or it would be read back on the file's.
     result = replace(costed(plant, verdict, "verify"), details=replan)
     common.show_diagnostics(result.warnings)
+    written = []
     for path in outputs or ():
-        if verdict.schedule:
-            save(path, lambda place: write_result(result, place, shifts=shifts))
-        else:
+        if not verdict.schedule:
             common.tell(f"The plan cannot be costed, so {path} was not written")
+        elif save_result(result, path, shifts, [horizon_of] if horizon_of else []):
+            written.append(str(path))
     if as_json:
         segments = [segment.to_dict() for segment in verdict.schedule or schedule]
         found = verdict.to_dict() | {"orders": [order.to_dict() for order in result.orders]}
         found["diagnostics"] = [each.to_dict() for each in (*plant.diagnostics, *notes, *result.warnings)]
         common.print_json({**found, **replan, **describe_horizon(plant), "schedule": segments})
     else:
-        print(describe_verdict(result, full=full, shifts=shifts, written=list(map(str, outputs or ()))))
+        print(describe_verdict(result, full=full, shifts=shifts, written=written))
     if not verdict.valid:
         raise typer.Exit(common.FAILED)
 

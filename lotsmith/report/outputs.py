@@ -1,11 +1,13 @@
 """Writes a result in the format that a file's name asks for. Each format is imported when it is first used."""
 
 import json
+import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lotsmith.report.old_plans import keep_old_plan
 from lotsmith.support.diagnostics import LotsmithError
 from lotsmith.support.files import check_writable, replacing
 
@@ -25,6 +27,9 @@ def check_output_path(path: str | os.PathLike[str], suffixes: Sequence[str] = RE
 def write_result(result: "ResultData", path: str | os.PathLike[str], *, shifts: str | None = None) -> None:
     """Writes a result to a file, which is replaced in one step.
 
+    If the file holds a plan, and the result has none or one that breaks a rule, the file is first copied: plan.json
+    to plan-kept.json. A warning on the logger "lotsmith" says so.
+
     Args:
         result: What to write.
         path: Its suffix chooses the format: .json, .csv, .xlsx or .html.
@@ -34,8 +39,15 @@ def write_result(result: "ResultData", path: str | os.PathLike[str], *, shifts: 
     Raises:
         LotsmithError: The file cannot be written, or `shifts` cannot be read.
     """
+    write_keeping_old_plan(result, Path(path), shifts, logging.getLogger("lotsmith").warning)
+
+
+def write_keeping_old_plan(result: "ResultData", path: Path, shifts: str | None, tell: Callable[[str], None]) -> None:
+    """Does what `write_result` says, and tells where an old plan was kept."""
     check_output_path(path)
-    content = _content(result, Path(path).suffix.lower(), shifts)
+    content = _content(result, path.suffix.lower(), shifts)
+    if kept := keep_old_plan(path, result):
+        tell(f"There is no new valid plan, so the plan in {path} was kept as {kept}")
     with replacing(path) as stream:
         stream.write(content)
 

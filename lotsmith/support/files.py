@@ -13,6 +13,7 @@ import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
@@ -62,6 +63,22 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             if target.exists():
                 shutil.copymode(target, draft)
             _patiently(lambda: draft.replace(target))
+
+
+def copy_file(source: Path, path: Path) -> None:
+    """Copies a file in one step, with its permissions and its date."""
+    with _explained(path), _draft_beside(path) as draft:
+        shutil.copyfile(source, draft)
+        with suppress(OSError):  # Some shared drives take neither.
+            shutil.copystat(source, draft)
+        _patiently(lambda: draft.replace(path))
+
+
+def free_name(folder: Path, name: str) -> Path:
+    """plan-2.xlsx or model-2.lp.gz: the ending still gives the format."""
+    stem, *ending = name.rsplit(".", 2 if name.lower().endswith(".gz") else 1)
+    names = (folder / ".".join([f"{stem}-{number}", *ending]) for number in count(2))
+    return next(path for path in names if not os.path.lexists(path))
 
 
 @contextmanager
