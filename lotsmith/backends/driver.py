@@ -17,15 +17,18 @@ import numpy as np
 
 from lotsmith.backends import registry
 from lotsmith.backends.protocol import Answer, Request
+from lotsmith.backends.reported_bounds import ReportedBounds
+from lotsmith.backends.reporter import Reporter
 from lotsmith.backends.scaling import Scaled
 from lotsmith.backends.supervisor import supervise, why_stop
 from lotsmith.ilp.additions.checking import Additions
 from lotsmith.ilp.model import Model, check_formulation, formulate
 from lotsmith.model.ir import expand
+from lotsmith.model.ir.machine import Floats
 from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.details import ProgramStatistics, SolverClaim, Status
 from lotsmith.model.plan.outcome import Limits, Outcome, Progress
-from lotsmith.model.plan.result import ResultData, costed, judge_verdict, proves, relative_gap, tightened
+from lotsmith.model.plan.result import Level, ResultData, costed, judge_verdict, proves, relative_gap, tightened
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Number, Plant
 from lotsmith.search.bounds.cut import Cut
@@ -72,27 +75,40 @@ class Driver:
         self.best: Verdict | None = None
         self.variables: Mapping[str, Number] = {}  # The user's, with the best plan.
         self.rejected: Verdict | None = None
+        self.reporter = Reporter(self.limits, self._verdict_on)
+        self.reported = ReportedBounds()  # On the last level that the solver worked on, if it ended without a bound.
 
-    def solve(self, limits: Limits, start: Schedule | None) -> ResultData:
+    def solve(self, limits: Limits, start: Schedule | None, *, adds_reported_bound: bool = True) -> ResultData:
+        """A caller who compares the result's bounds with other plans must leave the reported bound out of them."""
         began = time.monotonic() - self.statistics.build_seconds
-        self.limits = limits
+        self.reporter = Reporter(limits, self._verdict_on)
+        self.limits = replace(limits, report=self.reporter)
         self.deadline = began + limits.seconds
         for note in self.notes:
-            limits.report(Progress(message=note))
+            self.reporter(Progress(message=note))
         self._start_from(start)
         if self.warm_start:
             from lotsmith.backends.warm_start import first_plan
 
             if (found := first_plan(self.ir, self._left(), start)) is not start:
                 self._start_from(found)
-        result = self._solve_printed() if self.formulation == "printed" else self._judge(self._solve_levels())
+            self._keep_shown_plan(0)
+        if self.formulation == "printed":
+            result = self._solve_printed()
+        else:
+            outcome = self._solve_levels()
+            result = self._judge(self._with_reported_bound(outcome) if adds_reported_bound else outcome)
         return replace(
             with_variables(result, self.variables), seconds=time.monotonic() - began, program=self.statistics
         )
 
     def _start_from(self, schedule: Schedule | None) -> None:
-        if schedule is not None and (verdict := self._consider(schedule, None)).violations:
-            self.limits.report(Progress(message=f"a starting plan is dropped, since {verdict.violations[0].message}"))
+        if schedule is None:
+            return
+        verdict = self._consider(schedule, None)
+        if verdict.violations:
+            self.reporter(Progress(message=f"a starting plan is dropped, since {verdict.violations[0].message}"))
+        self.reporter.show()
 
     def _solve_levels(self) -> Outcome:
         outcome = Outcome()
@@ -103,9 +119,14 @@ class Driver:
                 answer = Answer(reason="memory limit")
             infeasible = answer.infeasible and level == 0
             outcome = Outcome(bounds=(*outcome.bounds, answer.bound), infeasible=infeasible, reason=answer.reason)
+            shown = -math.inf if self.rejected else self._with_reported_bound(outcome).bounds[level]
+            self._report(level, self._best_value(level), shown)
             if not self._settled(level, answer.bound):
                 break
         return outcome
+
+    def _with_reported_bound(self, outcome: Outcome) -> Outcome:
+        return self.reported.added_to(outcome, self.levels, self.best.levels if self.best else ())
 
     def _solve_level(self, level: int) -> Answer:
         """A solver may end on values that are whole only within its tolerance. It then gets a stricter one."""
@@ -129,7 +150,10 @@ class Driver:
             if answer.values is None:
                 break
             verdict = self._consider(model.schedule_of(answer.values), model.variables_of(answer.values))
-            self.rejected = None if verdict.valid else verdict
+            self._keep_shown_plan(level)
+            if not verdict.valid:
+                self.rejected = verdict
+                self.reported = ReportedBounds()
             finished = relative_gap(model.program.cost_of(answer.values), answer.bound) < _TOLERANCES[0]
             # Like the search, a solver that cannot tell the best plans apart needs to be right only to a millionth.
             if finished and self.best and (scaled.is_too_fine or tolerance == _TOLERANCES[-1]):
@@ -151,7 +175,6 @@ class Driver:
             return ResultData(self.plant, "unknown", self.backend, 0, reason="memory limit", solver_claim=claim)
         step = self.levels[0].step
         answer = self._ask(model, Scaled(model.program, step), 0, _TOLERANCES[0])
-        bound = float(tightened(answer.bound, step)) if math.isfinite(answer.bound) else None
         result = ResultData(self.plant, "unknown", self.backend, 0, reason=answer.reason)
         value = None
         status: Status = "infeasible" if answer.infeasible else "unknown"
@@ -162,7 +185,11 @@ class Driver:
             status = "optimal" if proves(answer.bound, exact, step) else "feasible"
             value = float(exact)
             verdict = verify(self.plant, model.schedule_of(answer.values))
+            self.reporter.keep(verdict)
+            self._report_event(0, value)
             result = costed(self.plant, verdict, self.backend, reason=answer.reason)
+        claimed = max(answer.bound, self.reported.latest(Level(step, -math.inf), value))
+        bound = float(tightened(claimed, step)) if math.isfinite(claimed) else None
         return replace(result, solver_claim=SolverClaim(status, value, bound))
 
     def _build(self, level: int, with_cuts: bool) -> Model:
@@ -186,12 +213,17 @@ class Driver:
         if reason := self._why_stop():
             return Answer(reason=reason)
         limits = self.limits
-        known = [float(self.best.levels[level])] if self.best else []
+        self.reported = ReportedBounds(self.best.levels[:level] if self.best else ())
+        cost = self._best_value(level)
 
-        def report(answer: Answer) -> None:
-            found = [] if answer.values is None else [model.program.cost_of(answer.values)]
-            bound = scaled.bound(answer.bound)
-            limits.report(Progress(min(known + found, default=None), bound if math.isfinite(bound) else None, level))
+        def report(event: Answer) -> None:
+            nonlocal cost
+            if (values := event.values) is not None:
+                self.reporter.offer_check(lambda: self._verdict_on_values(model, values), self.backend)
+                if math.isfinite(found := model.program.cost_of(values)):
+                    cost = found if cost is None else min(cost, found)
+            self.reported.add(scaled.bound(event.bound))
+            self._report_event(level, cost)
 
         request = Request(
             deadline=self.deadline,
@@ -205,22 +237,66 @@ class Driver:
             stop=limits.stop,
             report=report,
         )
+
+        def poll() -> None:
+            self._report_event(level, cost)
+
         began = time.monotonic()
-        report(Answer())
-        answer = supervise(self.backend, scaled.program, request, limits.memory_bytes)
+        poll()
+        answer = supervise(self.backend, scaled.program, request, limits.memory_bytes, poll)
         spent = self.statistics.solve_seconds + time.monotonic() - began
         self.statistics = replace(self.statistics, solve_seconds=spent)
+        if math.isfinite(answer.bound):
+            self.reported = ReportedBounds()
         return replace(answer, bound=scaled.bound(answer.bound))
+
+    def _report_event(self, level: int, cost: float | None) -> None:
+        """`cost` is the solver's own figure for its best plan. The checker's may be lower."""
+        self.reporter.check_if_due()
+        checked = self.reporter.best
+        if self.formulation == "printed":
+            # Its figures are of another problem, so they never stand beside a checked plan.
+            bound = self.reported.latest(Level(self.levels[0].step, -math.inf), cost)
+            self.reporter(Progress() if checked else Progress(cost, _finite(bound)))
+            return
+        values = [cost, float(checked.levels[level]) if checked else None]
+        least = min((value for value in values if value is not None), default=None)
+        self._report(level, cost, self.reported.latest(self.levels[level], least))
+
+    def _report(self, level: int, cost: float | None, bound: float) -> None:
+        self.reporter(Progress(None if self.reporter.wants_plans else cost, _finite(bound), level))
+
+    def _best_value(self, level: int) -> float | None:
+        return float(self.best.levels[level]) if self.best else None
+
+    def _verdict_on(self, schedule: Schedule) -> Verdict:
+        return self.additions.verify(self.plant, schedule, self._variables_for(schedule, None))
+
+    def _verdict_on_values(self, model: Model, values: Floats) -> Verdict:
+        schedule = model.schedule_of(values)
+        return self.additions.verify(self.plant, schedule, self._variables_for(schedule, model.variables_of(values)))
+
+    def _variables_for(self, schedule: Schedule, given: Mapping[str, Number] | None) -> Mapping[str, Number]:
+        if given is None or len(given) < len(self.additions.variables):
+            return self.additions.variables_for(self.plant, schedule)
+        return given
 
     def _consider(self, schedule: Schedule, variables: Mapping[str, Number] | None) -> Verdict:
         """Checks a plan, and keeps it if it is valid and the best so far."""
-        if variables is None or len(variables) < len(self.additions.variables):
-            variables = self.additions.variables_for(self.plant, schedule)
+        variables = self._variables_for(schedule, variables)
         verdict = self.additions.verify(self.plant, schedule, variables)
         if verdict.valid and (self.best is None or self._is_better(verdict, self.best)):
             self.best = verdict
             self.variables = variables
+            self.reporter.keep(verdict)
         return verdict
+
+    def _keep_shown_plan(self, level: int) -> None:
+        """The result is no worse than a plan that progress has shown. Ties are left, so that listening changes none."""
+        self.reporter.check_waiting()
+        shown = self.reporter.best
+        if shown and (self.best is None or shown.levels[: level + 1] < self.best.levels[: level + 1]):
+            self._consider(shown.schedule, None)
 
     def _is_better(self, new: Verdict, old: Verdict) -> bool:
         for level, value, known in zip(self.levels, new.levels, old.levels, strict=True):
@@ -253,6 +329,10 @@ class Driver:
 
     def _why_stop(self) -> str:
         return why_stop(self.limits.stop, self.deadline)
+
+
+def _finite(bound: float) -> float | None:
+    return bound if math.isfinite(bound) else None
 
 
 def with_variables(result: ResultData, variables: Mapping[str, Number]) -> ResultData:

@@ -52,7 +52,7 @@ class Request:
         variant: What follows the colon in the backend's name.
         stop: Once it is set, return what there is.
         report: Call this with each better solution or bound. They are shown, and kept if the solver must be ended by
-            force.
+            force. Only the answer that `solve` returns can prove anything.
     """
 
     deadline: float = math.inf

@@ -41,11 +41,22 @@ def answer(model: Any, values: Floats | None) -> Answer:
 def watch(model: Any, columns: list[Any], request: Request) -> None:
     """Has the solver report each better solution and bound, and stop when asked."""
     from pyscipopt import SCIP_EVENTTYPE as EVENT
+    from pyscipopt import SCIP_STAGE
+
+    def has_whole_tree(kind: int) -> bool:
+        """SCIP's bound is the least among its open nodes. It rises falsely as they are freed, also for a restart."""
+        if model.getStage() != SCIP_STAGE.SOLVING or model.getStatus() != "unknown":
+            return False
+        # A lone node is either there or gone. Among several, only a solved LP or node shows that none is being freed.
+        return kind != EVENT.DUALBOUNDIMPROVED or model.getNLeaves() + model.getNChildren() + model.getNSiblings() == 0
 
     def poll(_: Any, event: Any) -> None:
-        found = event.getType() == EVENT.BESTSOLFOUND
-        request.report(Answer(best_values(model, columns)) if found else Answer(bound=_bound(model)))
-        if request.stop.is_set():
+        if event.getType() == EVENT.BESTSOLFOUND:
+            request.report(Answer(best_values(model, columns)))
+        elif has_whole_tree(event.getType()) and model.isLT(bound := _bound(model), model.getPrimalbound()):
+            # With no node left, the bound is just the best solution's cost.
+            request.report(Answer(bound=bound))
+        if request.stop.is_set() and model.getStage() in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING):
             model.interruptSolve()
 
     events = [EVENT.BESTSOLFOUND, EVENT.DUALBOUNDIMPROVED, EVENT.PRESOLVEROUND, EVENT.LPEVENT, EVENT.NODESOLVED]

@@ -7,16 +7,20 @@ to begin with, and goes on beside it, so that a proof that does not come costs l
 import math
 import threading
 import time
+from collections import deque
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from lotsmith.backends import registry
+from lotsmith.backends.reported_bounds import ReportedBounds, leaves_room
+from lotsmith.backends.reporter import Reporter
 from lotsmith.backends.warm_start import brief_limits
 from lotsmith.model.ir import IR
 from lotsmith.model.plan.checker import verify
-from lotsmith.model.plan.outcome import Limits, Outcome, Progress
-from lotsmith.model.plan.result import ResultData, costed, judge, relative_gap
+from lotsmith.model.plan.outcome import Limits, Listener, Outcome, Progress
+from lotsmith.model.plan.result import Level, ResultData, costed, judge, relative_gap
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
 from lotsmith.search.control import choose
@@ -29,13 +33,22 @@ _PROVER = "highs"
 
 
 def solve(plant: Plant, ir: IR, limits: Limits, start: Schedule | None) -> Outcome:
+    reporter = Reporter(limits, partial(verify, plant))
+    limits = replace(limits, report=reporter)
+    if _goes_to_the_solver(ir):
+        outcome = _WithSolver(plant, ir, limits, reporter).solve(start)
+    else:
+        outcome = search(ir, limits, start)
+    reporter.finish(outcome)
+    return outcome
+
+
+def _goes_to_the_solver(ir: IR) -> bool:
     if choose.is_for_the_exact_search(ir):
-        return search(ir, limits, start)
+        return False
     from lotsmith.ilp.flow import estimated_nonzeros
 
-    if not choose.is_small_enough_for_a_solver(estimated_nonzeros(ir)):
-        return search(ir, limits, start)
-    return _WithSolver(plant, ir, limits).solve(start)
+    return choose.is_small_enough_for_a_solver(estimated_nonzeros(ir))
 
 
 def tidied(result: ResultData, ir: IR, limits: Limits, start: Schedule | None) -> ResultData:
@@ -62,22 +75,37 @@ def _unless_worse(result: ResultData, ir: IR, schedule: Schedule | None) -> Resu
         return replace(result, schedule=verdict.schedule, terms=terms)
     if verdict.valid and verdict.levels < levels and result.backend == registry.SEARCH:
         # On its way, the pass has come upon a better plan.
-        merged = replace(_merged([result, costed(plant, verdict, "")]), reason=result.reason)
+        better = costed(plant, verdict, "")
+        earlier = _without_new_proofs(result, ir, better) if _goes_to_the_solver(ir) else result
+        merged = replace(_merged([earlier, better]), reason=result.reason)
         return judge(plant, ir, merged, result.backend, result.seconds)
     return result
+
+
+def _without_new_proofs(result: ResultData, ir: IR, better: ResultData) -> ResultData:
+    """The bound of a level that is still open may be one that the solver only reported."""
+    bounds = list(result.bounds)
+    for level, bound in enumerate(bounds):
+        is_open = bound is not None and bound < result.levels[level]
+        if bound is not None and is_open and not leaves_room(Level.of(ir, level), bound, better.levels[level]):
+            bounds[level] = None
+    return replace(result, bound=bounds[0], bounds=tuple(bounds))
 
 
 class _WithSolver:
     """The search and the solver side by side. Whichever settles the plant ends the other."""
 
-    def __init__(self, plant: Plant, ir: IR, limits: Limits) -> None:
+    def __init__(self, plant: Plant, ir: IR, limits: Limits, reporter: Reporter) -> None:
         self.plant = plant
         self.ir = ir
         self.limits = limits
         self.deadline = time.monotonic() + limits.seconds
         self.stop = threading.Event()
-        self.news: list[Progress] = []
-        self.shown = Progress()
+        self.levels = [Level.of(ir, level) for level in range(len(ir.levels))]
+        self.reporter = reporter
+        self.reported = ReportedBounds()  # The solver's, which the results leave out.
+        self.news = deque[tuple[str, Progress]]()
+        self.latest: dict[str, Progress] = {}
 
     def solve(self, start: Schedule | None) -> Outcome:
         results = [self._search(brief_limits(self.ir, self.limits), start)]
@@ -87,24 +115,24 @@ class _WithSolver:
             if threads > 1:
                 results += self._side_by_side(start, threads)
             else:
-                results += self._prove(replace(self._left(0.5), stop=self.limits.stop), start)
+                report = Listener(self._show_at_once, self.limits.wants_plans)
+                results += self._prove(replace(self._left(0.5), report=report), start)
         if not self._is_over(results) and thread_count(self.limits) == 1:
             results.append(self._search(self._left(), _merged(results).schedule))
-        merged = _merged(results)
-        if self._is_settled(results):
-            return replace(
-                merged, reason=next(r.reason if r.status == "infeasible" else PROVED for r in results if _settles(r))
-            )
-        return replace(
-            merged, reason=self._why_stop() or ("gap limit" if self._is_over(results) else results[-1].reason)
-        )
+        values = min((result.levels for result in results if result.schedule), default=())
+        outcome = self.reported.added_to(_merged(results), self.levels, values)
+        return replace(outcome, reason=self._reason(results))
+
+    def _reason(self, results: list[ResultData]) -> str:
+        if settling := next(filter(_settles, results), None):
+            return settling.reason if settling.status == "infeasible" else PROVED
+        return self._why_stop() or ("gap limit" if self._is_over(results) else results[-1].reason)
 
     def _side_by_side(self, start: Schedule | None, threads: int) -> list[ResultData]:
         """The search's result comes last."""
-        shared = replace(self._left(), stop=self.stop, report=self.news.append)
         with ThreadPoolExecutor(2) as pool:
-            proof = pool.submit(self._prove, replace(shared, threads=1), start)
-            plans = pool.submit(self._search, replace(shared, threads=threads - 1), start)
+            proof = pool.submit(self._prove, self._beside(_PROVER, 1), start)
+            plans = pool.submit(self._search, self._beside(registry.SEARCH, threads - 1), start)
             both: list[Future[Any]] = [proof, plans]
             try:
                 # A search that has stalled leaves the solver its time, unless there is no limit to that.
@@ -118,6 +146,11 @@ class _WithSolver:
                 self.stop.set()
         return [*proof.result(), plans.result()]
 
+    def _beside(self, source: str, threads: int) -> Limits:
+        """The limits of one of the two. Its progress waits for the caller's thread."""
+        report = Listener(lambda progress: self.news.append((source, progress)), self.limits.wants_plans)
+        return replace(self._left(), threads=threads, stop=self.stop, report=report)
+
     def _search(self, limits: Limits, start: Schedule | None) -> ResultData:
         return judge(self.plant, self.ir, search(self.ir, limits, start), "", 0)
 
@@ -126,7 +159,7 @@ class _WithSolver:
         try:
             if self.ir.counts_plan_changes:
                 return self._bound_without_plan_changes(limits, start)
-            return [_ask_solver(self.plant, limits, start)]
+            return [self._ask_solver(self.plant, limits, start)]
         except (LotsmithError, MemoryError):
             return []
 
@@ -138,27 +171,51 @@ class _WithSolver:
             return []
         machines = tuple(replace(machine, previous=None) for machine in plant.machines)
         relaxed = replace(plant, machines=machines, objective=plant.objective[: last + 1])
-        found = _ask_solver(relaxed, replace(limits, report=Limits.report), start)
+        found = self._ask_solver(relaxed, replace(limits, report=Limits.report), start)
         # Its plan is costed again, now with the changes, and the start may be the better of the two.
         results = [judge(plant, self.ir, replace(_merged([found]), reason=found.reason), "", 0)]
         if start:
             results.append(judge(plant, self.ir, Outcome(start), "", 0))
         return [judge(plant, self.ir, replace(_merged(results), reason=found.reason), "", 0)]
 
+    def _ask_solver(self, plant: Plant, limits: Limits, start: Schedule | None) -> ResultData:
+        from lotsmith.backends.driver import Driver
+
+        driver = Driver(plant, _PROVER, "flow", cuts=False, warm_start=False)
+        result = driver.solve(limits, start, adds_reported_bound=False)
+        self.reported = driver.reported
+        return result
+
+    def _show_at_once(self, progress: Progress) -> None:
+        """The driver spaces out its plans itself, and may not report again for long."""
+        self.reporter.offer(progress.schedule)
+        self.reporter.check_waiting()
+        self.reporter(progress)
+
     def _show_news(self) -> None:
         """Reports the better plan and the better bound of the two, on the level that the further one has reached."""
-        shown = self.shown
         while self.news:
-            news = self.news.pop(0)
-            if news.level > shown.level:
-                shown = news
-            elif news.level == shown.level:
-                objective = min((one.objective for one in (news, shown) if one.objective is not None), default=None)
-                bound = max((one.bound for one in (news, shown) if one.bound is not None), default=None)
-                shown = Progress(objective, bound, shown.level)
-        if shown != self.shown:
-            self.shown = shown
-            self.limits.report(shown)
+            source, news = self.news.popleft()
+            if news.message:
+                self.reporter(news)
+            else:
+                self.latest[source] = news
+                self.reporter.offer(news.schedule, source)
+        if not self.latest:
+            return
+        self.reporter.check_if_due()
+        level = max(news.level for news in self.latest.values())
+        on_level = {source: news for source, news in self.latest.items() if news.level == level}
+        values = [news.objective for news in on_level.values() if news.objective is not None]
+        if checked := self.reporter.best:
+            values.append(float(checked.levels[level]))
+        objective = min(values, default=None)
+        bounds = {source: news.bound for source, news in on_level.items() if news.bound is not None}
+        if _PROVER in bounds and not leaves_room(self.levels[level], bounds[_PROVER], objective):
+            del bounds[_PROVER]
+        # The reporter gives the value of a plan that it was offered, once that has passed.
+        is_offered = self.reporter.wants_plans and any(news.schedule for news in on_level.values())
+        self.reporter(Progress(None if is_offered else objective, max(bounds.values(), default=None), level))
 
     def _left(self, share: float = 1.0) -> Limits:
         return replace(self.limits, seconds=max(self.deadline - time.monotonic(), 0) * share)
@@ -177,12 +234,6 @@ class _WithSolver:
             )
 
         return bool(self._why_stop()) or self._is_settled(results) or any(map(is_within_gap, results))
-
-
-def _ask_solver(plant: Plant, limits: Limits, start: Schedule | None) -> ResultData:
-    from lotsmith.backends.driver import Driver
-
-    return Driver(plant, _PROVER, "flow", cuts=False, warm_start=False).solve(limits, start)
 
 
 def _settles(result: ResultData) -> bool:

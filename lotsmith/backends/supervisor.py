@@ -1,7 +1,7 @@
 """Runs a backend so that the limits hold even while its solver is deaf to them.
 
 Solvers look at the clock and for interruptions only now and then, and on large programs not for minutes. So a large
-program is solved in a process that can be ended, and whatever it had reported by then stands.
+program is solved in a process that can be ended, and the last solution that it had reported by then stands.
 """
 
 import math
@@ -12,7 +12,10 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from lotsmith.backends import registry
+from lotsmith.backends.packed_error import PackedError
 from lotsmith.backends.protocol import Answer, Request
 from lotsmith.ilp.program import Program
 from lotsmith.support.memory import resident_bytes
@@ -25,33 +28,45 @@ _GRACE_SECONDS = 0.6
 
 @dataclass(frozen=True)
 class _Ended:
-    answer: Answer | BaseException
+    answer: Answer | BaseException | PackedError
 
 
-def supervise(name: str, program: Program, request: Request, memory_bytes: int | None = None) -> Answer:
-    """Solves with the named backend. `request.report` is called on this thread, with all that is known so far."""
+def supervise(
+    name: str, program: Program, request: Request, memory_bytes: int | None, poll: Callable[[], None]
+) -> Answer:
+    """Solves with the named backend. On this thread, `request.report` gets each event and `poll` is called between.
+
+    The answer's bound and its `infeasible` are those that the solver returned, and never an event's.
+    """
     apart = memory_bytes is not None or program.columns > _MOST_COLUMNS_ON_A_THREAD
-    known = Answer()
+    values = None
     reason = ""
     give_up = math.inf
+    last_look = math.inf
     solver = _InAProcess(name, program, request) if apart else _OnAThread(name, program, request)
     with closing(solver):
-        while time.monotonic() < give_up:
+        while True:
             event = solver.next_event()
             if isinstance(event, _Ended):
-                if isinstance(event.answer, BaseException):
-                    raise event.answer
-                known = _merged(known, event.answer)
-                break
-            if event is not None:
-                known = _merged(known, event)
-                request.report(known)
+                final = _answer_of(event)
+                values = values if final.values is None else final.values
+                return replace(final, values=values, reason=reason or final.reason)
+            if event is not None and event.values is not None:
+                values = event.values
+            if time.monotonic() >= give_up:
+                # After a slow listener, the answer may be waiting behind other events.
+                last_look = min(last_look, time.monotonic() + POLL_SECONDS)
+                if event is None or time.monotonic() >= last_look:
+                    return Answer(values, reason=reason)
+            elif event is None:
+                poll()
+            else:
+                request.report(event)
             if memory_bytes is not None and solver.memory_used() > memory_bytes:
-                return replace(known, reason="memory limit")
+                return Answer(values, reason="memory limit")
             if not reason and (reason := why_stop(request.stop, request.deadline)):
                 give_up = time.monotonic() + _GRACE_SECONDS
                 solver.stop()
-    return replace(known, reason=reason or known.reason)
 
 
 def why_stop(stop: threading.Event, deadline: float) -> str:
@@ -61,9 +76,19 @@ def why_stop(stop: threading.Event, deadline: float) -> str:
     return "time limit" if time.monotonic() >= deadline else ""
 
 
-def _merged(known: Answer, news: Answer) -> Answer:
-    values = known.values if news.values is None else news.values
-    return replace(news, values=values, bound=news.bound if math.isfinite(news.bound) else known.bound)
+def _answer_of(ended: _Ended) -> Answer:
+    if isinstance(ended.answer, PackedError):
+        raise ended.answer.unpacked()
+    if isinstance(ended.answer, BaseException):
+        raise ended.answer
+    return ended.answer
+
+
+def _plain(answer: Answer) -> Answer:
+    """A copy that holds none of the solver's own objects, which it may change later or which may not pickle."""
+    values = None if answer.values is None else np.array(answer.values, dtype=float)
+    bound = float(answer.bound) if math.isfinite(answer.bound) else -math.inf
+    return Answer(values, bound, bool(answer.infeasible), str(answer.reason))
 
 
 def _work(name: str, program: Program, request: Request, send: Callable[[Answer | _Ended], None]) -> None:
@@ -71,17 +96,21 @@ def _work(name: str, program: Program, request: Request, send: Callable[[Answer 
 
     def report(answer: Answer) -> None:
         nonlocal last_bound
-        if answer.values is not None or answer.bound > last_bound:
-            last_bound = max(last_bound, answer.bound)
-            send(answer)
+        has_new_bound = math.isfinite(answer.bound) and answer.bound != last_bound
+        if has_new_bound:
+            last_bound = answer.bound
+        if has_new_bound or answer.values is not None:
+            send(_plain(answer))
 
     try:
         answer = registry.find(name)[0].solve(program, replace(request, report=report))
         if not isinstance(answer, Answer):
             raise TypeError(f"the backend '{name}' returned {type(answer).__name__}, not an Answer")
-        send(_Ended(answer))
+        send(_Ended(_plain(answer)))
     except MemoryError:
         send(_Ended(Answer(reason="out of memory")))
+    except SystemExit as error:
+        send(_Ended(Answer(reason=f"the solver exited: {error.code}")))
     except BaseException as error:
         send(_Ended(error))
 
@@ -122,9 +151,15 @@ class _InAProcess:
 
 def _serve(receive: Receive, send: Send) -> None:
     """The solving process. Its first message is the job, and its second asks it to stop."""
+
+    def send_packed(event: Answer | _Ended) -> None:
+        if isinstance(event, _Ended) and isinstance(event.answer, BaseException):
+            event = _Ended(PackedError.of(event.answer))
+        send(event)
+
     name, program, settings = receive()
     request = Request(**settings)
-    solving = threading.Thread(target=_work, args=(name, program, request, send), daemon=True)
+    solving = threading.Thread(target=_work, args=(name, program, request, send_packed), daemon=True)
     solving.start()
     receive()
     request.stop.set()

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from lotsmith.model.ir import IR
-from lotsmith.model.plan.outcome import Limits
+from lotsmith.model.plan.outcome import Limits, Listener
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.search.control import choose
 from lotsmith.search.control.solve import search
@@ -18,7 +18,8 @@ _LEAST_WARM_SECONDS = 0.05
 
 def first_plan(ir: IR, limits: Limits, start: Schedule | None) -> Schedule | None:
     """A plan for another solver to start from. The search's bounds are not passed on, not even as progress."""
-    quiet = replace(limits, report=lambda progress: limits.report(replace(progress, bound=None)))
+    without_bounds = Listener(lambda progress: limits.report(replace(progress, bound=None)), limits.wants_plans)
+    quiet = replace(limits, report=without_bounds)
     return search(ir, brief_limits(ir, quiet), start).schedule or start
 
 

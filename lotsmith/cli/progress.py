@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from lotsmith.cli.common import on_terminal, tell
-from lotsmith.model.plan.outcome import Progress
+from lotsmith.model.plan.outcome import Listener, Progress
 from lotsmith.model.plan.result import relative_gap
 from lotsmith.report.terminal import number, percent
 
@@ -35,8 +35,9 @@ class _Line:
 def solve_progress() -> Iterator[Callable[[Progress], None]]:
     """Yields the `progress` of a solve. Away from a terminal, only its messages are shown."""
     line = _Line()
+    listener = Listener(line.update, wants_plans=False)
     if not on_terminal():
-        yield line.update
+        yield listener
         return
     from rich.console import Console
     from rich.live import Live
@@ -44,4 +45,4 @@ def solve_progress() -> Iterator[Callable[[Progress], None]]:
 
     console = Console(stderr=True)
     with Live(console=console, transient=True, redirect_stdout=False, get_renderable=lambda: Text(str(line))):
-        yield line.update
+        yield listener

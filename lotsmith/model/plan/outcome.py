@@ -32,6 +32,17 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Listener:
+    """A function for progress that says whether it reads the plans. Any other function is taken to read them."""
+
+    report: Callable[[Progress], None]
+    wants_plans: bool
+
+    def __call__(self, progress: Progress) -> None:
+        self.report(progress)
+
+
+@dataclass(frozen=True)
 class Limits:
     """When to stop and what to use. Setting `stop`, from any thread, ends the solve with the best plan so far."""
 
@@ -43,6 +54,11 @@ class Limits:
     stop: threading.Event = field(default_factory=threading.Event)
     report: Callable[[Progress], None] = lambda progress: None
     ends_when_stalled: bool = False  # The search ends early once neither plan nor bound gains any more.
+
+    @property
+    def wants_plans(self) -> bool:
+        """Whether anybody reads `Progress.schedule`. If not, no plan need be decoded or checked for it."""
+        return self.report is not Limits.report and getattr(self.report, "wants_plans", True)
 
 
 @dataclass(frozen=True)
