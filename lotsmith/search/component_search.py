@@ -20,7 +20,7 @@ from lotsmith.search.machine_plan import Plan
 
 # Floating-point error in a bound or an estimate, relative to the largest numbers that went into it.
 NOISE = 1e-14
-# The way to a bound that is ahead gets this many times as long as each other one.
+# The method that last raised the bound gets this many times as long as each other one.
 LEADER_SHARE = 4
 
 Item = TypeVar("Item")
@@ -46,6 +46,7 @@ class Budget:
             return list(pool.map(work, items))
 
     def both(self, first: Callable[[], Item], second: Callable[[], Answer]) -> tuple[Item, Answer]:
+        """Does two pieces of work, side by side if there is a second thread."""
         if not self.has_second_thread:
             return first(), second()
 
@@ -64,7 +65,8 @@ class Budget:
 class ComponentSearch:
     """The best plan and bound so far. A search goes on in rounds, and may be left between any two.
 
-    This base has no rounds of its own: it keeps the plans that it is offered, and the best bound of its `methods`.
+    The exact searches extend this class. By itself it proves nothing: it keeps the plans that it is offered, and the
+    best bound of its `methods`.
     """
 
     exhausted = True  # It has no more rounds of its own, or they would need more memory.
@@ -81,7 +83,8 @@ class ComponentSearch:
         self.cost = math.inf
         self.cheapest, self.dearest = cost_range(ir, weights)
         self.bound = self.cheapest
-        self.noise = self.plain_noise = NOISE * (self.dearest - self.cheapest)
+        self.plain_noise = NOISE * (self.dearest - self.cheapest)
+        self.noise = self.plain_noise  # It grows with the multipliers of a search that has any.
         self.choose_methods: Callable[[], list[BoundMethod]] = list
         self._seconds: dict[object, float] = defaultdict(float)
         self._leader: object = None  # Whose round last raised the bound.
@@ -92,10 +95,10 @@ class ComponentSearch:
         return self.choose_methods()
 
     def advance(self) -> None:
-        """One more round of its own."""
+        """Works for one round toward a proof."""
 
     def take_multipliers(self, multipliers: EventMultipliers) -> bool:
-        """A method's, which may guide it better than its own. Returns whether it begins anew, and so is owed time."""
+        """Offers a bound's multipliers as a guide. Returns whether the search takes them and starts again."""
         return False
 
     @property
@@ -103,25 +106,31 @@ class ComponentSearch:
         return not (self.settled or (self.exhausted and all(method.exhausted for method in self.methods)))
 
     def take_round(self) -> None:
-        """A round of whichever has had least time, this search or a method. One that is ahead gets more."""
+        """Gives a round to whichever has had least time: this search, or one of the methods."""
         began = time.monotonic()
-        before = self.bound
-        is_first = not self.exhausted and (self.nears_proof or self._seconds[self] < self.head_start)
-        everyone: list[ComponentSearch | BoundMethod] = [self, *(() if is_first else self.methods)]
-        chosen = min((one for one in everyone if not one.exhausted), key=self._seconds.__getitem__)
+        bound_before = self.bound
+        works_alone = not self.exhausted and (self.nears_proof or self._seconds[self] < self.head_start)
+        candidates: list[ComponentSearch | BoundMethod] = [self] if works_alone else [self, *self.methods]
+        chosen = min((one for one in candidates if not one.exhausted), key=self._seconds.__getitem__)
         try:
             if isinstance(chosen, BoundMethod):
-                self.raise_bound(chosen.advance(self.cost))
-                if chosen.multipliers and self.take_multipliers(chosen.multipliers):
-                    self._seconds[self] = min(self._seconds[self], self._seconds[chosen])
-                    self.head_start = 0.0
+                self._advance_method(chosen)
             else:
                 self.advance()
         except MemoryError:
             chosen.exhausted = True
-        self._leader = chosen if self.bound > before else self._leader
+        if self.bound > bound_before:
+            self._leader = chosen
         leads = chosen is self._leader or (chosen is self and self.leads_in_plans)
-        self._seconds[chosen] += (time.monotonic() - began) / (LEADER_SHARE if leads and not is_first else 1)
+        share = LEADER_SHARE if leads and not works_alone else 1
+        self._seconds[chosen] += (time.monotonic() - began) / share
+
+    def _advance_method(self, method: BoundMethod) -> None:
+        self.raise_bound(method.advance(self.cost))
+        if method.multipliers and self.take_multipliers(method.multipliers):
+            # The search starts again, so the time that it has had no longer counts against it.
+            self._seconds[self] = min(self._seconds[self], self._seconds[method])
+            self.head_start = 0.0
 
     @property
     def cutoff(self) -> float:
@@ -147,15 +156,20 @@ class ComponentSearch:
         """Keeps a better plan, from any thread. If a search costed it differently, none of its proofs could stand."""
         cost = float(terms_of_plans(self.ir, plans) @ as_vector(self.weights))
         if expected_cost is not None:
-            # After `start: any`, a route may pay for a first changeover that its plan does without.
-            spared = max(machine.changeover_cost.max() * (len(machine.openings) > 1) for machine in self.ir.machines)
-            margin = 1000 * self.noise + 1e-9 * abs(cost)
-            if not -margin <= expected_cost - cost <= margin + spared * self.weights.changeover_cost * len(plans):
-                raise RuntimeError(f"the search costed a plan of {cost} at {expected_cost}; please report this fault")
+            self._check_cost(cost, expected_cost)
         with self._lock:
             if cost < self.cost - self.noise:
                 self.plans = plans
                 self.cost = cost
+
+    def _check_cost(self, cost: float, expected: float) -> None:
+        # After `start: any`, a route may pay for a first changeover that its plan does without.
+        machines = self.ir.machines
+        dearest_first = max((one.changeover_cost.max() for one in machines if len(one.openings) > 1), default=0)
+        spared = dearest_first * self.weights.changeover_cost * len(machines)
+        margin = 1000 * self.noise + 1e-9 * abs(cost)
+        if not -margin <= expected - cost <= margin + spared:
+            raise RuntimeError(f"the search costed a plan of {cost} at {expected}; please report this fault")
 
     def raise_bound(self, bound: float) -> None:
         """Takes a bound on the plans below the cutoff."""

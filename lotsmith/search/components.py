@@ -12,8 +12,10 @@ from lotsmith.model.ir import IR
 
 
 def connected_components(ir: IR) -> list[list[int]]:
+    """The machines of each component, as places in the IR."""
     groups = [{m} for m in range(len(ir.machines))]
-    for linked in {frozenset(machines) for machines in _links(ir)} if len(groups) > 1 else ():
+    links = {frozenset(machines) for machines in _links(ir)} if len(groups) > 1 else set()
+    for linked in links:
         joined = set().union(*(group for group in groups if group & linked))
         groups = [group for group in groups if not group & linked] + [joined]
     return sorted(sorted(group) for group in groups)
@@ -31,8 +33,7 @@ def _links(ir: IR) -> Iterator[set[int]]:
 
 
 def restricted(ir: IR, machines: Sequence[int]) -> IR:
-    return (
-        ir
-        if list(machines) == list(range(len(ir.machines)))
-        else replace(ir, machines=tuple(ir.machines[m] for m in machines))
-    )
+    """The IR with only these machines."""
+    if list(machines) == list(range(len(ir.machines))):
+        return ir
+    return replace(ir, machines=tuple(ir.machines[m] for m in machines))

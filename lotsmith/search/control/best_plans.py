@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ from lotsmith.search.costs import as_vector, cost_range, terms_of_plans
 from lotsmith.search.machine_plan import Plan, plan_of_schedule, schedule_of_plan
 
 
+class _Declined(NamedTuple):
+    """A plan that ranked no better than the one held. It is remembered, so that it is costed only once."""
+
+    offered: Sequence[Plan]
+    held: Sequence[Plan]
+    worse_level: int | None  # None if the two are equal.
+
+
 class BestPlans:
     def __init__(self, ir: IR, start: Schedule | None) -> None:
         self.ir = ir
@@ -23,10 +32,11 @@ class BestPlans:
         self.plans: list[Sequence[Plan] | None] = [None] * len(self.groups)
         self._values = np.zeros((len(self.groups), len(ir.levels)))
         self._noise = cache(self._noise_of)
-        # The plans that were last turned down, and the level that they gave up, so that each is costed only once.
-        self._declined: dict[int, tuple[Sequence[Plan], Sequence[Plan], int]] = {}
-        for c, component in enumerate(self.components if start else ()):
-            self.consider(c, [plan_of_schedule(machine, start or ()) for machine in component.machines], 0)
+        self._declined: dict[int, _Declined] = {}
+        self._schedule: Schedule | None = None
+        if start:
+            for c, component in enumerate(self.components):
+                self.consider(c, [plan_of_schedule(machine, start) for machine in component.machines], 0)
 
     @property
     def is_complete(self) -> bool:
@@ -41,29 +51,36 @@ class BestPlans:
         held = self.plans[c]
         if plans is None or plans is held:
             return None
-        offered, against, worse = self._declined.get(c, (None, None, 0))
-        if offered is not plans or against is not held:
+        declined = self._declined.get(c)
+        if declined is None or declined.offered is not plans or declined.held is not held:
             values = self.level_weights @ terms_of_plans(self.components[c], plans)
-            changes = (values - self._values[c]).tolist()
-            differing = (i for i, change in enumerate(changes) if abs(change) > self._noise(c, i))
-            worse = len(changes) if held is None else next(differing, len(changes))
-            if held is None or (worse < len(changes) and changes[worse] < 0):
+            deciding = None if held is None else self._deciding_level(c, values)
+            if held is None or (deciding is not None and values[deciding] < self._values[c, deciding]):
                 self.plans[c] = plans
                 self._values[c] = values
+                self._schedule = None
                 return None
-            self._declined[c] = plans, held, worse
-        return worse if worse < level else None
+            declined = self._declined[c] = _Declined(plans, held, deciding)
+        is_given_up = declined.worse_level is not None and declined.worse_level < level
+        return declined.worse_level if is_given_up else None
 
     def schedule(self) -> Schedule:
-        by_machine = {
-            m: plan
-            for group, plans in zip(self.groups, self.plans, strict=True)
-            for m, plan in zip(group, plans or (), strict=True)
-        }
-        machines = enumerate(self.ir.machines)
-        return tuple(
-            part for m, machine in machines for part in schedule_of_plan(machine, by_machine[m], self.ir.slots)
-        )
+        """The whole plant's plan. It is the same object until a better plan is kept."""
+        if self._schedule is None:
+            by_machine: dict[int, Plan] = {}
+            for group, plans in zip(self.groups, self.plans, strict=True):
+                by_machine.update(zip(group, plans or (), strict=True))
+            self._schedule = tuple(
+                segment
+                for m, machine in enumerate(self.ir.machines)
+                for segment in schedule_of_plan(machine, by_machine[m], self.ir.slots)
+            )
+        return self._schedule
+
+    def _deciding_level(self, c: int, values: Floats) -> int | None:
+        """The first level on which these values differ from the best plan's by more than rounding."""
+        changes = (values - self._values[c]).tolist()
+        return next((level for level, change in enumerate(changes) if abs(change) > self._noise(c, level)), None)
 
     def _noise_of(self, c: int, level: int) -> float:
         least, most = cost_range(self.components[c], self.ir.levels[level])

@@ -60,7 +60,8 @@ def choose_exact_search(component: IR, weights: Weights, budget: Budget) -> Comp
         return ComponentSearch(component, weights, budget)
     is_shop = len(component.machines) > 1
     search = (ShopSearch if is_shop else MachineSearch)(component, weights, budget)
-    search.head_start = 0 if sum(cells) > MANY_CELLS else SHOP_HEAD_START if is_shop else MACHINE_HEAD_START
+    if sum(cells) <= MANY_CELLS:
+        search.head_start = SHOP_HEAD_START if is_shop else MACHINE_HEAD_START
     return search
 
 

@@ -31,13 +31,14 @@ FAMILY_STEPS_PER_SLOT = 16
 
 
 def price_cuts(ir: IR, weights: Weights, limits: Limits) -> list[Cut]:
-    """There are none for a component of the plant that is too large to price."""
+    """The cuts for a plant at these weights. A component that is too large to price gets none."""
     groups = connected_components(ir)
     budget = share_budget(limits, len(groups))
     deadline = time.monotonic() + limits.seconds
     searches = [choose_exact_search(restricted(ir, group), weights, budget) for group in groups]
-    if priced := [search for search in searches if isinstance(search, GuidedSearch)]:
-        run_rounds(priced, deadline, limits, advance=_price_without_narrowing)
+    guided = [search for search in searches if isinstance(search, GuidedSearch)]
+    if guided:
+        run_rounds(guided, deadline, limits, advance=_price_without_narrowing)
     cuts: list[Cut] = []
     for group, search in zip(groups, searches, strict=True):
         relaxed = search.relaxed if isinstance(search, GuidedSearch) else -math.inf
@@ -52,7 +53,10 @@ def price_cuts(ir: IR, weights: Weights, limits: Limits) -> list[Cut]:
 def _family_multipliers(
     search: ComponentSearch, most_work: int, deadline: float, limits: Limits
 ) -> EventMultipliers | None:
-    """Sought only where they may gain: with stock costed in every slot, and families or no exact search."""
+    """The multipliers of the bound for shops, where they may be better than the exact search's.
+
+    That takes stock that is costed in every slot, and either families or a plant without an exact search.
+    """
     from lotsmith.search.bounds.shop.clustering import has_families
     from lotsmith.search.bounds.shop.family_bound import FamilyBound
 
@@ -70,7 +74,7 @@ def _family_multipliers(
 
 
 def _price_without_narrowing(search: GuidedSearch) -> None:
-    """Cuts must hold for every plan, not only for the good ones."""
+    """One round on the multipliers. It rules out no cells, since cuts must hold for poor plans too."""
     search.rounds += 1
     search.improve_prices()
     swept = sum(relaxation.steps * len(relaxation.tables.run_cost) for relaxation in search.relaxations)

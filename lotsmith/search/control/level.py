@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from lotsmith.model.plan.outcome import Limits, Progress
 from lotsmith.model.plan.result import least_value, relative_gap, tightened
@@ -13,14 +14,14 @@ from lotsmith.search.control.planner import Planner
 from lotsmith.search.control.rounds import run_rounds, share_budget
 from lotsmith.search.exact.machine_search import MachineSearch
 
-# The side that still gains has this many times the other's time.
+# If only the bound or only the plan still gains, its search gets this many times as long as the other.
 FAVOUR = 4
-# An exact search that nears its proof has this many, since a better plan could gain so little.
+# An exact search that nears its proof gets this many times as long, since a better plan could gain so little.
 FAVOUR_NEAR_PROOF = 20
 
 
 class LevelSearch:
-    """`penalties` has one for each earlier level, so their number is this level's."""
+    """The search on one level. There is a penalty for each earlier level, so their count says which level it is."""
 
     def __init__(self, planner: Planner, limits: Limits, penalties: Sequence[int]) -> None:
         self.planner = planner
@@ -28,8 +29,7 @@ class LevelSearch:
         self.limits = limits
         self.penalties = list(penalties)
         self.level = len(penalties)
-        factors = list(zip([*penalties, 1], self.best.ir.levels, strict=False))
-        weights = Weights(*(sum(factor * getattr(one, term) for factor, one in factors) for term in TERMS))
+        weights = _weighted_sum([*penalties, 1], self.best.ir.levels)
         self.budget = share_budget(limits, len(self.best.components))
         self.searches = [choose_search(component, weights, self.budget) for component in self.best.components]
         for search, plans in zip(self.searches, self.best.plans, strict=True):
@@ -38,7 +38,9 @@ class LevelSearch:
         self.patience = Patience()
         self.reported = Progress()
         # Plans still arrive between the decision to stop and the stop, so the grounds for it are remembered.
-        self.has_stalled = self.is_within_gap = self.bound_is_reached = False
+        self.has_stalled = False
+        self.is_within_gap = False
+        self.bound_is_reached = False
         self._given_up: int | None = None
 
     @property
@@ -51,7 +53,7 @@ class LevelSearch:
 
     @property
     def bound(self) -> float:
-        """On the level with its penalties."""
+        """A lower bound on the level plus the penalties on the earlier ones."""
         return sum(min(search.bound, search.cutoff) for search in self.searches)
 
     @property
@@ -67,11 +69,11 @@ class LevelSearch:
         return self._given_up
 
     def run(self, deadline: float, last_deadline: float) -> None:
-        """Without a plan there is nothing to leave time for, so it then goes on until `last_deadline`."""
+        """Searches until `deadline`. If there is no plan by then, it goes on for one until `last_deadline`."""
         self._run_until(deadline, self._is_enough)
         if not self._is_enough() and not self.best.is_complete and time.monotonic() < last_deadline:
             self._run_until(last_deadline, lambda: self._is_enough() or self.best.is_complete)
-            self._is_enough()
+            self._is_enough()  # Notes the grounds for stopping.
 
     def _run_until(self, deadline: float, is_over: Callable[[], bool]) -> None:
         self.budget.halt[0] = 0
@@ -85,29 +87,45 @@ class LevelSearch:
         if self.is_infeasible or self.level_given_up() is not None:
             return True
         self.planner.exchange(self.searches, self.level)
-        ir = self.best.ir
         values = self.best.values()
         paid = float(values[: self.level] @ self.penalties) if self.level else 0.0
         cost = float(values[self.level]) if self.best.is_complete else math.inf
-        bound = sum(search.cost if search.settled else search.bound for search in self.searches) - paid
-        bound = min(max(bound, least_value(ir.levels[self.level])), cost)
-        if (progress := Progress(cost if cost < math.inf else None, bound, self.level)) != self.reported:
+        bound = min(self._bound_to_show(paid), cost)
+        self._report(cost, bound)
+        self._watch_for_stall(cost, bound)
+        if self.is_settled or cost == math.inf:
+            return self.is_settled or self.has_stalled
+        self.bound_is_reached = self._reaches_bound(cost, paid)
+        if self.limits.gap > 0 and relative_gap(cost, bound) <= self.limits.gap:
+            self.is_within_gap = True
+        return self.is_within_gap or self.has_stalled or self.bound_is_reached
+
+    def _bound_to_show(self, paid: float) -> float:
+        """A bound on the level alone. `paid` is what the best plan pays in penalties."""
+        penalised = sum(search.cost if search.settled else search.bound for search in self.searches)
+        return max(penalised - paid, least_value(self.best.ir.levels[self.level]))
+
+    def _report(self, cost: float, bound: float) -> None:
+        progress = Progress(cost if cost < math.inf else None, bound, self.level)
+        if self.best.is_complete and self.limits.wants_plans:
+            progress = replace(progress, schedule=self.best.schedule())
+        if progress != self.reported:
             self.reported = progress
             self.limits.report(progress)
+
+    def _watch_for_stall(self, cost: float, bound: float) -> None:
         if self.patience.note(cost, bound):
             self.planner.note_gain()
         if self.limits.ends_when_stalled:
             awaits_proof = any(search.has_rounds and not search.exhausted for search in self.searches)
-            self.has_stalled |= self.patience.has_run_out(awaits_proof) and self.planner.has_tried_enough
-        if self.is_settled or cost == math.inf:
-            return self.is_settled or self.has_stalled
-        # The level alone may have a coarser step than its sum with the penalties, which the searches go by.
-        step = ir.step(ir.levels[self.level])
-        self.bound_is_reached = tightened(self.bound - self.noise - paid, step) >= cost - min(
-            self.noise, float(step) / 4
-        )
-        self.is_within_gap |= self.limits.gap > 0 and relative_gap(cost, bound) <= self.limits.gap
-        return self.is_within_gap or self.has_stalled or self.bound_is_reached
+            if self.patience.has_run_out(awaits_proof) and self.planner.has_tried_enough:
+                self.has_stalled = True
+
+    def _reaches_bound(self, cost: float, paid: float) -> bool:
+        """The level alone may have a coarser step than its sum with the penalties, which the searches go by."""
+        step = self.best.ir.step(self.best.ir.levels[self.level])
+        tolerance = min(self.noise, float(step) / 4)
+        return tightened(self.bound - self.noise - paid, step) >= cost - tolerance
 
     def _balance(self) -> float:
         """The time that the components' searches should have, for each second of the local search."""
@@ -115,7 +133,13 @@ class LevelSearch:
         if working and all(search.nears_proof and not search.exhausted for search in working):
             return FAVOUR_NEAR_PROOF
         if any(isinstance(search, MachineSearch) and not search.exhausted for search in working):
-            return 1  # On one machine, the exact search gains nothing for a whole round, and may then gain all.
+            return 1  # On one machine, the exact search may show no gain until the round that gives the proof.
         if any(search.leads_in_plans for search in working):
             return FAVOUR
         return 1 / FAVOUR if self.patience.bound_has_stalled else 1
+
+
+def _weighted_sum(factors: Sequence[int], levels: Sequence[Weights]) -> Weights:
+    """The first levels, each times its factor."""
+    pairs = list(zip(factors, levels, strict=False))
+    return Weights(**{term: sum(factor * getattr(level, term) for factor, level in pairs) for term in TERMS})

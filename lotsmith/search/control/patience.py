@@ -3,10 +3,10 @@
 import math
 import time
 
-# A gain is noticeable if it is this share of the plan's cost, or for the bound, of the gap.
+# A plan gains noticeably by this share of its cost, and a bound by this share of the gap.
 PLAN_GAIN = 5e-4
 BOUND_GAIN = 0.02
-# A good while is twice the time up to the last gain, and at least these seconds.
+# A search has stalled after twice the time that it took up to its last gain, and at least these seconds.
 LEAST_SECONDS = 3.0
 # An exact search may gain nothing for several rounds and then give the proof, so it has longer.
 LEAST_SECONDS_FOR_A_PROOF = 20.0

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Sequence
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from lotsmith.search.component_search import ComponentSearch
@@ -13,12 +14,13 @@ from lotsmith.search.machine_plan import Plan
 if TYPE_CHECKING:
     from lotsmith.search.plans.local_search import LocalSearch
 
-# Passing plans on holds Python's lock, so it takes this share of the time. After one slow pass, such as the first,
-# which loads kernels, that would leave everyone with a stale plan: so past these seconds the share is the larger one.
+# An exchange of plans holds Python's lock, so exchanges take only this share of the time.
 EXCHANGE_SHARE = 0.02
+# After one slow exchange, such as the first, that would leave every search with a stale plan for long. So once the wait
+# passes these seconds, exchanges may take the larger share.
 LONG_WAIT_SECONDS = 0.5
 SHARE_AFTER_LONG_WAIT = 0.25
-# The local search takes the lead back by a gain of this share of the cost, and not by polishing.
+# The local search counts as ahead of an exact search again once it gains this share of the cost.
 CLEAR_GAIN = 0.002
 # Without a time limit, the local search has this many moves for each pair of batches to find a gain.
 MOVES_PER_PAIR = 25_000
@@ -31,15 +33,16 @@ class Planner:
         self.best = best
         self.seed = seed
         self._local: LocalSearch | None = None
-        self._open: list[int] = []  # The components that it works on.
+        self._open: list[int] = []  # The components that the local search works on.
         self._aim: tuple[Sequence[ComponentSearch], int, float] | None = None
         self._lock = threading.Lock()
-        self._known: list[Sequence[Plan] | None] = []
+        self._known: list[Sequence[Plan] | None] = []  # Their best plans, as the local search last saw them.
         self._version = 0
         self._next_exchange = 0.0
         self._moves_at_gain = 0
 
     def aim(self, searches: Sequence[ComponentSearch], level: int, deadline: float) -> None:
+        """Sets the level and the deadline, which the local search takes up at its next turn."""
         self._aim = searches, level, deadline
 
     def take_turn(self) -> None:
@@ -59,26 +62,37 @@ class Planner:
         return local is not None and local.best.moves - self._moves_at_gain > MOVES_PER_PAIR * local.best.size**2
 
     def exchange(self, searches: Sequence[ComponentSearch], level: int, is_last: bool = False) -> None:
+        """Passes the best plans to the local search, and its better ones back, if an exchange is due."""
         began = time.monotonic()
         local = self._local
-        if self._aim or local is None or (began < self._next_exchange and not is_last):
+        is_due = is_last or began >= self._next_exchange
+        if self._aim or local is None or not is_due:
             return
         for c, known in zip(self._open, self._known, strict=False):
-            searches[c].leads_in_plans |= self.best.plans[c] is not known
+            if self.best.plans[c] is not known:
+                searches[c].leads_in_plans = True
         self._give(local)
-        if (version := local.best.version) != self._version and (plans := local.best_plans()):
-            self._version = version
-            for c in self._open:
-                own = plans[: len(self.best.groups[c])]
-                plans = plans[len(self.best.groups[c]) :]
-                self.best.consider(c, own, level)
-                cost = searches[c].cost
-                if self.best.plans[c] is own:
-                    searches[c].offer(own)
-                    searches[c].leads_in_plans &= searches[c].cost > (1 - CLEAR_GAIN) * cost
-            self._known = [self.best.plans[c] for c in self._open]
+        self._take(local, searches, level)
         took = time.monotonic() - began
-        self._next_exchange = began + min(took / EXCHANGE_SHARE, max(LONG_WAIT_SECONDS, took / SHARE_AFTER_LONG_WAIT))
+        longest_wait = max(LONG_WAIT_SECONDS, took / SHARE_AFTER_LONG_WAIT)
+        self._next_exchange = began + min(took / EXCHANGE_SHARE, longest_wait)
+
+    def _take(self, local: "LocalSearch", searches: Sequence[ComponentSearch], level: int) -> None:
+        version = local.best.version
+        plans = local.best_plans() if version != self._version else None
+        if not plans:
+            return
+        self._version = version
+        remaining = iter(plans)
+        for c in self._open:
+            own = list(islice(remaining, len(self.best.groups[c])))
+            self.best.consider(c, own, level)
+            if self.best.plans[c] is own:
+                cost_before = searches[c].cost
+                searches[c].offer(own)
+                if searches[c].cost <= (1 - CLEAR_GAIN) * cost_before:
+                    searches[c].leads_in_plans = False
+        self._known = [self.best.plans[c] for c in self._open]
 
     def _begin(self, searches: Sequence[ComponentSearch], level: int, deadline: float) -> None:
         from lotsmith.search.plans.local_search import LocalSearch
@@ -97,6 +111,7 @@ class Planner:
 
     def _give(self, local: "LocalSearch") -> None:
         held = [self.best.plans[c] for c in self._open]
-        if None not in held and list(map(id, held)) != list(map(id, self._known)):
+        is_news = list(map(id, held)) != list(map(id, self._known))
+        if is_news and None not in held:
             self._known = held
             local.offer([plan for plans in held for plan in plans or ()])

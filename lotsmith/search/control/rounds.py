@@ -22,6 +22,10 @@ from lotsmith.search.component_search import Budget, ComponentSearch
 POLL_SECONDS = 0.02
 DEFAULT_MEMORY_BYTES = 1500 * 2**20
 LEAST_MEMORY_BYTES = 8 * 2**20
+# The searches plan with this share of the free memory. The rest is for what they do not count.
+FREE_MEMORY_SHARE = 0.85
+# Neither side saves up more than these seconds while it cannot use a thread.
+MOST_LEAD_SECONDS = 1.0
 # A head start takes at most this share of the time.
 HEAD_START_SHARE = 0.1
 
@@ -30,16 +34,21 @@ def share_budget(limits: Limits, components: int) -> Budget:
     """What each of several components may use."""
     memory = DEFAULT_MEMORY_BYTES
     if limits.memory_bytes is not None:
-        import psutil
+        from lotsmith.support.memory import resident_bytes
 
         # The limit is on the whole process, so what it holds already is not free.
-        memory = max(int(0.85 * (limits.memory_bytes - psutil.Process().memory_info().rss)), LEAST_MEMORY_BYTES)
+        free = limits.memory_bytes - resident_bytes()
+        memory = max(int(FREE_MEMORY_SHARE * free), LEAST_MEMORY_BYTES)
     threads = max(thread_count(limits) // components, 1)
     return Budget(memory // components, np.zeros(1, np.int64), threads, limits.seed, has_second_thread=threads > 1)
 
 
 def thread_count(limits: Limits) -> int:
-    return limits.threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    if limits.threads:
+        return limits.threads
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def run_rounds(
@@ -73,6 +82,8 @@ def run_rounds(
 
 
 class _Turns:
+    """Hands each free thread its next piece of work: a component's round, or a turn at the local search."""
+
     balance = 1.0  # The time that the components should have, for each second of the local search.
 
     def __init__(
@@ -90,9 +101,11 @@ class _Turns:
         self.budget = searches[0].budget
         self.changed = threading.Condition()
         self.waiting = {search: 0.0 for search in searches if search.has_rounds}  # With the seconds each has had.
-        self.in_rounds = self.in_local_turns = 0
+        self.in_rounds = 0  # Threads, as is the next.
+        self.in_local_turns = 0
         self.lead = 0.0  # The seconds that the components have had more than the local search, since that began.
-        self.counted_until = now = time.monotonic()
+        now = time.monotonic()
+        self.counted_until = now
         head_start = min((search.head_start for search in searches if not search.settled), default=0.0)
         self.local_begins = now + min(head_start, HEAD_START_SHARE * (deadline - now)) if local_turn else math.inf
 
@@ -120,32 +133,36 @@ class _Turns:
         now = time.monotonic()
         if now >= self.local_begins:
             surplus = self.in_rounds * self.budget.threads - self.balance * self.in_local_turns
-            # Neither side saves up for what the other has had while it could not use a thread itself.
-            self.lead = max(self.lead + (now - self.counted_until) * surplus, -1.0)
+            self.lead = max(self.lead + (now - self.counted_until) * surplus, -MOST_LEAD_SECONDS)
             if self.threads > 1:
-                self.lead = min(self.lead, 1.0)
+                self.lead = min(self.lead, MOST_LEAD_SECONDS)
         self.counted_until = now
 
     def _next_turn(self) -> Callable[[], None] | None:
         if self._is_over():
             return None
         self._count_time()
-        if any(search.exhausted and not search.settled for search in self.searches):
-            self.local_begins = min(self.local_begins, self.counted_until) if self.local_turn else math.inf
-        has_begun = self.counted_until >= self.local_begins
-        has_room = self.in_rounds + self.in_local_turns + self.budget.borrowed < self.threads
-        # With several threads, each side keeps one while it gains, and the lead decides only the rest.
-        goes_by_lead = self.threads == 1 or self.balance != 1 or (self.in_rounds and self.in_local_turns)
-        is_owed = self.lead >= 0 if goes_by_lead else self.in_rounds > 0
-        if has_begun and has_room and (is_owed or not self.waiting):
-            self.budget.threads = max(self.threads // (1 if self.balance > 1 else 2) // len(self.searches), 1)
+        if self.local_turn and any(search.exhausted and not search.settled for search in self.searches):
+            self.local_begins = min(self.local_begins, self.counted_until)
+        if self._is_local_search_next():
+            for_rounds = self.threads if self.balance > 1 else self.threads // 2
+            self.budget.threads = max(for_rounds // len(self.searches), 1)
             self.in_local_turns += 1
             return self._take_local_turn
         if not self.waiting:
             return None
         search = min(self.waiting, key=self.waiting.__getitem__)
         self.in_rounds += 1
-        return partial(self._take_round, search, self.waiting.pop(search) - self.counted_until)
+        return partial(self._take_round, search, self.waiting.pop(search), self.counted_until)
+
+    def _is_local_search_next(self) -> bool:
+        has_begun = self.counted_until >= self.local_begins
+        has_room = self.in_rounds + self.in_local_turns + self.budget.borrowed < self.threads
+        # With several threads, each side keeps one while it gains, and the lead decides only the rest.
+        both_are_working = self.in_rounds > 0 and self.in_local_turns > 0
+        goes_by_lead = self.threads == 1 or self.balance != 1 or both_are_working
+        is_owed = self.lead >= 0 if goes_by_lead else self.in_rounds > 0
+        return has_begun and has_room and (is_owed or not self.waiting)
 
     def _take_local_turn(self) -> None:
         assert self.local_turn
@@ -154,7 +171,7 @@ class _Turns:
             self._count_time()
             self.in_local_turns -= 1
 
-    def _take_round(self, search: ComponentSearch, spent_less_now: float) -> None:
+    def _take_round(self, search: ComponentSearch, seconds_so_far: float, began: float) -> None:
         try:
             if not search.settled:
                 self.advance(search)
@@ -164,4 +181,4 @@ class _Turns:
             self._count_time()
             self.in_rounds -= 1
             if search.has_rounds:
-                self.waiting[search] = spent_less_now + self.counted_until
+                self.waiting[search] = seconds_so_far + self.counted_until - began

@@ -24,7 +24,7 @@ from lotsmith.search.plans.scope import SCOPE
 
 # A level that is hard to prove leaves the rest of the time to those after it.
 LEVEL_SHARE = 0.7
-# The first penalties stay small together, since a large one leaves floats too coarse for the last level.
+# The first penalty, and the most for the product of all. Large ones leave floats too coarse for the last level.
 FIRST_PENALTY = 100
 FIRST_PENALTIES_TOGETHER = 10_000
 PENALTY_GROWTH = 5
@@ -66,6 +66,8 @@ class _Claim:
 
 
 class _Ranking:
+    """Solves the levels in turn, and keeps what was found out about each."""
+
     def __init__(self, ir: IR, limits: Limits, start: Schedule | None) -> None:
         self.ir = ir
         self.limits = limits
@@ -77,9 +79,7 @@ class _Ranking:
 
     def solve(self) -> Outcome:
         for level in range(len(self.ir.levels)):
-            now = time.monotonic()
-            is_last = level == len(self.ir.levels) - 1
-            if not self._solve_level(level, self.deadline if is_last else now + LEVEL_SHARE * (self.deadline - now)):
+            if not self._solve_level(level, self._deadline_of(level)):
                 return Outcome(infeasible=True, reason="no plan keeps every rule")
             if not self.best.is_complete:
                 return Outcome(bounds=(self.claims[0].bound - self.claims[0].noise,), reason=self.reason)
@@ -90,18 +90,28 @@ class _Ranking:
             self.reason = "the costs span too many digits for a proof in floating point"
         return Outcome(self.best.schedule(), bounds, reason=self.reason)
 
+    def _deadline_of(self, level: int) -> float:
+        if level == len(self.ir.levels) - 1:
+            return self.deadline
+        now = time.monotonic()
+        return now + LEVEL_SHARE * (self.deadline - now)
+
+    def _first_penalties(self, level: int) -> list[int]:
+        """One for each earlier level. They keep the proportions that the level before ended with."""
+        if level == 0:
+            return []
+        sizes = np.abs(self.best.level_weights).sum(axis=1)
+        first = min(FIRST_PENALTY, FIRST_PENALTIES_TOGETHER ** (1 / (len(self.ir.levels) - 1)))
+        factor = max(math.ceil(first * sizes[level] / (sizes[level - 1] or 1)), 1)
+        return [factor * int(penalty) for penalty in (*self.claims[-1].penalties, 1)]
+
     def _leaves_room(self, weights: Weights, bound: float, value: float) -> bool:
         step = self.ir.step(weights)
         return bound < value and tightened(bound, step) < value - step / 2
 
     def _solve_level(self, level: int, deadline: float) -> bool:
         """Returns False if there is proved to be no plan."""
-        penalties = []
-        if level:
-            before, size = np.abs(self.best.level_weights[level - 1 : level + 1]).sum(axis=1)
-            first = min(FIRST_PENALTY, FIRST_PENALTIES_TOGETHER ** (1 / (len(self.ir.levels) - 1)))
-            factor = max(math.ceil(first * size / (before or 1)), 1)
-            penalties = [factor * int(penalty) for penalty in (*self.claims[-1].penalties, 1)]
+        penalties = self._first_penalties(level)
         while True:
             found = LevelSearch(self.planner, self.limits, penalties)
             found.run(deadline, self.deadline)
@@ -109,7 +119,7 @@ class _Ranking:
             if given_up is None or self.limits.stop.is_set() or time.monotonic() >= deadline:
                 break
             penalties[: given_up + 1] = [PENALTY_GROWTH * penalty for penalty in penalties[: given_up + 1]]
-            del found
+            del found  # Frees its tables before the next ones are built.
         proved = given_up is None and found.is_settled
         if not (proved or found.bound_is_reached):
             self.reason = self._why(found, deadline)
