@@ -1,0 +1,246 @@
+"""Every engine against every feature: it gives the enumerated optimum, or a bound below it, or refuses the plant."""
+
+import math
+import re
+from dataclasses import fields, is_dataclass
+from functools import cache, partial
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lotsmith
+from lotsmith.ilp import flow, paper_scope
+from lotsmith.ilp.model import check_formulation
+from lotsmith.model.ir import expand
+from lotsmith.model.ir.features import Feature, has_feature
+from lotsmith.model.plan.outcome import Limits
+from lotsmith.model.plant import parts
+from lotsmith.search.bounds.shop.family_bound import FamilyBound
+from lotsmith.search.bounds.totals.bounds import CapacityBound, PeriodBound
+from lotsmith.search.bounds.totals.lot_sizes import LotSizeBound
+from lotsmith.search.bounds.totals.unavoidable import UnavoidableCosts
+from lotsmith.search.component_search import Budget, ComponentSearch
+from lotsmith.search.components import connected_components, restricted
+from lotsmith.search.control.choose import choose_bounds, choose_exact_search
+from lotsmith.search.control.rounds import run_rounds
+from lotsmith.search.control.solve import search
+from lotsmith.search.exact import scope as exact_scope
+from lotsmith.search.exact.machine_search import MachineSearch
+from lotsmith.search.exact.shop_search import ShopSearch
+from lotsmith.search.machine_plan import schedule_of_plan
+from lotsmith.search.plans import scope as plans_scope
+from lotsmith.search.plans.local_search import LocalSearch
+from tests.enumeration import optimum
+from tests.features import IRS, PLANTS
+from tests.ilp.known import unaided
+
+BOUNDS = (UnavoidableCosts, LotSizeBound, CapacityBound, PeriodBound, FamilyBound)
+
+
+def budget():
+    return Budget(2**28, np.zeros(1, np.int64))
+
+
+def components(ir):
+    return [restricted(ir, machines) for machines in connected_components(ir)]
+
+
+def exact_searches(ir):
+    kinds = {True: MachineSearch, False: ShopSearch}
+    return [kinds[len(part.machines) == 1](part, ir.levels[0], budget()) for part in components(ir)]
+
+
+def exact_search_proves(plant, best):
+    searches = exact_searches(expand(plant))
+    for one in searches:
+        run_rounds([one], math.inf, Limits(threads=1))
+    assert all(one.settled for one in searches)
+    assert sum(one.cost for one in searches) == pytest.approx(best[0])
+
+
+def local_search_finds(plant, best):
+    ir = expand(plant)
+    local = LocalSearch(ir, seed=0)
+    local.aim(0, math.inf)
+    for _ in range(3000):
+        local.take_turn(seconds=0)
+        if plans := local.best_plans():
+            by_machine = map(partial(schedule_of_plan, slots=ir.slots), ir.machines, plans)
+            verdict = lotsmith.verify(plant, [segment for own in by_machine for segment in own])
+            assert verdict.valid
+            if verdict.levels[0] == best[0]:
+                return
+    pytest.fail("the optimum was not found")
+
+
+def bounds_of(method, ir):
+    return [method(part, ir.levels[0], 2**28, np.zeros(1, np.int64)) for part in components(ir)]
+
+
+def bound_holds(method, plant, best):
+    total = 0
+    for one in bounds_of(method, expand(plant)):
+        bound = -math.inf
+        for _ in range(12):
+            if not one.exhausted:
+                bound = one.advance(float(best[0]))
+        one.halt[0] = 1
+        total += bound
+    assert -math.inf < total <= best[0] + 1e-9
+
+
+def program_proves(formulation, plant, best):
+    result = unaided(plant, formulation=formulation)
+    assert (result.status, result.levels) == ("optimal", pytest.approx([float(value) for value in best]))
+
+
+def program(scope, formulation):
+    return scope, partial(check_formulation, formulation=formulation), partial(program_proves, formulation)
+
+
+# For each engine: its scope, how to set it up on an IR, and how to hold it to a plant's optimum.
+ENGINES = {
+    "exact": (exact_scope.SCOPE, exact_searches, exact_search_proves),
+    "local": (plans_scope.SCOPE, partial(LocalSearch, seed=0), local_search_finds),
+    "flow": program(flow.SCOPE, "flow"),
+    "paper": program(paper_scope.PAPER, "paper"),
+    "printed": program(paper_scope.PRINTED, "printed"),
+    **{one.__name__: (one.scope, partial(bounds_of, one), partial(bound_holds, one)) for one in BOUNDS},
+}
+
+
+@cache
+def example(feature):
+    plant, _ = PLANTS[feature]()
+    return plant, optimum(plant)
+
+
+def example_ir(feature):
+    return IRS[feature]() if feature in IRS else expand(example(feature)[0])
+
+
+@pytest.mark.parametrize("feature", Feature)
+@pytest.mark.parametrize("engine", ENGINES)
+def test_an_engine_is_right_about_a_feature_or_refuses_it(engine, feature):
+    scope, set_up, hold_to_optimum = ENGINES[engine]
+    ir = example_ir(feature)
+    if feature not in scope.models | scope.relaxes:
+        named = "plan_changes" if feature is Feature.PLAN_CHANGES else re.escape(feature.value)
+        with pytest.raises(lotsmith.LotsmithError, match=f"does not cover.*{named}"):
+            set_up(ir)
+    elif feature in PLANTS:
+        hold_to_optimum(*example(feature))
+    else:
+        # Only these have a test that needs no plant, in tests/model/ir/test_holds.py.
+        assert engine == "flow" and feature in (Feature.HOLDS_IN_STATES, Feature.HOLD_AMOUNTS)
+
+
+@pytest.mark.parametrize("feature", Feature)
+def test_every_feature_has_an_example_that_depends_on_it(feature):
+    assert has_feature(example_ir(feature), feature)
+    if feature not in IRS:
+        _, without = PLANTS[feature]()
+        assert not has_feature(expand(without), feature)
+        assert example(feature)[1] not in (None, optimum(without))
+
+
+@pytest.mark.parametrize("feature", PLANTS)
+def test_whatever_a_plant_file_can_state_is_planned_and_bounded(feature):
+    assert feature in plans_scope.SCOPE.models
+    assert any(feature in one.scope.models | one.scope.relaxes for one in BOUNDS)
+
+
+@pytest.mark.parametrize("feature", Feature)
+def test_only_engines_that_declare_a_feature_are_chosen(feature):
+    for part in components(example_ir(feature)):
+        if has_feature(part, feature):
+            chosen = choose_bounds(part, part.levels[0], budget())
+            assert all(feature in one.scope.models | one.scope.relaxes for one in chosen)
+            is_exact = type(choose_exact_search(part, part.levels[0], budget())) is not ComponentSearch
+            assert is_exact == (feature in exact_scope.SCOPE.models)
+
+
+@pytest.mark.parametrize("feature", IRS)
+def test_the_search_refuses_what_none_of_its_engines_plans(feature):
+    with pytest.raises(lotsmith.LotsmithError, match=f"the search does not cover.*{feature.value}"):
+        search(IRS[feature](), Limits(seconds=1))
+
+
+def test_only_bounds_relax_and_nothing_is_declared_twice():
+    for name, (scope, *_) in ENGINES.items():
+        assert not scope.models & scope.relaxes, name
+        assert not scope.relaxes or name in [one.__name__ for one in BOUNDS], name
+
+
+def test_every_scope_in_the_source_is_crossed_here():
+    source = Path(lotsmith.__file__).parent
+    declared = [
+        name for file in source.rglob("*.py") for name in re.findall(r'\bScope\(\s*"(.*?)"', file.read_text("utf-8"))
+    ]
+    assert sorted(declared) == sorted({scope.engine for scope, *_ in ENGINES.values()})
+
+
+# The fields of a plant that need no feature: the paper's model has them, or expansion turns them into its arrays.
+BASIC = {
+    "Draft": "time products machines configurations changeovers states transitions title diagnostics origins orders",
+    "Time": "slots slot_seconds start",
+    "Product": "name rate buffer stock coverage_slots coverage_units coverage_calendar demand demand_rate priority",
+    "Order": "product quantity due number customer",
+    "Configuration": "name makes min_batch",
+    "Changeover": "source target slots forbidden machine",
+    "State": "kind configuration source",
+    "Pattern": "kind configuration source",
+    "StateRule": "pattern slots",
+    "TransitionRule": "allow before after",
+    "Machine": "name elapsed may_end",
+    "Weights": "backorders uncovered final_stock",
+    "SlotRange": "first last",
+    "ClockRange": "begin end weekdays",
+    "WeekRange": "first_weekday begin last_weekday end",
+    "DateRange": "begin end",
+}
+BY_FEATURE = {
+    Feature.CHOICE_OF_MACHINES: (
+        "Configuration.machine Configuration.min_batch_on Product.rate_on Product.unit_cost_on"
+    ),
+    Feature.SHARED_TOOLS: "Draft.tools Tool.attribute Tool.name Tool.configurations Tool.copies",
+    Feature.CLOSED_TIME: (
+        "Draft.calendars Machine.working_time Machine.closed Calendar.name Calendar.lines CalendarLine.open "
+        "CalendarLine.during"
+    ),
+    Feature.PACKS: "Product.pack",
+    Feature.MAX_BATCH: "Configuration.max_batch Configuration.max_batch_on",
+    Feature.RELEASED_BATCHES: "Machine.released Machine.opening_batch Batch.configuration Batch.slots",
+    Feature.RUN_BETWEEN_CHANGEOVERS: "Draft.run_between_changeovers Machine.owes_run",
+    Feature.PERIODS: "Time.period Time.period_elapsed Product.demand_by_period",
+    Feature.STORES: "Draft.stores Store.name Store.capacity Product.store Product.space",
+    Feature.SHARED_RESOURCES: "Draft.resources Resource.name Resource.units Changeover.uses",
+    Feature.VARYING_UNITS: "Resource.working_time Resource.limits ResourceLimit.units ResourceLimit.during",
+    Feature.RANKED_LEVELS: "Draft.objective",
+    Feature.HOLDING_COST: "Weights.holding_cost Product.holding_cost",
+    Feature.CHANGEOVER_COST: "Weights.changeover_cost Changeover.cost",
+    Feature.CHANGEOVER_TIME: "Weights.changeover_time",
+    Feature.IDLE_TIME: "Weights.idle_time",
+    Feature.PRODUCTION_COST: "Weights.production_cost Product.unit_cost",
+    Feature.PLAN_CHANGES: "Weights.plan_changes Machine.previous PreviousBatches.batches PreviousBatches.until",
+    Feature.NO_BACKORDERS: "Draft.no_backorders",
+    Feature.ANY_START: "Machine.start",
+    Feature.CALENDAR_RULES: "Machine.calendar CalendarRule.require CalendarRule.pattern CalendarRule.during",
+    Feature.EXACT_STATES: "StateRule.exact",
+}
+
+
+def test_every_field_of_a_plant_is_basic_or_belongs_to_a_feature():
+    """A new field fails here, so that it cannot reach the engines without a feature that they must declare."""
+    modules = [import_module(f"{parts.__name__}.{file.stem}") for file in Path(parts.__file__).parent.glob("[!_]*.py")]
+    classes = {one for module in modules for one in vars(module).values() if is_dataclass(one)}
+    found = {
+        f"{one.__name__}.{field.name}"
+        for one in classes
+        if isinstance(one, type) and one.__module__.startswith(parts.__name__)
+        for field in fields(one)
+    }
+    basic = {f"{part}.{name}" for part, names in BASIC.items() for name in names.split()}
+    assert found == basic | {name for names in BY_FEATURE.values() for name in names.split()}
