@@ -36,7 +36,6 @@ class LevelSearch:
             if plans:
                 search.offer(plans)
         self.patience = Patience()
-        self.reported = Progress()
         # Plans still arrive between the decision to stop and the stop, so the grounds for it are remembered.
         self.has_stalled = False
         self.is_within_gap = False
@@ -106,12 +105,11 @@ class LevelSearch:
         return max(penalised - paid, least_value(self.best.ir.levels[self.level]))
 
     def _report(self, cost: float, bound: float) -> None:
+        """Reports even what is no news, since that lets the backend check and show a plan that has been waiting."""
         progress = Progress(cost if cost < math.inf else None, bound, self.level)
         if self.best.is_complete and self.limits.wants_plans:
             progress = replace(progress, schedule=self.best.schedule())
-        if progress != self.reported:
-            self.reported = progress
-            self.limits.report(progress)
+        self.limits.report(progress)
 
     def _watch_for_stall(self, cost: float, bound: float) -> None:
         if self.patience.note(cost, bound):
