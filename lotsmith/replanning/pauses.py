@@ -5,11 +5,15 @@ The machine is closed in those slots instead, and finishes the changeover afterw
 lasts an exact time.
 """
 
-from itertools import groupby
+from collections.abc import Mapping
 
-from lotsmith.model.plan.rules import changeover_of, duration_of
+import numpy as np
+
+from lotsmith.model.plan.holdings import resources_needed
+from lotsmith.model.plan.ledger import stretches
+from lotsmith.model.plan.rules import duration_of
 from lotsmith.model.plan.slot_rules import SlotRules
-from lotsmith.model.plant import CHANGEOVER, CLOSED, Plant, SlotRange
+from lotsmith.model.plant import CLOSED, Number, Plant, SlotRange, State
 from lotsmith.model.plant.working_time import units_by_slot
 
 
@@ -17,7 +21,7 @@ def pauses_needed(plant: Plant) -> dict[str, tuple[SlotRange, ...]]:
     """By machine, the slots in which its opening state must wait. The one nearest to its end gets a resource first."""
     if CLOSED in plant.own_kinds:  # Such a plant cannot have closed slots.
         return {}
-    spare = {resource.name: units_by_slot(plant, resource) for resource in plant.resources}
+    spare: dict[str, list[Number]] = {resource.name: [*units_by_slot(plant, resource)] for resource in plant.resources}
     under_way = []
     for machine in plant.machines:
         lasts, exact = duration_of(plant, machine.name, machine.start) if machine.start else (0, False)
@@ -25,17 +29,23 @@ def pauses_needed(plant: Plant) -> dict[str, tuple[SlotRange, ...]]:
             under_way.append((machine.slots_owed(lasts), machine.name, machine.start))
     pauses = {}
     for owed, name, state in sorted(under_way, key=lambda opening: opening[0]):
-        rules = SlotRules(plant, name)
-        waits = []
-        uses = changeover_of(plant, name, state).uses if state.kind == CHANGEOVER else ()
-        for slot in range(1, plant.time.slots + 1):
-            if owed and rules.allow(slot, state) and all(spare[resource][slot - 1] for resource in uses):
-                owed -= 1
-                for resource in uses:
-                    spare[resource][slot - 1] -= 1
-            elif owed and rules.open[slot - 1]:
-                waits.append(slot)
-        if waits:
-            runs = ([slot for _, slot in run] for _, run in groupby(enumerate(waits), lambda pair: pair[1] - pair[0]))
-            pauses[name] = tuple(SlotRange(run[0], run[-1]) for run in runs)
+        if waits := stretches(_finish(plant, name, state, owed, spare)):
+            pauses[name] = tuple(SlotRange(first, last) for first, last in waits)
     return pauses
+
+
+def _finish(plant: Plant, machine: str, state: State, owed: int, spare: Mapping[str, list[Number]]) -> np.ndarray:
+    """Takes from `spare` what a state needs to end as soon as it can. Returns whether it waits in each slot."""
+    rules = SlotRules(plant, machine)
+    needs = resources_needed(plant, machine, state)
+    waits = np.zeros(plant.time.slots, dtype=bool)
+    for index in range(plant.time.slots):
+        if not owed:
+            break
+        if rules.allow(index + 1, state) and all(spare[name][index] >= amount for name, amount in needs.items()):
+            owed -= 1
+            for name, amount in needs.items():
+                spare[name][index] -= amount
+        else:
+            waits[index] = rules.open[index]
+    return waits

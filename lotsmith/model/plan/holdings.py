@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.plan.overlaps import overlapping
-from lotsmith.model.plan.rules import MachineAudit
+from lotsmith.model.plan.rules import MachineAudit, changeover_of
 from lotsmith.model.plan.schedule import Stay
-from lotsmith.model.plant import CHANGEOVER, Number, Plant, Resource, Tool
+from lotsmith.model.plant import CHANGEOVER, Number, Plant, Resource, State, Tool
 from lotsmith.model.plant.parts import Subject
 from lotsmith.model.plant.working_time import units_by_slot
 
@@ -34,6 +34,13 @@ def subject_of(shared: Shared) -> Subject:
     if isinstance(shared, Tool):
         return ("tool", shared.attribute, shared.name)
     return ("resource", shared.name)
+
+
+def resources_needed(plant: Plant, machine: str, state: State) -> Mapping[str, Number]:
+    """How much of each resource a machine holds in each open slot of a state."""
+    if state.kind != CHANGEOVER:
+        return {}
+    return dict.fromkeys(changeover_of(plant, machine, state).uses, 1)
 
 
 class Holdings:
@@ -95,14 +102,11 @@ class Holdings:
         return np.asarray(self.available(shared) - self.held(shared, apart_from=apart_from))
 
     def _add_resources(self, audit: MachineAudit) -> None:
-        """A changeover holds its resources in its open slots."""
         machine = audit.machine.name
         for stay in audit.stays:
-            if stay.state != CHANGEOVER:
-                continue
-            for name in audit.changeover(stay.held).uses:
+            for name, amount in resources_needed(self.plant, machine, stay.held).items():
                 own = self._table["resource", name].setdefault(machine, [])
-                own += [Holding(segment.first, segment.last, machine, 1, stay) for segment in stay.segments]
+                own += [Holding(segment.first, segment.last, machine, amount, stay) for segment in stay.segments]
 
     def _add_tools(self, audit: MachineAudit) -> None:
         """A tool has one holding for as long as it stays on the machine, whatever is made with it."""
