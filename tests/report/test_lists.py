@@ -12,10 +12,12 @@ from lotsmith.model.plan.details import ReplanRecord
 from lotsmith.report.lists.by_day import load_by_day, stock_by_day
 from lotsmith.report.lists.dispatch import dispatch
 from lotsmith.report.lists.lateness import lateness
+from lotsmith.report.lists.setters import setters_list
 from lotsmith.report.lists.view import PlanView
 from lotsmith.report.terminal.plan import describe_result
 from lotsmith.report.workbook import plan_workbook
 from tests.drawing import draw_text
+from tests.model.plan import test_shop_rules
 from tests.random_plans import schedule_of, valid_plans
 from tests.report.plans import MOLDER, hostile_result, molder_result, result_of, rotation
 
@@ -90,6 +92,15 @@ def test_the_dispatch_list_shares_a_batch_between_shifts_in_full_packs_and_whole
         "Tue 3 Mar 14:00 to 22:00": ["14:00 | 16:00 | Lid | 133 |  |  | for stock | ends a batch of 666"],
     }
     assert not work.machines["B"]
+
+
+@pytest.mark.parametrize(("start", "letters"), [("idle(A)", "--eeee"), ("changeover(A, empty) for 1 h", "-eeeee")])
+def test_the_setters_are_told_where_a_mold_was_last(start, letters):
+    more = "tools mold\nchangeovers { * -> empty: 2 h }"
+    plant = test_shop_rules.shop(small=f"start: {start}", more=more)
+    result = result_of(plant, test_shop_rules.plan(f"{letters} bb<<AA"))
+    assert not result.violations
+    assert lines(setters_list(PlanView(result)).rows)[-1].endswith("mold Cap, last on Small")
 
 
 def test_the_dispatch_list_of_a_drawn_shop_adds_up_to_the_ledger():
