@@ -21,6 +21,10 @@ def broken_rules(plant, plan, text):
     verdict, expected = lotsmith.verify(plant, schedule_of(plan)), optimum(plant, plan)
     shown = "\n".join(f"{machine}: {' '.join(map(str, states))}" for machine, states in plan.items())
     assert (verdict.levels if verdict.valid else None) == expected, f"{verdict.violations}\n{shown}\n{text}"
+    for violation in verdict.violations:
+        assert 1 <= violation.slot <= violation.last <= plant.time.slots
+        assert violation.subject and violation.machines
+        assert violation.needed is violation.allowed is None or violation.needed != violation.allowed
     return frozenset(violation.rule for violation in verdict.violations)
 
 

@@ -1,5 +1,6 @@
-"""What the checker says of a broken rule: its name, slot, machine and words. The values are worked out by hand."""
+"""What the checker says of a broken rule: its name, place, words and amounts. The values are worked out by hand."""
 
+import json
 from dataclasses import astuple, replace
 from fractions import Fraction
 
@@ -7,6 +8,7 @@ import pytest
 
 import lotsmith
 from lotsmith import Segment
+from lotsmith.model.plan.violation import Violation
 from tests.model.plan.test_shop_rules import closed, plan, shop
 
 CRANE = "resource crane { units: 1 }\nchangeovers { * -> *: 2 slots, uses crane }"
@@ -130,6 +132,94 @@ def test_a_machines_rule_names_the_machine(letters, plant, rule, slot, message):
 )
 def test_a_rule_on_stock_or_on_something_shared_gives_its_figures(letters, plant, expected):
     assert told(shop(**plant), plan(letters)) == [(*expected, None)]
+
+
+A = ("configuration", "A")
+B = ("configuration", "B")
+SMALL = ("Small",)
+BOTH = ("Small", "Large")
+HALL = {"a": "store: Hall; space: 0.3; demand: 0.25 per slot", "more": "store Hall { capacity: 0.75 }"}
+
+
+def figures(violation):
+    return (
+        *(violation.rule, violation.slot, violation.last),
+        *(violation.subject, violation.machines, violation.needed, violation.allowed),
+    )
+
+
+@pytest.mark.parametrize(
+    ("letters", "plant", "expected"),
+    [
+        ("a>>>BB", {}, ("changeover_time", 2, 4, B, SMALL, 3, 2)),
+        ("aAaaaa", {}, ("min_batch", 2, 2, A, SMALL, 1, 2)),
+        ("AAAAaa", {"a": "max_batch: 3 h"}, ("max_batch", 1, 4, A, SMALL, 4, 3)),
+        ("AAaAAA", {"more": "states { idle: at least 2 h }"}, ("duration", 3, 3, A, SMALL, 1, 2)),
+        (">BBBBB", {"small": "start: changeover(A, B) for 0 h"}, ("start", 2, 2, B, SMALL, 1, 2)),
+        ("aaBBBB", {}, ("transition", 3, 3, B, SMALL, 0, 2)),
+        ("aaAAAA", {"more": "transitions { forbid idle -> run }"}, ("transition", 3, 3, A, SMALL, None, None)),
+        ("a--eee", {}, ("forbidden", 2, 3, ("machine", "Small"), SMALL, None, None)),
+        (">>>BBB", {"small": "start: changeover(A, B) for 1 h"}, ("start", 2, 3, B, SMALL, 3, 1)),
+        ("AAAAaa", {"a": "max_batch: 3 h", "small": "start: run(A) for 1 h"}, ("max_batch", 3, 4, A, SMALL, 4, 2)),
+        ("AAaaaa", {"small": "start: idle(A); released: A 3 h"}, ("released", 1, 2, A, SMALL, 2, 3)),
+        ("AAaaaa", {"small": "start: idle(A); released: B 2 h"}, ("released", 1, 2, A, SMALL, None, None)),
+        (
+            "aAAAAA",
+            {"small": "start: idle(A); forbid run during slots 3 .. 4; forbid run during slots 3 .. 5"},
+            ("calendar", 3, 5, A, SMALL, None, None),
+        ),
+        (">>b<<a", {"more": RUN_BETWEEN}, ("run_between_changeovers", 4, 5, B, SMALL, None, None)),
+        ("a11aaa", {}, ("closed", 2, 3, A, SMALL, None, None)),
+        ("aaaa", {}, ("cover", 5, 6, ("machine", "Small"), SMALL, 0, 1)),
+        ("AAAaaa", {"a": "buffer: 2.5"}, ("buffer", 2, 3, ("product", "A"), SMALL, 6, Fraction(5, 2))),
+        (
+            "aaaAAA",
+            {"a": "stock: 0.5; demand: 0.5 per slot", "more": "require no backorders"},
+            ("no_backorders", 2, 3, ("product", "A"), BOTH, 1, 0),
+        ),
+        ("aAAaaa", HALL, ("store", 3, 5, ("store", "Hall"), SMALL, Fraction(39, 40), Fraction(3, 4))),
+        (">>BBbb", {"more": "tools mold"}, ("tool", 1, 6, ("tool", "mold", "Lid"), BOTH, 2, 1)),
+        (
+            "a>>BBB",
+            {"more": CRANE.replace("units: 1", "units: 1; only 0 during slots 3 .. 4")},
+            ("resource", 3, 3, ("resource", "crane"), SMALL, 1, 0),
+        ),
+    ],
+)
+def test_a_violation_says_where_and_by_how_much(letters, plant, expected):
+    [violation] = lotsmith.verify(shop(**plant), plan(f"{letters} bbbbbb")).violations
+    assert figures(violation) == expected
+
+
+def test_only_machines_that_have_a_part_in_it_are_involved():
+    both = {"large": "start: idle(A)"}
+    [early, late] = lotsmith.verify(shop(a="buffer: 2", **both), plan("AAaaaa aaaaAA")).violations
+    assert (early.machines, late.machines) == (("Small",), ("Large",))
+    hall = {"a": "store: Hall; demand: 1 per slot", "more": "store Hall { capacity: 1 }"}
+    [early, late] = lotsmith.verify(shop(**hall, **both), plan("AAaaaa aaaAAA")).violations
+    assert (early.machines, late.machines) == (SMALL, BOTH)
+
+
+def test_a_violation_as_json():
+    [violation] = lotsmith.verify(shop(**HALL), plan("aAAaaa bbbbbb")).to_dict()["violations"]
+    assert json.loads(json.dumps(violation)) == {
+        "rule": "store",
+        "slot": 3,
+        "message": "Hall is above its capacity of 0.75 until slot 5, reaching 0.975",
+        "machine": None,
+        "last": 5,
+        "subject": ["store", "Hall"],
+        "machines": ["Small"],
+        "needed": 0.975,
+        "allowed": 0.75,
+    }
+
+
+def test_four_fields_still_make_a_violation():
+    made = Violation("min_batch", 2, "Small: run(A) lasts 1 slot; it needs at least 2", "Small")
+    assert (made.last, made.machines, made.detail) == (2, SMALL, made.message)
+    [found] = lotsmith.verify(shop(), plan("aAaaaa bbbbbb")).violations
+    assert (found, found.detail) == (made, "run(A) lasts 1 slot; it needs at least 2")
 
 
 def test_a_verdict_as_json():
