@@ -9,7 +9,7 @@ Each name is imported when it is first used, so that a program loads only the so
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+from lotsmith.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from lotsmith.backends.protocol import Answer, Backend, Request

@@ -17,9 +17,10 @@ def test_every_public_name_resolves_and_no_other():
         _ = lotsmith.solv
 
 
-def test_importing_the_package_imports_none_of_it():
+def test_importing_the_package_imports_only_its_version():
     script = "import sys, lotsmith; print(*(name for name in sys.modules if name.startswith(('lotsmith', 'num'))))"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["lotsmith"]
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert sorted(loaded) == ["lotsmith", "lotsmith.support", "lotsmith.support.version"]
 
 
 def test_a_result_shows_its_chart_in_a_notebook_even_after_pickling():

@@ -14,6 +14,7 @@ import typer
 from lotsmith.cli.common import BAD_INPUT, INTERRUPTED, print_json, show_diagnostics, tell
 from lotsmith.cli.shells import is_closed_pipe, quoting_hint
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError, PlantError
+from lotsmith.support.version import __version__
 
 # Each is the function of that name in the module of that name. Its docstring is its help, and ends in examples.
 COMMANDS = (
@@ -100,8 +101,6 @@ def _help(function: object) -> str:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from lotsmith import __version__
-
         print(f"lotsmith {__version__}")
         raise typer.Exit
 
