@@ -1,6 +1,5 @@
-"""Solves a plant on any backend, once its options are checked."""
+"""Solves a plant on any backend: by the search, or as integer programs."""
 
-import math
 import os
 import signal
 import threading
@@ -8,32 +7,21 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lotsmith.backends import registry
-from lotsmith.ilp import FORMULATIONS
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Limits, Progress
 from lotsmith.model.plan.result import judge
-from lotsmith.model.plan.schedule import Schedule, Segment
+from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
+from lotsmith.options import DEFAULT_TIME_LIMIT, SolveOptions, check_plant
 from lotsmith.result import Result, as_result
 from lotsmith.support.diagnostics import LotsmithError
 
 if TYPE_CHECKING:
     from lotsmith.ilp.additions.checking import Additions
-
-_LARGEST_SEED = 2_000_000_000  # Within what every solver takes.
-_MOST_THREADS = 1024
-
-
-class _Default(float):
-    """A time limit that the user did not choose, so that a search which has stalled need not sit it out."""
-
-
-DEFAULT_TIME_LIMIT: float = _Default(60)
 
 
 def solve(
@@ -68,7 +56,7 @@ def solve(
         seed: Seeds the heuristics.
         memory: The most memory for the whole process, in MB.
         start: A valid plan to begin with. It is kept unless a better one is found.
-        progress: Is called with each better plan's value or better bound.
+        progress: Is called with each better plan or better bound, and with messages.
         stop: Setting it, from any thread, ends the solve with the best plan so far. Ctrl-C sets it.
 
     Returns:
@@ -77,32 +65,26 @@ def solve(
     Raises:
         LotsmithError: For a bad option or starting plan, or a backend that is missing or cannot take the plant.
     """
-    check_model_options(plant, formulation, cuts=cuts, warm_start=warm_start)
-    limits = checked_limits(time_limit, gap, threads, seed, memory, progress)
-    if stop is not None:
-        limits = replace(limits, stop=stop)
-    if backend == registry.SEARCH:
-        return _search(plant, formulation, cuts, limits, _checked_start(plant, start, formulation))
-    return solve_as_programs(plant, backend, formulation, cuts, warm_start, limits, start)
+    check_plant(plant)
+    return solve_with(plant, SolveOptions.among(locals()))
 
 
-def solve_as_programs(
-    plant: Plant,
-    backend: str,
-    formulation: str,
-    cuts: bool,
-    warm_start: bool,
-    limits: Limits,
-    start: Schedule | None,
-    additions: "Additions | None" = None,
-) -> Result:
+def solve_with(plant: Plant, options: SolveOptions) -> Result:
+    """As `solve`, for a caller that has its options gathered."""
+    if options.backend == registry.SEARCH:
+        return _search(plant, options)
+    return solve_as_programs(plant, options)
+
+
+def solve_as_programs(plant: Plant, options: SolveOptions, additions: "Additions | None" = None) -> Result:
     """Solves on an integer-programming backend. Tidying knows nothing of a user's additions, so they rule it out."""
     from lotsmith.backends.driver import Driver
 
-    if not isinstance(backend, str):
-        raise LotsmithError(f"backend must be a name such as 'highs', not {backend!r}")
-    start = _checked_start(plant, start, formulation)
-    driver = Driver(plant, backend, formulation, cuts, warm_start, limits.memory_bytes, additions)
+    start = _usable_start(plant, options)
+    limits = options.limits()
+    driver = Driver(
+        plant, options.backend, options.formulation, options.cuts, options.warm_start, limits.memory_bytes, additions
+    )
     if driver.needs_kernels:
         prepare_kernels(limits)
     with _ctrl_c_sets(limits.stop):
@@ -121,14 +103,16 @@ def read_solution(plant: Plant, path: str | os.PathLike[str]) -> Schedule:
     return read_solution(expand(plant), path)
 
 
-def _search(plant: Plant, formulation: str, cuts: bool, limits: Limits, start: Schedule | None) -> Result:
-    if formulation != "flow":
+def _search(plant: Plant, options: SolveOptions) -> Result:
+    if (formulation := options.formulation) != "flow":
         raise LotsmithError(f"the search solves no formulation; choose a backend such as highs for '{formulation}'")
-    if not cuts:
-        limits.report(Progress(message="the search uses no cuts, so turning them off changes nothing"))
+    start = _usable_start(plant, options)
+    if not options.cuts:
+        options.tell("the search uses no cuts, so turning them off changes nothing")
     from lotsmith.backends import search
     from lotsmith.search.plans.tidy import TIDY_SHARE
 
+    limits = options.limits()
     prepare_kernels(limits)
     began = time.monotonic()
     with _ctrl_c_sets(limits.stop):
@@ -166,60 +150,10 @@ def _ctrl_c_sets(stop: threading.Event) -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
 
 
-def check_model_options(plant: Plant, formulation: str, **switches: bool) -> None:
-    if not isinstance(plant, Plant):
-        raise LotsmithError(f"expected a Plant, not {type(plant).__name__}; lotsmith.load reads one from a file")
-    if formulation not in FORMULATIONS:
-        raise LotsmithError(f"unknown formulation {formulation!r}; choose from {', '.join(FORMULATIONS)}")
-    for name, value in switches.items():
-        if value not in (True, False):
-            raise LotsmithError(f"{name} must be True or False, not {value!r}")
-
-
-def checked_limits(
-    time_limit: float | None,
-    gap: float = 0,
-    threads: int | None = None,
-    seed: int = 0,
-    memory: float | None = None,
-    progress: Callable[[Progress], None] | None = None,
-) -> Limits:
-    seconds = math.inf if time_limit is None else time_limit
-    check_number("the time limit", seconds, 0)
-    check_number("the gap", gap, 0)
-    check_number("the seed", seed, 0, _LARGEST_SEED, whole=True)
-    if threads is not None:
-        check_number("threads", threads, 1, _MOST_THREADS, whole=True)
-    if memory is not None:
-        check_number("the memory limit in MB", memory, 1)
-    if progress is not None and not callable(progress):
-        raise LotsmithError(f"progress must be a function that takes a Progress, not {progress!r}")
-    return Limits(
-        seconds=float(seconds),
-        gap=float(gap),
-        threads=None if threads is None else int(threads),
-        seed=int(seed),
-        memory_bytes=None if memory is None or memory >= 2**40 else int(memory * 2**20),
-        report=progress or Limits.report,
-        ends_when_stalled=seconds == math.inf or isinstance(time_limit, _Default),
-    )
-
-
-def check_number(name: str, value: Any, least: float, most: float = math.inf, *, whole: bool = False) -> None:
-    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
-    if not is_number or not least <= value <= most:
-        span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
-        raise LotsmithError(f"{name} must be a {'whole ' if whole else ''}number {span}, not {value!r}")
-
-
-def _checked_start(plant: Plant, start: Schedule | None, formulation: str) -> Schedule | None:
-    if start is None:
+def _usable_start(plant: Plant, options: SolveOptions) -> Schedule | None:
+    if options.start is None:
         return None
-    if formulation == "printed":
-        raise LotsmithError("the printed formulation is another problem, so it cannot start from a plan")
-    if not isinstance(start, tuple | list) or not all(isinstance(segment, Segment) for segment in start):
-        raise LotsmithError("start must be a schedule, such as an earlier result's `schedule`")
-    verdict = verify(plant, start)
+    verdict = verify(plant, options.start)
     if not verdict.valid:
         raise LotsmithError(f"the starting plan breaks a rule of the plant: {verdict.violations[0]}")
     return verdict.schedule

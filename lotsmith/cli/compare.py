@@ -1,12 +1,13 @@
 """`lotsmith compare`: passes its options to `lotsmith.compare`, and prints and writes the result."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from lotsmith.cli import common, study
 from lotsmith.cli.shells import matching
+from lotsmith.options import SolveOptions
 
 
 def compare(
@@ -35,12 +36,12 @@ def compare(
       lotsmith compare first.plant --backends search,highs,scip --formulations flow,paper
       lotsmith compare plants/*.plant --no-cuts --jobs 4 -o solvers.html -o solvers.csv
     """
+    from lotsmith.studies.compare.study import KEYED_OPTIONS
     from lotsmith.studies.compare.study import compare as run_study
 
     plants = {file: common.load_plant(file) for file in dict.fromkeys(matching(files))}
     study.check_outputs(outputs or (), journal, plants)
-    options: dict[str, Any] = {"time_limit": time_limit, "gap": gap, "threads": threads, "memory": memory}
-    options |= {"seed": seed, "cuts": cuts, "warm_start": warm_start}
+    options = SolveOptions.among(locals()).keywords(KEYED_OPTIONS)
     with study.running("compare", (plants, backends, formulations, options), jobs, cluster, journal) as running:
         named = {str(file): plant for file, plant in plants.items()}
         comparison = run_study(named, backends, formulations, **options, **running)

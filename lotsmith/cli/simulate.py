@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from lotsmith.cli import common, study
+from lotsmith.options import SolveOptions
 
 
 def simulate(
@@ -44,8 +45,9 @@ def simulate(
 
     plant = common.load_plant(file)
     study.check_outputs(outputs or (), journal, {file: plant})
-    options: dict[str, Any] = {"noise": noise, "scrap": scrap, "every": every, "batch": batch, "seed": seed}
-    options |= {"time_limit": time_limit, "threads": threads, "memory": memory}
+    # The journal in the cache is named after these, in this order.
+    options: dict[str, Any] = {"noise": noise, "scrap": scrap, "every": every, "batch": batch}
+    options |= SolveOptions.among(locals()).keywords(("seed", "time_limit", "threads", "memory"))
     try:
         with study.running("simulate", (plant, options), jobs, cluster, journal) as running:
             days = run_study(plant, runs=runs, **options, **running)

@@ -1,10 +1,11 @@
 """`lotsmith sweep`: passes its options to `lotsmith.sweep`, and prints and writes the result."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from lotsmith.cli import common, study
+from lotsmith.options import SolveOptions
 
 
 def sweep(
@@ -44,12 +45,12 @@ def sweep(
       lotsmith sweep press.plant --vary changeover=50%,75%,100%
       lotsmith sweep shop.plant --vary buffer=150,300 --vary units.crane=1,2 -o sweep.html
     """
+    from lotsmith.studies.sweep.study import KEYED_OPTIONS
     from lotsmith.studies.sweep.study import sweep as run_study
 
     plant = common.load_plant(file)
     study.check_outputs(outputs or (), journal, {file: plant})
-    options: dict[str, Any] = {"time_limit": time_limit, "gap": gap, "threads": threads, "memory": memory}
-    options |= {"backend": backend, "seed": seed}
+    options = SolveOptions.among(locals()).keywords(KEYED_OPTIONS)
     with study.running("sweep", (plant, vary, options), jobs, cluster, journal) as running:
         swept = run_study(plant, vary, **options, **running)
     study.present(swept, outputs or (), as_json)

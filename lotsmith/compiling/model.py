@@ -25,8 +25,9 @@ from lotsmith.model.plan.outcome import Progress
 from lotsmith.model.plan.result import costed
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import EMPTY, TERMS, Plant
+from lotsmith.options import SolveOptions, check_number, check_plant
 from lotsmith.result import Result, as_result
-from lotsmith.solving import check_model_options, check_number, checked_limits, solve_as_programs
+from lotsmith.solving import solve_as_programs
 from lotsmith.support.diagnostics import LotsmithError
 
 
@@ -38,6 +39,7 @@ def compile(
     level: int = 1,
     time_limit: float | None = 60,
     progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
 ) -> "Compiled":
     """States a plant as an integer program, to which rules and costs can be added.
 
@@ -48,17 +50,19 @@ def compile(
         level: The level of the objective, from 1, that a written or handed-over program minimises.
         time_limit: The seconds in which the levels before it must be proved, to be held at their optima.
         progress: Is told how that work goes.
+        stop: Setting it, from any thread, ends that work, and ends the pricing of cuts with those found so far.
 
     Returns:
         The open model.
 
     Raises:
         LotsmithError: If the formulation does not cover the plant, the program would be too large, or an earlier level
-            is not proved in time.
+            is not proved in time or before a stop.
     """
-    check_model_options(plant, formulation, cuts=cuts)
+    check_plant(plant)
+    options = SolveOptions.among(locals())
     check_number("level", level, 1, len(plant.objective), whole=True)
-    return Compiled(Programs(plant, formulation, level, cuts, checked_limits(time_limit, progress=progress)))
+    return Compiled(Programs(plant, level, options))
 
 
 class Compiled:
@@ -257,11 +261,9 @@ class Compiled:
         """
         if backend == registry.SEARCH:
             raise LotsmithError("the search solves no integer program; choose a backend such as 'highs' or 'scip'")
-        check_model_options(self.plant, self.formulation, warm_start=warm_start)
-        limits = checked_limits(time_limit, gap, threads, seed, memory, progress)
-        limits = limits if stop is None else replace(limits, stop=stop)
-        how = (backend, self.formulation, self._programs.uses_cuts, warm_start)
-        return solve_as_programs(self.plant, *how, limits, start, self._additions())
+        options = SolveOptions.among(locals())
+        options = replace(options, formulation=self.formulation, cuts=self._programs.uses_cuts)
+        return solve_as_programs(self.plant, options, self._additions())
 
     def value(self, expression: Expression, result: Result) -> float:
         """The value of one of this model's expressions in a result's plan, as the checker finds it.

@@ -12,9 +12,9 @@ from lotsmith.ilp.additions.checking import Additions
 from lotsmith.ilp.model import Model, check_formulation, formulate
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.checker import verify
-from lotsmith.model.plan.outcome import Limits
 from lotsmith.model.plan.result import proves_level
 from lotsmith.model.plant import Number, Plant
+from lotsmith.options import SolveOptions
 from lotsmith.search.bounds.cut import Cut
 from lotsmith.solving import prepare_kernels
 from lotsmith.support.diagnostics import LotsmithError
@@ -27,24 +27,20 @@ class Built:
 
 
 class Programs:
-    def __init__(self, plant: Plant, formulation: str, level: int, uses_cuts: bool, limits: Limits) -> None:
+    def __init__(self, plant: Plant, level: int, options: SolveOptions) -> None:
         self.plant = plant
-        self.formulation = formulation
+        self.formulation = options.formulation
         self.level = level
-        self.limits = limits
+        self.limits = options.limits()
         self.ir = expand(plant)
-        self.uses_cuts = uses_cuts and formulation == "flow"
-        check_formulation(self.ir, formulation)
+        self.uses_cuts = options.cuts and self.formulation == "flow"
+        check_formulation(self.ir, self.formulation)
         if self.uses_cuts or level > 1:
-            prepare_kernels(limits)
+            prepare_kernels(self.limits)
         self.plain_optima = self._by_search() if level > 1 else ()
-        self.cuts: list[list[Cut]] = []
-        if self.uses_cuts:
-            from lotsmith.search.control.cuts import price_cuts
-
-            # No time limit, so that a plant always compiles to the same bytes.
-            unhurried = replace(limits, seconds=math.inf)
-            self.cuts = [price_cuts(self.ir, weights, unhurried) for weights in self.ir.levels[:level]]
+        self.cuts = self._priced_cuts() if self.uses_cuts else []
+        if self.uses_cuts and self.limits.stop.is_set():
+            options.tell("the pricing of cuts was stopped, so the program may have fewer or weaker ones")
 
     def build(self, additions: Additions) -> Built:
         is_changed = self.level > 1 and bool(additions.constraints or additions.costs)
@@ -54,6 +50,13 @@ class Programs:
     @property
     def _earlier_levels(self) -> Plant:
         return replace(self.plant, objective=self.plant.objective[: self.level - 1])
+
+    def _priced_cuts(self) -> list[list[Cut]]:
+        from lotsmith.search.control.cuts import price_cuts
+
+        # No time limit, so that a plant always compiles to the same bytes.
+        unhurried = replace(self.limits, seconds=math.inf)
+        return [price_cuts(self.ir, weights, unhurried) for weights in self.ir.levels[: self.level]]
 
     def _by_search(self) -> tuple[Number, ...]:
         from lotsmith.backends import search
@@ -82,8 +85,12 @@ class Programs:
             raise LotsmithError(
                 "the plant is infeasible, so level 1 has no optimum to be held at; compile level 1 instead"
             )
-        if (level := [*proved, False].index(False) + 1) < self.level:
-            raise LotsmithError(
-                f"level {level} was not proved optimal within {self.limits.seconds:g} s, so it cannot be held at its "
-                f"optimum; raise the time limit, or compile level {level}"
-            )
+        level = [*proved, False].index(False) + 1
+        if level >= self.level:
+            return
+        if self.limits.stop.is_set():
+            raise LotsmithError(f"the proof of level {level} was stopped, so it cannot be held at its optimum")
+        raise LotsmithError(
+            f"level {level} was not proved optimal within {self.limits.seconds:g} s, so it cannot be held at its "
+            f"optimum; raise the time limit, or compile level {level}"
+        )

@@ -15,10 +15,11 @@ from dataclasses import replace
 from lotsmith import solving
 from lotsmith.explain.restrictions import Restriction, circumstances, lifted, restrictions, varied
 from lotsmith.explain.shortfalls import backorders_note, shortfalls, slot_text
+from lotsmith.model.plan.outcome import Progress
 from lotsmith.model.plant import EMPTY, Plant, Weights
 from lotsmith.model.plant.findings import figure, listed
+from lotsmith.options import SolveOptions
 from lotsmith.result import Result
-from lotsmith.search.compilation import prepare
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError
 
 _MOST_SHOWN = 12
@@ -26,12 +27,19 @@ _FIRST_SLOTS = 16
 _SHARE_OF_ONE_SOLVE = 0.25
 
 
-def explain_infeasible(plant: Plant, seconds: float = 10) -> tuple[Diagnostic, ...]:
-    """Errors that say why there is no plan, and notes on the statements involved. Empty if the plant has a plan."""
+def explain_infeasible(
+    plant: Plant, seconds: float = 10, options: SolveOptions | None = None
+) -> tuple[Diagnostic, ...]:
+    """Errors that say why there is no plan, and notes on the statements involved. Empty if the plant has a plan.
+
+    `options` are those of the solve that found no plan. Their threads, memory, seed and stop hold here too. Their
+    `progress` is given only messages, since the plans found here are for other plants.
+    """
     if counted := list(dict.fromkeys(shortfalls(plant)))[:_MOST_SHOWN]:
         return (*counted, backorders_note(plant))
-    prepare()
-    prover = _Prover(seconds)
+    options = options or SolveOptions()
+    solving.prepare_kernels(options.limits())
+    prover = _Prover(seconds, options)
     # The end of the horizon may cut any state short, so the beginning of a plan is a plan for a shorter horizon.
     passed = 0
     slots = _period_end(plant, _FIRST_SLOTS)
@@ -42,17 +50,25 @@ def explain_infeasible(plant: Plant, seconds: float = 10) -> tuple[Diagnostic, .
         elif has_plan:
             return ()
         else:
-            message = f"no cause was found within {figure(round(seconds, 1))} s"
+            when = "before the stop" if prover.options.is_stopped else f"within {figure(round(seconds, 1))} s"
+            message = f"no cause was found {when}"
             return (Diagnostic("error", "E503", message, hint="shorten the horizon, or lift one rule at a time"),)
     return tuple(_conflict(prover.shortened(_cut(plant, slots), passed), plant, prover))
 
 
 class _Prover:
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, seconds: float, given: SolveOptions) -> None:
+        def pass_on(news: Progress) -> None:
+            if news.message:
+                given.tell(news.message)
+
         self.seconds = seconds
         self.deadline = time.monotonic() + seconds
         self.undecided = False
-        self.stop = threading.Event()
+        stop = given.stop or threading.Event()  # Shared by all the solves, so that one Ctrl-C ends them all.
+        self.options = SolveOptions(
+            threads=given.threads, seed=given.seed, memory=given.memory, progress=pass_on, stop=stop
+        )
 
     def has_plan(self, plant: Plant, *, patient: bool = False) -> bool | None:
         """None if the time did not suffice to tell."""
@@ -67,10 +83,11 @@ class _Prover:
         return None
 
     def _solve(self, plant: Plant, seconds: float) -> Result:
+        options = replace(self.options, time_limit=seconds)
         if _needs_a_program(plant):
             with suppress(LotsmithError):  # The program is too large, but the search may still find a plan.
-                return solving.solve(plant, "highs", cuts=False, warm_start=False, time_limit=seconds, stop=self.stop)
-        return solving.solve(plant, time_limit=seconds, stop=self.stop)
+                return solving.solve_with(plant, replace(options, backend="highs", cuts=False, warm_start=False))
+        return solving.solve_with(plant, options)
 
     def shortened(self, plant: Plant, passed: int) -> Plant:
         """Cuts a plant that has no plan to the first slot after `passed` for which that is proved."""
@@ -97,7 +114,7 @@ class _Prover:
         return self.decisive(plant, tried[: len(tried) // 2]) + self.decisive(plant, tried[len(tried) // 2 :])
 
     def out_of_time(self) -> bool:
-        over = time.monotonic() >= self.deadline or self.stop.is_set()
+        over = time.monotonic() >= self.deadline or self.options.is_stopped
         self.undecided |= over
         return over
 

@@ -7,18 +7,18 @@ plan that is strictly better. If there is no plan at all, the frozen stretch is 
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 from lotsmith import solving
+from lotsmith.backends import registry
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Progress
 from lotsmith.model.plan.repair import repaired
 from lotsmith.model.plan.schedule import Schedule, stays
 from lotsmith.model.plant import CalendarRule, Pattern, Plant, SlotRange
 from lotsmith.model.plant.limits import MAX_RULES
+from lotsmith.options import SolveOptions
 from lotsmith.replanning.conflicts import Conflict, Fit, fit_old_plan, followed
 from lotsmith.replanning.moving import window
 from lotsmith.replanning.progress import free_to_end
@@ -37,30 +37,18 @@ class Continuation:
     conflicts: Mapping[str, Conflict]
 
 
-def continue_plan(
-    plant: Plant,
-    old: Schedule,
-    freeze: int,
-    *,
-    steady: int = 0,
-    time_limit: float,
-    progress: Callable[[Progress], None] | None = None,
-    backend: str = "search",
-    **options: Any,
-) -> Continuation:
+def continue_plan(plant: Plant, old: Schedule, freeze: int, options: SolveOptions, *, steady: int = 0) -> Continuation:
     """Keeps the first `freeze` slots of `old` as far as the rules allow, and the rest unless a plan is better.
 
     The first `steady` slots are kept too, provided that all of the old plan still fits.
     """
-    from lotsmith.search.compilation import prepare
-
-    prepare(progress or (lambda _: None))
+    # All the solves share one event, so that one Ctrl-C ends them all.
+    options = replace(options, stop=options.stop or threading.Event())
+    solving.prepare_kernels(options.limits())
     began = time.monotonic()
-    stop = threading.Event()
-    solve: Callable[..., Result] = partial(solving.solve, stop=stop, **options)
 
     def seconds_left(share: float = 1) -> float:
-        return max(time_limit * share - (time.monotonic() - began), 0)
+        return max(options.seconds * share - (time.monotonic() - began), 0)
 
     def if_valid(schedule: Schedule) -> Schedule | None:
         return schedule if verify(plant, schedule).valid else None
@@ -80,9 +68,10 @@ def continue_plan(
     start = if_valid(kept)
     extended = start is not None and min(safe.values()) == plant.time.slots
     can_pin = len(stays(plant, kept)) + sum(len(machine.calendar) for machine in plant.machines) <= MAX_RULES
-    while can_pin and not extended and safe != frozen and seconds_left(_EXTENSION_SHARE) and not stop.is_set():
+    while can_pin and not extended and safe != frozen and seconds_left(_EXTENSION_SHARE) and not options.is_stopped:
         # The best ending for the old plan: a lesser one would give the solver cause to change all of it.
-        ending = solve(pinned(plant, kept, safe), time_limit=seconds_left(_EXTENSION_SHARE), start=start).schedule
+        briefly = replace(options, time_limit=seconds_left(_EXTENSION_SHARE), start=start)
+        ending = _best_ending(pinned(plant, kept, safe), briefly)
         start = ending or start
         extended = bool(ending)
         safe = {name: max(slots * 2 // 3, frozen[name]) for name, slots in safe.items()}
@@ -94,10 +83,24 @@ def continue_plan(
     for tried, (plant, frozen) in enumerate(attempts):
         # A solve that has no plan to begin with may end with neither a plan nor a proof, and must leave time.
         seconds = seconds_left() / (1 if start else len(attempts) - tried)
-        result = solve(pinned(plant, kept, frozen), backend, time_limit=seconds, start=start, progress=progress)
-        if result.schedule or (stop.is_set() and result.status != "infeasible"):
+        result = solving.solve_with(pinned(plant, kept, frozen), replace(options, time_limit=seconds, start=start))
+        if result.schedule or (options.is_stopped and result.status != "infeasible"):
             break
     return Continuation(replace(result, plant=plant, seconds=time.monotonic() - began), frozen, fit.conflicts)
+
+
+def _best_ending(held: Plant, options: SolveOptions) -> Schedule:
+    """The search's plan for a plant that is held to the old plan.
+
+    Its plans are plans of the replan too, so they are reported. Its bounds are not, since they rest on what is held.
+    Nor are its later levels, since the replan's own solve begins again at the first.
+    """
+
+    def report(news: Progress) -> None:
+        if options.progress is not None and news.level == 0 and news.objective is not None:
+            options.progress(replace(news, bound=None))
+
+    return solving.solve_with(held, replace(options, backend=registry.SEARCH, progress=report)).schedule
 
 
 def _mended(fit: Fit, old: Schedule, frozen: Mapping[str, int]) -> Fit | None:

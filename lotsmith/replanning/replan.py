@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import os
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -15,6 +16,7 @@ from lotsmith.model.plan.schedule import Stay
 from lotsmith.model.plant import Number, Plant
 from lotsmith.model.plant.durations import seconds_of, whole_slots
 from lotsmith.model.plant.findings import suggest
+from lotsmith.options import SolveOptions
 from lotsmith.replanning import remarks as remarks_on
 from lotsmith.replanning.changes import Change, changes_between, described_stay
 from lotsmith.replanning.continuation import continue_plan
@@ -98,6 +100,7 @@ def replan(
     memory: float | None = None,
     seed: int = 0,
     progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
 ) -> Replan:
     """Plans a whole horizon from the first slot that begins at or after `now`.
 
@@ -122,7 +125,8 @@ def replan(
         threads: The most threads to use.
         memory: The most memory to use, in MB.
         seed: The seed of all random choices.
-        progress: Called with each better plan or bound.
+        progress: Called with each better plan or bound. Its slots are those of the moved horizon.
+        stop: Setting it, from any thread, ends the replan with the best plan so far. Ctrl-C sets it.
 
     Returns:
         The new plan with its changes. If there is none, its result says why, as that of `solve` does.
@@ -130,6 +134,7 @@ def replan(
     Raises:
         LotsmithError: An input cannot be read, the plan is for another plant, or `now` lies outside it.
     """
+    options = SolveOptions.among(locals())
     notes: list[Diagnostic] = []
     before = read_any_plan(
         plant, previous.result if isinstance(previous, Replan) else previous, horizon_of, notes.append
@@ -140,8 +145,6 @@ def replan(
         listed, table_notes = read_machine_states(plant, Path(machine_table))
         reports = reports + listed
         notes = notes + table_notes
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
-        raise LotsmithError(f"the time limit must be a number of at least 0, not {time_limit!r}")
 
     now = as_text(now)
     time = before.time
@@ -168,11 +171,7 @@ def replan(
     # Without news, there is no reason to move what the shop floor has been told.
     steady = 0 if present.has_news or withdraw or releases.remarks else released
 
-    options: dict[str, Any] = {"backend": backend, "gap": gap, "threads": threads, "memory": memory, "seed": seed}
-    limit = math.inf if time_limit is None else time_limit
-    continuation = continue_plan(
-        moved_plant, old, frozen, steady=steady, time_limit=limit, progress=progress, **options
-    )
+    continuation = continue_plan(moved_plant, old, frozen, options, steady=steady)
     result = continuation.result
     ahead = present.done * time.slot_seconds - seconds
     fixed = released_stays(result.plant, result.schedule)

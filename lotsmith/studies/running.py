@@ -1,18 +1,21 @@
-"""The options that all studies share: those of each solve, and where the solves run."""
+"""What all studies share: where their solves run, how they are watched and stopped, and what a solve's row holds."""
 
-import math
 import os
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import TypedDict
 
-from lotsmith.jobs.job import Job
+from lotsmith.jobs.job import Failure, Job, Record
 from lotsmith.jobs.journal import Journal
 from lotsmith.jobs.runner import Runner
-from lotsmith.model.plant import Plant
+from lotsmith.options import check_stop
 from lotsmith.support.diagnostics import LotsmithError
+
+# Comes before the verdict of a study that was stopped.
+STOPPED_EARLY = "The study was stopped before its end. "
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Running(TypedDict, total=False):
     cluster: str | None
     journal: str | os.PathLike[str] | None
     progress: Callable[[StudyProgress], None] | None
+    stop: threading.Event | None
 
 
 def runner_for(running: Running) -> Runner:
@@ -44,27 +48,24 @@ def runner_for(running: Running) -> Runner:
         raise LotsmithError("--jobs counts local processes, so it cannot be used with --cluster")
     if jobs is not None:
         check_count("jobs", jobs)
+    check_stop(running.get("stop"))
+    stop = running.get("stop") or threading.Event()
     report = running.get("progress") or (lambda news: None)
 
     def count(done: int, total: int, job: Job | None) -> None:
         report(StudyProgress(done, total, job.label if job else ""))
 
     kept = None if journal is None else Journal(Path(journal))
-    return Runner(jobs, cluster, kept, count, lambda message: report(StudyProgress(message=message)))
+    return Runner(jobs, cluster, kept, count, lambda message: report(StudyProgress(message=message)), stop)
 
 
-def solve_options(time_limit: float | None, **others: Any) -> dict[str, Any]:
-    """The keywords for `solve`. It checks all but the time limit, which also sets how long a job may take."""
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
-        raise LotsmithError(f"the time limit must be a number of at least 0, not {time_limit!r}")
-    return {"time_limit": math.inf if time_limit is None else time_limit, **others}
+def row_of(result: Record | Failure) -> Record:
+    """A solve's row in a study. One that failed or was stopped has a note that says so."""
+    if not isinstance(result, Failure):
+        return result
+    return {"status": result.status, **(result.best_so_far or {}), "note": result.reason}
 
 
 def check_count(name: str, value: object) -> None:
     if not isinstance(value, Integral) or int(value) < 1:
         raise LotsmithError(f"{name} must be a whole number of at least 1, not {value!r}")
-
-
-def check_plant(plant: object) -> None:
-    if not isinstance(plant, Plant):
-        raise LotsmithError(f"expected a Plant, not {type(plant).__name__}; lotsmith.load reads one from a file")

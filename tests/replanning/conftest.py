@@ -1,15 +1,16 @@
+from dataclasses import replace
+
 import pytest
 
-from lotsmith.solving import solve
+from lotsmith.solving import solve, solve_with
 
 
 @pytest.fixture
 def on_highs(monkeypatch):
     """HiGHS alone proves tiny shops at once, which keeps a test quick and the same each time."""
-    unaided = {"cuts": False, "warm_start": False, "threads": 1}
 
-    def solve_on_highs(plant, backend=None, **options):
-        return solve(plant, "highs", **options | unaided)
+    def solve_on_highs(plant, options):
+        return solve_with(plant, replace(options, backend="highs", cuts=False, warm_start=False, threads=1))
 
-    monkeypatch.setattr("lotsmith.solving.solve", solve_on_highs)
-    return solve_on_highs
+    monkeypatch.setattr("lotsmith.solving.solve_with", solve_on_highs)
+    return solve

@@ -4,7 +4,7 @@ import highspy
 import pytest
 
 import lotsmith
-from lotsmith import Batch, State
+from lotsmith import Batch, State, solving
 from lotsmith.replanning.moments import seconds_near, seconds_until_now
 from lotsmith.replanning.plans import read_any_plan
 from lotsmith.replanning.progress import machine_after
@@ -54,10 +54,10 @@ def test_the_previous_plan_may_be_a_solvers_solution_file(tmp_path):
 def test_no_solve_of_a_replan_may_outlast_its_time_limit(on_highs, monkeypatch):
     limits = []
 
-    def watched(plant, backend=None, **options):
-        limits.append(options["time_limit"])
-        return on_highs(plant, **options)
+    def watched(plant, options, solve_with=solving.solve_with):
+        limits.append(options.time_limit)
+        return solve_with(plant, options)
 
-    monkeypatch.setattr("lotsmith.solving.solve", watched)
+    monkeypatch.setattr(solving, "solve_with", watched)
     lotsmith.replan(shop(), plan(), "+1h", freeze="11h", time_limit=600)
     assert 0 < max(limits) <= 600

@@ -8,6 +8,7 @@ import pytest
 
 import lotsmith
 from lotsmith.model.plan.schedule import states_of
+from lotsmith.options import SolveOptions
 from lotsmith.studies.simulate.day import Draws, SimulatedDay
 from lotsmith.studies.simulate.kanban import Cards, Kanban
 from lotsmith.studies.simulate.policies import _rest_of_day, play_day
@@ -80,7 +81,7 @@ def test_kanban_breaks_no_rule_of_any_plant_that_has_a_plan(shop):
 
 def test_no_policy_breaks_a_rule_of_a_drawn_shop_and_a_calm_day_costs_what_was_planned():
     for seed, plant, plan in drawn_with_a_plan(SEEDS // 3, 6, shop=True):
-        options = {"backend": "highs", "cuts": False, "warm_start": False, "threads": 1}
+        options = SolveOptions("highs", cuts=False, warm_start=False, threads=1)
         day = play_day(plant, Draws(seed, 1, 0.5, Fraction(1, 2)), plan, Cards(2, 1), 2, options)
         assert [measures["broken_rules"] for measures in day["policies"].values()] == [0, 0, 0], seed
         calm = play_day(plant, CALM, plan, Cards(2, 1), 6, options)["policies"]["morning"]
@@ -174,7 +175,7 @@ def test_scrap_and_full_buffers_take_output():
 def test_without_chance_both_plans_cost_the_optimum():
     plant = lotsmith.loads(PLANT)
     best = lotsmith.solve(plant)
-    day = play_day(plant, CALM, best.schedule, Cards(4, 0), 5, {})
+    day = play_day(plant, CALM, best.schedule, Cards(4, 0), 5, SolveOptions())
     costs = {policy: measures["objective"] for policy, measures in day["policies"].items()}
     assert costs["replan"] == costs["morning"] == pytest.approx(best.objective)
     assert costs["kanban"] > best.objective
@@ -184,7 +185,7 @@ def test_without_chance_both_plans_cost_the_optimum():
 def test_a_backlog_that_chance_forces_does_not_end_replanning():
     plant = lotsmith.loads(PLANT + "require no backorders")
     morning = lotsmith.solve(plant).schedule
-    policies = play_day(plant, Draws(0, 1, 0, Fraction(4)), morning, Cards(4, 0), 2, {})["policies"]
+    policies = play_day(plant, Draws(0, 1, 0, Fraction(4)), morning, Cards(4, 0), 2, SolveOptions())["policies"]
     assert 0 < policies["replan"]["backorders"] < policies["morning"]["backorders"]
     assert policies["replan"]["broken_rules"] == 0
 

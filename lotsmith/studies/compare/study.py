@@ -4,7 +4,7 @@ Each run has a process of its own, so that a solver which crashes or hangs costs
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from statistics import fmean
 from typing import Any, Unpack
 
@@ -12,16 +12,18 @@ from lotsmith import solving
 from lotsmith.backends import registry
 from lotsmith.backends.protocol import NotInstalledError
 from lotsmith.ilp import FORMULATIONS
-from lotsmith.jobs.job import Failure, Job, Record, allowance_for
+from lotsmith.jobs.job import Failure, Job, Record, allowance_for, is_stopped
 from lotsmith.model.plan.result import relative_gap
 from lotsmith.model.plant import Plant
 from lotsmith.model.plant.findings import suggest
+from lotsmith.options import SolveOptions, check_plant
 from lotsmith.report.pages.study import Chart, Series, StudyPage, Table
 from lotsmith.report.terminal import Cell, counted
 from lotsmith.studies.compare.agreement import PRINTED, Disagreement, Run, disagreements, is_cross_checked
-from lotsmith.studies.running import Running, check_plant, runner_for, solve_options
+from lotsmith.studies.running import STOPPED_EARLY, Running, row_of, runner_for
 from lotsmith.support.diagnostics import LotsmithError
 
+KEYED_OPTIONS = ("time_limit", "gap", "threads", "memory", "seed", "cuts", "warm_start")
 _MEAN_HEADERS = ("Backend", "Formulation", "Runs", "Finished", "Proved", "Gap %", "Build s", "Solve s")
 
 
@@ -32,10 +34,12 @@ class Comparison:
     Attributes:
         runs: One for each plant, backend and formulation, with its status, checked objective, bound, times and size.
         disagreements: Each claim that another run refutes. Empty if the runs agree.
+        stopped: Whether `stop` ended the study before every run had finished.
     """
 
     runs: tuple[Run, ...]
     disagreements: tuple[Disagreement, ...]
+    stopped: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -44,6 +48,7 @@ class Comparison:
             "disagreements": [asdict(found) for found in self.disagreements],
             "runs": [asdict(run) for run in self.runs],
             "means": self._means(),
+            **({"stopped": True} if self.stopped else {}),
         }
 
     def csv_rows(self) -> list[Sequence[Cell]]:
@@ -71,6 +76,9 @@ class Comparison:
         )
 
     def _verdict(self) -> str:
+        return STOPPED_EARLY * self.stopped + self._agreement()
+
+    def _agreement(self) -> str:
         if self.disagreements:
             return f"The runs disagree: {counted(len(self.disagreements), 'disagreement')}."
         if not is_cross_checked(self.runs):
@@ -148,6 +156,7 @@ def compare(
         **running: `jobs` is the number of local processes, by default one for each core. `cluster` is the address of
             a Dask scheduler to use instead. `journal` is a file that keeps each result, and whose results are reused.
             `progress` is called with an object that has `done`, `total`, `finished` and `message`.
+            `stop` is a `threading.Event`. Setting it, from any thread, ends the study with what it has so far.
 
     Returns:
         A row for each run, also one that crashed or was refused, and the disagreements.
@@ -155,14 +164,12 @@ def compare(
     Raises:
         LotsmithError: A name or an option is wrong, or the cluster or the journal cannot be used.
     """
+    options = SolveOptions.among(locals())
     plants = plants if isinstance(plants, Mapping) else {getattr(plants, "title", None) or "plant": plants}
     for plant in plants.values():
         check_plant(plant)
     backends = _names(registry.names() if backends is None else backends)
     formulations = _names(formulations)
-    options = solve_options(
-        time_limit, gap=gap, threads=threads, memory=memory, seed=seed, cuts=cuts, warm_start=warm_start
-    )
     runner = runner_for(running)
     _check_names("formulation", formulations, FORMULATIONS)
     if runner.cluster is None:  # A cluster's workers may have backends that are not installed here.
@@ -174,18 +181,21 @@ def compare(
         Job(
             f"{case.plant} on {case.solver}",
             _solve,
-            (plants[case.plant], case.backend, case.formulation, dict(options)),
-            allowance_for(options["time_limit"]),
-            searches=not case.formulation or options["warm_start"] or (options["cuts"] and case.formulation == "flow"),
+            (plants[case.plant], case.backend, case.formulation),
+            allowance_for(options.seconds),
+            searches=not case.formulation or options.warm_start or (options.cuts and case.formulation == "flow"),
             own_process=True,
+            options=options,
+            keyed=KEYED_OPTIONS,
         )
         for case in cases
     ]
-    runs = []
-    for case, result in zip(cases, runner.run(jobs), strict=True):
-        found = {"status": result.status, "note": result.reason} if isinstance(result, Failure) else result
-        runs.append(Run(case.plant, case.backend, case.formulation, **found))
-    return Comparison(tuple(runs), disagreements(runs))
+    results = runner.run(jobs)
+    runs = [
+        Run(case.plant, case.backend, case.formulation, **row_of(result))
+        for case, result in zip(cases, results, strict=True)
+    ]
+    return Comparison(tuple(runs), disagreements(runs), stopped=any(map(is_stopped, results)))
 
 
 def _names(given: Sequence[str]) -> list[str]:
@@ -202,9 +212,9 @@ def _check_names(kind: str, names: Sequence[str], known: Sequence[str]) -> None:
             raise LotsmithError(f"unknown {kind} '{name}'; {suggest(name, known) or 'choose from ' + ', '.join(known)}")
 
 
-def _solve(plant: Plant, backend: str, formulation: str | None, options: dict[str, Any]) -> Record | Failure:
+def _solve(plant: Plant, backend: str, formulation: str | None, options: SolveOptions) -> Record | Failure:
     try:
-        result = solving.solve(plant, backend, formulation=formulation or "flow", **options)
+        result = solving.solve_with(plant, replace(options, backend=backend, formulation=formulation or "flow"))
     except NotInstalledError as error:
         return Failure("missing", str(error))
     claim = result.solver_claim

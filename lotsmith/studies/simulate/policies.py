@@ -8,18 +8,18 @@ from dataclasses import asdict, replace
 from fractions import Fraction
 from functools import cache
 from statistics import fmean
-from typing import Any
 
 import numpy as np
 
 from lotsmith import solving
-from lotsmith.jobs.job import Record
+from lotsmith.jobs.job import STOPPED, Failure, Record
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.ledger import Account, ledger
 from lotsmith.model.plan.schedule import Schedule, states_of
 from lotsmith.model.plant import Number, Plant, Store, Weights
 from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.model.plant.durations import whole_slots
+from lotsmith.options import SolveOptions
 from lotsmith.replanning.conflicts import followed
 from lotsmith.replanning.history import open_states
 from lotsmith.replanning.moving import moved, window
@@ -38,8 +38,8 @@ _MOST_PRACTICE_DAYS = 4
 _PRACTICE_SLOTS = 2400
 
 
-def plan_morning(plant: Plant, options: dict[str, Any]) -> Record:
-    result = solving.solve(plant, **options)
+def plan_morning(plant: Plant, options: SolveOptions) -> Record:
+    result = solving.solve_with(plant, options)
     summary = {"status": result.status, "objective": result.objective, "gap": result.gap}
     return {**summary, "schedule": [asdict(segment) for segment in result.schedule]}
 
@@ -72,8 +72,8 @@ def tune_cards(plant: Plant, draws: Draws, batch: int | None, morning: Schedule)
 
 
 def play_day(
-    plant: Plant, draws: Draws, morning: Schedule, cards: Cards, every: int, options: dict[str, Any]
-) -> Record:
+    plant: Plant, draws: Draws, morning: Schedule, cards: Cards, every: int, options: SolveOptions
+) -> Record | Failure:
     kept = SimulatedDay(plant, draws)
     _follow(kept, morning, plant.time.slots)
     replanned = SimulatedDay(plant, draws)
@@ -83,6 +83,8 @@ def play_day(
     while left := plant.time.slots - replanned.slots_played:
         plan = window(plan, every, left)
         results.append(_replan(with_previous(_rest_of_day(replanned), plan), plan, options))
+        if options.is_stopped:  # A day with a replan cut short would be unfair to that policy.
+            return STOPPED
         plan = results[-1].schedule or plan
         _follow(replanned, plan, every)
     shops = {"replan": replanned, "morning": kept, "kanban": Kanban(plant, morning).play(cards, draws)}
@@ -99,8 +101,9 @@ def _follow(shop: SimulatedDay, plan: Schedule, slots: int) -> None:
         shop.play(dict(zip(states, together, strict=True)))
 
 
-def _replan(plant: Plant, old: Schedule, options: dict[str, Any]) -> Result:
-    result = solving.solve(plant, start=old if verify(plant, old).valid else None, **options)
+def _replan(plant: Plant, old: Schedule, options: SolveOptions) -> Result:
+    start = old if verify(plant, old).valid else None
+    result = solving.solve_with(plant, replace(options, start=start))
     if result.status == "infeasible" and plant.no_backorders:
         return _replan(_tolerating_backorders(plant), old, options)
     return result

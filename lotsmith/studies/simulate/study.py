@@ -14,14 +14,16 @@ from typing import Any, Unpack
 
 from scipy.special import stdtrit
 
-from lotsmith.jobs.job import Job, allowance_for
-from lotsmith.model.plan.schedule import Segment
+from lotsmith.jobs.job import Job, Record, allowance_for
+from lotsmith.jobs.runner import Runner
+from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import Plant, Time
 from lotsmith.model.plant.durations import seconds_of, whole_slots
+from lotsmith.options import SolveOptions, check_plant
 from lotsmith.report.pages.study import Chart, Estimate, Series, StudyPage, Table
 from lotsmith.report.terminal import Cell, counted, number, percent
 from lotsmith.report.wording import duration_label
-from lotsmith.studies.running import Running, StudyProgress, check_count, check_plant, runner_for, solve_options
+from lotsmith.studies.running import STOPPED_EARLY, Running, check_count, runner_for
 from lotsmith.studies.simulate import policies
 from lotsmith.studies.simulate.day import Draws
 from lotsmith.studies.simulate.kanban import Cards
@@ -32,6 +34,7 @@ MOST_NOISE = 2
 # The morning's plan is solved once for all days, so it can be given more time than a replan.
 MORNING_FACTOR = 10
 _LONG_SECONDS = 7200
+KEYED_OPTIONS = ("time_limit", "threads", "memory", "seed")
 
 POLICIES = {"replan": "Replanning", "morning": "Morning's plan", "kanban": "Kanban"}
 _PAIRS = (("replan", "kanban"), ("morning", "kanban"), ("replan", "morning"))
@@ -65,22 +68,24 @@ class Simulation:
         plant: The plant that was played.
         draws: The seed, the noise, and the mean scrap in slots.
         every: The slots between replans.
-        cards: The Kanban rule's batch and lead, in slots.
-        morning: The status, objective and gap of the first plan.
+        cards: The Kanban rule's batch and lead, in slots. None if the study was stopped before they were tuned.
+        morning: The status, objective and gap of the first plan. None if the study was stopped before that was solved.
         days: For each day and policy, its measures: "objective", each term, "coverage", "changeovers",
             "broken_rules", and with orders "late_orders".
         solves: How many plans were solved.
         proved: How many of those ended in a proof. If all did, the same seed gives the same days.
+        stopped: Whether `stop` ended the study early. `days` then has those that were played to their end.
     """
 
     plant: Plant
     draws: Draws
     every: int
-    cards: Cards
-    morning: MorningPlan
+    cards: Cards | None
+    morning: MorningPlan | None
     days: tuple[Mapping[str, Mapping[str, float]], ...]
     solves: int
     proved: int
+    stopped: bool = False
 
     def estimate(self, measure: str, policy: str, against: str | None = None) -> Estimate:
         """A policy's mean, or its mean difference from another on the same days, with Student's interval.
@@ -92,7 +97,12 @@ class Simulation:
 
         Returns:
             The mean, with its interval if there are two days or more.
+
+        Raises:
+            LotsmithError: The study was stopped before any day had ended.
         """
+        if not self.days:
+            raise LotsmithError("the simulation was stopped before any day had ended, so it has no estimates")
         values = [day[policy][measure] - (day[against][measure] if against else 0) for day in self.days]
         mean = fmean(values)
         if len(values) < 2:
@@ -107,14 +117,15 @@ class Simulation:
             "noise": self.draws.noise,
             "scrap_slots": float(self.draws.scrap),
             "every_slots": self.every,
-            "kanban": {"batch_slots": self.cards.batch, "lead_slots": self.cards.lead},
-            "morning": asdict(self.morning),
+            "kanban": {"batch_slots": self.cards.batch, "lead_slots": self.cards.lead} if self.cards else None,
+            "morning": asdict(self.morning) if self.morning else None,
             "solves": self.solves,
             "proved": self.proved,
             "confidence": CONFIDENCE,
             "policies": {policy: self._estimates(policy) for policy in POLICIES},
             "differences": {f"{policy} - {other}": self._estimates(policy, other) for policy, other in _PAIRS},
             "days": list(self.days),
+            **({"stopped": True} if self.stopped else {}),
         }
 
     def csv_rows(self) -> list[Sequence[Cell]]:
@@ -125,6 +136,9 @@ class Simulation:
         return [["run", "policy", *self._all_measures()], *rows]
 
     def page(self) -> StudyPage:
+        title = f"Simulation: {self.plant.title}" if self.plant.title else "Simulation"
+        if not (self.days and self.cards):
+            return StudyPage(title, f"{STOPPED_EARLY}No day had ended.", [])
         time = self.plant.time
         shown = {measure: label for measure, label in _MEASURES.items() if measure in self._all_measures()}
         rows = [[label, *(_label(self.estimate(m, policy)) for m in shown)] for policy, label in POLICIES.items()]
@@ -138,8 +152,8 @@ class Simulation:
             for m, label in shown.items()
         ]
         return StudyPage(
-            f"Simulation: {self.plant.title}" if self.plant.title else "Simulation",
-            self._verdict(),
+            title,
+            STOPPED_EARLY * self.stopped + self._verdict(),
             [
                 Table("Policies", ("Policy", *shown.values()), rows, intervals),
                 Table("Differences on the same days", ("Policies", *shown.values()), differences),
@@ -157,7 +171,7 @@ class Simulation:
         )
 
     def _all_measures(self) -> list[str]:
-        return list(self.days[0]["kanban"])
+        return list(self.days[0]["kanban"]) if self.days else []
 
     def _estimates(self, policy: str, against: str | None = None) -> dict[str, dict[str, float | None]]:
         estimates = {measure: self.estimate(measure, policy, against) for measure in self._all_measures()}
@@ -209,7 +223,7 @@ def simulate(
         threads: Threads for each solve.
         memory: The most memory for each solve, in MB.
         seed: The seed of the draws and of the solves.
-        **running: `jobs`, `cluster`, `journal` and `progress`, as for `compare`.
+        **running: `jobs`, `cluster`, `journal`, `progress` and `stop`, as for `compare`.
 
     Returns:
         Each policy's costs on each day. Its `estimate` gives means with confidence intervals.
@@ -218,50 +232,71 @@ def simulate(
         LotsmithError: An option is wrong, there is no plan to begin with, or a day could not be played.
     """
     check_plant(plant)
+    options = SolveOptions.among(locals())
     check_count("runs", runs)
     if not (isinstance(noise, Real) and 0 <= noise <= MOST_NOISE):
         raise LotsmithError(f"--noise must be from 0 to {MOST_NOISE}, such as 0.25 for 25%")
     draws = Draws(seed, 0, noise, Fraction(seconds_of(scrap, plant.time, "--scrap")) / plant.time.slot_seconds)
     interval = _slots(every, plant.time, "--every")
     standard = None if batch is None else _slots(batch, plant.time, "--batch")
-    options = solve_options(time_limit, threads=threads, memory=memory, seed=seed)
     runner = runner_for(running)
-    limit = options["time_limit"]
-    replans = runs * ((plant.time.slots - 1) // interval)
-    if (report := running.get("progress")) and _LONG_SECONDS < replans * limit < math.inf:
-        message = (
-            f"this takes {replans:,} replans, and up to {number(round(replans * limit / 3600, 1))} h of one core "
+    _warn_if_long(runner, runs * ((plant.time.slots - 1) // interval), options.seconds)
+    # This is what a stop leaves. Each step that finishes adds to it.
+    so_far = Simulation(plant, draws, interval, cards=None, morning=None, days=(), solves=0, proved=0, stopped=True)
+
+    if (first := _plan_morning(plant, options, runner)) is None:
+        return so_far
+    plan: Schedule = tuple(Segment(**segment) for segment in first["schedule"])
+    morning = MorningPlan(first["status"], first["objective"], first["gap"])
+    so_far = replace(so_far, morning=morning, solves=1, proved=int(morning.status == "optimal"))
+
+    tuning = Job("the Kanban settings", policies.tune_cards, (plant, draws, standard, plan), searches=False)
+    if not (tuned := runner.records([tuning])):
+        return so_far
+    cards = Cards(**tuned[0])
+
+    def job_of(day: int) -> Job:
+        arguments = (plant, replace(draws, day=day), plan, cards, interval)
+        return Job(f"day {day}", policies.play_day, arguments, options=options, keyed=KEYED_OPTIONS)
+
+    days = runner.records([job_of(day) for day in range(1, runs + 1)])
+    return replace(
+        so_far,
+        cards=cards,
+        days=tuple(day["policies"] for day in days),
+        solves=so_far.solves + sum(day["solves"] for day in days),
+        proved=so_far.proved + sum(day["proved"] for day in days),
+        stopped=len(days) < runs,
+    )
+
+
+def _warn_if_long(runner: Runner, replans: int, seconds_each: float) -> None:
+    if _LONG_SECONDS < (seconds := replans * seconds_each) < math.inf:
+        runner.tell(
+            f"this takes {replans:,} replans, and up to {number(round(seconds / 3600, 1))} h of one core "
             "if they are not proved; a longer --every or fewer --runs shortens it"
         )
-        report(StudyProgress(message=message))
-    morning_options = {**options, "time_limit": limit * MORNING_FACTOR}
-    first = Job(
-        "the morning's plan", policies.plan_morning, (plant, morning_options), allowance_for(limit * MORNING_FACTOR)
+
+
+def _plan_morning(plant: Plant, options: SolveOptions, runner: Runner) -> Record | None:
+    """None if the study is stopped first."""
+    seconds = options.seconds * MORNING_FACTOR
+    job = Job(
+        "the morning's plan",
+        policies.plan_morning,
+        (plant,),
+        allowance_for(seconds),
+        options=replace(options, time_limit=seconds),
+        keyed=KEYED_OPTIONS,
     )
-    (morning,) = runner.records([first])
+    if not (records := runner.records([job])):
+        return None
+    (morning,) = records
     if morning["status"] == "infeasible":
         raise NoMorningPlanError("the plant is infeasible, so there is no day to play; `lotsmith solve` says why")
     if not morning["schedule"]:
         raise NoMorningPlanError("no plan for the morning was found in time; raise --time-limit")
-    plan = tuple(Segment(**segment) for segment in morning["schedule"])
-    tuning = Job("the Kanban settings", policies.tune_cards, (plant, draws, standard, plan), searches=False)
-    cards = Cards(**runner.records([tuning])[0])
-    days = runner.records(
-        [
-            Job(f"day {day}", policies.play_day, (plant, replace(draws, day=day), plan, cards, interval, options))
-            for day in range(1, runs + 1)
-        ]
-    )
-    return Simulation(
-        plant,
-        draws,
-        interval,
-        cards,
-        MorningPlan(morning["status"], morning["objective"], morning["gap"]),
-        days=tuple(day["policies"] for day in days),
-        solves=1 + sum(day["solves"] for day in days),
-        proved=(morning["status"] == "optimal") + sum(day["proved"] for day in days),
-    )
+    return morning
 
 
 def _slots(duration: str | dt.timedelta, time: Time, option: str) -> int:

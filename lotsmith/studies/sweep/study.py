@@ -8,16 +8,18 @@ from typing import Any, Unpack
 
 from lotsmith import solving
 from lotsmith.backends import registry
-from lotsmith.jobs.job import Failure, Job, Record, allowance_for
+from lotsmith.jobs.job import Failure, Job, Record, allowance_for, is_stopped
 from lotsmith.model.plant import TERMS, Plant
+from lotsmith.options import SolveOptions, check_plant
 from lotsmith.report.pages.study import Chart, Series, StudyPage, Table
 from lotsmith.report.terminal import Cell, counted
 from lotsmith.report.wording import changeovers
-from lotsmith.studies.running import Running, check_plant, runner_for, solve_options
+from lotsmith.studies.running import STOPPED_EARLY, Running, row_of, runner_for
 from lotsmith.studies.sweep.variation import Setting, Variation, parse_variation
 from lotsmith.support.diagnostics import LotsmithError, PlantError
 
 MAX_POINTS = 10_000
+KEYED_OPTIONS = ("time_limit", "gap", "threads", "memory", "backend", "seed")
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class SweepPoint:
     levels: Sequence[float] = ()
     terms: Mapping[str, float] = field(default_factory=dict)
     changeovers: int | None = None
-    note: str = ""  # Why there is neither a plan nor a proof.
+    note: str = ""  # Why there is neither a plan nor a proof, or that the solve was stopped.
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,13 @@ class Sweep:
         variations: What was varied, each with its `name` and `settings`.
         points: One for each combination, with its `values`, `status`, `objective`, `bound`, `gap`, `levels`, `terms`
             and number of `changeovers`. The first variation changes slowest.
+        stopped: Whether `stop` ended the study before every solve had finished.
     """
 
     plant: Plant
     variations: tuple[Variation, ...]
     points: tuple[SweepPoint, ...]
+    stopped: bool = False
 
     @property
     def has_plan(self) -> bool:
@@ -58,6 +62,7 @@ class Sweep:
         return {
             "varied": {variation.name: [s.text for s in variation.settings] for variation in self.variations},
             "points": [asdict(point) for point in self.points],
+            **({"stopped": True} if self.stopped else {}),
         }
 
     def csv_rows(self) -> list[Sequence[Cell]]:
@@ -72,9 +77,10 @@ class Sweep:
         note = "Objectives under different weights cannot be compared; the terms can." if reweighted else ""
         proved = sum(point.status in ("optimal", "infeasible") for point in self.points)
         caution = "" if proved == len(self.points) else " A difference within the gaps may be the solver's."
+        verdict = f"{proved} of {counted(len(self.points), 'solve')} ended in a proof.{caution}"
         return StudyPage(
             f"Sweep: {self.plant.title}" if self.plant.title else "Sweep",
-            f"{proved} of {counted(len(self.points), 'solve')} ended in a proof.{caution}",
+            STOPPED_EARLY * self.stopped + verdict,
             [Table("Results", self._headers(shown), self._rows(shown), note), *map(self._chart, measures)],
         )
 
@@ -128,7 +134,7 @@ def sweep(
         threads: Threads for each solve.
         memory: The most memory for each solve, in MB.
         seed: The seed of all random choices.
-        **running: `jobs`, `cluster`, `journal` and `progress`, as for `compare`.
+        **running: `jobs`, `cluster`, `journal`, `progress` and `stop`, as for `compare`.
 
     Returns:
         A point for each combination, also one that has no plan.
@@ -137,48 +143,48 @@ def sweep(
         LotsmithError: A name, a value or an option is wrong, or the backend refuses every combination.
     """
     check_plant(plant)
+    options = SolveOptions.among(locals())
     if isinstance(vary, Mapping):
         listed = {name: [v] if isinstance(v, str | int | float) else v for name, v in vary.items()}
         vary = [f"{name}={','.join(map(str, values))}" for name, values in listed.items()]
     if not (variations := tuple(parse_variation(text, plant) for text in ([vary] if isinstance(vary, str) else vary))):
         raise LotsmithError("name something to vary, such as buffer=100,200")
-    options = solve_options(time_limit, gap=gap, threads=threads, memory=memory, backend=backend, seed=seed)
     runner = runner_for(running)
     names = [variation.name for variation in variations]
     if repeated := next((name for name in names if names.count(name) > 1), None):
         raise LotsmithError(f"--vary names {repeated} twice; give all its values at once")
     if (count := math.prod(len(variation.settings) for variation in variations)) > MAX_POINTS:
         raise LotsmithError(f"the sweep has {count:,} combinations, and the limit is {MAX_POINTS:,}")
-    if options["backend"] != registry.SEARCH and runner.cluster is None:
-        registry.find(options["backend"])
+    if options.backend != registry.SEARCH and runner.cluster is None:
+        registry.find(options.backend)
     grid = _grid(variations)
-    jobs = [_job(plant, list(zip(variations, settings, strict=True)), dict(options)) for settings in grid]
+    jobs = [_job(plant, list(zip(variations, settings, strict=True)), options) for settings in grid]
     results = runner.run(jobs)
     if all(isinstance(result, Failure) and result.status == "refused" for result in results):
         raise LotsmithError(results[0].reason)  # type: ignore[union-attr]
     points = []
     for settings, result in zip(grid, results, strict=True):
-        record = {"status": result.status, "note": result.reason} if isinstance(result, Failure) else result
-        points.append(SweepPoint({name: s.text for name, s in zip(names, settings, strict=True)}, **record))
-    return Sweep(plant, variations, tuple(points))
+        values = {name: setting.text for name, setting in zip(names, settings, strict=True)}
+        points.append(SweepPoint(values, **row_of(result)))
+    return Sweep(plant, variations, tuple(points), stopped=any(map(is_stopped, results)))
 
 
 def _grid(variations: Sequence[Variation]) -> list[tuple[Setting, ...]]:
     return list(itertools.product(*(variation.settings for variation in variations)))
 
 
-def _job(plant: Plant, settings: Sequence[tuple[Variation, Setting]], options: dict[str, Any]) -> Job:
+def _job(plant: Plant, settings: Sequence[tuple[Variation, Setting]], options: SolveOptions) -> Job:
     label = ", ".join(f"{variation.name}={setting.text}" for variation, setting in settings)
     try:
         for variation, setting in settings:
             plant = variation.apply(plant, setting)
     except PlantError as error:
         raise LotsmithError(f"--vary {label}: {error.diagnostics[0].message}") from error
-    return Job(label, _solve, (plant, options), allowance_for(options["time_limit"]))
+    return Job(label, _solve, (plant,), allowance_for(options.seconds), options=options, keyed=KEYED_OPTIONS)
 
 
-def _solve(plant: Plant, options: dict[str, Any]) -> Record:
-    result = solving.solve(plant, **options)
+def _solve(plant: Plant, options: SolveOptions) -> Record:
+    result = solving.solve_with(plant, options)
     begun = sum(not planned.under_way for planned in changeovers(plant, result.schedule))
     return {
         "status": result.status,
