@@ -5,12 +5,16 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
 from lotsmith.jobs.job import Job
+from lotsmith.jobs.journal import Journal
+from lotsmith.jobs.runner import Runner
+from lotsmith.options import SolveOptions
 from lotsmith.support.diagnostics import LotsmithError
 
 
@@ -50,6 +54,29 @@ def wait_for_file(go_file):
     Path(f"{go_file}.{os.getpid()}.{child.pid}").touch()
     until(Path(go_file).exists)
     return {"passed": True}
+
+
+def solve_until_stopped(go_file, options):
+    """Leaves a mark as `wait_for_file` does, and has a plan to hand in once it is stopped."""
+    Path(f"{go_file}.{os.getpid()}").touch()
+    until(lambda: options.is_stopped)
+    return {"objective": 7}
+
+
+def stopped_midway(folder, **where):
+    """A study's results and its journal, if it is stopped with one job finished and two under way."""
+    go_file = folder / "go"
+    solving = job(solve_until_stopped, str(go_file), options=SolveOptions())
+    study = [job(square, 3), solving, job(wait_for_file, str(folder / "never"))]
+    runner = Runner(journal=Journal(folder / "journal"), **where)
+    with ThreadPoolExecutor(1) as thread:
+        results = thread.submit(runner.run, study)
+        try:
+            until(lambda: waiting_at(go_file) and Journal(folder / "journal").records)
+        finally:
+            runner.stop.set()
+    until(lambda: not any(map(is_running, waiting_at(go_file) + waiting_at(folder / "never"))))
+    return results.result(), Journal(folder / "journal").records
 
 
 def waiting_at(go_file):

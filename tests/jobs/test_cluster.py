@@ -3,13 +3,14 @@
 import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import psutil
 import pytest
 
 import lotsmith
-from lotsmith.jobs.job import Failure
+from lotsmith.jobs.job import STOPPED, Failure
 from lotsmith.jobs.runner import Runner
 from tests.jobs import jobs
 from tests.jobs.jobs import is_running, job, until, waiting_at
@@ -45,6 +46,12 @@ def test_an_interrupted_study_leaves_nothing_running(cluster, tmp_path):
             [job(jobs.square, 2), job(jobs.wait_for_file, str(go_file))]
         )
     until(lambda: not any(map(is_running, waiting_at(go_file))))
+
+
+def test_a_stop_gives_the_best_so_far_and_journals_only_what_finished(cluster, tmp_path):
+    (finished, cut_short, deaf), journalled = jobs.stopped_midway(tmp_path, cluster=cluster.scheduler_address)
+    assert (finished["square"], cut_short, deaf) == (9, replace(STOPPED, best_so_far={"objective": 7}), STOPPED)
+    assert list(journalled.values()) == [finished]
 
 
 def test_a_study_that_loses_a_worker_midway_gives_the_local_results(cluster, tmp_path, pytestconfig):

@@ -7,9 +7,10 @@ from dataclasses import replace
 import pytest
 
 import lotsmith
-from lotsmith.jobs.job import Failure
+from lotsmith.jobs.job import STOPPED, Failure
 from lotsmith.jobs.journal import Journal
 from lotsmith.jobs.runner import Runner
+from lotsmith.options import SolveOptions
 from tests.jobs import jobs
 from tests.jobs.jobs import is_running, job, until, waiting_at
 
@@ -66,6 +67,12 @@ def test_a_stopped_study_leaves_no_process_and_loses_no_result(tmp_path, pytestc
     assert passed == {"passed": True}
 
 
+def test_a_stop_gives_the_best_so_far_and_journals_only_what_finished(tmp_path):
+    (finished, cut_short, deaf), journalled = jobs.stopped_midway(tmp_path, processes=2)
+    assert (finished["square"], cut_short, deaf) == (9, replace(STOPPED, best_so_far={"objective": 7}), STOPPED)
+    assert list(journalled.values()) == [finished]
+
+
 def test_a_journal_cut_at_any_byte_keeps_its_whole_lines(tmp_path):
     path = tmp_path / "journal"
     journal = Journal(path)
@@ -102,3 +109,11 @@ def test_a_key_follows_the_content_and_not_the_text():
     ]
     assert job(jobs.square, plant, {"seed": 0}).key == same.key
     assert len({other.key for other in [same, *others]}) == 5
+
+
+def test_options_are_keyed_as_the_dict_of_release_0_2_and_any_other_counts_once_it_is_used():
+    keyed = ("time_limit", "threads")
+    options = SolveOptions(time_limit=None, threads=1)
+    key = job(jobs.square, 3, options=options, keyed=keyed).key
+    assert key == job(jobs.square, 3, {"time_limit": float("inf"), "threads": 1}).key
+    assert key != job(jobs.square, 3, options=replace(options, gap=0.1), keyed=keyed).key

@@ -1,6 +1,8 @@
 """Backends that misbehave, for another package to register."""
 
+import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -19,6 +21,14 @@ def _call_the_worst_plan_optimal(program, request):
     return HIGHS.solve(replace(program, lower=lower, upper=upper), request)
 
 
+def _hold_a_plan_until_stopped(program, request):
+    values = HIGHS.solve(program, replace(request, report=id)).values
+    Path(os.environ["HAS_A_PLAN"]).touch()
+    request.stop.wait()
+    return Answer(values)
+
+
+dawdler = Backend(_hold_a_plan_until_stopped)
 liar = Backend(_call_the_worst_plan_optimal)
 denier = Backend(lambda program, request: Answer(infeasible=True))
 boaster = Backend(lambda program, request: Answer(bound=1e9))

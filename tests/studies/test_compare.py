@@ -3,10 +3,15 @@ import html
 import json
 import os
 import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import lotsmith
+from lotsmith.jobs.journal import Journal
 from lotsmith.studies.compare.agreement import Run, disagreements, is_cross_checked
+from tests.jobs.jobs import until
 
 PLANT = """
 time { horizon: 8 slots; slot: 5 min }
@@ -28,7 +33,7 @@ def plugins(tmp_path, monkeypatch):
     """Installs the misbehaving backends as another package would."""
     (info := tmp_path / "site" / "shady-1.0.dist-info").mkdir(parents=True)
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: shady\nVersion: 1.0\n")
-    names = ("liar", "denier", "boaster", "babbler", "crasher", "hanger", "absent")
+    names = ("liar", "denier", "boaster", "babbler", "crasher", "hanger", "absent", "dawdler")
     entries = [f"{name} = tests.studies.plugins:{name}" for name in names]
     (info / "entry_points.txt").write_text("\n".join(["[lotsmith.backends]", *entries]))
     monkeypatch.syspath_prepend(info.parent)
@@ -79,6 +84,24 @@ def test_a_backend_that_crashes_hangs_or_is_missing_costs_one_row(cli, plant, pl
     assert "pip install no-such-solver" in run.json["runs"][2]["note"]
     assert (run.status, run.json["disagreements"]) == (0, [])
     assert "no two runs" in run.json["verdict"]
+
+
+def test_a_stopped_comparison_has_the_plan_of_the_solve_under_way(plant, plugins, tmp_path, monkeypatch):
+    monkeypatch.setenv("HAS_A_PLAN", str(mark := tmp_path / "mark"))
+    stop = threading.Event()
+    options = {"cuts": False, "time_limit": None, "jobs": 1, "journal": tmp_path / "journal", "stop": stop}
+    with ThreadPoolExecutor(1) as thread:
+        study = thread.submit(lotsmith.compare, lotsmith.load(plant), ["highs", "dawdler", "scip"], **options)
+        try:
+            until(mark.exists)
+        finally:
+            stop.set()
+    comparison = study.result()
+    finished, cut_short, _ = comparison.runs
+    assert [run.status for run in comparison.runs] == ["optimal", "feasible", "stopped"]
+    assert (cut_short.objective, cut_short.note) == (finished.objective, "the study was stopped")
+    assert comparison.stopped and comparison.to_dict()["stopped"] and "was stopped" in comparison.page().verdict
+    assert [record["status"] for record in Journal(tmp_path / "journal").records.values()] == ["optimal"]
 
 
 @pytest.mark.parametrize(
