@@ -1,9 +1,12 @@
 """Hands a program to CVXPY, PySCIPOpt or CPLEX as that library's own object, and finds the way back from it.
 
-The user may add to the object, so columns are found again by the library's variables or by their names.
+The user may add to the object, so columns are found again by the library's variables or by their names. Values are
+given only if they solve that very object as it now stands, and not an earlier form of it or a problem built from it.
 """
 
 from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable
 from importlib.util import find_spec
 from typing import Any
 
@@ -15,6 +18,7 @@ from lotsmith.backends.protocol import NotInstalledError
 from lotsmith.ilp.additions.stock import Linear
 from lotsmith.ilp.model import Model
 from lotsmith.model.ir.machine import Floats
+from lotsmith.support.diagnostics import LotsmithError
 
 
 class Handover(ABC):
@@ -32,8 +36,17 @@ class Handover(ABC):
         """A sum of columns in the library's own terms."""
 
     @abstractmethod
-    def values(self) -> Floats | None:
-        """The solution's value of each column, or None if there is no solution."""
+    def values(self, problem: Any) -> Floats | None:
+        """Each column's value in the solution of a problem that this has `made`, or None if it has no solution."""
+
+
+def maker_of(problem: object, handovers: Iterable[Handover]) -> Handover:
+    makers = [handover for handover in handovers if handover.made(problem)]
+    if not makers:
+        raise LotsmithError("expected what this model's to_cvxpy, to_pyscipopt or to_cplex returned")
+    if len(makers) > 1:
+        raise LotsmithError("the problem mixes several calls of to_cvxpy, and each has its own plan; build it from one")
+    return makers[0]
 
 
 class ToCvxpy(Handover):
@@ -51,8 +64,10 @@ class ToCvxpy(Handover):
         row = csr_array((linear.factors, linear.columns, [0, len(linear.columns)]), shape=(1, self.x.size))
         return (row @ self.x)[0] + linear.constant
 
-    def values(self) -> Floats | None:
-        return None if self.x.value is None else np.asarray(self.x.value, dtype=float)
+    def values(self, problem: Any) -> Floats | None:
+        """The variable holds the values of whichever problem was solved last, so it is not asked."""
+        found = problem.solution.primal_vars.get(self.x.id) if problem.solution else None
+        return None if found is None else np.asarray(found, dtype=float)
 
 
 class ToScip(Handover):
@@ -68,8 +83,17 @@ class ToScip(Handover):
         pairs = zip(linear.columns.tolist(), linear.factors.tolist(), strict=True)
         return quicksum(factor * self.columns[column] for column, factor in pairs) + linear.constant
 
-    def values(self) -> Floats | None:
-        return scip.best_values(self.problem, self.columns)
+    def values(self, problem: Any) -> Floats | None:
+        from pyscipopt import SCIP_STAGE
+
+        stage = problem.getStage()
+        if stage == SCIP_STAGE.INIT or not problem.getNSols():
+            return None
+        # A model that is open to change keeps its earlier solutions, also those that a change has ruled out.
+        may_be_stale = stage == SCIP_STAGE.PROBLEM
+        if may_be_stale and not problem.checkSol(problem.getBestSol(), printreason=False, original=True):
+            return None
+        return scip.best_values(problem, self.columns)
 
 
 class ToCplex(Handover):
@@ -88,12 +112,24 @@ class ToCplex(Handover):
         """CPLEX has no expressions. The constant is a factor of the column that is fixed at 1."""
         from cplex import SparsePair
 
+        self._check_names()
         one = next(name for name in self.names if name.startswith("constant_level"))
         names = [self.names[column] for column in linear.columns.tolist()]
         return SparsePair([*names, one], [*linear.factors.tolist(), linear.constant])
 
-    def values(self) -> Floats | None:
-        solution = self.problem.solution
+    def values(self, problem: Any) -> Floats | None:
+        self._check_names()
+        solution = problem.solution
         if solution.get_solution_type() == solution.type.none or not solution.is_primal_feasible():
             return None
         return np.array(solution.get_values(self.names))
+
+    def _check_names(self) -> None:
+        """CPLEX lets two columns share a name, and would then answer for the later one."""
+        counts = Counter(self.problem.variables.get_names())
+        for name in self.names:
+            if counts[name] != 1:
+                raise LotsmithError(
+                    f"the CPLEX model has {counts[name]} columns named {name!r}; "
+                    "keep the columns of to_cplex as they are, and give your own other names"
+                )

@@ -11,7 +11,7 @@ from typing import Any
 from lotsmith.backends import registry
 from lotsmith.backends.driver import with_variables
 from lotsmith.backends.export import write_program
-from lotsmith.compiling.handover import Handover, ToCplex, ToCvxpy, ToScip
+from lotsmith.compiling.handover import Handover, ToCplex, ToCvxpy, ToScip, maker_of
 from lotsmith.compiling.programs import Built, Programs
 from lotsmith.compiling.selection import Names, Slots, chosen_names, chosen_slots
 from lotsmith.ilp.additions.checking import Additions
@@ -319,7 +319,8 @@ class Compiled:
         Returns:
             An expression of CVXPY or PySCIPOpt, or a `cplex.SparsePair`.
         """
-        return (handover := self._handover(problem)).expression(handover.model.linear(self._own(expression)))
+        handover = maker_of(problem, self._handovers)
+        return handover.expression(handover.model.linear(self._own(expression)))
 
     def result_from(self, solved: object) -> Result:
         """Checks the solution that a solver found outside `solve`.
@@ -333,15 +334,15 @@ class Compiled:
             otherwise "unknown". Lotsmith cannot know what else the solver was told, so it takes over no bound.
 
         Raises:
-            LotsmithError: If it is not from this model, or holds no solution.
+            LotsmithError: If it is not from this model, or holds no solution of its own.
         """
         if isinstance(solved, str | os.PathLike):
             model = self.model
             backend = "file"
             values = values_in(self.model, read_solution_file(solved))
         else:
-            handover = self._handover(solved)
-            if (found := handover.values()) is None:
+            handover = maker_of(solved, self._handovers)
+            if (found := handover.values(solved)) is None:
                 raise LotsmithError("the solver holds no solution; solve the problem first, and look at its status")
             model = handover.model
             backend = handover.name
@@ -428,12 +429,6 @@ class Compiled:
         additions = replace(self._additions(), exposed=tuple(self._asked_for))
         self._handovers.append(kind((self._programs.build(additions) if additions else self._built()).model))
         return self._handovers[-1].problem
-
-    def _handover(self, problem: object) -> Handover:
-        for handover in self._handovers:
-            if handover.made(problem):
-                return handover
-        raise LotsmithError("expected what this model's to_cvxpy, to_pyscipopt or to_cplex returned")
 
 
 def _checked_name(name: str) -> str:

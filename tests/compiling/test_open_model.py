@@ -145,6 +145,67 @@ def test_a_solvers_own_constraint_and_the_way_back(library):
     assert (broken.status, str(broken.violations[0])) == ("unknown", "slot 6: the constraint 'too late' is broken by 1")
 
 
+def with_hours():
+    """The model, and a variable that comes to the slots in which A runs."""
+    model = opened()
+    hours = model.add_variable("hours", integer=True)
+    model.add_constraint(model.running("A") == hours)
+    return model, hours
+
+
+def test_cvxpy_problems_that_share_a_variable_each_give_their_own_plan():
+    model, hours = with_hours()
+    base = model.to_cvxpy()
+    limited, impossible = (
+        type(base)(base.objective, [*base.constraints, model.expression_in(base, hours) <= most]) for most in (0, -1)
+    )
+    base.solve(solver="HIGHS")
+    with pytest.raises(lotsmith.LotsmithError, match="no solution"):
+        model.result_from(limited)
+    limited.solve(solver="HIGHS")
+    impossible.solve(solver="HIGHS")
+    free, held = model.result_from(base), model.result_from(limited)
+    assert (free.objective, held.objective) == (pytest.approx(base.value), 22)
+    assert model.value(hours, free) > model.value(hours, held) == 0
+    with pytest.raises(lotsmith.LotsmithError, match="no solution"):
+        model.result_from(impossible)
+
+
+def test_a_cvxpy_problem_of_two_handovers_is_refused():
+    model = opened()
+    with pytest.raises(lotsmith.LotsmithError, match="several calls"):
+        model.result_from(model.to_cvxpy() + model.to_cvxpy())
+
+
+@pytest.mark.parametrize("library", ["pyscipopt", "cplex"])
+def test_a_solution_from_before_a_new_constraint_is_not_given(library):
+    pytest.importorskip(library)
+    model, hours = with_hours()
+    problem = getattr(model, f"to_{library}")()
+    solve = problem.solve if library == "cplex" else problem.optimize
+    solve()
+    if library == "cplex":
+        problem.linear_constraints.add([model.expression_in(problem, hours)], "L", [0])
+    else:
+        problem.freeTransform()
+        assert model.value(hours, model.result_from(problem)) > 0
+        problem.addCons(model.expression_in(problem, hours) <= 0)
+    with pytest.raises(lotsmith.LotsmithError, match="no solution"):
+        model.result_from(problem)
+    solve()
+    assert model.result_from(problem).details["variables"] == {"hours": 0}
+
+
+@pytest.mark.cplex
+def test_a_column_that_takes_one_of_the_models_names_is_not_read_in_its_place():
+    model, _ = with_hours()
+    problem = model.to_cplex()
+    problem.variables.add(names=["hours"], lb=[77])
+    problem.solve()
+    with pytest.raises(lotsmith.LotsmithError, match="2 columns named 'hours'"):
+        model.result_from(problem)
+
+
 @pytest.mark.parametrize(
     ("misuse", "message"),
     [
