@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 
 from lotsmith.backends import registry
 from lotsmith.model.ir import expand
-from lotsmith.model.plan.checker import verify
+from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.outcome import Limits, Progress
+from lotsmith.model.plan.repair import repaired
 from lotsmith.model.plan.result import judge
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
@@ -55,7 +56,8 @@ def solve(
         threads: The most cores to use. By default, all.
         seed: Seeds the heuristics.
         memory: The most memory for the whole process, in MB.
-        start: A valid plan to begin with. It is kept unless a better one is found.
+        start: A plan to begin with. It is kept unless a better one is found. One that breaks a rule is repaired, or
+            else left out, and `progress` is told which.
         progress: Is called with each better plan or better bound, and with messages.
         stop: Setting it, from any thread, ends the solve with the best plan so far. Ctrl-C sets it.
 
@@ -63,7 +65,8 @@ def solve(
         The plan, its costs as the checker found them, and what is proved about it.
 
     Raises:
-        LotsmithError: For a bad option or starting plan, or a backend that is missing or cannot take the plant.
+        LotsmithError: For a bad option, a start with a machine or state that the plant lacks, or a backend that is
+            missing or cannot take the plant.
     """
     check_plant(plant)
     return solve_with(plant, SolveOptions.among(locals()))
@@ -151,9 +154,27 @@ def _ctrl_c_sets(stop: threading.Event) -> Iterator[None]:
 
 
 def _usable_start(plant: Plant, options: SolveOptions) -> Schedule | None:
+    """The start as a valid plan, repaired if need be. The caller is told if it is not used as it was given."""
     if options.start is None:
         return None
-    verdict = verify(plant, options.start)
-    if not verdict.valid:
-        raise LotsmithError(f"the starting plan breaks a rule of the plant: {verdict.violations[0]}")
-    return verdict.schedule
+    if not options.start:
+        options.tell("the starting plan is empty, so the solve goes on without it")
+        return None
+    given = verify(plant, options.start)
+    if given.valid:
+        return given.schedule
+    for violation in given.violations:
+        if violation.rule == "unknown":  # It is a plan for another plant.
+            raise LotsmithError(f"the starting plan breaks a rule of the plant: {violation}")
+    broken = f"the starting plan breaks {_rules_broken(given)}"
+    mended = verify(plant, repaired(plant, tuple(options.start)))
+    if not mended.valid:
+        options.tell(f"{broken}; repaired, it still breaks {_rules_broken(mended)}, so the solve goes on without it")
+        return None
+    options.tell(f"{broken}, so it was repaired, and the solve begins with that")
+    return mended.schedule
+
+
+def _rules_broken(verdict: Verdict) -> str:
+    first, *others = verdict.violations
+    return f"{len(others) + 1} rules (first in {first})" if others else f"a rule ({first})"

@@ -194,7 +194,7 @@ def test_cplex_community_refuses_with_the_size_and_advice(backend):
         ({"seed": 1.5}, "seed"),
         ({"memory": 0}, "memory"),
         ({"cuts": "no"}, "True or False"),
-        ({"start": ()}, "breaks a rule"),
+        ({"stop": True}, "threading.Event"),
         ({"start": "plan.json"}, "must be a schedule"),
     ],
 )
