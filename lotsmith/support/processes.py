@@ -1,8 +1,9 @@
 """Runs a function in another Python process that can be watched, ended by force, and never outlives this one.
 
-Solvers and the jobs of a study run this way. The two processes exchange pickles over pipes, so no file is needed. The
-child ends itself when its pipe closes, which happens however the parent ends. `multiprocessing` would not do: it runs
-the user's main module again, cannot start from a Dask worker, and leaves a solver's own children running.
+Solvers, the jobs of a study and part of the first compilation run this way. The two processes exchange pickles over
+pipes, so no file is needed. The child ends itself when its pipe closes, which happens however the parent ends, and a
+watchdog ends one that is too busy to notice. `multiprocessing` would not do: it runs the user's main module again,
+cannot start from a Dask worker, and leaves a solver's own children running.
 """
 
 import os
@@ -23,6 +24,9 @@ import psutil
 # Waits are cut into pieces of this length, since on Windows Ctrl-C cannot interrupt one.
 POLL_SECONDS = 0.05
 _LAST_BYTES = 300
+# Waits for its input to close, and gives the child a moment to end itself. Then it ends the child's process group ($1)
+# and removes its folder ($2).
+_WATCHDOG = 'read -r line; sleep 0.2; kill -s KILL -- "-$1"; [ -z "$2" ] || rm -rf -- "$2"'
 
 Send = Callable[[Any], None]
 Receive = Callable[[], Any]
@@ -48,6 +52,7 @@ class Child:
             env=child_environment() | ({"TMPDIR": self._folder} if self._folder else {}),
             **_out_of_reach_of_ctrl_c(),
         )
+        self._watchdog = _start_watchdog(self._process.pid, self._folder)
         self._printed = b""
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -83,6 +88,10 @@ class Child:
     def close(self) -> None:
         """Ends the child and all that it started."""
         _kill(self._process.pid)
+        if self._watchdog:
+            self._watchdog.kill()
+            self._watchdog.communicate()
+            self._watchdog = None
         self._process.wait()
         self._outbox.put(None)
         shutil.rmtree(self._folder, ignore_errors=True)
@@ -149,6 +158,24 @@ def run_child() -> None:
 
     _started(listen)
     inbox.get()(inbox.get, send)
+
+
+def _start_watchdog(child_id: int, folder: str) -> subprocess.Popen[bytes] | None:
+    """A shell that ends the child once this process is gone, or None where there is no such shell.
+
+    The child's own thread cannot do that while a solver holds the interpreter lock, or while it imports a module.
+    """
+    if sys.platform != "win32":
+        with suppress(OSError):
+            return subprocess.Popen(
+                ["/bin/sh", "-c", _WATCHDOG, "lotsmith-watchdog", str(child_id), folder],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env={"PATH": os.pathsep.join([os.defpath, *os.get_exec_path()])},
+                start_new_session=True,
+            )
+    return None
 
 
 def _out_of_reach_of_ctrl_c() -> dict[str, Any]:

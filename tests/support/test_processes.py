@@ -7,12 +7,13 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
+import psutil
 import pytest
 
 from lotsmith.support.files import replacing
 from lotsmith.support.memory import MemoryLimitError, check_memory, memory_limit, resident_bytes
-from lotsmith.support.processes import Child, ChildEndedError
-from tests.jobs.jobs import is_running, until
+from lotsmith.support.processes import Child, ChildEndedError, child_environment
+from tests.jobs.jobs import hang, is_running, until
 
 LARGE = "import time; held = b'x' * 2**27; print(flush=True); time.sleep(600)"
 KILLED_WHILE_WRITING = """
@@ -20,6 +21,13 @@ import os, sys
 from lotsmith.support.files import replacing
 with replacing(sys.argv[1]):
     os._exit(1)
+"""
+PARENT = """
+import sys, time
+from lotsmith.support.processes import Child
+from tests.support.test_processes import launch_and_hang, next_from
+print(next_from(Child(launch_and_hang)), flush=True)
+time.sleep(600)
 """
 
 
@@ -38,6 +46,14 @@ def launch(receive, send):
     real.stdout.readline()
     send((real.pid, tempfile.mkstemp()[1]))
     real.wait()
+
+
+def launch_and_hang(receive, send):
+    subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+    # No other thread gets the interpreter lock between the message and the hang.
+    sys.setswitchinterval(600)
+    send(tempfile.mkstemp()[1])
+    hang()
 
 
 def next_from(child):
@@ -61,6 +77,25 @@ def test_the_children_of_a_child_are_measured_and_end_with_it():
         assert child.resident_bytes() > 2**27
     until(lambda: not is_running(real))
     assert not Path(temporary_file).exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no watchdog")
+@pytest.mark.parametrize("ending", ["SIGKILL", "SIGTERM"])
+def test_a_child_that_holds_the_interpreter_lock_ends_with_its_parent(ending):
+    command = [sys.executable, "-c", PARENT]
+    with subprocess.Popen(command, env=child_environment(), stdout=subprocess.PIPE, text=True) as parent:
+        temporary_file = Path(parent.stdout.readline().strip())
+        family = psutil.Process(parent.pid).children(recursive=True)
+        parent.send_signal(getattr(signal, ending))
+    assert len(family) >= 2
+    until(lambda: not any(is_running(process.pid) for process in family))
+    assert not temporary_file.parent.exists()
+
+
+def test_a_closed_child_leaves_no_process():
+    before = set(psutil.Process().children())
+    Child(describe).close()
+    assert set(psutil.Process().children()) <= before
 
 
 def test_a_memory_limit_holds_within_its_block_only():
