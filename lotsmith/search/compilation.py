@@ -1,9 +1,8 @@
 """Compiles the kernels, or loads them from Numba's cache, before any clock starts."""
 
-import subprocess
-import sys
+import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 
 import numpy as np
@@ -15,51 +14,80 @@ from lotsmith.search.bounds.single.multipliers import smooth
 from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.joint import JointBeam
-from lotsmith.search.jit.compiler import is_cached, kernel, on_compilation
-from lotsmith.support.processes import child_environment
+from lotsmith.search.jit.compiler import is_cached, kernel, on_compilation, record_cached
+from lotsmith.support.processes import POLL_SECONDS, Child, Receive, Send
 
 NOTICE = "Compiling the search. This happens once, and takes about a minute."
 _NEVER_HALT = np.zeros(1, dtype=np.int64)
 
+_preparing = threading.RLock()
+_is_compiling = threading.Event()
+_is_prepared = threading.Event()
+
+
+class _Stopped(BaseException):
+    """Ends a compilation. It is no Exception, since Numba would take that for an error in the kernel."""
+
 
 @kernel
 def _all_are_compiled() -> None:
-    """Is compiled last, so that finding it in the cache says that all other kernels are there."""
+    """Its cache lists the entries of all other kernels. This file imports them, so the list goes stale with any."""
 
 
-def prepare(report: Callable[[Progress], None] = lambda progress: None) -> None:
-    """If anything must be compiled, says so, and has a second process put some of it into the cache meanwhile.
+def prepare(report: Callable[[Progress], None] = lambda progress: None, stop: threading.Event | None = None) -> bool:
+    """Makes the kernels ready, and says so first if any must be compiled. One thread does it, and others wait.
 
-    If nothing must, only the exact search is loaded. Most small plants need no more, and the rest loads within moments.
+    Returns False if `stop` ended the compilation or the wait. Kernels that are finished stay in the cache.
     """
-    if is_cached(_all_are_compiled):
-        _call_exact_search()
-        return
-    beside: list[subprocess.Popen[bytes] | None] = []
+    is_told = False
 
-    def announce() -> None:
-        if not beside:
+    def while_compiling() -> None:
+        nonlocal is_told
+        if stop is not None and stop.is_set():
+            raise _Stopped
+        if not is_told:
+            is_told = True
             report(Progress(message=NOTICE))
-            beside.append(_compile_beside())
 
-    try:
-        with on_compilation(announce):
+    with suppress(_Stopped):
+        while not _preparing.acquire(timeout=POLL_SECONDS):
+            if _is_compiling.is_set():
+                while_compiling()
+        try:
+            if not _is_prepared.is_set():
+                _load_or_compile(while_compiling)
+                _is_prepared.set()
+        finally:
+            _preparing.release()
+    return _is_prepared.is_set()
+
+
+def _load_or_compile(while_compiling: Callable[[], None]) -> None:
+    is_complete = is_cached(_all_are_compiled)
+    with ExitStack() as at_the_end:
+
+        def before_each_function() -> None:
+            while_compiling()
+            if not _is_compiling.is_set():
+                _is_compiling.set()
+                at_the_end.callback(_is_compiling.clear)
+                # Whatever the second process leaves undone, this one compiles.
+                with suppress(OSError):
+                    at_the_end.callback(Child(_compile_beside).close)
+
+        with on_compilation(before_each_function):
+            if is_complete:
+                # Most small plants need no more, and the rest loads within moments.
+                _call_exact_search()
+                return
             _call_local_search()
             _call_the_others()
-            _all_are_compiled()
-    finally:
-        for process in filter(None, beside):
-            process.terminate()
-            process.wait()
+    record_cached(_all_are_compiled)
 
 
-def _compile_beside() -> subprocess.Popen[bytes] | None:
-    """Whatever that process leaves undone, this one compiles."""
-    command = [sys.executable, "-P", "-c", f"import {__name__} as m; m._call_the_others()"]
-    quiet = subprocess.DEVNULL
-    with suppress(OSError):
-        return subprocess.Popen(command, env=child_environment(), stdin=quiet, stdout=quiet, stderr=quiet)
-    return None
+def _compile_beside(receive: Receive, send: Send) -> None:
+    """The second process, which fills the cache while the first compiles the local search."""
+    _call_the_others()
 
 
 def _tiny_plant(machines: tuple[str, ...] = ("Press",)) -> IR:

@@ -6,6 +6,10 @@ tried here, and where a release of Numba has changed it, the public way takes ov
 """
 
 import hashlib
+import json
+import os
+import pickle
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -16,6 +20,9 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from lotsmith.search.jit.sources import fingerprint
+from lotsmith.search.jit.store import Store
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # An unsigned index skips the test for negative ones. Never mix the two in arithmetic: Numba makes that a float.
@@ -23,6 +30,9 @@ unsigned = cast(Callable[[Any], int], np.uint64)
 signed = cast(Callable[[Any], int], np.int64)
 
 _CHANGED = (ImportError, AttributeError, TypeError)
+_KERNELS: list[Any] = []
+# Stands for a signature in the key of a marker's list.
+_LIST = ("list of entries",)
 
 
 @cache
@@ -36,45 +46,20 @@ def _options(*wanted: tuple[str, bool]) -> dict[str, Any]:
     return {"error_model": "numpy", **{name: value for name, value in known if hasattr(CPUTargetOptions, name)}}
 
 
-@cache
-def _sources(folder: Path) -> str:
-    """Numba's cache watches only a kernel's own file, but a kernel holds the code of all that it calls."""
-    files = sorted([*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")])
-    # A kernel above other packages stands for theirs, which Numba compiles anew whenever their files are touched.
-    touched = repr([file.stat().st_mtime_ns for file in sorted(folder.glob("*/*.py"))]).encode()
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files) + touched.strip(b"[]")).hexdigest()
-
-
-def _quick_cache(function: Callable[..., Any]) -> Any:
-    """A cache that loads a kernel without first setting up the compiler, which is a third of a small solve's time."""
-    from numba.core.caching import FunctionCache
-
-    load, guard, key = (
-        getattr(FunctionCache, name) for name in ("_load_overload", "_guard_against_spurious_io_errors", "_index_key")
-    )
-
-    class QuickCache(FunctionCache):
-        def load_overload(self, sig: Any, target_context: Any) -> Any:
-            with guard(self):
-                return load(self, sig, target_context)
-
-        def _index_key(self, sig: Any, codegen: Any) -> Any:
-            return key(self, sig, codegen), _sources(Path(function.__code__.co_filename).parent)
-
-    return QuickCache(function)
-
-
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls. It releases the GIL, and is cached on disk."""
     compiled = cast(Any, numba.njit)(nogil=True, **_options())(function)
-    # Where no folder is writable, each process compiles for itself.
-    with suppress(RuntimeError):
+    # Where the sources cannot be read or no folder is writable, each process compiles for itself.
+    with suppress(OSError, RuntimeError, *_CHANGED):
+        file = Path(os.path.abspath(function.__code__.co_filename))
+        name = f"{file.stem}.{function.__name__}"
+        # The sources are read now, since an upgrade may replace them before the first call.
+        stamp = f"{fingerprint(file)} {numba.__version__}"
         try:
-            if not hasattr(compiled, "_cache"):
-                raise AttributeError("_cache")
-            compiled._cache = _quick_cache(function)
+            _use_quick_cache(compiled, name, stamp)
         except _CHANGED:
-            compiled.enable_caching()
+            _use_public_cache(compiled, name, stamp)
+    _KERNELS.append(compiled)
     return cast(Function, compiled)
 
 
@@ -94,37 +79,141 @@ def summing(function: Function) -> Function:
     return cast(Function, register_jitable(fastmath={"reassoc", "nsz", "nnan", "contract"}, **options)(function))
 
 
-class _NotCachedError(Exception):
-    pass
+def _use_quick_cache(compiled: Any, name: str, stamp: str) -> None:
+    if not hasattr(compiled, "_cache"):
+        raise AttributeError("_cache")
+    compiled._cache = _quick_cache_class()(compiled.py_func, name, stamp)
 
 
-def is_cached(kernel_without_arguments: Callable[[], object]) -> bool:
-    """Loads a kernel from the cache, but does not compile it. False also if this Numba does not tell which it did."""
+@cache
+def _quick_cache_class() -> type:
+    from numba.core.caching import FunctionCache
+    from numba.core.serialize import dumps
 
-    def refuse() -> None:
-        raise _NotCachedError
+    load = FunctionCache._load_overload
+    save = FunctionCache._save_overload
+    index_key = FunctionCache._index_key
 
+    class Entries:
+        """A Store in the form in which Numba's cache uses its files."""
+
+        def __init__(self, store: Store) -> None:
+            self.store = store
+            self._source_stamp = store.stamp
+
+        def load(self, key: str) -> Any:
+            content = self.store.read(key)
+            return None if content is None else pickle.loads(content)
+
+        def save(self, key: str, data: Any) -> None:
+            self.store.write(key, dumps(data))
+
+    class QuickCache(FunctionCache):
+        """Loads a kernel without first setting up the compiler, which is a third of a small solve's time.
+
+        No failure to load or save is an error: the kernel is then compiled, or stays in memory only.
+        """
+
+        def __init__(self, function: Callable[..., Any], name: str, stamp: str) -> None:
+            super().__init__(function)
+            self.store = Store(Path(self.cache_path), name, stamp)
+            self._cache_file = Entries(self.store)
+
+        def load_overload(self, sig: Any, target_context: Any) -> Any:
+            with suppress(Exception):
+                return load(self, sig, target_context)
+            return None
+
+        def save_overload(self, sig: Any, data: Any) -> None:
+            with suppress(Exception):
+                save(self, sig, data)
+
+        def _index_key(self, sig: Any, codegen: Any) -> str:
+            key = index_key(self, [_described(kind) for kind in sig], codegen)
+            return hashlib.sha256(repr((key, self.store.stamp)).encode()).hexdigest()
+
+    return QuickCache
+
+
+def _described(kind: Any) -> object:
+    """An argument's type. Numba's name for a named tuple leaves out its fields, whose order the machine code has."""
+    if not isinstance(kind, numba.types.BaseTuple):
+        return str(kind)
+    named = getattr(kind, "instance_class", tuple)
+    parts = cast(Any, kind).types
+    return named.__module__, named.__name__, getattr(named, "_fields", ()), [_described(each) for each in parts]
+
+
+def _use_public_cache(compiled: Any, name: str, stamp: str) -> None:
+    """Numba names its files after the function, so with the stamp in that name it finds no stale ones."""
+    suffix = "-" + hashlib.sha256(stamp.encode()).hexdigest()[:16]
+    compiled.py_func.__qualname__ = compiled.py_func.__name__ + suffix
+    compiled.enable_caching()
+    store = Store(Path(compiled.stats.cache_path), name, stamp)
+    for file in store.files():
+        if suffix not in file.name:
+            file.unlink(missing_ok=True)
+    compile_or_load = compiled.compile
+
+    def compile_despite_cache(signature: Any) -> Any:
+        try:
+            return compile_or_load(signature)
+        except Exception:
+            # After a failed write the kernel is in memory. An error that is not the cache's is raised again.
+            with suppress(OSError):
+                for file in store.files():
+                    file.unlink()
+            return compile_or_load(signature)
+
+    compiled.compile = compile_despite_cache
+
+
+def record_cached(marker: Callable[[], None]) -> None:
+    """Lists the entries of all kernels called so far, in the cache of a kernel whose file draws on them all."""
+    with suppress(Exception):
+        own_store, own_key = _entry(marker, _LIST)
+        entries = [_entry(each, signature) for each in _KERNELS for signature in each.signatures]
+        # The paths are relative, so that a copy of the package checks its own files.
+        listed = [
+            (os.path.relpath(store.folder, own_store.folder), store.kernel, store.stamp, key) for store, key in entries
+        ]
+        own_store.write(own_key, json.dumps(listed).encode())
+
+
+def is_cached(marker: Callable[[], None]) -> bool:
+    """Whether the list from `record_cached` is there and up to date, and each entry that it names is intact."""
     try:
-        with on_compilation(refuse) as is_watched:
-            if is_watched:
-                kernel_without_arguments()
-    except _NotCachedError:
+        own_store, own_key = _entry(marker, _LIST)
+    except _CHANGED:
         return False
-    return is_watched
+    listed = own_store.read(own_key)
+    return listed is not None and all(
+        Store(own_store.folder / folder, name, stamp).read(key) for folder, name, stamp, key in json.loads(listed)
+    )
+
+
+def _entry(compiled: Any, signature: Any) -> tuple[Store, str]:
+    """Where a kernel is cached, and under which key. Raises AttributeError if it has no quick cache."""
+    return compiled._cache.store, compiled._cache._index_key(signature, compiled.targetctx.codegen())
 
 
 @contextmanager
-def on_compilation(notify: Callable[[], None]) -> Iterator[bool]:
-    """Calls `notify` whenever Numba begins to compile within the block, as against loading from its cache.
+def on_compilation(notify: Callable[[], None]) -> Iterator[None]:
+    """Calls `notify` whenever this thread begins to compile within the block, as against loading from the cache.
 
-    Gives False if this Numba does not allow that.
+    It is never called if this Numba does not allow that.
     """
+    thread = threading.get_ident()
+
+    def on_start(*_: object) -> None:
+        # Numba tells every listener about every thread.
+        if threading.get_ident() == thread:
+            notify()
+
     with ExitStack() as stack:
-        is_watched = False
         with suppress(*_CHANGED, ValueError):
             from numba.core import event
 
-            methods = {"on_start": lambda *_: notify(), "on_end": lambda *_: None}
-            stack.enter_context(event.install_listener("numba:compile", type("Notice", (event.Listener,), methods)()))
-            is_watched = True
-        yield is_watched
+            listener = type("Notice", (event.Listener,), {"on_start": on_start, "on_end": lambda *_: None})
+            stack.enter_context(event.install_listener("numba:compile", listener()))
+        yield
