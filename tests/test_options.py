@@ -146,7 +146,7 @@ def test_a_stopped_replan_keeps_the_old_plan():
     assert stop.is_set()
 
 
-def test_a_replan_reports_only_true_bounds_and_leaves_the_event_alone():
+def test_a_replan_reports_its_plans_and_only_true_bounds_and_leaves_the_event_alone():
     """The best ending of the old plan costs far more than the best plan, so its bound would be false."""
     stop, news = threading.Event(), []
     result = lotsmith.replan(two_products(), [run("A", 1, 6)], "+5min", stop=stop, progress=news.append).result
@@ -154,6 +154,9 @@ def test_a_replan_reports_only_true_bounds_and_leaves_the_event_alone():
     assert result.status == "optimal" and not stop.is_set()
     assert found[0].objective > found[-1].objective == result.objective
     assert all(each.bound is None or each.bound <= result.objective + 1e-6 for each in news)
+    verdicts = [lotsmith.verify(result.plant, each.schedule) for each in found]
+    assert all(verdict.valid for verdict in verdicts)
+    assert [verdict.objective for verdict in verdicts] == pytest.approx([each.objective for each in found])
 
 
 def test_a_stopped_explanation_says_so():
