@@ -24,8 +24,14 @@ def on_page_markdown(markdown: str, **_: object) -> str:
     """Lists the public names, points links at the site's own copies, and captions a block with its file."""
     # Functions come first, since they are what a reader calls.
     names = sorted(lotsmith.__all__, key=lambda name: (not name.islower(), name))
-    markdown = markdown.replace("<!-- public names -->", "\n\n".join(f"::: lotsmith.{name}" for name in names))
+    markdown = markdown.replace("<!-- public names -->", "\n\n".join(map(_entry, names)))
     return FENCE.sub(_captioned, re.sub(r"\]\((\.\./|docs/)", "](", markdown))
+
+
+def _entry(name: str) -> str:
+    """A Result inherits most of its members from a class that is not public."""
+    options = "\n    options:\n      inherited_members: true" if name == "Result" else ""
+    return f"::: lotsmith.{name}{options}"
 
 
 def _captioned(fence: re.Match[str]) -> str:

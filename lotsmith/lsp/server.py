@@ -7,12 +7,12 @@ from lsprotocol import types
 from pygls.lsp.server import LanguageServer
 from pygls.uris import to_fs_path
 
-from lotsmith import __version__
 from lotsmith.dsl.formatter import format_source
 from lotsmith.dsl.reading import analyse
 from lotsmith.dsl.source import Source, where
 from lotsmith.lsp import assist
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
+from lotsmith.support.version import __version__
 
 _TYPING_PAUSE_SECONDS = 0.15
 _SEVERITIES = {

@@ -8,8 +8,8 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from lotsmith.model.plan.batches import made_by
-from lotsmith.model.plan.rules import MachineAudit, PlannedChangeover
-from lotsmith.model.plan.schedule import Schedule, Segment, Stay, is_closed
+from lotsmith.model.plan.rules import MachineAudit
+from lotsmith.model.plan.schedule import Segment, Stay, is_closed
 from lotsmith.model.plant import Number, Plant, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS, is_dated, moment_after
 from lotsmith.report.text import number, percent
@@ -158,18 +158,6 @@ def shortage_label(time: Time, shortage: Shortage) -> str:
     if time.period == 1 and shortage.last < time.slots:
         return stretch_label(time, shortage.first, shortage.last)
     return " to ".join(dict.fromkeys(shortage_ends(time, shortage)))
-
-
-def audits(plant: Plant, schedule: Schedule) -> list[MachineAudit]:
-    """Each machine's part of a schedule from the checker."""
-    from lotsmith.model.plan.evaluation import Evaluation  # It loads NumPy, which describing a plant does not need.
-
-    return Evaluation(plant, schedule).audits
-
-
-def changeovers(plant: Plant, schedule: Schedule) -> list[PlannedChangeover]:
-    """Every changeover of a schedule from the checker, by machine."""
-    return [planned for audit in audits(plant, schedule) for planned in audit.changeovers()]
 
 
 def listing(audit: MachineAudit) -> list[Stay | Segment]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 from lotsmith.model.advice.availability import Availability
+from lotsmith.model.plan.packs import packed
 from lotsmith.model.plant import Configuration, Machine, Number, Plant, Product
 from lotsmith.model.plant.findings import Finding, figure, slots_text, warning
 
@@ -14,12 +15,6 @@ def batch_warnings(plant: Plant, available: Mapping[str, Availability]) -> Itera
             yield from _pack(product, configuration, available)
     for machine in plant.machines:
         yield from _released(plant, machine, available[machine.name])
-
-
-def run_output(product: Product, machine: str, slots: int) -> Number:
-    """What reaches stock from a run of so many slots."""
-    made = slots * product.rate_at(machine)
-    return made if product.pack is None else made // product.pack * product.pack
 
 
 def _pack(product: Product, configuration: Configuration, available: Mapping[str, Availability]) -> Iterator[Finding]:
@@ -52,7 +47,7 @@ def _released(plant: Plant, machine: Machine, available: Availability) -> Iterat
             break
         total += slots
         for product in map(plant.product_named.__getitem__, plant.configuration_named[batch.configuration].makes):
-            made = run_output(product, name, slots)
+            made = packed(product, name, slots)
             if not made and product.pack:
                 message = f"this batch is too short to fill a pack of {figure(product.pack)} of '{product.name}'"
                 yield warning("W023", subject, message, "give it in units, which are rounded up to full packs")

@@ -6,8 +6,8 @@ from itertools import accumulate, compress, count, islice
 from typing import NamedTuple
 
 from lotsmith.model.advice.availability import Availability, first_slot
-from lotsmith.model.advice.batches import run_output
 from lotsmith.model.advice.stock import demand_so_far, overfills
+from lotsmith.model.plan.packs import packed
 from lotsmith.model.plan.rules import changeover_of, duration_of
 from lotsmith.model.plant import CHANGEOVER, RUN, Plant, Product, Resource, State
 from lotsmith.model.plant.findings import Finding, slots_text, warning
@@ -54,7 +54,7 @@ def _buffer(plant: Plant, product: Product, running: list[_Owed]) -> Iterator[Fi
     output = [0.0] * (plant.time.slots + 1)
     for owed in running:
         for spent, slot in enumerate(owed.slots, plant.machine_named[owed.machine].elapsed or 0):
-            before, after = (run_output(product, owed.machine, slots) for slots in (spent, spent + 1))
+            before, after = (packed(product, owed.machine, slots) for slots in (spent, spent + 1))
             output[slot] += float(after - before)
     made = list(accumulate(output))
     due = demand_so_far(plant, product, plant.time.slots)

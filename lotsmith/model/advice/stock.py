@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import accumulate, compress, count, pairwise
 
 from lotsmith.model.advice.availability import Availability
-from lotsmith.model.advice.batches import run_output
+from lotsmith.model.plan.packs import packed
 from lotsmith.model.plant import Configuration, Plant, Product
 from lotsmith.model.plant.findings import Finding, figure, warning
 
@@ -64,7 +64,7 @@ def _batch(
     if product.buffer is None:
         return
     batches = {machine: configuration.min_batch_at(machine) for machine in configuration.machines}
-    made = float(min(run_output(product, machine, slots) for machine, slots in batches.items()))
+    made = float(min(packed(product, machine, slots) for machine, slots in batches.items()))
     if not overfills(product, made, 0):
         return
     # Demand goes on during a closure, and with periods, until stock is next counted.

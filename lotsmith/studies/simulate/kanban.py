@@ -16,9 +16,9 @@ import numpy as np
 
 from lotsmith.model.ir import expand
 from lotsmith.model.ir.machine import NO_LIMIT, RUN_KIND, Floats
+from lotsmith.model.plan.evaluation import Evaluation
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import CHANGEOVER, CLOSED, IDLE, RUN, Plant, State
-from lotsmith.report.wording import audits
 from lotsmith.studies.simulate.allowed_moves import AllowedMoves, Move
 from lotsmith.studies.simulate.batch_rules import BatchRules, in_full_packs
 from lotsmith.studies.simulate.bookings import Bookings, spare_units
@@ -66,7 +66,7 @@ class Kanban:
         if (all(booked) and (spare >= 0).all()) or not self.plan:
             return operators
         spare[:] = spare_units(self.ir)
-        for operator, audit in zip(operators, audits(self.plant, self.plan), strict=True):
+        for operator, audit in zip(operators, Evaluation(self.plant, self.plan).audits, strict=True):
             operator.bookings = Bookings(operator.rules, spare)
             opening, *moves = operator.rules.moves_of(audit.start, audit.stays)
             operator.begin(opening, moves)

@@ -9,11 +9,11 @@ from typing import Any, Unpack
 from lotsmith import solving
 from lotsmith.backends import registry
 from lotsmith.jobs.job import Failure, Job, Record, allowance_for, is_stopped
+from lotsmith.model.plan.evaluation import Evaluation
 from lotsmith.model.plant import TERMS, Plant
 from lotsmith.options import SolveOptions, check_plant
 from lotsmith.report.pages.study import Chart, Series, StudyPage, Table
 from lotsmith.report.terminal import Cell, counted
-from lotsmith.report.wording import changeovers
 from lotsmith.studies.running import STOPPED_EARLY, Running, row_of, runner_for
 from lotsmith.studies.sweep.variation import Setting, Variation, parse_variation
 from lotsmith.support.diagnostics import LotsmithError, PlantError
@@ -185,7 +185,7 @@ def _job(plant: Plant, settings: Sequence[tuple[Variation, Setting]], options: S
 
 def _solve(plant: Plant, options: SolveOptions) -> Record:
     result = solving.solve_with(plant, options)
-    begun = sum(not planned.under_way for planned in changeovers(plant, result.schedule))
+    begun = sum(not planned.under_way for planned in Evaluation(plant, result.schedule).changeovers)
     return {
         "status": result.status,
         "objective": result.objective,
