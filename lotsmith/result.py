@@ -34,6 +34,7 @@ class Result(ResultData):
         rejected_bounds: The solver's bounds, if the checked plan contradicts its claims.
         replan: After a replan, where the horizon lies and what changed.
         diagnostics: From the command line, the plant's warnings and why it is infeasible.
+        memory_overrun: The `limit` and the `peak` in MB, if the solve took more memory than it was given.
     """
 
     def frames(self) -> "dict[str, pandas.DataFrame]":

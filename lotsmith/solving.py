@@ -7,11 +7,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from lotsmith.backends import registry
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.checker import Verdict, verify
+from lotsmith.model.plan.details import MemoryOverrun
 from lotsmith.model.plan.outcome import Limits, Progress
 from lotsmith.model.plan.repair import repaired
 from lotsmith.model.plan.result import judge
@@ -75,12 +77,30 @@ def solve(
 def solve_with(plant: Plant, options: SolveOptions) -> Result:
     """As `solve`, for a caller that has its options gathered."""
     if options.backend == registry.SEARCH:
-        return _search(plant, options)
+        return _with_memory_overrun(partial(_search, plant, options), options)
     return solve_as_programs(plant, options)
 
 
 def solve_as_programs(plant: Plant, options: SolveOptions, additions: "Additions | None" = None) -> Result:
     """Solves on an integer-programming backend. Tidying knows nothing of a user's additions, so they rule it out."""
+    return _with_memory_overrun(partial(_drive_solver, plant, options, additions), options)
+
+
+def _with_memory_overrun(solve: Callable[[], Result], options: SolveOptions) -> Result:
+    """The engines size their tables to the limit, but the plant's own arrays and the search for plans cannot shrink."""
+    if options.memory is None:
+        return solve()
+    from lotsmith.support.memory import watching_memory
+
+    with watching_memory() as peak:
+        result = solve()
+    peak_mb = peak.bytes / 2**20
+    if peak_mb <= options.memory:
+        return result
+    return replace(result, memory_overrun=MemoryOverrun(float(options.memory), round(peak_mb, 1)))
+
+
+def _drive_solver(plant: Plant, options: SolveOptions, additions: "Additions | None") -> Result:
     from lotsmith.backends.driver import Driver
 
     start = _usable_start(plant, options)

@@ -38,6 +38,14 @@ class SolverClaim:
 
 
 @dataclass(frozen=True)
+class MemoryOverrun:
+    """A solve took more memory than its limit. Both figures are in MB."""
+
+    limit: float
+    peak: float
+
+
+@dataclass(frozen=True)
 class ReplanRecord:
     """Where a replanned horizon lies in the plant file's, and what the replan kept and changed."""
 

@@ -6,7 +6,7 @@ level is proved.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -15,7 +15,7 @@ from typing import Any
 from lotsmith.model.ir import IR
 from lotsmith.model.plan.batches import released_not_begun
 from lotsmith.model.plan.checker import Verdict, verify
-from lotsmith.model.plan.details import Details, ProgramStatistics, ReplanRecord, SolverClaim, Status
+from lotsmith.model.plan.details import Details, MemoryOverrun, ProgramStatistics, ReplanRecord, SolverClaim, Status
 from lotsmith.model.plan.orders import Fulfilment, fulfilments
 from lotsmith.model.plan.outcome import Outcome
 from lotsmith.model.plan.saved import FORMAT, describe_horizon
@@ -54,6 +54,7 @@ class ResultData:
     rejected_bounds: tuple[float | None, ...] | None = field(default=None, repr=False)
     replan: ReplanRecord | None = field(default=None, repr=False)
     diagnostics: tuple[Diagnostic, ...] | None = field(default=None, repr=False)
+    memory_overrun: MemoryOverrun | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         count = len(self.levels or self.plant.objective)
@@ -74,18 +75,8 @@ class ResultData:
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
-        """What is amiss with the plan although it breaks no rule: released batches that it never begins."""
-        left = released_not_begun(self.plant, self.schedule) if self.schedule else {}
-        return tuple(
-            Diagnostic(
-                "warning",
-                "W300",
-                f"{machine} never begins what is released of {listed([batch.configuration for batch in batches])}",
-                self.plant.origins.get(("machine", machine)),
-                "the plan has no time or no need for it; take it back from the floor, or add its demand",
-            )
-            for machine, batches in left.items()
-        )
+        """What is amiss although no rule is broken: released batches never begun, or a memory limit that was passed."""
+        return (*self._released_warnings(), *self._memory_warnings())
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
@@ -108,6 +99,23 @@ class ResultData:
             "schedule": [segment.to_dict() for segment in self.schedule],
         }
 
+    def _released_warnings(self) -> Iterator[Diagnostic]:
+        left = released_not_begun(self.plant, self.schedule) if self.schedule else {}
+        for machine, batches in left.items():
+            yield Diagnostic(
+                "warning",
+                "W300",
+                f"{machine} never begins what is released of {listed([batch.configuration for batch in batches])}",
+                self.plant.origins.get(("machine", machine)),
+                "the plan has no time or no need for it; take it back from the floor, or add its demand",
+            )
+
+    def _memory_warnings(self) -> Iterator[Diagnostic]:
+        if overrun := self.memory_overrun:
+            taken = f"the solve took {math.ceil(overrun.peak):,} MB"
+            message = f"the memory limit of {overrun.limit:,g} MB is too low for this plant: {taken}"
+            yield Diagnostic("warning", "W301", message, None, "raise the limit, or try longer slots or fewer threads")
+
     def _optional_fields(self) -> dict[str, Any]:
         found = self.program.to_dict() if self.program else {}
         if self.rejected_plan:
@@ -118,6 +126,8 @@ class ResultData:
             found |= self.solver_claim.to_dict()
         if self.replan:
             found["replan"] = self.replan.to_dict()
+        if self.memory_overrun:
+            found["memory_overrun"] = vars(self.memory_overrun).copy()
         if self.diagnostics is not None:
             found["diagnostics"] = [diagnostic.to_dict() for diagnostic in self.diagnostics]
         return found
