@@ -14,7 +14,7 @@ from lotsmith.backends import registry
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.details import MemoryOverrun
-from lotsmith.model.plan.outcome import Limits, Progress
+from lotsmith.model.plan.outcome import Limits, Outcome, Progress
 from lotsmith.model.plan.repair import repaired
 from lotsmith.model.plan.result import judge
 from lotsmith.model.plan.schedule import Schedule
@@ -108,8 +108,9 @@ def _drive_solver(plant: Plant, options: SolveOptions, additions: "Additions | N
     driver = Driver(
         plant, options.backend, options.formulation, options.cuts, options.warm_start, limits.memory_bytes, additions
     )
-    if driver.needs_kernels:
-        prepare_kernels(limits)
+    if driver.needs_kernels and not prepare_kernels(limits):
+        # The start has not been checked against the additions.
+        return _stopped_at_once(plant, options, None if additions else start)
     with _ctrl_c_sets(limits.stop):
         result = driver.solve(limits, start)
         if additions or not (driver.warm_start and result.status == "optimal"):
@@ -136,7 +137,8 @@ def _search(plant: Plant, options: SolveOptions) -> Result:
     from lotsmith.search.plans.tidy import TIDY_SHARE
 
     limits = options.limits()
-    prepare_kernels(limits)
+    if not prepare_kernels(limits):
+        return _stopped_at_once(plant, options, start)
     began = time.monotonic()
     with _ctrl_c_sets(limits.stop):
         ir = expand(plant)
@@ -149,10 +151,16 @@ def _left(limits: Limits, began: float, share: float = 1.0) -> Limits:
     return replace(limits, seconds=max(share * limits.seconds - (time.monotonic() - began), 0))
 
 
-def prepare_kernels(limits: Limits) -> None:
+def _stopped_at_once(plant: Plant, options: SolveOptions, start: Schedule | None) -> Result:
+    outcome = Outcome(start, reason="interrupted")
+    return as_result(judge(plant, expand(plant), outcome, options.backend, 0.0))
+
+
+def prepare_kernels(limits: Limits) -> bool:
+    """Returns False if `stop` ended their first compilation."""
     from lotsmith.search.compilation import prepare
 
-    prepare(limits.report)
+    return prepare(limits.report, limits.stop)
 
 
 @contextmanager

@@ -35,10 +35,11 @@ class Programs:
         self.ir = expand(plant)
         self.uses_cuts = options.cuts and self.formulation == "flow"
         check_formulation(self.ir, self.formulation)
-        if self.uses_cuts or level > 1:
-            prepare_kernels(self.limits)
+        can_search = (self.uses_cuts or level > 1) and prepare_kernels(self.limits)
+        if not can_search:
+            self._require_proof(infeasible=False, proved=[])
         self.plain_optima = self._by_search() if level > 1 else ()
-        self.cuts = self._priced_cuts() if self.uses_cuts else []
+        self.cuts = self._priced_cuts() if self.uses_cuts and can_search else []
         if self.uses_cuts and self.limits.stop.is_set():
             options.tell("the pricing of cuts was stopped, so the program may have fewer or weaker ones")
 

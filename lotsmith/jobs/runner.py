@@ -79,7 +79,7 @@ class Runner:
         if any(job.searches for job in jobs):
             from lotsmith.search.compilation import prepare
 
-            prepare(lambda progress: self.tell(progress.message) if progress.message else None)
+            prepare(lambda progress: self.tell(progress.message) if progress.message else None, self.stop)
         waiting: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         workers = min(self.processes or _cores(), len(jobs))
         for job in (*jobs, *[None] * workers):
