@@ -126,12 +126,12 @@ def test_a_small_plant_that_it_does_not_take_is_proved_all_the_same(threads):
 
 
 def test_a_long_horizon_costs_little_more_for_each_week_than_a_short_one():
-    """The effort is counted in runs, so that this does not depend on the computer."""
+    """The effort is counted in coolings, so that this does not depend on the computer."""
     costs = {}
     for weeks in (3, 18):
         search = LocalSearch(expand(lotsmith.loads(generate_week(2, products=8, weeks=weeks, slot_minutes=30))), 0)
         search.aim(0, math.inf)
-        while search.best.runs < 4:
+        while search.best.coolings < 4:
             search.take_turn()
         costs[weeks] = search.best.values[0] / weeks
     assert costs[18] < 1.4 * costs[3]

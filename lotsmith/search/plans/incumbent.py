@@ -23,7 +23,7 @@ class Incumbent:
         self.is_hopeless = is_hopeless
         self.found: Found | None = None
         self.version = 0  # The times that a run has found a better plan.
-        self.moves = self.runs = 0
+        self.moves = self.coolings = 0
         self._lock = threading.Lock()
 
     @property

@@ -16,9 +16,9 @@ from lotsmith.search.plans.chain import Chain, Lists
 from lotsmith.search.plans.incumbent import Incumbent
 from lotsmith.search.plans.lists import batches_of_plan, plan_of_batches
 from lotsmith.search.plans.objective import Objective
-from lotsmith.search.plans.runs import Runs
 from lotsmith.search.plans.scope import SCOPE
 from lotsmith.search.plans.shop import lay_out, opening_is_barred, staying_close_to
+from lotsmith.search.plans.strategy import Strategy
 from lotsmith.search.plans.temperatures import Temperatures
 
 TURN_SECONDS = 0.02
@@ -76,7 +76,9 @@ class LocalSearch:
         self._idle.append(runs)
 
     def _new_runs(self, seed: int) -> Iterator[None]:
-        return iter(Runs(Chain(self.shop, seed), self.best, self._temperatures, self._unplanned, self._deadline, seed))
+        return iter(
+            Strategy(Chain(self.shop, seed), self.best, self._temperatures, self._unplanned, self._deadline, seed)
+        )
 
     def _unplanned(self, draws: random.Random) -> Lists:
         machines = enumerate(self.ir.machines)

@@ -89,9 +89,9 @@ def _improve(search: "LocalSearch", level: int, deadline: float, limits: Limits)
     slots = search.ir.slots * len(search.ir.machines)
     enough = best.moves + min(LEAST_MOVES_PER_SLOT * slots, MOST_FRUITLESS_MOVES)
     while best.found and (best.found.values[level] or search.objective.weights[level].min() < 0):
-        runs = best.runs
+        runs = best.coolings
         before = best.found.values[level]
-        while best.runs == runs:
+        while best.coolings == runs:
             if limits.stop.is_set() or time.monotonic() >= deadline:
                 return
             search.take_turn(seconds=0)

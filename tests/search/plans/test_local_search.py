@@ -23,8 +23,8 @@ SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 40)))
 
 def worked(search, level, runs):
     search.aim(level, math.inf)
-    until = search.best.runs + runs
-    while search.best.runs < until:
+    until = search.best.coolings + runs
+    while search.best.coolings < until:
         search.take_turn(seconds=0)
 
 

@@ -55,7 +55,7 @@ Steps = Generator[None, None, int]
 Span = tuple[float, float]
 
 
-class Runs:
+class Strategy:
     """`unplanned` gives the lists of machines that do nothing."""
 
     def __init__(
@@ -160,7 +160,7 @@ class Runs:
             done += STEP_MOVES[1]
             yield
         best.consider(chain, cooling.values)
-        best.runs += 1
+        best.coolings += 1
         return done
 
     def _warm(self, found: Found) -> Steps:
@@ -227,5 +227,5 @@ class Runs:
             if is_whole:
                 best.consider(chain, cooling.values)
             yield
-        best.runs += is_whole
+        best.coolings += is_whole
         return done
