@@ -12,8 +12,8 @@ import numpy as np
 from lotsmith.model.ir.machine import Floats
 from lotsmith.search.plans import arrays, kernels, moves
 from lotsmith.search.plans.arrays import CLASHES, RULE_KINDS, Records, Shop, Work
-from lotsmith.search.plans.blocks import DECISIONS
 from lotsmith.search.plans.chance import MOST_OPTIONS
+from lotsmith.search.plans.decisions import DECISIONS
 
 Lists = Sequence[Records]
 

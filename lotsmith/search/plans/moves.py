@@ -7,8 +7,8 @@ begin among all the odds.
 from lotsmith.search.jit.compiler import routine
 from lotsmith.search.plans import moves_between, moves_in_place
 from lotsmith.search.plans.arrays import Shop, Work
-from lotsmith.search.plans.blocks import DECISIONS
 from lotsmith.search.plans.chance import below, decide
+from lotsmith.search.plans.decisions import DECISIONS
 from lotsmith.search.plans.drafts import FITS, place_at
 
 MOVES = 14

@@ -1,12 +1,12 @@
 """The moves that take output from one place of a plan to another, on the same machine or on a second one."""
 
 from lotsmith.search.jit.compiler import routine
-from lotsmith.search.plans import blocks
+from lotsmith.search.plans import blocks, placing
 from lotsmith.search.plans.arrays import Record, Shop, Work
-from lotsmith.search.plans.blocks import AMOUNT, AT_RANDOM, FIRST_FIT, SECOND_FIT, VARIANT, WHAT_COVERS
 from lotsmith.search.plans.chance import below, decide, either_way, some, uniform
+from lotsmith.search.plans.decisions import AMOUNT, AT_RANDOM, FIRST_FIT, SECOND_FIT, VARIANT, WHAT_COVERS
 from lotsmith.search.plans.drafts import AT_ONCE, open_draft, place_at, replace
-from lotsmith.search.plans.stock_cost import slots_lacking
+from lotsmith.search.plans.shortages import slots_lacking
 
 
 @routine
@@ -14,7 +14,7 @@ def pass_on(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     """Some of a batch's output goes to an earlier or a later batch of the same configuration, on any machine."""
     batch = work.batches[m, i]
     later = below(work, 2) == 1
-    r = blocks.neighbouring_run(shop, work, batch, later)
+    r = placing.neighbouring_run(shop, work, batch, later)
     if r < 0:
         return False
     run = work.runs[shop.setups[batch.setup].configuration, r]
@@ -30,13 +30,13 @@ def pass_on(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     other = shop.setups[run.setup].machine
     place = place_at(work.batches[other, : work.sizes[other]], run.start)
     d = open_draft(work, m, min(i, place), max(i, place)) if other == m else open_draft(work, m, i, i)
-    if d < 0 or not blocks.resize(
+    if d < 0 or not placing.resize(
         shop, work, move, d, i - work.windows[d].first, -slots, below(work, 2) == 1, FIRST_FIT
     ):
         return False
     d = open_draft(work, other, place, place)
     growth = blocks.same_output(shop, work, slots, batch.setup, run.setup)
-    return blocks.resize(shop, work, move, d, place - work.windows[d].first, growth, below(work, 2) == 1, SECOND_FIT)
+    return placing.resize(shop, work, move, d, place - work.windows[d].first, growth, below(work, 2) == 1, SECOND_FIT)
 
 
 @routine
@@ -57,20 +57,20 @@ def relocate(shop: Shop, work: Work, move: int, m: int, i: int, splits: bool) ->
     rest = work.blocks[1, :0]
     block = work.blocks[0, : high - low]
     blocks.copy_block(block, batches[low:high], False)
-    other = blocks.pick_machine(shop, work, move, batches[i].setup)
-    time = blocks.pick_time(shop, work, move, block[0], block[0].start)
+    other = placing.pick_machine(shop, work, move, batches[i].setup)
+    time = placing.pick_time(shop, work, move, block[0], block[0].start)
     if splits:
         block, rest = _split(shop, work, move, block, time)
     if len(block) == 0 or shop.machines[other].slots == 0 or not blocks.carry_over(shop, work, block, other):
         return False
     if len(block) > 1 and decide(work, move + VARIANT):
         blocks.reverse(work, block)
-    time = blocks.same_time(shop, m, time, other)
+    time = placing.same_time(shop, m, time, other)
     d = _open_both(work, m, low, high, other, time)
     first = work.windows[d].first
-    if d < 0 or not blocks.put(shop, work, move, d, low - first, high - first, rest, FIRST_FIT):
+    if d < 0 or not placing.put(shop, work, move, d, low - first, high - first, rest, FIRST_FIT):
         return False
-    return blocks.insert(shop, work, move, other, block, time)
+    return placing.insert(shop, work, move, other, block, time)
 
 
 @routine
@@ -109,7 +109,7 @@ def _split(shop: Shop, work: Work, move: int, block: Record, time: int) -> tuple
 def join(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     """A block goes to an earlier or a later run of one of its configurations. Equal ones there take up its batches."""
     batches = work.batches[m, : work.sizes[m]]
-    r = blocks.neighbouring_run(shop, work, batches[i], below(work, 2) == 1)
+    r = placing.neighbouring_run(shop, work, batches[i], below(work, 2) == 1)
     if r < 0:
         return False
     run = work.runs[shop.setups[batches[i].setup].configuration, r]
@@ -122,20 +122,20 @@ def join(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
         return False
     d = _open_both(work, m, low, high, other, run.start)
     first = work.windows[d].first
-    if d < 0 or not blocks.put(shop, work, move, d, low - first, high - first, block[:0], FIRST_FIT):
+    if d < 0 or not placing.put(shop, work, move, d, low - first, high - first, block[:0], FIRST_FIT):
         return False
     d = open_draft(work, other, near, near)
     near -= work.windows[d].first + (high - low) * (other == m and near >= high)
     for b in range(len(block)):
         draft = work.drafts[d, : work.windows[d].size]
         batch = block[b]
-        place = blocks.find_setup(draft, batch.setup, near, 3)
+        place = placing.find_setup(draft, batch.setup, near, 3)
         if place >= 0:
-            fits = blocks.resize(shop, work, move, d, place, batch.length, below(work, 2) == 1, SECOND_FIT)
+            fits = placing.resize(shop, work, move, d, place, batch.length, below(work, 2) == 1, SECOND_FIT)
         else:
-            place = blocks.cheapest_place(shop, work, draft, block[b : b + 1], near - 2, near + 3)
+            place = placing.cheapest_place(shop, work, draft, block[b : b + 1], near - 2, near + 3)
             batch.start = draft[place].start
-            fits = blocks.put(shop, work, move, d, place, place, block[b : b + 1], SECOND_FIT)
+            fits = placing.put(shop, work, move, d, place, place, block[b : b + 1], SECOND_FIT)
         if not fits:
             return False
     return True
@@ -145,13 +145,13 @@ def join(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
 def exchange(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     """Two blocks change places, on one machine or two. Single batches may also keep the length of the place."""
     batches = work.batches[m, : work.sizes[m]]
-    other = blocks.pick_machine(shop, work, move, work.batches[m, i].setup)
+    other = placing.pick_machine(shop, work, move, work.batches[m, i].setup)
     others = work.batches[other, : work.sizes[other]]
     low, high = blocks.pick_block(shop, work, move, batches, i)
     if other == m:
         j = high - 1 + some(work, min(len(batches) - 1 - high, 24))
     else:
-        j = place_at(others, blocks.same_time(shop, m, batches[i].start, other)) + either_way(work, 4) * below(work, 2)
+        j = place_at(others, placing.same_time(shop, m, batches[i].start, other)) + either_way(work, 4) * below(work, 2)
     if not 0 < j < len(others) - 1:
         return False
     other_low, other_high = blocks.pick_block(shop, work, move, others, j)
@@ -178,11 +178,11 @@ def exchange(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     if other == m:
         # Both go before either comes, so that the batches between them need not move far.
         return _exchange_within(shop, work, move, d, low - first, high - first, other_low - first, other_high - first)
-    if not blocks.put(shop, work, move, d, low - first, high - first, coming, FIRST_FIT):
+    if not placing.put(shop, work, move, d, low - first, high - first, coming, FIRST_FIT):
         return False
     d = open_draft(work, other, other_low, other_high)
     first = work.windows[d].first
-    return blocks.put(shop, work, move, d, other_low - first, other_high - first, going, SECOND_FIT)
+    return placing.put(shop, work, move, d, other_low - first, other_high - first, going, SECOND_FIT)
 
 
 @routine
@@ -191,21 +191,21 @@ def _exchange_within(shop: Shop, work: Work, move: int, d: int, low: int, high: 
     coming = work.blocks[1, : stop - later]
     if not replace(shop, work, d, later, stop, going[:0], 0):
         return False
-    if not blocks.put(shop, work, move, d, low, high, coming, FIRST_FIT):
+    if not placing.put(shop, work, move, d, low, high, coming, FIRST_FIT):
         return False
     place = later + len(coming) - len(going)
     before = work.drafts[d, place - 1]
     going[0].start = max(going[0].start, before.start + before.length)
-    return blocks.put(shop, work, move, d, place, place, going, SECOND_FIT)
+    return placing.put(shop, work, move, d, place, place, going, SECOND_FIT)
 
 
 @routine
 def trade(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     """Two batches each give some of their time to the other's configuration, so that nothing else has to move."""
     batch = work.batches[m, i]
-    other = blocks.pick_machine(shop, work, move, work.batches[m, i].setup)
+    other = placing.pick_machine(shop, work, move, work.batches[m, i].setup)
     others = work.batches[other, : work.sizes[other]]
-    j = place_at(others, blocks.same_time(shop, m, batch.start + below(work, batch.length), other))
+    j = place_at(others, placing.same_time(shop, m, batch.start + below(work, batch.length), other))
     j = i + some(work, 8) if other == m else j - below(work, 2) + either_way(work, 4) * below(work, 2)
     if not 0 < j < len(others) - 1 or others[j].length == 0:
         return False
@@ -253,4 +253,4 @@ def _give_time(shop: Shop, work: Work, move: int, d: int, i: int, setup: int, sl
         block[guest].length = max(slots, shop.setups[setup].min_batch)
     block[1].start = AT_ONCE
     block[1].wait = 0
-    return blocks.put(shop, work, move, d, i, i + 1, block[:count], fit)
+    return placing.put(shop, work, move, d, i, i + 1, block[:count], fit)

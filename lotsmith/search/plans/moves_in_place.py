@@ -1,13 +1,13 @@
 """The moves that change a plan in one place: they add, drop, shift, resize or replace batches there."""
 
 from lotsmith.search.jit.compiler import routine
-from lotsmith.search.plans import blocks
+from lotsmith.search.plans import blocks, placing
 from lotsmith.search.plans.arrays import Record, Shop, Work
-from lotsmith.search.plans.blocks import AMOUNT, AT_RANDOM, FIRST_FIT, SECOND_FIT, VARIANT, WHAT_COVERS
 from lotsmith.search.plans.chance import below, decide, either_way, some
+from lotsmith.search.plans.decisions import AMOUNT, AT_RANDOM, FIRST_FIT, SECOND_FIT, VARIANT, WHAT_COVERS
 from lotsmith.search.plans.drafts import open_draft, place_at, replace
 from lotsmith.search.plans.gaps import slack
-from lotsmith.search.plans.stock_cost import first_shortage, slots_lacking
+from lotsmith.search.plans.shortages import first_shortage, slots_lacking
 
 
 @routine
@@ -39,14 +39,14 @@ def add(shop: Shop, work: Work, move: int, m: int) -> bool:
         start = last.start + last.length + some(work, machine.slots) - 1
         blocks.new_batch(block[0], released.setup, start, released.length)
         d = open_draft(work, m, work.sizes[m] - 1, work.sizes[m] - 1)
-        return blocks.put(shop, work, move, d, work.windows[d].size - 1, work.windows[d].size - 1, block, SECOND_FIT)
+        return placing.put(shop, work, move, d, work.windows[d].size - 1, work.windows[d].size - 1, block, SECOND_FIT)
     setup = machine.first_setup + below(work, machine.setups)
     if shop.setups[setup].configuration < 0:
         return False
     least = shop.setups[setup].min_batch
     amount = decide(work, move + AMOUNT)
     block = work.blocks[0, :1]
-    blocks.new_batch(block[0], setup, blocks.any_time(work, m), least)
+    blocks.new_batch(block[0], setup, placing.any_time(work, m), least)
     if amount == AT_RANDOM:
         block[0].length += some(work, (work.region[m, 1] - work.region[m, 0]) // 4) - 1
     else:
@@ -55,7 +55,7 @@ def add(shop: Shop, work: Work, move: int, m: int) -> bool:
             return False
         block[0].length = max(min(lacking, machine.slots), least)
     block[0].length = min(block[0].length, shop.setups[setup].max_batch)
-    return blocks.insert(shop, work, move, m, block, blocks.pick_time(shop, work, move, block[0], block[0].start))
+    return placing.insert(shop, work, move, m, block, placing.pick_time(shop, work, move, block[0], block[0].start))
 
 
 @routine
@@ -71,7 +71,7 @@ def catch_up(shop: Shop, work: Work, move: int, m: int) -> bool:
                 shop,
                 work,
                 setup,
-                shop.moment_after[machine.calendar, blocks.any_time(work, m) if below(work, 2) else work.region[m, 0]],
+                shop.moment_after[machine.calendar, placing.any_time(work, m) if below(work, 2) else work.region[m, 0]],
             )
     if moment < 0:
         return False
@@ -86,13 +86,13 @@ def catch_up(shop: Shop, work: Work, move: int, m: int) -> bool:
     if decide(work, move + VARIANT):
         near = place_at(work.batches[m, : work.sizes[m]], due)
         d = open_draft(work, m, near, near)
-        i = blocks.find_setup(
+        i = placing.find_setup(
             work.drafts[d, : near - work.windows[d].first + 1], setup, near - work.windows[d].first, 8
         )
-        return blocks.resize(shop, work, move, d, i, lacking, below(work, 2) == 1, FIRST_FIT)
+        return placing.resize(shop, work, move, d, i, lacking, below(work, 2) == 1, FIRST_FIT)
     block[0].length = max(lacking, shop.setups[setup].min_batch)
     time = max(due - block[0].length + 1 - some(work, 4 * block[0].length), min(work.region[m, 0], due))
-    return blocks.insert(shop, work, move, m, block, time)
+    return placing.insert(shop, work, move, m, block, time)
 
 
 @routine
@@ -106,10 +106,10 @@ def mount(shop: Shop, work: Work, move: int, m: int) -> bool:
         work.drafts[d, 0].setup = machine.first_setup + below(work, machine.setups - may_be_empty)
         return True
     setup = last if may_be_empty and below(work, 2) else machine.first_setup + below(work, machine.setups)
-    time = blocks.any_time(work, m) + below(work, 2)
+    time = placing.any_time(work, m) + below(work, 2)
     block = work.blocks[0, :1]
     blocks.new_batch(block[0], setup, time, 0)
-    return blocks.insert(shop, work, move, m, block, time)
+    return placing.insert(shop, work, move, m, block, time)
 
 
 @routine
@@ -159,7 +159,7 @@ def resize(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     if growth == 0:
         return False
     d = open_draft(work, m, i, i)
-    return blocks.resize(shop, work, move, d, i - work.windows[d].first, growth, below(work, 2) == 1, FIRST_FIT)
+    return placing.resize(shop, work, move, d, i - work.windows[d].first, growth, below(work, 2) == 1, FIRST_FIT)
 
 
 @routine
@@ -167,7 +167,7 @@ def drop(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     low, high = blocks.pick_block(shop, work, move, work.batches[m, : work.sizes[m]], i)
     d = open_draft(work, m, low, high)
     first = work.windows[d].first
-    return blocks.put(shop, work, move, d, low - first, high - first, work.blocks[0, :0], FIRST_FIT)
+    return placing.put(shop, work, move, d, low - first, high - first, work.blocks[0, :0], FIRST_FIT)
 
 
 @routine
@@ -182,4 +182,4 @@ def substitute(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     block[0].wait = batch.wait
     d = open_draft(work, m, i, i)
     i -= work.windows[d].first
-    return blocks.put(shop, work, move, d, i, i + 1, block, FIRST_FIT)
+    return placing.put(shop, work, move, d, i, i + 1, block, FIRST_FIT)

@@ -13,6 +13,7 @@ import numpy as np
 from lotsmith.model.ir.machine import Floats, Integers
 from lotsmith.search.jit.compiler import inlined, routine, summing
 from lotsmith.search.plans.arrays import Record, Records, Shop, Work
+from lotsmith.search.plans.curves import area_before, step_above, step_at
 
 FEW_MOMENTS = 48
 
@@ -153,9 +154,9 @@ def _shortfall(shop: Shop, work: Work, step: int, stop: int, p: int, part: int, 
             short = step
             step = step_at(steps, step, stop, until - 1)
             if steps[step].level > output:
-                short = _step_above(steps, short, step, output)
+                short = step_above(steps, short, step, output)
                 moment = max(moment, steps[short].first)
-                total += _area(steps, step, until) - _area(steps, short, moment) - output * (until - moment)
+                total += area_before(steps, step, until) - area_before(steps, short, moment) - output * (until - moment)
         if until == high:
             break
         run = runs[r]
@@ -187,75 +188,4 @@ def _shortfall(shop: Shop, work: Work, step: int, stop: int, p: int, part: int, 
 def _due_before(shop: Shop, product: Record, moment: int) -> float:
     last = product.first_cover - 1
     step = last if moment == shop.steps[last].first else step_at(shop.steps, product.first_due, last, moment)
-    return _area(shop.steps, step, moment)
-
-
-@inlined
-def _area(steps: Records, step: int, moment: int) -> float:
-    return steps[step].area + steps[step].level * (moment - steps[step].first)
-
-
-@inlined
-def step_at(steps: Records, low: int, stop: int, moment: int) -> int:
-    """The step that holds at a moment."""
-    count = stop - low
-    while count > 1:
-        half = count >> 1
-        low += half * (steps[low + half].first <= moment)
-        count -= half
-    return low
-
-
-@inlined
-def _step_above(steps: Records, low: int, high: int, output: float) -> int:
-    """The first step that needs more than this output; `high` does."""
-    count = high - low + 1
-    while count > 1:
-        half = count >> 1
-        high -= half * (steps[high - half].level > output)
-        count -= half
-    return high
-
-
-@routine
-def slots_lacking(shop: Shop, work: Work, setup: int, moment: int, to_cover: bool) -> int:
-    """The run slots of a setup that would just meet its products' needs at a moment. Negative for a surplus."""
-    k = shop.setups[setup].configuration
-    configuration = shop.configurations[k]
-    most = -math.inf
-    for part in range(configuration.products):
-        p = configuration.first_product + part
-        lacking = shop.cover[p, moment] if to_cover else shop.due[p, moment]
-        pack = shop.products[p].pack
-        for run in work.runs[k, : work.run_counts[k]]:
-            if run.first > moment:
-                break
-            other = shop.setups[run.setup]
-            done = min(shop.open_until[other.calendar, moment] - run.start, run.length)
-            lacking -= packed(shop.rates[other.first_rate + part], pack, run.spent, done)
-        lacking = np.ceil(lacking / pack) * pack if pack else lacking
-        most = max(most, lacking / shop.rates[shop.setups[setup].first_rate + part])
-    return math.ceil(min(max(most, -1e6), 1e6))
-
-
-@routine
-def first_shortage(shop: Shop, work: Work, setup: int, earliest: int) -> int:
-    """About the first costed moment from `earliest` on at which one of a setup's products has a backlog, or -1."""
-    k = shop.setups[setup].configuration
-    if k < 0:
-        return -1
-    runs = work.runs[k, : work.run_counts[k]]
-    high = work.costed[1]
-    for part in range(shop.configurations[k].products):
-        p = shop.configurations[k].first_product + part
-        output = 0.0
-        for r in range(len(runs) + 1):
-            moment = (min(runs[r].first, high) if r < len(runs) else high) - 1
-            if moment >= earliest and shop.due[p, moment] > output:
-                product = shop.products[p]
-                step = _step_above(shop.steps, product.first_due, product.first_cover - 2, output)
-                return max(shop.steps[step].first, earliest)
-            if r < len(runs):
-                rate = shop.rates[shop.setups[runs[r].setup].first_rate + part]
-                output += packed(rate, shop.products[p].pack, runs[r].spent, runs[r].length)
-    return -1
+    return area_before(shop.steps, step, moment)
