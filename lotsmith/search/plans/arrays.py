@@ -1,10 +1,12 @@
-"""The arrays that the local search works on: the shop, which never changes, and one plan with its costs.
+"""The arrays of the local search: the shop, which never changes, and one plan with its costs.
 
-A machine's plan is a list of batches in its own open slots. The list begins with the opening state and ends with a
-marker at the horizon. What lies between two batches, a changeover and waiting, follows from them.
+A machine's plan is a list of batches in its own open slots. The list begins with the opening state
+and ends with a marker at the horizon. What lies between two batches, a changeover and waiting,
+follows from them.
 
-A *setup* is one configuration on one machine. A *moment* is the end of a slot at which stock is costed; there are J.
-Machines with the same working time share a *calendar*. Quantities are in each product's smallest unit, and so whole.
+A *setup* is one configuration on one machine. A *run* is a batch that has a length, and so makes
+something. A *moment* is the end of a slot at which stock is costed; there are J. Machines with the
+same working time share a *calendar*. Quantities are in each product's smallest unit, and so whole.
 """
 
 from typing import Any, NamedTuple
@@ -17,86 +19,177 @@ Records = np.ndarray
 Record = Any
 
 
-def _record(whole: str, real: str = "") -> np.dtype:
-    return np.dtype([*((name, "i8") for name in whole.split()), *((name, "f8") for name in real.split())], align=True)
+def _record(**fields: Any) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
 
 
-# A batch of no length only mounts its setup. `wait` is the slots from the end of its changeover to its start.
-# `cost` and `broken` (the rules that it breaks, in slots) are for the batch and all since the batch before it.
-# `released` counts the machine's released batches up to this one.
-BATCH = _record("setup start length wait changeover released", "cost broken")
-# The values of `changeover` that are no place in the table. The horizon's marker has the setup HORIZON.
+_WHOLE = np.int64
+_REAL = np.float64
+
+BATCH = _record(
+    setup=_WHOLE,
+    start=_WHOLE,
+    length=_WHOLE,  # A batch of no length only mounts its setup.
+    wait=_WHOLE,  # The slots from the end of its changeover to its start.
+    changeover=_WHOLE,  # A place in `Shop.changeovers`, NO_CHANGEOVER or OPENING.
+    released=_WHOLE,  # The number of the machine's released batches up to this one.
+    cost=_REAL,  # Of the batch and the gap before it.
+    broken=_REAL,  # By how many slots the batch and that gap break rules.
+)
 NO_CHANGEOVER = -1
 OPENING = -2
+# The setup of the marker that ends a list.
 HORIZON = -1
 
-# A batch as its configuration sees it, with the moments that follow its first and its last slot. A run that
-# goes on from the opening has `spent` slots behind it, which count toward its packs.
-RUN = _record("setup start length spent first last")
-# A released batch, or one of the previous plan.
-LISTED = _record("setup length")
+# A run, as it is listed under its configuration.
+RUN = _record(
+    setup=_WHOLE,
+    start=_WHOLE,
+    length=_WHOLE,
+    spent=_WHOLE,  # The slots of the opening run that it continues. They count toward its packs.
+    first=_WHOLE,  # The moment that follows its first slot.
+    last=_WHOLE,  # The moment that follows its last slot.
+)
+# A released batch, or a batch of the previous plan.
+LISTED = _record(setup=_WHOLE, length=_WHOLE)
 ANY_LENGTH = -1
 
-# `before` and `after` are the fewest slots between it and a run, `leaves` and `enters` the kinds of state next to it,
-# and `uses` its resources, as bits. `size` says how large a changeover is beside the machine's others.
-CHANGEOVER = np.dtype(
-    [
-        ("cost", "f8"),
-        ("uses", "i8"),
-        ("slots", "i4"),
-        ("barred", "i4"),
-        ("before", "i4"),
-        ("after", "i4"),
-        ("leaves", "u2"),
-        ("enters", "u2"),
-        ("size", "f4"),
-    ],
-    align=True,
+# A machine has a changeover for each pair of its setups, so these fields are narrow.
+CHANGEOVER = _record(
+    cost=_REAL,
+    uses=_WHOLE,  # Its resources, as bits.
+    slots=np.int32,
+    barred=np.int32,  # Where its counts begin in `Shop.barred_sum`; 0 if it is never barred.
+    before=np.int32,  # The fewest slots between a run and this changeover.
+    after=np.int32,  # The fewest slots between this changeover and a run.
+    leaves=np.uint16,  # The kinds of state that may precede it, as bits; 0 if it is forbidden.
+    enters=np.uint16,  # The kinds of state that may follow it, as bits.
+    size=np.float32,  # Its time and cost, as a multiple of the machine's usual ones.
 )
 
-# `changeovers + place` of another setup is the changeover into that one. `visit` is the shortest stay without a run.
 SETUP = _record(
-    "machine calendar configuration place changeovers min_batch max_batch visit first_rate has_packs exact_kinds"
-    " kinds_before_run",
-    "rate production_cost",
+    machine=_WHOLE,
+    calendar=_WHOLE,
+    configuration=_WHOLE,  # -1 for an empty machine.
+    place=_WHOLE,  # Among the setups of its machine.
+    changeovers=_WHOLE,  # Add another setup's `place` to find the changeover into that setup.
+    min_batch=_WHOLE,
+    max_batch=_WHOLE,
+    visit=_WHOLE,  # The shortest stay without a run.
+    first_rate=_WHOLE,  # Where its products begin in `Shop.rates` and `Shop.unit_costs`.
+    has_packs=_WHOLE,
+    exact_kinds=_WHOLE,  # The kinds of state that cannot outlast their duration, as bits.
+    kinds_before_run=_WHOLE,  # The kinds of state that may precede a run, as bits.
+    rate=_REAL,  # Of all its products together.
+    production_cost=_REAL,  # Of one slot.
 )
-# `is_plain`: it has only the default states and transitions, and no `require` or `forbid`.
-MACHINE = _record(
-    "slots calendar first_setup setups is_plain has_rules chooses_opening opening_kind opening_enters"
-    " opening_to_run opening_to_changeover opening_setup opening_owed opening_spent opening_most opening_owes_run"
-    " runs_between_changeovers first_released released first_previous previous previous_until first_earlier earlier"
-)
-CONFIGURATION = _record("first_product products first_choice choices")
-PRODUCT = _record("first_due first_cover stop store", "unit rate priority holding_cost pack buffer space")
-# From its first moment on, the output that is needed so far stays at `level`. `area` sums it over earlier moments.
-STEP = _record("first", "level area")
 
-# The terms of the objective, then what else the search weighs.
-WEIGHTS = _record(
-    "",
-    "backorders uncovered final_stock holding_cost changeover_cost changeover_time idle_time production_cost"
-    " plan_changes released_time changeovers batches run_time waits start_time displacement",
+MACHINE = _record(
+    slots=_WHOLE,  # The open ones.
+    calendar=_WHOLE,
+    first_setup=_WHOLE,
+    setups=_WHOLE,
+    is_plain=_WHOLE,  # It has only the default states and transitions, and no calendar rules.
+    has_rules=_WHOLE,  # It has calendar rules: `require` or `forbid`.
+    chooses_opening=_WHOLE,  # It has `start: any`.
+    opening_kind=_WHOLE,
+    opening_enters=_WHOLE,  # The kinds of state that may follow an opening changeover, as bits.
+    opening_to_run=_WHOLE,  # The fewest slots from the opening state to a run.
+    opening_to_changeover=_WHOLE,  # The fewest slots from the opening state to a changeover.
+    opening_setup=_WHOLE,  # The setup of the opening run, or -1 if it does not open with a run.
+    opening_owed=_WHOLE,  # This field and the next three are those of the IR's `Opening`.
+    opening_spent=_WHOLE,
+    opening_most=_WHOLE,
+    opening_owes_run=_WHOLE,
+    runs_between_changeovers=_WHOLE,
+    first_released=_WHOLE,  # Its released batches in `Shop.listed`.
+    released=_WHOLE,
+    first_previous=_WHOLE,  # Its previous batches in `Shop.listed`.
+    previous=_WHOLE,  # -1 if there is no previous plan.
+    previous_until=_WHOLE,  # The open slots that the previous plan covers.
+    first_earlier=_WHOLE,  # Its batches in `Shop.earlier`.
+    earlier=_WHOLE,
 )
+
+CONFIGURATION = _record(
+    first_product=_WHOLE,
+    products=_WHOLE,
+    first_choice=_WHOLE,  # Its setups in `Shop.choices`.
+    choices=_WHOLE,
+)
+
+PRODUCT = _record(
+    first_due=_WHOLE,  # Where the steps of its `due` curve begin in `Shop.steps`.
+    first_cover=_WHOLE,  # Where those of its `cover` curve begin. Without a target it has none.
+    stop=_WHOLE,  # Where they end.
+    store=_WHOLE,  # -1 if it is in none.
+    unit=_REAL,  # Its smallest unit, in the plant's units.
+    rate=_REAL,  # On one of its machines.
+    priority=_REAL,
+    holding_cost=_REAL,
+    pack=_REAL,  # 0 if it has none.
+    buffer=_REAL,
+    space=_REAL,
+)
+
+# One step of a curve of the output that is needed so far. The curve's last step marks the horizon.
+STEP = _record(
+    first=_WHOLE,  # The moment at which it begins.
+    level=_REAL,
+    area=_REAL,  # The sum of the curve over all earlier moments.
+)
+
+WEIGHTS = _record(
+    # The terms of the objective.
+    backorders=_REAL,
+    uncovered=_REAL,
+    final_stock=_REAL,
+    holding_cost=_REAL,
+    changeover_cost=_REAL,
+    changeover_time=_REAL,
+    idle_time=_REAL,
+    production_cost=_REAL,
+    plan_changes=_REAL,
+    # The terms that make a plan tidy.
+    released_time=_REAL,
+    changeovers=_REAL,
+    batches=_REAL,
+    run_time=_REAL,
+    waits=_REAL,
+    start_time=_REAL,
+    displacement=_REAL,
+)
+
 # The kinds of rule that a plan may break during the search, at a penalty.
 MACHINE_RULES, STOCK_LIMITS, CLASHES, STORES = range(4)
 RULE_KINDS = 4
 
-# A stretch of a machine's list, from `first` to before `stop`, and the number of batches that would replace it.
-WINDOW = _record("machine first stop size changes")
+# A stretch of a machine's list that a move would replace.
+WINDOW = _record(
+    machine=_WHOLE,
+    first=_WHOLE,
+    stop=_WHOLE,
+    size=_WHOLE,  # The number of batches that would replace it.
+    changes=_WHOLE,  # The machine's `plan_changes` after that.
+)
+# From `slot` on, `change` more machines hold the tool or resource `row`.
+EVENT = _record(row=_WHOLE, slot=_WHOLE, change=_WHOLE)
+# A configuration whose runs a move changes, with their new number and their new stock cost.
+CHANGED = _record(configuration=_WHOLE, runs=_WHOLE, cost=_REAL, broken=_REAL)
+# A wait that has been costed. The first three fields are its key.
+GAP = _record(states=_WHOLE, slots=_WHOLE, start=_WHOLE, idle=_REAL, broken=_REAL)
+# How many entries the move under way has in `drafts`, `changed`, `events` and `chosen`.
+MOVE = _record(drafts=_WHOLE, changed=_WHOLE, events=_WHOLE, choices=_WHOLE)
+
+# The room for one move.
 MOST_DRAFTS = 4
 DRAFT_ROOM = 160
 MOST_CHANGED = 96
 BLOCK_ROOM = 16
-# From `slot` on, `change` more machines hold the tool or resource `row`.
-EVENT = _record("row slot change")
-CHANGED = _record("configuration runs", "cost broken")
-GAP = _record("states slots start", "idle broken")
-# The counts of the move under way.
-MOVE = _record("drafts changed events choices")
 
 
 class Shop(NamedTuple):
-    """The plant as the kernels read it."""
+    """The plant as the kernels read it. All threads share one."""
 
     machines: Records
     setups: Records
@@ -105,70 +198,79 @@ class Shop(NamedTuple):
     choices: Integers  # The setups of each configuration, one after another.
     products: Records
     rates: Floats  # Of each setup's products, one after another.
-    unit_costs: Floats  # The same.
+    unit_costs: Floats  # Laid out as `rates` is.
     listed: Records  # The machines' released and previous batches.
     earlier: Records  # The batches of a plan to stay close to.
     moments: Integers  # [J] The plant's slots that they end.
     due: Floats  # [P, J] The output that is needed by each moment to have no backlog.
-    cover: Floats  # [P, J] The same to meet the coverage target.
+    cover: Floats  # [P, J] The output that is needed to meet the coverage target too.
     steps: Records  # `due` and `cover` where they change.
-    open_until: Integers  # [calendars, J] Open slots up to each moment.
-    open_until_sum: Floats  # [calendars, J + 1]
-    moment_after: Integers  # [calendars, T + 1] Of each open slot.
-    plant_slot: Integers  # [calendars, T + 1] Of each open slot.
-    open_slot: Integers  # [calendars, T + 1] The first from each of the plant's slots on.
+    open_until: Integers  # [calendars, J] The number of open slots up to each moment.
+    open_until_sum: Floats  # [calendars, J + 1] Its sum over the earlier moments.
+    moment_after: Integers  # [calendars, T + 1] The moment that follows each open slot.
+    plant_slot: Integers  # [calendars, T + 1] The plant's slot for each open slot.
+    open_slot: Integers  # [calendars, T + 1] The first open slot from each of the plant's on.
     duration: Integers  # [setups, S]
     successors: Integers  # [setups, S] The kinds of state that may follow, as bits.
-    barred: Integers  # [setups, S] Where a state's counts begin in `barred_sum`; 0 if it is never barred.
-    barred_sum: np.ndarray  # The open slots before each in which a state is not allowed.
+    barred: Integers  # [setups, S] Where a state's counts begin in `barred_sum`; 0 if never barred.
+    barred_sum: np.ndarray  # Running counts of the open slots in which a state is not allowed.
     tools: Integers  # [setups, attributes] Rows of `capacity`, or -1.
     capacity: np.ndarray  # [resources, then tools that machines compete for; T]
     contested: int  # The resources that can run short, as bits.
-    store_room: Floats  # [stores, J]
+    store_room: Floats  # [stores, J] The space that is left if nothing is made.
     store_unit: Floats  # [stores] The space of a typical slot's output.
     no_backorders: int
     has_periods: int
-    avoids_idling: int  # Between batches, the plant's own states come before idling, and not the other way round.
+    avoids_idling: int  # A wait prefers the plant's own states to idling.
     timing_matters: int  # It can matter how early a changeover comes.
 
 
 class Work(NamedTuple):
     """One plan, what it costs, and room for a move. Each thread has its own."""
 
+    # The plan.
     batches: Records  # [machines, room]
-    sizes: Integers  # [machines]
-    runs: Records  # [configurations, room] In order of time.
-    run_counts: Integers
+    sizes: Integers  # [machines] The length of each list.
+    runs: Records  # [configurations, room] Sorted by time.
+    run_counts: Integers  # [configurations]
+
+    # What it costs and holds.
     stock_cost: Floats  # [configurations]
     stock_broken: Floats  # [configurations]
     free: np.ndarray  # `Shop.capacity` less what the plan holds.
-    space_taken: Floats  # [products in stores, J]
+    space_taken: Floats  # [P, J] The space that making each product adds. Empty without stores.
     store_taken: Floats  # [stores, J]
     store_excess: Floats  # [stores]
     weights: Records  # [1]
     penalties: Floats  # [RULE_KINDS]
     broken: Floats  # [RULE_KINDS]
     changes: Integers  # [machines] `plan_changes`, while that has a weight.
-    distances: Integers
+    distances: Integers  # Room for counting `plan_changes`.
+
+    # The part of it that may change.
     in_region: Integers  # The machines that moves begin on, and then -1s.
     region: Integers  # [machines, 2] The open slots that a batch must overlap to be changed.
-    costed: Integers  # [3] The first moment that is costed, the one after the last, and the slots with clashes.
+    costed: Integers  # [3] The first costed moment, the one after the last, and the costed slots.
+
+    # The move under way.
     move: Records  # [1]
     blocks: Records  # [2, BLOCK_ROOM] Batches on their way from one place to another.
     drafts: Records  # [MOST_DRAFTS, DRAFT_ROOM] Stretches of lists, as the move leaves them.
-    windows: Records
-    edits: Records  # The same cut down to what has changed, after the batch before it.
-    edited: Records
+    windows: Records  # [MOST_DRAFTS] What each draft replaces.
+    edits: Records  # Each draft cut down to what has changed, after the batch before that.
+    edited: Records  # [MOST_DRAFTS] What each edit replaces.
     changed: Records  # [MOST_CHANGED]
     changed_runs: Records  # [MOST_CHANGED, room]
-    changed_place: Integers  # [configurations] In `changed`, if that names it.
+    changed_place: Integers  # [configurations] A place in `changed`, which may be out of date.
     events: Records
-    made: Floats  # [J]
+    made: Floats  # [J] Room for one product's output so far.
     store_change: Floats  # [stores, J]
-    gaps: Records  # A cache of `gap_cost`.
-    gap_table: Floats  # [T + 1, S]
-    random: np.ndarray  # [1]
-    odds: np.ndarray  # [decisions, 256] Each option fills a share of its row.
+    gaps: Records  # A cache of the costs of waits.
+    gap_table: Floats  # [T + 1, S] Room for `shortest_wait`.
+
+    # Chance.
+    random: np.ndarray  # [1] The state of the generator.
+    odds: np.ndarray  # [decisions, 256] Each option fills a share of its decision's row.
     chosen: Integers  # The options that the move has taken.
-    tried: Floats  # [decisions × options]
-    gained: Floats
+    tried: Floats  # [decisions × options] The effort that each option has lately had.
+    gained: Floats  # [decisions × options] The credit that it has earned for that.

@@ -1,7 +1,8 @@
-"""One plan under annealing, with the odds that it has learnt for the moves' decisions.
+"""A chain is one plan under annealing, with the odds that it has learnt for the moves' decisions.
 
-What suits a full line, where neighbours must shrink, is wasted on a press with time to spare, where they can give way.
-So each decision of each move keeps a record of what its options have gained, and takes them in that proportion.
+No odds suit all plants. On a full line a batch's neighbours must shrink, and on a press with time
+to spare they can give way. So each decision of each move keeps a record of what its options have
+gained, and takes them in that proportion.
 """
 
 import math
@@ -10,26 +11,31 @@ from collections.abc import Sequence
 import numpy as np
 
 from lotsmith.model.ir.machine import Floats
-from lotsmith.search.plans import arrays, kernels, moves
+from lotsmith.search.plans import arrays, kernels
 from lotsmith.search.plans.arrays import CLASHES, RULE_KINDS, Records, Shop, Work
-from lotsmith.search.plans.chance import MOST_OPTIONS
-from lotsmith.search.plans.decisions import DECISIONS
+from lotsmith.search.plans.chance import MOST_OPTIONS, ODDS_WIDTH
+from lotsmith.search.plans.decisions import DECISIONS, OPTION_COUNTS
+from lotsmith.search.plans.moves import MOVES, WHICH_MOVE
 
+# A plan, as one list of batches for each machine.
 Lists = Sequence[Records]
 
-# The batches that all machines' lists have room for together, and the runs that all configurations have.
+# The room for batches on all machines together, and for runs of all configurations and of one.
 _MOST_BATCHES = 2_000_000
 _MOST_RUNS = 2_000_000
 _MOST_RUNS_OF_ONE = 20_000
+# The room for the events and the chosen options of one move.
 _MOST_EVENTS = 1024
-_CACHED_GAPS = 2**14
 _MOST_CHOICES = 64
-_OPTIONS = np.array([*moves.OPTIONS * moves.MOVES, moves.MOVES])
-# Each option keeps this share of an even chance, however little it gains, and this much of its record at each update.
-_LEAST_CHANCE = 0.2
-_MEMORY = 0.97
+_CACHED_GAPS = 2**14
 
-# The kinds of move are kept a little more even than their records, since each does what no other can.
+# The number of options in each row of the odds.
+_OPTIONS = np.array([OPTION_COUNTS[decision] for decision in range(DECISIONS)] * MOVES + [MOVES])
+# Each option keeps this share of an even chance, however little it gains.
+_LEAST_CHANCE = 0.2
+# Each update keeps this share of the record.
+_MEMORY = 0.97
+# The odds of the kinds of move are evened out a little, since each does what no other can.
 _MOVE_EVENNESS = 0.8
 
 
@@ -40,39 +46,48 @@ class Chain:
         self.learn_odds()
 
     def take(self, lists: Lists) -> bool:
-        """Makes this the plan. False if the arrays have no room for it."""
+        """Makes this the plan. Returns False if the arrays have no room for it."""
         work = self.work
         if max(map(len, lists)) > work.batches.shape[1]:
             return False
         for m, batches in enumerate(lists):
-            work.batches[m, : len(batches)], work.sizes[m] = batches, len(batches)
+            work.batches[m, : len(batches)] = batches
+            work.sizes[m] = len(batches)
         work.free[:] = self.shop.capacity
-        work.run_counts[:] = work.store_taken[:] = work.store_excess[:] = 0
-        if len(work.store_taken):
-            work.space_taken[:] = 0
+        for totals in (work.run_counts, work.space_taken, work.store_taken, work.store_excess):
+            totals[:] = 0
         self.confine(list(range(len(lists))), 0, work.free.shape[1])
         return kernels.take_plan(self.shop, work)
 
     def confine(self, machines: Sequence[int], begin: int, end: int, costs_only_there: bool = False) -> None:
-        """Moves then change only those batches of these machines that overlap these slots of the plant.
+        """Lets moves change only these machines' batches that overlap these slots of the plant.
 
-        With `costs_only_there`, the plan is also costed as if these slots were all.
+        With `costs_only_there`, the plan is also costed as if there were no other slots.
         """
         work = self.work
         shop = self.shop
-        low, high = np.searchsorted(shop.moments, [begin, end]) if costs_only_there else (0, len(shop.moments))
-        work.costed[:] = min(low, max(high, 1) - 1), max(high, 1), end if costs_only_there else work.free.shape[1]
-        work.broken[CLASHES] = np.maximum(-work.free[:, : work.costed[2]], 0).sum()
-        work.in_region[:] = [*machines, *[-1] * (len(work.region) - len(machines))]
+        slots = work.free.shape[1]
+        if costs_only_there:
+            low, high = np.searchsorted(shop.moments, [begin, end])
+            high = max(high, 1)
+            work.costed[:] = (min(low, high - 1), high, end)
+        else:
+            work.costed[:] = (0, len(shop.moments), slots)
+        overuse = np.maximum(-work.free[:, : work.costed[2]], 0)
+        work.broken[CLASHES] = overuse.sum()
+
+        work.in_region[:] = -1
+        work.in_region[: len(machines)] = machines
+        calendars = shop.machines["calendar"][machines]
         work.region[:] = 0
-        work.region[machines] = shop.open_slot[:, [begin, min(end, shop.open_slot.shape[1] - 1)]][
-            shop.machines["calendar"][machines]
-        ]
+        work.region[machines, 0] = shop.open_slot[calendars, begin]
+        work.region[machines, 1] = shop.open_slot[calendars, min(end, slots)]
 
     def weigh(self, weights: Floats) -> float:
         """Sets the weights, and returns the plan's cost at them."""
         self.work.weights.view(float)[:] = weights
-        if (cost := kernels.cost_plan(self.shop, self.work)) == math.inf:
+        cost = kernels.cost_plan(self.shop, self.work)
+        if cost == math.inf:
             raise RuntimeError("the local search holds batches that are no plan; please report this fault")
         return cost
 
@@ -81,41 +96,47 @@ class Chain:
         return bool(self.work.broken.max() > kernels.NOT_BROKEN)
 
     def lists(self) -> Lists:
-        return [batches[:size].copy() for batches, size in zip(self.work.batches, self.work.sizes, strict=True)]
+        """Returns a copy of the plan."""
+        work = self.work
+        return [work.batches[m, :size].copy() for m, size in enumerate(work.sizes)]
 
     def learn_odds(self) -> None:
-        """Gives each option a chance by what it has lately gained for each try."""
+        """Gives each option a chance by what it has lately gained for its effort."""
         work = self.work
-        exists = np.arange(MOST_OPTIONS) < _OPTIONS[:, None]
+        counts = _OPTIONS[:, None]
+        exists = np.arange(MOST_OPTIONS) < counts
         tried = work.tried.reshape(exists.shape)
         gained = work.gained.reshape(exists.shape)
+
+        # An option that has seldom been tried counts as about as good as its decision's others.
         usual = (gained.sum(axis=1, keepdims=True) + 1e-3) / (tried.sum(axis=1, keepdims=True) + 1)
         merit = (gained + 2) / (tried + 2 / usual) * exists
-        merit[-1] **= _MOVE_EVENNESS
-        chance = (1 - _LEAST_CHANCE) * merit / merit.sum(axis=1, keepdims=True) + _LEAST_CHANCE * exists / _OPTIONS[
-            :, None
-        ]
-        edges = np.rint(chance.cumsum(axis=1) * work.odds.shape[1]).astype(np.int64)
+        merit[WHICH_MOVE] **= _MOVE_EVENNESS
+        earned = (1 - _LEAST_CHANCE) * merit / merit.sum(axis=1, keepdims=True)
+        chance = earned + _LEAST_CHANCE * exists / counts
+
+        edges = np.rint(chance.cumsum(axis=1) * ODDS_WIDTH).astype(np.int64)
+        widths = np.diff(edges, prepend=0)
         options = np.tile(np.arange(MOST_OPTIONS, dtype=np.uint8), len(edges))
-        work.odds[:] = options.repeat(np.diff(edges, prepend=0).ravel()).reshape(work.odds.shape)
+        work.odds[:] = options.repeat(widths.ravel()).reshape(work.odds.shape)
         tried *= _MEMORY
         gained *= _MEMORY
 
 
 def _new_work(shop: Shop, seed: int) -> Work:
-    """Large arrays cost no memory until they are written to."""
     machines = len(shop.machines)
     configurations = len(shop.configurations)
-    (products, moments) = shop.due.shape
+    products, moments = shop.due.shape
     slots = shop.capacity.shape[1]
     stores = len(shop.store_room)
-    decisions = moves.MOVES * DECISIONS + 1
-    batches = machines, min(slots + 4, _MOST_BATCHES // machines)
-    runs = min(slots * int(shop.configurations["choices"].max()) + 8, _MOST_RUNS // configurations, _MOST_RUNS_OF_ONE)
+    decisions = len(_OPTIONS)
+    batch_room = min(slots + 4, _MOST_BATCHES // machines)
+    possible_runs = slots * int(shop.configurations["choices"].max()) + 8
+    run_room = min(possible_runs, _MOST_RUNS // configurations, _MOST_RUNS_OF_ONE)
     return Work(
-        batches=np.zeros(batches, dtype=arrays.BATCH),
+        batches=np.zeros((machines, batch_room), dtype=arrays.BATCH),
         sizes=np.zeros(machines, dtype=np.int64),
-        runs=np.zeros((configurations, runs), dtype=arrays.RUN),
+        runs=np.zeros((configurations, run_room), dtype=arrays.RUN),
         run_counts=np.zeros(configurations, dtype=np.int64),
         stock_cost=np.zeros(configurations),
         stock_broken=np.zeros(configurations),
@@ -138,7 +159,7 @@ def _new_work(shop: Shop, seed: int) -> Work:
         edits=np.zeros((arrays.MOST_DRAFTS, arrays.DRAFT_ROOM), dtype=arrays.BATCH),
         edited=np.zeros(arrays.MOST_DRAFTS, dtype=arrays.WINDOW),
         changed=np.zeros(arrays.MOST_CHANGED, dtype=arrays.CHANGED),
-        changed_runs=np.zeros((arrays.MOST_CHANGED, runs), dtype=arrays.RUN),
+        changed_runs=np.zeros((arrays.MOST_CHANGED, run_room), dtype=arrays.RUN),
         changed_place=np.zeros(configurations, dtype=np.int64),
         events=np.zeros(_MOST_EVENTS, dtype=arrays.EVENT),
         made=np.zeros(moments),
@@ -146,7 +167,7 @@ def _new_work(shop: Shop, seed: int) -> Work:
         gaps=np.zeros(_CACHED_GAPS, dtype=arrays.GAP),
         gap_table=np.zeros((slots + 1, shop.duration.shape[1])),
         random=np.random.SeedSequence(seed).generate_state(1, np.uint64) | np.uint64(1),
-        odds=np.zeros((decisions, 256), dtype=np.uint8),
+        odds=np.zeros((decisions, ODDS_WIDTH), dtype=np.uint8),
         chosen=np.zeros(_MOST_CHOICES, dtype=np.int64),
         tried=np.zeros(decisions * MOST_OPTIONS),
         gained=np.zeros(decisions * MOST_OPTIONS),

@@ -5,11 +5,13 @@ from lotsmith.search.jit.vectors import leading_zeros
 from lotsmith.search.plans.arrays import Work
 
 MOST_OPTIONS = 16
+# The entries in a row of `Work.odds`.
+ODDS_WIDTH = 256
 
 
 @inlined
 def _bits(work: Work) -> int:
-    """32 random bits, by xorshift64*."""
+    """Draws 32 random bits, by xorshift64*."""
     state = work.random[0]
     state ^= state >> unsigned(12)
     state ^= state << unsigned(25)
@@ -20,30 +22,37 @@ def _bits(work: Work) -> int:
 
 @inlined
 def below(work: Work, count: int) -> int:
+    """Draws a number from 0 to `count` - 1. As a condition, it is false one time in `count`."""
     return (_bits(work) * count) >> 32
 
 
 @inlined
 def uniform(work: Work) -> float:
+    """Draws a number strictly between 0 and 1."""
     return (_bits(work) + 0.5) / 2**32
 
 
 @routine
 def some(work: Work, most: int) -> int:
-    """From 1 to `most`, with each order of size about as likely as the next."""
-    orders = 64 - leading_zeros(max(most, 1))
-    return 1 + below(work, min(1 << below(work, orders + 1), max(most, 1)))
+    """Draws a number from 1 to `most`. Each magnitude is about as likely as the next."""
+    most = max(most, 1)
+    digits = 64 - leading_zeros(most)
+    limit = 1 << below(work, digits + 1)
+    return 1 + below(work, min(limit, most))
 
 
 @inlined
 def either_way(work: Work, most: int) -> int:
-    return some(work, most) * (2 * below(work, 2) - 1)
+    """Draws a number as `some` does, and gives it a random sign."""
+    distance = some(work, most)
+    sign = 2 * below(work, 2) - 1
+    return distance * sign
 
 
 @routine
 def decide(work: Work, decision: int) -> int:
-    """Takes one of a decision's options, and notes it, so that it shares the credit if the move is accepted."""
-    option = signed(work.odds[decision, below(work, 256)])
+    """Draws one of a decision's options, and notes it so that it shares the move's credit."""
+    option = signed(work.odds[decision, below(work, ODDS_WIDTH)])
     move = work.move[0]
     if move.choices < len(work.chosen):
         work.chosen[move.choices] = decision * MOST_OPTIONS + option

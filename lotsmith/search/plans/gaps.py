@@ -1,7 +1,6 @@
-"""What lies between two batches of a machine: a changeover if the setup differs, and waiting on either side of it.
+"""Times and costs a batch together with the gap before it.
 
-A wait is idle time, unless the plant has states of its own, such as warming up. Then a shortest path over slots and
-states fills it in the best way that the transitions and the calendar allow, so moves never deal with those states.
+The gap holds a changeover if the setup differs, and a wait on either side of that.
 """
 
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND
@@ -14,32 +13,37 @@ from lotsmith.search.plans.waits import CHANGING, IMPOSSIBLE, TO_HORIZON, TO_RUN
 
 @inlined
 def changeover_between(shop: Shop, before: Record, batch: Record) -> int:
+    """Returns the place in `shop.changeovers` of the changeover from one batch to another."""
     return shop.setups[before.setup].changeovers + shop.setups[batch.setup].place
 
 
 @inlined
 def slack(shop: Shop, before: Record, batch: Record) -> int:
-    """By how many slots two batches could come closer. It is negative if they are too close."""
+    """Returns by how many slots two batches could come closer. It is negative if they overlap."""
     room = batch.start - before.start - before.length
     if batch.setup == HORIZON:
         return room
-    if before.changeover == OPENING:
+    setup = shop.setups[batch.setup]
+    follows_opening = before.changeover == OPENING
+    keeps_setup = batch.setup == before.setup
+    if follows_opening:
         machine = shop.machines[shop.setups[before.setup].machine]
-        room -= machine.opening_to_run if batch.setup == before.setup else machine.opening_to_changeover
-    if batch.setup == before.setup:
+        room -= machine.opening_to_run if keeps_setup else machine.opening_to_changeover
+    if keeps_setup:
         # Runs that are too long to be one need another state between them.
-        return room - (
-            before.length + batch.length > shop.setups[batch.setup].max_batch and before.changeover != OPENING
-        )
+        if before.length + batch.length > setup.max_batch and not follows_opening:
+            room -= 1
+        return room
     changeover = shop.changeovers[changeover_between(shop, before, batch)]
-    if before.length and before.changeover != OPENING:
+    if before.length and not follows_opening:
         room -= changeover.before
-    return room - changeover.slots - (changeover.after if batch.length else shop.setups[batch.setup].visit)
+    least_wait = changeover.after if batch.length else setup.visit
+    return room - changeover.slots - least_wait
 
 
 @routine
 def time_changeover(shop: Shop, before: Record, batch: Record) -> None:
-    """Sets a batch's changeover, and brings its wait within what the batch before leaves room for."""
+    """Sets a batch's changeover, and brings its wait within the room that the gap has."""
     if batch.setup in (HORIZON, before.setup):
         batch.changeover = NO_CHANGEOVER
         batch.wait = 0
@@ -47,20 +51,28 @@ def time_changeover(shop: Shop, before: Record, batch: Record) -> None:
     batch.changeover = changeover_between(shop, before, batch)
     changeover = shop.changeovers[batch.changeover]
     least = signed(changeover.after) if batch.length else shop.setups[batch.setup].visit
+    most = least
     may_wait = changeover.enters >> IDLE_KIND != 0
-    batch.wait = max(min(batch.wait, least + slack(shop, before, batch) * may_wait), least)
+    if may_wait:
+        most += slack(shop, before, batch)
+    batch.wait = max(min(batch.wait, most), least)
 
 
 @routine
 def cost_batch(shop: Shop, work: Work, machine: Record, before: Record, batch: Record) -> bool:
-    """Sets the cost and the broken rules of a batch and the gap before it. False if the two cannot stand so at all."""
+    """Sets the cost and the broken rules of a batch and the gap before it.
+
+    Returns False if the batch cannot follow the one before at all.
+    """
     weights = work.weights[0]
     slots = machine.slots
-    begin, kind, first = wait_after(shop, machine, before)
     cost = idle = broken = waits = 0.0
+    # These six describe the next wait, in the terms of `waits.py`.
     setup = before.setup
+    begin, kind, first = wait_after(shop, machine, before)
     end = slots
     last = TO_HORIZON
+
     if batch.changeover >= 0:
         changeover = shop.changeovers[batch.changeover]
         ready = batch.start - batch.wait
@@ -68,35 +80,45 @@ def cost_batch(shop: Shop, work: Work, machine: Record, before: Record, batch: R
         if leave < begin or leave >= slots:
             return False
         spent = min(ready, slots) - leave
-        cost = weights.changeover_cost * changeover.cost + weights.changeover_time * spent + weights.changeovers
-        if changeover.leaves == 0:
+        cost = weights.changeover_cost * changeover.cost
+        cost += weights.changeover_time * spent
+        cost += weights.changeovers
+        leaves = signed(changeover.leaves)
+        if leaves == 0:
             broken = IMPOSSIBLE
         else:
-            idle, broken = cost_wait(shop, work, machine, setup, begin, leave, kind, first, signed(changeover.leaves))
+            idle, broken = cost_wait(shop, work, machine, setup, begin, leave, kind, first, leaves)
             broken += barred_slots(shop, signed(changeover.barred), leave, leave + max(spent, 1))
-        if machine.runs_between_changeovers and before.length == 0 and shop.setups[setup].configuration >= 0:
-            broken += IMPOSSIBLE * (before.changeover != OPENING or machine.opening_owes_run != 0)
-        waits += leave > begin
+        if machine.runs_between_changeovers and _owes_run(shop, machine, before):
+            broken += IMPOSSIBLE
+        if leave > begin:
+            waits += 1.0
         setup = batch.setup
         begin = ready
         kind = CHANGING
         first = signed(changeover.enters)
+
     if batch.length:
         end = batch.start
         last = shop.setups[setup].kinds_before_run | TO_RUN
-        goes_on = kind == RUN_KIND and end == begin
+        if end < begin or end + batch.length > slots:
+            return False
+        # Only the opening run may be continued by another batch.
+        if kind == RUN_KIND and end == begin and before.changeover != OPENING:
+            return False
         least, most = length_limits(shop, machine, before, batch)
-        is_misplaced = end < begin or end + batch.length > slots or (goes_on and before.changeover != OPENING)
-        if is_misplaced or not min(least, slots - end) <= batch.length <= most:
+        if not min(least, slots - end) <= batch.length <= most:
             return False
         cost += _run_cost(shop, work, machine, batch)
         cost += weights.released_time * batch.length * (batch.released - before.released)
         broken += barred_slots(shop, shop.barred[setup, RUN_KIND], end, end + batch.length)
-        waits += end > begin
+        if end > begin:
+            waits += 1.0
+
     if batch.length or (batch.setup == HORIZON and begin < slots):
         more_idle, more_broken = cost_wait(shop, work, machine, setup, begin, end, kind, first, last)
-        idle = idle + more_idle
-        broken = broken + more_broken
+        idle += more_idle
+        broken += more_broken
     if weights.displacement and batch.setup != HORIZON:
         cost += weights.displacement * displacement(shop, machine, batch)
     batch.cost = cost + weights.idle_time * idle + weights.waits * waits
@@ -105,37 +127,51 @@ def cost_batch(shop: Shop, work: Work, machine: Record, before: Record, batch: R
 
 
 @inlined
+def _owes_run(shop: Shop, machine: Record, batch: Record) -> bool:
+    """Says whether a batch has mounted a configuration that has not yet run."""
+    if batch.length or shop.setups[batch.setup].configuration < 0:
+        return False
+    return batch.changeover != OPENING or machine.opening_owes_run != 0
+
+
+@inlined
 def slots_spent(machine: Record, batch: Record) -> int:
-    """The slots of the opening run that lie before a batch that goes on with it; otherwise -1."""
-    goes_on = batch.setup == machine.opening_setup and batch.start <= machine.opening_owed
-    return machine.opening_spent + batch.start if goes_on else -1
+    """Returns the slots of the opening run before a batch that continues it, or else -1."""
+    continues = batch.setup == machine.opening_setup and batch.start <= machine.opening_owed
+    return machine.opening_spent + batch.start if continues else -1
 
 
 @inlined
 def length_limits(shop: Shop, machine: Record, before: Record, batch: Record) -> tuple[int, int]:
-    """The fewest and the most slots of a run. The most is 0 where another configuration is released."""
+    """Returns the fewest and the most slots of a run.
+
+    The most is 0 where a released batch of another configuration must come first.
+    """
     if slots_spent(machine, batch) >= 0:
         return 1, machine.opening_most - batch.start
     if before.released < machine.released:
         released = shop.listed[machine.first_released + before.released]
-        return released.length, released.length * (released.setup == batch.setup)
-    return shop.setups[batch.setup].min_batch, shop.setups[batch.setup].max_batch
+        most = released.length if released.setup == batch.setup else 0
+        return released.length, most
+    setup = shop.setups[batch.setup]
+    return setup.min_batch, setup.max_batch
 
 
 @inlined
 def _run_cost(shop: Shop, work: Work, machine: Record, batch: Record) -> float:
+    """Returns the weighted cost of a run itself, apart from its stock."""
     weights = work.weights[0]
     setup = shop.setups[batch.setup]
     production_cost = setup.production_cost * batch.length
     if setup.has_packs and production_cost:
+        # Only full packs are paid for.
         configuration = shop.configurations[setup.configuration]
-        spent = slots_spent(machine, batch)
+        spent = max(slots_spent(machine, batch), 0)
         production_cost = 0.0
         for part in range(configuration.products):
             rate = shop.rates[setup.first_rate + part]
             pack = shop.products[configuration.first_product + part].pack
-            production_cost += shop.unit_costs[setup.first_rate + part] * packed(
-                rate, pack, max(spent, 0), batch.length
-            )
+            made = packed(rate, pack, spent, batch.length)
+            production_cost += shop.unit_costs[setup.first_rate + part] * made
     tidiness = weights.batches + weights.run_time * batch.length + weights.start_time * batch.start
     return weights.production_cost * production_cost + tidiness

@@ -1,4 +1,4 @@
-"""The best plan that the threads of the local search have found."""
+"""The best plan that the threads of the local search have found, and their work so far."""
 
 import threading
 from dataclasses import dataclass
@@ -10,34 +10,47 @@ from lotsmith.search.plans.objective import Objective
 
 @dataclass(frozen=True, eq=False)
 class Found:
+    """A plan that keeps every rule, and its value on each level."""
+
     lists: Lists
     values: Floats
 
 
 class Incumbent:
-    """`is_hopeless` says that the opening states break a rule, which the lists of batches do not show."""
+    """Holds the best plan for all threads.
+
+    `is_hopeless` says that an opening state breaks a rule. Then no plan is valid, although its
+    lists of batches do not show that.
+    """
 
     def __init__(self, objective: Objective, least_size: int, is_hopeless: bool) -> None:
         self.objective = objective
         self.least_size = least_size
         self.is_hopeless = is_hopeless
         self.found: Found | None = None
-        self.version = 0  # The times that a run has found a better plan.
-        self.moves = self.coolings = 0
+        self.version = 0  # How often the search itself has found a better plan.
+        self.moves = 0  # The moves that it has tried.
+        self.coolings = 0  # The coolings that it has finished.
         self._lock = threading.Lock()
 
     @property
     def size(self) -> int:
         """About the number of batches in a good plan."""
         found = self.found
-        return max(sum(len(batches) - 1 for batches in found.lists) if found else 0, self.least_size)
+        if found is None:
+            return self.least_size
+        return max(sum(len(batches) - 1 for batches in found.lists), self.least_size)
 
     @property
     def values(self) -> Floats | None:
         return self.found.values if self.found else None
 
     def consider(self, chain: Chain, values: Floats, is_own: bool = True) -> None:
-        """Keeps the chain's plan, whose values these are, if it keeps every rule and is better."""
+        """Keeps the chain's plan, which has these values, if it keeps every rule and is better."""
+        if chain.breaks_rules or self.is_hopeless:
+            return
         with self._lock:
-            if not (chain.breaks_rules or self.is_hopeless) and self.objective.is_better(values, self.values):
-                self.found, self.version = Found(chain.lists(), values), self.version + is_own
+            if self.objective.is_better(values, self.values):
+                self.found = Found(chain.lists(), values)
+                if is_own:
+                    self.version += 1

@@ -1,23 +1,11 @@
-"""Simulated annealing on batches: costs each drafted move, and accepts it by the Metropolis rule.
-
-The threshold is drawn before the move is costed. So costing can stop as soon as the move would miss it even if all
-that is still to be costed, and all penalties, fell to nothing. Most moves end there.
-"""
+"""The compiled functions that Python calls to anneal, take in, cost and spell out a plan."""
 
 import math
 
 from lotsmith.model.ir.machine import RUN_KIND, Integers
-from lotsmith.search.jit.compiler import kernel
+from lotsmith.search.jit.compiler import kernel, signed
 from lotsmith.search.jit.references import by_reference
-from lotsmith.search.plans.arrays import (
-    HORIZON,
-    MACHINE_RULES,
-    STOCK_LIMITS,
-    STORES,
-    Records,
-    Shop,
-    Work,
-)
+from lotsmith.search.plans.arrays import HORIZON, MACHINE_RULES, STOCK_LIMITS, STORES, Records, Shop, Work
 from lotsmith.search.plans.chance import below, uniform
 from lotsmith.search.plans.changed_runs import adopt_changes, change_run
 from lotsmith.search.plans.gaps import cost_batch
@@ -30,55 +18,65 @@ from lotsmith.search.plans.waits import CHANGING, TO_HORIZON, TO_RUN, fill_wait,
 
 # Staying on a machine for a while keeps its data in the processor's cache.
 MOVES_ON_A_MACHINE = 32
-# An option's credit is for the changes of cost that it brings about, and most for new sequences, which are the hard
-# part. Its effort is one for a move, and this much for each configuration that had to be costed.
+# An option earns credit for the changes of cost that it brings about. New sequences are the hard
+# part, so they earn this many times as much.
 SEQUENCE_CREDIT = 40.0
+# An option's effort is 1 for each move, and this much for each configuration that the move changes.
 EFFORT_PER_CONFIGURATION = 0.7
-# A smaller sum of broken rules is rounding.
+# A smaller sum of broken rules is only rounding.
 NOT_BROKEN = 1e-9
 
 
 @kernel
 def anneal(shop: Shop, work: Work, moves: int, temperature: float) -> float:
-    """Tries moves at one temperature. Returns how far the accepted changes of sequence went uphill, in temperatures."""
+    """Tries moves at one temperature, and accepts them by the Metropolis rule.
+
+    Returns how far the accepted changes of sequence went uphill, in units of the temperature.
+    """
     shop = by_reference(shop)
     work = by_reference(work)
     move = work.move[0]
     climbed = 0.0
-    m = 0
     machines = 0
-    for m in work.in_region:
-        machines += m >= 0
+    for machine in work.in_region:
+        if machine >= 0:
+            machines += 1
+    m = 0
     for trial in range(moves):
         if trial % MOVES_ON_A_MACHINE == 0:
             m = work.in_region[below(work, machines)]
         move.drafts = move.choices = move.changed = 0
         gain = 0.0
-        if work.region[m, 0] < work.region[m, 1] and propose(shop, work, m) >= 0:
-            rise, is_new_sequence = try_move(shop, work, -temperature * math.log(uniform(work)))
+        if work.region[m, 0] < work.region[m, 1] and propose(shop, work, m):
+            threshold = -temperature * math.log(uniform(work))
+            rise, is_new_sequence = try_move(shop, work, threshold)
             if rise < math.inf:
                 gain = min(abs(rise) / temperature, 1.0)
                 if is_new_sequence:
                     climbed += max(rise, 0.0) / temperature
-                    gain = SEQUENCE_CREDIT * gain
+                    gain *= SEQUENCE_CREDIT
+        effort = 1.0 + EFFORT_PER_CONFIGURATION * move.changed
         for option in work.chosen[: move.choices]:
-            work.tried[option] += 1.0 + EFFORT_PER_CONFIGURATION * move.changed
+            work.tried[option] += effort
             work.gained[option] += gain
     return climbed
 
 
 @kernel
 def take_plan(shop: Shop, work: Work) -> bool:
-    """Finds the runs of a new plan, and what it holds and stores, from nothing. False if there is no room for them."""
+    """Lists the runs of a new plan, and finds what it holds and stores.
+
+    Those arrays must have been cleared. Returns False if they have no room for the plan.
+    """
     shop = by_reference(shop)
     work = by_reference(work)
     move = work.move[0]
     for m in range(len(work.sizes)):
         for i in range(work.sizes[m]):
             move.changed = move.events = 0
-            batches = work.batches[m, max(i - 1, 0) : i + 1]
+            pair = work.batches[m, max(i - 1, 0) : i + 1]
             # The opening's holdings come with the batch after it.
-            if i and not note_holdings(shop, work, shop.machines[m], batches, 1):
+            if i and not note_holdings(shop, work, shop.machines[m], pair, 1):
                 return False
             if not change_run(shop, work, work.batches[m, i], True):
                 return False
@@ -88,24 +86,26 @@ def take_plan(shop: Shop, work: Work) -> bool:
 
 @kernel
 def cost_plan(shop: Shop, work: Work) -> float:
-    """Costs the plan afresh at the present weights. Infinite if it is no plan at all."""
+    """Costs the plan afresh at the present weights. The cost is infinite if it is no plan."""
     shop = by_reference(shop)
     work = by_reference(work)
+    change_weight = work.weights[0].plan_changes
     cost = broken = stock_broken = 0.0
     for m in range(len(work.sizes)):
         batches = work.batches[m]
         for i in range(1, work.sizes[m]):
             if not cost_batch(shop, work, shop.machines[m], batches[i - 1], batches[i]):
                 return math.inf
-            cost = cost + batches[i].cost
-            broken = broken + batches[i].broken
-        if work.weights[0].plan_changes > 0:
+            cost += batches[i].cost
+            broken += batches[i].broken
+        if change_weight > 0:
             work.changes[m] = plan_changes(shop, work, m, 0, 0, batches[:0])
-            cost += work.weights[0].plan_changes * work.changes[m]
+            cost += change_weight * work.changes[m]
     for k in range(len(work.runs)):
-        work.stock_cost[k], work.stock_broken[k] = stock_cost(shop, work, k, work.runs[k, : work.run_counts[k]])
-        cost = cost + work.stock_cost[k]
-        stock_broken = stock_broken + work.stock_broken[k]
+        runs = work.runs[k, : work.run_counts[k]]
+        work.stock_cost[k], work.stock_broken[k] = stock_cost(shop, work, k, runs)
+        cost += work.stock_cost[k]
+        stock_broken += work.stock_broken[k]
     work.broken[MACHINE_RULES] = broken
     work.broken[STOCK_LIMITS] = stock_broken
     work.broken[STORES] = 0.0
@@ -116,7 +116,10 @@ def cost_plan(shop: Shop, work: Work) -> float:
 
 @kernel
 def spell_out(shop: Shop, work: Work, m: int, batches: Records, kinds: Integers) -> None:
-    """Writes the kind of state in each slot that a machine spends waiting, in a plan that breaks no rule."""
+    """Writes the kind of state in each slot in which a machine runs or waits.
+
+    The plan must break no rule.
+    """
     shop = by_reference(shop)
     work = by_reference(work)
     machine = shop.machines[m]
@@ -127,11 +130,13 @@ def spell_out(shop: Shop, work: Work, m: int, batches: Records, kinds: Integers)
         if batch.changeover >= 0:
             changeover = shop.changeovers[batch.changeover]
             ready = batch.start - batch.wait
-            fill_wait(shop, work, setup, begin, ready - changeover.slots, kind, first, changeover.leaves + 0, kinds)
+            leave = ready - changeover.slots
+            last = signed(changeover.leaves)
+            fill_wait(shop, work, setup, begin, leave, kind, first, last, kinds)
             setup = batch.setup
             begin = ready
             kind = CHANGING
-            first = changeover.enters + 0
+            first = signed(changeover.enters)
         if batch.length:
             last = shop.setups[setup].kinds_before_run | TO_RUN
             fill_wait(shop, work, setup, begin, batch.start, kind, first, last, kinds)

@@ -1,59 +1,100 @@
-"""Between a machine's plan, slot by slot, and its list of batches."""
+"""Converts between a machine's plan, slot by slot, and its list of batches."""
+
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR, Opening
 from lotsmith.search.machine_plan import CHANGING, Plan, opening_of
 from lotsmith.search.plans.arrays import BATCH, HORIZON, NO_CHANGEOVER, OPENING, Records, Shop, Work
 from lotsmith.search.plans.kernels import spell_out
 
 
+class _Batch(NamedTuple):
+    """The fields of `BATCH`, in the same sequence."""
+
+    setup: int
+    start: int
+    length: int = 0
+    wait: int = 0
+    changeover: int = NO_CHANGEOVER
+    released: int = 0
+    cost: float = 0.0
+    broken: float = 0.0
+
+
 def batches_of_plan(shop: Shop, m: int, machine: MachineIR, plan: Plan | None, opening_choice: int = 0) -> Records:
-    """Without a plan, the machine does nothing after its opening."""
+    """Returns machine m's list. Without a plan, it does nothing after the chosen opening."""
     first_setup = int(shop.machines[m]["first_setup"])
-    slots = len(machine.open_slots)
-    opening = machine.openings[opening_choice % len(machine.openings)] if plan is None else opening_of(machine, plan)
-    owed_run = opening.owed * (opening.kind == RUN_KIND)
-    mounted = first_setup + opening.configuration
-    batches = [[mounted, opening.owed - owed_run, owed_run, 0, OPENING]]
-    starts = [] if plan is None else plan.segment_starts().tolist()
-    for begin, end in zip(starts, [*starts[1:], slots], strict=False):
-        assert plan is not None
-        if end <= opening.owed:
-            continue
-        begin, k, kind = max(begin, opening.owed), int(plan.configuration[begin]), int(plan.kind[begin])
-        if first_setup + k != mounted:
-            changeover = int(shop.setups[mounted]["changeovers"]) + k
-            mounted = first_setup + k
-            visit = int(shop.setups[first_setup + k]["visit"])
-            batches.append([mounted, begin + int(shop.changeovers[changeover]["slots"]) + visit, 0, visit, changeover])
-        if kind == RUN_KIND and len(batches) > 1 and batches[-1][2] == 0:
-            _, start, _, wait, changeover = batches[-1]
-            batches[-1] = [mounted, begin, end - begin, begin - (start - wait), changeover]
-        elif kind == RUN_KIND:
-            batches.append([mounted, begin, end - begin, 0, NO_CHANGEOVER])
-    batches.append([HORIZON, slots, 0, 0, NO_CHANGEOVER])
-    records = np.array([(*batch, 0, 0.0, 0.0) for batch in batches], dtype=BATCH)
-    goes_on = (records["setup"] == shop.machines[m]["opening_setup"]) & (records["start"] <= opening.owed)
-    records["released"] = np.minimum(((records["length"] > 0) & ~goes_on).cumsum(), len(machine.released))
+    chosen = machine.openings[opening_choice % len(machine.openings)]
+    opening = chosen if plan is None else opening_of(machine, plan)
+    batches = [_opening_batch(first_setup, opening)]
+    if plan is not None:
+        _add_segments(shop, first_setup, plan, opening.owed, batches)
+    batches.append(_Batch(HORIZON, start=len(machine.open_slots)))
+
+    records = np.array(batches, dtype=BATCH)
+    has_opening_setup = records["setup"] == shop.machines[m]["opening_setup"]
+    continues_opening = has_opening_setup & (records["start"] <= opening.owed)
+    begins_run = (records["length"] > 0) & ~continues_opening
+    records["released"] = np.minimum(begins_run.cumsum(), len(machine.released))
     return records
 
 
+def _opening_batch(first_setup: int, opening: Opening) -> _Batch:
+    """Returns the first batch of a list, which ends when the opening state owes no more time."""
+    setup = first_setup + opening.configuration
+    if opening.kind == RUN_KIND:
+        return _Batch(setup, start=0, length=opening.owed, changeover=OPENING)
+    return _Batch(setup, start=opening.owed, changeover=OPENING)
+
+
+def _add_segments(shop: Shop, first_setup: int, plan: Plan, owed: int, batches: list[_Batch]) -> None:
+    """Adds a batch for each changeover and each run that comes after the `owed` slots."""
+    for begin, end in pairwise([*plan.segment_starts().tolist(), len(plan.kind)]):
+        if end <= owed:
+            continue
+        k = int(plan.configuration[begin])
+        setup = first_setup + k
+        is_run = plan.kind[begin] == RUN_KIND
+        begin = max(begin, owed)
+        if setup != batches[-1].setup:
+            changeover = int(shop.setups[batches[-1].setup]["changeovers"]) + k
+            ready = begin + int(shop.changeovers[changeover]["slots"])
+            visit = int(shop.setups[setup]["visit"])
+            batches.append(_Batch(setup, start=ready + visit, wait=visit, changeover=changeover))
+        if not is_run:
+            continue
+        last = batches[-1]
+        if len(batches) > 1 and last.length == 0:
+            # This is the first run since the changeover, so the two are one batch.
+            ready = last.start - last.wait
+            batches[-1] = last._replace(start=begin, length=end - begin, wait=begin - ready)
+        else:
+            batches.append(_Batch(setup, start=begin, length=end - begin))
+
+
 def plan_of_batches(shop: Shop, work: Work, m: int, machine: MachineIR, batches: Records) -> Plan:
+    """Returns machine m's plan. It uses `work` only as room for choosing the states of waits."""
     slots = len(machine.open_slots)
     opening = machine.openings[0]
-    places = (batches["setup"] - shop.machines[m]["first_setup"]).tolist()
-    configuration = np.full(slots, places[0])
-    kind = np.full(slots, IDLE_KIND)
+    mounted = (batches["setup"] - shop.machines[m]["first_setup"]).tolist()
+    configuration = np.full(slots, mounted[0])
     source = configuration.copy()
+    kind = np.full(slots, IDLE_KIND)
     kind[: opening.owed] = CHANGING if opening.kind is None else opening.kind
     if opening.source is not None:
         source[: opening.owed] = opening.source
     spell_out(shop, work, m, batches, kind)
-    changes = np.flatnonzero(batches["changeover"] >= 0)
-    ready = (batches["start"] - batches["wait"])[changes]
-    leave = ready - shop.changeovers["slots"][batches["changeover"][changes]]
-    for i, begin, end, until in zip(changes.tolist(), leave, ready, [*leave[1:], slots], strict=False):
-        configuration[begin:until] = source[begin:until] = places[i]
-        kind[begin:end], source[begin:end] = CHANGING, places[i - 1]
-    return Plan(configuration, kind, source, places[0])
+
+    changing = np.flatnonzero(batches["changeover"] >= 0)
+    ready = (batches["start"] - batches["wait"])[changing]
+    leave = ready - shop.changeovers["slots"][batches["changeover"][changing]]
+    next_leave = [*leave[1:], slots]
+    for i, begin, end, until in zip(changing.tolist(), leave, ready, next_leave, strict=False):
+        configuration[begin:until] = mounted[i]
+        source[begin:until] = mounted[i]
+        source[begin:end] = mounted[i - 1]
+        kind[begin:end] = CHANGING
+    return Plan(configuration, kind, source, opening=mounted[0])

@@ -1,4 +1,4 @@
-"""A machine's states, transitions and calendar rules, in the form in which the kernels cost the gap between batches."""
+"""Lays out a machine's states, transitions and calendar rules for costing the gaps of a plan."""
 
 import numpy as np
 
@@ -10,25 +10,44 @@ _FORBIDDEN_SIZE = 10.0
 
 
 def bits(flags: Flags) -> Integers:
-    """The last axis as the bits of a number."""
+    """Turns the last axis into the bits of a number."""
     return flags @ (1 << np.arange(flags.shape[-1]))
 
 
+def opening_is_barred(machine: MachineIR) -> bool:
+    """Says whether the time that the opening state still owes breaks a `require` or a `forbid`."""
+    opening = machine.openings[0]
+    pages = machine.calendar_page[: opening.owed]
+    if opening.source is None:
+        return not machine.own_allowed[pages, opening.configuration, opening.kind].all()
+    return not machine.changeover_allowed[pages, opening.source, opening.configuration].all()
+
+
 class BarredSlots:
-    """Running counts of the slots in which a state is not allowed. States that are barred alike share theirs."""
+    """Collects running counts of the slots in which a state is not allowed.
+
+    A machine's states that are barred alike share their counts.
+    """
 
     def __init__(self) -> None:
-        self.counts = [np.zeros(1, dtype=np.int32)]
+        self.counts = [np.zeros(1, dtype=np.int32)]  # The place 0 stands for "never barred".
         self.size = 1
 
     def add(self, allowed: Flags, pages: Integers) -> Integers:
-        """From what each page of the calendar allows, [pages, ...], to where each state's counts begin."""
-        patterns, which = np.unique(allowed.reshape(len(allowed), -1), axis=1, return_inverse=True)
+        """Adds the counts of some states, and returns where those of each begin.
+
+        `allowed` is [pages, ...], and `pages` has the page of the calendar for each open slot.
+        """
+        by_state = allowed.reshape(len(allowed), -1)
+        patterns, which = np.unique(by_state, axis=1, return_inverse=True)
         begins = np.zeros(patterns.shape[1], dtype=np.int64)
         for index, pattern in enumerate(patterns.T):
-            if not pattern[pages].all():
-                self.counts.append(np.pad((~pattern[pages]).cumsum(dtype=np.int32), (1, 0)))
-                begins[index], self.size = self.size, self.size + len(pages) + 1
+            is_barred = ~pattern[pages]
+            if is_barred.any():
+                counts = np.pad(is_barred.cumsum(dtype=np.int32), (1, 0))
+                self.counts.append(counts)
+                begins[index] = self.size
+                self.size += len(counts)
         return begins[which].reshape(allowed.shape[1:])
 
     def sums(self) -> np.ndarray:
@@ -36,43 +55,53 @@ class BarredSlots:
 
 
 class MachineRules:
-    """Machines that share their changeovers in the IR, and have no calendar rules, share them here through `shared`."""
+    """What the shop needs to know of one machine's rules. `arrays.py` describes the attributes.
+
+    Machines that share their changeovers in the IR, and have no calendar rules, get the same table
+    of changeovers through `shared`.
+    """
 
     def __init__(self, machine: MachineIR, barred: BarredSlots, shared: dict[int, Records]) -> None:
         self.machine = machine
         self.has_rules = len(machine.own_allowed) > 1
-        self.barred = np.zeros_like(machine.duration)
         self._between = _shortest_waits(machine)
-        self._to_run = np.where(machine.within[:, None, :, RUN_KIND], self._between, np.inf).min(axis=2)
+        # [K, S] The fewest slots from the end of each state to a run, and to a changeover.
+        self._to_run = self._shortest_wait_for(machine.within[:, :, RUN_KIND])
+        self._to_changeover = self._shortest_wait_for(np.asarray(machine.leaves.any(axis=1)))
+
         if self.has_rules:
             self.barred = barred.add(machine.own_allowed, machine.calendar_page)
             self.changeovers = self._changeovers()
-            self.changeovers["barred"] = barred.add(machine.changeover_allowed | ~machine.exists, machine.calendar_page)
+            not_barred = machine.changeover_allowed | ~machine.exists
+            self.changeovers["barred"] = barred.add(not_barred, machine.calendar_page)
         else:
+            self.barred = np.zeros_like(machine.duration)
             if id(machine.exists) not in shared:
                 shared[id(machine.exists)] = self._changeovers()
             self.changeovers = shared[id(machine.exists)]
 
-        may_leave = np.asarray(machine.leaves.any(axis=1))
-        to_changeover = np.where(may_leave[:, None, :], self._between, np.inf).min(axis=2)
-        visits = np.where(machine.enters.any(axis=0), machine.duration + to_changeover, np.inf)
+        may_enter = machine.enters.any(axis=0)
+        visits = np.where(may_enter, machine.duration + self._to_changeover, np.inf)
         self.visit = np.maximum(_slots(visits[:, IDLE_KIND:].min(axis=1)), 1)
 
         opening = machine.openings[0]
         k = opening.configuration
         self.opening_enters = 0
+        self.opening_to_run = 0
         if opening.kind is None:
             self.opening_enters = int(bits(machine.enters[opening.source, k]))
             self.opening_to_run = int(self.changeovers[opening.source, k]["after"])
             self.opening_to_changeover = int(self.visit[k])
         else:
-            self.opening_to_run = 0 if opening.kind == RUN_KIND else int(_slots(self._to_run[k, opening.kind]))
-            self.opening_to_changeover = int(_slots(to_changeover[k, opening.kind]))
+            if opening.kind != RUN_KIND:
+                self.opening_to_run = int(_slots(self._to_run[k, opening.kind]))
+            self.opening_to_changeover = int(_slots(self._to_changeover[k, opening.kind]))
 
     @property
     def is_plain(self) -> bool:
+        """Whether the machine can idle for any time, anywhere, and has no other way to wait."""
         machine = self.machine
-        producing = self.machine.outputs[-1].configuration + 1
+        producing = machine.outputs[-1].configuration + 1
         return bool(
             not self.has_rules
             and len(machine.kinds) == 2
@@ -82,27 +111,44 @@ class MachineRules:
             and (machine.leaves[:, :, IDLE_KIND] == machine.exists).all()
         )
 
+    def _shortest_wait_for(self, wanted: Flags) -> Floats:
+        """Returns the fewest slots from each state's end to a wanted state's end, as [K, S]."""
+        return np.where(wanted[:, None, :], self._between, np.inf).min(axis=2)
+
     def _changeovers(self) -> Records:
+        """Returns the [K, K] table. A forbidden changeover is in it too, at the longest time."""
         machine = self.machine
-        exists = self.machine.exists
-        from_entering = np.where(np.arange(len(machine.kinds)) == RUN_KIND, 0, machine.duration + self._to_run)
+        exists = machine.exists
+        longest = max(machine.changeover_slots.max(), 1)
+        from_run = self._between[:, None, RUN_KIND]
+        from_entering = machine.duration + self._to_run
+        from_entering[:, RUN_KIND] = 0
         table = np.zeros(exists.shape, dtype=CHANGEOVER)
-        table["cost"], table["uses"] = machine.changeover_cost, bits(machine.holds.changeovers)
-        table["slots"] = np.where(exists, machine.changeover_slots, max(machine.changeover_slots.max(), 1))
+        table["cost"] = machine.changeover_cost
+        table["uses"] = bits(machine.holds.changeovers)
+        table["slots"] = np.where(exists, machine.changeover_slots, longest)
         table["leaves"] = bits(machine.leaves)
         table["enters"] = np.where(exists, bits(machine.enters), 1 << RUN_KIND | 1 << IDLE_KIND)
-        table["before"] = _slots(np.where(machine.leaves, self._between[:, None, RUN_KIND], np.inf).min(axis=2))
+        table["before"] = _slots(np.where(machine.leaves, from_run, np.inf).min(axis=2))
         table["after"] = _slots(np.where(machine.enters, from_entering, np.inf).min(axis=2))
-        measures = [
-            one / one[exists].mean() for one in (machine.changeover_slots, machine.changeover_cost) if one.any()
-        ]
-        table["size"] = np.where(exists, sum(measures) / max(len(measures), 1), _FORBIDDEN_SIZE)
-        np.fill_diagonal(table["size"], 0)
+        table["size"] = _sizes(machine)
         return table
 
 
+def _sizes(machine: MachineIR) -> Floats:
+    """Returns the mean of each changeover's time and cost, both as multiples of the usual one."""
+    measures = (machine.changeover_slots, machine.changeover_cost)
+    multiples = [one / one[machine.exists].mean() for one in measures if one.any()]
+    sizes = np.where(machine.exists, sum(multiples) / max(len(multiples), 1), _FORBIDDEN_SIZE)
+    np.fill_diagonal(sizes, 0)
+    return sizes
+
+
 def _shortest_waits(machine: MachineIR) -> Floats:
-    """[K, S, S] The fewest slots from the end of one state to the end of another, without a run between."""
+    """Returns the fewest slots from the end of one state to the end of another, as [K, S, S].
+
+    No run may lie between them.
+    """
     between = np.where(machine.within, machine.duration[:, None, :], np.inf)
     between[:, :, RUN_KIND] = np.inf
     between[:, np.eye(len(machine.kinds), dtype=bool)] = 0
@@ -112,5 +158,8 @@ def _shortest_waits(machine: MachineIR) -> Floats:
 
 
 def _slots(shortest: Floats) -> Integers:
-    """Where there is no way at all, no room is kept for one: the gap's cost says that it breaks a rule."""
+    """Turns shortest waits into whole slots.
+
+    Where there is no way at all, no room is kept. The gap's cost says that it breaks a rule.
+    """
     return np.where(np.isfinite(shortest), shortest, 0).astype(np.int64)

@@ -1,68 +1,95 @@
-"""The neighbourhood of a plan: each move drafts one random change, which annealing then accepts or drops.
+"""Draws a kind of move, and has it draft one random change, which annealing then accepts or drops.
 
-A move begins from batch i of machine m, and returns False if it has nothing to propose. `move` is where its decisions
-begin among all the odds.
+A move works on machine m, and most begin from its batch i. It returns False if it has nothing to
+propose. Its argument `move` is the row of `Work.odds` at which its decisions begin.
+
+A new kind of move needs a routine that changes drafts, a number below, and a branch in `propose`.
+Costing it and learning its odds need no further code.
 """
 
-from lotsmith.search.jit.compiler import routine
+from lotsmith.search.jit.compiler import inlined, routine
 from lotsmith.search.plans import moves_between, moves_in_place
 from lotsmith.search.plans.arrays import Shop, Work
 from lotsmith.search.plans.chance import below, decide
 from lotsmith.search.plans.decisions import DECISIONS
-from lotsmith.search.plans.drafts import FITS, place_at
+from lotsmith.search.plans.drafts import place_at
 
+ADD = 0
+MOUNT = 1
+SHIFT = 2
+RESIZE = 3
+RETIME = 4
+DROP = 5
+SUBSTITUTE = 6
+PASS_ON = 7
+RELOCATE = 8
+SPLIT = 9
+JOIN = 10
+EXCHANGE = 11
+TRADE = 12
+CATCH_UP = 13
+# The number of kinds, which may not pass `chance.MOST_OPTIONS`.
 MOVES = 14
-ADD, MOUNT, SHIFT, RESIZE, RETIME, DROP, SUBSTITUTE, PASS_ON, RELOCATE, SPLIT, JOIN, EXCHANGE, TRADE, CATCH_UP = range(
-    MOVES
-)
-# The decision that picks the move comes after those of all moves.
+# The decision that picks the kind comes after the decisions of all kinds.
 WHICH_MOVE = MOVES * DECISIONS
-# The number of options of each of a move's decisions.
-OPTIONS = (3, 2, 5, 5, 3, 2, FITS, FITS, 4)
 
 
 @routine
-def propose(shop: Shop, work: Work, m: int) -> int:
-    """Drafts a move on a machine, and returns its kind, or -1."""
-    batches = work.batches[m, : work.sizes[m]]
-    first = 1
-    count = len(batches) - 2
-    if work.region[m, 0] > 0 or work.region[m, 1] < shop.machines[m].slots:
-        first = place_at(batches, work.region[m, 0])
-        first -= first > 1 and batches[first - 1].start + batches[first - 1].length > work.region[m, 0]
-        stop = place_at(batches, work.region[m, 1])
-        count = stop + (stop < len(batches) - 1 and batches[stop].start < work.region[m, 1]) - first
+def propose(shop: Shop, work: Work, m: int) -> bool:
+    """Drafts a random move on a machine. Returns False if that came to nothing."""
+    first, count = _batches_in_region(shop, work, m)
     kind = decide(work, WHICH_MOVE)
     if count == 0 and kind not in (MOUNT, CATCH_UP):
         kind = ADD
     move = kind * DECISIONS
     i = first + below(work, count)
+
+    # These moves need no batch to begin from.
     if kind == ADD:
-        drafted = moves_in_place.add(shop, work, move, m)
-    elif kind == CATCH_UP:
-        drafted = moves_in_place.catch_up(shop, work, move, m)
-    elif kind == MOUNT:
-        drafted = moves_in_place.mount(shop, work, move, m)
-    elif kind == SHIFT:
-        drafted = moves_in_place.shift(shop, work, move, m, i)
-    elif kind == RETIME:
-        drafted = moves_in_place.retime(shop, work, m, i)
-    elif kind == DROP:
-        drafted = moves_in_place.drop(shop, work, move, m, i)
-    elif kind == SUBSTITUTE:
-        drafted = moves_in_place.substitute(shop, work, move, m, i)
-    elif kind in (RELOCATE, SPLIT):
-        drafted = moves_between.relocate(shop, work, move, m, i, kind == SPLIT)
-    elif kind == EXCHANGE:
-        drafted = moves_between.exchange(shop, work, move, m, i)
-    elif work.batches[m, i].length == 0:
-        drafted = False
-    elif kind == RESIZE:
-        drafted = moves_in_place.resize(shop, work, move, m, i)
-    elif kind == TRADE:
-        drafted = moves_between.trade(shop, work, move, m, i)
-    elif kind == PASS_ON:
-        drafted = moves_between.pass_on(shop, work, move, m, i)
-    else:
-        drafted = moves_between.join(shop, work, move, m, i)
-    return kind if drafted else -1
+        return moves_in_place.add(shop, work, move, m)
+    if kind == CATCH_UP:
+        return moves_in_place.catch_up(shop, work, move, m)
+    if kind == MOUNT:
+        return moves_in_place.mount(shop, work, move, m)
+
+    # These begin from any batch.
+    if kind == SHIFT:
+        return moves_in_place.shift(shop, work, move, m, i)
+    if kind == RETIME:
+        return moves_in_place.retime(shop, work, m, i)
+    if kind == DROP:
+        return moves_in_place.drop(shop, work, move, m, i)
+    if kind == SUBSTITUTE:
+        return moves_in_place.substitute(shop, work, move, m, i)
+    if kind in (RELOCATE, SPLIT):
+        return moves_between.relocate(shop, work, move, m, i, kind == SPLIT)
+    if kind == EXCHANGE:
+        return moves_between.exchange(shop, work, move, m, i)
+
+    # These begin from a run.
+    if work.batches[m, i].length == 0:
+        return False
+    if kind == RESIZE:
+        return moves_in_place.resize(shop, work, move, m, i)
+    if kind == TRADE:
+        return moves_between.trade(shop, work, move, m, i)
+    if kind == PASS_ON:
+        return moves_between.pass_on(shop, work, move, m, i)
+    return moves_between.join(shop, work, move, m, i)
+
+
+@inlined
+def _batches_in_region(shop: Shop, work: Work, m: int) -> tuple[int, int]:
+    """Returns the place of a machine's first batch that overlaps the region, and how many do."""
+    batches = work.batches[m, : work.sizes[m]]
+    begin = work.region[m, 0]
+    end = work.region[m, 1]
+    if begin <= 0 and end >= shop.machines[m].slots:
+        return 1, len(batches) - 2
+    first = place_at(batches, begin)
+    if first > 1 and batches[first - 1].start + batches[first - 1].length > begin:
+        first -= 1
+    stop = place_at(batches, end)
+    if stop < len(batches) - 1 and batches[stop].start < end:
+        stop += 1
+    return first, stop - first

@@ -1,4 +1,4 @@
-"""The moves that change a plan in one place: they add, drop, shift, resize or replace batches there."""
+"""The moves that change a plan in one place: they add, drop, shift, resize or replace batches."""
 
 from lotsmith.search.jit.compiler import routine
 from lotsmith.search.plans import blocks, placing
@@ -9,103 +9,101 @@ from lotsmith.search.plans.drafts import open_draft, place_at, replace
 from lotsmith.search.plans.gaps import slack
 from lotsmith.search.plans.shortages import first_shortage, slots_lacking
 
-
-@routine
-def _lacking_later(shop: Shop, work: Work, batch: Record, to_cover: bool) -> int:
-    """The slots that a batch's products lack just before their next run, or at some later moment."""
-    setup = shop.setups[batch.setup]
-    moments = work.costed[1]
-    end = min(batch.start + batch.length, shop.machines[setup.machine].slots)
-    earliest = min(shop.moment_after[setup.calendar, max(end - 1, 0)], moments - 1)
-    moment = moments - 1
-    if below(work, 2):
-        for run in work.runs[setup.configuration, : work.run_counts[setup.configuration]]:
-            if run.first > earliest:
-                moment = run.first - 1
-                break
-    elif below(work, 2):
-        moment = earliest + below(work, moments - earliest)
-    return slots_lacking(shop, work, batch.setup, moment, to_cover)
+# `catch_up` tries this many setups to find one that falls short.
+SHORTAGE_TRIES = 4
+# It looks back this many places for a batch to lengthen.
+CATCH_UP_REACH = 8
 
 
 @routine
 def add(shop: Shop, work: Work, move: int, m: int) -> bool:
-    """A new batch."""
+    """Adds a new batch. While a released batch is missing, it adds that one at the end."""
     machine = shop.machines[m]
-    last = work.batches[m, work.sizes[m] - 2]
+    block = work.blocks[0, :1]
+    batch = block[0]
+    horizon = work.sizes[m] - 1
+    last = work.batches[m, horizon - 1]
     if last.released < machine.released:
         released = shop.listed[machine.first_released + last.released]
-        block = work.blocks[0, :1]
         start = last.start + last.length + some(work, machine.slots) - 1
-        blocks.new_batch(block[0], released.setup, start, released.length)
-        d = open_draft(work, m, work.sizes[m] - 1, work.sizes[m] - 1)
-        return placing.put(shop, work, move, d, work.windows[d].size - 1, work.windows[d].size - 1, block, SECOND_FIT)
+        blocks.new_batch(batch, released.setup, start, released.length)
+        d = open_draft(work, m, horizon, horizon)
+        place = work.windows[d].size - 1
+        return placing.put(shop, work, move, d, place, place, block, SECOND_FIT)
+
     setup = machine.first_setup + below(work, machine.setups)
     if shop.setups[setup].configuration < 0:
         return False
     least = shop.setups[setup].min_batch
     amount = decide(work, move + AMOUNT)
-    block = work.blocks[0, :1]
-    blocks.new_batch(block[0], setup, placing.any_time(work, m), least)
+    blocks.new_batch(batch, setup, placing.any_time(work, m), least)
     if amount == AT_RANDOM:
-        block[0].length += some(work, (work.region[m, 1] - work.region[m, 0]) // 4) - 1
+        region_slots = work.region[m, 1] - work.region[m, 0]
+        length = least + some(work, region_slots // 4) - 1
     else:
-        lacking = _lacking_later(shop, work, block[0], amount == WHAT_COVERS)
+        lacking = _lacking_later(shop, work, batch, amount == WHAT_COVERS)
         if lacking <= 0:
             return False
-        block[0].length = max(min(lacking, machine.slots), least)
-    block[0].length = min(block[0].length, shop.setups[setup].max_batch)
-    return placing.insert(shop, work, move, m, block, placing.pick_time(shop, work, move, block[0], block[0].start))
+        length = max(min(lacking, machine.slots), least)
+    batch.length = min(length, shop.setups[setup].max_batch)
+    time = placing.pick_time(shop, work, move, batch, batch.start)
+    return placing.insert(shop, work, move, m, block, time)
 
 
 @routine
 def catch_up(shop: Shop, work: Work, move: int, m: int) -> bool:
-    """A configuration that runs short gets what it lacks, in a new batch or in the one before."""
+    """Makes what a configuration lacks, in a new batch. The variant lengthens an earlier batch."""
     machine = shop.machines[m]
+    begin = work.region[m, 0]
     amount = decide(work, move + AMOUNT)
     setup = moment = -1
-    for _ in range(4):
-        if moment < 0:
-            setup = machine.first_setup + below(work, machine.setups)
-            moment = first_shortage(
-                shop,
-                work,
-                setup,
-                shop.moment_after[machine.calendar, placing.any_time(work, m) if below(work, 2) else work.region[m, 0]],
-            )
+    for _ in range(SHORTAGE_TRIES):
+        setup = machine.first_setup + below(work, machine.setups)
+        since = placing.any_time(work, m) if below(work, 2) else begin
+        moment = first_shortage(shop, work, setup, shop.moment_after[machine.calendar, since])
+        if moment >= 0:
+            break
     if moment < 0:
         return False
+
     block = work.blocks[0, :1]
+    batch = block[0]
     due = min(shop.open_until[machine.calendar, moment], machine.slots - 1)
-    blocks.new_batch(block[0], setup, due, 1)
-    lacking = max(
-        slots_lacking(shop, work, setup, moment, amount == WHAT_COVERS),
-        0 if amount == AT_RANDOM else _lacking_later(shop, work, block[0], amount == WHAT_COVERS),
-    )
-    lacking = min(lacking, work.region[m, 1] - work.region[m, 0], shop.setups[setup].max_batch)
+    blocks.new_batch(batch, setup, due, 1)
+    to_cover = amount == WHAT_COVERS
+    lacking_now = slots_lacking(shop, work, setup, moment, to_cover)
+    lacking_later = 0 if amount == AT_RANDOM else _lacking_later(shop, work, batch, to_cover)
+    most = min(work.region[m, 1] - begin, shop.setups[setup].max_batch)
+    lacking = min(max(lacking_now, lacking_later), most)
+
     if decide(work, move + VARIANT):
         near = place_at(work.batches[m, : work.sizes[m]], due)
         d = open_draft(work, m, near, near)
-        i = placing.find_setup(
-            work.drafts[d, : near - work.windows[d].first + 1], setup, near - work.windows[d].first, 8
-        )
-        return placing.resize(shop, work, move, d, i, lacking, below(work, 2) == 1, FIRST_FIT)
-    block[0].length = max(lacking, shop.setups[setup].min_batch)
-    time = max(due - block[0].length + 1 - some(work, 4 * block[0].length), min(work.region[m, 0], due))
+        near -= work.windows[d].first
+        i = placing.find_setup(work.drafts[d, : near + 1], setup, near, CATCH_UP_REACH)
+        return placing.resize(shop, work, move, d, i, lacking, FIRST_FIT)
+    batch.length = max(lacking, shop.setups[setup].min_batch)
+    lead = some(work, 4 * batch.length) - 1
+    time = max(due - batch.length - lead, min(begin, due))
     return placing.insert(shop, work, move, m, block, time)
 
 
 @routine
 def mount(shop: Shop, work: Work, move: int, m: int) -> bool:
-    """Mounts something without running it: to free a tool, to pass round a long changeover, or as the opening."""
+    """Mounts a setup without running it.
+
+    That can free a tool, pass round a long changeover, or choose the opening.
+    """
     machine = shop.machines[m]
     last = machine.first_setup + machine.setups - 1
     may_be_empty = shop.setups[last].configuration < 0
     if machine.chooses_opening and below(work, 2):
         d = open_draft(work, m, 0, 0)
-        work.drafts[d, 0].setup = machine.first_setup + below(work, machine.setups - may_be_empty)
+        openings = machine.setups - 1 if may_be_empty else machine.setups
+        work.drafts[d, 0].setup = machine.first_setup + below(work, openings)
         return True
-    setup = last if may_be_empty and below(work, 2) else machine.first_setup + below(work, machine.setups)
+    empties = may_be_empty and below(work, 2) == 1
+    setup = last if empties else machine.first_setup + below(work, machine.setups)
     time = placing.any_time(work, m) + below(work, 2)
     block = work.blocks[0, :1]
     blocks.new_batch(block[0], setup, time, 0)
@@ -114,28 +112,31 @@ def mount(shop: Shop, work: Work, move: int, m: int) -> bool:
 
 @routine
 def shift(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
-    """A block comes earlier or later, with its changeover or without."""
+    """Moves a block earlier or later. In the variant, its first changeover stays where it is."""
     low, high = blocks.pick_block(shop, work, move, work.batches[m, : work.sizes[m]], i)
     d = open_draft(work, m, low, high)
     block = work.blocks[0, : high - low]
     blocks.copy_block(block, work.batches[m, low:high], True)
-    by = either_way(work, (work.region[m, 1] - work.region[m, 0]) // 4)
-    setup = shop.setups[block[0].setup]
+    leader = block[0]
+    region_slots = work.region[m, 1] - work.region[m, 0]
+    by = either_way(work, region_slots // 4)
     amount = decide(work, move + AMOUNT)
-    if amount != AT_RANDOM and block[0].length:
-        moment = shop.moment_after[setup.calendar, block[0].start + below(work, block[0].length)]
-        by = -slots_lacking(shop, work, block[0].setup, moment, amount == WHAT_COVERS)
+    if amount != AT_RANDOM and leader.length:
+        slot = leader.start + below(work, leader.length)
+        moment = shop.moment_after[shop.setups[leader.setup].calendar, slot]
+        by = -slots_lacking(shop, work, leader.setup, moment, amount == WHAT_COVERS)
     for batch in block:
         batch.start += by
     if shop.timing_matters and decide(work, move + VARIANT):
-        block[0].wait += by
+        leader.wait += by
     first = work.windows[d].first
-    return replace(shop, work, d, low - first, high - first, block, decide(work, move + FIRST_FIT))
+    fit = decide(work, move + FIRST_FIT)
+    return replace(shop, work, d, low - first, high - first, block, fit)
 
 
 @routine
 def retime(shop: Shop, work: Work, m: int, i: int) -> bool:
-    """A changeover comes earlier or later, and its batch stays."""
+    """Moves a changeover earlier or later, while its batch stays."""
     batch = work.batches[m, i]
     if not shop.timing_matters or batch.changeover < 0:
         return False
@@ -143,43 +144,76 @@ def retime(shop: Shop, work: Work, m: int, i: int) -> bool:
     if room <= 0:
         return False
     d = open_draft(work, m, i, i)
-    wait = batch.wait + either_way(work, room) if below(work, 4) else (batch.wait + room) * below(work, 2)
+    if below(work, 4):
+        wait = batch.wait + either_way(work, room)
+    elif below(work, 2):
+        wait = batch.wait + room
+    else:
+        wait = 0
     work.drafts[d, i - work.windows[d].first].wait = wait
     return True
 
 
 @routine
 def resize(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
+    """Makes a run longer or shorter."""
     batch = work.batches[m, i]
     amount = decide(work, move + AMOUNT)
     if amount == AT_RANDOM:
         growth = either_way(work, batch.length + 2)
     else:
-        growth = min(_lacking_later(shop, work, batch, amount == WHAT_COVERS), shop.machines[m].slots)
+        lacking = _lacking_later(shop, work, batch, amount == WHAT_COVERS)
+        growth = min(lacking, shop.machines[m].slots)
     if growth == 0:
         return False
     d = open_draft(work, m, i, i)
-    return placing.resize(shop, work, move, d, i - work.windows[d].first, growth, below(work, 2) == 1, FIRST_FIT)
+    return placing.resize(shop, work, move, d, i - work.windows[d].first, growth, FIRST_FIT)
 
 
 @routine
 def drop(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
+    """Removes a block."""
     low, high = blocks.pick_block(shop, work, move, work.batches[m, : work.sizes[m]], i)
     d = open_draft(work, m, low, high)
     first = work.windows[d].first
-    return placing.put(shop, work, move, d, low - first, high - first, work.blocks[0, :0], FIRST_FIT)
+    nothing = work.blocks[0, :0]
+    return placing.put(shop, work, move, d, low - first, high - first, nothing, FIRST_FIT)
 
 
 @routine
 def substitute(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
-    """Another configuration takes a batch's time."""
+    """Gives a batch's time to another configuration."""
     machine = shop.machines[m]
     batch = work.batches[m, i]
     setup = machine.first_setup + below(work, machine.setups)
-    runs = shop.setups[setup].configuration >= 0 and (batch.length > 0 or below(work, 2) == 1)
+    length = 0
+    if shop.setups[setup].configuration >= 0 and (batch.length or below(work, 2)):
+        length = max(batch.length, shop.setups[setup].min_batch)
     block = work.blocks[0, :1]
-    blocks.new_batch(block[0], setup, batch.start, max(batch.length, shop.setups[setup].min_batch) * runs)
+    blocks.new_batch(block[0], setup, batch.start, length)
     block[0].wait = batch.wait
     d = open_draft(work, m, i, i)
-    i -= work.windows[d].first
-    return placing.put(shop, work, move, d, i, i + 1, block, FIRST_FIT)
+    place = i - work.windows[d].first
+    return placing.put(shop, work, move, d, place, place + 1, block, FIRST_FIT)
+
+
+@routine
+def _lacking_later(shop: Shop, work: Work, batch: Record, to_cover: bool) -> int:
+    """Returns the slots that a batch's products lack at a later moment, which is drawn at random.
+
+    That is the moment before their next run, any later moment, or the last one.
+    """
+    setup = shop.setups[batch.setup]
+    k = setup.configuration
+    moments = work.costed[1]
+    end = min(batch.start + batch.length, shop.machines[setup.machine].slots)
+    earliest = min(shop.moment_after[setup.calendar, max(end - 1, 0)], moments - 1)
+    moment = moments - 1
+    if below(work, 2):
+        for run in work.runs[k, : work.run_counts[k]]:
+            if run.first > earliest:
+                moment = run.first - 1
+                break
+    elif below(work, 2):
+        moment = earliest + below(work, moments - earliest)
+    return slots_lacking(shop, work, batch.setup, moment, to_cover)

@@ -1,8 +1,12 @@
 """The ranked objective as the local search weighs it.
 
-After the plant's own levels come those that make a plan tidy, and that only decide between equal plans: the released
-batches are made; a replan changes least; there are few changeovers, and few batches; and then either the batches keep
-their earlier times, or they are short, early and without gaps.
+In tidying, further levels follow the plant's own, and so only decide between equal plans:
+
+1. The released batches are made.
+2. A replan changes least.
+3. There are few changeovers.
+4. There are few batches.
+5. In a replan, batches keep their earlier times. Otherwise they are short, early and without gaps.
 """
 
 import numpy as np
@@ -20,53 +24,69 @@ _ROUNDING = 1e-11
 
 
 class Objective:
-    """`scales` has, for each level, about what one slot of output or one changeover changes it by."""
+    """Has a row of `weights` for each level.
+
+    A level's scale, in `scales`, is about what one slot of output or one changeover changes it by.
+    """
 
     def __init__(self, ir: IR, shop: Shop, is_tidying: bool) -> None:
         levels = [dict(zip(TERMS, as_vector(level).tolist(), strict=True)) for level in ir.levels]
-        levels += _tidy_levels(ir) if is_tidying else []
+        if is_tidying:
+            levels += _tidy_levels(ir)
         self.weights = np.array([[level.get(field, 0.0) for field in _FIELDS] for level in levels])
         self.scales: Floats = np.abs(self.weights) @ _typical_terms(shop)
         self.scales[self.scales == 0] = 1
 
     def values(self, chain: Chain) -> Floats:
-        """Each level's value, less what the opening states cost in every plan."""
+        """Returns each level's value, less what the opening states cost in every plan."""
         return np.array([chain.weigh(weights) for weights in self.weights])
 
     def blend(self, level: int, penalties: Floats) -> Floats:
-        """A level's weights, with each earlier level added at a penalty for each of its scales."""
+        """Returns a level's weights plus the earlier levels, each at a penalty for its scale."""
         return self.weights[level] + (penalties / self.scales[:level]) @ self.weights[:level]
 
     def exceeds(self, values: Floats, others: Floats | None) -> Flags:
+        """Says on which levels the values are above the others by more than rounding."""
         if others is None:
             return np.zeros(len(values), dtype=bool)
         return values > others + _ROUNDING * (np.abs(others) + self.scales)
 
     def is_better(self, values: Floats, others: Floats | None) -> bool:
-        return others is None or self.exceeds(others, values).tolist() > self.exceeds(values, others).tolist()
+        """Says whether the values are lower on the first level on which they differ."""
+        if others is None:
+            return True
+        lower = self.exceeds(others, values).tolist()
+        higher = self.exceeds(values, others).tolist()
+        return lower > higher
 
 
 def _tidy_levels(ir: IR) -> list[dict[str, float]]:
     is_replan = any(machine.previous is not None for machine in ir.machines)
-    return [
-        *([{"released_time": -1.0}] if any(machine.released for machine in ir.machines) else []),
-        *([{"plan_changes": 1.0}] if is_replan else []),
-        {"changeovers": 1.0},
-        {"batches": 1.0},
-        {"displacement": 1.0} if is_replan else {"run_time": 1.0, "waits": 2.0, "start_time": 0.05 / ir.slots**0.5},
-    ]
+    levels = []
+    if any(machine.released for machine in ir.machines):
+        levels.append({"released_time": -1.0})
+    if is_replan:
+        levels.append({"plan_changes": 1.0})
+    levels.append({"changeovers": 1.0})
+    levels.append({"batches": 1.0})
+    if is_replan:
+        levels.append({"displacement": 1.0})
+    else:
+        levels.append({"run_time": 1.0, "waits": 2.0, "start_time": 0.05 / ir.slots**0.5})
+    return levels
 
 
 def _typical_terms(shop: Shop) -> Floats:
+    """Returns about what one slot of output or one changeover adds to each term."""
     products = shop.products
-    changeovers = shop.changeovers[shop.changeovers["leaves"] > 0]
+    changeover_costs = shop.changeovers["cost"][shop.changeovers["leaves"] > 0]
     output = products["rate"] * products["unit"]
     typical = dict.fromkeys(_FIELDS, 1.0) | {
         "backorders": (output * products["priority"]).mean(),
         "uncovered": (output * products["priority"]).mean(),
         "final_stock": output.mean(),
         "holding_cost": (output * products["holding_cost"]).mean(),
-        "changeover_cost": changeovers["cost"].sum() / max(len(changeovers), 1),
+        "changeover_cost": changeover_costs.sum() / max(len(changeover_costs), 1),
         "production_cost": shop.setups["production_cost"].mean(),
     }
     return np.array(list(typical.values()))

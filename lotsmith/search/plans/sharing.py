@@ -1,10 +1,11 @@
-"""What machines and products share: tools, resources and stores. A plan may overuse them, at a penalty.
+"""Costs the overuse of what machines and products share: tools, resources and stores.
 
-A changeover takes its new tool and its resources as it begins, and frees its old tool and the resources as it ends.
-A move becomes a short list of such events, of which most cancel; only the slots between the others are looked at.
+A changeover takes its new tool and its resources as it begins, and frees its old tool and the
+resources as it ends. A move becomes a short list of such events. Most of them cancel, and only the
+slots between the others are looked at.
 """
 
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.machine import Floats, Integers
 from lotsmith.search.jit.compiler import inlined, routine, summing
 from lotsmith.search.plans.arrays import OPENING, Record, Records, Shop, Work
 from lotsmith.search.plans.stock_cost import fill_output
@@ -12,9 +13,11 @@ from lotsmith.search.plans.stock_cost import fill_output
 
 @routine
 def note_holdings(shop: Shop, work: Work, machine: Record, batches: Records, sign: int) -> bool:
-    """Adds the events of the batches after the first, or takes them back. False if there is no room for them."""
+    """Notes the events of the batches after the first. A `sign` of -1 takes them back.
+
+    Returns False if there is no room for them.
+    """
     plant_slot = shop.plant_slot[machine.calendar]
-    horizon = shop.capacity.shape[1]
     if batches[0].changeover == OPENING and machine.chooses_opening:
         for tool in shop.tools[batches[0].setup]:
             _note(work, tool, 0, sign)
@@ -25,7 +28,12 @@ def note_holdings(shop: Shop, work: Work, machine: Record, batches: Records, sig
         changeover = shop.changeovers[batch.changeover]
         ready = batch.start - batch.wait
         leave = ready - changeover.slots
-        ended = horizon if ready > machine.slots else plant_slot[ready - 1] + 1 if ready > leave else plant_slot[leave]
+        if ready > machine.slots:
+            ended = shop.capacity.shape[1]
+        elif ready > leave:
+            ended = plant_slot[ready - 1] + 1
+        else:
+            ended = plant_slot[leave]
         for attribute in range(shop.tools.shape[1]):
             old = shop.tools[batches[i - 1].setup, attribute]
             new = shop.tools[batch.setup, attribute]
@@ -34,30 +42,40 @@ def note_holdings(shop: Shop, work: Work, machine: Record, batches: Records, sig
                 _note(work, new, plant_slot[leave], sign)
         uses = changeover.uses & shop.contested
         row = 0
-        ready = min(ready, machine.slots)
         while uses:
             if uses & 1:
-                _note(work, row, plant_slot[leave], sign)
-                for t in range(leave + 1, ready if plant_slot[ready - 1] - plant_slot[leave] >= ready - leave else 0):
-                    if plant_slot[t] > plant_slot[t - 1] + 1:
-                        _note(work, row, plant_slot[t - 1] + 1, -sign)
-                        _note(work, row, plant_slot[t], sign)
-                _note(work, row, plant_slot[ready - 1] + 1, -sign)
-            uses = uses >> 1
-            row = row + 1
+                _note_open_slots(work, plant_slot, row, leave, min(ready, machine.slots), sign)
+            uses >>= 1
+            row += 1
     return work.move[0].events < len(work.events)
+
+
+@inlined
+def _note_open_slots(work: Work, plant_slot: Integers, row: int, begin: int, end: int, sign: int) -> None:
+    """Notes that a resource is held in some open slots, and is free while the machine is closed."""
+    _note(work, row, plant_slot[begin], sign)
+    is_interrupted = plant_slot[end - 1] - plant_slot[begin] >= end - begin
+    if is_interrupted:
+        for t in range(begin + 1, end):
+            if plant_slot[t] > plant_slot[t - 1] + 1:
+                _note(work, row, plant_slot[t - 1] + 1, -sign)
+                _note(work, row, plant_slot[t], sign)
+    _note(work, row, plant_slot[end - 1] + 1, -sign)
 
 
 @routine
 def _note(work: Work, row: int, slot: int, change: int) -> None:
-    """Keeps the events in order of row and slot."""
+    """Adds an event to the move's list, which stays sorted by row and slot."""
     events = work.events
     move = work.move[0]
     if row < 0 or move.events == len(events):
         return
     place = move.events
-    while place and (events[place - 1].row > row or (events[place - 1].row == row and events[place - 1].slot > slot)):
-        events[place] = events[place - 1]
+    while place:
+        before = events[place - 1]
+        if before.row < row or (before.row == row and before.slot <= slot):
+            break
+        events[place] = before
         place -= 1
     events[place].row = row
     events[place].slot = slot
@@ -67,7 +85,10 @@ def _note(work: Work, row: int, slot: int, change: int) -> None:
 
 @routine
 def clash_change(work: Work, apply: bool) -> int:
-    """By how much the events change the overuse, summed over slots. With `apply`, they also take effect."""
+    """Returns by how much the move's events change the overuse, summed over slots.
+
+    With `apply`, they also take effect.
+    """
     events = work.events
     count = work.move[0].events
     total = 0
@@ -77,11 +98,14 @@ def clash_change(work: Work, apply: bool) -> int:
         held += event.change
         is_last = e + 1 == count or events[e + 1].row != event.row
         if held:
-            free = work.free[event.row, event.slot : work.free.shape[1] if is_last else events[e + 1].slot]
-            for t in range(min(len(free), work.costed[2] - event.slot)):
+            until = work.free.shape[1] if is_last else events[e + 1].slot
+            free = work.free[event.row, event.slot : until]
+            costed = min(len(free), work.costed[2] - event.slot)
+            for t in range(costed):
                 total += max(held - free[t], 0) - max(-free[t], 0)
-            for t in range(len(free) * apply):
-                free[t] -= held
+            if apply:
+                for t in range(len(free)):
+                    free[t] -= held
         if is_last:
             held = 0
     return total
@@ -89,7 +113,10 @@ def clash_change(work: Work, apply: bool) -> int:
 
 @routine
 def store_change(shop: Shop, work: Work, apply: bool) -> float:
-    """By how much the changed configurations change the stores' overflow. With `apply`, that also takes effect."""
+    """Returns by how much the move's runs change the overflow of the stores.
+
+    With `apply`, that also takes effect.
+    """
     moments = len(work.made)
     total = 0.0
     for store in range(len(shop.store_room)):
@@ -101,29 +128,40 @@ def store_change(shop: Shop, work: Work, apply: bool) -> float:
                 p = configuration.first_product + part
                 if shop.products[p].store != store:
                     continue
-                for j in range(moments * (not is_touched)):
-                    change[j] = 0.0
-                is_touched = True
-                fill_output(shop, work.made, 0, p, part, work.changed_runs[c, : work.changed[c].runs])
-                _take_space(work.made, shop.due[p], shop.products[p].space, work.space_taken[p], change, apply)
-        if is_touched:
-            excess = _excess(work.store_taken[store], change, shop.store_room[store]) / shop.store_unit[store]
-            total += excess - work.store_excess[store]
-            if apply:
-                work.store_excess[store] = excess
-                for j in range(moments):
-                    work.store_taken[store, j] += change[j]
+                if not is_touched:
+                    for j in range(moments):
+                        change[j] = 0.0
+                    is_touched = True
+                runs = work.changed_runs[c, : work.changed[c].runs]
+                fill_output(shop, work.made, 0, p, part, runs)
+                space = shop.products[p].space
+                _take_space(work.made, shop.due[p], space, work.space_taken[p], change, apply)
+        if not is_touched:
+            continue
+        excess = _excess(work.store_taken[store], change, shop.store_room[store])
+        excess /= shop.store_unit[store]
+        total += excess - work.store_excess[store]
+        if apply:
+            work.store_excess[store] = excess
+            for j in range(moments):
+                work.store_taken[store, j] += change[j]
     return total
 
 
 @inlined
 def _take_space(made: Floats, due: Floats, space: float, taken: Floats, change: Floats, apply: bool) -> None:
-    """`taken` is the space beyond what the product would take if it were never made."""
+    """Adds to `change` how a product's new output changes its space. This overwrites `made`.
+
+    `taken` is its space so far, beyond what it would take if it were never made.
+    """
     for j in range(len(made)):
-        made[j] = space * (max(made[j] - due[j], 0.0) - max(-due[j], 0.0))
+        stock = max(made[j] - due[j], 0.0)
+        stock_if_unmade = max(-due[j], 0.0)
+        made[j] = space * (stock - stock_if_unmade)
         change[j] += made[j] - taken[j]
-    for j in range(len(made) * apply):
-        taken[j] = made[j]
+    if apply:
+        for j in range(len(made)):
+            taken[j] = made[j]
 
 
 @summing

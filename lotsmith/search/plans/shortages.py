@@ -1,4 +1,4 @@
-"""Where a plan falls short, and by how much."""
+"""Finds when a plan falls short of a product and by how much, so that moves can aim at that."""
 
 import math
 
@@ -7,14 +7,18 @@ import numpy as np
 from lotsmith.search.jit.compiler import routine
 from lotsmith.search.plans.arrays import Shop, Work
 from lotsmith.search.plans.curves import step_above
-from lotsmith.search.plans.stock_cost import (
-    packed,
-)
+from lotsmith.search.plans.stock_cost import packed
+
+# A shortage or a surplus counts as at most this many slots.
+_MOST_SLOTS = 1e6
 
 
 @routine
 def slots_lacking(shop: Shop, work: Work, setup: int, moment: int, to_cover: bool) -> int:
-    """The run slots of a setup that would just meet its products' needs at a moment. Negative for a surplus."""
+    """Returns the slots that a setup must run to just meet its products' needs at a moment.
+
+    A surplus gives a negative number. With `to_cover`, the needs include the coverage targets.
+    """
     k = shop.setups[setup].configuration
     configuration = shop.configurations[k]
     most = -math.inf
@@ -28,14 +32,19 @@ def slots_lacking(shop: Shop, work: Work, setup: int, moment: int, to_cover: boo
             other = shop.setups[run.setup]
             done = min(shop.open_until[other.calendar, moment] - run.start, run.length)
             lacking -= packed(shop.rates[other.first_rate + part], pack, run.spent, done)
-        lacking = np.ceil(lacking / pack) * pack if pack else lacking
-        most = max(most, lacking / shop.rates[shop.setups[setup].first_rate + part])
-    return math.ceil(min(max(most, -1e6), 1e6))
+        if pack:
+            lacking = np.ceil(lacking / pack) * pack
+        rate = shop.rates[shop.setups[setup].first_rate + part]
+        most = max(most, lacking / rate)
+    return math.ceil(min(max(most, -_MOST_SLOTS), _MOST_SLOTS))
 
 
 @routine
 def first_shortage(shop: Shop, work: Work, setup: int, earliest: int) -> int:
-    """About the first costed moment from `earliest` on at which one of a setup's products has a backlog, or -1."""
+    """Returns about the first costed moment at which a setup's product has a backlog, or -1.
+
+    It looks from `earliest` on, and only just before each run and at the last costed moment.
+    """
     k = shop.setups[setup].configuration
     if k < 0:
         return -1
@@ -43,14 +52,15 @@ def first_shortage(shop: Shop, work: Work, setup: int, earliest: int) -> int:
     high = work.costed[1]
     for part in range(shop.configurations[k].products):
         p = shop.configurations[k].first_product + part
+        product = shop.products[p]
         output = 0.0
         for r in range(len(runs) + 1):
-            moment = (min(runs[r].first, high) if r < len(runs) else high) - 1
-            if moment >= earliest and shop.due[p, moment] > output:
-                product = shop.products[p]
+            until = min(runs[r].first, high) if r < len(runs) else high
+            if until > earliest and shop.due[p, until - 1] > output:
                 step = step_above(shop.steps, product.first_due, product.first_cover - 2, output)
                 return max(shop.steps[step].first, earliest)
             if r < len(runs):
-                rate = shop.rates[shop.setups[runs[r].setup].first_rate + part]
-                output += packed(rate, shop.products[p].pack, runs[r].spent, runs[r].length)
+                run = runs[r]
+                rate = shop.rates[shop.setups[run.setup].first_rate + part]
+                output += packed(rate, product.pack, run.spent, run.length)
     return -1

@@ -1,9 +1,13 @@
-"""What a configuration's stock costs, given its runs on all machines.
+"""Costs a configuration's stock, given its runs on all machines.
 
-With X the output so far, backlog is (due − X)+ and the uncovered target is (cover − X)+ less the backlog. All three
-curves only rise. So where X is flat, a sum over many moments is a difference of two areas, and the work grows with the
-runs and the changes of demand within them, not with the horizon. Where there are few moments, or runs overlap, it is
-quicker to go through the moments one by one.
+With X the output so far, backlog is (due − X)+ and the uncovered target is (cover − X)+ less the
+backlog. There are two ways to sum these over the moments:
+
+- By areas. All three curves only rise. So where X is flat, a sum over many moments is a difference
+  of two areas. The work grows with the runs and the changes of demand, not with the horizon.
+- Moment by moment. That is quicker where there are few moments, or where runs overlap.
+
+`p` is a product's place in the shop, and `part` its place among its configuration's products.
 """
 
 import math
@@ -20,14 +24,20 @@ FEW_MOMENTS = 48
 
 @routine
 def stock_cost(shop: Shop, work: Work, k: int, runs: Records) -> tuple[float, float]:
-    """The weighted cost, and by how many slots of output the buffers and `require no backorders` are missed."""
+    """Returns the weighted cost of a configuration's stock, and how far it breaks its limits.
+
+    The limits are the buffers and `require no backorders`, and are missed by slots of output.
+    """
     weights = work.weights[0]
     configuration = shop.configurations[k]
     low = work.costed[0]
     high = work.costed[1]
     by_moment = high - low <= FEW_MOMENTS
-    for r in range(0 if by_moment else len(runs) - 1):
-        by_moment |= low <= runs[r + 1].first < runs[r].last
+    if not by_moment:
+        for r in range(len(runs) - 1):
+            overlaps_next = low <= runs[r + 1].first < runs[r].last
+            by_moment |= overlaps_next
+
     cost = broken = 0.0
     for part in range(configuration.products):
         p = configuration.first_product + part
@@ -40,54 +50,71 @@ def stock_cost(shop: Shop, work: Work, k: int, runs: Records) -> tuple[float, fl
             backlog, below_cover, net_sum, overflow = _sums(made, due, cover, product.buffer)
             output = made[len(made) - 1]
         else:
-            backlog = below_cover = _shortfall(shop, work, product.first_due, product.first_cover - 1, p, part, runs)
-            if product.stop > product.first_cover and weights.uncovered != 0:
-                below_cover = _shortfall(shop, work, product.first_cover, product.stop - 1, p, part, runs)
+            # Areas hold only for an item that nothing consumes. Otherwise its needs depend on the
+            # plan, and its steps cannot be laid out beforehand. `scope.py` refuses such plants.
+            first_cover = product.first_cover
+            backlog = _shortfall(shop, work, product.first_due, first_cover - 1, p, part, runs)
+            below_cover = backlog
+            if product.stop > first_cover and weights.uncovered != 0:
+                below_cover = _shortfall(shop, work, first_cover, product.stop - 1, p, part, runs)
             output, output_sum, overflow = _output(shop, low, high, p, part, runs)
-            net_sum = output_sum - _due_before(shop, product, high) + (_due_before(shop, product, low) if low else 0.0)
+            net_sum = output_sum - _due_before(shop, product, high)
+            if low:
+                net_sum += _due_before(shop, product, low)
         if product.pack and not shop.has_periods:
             # Above its buffer, a product may not even begin a pack.
             for run in runs:
                 overflow += max(-shop.due[p, run.first] - product.buffer, 0.0)
-        cost += product.unit * (
-            weights.backorders * product.priority * backlog
-            + weights.uncovered * product.priority * (below_cover - backlog)
-            + weights.holding_cost * product.holding_cost * (net_sum + backlog)
-            + weights.final_stock * max(output - shop.due[p, high - 1], 0.0) * (high == shop.due.shape[1])
-        )
-        broken += (overflow + shop.no_backorders * backlog) / product.rate
+
+        weighted = weights.backorders * product.priority * backlog
+        weighted += weights.uncovered * product.priority * (below_cover - backlog)
+        weighted += weights.holding_cost * product.holding_cost * (net_sum + backlog)
+        if high == shop.due.shape[1]:
+            weighted += weights.final_stock * max(output - shop.due[p, high - 1], 0.0)
+        cost += product.unit * weighted
+        missed = overflow + backlog if shop.no_backorders else overflow
+        broken += missed / product.rate
     return cost, broken
 
 
 @inlined
 def packed(rate: float, pack: float, spent: int, slots: int) -> float:
-    """What reaches stock in so many slots of a run, which has `spent` slots behind it."""
+    """Returns what reaches stock in so many slots of a run that has `spent` slots behind it."""
     if pack == 0:
         return rate * slots
-    return pack * (np.floor(rate * (spent + slots) / pack) - (np.floor(rate * spent / pack) if spent else 0.0))
+    packs = np.floor(rate * (spent + slots) / pack)
+    if spent:
+        packs -= np.floor(rate * spent / pack)
+    return pack * packs
 
 
 @routine
 def fill_output(shop: Shop, made: Floats, low: int, p: int, part: int, runs: Records) -> None:
-    """The output of a configuration's product up to each moment, from `low` on."""
+    """Fills `made` with a product's output up to each moment, from the moment `low` on."""
     for j in range(len(made)):
         made[j] = 0.0
+    pack = shop.products[p].pack
     for run in runs:
         setup = shop.setups[run.setup]
         rate = shop.rates[setup.first_rate + part]
         open_until = shop.open_until[setup.calendar]
+        first = max(run.first, low)
+        stop = min(max(run.last, low) + 1, low + len(made))
         done = 0.0
-        for j in range(max(run.first, low), min(max(run.last, low) + 1, low + len(made))):
-            output = packed(rate, shop.products[p].pack, run.spent, min(open_until[j] - run.start, run.length))
+        for j in range(first, stop):
+            slots = min(open_until[j] - run.start, run.length)
+            output = packed(rate, pack, run.spent, slots)
             made[j - low] += output - done
             done = output
     total = 0.0
     for j in range(len(made)):
-        total = made[j] = total + made[j]
+        total += made[j]
+        made[j] = total
 
 
 @summing
 def _sums(made: Floats, due: Floats, cover: Floats, buffer: float) -> tuple[float, float, float, float]:
+    """Sums the backlog, the lack of cover, the net stock and the excess over the buffer."""
     backlog = below_cover = net_sum = overflow = 0.0
     for j in range(len(made)):
         backlog += max(due[j] - made[j], 0.0)
@@ -99,7 +126,7 @@ def _sums(made: Floats, due: Floats, cover: Floats, buffer: float) -> tuple[floa
 
 @inlined
 def _output(shop: Shop, low: int, high: int, p: int, part: int, runs: Records) -> tuple[float, float, float]:
-    """The whole output, its sum over the moments, and its excess over the buffer during runs."""
+    """Returns the whole output, its sum over the moments, and its excess over the buffer."""
     output = output_sum = overflow = 0.0
     buffer = shop.products[p].buffer
     pack = shop.products[p].pack
@@ -110,10 +137,13 @@ def _output(shop: Shop, low: int, high: int, p: int, part: int, runs: Records) -
         last = min(max(run.last, low), high)
         made = packed(rate, pack, run.spent, run.length)
         output_sum += made * (high - last) + _sum_within(shop, run, rate, pack, first, last)
-        if output + made > shop.due[p, run.first] + buffer:
+        may_overflow = output + made > shop.due[p, run.first] + buffer
+        if may_overflow:
             for j in range(run.first, run.last + 1):
-                done = packed(rate, pack, run.spent, min(shop.open_until[setup.calendar, j] - run.start, run.length))
-                overflow += max(output + done - max(shop.due[p, j] + buffer, 0.0), 0.0)
+                slots = min(shop.open_until[setup.calendar, j] - run.start, run.length)
+                done = packed(rate, pack, run.spent, slots)
+                allowed = max(shop.due[p, j] + buffer, 0.0)
+                overflow += max(output + done - allowed, 0.0)
         output += made
     return output, output_sum, overflow
 
@@ -124,9 +154,8 @@ def _sum_within(shop: Shop, run: Record, rate: float, pack: float, first: int, s
     calendar = shop.setups[run.setup].calendar
     if pack:
         return _packed_sum(shop.open_until[calendar, first:stop], run, rate, pack)
-    return rate * (
-        shop.open_until_sum[calendar, stop] - shop.open_until_sum[calendar, first] - run.start * (stop - first)
-    )
+    open_sum = shop.open_until_sum[calendar, stop] - shop.open_until_sum[calendar, first]
+    return rate * (open_sum - run.start * (stop - first))
 
 
 @summing
@@ -140,25 +169,33 @@ def _packed_sum(open_until: Integers, run: Record, rate: float, pack: float) -> 
 
 @routine
 def _shortfall(shop: Shop, work: Work, step: int, stop: int, p: int, part: int, runs: Records) -> float:
-    """Sums what the output lacks of a curve, whose steps lie before `stop`. The runs do not overlap."""
+    """Sums by areas how far the output is below a curve, whose steps are `step` to before `stop`.
+
+    The runs must not overlap, and no run may consume the product.
+    """
     steps = shop.steps
     pack = shop.products[p].pack
     total = 0.0
     output = 0.0
     moment = work.costed[0]
     high = work.costed[1]
-    step = step_at(steps, step, stop, moment) if moment else step
+    if moment:
+        step = step_at(steps, step, stop, moment)
     for r in range(len(runs) + 1):
+        # Up to the next run, the output is flat.
         until = min(runs[r].first, high) if r < len(runs) else high
         if moment < until:
-            short = step
+            earlier_step = step
             step = step_at(steps, step, stop, until - 1)
             if steps[step].level > output:
-                short = step_above(steps, short, step, output)
+                short = step_above(steps, earlier_step, step, output)
                 moment = max(moment, steps[short].first)
-                total += area_before(steps, step, until) - area_before(steps, short, moment) - output * (until - moment)
+                area = area_before(steps, step, until) - area_before(steps, short, moment)
+                total += area - output * (until - moment)
         if until == high:
             break
+
+        # Within the run, each step of the curve is short until the run has met it.
         run = runs[r]
         moment = max(moment, until)
         setup = shop.setups[run.setup]
@@ -171,21 +208,30 @@ def _shortfall(shop: Shop, work: Work, step: int, stop: int, p: int, part: int, 
             lacking = steps[step].level - output
             if lacking > 0:
                 met = until
-                needed = math.ceil(lacking / rate)
-                if pack:
-                    packs = np.ceil(lacking / pack) + np.floor(rate * run.spent / pack)
-                    needed = math.ceil(packs * pack / rate) - run.spent
+                needed = _slots_to_make(lacking, rate, pack, run.spent)
                 if needed < run.length:
                     met = min(until, shop.moment_after[setup.calendar, run.start + needed - 1])
                 if met > moment:
-                    total += lacking * (met - moment) - _sum_within(shop, run, rate, pack, moment, met)
+                    made_sum = _sum_within(shop, run, rate, pack, moment, met)
+                    total += lacking * (met - moment) - made_sum
             moment = until
         output += packed(rate, pack, run.spent, run.length)
     return total
 
 
 @inlined
+def _slots_to_make(quantity: float, rate: float, pack: float, spent: int) -> int:
+    """Returns the slots in which a run brings a quantity to stock. This inverts `packed`."""
+    if pack == 0:
+        return math.ceil(quantity / rate)
+    packs = np.ceil(quantity / pack) + np.floor(rate * spent / pack)
+    return math.ceil(packs * pack / rate) - spent
+
+
+@inlined
 def _due_before(shop: Shop, product: Record, moment: int) -> float:
-    last = product.first_cover - 1
-    step = last if moment == shop.steps[last].first else step_at(shop.steps, product.first_due, last, moment)
+    """Sums a product's `due` curve over the moments before this one."""
+    step = product.first_cover - 1  # The step that marks the horizon.
+    if moment != shop.steps[step].first:
+        step = step_at(shop.steps, product.first_due, step, moment)
     return area_before(shop.steps, step, moment)

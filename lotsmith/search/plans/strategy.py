@@ -1,11 +1,13 @@
-"""The runs of annealing that one thread makes, one after another.
+"""Chooses the coolings that one thread makes, one after another.
 
-A plan is wanted at any time, so the first run is over in moments and each next one is several times as long, up to a
-length in proportion to the plan. Such runs melt the plan and find different ones, of which the best is kept. As the
-deadline nears, they give way to runs that only warm the best plan, or melt one region of it.
+A plan is wanted at any time. So the first cooling is very short, and each next one is several times
+as long, up to a length in proportion to the plan. These coolings *melt* the plan and find different
+ones, of which the best is kept. As the deadline nears, they give way to coolings that *rework* the
+best plan: they only warm it, or melt one region of it.
 
-Over a long horizon, a batch that grows changes the stock of every later week, so that few moves are accepted.
-There a plan is built from the start in overlapping stretches, each costed as if the horizon ended with it.
+Over a long horizon, a batch that grows changes the stock of every later week, so that few moves are
+accepted. There a plan is not melted whole. It is built from the start in overlapping *stretches*,
+each of which is costed as if the horizon ended with it.
 """
 
 import math
@@ -17,46 +19,51 @@ from lotsmith.search.plans.chain import Chain, Lists
 from lotsmith.search.plans.cooling import MOST_PENALTY, Cooling
 from lotsmith.search.plans.incumbent import Found, Incumbent
 from lotsmith.search.plans.regions import Regions
-from lotsmith.search.plans.temperatures import Temperatures
+from lotsmith.search.plans.temperatures import Span, Temperatures
 
-# The moves of a run, for each batch that it may change.
+# A cooling's effort is its number of moves for each batch that it may change.
 FIRST_EFFORT = 300
 EFFORT_GROWTH = 5
 MELTING_EFFORT = 35_000
 WARMING_EFFORT = 12_000
 REGION_EFFORT = 2_500
-# A run melts the plan at about this share of its cost per batch, or less if it has fewer moves per batch than this.
+# The full heat is this share of the best plan's cost for each batch. Less effort gets less heat.
 HEAT = 0.6
 EFFORT_FOR_FULL_HEAT = 4_000
-# The heats of the other runs are drawn from these multiples of that.
+# Each cooling draws its heat from one of these ranges of multiples.
+MELTING_HEATS = (0.6, 1.5)
 WARMING_HEATS = (0.05, 0.5)
 REGION_HEATS = (0.2, 2.0)
+# A region's batches are drawn from this range, and its least number of machines from this list.
 REGION_BATCHES = (10, 40)
 REGION_MACHINES = (1, 2, 2, 3)
-# Runs melt the whole plan until this share of the time has passed. Without a deadline, they have this share of it.
+# Melting goes on for this share of the time. Without a deadline, it has this share of the moves.
 MELTING_SHARE = 0.7
-# A plan that is too large for that gets one run, for this share of the time that is left.
+# A plan that is too large for that gets one cooling, for this share of the time that is left.
 HURRIED_SHARE = 0.93
-# A stretch has at least this many batches on each machine, and this many for each configuration.
+# The least size of a stretch: in batches for each machine and each configuration, and in moments.
 STRETCH_BATCHES = 16
 STRETCH_CYCLES = 2
-# Below this many stretches a plan is melted whole, from the second number on never, and between them by turns.
+STRETCH_MOMENTS = 4
+# A plan of few stretches is melted whole, and one of many never is. Between them, chance decides.
 FEW_STRETCHES = 2.5
 MANY_STRETCHES = 4
-# A run has about this many steps, each of so many moves.
+# A cooling has about this many steps, within these limits on the moves of a step.
 STEPS = 200
-SHORT_STEPS = 20
-STEP_MOVES = (100, 15_000)
-# A run ends this long before the deadline, so that its plan is still passed on.
+STRETCH_STEPS = 40
+REGION_STEPS = 20
+LEAST_STEP_MOVES = 100
+MOST_STEP_MOVES = 15_000
+# A cooling takes at most this share of the time that is left, less a margin to pass its plan on.
+MOST_TIME_SHARE = 0.99
 MARGIN_SECONDS = 0.02
 
-# A run yields after each step, and returns its moves.
+# A cooling yields after each step, and returns the number of its moves.
 Steps = Generator[None, None, int]
-Span = tuple[float, float]
 
 
 class Strategy:
-    """`unplanned` gives the lists of machines that do nothing."""
+    """Works on one chain. `unplanned` gives a plan in which the machines do nothing."""
 
     def __init__(
         self,
@@ -74,123 +81,173 @@ class Strategy:
         self.deadline = deadline
         self.draws = random.Random(seed)
         self.regions = Regions(chain.shop)
-        self.speed = math.inf  # In moves a second.
+        self.effort = FIRST_EFFORT  # Of the next melting.
+        self.speed = math.inf  # In moves a second. It is infinite until a cooling has been timed.
+        self.warming_moves = 0
+        self.region_moves = 0
 
-    def __iter__(self) -> Iterator[None]:
+    def steps(self) -> Iterator[None]:
+        """Yields after each step of each cooling, without end."""
         best = self.best
-        effort = FIRST_EFFORT
-        melting_ends = time.monotonic() + MELTING_SHARE * (self.deadline - time.monotonic())
-        moves_by_kind = dict.fromkeys((self._warm, self._rework_region), 0)
+        began = time.monotonic()
+        melting_ends = began + MELTING_SHARE * (self.deadline - began)
         while True:
-            now = time.monotonic()
-            moves = effort * best.size
-            melted = best.moves
-            if best.found is None or now < melting_ends or effort < MELTING_EFFORT:
-                # A run that leaves no time for another takes that time itself.
-                has_time = self.speed * (melting_ends - now) > max(moves, WARMING_EFFORT * best.size)
-                until = melting_ends if has_time else now + HURRIED_SHARE * (self.deadline - now)
-                is_last = self.speed * (until - now) < 2 * moves
-                moves = int(max(self.speed * (until - now), 0)) if is_last else moves
-                kind = self._build_in_stretches if self._prefers_stretches() else self._melt
-                done = yield from kind(moves, until if is_last else None)
-                size = moves / effort
-                self.speed = done / max(time.monotonic() - now, 1e-6)
-                growth = min(max(EFFORT_GROWTH * size / best.size, 1), EFFORT_GROWTH)
-                effort = MELTING_EFFORT if is_last else min(int(effort * growth), MELTING_EFFORT)
-                if self.deadline < math.inf or effort < MELTING_EFFORT:
+            moves_before = best.moves
+            is_early = time.monotonic() < melting_ends or self.effort < MELTING_EFFORT
+            if best.found is None or is_early:
+                yield from self._find_another_plan(melting_ends)
+                if self.deadline < math.inf or self.effort < MELTING_EFFORT:
                     continue
-            enough = best.moves + (best.moves - melted) * (1 - MELTING_SHARE) / MELTING_SHARE
+            melting_moves = best.moves - moves_before
+            enough = best.moves + melting_moves * (1 - MELTING_SHARE) / MELTING_SHARE
             while best.found:
-                rework = min(moves_by_kind, key=moves_by_kind.__getitem__)
-                if self.speed * (self.deadline - time.monotonic()) < WARMING_EFFORT * best.size:
-                    rework = self._rework_region
-                moves_by_kind[rework] += yield from rework(best.found)
+                yield from self._rework(best.found)
                 if best.moves >= enough:
                     break
 
+    def _find_another_plan(self, melting_ends: float) -> Iterator[None]:
+        """Melts the plan or builds one in stretches, and sets the effort for the next time."""
+        best = self.best
+        now = time.monotonic()
+        moves = self.effort * best.size
+        has_time = self.speed * (melting_ends - now) > max(moves, WARMING_EFFORT * best.size)
+        until = melting_ends if has_time else now + HURRIED_SHARE * (self.deadline - now)
+        # A cooling that leaves no time for another takes that time itself.
+        possible_moves = self.speed * (until - now)
+        is_last = possible_moves < 2 * moves
+        if is_last:
+            moves = int(max(possible_moves, 0))
+
+        method = self._build_in_stretches if self._prefers_stretches() else self._melt
+        done = yield from method(moves, until if is_last else None)
+        self.speed = done / max(time.monotonic() - now, 1e-6)
+
+        if is_last:
+            self.effort = MELTING_EFFORT
+        else:
+            # If the plan has grown, that already makes the next cooling longer.
+            size_before = moves / self.effort
+            growth = min(max(EFFORT_GROWTH * size_before / best.size, 1), EFFORT_GROWTH)
+            self.effort = min(int(self.effort * growth), MELTING_EFFORT)
+
     def _melt(self, moves: int, until: float | None) -> Steps:
+        """Cools the best plan from a high heat. Until there is one, the chain keeps its own."""
         found = self.best.found
         is_first = self.speed == math.inf
-        if not (found and self.chain.take(found.lists)) and (found or is_first):
+        has_plan = self.chain.take(found.lists) if found else not is_first
+        if not has_plan:
             self.chain.take(self.unplanned(self.draws))
-        span = self._span(min(moves / self.best.size / EFFORT_FOR_FULL_HEAT, 1) * self.draws.uniform(0.6, 1.5))
-        return (yield from self._cool(span, moves, STEPS, until, self.temperatures, is_slow=not is_first))
+        share_of_heat = min(moves / self.best.size / EFFORT_FOR_FULL_HEAT, 1)
+        span = self._span(share_of_heat * self.draws.uniform(*MELTING_HEATS))
+        return (yield from self._cool(span, moves, STEPS, until, learns=True, is_slow=not is_first))
 
     def _stretch_count(self) -> float:
-        """How many stretches would cover the horizon without overlapping."""
+        """Returns how many stretches would cover the horizon without overlapping."""
         shop = self.chain.shop
-        batches = max(STRETCH_BATCHES * len(shop.machines), STRETCH_CYCLES * len(shop.configurations))
-        return min(self.best.size / batches, shop.due.shape[1] / 4)
+        for_machines = STRETCH_BATCHES * len(shop.machines)
+        for_configurations = STRETCH_CYCLES * len(shop.configurations)
+        batches = max(for_machines, for_configurations)
+        return min(self.best.size / batches, len(shop.moments) / STRETCH_MOMENTS)
 
     def _prefers_stretches(self) -> bool:
-        """A later level is held to the earlier ones' values over the whole horizon, so it has no stretches."""
-        if self.temperatures.level or self.speed == math.inf or (count := self._stretch_count()) < FEW_STRETCHES:
+        # A later level is held to the values of the earlier ones over the whole horizon.
+        if self.temperatures.level or self.speed == math.inf:
+            return False
+        count = self._stretch_count()
+        if count < FEW_STRETCHES:
             return False
         return count >= MANY_STRETCHES or self.draws.random() < 0.5
 
     def _build_in_stretches(self, moves: int, until: float | None) -> Steps:
+        """Builds a plan from nothing. Each stretch overlaps the one before by half."""
         chain = self.chain
-        count = math.ceil(2 * self._stretch_count())
-        done = 0
+        halves = math.ceil(2 * self._stretch_count())
+        stretches = halves - 1
+        moves_each = max(moves // stretches, 1)
         machines = list(range(len(chain.shop.machines)))
         slots = chain.shop.capacity.shape[1]
         chain.take(self.unplanned(self.draws))
-        for stretch in range(count - 1):
-            begin = slots * stretch // count
-            end = slots * (stretch + 2) // count
+        done = 0
+        for stretch in range(stretches):
+            begin = slots * stretch // halves
+            end = slots * (stretch + 2) // halves
             chain.confine(machines, begin, end, costs_only_there=True)
             now = time.monotonic()
-            (loose, frozen) = self.temperatures.span(0)
-            ends = until and now + (until - now) / (count - 1 - stretch)
-            span = (2 * loose, frozen)
-            own_moves = max(moves // (count - 1), 1)
-            done += yield from self._cool(span, own_moves, 2 * SHORT_STEPS, ends, self.temperatures, is_whole=False)
+            ends = None if until is None else now + (until - now) / (stretches - stretch)
+            loose, frozen = self.temperatures.span(0)
+            span = Span(2 * loose, frozen)
+            steps = self._cool(span, moves_each, STRETCH_STEPS, ends, learns=True, is_whole=False)
+            done += yield from steps
         chain.confine(machines, 0, slots)
-        return done + (yield from self._repair(frozen))
+        done += yield from self._repair(frozen)
+        return done
 
     def _repair(self, temperature: float) -> Steps:
         """Mends the rules that were left broken where two stretches meet."""
         chain = self.chain
         best = self.best
-        done = 0
-        cooling = Cooling(chain, best.objective, 0, (temperature, temperature), is_slow=False)
+        span = Span(temperature, temperature)
+        cooling = Cooling(chain, best.objective, level=0, span=span, is_slow=False)
         cooling.penalties[:] = MOST_PENALTY
-        while chain.breaks_rules and done < FIRST_EFFORT * best.size and time.monotonic() < self.deadline:
-            cooling.step(STEP_MOVES[1], 1, best.values)
-            done += STEP_MOVES[1]
+        done = 0
+        while self._may_repair() and done < FIRST_EFFORT * best.size:
+            cooling.step(MOST_STEP_MOVES, progress=1, held=best.values)
+            done += MOST_STEP_MOVES
             yield
         best.consider(chain, cooling.values)
         best.coolings += 1
         return done
 
+    def _may_repair(self) -> bool:
+        return self.chain.breaks_rules and time.monotonic() < self.deadline
+
+    def _rework(self, found: Found) -> Iterator[None]:
+        """Warms the best plan or melts a region of it, whichever has had fewer moves so far."""
+        possible_moves = self.speed * (self.deadline - time.monotonic())
+        lacks_time = possible_moves < WARMING_EFFORT * self.best.size
+        if lacks_time or self.region_moves < self.warming_moves:
+            self.region_moves += yield from self._melt_region(found)
+        else:
+            self.warming_moves += yield from self._warm(found)
+
     def _warm(self, found: Found) -> Steps:
         self.chain.take(found.lists)
-        return (yield from self._cool(self._drawn_span(WARMING_HEATS), WARMING_EFFORT * self.best.size, STEPS))
+        span = self._drawn_span(*WARMING_HEATS)
+        return (yield from self._cool(span, WARMING_EFFORT * self.best.size, STEPS))
 
-    def _rework_region(self, found: Found) -> Steps:
+    def _melt_region(self, found: Found) -> Steps:
         chain = self.chain
-        draws = self.draws
-        region = self.regions.draw(draws, found.lists, draws.randint(*REGION_BATCHES), draws.choice(REGION_MACHINES))
+        batches = self.draws.randint(*REGION_BATCHES)
+        machine_count = self.draws.choice(REGION_MACHINES)
+        region = self.regions.draw(self.draws, found.lists, batches, machine_count)
         chain.take(found.lists)
         chain.confine(region.machines, region.begin, region.end)
-        moves = yield from self._cool(self._drawn_span(REGION_HEATS), REGION_EFFORT * region.batches, SHORT_STEPS)
+        span = self._drawn_span(*REGION_HEATS)
+        done = yield from self._cool(span, REGION_EFFORT * region.batches, REGION_STEPS)
+
+        # Another thread may have improved the plan meanwhile, and likely on other machines.
         latest = self.best.found
         if latest and latest is not found and not chain.breaks_rules:
-            # Another thread may have improved the plan meanwhile, and likely on other machines.
             mine = chain.lists()
-            if chain.take([mine[m] if m in region.machines else theirs for m, theirs in enumerate(latest.lists)]):
+            merged = list(latest.lists)
+            for m in region.machines:
+                merged[m] = mine[m]
+            if chain.take(merged):
                 self.best.consider(chain, self.best.objective.values(chain))
-        return moves
+        return done
 
     def _span(self, share_of_heat: float) -> Span:
+        """Returns the span that begins at this share of the full heat."""
         values = self.best.values
         cost = 0.0 if values is None else abs(values[self.temperatures.level])
         return self.temperatures.span(share_of_heat * HEAT * cost / self.best.size)
 
-    def _drawn_span(self, heats: Span) -> Span:
-        hottest, coldest = self._span(1)
-        hottest = max(hottest * heats[0] * (heats[1] / heats[0]) ** self.draws.random(), 2 * coldest)
-        return hottest, min(coldest, hottest / 4)
+    def _drawn_span(self, least: float, most: float) -> Span:
+        """Draws a span that begins between two multiples of the full heat, on a log scale."""
+        full = self._span(1)
+        hottest = full.hottest * least * (most / least) ** self.draws.random()
+        hottest = max(hottest, 2 * full.coldest)
+        return Span(hottest, min(full.coldest, hottest / 4))
 
     def _cool(
         self,
@@ -198,34 +255,42 @@ class Strategy:
         moves: int,
         steps: int,
         until: float | None = None,
-        learner: Temperatures | None = None,
         *,
+        learns: bool = False,
         is_slow: bool = False,
         is_whole: bool = True,
     ) -> Steps:
-        """One run, of so many moves or until a time. The deadline hurries it. `is_whole`: all moments are costed."""
+        """Makes one cooling of so many moves, or else until a time. The deadline hurries it.
+
+        With `learns`, it records its activity. Without `is_whole`, only a stretch is costed, so its
+        plans cannot be compared with the best one.
+        """
         chain = self.chain
         best = self.best
         began = time.monotonic()
         cooling = Cooling(chain, best.objective, self.temperatures.level, span, is_slow)
-        seconds = (until or began + 0.99 * (self.deadline - began) - MARGIN_SECONDS) - began
-        step = min(max(moves // steps, STEP_MOVES[0]), STEP_MOVES[1])
+        most_seconds = MOST_TIME_SHARE * (self.deadline - began) - MARGIN_SECONDS
+        seconds = most_seconds if until is None else until - began
+        step_moves = min(max(moves // steps, LEAST_STEP_MOVES), MOST_STEP_MOVES)
+        repairs = steps // 4  # The quench may go on for this many steps while a rule is broken.
         done = 0
         progress = 0.0
         if is_whole:
             best.consider(chain, cooling.values)
-        repairs = steps // 4  # Further steps of the quench, for as long as a rule is broken.
-        while progress < 1 or (chain.breaks_rules and repairs > 0 and time.monotonic() < self.deadline):
-            repairs -= progress >= 1
+        while progress < 1 or (repairs > 0 and self._may_repair()):
+            if progress >= 1:
+                repairs -= 1
             by_clock = (time.monotonic() - began) / seconds if seconds > 0 else 1.0
-            progress = min(by_clock if until else max(by_clock, done / moves), 1)
-            temperature, climbed = cooling.step(step, progress, best.values)
-            if learner and temperature >= span[1]:
-                learner.record(temperature, step, climbed)
-            done = done + step
-            best.moves = best.moves + step
+            by_moves = done / moves if until is None else 0.0
+            progress = min(max(by_clock, by_moves), 1)
+            temperature, climbed = cooling.step(step_moves, progress, best.values)
+            if learns and temperature >= span.coldest:
+                self.temperatures.record(temperature, step_moves, climbed)
+            done += step_moves
+            best.moves += step_moves
             if is_whole:
                 best.consider(chain, cooling.values)
             yield
-        best.coolings += is_whole
+        if is_whole:
+            best.coolings += 1
         return done

@@ -1,29 +1,39 @@
-"""Finds the range of temperatures that suits a plant. Plants differ a millionfold in what a move costs.
+"""Finds the range of temperatures that suits a plant. The cost of a move can differ a millionfold.
 
-The first run sweeps a wide range, and every run records the *activity* at each temperature: how far, per move and in
-units of the temperature, the accepted changes of sequence went uphill. Activity is about constant while the plan is
-molten, and dies away as the sequence freezes, which is where a run should end. It should begin where a plan's batches
-come loose, and that is at a fraction of the best plan's cost per batch.
+The first cooling sweeps a wide range. Coolings of a whole plan record the *activity* at each
+temperature: how far the accepted changes of sequence went uphill, for each move and in units of
+the temperature. Activity is about constant while the plan is molten, and dies away as the sequence
+freezes. A cooling should begin where the batches come loose, or above, and end where they freeze.
 """
 
 import math
 from statistics import fmean
+from typing import NamedTuple
 
-# The first range, in the level's scale.
+# The first range, in units of the level's scale.
 FIRST_HOTTEST = 100.0
 FIRST_COLDEST = 0.01
-# Shares of the molten plan's activity, at which the sequence counts as loose and as frozen. A higher activity than the
-# third number is that of heat in which costs no longer matter at all.
+# A molten plan has at most this activity. More comes only from heat in which costs do not matter.
+MOLTEN = 0.015
+# The sequence counts as loose, and as frozen, at these shares of the molten plan's activity.
 LOOSE = 0.3
 FROZEN = 0.015
-MOLTEN = 0.015
 # Activity is recorded for temperatures this factor apart.
 BAND = 1.6
+# The coldest temperature is below the hottest by at least this factor, and is at least this share.
 LEAST_RANGE = 8.0
+COLDEST_SHARE = 1e-5
+
+
+class Span(NamedTuple):
+    """The temperatures at which a cooling begins and ends."""
+
+    hottest: float
+    coldest: float
 
 
 class Temperatures:
-    """For one level of the objective."""
+    """Learns the temperatures for one level of the objective. All threads share it."""
 
     def __init__(self, level: int, scale: float) -> None:
         self.level = level
@@ -33,21 +43,31 @@ class Temperatures:
     def record(self, temperature: float, moves: int, climbed: float) -> None:
         band = round(math.log(temperature, BAND))
         earlier_moves, earlier_climbed = self._bands.get(band, (0, 0.0))
-        self._bands[band] = earlier_moves + moves, earlier_climbed + climbed
+        self._bands[band] = (earlier_moves + moves, earlier_climbed + climbed)
 
-    def span(self, wanted_hottest: float) -> tuple[float, float]:
-        """The hottest and the coldest temperature for a run."""
-        activity = {BAND**band: climbed / moves for band, (moves, climbed) in self._bands.copy().items()}
-        if not (highest := max(activity.values(), default=0)):
-            return FIRST_HOTTEST * self.scale, FIRST_COLDEST * self.scale
-        highest = min(highest, MOLTEN)
-        loose = min(temperature for temperature, active in activity.items() if active >= LOOSE * highest)
-        coldest = min(activity) / BAND**2
-        for temperature in sorted(activity):
-            if (
-                temperature < loose
-                and fmean(a for colder, a in activity.items() if colder <= temperature) <= FROZEN * highest
-            ):
-                coldest = temperature if activity[temperature] <= 2 * FROZEN * highest else coldest
+    def span(self, wanted_hottest: float) -> Span:
+        """Returns the span for a cooling. It begins at least where the batches come loose."""
+        bands = self._bands.copy()  # Another thread may add one.
+        activity = {BAND**band: climbed / moves for band, (moves, climbed) in bands.items()}
+        molten = min(max(activity.values(), default=0), MOLTEN)
+        if not molten:
+            return Span(FIRST_HOTTEST * self.scale, FIRST_COLDEST * self.scale)
+        loose = min(heat for heat, active in activity.items() if active >= LOOSE * molten)
         hottest = max(wanted_hottest, loose)
-        return hottest, max(min(coldest, hottest / LEAST_RANGE), hottest * 1e-5)
+        coldest = min(_freezing_point(activity, loose, FROZEN * molten), hottest / LEAST_RANGE)
+        return Span(hottest, max(coldest, hottest * COLDEST_SHARE))
+
+
+def _freezing_point(activity: dict[float, float], loose: float, frozen: float) -> float:
+    """Returns the highest temperature below `loose` up to which mean activity is within `frozen`.
+
+    If there is none, it returns one that is colder than any so far.
+    """
+    found = min(activity) / BAND**2
+    for temperature in sorted(activity):
+        if temperature >= loose:
+            break
+        mean = fmean(active for heat, active in activity.items() if heat <= temperature)
+        if mean <= frozen and activity[temperature] <= 2 * frozen:
+            found = temperature
+    return found

@@ -1,8 +1,9 @@
-"""The last pass over a plan: among those that are equal on every level, the local search looks for a tidy one.
+"""The last pass over a plan, which looks for a tidy one among those that are equal on every level.
 
-An objective seldom says all that a planner wants. With `minimize backorders`, a plan that mounts molds for nothing is
-as optimal as any. Each of the levels of `batches.objective` that follow the plant's own gets ever longer runs of
-annealing, for as long as they gain. The effort is counted and not timed, so the same plan is always tidied alike.
+An objective seldom says all that a planner wants. With `minimize backorders`, a plan that mounts
+molds for nothing is as optimal as any. So `objective.py` adds levels after the plant's own, and
+each gets ever longer coolings for as long as they gain. The effort is counted and not timed, so
+the same plan is always tidied alike.
 """
 
 import time
@@ -14,7 +15,7 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.model.plan.outcome import Limits
-from lotsmith.model.plan.schedule import Schedule
+from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import TERMS
 from lotsmith.search.costs import terms_of_plans
 from lotsmith.search.machine_plan import CHANGING, Plan, opening_of, plan_of_schedule, schedule_of_plan
@@ -27,18 +28,22 @@ __all__ = ["TIDY_SHARE", "tidy", "trimmed"]
 
 # The share of the time limit that is kept for this pass.
 TIDY_SHARE = 0.03
-# A run that gains less than this share of a level's value is its last, once there have been enough moves.
+# Each level but the last may take this share of the time that is left.
+LEVEL_SHARE = 0.6
+# A level ends with a cooling that gains at most this share of its value, after enough moves.
 LEAST_GAIN = 0.01
+# That is this many moves for each slot of each machine, but no more than the second number.
 LEAST_MOVES_PER_SLOT = 500
 MOST_FRUITLESS_MOVES = 30_000
 
 
 def tidy(ir: IR, schedule: Schedule, earlier: Schedule | None, limits: Limits) -> Schedule | None:
-    """A tidier plan, or None. In a replan, it stays close to `earlier`."""
+    """Returns a tidier plan, or None. In a replan, it stays close to `earlier`."""
     deadline = time.monotonic() + limits.seconds
     plans = [plan_of_schedule(machine, schedule) for machine in ir.machines]
     if limits.stop.is_set() or limits.seconds <= 0 or not _may_be_untidy(ir, plans):
         return None
+    # Loading the kernels takes time, which many small solves can do without.
     from lotsmith.search.plans.local_search import LocalSearch
 
     reference = [plan_of_schedule(machine, earlier) for machine in ir.machines] if earlier else None
@@ -47,46 +52,59 @@ def tidy(ir: IR, schedule: Schedule, earlier: Schedule | None, limits: Limits) -
     levels = len(search.objective.weights)
     for level in range(len(ir.levels), levels):
         now = time.monotonic()
-        _improve(search, level, now + (deadline - now) * (1 if level == levels - 1 else 0.6), limits)
+        share = 1 if level == levels - 1 else LEVEL_SHARE
+        _improve(search, level, now + (deadline - now) * share, limits)
+
     found = search.best_plans() if search.best.version else None
     if found is None:
         return None
-    return tuple(one for pair in zip(ir.machines, found, strict=True) for one in schedule_of_plan(*pair, ir.slots))
+    segments: list[Segment] = []
+    for machine, plan in zip(ir.machines, found, strict=True):
+        segments += schedule_of_plan(machine, plan, ir.slots)
+    return tuple(segments)
 
 
 def _improve(search: "LocalSearch", level: int, deadline: float, limits: Limits) -> None:
+    """Makes coolings on one level until they stop gaining."""
     search.aim(level, deadline)
     best = search.best
     slots = search.ir.slots * len(search.ir.machines)
     enough = best.moves + min(LEAST_MOVES_PER_SLOT * slots, MOST_FRUITLESS_MOVES)
-    while best.found and (best.found.values[level] or search.objective.weights[level].min() < 0):
-        runs = best.coolings
+    may_be_negative = search.objective.weights[level].min() < 0
+    while best.found and (best.found.values[level] or may_be_negative):
+        coolings = best.coolings
         before = best.found.values[level]
-        while best.coolings == runs:
+        while best.coolings == coolings:
             if limits.stop.is_set() or time.monotonic() >= deadline:
                 return
             search.take_turn(seconds=0)
-        if before - best.found.values[level] <= LEAST_GAIN * abs(before) and best.moves >= enough:
+        gain = before - best.found.values[level]
+        if gain <= LEAST_GAIN * abs(before) and best.moves >= enough:
             return
 
 
 def _may_be_untidy(ir: IR, plans: Sequence[Plan]) -> bool:
-    """Ties are only a matter of chance where every choice has its cost, and there the pass is not worth its time."""
+    """Says whether the pass is worth its time.
+
+    It is not where every choice has a cost, since equal plans are then rare.
+    """
     if any(machine.released or machine.previous is not None for machine in ir.machines):
         return True
     if any(map(_mounts_in_vain, ir.machines, plans)):
         return True
     pays_for_changeovers = all(_pays_for_changeovers(ir, machine) for machine in ir.machines)
-    pays_for_stock = any(level.holding_cost for level in ir.levels) and all(p.holding_cost for p in ir.items.values())
-    if pays_for_changeovers and pays_for_stock and ir.costed.all():
+    if pays_for_changeovers and _pays_for_stock(ir):
+        # The slots of a pack that is never filled still cost nothing.
         return any(output.pack for machine in ir.machines for output in machine.outputs)
-    return not (len(plans) == 1 and _is_short_of_time(ir, ir.machines[0], plans[0]))
+    return len(plans) != 1 or not _is_short_of_time(ir, ir.machines[0], plans[0])
 
 
 def _mounts_in_vain(machine: MachineIR, plan: Plan) -> bool:
+    """Says whether a machine changes over to a configuration that it then does not run."""
     mounted = np.concatenate([[opening_of(machine, plan).configuration], plan.configuration])
-    visit = np.cumsum(mounted[1:] != mounted[:-1])
-    return len(np.unique(visit[(plan.kind == RUN_KIND) & (visit > 0)])) < visit.max(initial=0)
+    visit = np.cumsum(mounted[1:] != mounted[:-1])  # The changeovers up to each slot.
+    visits_with_runs = np.unique(visit[(plan.kind == RUN_KIND) & (visit > 0)])
+    return len(visits_with_runs) < visit.max(initial=0)
 
 
 def _pays_for_changeovers(ir: IR, machine: MachineIR) -> bool:
@@ -95,16 +113,30 @@ def _pays_for_changeovers(ir: IR, machine: MachineIR) -> bool:
     return bool((by_cost | by_time)[machine.exists].all())
 
 
+def _pays_for_stock(ir: IR) -> bool:
+    """Says whether the stock of every item has a cost in every slot."""
+    is_weighed = any(level.holding_cost for level in ir.levels)
+    all_have_costs = all(item.holding_cost for item in ir.items.values())
+    return is_weighed and all_have_costs and bool(ir.costed.all())
+
+
 def _is_short_of_time(ir: IR, machine: MachineIR, plan: Plan) -> bool:
-    """Whether a machine hardly idles and still falls short, under an objective that values each slot that it runs."""
+    """Says whether a machine hardly idles and still falls short, so that each slot counts."""
     if np.count_nonzero(plan.kind == IDLE_KIND) > np.count_nonzero(plan.kind == CHANGING):
         return False
+    weighs_backorders = any(level.backorders for level in ir.levels)
     if any(level.final_stock < 0 for level in ir.levels):
         terms = dict(zip(TERMS, terms_of_plans(ir, [plan]), strict=True))
-        return any(getattr(level, term) and terms[term] for level in ir.levels for term in ("backorders", "uncovered"))
+        if weighs_backorders and terms["backorders"]:
+            return True
+        return any(level.uncovered for level in ir.levels) and bool(terms["uncovered"])
+    return weighs_backorders and _slots_for_all_demand(ir, machine) > len(plan.kind)
+
+
+def _slots_for_all_demand(ir: IR, machine: MachineIR) -> float:
     needed = np.zeros(len(machine.configurations))
     for output in machine.outputs:
-        product = ir.items[output.item]
-        slots = -float(product.scaled_net[-1]) / float(output.rate * product.scale)
+        item = ir.items[output.item]
+        slots = -float(item.scaled_net[-1]) / float(output.rate * item.scale)
         needed[output.configuration] = max(needed[output.configuration], slots)
-    return any(level.backorders for level in ir.levels) and bool(needed.sum() > len(plan.kind))
+    return float(needed.sum())

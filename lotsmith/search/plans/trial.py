@@ -1,17 +1,14 @@
-"""Costs a drafted move, and makes it if it is accepted."""
+"""Costs a drafted move, and makes it if it adds no more than a threshold.
+
+The threshold is drawn before the move is costed. The parts of the cost are taken in turn, with the
+dear ones last, and `least` is what the move would add if all the remaining parts fell to nothing.
+Costing stops as soon as that passes the threshold, which is how most moves end.
+"""
 
 import math
 
 from lotsmith.search.jit.compiler import inlined, routine
-from lotsmith.search.plans.arrays import (
-    CLASHES,
-    MACHINE_RULES,
-    STOCK_LIMITS,
-    STORES,
-    Records,
-    Shop,
-    Work,
-)
+from lotsmith.search.plans.arrays import CLASHES, MACHINE_RULES, STOCK_LIMITS, STORES, Records, Shop, Work
 from lotsmith.search.plans.changed_runs import adopt_changes, change_runs
 from lotsmith.search.plans.drafts import move_tail
 from lotsmith.search.plans.edits import finish
@@ -22,89 +19,123 @@ from lotsmith.search.plans.stock_cost import stock_cost
 
 @routine
 def try_move(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
-    """Makes the drafted move if it adds at most `threshold`. Returns what it added, and if the sequence changed."""
+    """Makes the drafted move if it adds at most `threshold` to the cost with its penalties.
+
+    Returns what it added, which is infinite if it was refused, and whether the sequence changed.
+    """
     move = work.move[0]
     penalties = work.penalties
     refused = (math.inf, False)
-    cost = broken = stock_broken = 0.0
     move.changed = move.events = 0
+
+    # The batches and the gaps between them.
+    cost = broken = 0.0
     is_new_sequence = is_change = False
     for d in range(move.drafts):
         if not finish(shop, work, d):
             return refused
         old, new = _old_and_new(work, d)
         for i in range(1, len(new)):
-            cost = cost + new[i].cost
-            broken = broken + new[i].broken
+            cost += new[i].cost
+            broken += new[i].broken
             is_new_sequence |= len(old) != len(new) or old[i].setup != new[i].setup
         for i in range(1, len(old)):
-            cost = cost - old[i].cost
-            broken = broken - old[i].broken
+            cost -= old[i].cost
+            broken -= old[i].broken
         is_change |= len(new) > 0
         if not change_runs(shop, work, old, new):
             return refused
     if not is_change:
         return refused
 
-    clash_hope = penalties[CLASHES] * work.broken[CLASHES]
-    store_hope = penalties[STORES] * work.broken[STORES]
-    least = cost + penalties[MACHINE_RULES] * broken - clash_hope - store_hope
+    # Take off what all the other parts cost now. Each is added back as it is costed.
+    clash_penalty = penalties[CLASHES] * work.broken[CLASHES]
+    store_penalty = penalties[STORES] * work.broken[STORES]
+    least = cost + penalties[MACHINE_RULES] * broken - clash_penalty - store_penalty
     change_weight = work.weights[0].plan_changes
-    for d in range(move.drafts * (change_weight > 0)):
-        least -= change_weight * work.changes[work.edited[d].machine]
+    if change_weight > 0:
+        for d in range(move.drafts):
+            least -= change_weight * work.changes[work.edited[d].machine]
+    stock_broken = 0.0
     for changed in work.changed[: move.changed]:
         stock_broken -= work.stock_broken[changed.configuration]
         least -= work.stock_cost[changed.configuration]
     least += penalties[STOCK_LIMITS] * stock_broken
+
+    # The stock. Only a reward on final stock can make its cost negative.
     for c in range(move.changed):
-        # Only a reward on final stock makes a cost negative.
         if least > threshold and work.weights[0].final_stock >= 0:
             return refused
         changed = work.changed[c]
-        changed.cost, changed.broken = stock_cost(
-            shop, work, changed.configuration, work.changed_runs[c, : changed.runs]
-        )
+        runs = work.changed_runs[c, : changed.runs]
+        changed.cost, changed.broken = stock_cost(shop, work, changed.configuration, runs)
         stock_broken += changed.broken
         least += changed.cost + penalties[STOCK_LIMITS] * changed.broken
     if least > threshold:
         return refused
 
-    for d in range(move.drafts * (change_weight > 0)):
-        edited = work.edited[d]
-        old, new = _old_and_new(work, d)
-        edited.changes = plan_changes(shop, work, edited.machine, edited.first, edited.first + len(old), new)
-        least += change_weight * edited.changes
-    for d in range(move.drafts * (len(work.free) > 0)):
-        old, new = _old_and_new(work, d)
-        machine = shop.machines[work.edited[d].machine]
-        if len(new) and not (
-            note_holdings(shop, work, machine, old, -1) and note_holdings(shop, work, machine, new, 1)
-        ):
-            return refused
-    least += clash_hope + penalties[CLASHES] * clash_change(work, False)
+    # The changes from the previous plan.
+    if change_weight > 0:
+        for d in range(move.drafts):
+            edited = work.edited[d]
+            old, new = _old_and_new(work, d)
+            stop = edited.first + len(old)
+            edited.changes = plan_changes(shop, work, edited.machine, edited.first, stop, new)
+            least += change_weight * edited.changes
+
+    # The tools and resources.
+    if len(work.free) and not _note_events(shop, work):
+        return refused
+    least += clash_penalty + penalties[CLASHES] * clash_change(work, False)
     if least > threshold:
         return refused
-    least += store_hope + penalties[STORES] * store_change(shop, work, False)
+
+    # The stores.
+    least += store_penalty + penalties[STORES] * store_change(shop, work, False)
     if least > threshold:
         return refused
 
     work.broken[MACHINE_RULES] += broken
     work.broken[STOCK_LIMITS] += stock_broken
     adopt_changes(shop, work)
-    for d in range(move.drafts):
-        edited = work.edited[d]
-        if edited.size:
-            m = edited.machine
-            growth = edited.size - (edited.stop - edited.first)
-            move_tail(work.batches[m], edited.stop, work.sizes[m], growth)
-            for i in range(edited.size):
-                work.batches[m, edited.first + i] = work.edits[d, i]
-            work.sizes[m], work.changes[m] = work.sizes[m] + growth, edited.changes
+    _adopt_edits(work)
     return least, is_new_sequence and move.changed > 0
 
 
 @inlined
 def _old_and_new(work: Work, d: int) -> tuple[Records, Records]:
+    """Returns the batches that edit d replaces, and its own. Both may be empty."""
     edited = work.edited[d]
     stop = edited.stop if edited.size else edited.first
     return work.batches[edited.machine, edited.first : stop], work.edits[d, : edited.size]
+
+
+@inlined
+def _note_events(shop: Shop, work: Work) -> bool:
+    """Notes how the edits change what is held. Returns False if there is no room for the events."""
+    for d in range(work.move[0].drafts):
+        old, new = _old_and_new(work, d)
+        if len(new) == 0:
+            continue
+        machine = shop.machines[work.edited[d].machine]
+        if not note_holdings(shop, work, machine, old, -1):
+            return False
+        if not note_holdings(shop, work, machine, new, 1):
+            return False
+    return True
+
+
+@inlined
+def _adopt_edits(work: Work) -> None:
+    """Writes the edits into the machines' lists."""
+    for d in range(work.move[0].drafts):
+        edited = work.edited[d]
+        if edited.size == 0:
+            continue
+        m = edited.machine
+        growth = edited.size - (edited.stop - edited.first)
+        move_tail(work.batches[m], edited.stop, work.sizes[m], growth)
+        for i in range(edited.size):
+            work.batches[m, edited.first + i] = work.edits[d, i]
+        work.sizes[m] += growth
+        work.changes[m] = edited.changes

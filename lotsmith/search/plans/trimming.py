@@ -1,39 +1,51 @@
-"""Cuts off the slots of batches that fill no further pack."""
+"""Cuts off the last slots of runs where they fill no further pack.
+
+This takes no time, so it still works where tidying had too little.
+"""
 
 from itertools import pairwise
 
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
-from lotsmith.model.plan.schedule import Schedule
+from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.search.machine_plan import Plan, plan_of_schedule, schedule_of_plan
 
 
 def trimmed(ir: IR, schedule: Schedule) -> Schedule | None:
-    """The plan without the last slots of batches that fill no further pack, or None if it has none.
-
-    It takes no time, so it still works where the annealing had too little. The caller has the checker judge it.
-    """
+    """Returns the plan without such slots, or None if it has none. The caller must check it."""
     if not any(output.leaves_part_packs for machine in ir.machines for output in machine.outputs):
         return None
-    plans = [plan_of_schedule(machine, schedule) for machine in ir.machines]
-    if not sum(map(_idle_after_last_pack, ir.machines, plans)):
-        return None
-    return tuple(one for pair in zip(ir.machines, plans, strict=True) for one in schedule_of_plan(*pair, ir.slots))
+    segments: list[Segment] = []
+    changed = 0
+    for machine in ir.machines:
+        plan = plan_of_schedule(machine, schedule)
+        changed += _idle_after_last_pack(machine, plan)
+        segments += schedule_of_plan(machine, plan, ir.slots)
+    return tuple(segments) if changed else None
 
 
 def _idle_after_last_pack(machine: MachineIR, plan: Plan) -> int:
-    """Changes the plan, and returns in how many slots. A batch that may have begun earlier or go on later stays."""
+    """Changes the plan, and returns in how many slots.
+
+    The first and the last segment stay, since they may reach beyond the horizon.
+    """
     if machine.released:
         return 0
     changed = 0
     for first, end in pairwise(plan.segment_starts().tolist()):
         if first == 0 or plan.kind[first] != RUN_KIND:
             continue
-        k = plan.configuration[first]
-        slots = end - first
-        outputs = [output for output in machine.outputs if output.configuration == k]
-        while slots > machine.duration[k, RUN_KIND] and all(o.after(slots - 1) == o.after(slots) for o in outputs):
-            slots -= 1
-        plan.kind[first + slots : end] = IDLE_KIND
-        changed += end - first - slots
+        useful = _useful_slots(machine, plan.configuration[first], end - first)
+        plan.kind[first + useful : end] = IDLE_KIND
+        changed += end - first - useful
     return changed
+
+
+def _useful_slots(machine: MachineIR, k: int, slots: int) -> int:
+    """Returns the shortest allowed run of a configuration that makes as much as one of `slots`."""
+    outputs = [output for output in machine.outputs if output.configuration == k]
+    while slots > machine.duration[k, RUN_KIND]:
+        if any(output.after(slots - 1) != output.after(slots) for output in outputs):
+            break
+        slots -= 1
+    return slots

@@ -21,9 +21,9 @@ from tests.enumeration import drawn
 SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 40)))
 
 
-def worked(search, level, runs):
+def worked(search, level, coolings):
     search.aim(level, math.inf)
-    until = search.best.coolings + runs
+    until = search.best.coolings + coolings
     while search.best.coolings < until:
         search.take_turn(seconds=0)
 
@@ -50,7 +50,8 @@ def opening_costs(ir):
 def assert_costed_as_the_checker_does(plant, search):
     verdict = verdict_of(plant, search)
     assert verdict.violations == (), lotsmith.dumps(plant)
-    claimed, true = search.best.values + opening_costs(search.ir), np.array(verdict.levels, dtype=float)
+    claimed = search.best.values + opening_costs(search.ir)
+    true = np.array(verdict.levels, dtype=float)
     # After `start: any`, the checker may find a cheaper start for the same slots.
     assert np.allclose(claimed, true) or (
         any(m.start is None for m in plant.machines) and (claimed >= true - 1e-6).all()
@@ -62,7 +63,8 @@ def assert_costed_as_the_checker_does(plant, search):
 def test_every_plan_on_the_way_is_valid_and_rightly_costed(seed, shop):
     """Past 48 moments, stock is costed by areas and not moment by moment."""
     plant = lotsmith.loads(draw_text(seed, machines=1 + seed % 3, slots=(20, 60, 96)[seed // 3 % 3], shop=shop))
-    search, version = LocalSearch(expand(plant), seed), 0
+    search = LocalSearch(expand(plant), seed)
+    version = 0
     for level in range(len(plant.objective)):
         search.aim(level, math.inf)
         for _ in range(15):
@@ -105,8 +107,10 @@ def test_costing_a_stretch_of_the_horizon_leaves_out_just_the_other_moments(seed
     """Stretches of up to 48 moments are costed one by one, and longer ones by areas."""
     plant = lotsmith.loads(draw_text(seed, machines=2, slots=120, shop=True))
     search = LocalSearch(expand(plant), seed)
-    chain, weights = Chain(search.shop, seed), search.objective.weights[0]
-    machines, ends = [0, 1], search.shop.moments + 1
+    chain = Chain(search.shop, seed)
+    weights = search.objective.weights[0]
+    machines = [0, 1]
+    ends = search.shop.moments + 1
     cuts = sorted({0, ends[len(ends) // 4], ends[len(ends) * 4 // 5], plant.time.slots})
 
     def whole_less_stretches():
