@@ -6,7 +6,9 @@ gained, and takes them in that proportion.
 """
 
 import math
+import mmap
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -123,6 +125,17 @@ class Chain:
         gained *= _MEMORY
 
 
+def _roomy_lists(count: int, room: int, dtype: np.dtype) -> Records:
+    """Returns zeros for lists that seldom fill their room. Only what is written takes memory.
+
+    NumPy would ask for huge pages, and then a short list in each row would take all of it.
+    """
+    memory = mmap.mmap(-1, count * room * dtype.itemsize, access=mmap.ACCESS_COPY)
+    with suppress(AttributeError, OSError):  # Only some systems have huge pages to refuse.
+        memory.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(memory, dtype=dtype).reshape(count, room)
+
+
 def _new_work(shop: Shop, seed: int) -> Work:
     machines = len(shop.machines)
     configurations = len(shop.configurations)
@@ -134,9 +147,9 @@ def _new_work(shop: Shop, seed: int) -> Work:
     possible_runs = slots * int(shop.configurations["choices"].max()) + 8
     run_room = min(possible_runs, _MOST_RUNS // configurations, _MOST_RUNS_OF_ONE)
     return Work(
-        batches=np.zeros((machines, batch_room), dtype=arrays.BATCH),
+        batches=_roomy_lists(machines, batch_room, arrays.BATCH),
         sizes=np.zeros(machines, dtype=np.int64),
-        runs=np.zeros((configurations, run_room), dtype=arrays.RUN),
+        runs=_roomy_lists(configurations, run_room, arrays.RUN),
         run_counts=np.zeros(configurations, dtype=np.int64),
         stock_cost=np.zeros(configurations),
         stock_broken=np.zeros(configurations),
@@ -159,7 +172,7 @@ def _new_work(shop: Shop, seed: int) -> Work:
         edits=np.zeros((arrays.MOST_DRAFTS, arrays.DRAFT_ROOM), dtype=arrays.BATCH),
         edited=np.zeros(arrays.MOST_DRAFTS, dtype=arrays.WINDOW),
         changed=np.zeros(arrays.MOST_CHANGED, dtype=arrays.CHANGED),
-        changed_runs=np.zeros((arrays.MOST_CHANGED, run_room), dtype=arrays.RUN),
+        changed_runs=_roomy_lists(arrays.MOST_CHANGED, run_room, arrays.RUN),
         changed_place=np.zeros(configurations, dtype=np.int64),
         events=np.zeros(_MOST_EVENTS, dtype=arrays.EVENT),
         made=np.zeros(moments),
