@@ -114,7 +114,7 @@ def _call_exact_search() -> None:
 @cache
 def _call_the_others() -> None:
     from lotsmith.search.bounds.shop.family_bound import FamilyBound
-    from lotsmith.search.exact.dispatching.dispatcher import Dispatcher
+    from lotsmith.search.exact.resource_queue.annealer import QueueAnnealer as Dispatcher
     from lotsmith.search.machine_plan import Plan
 
     _call_exact_search()

@@ -16,8 +16,8 @@ from lotsmith.search.component_search import ComponentSearch
 from lotsmith.search.components import restricted
 from lotsmith.search.costs import as_vector, terms_of_plans
 from lotsmith.search.exact.beam import run_beam
-from lotsmith.search.exact.dispatching.dispatcher import Dispatcher
 from lotsmith.search.exact.resource_multipliers import ResourceMultipliers, charge
+from lotsmith.search.exact.resource_queue.annealer import QueueAnnealer
 from lotsmith.search.machine_plan import Plan, plan_of_moves
 
 WIDTH = 100
@@ -34,9 +34,9 @@ class Negotiation:
     """One attempt at a better plan. It reads the prices and changes nothing that it is given."""
 
     def __init__(
-        self, search: ComponentSearch, prices: ResourceMultipliers, dispatcher: Dispatcher | None, seed: int
+        self, search: ComponentSearch, prices: ResourceMultipliers, annealer: QueueAnnealer | None, seed: int
     ) -> None:
-        self.dispatcher = dispatcher
+        self.annealer = annealer
         self.prices = prices
         self.budget = search.budget
         self.bound = search.bound
@@ -82,12 +82,12 @@ class Negotiation:
             penalty *= PENALTY_GROWTH ** (1 / sweeps)
 
     def polish(self, start: Sequence[Plan], effort: int) -> None:
-        """Dispatches a few machines at a time, then plans each again in the room that the others leave."""
+        """Anneals the queue of a few machines at a time, then plans each again in the room that the others leave."""
         plans = list(start)
         self._keep(plans)
         groups = np.array_split(self._shuffled(), math.ceil(len(plans) / 5))
-        for group in groups if self.dispatcher else ():
-            self._dispatch(plans, group.tolist(), effort, 8 * self.draws.uniform(0.3, 1))
+        for group in groups if self.annealer else ():
+            self._anneal(plans, group.tolist(), effort, 8 * self.draws.uniform(0.3, 1))
             self._keep(plans)
             plans = list(self.best or plans)
         free_of_charge = np.zeros_like(self.prices.average)
@@ -98,22 +98,22 @@ class Negotiation:
 
     def _repair(self, clashing: list[Plan], contested: Floats) -> None:
         plans = list(clashing)
-        if self.dispatcher:
-            self._dispatch(plans, list(self.machines), 1 if len(plans) <= 5 else 25 / len(plans) ** 2, 4)
+        if self.annealer:
+            self._anneal(plans, list(self.machines), 1 if len(plans) <= 5 else 25 / len(plans) ** 2, 4)
         for m in self._shuffled():
             taken = self._free_for(plans, [m]) <= 0
             if (self._held(m, plans[m]) * taken).any():
                 plans[m] = self._respond(m, contested, contested, taken, WIDTH) or plans[m]
         self._keep(plans)
 
-    def _dispatch(self, plans: list[Plan], group: list[int], effort: float, heat: float) -> None:
-        assert self.dispatcher
+    def _anneal(self, plans: list[Plan], group: list[int], effort: float, heat: float) -> None:
+        assert self.annealer
         chosen = {m: plans[m] for m in group}
         trials = 1 + int(effort * TRIALS_PER_CHANGE * sum(len(plan.segment_starts()) for plan in chosen.values()) / 2)
         heat *= self._gap_per_slot() * 4 / len(plans)
         free = self._free_for(plans, group)
         seed = self.draws.getrandbits(63)
-        for m, plan in self.dispatcher.improve(chosen, free, trials, heat, seed, self.budget.halt).items():
+        for m, plan in self.annealer.improve(chosen, free, trials, heat, seed, self.budget.halt).items():
             plans[m] = plan
 
     def _respond(

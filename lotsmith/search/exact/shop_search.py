@@ -11,11 +11,11 @@ from functools import cached_property
 
 from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.exact.beam import Pass, run_beam, widest_beam
-from lotsmith.search.exact.dispatching.dispatcher import Dispatcher, can_dispatch, table_bytes
 from lotsmith.search.exact.guided_search import GuidedSearch
 from lotsmith.search.exact.joint import JointBeam, bytes_per_joint_state
 from lotsmith.search.exact.negotiate import Negotiation
 from lotsmith.search.exact.resource_multipliers import ResourceMultipliers
+from lotsmith.search.exact.resource_queue.annealer import QueueAnnealer, can_anneal, table_bytes
 from lotsmith.search.machine_plan import Plan, plan_of_moves
 
 FIRST_STEPS = 40
@@ -45,11 +45,11 @@ class ShopSearch(GuidedSearch):
         return self.prices.relaxations
 
     @cached_property
-    def dispatcher(self) -> Dispatcher | None:
+    def annealer(self) -> QueueAnnealer | None:
         relaxations = self.relaxations
-        if not all(map(can_dispatch, self.ir.machines)) or table_bytes(relaxations) > self.budget.memory_bytes // 6:
+        if not all(map(can_anneal, self.ir.machines)) or table_bytes(relaxations) > self.budget.memory_bytes // 6:
             return None
-        return Dispatcher(relaxations, float(self.weights.idle_time), penalty=self.dearest - self.cheapest + 1)
+        return QueueAnnealer(relaxations, float(self.weights.idle_time), penalty=self.dearest - self.cheapest + 1)
 
     def evaluate(self) -> None:
         self.take_relaxed(self.prices.evaluate() if (self.prices.capacity >= 0).all() else math.inf)
@@ -97,11 +97,11 @@ class ShopSearch(GuidedSearch):
     def _negotiate(self, apart: list[Plan] | None) -> None:
         best = self.plans
         rounds = self.rounds
-        dispatcher = self.dispatcher if rounds > 1 and self.goes_on else None
+        annealer = self.annealer if rounds > 1 and self.goes_on else None
 
         def attempt(job: tuple[int, int]) -> list[Plan] | None:
             number, seed = job
-            talks = Negotiation(self, self.prices, dispatcher, seed)
+            talks = Negotiation(self, self.prices, annealer, seed)
             if best is None or apart is None:
                 talks.take_turns(8 * rounds)
             if apart and rounds > 1:

@@ -1,4 +1,4 @@
-"""Dispatching restates the rules, so it is held to the checker on its own."""
+"""The annealer restates the rules, so it is held to the checker on its own."""
 
 import os
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 import lotsmith
 from lotsmith.model.ir import expand
 from lotsmith.search.component_search import Budget
-from lotsmith.search.exact.dispatching.dispatcher import can_dispatch
+from lotsmith.search.exact.resource_queue.annealer import can_anneal
 from lotsmith.search.exact.shop_search import ShopSearch
 from lotsmith.search.machine_plan import plan_of_schedule, schedule_of_plan
 from tests.drawing import draw_text
@@ -23,20 +23,18 @@ def checked(plant, ir, plans):
     return verdict.levels[0]
 
 
-def test_dispatched_plans_keep_the_rules_and_improve():
+def test_annealed_plans_keep_the_rules_and_improve():
     improved, budget = 0, Budget(2**28, np.zeros(1, dtype=np.int64))
     for seed in SEEDS:
         plant = lotsmith.loads(draw_text(seed, machines=2, slots=16))
         ir = expand(plant)
-        if not all(map(can_dispatch, ir.machines)) or any(
-            output.unit_cost for m in ir.machines for output in m.outputs
-        ):
+        if not all(map(can_anneal, ir.machines)) or any(output.unit_cost for m in ir.machines for output in m.outputs):
             continue
         any_plan = lotsmith.solve(replace(plant, objective=[lotsmith.Weights()]))
         if any_plan.schedule:
             search = ShopSearch(ir, ir.levels[0], budget)
             start = [plan_of_schedule(machine, any_plan.schedule) for machine in ir.machines]
-            found = search.dispatcher.improve(
+            found = search.annealer.improve(
                 dict(enumerate(start)), search.prices.capacity, 3000, 20.0, seed, budget.halt
             )
             improved += checked(plant, ir, found.values()) < checked(plant, ir, start)

@@ -1,4 +1,4 @@
-"""Turns plans into a list of orders for the machines, has that annealed, and turns it back.
+"""Turns plans into a list of requests for the machines, has that annealed, and turns it back.
 
 Where a crane is busy nearly all the time, no changeover can move unless those after it on other machines move too. The
 local search on batches is then stuck, and this finds plans that cost a fraction of its own.
@@ -12,14 +12,14 @@ import numpy as np
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
 from lotsmith.search.bounds.single.graph import Stock
 from lotsmith.search.bounds.single.relaxation import Relaxation
-from lotsmith.search.exact.dispatching.kernels import Shop, Work, anneal, carry_out
+from lotsmith.search.exact.resource_queue.kernels import Shop, Work, anneal, carry_out
 from lotsmith.search.machine_plan import CHANGING, Plan
 
 COOLING = 15  # From the first trial to the last.
 
 
-def can_dispatch(machine: MachineIR) -> bool:
-    """Orders know only the default states and transitions."""
+def can_anneal(machine: MachineIR) -> bool:
+    """Requests know only the default states and transitions."""
     timed = machine.exists & (machine.changeover_slots > 0)
     return bool(
         len(machine.kinds) == 2
@@ -45,7 +45,7 @@ def _table_shape(relaxations: Sequence[Relaxation]) -> tuple[int, int, int, int]
     return len(relaxations), count, len(relaxations[0].graph.timing_cost) + 1, most + 2
 
 
-class Dispatcher:
+class QueueAnnealer:
     """`penalty` is more than any plan costs, and stands for a broken rule."""
 
     def __init__(self, relaxations: Sequence[Relaxation], idle_weight: float, penalty: float) -> None:
@@ -86,11 +86,11 @@ class Dispatcher:
     ) -> dict[int, Plan]:
         """Plans for the same machines, within the `free` units. They may be no better than these."""
         work = self._work(plans, free)
-        orders = sorted(order for m, plan in plans.items() for order in _orders_of(m, plan, work.opening[m, 0]))
-        lists = np.zeros((4, 3 * len(orders) + 16 * len(plans), 4), dtype=np.int64)
-        lists[0, : len(orders)] = np.reshape(orders, (-1, 4))
+        requests = sorted(request for m, plan in plans.items() for request in _requests_of(m, plan, work.opening[m, 0]))
+        lists = np.zeros((4, 3 * len(requests) + 16 * len(plans), 4), dtype=np.int64)
+        lists[0, : len(requests)] = np.reshape(requests, (-1, 4))
         cooling = COOLING ** (-1 / trials)
-        size = anneal(self.shop, work, lists, len(orders), trials, heat, cooling, np.array([seed], np.uint64), halt)
+        size = anneal(self.shop, work, lists, len(requests), trials, heat, cooling, np.array([seed], np.uint64), halt)
 
         drawn = np.zeros((len(self.relaxations), 3, len(free)), dtype=np.int64)
         for m, plan in plans.items():
@@ -136,11 +136,11 @@ def _fill_runs(stock: Stock, may_run: np.ndarray, penalty: float, onward_cost: F
         room[:, t, :-1] = (room[:, t + 1, 1:] + 1) * (may_run[:, t, None] & (counts[:-1] < stock.most_runs[:, t, None]))
 
 
-def _orders_of(m: int, plan: Plan, owed: int) -> list[tuple[int, int, int, int]]:
+def _requests_of(m: int, plan: Plan, owed: int) -> list[tuple[int, int, int, int]]:
     starts = plan.segment_starts().tolist()
     kinds = [*plan.kind[starts].tolist(), RUN_KIND]
-    orders = []
+    requests = []
     for segment, start in enumerate(starts):
         kind = kinds[segment + (kinds[segment] == CHANGING)]
-        orders.append((max(start, owed), m, int(plan.configuration[start]), int(kind == RUN_KIND)))
-    return orders
+        requests.append((max(start, owed), m, int(plan.configuration[start]), int(kind == RUN_KIND)))
+    return requests

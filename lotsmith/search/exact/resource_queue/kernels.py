@@ -1,6 +1,6 @@
-"""Simulated annealing on a list of orders, such as "press 2: change to the grille at 10:40".
+"""Simulated annealing on a list of requests, such as "press 2: change to the grille at 10:40".
 
-The list is carried out in time order. An order waits until its machine and its resources are free, and a machine runs
+The list is carried out by time. A request waits until its machine and its resources are free, and a machine runs
 whenever it can meanwhile. So moving one changeover pushes the others along the crane's day, which planning one
 machine around the rest can never do.
 """
@@ -14,10 +14,10 @@ from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Flags, Floats, Intege
 from lotsmith.search.jit.compiler import inlined, kernel, routine, signed, unsigned
 from lotsmith.search.machine_plan import CHANGING
 
-# An order's columns. With GO off, the machine idles.
+# A request's columns. With GO off, the machine idles.
 WHEN, MACHINE, CONFIGURATION, GO = range(4)
-KEEP = -1  # As an order's configuration: whatever is mounted.
-# A machine's columns, after those of its last order: WHEN is how far it is planned.
+KEEP = -1  # As a request's configuration: whatever is mounted.
+# A machine's columns, after those of its last request: WHEN is how far it is planned.
 FREE_FROM = MACHINE
 RUNNING = 4
 
@@ -108,8 +108,8 @@ def _first_chance(shop: Shop, work: Work, m: int, kind: int, t: int, length: int
 
 
 @kernel
-def carry_out(shop: Shop, work: Work, orders: Integers, size: int) -> float:
-    """The cost of a list, less that of never running. Sets each order's time to when it took effect."""
+def carry_out(shop: Shop, work: Work, requests: Integers, size: int) -> float:
+    """The cost of a list, less that of never running. Sets each request's time to when it took effect."""
     slots = shop.timing_cost.shape[1]
     cost = 0.0
     for m in work.machines:
@@ -121,19 +121,19 @@ def carry_out(shop: Shop, work: Work, orders: Integers, size: int) -> float:
         for t in range(slots):
             work.free[r, t] = work.capacity[r, t]
     for i in range(size):
-        m = unsigned(orders[i, MACHINE])
-        go = orders[i, GO]
+        m = unsigned(requests[i, MACHINE])
+        go = requests[i, GO]
         a = unsigned(work.state[m, CONFIGURATION])
-        b = a if orders[i, CONFIGURATION] == KEEP else unsigned(orders[i, CONFIGURATION])
-        t = max(orders[i, WHEN], work.state[m, FREE_FROM])
+        b = a if requests[i, CONFIGURATION] == KEEP else unsigned(requests[i, CONFIGURATION])
+        t = max(requests[i, WHEN], work.state[m, FREE_FROM])
         length = shop.changeover_slots[m, a, b]
         kind = unsigned(shop.changeover_class[m, a, b])
         if a != b:
             t = _first_chance(shop, work, m, kind, t, length)
-        # An order that changes nothing is dropped, like one past the horizon.
+        # A request that changes nothing is dropped, like one past the horizon.
         if a == b and go == work.state[m, GO]:
             t = slots
-        orders[i, WHEN] = t
+        requests[i, WHEN] = t
         if t >= slots:
             continue
         cost += _work_until(shop, work, signed(m), t)
@@ -168,7 +168,7 @@ def _below(seed: np.ndarray, limit: int) -> int:
 
 
 @routine
-def _copy_in_order(source: Integers, size: int, target: Integers, slots: int) -> int:
+def _copy_sorted(source: Integers, size: int, target: Integers, slots: int) -> int:
     """Sorts by time, and leaves out what lies past the horizon."""
     kept = 0
     for i in range(size):
@@ -185,45 +185,47 @@ def _copy_in_order(source: Integers, size: int, target: Integers, slots: int) ->
 
 
 @routine
-def _vary(shop: Shop, work: Work, orders: Integers, size: int, seed: np.ndarray) -> int:
+def _vary(shop: Shop, work: Work, requests: Integers, size: int, seed: np.ndarray) -> int:
     """One random change to a list. Returns its new size."""
     slots = shop.timing_cost.shape[1]
     move = _below(seed, 16)
     i = _below(seed, size)
-    if size == 0 or (move < 2 and size < len(orders)):
+    if size == 0 or (move < 2 and size < len(requests)):
         m = work.machines[_below(seed, len(work.machines))]
-        orders[size, WHEN] = _below(seed, slots)
-        orders[size, MACHINE] = m
-        orders[size, CONFIGURATION], orders[size, GO] = _below(seed, shop.counts[m] + 1) - 1, _below(seed, 8) > 0
+        requests[size, WHEN] = _below(seed, slots)
+        requests[size, MACHINE] = m
+        requests[size, CONFIGURATION], requests[size, GO] = _below(seed, shop.counts[m] + 1) - 1, _below(seed, 8) > 0
         return size + 1
-    m = orders[i, MACHINE]
+    m = requests[i, MACHINE]
     following = i + 1
-    while following < size and orders[following, MACHINE] != m:
+    while following < size and requests[following, MACHINE] != m:
         following += 1
     shift = (1 + _below(seed, 1 << _below(seed, 5))) * (2 * _below(seed, 2) - 1)
     if move < 4:
-        orders[i, WHEN] = slots
+        requests[i, WHEN] = slots
         if following < size and move == 3:
-            orders[following, WHEN] -= _below(seed, 24)
+            requests[following, WHEN] -= _below(seed, 24)
     elif move < 6:
-        orders[i, CONFIGURATION] = _below(seed, shop.counts[m])
-        orders[i, GO] = 1
-        orders[i, WHEN] += shift * (move - 4)
+        requests[i, CONFIGURATION] = _below(seed, shop.counts[m])
+        requests[i, GO] = 1
+        requests[i, WHEN] += shift * (move - 4)
     elif move < 9 and following < size:
         other = following
         if move == 8:
             for later in range(following + 1, min(size, following + _below(seed, 4 * len(work.machines)) + 2)):
-                other = later if orders[later, MACHINE] == m else other
-        orders[i, CONFIGURATION], orders[other, CONFIGURATION] = orders[other, CONFIGURATION], orders[i, CONFIGURATION]
-        orders[following, WHEN] += shift * (move == 7)
+                other = later if requests[later, MACHINE] == m else other
+        wanted = requests[i, CONFIGURATION]
+        requests[i, CONFIGURATION] = requests[other, CONFIGURATION]
+        requests[other, CONFIGURATION] = wanted
+        requests[following, WHEN] += shift * (move == 7)
     elif move < 10 and i + 1 < size:
-        orders[i, WHEN], orders[i + 1, WHEN] = orders[i + 1, WHEN], orders[i, WHEN] - 1
+        requests[i, WHEN], requests[i + 1, WHEN] = requests[i + 1, WHEN], requests[i, WHEN] - 1
     elif move < 13:
-        orders[i, WHEN] += shift
+        requests[i, WHEN] += shift
     else:
         for later in range(i, min(size, i + 2 + _below(seed, 2 << _below(seed, 6)))):
-            if move > 13 or orders[later, MACHINE] == m:
-                orders[later, WHEN] += shift
+            if move > 13 or requests[later, MACHINE] == m:
+                requests[later, WHEN] += shift
     return size
 
 
@@ -239,7 +241,7 @@ def anneal(
     seed: np.ndarray,
     halt: Integers,
 ) -> int:
-    """Starts from `lists[0]`, leaves the best list there and returns its size. `lists` is [4, orders, 4]."""
+    """Starts from `lists[0]`, leaves the best list there and returns its size. `lists` is [4, requests, 4]."""
     best = lists[0]
     present = lists[1]
     varied = lists[2]
@@ -247,20 +249,20 @@ def anneal(
     slots = shop.timing_cost.shape[1]
     best_size = size
     cost = best_cost = np.inf
-    size = _copy_in_order(best, size, present, slots)
+    size = _copy_sorted(best, size, present, slots)
     for attempt in range(trials):
         if halt[0]:
             break
         for i in range(size):
             for column in range(4):
                 varied[i, column] = present[i, column]
-        trial_size = _copy_in_order(varied, _vary(shop, work, varied, size, seed) if attempt else size, trial, slots)
+        trial_size = _copy_sorted(varied, _vary(shop, work, varied, size, seed) if attempt else size, trial, slots)
         trial_cost = carry_out(shop, work, trial, trial_size)
         if trial_cost < cost - heat * math.log((_below(seed, 1 << 24) + 0.5) / (1 << 24)):
             if trial_cost < best_cost:
                 best_cost = trial_cost
-                best_size = _copy_in_order(trial, trial_size, best, slots)
+                best_size = _copy_sorted(trial, trial_size, best, slots)
             cost = trial_cost
-            size = _copy_in_order(trial, trial_size, present, slots)
+            size = _copy_sorted(trial, trial_size, present, slots)
         heat *= cooling
     return best_size
