@@ -1,7 +1,8 @@
 """A cut: one configuration's part of the Lagrangian lower bound, as a row that any solver can use.
 
-A configuration's part of a plan is one of its paths, so with the multipliers added it costs at least as much as the
-shortest. The row therefore removes no plan. Together the rows lift the LP relaxation to the Lagrangian bound.
+A configuration's part of a plan is one of its paths, so with the multipliers added it costs at least
+as much as the shortest path. The row therefore removes no plan. Together the rows lift the LP
+relaxation to the Lagrangian bound.
 """
 
 from collections.abc import Mapping
@@ -13,12 +14,17 @@ from lotsmith.search.bounds.events import MachineMultipliers
 
 @dataclass(frozen=True, eq=False)
 class MachineCut:
-    """Holds for every feasible plan: own cost + Σ mounted_price · mounted + Σ entered_price · entered ≥ lower_bound.
+    """A cut from the relaxation of one machine. Every feasible plan satisfies
 
-    The configuration's own cost is the weighted backorders, uncovered, final stock and holding cost of its products,
-    and its weighted idle time. It is mounted in a slot that it spends in any state but a changeover, and entered in a
-    mounted slot that follows a changeover into it, of any length. The first slot's `entered_price` is always 0.
-    The prices are already rounded, and `lower_bound` is computed from the rounded ones without any slack.
+        own cost + Σ mounted_price · mounted + Σ entered_price · entered ≥ lower_bound.
+
+    - The own cost is the weighted backorders, uncovered, final stock and holding cost of the
+      configuration's products, and its weighted idle time.
+    - It is mounted in a slot that it spends in any state but a changeover.
+    - It is entered in a mounted slot that follows a changeover into it, of any length. The first
+      slot's `entered_price` is always 0.
+
+    The prices are already rounded, and `lower_bound` is computed from the rounded ones with no margin.
     """
 
     machine: int
@@ -30,9 +36,12 @@ class MachineCut:
 
 @dataclass(frozen=True, eq=False)
 class FamilyCut:
-    """Holds for every feasible plan: own cost + the multipliers of the configuration's events ≥ lower_bound.
+    """A cut from the bound for shops. Every feasible plan satisfies
 
-    Both are summed over all machines that it fits. The own cost is as above, with the cost of production.
+        own cost + the multipliers of the configuration's events ≥ lower_bound.
+
+    Both terms are summed over all machines that the configuration fits. The own cost is that of a
+    `MachineCut`, plus the cost of production.
     """
 
     configuration: str

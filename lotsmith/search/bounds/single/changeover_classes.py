@@ -1,7 +1,8 @@
-"""What a changeover pays for its time and its resources, by when it begins.
+"""What a changeover pays for its time and its resources, depending on when it begins.
 
-That depends on the calendar and on the resources' Lagrange multipliers, which change at every step. A machine has K²
-changeovers but only a few combinations of length, resources and calendar, so the cost is worked out once for each.
+That cost follows from the calendar and from the resources' prices, which change at every step. A
+machine has K² changeovers but only a few combinations of length, resources and calendar, so the
+cost is worked out once for each combination.
 """
 
 import numpy as np
@@ -10,50 +11,82 @@ from lotsmith.model.ir.machine import Flags, Floats, Integers, MachineIR
 
 
 class ChangeoverClasses:
-    """Changeovers of equal length, resources and calendar form a class, and pay the same for their timing."""
+    """A machine's changeovers, grouped into classes of equal length, resources and calendar.
+
+    Attributes:
+        of_pair: [K, K] The class of the changeover from one configuration to another.
+        uses: [classes, resources] The resources that a class holds.
+        slots: [classes] The length of a class.
+        plain: [T, classes] The cost of beginning at each time, while resources are free of charge.
+            It is infinite where the calendar forbids the changeover.
+    """
 
     def __init__(self, machine: MachineIR, time_weight: float) -> None:
-        count = len(machine.configurations)
-        slots = len(machine.calendar_page)
-        flags = np.concatenate([machine.holds.changeovers, machine.changeover_allowed.transpose(1, 2, 0)], axis=2)
-        keys = zip(machine.changeover_slots.ravel().tolist(), map(bytes, flags.reshape(count**2, -1)), strict=True)
-        first_of_class: dict[tuple[int, bytes], int] = {}
-        firsts = [first_of_class.setdefault(key, pair) for pair, key in enumerate(keys)]
-        samples = np.array(list(first_of_class.values()))
-        source, target = np.divmod(samples, count)
-        self.of_pair: Integers = samples.searchsorted(firsts).reshape(count, count)
-        self.uses: Flags = machine.holds.changeovers[source, target]  # [classes, resources]
-        self.slots: Integers = machine.changeover_slots[source, target]  # [classes]
+        self.of_pair, source, target = _classify(machine)
+        self.uses: Flags = machine.holds.changeovers[source, target]
+        self.slots: Integers = machine.changeover_slots[source, target]
         self._exists = machine.exists
-        closed = ~machine.changeover_allowed[:, source, target][machine.calendar_page]
-        blocked = closed | (window_sums(closed, self.slots) > 0)
-        spent = np.minimum(self.slots, slots - np.arange(slots)[:, None])
-        self.plain: Floats = np.ascontiguousarray(np.where(blocked, np.inf, time_weight * spent))  # [T, classes]
+
+        horizon = len(machine.calendar_page)
+        forbidden = ~machine.changeover_allowed[:, source, target][machine.calendar_page]
+        blocked = forbidden | (window_sums(forbidden, self.slots) > 0)
+        slots_left = horizon - np.arange(horizon)
+        time_cost = time_weight * np.minimum(self.slots, slots_left[:, None])
+        self.plain: Floats = np.ascontiguousarray(np.where(blocked, np.inf, time_cost))
 
     def priced(self, price: Floats, taken: Flags | None = None) -> Floats:
-        """With a price on each resource in each slot, [T, resources], and without the resources that are taken."""
+        """[T, classes] The cost of beginning at each time, when resources have a price.
+
+        `price` and `taken` are [T, resources]. A changeover may not hold a resource that is taken.
+        """
         timing_cost = self.plain + window_sums(price @ self.uses.T, self.slots)
         if taken is not None:
-            timing_cost[window_sums(taken @ self.uses.T, self.slots) > 0] = np.inf
+            clashes = window_sums(taken @ self.uses.T, self.slots) > 0
+            timing_cost[clashes] = np.inf
         return np.ascontiguousarray(timing_cost)
 
     def barred_ends(self, timing_cost: Floats) -> Floats:
-        """[K, T + 1, 2] Zero where some changeover into a configuration can end, or one out of it begin."""
+        """[K, T + 1, 2] Infinite where no changeover can enter, or leave, a configuration. Else 0."""
         slots, classes = timing_cost.shape
+        count = len(self._exists)
         source, target = np.nonzero(self._exists)
-        into, out_of = np.zeros((2, len(self._exists), classes), dtype=bool)
-        into[target, self.of_pair[source, target]] = out_of[source, self.of_pair[source, target]] = True
+        pair_class = self.of_pair[source, target]
+        leads_into = np.zeros((count, classes), dtype=bool)
+        leads_into[target, pair_class] = True
+        leads_out_of = np.zeros((count, classes), dtype=bool)
+        leads_out_of[source, pair_class] = True
+
         may_begin = np.isfinite(timing_cost)
         began = np.arange(slots)[:, None] - self.slots
         may_end = (began >= 0) & may_begin[np.maximum(began, 0), np.arange(classes)]
-        barred = np.zeros((len(into), slots + 1, 2))
-        barred[:, :slots] = np.where(np.stack([into @ may_end.T, out_of @ may_begin.T], axis=2), 0.0, np.inf)
+        possible = np.stack([leads_into @ may_end.T, leads_out_of @ may_begin.T], axis=2)
+        barred = np.zeros((count, slots + 1, 2))
+        barred[:, :slots] = np.where(possible, 0.0, np.inf)
         return barred
 
 
+def _classify(machine: MachineIR) -> tuple[Integers, Integers, Integers]:
+    """The class of each changeover, and the source and target of each class's first member."""
+    count = len(machine.configurations)
+    calendar = machine.changeover_allowed.transpose(1, 2, 0)
+    flags = np.concatenate([machine.holds.changeovers, calendar], axis=2).reshape(count**2, -1)
+    lengths = machine.changeover_slots.ravel().tolist()
+    keys = zip(lengths, map(bytes, flags), strict=True)
+    first_by_key: dict[tuple[int, bytes], int] = {}
+    first_of_pair = [first_by_key.setdefault(key, pair) for pair, key in enumerate(keys)]
+    first_members = np.array(list(first_by_key.values()))
+    of_pair = first_members.searchsorted(first_of_pair).reshape(count, count)
+    source, target = np.divmod(first_members, count)
+    return of_pair, source, target
+
+
 def window_sums(values: np.ndarray, lengths: Integers) -> Floats:
-    """[T, columns] Each column's sum over its own length from each slot on, cut at the horizon."""
+    """[T, columns] The sum over the window that begins at each slot.
+
+    Each column has its own length of window. A window ends at the horizon at the latest.
+    """
     slots, columns = values.shape
     so_far = np.zeros((slots + 1, columns))
     np.cumsum(values, axis=0, out=so_far[1:])
-    return so_far[np.minimum(np.arange(slots)[:, None] + lengths, slots), np.arange(columns)] - so_far[:-1]
+    ends = np.minimum(np.arange(slots)[:, None] + lengths, slots)
+    return so_far[ends, np.arange(columns)] - so_far[:-1]

@@ -1,8 +1,9 @@
-"""The remaining values of one machine's paths at multipliers that know families, for the exact search to go by.
+"""The values of one machine's paths at the multipliers of the bound for shops.
 
-These are the paths of `paths`, with the six events of `events` in place of two. A configuration gets one more node,
-after `away`, for the times when a sibling is mounted. The events of a plan's remainder cancel, so from any state on the
-values add up to a lower bound, whatever the multipliers are.
+The exact search can take its estimates from these. They are the paths of `paths`, with the six events
+of `events` in place of two. A configuration gets one more node, after `away`, for the times when a
+sibling is mounted. The events in the rest of a plan cancel, so from any state on the values add up to
+a lower bound, whatever the multipliers are.
 """
 
 import numpy as np
@@ -17,12 +18,12 @@ from lotsmith.search.bounds.events import (
     YIELDS_TO_SIBLING,
 )
 from lotsmith.search.bounds.single.graph import ARRIVE, LEAVE, Graph
-from lotsmith.search.bounds.single.tables import Tables, value_at
+from lotsmith.search.bounds.single.tables import FIRST, ORIGIN, STOP, Tables, value_at
 from lotsmith.search.jit.compiler import kernel
 
 
 def family_tables(graph: Graph, tables: Tables, family: Integers, multipliers: np.ndarray) -> Tables:
-    """The same cells, with values at these multipliers, which are [K, T, events]."""
+    """Tables with the same cells, and with values at these multipliers, which are [K, T, events]."""
     nodes = graph.length.shape[1]
     padded = np.pad(multipliers.astype(float), ((0, 0), (0, 1), (0, 0)))
     guided = tables._replace(
@@ -30,17 +31,20 @@ def family_tables(graph: Graph, tables: Tables, family: Integers, multipliers: n
         family=family,
         machine_value=_machine_values(graph, family, padded),
     )
+    begun = np.zeros(nodes - 1)
     for k in range(len(family)):
-        _sweep(graph, guided, padded[k], k, bool((family == family[k]).sum() > 1), np.zeros(nodes - 1))
+        has_siblings = bool((family == family[k]).sum() > 1)
+        _sweep(graph, guided, padded[k], k, has_siblings, begun)
     return guided
 
 
 def _machine_values(graph: Graph, family: Integers, multipliers: Floats) -> Floats:
+    """[T + 1, K] The machine's value, by what is mounted."""
     slots = len(graph.timing_cost)
     each = np.arange(len(family))
-    same = family[:, None] == family
-    siblings = (same & (each[:, None] != each)).astype(float)
-    # What the machine earns, by time: [T + 1, K] for leaving or entering a family, and for a change within one.
+    same_family = family[:, None] == family
+    siblings = (same_family & (each[:, None] != each)).astype(float)
+    # These four are [T + 1, K], and say what the machine earns at either end of a changeover.
     leaves = (multipliers[:, :, LEAVES] + siblings @ multipliers[:, :, SIBLING_LEAVES]).T
     arrives = (multipliers[:, :, ARRIVES] + siblings @ multipliers[:, :, SIBLING_ARRIVES]).T
     yields = multipliers[:, :, YIELDS_TO_SIBLING].T
@@ -48,30 +52,36 @@ def _machine_values(graph: Graph, family: Integers, multipliers: Floats) -> Floa
     value = np.zeros((slots + 1, len(family)))
     for t in range(slots - 1, -1, -1):
         end = np.minimum(t + graph.changeover_slots, slots)
-        earned = np.where(same, yields[t, :, None] + follows[end, each], leaves[t, :, None] + arrives[end, each])
+        within_family = yields[t, :, None] + follows[end, each]
+        between_families = leaves[t, :, None] + arrives[end, each]
+        earned = np.where(same_family, within_family, between_families)
+        paid = graph.changeover_cost + graph.timing_cost[t][graph.changeover_class]
         onward = value[np.minimum(end + graph.shortest_visit, slots), each]
-        changes = graph.changeover_cost + graph.timing_cost[t][graph.changeover_class] - earned + onward
-        value[t] = np.minimum(value[t + 1], changes.min(axis=1))
+        best_changeover = (paid - earned + onward).min(axis=1)
+        value[t] = np.minimum(value[t + 1], best_changeover)
     return value
 
 
 @kernel
 def _sweep(graph: Graph, tables: Tables, multipliers: Floats, k: int, has_siblings: bool, begun: Floats) -> None:
-    """Fills a configuration's values, backward in time. `begun` is working space, with a place for each own state."""
+    """Fills a configuration's values, backward in time.
+
+    `begun` is working space, [N - 1], for the value of beginning each kind of state in one cell.
+    """
     slots = len(graph.timing_cost)
     away = graph.length.shape[1] - 1
+    sibling = away + 1
     cells = len(tables.run_cost)
     row = tables.row[k]
     value = tables.value
     link = graph.link[k]
-    sibling = away + 1
     for node in range(sibling + 1):
-        for n in range(row[slots, 1], row[slots, 2]):
-            value[node * cells + row[slots, 0] + n] = 0.0
+        for n in range(row[slots, FIRST], row[slots, STOP]):
+            value[node * cells + row[slots, ORIGIN] + n] = 0.0
     for t in range(slots - 1, -1, -1):
-        paid = multipliers[t]
-        for n in range(row[t, 1], row[t, 2]):
-            cell = row[t, 0] + n
+        price = multipliers[t]
+        for n in range(row[t, FIRST], row[t, STOP]):
+            cell = row[t, ORIGIN] + n
             entering = np.inf
             for kind in range(away):
                 end = min(t + graph.length[k, kind], slots)
@@ -81,17 +91,25 @@ def _sweep(graph: Graph, tables: Tables, multipliers: Floats, k: int, has_siblin
                     onward = value_at(tables, k, end, n, kind)
                 begun[kind] = graph.begin_cost[k, t, kind] + onward
                 entering = min(entering, link[away, kind] + begun[kind] + graph.barred[k, t, ARRIVE])
+
+            # The configuration is not mounted. The machine has another family, or a sibling.
+            still_away = value_at(tables, k, t + 1, n, away)
             beside = value_at(tables, k, t + 1, n, sibling) if has_siblings else np.inf
-            absent = min(value_at(tables, k, t + 1, n, away), paid[ARRIVES] + entering, paid[SIBLING_ARRIVES] + beside)
+            absent = min(still_away, price[ARRIVES] + entering, price[SIBLING_ARRIVES] + beside)
+            waiting = min(beside, price[FOLLOWS_SIBLING] + entering, price[SIBLING_LEAVES] + absent)
             value[away * cells + cell] = absent
-            value[sibling * cells + cell] = min(beside, paid[FOLLOWS_SIBLING] + entering, paid[SIBLING_LEAVES] + absent)
-            leaving = min(paid[LEAVES] + absent, paid[YIELDS_TO_SIBLING] + beside) + graph.barred[k, t, LEAVE]
+            value[sibling * cells + cell] = waiting
+
+            # It is mounted.
+            leaving = min(price[LEAVES] + absent, price[YIELDS_TO_SIBLING] + beside)
+            leaving += graph.barred[k, t, LEAVE]
             for kind in range(away):
                 if kind == RUN_KIND:
-                    staying = tables.run_cost[cell] + value_at(tables, k, t + 1, n + 1, kind)
+                    onward = tables.run_cost[cell] + value_at(tables, k, t + 1, n + 1, kind)
                 else:
-                    staying = value_at(tables, k, t + 1, n, kind)
-                best = min(graph.stay_cost[k, t, kind] + staying, link[kind, away] + leaving)
+                    onward = value_at(tables, k, t + 1, n, kind)
+                staying = graph.stay_cost[k, t, kind] + onward
+                best = min(staying, link[kind, away] + leaving)
                 for following in range(away):
                     best = min(best, link[kind, following] + begun[following])
                 value[kind * cells + cell] = best

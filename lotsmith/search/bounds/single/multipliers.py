@@ -1,9 +1,14 @@
-"""Moves one machine's Lagrange multipliers, or prices, by a subgradient method.
+"""Moves one machine's Lagrange multipliers by a subgradient method.
 
-The subgradient is where the configurations' shortest paths disagree with the machine's. A plain step along it changes
-one arrival time of one configuration, and the path dodges it by a slot. So each step is spread over neighbouring times
-and over the whole horizon, and a part of it is a price of machine time that all configurations share and that leaves
-the machine's path indifferent. Steps are in proportion to that price, slot by slot, since an hour of backlog and a
+The subgradient is where the configurations' shortest paths disagree with the machine's. A plain step
+along it changes the price of one arrival time, and the path dodges it by a slot. So each step is
+spread over neighbouring times and over the whole horizon. A step has two parts:
+
+- The shared part changes a price of machine time that all configurations pay. It leaves the
+  machine's path indifferent.
+- The own part changes the prices of one configuration.
+
+Both are in proportion to the price of machine time, slot by slot, since an hour of backlog and a
 quiet night differ a hundredfold.
 """
 
@@ -12,41 +17,60 @@ from typing import NamedTuple
 from lotsmith.model.ir.machine import Floats, Integers
 from lotsmith.search.bounds.single.graph import ARRIVE, LEAVE
 from lotsmith.search.bounds.single.paths import Paths
-from lotsmith.search.jit.compiler import kernel, routine
+from lotsmith.search.jit.compiler import inlined, kernel, routine
+
+# The shared part of a step leaves its results in the first two rows of `Drift.scratch`.
+_SCALE = 0  # The size of price to which the steps in each slot are in proportion.
+_SHARED_STEP = 1  # The step on the price of all machine time from each slot on.
+_SPARE = 2  # The rows from here on are working space.
+SCRATCH_ROWS = _SPARE + 5
+
+# The rows of working space in which an own step keeps its forward pass.
+_MOUNTED, _MOUNTED_WIDE, _ARRIVE_NEAR, _ARRIVE_WIDE, _LEAVE_NEAR = range(5)
 
 
 class Drift(NamedTuple):
-    average: Floats  # [K, T + 1, 2] Of recent multipliers.
-    direction: Floats  # [K, T + 1, 2]
+    """What the subgradient method keeps from one step to the next."""
+
+    average: Floats  # [K, T + 1, 2] The running average of the multipliers.
+    direction: Floats  # [K, T + 1, 2] The last change of the multipliers.
     way_in: Integers  # [K] The slots of the quickest changeover into each configuration.
-    scratch: Floats  # [10, T + 1]
+    scratch: Floats  # [SCRATCH_ROWS, T + 1]
 
 
 class Pace(NamedTuple):
-    """Step sizes. A reach is the number of slots over which a disagreement is spread."""
+    """The constants of the subgradient method."""
 
-    shared: float  # The first step on the shared price, relative to that price.
-    shared_fall: float  # Steps shrink as this power of 1 + step / half_life.
+    # The size of a step.
+    shared: float  # The first shared step, relative to the scale.
+    shared_fall: float  # Shared steps shrink as this power of 1 + step / half_life.
     shared_wide: float  # The weight of the far-reaching part of a shared step.
-    own: float  # The same for each configuration's own prices.
-    own_fall: float
-    own_delay: float  # Own steps grow in over this many steps, while the shared price finds its level.
+    own: float  # The first own step, relative to the scale.
+    own_fall: float  # Own steps shrink as this power.
+    own_delay: float  # Own steps start small for this many steps, while the shared price settles.
     half_life: float
-    response: float  # The new step's part in the direction.
-    mounted_wide: float  # This and the next five weigh the parts of an own step against that on being mounted.
+    response: float  # The weight of a new step in the direction.
+
+    # The weights of an own step's parts, relative to the disagreement on being mounted.
+    mounted_wide: float
     arrive: float
     arrive_near: float
     arrive_wide: float
     leave: float
     leave_near: float
-    near: float  # This and the next four are reaches.
+
+    # Reaches, which are the numbers of slots over which a disagreement or a price is smoothed.
+    near: float
     wide: float
     shared_near: float
     shared_far: float
     scale_reach: float
-    mean_share: float  # Where machine time is free, steps go by these parts of its mean price,
-    gap_share: float  # of the gap per slot,
-    entry_share: float  # and of the price of a visit.
+
+    # What is added to the scale, so that there are steps even where machine time has no price.
+    mean_share: float  # This share of the mean price of machine time.
+    gap_share: float  # This share of the gap per slot.
+    entry_share: float  # This share of the price of a visit.
+
     clip: float  # Damps a large disagreement.
     memory: float  # The average covers about the last 1 / memory of the steps.
 
@@ -106,101 +130,149 @@ INSTANT_PACE = Pace(
 )
 
 
+@inlined
+def _blend(level: float, value: float, weight: float) -> float:
+    """One step of exponential smoothing."""
+    return (1 - weight) * level + weight * value
+
+
 @kernel
 def smooth(values: Floats, smoothed: Floats, slots: int, reach: float) -> None:
     """Spreads each value over about `reach` slots to either side."""
     weight = 1 / (1 + reach)
     level = 0.0
     for t in range(slots):
-        level = smoothed[t] = (1 - weight) * level + weight * values[t]
+        level = _blend(level, values[t], weight)
+        smoothed[t] = level
     level = 0.0
     for t in range(slots - 1, -1, -1):
-        level = smoothed[t] = (1 - weight) * level + weight * smoothed[t]
+        level = _blend(level, smoothed[t], weight)
+        smoothed[t] = level
+
+
+@kernel
+def move_multipliers(paths: Paths, drift: Drift, pace: Pace, step: int, gap_per_slot: float) -> None:
+    """Takes one step along the paths' disagreement. `step` is its number, which sets its size."""
+    age = 1 + step / pace.half_life
+    shared_size = pace.shared * age**-pace.shared_fall
+    own_size = pace.own * age**-pace.own_fall * (step + 1) / (step + 1 + pace.own_delay)
+    weight_in_average = min(1.0, pace.memory / (step + 1))
+    _find_shared_step(paths, drift, pace, shared_size, gap_per_slot)
+    for k in range(len(paths.multiplier)):
+        _smooth_forward(paths.surplus[k], pace, drift.scratch[_SPARE:])
+        _move_configuration(paths, drift, pace, k, own_size, weight_in_average)
 
 
 @routine
-def _shared_step(paths: Paths, drift: Drift, pace: Pace, size: float, gap_per_slot: float) -> None:
-    """Leaves each slot's scale in scratch row 0, and in row 1 the step on the price of the time from each slot on."""
+def _find_shared_step(paths: Paths, drift: Drift, pace: Pace, size: float, gap_per_slot: float) -> None:
+    """Fills the rows _SCALE and _SHARED_STEP of the scratch array."""
     count = len(paths.multiplier)
     slots = paths.multiplier.shape[1] - 1
-    scale = drift.scratch[0]
-    onward = drift.scratch[1]
-    excess = drift.scratch[2]
-    price = drift.scratch[3]
-    near = drift.scratch[4]
-    wide = drift.scratch[5]
-    entry = drift.scratch[6]
+    scale = drift.scratch[_SCALE]
+    shared_step = drift.scratch[_SHARED_STEP]
+    excess = drift.scratch[_SPARE]
+    time_price = drift.scratch[_SPARE + 1]
+    excess_near = drift.scratch[_SPARE + 2]
+    excess_wide = drift.scratch[_SPARE + 3]
+    visit_price = drift.scratch[_SPARE + 4]
+    _sum_configurations(paths, drift.way_in, excess, time_price, visit_price)
+    smooth(time_price, scale, slots, pace.scale_reach)
+    smooth(visit_price, visit_price, slots, pace.wide)
+    smooth(excess, excess_near, slots, pace.shared_near)
+    smooth(excess, excess_wide, slots, pace.shared_far)
+    mean = 0.0
     for t in range(slots):
-        excess[t] = price[t] = entry[t] = 0.0
-    for k in range(count):
+        scale[t] = abs(scale[t]) / count
+        mean += scale[t] / slots
+    least_scale = pace.gap_share * gap_per_slot + pace.mean_share * mean
+    shared_step[slots] = 0.0
+    for t in range(slots - 1, -1, -1):
+        scale[t] += least_scale + pace.entry_share * visit_price[t] / count
+        pull = excess_near[t] + pace.shared_wide * excess_wide[t]
+        damping = 1 + pace.clip * abs(pull)
+        shared_step[t] = shared_step[t + 1] + size * scale[t] * pull / damping
+
+
+@inlined
+def _sum_configurations(
+    paths: Paths, way_in: Integers, excess: Floats, time_price: Floats, visit_price: Floats
+) -> None:
+    """Fills three sums over the configurations, for each slot.
+
+    `excess` is the machine time that their paths want beyond what the machine's path gives them.
+    `time_price` is the price of being mounted, and `visit_price` that of arriving and leaving at once.
+    """
+    slots = paths.multiplier.shape[1] - 1
+    multiplier = paths.multiplier
+    for t in range(slots):
+        excess[t] = 0.0
+        time_price[t] = 0.0
+        visit_price[t] = 0.0
+    for k in range(len(multiplier)):
         mounted = 0.0
         for t in range(slots):
             arrived = paths.surplus[k, t, ARRIVE]
             mounted += arrived - paths.surplus[k, t, LEAVE]
             excess[t] += mounted
-            price[t] += paths.multiplier[k, t + 1, LEAVE] - paths.multiplier[k, t, LEAVE]
-            entry[t] += abs(paths.multiplier[k, t, ARRIVE] + paths.multiplier[k, t, LEAVE])
+            time_price[t] += multiplier[k, t + 1, LEAVE] - multiplier[k, t, LEAVE]
+            visit_price[t] += abs(multiplier[k, t, ARRIVE] + multiplier[k, t, LEAVE])
             if arrived:
-                for changing in range(max(t - drift.way_in[k], 0), t):
+                for changing in range(max(t - way_in[k], 0), t):
                     excess[changing] += arrived
-    smooth(price, scale, slots, pace.scale_reach)
-    smooth(entry, entry, slots, pace.wide)
-    smooth(excess, near, slots, pace.shared_near)
-    smooth(excess, wide, slots, pace.shared_far)
-    mean = 0.0
-    for t in range(slots):
-        scale[t] = abs(scale[t]) / count
-        mean += scale[t] / slots
-    onward[slots] = 0.0
-    for t in range(slots - 1, -1, -1):
-        scale[t] += pace.gap_share * gap_per_slot + pace.mean_share * mean + pace.entry_share * entry[t] / count
-        pull = near[t] + pace.shared_wide * wide[t]
-        onward[t] = onward[t + 1] + size * scale[t] * pull / (1 + pace.clip * abs(pull))
 
 
-@kernel
-def move_multipliers(paths: Paths, drift: Drift, pace: Pace, step: int, gap_per_slot: float) -> None:
-    """One step from the paths' disagreement, at the size for this step's number."""
-    slots = paths.multiplier.shape[1] - 1
-    age = 1 + step / pace.half_life
-    _shared_step(paths, drift, pace, pace.shared * age**-pace.shared_fall, gap_per_slot)
-    size = pace.own * age**-pace.own_fall * (step + 1) / (step + 1 + pace.own_delay)
+@inlined
+def _smooth_forward(surplus: Floats, pace: Pace, forward: Floats) -> None:
+    """The forward half of four smoothings of one configuration's surplus. They share a loop for speed."""
     near = 1 / (1 + pace.near)
     wide = 1 / (1 + pace.wide)
-    novelty = min(1.0, pace.memory / (step + 1))
-    scale = drift.scratch[0]
-    shared = drift.scratch[1]
-    forward = drift.scratch[2:]
-    for k in range(len(paths.multiplier)):
-        surplus = paths.surplus[k]
-        multiplier = paths.multiplier[k]
-        direction = drift.direction[k]
-        average = drift.average[k]
-        # Four smoothings run side by side, forward and then backward.
-        mounted = mounted_wide = arrive_near = arrive_wide = leave_near = 0.0
-        for t in range(slots):
-            mounted = forward[0, t] = mounted + surplus[t, ARRIVE] - surplus[t, LEAVE]
-            mounted_wide = forward[1, t] = (1 - wide) * mounted_wide + wide * mounted
-            arrive_near = forward[2, t] = (1 - near) * arrive_near + near * surplus[t, ARRIVE]
-            arrive_wide = forward[3, t] = (1 - wide) * arrive_wide + wide * surplus[t, ARRIVE]
-            leave_near = forward[4, t] = (1 - near) * leave_near + near * surplus[t, LEAVE]
-        onward = mounted_wide = arrive_near = arrive_wide = leave_near = 0.0
-        for t in range(slots - 1, -1, -1):
-            mounted_wide = (1 - wide) * mounted_wide + wide * forward[1, t]
-            arrive_near = (1 - near) * arrive_near + near * forward[2, t]
-            arrive_wide = (1 - wide) * arrive_wide + wide * forward[3, t]
-            leave_near = (1 - near) * leave_near + near * forward[4, t]
-            here = size * scale[t]
-            onward += here * (forward[0, t] + pace.mounted_wide * mounted_wide)
-            arrive = onward + shared[max(t - drift.way_in[k], 0)]
-            leave = -onward - shared[t]
-            # At time 0 the two multipliers must cancel, or the bound could not be written as cuts.
-            if t > 0:
-                spread = pace.arrive_near * arrive_near + pace.arrive_wide * arrive_wide
-                arrive += here * (pace.arrive * surplus[t, ARRIVE] + spread)
-                leave += here * (pace.leave * surplus[t, LEAVE] + pace.leave_near * leave_near)
-            direction[t, ARRIVE] += pace.response * (arrive - direction[t, ARRIVE])
-            direction[t, LEAVE] += pace.response * (leave - direction[t, LEAVE])
-            for side in range(2):
-                multiplier[t, side] += direction[t, side]
-                average[t, side] += novelty * (multiplier[t, side] - average[t, side])
+    mounted = mounted_wide = arrive_near = arrive_wide = leave_near = 0.0
+    for t in range(len(surplus) - 1):
+        arrived = surplus[t, ARRIVE]
+        left = surplus[t, LEAVE]
+        mounted = mounted + arrived - left
+        mounted_wide = _blend(mounted_wide, mounted, wide)
+        arrive_near = _blend(arrive_near, arrived, near)
+        arrive_wide = _blend(arrive_wide, arrived, wide)
+        leave_near = _blend(leave_near, left, near)
+        forward[_MOUNTED, t] = mounted
+        forward[_MOUNTED_WIDE, t] = mounted_wide
+        forward[_ARRIVE_NEAR, t] = arrive_near
+        forward[_ARRIVE_WIDE, t] = arrive_wide
+        forward[_LEAVE_NEAR, t] = leave_near
+
+
+@inlined
+def _move_configuration(paths: Paths, drift: Drift, pace: Pace, k: int, size: float, weight_in_average: float) -> None:
+    """Finishes the smoothings backward in time, and moves one configuration's prices on the way."""
+    surplus = paths.surplus[k]
+    multiplier = paths.multiplier[k]
+    direction = drift.direction[k]
+    average = drift.average[k]
+    scale = drift.scratch[_SCALE]
+    shared_step = drift.scratch[_SHARED_STEP]
+    forward = drift.scratch[_SPARE:]
+    slots = len(surplus) - 1
+    near = 1 / (1 + pace.near)
+    wide = 1 / (1 + pace.wide)
+    mounted_wide = arrive_near = arrive_wide = leave_near = 0.0
+    mounted_step = 0.0  # The step on the price of being mounted from now to the horizon.
+    for t in range(slots - 1, -1, -1):
+        mounted_wide = _blend(mounted_wide, forward[_MOUNTED_WIDE, t], wide)
+        arrive_near = _blend(arrive_near, forward[_ARRIVE_NEAR, t], near)
+        arrive_wide = _blend(arrive_wide, forward[_ARRIVE_WIDE, t], wide)
+        leave_near = _blend(leave_near, forward[_LEAVE_NEAR, t], near)
+        size_here = size * scale[t]
+        mounted_step += size_here * (forward[_MOUNTED, t] + pace.mounted_wide * mounted_wide)
+        arrive = mounted_step + shared_step[max(t - drift.way_in[k], 0)]
+        leave = -mounted_step - shared_step[t]
+        # At time 0 the two multipliers must cancel, or the bound could not be written as cuts.
+        if t > 0:
+            arrivals_around = pace.arrive_near * arrive_near + pace.arrive_wide * arrive_wide
+            arrive += size_here * (pace.arrive * surplus[t, ARRIVE] + arrivals_around)
+            leave += size_here * (pace.leave * surplus[t, LEAVE] + pace.leave_near * leave_near)
+        direction[t, ARRIVE] += pace.response * (arrive - direction[t, ARRIVE])
+        direction[t, LEAVE] += pace.response * (leave - direction[t, LEAVE])
+        for event in range(2):
+            multiplier[t, event] += direction[t, event]
+            average[t, event] += weight_in_average * (multiplier[t, event] - average[t, event])
