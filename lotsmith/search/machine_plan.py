@@ -1,4 +1,7 @@
-"""One machine's plan as arrays, in which the engines pass plans to each other, and the way to and from a schedule."""
+"""One machine's plan as arrays, and its conversion to and from a schedule.
+
+The engines pass plans to each other in this form.
+"""
 
 from dataclasses import dataclass
 
@@ -8,87 +11,129 @@ from lotsmith.model.ir.machine import IDLE_KIND, Integers, MachineIR, Opening
 from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import CHANGEOVER, CLOSED
 
+# The kind of a slot that is spent in a changeover.
 CHANGING = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The state in each open slot. In a changeover, `kind` is CHANGING and `configuration` is its target."""
+    """The state of one machine in each of its open slots.
 
-    configuration: Integers  # [T]
-    kind: Integers  # [T]
-    source: Integers  # [T] Where a changeover comes from; otherwise the configuration again.
-    opening: int | None = None  # What is mounted at the start, where the plan chooses it and its slots may not tell.
+    Attributes:
+        configuration: [T] What is mounted. In a changeover, it is the target.
+        kind: [T] The kind of state, or CHANGING.
+        source: [T] Where a changeover comes from. In other slots, it is the mounted configuration.
+        opening: What is mounted at the start, for a plan that chooses this. It is None if the first
+            slot shows it.
+    """
+
+    configuration: Integers
+    kind: Integers
+    source: Integers
+    opening: int | None = None
 
     def segment_starts(self) -> Integers:
-        changes = (self.configuration[1:] != self.configuration[:-1]) | (self.kind[1:] != self.kind[:-1])
-        return np.concatenate([[0], changes.nonzero()[0] + 1])[: len(self.kind)]
+        """The slots in which a state begins."""
+        new_configuration = self.configuration[1:] != self.configuration[:-1]
+        new_kind = self.kind[1:] != self.kind[:-1]
+        later_starts = (new_configuration | new_kind).nonzero()[0] + 1
+        # A machine that never opens has no slot 0.
+        return np.concatenate([[0], later_starts])[: len(self.kind)]
 
 
 def plan_of_moves(machine: MachineIR, times: Integers, modes: Integers) -> Plan:
-    """From the time at which each move ends, the opening first, and the mode that it ends in."""
+    """The plan of a sequence of moves, of which the first is the opening.
+
+    `times` has the end of each move, and `modes` the configuration × kinds + kind that it ends in. A
+    move to another configuration begins with the changeover.
+    """
     slots = len(machine.calendar_page)
-    targets, kinds = np.divmod(modes, len(machine.kinds))
+    mounted, kinds = np.divmod(modes, len(machine.kinds))
     lengths = times.copy()
     lengths[1:] -= times[:-1]
-    configuration = targets.repeat(lengths)
+    configuration = mounted.repeat(lengths)
     kind = kinds.repeat(lengths)
     source = configuration.copy()
     opening = machine.openings[0]
     if opening.source is not None:
-        kind[: opening.owed], source[: opening.owed] = CHANGING, opening.source
-    for move in (targets[1:] != targets[:-1]).nonzero()[0].tolist():
+        kind[: opening.owed] = CHANGING
+        source[: opening.owed] = opening.source
+    for move in (mounted[1:] != mounted[:-1]).nonzero()[0].tolist():
         begin = times[move]
-        end = min(begin + machine.changeover_slots[targets[move], targets[move + 1]], slots)
-        kind[begin:end], source[begin:end] = CHANGING, targets[move]
+        end = min(begin + machine.changeover_slots[mounted[move], mounted[move + 1]], slots)
+        kind[begin:end] = CHANGING
+        source[begin:end] = mounted[move]
     return Plan(configuration, kind, source)
 
 
 def plan_of_schedule(machine: MachineIR, schedule: Schedule) -> Plan:
+    """The plan of one machine in a schedule."""
     number = {name: k for k, name in enumerate(machine.configurations)}
+    kind_of = {name: kind for kind, name in enumerate(machine.kinds)}
     segments = [segment for segment in schedule if segment.machine == machine.name]
-    configuration, kind, source = np.zeros((3, max(segment.last for segment in segments)), dtype=np.int64)
+    slots = max(segment.last for segment in segments)
+    configuration = np.zeros(slots, dtype=np.int64)
+    kind = np.zeros(slots, dtype=np.int64)
+    source = np.zeros(slots, dtype=np.int64)
     for segment in segments:
-        held = slice(segment.first - 1, segment.last)
-        configuration[held] = number[segment.configuration]
-        kind[held] = machine.kinds.index(segment.state) if segment.state in machine.kinds else CHANGING
-        source[held] = number[segment.configuration if segment.source is None else segment.source]
-    slots = machine.open_slots
-    return Plan(configuration[slots], kind[slots], source[slots], None if 0 in slots[:1] else int(source[0]))
+        span = slice(segment.first - 1, segment.last)
+        configuration[span] = number[segment.configuration]
+        kind[span] = kind_of.get(segment.state, CHANGING)
+        source[span] = number[segment.configuration if segment.source is None else segment.source]
+    open_slots = machine.open_slots
+    begins_open = 0 in open_slots[:1]
+    return Plan(
+        configuration=configuration[open_slots],
+        kind=kind[open_slots],
+        source=source[open_slots],
+        opening=None if begins_open else int(source[0]),
+    )
 
 
 def schedule_of_plan(machine: MachineIR, plan: Plan, slots: int) -> Schedule:
-    """In the plant's `slots`, with a segment for each closure."""
+    """A machine's segments over all of the plant's `slots`, with one for each closure."""
+    names = machine.configurations
+    # A closed slot gets the kind after the machine's own, and CHANGING picks the last state.
+    states = (*machine.kinds, CLOSED, CHANGEOVER)
     is_open = np.zeros(slots, dtype=bool)
     is_open[machine.open_slots] = True
-    mounted = np.concatenate([[opening_of(machine, plan).configuration], plan.configuration])[is_open.cumsum()]
+    opening = opening_of(machine, plan)
+    mounted = np.concatenate([[opening.configuration], plan.configuration])[is_open.cumsum()]
     kind = np.full(slots, len(machine.kinds))
+    kind[is_open] = plan.kind
     source = mounted.copy()
-    kind[is_open], source[is_open] = plan.kind, plan.source
+    source[is_open] = plan.source
     starts = Plan(mounted, kind, source).segment_starts().tolist()
-    names = machine.configurations
-    states = (*machine.kinds, CLOSED, CHANGEOVER)
     return tuple(
         Segment(
-            machine.name,
-            states[kind[begin]],
-            names[mounted[begin]],
-            begin + 1,
-            end,
-            names[source[begin]] if kind[begin] == CHANGING else None,
+            machine=machine.name,
+            state=states[kind[begin]],
+            configuration=names[mounted[begin]],
+            first=begin + 1,
+            last=end,
+            source=names[source[begin]] if kind[begin] == CHANGING else None,
         )
         for begin, end in zip(starts, [*starts[1:], slots], strict=True)
     )
 
 
 def opening_of(machine: MachineIR, plan: Plan) -> Opening:
-    """After `start: any`, the opening from which the plan's first state follows most cheaply."""
-    if len(machine.openings) == 1 or plan.opening is not None:
-        return machine.openings[(plan.opening or 0) * (len(machine.openings) > 1)]
+    """The opening that a plan starts from.
+
+    After `start: any`, it is the one from which the plan's first state follows most cheaply.
+    """
+    openings = machine.openings
+    if len(openings) == 1:
+        return openings[0]
+    if plan.opening is not None:
+        return openings[plan.opening]
     k = plan.configuration[0]
     kind = plan.kind[0]
     if kind in (CHANGING, IDLE_KIND) or machine.within[k, IDLE_KIND, kind]:
-        return machine.openings[plan.source[0]]
-    possible = machine.changeover_allowed[machine.calendar_page[0], :, k] & (machine.changeover_slots[:, k] == 0)
-    possible &= machine.leaves[:, k, IDLE_KIND] & machine.enters[:, k, kind]
-    return machine.openings[np.where(possible, machine.changeover_cost[:, k], np.inf)[: len(machine.openings)].argmin()]
+        return openings[plan.source[0]]
+    # The first state cannot follow idling, so a changeover of no time must have led to it.
+    is_allowed = machine.changeover_allowed[machine.calendar_page[0], :, k]
+    is_instant = machine.changeover_slots[:, k] == 0
+    connects = machine.leaves[:, k, IDLE_KIND] & machine.enters[:, k, kind]
+    costs = np.where(is_allowed & is_instant & connects, machine.changeover_cost[:, k], np.inf)
+    return openings[costs[: len(openings)].argmin()]

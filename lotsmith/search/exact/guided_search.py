@@ -1,8 +1,9 @@
 """The rounds that the exact searches on one machine and on several have in common.
 
-A round improves the Lagrange multipliers, drops the cells that no better plan can use, and searches with a wider beam
-than the last. Each part helps the others: better multipliers prune more, and a better plan drops more cells and sets
-the size of the next steps. The effort grows from round to round, so an easy component is proved after little of it.
+A round improves the Lagrange multipliers, drops the cells that no better plan can use, and searches
+with a wider beam than the last. Each part helps the others: better multipliers prune more, and a
+better plan drops more cells and sets the size of the next steps. The effort grows from round to
+round, so an easy component is proved after little of it.
 """
 
 import math
@@ -17,15 +18,22 @@ from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.component_search import NOISE, Budget, ComponentSearch
 from lotsmith.search.exact.scope import SCOPE
 
-# Rounds at the widest beam that memory allows, in case better prices make it enough.
+# The search takes this many rounds at the widest beam that fits, in case better prices make it enough.
 LAST_TRIES = 3
+# Each round takes this many times as many price steps as the last.
+STEP_GROWTH = 1.7
+# Every effort has reached its limit after this many rounds. Higher powers could overflow.
+GROWING_ROUNDS = 20
+# Prices are started afresh when their gap is this many times the least gap so far.
+WORST_GAP_RATIO = 1.5
 
 
 class GuidedSearch(ComponentSearch, ABC):
-    """A search that works on the whole horizon at once, guided by prices."""
+    """An exact search over the whole horizon, which takes its estimates from Lagrangian relaxations."""
 
     rounds = 0
-    relaxed = best_relaxed = -math.inf  # The bound of the prices alone: the present one, and the best so far.
+    relaxed = -math.inf  # The bound that the present prices give, without any search.
+    best_relaxed = -math.inf  # The best such bound so far.
     rounds_at_full_width = 0
     exhausted = False
 
@@ -36,37 +44,40 @@ class GuidedSearch(ComponentSearch, ABC):
     @property
     @abstractmethod
     def relaxations(self) -> Sequence[Relaxation]:
-        """One for each machine."""
+        """The relaxation of each machine."""
 
     @abstractmethod
     def improve_prices(self) -> None:
-        """This round's price steps. They leave the relaxations evaluated."""
+        """Takes this round's price steps, and leaves the relaxations evaluated."""
 
     @abstractmethod
     def find_plans(self) -> None:
-        """A quick search, since the gap to a plan sets the size of the price steps."""
+        """Searches briefly for a plan, since the gap to one sets the size of the price steps."""
 
     @abstractmethod
     def search(self) -> None:
-        """This round's search for plans and for a proof."""
+        """Does this round's search for plans and for a proof."""
 
     @abstractmethod
     def evaluate(self) -> None:
-        """Takes the bound of the present prices."""
+        """Evaluates the relaxations at the present prices, and takes their bound."""
 
     def advance(self) -> None:
         self.rounds += 1
         self.improve_prices()
         if self.plans and self.goes_on and self.rounds > 1:
-            self.budget.each(lambda relaxation: relaxation.narrow(self.slack, self.budget.halt), self.relaxations)
+            self.budget.each(self._narrow, self.relaxations)
             self.evaluate()
         if self.goes_on:
             self.search()
 
-    @property
-    def typical_gap(self) -> float:
-        """Stands in for the gap while there is no plan."""
-        return sum(relaxation.typical_cost for relaxation in self.relaxations) * self.ir.slots
+    def _narrow(self, relaxation: Relaxation) -> None:
+        relaxation.narrow(self.slack, self.budget.halt)
+
+    def steps_this_round(self, first: int, most: int) -> int:
+        """The number of price steps, which is `first` in the second round and grows up to `most`."""
+        growth = STEP_GROWTH ** min(self.rounds - 2, GROWING_ROUNDS)
+        return int(min(first * growth, most))
 
     @cached_property
     def draws(self) -> random.Random:
@@ -74,7 +85,10 @@ class GuidedSearch(ComponentSearch, ABC):
 
     @property
     def gap(self) -> float:
-        return self.typical_gap if self.plans is None else self.cost - self.best_relaxed
+        """How far the best plan is above the best prices' bound. Without a plan, it is a guess."""
+        if self.plans is None:
+            return sum(relaxation.typical_cost for relaxation in self.relaxations) * self.ir.slots
+        return self.cost - self.best_relaxed
 
     @property
     def slack(self) -> float:
@@ -83,15 +97,25 @@ class GuidedSearch(ComponentSearch, ABC):
 
     @property
     def prices_are_too_large(self) -> bool:
-        """Prices that were scaled to a far worse plan never shrink enough to give a bound."""
-        return self.plans is not None and self.cost - self.relaxed > 1.5 * self.gap
+        """Whether the prices should be started afresh.
+
+        Steps that were sized by a far worse plan leave prices that never shrink enough to give a bound.
+        """
+        return self.plans is not None and self.cost - self.relaxed > WORST_GAP_RATIO * self.gap
 
     def take_relaxed(self, relaxed: float) -> None:
+        """Takes the bound of the present prices, and allows for the rounding error that they add."""
         price_size = sum(relaxation.price_size for relaxation in self.relaxations)
-        self.relaxed, self.best_relaxed = relaxed, max(relaxed, self.best_relaxed)
-        self.noise = max(self.noise, self.plain_noise + NOISE * price_size)
+        self.relaxed = relaxed
+        self.best_relaxed = max(relaxed, self.best_relaxed)
+        self.allow_for_rounding(price_size)
         self.raise_bound(relaxed)
 
+    def allow_for_rounding(self, price_size: float) -> None:
+        self.noise = max(self.noise, self.plain_noise + NOISE * price_size)
+
     def note_width(self, is_full: bool) -> None:
-        self.rounds_at_full_width += is_full
+        """Counts the rounds whose beam was as wide as memory allows. A few of them end the search."""
+        if is_full:
+            self.rounds_at_full_width += 1
         self.exhausted = self.rounds_at_full_width >= LAST_TRIES

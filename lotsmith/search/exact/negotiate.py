@@ -21,9 +21,11 @@ from lotsmith.search.exact.resource_queue.annealer import QueueAnnealer
 from lotsmith.search.machine_plan import Plan, plan_of_moves
 
 WIDTH = 100
-WARINESS = 1.1
-# A clash's penalty grows from sweep to sweep by this much in all, and a part of it stays on the slot.
+# A machine's prices are raised by this factor, which keeps its beam from putting work off.
+INFLATION = 1.1
+# The penalty of a clash grows by this factor from the first sweep to the last.
 PENALTY_GROWTH = 25.0
+# This share of the penalty stays on a contested slot, and fades by this factor with each sweep.
 MEMORY = 0.4
 FADING = 0.9
 SWEEPS_PER_REPAIR = 6
@@ -49,11 +51,12 @@ class Negotiation:
         self.best_cost = math.inf
 
     def take_turns(self, width: int) -> None:
-        """Each machine plans around those before it."""
+        """Plans the machines one by one, each around the changeovers of those before it."""
         plans: dict[int, Plan] = {}
         for m in self._shuffled():
             free = self.prices.capacity - sum(self._held(other, plan) for other, plan in plans.items())
-            if not (plan := self._respond(m, self.prices.average, self.prices.average, free <= 0, width)):
+            plan = self._respond(m, self.prices.average, self.prices.average, free <= 0, width)
+            if not plan:
                 return
             plans[m] = plan
         self._keep([plans[m] for m in self.machines])
@@ -69,7 +72,8 @@ class Negotiation:
             for m in self._shuffled():
                 clashes = np.maximum(held.sum(axis=0) - held[m] + 1 - prices.capacity, 0)
                 if plan := self._respond(m, contested + penalty * clashes, contested, None, WIDTH, plans[m]):
-                    plans[m], held[m] = plan, self._held(m, plan)
+                    plans[m] = plan
+                    held[m] = self._held(m, plan)
             excess = np.maximum(held.sum(axis=0) - prices.capacity, 0)
             if not excess.any():
                 self._keep(plans)
@@ -86,10 +90,11 @@ class Negotiation:
         plans = list(start)
         self._keep(plans)
         groups = np.array_split(self._shuffled(), math.ceil(len(plans) / 5))
-        for group in groups if self.annealer else ():
-            self._anneal(plans, group.tolist(), effort, 8 * self.draws.uniform(0.3, 1))
-            self._keep(plans)
-            plans = list(self.best or plans)
+        if self.annealer:
+            for group in groups:
+                self._anneal(plans, group.tolist(), effort, heat=8 * self.draws.uniform(0.3, 1))
+                self._keep(plans)
+                plans = list(self.best or plans)
         free_of_charge = np.zeros_like(self.prices.average)
         for m in self._shuffled():
             taken = self._free_for(plans, [m]) <= 0
@@ -97,9 +102,11 @@ class Negotiation:
         self._keep(plans)
 
     def _repair(self, clashing: list[Plan], contested: Floats) -> None:
+        """Tries to make clashing plans fit together, and keeps the result if it is the best so far."""
         plans = list(clashing)
         if self.annealer:
-            self._anneal(plans, list(self.machines), 1 if len(plans) <= 5 else 25 / len(plans) ** 2, 4)
+            effort = 1 if len(plans) <= 5 else 25 / len(plans) ** 2
+            self._anneal(plans, list(self.machines), effort, heat=4)
         for m in self._shuffled():
             taken = self._free_for(plans, [m]) <= 0
             if (self._held(m, plans[m]) * taken).any():
@@ -119,22 +126,30 @@ class Negotiation:
     def _respond(
         self, m: int, price: Floats, foreseen: Floats, taken: Flags | None, width: int, present: Plan | None = None
     ) -> Plan | None:
-        """A machine's best plan at a price, if it beats the present one. Its own prices follow the foreseen part."""
+        """Looks for a machine's best plan that avoids what is `taken` and beats its `present` plan.
+
+        Changeovers pay `price` for resources. The machine's own prices, which guide the beam, are
+        adjusted as if the resources cost `foreseen`. All three arrays are [T, resources].
+        """
         if self.budget.halt[0]:
             return None
         relaxation = self.prices.relaxations[m].fork()
         relaxation.price_resources(price, taken)
         charge(relaxation, relaxation.guide.multiplier, foreseen - self.prices.average)
-        relaxation.guide.multiplier[:] *= WARINESS
+        relaxation.guide.multiplier[:] *= INFLATION
         relaxation.evaluate()
-        cutoff = self._cost(m, present) + float((self._held(m, present) * price).sum()) if present else math.inf
+        cutoff = math.inf
+        if present:
+            cutoff = self._cost(m, present) + float((self._held(m, present) * price).sum())
         found = run_beam(relaxation, width, cutoff, self.budget.memory_bytes // 8, self.budget.halt)
         return plan_of_moves(relaxation.machine, *found.route) if found.route else None
 
     def _keep(self, plans: Sequence[Plan]) -> None:
-        if (self._free_for(plans, []) >= 0).all() and (
-            cost := sum(map(self._cost, self.machines, plans))
-        ) < self.best_cost:
+        """Keeps the plans if they fit together and are the best so far."""
+        if (self._free_for(plans, []) < 0).any():
+            return
+        cost = sum(map(self._cost, self.machines, plans))
+        if cost < self.best_cost:
             self.best = list(plans)
             self.best_cost = cost
 
@@ -148,13 +163,14 @@ class Negotiation:
         return float(terms_of_plans(self.alone[m], [plan]) @ self.weights)
 
     def _held(self, m: int, plan: Plan) -> Integers:
-        """[T, resources] After the opening changeover, for which the capacity already allows."""
+        """[T, resources] The units that a plan holds, apart from those of its opening changeover."""
         machine = self.prices.relaxations[m].machine
         held = machine.holds.changeovers[plan.source, plan.configuration].astype(np.int64)
         held[: machine.openings[0].owed] = 0
         return held
 
     def _free_for(self, plans: Sequence[Plan], group: list[int]) -> Integers:
+        """[T, resources] The units that the machines outside a group leave."""
         return self.prices.capacity - sum(self._held(m, plan) for m, plan in enumerate(plans) if m not in group)
 
     def _shuffled(self) -> list[int]:

@@ -1,12 +1,14 @@
-"""The lower bound of machines that compete for resources, by Lagrangian relaxation of the resources' limits.
+"""The lower bound of machines that compete for resources, by Lagrangian relaxation of their limits.
 
-Each resource has a multiplier, or price, in each slot, which a changeover pays while it holds the resource. The
-machines are then independent, and the sum of their own bounds, less the price of all units, is a lower bound. A
-subgradient method raises the multipliers where the paths want more units than there are.
+Each resource has a multiplier, or price, in each slot, which a changeover pays while it holds the
+resource. The machines are then independent, and the sum of their own bounds, less the price of all
+units, is a lower bound. A subgradient method raises the prices where the paths want more units than
+there are.
 """
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -19,20 +21,27 @@ from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.component_search import Budget
 from lotsmith.search.exact.beam import run_beam
 
-OWN_STEPS = 4  # Of each machine's prices, for one of the resources'.
+# Each machine takes this many steps on its own prices for one step on the resources' prices.
+OWN_STEPS = 4
+# The first step has this size relative to the scale, and half of it after so many steps.
 FIRST_SIZE = 0.4
 HALF_LIFE = 40
+# The weight of a new step in the direction.
 RESPONSE = 0.4
+# The slots over which the excess of units is smoothed, in two ways, and over which the scale is.
 NEAR = 2.0
 WIDE = 40.0
 SCALE_REACH = 8.0
-# Steps are in proportion to the price itself, plus these parts of the price of machine time and of the gap per slot.
+# The scale is the price itself, plus these shares of the price of machine time and of the gap per slot.
 TIME_SHARE = 0.3
 GAP_SHARE = 0.1
 
 
 def charge(relaxation: Relaxation, multiplier: Floats, change: Floats) -> None:
-    """Passes a change in the resources' prices on to the arrivals, which keeps the machine's path indifferent."""
+    """Adds a change in the resources' prices, [T, resources], to a machine's prices of arriving.
+
+    The machine's path then earns what it pays more for the changeover, and so stays indifferent.
+    """
     slots = len(change)
     so_far = np.zeros((len(multiplier), slots))
     so_far[:, 1:] = (relaxation.way_in_uses @ change[:-1].T).cumsum(axis=1)
@@ -41,26 +50,40 @@ def charge(relaxation: Relaxation, multiplier: Floats, change: Floats) -> None:
 
 
 class ResourceMultipliers:
-    """Prices are [T, resources]. As with a machine's own, they wander and their running average gives the bound."""
+    """The resources' prices, and the subgradient method that moves them.
+
+    Attributes:
+        units: [resources] The units of each resource, up to one for each machine.
+        capacity: [T, resources] The units that the opening changeovers leave.
+        wandering: [T, resources] The prices that take the steps.
+        average: [T, resources] Their running average, which gives the bound.
+        direction: [T, resources] The last step.
+    """
 
     def __init__(self, ir: IR, relaxations: Sequence[Relaxation], budget: Budget) -> None:
         self.relaxations = relaxations
         self.budget = budget
-        # A resource without units is one that these machines never hold, or the search would not have taken them.
-        self.units: Integers = np.clip([resource.available.max() for resource in ir.resources], 1, len(relaxations))
-        self.capacity: Integers = np.tile(self.units, (ir.slots, 1))  # What the opening changeovers leave.
+        # These machines never hold a resource without units, or the search would have refused them.
+        available = [resource.available.max() for resource in ir.resources]
+        self.units: Integers = np.clip(available, 1, len(relaxations))
+        self.capacity: Integers = np.tile(self.units, (ir.slots, 1))
         for machine in ir.machines:
-            if (opening := machine.openings[0]).source is not None:
-                self.capacity[: opening.owed] -= machine.holds.changeovers[opening.source, opening.configuration]
-        self.wandering, self.average, self.direction = np.zeros((3, *self.capacity.shape))
+            opening = machine.openings[0]
+            if opening.source is not None:
+                held = machine.holds.changeovers[opening.source, opening.configuration]
+                self.capacity[: opening.owed] -= held
+        self.wandering = np.zeros(self.capacity.shape)
+        self.average = np.zeros(self.capacity.shape)
+        self.direction = np.zeros(self.capacity.shape)
         self.steps = 0
 
     @property
     def capacity_price(self) -> float:
+        """The price of all units in all slots."""
         return float((self.average * self.capacity).sum())
 
     def evaluate(self) -> float:
-        """The bound at the average prices, at which it leaves the relaxations."""
+        """The bound at the average prices. It leaves the relaxations evaluated at those."""
 
         def evaluate_machine(relaxation: Relaxation) -> float:
             relaxation.price_resources(self.average)
@@ -69,62 +92,82 @@ class ResourceMultipliers:
         return sum(self.budget.each(evaluate_machine, self.relaxations)) - self.capacity_price
 
     def restart(self, gap: float | None) -> None:
-        """Frees the resources and prices machine time afresh. Without a gap, each machine finds one of its own."""
-        self.wandering[:] = self.average[:] = self.direction[:] = self.steps = 0
+        """Sets the resources' prices to zero, and starts each machine's prices afresh.
+
+        Without a `gap`, each machine guesses its own from a quick plan.
+        """
+        for array in (self.wandering, self.average, self.direction):
+            array[:] = 0
+        self.steps = 0
+        self.budget.each(partial(self._restart_machine, gap=gap), self.relaxations)
+
+    def _restart_machine(self, relaxation: Relaxation, gap: float | None) -> None:
         slots = len(self.capacity)
-        budget = self.budget
-
-        def restart_machine(relaxation: Relaxation) -> None:
-            relaxation.price_resources(self.average)
-            if gap is None:
-                bound = relaxation.evaluate()
-                found = run_beam(relaxation, 1, math.inf, budget.memory_bytes, budget.halt)
-                guess = (found.cost - bound) / slots if found.route else relaxation.typical_cost
-            else:
-                guess = gap / len(self.relaxations) / slots
-            relaxation.price_time(guess, budget.halt)
-
-        budget.each(restart_machine, self.relaxations)
+        halt = self.budget.halt
+        relaxation.price_resources(self.average)
+        if gap is None:
+            bound = relaxation.evaluate()
+            found = run_beam(relaxation, 1, math.inf, self.budget.memory_bytes, halt)
+            guess = (found.cost - bound) / slots if found.route else relaxation.typical_cost
+        else:
+            guess = gap / len(self.relaxations) / slots
+        relaxation.price_time(guess, halt)
 
     def walk(self, steps: int, gap: float) -> None:
-        own_gap = gap / len(self.relaxations)
+        """Takes `steps` steps on each machine's prices, and moves the resources' prices in between."""
+        machine_gap = gap / len(self.relaxations)
+        gap_per_slot = machine_gap / len(self.capacity)
+        walk_machine = partial(self._walk_machine, gap=machine_gap)
         for _ in range(steps // OWN_STEPS):
-            wanted = sum(self.budget.each(lambda relaxation: self._wanted_by(relaxation, own_gap), self.relaxations))
+            wanted = sum(self.budget.each(walk_machine, self.relaxations))
             if self.budget.halt[0]:
                 return
-            self._move(np.subtract(wanted, self.capacity, dtype=float), own_gap / len(self.capacity))
+            excess = np.subtract(wanted, self.capacity, dtype=float)
+            self._move(excess, gap_per_slot)
 
-    def _wanted_by(self, relaxation: Relaxation, gap: float) -> Floats:
-        """Takes the machine's own steps. Returns the units that its paths wanted on average."""
-        relaxation.price_resources(self.wandering)
-        relaxation.wandering.started[:] = 0
+    def _walk_machine(self, relaxation: Relaxation, gap: float) -> Floats:
+        """Takes a machine's own steps. Returns the mean units that its paths wanted, [T, resources]."""
+        classes = relaxation.classes
+        started = relaxation.wandering.started
+        started[:] = 0
         arrivals = np.zeros(relaxation.guide.multiplier.shape[:2])
+        relaxation.price_resources(self.wandering)
         relaxation.walk(OWN_STEPS, gap, self.budget.halt, arrivals)
         arrivals[:, -1] = 0
-        on_path = (
-            window_sums(relaxation.wandering.started[::-1], relaxation.classes.slots)[::-1] @ relaxation.classes.uses
-        )
-        return (on_path + window_sums(arrivals.T[1:], relaxation.drift.way_in) @ relaxation.way_in_uses) / OWN_STEPS
+        # The machine's path holds resources from the start of each changeover. The arrivals that the
+        # configurations want beyond those would hold them during the quickest way in.
+        under_way = window_sums(started[::-1], classes.slots)[::-1]
+        on_the_way_in = window_sums(arrivals.T[1:], relaxation.drift.way_in)
+        return (under_way @ classes.uses + on_the_way_in @ relaxation.way_in_uses) / OWN_STEPS
 
     def _move(self, excess: Floats, gap_per_slot: float) -> None:
-        leaving = np.mean(
-            [relaxation.guide.multiplier[:, :, LEAVE].mean(axis=0) for relaxation in self.relaxations], axis=0
-        )
-        time_price = np.abs(_smoothed(np.diff(leaving)[:, None], SCALE_REACH))
-        scale = _smoothed(self.average, SCALE_REACH) + TIME_SHARE * time_price + GAP_SHARE * gap_per_slot
+        """Takes one step on the resources' prices. `excess` is the units wanted beyond the capacity."""
+        size = FIRST_SIZE / (1 + self.steps / HALF_LIFE)
         pull = (_smoothed(excess, NEAR) + _smoothed(excess, WIDE)) / self.units
-        self.direction += RESPONSE * (FIRST_SIZE / (1 + self.steps / HALF_LIFE) * scale * pull - self.direction)
+        self.direction += RESPONSE * (size * self._scale(gap_per_slot) * pull - self.direction)
         self.steps += 1
-        # The same weights as in the machines' own averages, so that the two stay in step.
-        kept = (1 - min(1, self.relaxations[0].pace.memory / (OWN_STEPS * self.steps))) ** OWN_STEPS
+
+        # The average has the same weights as the machines' own averages, so that they stay in step.
+        newest_weight = min(1, self.relaxations[0].pace.memory / (OWN_STEPS * self.steps))
+        kept = (1 - newest_weight) ** OWN_STEPS
         self.average += (1 - kept) * (self.wandering - self.average)
+
+        # A negative price would not give a bound.
         change = np.maximum(self.direction, -self.wandering)
         self.wandering += change
         for relaxation in self.relaxations:
             charge(relaxation, relaxation.wandering.multiplier, change)
 
+    def _scale(self, gap_per_slot: float) -> Floats:
+        """[T, resources] The size of price to which a step is in proportion."""
+        leaving = [each.guide.multiplier[:, :, LEAVE].mean(axis=0) for each in self.relaxations]
+        slot_price = np.diff(np.mean(leaving, axis=0))
+        time_price = np.abs(_smoothed(slot_price[:, None], SCALE_REACH))
+        return _smoothed(self.average, SCALE_REACH) + TIME_SHARE * time_price + GAP_SHARE * gap_per_slot
+
 
 def _smoothed(values: Floats, reach: float) -> Floats:
+    """A copy in which each column is smoothed over time."""
     columns = values.T.copy()
     for column in columns:
         smooth(column, column, len(column), reach)

@@ -14,12 +14,14 @@ from lotsmith.search.bounds.single.graph import Stock
 from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.exact.resource_queue.kernels import Shop, Work, anneal, carry_out
 from lotsmith.search.machine_plan import CHANGING, Plan
+from lotsmith.search.stock_cost import StockPrices, stock_cost
 
-COOLING = 15  # From the first trial to the last.
+# The temperature falls by this factor from the first trial to the last.
+COOLING = 15
 
 
 def can_anneal(machine: MachineIR) -> bool:
-    """Requests know only the default states and transitions."""
+    """Whether a machine has only the default states and transitions, which are all that requests know."""
     timed = machine.exists & (machine.changeover_slots > 0)
     return bool(
         len(machine.kinds) == 2
@@ -46,12 +48,16 @@ def _table_shape(relaxations: Sequence[Relaxation]) -> tuple[int, int, int, int]
 
 
 class QueueAnnealer:
-    """`penalty` is more than any plan costs, and stands for a broken rule."""
+    """Improves the plans of machines that queue for resources.
+
+    `penalty` is the cost of a broken rule, and must be more than any plan costs.
+    """
 
     def __init__(self, relaxations: Sequence[Relaxation], idle_weight: float, penalty: float) -> None:
         self.relaxations = relaxations
         self.penalty = penalty
-        machines, count, times, _ = shape = _table_shape(relaxations)
+        shape = _table_shape(relaxations)
+        machines, count, times, _ = shape
         most_classes = max(len(relaxation.classes.slots) for relaxation in relaxations)
         self.shop = shop = Shop(
             onward_cost=np.zeros(shape),
@@ -76,15 +82,13 @@ class QueueAnnealer:
             shop.changeover_slots[m, own, own] = graph.changeover_slots
             shop.changeover_cost[m, own, own] = graph.changeover_cost
             shop.changeover_class[m, own, own] = graph.changeover_class
-            shop.timing_cost[m, :, : len(classes.slots)], shop.uses[m, : len(classes.slots)] = (
-                classes.plain,
-                classes.uses,
-            )
+            shop.timing_cost[m, :, : len(classes.slots)] = classes.plain
+            shop.uses[m, : len(classes.slots)] = classes.uses
 
     def improve(
         self, plans: Mapping[int, Plan], free: Integers, trials: int, heat: float, seed: int, halt: Integers
     ) -> dict[int, Plan]:
-        """Plans for the same machines, within the `free` units. They may be no better than these."""
+        """Returns plans for the same machines within the `free` units. They may be no better than these."""
         work = self._work(plans, free)
         requests = sorted(request for m, plan in plans.items() for request in _requests_of(m, plan, work.opening[m, 0]))
         lists = np.zeros((4, 3 * len(requests) + 16 * len(plans), 4), dtype=np.int64)
@@ -97,7 +101,9 @@ class QueueAnnealer:
             drawn[m] = plan.configuration, plan.kind, plan.source
         cost = carry_out(self.shop, work._replace(drawn=drawn), lists[0], size)
         found = {m: Plan(*drawn[m]) for m in plans}
-        return found if cost < np.inf and all(self._keeps_rules(m, plan) for m, plan in found.items()) else dict(plans)
+        if cost < np.inf and all(self._keeps_rules(m, plan) for m, plan in found.items()):
+            return found
+        return dict(plans)
 
     def _work(self, plans: Mapping[int, Plan], free: Integers) -> Work:
         opening, state = np.zeros((2, len(self.relaxations), 5), dtype=np.int64)
@@ -110,7 +116,16 @@ class QueueAnnealer:
             opening_runs[m, start.configuration] = start.owed * running
         capacity = np.ascontiguousarray(free.T, dtype=np.int16)
         nothing = np.zeros((len(opening), 3, 0), dtype=np.int64)
-        return Work(np.array(list(plans)), opening, opening_runs, capacity, state, runs, capacity.copy(), nothing)
+        return Work(
+            machines=np.array(list(plans)),
+            opening=opening,
+            opening_runs=opening_runs,
+            capacity=capacity,
+            state=state,
+            runs=runs,
+            free=capacity.copy(),
+            drawn=nothing,
+        )
 
     def _keeps_rules(self, m: int, plan: Plan) -> bool:
         """Checks the two rules that are only penalised."""
@@ -122,25 +137,27 @@ class QueueAnnealer:
 
 
 def _fill_runs(stock: Stock, may_run: np.ndarray, penalty: float, onward_cost: Floats, room: np.ndarray) -> None:
+    """Fills one machine's part of `Shop.onward_cost` and `Shop.room`, backward in time."""
     counts = np.arange(room.shape[2])
     run_cost = np.zeros((len(room), len(counts) - 1))
-    late, uncovered, held, left = stock.unit_costs.T[:, :, None]
-    for t in reversed(range(may_run.shape[1])):
+    prices = StockPrices(*stock.unit_costs.T[:, :, None])
+    slots = may_run.shape[1]
+    for t in reversed(range(slots)):
         net = stock.unmade_net[:, t, None] + stock.rate[:, None] * counts
-        on_hand = np.maximum(net, 0)
-        cost = late * (on_hand - net) + uncovered * np.maximum(stock.target[:, t, None] - on_hand, 0)
-        cost += (held + left * (t == may_run.shape[1] - 1)) * on_hand
+        cost = stock_cost(prices, net, stock.target[:, t, None], is_last=t == slots - 1)
         run_cost += np.diff(np.add.reduceat(cost, stock.first_product[:-1]))
         run_cost -= penalty * (counts[:-1] < stock.least_runs[:, t, None])
         onward_cost[:, t, :-1] = run_cost + onward_cost[:, t + 1, 1:]
-        room[:, t, :-1] = (room[:, t + 1, 1:] + 1) * (may_run[:, t, None] & (counts[:-1] < stock.most_runs[:, t, None]))
+        may_go_on = may_run[:, t, None] & (counts[:-1] < stock.most_runs[:, t, None])
+        room[:, t, :-1] = np.where(may_go_on, room[:, t + 1, 1:] + 1, 0)
 
 
 def _requests_of(m: int, plan: Plan, owed: int) -> list[tuple[int, int, int, int]]:
+    """The requests that would give a plan, one for each of its segments."""
     starts = plan.segment_starts().tolist()
     kinds = [*plan.kind[starts].tolist(), RUN_KIND]
     requests = []
     for segment, start in enumerate(starts):
-        kind = kinds[segment + (kinds[segment] == CHANGING)]
+        kind = kinds[segment + 1] if kinds[segment] == CHANGING else kinds[segment]
         requests.append((max(start, owed), m, int(plan.configuration[start]), int(kind == RUN_KIND)))
     return requests

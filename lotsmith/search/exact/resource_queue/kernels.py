@@ -17,19 +17,19 @@ from lotsmith.search.machine_plan import CHANGING
 # A request's columns. With GO off, the machine idles.
 WHEN, MACHINE, CONFIGURATION, GO = range(4)
 KEEP = -1  # As a request's configuration: whatever is mounted.
-# A machine's columns, after those of its last request: WHEN is how far it is planned.
+# A machine's state has the same columns and one more. There, WHEN is how far it has been planned.
 FREE_FROM = MACHINE
 RUNNING = 4
 
 
 class Shop(NamedTuple):
-    """M machines with up to K configurations, each with fewer than N run slots."""
+    """The costs and limits of M machines, with up to K configurations and fewer than N run slots each."""
 
-    onward_cost: Floats  # [M, K, T + 1, N] Of running from a cell to the horizon; a stretch costs a difference.
+    onward_cost: Floats  # [M, K, T + 1, N] The cost of running from a cell to the horizon.
     room: np.ndarray  # [M, K, T + 1, N] The slots that buffers and calendars let it run from a cell.
-    idle_cost: Floats  # [M, K, T + 1] Up to each time.
+    idle_cost: Floats  # [M, K, T + 1] The cost of idling up to each time.
     batch: Integers  # [M, K]
-    counts: Integers  # [M] Of configurations.
+    counts: Integers  # [M] The number of configurations.
     changeover_slots: Integers  # [M, K, K]
     changeover_cost: Floats  # [M, K, K]
     changeover_class: Integers  # [M, K, K]
@@ -163,6 +163,7 @@ def carry_out(shop: Shop, work: Work, requests: Integers, size: int) -> float:
 
 @inlined
 def _below(seed: np.ndarray, limit: int) -> int:
+    """A random whole number from 0 up to the limit, which is left out."""
     seed[0] = seed[0] * unsigned(6364136223846793005) + unsigned(1442695040888963407)
     return signed(((seed[0] >> unsigned(32)) * unsigned(limit)) >> unsigned(32))
 
@@ -194,7 +195,8 @@ def _vary(shop: Shop, work: Work, requests: Integers, size: int, seed: np.ndarra
         m = work.machines[_below(seed, len(work.machines))]
         requests[size, WHEN] = _below(seed, slots)
         requests[size, MACHINE] = m
-        requests[size, CONFIGURATION], requests[size, GO] = _below(seed, shop.counts[m] + 1) - 1, _below(seed, 8) > 0
+        requests[size, CONFIGURATION] = _below(seed, shop.counts[m] + 1) - 1
+        requests[size, GO] = _below(seed, 8) > 0
         return size + 1
     m = requests[i, MACHINE]
     following = i + 1
@@ -217,9 +219,12 @@ def _vary(shop: Shop, work: Work, requests: Integers, size: int, seed: np.ndarra
         wanted = requests[i, CONFIGURATION]
         requests[i, CONFIGURATION] = requests[other, CONFIGURATION]
         requests[other, CONFIGURATION] = wanted
-        requests[following, WHEN] += shift * (move == 7)
+        if move == 7:
+            requests[following, WHEN] += shift
     elif move < 10 and i + 1 < size:
-        requests[i, WHEN], requests[i + 1, WHEN] = requests[i + 1, WHEN], requests[i, WHEN] - 1
+        when = requests[i, WHEN]
+        requests[i, WHEN] = requests[i + 1, WHEN]
+        requests[i + 1, WHEN] = when - 1
     elif move < 13:
         requests[i, WHEN] += shift
     else:
@@ -256,7 +261,8 @@ def anneal(
         for i in range(size):
             for column in range(4):
                 varied[i, column] = present[i, column]
-        trial_size = _copy_sorted(varied, _vary(shop, work, varied, size, seed) if attempt else size, trial, slots)
+        varied_size = _vary(shop, work, varied, size, seed) if attempt else size
+        trial_size = _copy_sorted(varied, varied_size, trial, slots)
         trial_cost = carry_out(shop, work, trial, trial_size)
         if trial_cost < cost - heat * math.log((_below(seed, 1 << 24) + 0.5) / (1 << 24)):
             if trial_cost < best_cost:
