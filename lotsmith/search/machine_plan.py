@@ -44,8 +44,8 @@ class Plan:
 def plan_of_moves(machine: MachineIR, times: Integers, modes: Integers) -> Plan:
     """The plan of a sequence of moves, of which the first is the opening.
 
-    `times` has the end of each move, and `modes` the configuration × kinds + kind that it ends in. A
-    move to another configuration begins with the changeover.
+    `times` has the end of each move, and `modes` the configuration × kinds + kind that it ends in.
+    A move to another configuration begins with the changeover.
     """
     slots = len(machine.calendar_page)
     mounted, kinds = np.divmod(modes, len(machine.kinds))

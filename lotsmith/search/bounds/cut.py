@@ -1,7 +1,7 @@
 """A cut: one configuration's part of the Lagrangian lower bound, as a row that any solver can use.
 
-A configuration's part of a plan is one of its paths, so with the multipliers added it costs at least
-as much as the shortest path. The row therefore removes no plan. Together the rows lift the LP
+A configuration's part of a plan is one of its paths, so with the multipliers added it costs at
+least as much as the shortest path. The row therefore removes no plan. Together the rows lift the LP
 relaxation to the Lagrangian bound.
 """
 
@@ -24,7 +24,8 @@ class MachineCut:
     - It is entered in a mounted slot that follows a changeover into it, of any length. The first
       slot's `entered_price` is always 0.
 
-    The prices are already rounded, and `lower_bound` is computed from the rounded ones with no margin.
+    The prices are already rounded, and `lower_bound` is computed from the rounded ones with no
+    margin.
     """
 
     machine: int

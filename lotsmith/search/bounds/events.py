@@ -1,8 +1,8 @@
 """The six events on which a configuration's path and a machine's path must agree.
 
 Each event has a Lagrange multiplier for every machine, every configuration that fits it and every
-open slot. The configuration's path pays it and the machine's path earns it, so in a real plan the two
-cancel.
+open slot. The configuration's path pays it and the machine's path earns it, so in a real plan the
+two cancel.
 
 A sibling is another member of the configuration's family. A departure happens before the first slot
 of a changeover, and an arrival before the first slot after it. A machine's opening counts as an

@@ -1,9 +1,9 @@
 """One pass of beam search over a machine: sets up its memory, searches, and reads the plan back.
 
 The pass is dynamic programming that keeps only the `width` most promising states of each time. The
-least estimate that it drops for lack of room is a lower bound on the plans that it did not see. So a
-narrow pass finds a good plan quickly, and one that drops nothing cheaper than the best plan proves
-that plan optimal.
+least estimate that it drops for lack of room is a lower bound on the plans that it did not see. So
+a narrow pass finds a good plan quickly, and one that drops nothing cheaper than the best plan
+proves that plan optimal.
 """
 
 import math
@@ -46,7 +46,7 @@ class Pass:
 
 
 def bucket_count(graph: Graph) -> int:
-    """The least power of two above the longest move, so that no two waiting times share a bucket."""
+    """The least power of two above the longest move, so that waiting times share no bucket."""
     longest_stay = graph.length[:, :-1].max()
     longest_move = int(graph.changeover_slots.max() + longest_stay)
     return 1 << min(longest_move, len(graph.timing_cost)).bit_length()
@@ -69,7 +69,7 @@ def words_per_state(graph: Graph) -> int:
 
 
 def widest_beam(graph: Graph, memory_bytes: int) -> int:
-    """The widest beam whose queue and ring fit in two thirds of the memory. The rest is for ancestry."""
+    """The widest beam whose queue and ring leave a third of the memory for the ancestry."""
     buckets = bucket_count(graph)
     queue_bytes = buckets * ROOM * CANDIDATE.itemsize
     ring_bytes = (buckets + 2 * ROOM) * WORD_BYTES * words_per_state(graph)

@@ -3,10 +3,10 @@
 A state is the machine's mode and every configuration's count of run slots. A mode is the mounted
 configuration and its kind of state, as one number: configuration × kinds + kind.
 
-A state's estimate is its cost so far plus the values of all paths of the Lagrangian relaxation, so it
-is a lower bound on any plan through that state. A state is pruned when its estimate reaches the best
-plan's cost. Two equal states have the same values, so the one with the lower estimate dominates the
-other. States are compared in full and never by hash alone, since a proof rests on it.
+A state's estimate is its cost so far plus the values of all paths of the Lagrangian relaxation, so
+it is a lower bound on any plan through that state. A state is pruned when its estimate reaches the
+best plan's cost. Two equal states have the same values, so the one with the lower estimate
+dominates the other. States are compared in full and never by hash alone, since a proof rests on it.
 """
 
 from typing import NamedTuple
@@ -25,8 +25,8 @@ from lotsmith.search.bounds.single.graph import (
 from lotsmith.search.bounds.single.tables import FIRST, ORIGIN, STOP, Tables, value_at
 from lotsmith.search.jit.compiler import inlined, kernel, routine, signed, unsigned
 
-# A candidate is a state that has been offered, told by its parent and the move from there. `made` is
-# the run slots of that move. A root's parent is -1.
+# A candidate is a state that has been offered, told by its parent and the move from there. `made`
+# is the run slots of that move. A root's parent is -1.
 CANDIDATE = np.dtype([("estimate", "f8"), ("parent", "i4"), ("mode", "u2"), ("made", "u2")])
 # What is kept of every state, so that the plan can be read back.
 ANCESTOR = np.dtype([("parent", "i4"), ("mode", "u2")])
@@ -187,7 +187,7 @@ def expand(
 
 @inlined
 def _offer_own_moves(graph: Graph, tables: Tables, queue: Queue, words: np.ndarray, parent: _Parent) -> None:
-    """Offers the moves that keep the mounted configuration: one more slot, or another of its states."""
+    """Offers the moves that keep the mounted configuration: one more slot, or another state."""
     away = graph.length.shape[1] - 1
     t = parent.time
     k = parent.mounted
@@ -269,7 +269,7 @@ def _floor_after_leaving(graph: Graph, tables: Tables, parent: _Parent) -> float
 
 @inlined
 def _begin(graph: Graph, tables: Tables, k: int, t: int, n: int, kind: int) -> tuple[float, int, int]:
-    """The cost of a state's minimum stay, the time at which it ends, and the run slots that it makes."""
+    """The cost of a state's minimum stay, the time at which it ends, and its run slots."""
     end = min(t + graph.length[k, kind], len(graph.timing_cost))
     if kind != RUN_KIND:
         return graph.begin_cost[k, t, kind], end, 0
@@ -293,7 +293,7 @@ def _others(tables: Tables, counts: np.ndarray, t: int, mounted: int, away: int)
 
 @inlined
 def _others_in_families(tables: Tables, counts: np.ndarray, t: int, mounted: int, away: int) -> float:
-    """The same sum with families. It has its own loop, since looking them up slows the search by a fifth."""
+    """The same with families. It is apart, since looking them up slows the search by a fifth."""
     sibling = away + 1
     total = tables.machine_value[t, mounted]
     for k in range(len(tables.row)):
@@ -310,7 +310,7 @@ def _bucket(queue: Queue, t: int) -> int:
 
 @inlined
 def _offer(queue: Queue, words: np.ndarray, t: int, estimate: float, parent: int, mode: int, made: int) -> None:
-    """Adds a candidate to the bucket of time t, if it is below the ceiling. A full bucket is halved."""
+    """Adds a candidate to the bucket of time t if it is below the ceiling. Halves a full one."""
     bucket = _bucket(queue, t)
     if estimate < queue.ceiling[bucket]:
         candidate = queue.candidates[bucket, queue.size[bucket]]
@@ -428,7 +428,7 @@ def _merge(queue: Queue, pool: Pool, deadlines: Deadlines, t: int, place: int, k
 
 @inlined
 def _find_entry(pool: Pool, layer: int, here: int, bits: int) -> int:
-    """The entry of the hash table that has the same state as the ring's row `here`, or else a free one.
+    """The hash table's entry with the same state as the ring's row `here`, or else a free one.
 
     The table has 2 ** bits entries. They count rows from `layer`, where this time's states begin.
     """
@@ -452,7 +452,7 @@ def _find_entry(pool: Pool, layer: int, here: int, bits: int) -> int:
 
 @inlined
 def _can_meet(deadlines: Deadlines, owed: np.ndarray, counts: np.ndarray, t: int) -> bool:
-    """Whether the run slots that a state still owes by each later time fit in the slots until then."""
+    """Whether the run slots that a state owes by each later time fit in the slots until then."""
     ahead = deadlines.tight_until[t] - t
     if ahead <= 0:
         return True

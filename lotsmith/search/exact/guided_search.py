@@ -18,7 +18,8 @@ from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.component_search import NOISE, Budget, ComponentSearch
 from lotsmith.search.exact.scope import SCOPE
 
-# The search takes this many rounds at the widest beam that fits, in case better prices make it enough.
+# The search takes this many rounds at the widest beam that fits, in case better prices make it
+# enough.
 LAST_TRIES = 3
 # Each round takes this many times as many price steps as the last.
 STEP_GROWTH = 1.7
@@ -29,7 +30,7 @@ WORST_GAP_RATIO = 1.5
 
 
 class GuidedSearch(ComponentSearch, ABC):
-    """An exact search over the whole horizon, which takes its estimates from Lagrangian relaxations."""
+    """An exact search over the whole horizon, with estimates from Lagrangian relaxations."""
 
     rounds = 0
     relaxed = -math.inf  # The bound that the present prices give, without any search.
@@ -75,7 +76,7 @@ class GuidedSearch(ComponentSearch, ABC):
         relaxation.narrow(self.slack, self.budget.halt)
 
     def steps_this_round(self, first: int, most: int) -> int:
-        """The number of price steps, which is `first` in the second round and grows up to `most`."""
+        """The number of price steps, which is `first` in round 2 and grows up to `most`."""
         growth = STEP_GROWTH ** min(self.rounds - 2, GROWING_ROUNDS)
         return int(min(first * growth, most))
 
@@ -99,12 +100,13 @@ class GuidedSearch(ComponentSearch, ABC):
     def prices_are_too_large(self) -> bool:
         """Whether the prices should be started afresh.
 
-        Steps that were sized by a far worse plan leave prices that never shrink enough to give a bound.
+        Steps that were sized by a far worse plan leave prices that never shrink enough to give a
+        bound.
         """
         return self.plans is not None and self.cost - self.relaxed > WORST_GAP_RATIO * self.gap
 
     def take_relaxed(self, relaxed: float) -> None:
-        """Takes the bound of the present prices, and allows for the rounding error that they add."""
+        """Takes the bound of the present prices, and allows for their rounding error."""
         price_size = sum(relaxation.price_size for relaxation in self.relaxations)
         self.relaxed = relaxed
         self.best_relaxed = max(relaxed, self.best_relaxed)
@@ -115,7 +117,7 @@ class GuidedSearch(ComponentSearch, ABC):
         self.noise = max(self.noise, self.plain_noise + NOISE * price_size)
 
     def note_width(self, is_full: bool) -> None:
-        """Counts the rounds whose beam was as wide as memory allows. A few of them end the search."""
+        """Counts the rounds whose beam was as wide as memory allows. A few end the search."""
         if is_full:
             self.rounds_at_full_width += 1
         self.exhausted = self.rounds_at_full_width >= LAST_TRIES

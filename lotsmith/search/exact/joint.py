@@ -1,9 +1,10 @@
 """The exact search over several machines at once, for machines that compete for resources.
 
-It is a beam search in which, at each time, the machines decide in turn. A state holds every machine's
-own state, when it decides next, and the changeover whose resources it holds. A state's estimate is
-the sum of the machines' estimates at the resources' prices, less the price of all capacity except
-what has already gone unused. So it is a lower bound, and at the end it is the true cost.
+It is a beam search in which, at each time, the machines decide in turn. A state holds every
+machine's own state, when it decides next, and the changeover whose resources it holds. A state's
+estimate is the sum of the machines' estimates at the resources' prices, less the price of all
+capacity except what has already gone unused. So it is a lower bound, and at the end it is the true
+cost.
 
 The states multiply with each machine, so this proves only small shops.
 """
@@ -137,7 +138,7 @@ class JointBeam:
         self._keep(m, rows, estimate, parent, roots["mode"][root])
 
     def _decide(self, m: int, t: int) -> None:
-        """Replaces each state in which a machine is ready by its successors that the resources allow."""
+        """Replaces each state in which a machine is ready by the successors that resources allow."""
         is_ready = self.rows[:, self._field(m, READY)] == t
         ready = is_ready.nonzero()[0]
         waiting = (~is_ready).nonzero()[0]
@@ -166,7 +167,7 @@ class JointBeam:
         )
 
     def _moves_from(self, ready: Integers, m: int, t: int) -> tuple[np.ndarray, Integers, Integers]:
-        """A machine's moves from some states, with the time that each ends and its changeover's class.
+        """A machine's moves from some states, with each one's end and class of changeover.
 
         A move's parent is a place in `ready`.
         """

@@ -27,7 +27,8 @@ WIDTH_GROWTH = 3
 FIRST_STEPS = 30
 MOST_STEPS = 4000
 
-# The inflated beam begins in this round, and multiplies all prices by each of these factors in turn.
+# The inflated beam begins in this round, and multiplies all prices by each of these factors in
+# turn.
 FIRST_INFLATED_ROUND = 4
 INFLATION = (1.3, 2.5, 1.15, 1.7)
 MOST_INFLATED_WIDTH = 4000
@@ -35,7 +36,8 @@ MOST_INFLATED_WIDTH = 4000
 FIRST_BORROWED_WIDTH = 200
 # Borrowed multipliers make the beam slower, so their bound must lead by this share of the gap.
 CLEAR_LEAD = 0.25
-# The search also goes on with its own prices, as long as each round makes up this share of the lead.
+# The search also goes on with its own prices, as long as each round makes up this share of the
+# lead.
 CATCHING_UP = 0.1
 
 # A proof is near while the gap is within SMALL_GAP of the cost and each round closes CLOSING of it.
@@ -47,7 +49,7 @@ class MachineSearch(GuidedSearch):
     """The exact search on one machine."""
 
     mean_width = 0  # The states per slot that the last beam kept.
-    borrowed: EventMultipliers | None = None  # The multipliers of another bound that was clearly ahead.
+    borrowed: EventMultipliers | None = None  # Those of another bound that was clearly ahead.
     borrowed_width = FIRST_BORROWED_WIDTH
     catches_up = True  # Whether this search's own prices are still gaining on the borrowed ones.
 
@@ -153,7 +155,8 @@ class MachineSearch(GuidedSearch):
             return run_beam(relaxation, min(width, widest), cutoff, main_memory, self.budget.halt)
 
         def search_inflated() -> Plan | None:
-            # It is narrower than the last main beam was, so that it never holds up a proof for long.
+            # It is narrower than the last main beam was, so that it never holds up a proof for
+            # long.
             narrower = min(self.mean_width // 2, widest // 7, MOST_INFLATED_WIDTH)
             return self._search_inflated(max(narrower, 1), cutoff, memory // 8)
 

@@ -1,8 +1,9 @@
 """Plans for machines that compete for resources, found one machine at a time.
 
-Each machine is planned by a narrow beam at the resources' Lagrange multipliers. Either it keeps clear of what the
-others have taken, or it may clash with them at a penalty that grows from sweep to sweep, until the machine with least
-to lose gives way. This is a heuristic: it gives plans, and no lower bound.
+Each machine is planned by a narrow beam at the resources' Lagrange multipliers. Either it keeps
+clear of what the others have taken, or it may clash with them at a penalty that grows from sweep to
+sweep, until the machine with least to lose gives way. This is a heuristic: it gives plans, and no
+lower bound.
 """
 
 import math

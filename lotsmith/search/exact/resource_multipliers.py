@@ -32,7 +32,8 @@ RESPONSE = 0.4
 NEAR = 2.0
 WIDE = 40.0
 SCALE_REACH = 8.0
-# The scale is the price itself, plus these shares of the price of machine time and of the gap per slot.
+# The scale is the price itself, plus these shares of the price of machine time and of the gap per
+# slot.
 TIME_SHARE = 0.3
 GAP_SHARE = 0.1
 
@@ -114,7 +115,7 @@ class ResourceMultipliers:
         relaxation.price_time(guess, halt)
 
     def walk(self, steps: int, gap: float) -> None:
-        """Takes `steps` steps on each machine's prices, and moves the resources' prices in between."""
+        """Takes `steps` steps on each machine's prices, and moves the resources' in between."""
         machine_gap = gap / len(self.relaxations)
         gap_per_slot = machine_gap / len(self.capacity)
         walk_machine = partial(self._walk_machine, gap=machine_gap)
@@ -126,7 +127,7 @@ class ResourceMultipliers:
             self._move(excess, gap_per_slot)
 
     def _walk_machine(self, relaxation: Relaxation, gap: float) -> Floats:
-        """Takes a machine's own steps. Returns the mean units that its paths wanted, [T, resources]."""
+        """Takes a machine's own steps. Returns the mean units that it wanted, [T, resources]."""
         classes = relaxation.classes
         started = relaxation.wandering.started
         started[:] = 0
@@ -134,14 +135,14 @@ class ResourceMultipliers:
         relaxation.price_resources(self.wandering)
         relaxation.walk(OWN_STEPS, gap, self.budget.halt, arrivals)
         arrivals[:, -1] = 0
-        # The machine's path holds resources from the start of each changeover. The arrivals that the
-        # configurations want beyond those would hold them during the quickest way in.
+        # The machine's path holds resources from the start of each changeover. The arrivals that
+        # the configurations want beyond those would hold them during the quickest way in.
         under_way = window_sums(started[::-1], classes.slots)[::-1]
         on_the_way_in = window_sums(arrivals.T[1:], relaxation.drift.way_in)
         return (under_way @ classes.uses + on_the_way_in @ relaxation.way_in_uses) / OWN_STEPS
 
     def _move(self, excess: Floats, gap_per_slot: float) -> None:
-        """Takes one step on the resources' prices. `excess` is the units wanted beyond the capacity."""
+        """Takes one step on the resources' prices. `excess` is the units wanted, less capacity."""
         size = FIRST_SIZE / (1 + self.steps / HALF_LIFE)
         pull = (_smoothed(excess, NEAR) + _smoothed(excess, WIDE)) / self.units
         self.direction += RESPONSE * (size * self._scale(gap_per_slot) * pull - self.direction)

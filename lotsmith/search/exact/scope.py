@@ -1,8 +1,9 @@
 """Which components the exact search takes, and whether their tables fit.
 
-The search counts each configuration's run slots on a machine that is always open, and costs stock in
-every slot. Machines may share resources, but nothing else. With any other feature, two states with
-equal counts could have different futures, so dominance would not hold and a proof could be wrong.
+The search counts each configuration's run slots on a machine that is always open, and costs stock
+in every slot. Machines may share resources, but nothing else. With any other feature, two states
+with equal counts could have different futures, so dominance would not hold and a proof could be
+wrong.
 """
 
 import numpy as np
@@ -52,7 +53,7 @@ def table_cells(ir: IR) -> list[float]:
 
 
 def fits(ir: IR, cells: list[float], memory_bytes: int) -> bool:
-    """Whether tables with these numbers of cells fit in the memory, and are quick enough to sweep."""
+    """Whether tables with these numbers of cells fit in the memory, and are quick to sweep."""
     counts = [len(machine.configurations) for machine in ir.machines]
     nodes = len(ir.machines[0].kinds) + 1
     # A cell has two costs, and a value for each node in the tables and in one copy of them.

@@ -2,7 +2,8 @@
 
 Each round moves the Lagrange multipliers, searches every machine alone at those for a lower bound,
 and negotiates plans that fit together. Only a joint search of all machines can close the gap that
-remains. That is costly, so it is done for small shops, while there is no plan, and as long as it gains.
+remains. That is costly, so it is done for small shops, while there is no plan, and as long as it
+gains.
 """
 
 import math
@@ -125,7 +126,7 @@ class ShopSearch(GuidedSearch):
         return plans
 
     def _negotiate(self, apart: list[Plan] | None) -> None:
-        """Looks for plans that fit together. `apart` has the machines' own plans, which may clash."""
+        """Looks for plans that fit together. `apart` has the machines' own, which may clash."""
         best = self.plans
         rounds = self.rounds
         annealer = self.annealer if rounds > 1 and self.goes_on else None

@@ -46,7 +46,7 @@ class ChangeoverClasses:
         return np.ascontiguousarray(timing_cost)
 
     def barred_ends(self, timing_cost: Floats) -> Floats:
-        """[K, T + 1, 2] Infinite where no changeover can enter, or leave, a configuration. Else 0."""
+        """[K, T + 1, 2] Infinite where no changeover can enter, or leave, a configuration."""
         slots, classes = timing_cost.shape
         count = len(self._exists)
         source, target = np.nonzero(self._exists)

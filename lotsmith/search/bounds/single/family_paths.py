@@ -1,9 +1,9 @@
 """The values of one machine's paths at the multipliers of the bound for shops.
 
-The exact search can take its estimates from these. They are the paths of `paths`, with the six events
-of `events` in place of two. A configuration gets one more node, after `away`, for the times when a
-sibling is mounted. The events in the rest of a plan cancel, so from any state on the values add up to
-a lower bound, whatever the multipliers are.
+The exact search can take its estimates from these. They are the paths of `paths`, with the six
+events of `events` in place of two. A configuration gets one more node, after `away`, for the times
+when a sibling is mounted. The events in the rest of a plan cancel, so from any state on the values
+add up to a lower bound, whatever the multipliers are.
 """
 
 import numpy as np
@@ -23,7 +23,7 @@ from lotsmith.search.jit.compiler import kernel
 
 
 def family_tables(graph: Graph, tables: Tables, family: Integers, multipliers: np.ndarray) -> Tables:
-    """Tables with the same cells, and with values at these multipliers, which are [K, T, events]."""
+    """Tables with the same cells, and with values at these multipliers, [K, T, events]."""
     nodes = graph.length.shape[1]
     padded = np.pad(multipliers.astype(float), ((0, 0), (0, 1), (0, 0)))
     guided = tables._replace(

@@ -85,7 +85,8 @@ def find_deadlines(stock: Stock) -> Deadlines:
     count, slots = stock.least_runs.shape
     due = np.zeros((count, slots + 1), dtype=np.int32)
     due[:, 1:] = stock.least_runs
-    # A state has made all that was due, so only a later time with more excess than its own can fail.
+    # A state has made all that was due, so only a later time with more excess than its own can
+    # fail.
     excess = due.sum(axis=0) - np.arange(slots + 1)
     highest_later = np.maximum.accumulate(excess[::-1])[::-1]
     return Deadlines(due, tight_until=np.searchsorted(-highest_later, -excess) - 1)
@@ -200,7 +201,7 @@ def _stay_costs(machine: MachineIR, duration: Integers, idle_weight: float) -> t
 
 
 def _roots(machine: MachineIR, duration: Integers) -> Iterator[Root]:
-    """An opening state has one root. An opening changeover has one for each state that may follow."""
+    """An opening state has one root. An opening changeover has one for each next state."""
     slots = len(machine.calendar_page)
     for opening in machine.openings:
         k = opening.configuration

@@ -1,8 +1,8 @@
 """Moves one machine's Lagrange multipliers by a subgradient method.
 
-The subgradient is where the configurations' shortest paths disagree with the machine's. A plain step
-along it changes the price of one arrival time, and the path dodges it by a slot. So each step is
-spread over neighbouring times and over the whole horizon. A step has two parts:
+The subgradient is where the configurations' shortest paths disagree with the machine's. A plain
+step along it changes the price of one arrival time, and the path dodges it by a slot. So each step
+is spread over neighbouring times and over the whole horizon. A step has two parts:
 
 - The shared part changes a price of machine time that all configurations pay. It leaves the
   machine's path indifferent.
@@ -200,7 +200,8 @@ def _sum_configurations(
     """Fills three sums over the configurations, for each slot.
 
     `excess` is the machine time that their paths want beyond what the machine's path gives them.
-    `time_price` is the price of being mounted, and `visit_price` that of arriving and leaving at once.
+    `time_price` is the price of being mounted, and `visit_price` that of arriving and leaving at
+    once.
     """
     slots = paths.multiplier.shape[1] - 1
     multiplier = paths.multiplier
@@ -223,7 +224,7 @@ def _sum_configurations(
 
 @inlined
 def _smooth_forward(surplus: Floats, pace: Pace, forward: Floats) -> None:
-    """The forward half of four smoothings of one configuration's surplus. They share a loop for speed."""
+    """Does the forward half of four smoothings of a surplus, in one loop for speed."""
     near = 1 / (1 + pace.near)
     wide = 1 / (1 + pace.wide)
     mounted = mounted_wide = arrive_near = arrive_wide = leave_near = 0.0

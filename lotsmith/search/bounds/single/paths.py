@@ -1,9 +1,9 @@
 """One machine's lower bound, by Lagrangian decomposition into shortest paths.
 
 A configuration's path goes over (time, run slots so far, state) and pays for its stock. The
-machine's path goes over (time, mounted configuration) and pays for changeovers. A configuration also
-pays a price on arriving and on leaving, and the machine's path earns the same. In a true plan these
-cancel, so the sum of the paths is a lower bound at any prices.
+machine's path goes over (time, mounted configuration) and pays for changeovers. A configuration
+also pays a price on arriving and on leaving, and the machine's path earns the same. In a true plan
+these cancel, so the sum of the paths is a lower bound at any prices.
 
 The paths are found backward in time. That leaves the least remaining cost from every node in the
 tables, for the exact search to use.
@@ -93,8 +93,8 @@ def _place(tables: Tables, k: int, t: int, n: int, node: int) -> int:
 def _sweep(graph: Graph, tables: Tables, multiplier: Floats, k: int) -> None:
     """Fills a configuration's values, backward in time.
 
-    Most of the bound's time is spent here, so the moves among run, idle and away share one pass over
-    each row, a vector at a time.
+    Most of the bound's time is spent here, so the moves among run, idle and away share one pass
+    over each row, a vector at a time.
     """
     row = tables.row[k]
     value = tables.value
@@ -127,7 +127,8 @@ def _sweep(graph: Graph, tables: Tables, multiplier: Floats, k: int) -> None:
         keep_idling = spread(stay_cost[t, IDLE_KIND])
         arrive = spread(multiplier[k, t, ARRIVE] + graph.barred[k, t, ARRIVE])
         leave = spread(multiplier[k, t, LEAVE] + graph.barred[k, t, LEAVE])
-        # Counts go downward like time, so that memory is read in one direction and can be prefetched.
+        # Counts go downward like time, so that memory is read in one direction and can be
+        # prefetched.
         first = row[t, FIRST]
         n = row[t, STOP] - VECTOR_WIDTH
         while n >= first:
@@ -215,7 +216,7 @@ def _best_start(graph: Graph, tables: Tables, multiplier: Floats, k: int) -> tup
 
 @routine
 def _trace(graph: Graph, tables: Tables, paths: Paths, k: int) -> float:
-    """Follows a configuration's shortest path, adds its events to the surplus and returns its length."""
+    """Follows a configuration's shortest path, counts its events and returns its length."""
     away = graph.length.shape[1] - 1
     slots = graph.stay_cost.shape[1]
     value = tables.value
@@ -280,7 +281,7 @@ def _sweep_machine(graph: Graph, tables: Tables, multiplier: Floats) -> None:
 
 @routine
 def _trace_machine(graph: Graph, tables: Tables, paths: Paths) -> float:
-    """Follows the machine's shortest path, takes its events off the surplus and returns its length."""
+    """Follows the machine's shortest path, counts its events and returns its length."""
     value = tables.machine_value
     slots = len(graph.timing_cost)
     shortest = np.inf
@@ -356,7 +357,7 @@ def narrow(graph: Graph, tables: Tables, paths: Paths, slack: float, reached: Fl
 def _reach_from_row(
     graph: Graph, tables: Tables, multiplier: Floats, k: int, t: int, limit: float, reached: Floats
 ) -> tuple[int, int]:
-    """Moves on from a row's cells that are on a path within the limit. Returns their range of counts."""
+    """Moves on from a row's cells on paths within the limit. Returns their range of counts."""
     slots = len(graph.timing_cost)
     nodes = graph.length.shape[1]
     fewest = slots + 1

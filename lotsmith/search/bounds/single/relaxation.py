@@ -91,7 +91,7 @@ class Relaxation:
         return float(np.abs(costs[np.isfinite(costs)]).mean()) or 1.0
 
     def price_resources(self, price: Floats, taken: Flags | None = None) -> None:
-        """Makes changeovers pay for resources and avoid those that are taken. Both are [T, resources]."""
+        """Makes changeovers pay for resources and avoid taken ones. Both arrays are [T, resources]."""
         timing_cost = self.classes.priced(price, taken)
         barred = self.graph.barred if taken is None else self.classes.barred_ends(timing_cost)
         self.graph = self.graph._replace(timing_cost=timing_cost, barred=barred)
@@ -119,7 +119,7 @@ class Relaxation:
         return self._set_time_price(best_price)
 
     def _set_time_price(self, price: float) -> float:
-        """Gives the first slot this price, and later ones less, down to nothing. Returns the bound."""
+        """Gives the first slot this price, and later ones ever less. Returns the bound."""
         slots = len(self.graph.timing_cost)
         slots_left = np.arange(slots, -1, -1)
         from_here_on = price / slots * slots_left * (slots_left + 1) / 2
@@ -136,8 +136,8 @@ class Relaxation:
     def walk(self, steps: int, gap: float, halt: Integers, arrivals: Floats | None = None) -> None:
         """Takes subgradient steps.
 
-        `gap` is about how far the bound is from the optimum. If `arrivals` is given, [K, T + 1], each
-        step's surplus of arrivals is added to it.
+        `gap` is about how far the bound is from the optimum. If `arrivals` is given, [K, T + 1],
+        each step's surplus of arrivals is added to it.
         """
         gap_per_slot = gap / len(self.graph.timing_cost)
         for _ in range(steps):

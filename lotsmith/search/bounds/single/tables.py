@@ -1,9 +1,10 @@
 """The cells that a plan may pass through, and what running costs in each.
 
-A cell is a configuration, a time and a count of run slots so far. What a configuration's stock costs
-in a slot depends only on that count. So the n-th run slot, placed in slot t, changes the total by a
-fixed amount, whatever else the plan does. Weights, priorities, fractional rates and molds with
-several parts change only these amounts, and the shortest paths need know nothing of them.
+A cell is a configuration, a time and a count of run slots so far. What a configuration's stock
+costs in a slot depends only on that count. So the n-th run slot, placed in slot t, changes the
+total by a fixed amount, whatever else the plan does. Weights, priorities, fractional rates and
+molds with several parts change only these amounts, and the shortest paths need know nothing of
+them.
 """
 
 from typing import NamedTuple
@@ -15,7 +16,8 @@ from lotsmith.search.bounds.single.graph import BACKLOG, FINAL, HOLDING, UNCOVER
 from lotsmith.search.jit.compiler import inlined, kernel, routine, unsigned
 from lotsmith.search.jit.vectors import VECTOR_WIDTH
 
-# The columns of `Tables.row`. A row has the counts from FIRST up to STOP, and n is in cell ORIGIN + n.
+# The columns of `Tables.row`. A row has the counts from FIRST up to STOP, and n is in cell ORIGIN +
+# n.
 ORIGIN, FIRST, STOP = range(3)
 
 
@@ -124,8 +126,8 @@ def _fill(length: Integers, stock: Stock, tables: Tables, scratch: Floats) -> No
 def _fill_costs(stock: Stock, tables: Tables, k: int, batch: int, scratch: Floats) -> None:
     """Fills one configuration's costs, backward in time.
 
-    A run slot costs the sum of what it changes in every later slot. A batch costs as much as running
-    from its start to the horizon, less running from its end to the horizon.
+    A run slot costs the sum of what it changes in every later slot. A batch costs as much as
+    running from its start to the horizon, less running from its end to the horizon.
     """
     row = tables.row[k]
     slots = stock.target.shape[1]
@@ -157,7 +159,7 @@ def _fill_costs(stock: Stock, tables: Tables, k: int, batch: int, scratch: Float
 
 @routine
 def _cost_slot(stock: Stock, k: int, t: int, cost: Floats) -> None:
-    """Fills in what a configuration's stock costs at the end of a slot, by its count of run slots."""
+    """Fills in what a configuration's stock costs at the end of a slot, for each count."""
     for n in range(len(cost)):
         cost[n] = 0.0
     for product in range(stock.first_product[k], stock.first_product[k + 1]):

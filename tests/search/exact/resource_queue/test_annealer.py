@@ -24,11 +24,13 @@ def checked(plant, ir, plans):
 
 
 def test_annealed_plans_keep_the_rules_and_improve():
-    improved, budget = 0, Budget(2**28, np.zeros(1, dtype=np.int64))
+    improved = 0
+    budget = Budget(2**28, np.zeros(1, dtype=np.int64))
     for seed in SEEDS:
         plant = lotsmith.loads(draw_text(seed, machines=2, slots=16))
         ir = expand(plant)
-        if not all(map(can_anneal, ir.machines)) or any(output.unit_cost for m in ir.machines for output in m.outputs):
+        has_production_cost = any(output.unit_cost for m in ir.machines for output in m.outputs)
+        if has_production_cost or not all(map(can_anneal, ir.machines)):
             continue
         any_plan = lotsmith.solve(replace(plant, objective=[lotsmith.Weights()]))
         if any_plan.schedule:
