@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 
+from lotsmith.model.plan.packs import packed
 from lotsmith.model.plan.schedule import with_start
 from lotsmith.model.plant import CHANGEOVER, EMPTY, RUN, Batch, Machine, Number, Plant, Product, State
 
@@ -76,14 +77,8 @@ def output_of(
         spent = (opening.elapsed or 0) if place == 0 and state == opening.start else 0
         for name in plant.configuration_named[state.configuration].makes if state.kind == RUN else ():
             product = products[name]
-            made[name] += packed(product, opening.name, spent + slots) - packed(product, opening.name, spent)
+            made[name] += packed(product, opening.name, slots, after=spent)
     return made
-
-
-def packed(product: Product, machine: str, slots: int) -> Number:
-    """What has reached stock after so many slots of one run."""
-    made = product.rate_at(machine) * slots
-    return made if product.pack is None else made - made % product.pack
 
 
 def _rest_of_batch(plant: Plant, machine: Machine) -> int:

@@ -13,12 +13,13 @@ from typing import Any
 
 from lotsmith.model.plan.batches import released_stays as released_stays
 from lotsmith.model.plan.batches import runs_by_machine, runs_of
+from lotsmith.model.plan.packs import packed
 from lotsmith.model.plan.schedule import Schedule, Stay, stays
 from lotsmith.model.plant import Batch, Machine, Number, Plant
 from lotsmith.model.plant.findings import listed, suggest
 from lotsmith.replanning.present import Present
 from lotsmith.replanning.previous import Previous
-from lotsmith.replanning.progress import free_to_end, packed
+from lotsmith.replanning.progress import free_to_end
 from lotsmith.report.wording import clock_label, duration_label
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError
 

@@ -7,8 +7,9 @@ on how long it has been running. An opening run began before slot 1, and that ti
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from lotsmith.model.plan.packs import packed
 from lotsmith.model.plan.schedule import Segment, Stay, stays
-from lotsmith.model.plant import RUN, Batch, Machine, Number, Plant, Product
+from lotsmith.model.plant import RUN, Batch, Machine, Number, Plant
 
 
 class Run(NamedTuple):
@@ -64,10 +65,7 @@ def made_by(plant: Plant, stay: Stay) -> dict[str, Number]:
         return {}
     before = slots_run_before(plant, stay)
     products = (plant.product_named[name] for name in plant.configuration_named[stay.configuration].makes)
-    return {
-        product.name: _packed(product, stay.machine, before + stay.slots) - _packed(product, stay.machine, before)
-        for product in products
-    }
+    return {product.name: packed(product, stay.machine, stay.slots, after=before) for product in products}
 
 
 def released_not_begun(plant: Plant, schedule: Iterable[Segment]) -> dict[str, tuple[Batch, ...]]:
@@ -99,8 +97,3 @@ def plan_changes(machine: Machine, its_stays: Sequence[Stay]) -> int:
 
 def _is_opening(machine: Machine, stay: Stay) -> bool:
     return stay.leads and stay.held == machine.start
-
-
-def _packed(product: Product, machine: str, slots: int) -> Number:
-    molded = product.rate_at(machine) * slots
-    return molded if product.pack is None else molded - molded % product.pack
