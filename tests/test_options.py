@@ -108,10 +108,19 @@ def test_a_broken_start_is_repaired_and_used(start, fault, solve):
     assert (first, second.configuration, second.last) == (run("A", 1, 2), "B", 6)
 
 
-def test_a_start_beyond_repair_is_left_out():
+def test_a_start_that_overfills_a_buffer_is_trimmed():
     plant = two_products(fields=("buffer: 4", ""))
     result, (message,) = started_from(plant, [run("A", 1, 6)])
-    assert "above its buffer" in message and "goes on without it" in message
+    assert "above its buffer" in message and "it was repaired" in message
+    assert result.schedule[0] == run("A", 1, 2)
+
+
+def test_a_start_beyond_repair_is_left_out():
+    plant = two_products()
+    must_run = lotsmith.CalendarRule(True, lotsmith.Pattern("run", "B"), lotsmith.SlotRange(6, 6))
+    plant = replace(plant, machines=[replace(plant.machines[0], calendar=[must_run])])
+    result, (message,) = started_from(plant, [run("A", 1, 6)])
+    assert "breaks a requirement" in message and "goes on without it" in message
     assert result.schedule == ()
     assert unaided(plant, start=[run("A", 1, 6)]).objective == unaided(plant).objective
 

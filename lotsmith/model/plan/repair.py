@@ -1,145 +1,241 @@
-"""Repairs the old plan as a foreman would: each machine keeps its list of work, and does it as soon as it can.
+"""Repairs a plan as a foreman would: each machine keeps its list of work, and does it as soon as it can.
 
-After a breakdown, the old plan no longer fits the clock, but its batches and their order are mostly still good. So the
-horizon is played slot by slot. A machine begins its next piece of work once its planned time has come, its rules allow
-it, and the resources and tools are free. Until then it idles. Stock is not looked at, so the result is only a candidate
-that the checker must still pass.
+After a breakdown or a slip of the pen, a plan's batches and their order are mostly still good. So each is cut to its
+limits and laid out again, never sooner than planned. Then the batches that overfill a buffer or a store are trimmed or
+put off. Nothing is added to cover a shortage, so the result is only a candidate that the checker must still pass.
 """
 
-from collections import Counter, deque
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from itertools import count
 
-from lotsmith.model.plan.rules import changeover_of, duration_of
-from lotsmith.model.plan.schedule import Schedule, Stay, segments_of, stays, with_closures, with_start
-from lotsmith.model.plan.slot_rules import SlotRules
-from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, Machine, Plant, State
-from lotsmith.model.plant.working_time import units_by_slot
+import numpy as np
 
+from lotsmith.model.plan.batches import runs_of
+from lotsmith.model.plan.checker import verify
+from lotsmith.model.plan.evaluation import Evaluation
+from lotsmith.model.plan.layout.holds import Holds
+from lotsmith.model.plan.layout.limits import Care, Limits
+from lotsmith.model.plan.layout.line import Line, Work
+from lotsmith.model.plan.layout.shop import Shop
+from lotsmith.model.plan.planned import PlannedBatch
+from lotsmith.model.plan.schedule import Schedule, Segment, Stay, stays
+from lotsmith.model.plan.slot_rules import lowest
+from lotsmith.model.plan.timeline import Step
+from lotsmith.model.plan.violation import Violation
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Machine, Plant
 
-@dataclass(frozen=True)
-class _Work:
-    """A run or a state of the plant's own. A changeover stands for mounting its configuration, from whichever."""
-
-    kind: str
-    configuration: str
-    slots: int = 0
-    not_before: int = 0
-
-
-def repaired(plant: Plant, old: Schedule) -> Schedule:
-    """The old plan's work over the whole horizon, put off where it must be."""
-    work = stays(plant, old)
-    shared = _Shared(plant)
-    lists = [_WorkList(plant, m, [stay for stay in work if stay.machine == m.name], shared) for m in plant.machines]
-    for slot in range(1, plant.time.slots + 1):
-        # Work that is on time goes first, so that one delay does not spread to the others.
-        for each in sorted(lists, key=lambda each: -each.waiting[0].not_before if each.waiting else 0):
-            each.go_on(slot)
-    return tuple(segment for each in lists for segment in each.segments())
+_OVERFLOWS = ("buffer", "store")
 
 
-class _Shared:
-    """The resources that are spare in each slot, and the configurations whose tools each machine holds."""
+def repaired(plant: Plant, schedule: Schedule, pinned: Collection[PlannedBatch] = ()) -> Schedule:
+    """The schedule's work over the whole horizon, put off or cut where it must be. A valid one comes back as it is.
 
-    def __init__(self, plant: Plant) -> None:
-        self.tools = plant.tools
-        self.spare = {resource.name: units_by_slot(plant, resource) for resource in plant.resources}
-        self.mounted: dict[str, str] = {}
-        self.leaving: dict[str, tuple[str, int]] = {}  # What is being taken off, and the last slot of that.
+    It may have gaps and overlaps, and lack changeovers and closures. The runs of `pinned` batches stay where they are.
+    """
+    if (verdict := verify(plant, schedule)).valid:
+        return verdict.schedule
+    shop = _laid_out(plant, schedule, pinned)
+    if not plant.stores and all(product.buffer is None for product in plant.products):
+        return shop.schedule()
+    trimming = _Stock(shop, trims=True)
+    evaluation = trimming.mended(plant)
+    if trimming.trimmed and any(fault.rule == "no_backorders" for fault in evaluation.verdict.violations):
+        delayed = _Stock(_laid_out(plant, schedule, pinned), trims=False).mended(plant)
+        if delayed.verdict.valid:
+            return delayed.verdict.schedule
+    return evaluation.verdict.schedule
 
-    def has_tools(self, machine: str, configuration: str, slot: int) -> bool:
-        held = Counter([*self.mounted.items(), *((m, c) for m, (c, last) in self.leaving.items() if slot <= last)])
-        return all(
-            len({other for other, name in held if other != machine and name in tool.configurations}) < tool.copies
-            for tool in self.tools
-            if configuration in tool.configurations
-        )
+
+def _laid_out(plant: Plant, schedule: Schedule, pinned: Collection[PlannedBatch]) -> Shop:
+    holds = Holds(plant)
+    segments = defaultdict(list)
+    for segment in sorted(schedule, key=lambda segment: segment.first):
+        segments[segment.machine].append(segment)
+    lines = []
+    for machine in plant.machines:
+        pins = [batch.start for batch in pinned if batch.machine == machine.name and batch.start]
+        lines.append(_line(Limits(plant, machine.name, holds), segments[machine.name], pins))
+    shop = Shop(holds, lines)
+    shop.settle()
+    return shop
 
 
-class _WorkList:
-    def __init__(self, plant: Plant, machine: Machine, planned: list[Stay], shared: _Shared) -> None:
-        first = planned[0].held if planned else State(IDLE, plant.configurations_on(machine.name)[0].name)
-        machine = with_start(machine, first)
-        assert machine.start
-        self.plant = plant
-        self.name = machine.name
-        self.start = machine.start
-        self.shared = shared
-        self.rules = SlotRules(plant, machine.name)
-        self.open_slots = [slot for slot, is_open in enumerate(self.rules.open, 1) if is_open]
-        self.states: list[State] = []  # One for each open slot that is settled.
-        lasts, exact = duration_of(plant, self.name, self.start)
-        owed = machine.slots_owed(lasts)
-        if planned and planned[0].held == self.start:
-            is_fixed = exact or machine.opening_batch is not None or self.start.kind == IDLE
-            owed = owed if is_fixed else max(owed, planned[0].slots)
-            planned = planned[1:]
-        self._hold(self.start, owed)
-        self.waiting = deque(_work_of(machine, planned))
+def _line(limits: Limits, segments: list[Segment], pins: list[int]) -> Line:
+    """A machine's list of work, from its segments in order of time."""
+    plant = limits.plant
+    machine = plant.machine_named[limits.name]
+    names = [configuration.name for configuration in plant.configurations_on(machine.name)]
+    segments = [segment for segment in segments if _is_possible(segment, names)]
+    mounted = (segments[0].source or segments[0].configuration or names[0]) if segments else names[0]
+    its_stays = stays(plant, _with_gaps_idle(limits, segments))
+    opening = next((run.stay for run in runs_of(machine, its_stays) if run.is_opening), None)
+    if opening and machine.opening_batch is None and limits.timeline.index_from(opening.first) > 0:
+        opening = None  # The machine stands first, so this is a new run.
+    ids = count(1)
+    work = []
+    steps: list[Step] = []
+    for stay in its_stays:
+        if stay.state != RUN:
+            steps.append(_step(limits, machine, stay))
+        elif stay is not opening:
+            is_pinned = any(stay.first <= slot <= stay.last for slot in pins)
+            batch = PlannedBatch(next(ids), machine.name, stay.configuration, stay.first, stay.slots)
+            work.append(_work(limits, replace(batch, is_pinned=is_pinned), steps))
+            steps = []
+    work = [*_opening_run(limits, machine, opening, ids), *_with_lengths(limits, machine, work, ids)]
+    return Line(limits, work, mounted, tuple(steps), mends=True)
 
-    def go_on(self, slot: int) -> None:
-        if len(self.states) == len(self.open_slots) or self.open_slots[len(self.states)] != slot:
-            return
-        now = self.states[-1] if self.states else self.start
-        while (
-            self.waiting and self.waiting[0].kind == CHANGEOVER and self.waiting[0].configuration == now.configuration
-        ):
-            self.waiting.popleft()
-        if not (self.waiting and self.waiting[0].not_before <= slot and self._begin(self.waiting[0], now, slot)):
-            idle = State(IDLE, now.configuration)
-            self._hold(idle, 1 if now == idle else duration_of(self.plant, self.name, idle)[0])
 
-    def _begin(self, work: _Work, now: State, slot: int) -> bool:
-        if work.configuration != now.configuration:
-            changeover = State(CHANGEOVER, work.configuration, now.configuration)
-            needs = changeover_of(self.plant, self.name, changeover)
-            if needs.forbidden or now.kind == CHANGEOVER or not self.shared.has_tools(self.name, needs.target, slot):
-                return False
-            if needs.slots:
-                return self._try(changeover, needs.slots)
-            if work.kind == CHANGEOVER:  # It takes no time, so it comes with the next work.
-                self.waiting.popleft()
-                return False
-        state = State(work.kind, work.configuration)
-        if state == now or not self._try(state, work.slots):
+def _is_possible(segment: Segment, fitting: list[str]) -> bool:
+    if segment.state == CHANGEOVER:
+        ends = {segment.source, segment.configuration}
+        return len(ends) == 2 and ends <= {*fitting, EMPTY} and segment.slots > 0
+    is_empty = segment.configuration == EMPTY and segment.state != RUN
+    return (segment.configuration in fitting or is_empty) and segment.source is None and segment.slots > 0
+
+
+def _with_gaps_idle(limits: Limits, segments: list[Segment]) -> Iterator[Segment]:
+    """Two runs with open time between them are two batches."""
+    covered = 0
+    for segment in segments:
+        if covered and limits.timeline.index_from(covered + 1) < limits.timeline.index_from(segment.first):
+            yield Segment(limits.name, IDLE, segment.configuration, covered + 1, segment.first - 1)
+        yield segment
+        covered = max(covered, segment.last)
+
+
+def _step(limits: Limits, machine: Machine, stay: Stay) -> Step:
+    """A state between batches, for as long as it must last."""
+    least, exact = limits.lasts(stay.held)
+    if stay.leads and stay.held == machine.start:
+        least = machine.slots_owed(least)
+    begin = limits.timeline.index_from(stay.first)
+    slots = least if exact else max(least, stay.slots)
+    return Step(stay.held, begin, min(begin + slots, limits.count))
+
+
+def _work(limits: Limits, batch: PlannedBatch, steps: Iterable[Step] = ()) -> Work:
+    is_fixed = batch.is_pinned or batch.is_opening
+    planned = tuple(step for step in steps if step.begin < step.end)
+    work = Work(batch, limits.timeline.index_from(batch.start or 1), planned, is_fixed, is_loose=not is_fixed)
+    if not is_fixed:
+        work.not_before = next((step.begin for step in planned if step.state.kind == CHANGEOVER), 0)
+    return work
+
+
+def _opening_run(limits: Limits, machine: Machine, planned: Stay | None, ids: Iterator[int]) -> Iterator[Work]:
+    """The run that is under way cannot be put off. It goes on as it must, and then as planned while it may."""
+    start = machine.start
+    if start is None or start.kind != RUN:
+        return
+    is_released = machine.opening_batch is not None
+    slots = machine.slots_owed(limits.lasts(start)[0])
+    if planned and not is_released:
+        longest = limits.plant.configuration_named[start.configuration].max_batch_at(machine.name)
+        most = lowest(~limits.allowed(start, Care.CALENDAR))
+        if longest is not None:
+            most = min(most, longest - (machine.elapsed or 0))
+        slots = max(slots, min(planned.slots, most))
+    if slots and limits.count:
+        yield _work(limits, PlannedBatch(next(ids), machine.name, start.configuration, 1, slots, True, is_released))
+
+
+def _with_lengths(limits: Limits, machine: Machine, planned: list[Work], ids: Iterator[int]) -> Iterator[Work]:
+    """The released batches come first, each with its length. The others are cut, or lengthened, to their limits."""
+    released = list(machine.released)
+    while released:
+        batch = released[0]
+        slots = batch.slots or 1
+        turns = zip(released, planned, strict=False)
+        if planned and all(wanted.configuration == work.batch.configuration for wanted, work in turns):
+            work = planned.pop(0)
+        else:  # The plan lacks it or has it out of turn, so it goes ahead of the rest.
+            alike = (w for w in planned if (w.batch.configuration, w.batch.slots) == (batch.configuration, slots))
+            if twin := next(alike, None):
+                planned.remove(twin)
+            work = _work(limits, PlannedBatch(next(ids), machine.name, batch.configuration, 1, slots))
+            work = twin if twin and twin.is_fixed else work
+        work.batch = replace(work.batch, slots=slots, is_released=True)
+        released.pop(0)
+        yield work
+    for work in planned:
+        configuration = limits.plant.configuration_named[work.batch.configuration]
+        slots = max(work.batch.slots, configuration.min_batch_at(machine.name))
+        work.batch = replace(work.batch, slots=min(slots, configuration.max_batch_at(machine.name) or slots))
+        yield work
+
+
+class _Stock:
+    """Mends overflows. A batch that is to blame again gives way twice as far, so that few rounds are needed."""
+
+    def __init__(self, shop: Shop, trims: bool) -> None:
+        self.shop = shop
+        self.trims = trims
+        self.trimmed: Counter[Work] = Counter()
+        self.delayed: Counter[Work] = Counter()
+
+    def mended(self, plant: Plant) -> Evaluation:
+        while True:
+            evaluation = Evaluation(plant, self.shop.schedule())
+            # The plan changes after a mended batch, so each machine and each subject has one turn in a round.
+            changed: dict[str, Line] = {}
+            subjects = set()
+            for fault in evaluation.verdict.violations:
+                if fault.rule in _OVERFLOWS and fault.subject not in subjects:
+                    for line, work in self._to_blame(evaluation, fault):
+                        if line.limits.name in changed or self._give_way(evaluation, fault, line, work):
+                            changed[line.limits.name] = line
+                            subjects.add(fault.subject)
+                            break
+            if not changed:
+                return evaluation
+            for line in changed.values():
+                self.shop.lay_out(line)
+            self.shop.settle()
+
+    def _to_blame(self, evaluation: Evaluation, fault: Violation) -> Iterator[tuple[Line, Work]]:
+        """The batches that have added to the stock by then, the last to do so first."""
+        runs = evaluation.stays_behind(replace(fault, slot=1, last=fault.slot))
+        for run in sorted(runs, key=lambda run: (min(run.last, fault.slot), run.first), reverse=True):
+            line = self.shop.lines[run.machine]
+            slots = line.limits.timeline.slots
+            for work in reversed(line.work):
+                if run.first <= slots[work.begin] <= min(run.last, fault.slot) and not work.batch.is_pinned:
+                    yield line, work
+
+    def _give_way(self, evaluation: Evaluation, fault: Violation, line: Line, work: Work) -> bool:
+        """Ends a batch before the overflow if it is still long enough then, and else puts it off."""
+        limits = line.limits
+        timeline = limits.timeline
+        batch = work.batch
+        least = limits.lasts(work.run)[0]
+        if batch.is_opening:
+            least = limits.plant.machine_named[limits.name].slots_owed(least)
+        so_far = min(timeline.index_at(fault.slot) + 1 - work.begin, batch.slots)
+        kept = so_far - 2 ** self.trimmed[work]
+        if batch.is_opening:
+            kept = max(kept, least)
+        if not batch.is_released and least <= kept < batch.slots and (self.trims or batch.is_opening):
+            self.trimmed[work] += 1
+            work.batch = replace(batch, slots=kept)
+            if not kept:
+                line.work.remove(work)
+            return True
+        if batch.is_opening:
             return False
-        self.waiting.popleft()
+        delay = timeline.index_from(_room_from(evaluation, fault)) - timeline.index_from(fault.slot)
+        work.begin = min(work.begin + max(delay, 2 ** self.delayed[work]), limits.count)
+        self.delayed[work] += 1
         return True
 
-    def _try(self, state: State, count: int) -> bool:
-        slots = self.open_slots[len(self.states) : len(self.states) + count]
-        uses = changeover_of(self.plant, self.name, state).uses if state.kind == CHANGEOVER else ()
-        spare = self.shared.spare
-        if not all(self.rules.allow(slot, state) and all(spare[name][slot - 1] > 0 for name in uses) for slot in slots):
-            return False
-        self._hold(state, count)
-        return True
 
-    def _hold(self, state: State, count: int) -> None:
-        slots = self.open_slots[len(self.states) : len(self.states) + count]
-        self.states += [state] * len(slots)
-        self.shared.mounted[self.name] = state.configuration
-        if state.source is not None and count:
-            self.shared.leaving[self.name] = state.source, slots[-1] if len(slots) == count else self.plant.time.slots
-            for name in changeover_of(self.plant, self.name, state).uses:
-                for slot in slots:
-                    self.shared.spare[name][slot - 1] -= 1
-
-    def segments(self) -> Schedule:
-        open_slots = [slot - 1 for slot in self.open_slots]
-        return segments_of(self.name, with_closures(self.start, self.states, open_slots, self.plant.time.slots))
-
-
-def _work_of(machine: Machine, planned: list[Stay]) -> Iterator[_Work]:
-    """The released batches keep their lengths, and those that the old plan had behind it come first."""
-    released = deque(machine.released)
-    runs = [stay.configuration for stay in planned if stay.state == RUN]
-    while released and any(batch.configuration != name for batch, name in zip(released, runs, strict=False)):
-        batch = released.popleft()
-        yield _Work(RUN, batch.configuration, batch.slots or 1)
-    for stay in planned:
-        if stay.state != IDLE:
-            slots = released.popleft().slots if released and stay.state == RUN else stay.slots
-            yield _Work(stay.state, stay.configuration, slots or 1, stay.first)
-    yield from (_Work(RUN, batch.configuration, batch.slots or 1) for batch in released)
+def _room_from(evaluation: Evaluation, fault: Violation) -> int:
+    """The slot by which demand has taken what is too much in a buffer. Where that is no guide, the fault's own."""
+    if fault.rule != "buffer" or evaluation.plant.time.period > 1:
+        return fault.slot
+    account = evaluation.accounts[str(fault.subject[1])]
+    without_more = (account.net - account.output.cumsum())[fault.slot - 1 :] + account.output[: fault.slot].sum()
+    has_room = np.flatnonzero(without_more <= int((account.product.buffer or 0) * account.scale))
+    return fault.slot + int(has_room[0] if len(has_room) else len(without_more))
