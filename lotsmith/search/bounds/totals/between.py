@@ -17,8 +17,8 @@ from lotsmith.model.ir.machine import Floats, Integers
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.totals.linear import Draft, Rows
 from lotsmith.search.bounds.totals.machines import MachineColumns
+from lotsmith.search.bounds.totals.product_prices import StockPrices, corners
 from lotsmith.search.bounds.totals.products import ProductColumns
-from lotsmith.search.bounds.totals.stock_prices import StockPrices, corners
 from lotsmith.search.bounds.totals.supply import open_slots_until
 
 # A tangent is added if it raises a column by this share, and by this amount.

@@ -20,7 +20,7 @@ from lotsmith.model.ir.features import Feature, Scope
 from lotsmith.model.ir.machine import Integers, MachineIR
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.method import BoundMethod
-from lotsmith.search.bounds.totals.stock_prices import ROUNDING, StockPrices
+from lotsmith.search.bounds.totals.product_prices import ROUNDING, StockPrices
 from lotsmith.search.bounds.totals.supply import open_slots_until, supplies
 
 ROUND_SECONDS = 0.5
@@ -106,7 +106,7 @@ class _Entries:
 
     def __init__(self, machine: MachineIR, weights: Weights) -> None:
         # scipy takes a while to load, and most small plants are proved before it is needed.
-        from lotsmith.search.bounds.totals.families import changeover_prices, entry_shares, find_families
+        from lotsmith.search.bounds.families import changeover_prices, entry_shares, find_families
 
         cost = changeover_prices(machine, weights)
         family = find_families(cost, machine.exists)

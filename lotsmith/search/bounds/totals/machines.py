@@ -15,7 +15,7 @@ import numpy as np
 
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
 from lotsmith.model.plant import Number, Weights
-from lotsmith.search.bounds.totals.families import changeover_prices, entry_shares, find_families, unexplained_share
+from lotsmith.search.bounds.families import changeover_prices, entry_shares, find_families, unexplained_share
 from lotsmith.search.bounds.totals.linear import Draft
 
 # Pairs are worth their columns if entries miss this share of the changeover matrix.

@@ -11,7 +11,7 @@ import numpy as np
 from lotsmith.model.ir.features import Feature, Scope
 from lotsmith.model.ir.machine import Integers
 from lotsmith.search.bounds.method import BoundMethod
-from lotsmith.search.bounds.totals.stock_prices import StockPrices, corners
+from lotsmith.search.bounds.totals.product_prices import StockPrices, corners
 from lotsmith.search.bounds.totals.supply import Supply, open_slots_until, supplies
 
 

@@ -10,9 +10,9 @@ import pytest
 
 from lotsmith import loads
 from lotsmith.model.ir import expand
+from lotsmith.search.bounds.families import entry_shares, find_families
 from lotsmith.search.bounds.totals import solver
 from lotsmith.search.bounds.totals.bounds import CapacityBound, PeriodBound
-from lotsmith.search.bounds.totals.families import entry_shares, find_families
 from lotsmith.search.bounds.totals.lot_sizes import LotSizeBound
 from lotsmith.search.bounds.totals.unavoidable import UnavoidableCosts
 from tests.enumeration import optimum
