@@ -1,4 +1,4 @@
-"""What every way of finding a lower bound has in common."""
+"""The interface of every method that finds a lower bound."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -11,11 +11,20 @@ from lotsmith.search.bounds.events import EventMultipliers
 
 
 class BoundMethod(ABC):
-    """A lower bound on one component's cost at some weights, which rises round by round. Making one costs nothing."""
+    """A lower bound on one component's cost at some weights, which rises round by round.
 
-    scope: ClassVar[Scope]  # The features for which it is valid.
-    exhausted = False  # More rounds would not raise it.
-    multipliers: EventMultipliers | None = None  # Those of its best bound, if it has any that others can use.
+    The constructor does no work, and refuses a component with a feature outside the scope.
+
+    Attributes:
+        scope: The features for which the bound is valid.
+        exhausted: Whether more rounds would leave the bound as it is.
+        multipliers: The multipliers of the best bound so far, if the method has any that the
+            exact search or the cuts can use.
+    """
+
+    scope: ClassVar[Scope]
+    exhausted = False
+    multipliers: EventMultipliers | None = None
 
     def __init__(self, ir: IR, weights: Weights, memory_bytes: int, halt: Integers) -> None:
         self.scope.require(ir)
@@ -35,7 +44,11 @@ class BoundMethod(ABC):
 
     @abstractmethod
     def advance(self, best_cost: float) -> float:
-        """Works for up to about a second, or until `halt[0]` is set, and returns a bound that holds for every plan.
+        """Works for up to about a second, or until `halt[0]` is set.
 
-        `best_cost` is that of the best plan so far, or infinite. The bound has given way for rounding already.
+        Args:
+            best_cost: The cost of the best plan so far, or infinity if there is none.
+
+        Returns:
+            A bound that holds for every plan. It is already lowered to allow for rounding.
         """

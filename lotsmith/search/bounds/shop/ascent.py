@@ -18,12 +18,12 @@ import numpy as np
 
 from lotsmith.model.ir.machine import Flags, Floats, Integers
 from lotsmith.search.bounds.events import ARRIVES, EVENTS, FOLLOWS_SIBLING, LEAVES, YIELDS_TO_SIBLING
+from lotsmith.search.bounds.shop.grid import narrow, widen
 from lotsmith.search.bounds.shop.relaxation import ShopRelaxation
-from lotsmith.search.bounds.shop.smooth_path import narrow, widen
 from lotsmith.search.jit.compiler import inlined, kernel, routine, summing, unsigned
 
 single = np.float32
-# Fitted on weeks of one and three presses. Halving or doubling any of them changes little.
+# These are fitted on weeks of one and three presses. Halving or doubling any changes little.
 OWN_WEIGHT = single(8)
 OWN_SWING = single(44)
 OWN_DAMPING = single(0.03)
@@ -40,17 +40,19 @@ GROWTH = 1.02
 SHRINKAGE = 0.8
 APART = -0.4  # The cosine below which two gradients point apart.
 MOST_MOMENTUM = 0.995
-# Only one step in so many looks at all cells of output.
+# After the first few, only one step in so many looks at all cells of output.
 FULL_PASS_EVERY = 16
+# How each event changes the number of times that a configuration is mounted.
+_MOUNTING_SIGNS = (ARRIVES, 1), (FOLLOWS_SIBLING, 1), (LEAVES, -1), (YIELDS_TO_SIBLING, -1)
 _MARGIN = WINDOW * EVENTS
 
 
 class _Gradient(NamedTuple):
-    """Vectors like the multipliers, and their layout."""
+    """The gradient and its history. The first six fields are laid out like the multipliers."""
 
-    paid: np.ndarray
-    earned: np.ndarray
-    last: np.ndarray
+    paid: np.ndarray  # How often each event happens on the configurations' paths.
+    earned: np.ndarray  # How often it happens on the machines' paths.
+    last: np.ndarray  # The gradient of the step before.
     frequency: np.ndarray  # A running average of `paid + earned`.
     swing: np.ndarray  # A running average of the gradient's squared change.
     direction: np.ndarray
@@ -61,103 +63,148 @@ class _Gradient(NamedTuple):
     mounted: Floats  # [K + 1, slots] Working space.
 
 
+def _empty_gradient(relaxation: ShopRelaxation) -> _Gradient:
+    _, slots, _ = relaxation.shape
+    most_configurations = np.diff(relaxation.first_rows).max()
+    return _Gradient(
+        paid=np.zeros(relaxation.size, dtype=single),
+        earned=np.zeros(relaxation.size, dtype=single),
+        last=np.zeros(relaxation.size, dtype=single),
+        frequency=np.zeros(relaxation.size, dtype=single),
+        swing=np.zeros(relaxation.size, dtype=single),
+        direction=np.zeros(relaxation.size, dtype=single),
+        first_rows=np.array(relaxation.first_rows),
+        slots=np.array([len(graph.open_slots) for graph in relaxation.graphs]),
+        is_free=relaxation.is_free,
+        windows=np.zeros((3, slots * EVENTS + 2 * _MARGIN), dtype=single),
+        mounted=np.zeros((most_configurations + 1, slots)),
+    )
+
+
 class Ascent:
+    """The multipliers of a relaxation, and the number of gradient steps `taken` to reach them."""
+
     def __init__(self, relaxation: ShopRelaxation) -> None:
         self.relaxation = relaxation
         self.multipliers = relaxation.first_multipliers().astype(single)
         self.taken = 0
-        self._ahead = self.multipliers.copy()  # Where the momentum leads, and the gradient is taken.
+        # The gradient is taken here, where the momentum leads.
+        self._ahead = self.multipliers.copy()
+        self._first_resource = math.prod(relaxation.shape)
         self._length = FIRST_LENGTH
         self._since_restart = 0
         self._last_slope = 0.0
         self._last_value = -math.inf
-        self._gradient = _Gradient._make(
-            (
-                *np.zeros((6, relaxation.size), dtype=single),
-                np.array(relaxation.first_rows),
-                np.array([len(graph.open_slots) for graph in relaxation.graphs]),
-                relaxation.is_free,
-                np.zeros((3, relaxation.shape[1] * EVENTS + 2 * _MARGIN), dtype=single),
-                np.zeros((np.diff(relaxation.first_rows).max() + 1, relaxation.shape[1])),
-            )
-        )
+        self._gradient = _empty_gradient(relaxation)
 
     def step(self, smoothing: float) -> None:
-        gradient = self._gradient
-        events = math.prod(self.relaxation.shape)
         value = self._evaluate(smoothing)
-        agreement, with_momentum, slope = _turn(gradient, self._ahead, self.multipliers)
-        excess = gradient.paid[events:] - gradient.earned[events:]
-        free_to_fall = self._ahead[events:] > 0
-        gradient.direction[events:] = RESOURCE_WEIGHT * np.where(free_to_fall, excess, np.maximum(excess, 0))
-        slope += float((excess * gradient.direction[events:]).sum())
+        agreement, with_momentum, slope = _aim_events(self._gradient, self._ahead, self.multipliers)
+        slope += self._aim_resources()
 
         has_overshot = with_momentum < 0 and value < self._last_value
         points_apart = agreement < APART * math.sqrt(max(slope * self._last_slope, 0))
-        self._length = min(self._length * (SHRINKAGE if has_overshot or points_apart else GROWTH), MOST_LENGTH)
+        factor = SHRINKAGE if has_overshot or points_apart else GROWTH
+        self._length = min(self._length * factor, MOST_LENGTH)
         self._since_restart = 0 if has_overshot else self._since_restart + 1
         self._last_slope = slope
         self._last_value = value
+
         momentum = min(self._since_restart / (self._since_restart + 3), MOST_MOMENTUM)
-        _move(self.multipliers, self._ahead, gradient.direction, self._length * smoothing, momentum, events)
+        length = self._length * smoothing
+        direction = self._gradient.direction
+        _move(self.multipliers, self._ahead, direction, length, momentum, self._first_resource)
         self.taken += 1
 
     def _evaluate(self, smoothing: float) -> float:
-        is_full = self.taken % FULL_PASS_EVERY == 0 or self.taken < FULL_PASS_EVERY // 2
-        for grid in self.relaxation.grids if is_full else ():
-            widen(grid)
-        value = self.relaxation.smoothed(self._ahead, smoothing, self._gradient.paid, self._gradient.earned)
-        for grid in self.relaxation.grids if is_full else ():
-            narrow(grid)
+        """Sets the gradient, and returns the smoothed bound."""
+        is_full_pass = self.taken % FULL_PASS_EVERY == 0 or self.taken < FULL_PASS_EVERY // 2
+        if is_full_pass:
+            for grid in self.relaxation.grids:
+                widen(grid)
+        gradient = self._gradient
+        value = self.relaxation.smoothed(self._ahead, smoothing, gradient.paid, gradient.earned)
+        if is_full_pass:
+            for grid in self.relaxation.grids:
+                narrow(grid)
         return value
+
+    def _aim_resources(self) -> float:
+        """Sets the direction of the resources' multipliers, and returns the slope along it."""
+        gradient = self._gradient
+        resources = slice(self._first_resource, None)
+        excess = gradient.paid[resources] - gradient.earned[resources]
+        may_fall = self._ahead[resources] > 0
+        pull = np.where(may_fall, excess, np.maximum(excess, 0))
+        gradient.direction[resources] = RESOURCE_WEIGHT * pull
+        return float((excess * gradient.direction[resources]).sum())
 
 
 @kernel
-def _turn(gradient: _Gradient, ahead: np.ndarray, multipliers: np.ndarray) -> tuple[float, float, float]:
-    """Sets the events' direction. Returns the slopes along the old one, along the momentum, and along the new one."""
+def _aim_events(gradient: _Gradient, ahead: np.ndarray, multipliers: np.ndarray) -> tuple[float, float, float]:
+    """Sets the direction of the events' multipliers.
+
+    Returns the slopes along the old direction, along the momentum, and along the new direction.
+    """
     paid = gradient.paid
     earned = gradient.earned
     mounted = gradient.mounted
-    slope = 0.0
     agreement = _along(paid, earned, gradient.direction)
     with_momentum = _along(paid, earned, ahead) - _along(paid, earned, multipliers)
+    slope = 0.0
     width = mounted.shape[1] * EVENTS
     together = mounted[len(mounted) - 1]
     for m, slots in enumerate(gradient.slots):
         first_row = gradient.first_rows[m]
-        count = gradient.first_rows[m + 1] - gradient.first_rows[m]
-        for i in range(slots):
-            together[i] = 0.0
+        count = gradient.first_rows[m + 1] - first_row
+        _count_excess_mounted(gradient, first_row, count, slots)
         for k in range(count):
-            excess = 0.0
-            for i in range(slots):
-                at = (first_row + k) * width + i * EVENTS
-                excess += _mountings(paid, at) - _mountings(earned, at)
-                mounted[k, i] = excess
-                together[i] += excess
-        for k in range(count):
-            if gradient.is_free[first_row + k]:
-                row = slice((first_row + k) * width, (first_row + k) * width + slots * EVENTS)
-                charge = 0.0
-                direction = gradient.direction[row]
-                _damp(gradient, row)
-                # A charge on a slot is one on arriving before it, given back on leaving before it.
-                for i in range(slots - 1, -1, -1):
-                    charge += MOUNTED_WEIGHT * mounted[k, i] + MACHINE_WEIGHT * together[i]
-                    for event, sign in ((ARRIVES, 1), (FOLLOWS_SIBLING, 1), (LEAVES, -1), (YIELDS_TO_SIBLING, -1)):
-                        direction[unsigned(i * EVENTS + event)] += single(sign * charge)
-                slope += _along(paid[row], earned[row], direction)
+            if not gradient.is_free[first_row + k]:
+                continue
+            start = (first_row + k) * width
+            row = slice(start, start + slots * EVENTS)
+            _damp(gradient, row)
+            direction = gradient.direction[row]
+            # A charge on a slot is one on arriving before it, given back on leaving before it.
+            charge = 0.0
+            for slot in range(slots - 1, -1, -1):
+                charge += MOUNTED_WEIGHT * mounted[k, slot] + MACHINE_WEIGHT * together[slot]
+                for event, sign in _MOUNTING_SIGNS:
+                    direction[unsigned(slot * EVENTS + event)] += single(sign * charge)
+            slope += _along(paid[row], earned[row], direction)
     return agreement, with_momentum, slope
 
 
 @inlined
+def _count_excess_mounted(gradient: _Gradient, first_row: int, count: int, slots: int) -> None:
+    """Sets `mounted` to how much more each configuration is mounted on its path than on the machine's.
+
+    The last row gets the sum over the machine's configurations.
+    """
+    mounted = gradient.mounted
+    width = mounted.shape[1] * EVENTS
+    together = mounted[len(mounted) - 1]
+    for slot in range(slots):
+        together[slot] = 0.0
+    for k in range(count):
+        excess = 0.0
+        for slot in range(slots):
+            at = (first_row + k) * width + slot * EVENTS
+            excess += _mountings(gradient.paid, at) - _mountings(gradient.earned, at)
+            mounted[k, slot] = excess
+            together[slot] += excess
+
+
+@inlined
 def _mountings(events: np.ndarray, at: int) -> float:
+    """The arrivals less the departures, among the events of one slot that begin at `at`."""
     arrivals = events[unsigned(at + ARRIVES)] + events[unsigned(at + FOLLOWS_SIBLING)]
     return arrivals - events[unsigned(at + LEAVES)] - events[unsigned(at + YIELDS_TO_SIBLING)]
 
 
 @summing
 def _along(paid: np.ndarray, earned: np.ndarray, direction: np.ndarray) -> float:
+    """The gradient's slope along a direction."""
     slope = np.float64(0)
     for n in range(len(paid)):
         slope += np.float64(paid[n] - earned[n]) * direction[n]
@@ -166,7 +213,7 @@ def _along(paid: np.ndarray, earned: np.ndarray, direction: np.ndarray) -> float
 
 @routine
 def _damp(gradient: _Gradient, row: slice) -> None:
-    """Sets a row's direction to the first two parts of a step."""
+    """Sets a row's direction to its damped gradient, event by event and over windows of slots."""
     paid = gradient.paid[row]
     earned = gradient.earned[row]
     last = gradient.last[row]
@@ -181,13 +228,16 @@ def _damp(gradient: _Gradient, row: slice) -> None:
     # The tiny terms keep the averages from becoming denormal numbers, which are very slow.
     for n in range(len(paid)):
         both = paid[n] + earned[n]
-        frequency[n] = max(frequency[n] + NOVELTY * (both - frequency[n]), single(0.5) * both, single(1e-12))
+        average = frequency[n] + NOVELTY * (both - frequency[n])
+        frequency[n] = max(average, single(0.5) * both, single(1e-12))
     for n in range(len(paid)):
         change = paid[n] - earned[n] - last[n]
         swing[n] += NOVELTY * (change * change - swing[n]) + single(1e-20)
         last[n] = paid[n] - earned[n]
     for n in range(len(paid)):
-        direction[n] = OWN_WEIGHT * last[n] / (frequency[n] + OWN_SWING * np.sqrt(swing[n]) + OWN_DAMPING)
+        own_damping = frequency[n] + OWN_SWING * np.sqrt(swing[n]) + OWN_DAMPING
+        direction[n] = OWN_WEIGHT * last[n] / own_damping
+
     for n in range(len(paid)):
         pull[unsigned(n + _MARGIN)] = last[n]
         damping[unsigned(n + _MARGIN)] = frequency[n] + WINDOW_SWING * np.sqrt(swing[n])
@@ -202,7 +252,7 @@ def _damp(gradient: _Gradient, row: slice) -> None:
 
 @routine
 def _sum_windows(row: np.ndarray, spare: np.ndarray) -> None:
-    """Adds to each event the same one in the rest of the window that begins there, by doubling the window."""
+    """Replaces each event's number by its sum over the window of slots that begins there."""
     distance = EVENTS
     while distance < _MARGIN:
         for n in range(len(row) - distance):
@@ -214,11 +264,16 @@ def _sum_windows(row: np.ndarray, spare: np.ndarray) -> None:
 
 @kernel
 def _move(
-    multipliers: np.ndarray, ahead: np.ndarray, direction: np.ndarray, length: float, momentum: float, events: int
+    multipliers: np.ndarray,
+    ahead: np.ndarray,
+    direction: np.ndarray,
+    length: float,
+    momentum: float,
+    first_resource: int,
 ) -> None:
-    """The resources' multipliers, which follow the events', stay at 0 or above."""
+    """Takes one step. The resources' multipliers stay at 0 or above."""
     for n in range(len(ahead)):
-        least = single(-np.inf if n < events else 0)
+        least = single(-np.inf if n < first_resource else 0)
         moved = max(ahead[n] + single(length) * direction[n], least)
         ahead[n] = max(moved + single(momentum) * (moved - multipliers[n]), least)
         multipliers[n] = moved

@@ -1,8 +1,8 @@
-"""Finds families: groups of configurations between which a machine changes far more cheaply than to the rest.
+"""Decides which configurations get a path, and which of them share a family on a machine.
 
-They are read off the changeover matrix, so a table gains as much as rules do. Single linkage joins the closest groups
-first, and stops before the largest rise in distance. Any grouping gives a valid bound, on one condition: if a tool
-keeps a configuration's path to one of several machines at a time, it must keep its whole family to one.
+Any families give a valid bound, on one condition. If a tool keeps a configuration's path to one of several machines at
+a time, it must keep the whole family to one. So configurations are first put into groups by their tools, and a family
+never crosses a group.
 """
 
 from collections import Counter
@@ -10,85 +10,78 @@ from collections import Counter
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Floats, Integers, MachineIR
+from lotsmith.model.ir.machine import Integers, MachineIR
+from lotsmith.search.bounds.families import families_by_rise
 
-# Families are told apart only if changing between them is this many times as dear as changing within them.
-LEAST_RISE = 1.3
-# A path's joint states triple with each machine. With more than these, too few steps fit in a minute to gain anything.
+# A path's joint states triple with each machine. With more machines than these, too few gradient
+# steps fit in a minute to gain anything.
 MOST_AT_ONCE = 5
+# The group of the configurations that no tool carries from machine to machine.
+NO_TOOL = -1
 
 
 def exclusive_groups(ir: IR) -> dict[str, int]:
-    """The configurations that are on one machine at a time. Only those with equal numbers may form a family.
+    """The configurations that are on one machine at a time, each with its group.
 
-    The number is that of a tool with one copy, or -1 if neither it nor any that shares its tool has a choice.
+    The group is a tool with one copy that can move between machines, or else NO_TOOL.
     """
-    fits = _machines_fitted(ir)
+    fitted = _machines_fitted(ir)
     tools = {
-        machine.configurations[k]: [
-            tool for tool in machine.holds.tools[k].tolist() if tool >= 0 and ir.capacities[tool].available.max() == 1
-        ]
+        machine.configurations[k]: _tools_with_one_copy(ir, machine, k)
         for machine in ir.machines
-        for k in _productive(machine)
+        for k in productive_configurations(machine)
     }
-    moving = {held[0] for name, held in tools.items() if held and fits[name] > 1}
+    moving = {held[0] for name, held in tools.items() if held and fitted[name] > 1}
     return {
-        name: next((tool for tool in held if tool in moving), -1)
+        name: next((tool for tool in held if tool in moving), NO_TOOL)
         for name, held in tools.items()
-        if held or fits[name] == 1
+        if held or fitted[name] == 1
     }
 
 
 def family_groups(ir: IR) -> dict[str, int]:
-    """Like `exclusive_groups`, with those that may be on a few machines at once. Their paths follow each machine."""
-    return {name: -1 for name, count in _machines_fitted(ir).items() if count <= MOST_AT_ONCE} | exclusive_groups(ir)
+    """The configurations that get a path, each with its group.
+
+    They are the exclusive ones, and those that may be on a few machines at once.
+    """
+    fitted = _machines_fitted(ir)
+    on_a_few = {name: NO_TOOL for name, count in fitted.items() if count <= MOST_AT_ONCE}
+    return on_a_few | exclusive_groups(ir)
 
 
-def find_families(machine: MachineIR, groups: dict[str, int]) -> Integers:
-    """[K] The first member of each configuration's family."""
-    effort = sum(
-        table / max(table[machine.exists].mean(), 1e-300) if machine.exists.any() else table
-        for table in (machine.changeover_cost, machine.changeover_slots)
-    )
-    one_way = np.where(machine.exists, effort, 2 * np.max(effort) + 1)
+def path_families(machine: MachineIR, groups: dict[str, int]) -> Integers:
+    """[K] The first member of each configuration's family. One without a path is alone."""
     members = [k for k, name in enumerate(machine.configurations) if name in groups]
-    clusters = _single_linkage((one_way + one_way.T)[np.ix_(members, members)])
+    clusters = families_by_rise(machine, members)
     family = np.arange(len(machine.configurations))
-    first = dict[tuple[int, int], int]()
+    first_member: dict[tuple[int, int], int] = {}
     for k, cluster in zip(members, clusters.tolist(), strict=True):
         group = groups[machine.configurations[k]]
         # Those that share a tool move together, whatever their changeovers cost.
-        family[k] = first.setdefault((group, cluster if group < 0 else 0), k)
+        key = (group, cluster if group == NO_TOOL else 0)
+        family[k] = first_member.setdefault(key, k)
     return family
 
 
 def has_families(ir: IR) -> bool:
+    """Whether any machine has a family of more than one configuration."""
     groups = family_groups(ir)
-    return any(len(set(find_families(one, groups).tolist())) < len(one.configurations) for one in ir.machines)
+    families = (path_families(machine, groups) for machine in ir.machines)
+    return any(len(np.unique(family)) < len(family) for family in families)
 
 
-def _machines_fitted(ir: IR) -> Counter[str]:
-    return Counter(machine.configurations[k] for machine in ir.machines for k in _productive(machine))
-
-
-def _productive(machine: MachineIR) -> list[int]:
+def productive_configurations(machine: MachineIR) -> list[int]:
     return sorted({output.configuration for output in machine.outputs})
 
 
-def _single_linkage(distance: Floats) -> Integers:
-    cluster = np.arange(len(distance))
-    sources, targets = np.triu_indices(len(distance), 1)
-    best = cluster
-    best_rise = 0.0
-    last = None
-    for edge in np.argsort(distance[sources, targets], kind="stable").tolist():
-        a = cluster[sources[edge]]
-        b = cluster[targets[edge]]
-        if a != b:
-            length = distance[sources[edge], targets[edge]]
-            if last is not None and length > LEAST_RISE * last and length - last > best_rise:
-                best = cluster
-                best_rise = length - last
-            cluster = np.where(cluster == b, a, cluster)
-            last = length
-    return best
+def _tools_with_one_copy(ir: IR, machine: MachineIR, k: int) -> list[int]:
+    held = [tool for tool in machine.holds.tools[k].tolist() if tool >= 0]
+    return [tool for tool in held if ir.capacities[tool].available.max() == 1]
+
+
+def _machines_fitted(ir: IR) -> Counter[str]:
+    """How many machines each configuration fits."""
+    fitted: Counter[str] = Counter()
+    for machine in ir.machines:
+        fitted.update(machine.configurations[k] for k in productive_configurations(machine))
+    return fitted

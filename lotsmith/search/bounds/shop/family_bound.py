@@ -1,8 +1,11 @@
-"""Raises the shop's Lagrangian bound in rounds, within the time and memory that it is given.
+"""The bound for shops. It raises the Lagrangian bound in rounds, within the time and memory that it is given.
 
-A round takes steps on the smoothed paths, or works on the exact ones, which alone give a bound. The smoothing falls as
-the steps go on. Where a configuration's machines differ in speed, its cells of output get finer too. Work is counted
-and not timed, so the same calls give the same bounds.
+A round takes gradient steps on the smoothed paths, or works on the exact ones, which alone give a bound. The smoothing
+falls as the steps go on. Where a configuration's machines differ in speed, its cells of output get finer too. Work is
+counted and not timed, so the same calls give the same bounds.
+
+A plant that is too large for the memory gets coarser cells. Past that, the paths on the most machines at once are left
+out, and in the end there is no bound.
 """
 
 import math
@@ -21,16 +24,20 @@ from lotsmith.search.bounds.shop.configuration import Configuration, joint_state
 from lotsmith.search.bounds.shop.relaxation import ShopRelaxation
 from lotsmith.search.costs import cost_range
 
-# Work is in nodes of the smoothed paths: (machine, step, cell). These take about half a second.
+# Work is counted in nodes of the smoothed paths: (machine, step, cell). These take half a second.
 ROUND_WORK = 120_000_000
-# Past this many nodes, too few steps fit in a minute to gain anything.
+# Past this many nodes or changeovers, too few gradient steps fit in a minute to gain anything.
 MOST_NODES = 120_000_000
 MOST_CHANGEOVERS = 30_000_000
-PARALLEL_NODES = 5_000_000  # For one path on several machines at once.
-# The exact paths have up to this many cells to a run slot, and as far as possible at most this many nodes in all.
+# A path on several machines at once gets coarser cells if it has more nodes than these.
+PARALLEL_NODES = 5_000_000
+# The cells to a run slot may be halved this often to make the paths fit.
+MOST_HALVINGS = 3
+# The exact paths have up to this many cells to a run slot, and if possible this many nodes in all.
 FINEST = 96
 EXACT_NODES = 600_000_000
-# The smoothing begins at this share of a configuration's cost, and is half of that after so many steps.
+EXACT_NODES_PER_WORK = 4
+# The smoothing begins at this share of a configuration's cost, and is halved after so many steps.
 FIRST_SMOOTHING = 0.05
 HALVING_STEPS = 40
 DECAY = 1.05
@@ -45,8 +52,9 @@ FINER_CELLS = {320: 2, 960: 4}
 MOST_WORK_TO_REFINE = 10_000_000
 # Breaking a rule on stock costs as much as so many slots can.
 PENALTY_SLOTS = 16
-# The smoothing and the penalty scale with the plan's cost, and the multipliers never recover from a scale that was far
-# too large. So the rounds begin again when the cost falls below this share of the one that they began with.
+# The smoothing and the penalty scale with the plan's cost, and the multipliers never recover from
+# a scale that was far too large. So the rounds begin again when the cost falls below this share
+# of the one that they began with.
 RESTART_SHARE = 0.6
 BYTES_FOR_AN_EXACT_CELL = 600
 BYTES_FOR_A_MULTIPLIER = 88
@@ -55,11 +63,17 @@ BYTES_FOR_A_NODE = 32
 
 
 class FamilyBound(BoundMethod):
+    """The bound for shops, in which the members of a family share the cost of mounting it.
+
+    Attributes:
+        steps: The gradient steps so far.
+        work: The work so far, in nodes.
+    """
+
     scope = Scope(
         "the bound for shops",
         models={
             Feature.SEVERAL_MACHINES,
-            Feature.CHOICE_OF_MACHINES,
             Feature.CLOSED_TIME,
             Feature.EMPTY_MACHINE,
             Feature.PERIODS,
@@ -67,27 +81,32 @@ class FamilyBound(BoundMethod):
             Feature.HOLDING_COST,
             Feature.CHANGEOVER_COST,
             Feature.CHANGEOVER_TIME,
-            Feature.IDLE_TIME,
-            Feature.PRODUCTION_COST,
-            Feature.NO_BACKORDERS,
             Feature.ANY_START,
         },
         relaxes={
-            Feature.SHARED_TOOLS,
-            Feature.PACKS,
+            # These are followed in part.
+            Feature.CHOICE_OF_MACHINES,  # Without minimum batches, if on several at once.
+            Feature.SHARED_TOOLS,  # Only as far as one copy keeps a family to one machine.
+            Feature.PACKS,  # A cell may stand for a range of outputs.
+            Feature.IDLE_TIME,  # It is free on an empty machine, or beside the plant's own states.
+            Feature.PRODUCTION_COST,  # Packs cost what they do on the cheapest machine.
+            # These may be broken at a price.
+            Feature.NO_BACKORDERS,
+            Feature.CALENDAR_RULES,
+            Feature.SHARED_RESOURCES,
+            Feature.VARYING_UNITS,
+            # These are left out.
             Feature.MAX_BATCH,
             Feature.RELEASED_BATCHES,
             Feature.RUN_BETWEEN_CHANGEOVERS,
             Feature.STORES,
-            Feature.SHARED_RESOURCES,
-            Feature.VARYING_UNITS,
             Feature.PLAN_CHANGES,
-            Feature.CALENDAR_RULES,
             Feature.EXACT_STATES,
         },
     )
 
-    steps = work = 0  # So far. Work is in nodes.
+    steps = 0
+    work = 0
     _rounds: Iterator[None] | None = None
     _bound = -math.inf
     _best_cost = math.inf
@@ -95,117 +114,153 @@ class FamilyBound(BoundMethod):
 
     @staticmethod
     def is_worthwhile(ir: IR, weights: Weights) -> bool:
-        changeovers = sum(len(machine.configurations) ** 2 * len(machine.open_slots) for machine in ir.machines)
-        if not 0 < changeovers <= MOST_CHANGEOVERS:
+        machines = [machine for machine in ir.machines if len(machine.open_slots)]
+        changeovers = sum(machine.exists.size * len(machine.open_slots) for machine in machines)
+        if changeovers > MOST_CHANGEOVERS:
             return False
-        groups = family_groups(ir)
-        return any(name in groups for one in ir.machines if len(one.open_slots) for name in one.configurations)
+        with_paths = family_groups(ir)
+        return any(name in with_paths for machine in machines for name in machine.configurations)
 
     def advance(self, best_cost: float) -> float:
         self._best_cost = best_cost
         if self._rounds is None or best_cost < self._restart_below:
-            cheapest = cost_range(self.ir, self.weights)[0]
-            self._rounds = self._work()
+            cheapest, _ = cost_range(self.ir, self.weights)
+            self._rounds = self._all_rounds()
             self._restart_below = cheapest + RESTART_SHARE * (best_cost - cheapest)
-        if next(self._rounds, self) is self:
+        try:
+            next(self._rounds)
+        except StopIteration:
             self.exhausted = True
         return self._bound
 
-    def _work(self) -> Iterator[None]:
-        """Yields at the end of each round."""
-        rows = sum(len(machine.configurations) for machine in self.ir.machines)
-        if rows * self.ir.slots * EVENTS * BYTES_FOR_A_MULTIPLIER > self.memory_bytes / 2:
-            return
+    def _all_rounds(self) -> Iterator[None]:
+        """Does all the work, and yields at the end of each round."""
         cheapest, dearest = cost_range(self.ir, self.weights)
-        penalty = min((dearest - cheapest) * min(PENALTY_SLOTS / self.ir.slots, 1), self._best_cost - cheapest) + 1
-        relaxation = ShopRelaxation(self.ir, self.weights, penalty)
-        while (per_slot := self._affordable(relaxation, 1)) is None:
-            if not relaxation.leave_out_widest_paths():
-                return
-        relaxation.lay_grids(per_slot)
+        penalty_share = min(PENALTY_SLOTS / self.ir.slots, 1)
+        penalty = min((dearest - cheapest) * penalty_share, self._best_cost - cheapest) + 1
+        relaxation = self._relaxation_that_fits(penalty)
+        if relaxation is None:
+            return
         ascent = Ascent(relaxation)
-        history = list[tuple[int, float]]()
         yield from self._take_bound(relaxation, ascent)
-        steps = FIRST_STEPS
+
         # Where there is no plan, the bound could rise without end.
-        while self._bound < min(self._best_cost, 2 * dearest - cheapest + 1) and not self._has_stalled(history):
+        ceiling = 2 * dearest - cheapest + 1
+        history: list[tuple[int, float]] = []
+        steps = FIRST_STEPS
+        while self._bound < min(self._best_cost, ceiling):
+            if self.exhausted or self._has_stalled(history):
+                return
             yield from self._ascend(relaxation, ascent, steps)
             yield from self._take_bound(relaxation, ascent)
             history.append((steps, self._bound))
-            steps = min(math.ceil(steps * GROWTH), steps + max(10 * ROUND_WORK // relaxation.work, 50))
+            most_between_bounds = max(10 * ROUND_WORK // relaxation.work, 50)
+            steps = min(math.ceil(steps * GROWTH), steps + most_between_bounds)
+
+    def _relaxation_that_fits(self, penalty: float) -> ShopRelaxation | None:
+        """The relaxation with its grids laid, or None if it is too large even with fewer paths."""
+        rows = sum(len(machine.configurations) for machine in self.ir.machines)
+        if rows * self.ir.slots * EVENTS * BYTES_FOR_A_MULTIPLIER > self.memory_bytes / 2:
+            return None
+        relaxation = ShopRelaxation(self.ir, self.weights, penalty)
+        while True:
+            per_slot = self._affordable_cells(relaxation, 1)
+            if per_slot is not None:
+                relaxation.lay_grids(per_slot)
+                return relaxation
+            if not relaxation.leave_out_widest_paths():
+                return None
 
     def _ascend(self, relaxation: ShopRelaxation, ascent: Ascent, steps: int) -> Iterator[None]:
+        """Takes gradient steps until there are so many in all."""
         work = 0
         while ascent.taken < steps:
             if ascent.taken in FINER_CELLS and relaxation.work <= MOST_WORK_TO_REFINE:
-                relaxation.lay_grids(self._affordable(relaxation, FINER_CELLS[ascent.taken]) or relaxation.per_slot)
+                finer = self._affordable_cells(relaxation, FINER_CELLS[ascent.taken])
+                relaxation.lay_grids(finer or relaxation.per_slot)
             ascent.step(self._smoothing(relaxation, ascent.taken))
+            self.steps += 1
+            self.work += relaxation.work
             work += relaxation.work
-            self.steps, self.work = self.steps + 1, self.work + relaxation.work
             if work > ROUND_WORK or self.halt[0]:
                 work = 0
                 yield
 
-    def _affordable(self, relaxation: ShopRelaxation, finest: float) -> list[float] | None:
-        """The cells to a run slot for each configuration, halved until they fit. None if they would be too few."""
-        ones = relaxation.configurations
-        for halvings in range(4):
-            per_slot = [(finest if np.ptp(one.speeds) else 1) / max(2**halvings, _coarseness(one)) for one in ones]
-            nodes = np.array([one.nodes for one in ones]) * per_slot
-            cells = (nodes / [one.turns for one in ones]).sum()
-            if (
-                nodes.sum() <= MOST_NODES
-                and cells * BYTES_FOR_A_CELL + nodes.max() * 2 * BYTES_FOR_A_NODE <= self.memory_bytes / 2
-            ):
+    def _affordable_cells(self, relaxation: ShopRelaxation, finest: float) -> list[float] | None:
+        """The cells to a run slot for each configuration, halved until they fit. None if they never do."""
+        configurations = relaxation.configurations
+        for halvings in range(MOST_HALVINGS + 1):
+            per_slot = [_cells_per_slot(one, finest, halvings) for one in configurations]
+            nodes = np.array([one.nodes for one in configurations]) * per_slot
+            cells = (nodes / [one.turns for one in configurations]).sum()
+            needed_bytes = cells * BYTES_FOR_A_CELL + nodes.max() * 2 * BYTES_FOR_A_NODE
+            if nodes.sum() <= MOST_NODES and needed_bytes <= self.memory_bytes / 2:
                 return per_slot
         return None
 
     def _smoothing(self, relaxation: ShopRelaxation, steps: int) -> float:
+        """A falling share of the cost that one configuration's path can influence."""
         at_stake = self._bound - relaxation.unavoidable - relaxation.constant
-        if (gap := self._best_cost - self._bound) < math.inf:
+        gap = self._best_cost - self._bound
+        if gap < math.inf:
             at_stake = max(at_stake, 0) + np.clip(4 * at_stake, gap / 8, gap)
+        at_stake = max(at_stake, float(self.ir.step(self.weights)), 1e-6)
         share = FIRST_SMOOTHING / (1 + (steps / HALVING_STEPS) ** DECAY)
-        return share * max(at_stake, float(self.ir.step(self.weights)), 1e-6) / len(relaxation.configurations)
+        return share * at_stake / len(relaxation.configurations)
 
     def _take_bound(self, relaxation: ShopRelaxation, ascent: Ascent) -> Iterator[None]:
-        ones = relaxation.configurations
-        limits = EXACT_NODES / sum(one.nodes for one in ones), self.memory_bytes / 4 / max(map(_exact_bytes, ones))
-        finest = max(int(min(*limits, 4 + ascent.taken / 4, FINEST)), 1)
+        """Works out the exact paths at the present multipliers, and keeps their bound if it is the best."""
+        finest = self._exact_cells(relaxation, ascent.taken)
         parts = []
         work = 0.0
         for part, nodes in relaxation.exact_parts(ascent.multipliers, finest, self.halt):
             parts.append(part)
-            work += nodes / 4
-            self.work += nodes // 4
+            work += nodes / EXACT_NODES_PER_WORK
+            self.work += nodes // EXACT_NODES_PER_WORK
             if work > ROUND_WORK or self.halt[0]:
                 work = 0
                 yield
-        # A machine without any path leaves no plan, which is for the searches to say.
         if all(map(math.isfinite, parts)):
-            if (found := relaxation.summary(ascent.multipliers, parts)).bound > self._bound:
+            found = relaxation.summary(ascent.multipliers, parts)
+            if found.bound > self._bound:
                 self.multipliers = found
                 self._bound = found.bound
         elif math.inf in parts:
+            # A machine has no path, so there is no plan. It is left to the searches to report that.
             self.exhausted = True
         yield
 
+    def _exact_cells(self, relaxation: ShopRelaxation, steps: int) -> int:
+        """The most cells to a run slot in the exact paths. Early multipliers are not worth many."""
+        configurations = relaxation.configurations
+        by_time = EXACT_NODES / sum(one.nodes for one in configurations)
+        by_memory = self.memory_bytes / 4 / max(map(_exact_bytes, configurations))
+        by_progress = 4 + steps / 4
+        return max(int(min(by_time, by_memory, by_progress, FINEST)), 1)
+
     def _has_stalled(self, history: list[tuple[int, float]]) -> bool:
-        if self.exhausted or not history or history[-1][0] < LEAST_STEPS:
-            return self.exhausted
-        earlier = max(bound for steps, bound in history if 2 * steps <= history[-1][0])
+        """Whether the second half of the steps gained too little. `history` has the bounds by steps."""
+        taken = history[-1][0] if history else 0
+        if taken < LEAST_STEPS:
+            return False
+        at_half_time = max(bound for steps, bound in history if 2 * steps <= taken)
         gap = min(self._best_cost - self._bound, abs(self._bound))
-        return not self._bound - earlier > max(LEAST_GAIN * gap, 1e-6 * abs(self._bound))
+        has_gained = self._bound - at_half_time > max(LEAST_GAIN * gap, 1e-6 * abs(self._bound))
+        return not has_gained
 
 
 def _exact_bytes(configuration: Configuration) -> float:
-    """With one cell to a run slot."""
+    """The memory that a configuration's exact path takes, with one cell to a run slot."""
     tables = BYTES_FOR_AN_EXACT_CELL * (len(configuration.places) + len(configuration.products))
     values = 8 * joint_states(configuration.fits) if configuration.at_once > 1 else 0
     return configuration.enough * (tables + values)
 
 
-def _coarseness(configuration: Configuration) -> float:
-    """A large path on several machines gets fewer cells by itself, so that the others keep theirs."""
-    if configuration.at_once == 1:
-        return 1
-    return 2 ** min(max(math.ceil(math.log2(configuration.nodes / PARALLEL_NODES)), 0), 2)
+def _cells_per_slot(configuration: Configuration, finest: float, halvings: int) -> float:
+    """The cells to a run slot in a smoothed path. More than one gains only if speeds differ."""
+    cells = finest if np.ptp(configuration.speeds) else 1
+    if configuration.at_once > 1:
+        # A large path on several machines is halved by itself, so that the others keep their cells.
+        needed = math.ceil(math.log2(configuration.nodes / PARALLEL_NODES))
+        halvings = max(halvings, min(needed, 2))
+    return cells / 2**halvings

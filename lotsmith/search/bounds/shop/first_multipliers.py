@@ -1,9 +1,11 @@
-"""Multipliers to start from, which spare the ascent its first few dozen steps.
+"""The multipliers that the ascent starts from. They spare it its first few dozen gradient steps.
 
 Each arrival pays its cheapest changeover, and a family's members share what mounting it costs beyond that. The opening
 is free. An event that the machine's path cannot have, such as a change of mold while no setter is there, is made too
 dear for the configuration's path as well.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,49 +19,78 @@ from lotsmith.search.bounds.events import (
     SIBLING_LEAVES,
     YIELDS_TO_SIBLING,
 )
-from lotsmith.search.bounds.shop.machine_path import MachineGraph
+from lotsmith.search.bounds.shop.machine_graph import NO_CHANGEOVER, WAYS_IN, MachineGraph
 
-# Times the dearest changeover. Where that is too little, the ascent raises it.
+# An impossible event costs this many times the dearest changeover. The ascent can raise it further.
 TOO_DEAR = 20
 
 
 def first_multipliers(graph: MachineGraph, time_weight: float) -> Floats:
-    """[K, slots, events]"""
+    """[K, slots, events] The first multipliers of one machine."""
     count = len(graph.family)
-    same = graph.family[:, None] == graph.family
-    cost = graph.cost[:count, :count] + time_weight * graph.class_slots[graph.class_of[:count, :count]]
+    same_family = graph.family[:, None] == graph.family
+    changeover_slots = graph.class_slots[graph.class_of[:count, :count]]
+    cost = graph.cost[:count, :count] + time_weight * changeover_slots
     np.fill_diagonal(cost, np.inf)
-    inside, outside = (np.nan_to_num(np.where(mask, cost, np.inf).min(axis=0), posinf=0) for mask in (same, ~same))
-    share = np.where(same, np.maximum(outside - inside, 0), np.inf).min(axis=1) / same.sum(axis=1)
+
+    from_sibling = _cheapest_way_in(cost, same_family)
+    from_outside = _cheapest_way_in(cost, ~same_family)
+    mounting = np.maximum(from_outside - from_sibling, 0)
+    family_size = same_family.sum(axis=1)
+    share = np.where(same_family, mounting, np.inf).min(axis=1) / family_size
     multipliers = np.zeros((count, len(graph.open_slots), EVENTS))
-    multipliers[:, :, FOLLOWS_SIBLING] = inside[:, None]
+    multipliers[:, :, FOLLOWS_SIBLING] = from_sibling[:, None]
     multipliers[:, :, SIBLING_ARRIVES] = share[:, None]
-    multipliers[:, :, ARRIVES] = (outside - share * (same.sum(axis=1) - 1))[:, None]
-    for option in np.flatnonzero(graph.class_of[count] == 0):
-        slot, k = divmod(graph.reach[count, option], 3 * count)
-        if np.isfinite(graph.cost[count, option]):
-            multipliers[k, slot : slot + 1, ARRIVES] = multipliers[same[k], slot : slot + 1, SIBLING_ARRIVES] = 0
-    return np.where(
-        _can_happen(graph, np.isfinite(cost), same), multipliers, TOO_DEAR * cost[np.isfinite(cost)].max(initial=0)
-    )
+    multipliers[:, :, ARRIVES] = (from_outside - share * (family_size - 1))[:, None]
+
+    is_opening = (graph.class_of[count] == NO_CHANGEOVER) & np.isfinite(graph.cost[count])
+    for k, slot in _first_arrivals(graph, is_opening):
+        multipliers[k, slot, ARRIVES] = 0
+        multipliers[same_family[k], slot, SIBLING_ARRIVES] = 0
+
+    exists = np.isfinite(cost)
+    too_dear = TOO_DEAR * cost[exists].max(initial=0)
+    return np.where(_can_happen(graph, exists, same_family), multipliers, too_dear)
 
 
-def _can_happen(graph: MachineGraph, exists: Flags, same: Flags) -> Flags:
-    count = len(same)
-    (slots, classes) = graph.class_cost.shape
-    may_begin = np.isfinite(graph.class_cost) & (np.arange(slots) >= max(graph.owed, 1))[:, None]
+def _cheapest_way_in(cost: Floats, counts: Flags) -> Floats:
+    """[K] The cheapest of the changeovers that count into each configuration, or 0 without one."""
+    return np.nan_to_num(np.where(counts, cost, np.inf).min(axis=0), posinf=0)
+
+
+def _first_arrivals(graph: MachineGraph, ways_to_open: Flags) -> Iterator[tuple[int, int]]:
+    """The configuration and the slot that each of these ways to open leads to, if within the horizon."""
+    count = len(graph.family)
+    for reach in graph.reach[count, ways_to_open].tolist():
+        slot, k = divmod(reach, WAYS_IN * count)
+        if slot < len(graph.open_slots):
+            yield k, slot
+
+
+def _can_happen(graph: MachineGraph, exists: Flags, same_family: Flags) -> Flags:
+    """[K, slots, events] The events that the machine's path may have."""
+    count = len(same_family)
+    slots, classes = graph.class_cost.shape
+    is_free_to_change = np.arange(slots) >= max(graph.owed, 1)
+    may_begin = np.isfinite(graph.class_cost) & is_free_to_change[:, None]
     began = np.arange(slots)[:, None] - graph.class_slots
     may_end = (began >= 0) & may_begin[np.maximum(began, 0), np.arange(classes)]
+
     possible = np.zeros((count, slots, EVENTS), dtype=bool)
-    for pairs, arrival, departure in ((~same, ARRIVES, LEAVES), (same, FOLLOWS_SIBLING, YIELDS_TO_SIBLING)):
+    kinds = (~same_family, ARRIVES, LEAVES), (same_family, FOLLOWS_SIBLING, YIELDS_TO_SIBLING)
+    for pairs, arrival, departure in kinds:
         source, target = np.nonzero(exists & pairs)
-        into, out_of = np.zeros((2, count, classes), dtype=bool)
-        into[target, graph.class_of[source, target]] = out_of[source, graph.class_of[source, target]] = True
-        possible[:, :, arrival], possible[:, :, departure] = into @ may_end.T, out_of @ may_begin.T
-    for option in np.flatnonzero(np.isfinite(graph.cost[count] + graph.class_cost[0, graph.class_of[count]])):
-        slot, k = divmod(graph.reach[count, option], 3 * count)
-        possible[k, slot : slot + 1, ARRIVES] = True
-    siblings = same & ~np.eye(count, dtype=bool)
+        into = np.zeros((count, classes), dtype=bool)
+        out_of = np.zeros((count, classes), dtype=bool)
+        into[target, graph.class_of[source, target]] = True
+        out_of[source, graph.class_of[source, target]] = True
+        possible[:, :, arrival] = into @ may_end.T
+        possible[:, :, departure] = out_of @ may_begin.T
+
+    opening_cost = graph.cost[count] + graph.class_cost[0, graph.class_of[count]]
+    for k, slot in _first_arrivals(graph, np.isfinite(opening_cost)):
+        possible[k, slot, ARRIVES] = True
+    siblings = same_family & ~np.eye(count, dtype=bool)
     possible[:, :, SIBLING_ARRIVES] = siblings @ possible[:, :, ARRIVES]
     possible[:, :, SIBLING_LEAVES] = siblings @ possible[:, :, LEAVES]
     return possible

@@ -21,29 +21,36 @@ from lotsmith.search.bounds.events import (
     SIBLING_LEAVES,
     YIELDS_TO_SIBLING,
 )
+from lotsmith.search.bounds.shop.cells import Cells
 from lotsmith.search.bounds.shop.configuration import Configuration, Fits
-from lotsmith.search.bounds.shop.exact_path import Cells, add, largest_sum, shift, stock_costs_backward
+from lotsmith.search.bounds.shop.exact_path import add, largest_sum, shift, stock_costs_backward
 from lotsmith.search.jit.compiler import kernel, routine, unsigned
 
-# A joint state's number has a digit for each machine: 0 for away, this for mounted, and 2 for a sibling.
+# A joint state's number has a digit for each machine: 0 for away, 1 for mounted, 2 for a sibling.
 MOUNTED = 1
 
 
 def parallel_path_value(
     configuration: Configuration, cells: Cells, multipliers: np.ndarray, halt: Integers
 ) -> tuple[float, float]:
-    """Like `exact_path.path_value`."""
+    """The length of the shortest path, and its `largest_sum`. After a halt the length is minus infinity."""
     fits = configuration.fits
-    count = len(cells.final_cost)
-    digits = np.indices((2 + fits.has_siblings)[::-1].tolist()).reshape(len(fits.row), -1)
-    table_of = np.minimum((digits == MOUNTED).sum(axis=0) > 1, len(cells.ranges) - 1).astype(np.int64)
+    table_of = _stock_tables(fits, cells)
     values = np.tile(cells.final_cost, (len(table_of), 1))
-    spare = np.zeros((2, count))
+    spare = np.zeros((2, len(cells.final_cost)))
     for first, end, costs in stock_costs_backward(configuration, cells):
         if halt[0]:
             return -math.inf, 0.0
         _step_back(fits, cells, multipliers, first, end, costs, table_of, values, spare)
     return float(values[0, 0]), largest_sum(configuration, cells)
+
+
+def _stock_tables(fits: Fits, cells: Cells) -> Integers:
+    """[joint states] Which table of `cells.ranges` holds in each."""
+    bases = (2 + fits.has_siblings)[::-1].tolist()
+    digits = np.indices(bases).reshape(len(bases), -1)
+    mounted_on = np.count_nonzero(digits == MOUNTED, axis=0)
+    return np.where(mounted_on > 1, len(cells.ranges) - 1, 0)
 
 
 @kernel
@@ -58,34 +65,50 @@ def _step_back(
     values: Floats,
     spare: Floats,
 ) -> None:
+    """Takes `values` [joint states, N] back from the step `end` to the step `first`."""
     states = len(values)
     for step in range(end - 1, first - 1, -1):
         for state in range(states):
             add(values[state], costs[table_of[state], step - first])
         stride = 1
         for m in range(len(fits.row)):
-            i = fits.slot_at[m, step]
+            slot = fits.slot_at[m, step]
             span = stride * (2 + fits.has_siblings[m])
-            for outer in range(0, states if i >= 0 else 0, span):
-                for away in range(outer, outer + stride):
-                    _take_turn(fits, cells, m, i, multipliers[fits.row[m], i], values, away, stride, spare)
+            if slot >= 0:
+                paid = multipliers[fits.row[m], slot]
+                for outer in range(0, states, span):
+                    for state in range(outer, outer + stride):
+                        _take_turn(fits, cells, m, slot, paid, values, state, stride, spare)
             stride = span
 
 
 @routine
 def _take_turn(
-    fits: Fits, cells: Cells, m: int, i: int, paid: np.ndarray, values: Floats, state: int, stride: int, spare: Floats
+    fits: Fits,
+    cells: Cells,
+    m: int,
+    slot: int,
+    paid: np.ndarray,
+    values: Floats,
+    state: int,
+    stride: int,
+    spare: Floats,
 ) -> None:
-    """Machine m's slot i, for the joint states that differ from this one, in which it is away, only in its digit."""
+    """Values machine m's choices in a slot, while the other machines keep their states.
+
+    In the joint state `state`, the configuration is away from machine m. It is mounted `stride`
+    states further on, and a sibling is mounted twice as far on.
+    """
     away = values[state]
     own = values[state + stride]
     running = spare[0]
     if cells.kept.shape[1]:
-        _least_within(own, cells.per_slot[m] + (cells.carried[m] if i == 0 else 0), running, spare[1])
+        carried = cells.carried[m] if slot == 0 else 0
+        _least_within(own, cells.per_slot[m] + carried, running, spare[1])
     else:
         shift(own, cells.per_slot[m], 0.0, running)
     idle_cost = fits.idle_cost
-    run_cost = fits.run_cost[m, i]
+    run_cost = fits.run_cost[m, slot]
     arrives = paid[ARRIVES]
     leaves = paid[LEAVES]
     if not fits.has_siblings[m]:
@@ -102,14 +125,15 @@ def _take_turn(
     for n in range(len(own)):
         mounted = min(own[n] + idle_cost, running[n] + run_cost)
         other = sibling[n]
-        gone = away[n] = min(away[n], mounted + arrives, other + sibling_arrives)
+        gone = min(away[n], mounted + arrives, other + sibling_arrives)
+        away[n] = gone
         own[n] = min(mounted, gone + leaves, other + yields)
         sibling[n] = min(other, mounted + follows, gone + sibling_leaves)
 
 
 @routine
 def _least_within(row: Floats, cells: int, least: Floats, spare: Floats) -> None:
-    """The least value up to so many cells further on, by doubling the distance."""
+    """Sets `least` to the least value up to so many cells further on, by doubling the distance."""
     shift(row, 0, 0.0, least)
     covered = 0
     while covered < cells:

@@ -106,10 +106,10 @@ class _Entries:
 
     def __init__(self, machine: MachineIR, weights: Weights) -> None:
         # scipy takes a while to load, and most small plants are proved before it is needed.
-        from lotsmith.search.bounds.families import changeover_prices, entry_shares, find_families
+        from lotsmith.search.bounds.families import changeover_prices, entry_shares, families_by_entries
 
         cost = changeover_prices(machine, weights)
-        family = find_families(cost, machine.exists)
+        family = families_by_entries(cost, machine.exists)
         own, shared = entry_shares(cost, machine.exists, family)
         is_alone = np.bincount(family)[family] == 1
         outputs = np.bincount([output.configuration for output in machine.outputs], minlength=len(family))

@@ -15,7 +15,7 @@ import numpy as np
 
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
 from lotsmith.model.plant import Number, Weights
-from lotsmith.search.bounds.families import changeover_prices, entry_shares, find_families, unexplained_share
+from lotsmith.search.bounds.families import changeover_prices, entry_shares, families_by_entries, unexplained_share
 from lotsmith.search.bounds.totals.linear import Draft
 
 # Pairs are worth their columns if entries miss this share of the changeover matrix.
@@ -89,7 +89,7 @@ class MachineColumns:
         slots = machine.changeover_slots
         cost = changeover_prices(machine, weights)
         effort = cost if cost[machine.exists].any() else slots.astype(float)
-        family = find_families(effort, machine.exists)
+        family = families_by_entries(effort, machine.exists)
         has_pairs = detail is Detail.PAIRS and unexplained_share(effort, machine.exists, family) > WORTH_PAIRS
 
         possible = np.ones((count, buckets + 1))

@@ -7,8 +7,9 @@ import pytest
 from lotsmith import loads
 from lotsmith.model.ir import expand
 from lotsmith.search.bounds.events import EVENTS
-from lotsmith.search.bounds.shop.clustering import exclusive_groups, find_families
-from lotsmith.search.bounds.shop.machine_path import machine_flow, machine_graph, machine_value
+from lotsmith.search.bounds.shop.clustering import exclusive_groups, path_families
+from lotsmith.search.bounds.shop.machine_graph import machine_graph
+from lotsmith.search.bounds.shop.machine_path import machine_flow, machine_value
 from tests.enumeration import drawn, optimum
 from tests.search.bounds.shop.helpers import bound_after, method_for
 
@@ -77,7 +78,7 @@ def test_stock_on_a_machine_that_never_opens_keeps_its_reward():
 
 def test_families_are_read_off_the_changeovers():
     ir = expand(loads(MOLDS))
-    assert find_families(ir.machines[0], exclusive_groups(ir)).tolist() == [0, 1, 1]
+    assert path_families(ir.machines[0], exclusive_groups(ir)).tolist() == [0, 1, 1]
 
 
 def test_a_machines_flow_is_the_gradient_even_if_all_its_options_are_within_the_smoothing():

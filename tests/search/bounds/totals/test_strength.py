@@ -10,7 +10,7 @@ import pytest
 
 from lotsmith import loads
 from lotsmith.model.ir import expand
-from lotsmith.search.bounds.families import entry_shares, find_families
+from lotsmith.search.bounds.families import entry_shares, families_by_entries
 from lotsmith.search.bounds.totals import solver
 from lotsmith.search.bounds.totals.bounds import CapacityBound, PeriodBound
 from lotsmith.search.bounds.totals.lot_sizes import LotSizeBound
@@ -111,7 +111,7 @@ def test_lot_sizes_pay_for_changeovers_or_for_stock():
 def test_families_are_read_off_a_table():
     molds = np.array([0, 0, 1, 1, 1, 2])
     slots, exists = np.where(molds[:, None] == molds, 3.0, 10.0), ~np.eye(6, dtype=bool)
-    family = find_families(slots, exists)
+    family = families_by_entries(slots, exists)
     assert family.tolist() == molds.tolist()
     own, shared = entry_shares(slots, exists, family)
     assert (own.tolist(), shared.tolist()) == ([3, 3, 3, 3, 3, 10], [7, 7, 0])
