@@ -11,30 +11,33 @@ from lotsmith.model.ir.item import ItemIR
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
 from lotsmith.model.plant import TERMS, Weights
 from lotsmith.search.machine_plan import CHANGING, Plan, opening_of
+from lotsmith.search.stock_cost import stock_amounts
 
-# Items are costed so many slots at a time, which is quick for small plants and spares memory for large ones.
+# Items are costed in groups with this many slots in all. That is quick for small plants, and
+# spares memory for large ones.
 _CELLS_AT_A_TIME = 500_000
 
-# The plant's slots in which a flow changes an item's stock, and the change in each, times the item's scale.
+# The plant's slots in which a flow changes an item's stock, and each change times the item's scale.
 _Changes = tuple[Integers, Floats]
 _Terms = dict[str, float]
 
 
 def as_vector(weights: Weights) -> Floats:
+    """The weights in the sequence of TERMS."""
     return np.array([float(getattr(weights, term)) for term in TERMS])
 
 
 def terms_of_plans(ir: IR, plans: Sequence[Plan]) -> Floats:
-    """In the order of TERMS. `plans` has one for each of the IR's machines."""
+    """The value of each of TERMS, given a plan for each of the IR's machines."""
     terms: _Terms = dict.fromkeys(TERMS, 0.0)
     changes: dict[str, list[_Changes]] = {}
     for machine, plan in zip(ir.machines, plans, strict=True):
         _add(terms, _machine_terms(machine, plan))
         running = np.where(plan.kind == RUN_KIND, plan.configuration, -1)
-        runs = set(np.unique(running).tolist())
+        ever_running = set(np.unique(running).tolist())
         for flow in machine.flows:
             of_item = changes.setdefault(flow.item, [])
-            if flow.configuration not in runs:
+            if flow.configuration not in ever_running:
                 continue
             scale = ir.items[flow.item].scale
             slots = np.flatnonzero(running == flow.configuration)
@@ -48,7 +51,7 @@ def terms_of_plans(ir: IR, plans: Sequence[Plan]) -> Floats:
 
 
 def cost_range(ir: IR, weights: Weights) -> tuple[float, float]:
-    """No plan costs less than the first number, or more than the second."""
+    """A lower and an upper limit on the cost of every plan."""
     most: _Terms = dict.fromkeys(TERMS, 0.0)
     most_made: _Terms = defaultdict(float)  # In a slot, by item.
     most_taken: _Terms = defaultdict(float)
@@ -58,6 +61,7 @@ def cost_range(ir: IR, weights: Weights) -> tuple[float, float]:
         most["idle_time"] += ir.slots
         most["plan_changes"] += ir.slots + len(machine.previous or ())
         for output in machine.outputs:
+            # A slot can complete a pack that earlier ones all but filled.
             in_a_slot = float(output.rate + (output.pack or 0))
             most_made[output.item] += in_a_slot
             most["production_cost"] += in_a_slot * float(output.unit_cost) * ir.slots
@@ -93,7 +97,7 @@ def _machine_terms(machine: MachineIR, plan: Plan) -> _Terms:
 
 
 def _amounts(machine: MachineIR, flow: ItemFlow, slots: Integers, scale: int) -> Floats:
-    """What a flow brings in each of its configuration's run slots. With a pack, that is the packs completed."""
+    """What a flow brings to stock in each run slot, times `scale`. Only full packs count."""
     rate = float(flow.rate * scale)
     if flow.pack is None:
         return np.full(len(slots), rate)
@@ -102,8 +106,10 @@ def _amounts(machine: MachineIR, flow: ItemFlow, slots: Integers, scale: int) ->
     begins_run = np.diff(slots, prepend=-2) > 1
     run_start = np.maximum.accumulate(np.where(begins_run, slots, 0))
     is_opening_run = (run_start == 0) & (opening.configuration == flow.configuration)
-    run_before = slots - run_start + opening.spent * is_opening_run
-    return ((run_before + 1) * rate // pack - run_before * rate // pack) * pack
+    slots_before = slots - run_start + np.where(is_opening_run, opening.spent, 0)
+    packs_before = slots_before * rate // pack
+    packs_after = (slots_before + 1) * rate // pack
+    return (packs_after - packs_before) * pack
 
 
 def _plan_changes(machine: MachineIR, plan: Plan) -> int:
@@ -119,13 +125,21 @@ def _plan_changes(machine: MachineIR, plan: Plan) -> int:
         distances = [above[0] + 1]
         for i, (k, slots) in enumerate(machine.previous):
             is_as_long = slots in (None, end - begin) or end == len(plan.kind)
-            kept = above[i] + (2 if k != plan.configuration[begin] else not is_as_long)
-            distances.append(min(kept, above[i + 1] + 1, distances[i] + 1))
+            if k != plan.configuration[begin]:
+                edits = 2
+            elif is_as_long:
+                edits = 0
+            else:
+                edits = 1
+            distances.append(min(above[i] + edits, above[i + 1] + 1, distances[i] + 1))
     return distances[-1]
 
 
 def _stock_terms(ir: IR, items: Sequence[ItemIR], changes: Sequence[Sequence[_Changes]]) -> _Terms:
-    """Stock is summed in whole units of each item, so that one that is just met has no backlog at all."""
+    """The terms on these items' stock, given the changes to each.
+
+    Stock is summed in whole numbers, so that a demand that is just met leaves no backlog at all.
+    """
     by_slot = np.zeros((len(items), ir.slots))
     on_its_way = np.zeros(len(items))
     for row, of_item in enumerate(changes):
@@ -137,19 +151,19 @@ def _stock_terms(ir: IR, items: Sequence[ItemIR], changes: Sequence[Sequence[_Ch
     scale = np.array([float(item.scale) for item in items])
     scaled_net = np.array([item.scaled_net for item in items], dtype=float) + by_slot.cumsum(axis=1)
     net = scaled_net[:, ir.costed] / scale[:, None]
-    on_hand = np.maximum(net, 0)
     target = np.array([item.target for item in items])[:, ir.costed]
+    backlog, uncovered, on_hand = stock_amounts(net, target)
     priority, holding_cost = _prices(items)
     return {
-        "backorders": priority @ (on_hand - net).sum(axis=1),
-        "uncovered": priority @ np.maximum(target - on_hand, 0).sum(axis=1),
+        "backorders": priority @ backlog.sum(axis=1),
+        "uncovered": priority @ uncovered.sum(axis=1),
         "final_stock": (on_hand[:, -1] + on_its_way / scale).sum(),
         "holding_cost": holding_cost @ on_hand.sum(axis=1),
     }
 
 
 def _most_stock_terms(ir: IR, items: Sequence[ItemIR], most_made: Floats, most_taken: Floats) -> _Terms:
-    """`most_made` and `most_taken` are each item's, in one slot."""
+    """Upper limits on the terms on stock, given the most of each item that a slot makes and takes."""
     elapsed = np.arange(1, ir.slots + 1)
     unmade = np.array([item.unmade_net for item in items])
     buffer = np.array([np.inf if item.buffer is None else item.buffer for item in items], dtype=float)

@@ -26,9 +26,13 @@ MOST_SHARE_COLUMNS = 60_000
 MOST_PAIR_COLUMNS = 20_000
 # Demand that falls at more moments than this is as good as continuous.
 MOST_DUE_DATES = 64
+# Up to this many costed slots each end a bucket, whether or not anything is due.
+FEW_COSTED_SLOTS = 16
 
 
 class BucketBound(BoundMethod):
+    """A bound from the program by buckets. A subclass chooses the buckets and the detail."""
+
     scope = Scope(
         "the program by buckets",
         models={
@@ -36,27 +40,29 @@ class BucketBound(BoundMethod):
             Feature.CHOICE_OF_MACHINES,
             Feature.CLOSED_TIME,
             Feature.PERIODS,
-            Feature.STORES,
             Feature.RANKED_LEVELS,
-            Feature.HOLDING_COST,
             Feature.PRODUCTION_COST,
-            Feature.NO_BACKORDERS,
         },
         relaxes={
+            # These are followed in part.
+            Feature.STORES,  # Only as a bucket ends.
+            Feature.NO_BACKORDERS,  # Only as a bucket ends.
+            Feature.HOLDING_COST,  # Inside a bucket, only the least that its ends allow.
             Feature.SHARED_TOOLS,
             Feature.EMPTY_MACHINE,
             Feature.PACKS,
+            Feature.CHANGEOVER_COST,
+            Feature.CHANGEOVER_TIME,
+            Feature.IDLE_TIME,
+            Feature.ANY_START,
+            Feature.CALENDAR_RULES,  # Only the number of slots that allow a run.
+            # These are left out.
             Feature.MAX_BATCH,
             Feature.RELEASED_BATCHES,
             Feature.RUN_BETWEEN_CHANGEOVERS,
             Feature.SHARED_RESOURCES,
             Feature.VARYING_UNITS,
-            Feature.CHANGEOVER_COST,
-            Feature.CHANGEOVER_TIME,
-            Feature.IDLE_TIME,
             Feature.PLAN_CHANGES,
-            Feature.ANY_START,
-            Feature.CALENDAR_RULES,
             Feature.EXACT_STATES,
         },
     )
@@ -84,9 +90,13 @@ class BucketBound(BoundMethod):
         from lotsmith.search.bounds.totals.program import BucketProgram
         from lotsmith.search.bounds.totals.solver import Solver
 
-        solver = Solver(BucketProgram(self.ir, self.weights, *self.layout()), worker, self._raise_bound)
-        if solver.cut():
-            solver.branch(lambda: self.best_cost, min(self.memory_bytes // 2 // BYTES_PER_NODE, 2**30))
+        ends, detail = self.layout()
+        program = BucketProgram(self.ir, self.weights, ends, detail)
+        solver = Solver(program, worker, self._raise_bound)
+        branching_may_gain = solver.cut()
+        if branching_may_gain:
+            most_nodes = min(self.memory_bytes // 2 // BYTES_PER_NODE, 2**30)
+            solver.branch(lambda: self.best_cost, most_nodes)
 
     def _raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
@@ -96,7 +106,7 @@ class BucketBound(BoundMethod):
 
 
 class CapacityBound(BucketBound):
-    """The products compete for the machines' time, stores and tools, but changeovers take nothing."""
+    """The bound in which products compete for machine time, stores and tools, without changeovers."""
 
     def layout(self) -> tuple[Integers, Detail]:
         buckets = min(self._most_columns(MOST_RUN_COLUMNS) // _outputs(self.ir), MOST_DUE_DATES)
@@ -104,7 +114,7 @@ class CapacityBound(BucketBound):
 
 
 class PeriodBound(BucketBound):
-    """Adds changeovers and minimum batches, for plants with few period ends or due dates."""
+    """The bound that also knows changeovers and minimum batches. It needs few periods or due dates."""
 
     @staticmethod
     def is_worthwhile(ir: IR, weights: Weights) -> bool:
@@ -117,19 +127,22 @@ class PeriodBound(BucketBound):
 
     def layout(self) -> tuple[Integers, Detail]:
         ir = self.ir
-        ends = _thinned(due_dates(ir), math.isqrt(self._most_columns(MOST_SHARE_COLUMNS) // _outputs(ir)))
+        buckets = math.isqrt(self._most_columns(MOST_SHARE_COLUMNS) // _outputs(ir))
+        ends = _thinned(due_dates(ir), buckets)
         pairs = len(ends) * sum(int(machine.exists.sum()) for machine in ir.machines)
-        return ends, Detail.PAIRS if pairs <= self._most_columns(MOST_PAIR_COLUMNS) else Detail.ENTRIES
+        has_room_for_pairs = pairs <= self._most_columns(MOST_PAIR_COLUMNS)
+        return ends, Detail.PAIRS if has_room_for_pairs else Detail.ENTRIES
 
 
 def due_dates(ir: IR) -> Integers:
-    """The costed slots by which more is due than by the one before, and the last. All costed slots, if they are few."""
+    """The costed slots at which demand falls due, and the last one."""
     slots = np.flatnonzero(ir.costed)
-    if len(slots) <= 16:
+    if len(slots) <= FEW_COSTED_SLOTS:
         return slots
     is_due = slots == slots[-1]
     for product, _ in supplies(ir):
-        is_due |= np.diff(product.scaled_net[slots], prepend=int(product.opening * product.scale)) != 0
+        opening = int(product.opening * product.scale)
+        is_due |= np.diff(product.scaled_net[slots], prepend=opening) != 0
     return slots[is_due]
 
 

@@ -11,9 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from lotsmith.model.ir.machine import Flags, Floats, Integers
-
-# Floating-point error, relative to the numbers that went into a sum.
-ROUNDING = 1e-12
+from lotsmith.search.bounds.totals.product_prices import ROUNDING
 
 Term = tuple[ArrayLike, ArrayLike]  # Coefficients and columns.
 
@@ -27,7 +25,10 @@ class Rows:
         self._entries: list[tuple[np.ndarray, ...]] = [(np.zeros(0, int), np.zeros(0), np.zeros(0, int))]
 
     def add(self, shape: int | tuple[int, ...], lower: ArrayLike, upper: ArrayLike, *terms: Term) -> Integers:
-        """A block of rows, whose numbers it returns. Terms are broadcast, and summed over further leading axes."""
+        """Adds a block of rows, and returns their numbers.
+
+        Each term is broadcast against the block. If it has further leading axes, a row sums over them.
+        """
         rows = self.count + np.arange(np.prod(shape, dtype=int)).reshape(shape)
         self.count += rows.size
         self._limits.append((np.full(shape, lower, float).ravel(), np.full(shape, upper, float).ravel()))
@@ -41,10 +42,12 @@ class Rows:
         return self.add(shape, value, value, *terms)
 
     def extend(self, rows: ArrayLike, *terms: Term) -> None:
+        """Adds terms to rows that exist already."""
         for term in terms:
             self._entries.append(tuple(array.ravel() for array in np.broadcast_arrays(rows, *term)))
 
     def arrays(self, columns: int) -> tuple[sparse.csr_array, Floats, Floats]:
+        """The matrix, and the rows' lower and upper limits."""
         rows, values, places = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.csr_array((values.astype(float), (rows, places)), shape=(self.count, columns))
         matrix.eliminate_zeros()
@@ -70,12 +73,14 @@ class Draft(Rows):
         lower: ArrayLike = 0,
         whole: bool = False,
     ) -> Integers:
+        """Adds a block of columns, and returns their numbers."""
         places = self.width + np.arange(np.prod(shape, dtype=int)).reshape(shape)
         self.width += places.size
         self._columns.append([np.full(shape, each, float).ravel() for each in (cost, lower, upper, whole)])
         return places
 
     def charge(self, cost: ArrayLike, columns: Integers) -> None:
+        """Adds to the cost of columns that exist already."""
         self._charges.append([array.ravel() for array in np.broadcast_arrays(columns, cost)])
 
     def finish(self) -> "LinearProgram":
@@ -86,6 +91,8 @@ class Draft(Rows):
 
 
 class LinearProgram:
+    """A finished program. The rows from `first_cut` on are cuts, which may come and go."""
+
     def __init__(self, draft: Draft, cost: Floats, lower: Floats, upper: Floats, whole: Flags) -> None:
         self.cost = cost
         self.lower = lower
@@ -97,12 +104,16 @@ class LinearProgram:
 
     def append(self, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> None:
         self.matrix = sparse.vstack([self.matrix, matrix], format="csr")
-        self.row_lower, self.row_upper = np.append(self.row_lower, lower), np.append(self.row_upper, upper)
+        self.row_lower = np.append(self.row_lower, lower)
+        self.row_upper = np.append(self.row_upper, upper)
 
     def keep(self, rows: Flags) -> None:
-        self.matrix, self.row_lower, self.row_upper = self.matrix[rows], self.row_lower[rows], self.row_upper[rows]
+        self.matrix = self.matrix[rows]
+        self.row_lower = self.row_lower[rows]
+        self.row_upper = self.row_upper[rows]
 
     def bound(self, multipliers: Floats) -> float:
+        """The lower bound that these multipliers of the rows prove."""
         return self._least(self.cost, multipliers) + self.offset - ROUNDING * abs(self.offset)
 
     def is_refuted_by(self, ray: Floats) -> bool:
@@ -110,6 +121,7 @@ class LinearProgram:
         return self._least(np.zeros_like(self.cost), ray) > 1e-7 * np.abs(ray).max(initial=0)
 
     def _least(self, cost: Floats, multipliers: Floats) -> float:
+        """The least value of the Lagrangian within the columns' limits, lowered for rounding."""
         side = np.where(multipliers > 0, self.row_lower, self.row_upper)
         usable = np.isfinite(side) & np.isfinite(multipliers)
         multipliers = np.where(usable, multipliers, 0)

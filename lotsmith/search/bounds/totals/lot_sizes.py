@@ -17,11 +17,13 @@ import numpy as np
 
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.features import Feature, Scope
-from lotsmith.model.ir.machine import Integers, MachineIR
+from lotsmith.model.ir.machine import Flags, Floats, Integers, MachineIR
 from lotsmith.model.plant import Weights
+from lotsmith.search.bounds.families import changeover_prices, entry_shares, families_by_entries
 from lotsmith.search.bounds.method import BoundMethod
-from lotsmith.search.bounds.totals.product_prices import ROUNDING, StockPrices
-from lotsmith.search.bounds.totals.supply import open_slots_until, supplies
+from lotsmith.search.bounds.totals.product_prices import ROUNDING, ProductPrices
+from lotsmith.search.bounds.totals.supply import Supply, open_slots_until, supplies
+from lotsmith.search.stock_cost import stock_cost
 
 ROUND_SECONDS = 0.5
 SEARCH_STEPS = 6
@@ -32,18 +34,27 @@ BYTES_PER_PRODUCT_AND_PERIOD = 300
 
 
 class LotSizeBound(BoundMethod):
+    """The least that each product can cost in changeovers and stock, on machines without limit."""
+
     scope = Scope(
         "the bound from lot sizes",
         models={
             Feature.PERIODS,
             Feature.RANKED_LEVELS,
             Feature.HOLDING_COST,
+            Feature.NO_BACKORDERS,
         },
         relaxes={
+            # These are followed in part.
             Feature.SEVERAL_MACHINES,
-            Feature.CHOICE_OF_MACHINES,
+            Feature.CHOICE_OF_MACHINES,  # A product pays what its cheapest machine asks.
+            Feature.PRODUCTION_COST,
+            Feature.CHANGEOVER_COST,  # Only as entries.
+            Feature.CHANGEOVER_TIME,
+            Feature.ANY_START,
+            Feature.CLOSED_TIME,  # Only periods that are closed throughout.
+            # These are left out.
             Feature.SHARED_TOOLS,
-            Feature.CLOSED_TIME,
             Feature.EMPTY_MACHINE,
             Feature.PACKS,
             Feature.MAX_BATCH,
@@ -52,13 +63,8 @@ class LotSizeBound(BoundMethod):
             Feature.STORES,
             Feature.SHARED_RESOURCES,
             Feature.VARYING_UNITS,
-            Feature.CHANGEOVER_COST,
-            Feature.CHANGEOVER_TIME,
             Feature.IDLE_TIME,
-            Feature.PRODUCTION_COST,
             Feature.PLAN_CHANGES,
-            Feature.NO_BACKORDERS,
-            Feature.ANY_START,
             Feature.CALENDAR_RULES,
             Feature.EXACT_STATES,
         },
@@ -66,13 +72,16 @@ class LotSizeBound(BoundMethod):
 
     def __init__(self, ir: IR, weights: Weights, memory_bytes: int, halt: Integers) -> None:
         super().__init__(ir, weights, memory_bytes, halt)
-        self.bound, self._steps = -math.inf, self._search()
+        self.bound = -math.inf
+        self._steps = self._search()
 
     @staticmethod
     def is_worthwhile(ir: IR, weights: Weights) -> bool:
         periods = int(ir.costed.sum())
         changeovers_cost = bool(weights.changeover_cost or weights.changeover_time)
-        return changeovers_cost and periods < ir.slots and len(list(supplies(ir))) * periods**2 <= MOST_WORK
+        if not changeovers_cost or periods == ir.slots:
+            return False
+        return len(list(supplies(ir))) * periods**2 <= MOST_WORK
 
     def advance(self, best_cost: float) -> float:
         until = time.monotonic() + ROUND_SECONDS
@@ -83,7 +92,9 @@ class LotSizeBound(BoundMethod):
         return self.bound
 
     def _search(self) -> Iterator[None]:
-        if len(list(supplies(self.ir))) * self.ir.costed.sum() * BYTES_PER_PRODUCT_AND_PERIOD > self.memory_bytes:
+        """Searches for the best multiplier, and yields often."""
+        size = len(list(supplies(self.ir))) * self.ir.costed.sum()
+        if size * BYTES_PER_PRODUCT_AND_PERIOD > self.memory_bytes:
             return
         products = _Products(self.ir, self.weights)
         # The best multiplier lies between the two ends, and `inner` is the best that has been tried.
@@ -93,84 +104,115 @@ class LotSizeBound(BoundMethod):
         self.bound = yield from products.bound(inner)
         for _ in range(SEARCH_STEPS):
             trial = near + far - inner
-            if (bound := (yield from products.bound(trial))) > self.bound:
+            bound = yield from products.bound(trial)
+            if bound > self.bound:
                 near = inner
                 inner = trial
                 self.bound = bound
             else:
-                near, far = trial, near
+                far = near
+                near = trial
 
 
 class _Entries:
-    """What each product of a configuration pays on one machine. Arrays are [K]."""
+    """What each product of a configuration pays on one machine.
+
+    Attributes:
+        family: [K] Its share of the entry to the family.
+        own: [K] Its share of the entry to the configuration.
+        dearest: The machine's dearest entry, of which the multiplier is a share.
+        mounted: [K] Its share of `dearest`, for each period that begins with the family mounted.
+        starts_mounted: [K] Whether the family may be mounted at the start.
+    """
 
     def __init__(self, machine: MachineIR, weights: Weights) -> None:
-        # scipy takes a while to load, and most small plants are proved before it is needed.
-        from lotsmith.search.bounds.families import changeover_prices, entry_shares, families_by_entries
-
         cost = changeover_prices(machine, weights)
         family = families_by_entries(cost, machine.exists)
         own, shared = entry_shares(cost, machine.exists, family)
         is_alone = np.bincount(family)[family] == 1
-        outputs = np.bincount([output.configuration for output in machine.outputs], minlength=len(family))
-        siblings = np.maximum(np.bincount(family, outputs)[family], 1)
-        self.family = (shared[family] + own * is_alone) / siblings
-        self.own = own * ~is_alone / np.maximum(outputs, 1)
-        self.dearest = float((own + shared[family])[outputs > 0].max(initial=0))
-        self.mounted = self.dearest / siblings
-        self.starts_mounted = np.isin(family, family[[opening.configuration for opening in machine.openings]])
+        products = np.bincount([output.configuration for output in machine.outputs], minlength=len(family))
+        products_in_family = np.maximum(np.bincount(family, products)[family], 1)
+        whole_entry = own + shared[family]
+        self.family = np.where(is_alone, whole_entry, shared[family]) / products_in_family
+        self.own = np.where(is_alone, 0, own) / np.maximum(products, 1)
+        self.dearest = float(whole_entry[products > 0].max(initial=0))
+        self.mounted = self.dearest / products_in_family
+        opening_families = family[[opening.configuration for opening in machine.openings]]
+        self.starts_mounted = np.isin(family, opening_families)
 
 
 class _Products:
-    """P products, N periods and L totals of output."""
+    """The dynamic program for P products, N periods and L totals of output."""
 
     def __init__(self, ir: IR, weights: Weights) -> None:
         slots = np.flatnonzero(ir.costed)
-        everything = list(supplies(ir))
+        all_supplies = list(supplies(ir))
         edges = open_slots_until(ir, np.append(-1, slots))
-        is_open = np.diff(edges) > 0
+        is_open = np.diff(edges) > 0  # [machines, N]
         entries = [_Entries(machine, weights) for machine in ir.machines]
-        self.no_backorders = ir.no_backorders
-        self.given_back = float(is_open.sum(axis=1) @ [each.dearest for each in entries])
-        self.unmade = np.array([supply.product.unmade_net[slots] for supply in everything])  # [P, N]
-        self.target = np.array([supply.product.target[slots] for supply in everything])
-        prices = [StockPrices.of(supply, weights) for supply in everything]
-        self.prices = StockPrices(*np.array(prices).T[:, :, None])
+        prices = [ProductPrices.of(supply, weights) for supply in all_supplies]
+        totals = [_useful_totals(supply, slots, edges[:, -1:]) for supply in all_supplies]
+        longest = max(map(len, totals))
 
-        most = [float(supply.capacity(edges[:, -1:])[0]) + supply.unpacked for supply in everything]
-        totals = [
-            np.unique(np.maximum([0, top, *-unmade, *target - unmade], 0))
-            for top, unmade, target in zip(most, self.unmade, self.target, strict=True)
-        ]
-        self.totals = np.array([np.pad(own, (0, max(map(len, totals)) - len(own)), "edge") for own in totals])  # [P, L]
+        self.no_backorders = ir.no_backorders
+        self.prices = ProductPrices.stacked(prices)
+        self.unmade = np.array([supply.product.unmade_net[slots] for supply in all_supplies])  # [P, N]
+        self.target = np.array([supply.product.target[slots] for supply in all_supplies])  # [P, N]
+        self.totals = np.array([np.pad(own, (0, longest - len(own)), "edge") for own in totals])  # [P, L]
+        self.given_back = float(is_open.sum(axis=1) @ [each.dearest for each in entries])
         self.error = ROUNDING * self.given_back + sum(
             price.rounding(supply, slots, own[-1])
-            for price, supply, own in zip(prices, everything, totals, strict=True)
+            for price, supply, own in zip(prices, all_supplies, totals, strict=True)
         )
+        self._set_entries(all_supplies, entries, is_open)
 
-        # A product pays what its cheapest machine asks.
-        sources = [[(entries[m], is_open[m], out.configuration) for m, out in one.sources] for one in everything]
-        self.family = np.array([[min(on.family[k] for on, _, k in own)] for own in sources])
-        self.own = np.array([[min(on.own[k] for on, _, k in own)] for own in sources])
-        self.mounted = np.array([np.min([on.mounted[k] * works for on, works, k in own], axis=0) for own in sources])
-        self.can_run = np.array([np.any([works for _, works, _ in own], axis=0) for own in sources])
-        self.starts_mounted = np.array([any(on.starts_mounted[k] for on, _, k in own) for own in sources])
+    def _set_entries(self, all_supplies: list[Supply], entries: list[_Entries], is_open: Flags) -> None:
+        """Each product pays what its cheapest machine asks."""
+        count = len(all_supplies)
+        self.family = np.full((count, 1), np.inf)
+        self.own = np.full((count, 1), np.inf)
+        self.mounted = np.full(self.unmade.shape, np.inf)
+        self.can_run = np.zeros(self.unmade.shape, dtype=bool)
+        self.starts_mounted = np.zeros(count, dtype=bool)
+        for p, supply in enumerate(all_supplies):
+            for m, output in supply.sources:
+                k = output.configuration
+                self.family[p] = np.minimum(self.family[p], entries[m].family[k])
+                self.own[p] = np.minimum(self.own[p], entries[m].own[k])
+                mounted = np.where(is_open[m], entries[m].mounted[k], 0)
+                self.mounted[p] = np.minimum(self.mounted[p], mounted)
+                self.can_run[p] |= is_open[m]
+                self.starts_mounted[p] |= entries[m].starts_mounted[k]
 
     def bound(self, multiplier: float) -> Generator[None, None, float]:
-        """Yields after each period. `away` and `mounted` [P, L] are the least costs so far, by the family's state."""
-        away, mounted = np.full((2, *self.totals.shape), np.inf)
-        away[:, 0] = mounted[self.starts_mounted, 0] = 0
+        """Returns the bound at a multiplier, and yields after each period."""
+        # These are the least costs so far [P, L], by whether the product's family is mounted.
+        away = np.full(self.totals.shape, np.inf)
+        mounted = np.full(self.totals.shape, np.inf)
+        away[:, 0] = 0
+        mounted[self.starts_mounted, 0] = 0
         for period in range(self.unmade.shape[1]):
             now = np.s_[:, period, None]
             mounted = mounted + multiplier * self.mounted[now]
             entered = away + self.family
             made = np.minimum.accumulate(np.minimum(mounted, entered + self.own), axis=1)
             net = self.totals + self.unmade[now]
-            cost = self.prices.at_a_moment(net, self.target[now])
+            cost = stock_cost(self.prices.stock, net, self.target[now])
             if self.no_backorders:
                 cost[net < 0] = np.inf
             mounted = np.minimum(np.where(self.can_run[now], made, mounted), entered) + cost
             away = np.minimum(away + cost, mounted)
             yield
-        least = float((away + self.prices.at_the_end(net, self.unmade[:, -1:])).min(axis=1).sum())
-        return least - multiplier * self.given_back - self.error if least < math.inf else least
+        final = away + self.prices.at_the_end(net, self.unmade[:, -1:])
+        least = float(final.min(axis=1).sum())
+        if least == math.inf:
+            return least
+        return least - multiplier * self.given_back - self.error
+
+
+def _useful_totals(supply: Supply, slots: Integers, open_slots: Integers) -> Floats:
+    """The totals of output worth having: none, what a moment demands or wants covered, and the most."""
+    unmade = supply.product.unmade_net[slots]
+    covering = supply.product.target[slots] - unmade
+    most = float(supply.capacity(open_slots)[0]) + supply.unpacked
+    return np.unique(np.maximum([0, most, *-unmade, *covering], 0))

@@ -3,7 +3,9 @@
 A changeover counts in the bucket in which it ends, and until then its source counts as mounted. Slots that it took in
 earlier buckets are carried forward. The order within a bucket is unknown, so the rows speak of sets of states:
 to run a configuration, the machine must be in its run, in the configuration and in its family as the bucket begins, or
-enter them. Changeovers are either counted pair by pair, or only as entries at the least that any of them takes.
+enter them. Changeovers are either counted pair by pair, or only as entries at the least that any of them takes. With
+pairs and one bucket, this is a travelling salesman's program in which a configuration may be mounted as a short cut, or
+left out at its backlog cost.
 
 The plant's own states and transitions, `max_batch` and the order of released batches are left out, which only relaxes.
 """
@@ -31,7 +33,7 @@ class Detail(Enum):
 
 
 class StateSets(NamedTuple):
-    """Disjoint sets of states, as columns."""
+    """The columns that say in which of some disjoint sets of states the machine is."""
 
     of: Integers  # [K] The set that holds the configuration's run.
     inside: Integers  # [sets, B + 1] The machine is in it at the start, and as each bucket ends.
@@ -39,7 +41,15 @@ class StateSets(NamedTuple):
 
 
 class MachineColumns:
-    """K configurations and B buckets."""
+    """The columns of one machine, with K configurations and B buckets.
+
+    Attributes:
+        open: [B] The open slots that are free to plan.
+        most: [K, B] The most run slots.
+        run_slots: [K, B] Columns for the run slots.
+        time_rows: [B] The rows that share out each bucket's open slots.
+        runs: [K, B] Columns for whether a configuration runs at all. `Detail.NONE` has none.
+    """
 
     def __init__(self, draft: Draft, machine: MachineIR, weights: Weights, edges: Integers, detail: Detail) -> None:
         """`edges` [B + 1] are the machine's open slots before each bucket, and in all."""
@@ -59,67 +69,94 @@ class MachineColumns:
 
     def _add_run_slots(self) -> None:
         machine = self.machine
-        opening = self.machine.openings[0]
+        opening = machine.openings[0]
+        count, buckets = self.shape
+        open_slots = np.diff(self.edges)
         owed = np.diff(np.minimum(self.edges, opening.owed))
         least = np.zeros(self.shape)
-        self.open = np.diff(self.edges)
         if opening.kind == RUN_KIND:
+            self.open = open_slots
             least[opening.configuration] = owed
         else:
-            self.open = self.open - owed
-            price = {None: self.weights.changeover_time, IDLE_KIND: self.weights.idle_time}.get(opening.kind, 0)
-            self.draft.offset += float(price * opening.owed)
-        pages = np.zeros((len(machine.own_allowed), self.shape[1]))
-        np.add.at(pages, (machine.calendar_page, np.repeat(np.arange(self.shape[1]), np.diff(self.edges))), 1)
-        self.most = np.minimum(machine.own_allowed[:, :, RUN_KIND].T @ pages, self.open)
-        self.most[~machine.real_states[: self.shape[0]]] = 0
+            self.open = open_slots - owed
+            prices = {None: self.weights.changeover_time, IDLE_KIND: self.weights.idle_time}
+            self.draft.offset += float(prices.get(opening.kind, 0) * opening.owed)
+
+        bucket_of_slot = np.repeat(np.arange(buckets), open_slots)
+        slots_by_page = np.zeros((len(machine.own_allowed), buckets))
+        np.add.at(slots_by_page, (machine.calendar_page, bucket_of_slot), 1)
+        allowed = machine.own_allowed[:, :, RUN_KIND].T @ slots_by_page
+        self.most = np.minimum(allowed, self.open)
+        self.most[~machine.real_states[:count]] = 0
         self.run_slots = self.draft.columns(self.shape, np.maximum(self.most, least), lower=least)
-        self.time_rows = self.draft.equal(self.shape[1], self.open, (1, self.run_slots))
+        self.time_rows = self.draft.equal(buckets, self.open, (1, self.run_slots))
 
     def _add_spare_time(self, price: Number) -> None:
-        """Spare time may be spent in a state of the plant's own, which is free."""
-        cost = float(price) if len(self.machine.kinds) == 2 else 0
-        self.draft.extend(self.time_rows, (1, self.draft.columns(self.shape[1], self.open, cost)))
+        """Adds the time that nothing else takes. It is free if the plant has states of its own."""
+        has_own_states = len(self.machine.kinds) > 2
+        spare = self.draft.columns(self.shape[1], self.open, cost=0 if has_own_states else float(price))
+        self.draft.extend(self.time_rows, (1, spare))
 
     def _add_changeovers(self, detail: Detail) -> None:
-        draft = self.draft
         machine = self.machine
         weights = self.weights
-        (count, buckets) = self.shape
-        slots = machine.changeover_slots
+        count = self.shape[0]
         cost = changeover_prices(machine, weights)
-        effort = cost if cost[machine.exists].any() else slots.astype(float)
+        effort = cost if cost[machine.exists].any() else machine.changeover_slots.astype(float)
         family = families_by_entries(effort, machine.exists)
         has_pairs = detail is Detail.PAIRS and unexplained_share(effort, machine.exists, family) > WORTH_PAIRS
 
-        possible = np.ones((count, buckets + 1))
-        possible[:, 0] = np.isin(np.arange(count), [opening.configuration for opening in machine.openings])
-        self.mounted = draft.columns(possible.shape, possible, whole=True)
-        draft.equal(buckets + 1, 1, (1, self.mounted))
-        self.runs = draft.columns(self.shape, self.most > 0, whole=True)
-        draft.at_most(self.shape, 0, (1, self.run_slots), (-self.most, self.runs))
-
         most_entries = self.open if has_pairs else 1
-        entered = draft.columns(self.shape, most_entries * machine.exists.any(axis=0, keepdims=True).T, whole=True)
-        self._add_sets(StateSets(np.arange(count), self.mounted, entered), self.runs)
+        self._add_configurations(most_entries)
         if family.max() + 1 < count:
             self._add_families(family, most_entries)
         if has_pairs:
             self._add_pairs(cost)
+            self._add_spare_time(weights.idle_time)
         else:
-            shares = entry_shares(cost, machine.exists, family), entry_shares(slots, machine.exists, family)
-            for sets, price, time in zip(self.sets, *shares, strict=False):
-                draft.charge(price[:, None], sets.entered)
-                draft.extend(self.time_rows, (time[:, None], sets.entered))
-        self._add_spare_time(weights.idle_time if has_pairs else min(weights.idle_time, weights.changeover_time))
-        ahead = draft.columns(buckets, max(slots[machine.exists].max(initial=0) - 1, 0))
-        draft.charge(float(weights.changeover_time), ahead[-1:])
-        draft.extend(self.time_rows, (1, ahead))
-        draft.extend(self.time_rows[1:], (-1, ahead[:-1]))
+            self._charge_entries(cost, family)
+            # Spare time includes what changeovers take beyond their entries.
+            self._add_spare_time(min(weights.idle_time, weights.changeover_time))
+        self._add_unfinished_changeovers()
         self._add_minimum_batches()
 
+    def _add_configurations(self, most_entries: Integers | int) -> None:
+        """Adds the columns for whether each configuration is mounted, is entered and runs."""
+        draft = self.draft
+        count, buckets = self.shape
+        openings = [opening.configuration for opening in self.machine.openings]
+        possible = np.ones((count, buckets + 1))
+        possible[:, 0] = np.isin(np.arange(count), openings)
+        self.mounted = draft.columns(possible.shape, possible, whole=True)
+        draft.equal(buckets + 1, 1, (1, self.mounted))
+        self.runs = draft.columns(self.shape, self.most > 0, whole=True)
+        draft.at_most(self.shape, 0, (1, self.run_slots), (-self.most, self.runs))
+        can_be_entered = self.machine.exists.any(axis=0, keepdims=True).T
+        entered = draft.columns(self.shape, np.where(can_be_entered, most_entries, 0), whole=True)
+        self._add_sets(StateSets(np.arange(count), self.mounted, entered), self.runs)
+
+    def _charge_entries(self, cost: Floats, family: Integers) -> None:
+        """Charges each entry to a configuration or a family the least cost and time that it can take."""
+        prices = entry_shares(cost, self.machine.exists, family)
+        times = entry_shares(self.machine.changeover_slots, self.machine.exists, family)
+        for sets, price, time in zip(self.sets, prices, times, strict=False):
+            self.draft.charge(price[:, None], sets.entered)
+            self.draft.extend(self.time_rows, (time[:, None], sets.entered))
+
+    def _add_unfinished_changeovers(self) -> None:
+        """Adds the slots already spent, as a bucket ends, on a changeover that ends later."""
+        draft = self.draft
+        longest = self.machine.changeover_slots[self.machine.exists].max(initial=0)
+        ahead = draft.columns(self.shape[1], max(longest - 1, 0))
+        draft.charge(float(self.weights.changeover_time), ahead[-1:])
+        draft.extend(self.time_rows, (1, ahead))
+        draft.extend(self.time_rows[1:], (-1, ahead[:-1]))
+
     def _add_sets(self, sets: StateSets, used: Integers) -> None:
-        """A set is used only from inside. To end in one without entering it, the machine must never have left it."""
+        """Adds the rows that tie the use of a set of states to being in it or entering it.
+
+        To end a bucket in a set without entering it, the machine must never have left it.
+        """
         draft = self.draft
         shape = used.shape
         before = sets.inside[:, :-1]
@@ -138,19 +175,24 @@ class MachineColumns:
         inside = draft.columns((shape[0], shape[1] + 1), whole=True)
         used = draft.columns(shape, whole=True)
         entered = draft.columns(shape, most_entries, whole=True)
-        draft.extend(draft.equal(inside.shape, 0, (-1, inside))[family], (1, self.sets[0].inside))
+        member_is_mounted = draft.equal(inside.shape, 0, (-1, inside))
+        draft.extend(member_is_mounted[family], (1, self.sets[0].inside))
         draft.at_most(self.shape, 0, (1, self.runs), (-1, used[family]))
-        draft.extend(draft.at_most(shape, 0, (-self.open, used))[family], (1, self.run_slots))
+        members_fit = draft.at_most(shape, 0, (-self.open, used))
+        draft.extend(members_fit[family], (1, self.run_slots))
         alone = np.flatnonzero(np.bincount(family)[family] == 1)
-        draft.equal((len(alone), shape[1]), 0, (1, entered[family[alone]]), (-1, self.sets[0].entered[alone]))
+        own_entries = self.sets[0].entered[alone]
+        draft.equal(own_entries.shape, 0, (1, entered[family[alone]]), (-1, own_entries))
         self._add_sets(StateSets(family, inside, entered), used)
 
     def _add_pairs(self, cost: Floats) -> None:
+        """Adds a column for each changeover, and makes the entries their sums."""
         draft = self.draft
         exists = self.machine.exists
-        (_, mounted, entered) = self.sets[0]
+        _, mounted, entered = self.sets[0]
         source, target = np.nonzero(exists)
-        self.pairs = draft.columns((len(source), self.shape[1]), self.open, cost[exists][:, None], whole=True)
+        shape = len(source), self.shape[1]
+        self.pairs = draft.columns(shape, self.open, cost=cost[exists][:, None], whole=True)
         draft.extend(self.time_rows, (self.machine.changeover_slots[exists][:, None], self.pairs))
         balance = draft.equal(self.shape, 0, (1, mounted[:, :-1]), (1, entered), (-1, mounted[:, 1:]))
         draft.extend(balance[source], (-1, self.pairs))
@@ -160,7 +202,10 @@ class MachineColumns:
             draft.extend(rows[sets.of[target[crosses]]], (1, self.pairs[crosses]))
 
     def _add_minimum_batches(self) -> None:
-        """A run that begins owes its least length, and only the one that is going on as a bucket ends can owe still."""
+        """Adds the rows that give each run its minimum length.
+
+        Only the run that is going on as a bucket ends can still owe slots to the next.
+        """
         draft = self.draft
         opening = self.machine.openings[0]
         shape = self.shape

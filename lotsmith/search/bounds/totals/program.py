@@ -20,33 +20,33 @@ from lotsmith.search.bounds.totals.supply import open_slots_until, supplies
 
 
 class BucketProgram:
+    """The program for one component, and the cuts that tighten it."""
+
     def __init__(self, ir: IR, weights: Weights, ends: Integers, detail: Detail) -> None:
         """`ends` are the buckets' last slots, counted from 0."""
         self.ir = ir
         self.ends = ends
         draft = Draft()
         edges = open_slots_until(ir, np.append(-1, ends))
-        self.machines = [MachineColumns(draft, one, weights, edges[m], detail) for m, one in enumerate(ir.machines)]
+        self.machines = [
+            MachineColumns(draft, machine, weights, edges[m], detail) for m, machine in enumerate(ir.machines)
+        ]
         self.products = [ProductColumns(draft, ir, weights, supply, ends, self.machines) for supply in supplies(ir)]
-        self._add_stores(draft)
-        self._add_tools(draft)
-        for product in self.products if detail is not Detail.NONE else ():
-            product.add_rounding()
-            product.add_shares()
         self.between: list[CostsBetween] = []
         self.waiting: list[Waiting] = []
-        moments = Moments(ir, ends)
-        if len(moments.slots):
-            self.between = [CostsBetween(draft, weights, product, moments) for product in self.products]
-        if detail is not Detail.NONE and any(costs.held is not None for costs in self.between):
-            self.waiting = [Waiting(draft, machine, moments) for machine in self.machines]
-            for costs in self.between:
-                costs.add_waiting(draft, self.waiting)
+        self._add_stores(draft)
+        self._add_tools(draft)
+        if detail is not Detail.NONE:
+            for product in self.products:
+                product.add_rounding()
+                product.add_shares()
+        self._add_costs_between(draft, weights, detail)
         self.linear = draft.finish()
-        first = Rows()
+
+        first_cuts = Rows()
         for product, machine, k, shares in self._shares():
-            add_first_setups(first, machine, k, shares, product.due_in)
-        self.linear.append(*first.arrays(draft.width))
+            add_first_setups(first_cuts, machine, k, shares, product.due_in)
+        self.linear.append(*first_cuts.arrays(draft.width))
 
     def cuts(self, values: Floats, pause: Callable[[], None]) -> Rows:
         """Rows that every plan keeps and these values break. `pause` is called often."""
@@ -57,39 +57,64 @@ class BucketProgram:
         for machine in self.machines:
             pause()
             cut_subtours(rows, values, machine)
-        for cut in [costs.cut for costs in self.between] + [waiting.cut for waiting in self.waiting]:
+        for costs in self.between:
             pause()
-            cut(rows, values)
+            costs.cut(rows, values)
+        for waiting in self.waiting:
+            pause()
+            waiting.cut(rows, values)
         return rows
 
     def _shares(self) -> Iterator[tuple[ProductColumns, MachineColumns, int, Integers]]:
+        """Each product's columns of shares on each of its machines, with its configuration there."""
         for product in self.products:
             for (m, output), shares in zip(product.supply.sources, product.shares, strict=True):
                 if shares.size:
                     yield product, self.machines[m], output.configuration, shares
 
+    def _add_costs_between(self, draft: Draft, weights: Weights, detail: Detail) -> None:
+        moments = Moments(self.ir, self.ends)
+        if not len(moments.slots):
+            return
+        self.between = [CostsBetween(draft, weights, product, moments) for product in self.products]
+        if detail is not Detail.NONE and any(costs.held is not None for costs in self.between):
+            self.waiting = [Waiting(draft, machine, moments) for machine in self.machines]
+            for costs in self.between:
+                costs.add_waiting(draft, self.waiting)
+
     def _add_stores(self, draft: Draft) -> None:
         for place, store in enumerate(self.ir.stores):
             kept = [product for product in self.products if product.supply.product.store == place]
-            if kept:
-                space = np.array([[float(each.supply.product.space) * each.supply.unit] for each in kept])
-                anyway = (space * [np.maximum(each.unmade[1:], 0) for each in kept]).sum(axis=0)
-                on_hand = [each.on_hand[1:] for each in kept]
-                scale = space.max() or 1
-                draft.at_most(len(anyway), np.maximum(float(store.capacity), anyway) / scale, (space / scale, on_hand))
+            if not kept:
+                continue
+            space = np.array([[float(each.supply.product.space) * each.supply.unit] for each in kept])
+            # Opening stock may overfill the store.
+            opening_stock = [np.maximum(each.unmade[1:], 0) for each in kept]
+            room = np.maximum(float(store.capacity), (space * opening_stock).sum(axis=0))
+            on_hand = [each.on_hand[1:] for each in kept]
+            scale = space.max() or 1
+            draft.at_most(len(room), room / scale, (space / scale, on_hand))
 
     def _add_tools(self, draft: Draft) -> None:
         holders: dict[int, list[tuple[MachineColumns, Integers]]] = {}
         for machine in self.machines:
             tools = machine.machine.holds.tools
             for tool in np.unique(tools[tools >= 0]).tolist():
-                holders.setdefault(tool, []).append((machine, np.flatnonzero((tools == tool).any(axis=1))))
+                configurations = np.flatnonzero((tools == tool).any(axis=1))
+                holders.setdefault(tool, []).append((machine, configurations))
         for tool, held in holders.items():
             copies = int(self.ir.capacities[tool].available.max())
-            if len(held) <= copies:
-                continue
-            open_machines = np.bincount(np.concatenate([m.machine.open_slots for m, _ in held]), None, self.ir.slots)
-            slots = np.diff(np.cumsum(np.minimum(open_machines, copies))[self.ends], prepend=0)
-            draft.at_most(len(slots), slots, *((1, machine.run_slots[ks]) for machine, ks in held))
-            if mounted := [(1, machine.mounted[ks, 1:]) for machine, ks in held if machine.mounted is not None]:
-                draft.at_most(len(slots), copies, *mounted)
+            if len(held) > copies:
+                self._add_tool(draft, copies, held)
+
+    def _add_tool(self, draft: Draft, copies: int, held: list[tuple[MachineColumns, Integers]]) -> None:
+        """Limits the run slots and the mountings of the configurations that hold one tool."""
+        open_slots = np.concatenate([machine.machine.open_slots for machine, _ in held])
+        open_machines = np.bincount(open_slots, minlength=self.ir.slots)
+        usable_so_far = np.cumsum(np.minimum(open_machines, copies))
+        usable = np.diff(usable_so_far[self.ends], prepend=0)
+        run_slots = [(1, machine.run_slots[own]) for machine, own in held]
+        draft.at_most(len(usable), usable, *run_slots)
+        mounted = [(1, machine.mounted[own, 1:]) for machine, own in held if machine.mounted is not None]
+        if mounted:
+            draft.at_most(len(usable), copies, *mounted)

@@ -1,7 +1,7 @@
 """Raises the bound of a program by buckets with HiGHS: first by rounds of LP and cuts, then by branching.
 
 An LP's bound is worked out from its multipliers, so no tolerance of the solver enters it. A bound from branching cannot
-be checked that way. It is taken only from a well-scaled program, and gives way by more than the solver's tolerances.
+be checked that way. It is taken only from a well-scaled program, and is lowered by more than the solver's tolerances.
 """
 
 import math
@@ -10,6 +10,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from lotsmith.model.ir.machine import Floats
 from lotsmith.search.bounds.totals.program import BucketProgram
@@ -21,6 +22,8 @@ STALLED_ROUNDS = 4
 LEAST_GAIN = 2e-4
 # A bound that has not yet moved at all gets this many rounds.
 PATIENCE = 20
+# Cuts with slack are dropped once in so many rounds.
+DROP_EVERY = 3
 # Branching needs costs, and coefficients, that lie within this factor of each other.
 WIDEST_RANGE = 1e9
 BRANCHING_MARGIN = 2e-6
@@ -40,6 +43,8 @@ BRANCHING_OPTIONS = {
 
 
 class Solver:
+    """Solves one program in a worker's turns, and passes each bound that it finds to `report`."""
+
     def __init__(self, program: BucketProgram, worker: Worker, report: Callable[[float], None]) -> None:
         self.program = program
         self.linear = program.linear
@@ -48,40 +53,42 @@ class Solver:
         costs = np.abs(self.linear.cost[self.linear.cost != 0])
         self.scale = 2.0 ** round(np.log2(costs).mean()) if len(costs) else 1.0
         self.is_large = self.linear.first_cut > MOST_SIMPLEX_ROWS
-        self.is_well_scaled = all(
-            sizes.max(initial=0) <= WIDEST_RANGE * sizes.min(initial=math.inf)
-            for sizes in (costs, np.abs(self.linear.matrix.data), np.append(self.linear.upper.max(), 1))
-        )
+        coefficients = np.abs(self.linear.matrix.data)
+        limits = np.append(self.linear.upper.max(), 1)
+        self.is_well_scaled = all(map(_is_in_range, (costs, coefficients, limits)))
 
     def cut(self) -> bool:
-        """Solves the LP and adds cuts until that gains no more. Returns whether branching could."""
+        """Solves the LP and adds cuts until that gains no more. Returns whether branching may gain."""
         highs = self._load(whole=False)
-        bounds = list[float]()
-        for name, value in INTERIOR_OPTIONS.items() if self.is_large else ():
-            highs.setOptionValue(name, value)
+        if self.is_large:
+            _set_options(highs, INTERIOR_OPTIONS)
         highs.cbIpmInterrupt.subscribe(self._poll)
-        while (solution := self._solve(highs)) is not None:
+        bounds: list[float] = []
+        while True:
+            solution = self._solve(highs)
+            if solution is None:
+                return False
             bounds.append(self.linear.bound(np.array(solution.row_dual) * self.scale))
             self.report(bounds[-1])
             values = np.array(solution.col_value)
-            gain = bounds[-1] - bounds[-1 - STALLED_ROUNDS] if len(bounds) > STALLED_ROUNDS else math.inf
-            has_stalled = gain <= LEAST_GAIN * abs(bounds[-1]) and (bounds[-1] > bounds[0] or len(bounds) > PATIENCE)
-            if has_stalled or len(bounds) % 3 == 0:
+            has_stalled = _has_stalled(bounds)
+            if has_stalled or len(bounds) % DROP_EVERY == 0:
                 self._drop_slack_cuts(highs, np.array(solution.row_value))
             if has_stalled or not self._add_cuts(highs, values):
-                is_fractional = np.abs(values - values.round())[self.linear.whole].max(initial=0) > 1e-6
-                return bool(is_fractional) and self.is_well_scaled and not self.is_large
-        return False
+                fractions = np.abs(values - values.round())[self.linear.whole]
+                is_fractional = bool(fractions.max(initial=0) > 1e-6)
+                return is_fractional and self.is_well_scaled and not self.is_large
 
     def branch(self, best_cost: Callable[[], float], most_nodes: int) -> None:
-        """Solves the integer program, and again for as long as its optimum breaks a row that is not yet written."""
+        """Solves the integer program, and again for as long as its optimum breaks a new cut."""
         while True:
             highs = self._load(whole=True)
-            # Some solution costs no more than the best plan, so to find none below this is a numerical failure.
+            # Some solution costs no more than the best plan. So a bound above this limit can only
+            # be a numerical failure.
             limit = (best_cost() - self.linear.offset) / self.scale
             limit += 100 * BRANCHING_MARGIN * (abs(limit) + 1)
-            for name, value in {**BRANCHING_OPTIONS, "objective_bound": limit, "mip_max_nodes": most_nodes}.items():
-                highs.setOptionValue(name, value)
+            _set_options(highs, BRANCHING_OPTIONS)
+            _set_options(highs, {"objective_bound": limit, "mip_max_nodes": most_nodes})
             highs.cbMipInterrupt.subscribe(self._poll_branching, limit)
             highs.run()
             self.worker.pause()
@@ -92,10 +99,11 @@ class Solver:
                 return
 
     def _solve(self, highs: Any) -> highspy.HighsSolution | None:
-        """The simplex method runs in slices, since a callback in each of its iterations would double its time."""
+        """Solves the LP. Returns None unless the solution has multipliers."""
+        # The simplex method runs in slices, since a callback in each iteration would double its time.
         highs.setOptionValue("simplex_iteration_limit", SLICE_ITERATIONS)
-        while highs.run() != highspy.HighsStatus.kError and highs.getModelStatus() == Status.kIterationLimit:
-            if self.is_large:
+        while highs.run() != highspy.HighsStatus.kError:
+            if self.is_large or highs.getModelStatus() != Status.kIterationLimit:
                 break
             self.worker.pause()
             highs.setOptionValue("presolve", "off")
@@ -106,7 +114,8 @@ class Solver:
             _, has_ray, ray = highs.getDualRay()
             if has_ray and self.linear.is_refuted_by(np.array(ray)):
                 self.report(math.inf)
-        return solution if status in (Status.kOptimal, Status.kUnknown) and solution.dual_valid else None
+        is_usable = status in (Status.kOptimal, Status.kUnknown) and solution.dual_valid
+        return solution if is_usable else None
 
     def _poll(self, event: Any) -> None:
         if not self.worker.goes_on():
@@ -118,32 +127,67 @@ class Solver:
 
     def _report_branching(self, bound: float, limit: float) -> None:
         if -math.inf < bound < limit:
-            self.report((bound - BRANCHING_MARGIN * (abs(bound) + 1)) * self.scale + self.linear.offset)
+            lowered = bound - BRANCHING_MARGIN * (abs(bound) + 1)
+            self.report(lowered * self.scale + self.linear.offset)
 
     def _load(self, whole: bool) -> Any:
+        """A new HiGHS with the program as it now stands. Without `whole`, it gets the LP."""
         highs: Any = highspy.Highs()
+        _set_options(highs, {"output_flag": False, "threads": 1})
         linear = self.linear
-        matrix = self.linear.matrix
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("threads", 1)
-        form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
-        vectors = linear.cost / self.scale, linear.lower, linear.upper, linear.row_lower, linear.row_upper
-        entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-        kinds = (linear.whole & whole).astype(np.int32)
-        highs.passModel(*matrix.shape[::-1], matrix.nnz, *form, *vectors, *entries, kinds)
+        rows, columns = linear.matrix.shape
+        highs.passModel(
+            columns,
+            rows,
+            linear.matrix.nnz,
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,  # The offset is added to each bound instead.
+            linear.cost / self.scale,
+            linear.lower,
+            linear.upper,
+            linear.row_lower,
+            linear.row_upper,
+            *_entries(linear.matrix),
+            (linear.whole & whole).astype(np.int32),
+        )
         return highs
 
     def _add_cuts(self, highs: Any, values: Floats) -> bool:
-        matrix, lower, upper = self.program.cuts(values, self.worker.pause).arrays(len(values))
+        """Adds the cuts that these values break, and returns whether HiGHS took any."""
+        cuts = self.program.cuts(values, self.worker.pause)
+        matrix, lower, upper = cuts.arrays(len(values))
         self.linear.append(matrix, lower, upper)
-        entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-        return (
-            len(lower) > 0
-            and highs.addRows(len(lower), lower, upper, matrix.nnz, *entries) != highspy.HighsStatus.kError
-        )
+        if not cuts.count:
+            return False
+        status = highs.addRows(cuts.count, lower, upper, matrix.nnz, *_entries(matrix))
+        return status != highspy.HighsStatus.kError
 
     def _drop_slack_cuts(self, highs: Any, activity: Floats) -> None:
         is_slack = self.linear.row_upper - activity > 1e-3
         is_slack[: self.linear.first_cut] = False
         highs.deleteRows(int(is_slack.sum()), np.flatnonzero(is_slack).astype(np.int32))
         self.linear.keep(~is_slack)
+
+
+def _is_in_range(sizes: Floats) -> bool:
+    return bool(sizes.max(initial=0) <= WIDEST_RANGE * sizes.min(initial=math.inf))
+
+
+def _has_stalled(bounds: list[float]) -> bool:
+    """Whether the last few rounds of cuts gained too little, given the bound after each round."""
+    if len(bounds) <= STALLED_ROUNDS:
+        return False
+    gain = bounds[-1] - bounds[-1 - STALLED_ROUNDS]
+    has_had_its_chance = bounds[-1] > bounds[0] or len(bounds) > PATIENCE
+    return has_had_its_chance and gain <= LEAST_GAIN * abs(bounds[-1])
+
+
+def _set_options(highs: Any, options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+
+
+def _entries(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, Floats]:
+    """A matrix by rows, in the three arrays that HiGHS takes."""
+    return matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data

@@ -12,28 +12,36 @@ from lotsmith.model.ir.machine import Floats, Integers
 
 
 class Supply(NamedTuple):
+    """A product, and the machines that make it."""
+
     product: ItemIR
-    sources: list[tuple[int, ItemFlow]]  # With the machine's place.
+    sources: list[tuple[int, ItemFlow]]  # Each machine's number in the IR, and its output.
 
     @property
     def unit(self) -> float:
-        """The best output of a slot. Quantities are counted in these, which keeps a solver's numbers moderate."""
+        """The best output of a slot. Counting in this unit keeps a solver's numbers moderate."""
         return float(max(output.rate for _, output in self.sources))
 
     @property
     def unpacked(self) -> float:
-        """The most that can be made already and yet wait for its pack to fill."""
+        """The most that can be waiting in unfinished packs, at the start or at any later moment.
+
+        So much more can reach stock in a stretch of time than the machines make in it.
+        """
         return float(sum(output.pack or 0 for _, output in self.sources))
 
     def capacity(self, open_before: Integers) -> Floats:
-        """What the machines could make of it, and of nothing else, in the open slots [machines, moments]."""
+        """What the machines could make of it alone, in so many open slots [machines, moments]."""
         return np.sum([float(output.rate) * open_before[m] for m, output in self.sources], axis=0)
 
     def most_net(self, slots: Integers, open_before: Integers) -> Floats:
         """The highest net stock at the end of these costed slots."""
         unmade = self.product.unmade_net[slots]
         most = unmade + self.capacity(open_before) + self.unpacked
-        return most if self.product.buffer is None else np.minimum(most, np.maximum(unmade, float(self.product.buffer)))
+        if self.product.buffer is None:
+            return most
+        # Opening stock may be above the buffer.
+        return np.minimum(most, np.maximum(unmade, float(self.product.buffer)))
 
 
 def supplies(ir: IR) -> Iterator[Supply]:
@@ -45,5 +53,5 @@ def supplies(ir: IR) -> Iterator[Supply]:
 
 
 def open_slots_until(ir: IR, slots: Integers) -> Integers:
-    """[machines, slots] Each machine's open slots up to the end of each of these, which count from 0."""
+    """[machines, slots] How many slots each machine is open until each of these ends. They count from 0."""
     return np.array([np.searchsorted(machine.open_slots, slots, side="right") for machine in ir.machines])

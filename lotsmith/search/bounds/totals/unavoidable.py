@@ -11,11 +11,14 @@ import numpy as np
 from lotsmith.model.ir.features import Feature, Scope
 from lotsmith.model.ir.machine import Integers
 from lotsmith.search.bounds.method import BoundMethod
-from lotsmith.search.bounds.totals.product_prices import StockPrices, corners
+from lotsmith.search.bounds.totals.product_prices import ProductPrices, corners
 from lotsmith.search.bounds.totals.supply import Supply, open_slots_until, supplies
+from lotsmith.search.stock_cost import stock_cost
 
 
 class UnavoidableCosts(BoundMethod):
+    """The least that each product can cost with its machines to itself."""
+
     scope = Scope(
         "the bound from unavoidable costs",
         models={
@@ -26,11 +29,14 @@ class UnavoidableCosts(BoundMethod):
             Feature.NO_BACKORDERS,
         },
         relaxes={
+            # These are followed in part.
             Feature.SEVERAL_MACHINES,
             Feature.CHOICE_OF_MACHINES,
+            Feature.PACKS,  # A pack may be all but full at any time.
+            Feature.PRODUCTION_COST,  # As on the cheapest machine.
+            # These are left out.
             Feature.SHARED_TOOLS,
             Feature.EMPTY_MACHINE,
-            Feature.PACKS,
             Feature.MAX_BATCH,
             Feature.RELEASED_BATCHES,
             Feature.RUN_BETWEEN_CHANGEOVERS,
@@ -40,7 +46,6 @@ class UnavoidableCosts(BoundMethod):
             Feature.CHANGEOVER_COST,
             Feature.CHANGEOVER_TIME,
             Feature.IDLE_TIME,
-            Feature.PRODUCTION_COST,
             Feature.PLAN_CHANGES,
             Feature.ANY_START,
             Feature.CALENDAR_RULES,
@@ -56,9 +61,10 @@ class UnavoidableCosts(BoundMethod):
 
     def _least_cost(self, supply: Supply, slots: Integers, open_before: Integers) -> float:
         product = supply.product
-        prices = StockPrices.of(supply, self.weights)
+        prices = ProductPrices.of(supply, self.weights)
         net = corners(supply, slots, open_before, self.ir.no_backorders)
         unmade = product.unmade_net[-1]
-        cost = prices.at_a_moment(net, product.target[slots])
+        cost = stock_cost(prices.stock, net, product.target[slots])
         cost[:, -1] += prices.at_the_end(net[:, -1], unmade)
-        return float(cost.min(axis=0).sum()) - prices.rounding(supply, slots, net[-1, -1] - unmade)
+        most_made = net[-1, -1] - unmade
+        return float(cost.min(axis=0).sum()) - prices.rounding(supply, slots, most_made)

@@ -14,10 +14,14 @@ class AbandonedError(Exception):
 
 
 class Worker:
-    """The computation calls `pause` or `goes_on` often. It ends for good once `halt` is set."""
+    """A thread that does some work in turns.
+
+    The work must call `pause` or `goes_on` often. It is abandoned for good once `halt` is set.
+    """
 
     def __init__(self, work: Callable[["Worker"], None], halt: Integers) -> None:
-        self.is_done = self.is_abandoned = False
+        self.is_done = False
+        self.is_abandoned = False
         self._work = work
         self._halt = halt
         self._until = 0.0
@@ -27,7 +31,7 @@ class Worker:
         self._thread = threading.Thread(target=self._run, name="lotsmith bound")
 
     def take_turn(self, seconds: float) -> None:
-        """Returns at the computation's first pause after these seconds, or at once on `halt`."""
+        """Lets the work go on until its first pause after these seconds. A halt ends the turn at once."""
         self._until = time.monotonic() + seconds
         self._rests.clear()
         self._may_work.set()
@@ -39,7 +43,7 @@ class Worker:
             raise self._error
 
     def goes_on(self) -> bool:
-        """Waits for the next turn if this one is over."""
+        """Waits for the next turn if this one is over, and returns whether the work is still wanted."""
         if time.monotonic() >= self._until:
             self._may_work.clear()
             self._rests.set()
@@ -48,6 +52,7 @@ class Worker:
         return not self._is_unwanted()
 
     def pause(self) -> None:
+        """Waits for the next turn if this one is over, and ends work that is no longer wanted."""
         if not self.goes_on():
             raise AbandonedError
 
