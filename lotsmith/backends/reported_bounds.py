@@ -8,23 +8,10 @@ outcome after those decisions, and only if it leaves room for a better plan than
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 from lotsmith.model.plan.outcome import Outcome
-from lotsmith.model.plan.result import Level, relative_gap
+from lotsmith.model.plan.result import Level
 from lotsmith.model.plant import Number
-
-_LEAST_GAP = 1e-6  # A smaller one may be only the solver's rounding.
-
-
-def leaves_room(level: Level, bound: float, value: Number | float | None) -> bool:
-    """Whether a bound stays below a plan's value, even once it is rounded up to the level's step."""
-    rounded = level.bound_to_show(bound)
-    if rounded is None:
-        return False
-    if value is None:
-        return True
-    return relative_gap(float(value), rounded) > _LEAST_GAP and not level.is_proved(bound, Fraction(value))
 
 
 class ReportedBounds:
@@ -40,7 +27,7 @@ class ReportedBounds:
 
     def latest(self, level: Level, value: Number | float | None) -> float:
         """The last one that leaves room below the best plan's value, or -inf. Plans only gain, so the rest go."""
-        while self._bounds and not leaves_room(level, self._bounds[-1], value):
+        while self._bounds and not level.leaves_room(self._bounds[-1], value):
             self._bounds.pop()
         return self._bounds[-1] if self._bounds else -math.inf
 

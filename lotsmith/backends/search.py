@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any
 
 from lotsmith.backends import registry
-from lotsmith.backends.reported_bounds import ReportedBounds, leaves_room
+from lotsmith.backends.reported_bounds import ReportedBounds
 from lotsmith.backends.reporter import Reporter
 from lotsmith.backends.warm_start import brief_limits
 from lotsmith.model.ir import IR
@@ -76,18 +76,18 @@ def _unless_worse(result: ResultData, ir: IR, schedule: Schedule | None) -> Resu
     if verdict.valid and verdict.levels < levels and result.backend == registry.SEARCH:
         # On its way, the pass has come upon a better plan.
         better = costed(plant, verdict, "")
-        earlier = _without_new_proofs(result, ir, better) if _goes_to_the_solver(ir) else result
+        earlier = _without_new_proofs(result, ir, better)
         merged = replace(_merged([earlier, better]), reason=result.reason)
         return judge(plant, ir, merged, result.backend, result.seconds)
     return result
 
 
 def _without_new_proofs(result: ResultData, ir: IR, better: ResultData) -> ResultData:
-    """The bound of a level that is still open may be one that the solver only reported."""
+    """The bound of a level that is still open may be one that a solver only reported."""
     bounds = list(result.bounds)
     for level, bound in enumerate(bounds):
         is_open = bound is not None and bound < result.levels[level]
-        if bound is not None and is_open and not leaves_room(Level.of(ir, level), bound, better.levels[level]):
+        if bound is not None and is_open and not Level.of(ir, level).leaves_room(bound, better.levels[level]):
             bounds[level] = None
     return replace(result, bound=bounds[0], bounds=tuple(bounds))
 
@@ -104,6 +104,7 @@ class _WithSolver:
         self.levels = [Level.of(ir, level) for level in range(len(ir.levels))]
         self.reporter = reporter
         self.reported = ReportedBounds()  # The solver's, which the results leave out.
+        self.searched = Outcome()  # The search's latest.
         self.news = deque[tuple[str, Progress]]()
         self.latest: dict[str, Progress] = {}
 
@@ -121,7 +122,9 @@ class _WithSolver:
             results.append(self._search(self._left(), _merged(results).schedule))
         values = min((result.levels for result in results if result.schedule), default=())
         outcome = self.reported.added_to(_merged(results), self.levels, values)
-        return replace(outcome, reason=self._reason(results))
+        # Only the first level's bound holds for another plan than the search's own.
+        levels = len(self.levels) if outcome.schedule == self.searched.schedule else 1
+        return replace(outcome, reason=self._reason(results), reported=self.searched.reported[:levels])
 
     def _reason(self, results: list[ResultData]) -> str:
         if settling := next(filter(_settles, results), None):
@@ -152,7 +155,9 @@ class _WithSolver:
         return replace(self._left(), threads=threads, stop=self.stop, report=report)
 
     def _search(self, limits: Limits, start: Schedule | None) -> ResultData:
-        return judge(self.plant, self.ir, search(self.ir, limits, start), "", 0)
+        self.searched = search(self.ir, limits, start)
+        # Results are merged by their bounds, so those that may not prove anything wait until the end.
+        return judge(self.plant, self.ir, replace(self.searched, reported=()), "", 0)
 
     def _prove(self, limits: Limits, start: Schedule | None) -> list[ResultData]:
         """Nothing if the solver cannot take the plant after all."""
@@ -211,7 +216,7 @@ class _WithSolver:
             values.append(float(checked.levels[level]))
         objective = min(values, default=None)
         bounds = {source: news.bound for source, news in on_level.items() if news.bound is not None}
-        if _PROVER in bounds and not leaves_room(self.levels[level], bounds[_PROVER], objective):
+        if _PROVER in bounds and not self.levels[level].leaves_room(bounds[_PROVER], objective):
             del bounds[_PROVER]
         # The reporter gives the value of a plan that it was offered, once that has passed.
         is_offered = self.reporter.wants_plans and any(news.schedule for news in on_level.values())

@@ -83,6 +83,7 @@ class ComponentSearch:
         self.cost = math.inf
         self.cheapest, self.dearest = cost_range(ir, weights)
         self.bound = self.cheapest
+        self._reported = -math.inf  # A bound that a method's solver gave while it worked. It proves nothing.
         self.plain_noise = NOISE * (self.dearest - self.cheapest)
         self.noise = self.plain_noise  # It grows with the multipliers of a search that has any.
         self.choose_methods: Callable[[], list[BoundMethod]] = list
@@ -108,7 +109,7 @@ class ComponentSearch:
     def take_round(self) -> None:
         """Gives a round to whichever has had least time: this search, or one of the methods."""
         began = time.monotonic()
-        bound_before = self.bound
+        bound_before = self.bound_to_show
         works_alone = not self.exhausted and (self.nears_proof or self._seconds[self] < self.head_start)
         candidates: list[ComponentSearch | BoundMethod] = [self] if works_alone else [self, *self.methods]
         chosen = min((one for one in candidates if not one.exhausted), key=self._seconds.__getitem__)
@@ -119,7 +120,7 @@ class ComponentSearch:
                 self.advance()
         except MemoryError:
             chosen.exhausted = True
-        if self.bound > bound_before:
+        if self.bound_to_show > bound_before:
             self._leader = chosen
         leads = chosen is self._leader or (chosen is self and self.leads_in_plans)
         share = LEADER_SHARE if leads and not works_alone else 1
@@ -127,6 +128,7 @@ class ComponentSearch:
 
     def _advance_method(self, method: BoundMethod) -> None:
         self.raise_bound(method.advance(self.cost))
+        self._reported = max(self._reported, method.reported)
         if method.multipliers and self.take_multipliers(method.multipliers):
             # The search starts again, so the time that it has had no longer counts against it.
             self._seconds[self] = min(self._seconds[self], self._seconds[method])
@@ -138,6 +140,13 @@ class ComponentSearch:
         if self.cost == math.inf:
             return self.dearest + self.step + 2 * self.noise
         return self.cost - max(0.75 * self.step, 2 * self.noise)
+
+    @property
+    def bound_to_show(self) -> float:
+        """The best bound, counting a reported one only while it leaves room for a better plan."""
+        if self.settled:
+            return self.cost
+        return max(self.bound, self._reported) if self._reported < self.cutoff else self.bound
 
     @property
     def settled(self) -> bool:

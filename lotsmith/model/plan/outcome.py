@@ -66,10 +66,12 @@ class Outcome:
     """A solver's claims.
 
     `bounds[i]` is a lower bound on level i among plans that are no worse than `schedule` on the levels before it.
-    Levels that were not reached have none.
+    Levels that were not reached have none. `reported` has bounds of the same kind that a solver gave while it worked,
+    and not as its answer. They are shown where they leave a gap, and never make a proof.
     """
 
     schedule: Schedule | None = None
     bounds: tuple[float, ...] = ()
     infeasible: bool = False
     reason: str = ""  # Why the solver stopped, in its own words.
+    reported: tuple[float, ...] = ()

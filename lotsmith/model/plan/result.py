@@ -29,6 +29,8 @@ from lotsmith.support.diagnostics import Diagnostic
 ROUNDING = 1e-11
 # A bound this far above a checked plan is no rounding: the solver's claim is false.
 CONTRADICTION = 1e-6
+# A smaller gap to a bound that a solver only reported may be its rounding.
+_LEAST_GAP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -178,6 +180,15 @@ class Level:
     def bound_to_show(self, claim: float) -> float | None:
         return float(max(self.least, tightened(claim, self.step))) if math.isfinite(claim) else None
 
+    def leaves_room(self, bound: float, value: Number | float | None) -> bool:
+        """Whether a bound stays below a plan's value, even once it is rounded up to the level's step."""
+        rounded = self.bound_to_show(bound)
+        if rounded is None:
+            return False
+        if value is None:
+            return True
+        return relative_gap(float(value), rounded) > _LEAST_GAP and not self.is_proved(bound, Fraction(value))
+
 
 def proves_level(ir: IR, level: int, bound: float, value: Number) -> bool:
     """Whether `value` is the best on a level, counted from 0, given a solver's bound. -inf stands for no bound."""
@@ -213,7 +224,7 @@ def judge_verdict(
     if verdict is None:
         if outcome.infeasible:
             return ResultData(plant, "infeasible", backend, seconds, reason=outcome.reason)
-        bound = levels[0].bound_to_show(outcome.bounds[0]) if outcome.bounds else None
+        bound = levels[0].bound_to_show(max([*outcome.bounds[:1], *outcome.reported[:1]], default=-math.inf))
         return ResultData(plant, "unknown", backend, seconds, bound=bound, reason=outcome.reason)
     if not verdict.valid:
         reason = f"the checker rejected the solver's plan ({verdict.violations[0]})"
@@ -231,6 +242,8 @@ def judge_verdict(
     for level, value in enumerate(verdict.levels):
         claim = claims[level] if level < len(claims) else -math.inf
         proved.append(levels[level].is_proved(claim, value))
+        if level < len(outcome.reported) and levels[level].leaves_room(outcome.reported[level], value):
+            claim = max(claim, outcome.reported[level])
         bound = float(value) if proved[level] else levels[level].bound_to_show(claim)
         bounds.append(None if bound is None else min(bound, float(value)))
     return replace(result, status="optimal" if all(proved) else "feasible", bound=bounds[0], bounds=tuple(bounds))

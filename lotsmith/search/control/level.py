@@ -56,6 +56,11 @@ class LevelSearch:
         return sum(min(search.bound, search.cutoff) for search in self.searches)
 
     @property
+    def reported_bound(self) -> float:
+        """The same with the bounds that solvers gave while they worked, which prove nothing."""
+        return sum(min(search.bound_to_show, search.cutoff) for search in self.searches)
+
+    @property
     def noise(self) -> float:
         return sum(search.noise for search in self.searches)
 
@@ -101,7 +106,7 @@ class LevelSearch:
 
     def _bound_to_show(self, paid: float) -> float:
         """A bound on the level alone. `paid` is what the best plan pays in penalties."""
-        penalised = sum(search.cost if search.settled else search.bound for search in self.searches)
+        penalised = sum(search.bound_to_show for search in self.searches)
         return max(penalised - paid, least_value(self.best.ir.levels[self.level]))
 
     def _report(self, cost: float, bound: float) -> None:

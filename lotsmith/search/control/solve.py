@@ -46,6 +46,7 @@ class _Claim:
 
     penalties: Floats
     bound: float
+    reported: float
     noise: float
     step: float
     proved_cost: float | None
@@ -63,6 +64,9 @@ class _Claim:
             if 3 * self.noise <= COARSEST_PROOF * size:
                 return value + min(self.noise, 1e-7 * size)
         return self.bound - self.noise - paid
+
+    def reported_level_bound(self, values: Floats) -> float:
+        return self.reported - self.noise - float(values[: len(self.penalties)] @ self.penalties)
 
 
 class _Ranking:
@@ -82,13 +86,16 @@ class _Ranking:
             if not self._solve_level(level, self._deadline_of(level)):
                 return Outcome(infeasible=True, reason="no plan keeps every rule")
             if not self.best.is_complete:
-                return Outcome(bounds=(self.claims[0].bound - self.claims[0].noise,), reason=self.reason)
+                first = self.claims[0]
+                reported = (first.reported - first.noise,)
+                return Outcome(bounds=(first.bound - first.noise,), reason=self.reason, reported=reported)
         values = self.best.values()
         least = [least_value(weights) for weights in self.ir.levels]
         bounds = tuple(np.maximum([claim.level_bound(values) for claim in self.claims], least).tolist())
         if self.reason == PROVED and any(map(self._leaves_room, self.ir.levels, bounds, values.tolist())):
             self.reason = "the costs span too many digits for a proof in floating point"
-        return Outcome(self.best.schedule(), bounds, reason=self.reason)
+        reported = tuple(claim.reported_level_bound(values) for claim in self.claims)
+        return Outcome(self.best.schedule(), bounds, reason=self.reason, reported=reported)
 
     def _deadline_of(self, level: int) -> float:
         if level == len(self.ir.levels) - 1:
@@ -125,7 +132,9 @@ class _Ranking:
             self.reason = self._why(found, deadline)
         proved_cost = sum(search.cost for search in found.searches) if proved else None
         step = found.searches[0].step
-        self.claims.append(_Claim(np.array(penalties, dtype=float), found.bound, found.noise, step, proved_cost))
+        self.claims.append(
+            _Claim(np.array(penalties, dtype=float), found.bound, found.reported_bound, found.noise, step, proved_cost)
+        )
         return not found.is_infeasible
 
     def _why(self, found: LevelSearch, deadline: float) -> str:
