@@ -26,7 +26,8 @@ from lotsmith.model.plant import Plant
 from lotsmith.search.control import choose
 from lotsmith.search.control.rounds import POLL_SECONDS, thread_count
 from lotsmith.search.control.solve import PROVED, search
-from lotsmith.search.plans.tidy import tidy, trimmed
+from lotsmith.search.plans.tidy import tidy
+from lotsmith.search.plans.trimming import trimmed
 from lotsmith.support.diagnostics import LotsmithError
 
 _PROVER = "highs"

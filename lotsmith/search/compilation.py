@@ -114,14 +114,16 @@ def _call_exact_search() -> None:
 @cache
 def _call_the_others() -> None:
     from lotsmith.search.bounds.shop.family_bound import FamilyBound
-    from lotsmith.search.exact.resource_queue.annealer import QueueAnnealer as Dispatcher
+    from lotsmith.search.exact.resource_queue.annealer import QueueAnnealer
     from lotsmith.search.machine_plan import Plan
 
     _call_exact_search()
     ir = _tiny_plant()
     relaxation = Relaxation(ir.machines[0], ir.stocks[0], ir.levels[0])
     running = Plan(*np.zeros((3, 2), dtype=np.int64))
-    Dispatcher([relaxation], 0.0, 1.0).improve({0: running}, np.zeros((2, 0), dtype=np.int64), 1, 1.0, 0, _NEVER_HALT)
+    QueueAnnealer([relaxation], 0.0, 1.0).improve(
+        {0: running}, np.zeros((2, 0), dtype=np.int64), 1, 1.0, 0, _NEVER_HALT
+    )
     family_bound, parallel_bound = (
         FamilyBound(one, one.levels[0], 2**24, _NEVER_HALT) for one in (ir, _tiny_plant(("Press", "Spare")))
     )

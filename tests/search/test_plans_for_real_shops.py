@@ -16,7 +16,7 @@ from lotsmith.model.ir.features import Feature
 from lotsmith.model.plan.schedule import segments_of, stays
 from lotsmith.search.exact import scope
 from lotsmith.search.plans.local_search import LocalSearch
-from lotsmith.search.plans.tidy import trimmed
+from lotsmith.search.plans.trimming import trimmed
 from lotsmith.studies.generate import generate_week
 from tests.stopping import once_at_most
 

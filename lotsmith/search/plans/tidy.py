@@ -19,12 +19,10 @@ from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import TERMS
 from lotsmith.search.costs import terms_of_plans
 from lotsmith.search.machine_plan import CHANGING, Plan, opening_of, plan_of_schedule, schedule_of_plan
-from lotsmith.search.plans.trimming import trimmed
 
 if TYPE_CHECKING:
     from lotsmith.search.plans.local_search import LocalSearch
 
-__all__ = ["TIDY_SHARE", "tidy", "trimmed"]
 
 # The share of the time limit that is kept for this pass.
 TIDY_SHARE = 0.03
