@@ -7,16 +7,17 @@ plan that is strictly better. If there is no plan at all, the frozen stretch is 
 
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from lotsmith import solving
 from lotsmith.backends import registry
 from lotsmith.model.plan.checker import verify
-from lotsmith.model.plan.outcome import Progress
+from lotsmith.model.plan.outcome import Listener, Progress
+from lotsmith.model.plan.pins import held_until
 from lotsmith.model.plan.repair import repaired
 from lotsmith.model.plan.schedule import Schedule, stays
-from lotsmith.model.plant import CalendarRule, Pattern, Plant, SlotRange
+from lotsmith.model.plant import Plant
 from lotsmith.model.plant.limits import MAX_RULES
 from lotsmith.options import SolveOptions
 from lotsmith.replanning.conflicts import Conflict, Fit, fit_old_plan, followed
@@ -71,7 +72,7 @@ def continue_plan(plant: Plant, old: Schedule, freeze: int, options: SolveOption
     while can_pin and not extended and safe != frozen and seconds_left(_EXTENSION_SHARE) and not options.is_stopped:
         # The best ending for the old plan: a lesser one would give the solver cause to change all of it.
         briefly = replace(options, time_limit=seconds_left(_EXTENSION_SHARE), start=start)
-        ending = _best_ending(pinned(plant, kept, safe), briefly)
+        ending = _best_ending(held_until(plant, kept, safe), briefly)
         start = ending or start
         extended = bool(ending)
         safe = {name: max(slots * 2 // 3, frozen[name]) for name, slots in safe.items()}
@@ -83,7 +84,7 @@ def continue_plan(plant: Plant, old: Schedule, freeze: int, options: SolveOption
     for tried, (plant, frozen) in enumerate(attempts):
         # A solve that has no plan to begin with may end with neither a plan nor a proof, and must leave time.
         seconds = seconds_left() / (1 if start else len(attempts) - tried)
-        result = solving.solve_with(pinned(plant, kept, frozen), replace(options, time_limit=seconds, start=start))
+        result = solving.solve_with(held_until(plant, kept, frozen), replace(options, time_limit=seconds, start=start))
         if result.schedule or (options.is_stopped and result.status != "infeasible"):
             break
     return Continuation(replace(result, plant=plant, seconds=time.monotonic() - began), frozen, fit.conflicts)
@@ -100,7 +101,8 @@ def _best_ending(held: Plant, options: SolveOptions) -> Schedule:
         if options.progress is not None and news.level == 0 and news.objective is not None:
             options.progress(replace(news, bound=None))
 
-    return solving.solve_with(held, replace(options, backend=registry.SEARCH, progress=report)).schedule
+    listener = Listener(report, options.limits().wants_plans)
+    return solving.solve_with(held, replace(options, backend=registry.SEARCH, progress=listener)).schedule
 
 
 def _mended(fit: Fit, old: Schedule, frozen: Mapping[str, int]) -> Fit | None:
@@ -118,16 +120,3 @@ def _mended(fit: Fit, old: Schedule, frozen: Mapping[str, int]) -> Fit | None:
 def _with_nothing_released(plant: Plant) -> Plant:
     machines = (replace(free_to_end(plant, m) if m.opening_batch else m, released=()) for m in plant.machines)
     return replace(plant, machines=tuple(machines))
-
-
-def pinned(plant: Plant, plan: Schedule, slots: Mapping[str, int]) -> Plant:
-    """The plant with each machine held to its first slots of a plan."""
-    work = stays(plant, plan)
-
-    def pins(machine: str) -> Iterator[CalendarRule]:
-        for s in work:
-            if s.machine == machine and s.first <= slots[machine]:
-                during = SlotRange(s.first, min(s.last, slots[machine]))
-                yield CalendarRule(True, Pattern(s.state, s.configuration, s.source), during)
-
-    return replace(plant, machines=tuple(replace(m, calendar=(*m.calendar, *pins(m.name))) for m in plant.machines))

@@ -11,7 +11,6 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
-from lotsmith.model.plan.batches import released_stays as released_stays
 from lotsmith.model.plan.batches import runs_by_machine, runs_of
 from lotsmith.model.plan.packs import packed
 from lotsmith.model.plan.schedule import Schedule, Stay, stays

@@ -11,6 +11,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from lotsmith.model.plan.batches import released_stays
 from lotsmith.model.plan.outcome import Progress
 from lotsmith.model.plan.schedule import Stay
 from lotsmith.model.plant import Number, Plant
@@ -29,7 +30,7 @@ from lotsmith.replanning.pauses import pauses_needed
 from lotsmith.replanning.plans import AnyPlan, read_any_plan
 from lotsmith.replanning.present import present_of
 from lotsmith.replanning.record import record_of
-from lotsmith.replanning.releasing import Releases, described, released_stays
+from lotsmith.replanning.releasing import Releases, described
 from lotsmith.replanning.steadiness import checked_cost, weighing_changes, with_previous
 from lotsmith.report.terminal import table
 from lotsmith.report.wording import clock_label, stretch_label

@@ -2,9 +2,9 @@ import pytest
 
 import lotsmith
 from lotsmith import SlotRange
+from lotsmith.model.plan.pins import held_until
 from lotsmith.replanning.changes import changes_between
 from lotsmith.replanning.conflicts import fit_old_plan
-from lotsmith.replanning.continuation import pinned
 from lotsmith.replanning.moving import window, with_closed
 from lotsmith.replanning.pauses import pauses_needed
 from tests.replanning.shops import follows, plan, shop
@@ -98,7 +98,7 @@ def test_a_machine_in_another_state_than_planned_keeps_nothing():
 
 
 def test_pins_hold_exactly_the_frozen_slots():
-    frozen = pinned(shop(), plan(), {"M": 4, "N": 0})
+    frozen = held_until(shop(), plan(), {"M": 4, "N": 0})
     assert lotsmith.verify(frozen, plan(M="A A A AC AC c c c c c c c", N="b " * 12)).valid
     assert [fault.slot for fault in lotsmith.verify(frozen, plan(M="A " * 12, N="b " * 12)).violations] == [4]
 

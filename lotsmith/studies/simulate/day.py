@@ -16,10 +16,10 @@ from fractions import Fraction
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.ledger import ledger
 from lotsmith.model.plan.orders import fulfilments
+from lotsmith.model.plan.packs import packed
 from lotsmith.model.plan.schedule import Schedule, segments_of
 from lotsmith.model.plant import CLOSED, RUN, Number, Plant, Product, State, Store
 from lotsmith.model.plant.orders import due_slot, ordered_by_slot
-from lotsmith.replanning.progress import packed
 
 # Drawn shares are whole hundredths, which keeps exact arithmetic cheap.
 _GRAIN = 100

@@ -15,7 +15,7 @@ from lotsmith import solving
 from lotsmith.jobs.job import STOPPED, Failure, Record
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.ledger import Account, ledger
-from lotsmith.model.plan.schedule import Schedule, states_of
+from lotsmith.model.plan.schedule import Schedule, states_of, with_start
 from lotsmith.model.plant import Number, Plant, Store, Weights
 from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.model.plant.durations import whole_slots
@@ -23,7 +23,7 @@ from lotsmith.options import SolveOptions
 from lotsmith.replanning.conflicts import followed
 from lotsmith.replanning.history import open_states
 from lotsmith.replanning.moving import moved, window
-from lotsmith.replanning.progress import machine_after, with_start
+from lotsmith.replanning.progress import machine_after
 from lotsmith.replanning.steadiness import with_previous
 from lotsmith.result import Result
 from lotsmith.studies.simulate.day import Draws, SimulatedDay
