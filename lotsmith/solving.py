@@ -11,11 +11,11 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from lotsmith.backends import registry
+from lotsmith.model.editing.repair import repaired
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.details import MemoryOverrun
 from lotsmith.model.plan.outcome import Limits, Outcome, Progress
-from lotsmith.model.plan.repair import repaired
 from lotsmith.model.plan.result import judge
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant

@@ -4,12 +4,12 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from lotsmith.model.editing.edits import Edit, edited
+from lotsmith.model.editing.pins import held_to_pins
+from lotsmith.model.editing.planned import Plan, plan_of, successor
+from lotsmith.model.editing.repair import repaired
 from lotsmith.model.plan.checker import verify
-from lotsmith.model.plan.edits import Edit, edited
 from lotsmith.model.plan.evaluation import Evaluation
-from lotsmith.model.plan.pins import held_to_pins
-from lotsmith.model.plan.planned import Plan, plan_of, successor
-from lotsmith.model.plan.repair import repaired
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
 from lotsmith.options import SolveOptions

@@ -3,8 +3,8 @@
 import pytest
 
 from lotsmith import LotsmithError, solve
-from lotsmith.model.plan.edits import Add, Delete, Move, Pin, Resize, Split
-from lotsmith.model.plan.planned import Lock
+from lotsmith.model.editing.edits import Add, Delete, Move, Pin, Resize, Split
+from lotsmith.model.editing.planned import Lock
 from lotsmith.options import SolveOptions
 from lotsmith.workspace import Workspace
 from tests.replanning.shops import plan, shop

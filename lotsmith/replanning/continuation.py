@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 
 from lotsmith import solving
 from lotsmith.backends import registry
+from lotsmith.model.editing.pins import held_until
+from lotsmith.model.editing.repair import repaired
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Listener, Progress
-from lotsmith.model.plan.pins import held_until
-from lotsmith.model.plan.repair import repaired
 from lotsmith.model.plan.schedule import Schedule, stays
 from lotsmith.model.plant import Plant
 from lotsmith.model.plant.limits import MAX_RULES

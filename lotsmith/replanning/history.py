@@ -9,10 +9,10 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from lotsmith.model.editing.slot_rules import SlotRules
 from lotsmith.model.plan.batches import runs_of
 from lotsmith.model.plan.rules import duration_of
 from lotsmith.model.plan.schedule import segments_of, stays, with_start
-from lotsmith.model.plan.slot_rules import SlotRules
 from lotsmith.model.plant import CHANGEOVER, CLOSED, IDLE, Machine, Number, Plant, SlotRange, State
 from lotsmith.model.plant.clock import slots_overlapping
 from lotsmith.model.plant.durations import whole_slots

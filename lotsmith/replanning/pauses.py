@@ -9,10 +9,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from lotsmith.model.editing.slot_rules import SlotRules
 from lotsmith.model.plan.holdings import resources_needed
 from lotsmith.model.plan.ledger import stretches
 from lotsmith.model.plan.rules import duration_of
-from lotsmith.model.plan.slot_rules import SlotRules
 from lotsmith.model.plant import CLOSED, Number, Plant, SlotRange, State
 from lotsmith.model.plant.working_time import units_by_slot
 

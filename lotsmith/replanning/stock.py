@@ -9,8 +9,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+from lotsmith.model.editing.slot_rules import SlotRules
 from lotsmith.model.plan.saved import OrderLine, order_lines
-from lotsmith.model.plan.slot_rules import SlotRules
 from lotsmith.model.plant import RUN, Machine, Number, Plant, Product, State
 from lotsmith.model.plant.findings import figure, listed
 from lotsmith.model.plant.limits import MAX_SLOTS

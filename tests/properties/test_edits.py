@@ -9,13 +9,13 @@ from random import Random
 import pytest
 
 from lotsmith import LotsmithError
+from lotsmith.model.editing.edits import Add, Delete, Move, Pin, Resize, Split, Unpin, edited
+from lotsmith.model.editing.layout.change import changed
+from lotsmith.model.editing.planned import plan_of
+from lotsmith.model.editing.repair import _laid_out, repaired
+from lotsmith.model.editing.timeline import Timeline
 from lotsmith.model.plan.checker import verify
-from lotsmith.model.plan.edits import Add, Delete, Move, Pin, Resize, Split, Unpin, edited
-from lotsmith.model.plan.layout.change import changed
-from lotsmith.model.plan.planned import plan_of
-from lotsmith.model.plan.repair import _laid_out, repaired
 from lotsmith.model.plan.schedule import states_of
-from lotsmith.model.plan.timeline import Timeline
 from lotsmith.options import SolveOptions
 from lotsmith.workspace import Workspace
 from tests.drawing import draw_plant

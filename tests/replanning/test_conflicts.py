@@ -2,7 +2,7 @@ import pytest
 
 import lotsmith
 from lotsmith import SlotRange
-from lotsmith.model.plan.pins import held_until
+from lotsmith.model.editing.pins import held_until
 from lotsmith.replanning.changes import changes_between
 from lotsmith.replanning.conflicts import fit_old_plan
 from lotsmith.replanning.moving import window, with_closed

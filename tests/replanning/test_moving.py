@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 
 import lotsmith
+from lotsmith.model.editing.slot_rules import SlotRules
 from lotsmith.model.plan.ledger import ledger
 from lotsmith.model.plan.schedule import segments_of, states_of
-from lotsmith.model.plan.slot_rules import SlotRules
 from lotsmith.model.plant.working_time import coverage_ends, open_flags, units_by_slot
 from lotsmith.replanning.moving import moved
 from tests.drawing import draw_text

@@ -4,7 +4,7 @@ import pytest
 
 import lotsmith
 from lotsmith import Batch
-from lotsmith.model.plan.repair import repaired
+from lotsmith.model.editing.repair import repaired
 from lotsmith.model.plan.schedule import segments_of
 from tests.replanning.shops import follows, plan, shop, state
 

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterable
 from enum import IntEnum
 from functools import cache
 
+from lotsmith.model.editing.layout.holds import Holds, Thing
+from lotsmith.model.editing.slot_rules import SlotRules, span
+from lotsmith.model.editing.timeline import Step, Timeline
 from lotsmith.model.plan.holdings import resources_needed
-from lotsmith.model.plan.layout.holds import Holds, Thing
 from lotsmith.model.plan.rules import duration_of, may_follow, passed_changeover
-from lotsmith.model.plan.slot_rules import SlotRules, span
-from lotsmith.model.plan.timeline import Step, Timeline
 from lotsmith.model.plant import Plant, State
 
 

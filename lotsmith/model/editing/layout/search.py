@@ -8,10 +8,10 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from lotsmith.model.plan.layout.holds import Thing
-from lotsmith.model.plan.layout.limits import Care, Limits
-from lotsmith.model.plan.slot_rules import highest, lowest, span
-from lotsmith.model.plan.timeline import Step
+from lotsmith.model.editing.layout.holds import Thing
+from lotsmith.model.editing.layout.limits import Care, Limits
+from lotsmith.model.editing.slot_rules import highest, lowest, span
+from lotsmith.model.editing.timeline import Step
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, State
 
 Route = tuple[str, ...]  # What is mounted, in turn.

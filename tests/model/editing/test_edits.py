@@ -3,10 +3,10 @@
 import pytest
 
 from lotsmith import LotsmithError, Segment
+from lotsmith.model.editing.edits import Add, Delete, Move, Pin, Resize, Split, Unpin, edited
+from lotsmith.model.editing.planned import Lock, plan_of
+from lotsmith.model.editing.repair import repaired
 from lotsmith.model.plan.checker import verify
-from lotsmith.model.plan.edits import Add, Delete, Move, Pin, Resize, Split, Unpin, edited
-from lotsmith.model.plan.planned import Lock, plan_of
-from lotsmith.model.plan.repair import repaired
 from lotsmith.model.plan.schedule import states_of
 from tests.replanning.shops import plan, shop
 

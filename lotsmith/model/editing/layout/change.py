@@ -4,14 +4,14 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lotsmith.model.plan.layout.holds import Holds
-from lotsmith.model.plan.layout.limits import Limits
-from lotsmith.model.plan.layout.line import END, GapKey, Line, Work
-from lotsmith.model.plan.layout.search import Way
-from lotsmith.model.plan.layout.shop import Shop
-from lotsmith.model.plan.planned import Plan, PlannedBatch
+from lotsmith.model.editing.layout.holds import Holds
+from lotsmith.model.editing.layout.limits import Limits
+from lotsmith.model.editing.layout.line import END, GapKey, Line, Work
+from lotsmith.model.editing.layout.search import Way
+from lotsmith.model.editing.layout.shop import Shop
+from lotsmith.model.editing.planned import Plan, PlannedBatch
+from lotsmith.model.editing.timeline import Step
 from lotsmith.model.plan.schedule import Segment, stays
-from lotsmith.model.plan.timeline import Step
 from lotsmith.model.plant import IDLE, RUN, Plant, State
 
 

@@ -8,9 +8,9 @@ slots; a start in a closure means the next open slot.
 from dataclasses import dataclass, replace
 from numbers import Integral
 
-from lotsmith.model.plan.layout.change import changed
-from lotsmith.model.plan.planned import Lock, Plan, PlannedBatch
-from lotsmith.model.plan.timeline import Timeline
+from lotsmith.model.editing.layout.change import changed
+from lotsmith.model.editing.planned import Lock, Plan, PlannedBatch
+from lotsmith.model.editing.timeline import Timeline
 from lotsmith.model.plant import Plant
 from lotsmith.model.plant.findings import listed, suggest
 from lotsmith.model.plant.limits import MAX_DURATION_SLOTS

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from lotsmith.model.plan.slot_rules import highest, lowest, span
+from lotsmith.model.editing.slot_rules import highest, lowest, span
 from lotsmith.model.plant import Plant
 from lotsmith.model.plant.working_time import units_by_slot
 

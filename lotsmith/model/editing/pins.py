@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from lotsmith.model.plan.planned import Plan, PlannedBatch
+from lotsmith.model.editing.planned import Plan, PlannedBatch
+from lotsmith.model.editing.timeline import Timeline
 from lotsmith.model.plan.schedule import Schedule, Stay, stays
-from lotsmith.model.plan.timeline import Timeline
 from lotsmith.model.plant import RUN, CalendarRule, Pattern, Plant, SlotRange
 
 

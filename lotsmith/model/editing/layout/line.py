@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from lotsmith.model.plan.layout.gap import Gap
-from lotsmith.model.plan.layout.holds import Thing
-from lotsmith.model.plan.layout.limits import Care, Limits
-from lotsmith.model.plan.layout.search import Position, Way
-from lotsmith.model.plan.planned import PlannedBatch
+from lotsmith.model.editing.layout.gap import Gap
+from lotsmith.model.editing.layout.holds import Thing
+from lotsmith.model.editing.layout.limits import Care, Limits
+from lotsmith.model.editing.layout.search import Position, Way
+from lotsmith.model.editing.planned import PlannedBatch
+from lotsmith.model.editing.slot_rules import span
+from lotsmith.model.editing.timeline import Step
 from lotsmith.model.plan.schedule import Schedule
-from lotsmith.model.plan.slot_rules import span
-from lotsmith.model.plan.timeline import Step
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, State
 from lotsmith.model.plant.limits import MAX_DURATION_SLOTS
 

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from itertools import accumulate, groupby
 from typing import NamedTuple
 
+from lotsmith.model.editing.slot_rules import span
 from lotsmith.model.plan.schedule import Schedule, Segment
-from lotsmith.model.plan.slot_rules import span
 from lotsmith.model.plant import CLOSED, Plant, State
 from lotsmith.model.plant.working_time import open_flags
 

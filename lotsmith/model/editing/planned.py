@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from itertools import count
 
+from lotsmith.model.editing.timeline import Timeline
 from lotsmith.model.plan.batches import runs_by_machine
 from lotsmith.model.plan.schedule import Schedule
-from lotsmith.model.plan.timeline import Timeline
 from lotsmith.model.plant import Plant
 from lotsmith.support.diagnostics import LotsmithError
 

@@ -12,17 +12,17 @@ from itertools import count
 
 import numpy as np
 
+from lotsmith.model.editing.layout.holds import Holds
+from lotsmith.model.editing.layout.limits import Care, Limits
+from lotsmith.model.editing.layout.line import Line, Work
+from lotsmith.model.editing.layout.shop import Shop
+from lotsmith.model.editing.planned import PlannedBatch
+from lotsmith.model.editing.slot_rules import lowest
+from lotsmith.model.editing.timeline import Step
 from lotsmith.model.plan.batches import runs_of
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.evaluation import Evaluation
-from lotsmith.model.plan.layout.holds import Holds
-from lotsmith.model.plan.layout.limits import Care, Limits
-from lotsmith.model.plan.layout.line import Line, Work
-from lotsmith.model.plan.layout.shop import Shop
-from lotsmith.model.plan.planned import PlannedBatch
 from lotsmith.model.plan.schedule import Schedule, Segment, Stay, stays
-from lotsmith.model.plan.slot_rules import lowest
-from lotsmith.model.plan.timeline import Step
 from lotsmith.model.plan.violation import Violation
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Machine, Plant
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, product
 
-from lotsmith.model.plan.layout.limits import Care, Limits
-from lotsmith.model.plan.layout.search import Position, Route, Search, Way, states_after
+from lotsmith.model.editing.layout.limits import Care, Limits
+from lotsmith.model.editing.layout.search import Position, Route, Search, Way, states_after
+from lotsmith.model.editing.slot_rules import highest, lowest, span
+from lotsmith.model.editing.timeline import Step
 from lotsmith.model.plan.rules import may_follow
-from lotsmith.model.plan.slot_rules import highest, lowest, span
-from lotsmith.model.plan.timeline import Step
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, State
 
 
