@@ -7,6 +7,7 @@ import typer
 
 from lotsmith.cli import common
 from lotsmith.cli.saving import save_all
+from lotsmith.model.plan.outcome import Listener, Progress
 from lotsmith.report.terminal import counted, printable
 from lotsmith.support.diagnostics import LotsmithError
 from lotsmith.support.files import check_writable
@@ -57,7 +58,7 @@ def compile(
         cuts=cuts,
         level=level,
         time_limit=time_limit,
-        progress=lambda progress: common.tell(progress.message) if progress.message else None,
+        progress=Listener(_tell_message, wants_plans=False),
     )
 
     def write(path: Path) -> None:
@@ -82,3 +83,8 @@ def compile(
         print(*map(printable, compiled.notes), ", ".join(sizes) + cut_rows, sep="\n")
     if failures:
         raise typer.Exit(common.BAD_INPUT)
+
+
+def _tell_message(progress: Progress) -> None:
+    if progress.message:
+        common.tell(progress.message)

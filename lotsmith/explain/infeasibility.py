@@ -15,7 +15,7 @@ from dataclasses import replace
 from lotsmith import solving
 from lotsmith.explain.restrictions import Restriction, circumstances, lifted, restrictions, varied
 from lotsmith.explain.shortfalls import backorders_note, shortfalls, slot_text
-from lotsmith.model.plan.outcome import Progress
+from lotsmith.model.plan.outcome import Listener, Progress
 from lotsmith.model.plant import EMPTY, Plant, Weights
 from lotsmith.model.plant.findings import figure, listed
 from lotsmith.options import SolveOptions
@@ -66,8 +66,9 @@ class _Prover:
         self.deadline = time.monotonic() + seconds
         self.undecided = False
         stop = given.stop or threading.Event()  # Shared by all the solves, so that one Ctrl-C ends them all.
+        listener = Listener(pass_on, wants_plans=False)
         self.options = SolveOptions(
-            threads=given.threads, seed=given.seed, memory=given.memory, progress=pass_on, stop=stop
+            threads=given.threads, seed=given.seed, memory=given.memory, progress=listener, stop=stop
         )
 
     def has_plan(self, plant: Plant, *, patient: bool = False) -> bool | None:

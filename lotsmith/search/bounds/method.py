@@ -1,5 +1,6 @@
 """The interface of every method that finds a lower bound."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
@@ -18,12 +19,14 @@ class BoundMethod(ABC):
     Attributes:
         scope: The features for which the bound is valid.
         exhausted: Whether more rounds would leave the bound as it is.
+        reported: A higher bound that a solver gave while it worked. It is shown, and proves nothing.
         multipliers: The multipliers of the best bound so far, if the method has any that the
             exact search or the cuts can use.
     """
 
     scope: ClassVar[Scope]
     exhausted = False
+    reported = -math.inf
     multipliers: EventMultipliers | None = None
 
     def __init__(self, ir: IR, weights: Weights, memory_bytes: int, halt: Integers) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.features import Feature, Scope
 from lotsmith.model.ir.machine import Integers
+from lotsmith.model.plan.result import tightened
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.method import BoundMethod
 from lotsmith.search.bounds.totals.machines import Detail
@@ -71,6 +72,7 @@ class BucketBound(BoundMethod):
         super().__init__(ir, weights, memory_bytes, halt)
         self.bound = -math.inf
         self.best_cost = math.inf
+        self._step = ir.step(weights)
         self._worker: Worker | None = None
 
     @abstractmethod
@@ -96,10 +98,22 @@ class BucketBound(BoundMethod):
         branching_may_gain = solver.cut()
         if branching_may_gain:
             most_nodes = min(self.memory_bytes // 2 // BYTES_PER_NODE, 2**30)
-            solver.branch(lambda: self.best_cost, most_nodes)
+            solver.branch(lambda: self.best_cost, self._show, most_nodes)
 
     def _raise_bound(self, bound: float) -> None:
+        # Every plan's cost is a multiple of the step, so the bound may be rounded up to one.
+        if math.isfinite(bound):
+            rounded = float(tightened(bound, self._step))
+            bound = max(bound, math.nextafter(rounded, -math.inf))
         self.bound = max(self.bound, bound)
+
+    def _show(self, bound: float) -> bool:
+        """Takes a bound that HiGHS reports while it branches. Returns False if it would prove the best plan."""
+        is_within_a_step = bound > self.best_cost - self._step
+        if is_within_a_step and tightened(bound, self._step) > self.best_cost - self._step / 2:
+            return False
+        self.reported = max(self.reported, bound)
+        return True
 
     def _most_columns(self, wanted: int) -> int:
         return min(wanted, self.memory_bytes // 2 // BYTES_PER_COLUMN)

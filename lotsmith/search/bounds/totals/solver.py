@@ -2,10 +2,13 @@
 
 An LP's bound is worked out from its multipliers, so no tolerance of the solver enters it. A bound from branching cannot
 be checked that way. It is taken only from a well-scaled program, and is lowered by more than the solver's tolerances.
+Only HiGHS's answer counts as a bound. What it reports on the way is just shown, so once that would prove the best plan,
+HiGHS is stopped and asked for its answer.
 """
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import highspy
@@ -17,6 +20,7 @@ from lotsmith.search.bounds.totals.program import BucketProgram
 from lotsmith.search.bounds.totals.worker import Worker
 
 Status = highspy.HighsModelStatus
+_ENDS_WITH_A_BOUND = (Status.kOptimal, Status.kInterrupt, Status.kSolutionLimit)
 # Rounds of cuts end when so many of them together have raised the bound by less than this share.
 STALLED_ROUNDS = 4
 LEAST_GAIN = 2e-4
@@ -79,8 +83,11 @@ class Solver:
                 is_fractional = bool(fractions.max(initial=0) > 1e-6)
                 return is_fractional and self.is_well_scaled and not self.is_large
 
-    def branch(self, best_cost: Callable[[], float], most_nodes: int) -> None:
-        """Solves the integer program, and again for as long as its optimum breaks a new cut."""
+    def branch(self, best_cost: Callable[[], float], show: Callable[[float], bool], most_nodes: int) -> None:
+        """Solves the integer program, and again for as long as its optimum breaks a new cut.
+
+        `show` is given the bounds that HiGHS reports on the way, and returns whether to go on.
+        """
         while True:
             highs = self._load(whole=True)
             # Some solution costs no more than the best plan. So a bound above this limit can only
@@ -89,12 +96,14 @@ class Solver:
             limit += 100 * BRANCHING_MARGIN * (abs(limit) + 1)
             _set_options(highs, BRANCHING_OPTIONS)
             _set_options(highs, {"objective_bound": limit, "mip_max_nodes": most_nodes})
-            highs.cbMipInterrupt.subscribe(self._poll_branching, limit)
+            highs.cbMipInterrupt.subscribe(partial(self._poll_branching, show, limit))
             highs.run()
             self.worker.pause()
-            if highs.getModelStatus() != Status.kOptimal:
+            status = highs.getModelStatus()
+            if status in _ENDS_WITH_A_BOUND:
+                self.report(self._lowered(highs.getInfo().mip_dual_bound, limit))
+            if status != Status.kOptimal:
                 return
-            self._report_branching(highs.getInfo().mip_dual_bound, limit)
             if not self._add_cuts(highs, np.array(highs.getSolution().col_value)):
                 return
 
@@ -121,14 +130,18 @@ class Solver:
         if not self.worker.goes_on():
             event.interrupt()
 
-    def _poll_branching(self, event: Any) -> None:
-        self._report_branching(event.data_out.mip_dual_bound, event.user_data)
-        self._poll(event)
+    def _poll_branching(self, show: Callable[[float], bool], limit: float, event: Any) -> None:
+        if show(self._lowered(event.data_out.mip_dual_bound, limit)):
+            self._poll(event)
+        else:
+            event.interrupt()
 
-    def _report_branching(self, bound: float, limit: float) -> None:
-        if -math.inf < bound < limit:
-            lowered = bound - BRANCHING_MARGIN * (abs(bound) + 1)
-            self.report(lowered * self.scale + self.linear.offset)
+    def _lowered(self, bound: float, limit: float) -> float:
+        """A bound from branching in the plant's costs, or -inf if it cannot be trusted."""
+        if not -math.inf < bound < limit:
+            return -math.inf
+        lowered = bound - BRANCHING_MARGIN * (abs(bound) + 1)
+        return lowered * self.scale + self.linear.offset
 
     def _load(self, whole: bool) -> Any:
         """A new HiGHS with the program as it now stands. Without `whole`, it gets the LP."""
