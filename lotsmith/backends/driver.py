@@ -24,7 +24,7 @@ from lotsmith.backends.supervisor import supervise, why_stop
 from lotsmith.ilp.additions.checking import Additions
 from lotsmith.ilp.model import Model, check_formulation, formulate
 from lotsmith.model.ir import expand
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.details import ProgramStatistics, SolverClaim, Status
 from lotsmith.model.plan.outcome import Limits, Outcome, Progress

@@ -6,7 +6,7 @@ import numpy as np
 
 from lotsmith.backends.text import Field, choice, join, numbers
 from lotsmith.ilp.program import AT_MOST, EQUAL, Program
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 
 _TERMS_IN_A_LINE = 4  # Keeps lines within the 510 characters that CPLEX promises to read.
 

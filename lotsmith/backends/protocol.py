@@ -13,7 +13,7 @@ from lotsmith.support.diagnostics import LotsmithError
 
 if TYPE_CHECKING:
     from lotsmith.ilp.program import Program
-    from lotsmith.model.ir.machine import Floats
+    from lotsmith.model.ir.arrays import Floats
 
 
 class NotInstalledError(LotsmithError):

@@ -15,7 +15,7 @@ import numpy as np
 from lotsmith.backends.export import write_program
 from lotsmith.backends.protocol import Answer, Backend, Request
 from lotsmith.ilp.program import Program
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.support.diagnostics import LotsmithError
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lotsmith.ilp.names import Texts
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 
 # The same text in every line, or a table and each line's place in it.
 Field = bytes | tuple[Texts, Integers]

@@ -17,7 +17,7 @@ from lotsmith.backends import cplex, cvxpy, scip
 from lotsmith.backends.protocol import NotInstalledError
 from lotsmith.ilp.additions.stock import Linear
 from lotsmith.ilp.model import Model
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.support.diagnostics import LotsmithError
 
 

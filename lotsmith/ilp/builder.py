@@ -12,7 +12,7 @@ from scipy.sparse import coo_array
 
 from lotsmith.ilp.names import Names
 from lotsmith.ilp.program import AT_LEAST, Program
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.support.diagnostics import LotsmithError
 from lotsmith.support.memory import check_memory
 

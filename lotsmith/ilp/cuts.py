@@ -9,7 +9,7 @@ import numpy as np
 from lotsmith.ilp.builder import Builder
 from lotsmith.ilp.machine_flow import MachineFlow
 from lotsmith.ilp.stock_cost import StockCost
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.search.bounds.cut import Cut, FamilyCut, MachineCut
 from lotsmith.search.bounds.events import (
     ARRIVES,

@@ -19,8 +19,9 @@ from lotsmith.ilp.output import JointOutput, check_rates, joint_rates
 from lotsmith.ilp.sharing import StoreRows, share_capacities
 from lotsmith.ilp.stock_cost import StockCost
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.features import Feature, Scope
-from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers, MachineIR
+from lotsmith.model.ir.machine import RUN_KIND, MachineIR
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.cut import Cut

@@ -12,8 +12,9 @@ from lotsmith.ilp.network import Network, state_numbers
 from lotsmith.ilp.program import EQUAL
 from lotsmith.ilp.stock_cost import Counts, StockCost
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.flows import ItemFlow
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.model.ir.stock import run_limits
 from lotsmith.model.plan.schedule import Schedule, Segment, states_of
 from lotsmith.model.plant import CLOSED, Weights

@@ -20,7 +20,7 @@ from lotsmith.ilp.paper import Paper
 from lotsmith.ilp.printed import Printed
 from lotsmith.ilp.program import Program
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Number
 from lotsmith.search.bounds.cut import Cut

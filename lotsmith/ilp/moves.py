@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.ilp.names import Vocabulary
-from lotsmith.model.ir.machine import NO_LIMIT, RUN_KIND, Flags, MachineIR, Opening
+from lotsmith.model.ir.arrays import Flags
+from lotsmith.model.ir.machine import NO_LIMIT, RUN_KIND, MachineIR, Opening
 from lotsmith.model.plant import EMPTY
 
 START = "start"

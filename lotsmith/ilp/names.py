@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Integers
+from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.plant import CHANGEOVER, State, shown
 
 Texts = NDArray[np.bytes_]

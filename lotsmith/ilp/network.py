@@ -13,8 +13,9 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra
 from lotsmith.ilp.builder import spans
 from lotsmith.ilp.moves import START, Moves
 from lotsmith.ilp.names import Vocabulary
+from lotsmith.model.ir.arrays import Flags, Integers
 from lotsmith.model.ir.flows import ItemFlow
-from lotsmith.model.ir.machine import RUN_KIND, Flags, Integers, MachineIR
+from lotsmith.model.ir.machine import RUN_KIND, MachineIR
 from lotsmith.model.plant import State
 
 

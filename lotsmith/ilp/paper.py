@@ -15,7 +15,8 @@ from lotsmith.ilp.paper_scope import check_paper
 from lotsmith.ilp.printed import Printed, symbol_names
 from lotsmith.ilp.program import AT_LEAST, AT_MOST
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND
 from lotsmith.model.plan.schedule import Schedule, states_of
 from lotsmith.model.plant import Weights
 

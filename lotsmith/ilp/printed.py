@@ -15,7 +15,8 @@ from lotsmith.ilp.paper_scope import check_printed
 from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL
 from lotsmith.ilp.stock_cost import stock_weights
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Flags, Floats, Integers, Opening
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
+from lotsmith.model.ir.machine import Opening
 from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import Weights
 

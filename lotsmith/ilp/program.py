@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from lotsmith.ilp.names import Names, Texts
-from lotsmith.model.ir.machine import Flags, Floats, Integers
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
 
 AT_MOST = b"L"
 EQUAL = b"E"

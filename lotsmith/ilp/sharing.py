@@ -15,8 +15,8 @@ from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.ilp.program import AT_LEAST, AT_MOST
 from lotsmith.ilp.stock_cost import Counts
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.item import ItemIR
-from lotsmith.model.ir.machine import Floats, Integers
 from lotsmith.model.plant import Number
 
 

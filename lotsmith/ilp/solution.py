@@ -13,7 +13,7 @@ import numpy as np
 from lotsmith.ilp.model import Model, formulate
 from lotsmith.ilp.solution_files import SolutionFile, read_solution_file
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.support.diagnostics import LotsmithError, PlantError
 

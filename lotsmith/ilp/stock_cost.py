@@ -15,8 +15,8 @@ import numpy as np
 from lotsmith.ilp.builder import Builder, spans
 from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.item import ItemIR
-from lotsmith.model.ir.machine import Floats, Integers
 from lotsmith.model.plant import Number, Weights
 
 _PIECES = 5

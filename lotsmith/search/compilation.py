@@ -115,12 +115,12 @@ def _call_exact_search() -> None:
 def _call_the_others() -> None:
     from lotsmith.search.bounds.shop.family_bound import FamilyBound
     from lotsmith.search.exact.resource_queue.annealer import QueueAnnealer
-    from lotsmith.search.machine_plan import Plan
+    from lotsmith.search.machine_plan import MachinePlan
 
     _call_exact_search()
     ir = _tiny_plant()
     relaxation = Relaxation(ir.machines[0], ir.stocks[0], ir.levels[0])
-    running = Plan(*np.zeros((3, 2), dtype=np.int64))
+    running = MachinePlan(*np.zeros((3, 2), dtype=np.int64))
     QueueAnnealer([relaxation], 0.0, 1.0).improve(
         {0: running}, np.zeros((2, 0), dtype=np.int64), 1, 1.0, 0, _NEVER_HALT
     )

@@ -11,12 +11,12 @@ from functools import cached_property
 from typing import TypeVar
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Integers
+from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.events import EventMultipliers
 from lotsmith.search.bounds.method import BoundMethod
 from lotsmith.search.costs import as_vector, cost_range, terms_of_plans
-from lotsmith.search.machine_plan import Plan
+from lotsmith.search.machine_plan import MachinePlan
 
 # Floating-point error in a bound or an estimate, relative to the largest numbers that went into it.
 NOISE = 1e-14
@@ -79,7 +79,7 @@ class ComponentSearch:
         self.weights = weights
         self.budget = budget
         self.step = float(ir.step(weights))
-        self.plans: Sequence[Plan] | None = None
+        self.plans: Sequence[MachinePlan] | None = None
         self.cost = math.inf
         self.cheapest, self.dearest = cost_range(ir, weights)
         self.bound = self.cheapest
@@ -161,7 +161,7 @@ class ComponentSearch:
     def goes_on(self) -> bool:
         return not self.settled and not self.budget.halt[0]
 
-    def offer(self, plans: Sequence[Plan], expected_cost: float | None = None) -> None:
+    def offer(self, plans: Sequence[MachinePlan], expected_cost: float | None = None) -> None:
         """Keeps a better plan, from any thread. If a search costed it differently, none of its proofs could stand."""
         cost = float(terms_of_plans(self.ir, plans) @ as_vector(self.weights))
         if expected_cost is not None:

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.item import ItemIR
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.model.plant import TERMS, Weights
-from lotsmith.search.machine_plan import CHANGING, Plan, opening_of
+from lotsmith.search.machine_plan import CHANGING, MachinePlan, opening_of
 from lotsmith.search.stock_cost import stock_amounts
 
 # Items are costed in groups with this many slots in all. That is quick for small plants, and
@@ -27,7 +28,7 @@ def as_vector(weights: Weights) -> Floats:
     return np.array([float(getattr(weights, term)) for term in TERMS])
 
 
-def terms_of_plans(ir: IR, plans: Sequence[Plan]) -> Floats:
+def terms_of_plans(ir: IR, plans: Sequence[MachinePlan]) -> Floats:
     """The value of each of TERMS, given a plan for each of the IR's machines."""
     terms: _Terms = dict.fromkeys(TERMS, 0.0)
     changes: dict[str, list[_Changes]] = {}
@@ -86,7 +87,7 @@ def _in_groups(ir: IR, names: list[str]) -> Iterator[list[ItemIR]]:
         yield [ir.items[name] for name in names[first : first + size]]
 
 
-def _machine_terms(machine: MachineIR, plan: Plan) -> _Terms:
+def _machine_terms(machine: MachineIR, plan: MachinePlan) -> _Terms:
     mounted = np.concatenate([[opening_of(machine, plan).configuration], plan.configuration])
     return {
         "changeover_cost": machine.changeover_cost[mounted[:-1], mounted[1:]].sum(),
@@ -112,7 +113,7 @@ def _amounts(machine: MachineIR, flow: ItemFlow, slots: Integers, scale: int) ->
     return (packs_after - packs_before) * pack
 
 
-def _plan_changes(machine: MachineIR, plan: Plan) -> int:
+def _plan_changes(machine: MachineIR, plan: MachinePlan) -> int:
     """The edit distance between the previous list of batches and the plan's."""
     if machine.previous is None:
         return 0

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotsmith.model.ir.machine import IDLE_KIND, Integers, MachineIR, Opening
+from lotsmith.model.ir.arrays import Integers
+from lotsmith.model.ir.machine import IDLE_KIND, MachineIR, Opening
 from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import CHANGEOVER, CLOSED
 
@@ -16,7 +17,7 @@ CHANGING = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class MachinePlan:
     """The state of one machine in each of its open slots.
 
     Attributes:
@@ -41,7 +42,7 @@ class Plan:
         return np.concatenate([[0], later_starts])[: len(self.kind)]
 
 
-def plan_of_moves(machine: MachineIR, times: Integers, modes: Integers) -> Plan:
+def plan_of_moves(machine: MachineIR, times: Integers, modes: Integers) -> MachinePlan:
     """The plan of a sequence of moves, of which the first is the opening.
 
     `times` has the end of each move, and `modes` the configuration × kinds + kind that it ends in.
@@ -63,10 +64,10 @@ def plan_of_moves(machine: MachineIR, times: Integers, modes: Integers) -> Plan:
         end = min(begin + machine.changeover_slots[mounted[move], mounted[move + 1]], slots)
         kind[begin:end] = CHANGING
         source[begin:end] = mounted[move]
-    return Plan(configuration, kind, source)
+    return MachinePlan(configuration, kind, source)
 
 
-def plan_of_schedule(machine: MachineIR, schedule: Schedule) -> Plan:
+def plan_of_schedule(machine: MachineIR, schedule: Schedule) -> MachinePlan:
     """The plan of one machine in a schedule."""
     number = {name: k for k, name in enumerate(machine.configurations)}
     kind_of = {name: kind for kind, name in enumerate(machine.kinds)}
@@ -82,7 +83,7 @@ def plan_of_schedule(machine: MachineIR, schedule: Schedule) -> Plan:
         source[span] = number[segment.configuration if segment.source is None else segment.source]
     open_slots = machine.open_slots
     begins_open = 0 in open_slots[:1]
-    return Plan(
+    return MachinePlan(
         configuration=configuration[open_slots],
         kind=kind[open_slots],
         source=source[open_slots],
@@ -90,7 +91,7 @@ def plan_of_schedule(machine: MachineIR, schedule: Schedule) -> Plan:
     )
 
 
-def schedule_of_plan(machine: MachineIR, plan: Plan, slots: int) -> Schedule:
+def schedule_of_plan(machine: MachineIR, plan: MachinePlan, slots: int) -> Schedule:
     """A machine's segments over all of the plant's `slots`, with one for each closure."""
     names = machine.configurations
     # A closed slot gets the kind after the machine's own, and CHANGING picks the last state.
@@ -103,7 +104,7 @@ def schedule_of_plan(machine: MachineIR, plan: Plan, slots: int) -> Schedule:
     kind[is_open] = plan.kind
     source = mounted.copy()
     source[is_open] = plan.source
-    starts = Plan(mounted, kind, source).segment_starts().tolist()
+    starts = MachinePlan(mounted, kind, source).segment_starts().tolist()
     return tuple(
         Segment(
             machine=machine.name,
@@ -117,7 +118,7 @@ def schedule_of_plan(machine: MachineIR, plan: Plan, slots: int) -> Schedule:
     )
 
 
-def opening_of(machine: MachineIR, plan: Plan) -> Opening:
+def opening_of(machine: MachineIR, plan: MachinePlan) -> Opening:
     """The opening that a plan starts from.
 
     After `start: any`, it is the one from which the plan's first state follows most cheaply.

@@ -9,7 +9,7 @@ from collections import Counter
 
 import numpy as np
 
-from benchmarks.peers.intervals.shop import Plan, Shop, Visit
+from benchmarks.peers.intervals.shop import MachinePlan, Shop, Visit
 from lotsmith import verify
 from lotsmith.model.plant import Changeover, Configuration, Tool
 from lotsmith.model.plant.working_time import units_by_slot
@@ -18,7 +18,7 @@ from lotsmith.model.plant.working_time import units_by_slot
 REACHES = ((0, 0), (0, 1), (1, 0), (1, 1), (2, 2), (3, 0), (8, 1), (8, 2), (8, 4))
 
 
-def first_plan(shop: Shop) -> Plan | None:
+def first_plan(shop: Shop) -> MachinePlan | None:
     allowed = _allowed(shop)
     plans = [_Rule(shop, allowed, *reach).plan() for reach in REACHES]
     verdicts = [(verify(shop.plant, shop.schedule(plan)), plan) for plan in plans]
@@ -59,9 +59,9 @@ class _Rule:
         self.needs = {c.name: _needs(shop, c.makes[0]) for c in self.plant.configurations}
         is_open = np.diff(next(iter(shop.clock.values()))) > 0
         self.free = {r.name: np.array(units_by_slot(self.plant, r))[is_open] for r in self.plant.resources}
-        self.visits: Plan = {machine: [] for machine in shop.windows}
+        self.visits: MachinePlan = {machine: [] for machine in shop.windows}
 
-    def plan(self) -> Plan:
+    def plan(self) -> MachinePlan:
         for window in range(len(self.shop.ends)):
             working = [machine for machine, windows in self.shop.windows.items() if window in windows]
             for machine in working:

@@ -16,7 +16,7 @@ from time import perf_counter
 from ortools.sat.python import cp_model
 
 from benchmarks.peers.intervals.sequences import OptionalVisit, Sequences
-from benchmarks.peers.intervals.shop import Plan
+from benchmarks.peers.intervals.shop import MachinePlan
 from lotsmith.model.plant import EMPTY
 
 # For each kind of piece, the products whose visits are free (None is all), and its first size in machines × windows.
@@ -42,11 +42,11 @@ class Improver:
         self.sizes, self.cells = dict(KINDS), len(self.shop.windows) * len(self.shop.ends)
         self.fitting = {machine: list(windows[0]) for machine, windows in sequences.visits.items()}
         self.cost, self.values, self.proved = math.inf, list[int](), False
-        self.plans: list[tuple[float, Plan]] = []
+        self.plans: list[tuple[float, MachinePlan]] = []
         self.effort = EFFORT
         self._lock = threading.Lock()
 
-    def run(self, threads: int) -> list[tuple[float, Plan]]:
+    def run(self, threads: int) -> list[tuple[float, MachinePlan]]:
         """Starts from the model's hint, or else from any solution. Gives each better plan, with the clock's time."""
         for hinted in (True, False):
             solver = self._solver(1 if hinted else threads)

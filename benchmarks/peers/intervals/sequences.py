@@ -12,7 +12,7 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
-from benchmarks.peers.intervals.shop import Plan, Shop, Visit
+from benchmarks.peers.intervals.shop import MachinePlan, Shop, Visit
 from lotsmith.model.plant import EMPTY, Changeover
 from lotsmith.model.plant.working_time import units_by_slot
 
@@ -57,7 +57,7 @@ class Sequences:
     def each(self) -> list[tuple[str, OptionalVisit]]:
         return [(m, visit) for m, windows in self.visits.items() for window in windows for visit in window.values()]
 
-    def hint(self, plan: Plan) -> None:
+    def hint(self, plan: MachinePlan) -> None:
         planned = {(m, visit.window, visit.configuration): visit for m, visits in plan.items() for visit in visits}
         steps = {(m, b.window, a.configuration, b.configuration) for m in plan for a, b in pairwise(plan[m])}
         for machine, visit in self.each():
@@ -69,8 +69,8 @@ class Sequences:
             for taken, way in visit.arcs_in:
                 self.model.add_hint(taken, (machine, visit.window, way.source, way.target) in steps)
 
-    def plan(self, values: Sequence[int]) -> Plan:
-        plan: Plan = defaultdict(list)
+    def plan(self, values: Sequence[int]) -> MachinePlan:
+        plan: MachinePlan = defaultdict(list)
         chosen = [(machine, visit) for machine, visit in self.each() if values[visit.present.index]]
         chosen.sort(key=lambda pair: (pair[1].window, -values[pair[1].first.index], values[pair[1].begin.index]))
         for machine, visit in chosen:

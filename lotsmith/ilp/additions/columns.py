@@ -16,7 +16,8 @@ from lotsmith.ilp.machine_flow import MachineFlow
 from lotsmith.ilp.names import Names
 from lotsmith.ilp.program import AT_MOST
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Integers
+from lotsmith.model.ir.arrays import Integers
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND
 from lotsmith.support.diagnostics import LotsmithError
 
 

@@ -16,7 +16,7 @@ from lotsmith.ilp.flow import Flow
 from lotsmith.ilp.names import Names
 from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.model.plant import Number
 from lotsmith.support.diagnostics import LotsmithError
 

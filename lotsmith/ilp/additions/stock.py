@@ -16,8 +16,8 @@ import numpy as np
 from lotsmith.ilp.flow import Flow
 from lotsmith.ilp.names import Names
 from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
 from lotsmith.model.ir.item import ItemIR
-from lotsmith.model.ir.machine import Flags, Floats, Integers
 
 
 class Linear(NamedTuple):

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 
 _TOLERANCE = 1e-9
 # In arithmetic steps, a few seconds' worth. Past it, the split found so far stands: it is possible, but not the best.

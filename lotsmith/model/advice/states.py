@@ -14,7 +14,8 @@ from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Machine, Pattern,
 from lotsmith.model.plant.findings import Finding, listed, warning
 
 if TYPE_CHECKING:
-    from lotsmith.model.ir.machine import Flags, MachineIR
+    from lotsmith.model.ir.arrays import Flags
+    from lotsmith.model.ir.machine import MachineIR
 
 
 def state_warnings(plant: Plant) -> Iterator[Finding]:

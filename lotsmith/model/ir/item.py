@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.model.plant import Number, Plant, Product, Store
 from lotsmith.model.plant.working_time import coverage_ends
 

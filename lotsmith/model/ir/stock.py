@@ -11,8 +11,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.item import ItemIR
-from lotsmith.model.ir.machine import Floats, Integers, MachineIR
+from lotsmith.model.ir.machine import MachineIR
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ relaxation to the Lagrangian bound.
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.search.bounds.events import MachineMultipliers
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Integers
+from lotsmith.model.ir.arrays import Integers
 
 ARRIVES = 0  # The configuration is mounted after one from outside its family.
 LEAVES = 1  # It makes way for one from outside its family.

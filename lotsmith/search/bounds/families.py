@@ -14,7 +14,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Flags, Floats, Integers, MachineIR
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
+from lotsmith.model.ir.machine import MachineIR
 from lotsmith.model.plant import Weights
 
 # Families are told apart only if changing between them is this many times as dear as within them.

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.ir.features import Scope
-from lotsmith.model.ir.machine import Integers
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.events import EventMultipliers
 

@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.search.component_search import NOISE
 from lotsmith.search.components import connected_components, restricted
 from lotsmith.search.costs import as_vector, cost_range, terms_of_plans
-from lotsmith.search.machine_plan import Plan, plan_of_schedule, schedule_of_plan
+from lotsmith.search.machine_plan import MachinePlan, plan_of_schedule, schedule_of_plan
 
 
 class _Declined(NamedTuple):
     """A plan that ranked no better than the one held. It is remembered, so that it is costed only once."""
 
-    offered: Sequence[Plan]
-    held: Sequence[Plan]
+    offered: Sequence[MachinePlan]
+    held: Sequence[MachinePlan]
     worse_level: int | None  # None if the two are equal.
 
 
@@ -29,7 +29,7 @@ class BestPlans:
         self.groups = connected_components(ir)
         self.components = [restricted(ir, group) for group in self.groups]
         self.level_weights = np.array([as_vector(level) for level in ir.levels])
-        self.plans: list[Sequence[Plan] | None] = [None] * len(self.groups)
+        self.plans: list[Sequence[MachinePlan] | None] = [None] * len(self.groups)
         self._values = np.zeros((len(self.groups), len(ir.levels)))
         self._noise = cache(self._noise_of)
         self._declined: dict[int, _Declined] = {}
@@ -46,7 +46,7 @@ class BestPlans:
         """Each level's value, over the components that have a plan."""
         return self._values.sum(axis=0)
 
-    def consider(self, c: int, plans: Sequence[Plan] | None, level: int) -> int | None:
+    def consider(self, c: int, plans: Sequence[MachinePlan] | None, level: int) -> int | None:
         """Keeps a component's plan if it ranks ahead. Returns the level before `level` that it gives up, if any."""
         held = self.plans[c]
         if plans is None or plans is held:
@@ -67,7 +67,7 @@ class BestPlans:
     def schedule(self) -> Schedule:
         """The whole plant's plan. It is the same object until a better plan is kept."""
         if self._schedule is None:
-            by_machine: dict[int, Plan] = {}
+            by_machine: dict[int, MachinePlan] = {}
             for group, plans in zip(self.groups, self.plans, strict=True):
                 by_machine.update(zip(group, plans or (), strict=True))
             self._schedule = tuple(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from lotsmith.search.component_search import ComponentSearch
 from lotsmith.search.components import restricted
 from lotsmith.search.control.best_plans import BestPlans
-from lotsmith.search.machine_plan import Plan
+from lotsmith.search.machine_plan import MachinePlan
 
 if TYPE_CHECKING:
     from lotsmith.search.plans.local_search import LocalSearch
@@ -36,7 +36,7 @@ class Planner:
         self._open: list[int] = []  # The components that the local search works on.
         self._aim: tuple[Sequence[ComponentSearch], int, float] | None = None
         self._lock = threading.Lock()
-        self._known: list[Sequence[Plan] | None] = []  # Their best plans, as the local search last saw them.
+        self._known: list[Sequence[MachinePlan] | None] = []  # Their best plans, as the local search last saw them.
         self._version = 0
         self._next_exchange = 0.0
         self._moves_at_gain = 0

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.model.plan.outcome import Limits, Outcome
 from lotsmith.model.plan.result import least_value, tightened
 from lotsmith.model.plan.schedule import Schedule

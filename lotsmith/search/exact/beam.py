@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Integers
+from lotsmith.model.ir.arrays import Integers
 from lotsmith.search.bounds.single.graph import Graph
 from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.exact.beam_kernels import ANCESTOR, CANDIDATE, Pool, Queue, advance, offer_roots

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.machine import RUN_KIND
 from lotsmith.search.bounds.single.graph import (
     ROOT_CONFIGURATION,
     ROOT_MADE,

@@ -15,12 +15,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.search.bounds.single.graph import ROOT_TIME
 from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.exact.beam import COUNTS_PER_WORD, WORD_BYTES, new_queue, words_per_state
 from lotsmith.search.exact.beam_kernels import CANDIDATE, Queue, expand, offer_roots
-from lotsmith.search.machine_plan import Plan, plan_of_moves
+from lotsmith.search.machine_plan import MachinePlan, plan_of_moves
 
 # A state's row has each machine's counts and mode, followed by one word with these fields.
 READY = 0  # The time of the machine's next decision.
@@ -82,7 +82,7 @@ class JointBeam:
         self.cost = math.inf
         self.bound = cutoff
 
-    def run(self, relaxed: float, halt: Integers) -> list[Plan] | None:
+    def run(self, relaxed: float, halt: Integers) -> list[MachinePlan] | None:
         """Looks for the best plan below the cutoff. `relaxed` is the bound at these prices."""
         machines = range(len(self.relaxations))
         self.estimate[0] = relaxed
@@ -228,7 +228,7 @@ class JointBeam:
         is_new[1:] = (words[ranked[1:]] != words[ranked[:-1]]).any(axis=1)
         return ranked[is_new]
 
-    def _plans(self, state: int) -> list[Plan]:
+    def _plans(self, state: int) -> list[MachinePlan]:
         """The machines' plans that lead to a final state."""
         moves: list[list[tuple[int, int]]] = [[] for _ in self.relaxations]
         for turn in reversed(self.turns):

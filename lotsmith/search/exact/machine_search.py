@@ -20,7 +20,7 @@ from lotsmith.search.bounds.events import EventMultipliers
 from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.exact.beam import Pass, run_beam, widest_beam
 from lotsmith.search.exact.guided_search import GuidedSearch
-from lotsmith.search.machine_plan import Plan, plan_of_moves
+from lotsmith.search.machine_plan import MachinePlan, plan_of_moves
 
 FIRST_WIDTH = 8
 WIDTH_GROWTH = 3
@@ -154,7 +154,7 @@ class MachineSearch(GuidedSearch):
         def search_main() -> Pass:
             return run_beam(relaxation, min(width, widest), cutoff, main_memory, self.budget.halt)
 
-        def search_inflated() -> Plan | None:
+        def search_inflated() -> MachinePlan | None:
             # It is narrower than the last main beam was, so that it never holds up a proof for
             # long.
             narrower = min(self.mean_width // 2, widest // 7, MOST_INFLATED_WIDTH)
@@ -171,7 +171,7 @@ class MachineSearch(GuidedSearch):
             self.offer([other_plan])
         return found.bound
 
-    def _search_inflated(self, width: int, cutoff: float, memory_bytes: int) -> Plan | None:
+    def _search_inflated(self, width: int, cutoff: float, memory_bytes: int) -> MachinePlan | None:
         inflated = self.relaxation.fork()
         inflated.guide.multiplier[:] *= INFLATION[self.rounds % len(INFLATION)]
         inflated.evaluate()

@@ -12,14 +12,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Flags, Floats, Integers
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
 from lotsmith.search.component_search import ComponentSearch
 from lotsmith.search.components import restricted
 from lotsmith.search.costs import as_vector, terms_of_plans
 from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.resource_multipliers import ResourceMultipliers, charge
 from lotsmith.search.exact.resource_queue.annealer import QueueAnnealer
-from lotsmith.search.machine_plan import Plan, plan_of_moves
+from lotsmith.search.machine_plan import MachinePlan, plan_of_moves
 
 WIDTH = 100
 # A machine's prices are raised by this factor, which keeps its beam from putting work off.
@@ -48,12 +48,12 @@ class Negotiation:
         self.machines = range(len(prices.relaxations))
         self.alone = [restricted(search.ir, [m]) for m in self.machines]
         self.draws = random.Random(seed)
-        self.best: list[Plan] | None = None
+        self.best: list[MachinePlan] | None = None
         self.best_cost = math.inf
 
     def take_turns(self, width: int) -> None:
         """Plans the machines one by one, each around the changeovers of those before it."""
-        plans: dict[int, Plan] = {}
+        plans: dict[int, MachinePlan] = {}
         for m in self._shuffled():
             free = self.prices.capacity - sum(self._held(other, plan) for other, plan in plans.items())
             plan = self._respond(m, self.prices.average, self.prices.average, free <= 0, width)
@@ -62,7 +62,7 @@ class Negotiation:
             plans[m] = plan
         self._keep([plans[m] for m in self.machines])
 
-    def haggle(self, start: Sequence[Plan], sweeps: int) -> None:
+    def haggle(self, start: Sequence[MachinePlan], sweeps: int) -> None:
         """Lets the plans clash at a rising penalty, so that the machine with least to lose gives way."""
         prices = self.prices
         plans = list(start)
@@ -86,7 +86,7 @@ class Negotiation:
             contested += (1 - FADING) * (prices.average - contested) + MEMORY * penalty * excess
             penalty *= PENALTY_GROWTH ** (1 / sweeps)
 
-    def polish(self, start: Sequence[Plan], effort: int) -> None:
+    def polish(self, start: Sequence[MachinePlan], effort: int) -> None:
         """Anneals the queue of a few machines at a time, then plans each again in the room that the others leave."""
         plans = list(start)
         self._keep(plans)
@@ -102,7 +102,7 @@ class Negotiation:
             plans[m] = self._respond(m, free_of_charge, self.prices.average, taken, 3 * WIDTH, plans[m]) or plans[m]
         self._keep(plans)
 
-    def _repair(self, clashing: list[Plan], contested: Floats) -> None:
+    def _repair(self, clashing: list[MachinePlan], contested: Floats) -> None:
         """Tries to make clashing plans fit together, and keeps the result if it is the best so far."""
         plans = list(clashing)
         if self.annealer:
@@ -114,7 +114,7 @@ class Negotiation:
                 plans[m] = self._respond(m, contested, contested, taken, WIDTH) or plans[m]
         self._keep(plans)
 
-    def _anneal(self, plans: list[Plan], group: list[int], effort: float, heat: float) -> None:
+    def _anneal(self, plans: list[MachinePlan], group: list[int], effort: float, heat: float) -> None:
         assert self.annealer
         chosen = {m: plans[m] for m in group}
         trials = 1 + int(effort * TRIALS_PER_CHANGE * sum(len(plan.segment_starts()) for plan in chosen.values()) / 2)
@@ -125,8 +125,14 @@ class Negotiation:
             plans[m] = plan
 
     def _respond(
-        self, m: int, price: Floats, foreseen: Floats, taken: Flags | None, width: int, present: Plan | None = None
-    ) -> Plan | None:
+        self,
+        m: int,
+        price: Floats,
+        foreseen: Floats,
+        taken: Flags | None,
+        width: int,
+        present: MachinePlan | None = None,
+    ) -> MachinePlan | None:
         """Looks for a machine's best plan that avoids what is `taken` and beats its `present` plan.
 
         Changeovers pay `price` for resources. The machine's own prices, which guide the beam, are
@@ -145,7 +151,7 @@ class Negotiation:
         found = run_beam(relaxation, width, cutoff, self.budget.memory_bytes // 8, self.budget.halt)
         return plan_of_moves(relaxation.machine, *found.route) if found.route else None
 
-    def _keep(self, plans: Sequence[Plan]) -> None:
+    def _keep(self, plans: Sequence[MachinePlan]) -> None:
         """Keeps the plans if they fit together and are the best so far."""
         if (self._free_for(plans, []) < 0).any():
             return
@@ -160,17 +166,17 @@ class Negotiation:
             return sum(relaxation.typical_cost for relaxation in self.prices.relaxations)
         return max(cost - self.bound, 0) / len(self.prices.capacity)
 
-    def _cost(self, m: int, plan: Plan) -> float:
+    def _cost(self, m: int, plan: MachinePlan) -> float:
         return float(terms_of_plans(self.alone[m], [plan]) @ self.weights)
 
-    def _held(self, m: int, plan: Plan) -> Integers:
+    def _held(self, m: int, plan: MachinePlan) -> Integers:
         """[T, resources] The units that a plan holds, apart from those of its opening changeover."""
         machine = self.prices.relaxations[m].machine
         held = machine.holds.changeovers[plan.source, plan.configuration].astype(np.int64)
         held[: machine.openings[0].owed] = 0
         return held
 
-    def _free_for(self, plans: Sequence[Plan], group: list[int]) -> Integers:
+    def _free_for(self, plans: Sequence[MachinePlan], group: list[int]) -> Integers:
         """[T, resources] The units that the machines outside a group leave."""
         return self.prices.capacity - sum(self._held(m, plan) for m, plan in enumerate(plans) if m not in group)
 

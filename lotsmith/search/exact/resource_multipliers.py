@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.search.bounds.single.changeover_classes import window_sums
 from lotsmith.search.bounds.single.graph import ARRIVE, LEAVE
 from lotsmith.search.bounds.single.multipliers import smooth

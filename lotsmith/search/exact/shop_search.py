@@ -17,7 +17,7 @@ from lotsmith.search.exact.joint import JointBeam, bytes_per_joint_state
 from lotsmith.search.exact.negotiate import Negotiation
 from lotsmith.search.exact.resource_multipliers import ResourceMultipliers
 from lotsmith.search.exact.resource_queue.annealer import QueueAnnealer, can_anneal, table_bytes
-from lotsmith.search.machine_plan import Plan, plan_of_moves
+from lotsmith.search.machine_plan import MachinePlan, plan_of_moves
 
 FIRST_STEPS = 40
 MOST_STEPS = 800
@@ -102,7 +102,7 @@ class ShopSearch(GuidedSearch):
         if self.goes_on:
             self._search_jointly()
 
-    def _search_apart(self) -> list[Plan] | None:
+    def _search_apart(self) -> list[MachinePlan] | None:
         """Raises the bound by searching each machine alone at the resources' prices.
 
         Returns their plans, which may clash, or None if some machine has none.
@@ -125,7 +125,7 @@ class ShopSearch(GuidedSearch):
             plans.append(plan_of_moves(machine, *found.route))
         return plans
 
-    def _negotiate(self, apart: list[Plan] | None) -> None:
+    def _negotiate(self, apart: list[MachinePlan] | None) -> None:
         """Looks for plans that fit together. `apart` has the machines' own, which may clash."""
         best = self.plans
         rounds = self.rounds
@@ -133,7 +133,7 @@ class ShopSearch(GuidedSearch):
         seeds = [self.draws.getrandbits(63) for _ in range(NEGOTIATIONS)]
         best_to_work_on = best if rounds >= FIRST_ROUND_ON_BEST else None
 
-        def attempt(number: int) -> list[Plan] | None:
+        def attempt(number: int) -> list[MachinePlan] | None:
             negotiation = Negotiation(self, self.prices, annealer, seeds[number])
             if best is None or apart is None:
                 negotiation.take_turns(TURN_WIDTH_PER_ROUND * rounds)

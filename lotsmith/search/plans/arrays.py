@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 
 Records = np.ndarray
 Record = Any

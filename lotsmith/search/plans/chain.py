@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.search.plans import arrays, kernels
 from lotsmith.search.plans.arrays import CLASHES, RULE_KINDS, Records, Shop, Work
 from lotsmith.search.plans.chance import MOST_OPTIONS, ODDS_WIDTH

@@ -8,7 +8,7 @@ improvements is accepted and the penalties rise steeply.
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Flags, Floats
+from lotsmith.model.ir.arrays import Flags, Floats
 from lotsmith.search.plans import kernels
 from lotsmith.search.plans.arrays import RULE_KINDS
 from lotsmith.search.plans.chain import Chain

@@ -3,7 +3,7 @@
 import threading
 from dataclasses import dataclass
 
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.search.plans.chain import Chain, Lists
 from lotsmith.search.plans.objective import Objective
 

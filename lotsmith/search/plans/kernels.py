@@ -2,7 +2,8 @@
 
 import math
 
-from lotsmith.model.ir.machine import RUN_KIND, Integers
+from lotsmith.model.ir.arrays import Integers
+from lotsmith.model.ir.machine import RUN_KIND
 from lotsmith.search.jit.compiler import kernel, signed
 from lotsmith.search.jit.references import by_reference
 from lotsmith.search.plans.arrays import HORIZON, MACHINE_RULES, STOCK_LIMITS, STORES, Records, Shop, Work

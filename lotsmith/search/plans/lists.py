@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR, Opening
-from lotsmith.search.machine_plan import CHANGING, Plan, opening_of
+from lotsmith.search.machine_plan import CHANGING, MachinePlan, opening_of
 from lotsmith.search.plans.arrays import BATCH, HORIZON, NO_CHANGEOVER, OPENING, Records, Shop, Work
 from lotsmith.search.plans.kernels import spell_out
 
@@ -24,7 +24,9 @@ class _Batch(NamedTuple):
     broken: float = 0.0
 
 
-def batches_of_plan(shop: Shop, m: int, machine: MachineIR, plan: Plan | None, opening_choice: int = 0) -> Records:
+def batches_of_plan(
+    shop: Shop, m: int, machine: MachineIR, plan: MachinePlan | None, opening_choice: int = 0
+) -> Records:
     """Returns machine m's list. Without a plan, it does nothing after the chosen opening."""
     first_setup = int(shop.machines[m]["first_setup"])
     chosen = machine.openings[opening_choice % len(machine.openings)]
@@ -50,7 +52,7 @@ def _opening_batch(first_setup: int, opening: Opening) -> _Batch:
     return _Batch(setup, start=opening.owed, changeover=OPENING)
 
 
-def _add_segments(shop: Shop, first_setup: int, plan: Plan, owed: int, batches: list[_Batch]) -> None:
+def _add_segments(shop: Shop, first_setup: int, plan: MachinePlan, owed: int, batches: list[_Batch]) -> None:
     """Adds a batch for each changeover and each run that comes after the `owed` slots."""
     for begin, end in pairwise([*plan.segment_starts().tolist(), len(plan.kind)]):
         if end <= owed:
@@ -75,7 +77,7 @@ def _add_segments(shop: Shop, first_setup: int, plan: Plan, owed: int, batches: 
             batches.append(_Batch(setup, start=begin, length=end - begin))
 
 
-def plan_of_batches(shop: Shop, work: Work, m: int, machine: MachineIR, batches: Records) -> Plan:
+def plan_of_batches(shop: Shop, work: Work, m: int, machine: MachineIR, batches: Records) -> MachinePlan:
     """Returns machine m's plan. It uses `work` only as room for choosing the states of waits."""
     slots = len(machine.open_slots)
     opening = machine.openings[0]
@@ -97,4 +99,4 @@ def plan_of_batches(shop: Shop, work: Work, m: int, machine: MachineIR, batches:
         source[begin:until] = mounted[i]
         source[begin:end] = mounted[i - 1]
         kind[begin:end] = CHANGING
-    return Plan(configuration, kind, source, opening=mounted[0])
+    return MachinePlan(configuration, kind, source, opening=mounted[0])

@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator, Sequence
 
 from lotsmith.model.ir import IR
-from lotsmith.search.machine_plan import Plan
+from lotsmith.search.machine_plan import MachinePlan
 from lotsmith.search.plans.chain import Chain, Lists
 from lotsmith.search.plans.incumbent import Incumbent
 from lotsmith.search.plans.lists import batches_of_plan, plan_of_batches
@@ -34,7 +34,9 @@ class LocalSearch:
     last of those keeps the plan close to `earlier`.
     """
 
-    def __init__(self, ir: IR, seed: int, *, is_tidying: bool = False, earlier: Sequence[Plan] | None = None) -> None:
+    def __init__(
+        self, ir: IR, seed: int, *, is_tidying: bool = False, earlier: Sequence[MachinePlan] | None = None
+    ) -> None:
         SCOPE.require(ir)
         self.ir = ir
         self.shop = lay_out(ir)
@@ -57,14 +59,14 @@ class LocalSearch:
         self._deadline = deadline
         self._paused = []
 
-    def offer(self, plans: Sequence[Plan]) -> None:
+    def offer(self, plans: Sequence[MachinePlan]) -> None:
         """Takes a valid plan from elsewhere, if it is better."""
         lists = self._lists_of(plans)
         with self._lock:
             if self._spare.take(lists):
                 self.best.consider(self._spare, self.objective.values(self._spare), is_own=False)
 
-    def best_plans(self) -> list[Plan] | None:
+    def best_plans(self) -> list[MachinePlan] | None:
         """Returns each machine's part of the best plan, or None if there is no plan yet."""
         found = self.best.found
         if found is None:
@@ -104,6 +106,6 @@ class LocalSearch:
             for m, machine in enumerate(self.ir.machines)
         ]
 
-    def _lists_of(self, plans: Sequence[Plan]) -> Lists:
+    def _lists_of(self, plans: Sequence[MachinePlan]) -> Lists:
         pairs = enumerate(zip(self.ir.machines, plans, strict=True))
         return [batches_of_plan(self.shop, m, machine, plan) for m, (machine, plan) in pairs]

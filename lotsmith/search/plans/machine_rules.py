@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Flags, Floats, Integers, MachineIR
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.search.plans.arrays import CHANGEOVER, Records
 
 # A forbidden changeover counts as this many usual ones when a move looks for a cheap place.

@@ -12,7 +12,7 @@ In tidying, further levels follow the plant's own, and so only decide between eq
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Flags, Floats
+from lotsmith.model.ir.arrays import Flags, Floats
 from lotsmith.model.plant import TERMS
 from lotsmith.search.costs import as_vector
 from lotsmith.search.plans.arrays import WEIGHTS, Shop

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Integers
+from lotsmith.model.ir.arrays import Integers
 from lotsmith.search.plans.arrays import Shop
 from lotsmith.search.plans.chain import Lists
 

@@ -5,7 +5,7 @@ resources as it ends. A move becomes a short list of such events. Most of them c
 slots between the others are looked at.
 """
 
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.search.jit.compiler import inlined, routine, summing
 from lotsmith.search.plans.arrays import OPENING, Record, Records, Shop, Work
 from lotsmith.search.plans.stock_cost import fill_output

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.search.jit.compiler import inlined, routine, summing
 from lotsmith.search.plans.arrays import Record, Records, Shop, Work
 from lotsmith.search.plans.curves import area_before, step_above, step_at

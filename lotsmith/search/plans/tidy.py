@@ -18,7 +18,7 @@ from lotsmith.model.plan.outcome import Limits
 from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import TERMS
 from lotsmith.search.costs import terms_of_plans
-from lotsmith.search.machine_plan import CHANGING, Plan, opening_of, plan_of_schedule, schedule_of_plan
+from lotsmith.search.machine_plan import CHANGING, MachinePlan, opening_of, plan_of_schedule, schedule_of_plan
 
 if TYPE_CHECKING:
     from lotsmith.search.plans.local_search import LocalSearch
@@ -81,7 +81,7 @@ def _improve(search: "LocalSearch", level: int, deadline: float, limits: Limits)
             return
 
 
-def _may_be_untidy(ir: IR, plans: Sequence[Plan]) -> bool:
+def _may_be_untidy(ir: IR, plans: Sequence[MachinePlan]) -> bool:
     """Says whether the pass is worth its time.
 
     It is not where every choice has a cost, since equal plans are then rare.
@@ -97,7 +97,7 @@ def _may_be_untidy(ir: IR, plans: Sequence[Plan]) -> bool:
     return len(plans) != 1 or not _is_short_of_time(ir, ir.machines[0], plans[0])
 
 
-def _mounts_in_vain(machine: MachineIR, plan: Plan) -> bool:
+def _mounts_in_vain(machine: MachineIR, plan: MachinePlan) -> bool:
     """Says whether a machine changes over to a configuration that it then does not run."""
     mounted = np.concatenate([[opening_of(machine, plan).configuration], plan.configuration])
     visit = np.cumsum(mounted[1:] != mounted[:-1])  # The changeovers up to each slot.
@@ -118,7 +118,7 @@ def _pays_for_stock(ir: IR) -> bool:
     return is_weighed and all_have_costs and bool(ir.costed.all())
 
 
-def _is_short_of_time(ir: IR, machine: MachineIR, plan: Plan) -> bool:
+def _is_short_of_time(ir: IR, machine: MachineIR, plan: MachinePlan) -> bool:
     """Says whether a machine hardly idles and still falls short, so that each slot counts."""
     if np.count_nonzero(plan.kind == IDLE_KIND) > np.count_nonzero(plan.kind == CHANGING):
         return False

@@ -8,7 +8,7 @@ from itertools import pairwise
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.model.plan.schedule import Schedule, Segment
-from lotsmith.search.machine_plan import Plan, plan_of_schedule, schedule_of_plan
+from lotsmith.search.machine_plan import MachinePlan, plan_of_schedule, schedule_of_plan
 
 
 def trimmed(ir: IR, schedule: Schedule) -> Schedule | None:
@@ -24,7 +24,7 @@ def trimmed(ir: IR, schedule: Schedule) -> Schedule | None:
     return tuple(segments) if changed else None
 
 
-def _idle_after_last_pack(machine: MachineIR, plan: Plan) -> int:
+def _idle_after_last_pack(machine: MachineIR, plan: MachinePlan) -> int:
     """Changes the plan, and returns in how many slots.
 
     The first and the last segment stay, since they may reach beyond the horizon.

@@ -14,7 +14,8 @@ These routines all describe a wait in the same way:
 
 import math
 
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Integers
+from lotsmith.model.ir.arrays import Integers
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND
 from lotsmith.search.jit.compiler import inlined, routine, signed, unsigned
 from lotsmith.search.plans.arrays import OPENING, Record, Shop, Work
 

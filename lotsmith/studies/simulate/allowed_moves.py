@@ -11,7 +11,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from lotsmith.model.ir.machine import IDLE_KIND, Flags, MachineIR
+from lotsmith.model.ir.arrays import Flags
+from lotsmith.model.ir.machine import IDLE_KIND, MachineIR
 from lotsmith.model.plan.schedule import Stay
 from lotsmith.model.plant import State
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Flags, Integers
+from lotsmith.model.ir.arrays import Flags, Integers
 from lotsmith.studies.simulate.allowed_moves import AllowedMoves, Move
 
 Need = tuple[slice | Integers, Flags]  # Slots of the plant, and columns of `spare`.

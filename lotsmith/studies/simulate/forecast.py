@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Flags, Floats, Integers, MachineIR
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
+from lotsmith.model.ir.machine import MachineIR
 
 _ROUNDING = 1e-9
 

@@ -15,7 +15,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lotsmith.model.ir import expand
-from lotsmith.model.ir.machine import NO_LIMIT, RUN_KIND, Floats
+from lotsmith.model.ir.arrays import Floats
+from lotsmith.model.ir.machine import NO_LIMIT, RUN_KIND
 from lotsmith.model.plan.evaluation import Evaluation
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import CHANGEOVER, CLOSED, IDLE, RUN, Plant, State

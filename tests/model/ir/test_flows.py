@@ -13,13 +13,13 @@ from lotsmith.model.ir.machine import RUN_KIND
 from lotsmith.model.plant import TERMS
 from lotsmith.search.components import connected_components
 from lotsmith.search.costs import as_vector, cost_range, terms_of_plans
-from lotsmith.search.machine_plan import Plan
+from lotsmith.search.machine_plan import MachinePlan
 from tests.features import consuming, delayed, two_presses
 
 
 def running(configurations):
     mounted = np.array(configurations)
-    return Plan(mounted, np.full(len(mounted), RUN_KIND), mounted)
+    return MachinePlan(mounted, np.full(len(mounted), RUN_KIND), mounted)
 
 
 def terms(ir, configurations):

@@ -16,7 +16,7 @@ from lotsmith.search.bounds.totals.lot_sizes import LotSizeBound
 from lotsmith.search.bounds.totals.machines import Detail
 from lotsmith.search.bounds.totals.unavoidable import UnavoidableCosts
 from lotsmith.search.costs import as_vector, cost_range, terms_of_plans
-from lotsmith.search.machine_plan import Plan
+from lotsmith.search.machine_plan import MachinePlan
 from tests.enumeration import optimum
 from tests.search.bounds.shop.helpers import NEVER
 from tests.search.bounds.totals.bounding import bound_of
@@ -67,7 +67,7 @@ def test_running_in_every_slot_costs_the_optimum(plant, best):
     assert optimum(plant)[0] == best
     ir = expand(plant)
     first = np.zeros(SLOTS, dtype=np.int64)
-    plans = [Plan(first, np.full(SLOTS, RUN_KIND), first)] * len(ir.machines)
+    plans = [MachinePlan(first, np.full(SLOTS, RUN_KIND), first)] * len(ir.machines)
     assert as_vector(ir.levels[0]) @ terms_of_plans(ir, plans) == best
     cheapest, dearest = cost_range(ir, ir.levels[0])
     assert cheapest <= best <= dearest

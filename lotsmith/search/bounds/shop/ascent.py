@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Flags, Floats, Integers
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
 from lotsmith.search.bounds.events import ARRIVES, EVENTS, FOLLOWS_SIBLING, LEAVES, YIELDS_TO_SIBLING
 from lotsmith.search.bounds.shop.grid import narrow, widen
 from lotsmith.search.bounds.shop.relaxation import ShopRelaxation

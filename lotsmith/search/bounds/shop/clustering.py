@@ -10,7 +10,8 @@ from collections import Counter
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Integers, MachineIR
+from lotsmith.model.ir.arrays import Integers
+from lotsmith.model.ir.machine import MachineIR
 from lotsmith.search.bounds.families import families_by_rise
 
 # A path's joint states triple with each machine. With more machines than these, too few gradient

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.item import ItemIR
-from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers, MachineIR
+from lotsmith.model.ir.machine import RUN_KIND, MachineIR
 from lotsmith.model.plant import Weights
 from lotsmith.search.jit.compiler import inlined, kernel
 from lotsmith.search.stock_cost import StockPrices

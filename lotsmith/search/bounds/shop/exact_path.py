@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.search.bounds.events import (
     ARRIVES,
     FOLLOWS_SIBLING,

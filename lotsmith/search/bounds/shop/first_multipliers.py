@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Flags, Floats
+from lotsmith.model.ir.arrays import Flags, Floats
 from lotsmith.search.bounds.events import (
     ARRIVES,
     EVENTS,

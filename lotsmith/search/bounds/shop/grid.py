@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.search.bounds.shop.configuration import Configuration, longest_batch, stock_costs
 from lotsmith.search.jit.compiler import inlined
 from lotsmith.search.jit.vectors import BLOCK, block_of, greatest, least, load, store

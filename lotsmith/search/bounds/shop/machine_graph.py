@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Floats, Integers, MachineIR
+from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.machine import MachineIR
 from lotsmith.model.plant import Weights
 
 # The three ways into a node. `arrival` is laid out as [slot, way in, configuration].

@@ -8,7 +8,7 @@ flow.
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.search.bounds.events import (
     ARRIVES,
     FOLLOWS_SIBLING,

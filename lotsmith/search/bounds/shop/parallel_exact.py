@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.search.bounds.events import (
     ARRIVES,
     FOLLOWS_SIBLING,

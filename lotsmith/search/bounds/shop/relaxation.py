@@ -15,7 +15,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Floats, Integers, MachineIR
+from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.machine import MachineIR
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.events import EVENTS, EventMultipliers, MachineMultipliers
 from lotsmith.search.bounds.shop.cells import count_output

@@ -7,7 +7,8 @@ cost is worked out once for each combination.
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Flags, Floats, Integers, MachineIR
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
+from lotsmith.model.ir.machine import MachineIR
 
 
 class ChangeoverClasses:

@@ -8,7 +8,8 @@ add up to a lower bound, whatever the multipliers are.
 
 import numpy as np
 
-from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.machine import RUN_KIND
 from lotsmith.search.bounds.events import (
     ARRIVES,
     FOLLOWS_SIBLING,

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Flags, Floats, Integers, MachineIR
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.model.ir.stock import StockIR
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.single.changeover_classes import ChangeoverClasses, window_sums

@@ -14,7 +14,7 @@ quiet night differ a hundredfold.
 
 from typing import NamedTuple
 
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.search.bounds.single.graph import ARRIVE, LEAVE
 from lotsmith.search.bounds.single.paths import Paths
 from lotsmith.search.jit.compiler import inlined, kernel, routine

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats
+from lotsmith.model.ir.arrays import Floats
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND
 from lotsmith.search.bounds.single.graph import (
     ARRIVE,
     LEAVE,

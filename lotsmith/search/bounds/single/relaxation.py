@@ -11,7 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Flags, Floats, Integers, MachineIR
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
+from lotsmith.model.ir.machine import MachineIR
 from lotsmith.model.ir.stock import StockIR
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.events import MachineMultipliers

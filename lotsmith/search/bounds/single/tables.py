@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import RUN_KIND, Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.machine import RUN_KIND
 from lotsmith.search.bounds.single.graph import BACKLOG, FINAL, HOLDING, UNCOVERED, Graph, Stock
 from lotsmith.search.jit.compiler import inlined, kernel, routine, unsigned
 from lotsmith.search.jit.vectors import VECTOR_WIDTH

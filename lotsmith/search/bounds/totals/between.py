@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Flags, Floats, Integers
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.totals.linear import Draft, Rows
 from lotsmith.search.bounds.totals.machines import MachineColumns

@@ -9,8 +9,8 @@ from abc import abstractmethod
 import numpy as np
 
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.ir.features import Feature, Scope
-from lotsmith.model.ir.machine import Integers
 from lotsmith.model.plan.result import tightened
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.method import BoundMethod

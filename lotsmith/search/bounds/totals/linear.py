@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from lotsmith.model.ir.machine import Flags, Floats, Integers
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
 from lotsmith.search.bounds.totals.product_prices import ROUNDING
 
 Term = tuple[ArrayLike, ArrayLike]  # Coefficients and columns.

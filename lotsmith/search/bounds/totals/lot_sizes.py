@@ -16,8 +16,9 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
 from lotsmith.model.ir.features import Feature, Scope
-from lotsmith.model.ir.machine import Flags, Floats, Integers, MachineIR
+from lotsmith.model.ir.machine import MachineIR
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.families import changeover_prices, entry_shares, families_by_entries
 from lotsmith.search.bounds.method import BoundMethod

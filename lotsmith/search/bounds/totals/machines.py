@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
+from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.model.plant import Number, Weights
 from lotsmith.search.bounds.families import changeover_prices, entry_shares, families_by_entries, unexplained_share
 from lotsmith.search.bounds.totals.linear import Draft

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.totals.supply import Supply
 from lotsmith.search.stock_cost import StockPrices

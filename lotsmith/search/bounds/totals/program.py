@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Floats, Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.totals.between import CostsBetween, Moments, Waiting
 from lotsmith.search.bounds.totals.linear import Draft, Rows

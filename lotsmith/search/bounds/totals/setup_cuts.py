@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from lotsmith.model.ir.machine import Flags, Floats, Integers
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
 from lotsmith.search.bounds.totals.linear import Rows
 from lotsmith.search.bounds.totals.machines import MachineColumns
 

@@ -15,7 +15,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from lotsmith.model.ir.machine import Floats
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.search.bounds.totals.program import BucketProgram
 from lotsmith.search.bounds.totals.worker import Worker
 

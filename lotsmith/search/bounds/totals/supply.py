@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.item import ItemIR
-from lotsmith.model.ir.machine import Floats, Integers
 
 
 class Supply(NamedTuple):

@@ -8,8 +8,8 @@ at the lowest unit cost.
 
 import numpy as np
 
+from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.ir.features import Feature, Scope
-from lotsmith.model.ir.machine import Integers
 from lotsmith.search.bounds.method import BoundMethod
 from lotsmith.search.bounds.totals.product_prices import ProductPrices, corners
 from lotsmith.search.bounds.totals.supply import Supply, open_slots_until, supplies

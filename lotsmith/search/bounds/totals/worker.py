@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from lotsmith.model.ir.machine import Integers
+from lotsmith.model.ir.arrays import Integers
 
 POLL_SECONDS = 0.01
 

@@ -9,11 +9,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Floats, Integers, MachineIR
+from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.search.bounds.single.graph import Stock
 from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.exact.resource_queue.kernels import Shop, Work, anneal, carry_out
-from lotsmith.search.machine_plan import CHANGING, Plan
+from lotsmith.search.machine_plan import CHANGING, MachinePlan
 from lotsmith.search.stock_cost import StockPrices, stock_cost
 
 # The temperature falls by this factor from the first trial to the last.
@@ -86,8 +87,8 @@ class QueueAnnealer:
             shop.uses[m, : len(classes.slots)] = classes.uses
 
     def improve(
-        self, plans: Mapping[int, Plan], free: Integers, trials: int, heat: float, seed: int, halt: Integers
-    ) -> dict[int, Plan]:
+        self, plans: Mapping[int, MachinePlan], free: Integers, trials: int, heat: float, seed: int, halt: Integers
+    ) -> dict[int, MachinePlan]:
         """Returns plans for the same machines within the `free` units. They may be no better than these."""
         work = self._work(plans, free)
         requests = sorted(request for m, plan in plans.items() for request in _requests_of(m, plan, work.opening[m, 0]))
@@ -100,12 +101,12 @@ class QueueAnnealer:
         for m, plan in plans.items():
             drawn[m] = plan.configuration, plan.kind, plan.source
         cost = carry_out(self.shop, work._replace(drawn=drawn), lists[0], size)
-        found = {m: Plan(*drawn[m]) for m in plans}
+        found = {m: MachinePlan(*drawn[m]) for m in plans}
         if cost < np.inf and all(self._keeps_rules(m, plan) for m, plan in found.items()):
             return found
         return dict(plans)
 
-    def _work(self, plans: Mapping[int, Plan], free: Integers) -> Work:
+    def _work(self, plans: Mapping[int, MachinePlan], free: Integers) -> Work:
         opening, state = np.zeros((2, len(self.relaxations), 5), dtype=np.int64)
         opening_runs, runs = np.zeros((2, *self.shop.batch.shape), dtype=np.int64)
         for m, plan in plans.items():
@@ -127,7 +128,7 @@ class QueueAnnealer:
             drawn=nothing,
         )
 
-    def _keeps_rules(self, m: int, plan: Plan) -> bool:
+    def _keeps_rules(self, m: int, plan: MachinePlan) -> bool:
         """Checks the two rules that are only penalised."""
         machine = self.relaxations[m].machine
         least_runs = self.relaxations[m].stock.least_runs
@@ -152,7 +153,7 @@ def _fill_runs(stock: Stock, may_run: np.ndarray, penalty: float, onward_cost: F
         room[:, t, :-1] = np.where(may_go_on, room[:, t + 1, 1:] + 1, 0)
 
 
-def _requests_of(m: int, plan: Plan, owed: int) -> list[tuple[int, int, int, int]]:
+def _requests_of(m: int, plan: MachinePlan, owed: int) -> list[tuple[int, int, int, int]]:
     """The requests that would give a plan, one for each of its segments."""
     starts = plan.segment_starts().tolist()
     kinds = [*plan.kind[starts].tolist(), RUN_KIND]

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Flags, Floats, Integers
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND
 from lotsmith.search.jit.compiler import inlined, kernel, routine, signed, unsigned
 from lotsmith.search.machine_plan import CHANGING
 
