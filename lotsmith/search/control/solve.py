@@ -87,8 +87,8 @@ class _Ranking:
                 return Outcome(infeasible=True, reason="no plan keeps every rule")
             if not self.best.is_complete:
                 first = self.claims[0]
-                reported = (first.reported - first.noise,)
-                return Outcome(bounds=(first.bound - first.noise,), reason=self.reason, reported=reported)
+                bound = first.bound - first.noise
+                return Outcome(bounds=(bound,), reason=self.reason, reported=(first.reported - first.noise,))
         values = self.best.values()
         least = [least_value(weights) for weights in self.ir.levels]
         bounds = tuple(np.maximum([claim.level_bound(values) for claim in self.claims], least).tolist())
