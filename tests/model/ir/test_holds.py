@@ -3,7 +3,7 @@
 import pytest
 
 import lotsmith
-from lotsmith.backends.highs import BACKEND
+from lotsmith.backends.supervisor import supervise
 from lotsmith.ilp.model import formulate
 from lotsmith.model.ir import expand
 from lotsmith.model.ir.holds import IN_CHANGEOVER, WHILE_MOUNTED
@@ -13,7 +13,7 @@ from tests.features import CRANE, one_mold, two_presses, with_one_operator, with
 
 def solved(ir):
     model = formulate(ir, "flow")
-    answer = BACKEND.solve(model.program, lotsmith.Request(threads=1))
+    answer = supervise("highs", model.program, lotsmith.Request(threads=1), None, lambda: None)
     return model.schedule_of(answer.values)
 
 
