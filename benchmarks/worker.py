@@ -16,8 +16,9 @@ import psutil
 import lotsmith
 from benchmarks.run import DEFAULT_SOLVE, INTERVALS, Point, Row, Run, Source
 from lotsmith.model.ir import expand
+from lotsmith.model.plan.outcome import Listener
 from lotsmith.model.plan.result import ResultData, judge
-from lotsmith.solving import DEFAULT_TIME_LIMIT
+from lotsmith.options import DEFAULT_TIME_LIMIT
 
 WARM_UP_SECONDS = 1
 # A Report that may also be told the level.
@@ -84,10 +85,12 @@ def _ready_solver(run: Run) -> Callable[[lotsmith.Plant, ReportOfLevel], ResultD
 
 
 def _ours(run: Run, plant: lotsmith.Plant, report: ReportOfLevel) -> ResultData:
-    def progress(news: lotsmith.Progress) -> None:
+    def note(news: lotsmith.Progress) -> None:
         if not news.message:
             report(news.objective, news.bound, news.level)
 
+    # Like the command line, the benchmark follows the figures and not the plans.
+    progress = Listener(note, wants_plans=False)
     if run.method == DEFAULT_SOLVE:
         # Only the default limit lets a solve end by itself, which the same number given by a caller does not.
         limit = DEFAULT_TIME_LIMIT if run.limit == DEFAULT_TIME_LIMIT else run.limit

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import psutil
 
 _limit: ContextVar[int | None] = ContextVar("limit", default=None)
-_SAMPLE_SECONDS = 0.01
+_SAMPLE_SECONDS = 0.05  # Each sample takes Python's lock from the solve.
 
 
 class MemoryLimitError(MemoryError):
