@@ -35,7 +35,7 @@ def terms_of_plans(ir: IR, plans: Sequence[MachinePlan]) -> Floats:
     for machine, plan in zip(ir.machines, plans, strict=True):
         _add(terms, _machine_terms(machine, plan))
         running = np.where(plan.kind == RUN_KIND, plan.configuration, -1)
-        ever_running = set(np.unique(running).tolist())
+        ever_running = set(running.tolist())
         for flow in machine.flows:
             of_item = changes.setdefault(flow.item, [])
             if flow.configuration not in ever_running:

@@ -12,6 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass
 from enum import Enum
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -83,8 +84,15 @@ class Scope:
             raise LotsmithError(f"{self.engine} does not cover {'; '.join(each.value for each in lacking)}")
 
 
+# Each engine asks for itself, which would show in a solve of a few milliseconds.
+_ANSWERS: WeakKeyDictionary[IR, dict[Feature, bool]] = WeakKeyDictionary()
+
+
 def has_feature(ir: IR, feature: Feature) -> bool:
-    return bool(_TESTS[feature](ir))
+    known = _ANSWERS.setdefault(ir, {})
+    if feature not in known:
+        known[feature] = bool(_TESTS[feature](ir))
+    return known[feature]
 
 
 def _flows(ir: IR) -> Iterator[ItemFlow]:
