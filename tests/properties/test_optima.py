@@ -27,7 +27,7 @@ def assert_brackets_the_optimum(plant, expected):
         assert not verdict.violations
         assert verdict.levels == expected if result.status == "optimal" else verdict.levels >= expected
     if expected and result.bound is not None:
-        assert result.bound <= expected[0]
+        assert result.bound <= float(expected[0])
 
 
 def assert_finds_the_optimum(seed, shop=False, **options):
