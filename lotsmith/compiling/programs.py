@@ -36,7 +36,7 @@ class Programs:
         self.uses_cuts = options.cuts and self.formulation == "flow"
         check_formulation(self.ir, self.formulation)
         can_search = (self.uses_cuts or level > 1) and prepare_kernels(self.limits)
-        if not can_search:
+        if level > 1 and not can_search:  # A stop ended the compilation, so no earlier level is proved.
             self._require_proof(infeasible=False, proved=[])
         self.plain_optima = self._by_search() if level > 1 else ()
         self.cuts = self._priced_cuts() if self.uses_cuts and can_search else []
