@@ -27,7 +27,7 @@ class Bookings:
         self.rules = rules
         self.spare = spare
         ir = rules.ir
-        resources = len(rules.uses.T)
+        resources = rules.uses.shape[1]
         self._uses = np.pad(rules.uses, ((0, 0), (0, spare.shape[1] - resources)))
         self._tools = np.zeros((len(ir.configurations), spare.shape[1]), dtype=bool)
         configuration, attribute = np.nonzero(ir.holds.tools >= 0)
