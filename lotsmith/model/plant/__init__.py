@@ -9,28 +9,35 @@ from lotsmith.model.plant.limits import MAX_ERRORS
 from lotsmith.model.plant.orders import due_slot, products_with_orders
 from lotsmith.model.plant.parts import (
     CHANGEOVER,
+    CLEAN,
     CLOSED,
     EMPTY,
     IDLE,
     PAPER_WEIGHTS,
     RUN,
     TERMS,
+    AgedStock,
+    Amounts,
     Batch,
     Calendar,
     CalendarLine,
     CalendarRule,
     Changeover,
+    Cleaning,
     ClockRange,
     Configuration,
     DateRange,
     Draft,
     Machine,
+    Material,
     Number,
     Order,
     Pattern,
+    Pin,
     PreviousBatches,
     Product,
     Range,
+    Receipt,
     Resource,
     ResourceLimit,
     SlotRange,
@@ -52,28 +59,35 @@ from lotsmith.support.diagnostics import PlantError
 
 __all__ = [
     "CHANGEOVER",
+    "CLEAN",
     "CLOSED",
     "EMPTY",
     "IDLE",
     "PAPER_WEIGHTS",
     "RUN",
     "TERMS",
+    "AgedStock",
+    "Amounts",
     "Batch",
     "Calendar",
     "CalendarLine",
     "CalendarRule",
     "Changeover",
+    "Cleaning",
     "ClockRange",
     "Configuration",
     "DateRange",
     "Machine",
+    "Material",
     "Number",
     "Order",
     "Pattern",
+    "Pin",
     "Plant",
     "PreviousBatches",
     "Product",
     "Range",
+    "Receipt",
     "Resource",
     "ResourceLimit",
     "SlotRange",
@@ -105,7 +119,7 @@ class Plant(Draft):
         configurations: What can be mounted, and where. Each product is made by exactly one.
         changeovers: One for each ordered pair of configurations that share a machine. Those from and to EMPTY are
             optional. `changeover_on` gives the one that holds on a machine.
-        resources: What changeovers share.
+        resources: What runs, changeovers and cleanings share.
         states: How long idle lasts, and the plant's own states.
         transitions: Changes to the steps that are allowed between states.
         objective: The levels to minimise, the most important first.
@@ -118,6 +132,8 @@ class Plant(Draft):
         stores: The space that products share.
         orders: Whom the demand is for.
         run_between_changeovers: Once a machine has begun a changeover, but not one to EMPTY, it runs before another.
+        materials: The items that are bought.
+        receipts: The deliveries of materials and products.
 
     Raises:
         PlantError: For whatever a plant file would be refused for.

@@ -62,7 +62,7 @@ def _configuration(configuration: Configuration, fits: Fits) -> Configuration:
     machines = tuple(fits.machines_in(fits.mask[configuration.name]))
     machine = machines if machines[1:] else machines[0]
     limits = _by_machine(configuration, "min_batch", machines) | _by_machine(configuration, "max_batch", machines)
-    return _with(configuration, machine=machine, **limits)
+    return _with(configuration, machine=machine, **limits, **_by_machine(configuration, "uses", machines))
 
 
 def _product(plant: Draft, product: Product, machines: tuple[str, ...], due_slots: Iterable[int]) -> Product:
@@ -96,7 +96,12 @@ def _range(during: Range) -> Range:
 def _tools(plant: Draft) -> tuple[Tool, ...]:
     place = {name: index for index, name in enumerate(plant.configuration_named)}
     tools = [
-        _with(tool, configurations=tuple(sorted(tool.configurations, key=place.__getitem__))) for tool in plant.tools
+        _with(
+            tool,
+            configurations=tuple(sorted(tool.configurations, key=place.__getitem__)),
+            away=tuple(map(_range, tool.away)),
+        )
+        for tool in plant.tools
     ]
     return tuple(sorted(tools, key=lambda tool: (tool.attribute, place[tool.configurations[0]])))
 
@@ -129,10 +134,12 @@ def _fewest(general: Changeover | None, own: dict[str, Changeover], fits: Fits, 
 
 
 def _effect(way: Changeover) -> tuple[object, ...]:
-    return way.slots, way.cost, way.uses, way.forbidden
+    return way.slots, way.cost, way.uses, way.forbidden, way.amounts, way.cleans
 
 
 def _changeover(way: Changeover) -> Changeover:
     if way.forbidden:
-        return _with(way, slots=0, cost=0, uses=())
+        return _with(way, slots=0, cost=0, uses=(), amounts=(), cleans=False)
+    if way.amounts:
+        way = _with(way, amounts=tuple(pair for pair in way.amounts if pair[1] != 1))
     return _with(way, uses=tuple(sorted(set(way.uses)))) if len(way.uses) > 1 else way

@@ -43,10 +43,17 @@ def _counts(plant: Draft) -> Iterator[Count]:
     if slots <= limits.MAX_SLOTS:
         yield ("time", "slots"), "days", _days(plant, slots), limits.MAX_HORIZON_DAYS
         cells = sum(max(slots, len(product.demand)) for product in plant.products)
+        cells += slots * len(plant.materials)
         yield ("time", "slots"), "products × slots", cells, limits.MAX_PRODUCT_SLOTS
     for product in plant.products:
         yield ("product", product.name, "demand"), "entries in a list", len(product.demand), limits.MAX_DEMAND_SLOTS
     yield (), "products", len(plant.products), limits.MAX_PRODUCTS
+    yield (), "materials", len(plant.materials), limits.MAX_MATERIALS
+    yield (), "lines of the bill", sum(len(product.consumes) for product in plant.products), limits.MAX_BILL_LINES
+    yield (), "receipts", len(plant.receipts), limits.MAX_RECEIPTS
+    yield (), "lots of aged stock", sum(len(item.aged) for item in plant.item_named.values()), limits.MAX_AGED_LOTS
+    yield (), "pins", sum(len(machine.pins) for machine in plant.machines), limits.MAX_PINS
+    yield (), "'away' ranges", sum(len(tool.away) for tool in plant.tools), limits.MAX_RULES
     yield (), "machines", len(plant.machines), limits.MAX_MACHINES
     for each in plant.configurations:
         subject = "configuration", each.name, "machine"
@@ -84,6 +91,7 @@ def _expanded_counts(plant: Draft) -> Iterator[Count]:
     own = {(machine.working_time or "", machine.closed) for machine in plant.machines if machine.closed}
     total = sum(repeats.values()) + sum(repeats.get(name, 0) + _repeats(closed, days) for name, closed in own)
     total += _repeats((limit.during for resource in plant.resources for limit in resource.limits), days)
+    total += _repeats((during for tool in plant.tools for during in tool.away), days)
     followed = [each.working_time for each in plant.machines] + [each.working_time for each in plant.resources]
     followed += [product.coverage_calendar for product in plant.products]
     lines: dict[str | None, int] = {each.name: len(each.lines) for each in plant.calendars}

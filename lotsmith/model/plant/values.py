@@ -18,7 +18,7 @@ from lotsmith.model.plant import limits, parts
 from lotsmith.model.plant.findings import Finding, error, figure
 from lotsmith.model.plant.parts import Number, Subject
 
-_SIGNED = {"stock", "final_stock", "due"}
+_SIGNED = {"stock", "final_stock", "due", "at"}
 _POSITIVE = {
     (parts.Time, "slots"),
     (parts.Time, "slot_seconds"),
@@ -29,6 +29,15 @@ _POSITIVE = {
     (parts.Configuration, "max_batch"),
     (parts.Configuration, "max_batch_on"),
     (parts.Product, "pack"),
+    (parts.Product, "consumes"),
+    (parts.Product, "yield_"),
+    (parts.Configuration, "uses"),
+    (parts.Configuration, "uses_on"),
+    (parts.Changeover, "amounts"),
+    (parts.Cleaning, "slots"),
+    (parts.Cleaning, "after"),
+    (parts.Cleaning, "uses"),
+    (parts.Pin, "slots"),
     (parts.Batch, "slots"),
     (parts.Machine, "opening_batch"),
     (parts.Tool, "copies"),
@@ -38,7 +47,15 @@ _POSITIVE = {
     (parts.SlotRange, "first"),
     (parts.SlotRange, "last"),
 }
-_NAMED = (parts.Product, parts.Configuration, parts.Machine, parts.Resource, parts.Calendar, parts.Store)
+_NAMED = (
+    parts.Product,
+    parts.Material,
+    parts.Configuration,
+    parts.Machine,
+    parts.Resource,
+    parts.Calendar,
+    parts.Store,
+)
 _MAY_BE_EMPTY = {"source", "target", "configuration"}
 _FINEST = 10**limits.MAX_DECIMALS
 _UNPRINTABLE = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -91,6 +108,21 @@ def _label(subject: Subject) -> str:
     match subject:
         case (kind, name, "rate_on" | "unit_cost_on" | "min_batch_on" | "max_batch_on" as field, machine):
             return f"{field.removesuffix('_on')} on '{machine}' of {kind} '{name}'"
+        case (kind, name, "consumes" | "uses", of) | (kind, name, "uses_on", _, of) if kind != "changeover":
+            return f"the amount of '{of}' in {kind} '{name}'"
+        case ("changeover", source, target, *_, "amounts", of):
+            return f"the amount of '{of}' in the changeover {source!r} -> {target!r}"
+        case ("machine", name, "cleaning", "uses", of):
+            return f"the amount of '{of}' in the cleaning of machine '{name}'"
+        case ("machine", name, "cleaning", "slots" | "after" as field):
+            what = "the time of a cleaning" if field == "slots" else "the run time between cleanings"
+            return f"{what} on machine '{name}', in slots,"
+        case ("machine", name, "pins", _, "slots"):
+            return f"the length in slots of a pinned batch on machine '{name}'"
+        case ("product", name, "yield_"):
+            return f"the yield of product '{name}'"
+        case ("receipts", _, field):
+            return f"the {'time' if field == 'at' else field} of a receipt"
         case ("orders", _, field):
             return f"the {'due time' if field == 'due' else field} of an order"
         case ("machine", name, "released", _, "slots"):
@@ -99,7 +131,11 @@ def _label(subject: Subject) -> str:
             return f"the number after 'only' in resource '{name}'"
         case ("tool", attribute, name, field):
             return f"the {'number of copies' if field == 'copies' else field} of {attribute} '{name}'"
-        case ("product" | "configuration" | "machine" | "resource" | "calendar" | "store" as kind, name, *rest):
+        case (
+            "product" | "material" | "configuration" | "machine" | "resource" | "calendar" | "store" as kind,
+            name,
+            *rest,
+        ):
             return " of ".join([*map(str, rest[-1:]), f"{kind} '{name}'"])
         case ("changeover", source, target, *_, field):
             return f"the {'time in slots' if field == 'slots' else field} of the changeover {source!r} -> {target!r}"
@@ -152,8 +188,8 @@ class Normaliser:
             return value
         if int in options and not (dt.datetime in options and isinstance(value, dt.date)):
             return self._number(value, options, subject, positive)
-        if kind in (parts.NumberByMachine, parts.SlotsByMachine):
-            return self._by_machine(value, get_args(get_args(kind)[0])[1], subject, positive)
+        if kind in (parts.NumberByMachine, parts.SlotsByMachine, parts.AmountsByMachine):
+            return self._by_name(value, get_args(get_args(kind)[0])[1], subject, positive)
         if tuple[str, ...] in options and isinstance(value, list | tuple):
             return self._sequence(value, str, subject)
         if get_origin(kind) is tuple:
@@ -214,7 +250,7 @@ class Normaliser:
         for way in fresh:
             object.__setattr__(way, "_checked", True)
 
-    def _by_machine(self, given: Any, kind: Any, subject: Subject, positive: bool) -> Any:
+    def _by_name(self, given: Any, kind: Any, subject: Subject, positive: bool) -> Any:
         try:
             pairs = list(given.items() if isinstance(given, Mapping) else ((name, value) for name, value in given))
         except (TypeError, ValueError):
@@ -223,7 +259,9 @@ class Normaliser:
             (self._value(name, str, subject), self._value(value, kind, (*subject, str(name)), positive))
             for name, value in pairs
         ]
-        return tuple(sorted(checked, key=lambda pair: str(pair[0]))) if pairs or given != () else given
+        in_order = tuple(sorted(checked, key=lambda pair: str(pair[0])))
+        is_unchanged = type(given) is tuple and repr(given) == repr(in_order)  # 1.0 equals 1, but is not exact.
+        return given if is_unchanged else in_order
 
     def _quantities(self, items: tuple[Any, ...], subject: Subject) -> tuple[Any, ...]:
         if set(map(type, items)) <= {int} and min(items, default=0) >= 0 and max(items, default=0) <= limits.MAX_NUMBER:
@@ -259,7 +297,7 @@ class Normaliser:
             self.well_typed = self.well_typed and abs(number) < _FINEST
         elif number.denominator > _FINEST:
             self._too_fine(subject)
-        elif (number <= 0 and positive) or (number < 0 and (subject[-1] not in _SIGNED or len(subject) > 3)):
+        elif (number <= 0 and positive) or (number < 0 and not _is_signed(subject)):
             rule = "must be above 0" if positive else "cannot be negative"
             hint = "only final_stock may have a negative weight" if subject[0] == "objective" else None
             self.findings.append(error("E020", subject, f"{_label(subject)} {rule}", hint))
@@ -280,8 +318,9 @@ class Normaliser:
 
     def _moment(self, moment: dt.date | dt.time, options: tuple[Any, ...], subject: Subject) -> Any:
         if not isinstance(moment, dt.datetime | dt.time):
-            is_due = subject[-1] == "due" and moment.year <= limits.LAST_YEAR  # Then a date means the end of its day.
-            moment = dt.datetime.combine(moment, dt.time(0)) + dt.timedelta(days=is_due)
+            # For an order or a receipt, a date means the end of its day.
+            means_its_end = subject[0] in ("orders", "receipts") and moment.year <= limits.LAST_YEAR
+            moment = dt.datetime.combine(moment, dt.time(0)) + dt.timedelta(days=means_its_end)
         if not isinstance(moment, tuple(kind for kind in options if kind in (dt.datetime, dt.time))):
             return self._mistyped(moment, options, subject)
         if moment.tzinfo is not None:
@@ -294,11 +333,16 @@ class Normaliser:
         return moment
 
 
+def _is_signed(subject: Subject) -> bool:
+    """Further down, the last part of a subject may be a name that the user chose."""
+    return subject[-1] in _SIGNED and (len(subject) <= 3 or subject[2] == "pins")
+
+
 def _is_sound(value: Any, kind: Any, field: str) -> bool:
     if not isinstance(value, str | int | Fraction | tuple | None):  # Trying an iterator would use it up.
         return False
     trial = Normaliser()
-    return trial._value(value, kind, (field,)) is value and not trial.findings
+    return trial._value(value, kind, (field,), (parts.Changeover, field) in _POSITIVE) is value and not trial.findings
 
 
 @lru_cache(maxsize=4 * limits.MAX_PRODUCTS)

@@ -32,7 +32,7 @@ def lines_of(plant: Draft, owner: Machine | Resource | Calendar) -> tuple[Calend
     return (*calendar, *(CalendarLine(False, during) for during in closed))
 
 
-def units_by_slot(plant: Draft, resource: Resource) -> list[int]:
+def units_by_slot(plant: Draft, resource: Resource) -> list[Number]:
     """The units that a resource has in each slot."""
     units = [resource.units] * plant.time.slots
     for limit in sorted(resource.limits, key=lambda limit: -limit.units):  # The lowest comes last, and wins.

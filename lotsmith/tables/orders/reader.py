@@ -77,8 +77,8 @@ class _Sheet:
                 message = f"{quoted(self.grid.cell(*place))} is too far off to be a due time"
                 reading.add("E215", message, place, "give the order its real date, or remove the row")
                 continue
-            texts = (self._text(row, columns.get(role)) for role in ("order", "customer"))
-            orders.append(Order(product, quantity, self.due_after(when.seconds), *texts))
+            number, customer = (self._text(row, columns.get(role)) for role in ("order", "customer"))
+            orders.append(Order(product, quantity, self.due_after(when.seconds), number, customer))
             self._count(orders[-1], row, when.seconds)
             if len(orders) > limits.MAX_ORDERS:
                 message = f"{reading.title} is past the limit of {limits.MAX_ORDERS:,} orders"

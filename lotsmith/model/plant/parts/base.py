@@ -7,10 +7,15 @@ Number = int | Fraction
 # Pairs of a machine's name and the value that holds there. A Plant also takes a dict.
 NumberByMachine = tuple[tuple[str, Number], ...]
 SlotsByMachine = tuple[tuple[str, int], ...]
+# Pairs of the name of an item or a resource, and how much of it. A Plant also takes a dict.
+Amounts = tuple[tuple[str, Number], ...]
+AmountsByMachine = tuple[tuple[str, Amounts], ...]
 
 RUN = "run"
 IDLE = "idle"
 CHANGEOVER = "changeover"
+# The state that a machine with `cleaning` has.
+CLEAN = "clean"
 # In a schedule, the state of a machine outside its working time.
 CLOSED = "closed"
 # Stands in place of a configuration's name where nothing is mounted. No configuration can have this name.

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from lotsmith.model.plant.parts.base import EMPTY, IDLE, RUN, Subject
+from lotsmith.model.plant.parts.base import CLEAN, EMPTY, IDLE, RUN, Subject
 from lotsmith.model.plant.parts.configurations import Changeover, Configuration, Resource, Tool
 from lotsmith.model.plant.parts.machines import Machine, StateRule, TransitionRule
+from lotsmith.model.plant.parts.materials import Material, Receipt
 from lotsmith.model.plant.parts.objective import PAPER_WEIGHTS, Weights
 from lotsmith.model.plant.parts.products import Order, Product, Store
 from lotsmith.model.plant.parts.times import Calendar, Time
@@ -36,10 +37,21 @@ class Draft:
     stores: tuple[Store, ...] = ()
     orders: tuple[Order, ...] = ()
     run_between_changeovers: bool = False
+    materials: tuple[Material, ...] = ()
+    receipts: tuple[Receipt, ...] = ()
 
     @cached_property
     def product_named(self) -> Mapping[str, Product]:
         return {product.name: product for product in self.products}
+
+    @cached_property
+    def item_named(self) -> Mapping[str, Product | Material]:
+        """The products, and then the materials."""
+        return {**self.product_named, **{material.name: material for material in self.materials}}
+
+    @cached_property
+    def configuration_making(self) -> Mapping[str, Configuration]:
+        return {name: configuration for configuration in self.configurations for name in configuration.makes}
 
     @cached_property
     def configuration_named(self) -> Mapping[str, Configuration]:
@@ -68,8 +80,20 @@ class Draft:
 
     @cached_property
     def own_kinds(self) -> tuple[str, ...]:
-        """The kinds of state that every configuration has: run, idle, then the plant's own."""
-        return tuple(dict.fromkeys((RUN, IDLE, *(rule.pattern.kind for rule in self.states))))
+        """The kinds of state of a configuration: run, idle, the plant's own, and clean if any machine is cleaned."""
+        declared = [rule.pattern.kind for rule in self.states]
+        return tuple(dict.fromkeys([RUN, IDLE, *declared, *[CLEAN] * self.has_cleaning]))
+
+    @cached_property
+    def has_cleaning(self) -> bool:
+        """Without it, a plant may have a state of its own that is called "clean"."""
+        return any(machine.cleaning for machine in self.machines)
+
+    def kinds_on(self, machine: str) -> tuple[str, ...]:
+        """Those of `own_kinds` that a machine has."""
+        if self.has_cleaning and self.machine_named[machine].cleaning is None:
+            return self.own_kinds[:-1]
+        return self.own_kinds
 
     def configurations_on(self, machine: str) -> tuple[Configuration, ...]:
         return self._configurations_by_machine.get(machine, ())
@@ -106,4 +130,4 @@ class Draft:
         ways_in = (self.stated_changeover(machine, other.name, target) for other in self.configurations_on(machine))
         allowed = [way for way in ways_in if way and not way.forbidden]
         longest = max(allowed, key=lambda way: (way.slots, way.cost), default=Changeover(source, target))
-        return Changeover(source, target, longest.slots, longest.cost, longest.uses)
+        return replace(longest, source=source, machine=None)

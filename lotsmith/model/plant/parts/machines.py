@@ -1,8 +1,9 @@
 """Machines, the states that they can be in, and the rules about those states."""
 
+import datetime as dt
 from dataclasses import dataclass
 
-from lotsmith.model.plant.parts.base import Part, shown
+from lotsmith.model.plant.parts.base import Amounts, Number, Part, shown
 from lotsmith.model.plant.parts.times import Range
 
 
@@ -11,7 +12,7 @@ class State(Part):
     """What a machine does in a slot.
 
     Attributes:
-        kind: "run", "idle", "changeover", or a state of the plant's own.
+        kind: "run", "idle", "changeover", "clean", or a state of the plant's own.
         configuration: What is mounted, or in a changeover what is being mounted. It may be EMPTY.
         source: In a changeover, what is taken off. It may be EMPTY.
     """
@@ -119,6 +120,40 @@ class PreviousBatches(Part):
 
 
 @dataclass(frozen=True)
+class Cleaning(Part):
+    """Gives a machine the state `clean`, and limits how long it may run without one.
+
+    Attributes:
+        slots: The open slots that a cleaning takes.
+        after: The most run slots from one cleaning to the next.
+        cost: What each adds to `changeover_cost`.
+        uses: The resources that it holds in each open slot, with their amounts. A Plant also takes a dict.
+    """
+
+    slots: int
+    after: int
+    cost: Number = 0
+    uses: Amounts = ()
+
+
+@dataclass(frozen=True)
+class Pin(Part):
+    """A run that must begin at a time, or within a range. It takes one of `at` and `during`.
+
+    Attributes:
+        configuration: What runs.
+        slots: For exactly how many open slots, unless the horizon cuts it.
+        at: It begins in the first open slot from then on: a date and time, or the number of a slot, meaning its end.
+        during: It is the configuration's first run to begin in a slot that overlaps this range, which may not repeat.
+    """
+
+    configuration: str
+    slots: int
+    at: dt.datetime | int | None = None
+    during: Range | None = None
+
+
+@dataclass(frozen=True)
 class Machine(Part):
     """A machine, its state just before slot 1, and its working time.
 
@@ -135,6 +170,9 @@ class Machine(Part):
         owes_run: It has changed over and not run since, which matters under `require run between changeovers`.
         previous: In a replan, the batches of the plan that is being replaced.
         may_end: No time is owed to the opening run, although `elapsed` counts toward its packs and `max_batch`.
+        cleaning: How it is cleaned, and how often. With None, it never is.
+        since_cleaning: Its run slots since the last cleaning, with those of an opening run.
+        pins: The runs that are fixed in time. They are none of the released ones.
     """
 
     name: str
@@ -148,6 +186,9 @@ class Machine(Part):
     owes_run: bool = False
     previous: PreviousBatches | None = None
     may_end: bool = False
+    cleaning: Cleaning | None = None
+    since_cleaning: int = 0
+    pins: tuple[Pin, ...] = ()
 
     def slots_owed(self, lasts: int) -> int:
         """The open slots for which the opening state must go on, if that state lasts so many."""

@@ -3,7 +3,8 @@
 import datetime as dt
 from dataclasses import dataclass
 
-from lotsmith.model.plant.parts.base import Number, NumberByMachine, Part
+from lotsmith.model.plant.parts.base import Amounts, Number, NumberByMachine, Part
+from lotsmith.model.plant.parts.materials import AgedStock
 from lotsmith.model.plant.parts.times import Time
 
 
@@ -30,6 +31,13 @@ class Product(Part):
         space: How much of the store's capacity a unit takes.
         demand_by_period: `demand_rate` is the demand of a period, and falls in its last slot.
         pack: Only whole multiples of this reach stock from a run. With None, all output does.
+        consumes: Its components, each with the amount for a unit that is made, good or not. A Plant also takes a dict.
+        lead_time: The slots from a run slot until its output arrives in stock. Closed slots count.
+        yield_: The share of its output that is good.
+        startup_scrap: The units that each run makes before any is good.
+        shelf_life: What arrives in a slot can serve for so many slots more. With None, it keeps.
+        waste_cost: The cost of a unit that expires.
+        aged: The parts of `stock` that arrived before the rest.
     """
 
     name: str
@@ -50,6 +58,13 @@ class Product(Part):
     space: Number = 1
     demand_by_period: bool = False
     pack: Number | None = None
+    consumes: Amounts = ()
+    lead_time: int = 0
+    yield_: Number = 1
+    startup_scrap: Number = 0
+    shelf_life: int | None = None
+    waste_cost: Number = 1
+    aged: tuple[AgedStock, ...] = ()
 
     def rate_at(self, machine: str) -> Number:
         return dict(self.rate_on).get(machine, self.rate)
@@ -82,6 +97,7 @@ class Order(Part):
         due: When it must be on hand: a date and time, or the number of a slot, meaning its end.
         number: The order number.
         customer: Who ordered it.
+        priority: Its weight in `lateness` and `late_orders`. With None, it is the product's.
     """
 
     product: str
@@ -89,6 +105,7 @@ class Order(Part):
     due: dt.datetime | int
     number: str | None = None
     customer: str | None = None
+    priority: Number | None = None
 
 
 @dataclass(frozen=True)

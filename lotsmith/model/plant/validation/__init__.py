@@ -20,6 +20,8 @@ from lotsmith.model.plant.parts import (
 )
 from lotsmith.model.plant.validation.batches import batch_limit_faults, order_faults, released_faults
 from lotsmith.model.plant.validation.changeovers import changeover_faults, tool_faults
+from lotsmith.model.plant.validation.cleaning import cleaning_faults
+from lotsmith.model.plant.validation.holds import hold_faults
 from lotsmith.model.plant.validation.names import (
     RESERVED_FIELDS,
     made_elsewhere,
@@ -28,6 +30,8 @@ from lotsmith.model.plant.validation.names import (
     unknown,
     unknown_configuration,
 )
+from lotsmith.model.plant.validation.pins import pin_faults
+from lotsmith.model.plant.validation.stages import stage_faults
 from lotsmith.model.plant.validation.times import calendar_faults, open_time_faults, period_faults, range_faults
 
 __all__ = ["RESERVED_FIELDS", "faults", "period_faults", "unknown", "unknown_configuration"]
@@ -46,10 +50,13 @@ def faults(plant: Draft) -> Iterator[Finding]:
     yield from period_faults(plant.time)
     yield from _products(plant)
     yield from order_faults(plant)
+    yield from stage_faults(plant)
     yield from _configurations(plant)
     yield from changeover_faults(plant)
     yield from _rules(plant)
     yield from tool_faults(plant)
+    yield from hold_faults(plant)
+    yield from cleaning_faults(plant)
     for machine in plant.machines:
         yield from _start(plant, machine)
         yield from released_faults(plant, machine)
@@ -58,7 +65,11 @@ def faults(plant: Draft) -> Iterator[Finding]:
             yield from _pattern(plant, rule.pattern, (*subject, "pattern"), machine.name)
             yield from range_faults(plant, rule.during, (*subject, "during"))
     found = list(calendar_faults(plant))
-    yield from found or (open_time_faults(plant) if plant.time.slots > 0 < plant.time.slot_seconds else ())
+    yield from found
+    if not found and plant.time.slots > 0 and plant.time.slot_seconds > 0:
+        yield from open_time_faults(plant)
+        for machine in plant.machines:
+            yield from pin_faults(plant, machine)
 
 
 def _products(plant: Draft) -> Iterator[Finding]:
@@ -88,7 +99,7 @@ def _configurations(plant: Draft) -> Iterator[Finding]:
                 yield error("E009", (*subject, "machine"), f"machine '{machine}' is listed twice")
         if not configuration.machines:
             yield error("E010", subject, f"configuration '{name}' has no machine", "list those that it fits")
-        for field in ("min_batch_on", "max_batch_on"):
+        for field in ("min_batch_on", "max_batch_on", "uses_on"):
             yield from _overrides(plant, configuration, configuration, field)
         yield from batch_limit_faults(configuration)
         if not configuration.makes:

@@ -47,6 +47,9 @@ def calendar_faults(plant: Draft) -> Iterator[Finding]:
     for resource in plant.resources:
         for index, limit in enumerate(resource.limits):
             yield from range_faults(plant, limit.during, ("resource", resource.name, "limits", index, "during"))
+    for tool in plant.tools:
+        for index, during in enumerate(tool.away):
+            yield from range_faults(plant, during, ("tool", tool.attribute, tool.name, "away", index))
     followed: list[tuple[Subject, str | None]] = [
         *((("machine", each.name, "working_time"), each.working_time) for each in plant.machines),
         *((("resource", each.name, "working_time"), each.working_time) for each in plant.resources),
