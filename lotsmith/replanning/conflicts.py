@@ -127,7 +127,7 @@ def _conflict(evaluation: Evaluation, cause: _Cause, safe: int, may_end: bool) -
     open_slots = _open_slots(plant, machine)
     lasts, exact = duration_of(plant, machine.name, stay.held)
     opening = stay.held == machine.start and stay.first == open_slots[0] + 1
-    for run in runs_of(machine, evaluation.stays[machine.name]):
+    for run in runs_of(evaluation.plant, machine, evaluation.stays[machine.name]):
         if run.stay is stay and run.released and not run.is_opening:
             lasts = run.released.slots or 1
     spent = bisect_left(open_slots, slot - 1) - bisect_left(open_slots, stay.first - 1)

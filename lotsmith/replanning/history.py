@@ -72,7 +72,7 @@ def history_of(
 
 def _owed_work(plant: Plant, opening: Machine, planned: list[State]) -> Iterator[tuple[State | None, list[State]]]:
     """Each slot's state, and the work that it adds which is done in full even if it is held up."""
-    runs = runs_of(opening, stays(plant, segments_of(opening.name, planned)))
+    runs = runs_of(plant, opening, stays(plant, segments_of(opening.name, planned)))
     released = {slot for run in runs if run.released for slot in range(run.stay.first, run.stay.last + 1)}
     before = opening.start
     last_owed = opening.start

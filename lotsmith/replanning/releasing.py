@@ -60,7 +60,7 @@ class Releases:
         return _with_machines(plant, (self._released(plant, *each, self.done + slots) for each in own))
 
     def _released(self, plant: Plant, machine: Machine, opening: Machine, work: list[Stay], until: int) -> Machine:
-        for stay, goes_on, was_released in runs_of(opening, work):
+        for stay, goes_on, was_released, _ in runs_of(plant, opening, work):
             if was_released or stay.first > until or stay.last <= self.done:
                 continue
             spent = (opening.elapsed or 0) * goes_on

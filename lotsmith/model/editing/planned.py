@@ -98,7 +98,7 @@ def plan_of(plant: Plant, schedule: Schedule, frozen: Mapping[str, int] | None =
     batches = []
     ids = count(1)
     for name, runs in runs_by_machine(plant, schedule).items():
-        for stay, is_opening, released in runs:
+        for stay, is_opening, released, _ in runs:
             # The horizon may have cut a released batch short.
             slots = released.slots if released and not is_opening else None
             batch = PlannedBatch(next(ids), name, stay.configuration, stay.first, slots or stay.slots, is_opening)

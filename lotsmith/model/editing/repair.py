@@ -70,7 +70,7 @@ def _line(limits: Limits, segments: list[Segment], pins: list[int]) -> Line:
     segments = [segment for segment in segments if _is_possible(segment, names)]
     mounted = (segments[0].source or segments[0].configuration or names[0]) if segments else names[0]
     its_stays = stays(plant, _with_gaps_idle(limits, segments))
-    opening = next((run.stay for run in runs_of(machine, its_stays) if run.is_opening), None)
+    opening = next((run.stay for run in runs_of(plant, machine, its_stays) if run.is_opening), None)
     if opening and machine.opening_batch is None and limits.timeline.index_from(opening.first) > 0:
         opening = None  # The machine stands first, so this is a new run.
     ids = count(1)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from lotsmith.model.plan.packs import packed
 from lotsmith.model.plan.schedule import Segment, Stay, stays
-from lotsmith.model.plant import RUN, Batch, Machine, Number, Plant
+from lotsmith.model.plant import RUN, Batch, Machine, Number, Pin, Plant
+from lotsmith.model.plant.pins import pins_in_force
 
 
 class Run(NamedTuple):
@@ -18,17 +19,35 @@ class Run(NamedTuple):
     stay: Stay
     is_opening: bool  # It was under way before slot 1.
     released: Batch | None  # The released batch whose turn it is. That of an opening run counts from before slot 1.
+    pin: Pin | None = None  # The pin that it keeps.
 
 
-def runs_of(machine: Machine, its_stays: Iterable[Stay]) -> list[Run]:
-    """A machine's batches in order. The first ones that it begins are its released batches."""
+class OpenPins:
+    """The pins of a machine that no run has kept so far."""
+
+    def __init__(self, plant: Plant, machine: Machine) -> None:
+        self.left: dict[str, list[tuple[Pin, range]]] = {}
+        for pin, slots in pins_in_force(plant, machine):
+            self.left.setdefault(pin.configuration, []).append((pin, slots))
+
+    def kept_by(self, run: Stay) -> Pin | None:
+        """Takes out the pin in whose slots a run begins. Runs must come in order of time."""
+        own = self.left.get(run.configuration, [])
+        place = next((place for place, (_, slots) in enumerate(own) if run.first in slots), None)
+        return None if place is None else own.pop(place)[0]
+
+
+def runs_of(plant: Plant, machine: Machine, its_stays: Iterable[Stay]) -> list[Run]:
+    """A machine's batches in order. Apart from pinned ones, the first that it begins are its released batches."""
     waiting = iter(machine.released)
+    pins = OpenPins(plant, machine)
     runs = []
     for stay in its_stays:
         if stay.state != RUN:
             continue
         if not _is_opening(machine, stay):
-            runs.append(Run(stay, False, next(waiting, None)))
+            pin = pins.kept_by(stay)
+            runs.append(Run(stay, False, None if pin else next(waiting, None), pin))
         elif machine.opening_batch is None:
             runs.append(Run(stay, True, None))
         else:
@@ -44,7 +63,7 @@ def runs_by_machine(
     work: dict[str, list[Stay]] = {name: [] for name in machines}
     for stay in stays(plant, schedule):
         work[stay.machine].append(stay)
-    return {name: runs_of(machines[name], its_stays) for name, its_stays in work.items()}
+    return {name: runs_of(plant, machines[name], its_stays) for name, its_stays in work.items()}
 
 
 def released_stays(plant: Plant, schedule: Iterable[Segment]) -> list[Stay]:
@@ -59,18 +78,28 @@ def slots_run_before(plant: Plant, stay: Stay) -> int:
     return (machine.elapsed or 0) if _is_opening(machine, stay) else 0
 
 
+def is_past_scrap(plant: Plant, stay: Stay) -> bool:
+    """Whether it is an opening run that does not say how long it has lasted."""
+    machine = plant.machine_named[stay.machine]
+    return machine.elapsed is None and _is_opening(machine, stay)
+
+
 def made_by(plant: Plant, stay: Stay) -> dict[str, Number]:
-    """What a stay brings to stock within the horizon, by product. It is empty unless the stay is a run."""
+    """The good units that a stay packs within the horizon, by product. It is empty unless the stay is a run."""
     if stay.state != RUN:
         return {}
     before = slots_run_before(plant, stay)
     products = (plant.product_named[name] for name in plant.configuration_named[stay.configuration].makes)
-    return {product.name: packed(product, stay.machine, stay.slots, after=before) for product in products}
+    past_scrap = is_past_scrap(plant, stay)
+    return {each.name: packed(each, stay.machine, stay.slots, after=before, past_scrap=past_scrap) for each in products}
 
 
 def released_not_begun(plant: Plant, schedule: Iterable[Segment]) -> dict[str, tuple[Batch, ...]]:
     """The released batches that a plan never begins, for each machine that has any."""
-    begun = {name: sum(not run.is_opening for run in runs) for name, runs in runs_by_machine(plant, schedule).items()}
+    begun = {
+        name: sum(not (run.is_opening or run.pin) for run in runs)
+        for name, runs in runs_by_machine(plant, schedule).items()
+    }
     return {machine.name: left for machine in plant.machines if (left := machine.released[begun[machine.name] :])}
 
 

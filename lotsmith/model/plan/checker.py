@@ -8,16 +8,27 @@ resources, tools and stores. `Evaluation` keeps what they find, for callers that
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 from lotsmith.model.plan.batches import plan_changes
 from lotsmith.model.plan.holdings import Holdings
-from lotsmith.model.plan.ledger import Account, accounts_of, period_start, runs_by_product, runs_during
+from lotsmith.model.plan.ledger import (
+    Account,
+    accounts_of,
+    material_accounts_of,
+    period_start,
+    runs_by_product,
+    runs_during,
+)
+from lotsmith.model.plan.orders import QueuedOrder, lateness_terms, order_queues
+from lotsmith.model.plan.overlaps import overlapping
 from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plan.schedule import Schedule, Segment, is_closed
-from lotsmith.model.plan.sharing import StoreAudit, clashes
+from lotsmith.model.plan.sharing import StoreAudit, clashes, work_without_tools
 from lotsmith.model.plan.violation import Violation, in_time_order, on_machine
-from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, TERMS, Number, Plant, shown
+from lotsmith.model.plant import CHANGEOVER, CLEAN, EMPTY, IDLE, RUN, TERMS, Number, Plant, shown
+from lotsmith.model.plant.findings import figure, listed
 
 
 @dataclass(frozen=True)
@@ -70,7 +81,7 @@ def verify(plant: Plant, schedule: Iterable[Segment]) -> Verdict:
     if unreadable:
         return Verdict(unreadable, {}, ())
     runs = runs_by_product(plant, (stay for audit in audits for stay in audit.stays))
-    return verdict_of(plant, audits, accounts_of(plant, runs))
+    return verdict_of(plant, audits, chain(accounts_of(plant, runs), material_accounts_of(plant, runs)))
 
 
 def audit_machines(plant: Plant, schedule: Iterable[Segment]) -> tuple[list[MachineAudit], tuple[Violation, ...]]:
@@ -88,24 +99,39 @@ def audit_machines(plant: Plant, schedule: Iterable[Segment]) -> tuple[list[Mach
 
 
 def verdict_of(
-    plant: Plant, audits: Sequence[MachineAudit], accounts: Iterable[Account], holdings: Holdings | None = None
+    plant: Plant,
+    audits: Sequence[MachineAudit],
+    accounts: Iterable[Account],
+    holdings: Holdings | None = None,
+    queues: Mapping[str, Sequence[QueuedOrder]] | None = None,
 ) -> Verdict:
-    """Reads each account once and keeps none, so they may come one at a time. `holdings` are made if none are given."""
+    """Reads the account of each product and material once and keeps none, so they may come one at a time.
+
+    The holdings and the queues of orders are made if none are given.
+    """
+    queues = order_queues(plant) if queues is None else queues
     faults = [fault for audit in audits for fault in audit.violations()]
     terms = dict.fromkeys(TERMS, Fraction(0))
     stores = {store.name: StoreAudit(plant, store) for store in plant.stores}
-    makers = _makers(plant) if plant.no_backorders else {}
     for account in accounts:
         faults += _overflows(plant, account)
+        faults += _missing_components(account)
+        _add(terms, _item_terms(account))
+        name = account.product.name
+        if name not in plant.product_named:
+            continue
         if plant.no_backorders:
-            faults += _shortages(account, makers[account.product.name])
+            faults += _shortages(account, plant.configuration_making[name].machines)
         _add(terms, _product_terms(account))
+        if name in queues:
+            _add(terms, lateness_terms(plant.time, queues[name], account))
         if account.product.store is not None:
             stores[account.product.store].add(account)
     for audit in audits:
         _add(terms, _machine_terms(audit))
     faults += [fault for store in stores.values() for fault in store.violations()]
     faults += clashes(holdings or Holdings(plant, audits))
+    faults += work_without_tools(plant, audits)
     levels = tuple(Fraction(level.total(terms)) for level in plant.objective)
     schedule = tuple(segment for audit in audits for segment in audit.segments)
     return Verdict(in_time_order(faults), terms, levels, schedule)
@@ -135,7 +161,7 @@ def _is_state(plant: Plant, fitting: set[str], segment: Segment) -> bool:
         return False
     if segment.state == CHANGEOVER:
         return segment.source in fitting and segment.source != segment.configuration
-    kinds = (IDLE,) if segment.configuration == EMPTY else plant.own_kinds
+    kinds = (IDLE,) if segment.configuration == EMPTY else plant.kinds_on(segment.machine)
     return segment.source is None and (segment.state in kinds or is_closed(plant, segment))
 
 
@@ -173,7 +199,7 @@ def _overflows(plant: Plant, account: Account) -> Iterator[Violation]:
     above = "runs above" if plant.time.period == 1 else "ends a period above"
     for first, last in account.overflows():
         peak = account.quantity(account.at_period_ends(account.net, first, last).max())
-        runs = runs_during(account.runs, period_start(plant.time, first), last)
+        runs = runs_during(account.runs, period_start(plant.time, first) - product.lead_time, last - product.lead_time)
         yield Violation(
             "buffer",
             first,
@@ -184,11 +210,38 @@ def _overflows(plant: Plant, account: Account) -> Iterator[Violation]:
             needed=peak,
             allowed=product.buffer,
         )
+    if account.overflows_at_end():
+        coming = account.quantity(int(account.net[-1]) + account.on_its_way)
+        first = max(plant.time.slots - product.lead_time + 1, 1)
+        yield Violation(
+            "buffer",
+            plant.time.slots,
+            f"{product.name} will be above its buffer of {figure(product.buffer or 0)} with what is on its way, "
+            f"reaching {figure(coming)}",
+            subject=("product", product.name),
+            machines=tuple(dict.fromkeys(run.machine for run in runs_during(account.runs, first, plant.time.slots))),
+            needed=coming,
+            allowed=product.buffer,
+        )
 
 
-def _makers(plant: Plant) -> dict[str, tuple[str, ...]]:
-    """The machines that can make each product."""
-    return {name: configuration.machines for configuration in plant.configurations for name in configuration.makes}
+def _missing_components(account: Account) -> Iterator[Violation]:
+    name = account.product.name
+    for first, last in account.missing_as_component():
+        worst = -account.quantity(account.net[first - 1 : last].min())
+        runs = [each.batch for each in account.withdrawals if overlapping(each.batch.segments, first, last)]
+        running = list(dict.fromkeys(run.configuration for run in runs))
+        verb = "runs" if len(running) == 1 else "run"
+        yield Violation(
+            "component",
+            first,
+            f"{listed(running)} {verb} without enough {name} until slot {last}; up to {figure(worst)} is missing",
+            last=last,
+            subject=("component", name),
+            machines=tuple(dict.fromkeys(run.machine for run in runs)),
+            needed=worst,
+            allowed=0,
+        )
 
 
 def _shortages(account: Account, machines: tuple[str, ...]) -> Iterator[Violation]:
@@ -213,23 +266,39 @@ def _add(terms: dict[str, Fraction], more: Mapping[str, Number]) -> None:
             terms[term] += value
 
 
+def _item_terms(account: Account) -> dict[str, Number]:
+    """The terms that materials have too."""
+    item = account.product
+    terms: dict[str, Number] = {}
+    if item.holding_cost:
+        terms["holding_cost"] = item.holding_cost * account.quantity(account.on_hand[account.period_ends].sum())
+    if item.shelf_life is not None:
+        terms["expired"] = item.waste_cost * account.quantity(account.expired.sum())
+    return terms
+
+
 def _product_terms(account: Account) -> dict[str, Number]:
     product = account.product
-    on_hand = account.on_hand
     ends = account.period_ends
     return {
         "backorders": product.priority * account.quantity(account.backlog[ends].sum()),
         "uncovered": product.priority * account.quantity(account.uncovered[ends].sum()),
-        "final_stock": account.quantity(on_hand[-1]),
-        "holding_cost": product.holding_cost * account.quantity(on_hand[ends].sum()),
+        "final_stock": account.quantity(max(int(account.net[-1]), 0) + account.on_its_way),
         "production_cost": account.production_cost,
     }
 
 
 def _machine_terms(audit: MachineAudit) -> dict[str, Number]:
+    begun = [stay for stay in audit.stays if not (stay.leads and stay.held == audit.start)]
+    cleanings = audit.cleanings()
+    cleaning_cost = audit.machine.cleaning.cost if audit.machine.cleaning else 0
+    changeover_cost = sum(planned.cost for planned in audit.changeovers())
+    changeover_time = sum(stay.slots for stay in audit.stays if stay.state == CHANGEOVER)
+    mounted = audit.plant.configuration_named
     return {
-        "changeover_cost": sum(planned.cost for planned in audit.changeovers()),
-        "changeover_time": sum(stay.slots for stay in audit.stays if stay.state == CHANGEOVER),
+        "changeover_cost": changeover_cost + cleaning_cost * sum(stay.state == CLEAN for stay in begun),
+        "changeover_time": changeover_time + sum(stay.slots for stay in cleanings),
+        "batch_cost": sum(mounted[stay.configuration].batch_cost for stay in begun if stay.state == RUN),
         "idle_time": sum(stay.slots for stay in audit.stays if stay.state == IDLE),
         "plan_changes": plan_changes(audit.machine, audit.stays),
     }

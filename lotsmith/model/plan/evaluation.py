@@ -2,14 +2,23 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 
 from lotsmith.model.plan.checker import Verdict, audit_machines, verdict_of
 from lotsmith.model.plan.holdings import Holdings
-from lotsmith.model.plan.ledger import Account, Runs, accounts_of, period_start, runs_by_product, runs_during
+from lotsmith.model.plan.ledger import (
+    Account,
+    accounts_of,
+    material_accounts_of,
+    period_start,
+    runs_by_product,
+    runs_during,
+)
 from lotsmith.model.plan.orders import Fulfilment, QueuedOrder, fulfil, order_queues
 from lotsmith.model.plan.overlaps import overlapping
 from lotsmith.model.plan.rules import PlannedChangeover
 from lotsmith.model.plan.schedule import Segment, Stay
+from lotsmith.model.plan.stock_changes import Runs
 from lotsmith.model.plan.violation import Violation
 from lotsmith.model.plant import Plant
 
@@ -40,7 +49,8 @@ class Evaluation:
         """The same as `verify` gives."""
         if self._unreadable:
             return Verdict(self._unreadable, {}, ())
-        return verdict_of(self.plant, self.audits, self._each_account(), self.holdings)
+        materials = self.materials.values() if self._keep_accounts else material_accounts_of(self.plant, self._runs)
+        return verdict_of(self.plant, self.audits, chain(self._each_account(), materials), self.holdings, self.queues)
 
     @cached_property
     def stays(self) -> Mapping[str, Sequence[Stay]]:
@@ -57,6 +67,14 @@ class Evaluation:
     def accounts(self) -> Mapping[str, Account]:
         """The account of each product, by name and in the plant's order."""
         return {account.product.name: account for account in accounts_of(self.plant, self._runs)}
+
+    @cached_property
+    def materials(self) -> Mapping[str, Account]:
+        """The account of each material, likewise."""
+        return {account.product.name: account for account in material_accounts_of(self.plant, self._runs)}
+
+    def account_of(self, item: str) -> Account:
+        return self.accounts[item] if item in self.plant.product_named else self.materials[item]
 
     @cached_property
     def holdings(self) -> Holdings:
@@ -79,22 +97,28 @@ class Evaluation:
 
         | Subject | Stays |
         |---|---|
-        | A product | Its runs in the periods in which the rule is broken |
+        | A product | Its runs whose output arrives in the periods in which the rule is broken |
+        | A component | The runs that consume it while it is missing |
         | A store | The runs of its products up to the violation's end, since their stock may still be there |
         | A resource or a tool | Those in which a machine holds it while there is too little |
-        | Any other | All that the violation's machines do in its slots |
+        | Any other, or a tool that is away | All that the violation's machines do in its slots |
         """
         first = violation.slot
         last = violation.last
         found: set[Stay] = set()
         match violation.subject:
             case ("product", str(name)):
-                found.update(runs_during(self._runs[name], period_start(self.plant.time, first), last))
+                lead_time = self.plant.product_named[name].lead_time
+                until = last if last == self.plant.time.slots else last - lead_time
+                found.update(runs_during(self._runs[name], period_start(self.plant.time, first) - lead_time, until))
+            case ("component", str(name)):
+                takers = (each.batch for each in self.account_of(name).withdrawals)
+                found.update(batch for batch in takers if overlapping(batch.segments, first, last))
             case ("store", name):
                 for product in self.plant.products:
                     if product.store == name:
                         found.update(runs_during(self._runs[product.name], 1, last))
-            case ("resource" | "tool", *_):
+            case ("resource" | "tool", *_) if violation.rule != "away":
                 for holding in self.holdings.during(self.holdings.shared[violation.subject], first, last):
                     own = self.stays[holding.machine]
                     found.update(overlapping(own, max(first, holding.first), min(last, holding.last)))

@@ -2,8 +2,8 @@
 
 Whatever wants a product's stock stands in one queue: first a negative `stock` as the file states it, then the demand
 of each slot in turn. Within a slot, orders come before other demand, by due time and then in the file's order. Stock
-and output serve the queue from its head. So each order has a fixed place, measured in units that must be made, and a
-plan only decides when its output gets that far.
+and supply serve the queue from its head. So each order has a fixed place, measured in units that must be supplied, and
+a plan only decides when the supply gets that far. Supply is output and receipts, less what runs take and what expires.
 """
 
 import datetime as dt
@@ -66,7 +66,7 @@ class QueuedOrder:
     order: Order
     index: int  # In the plant's orders.
     slot: int  # In which it is due.
-    needs: Number  # It is complete once so much of the product has been made. The opening stock covers 0 or less.
+    needs: Number  # It is complete once so much has been supplied. The opening stock covers 0 or less.
 
     def missing(self, made: Number) -> Number:
         return min(max(self.needs - made, 0), self.order.quantity)
@@ -101,12 +101,25 @@ def fulfil(
     for account in every_account:
         if not (queue := queues.get(account.product.name)):
             continue
-        made = account.output.cumsum()
-        for place in queue:
-            made_when_due = account.quantity(made[place.slot - 1]) if 0 < place.slot <= len(made) else 0
-            complete = _complete_slot(place, made, account.scale)
-            found[place.index] = _fulfilment(plant.time, place, complete, place.missing(made_when_due))
+        supply = account.supply
+        for place, complete in zip(queue, _complete_slots(queue, supply, account.scale), strict=True):
+            when_due = account.quantity(supply[place.slot - 1]) if 0 < place.slot <= len(supply) else 0
+            found[place.index] = _fulfilment(plant.time, place, complete, place.missing(when_due))
     return tuple(found[index] for index in range(len(plant.orders)))
+
+
+def lateness_terms(time: Time, queue: Sequence[QueuedOrder], account: Account) -> dict[str, Number]:
+    """What one product's orders add to `lateness` and `late_orders`. An order waits from the slot that it is due in."""
+    lateness: Number = 0
+    late_orders: Number = 0
+    for place, complete in zip(queue, _complete_slots(queue, account.supply, account.scale), strict=True):
+        if place.slot and complete is not None and complete <= place.slot:
+            continue
+        priority = account.product.priority if place.order.priority is None else place.order.priority
+        waits_until = time.slots + 1 if complete is None else complete
+        lateness += priority * max(waits_until - max(place.slot, 1), 0)
+        late_orders += priority * _fulfilment(time, place, complete, 0).late
+    return {"lateness": lateness, "late_orders": late_orders}
 
 
 def open_orders(plant: Plant, schedule: Iterable[Segment], slot: int) -> tuple[Order, ...]:
@@ -118,7 +131,7 @@ def open_orders(plant: Plant, schedule: Iterable[Segment], slot: int) -> tuple[O
     found = {}
     queues = order_queues(plant)
     for account in accounts(plant, schedule) if queues else ():
-        made = account.quantity(account.output[:slot].sum())
+        made = account.quantity(account.supply[:slot][-1]) if slot > 0 else 0
         for place in queues.get(account.product.name, ()):
             if place.slot > slot:
                 found[place.index] = place.order
@@ -127,14 +140,27 @@ def open_orders(plant: Plant, schedule: Iterable[Segment], slot: int) -> tuple[O
     return tuple(found[index] for index in sorted(found))
 
 
-def _complete_slot(place: QueuedOrder, made: np.ndarray, scale: int) -> int | None:
-    """`made` is all that has been made by the end of each slot, times `scale`."""
-    needs = math.ceil(place.needs * scale)
-    if needs <= 0 or not place.order.quantity:
-        return 0
-    if needs > int(made[-1]):
-        return None
-    return int(made.searchsorted(needs)) + 1
+def _complete_slots(queue: Sequence[QueuedOrder], supply: np.ndarray, scale: int) -> Iterator[int | None]:
+    """When each order is complete. Stock that is consumed or expires before an order is due does not complete it."""
+    so_far = np.concatenate([[0], supply])
+    only_rises = bool((so_far[1:] >= so_far[:-1]).all())
+    for place in queue:
+        needs = math.ceil(place.needs * scale)
+        if not place.order.quantity or needs <= int(so_far[0] if only_rises else so_far[: place.slot + 1].min()):
+            yield 0
+        elif needs > int(so_far[-1] if only_rises else so_far[min(place.slot, len(supply)) :].max()):
+            yield None
+        elif only_rises:
+            yield int(so_far.searchsorted(needs))
+        else:
+            yield _served_from(so_far >= needs, min(place.slot, len(supply)))
+
+
+def _served_from(is_served: np.ndarray, due: int) -> int:
+    """The slot from which an order stays served until it is due, or else the first after that in which it is."""
+    if is_served[due]:
+        return int(np.flatnonzero(~is_served[:due])[-1]) + 1
+    return due + int(is_served[due:].argmax())
 
 
 def _queue(time: Time, product: Product, orders: list[tuple[int, Order]]) -> Iterator[QueuedOrder]:

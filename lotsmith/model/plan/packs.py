@@ -1,8 +1,12 @@
 """What a run brings to stock, for the checker and for all that reads or reports a plan.
 
-Only full packs reach stock. The IR has a formula of its own, so that a mistake in either shows as a disagreement.
+A run's first units are scrap, a share of the rest is good, and only full packs of that reach stock. The IR has a
+formula of its own, so that a mistake in either shows as a disagreement.
+
+`past_scrap` is for an opening run that does not say how long it has lasted: its start-up scrap is behind it.
 """
 
+from fractions import Fraction
 from typing import TYPE_CHECKING, overload
 
 from lotsmith.model.plant import Number, Product
@@ -20,7 +24,21 @@ def in_full_packs(made: "Number | np.ndarray", pack: Number | None) -> "Number |
     return made if pack is None else made - made % pack
 
 
-def packed(product: Product, machine: str, slots: int, *, after: int = 0) -> Number:
+def good_output(product: Product, machine: str, slots: int, *, past_scrap: bool = False) -> Number:
+    """The good units of a run that has lasted so many open slots, in full packs or not."""
+    scrap = 0 if past_scrap else product.startup_scrap
+    return product.yield_ * max(product.rate_at(machine) * slots - scrap, 0)
+
+
+def packed(product: Product, machine: str, slots: int, *, after: int = 0, past_scrap: bool = False) -> Number:
     """What a run brings to stock in so many open slots, when it has lasted `after` slots already."""
-    rate = product.rate_at(machine)
-    return in_full_packs(rate * (after + slots), product.pack) - in_full_packs(rate * after, product.pack)
+    before = good_output(product, machine, after, past_scrap=past_scrap)
+    in_all = good_output(product, machine, after + slots, past_scrap=past_scrap)
+    return in_full_packs(in_all, product.pack) - in_full_packs(before, product.pack)
+
+
+def left_unmade(product: Product, machine: str, slots: int, *, past_scrap: bool = False) -> Number:
+    """The units that a run of so many slots in all need not make, since they fill no pack. They take no components."""
+    if product.pack is None:
+        return 0
+    return Fraction(good_output(product, machine, slots, past_scrap=past_scrap) % product.pack) / product.yield_

@@ -1,4 +1,4 @@
-"""Checks one machine's part of a plan: its start, transitions, durations, batches and working time.
+"""Checks one machine's part of a plan: its start, transitions, durations, batches, pins, cleaning and working time.
 
 The rules are read straight from the Plant and never from the IR, so a fault in the expansion cannot hide here.
 A closed slot only pauses a machine, so transitions and durations are judged on stays, which leave closures out.
@@ -13,9 +13,24 @@ from lotsmith.model.plan.batches import runs_of
 from lotsmith.model.plan.overlaps import overlapping
 from lotsmith.model.plan.schedule import Segment, Stay, is_closed, stays
 from lotsmith.model.plan.violation import Violation, on_machine
-from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Batch, Changeover, Machine, Number, Plant, State, shown
+from lotsmith.model.plant import (
+    CHANGEOVER,
+    CLEAN,
+    EMPTY,
+    IDLE,
+    RUN,
+    Batch,
+    Changeover,
+    Machine,
+    Number,
+    Pin,
+    Plant,
+    State,
+    shown,
+)
 from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.findings import slots_text
+from lotsmith.model.plant.pins import pins_in_force
 from lotsmith.model.plant.working_time import open_flags
 
 # Stretches of a machine's open flags.
@@ -29,6 +44,7 @@ _DEFAULT_STEPS = {
     (CHANGEOVER, RUN),
     (CHANGEOVER, IDLE),
 }
+_CLEANING_STEPS = {(RUN, CLEAN), (IDLE, CLEAN), (CLEAN, RUN), (CLEAN, IDLE), (CLEAN, CHANGEOVER)}
 
 
 class PlannedChangeover(NamedTuple):
@@ -61,6 +77,8 @@ def duration_of(plant: Plant, machine: str, state: State) -> tuple[int, bool]:
         return plant.configuration_named[state.configuration].min_batch_at(machine), False
     if state.kind == CHANGEOVER:
         return changeover_of(plant, machine, state).slots, True
+    if state.kind == CLEAN and (cleaning := plant.machine_named[machine].cleaning):
+        return cleaning.slots, True
     return next(
         ((rule.slots, rule.exact) for rule in reversed(plant.states) if rule.pattern.matches(state)), (1, False)
     )
@@ -86,8 +104,15 @@ def may_follow(plant: Plant, machine: str, before: State, after: State) -> bool:
         changeover = changeover_of(plant, machine, before)
         if changeover.slots == 0 and not changeover.forbidden:  # A forbidden one is reported where it begins.
             return False
+    step = before.kind, after.kind
+    is_default = step in _DEFAULT_STEPS
+    if plant.has_cleaning and CLEAN in step:
+        cleaned = before if before.kind == CLEAN else after
+        if plant.machine_named[machine].cleaning is None or cleaned.configuration == EMPTY:
+            return False
+        is_default = step in _CLEANING_STEPS
     rules = (rule for rule in reversed(plant.transitions) if rule.before.matches(before) and rule.after.matches(after))
-    return next((rule.allow for rule in rules), (before.kind, after.kind) in _DEFAULT_STEPS)
+    return next((rule.allow for rule in rules), is_default)
 
 
 def _open_slot(stay: Stay, after: int) -> int:
@@ -136,6 +161,22 @@ class MachineAudit:
                 yield PlannedChangeover(stay.machine, self.changeover(passed), stay.first, stay.first - 1)
             before = stay.held
 
+    def cleanings(self) -> list[Stay]:
+        """Its stays in the state `clean`, also one that is under way at the start."""
+        return [stay for stay in self.stays if stay.state == CLEAN] if self.machine.cleaning else []
+
+    def run_since_cleaning(self, start: State | None = None) -> Iterator[tuple[Stay, int]]:
+        """Each stay of a machine with `cleaning`, and the run slots since the last cleaning as that stay ends."""
+        before = start or self.start
+        slots = 0 if self._cleans(before) else self.machine.since_cleaning
+        for stay in self.stays:
+            if self._cleans(stay.held) or self._cleans(passed_changeover(before, stay.held) or stay.held):
+                slots = 0
+            if stay.state == RUN:
+                slots += stay.slots
+            yield stay, slots
+            before = stay.held
+
     def mounted(self) -> Iterator[tuple[str, int, int]]:
         """Each configuration whose tools the machine holds, with the first and last slot of a stretch."""
         for segment, state, owed in self._progress:
@@ -146,18 +187,28 @@ class MachineAudit:
     def violations(self) -> Iterator[Violation]:
         yield from self._working_time()
         yield from self._opening(self.start)
-        runs = runs_of(self.machine, self.stays) if self.machine.released else ()
+        runs = runs_of(self.plant, self.machine, self.stays) if self.machine.released or self.machine.pins else ()
         released = {run.stay.first: run.released for run in runs}
+        pinned = {run.stay.first: run.pin for run in runs if run.pin}
         for before, stay in self.steps():
             yield from self._step(before, stay)
-            batch = released.get(stay.first)
-            yield from self._released(stay, batch) if batch else self._duration(stay)
+            if pin := pinned.get(stay.first):
+                yield from self._pinned(stay, pin)
+            elif batch := released.get(stay.first):
+                yield from self._released(stay, batch)
+            else:
+                yield from self._duration(stay)
+        yield from self._pins_not_kept(set(pinned.values()))
+        yield from self._cleaning(self.start)
         if self.plant.run_between_changeovers:
             yield from self._runs_between_changeovers()
         yield from self._calendar()
 
     def _lasts(self, state: State) -> tuple[int, bool]:
         return duration_of(self.plant, self.machine.name, state)
+
+    def _cleans(self, state: State) -> bool:
+        return state.kind == CLEAN or (state.kind == CHANGEOVER and self.changeover(state).cleans)
 
     @cached_property
     def _progress(self) -> list[tuple[Segment, State, int]]:
@@ -188,7 +239,7 @@ class MachineAudit:
         obvious = State(IDLE, first.source or first.configuration)
 
         def merit(start: State) -> tuple[object, ...]:
-            faults = [*self._opening(start)]
+            faults = [*self._opening(start), *self._cleaning(start)]
             if start != first.held:
                 faults += [*self._step(start, first), *self._duration(first)]
             passed = passed_changeover(start, first.held)
@@ -289,6 +340,29 @@ class MachineAudit:
             yield self._broken("released", (stay.first, stay.last), stay.held, detail)
         elif stay.slots > slots or (stay.slots < slots and stay is not self.stays[-1]):
             yield self._wrong_length("released", stay, slots, f"it was released for exactly {slots}")
+
+    def _pinned(self, stay: Stay, pin: Pin) -> Iterator[Violation]:
+        if stay.slots > pin.slots or (stay.slots < pin.slots and stay is not self.stays[-1]):
+            yield self._wrong_length("pin", stay, pin.slots, f"it is pinned for exactly {pin.slots}")
+
+    def _pins_not_kept(self, kept: set[Pin]) -> Iterator[Violation]:
+        for pin, slots in pins_in_force(self.plant, self.machine):
+            if pin not in kept:
+                run = State(RUN, pin.configuration)
+                where = f"slot {slots[0]}" if len(slots) == 1 else f"slots {slots[0]} to {slots[-1]}"
+                yield self._broken(
+                    "pin", (slots[0], slots[-1]), run, f"{run} is pinned to begin in {where}, but does not"
+                )
+
+    def _cleaning(self, start: State) -> Iterator[Violation]:
+        if self.machine.cleaning is None:
+            return
+        most = self.machine.cleaning.after
+        for stay, slots in self.run_since_cleaning(start):
+            if stay.state == RUN and slots > most:
+                first = _open_slot(stay, max(stay.slots - (slots - most), 0))
+                detail = f"{stay.held} brings the run time since a cleaning to {slots_text(slots)}; the most is {most}"
+                yield self._broken("cleaning", (first, stay.last), stay.held, detail, slots, most)
 
     def _runs_between_changeovers(self) -> Iterator[Violation]:
         start = self.start

@@ -1,15 +1,19 @@
 """The checker's rules for what machines and products share: resources, tools and stores."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 
-from lotsmith.model.plan.holdings import Holdings, Shared
+from lotsmith.model.plan.holdings import Holdings, Shared, subject_of
 from lotsmith.model.plan.ledger import Account, stretches
+from lotsmith.model.plan.overlaps import overlapping
+from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plan.violation import Violation
-from lotsmith.model.plant import Number, Plant, Store, Tool
-from lotsmith.model.plant.findings import listed
+from lotsmith.model.plant import CHANGEOVER, RUN, Number, Plant, Store, Tool
+from lotsmith.model.plant.clock import overlapped_slots
+from lotsmith.model.plant.findings import figure, listed
 
 
 def clashes(holdings: Holdings) -> Iterator[Violation]:
@@ -44,7 +48,26 @@ def _clash_text(shared: Shared, last: int, needed: Number, allowed: Number) -> s
         return f"{shared.attribute} {shared.name} is on {needed} machines at once until slot {last}, but {there}"
     if not allowed:
         return f"{shared.name} is needed until slot {last}, but is not available"
-    return f"{shared.name} is needed {needed} at a time until slot {last}, but has {allowed}"
+    return f"{shared.name} is needed {figure(needed)} at a time until slot {last}, but has {figure(allowed)}"
+
+
+def work_without_tools(plant: Plant, audits: Sequence[MachineAudit]) -> Iterator[Violation]:
+    """Each run with a tool that is away, and each changeover to one."""
+    for tool in (tool for tool in plant.tools if tool.away):
+        away = [slots for during in tool.away for slots in overlapped_slots(plant.time, during)]
+        for audit, slots in product(audits, away):
+            for segment in overlapping(audit.segments, slots[0], slots[-1]):
+                if segment.state in (RUN, CHANGEOVER) and segment.configuration in tool.configurations:
+                    detail = f"{segment.held} needs {tool.attribute} {tool.name}, which is away"
+                    yield Violation(
+                        "away",
+                        max(segment.first, slots[0]),
+                        f"{segment.machine}: {detail}",
+                        segment.machine,
+                        last=min(segment.last, slots[-1]),
+                        subject=subject_of(tool),
+                        detail=detail,
+                    )
 
 
 class StoreAudit:
@@ -64,7 +87,7 @@ class StoreAudit:
         space = Fraction(account.product.space, account.scale)
         finer = (space * self.scale).denominator
         self.scale *= finer
-        net = np.stack([account.net, account.net - account.output.cumsum()])[:, account.period_ends]
+        net = np.stack([account.net, account.unmade_net])[:, account.period_ends]
         on_hand = np.maximum(net, 0)
         weight = int(space * self.scale)
         if (int(self.taken.max()) + 1) * finer + (int(on_hand.max()) + 1) * weight >= 2**63:

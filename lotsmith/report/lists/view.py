@@ -60,7 +60,7 @@ class PlanView:
     def _marks(self) -> dict[tuple[str, int], list[str]]:
         marks = defaultdict(list)
         for machine, stays in self.evaluation.stays.items():
-            for run in runs_of(self.plant.machine_named[machine], stays):
+            for run in runs_of(self.plant, self.plant.machine_named[machine], stays):
                 if run.released:
                     marks[machine, run.stay.first].append("released")
         for change in self.replan.get("changes", ()):
