@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from lotsmith.explain.restrictions import closed_time, orders_due
-from lotsmith.model.ir.item import ItemIR, expand_product
+from lotsmith.model.ir.flows import expand_flows
+from lotsmith.model.ir.item import ItemIR, expand_items
 from lotsmith.model.plant import RUN, Configuration, Plant, State
 from lotsmith.model.plant.findings import figure, listed, locate, slots_text
 from lotsmith.model.plant.working_time import open_flags
@@ -43,7 +44,8 @@ class _Count:
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
         self.ends = np.array(plant.time.period_ends())
-        self.products: Mapping[str, ItemIR] = {p.name: expand_product(plant, p) for p in plant.products}
+        flows = (flow for machine in plant.machines for flow in expand_flows(plant, machine.name))
+        self.products: Mapping[str, ItemIR] = expand_items(plant, flows)
         self.open_so_far = {
             machine.name: np.frombuffer(open_flags(plant, machine), dtype=bool).cumsum()[self.ends - 1]
             for machine in plant.machines

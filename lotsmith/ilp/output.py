@@ -18,9 +18,10 @@ from lotsmith.ilp.machine_flow import MachineFlow
 from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.ilp.program import EQUAL
 from lotsmith.ilp.stock_cost import Counts
-from lotsmith.model.ir import IR, common_step
+from lotsmith.model.ir import IR
 from lotsmith.model.ir.arrays import Floats
 from lotsmith.model.ir.item import ItemIR
+from lotsmith.model.ir.steps import common_step
 from lotsmith.model.plant import Number
 from lotsmith.support.diagnostics import LotsmithError
 

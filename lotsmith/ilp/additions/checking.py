@@ -14,7 +14,8 @@ import numpy as np
 from lotsmith.ilp.additions.expressions import Constraint, Expression
 from lotsmith.ilp.additions.quantities import PlanValues, Quantity, Variable, step_of
 from lotsmith.ilp.program import AT_LEAST, AT_MOST
-from lotsmith.model.ir import IR, common_step
+from lotsmith.model.ir import IR
+from lotsmith.model.ir.steps import common_step
 from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.result import Level
 from lotsmith.model.plan.schedule import Schedule

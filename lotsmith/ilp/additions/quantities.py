@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from lotsmith.model.ir import IR, common_step
+from lotsmith.model.ir import IR
+from lotsmith.model.ir.steps import common_step
 from lotsmith.model.plan.checker import Verdict
 from lotsmith.model.plan.evaluation import Evaluation
 from lotsmith.model.plan.rules import PlannedChangeover

@@ -5,9 +5,8 @@ slot, to which runs add their flows. Resources and tools become capacities, whic
 could break is left out. The checker never reads the IR, so a fault in the expansion shows as a rejected plan.
 """
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -15,21 +14,22 @@ from functools import cached_property
 import numpy as np
 
 from lotsmith.model.ir.arrays import Flags, Integers
-from lotsmith.model.ir.binding import stores_that_can_fill
+from lotsmith.model.ir.binding import stores_that_can_fill, with_materials_that_matter
 from lotsmith.model.ir.changeovers import ChangeoverTables
 from lotsmith.model.ir.holds import Capacity
-from lotsmith.model.ir.item import ItemIR, expand_product
+from lotsmith.model.ir.item import ItemIR, expand_items
 from lotsmith.model.ir.machine import MachineIR
 from lotsmith.model.ir.machine_expansion import expand_machine
+from lotsmith.model.ir.steps import common_step
 from lotsmith.model.ir.stock import StockIR, expand_stock
-from lotsmith.model.plant import TERMS, Number, Plant, Store, Weights
+from lotsmith.model.plant import TERMS, Plant, Store, Weights
 
 
 @dataclass(frozen=True, eq=False)
 class IR:
     slots: int
     machines: tuple[MachineIR, ...]
-    items: Mapping[str, ItemIR]
+    items: Mapping[str, ItemIR]  # The products, and the materials that cost something or can run out.
     costed: Flags  # [T] The slots that end a period: only there is stock costed and limited.
     capacities: tuple[Capacity, ...]  # The resources, and then the tools.
     stores: tuple[Store, ...]
@@ -91,13 +91,12 @@ class IR:
 def expand(plant: Plant) -> IR:
     slots = plant.time.slots
     tables = ChangeoverTables(plant)
-    machines = tuple(expand_machine(plant, machine, tables) for machine in plant.machines)
+    machines = with_materials_that_matter(plant, [expand_machine(plant, each, tables) for each in plant.machines])
     can_fill = stores_that_can_fill(plant, machines)
     stores = tuple(store for store in plant.stores if store.name in can_fill)
-    items = {product.name: expand_product(plant, product, stores) for product in plant.products}
+    items = expand_items(plant, (flow for machine in machines for flow in machine.flows), stores)
     costed = np.zeros(slots, dtype=bool)
     costed[np.array(plant.time.period_ends()) - 1] = True
-    shortage_step = common_step(item.priority * item.unit for item in items.values())
     return IR(
         slots=slots,
         machines=machines,
@@ -107,28 +106,30 @@ def expand(plant: Plant) -> IR:
         stores=stores,
         levels=plant.objective,
         no_backorders=plant.no_backorders,
-        term_steps={
-            "backorders": shortage_step,
-            "uncovered": shortage_step,
-            "final_stock": common_step(item.unit for item in items.values()),
-            "holding_cost": common_step(item.holding_cost * item.unit for item in items.values()),
-            "changeover_cost": common_step({changeover.cost for changeover in plant.changeovers}),
-            "changeover_time": Fraction(1),
-            "idle_time": Fraction(1),
-            "plan_changes": Fraction(1),
-            "production_cost": common_step(
-                {
-                    (output.pack or output.rate) * output.unit_cost
-                    for machine in machines
-                    for output in machine.outputs
-                    if output.unit_cost
-                }
-            ),
-        },
+        term_steps=_term_steps(plant, machines, list(items.values())),
     )
 
 
-def common_step(numbers: Iterable[Number]) -> Fraction:
-    """The greatest number of which all are whole multiples; 0 if all are 0."""
-    numbers = list(numbers)
-    return Fraction(math.gcd(*(n.numerator for n in numbers)), math.lcm(*(n.denominator for n in numbers)))
+def _term_steps(plant: Plant, machines: Sequence[MachineIR], items: Sequence[ItemIR]) -> dict[str, Fraction]:
+    shortage_step = common_step(item.priority * item.unit for item in items)
+    order_step = common_step({order.priority for item in items for order in item.orders})
+    changeover_costs = {changeover.cost for changeover in plant.changeovers}
+    changeover_costs.update(machine.cleaning.cost for machine in plant.machines if machine.cleaning)
+    costly_outputs = (output for machine in machines for output in machine.outputs if output.unit_cost)
+    return {
+        "backorders": shortage_step,
+        "uncovered": shortage_step,
+        "final_stock": common_step(item.unit for item in items if not item.is_material),
+        "holding_cost": common_step(item.holding_cost * item.unit for item in items),
+        "changeover_cost": common_step(changeover_costs),
+        "changeover_time": Fraction(1),
+        "idle_time": Fraction(1),
+        "plan_changes": Fraction(1),
+        "production_cost": common_step(
+            {(each.pack or common_step((each.rate, each.scrap))) * each.unit_cost for each in costly_outputs}
+        ),
+        "expired": common_step(item.waste_cost * item.unit for item in items if item.waste_cost),
+        "batch_cost": common_step({configuration.batch_cost for configuration in plant.configurations}),
+        "lateness": order_step,
+        "late_orders": order_step,
+    }

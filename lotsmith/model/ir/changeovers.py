@@ -13,6 +13,7 @@ class Squares(NamedTuple):
     exists: Flags  # [K, K]
     slots: Integers  # [K, K]
     cost: Floats  # [K, K]
+    cleans: Flags  # [K, K]
     holds: Holds
 
 
@@ -24,7 +25,8 @@ class _Listed(NamedTuple):
     exists: Flags
     slots: Integers
     cost: Floats
-    uses: Flags  # [changeovers, resources]
+    cleans: Flags
+    uses: Integers  # [changeovers, resources]
 
 
 class ChangeoverTables:
@@ -48,17 +50,30 @@ class ChangeoverTables:
         return self._known[key]
 
     def _listed(self, changeovers: list[Changeover]) -> _Listed:
-        uses = np.zeros((len(changeovers), len(self.plant.resources)), dtype=bool)
-        for r, resource in enumerate(self.plant.resources):
-            uses[:, r] = [each.slots > 0 and resource.name in each.uses for each in changeovers]
         return _Listed(
             source=np.array([self._number[each.source] for each in changeovers], dtype=np.int64),
             target=np.array([self._number[each.target] for each in changeovers], dtype=np.int64),
             exists=np.array([not each.forbidden for each in changeovers], dtype=bool),
             slots=np.array([each.slots for each in changeovers], dtype=np.int64),
             cost=np.array([float(each.cost) for each in changeovers]),
-            uses=uses,
+            cleans=np.array([each.cleans for each in changeovers], dtype=bool),
+            uses=self._amounts(changeovers),
         )
+
+    def _amounts(self, changeovers: list[Changeover]) -> Integers:
+        """A large plant has very many changeovers, but few different sets of amounts, and small ones."""
+        resources = self.capacities[: len(self.plant.resources)]
+        distinct: dict[object, int] = {None: 0}
+        table = [[0] * len(resources)]
+        rows = []
+        for each in changeovers:
+            key = (each.uses, each.amounts) if each.slots else None
+            if key not in distinct:
+                distinct[key] = len(table)
+                table.append([each.holds.get(resource.name, 0) // resource.unit for resource in resources])
+            rows.append(distinct[key])
+        amounts = np.array(table, dtype=np.int64)
+        return amounts.astype(np.min_scalar_type(amounts.max(initial=0)))[np.array(rows, dtype=np.int64)]
 
     def _squares(self, names: tuple[str, ...], lists: list[_Listed]) -> Squares:
         """A later list overrides an earlier one."""
@@ -68,12 +83,14 @@ class ChangeoverTables:
         exists = np.zeros(shape, dtype=bool)
         slots = np.zeros(shape, dtype=np.int64)
         cost = np.zeros(shape)
-        uses = np.zeros((*shape, len(self.plant.resources)), dtype=bool)
+        cleans = np.zeros(shape, dtype=bool)
+        uses = np.zeros((*shape, len(self.plant.resources)), dtype=np.result_type(*(each.uses for each in lists)))
         for listed in lists:
             fits = (place[listed.source] >= 0) & (place[listed.target] >= 0)
             cells = place[listed.source[fits]], place[listed.target[fits]]
             exists[cells] = listed.exists[fits]
             slots[cells] = listed.slots[fits]
             cost[cells] = listed.cost[fits]
+            cleans[cells] = listed.cleans[fits]
             uses[cells] = listed.uses[fits]
-        return Squares(exists, slots, cost, expand_holds(self.plant, self.capacities, names, uses))
+        return Squares(exists, slots, cost, cleans, expand_holds(self.plant, self.capacities, names, uses))

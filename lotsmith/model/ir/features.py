@@ -18,6 +18,7 @@ import numpy as np
 
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.flows import ItemFlow
+from lotsmith.model.ir.item import ItemIR
 from lotsmith.model.ir.machine import NO_LIMIT, MachineIR
 from lotsmith.model.plant import EMPTY
 from lotsmith.support.diagnostics import LotsmithError
@@ -48,12 +49,20 @@ class Feature(Enum):
     PLAN_CHANGES = "the term plan_changes"
     NO_BACKORDERS = "`require no backorders`"
     ANY_START = "`start: any`"
-    CALENDAR_RULES = "a calendar of `require` or `forbid` rules"
+    CALENDAR_RULES = "a calendar of `require` or `forbid` rules, or a tool that is away"
     EXACT_STATES = "states of an exact length"
-    CONSUMPTION = "runs that consume items"
+    CONSUMPTION = "components and materials"
     LEAD_TIME = "lead times"
-    HOLDS_IN_STATES = "resources that are held outside changeovers"
-    HOLD_AMOUNTS = "holds of several units"
+    HOLDS_IN_STATES = "resources that runs or cleanings use"
+    HOLD_AMOUNTS = "unequal amounts of a resource"
+    RECEIPTS = "receipts"
+    STARTUP_SCRAP = "`startup_scrap`"
+    SHELF_LIFE = "`shelf_life`"
+    BATCH_COST = "the term batch_cost"
+    CLEANING = "`cleaning`"
+    PINS = "pins"
+    LATENESS = "the term lateness"
+    LATE_ORDERS = "the term late_orders"
 
 
 @dataclass(frozen=True)
@@ -97,6 +106,10 @@ def has_feature(ir: IR, feature: Feature) -> bool:
 
 def _flows(ir: IR) -> Iterator[ItemFlow]:
     return (flow for machine in ir.machines for flow in machine.flows)
+
+
+def _items(ir: IR) -> Iterator[ItemIR]:
+    return (ir.items[flow.item] for flow in _flows(ir))
 
 
 def _on_any_machine(test: Callable[[MachineIR], object]) -> Callable[[IR], bool]:
@@ -162,4 +175,12 @@ _TESTS: dict[Feature, Callable[[IR], object]] = {
     Feature.LEAD_TIME: lambda ir: any(flow.lag for flow in _flows(ir)),
     Feature.HOLDS_IN_STATES: _has_scarce_hold(lambda rows: rows["when"] >= 0),
     Feature.HOLD_AMOUNTS: _has_scarce_hold(lambda rows: rows["amount"] > 1),
+    Feature.RECEIPTS: lambda ir: any(item.scaled_received is not None for item in _items(ir)),
+    Feature.STARTUP_SCRAP: lambda ir: any(flow.scrap for flow in _flows(ir)),
+    Feature.SHELF_LIFE: lambda ir: any(item.shelf_life is not None for item in _items(ir)),
+    Feature.BATCH_COST: lambda ir: ir.weighs("batch_cost") and any(each.batch_cost.any() for each in ir.machines),
+    Feature.CLEANING: _on_any_machine(lambda machine: machine.cleaning),
+    Feature.PINS: _on_any_machine(lambda machine: machine.pins),
+    Feature.LATENESS: lambda ir: ir.weighs("lateness") and any(item.orders for item in _items(ir)),
+    Feature.LATE_ORDERS: lambda ir: ir.weighs("late_orders") and any(item.orders for item in _items(ir)),
 }

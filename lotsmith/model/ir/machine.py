@@ -1,6 +1,7 @@
 """One machine as arrays: its states, durations, transitions and a calendar.
 
-K is the number of configurations and S the number of kinds of state that each has: run, idle, then the plant's own.
+K is the number of configurations and S the number of kinds of state that each has: run, idle, then the plant's own,
+and last `clean` if any machine of the plant is cleaned. No step leads to it on a machine that is not.
 Where the machine can be empty, EMPTY is its last configuration, and only idles. Time is the machine's own: its T open
 slots, one after another, since a closed slot only pauses it. `open_slots` leads back to the plant's slots.
 
@@ -9,6 +10,7 @@ F is kept by blocks, since nearly all of its (K² + K)² entries are zero.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +37,30 @@ class Opening:
     spent: int = 0  # The slots of an opening run before slot 1, which count toward its packs.
     most: int = NO_LIMIT  # The most slots for which an opening run may go on, with those that it owes.
     owes_run: bool = False  # The machine must run before its next changeover.
+    past_scrap: bool = False  # An opening run that does not say how long it has lasted loses no start-up scrap.
+
+
+@dataclass(frozen=True, eq=False)
+class CleaningIR:
+    """The state `clean` is a kind like the plant's own, with its duration and steps. This is the rest of the rule."""
+
+    kind: int
+    most: int  # The most run slots since the last cleaning, at the end of any run slot.
+    since: int  # Those before slot 1. It may be above `most`, and then the machine is cleaned before it runs.
+    cost: float  # It counts in `changeover_cost` as the state begins. Its slots count in `changeover_time`.
+    changeovers: Flags  # [K, K] Those that count as a cleaning, even if they take no time.
+
+
+class PinIR(NamedTuple):
+    """The first run of a configuration to begin in the open slots `first` to `last` must exist, and last so long.
+
+    The horizon may cut it short. An opening run does not begin. If `first` is above `last`, there is no plan.
+    """
+
+    configuration: int
+    slots: int
+    first: int
+    last: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +84,14 @@ class MachineIR:
     flows: tuple[ItemFlow, ...]  # By configuration.
     holds: Holds
     max_batch: Integers  # [K] NO_LIMIT without one that can bind.
-    released: tuple[tuple[int, int], ...]  # The configuration and the slots of the first runs that it begins.
+    released: tuple[tuple[int, int], ...]  # The configuration and the slots of the first unpinned runs that it begins.
     runs_between_changeovers: bool
     previous: tuple[tuple[int, int | None], ...] | None  # For `plan_changes`. A configuration that is gone is -1.
     previous_until: int  # The open slots that the previous plan covers too.
+    batch_cost: Floats  # [K]
+    cleaning: CleaningIR | None
+    has_kind: Flags  # [S] False for `clean` on a machine that is not cleaned.
+    pins: tuple[PinIR, ...]  # By their first slot. Those of one configuration do not overlap.
 
     @cached_property
     def outputs(self) -> tuple[ItemFlow, ...]:
@@ -69,7 +99,7 @@ class MachineIR:
 
     @cached_property
     def inputs(self) -> tuple[ItemFlow, ...]:
-        return tuple(flow for flow in self.flows if flow.rate < 0)
+        return tuple(flow for flow in self.flows if flow.rate <= 0)
 
     def states_holding(self, capacity: int) -> tuple[Integers, Integers]:
         """The places in `states` that hold a capacity in their open slots, and the amount that each holds."""
@@ -89,12 +119,14 @@ class MachineIR:
 
     @cached_property
     def real_states(self) -> Flags:
-        """[states] False for the places that EMPTY would take as a run, or in a state of the plant's own."""
-        return np.array([state.configuration != EMPTY or state.kind in (IDLE, CHANGEOVER) for state in self.states])
+        """[states] False for the places that EMPTY would take other than idle, and for kinds that the machine lacks."""
+        real = np.array([state.configuration != EMPTY or state.kind in (IDLE, CHANGEOVER) for state in self.states])
+        real[self.own_state[:, ~self.has_kind]] = False
+        return real
 
     @cached_property
     def production_cost(self) -> Floats:
-        """[K] The cost of the units that a run slot makes."""
+        """[K] The cost of the good units that a run slot makes once its scrap is behind it, packs aside."""
         costs = [float(output.rate * output.unit_cost) for output in self.outputs]
         owners = [output.configuration for output in self.outputs]
         return np.bincount(owners, costs, len(self.configurations)).astype(float)

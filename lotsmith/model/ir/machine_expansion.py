@@ -1,15 +1,17 @@
 """Expands a machine's rules and patterns into the arrays of a `MachineIR`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from lotsmith.model.ir.arrays import Flags, Integers
 from lotsmith.model.ir.changeovers import ChangeoverTables
-from lotsmith.model.ir.flows import ItemFlow
-from lotsmith.model.ir.machine import IDLE_KIND, NO_LIMIT, RUN_KIND, MachineIR, Opening
-from lotsmith.model.plant import CHANGEOVER, EMPTY, Machine, Number, Pattern, Plant, Product
+from lotsmith.model.ir.flows import expand_flows
+from lotsmith.model.ir.holds import with_state_holds
+from lotsmith.model.ir.machine import IDLE_KIND, NO_LIMIT, RUN_KIND, CleaningIR, MachineIR, Opening, PinIR
+from lotsmith.model.plant import CHANGEOVER, CLEAN, EMPTY, RUN, Machine, Pattern, Plant, Range
 from lotsmith.model.plant.clock import overlapped_slots
+from lotsmith.model.plant.pins import pins_in_force
 from lotsmith.model.plant.working_time import open_flags
 
 
@@ -38,8 +40,8 @@ def expand_machine(plant: Plant, machine: Machine, tables: ChangeoverTables | No
     number = {name: k for k, name in enumerate(names)}
     matcher = _Matcher(names, plant.own_kinds)
     duration, exact = _durations(plant, machine, matcher)
-    exists, slots, cost, holds = (tables or ChangeoverTables(plant)).on(machine.name, names)
-    within, leaves, enters = _transitions(plant, matcher, exists, slots)
+    exists, slots, cost, cleans, holds = (tables or ChangeoverTables(plant)).on(machine.name, names)
+    within, leaves, enters = _transitions(plant, machine, matcher, exists, slots)
     page, own_allowed, changeover_allowed = _calendar(plant, machine, matcher, exists, slots)
     open_slots = np.flatnonzero(np.frombuffer(open_flags(plant, machine), dtype=bool))
     # Without any changeover, there are never two to run between.
@@ -65,13 +67,17 @@ def expand_machine(plant: Plant, machine: Machine, tables: ChangeoverTables | No
         own_allowed=own_allowed,
         changeover_allowed=changeover_allowed,
         open_slots=open_slots,
-        flows=tuple(_flows(plant, machine)),
-        holds=holds,
+        flows=tuple(expand_flows(plant, machine.name)),
+        holds=with_state_holds(holds, plant, machine),
         max_batch=_max_batches(plant, machine, len(names), len(open_slots), openings[0]),
         released=tuple((number[batch.configuration], batch.slots or 1) for batch in machine.released),
         runs_between_changeovers=runs_between_changeovers,
         previous=previous,
         previous_until=int(np.searchsorted(open_slots, machine.previous.until)) if machine.previous else 0,
+        batch_cost=np.array([float(plant.configuration_named[name].batch_cost) if name else 0.0 for name in names]),
+        cleaning=_cleaning(plant, machine, cleans),
+        has_kind=np.arange(len(plant.own_kinds)) < len(plant.kinds_on(machine.name)),
+        pins=tuple(_pins(plant, machine, number, open_slots)),
     )
 
 
@@ -84,23 +90,33 @@ def _durations(plant: Plant, machine: Machine, matcher: _Matcher) -> tuple[Integ
         matched = matcher.own(rule.pattern)
         duration[matched] = rule.slots
         exact[matched] = rule.exact
+    if machine.cleaning:
+        matched = matcher.own(Pattern(CLEAN))
+        duration[matched] = machine.cleaning.slots
+        exact[matched] = True
     return duration, exact
 
 
-def _flows(plant: Plant, machine: Machine) -> Iterator[ItemFlow]:
-    for k, configuration in enumerate(plant.configurations_on(machine.name)):
-        for name in configuration.makes:
-            product = plant.product_named[name]
-            rate = product.rate_at(machine.name)
-            yield ItemFlow(k, name, rate, product.unit_cost_at(machine.name), _binding_pack(product))
-
-
-def _binding_pack(product: Product) -> Number | None:
-    """A pack holds nothing back if every slot's output, on every machine, is a whole number of packs."""
-    if product.pack is None:
+def _cleaning(plant: Plant, machine: Machine, cleans: Flags) -> CleaningIR | None:
+    if machine.cleaning is None:
         return None
-    rates = (product.rate, *(rate for _, rate in product.rate_on))
-    return product.pack if any(rate % product.pack for rate in rates) else None
+    start = machine.start
+    is_cleaning = start is not None and start.kind == CLEAN
+    if start is not None and start.source is not None:
+        is_cleaning = plant.changeover_on(machine.name, start.source, start.configuration).cleans
+    return CleaningIR(
+        kind=plant.own_kinds.index(CLEAN),
+        most=machine.cleaning.after,
+        since=0 if is_cleaning else machine.since_cleaning,
+        cost=float(machine.cleaning.cost),
+        changeovers=cleans,
+    )
+
+
+def _pins(plant: Plant, machine: Machine, number: Mapping[str, int], open_slots: Integers) -> Iterator[PinIR]:
+    for pin, slots in pins_in_force(plant, machine):
+        first, stop = np.searchsorted(open_slots, (slots.start - 1, slots.stop - 1)).tolist()
+        yield PinIR(number[pin.configuration], pin.slots, first, stop - 1)
 
 
 def _max_batches(plant: Plant, machine: Machine, count: int, open_slots: int, opening: Opening) -> Integers:
@@ -114,7 +130,9 @@ def _max_batches(plant: Plant, machine: Machine, count: int, open_slots: int, op
     return limits
 
 
-def _transitions(plant: Plant, matcher: _Matcher, exists: Flags, slots: Integers) -> tuple[Flags, Flags, Flags]:
+def _transitions(
+    plant: Plant, machine: Machine, matcher: _Matcher, exists: Flags, slots: Integers
+) -> tuple[Flags, Flags, Flags]:
     count = len(matcher.names)
     kinds = len(matcher.kinds)
     within = np.zeros((count, kinds, kinds), dtype=bool)
@@ -122,6 +140,11 @@ def _transitions(plant: Plant, matcher: _Matcher, exists: Flags, slots: Integers
     within[:, RUN_KIND, IDLE_KIND] = within[:, IDLE_KIND, RUN_KIND] = True
     leaves[:, :, [RUN_KIND, IDLE_KIND]] = True
     enters = leaves.copy()
+    clean = kinds - 1
+    if machine.cleaning:
+        within[:, [RUN_KIND, IDLE_KIND], clean] = True
+        within[:, clean, [RUN_KIND, IDLE_KIND]] = True
+        leaves[:, :, clean] = True
     for rule in plant.transitions:
         before = matcher.own(rule.before)
         after = matcher.own(rule.after)
@@ -129,6 +152,9 @@ def _transitions(plant: Plant, matcher: _Matcher, exists: Flags, slots: Integers
         leaves[before[:, None, :] & matcher.changeovers(rule.after)[:, :, None]] = rule.allow
         enters[matcher.changeovers(rule.before)[:, :, None] & after[None, :, :]] = rule.allow
     enters[slots == 0, IDLE_KIND] = False
+    if plant.has_cleaning and not machine.cleaning:
+        within[:, clean] = within[:, :, clean] = False
+        leaves[:, :, clean] = enters[:, :, clean] = False
     if matcher.names[-1] == EMPTY:
         only_idle = np.arange(kinds) == IDLE_KIND
         within[-1] = False
@@ -144,16 +170,9 @@ def _calendar(
     own = [np.ones((len(matcher.names), len(matcher.kinds)), dtype=bool)]
     changeovers = [exists]
     pages = {own[0].tobytes() + exists.tobytes(): 0}
-    for rule in machine.calendar:
-        own_kept = matcher.own(rule.pattern)
-        changeovers_kept = matcher.changeovers(rule.pattern)
-        if rule.require:
-            changeovers_kept |= slots == 0
-        else:
-            own_kept = ~own_kept
-            changeovers_kept = ~changeovers_kept
+    for own_kept, changeovers_kept, during in _restrictions(plant, machine, matcher, slots):
         covered = np.zeros(plant.time.slots, dtype=bool)
-        for stretch in overlapped_slots(plant.time, rule.during):
+        for stretch in overlapped_slots(plant.time, during):
             covered[stretch.start - 1 : stretch.stop - 1] = True
         narrowed = np.arange(len(own))
         for old in np.unique(page[covered]):
@@ -165,6 +184,26 @@ def _calendar(
                 changeovers.append(changeovers_left)
         page[covered] = narrowed[page[covered]]
     return page, np.stack(own), np.stack(changeovers)
+
+
+def _restrictions(
+    plant: Plant, machine: Machine, matcher: _Matcher, slots: Integers
+) -> Iterator[tuple[Flags, Flags, Range]]:
+    """For each calendar rule and each time that a tool is away: the states and the changeovers that it leaves."""
+    for rule in machine.calendar:
+        own = matcher.own(rule.pattern)
+        changeovers = matcher.changeovers(rule.pattern)
+        if rule.require:
+            yield own, changeovers | (slots == 0), rule.during
+        else:
+            yield ~own, ~changeovers, rule.during
+    for tool in (tool for tool in plant.tools if tool.away):
+        needs_it = np.isin(matcher.names, tool.configurations)
+        runs = matcher.own(Pattern(RUN)) & needs_it[:, None]
+        # A changeover of no time is in no slot.
+        mounts = (slots > 0) & needs_it
+        for during in tool.away:
+            yield ~runs, ~mounts, during
 
 
 def _openings(
@@ -192,4 +231,5 @@ def _openings(
             most = max(longest - spent, 0)
     has_changed_over = source is not None or (machine.owes_run and kind != RUN_KIND)
     owes_run = runs_between_changeovers and has_changed_over and start.configuration != EMPTY
-    return (Opening(k, kind, source, min(owed, open_slots), owed > open_slots, spent, most, owes_run),)
+    past_scrap = kind == RUN_KIND and machine.elapsed is None
+    return (Opening(k, kind, source, min(owed, open_slots), owed > open_slots, spent, most, owes_run, past_scrap),)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir import common_step
 from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.steps import common_step
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.shop.configuration import Configuration, Place
 

@@ -9,10 +9,11 @@ Quantities are in the supply's unit.
 
 import numpy as np
 
-from lotsmith.model.ir import IR, common_step
+from lotsmith.model.ir import IR
 from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.machine import RUN_KIND
+from lotsmith.model.ir.steps import common_step
 from lotsmith.model.plant import Number, Weights
 from lotsmith.search.bounds.totals.linear import Draft
 from lotsmith.search.bounds.totals.machines import MachineColumns
