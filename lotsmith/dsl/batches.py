@@ -1,6 +1,8 @@
-"""Turns the size of a batch, given as a duration or in units, into the slots that it lasts on a machine."""
+"""Turns the size of a batch, given as a duration or in good units, into the slots that it lasts on a machine."""
 
+import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 from lotsmith.dsl.values import Amount
 from lotsmith.model.plant import Number, Product
@@ -9,28 +11,34 @@ from lotsmith.model.plant import Number, Product
 def slots_to_reach(batch: Amount, made: Sequence[Product], machine: str) -> int:
     """The shortest run in which every product reaches the units, rounded up to full packs."""
 
-    def slots(product: Product, rate: Number) -> int:
+    def slots(product: Product) -> int:
         pack = product.pack or 0
-        return _rounded_up(_rounded_up(batch.units, pack) * pack if pack > 0 else batch.units, rate)
+        units = -(-batch.units // pack) * pack if pack > 0 else batch.units
+        return math.ceil(_run_time(product, machine, units))
 
-    needed = (slots(each, rate) for each in made if batch.units and (rate := each.rate_at(machine)) > 0)
-    return max(1, batch.slots, *needed)
+    return max(1, batch.slots, *(slots(each) for each in _sound(made, machine) if batch.units))
 
 
 def slots_within(batch: Amount, made: Sequence[Product], machine: str) -> int:
     """How long a run may last if no product is to exceed the units, rounded down to full packs. It may be 0."""
 
-    def slots(product: Product, rate: Number) -> int:
+    def slots(product: Product) -> int:
         if (pack := product.pack or 0) <= 0:
-            return batch.units // rate
-        packs = batch.units // pack
+            return math.floor(_run_time(product, machine, batch.units))
+        if not (units := batch.units // pack * pack):
+            return 0
         # The slot that fills the last pack belongs to the run, unless it would fill one more.
-        filled = _rounded_up(packs * pack, rate)
-        return filled - (filled * rate // pack > packs)
+        filled = math.ceil(_run_time(product, machine, units))
+        return filled - (filled >= _run_time(product, machine, units + pack))
 
-    allowed = (slots(each, rate) for each in made if (rate := each.rate_at(machine)) > 0)
-    return min(allowed, default=1) if batch.units else batch.slots
+    return min(map(slots, _sound(made, machine)), default=1) if batch.units else batch.slots
 
 
-def _rounded_up(quantity: Number, step: Number) -> int:
-    return -(-quantity // step)
+def _run_time(product: Product, machine: str, good_units: Number) -> Fraction:
+    """In slots, not rounded."""
+    return (Fraction(good_units) / product.yield_ + product.startup_scrap) / product.rate_at(machine)
+
+
+def _sound(made: Sequence[Product], machine: str) -> list[Product]:
+    """The Plant will refuse the others."""
+    return [each for each in made if each.rate_at(machine) > 0 and each.yield_ > 0 and each.startup_scrap >= 0]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from lark import Token
 
 from lotsmith.dsl import literals
+from lotsmith.dsl.extras import read_extras
 from lotsmith.dsl.fields import Settings
 from lotsmith.dsl.source import Abandoned, Rejected, Source, branches, unreadable, where
 from lotsmith.dsl.table_statements import changeover_cells
@@ -20,7 +21,7 @@ from lotsmith.grammar import Node
 from lotsmith.model.plant import limits
 from lotsmith.model.plant.findings import listed, past_limit, suggest
 from lotsmith.model.plant.pairs import Fits, Pair
-from lotsmith.model.plant.parts import EMPTY, Changeover, Draft, Number, shown
+from lotsmith.model.plant.parts import EMPTY, Amounts, Changeover, Draft, Number, shown
 from lotsmith.model.plant.validation import unknown, unknown_configuration
 from lotsmith.support.diagnostics import Span
 
@@ -37,6 +38,8 @@ class _Effect(NamedTuple):
     uses: tuple[str, ...] = ()
     forbidden: bool = False
     complete: bool = True  # Not while a table has given only a cost.
+    amounts: Amounts = ()  # Any other resource in `uses` has the amount 1.
+    cleans: bool = False
 
 
 # What a rule makes of the effect that a pair had, if it had any.
@@ -92,7 +95,9 @@ class ChangeoverRules:
 
     def _changeover(self, pair: Pair, effect: _Effect, machine: str | None) -> Changeover:
         slots = literals.rounded_up(self.source, effect.seconds, effect.span, "a changeover of ")
-        way = Changeover(*pair, slots, effect.cost, effect.uses, effect.forbidden, machine)
+        way = Changeover(
+            *pair, slots, effect.cost, effect.uses, effect.forbidden, machine, effect.amounts, effect.cleans
+        )
         if effect.span:
             self.source.origins[way.subject] = effect.span
             if machine is not None:  # The Plant may make this the one that names no machine.
@@ -154,7 +159,9 @@ class ChangeoverRules:
         if cell.seconds is None:
             return (old or _Effect(cell.span, complete=False))._replace(cost=cell.cost or 0)
         cost = old.cost if old and cell.cost is None else cell.cost or 0
-        return self._replaced(_Effect(cell.span, cell.seconds, cost, old.uses if old else ()), old)
+        kept = old or _Effect(None)
+        timed = _Effect(cell.span, cell.seconds, cost, kept.uses, amounts=kept.amounts, cleans=kept.cleans)
+        return self._replaced(timed, old)
 
     def _replaced(self, effect: _Effect, old: _Effect | None) -> _Effect:
         if old and old.forbidden and not effect.forbidden:
@@ -196,30 +203,8 @@ class ChangeoverRules:
         time, *extras = value
         if time == "forbidden":
             return _Effect(span, forbidden=True)
-        cost: Node | None = None
-        uses: list[str] = []
-        for before, extra in zip(value, extras, strict=False):
-            if isinstance(extra, Node) and extra.data == "cost":
-                if cost:
-                    raise self.source.twice(extra, "the cost", cost)
-                cost = extra
-            elif isinstance(extra, Node):
-                uses.append(self._resource(extra.children[1]))
-            elif isinstance(before, Token) or before.data == "uses":
-                uses.append(self._resource(extra))
-            else:
-                raise self.source.error("E002", extra, f"expected 'cost' or 'uses', but found '{extra}'")
-        if (amount := literals.number(self.source, cost.children[1]) if cost else 0) < 0:
-            raise self.source.error("E020", cost, "a cost cannot be negative")
-        return _Effect(span, literals.seconds(self.source, time), amount, tuple(dict.fromkeys(uses)))
-
-    def _resource(self, token: Token) -> str:
-        name = literals.name(self.source, token)
-        known = [resource.name for resource in self.plant.resources]
-        if name not in known:
-            hint = suggest(name, known) or f"declare it: resource {literals.written(name)} {{ units: 1 }}"
-            raise self.source.error("E012", token, f"unknown resource '{name}'", hint)
-        return name
+        cost, uses, amounts, cleans = read_extras(self.source, extras)
+        return _Effect(span, literals.seconds(self.source, time), cost, uses, amounts=amounts, cleans=cleans)
 
     def _selected(self, selector: Node) -> list[Pair]:
         if selector.data == "by_name":
@@ -275,4 +260,14 @@ def _added(effect: _Effect, old: _Effect | None) -> _Effect:
     if old is None or old.forbidden:
         return old or effect
     uses = old.uses + tuple(name for name in effect.uses if name not in old.uses)
-    return _Effect(effect.span, old.seconds + effect.seconds, old.cost + effect.cost, uses)
+    amounts = dict(old.amounts)
+    for name, amount in effect.amounts:
+        amounts[name] = amounts.get(name, int(name in old.uses)) + amount
+    return _Effect(
+        effect.span,
+        old.seconds + effect.seconds,
+        old.cost + effect.cost,
+        uses,
+        amounts=tuple(amounts.items()),
+        cleans=old.cleans or effect.cleans,
+    )

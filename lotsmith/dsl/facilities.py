@@ -7,9 +7,9 @@ from lotsmith.dsl import fields
 from lotsmith.dsl.fields import Settings, read_fields, value_of
 from lotsmith.dsl.ranges import read_closure, read_range
 from lotsmith.dsl.source import Rejected, Source, branches, unreadable
-from lotsmith.dsl.values import AttributeValue, attribute_value, count, declared_attribute
+from lotsmith.dsl.values import AttributeValue, attribute_value, count, declared_attribute, quantity
 from lotsmith.grammar import Node
-from lotsmith.model.plant import Calendar, CalendarLine, Resource, ResourceLimit, SlotRange, Store, Tool
+from lotsmith.model.plant import Calendar, CalendarLine, Range, Resource, ResourceLimit, SlotRange, Store, Tool
 from lotsmith.model.plant.findings import listed, suggest
 
 
@@ -38,7 +38,7 @@ def read_resource(source: Source, name: str, block: Node) -> Resource:
         source.mark(("resource", name, "limits", len(limits), "during"), during)
         source.remark(keyword, "At most this many units in each slot that overlaps the range.")
         with suppress(Rejected):
-            limits.append(ResourceLimit(count(source, units), read_closure(source, during)))
+            limits.append(ResourceLimit(quantity(source, units), read_closure(source, during)))
     return Resource(name, value_of(settings, "units", 1), value_of(settings, "calendar"), tuple(limits))
 
 
@@ -78,6 +78,7 @@ def _tools_of(source: Source, statement: Node, attribute: str, settings: Mapping
     for value, (first, *_) in users.items():
         source.mark(("tool", attribute, names[value], "first"), settings[first][attribute].span)
     copies: dict[str, int] = {}
+    away: dict[str, list[Range]] = {value: [] for value in users}
     for entry in branches(statement):
         with suppress(Rejected):
             value = attribute_value(source, place := entry.children[0])
@@ -87,6 +88,12 @@ def _tools_of(source: Source, statement: Node, attribute: str, settings: Mapping
                 )
                 raise source.error("E012", place, f"no configuration has the {attribute} '{value.spelling}'", hint)
             subject = "tool", attribute, names[value]
+            if entry.data == "absence":
+                _, keyword, during = entry.children
+                source.mark((*subject, "away", len(away[value])), during)
+                source.remark(keyword, "No machine runs with this tool, or changes over to it, in that range.")
+                away[value].append(read_closure(source, during))
+                continue
             if value in copies:
                 raise source.twice(place, f"'{value.spelling}'", source.origins[subject])
             source.mark(subject, entry)
@@ -94,4 +101,6 @@ def _tools_of(source: Source, statement: Node, attribute: str, settings: Mapping
     if not users and not source.errors:
         message = f"no configuration has the attribute '{attribute}', so there are no such tools"
         source.say("warning", "W015", statement.children[1], message, f"give the products a field '{attribute}'")
-    return [Tool(attribute, names[value], tuple(users[value]), copies.get(value, 1)) for value in users]
+    return [
+        Tool(attribute, names[value], tuple(users[value]), copies.get(value, 1), tuple(away[value])) for value in users
+    ]

@@ -1,4 +1,4 @@
-"""The fields of each block: what they mean, and which reader in `values` each has.
+"""The fields of each block: what they mean, and which reader each has.
 
 A block's fields are gathered in `Settings`, which tables fill too. The key of a plain field or an attribute is its
 name. The key of `rate on Large` is `OnMachine("rate", "Large")`. The value of `machine` is a tuple of names, and that
@@ -51,26 +51,43 @@ MOUNTING = {
         values.max_batch, "The longest run, as a duration or in units. Default: no limit.", by_machine=True
     ),
     "machine": Field(values.machines, "The machines that it can be made on. Default: the only machine."),
+    "uses": Field(values.amounts, "The resources that a run holds, such as 0.5 operator.", by_machine=True),
+    "batch_cost": Field(values.plain_number, "The cost of each run that begins. Default: 0."),
+}
+_KEEPING = {
+    "holding_cost": Field(
+        values.plain_number, "The cost of a unit on hand at the end of a slot or period. Default: 0."
+    ),
+    "shelf_life": Field(literals.whole_slots_within, "How long stock can serve after it arrives. Default: it keeps."),
+    "waste_cost": Field(values.plain_number, "The cost of a unit that expires. Default: 1."),
 }
 PRODUCT = {
     "rate": Field(literals.rate, "Output while running, such as 6 per slot or 2 per 47 s.", by_machine=True),
     "buffer": Field(values.quantity, "The most stock on hand that a run may lead to. Default: no limit."),
-    "stock": Field(values.quantity, "Opening stock, negative for a backlog. Default: 0."),
+    "stock": Field(values.stock, "Opening stock, negative for a backlog, or by age: 300 aged 2 d, 200. Default: 0."),
     "coverage": Field(values.coverage, "The stock to aim for: a duration of future demand, or units. Default: none."),
     "demand": Field(values.demand, "A rate, or a list with a quantity for each slot or period. Default: none."),
     "priority": Field(values.plain_number, "Multiplies the product's backorders and uncovered. Default: 1."),
-    "holding_cost": Field(
-        values.plain_number, "The cost of a unit on hand at the end of a slot or period. Default: 0."
-    ),
+    **_KEEPING,
     "unit_cost": Field(values.plain_number, "The cost of a unit that reaches stock. Default: 0.", by_machine=True),
     "store": Field(values.name, "The store whose capacity its stock shares. Default: none."),
     "space": Field(values.plain_number, "How much of its store's capacity a unit takes. Default: 1."),
     "pack": Field(values.quantity, "Only full packs of this many units reach stock. Default: none."),
+    "consumes": Field(values.amounts, "The components of each unit that is made, such as 2 Shell, 0.4 Resin."),
+    "lead_time": Field(literals.slots, "The time from a run until its output is in stock. Default: none."),
+    "yield": Field(values.share, "The share of the output that is good, such as 96%. Default: 100%."),
+    "startup_scrap": Field(values.quantity, "The units that each run makes before any is good. Default: 0."),
     **MOUNTING,
+}
+MATERIAL = {"stock": Field(values.stock, "Opening stock, or by age: 300 aged 2 d, 200. Default: 0."), **_KEEPING}
+RECEIPT = {
+    "item": Field(values.name, "The material or product that arrives."),
+    "quantity": Field(values.quantity, "How much arrives."),
+    "at": Field(values.arrival_time, "When it arrives: a date and time, a date for that day's end, or so many slots."),
 }
 CONFIGURATION = {"makes": Field(values.names, "The products that it makes at once."), **MOUNTING}
 RESOURCE = {
-    "units": Field(values.quantity, "How many changeovers can hold it at a time. Default: 1."),
+    "units": Field(values.quantity, "How much of it runs, changeovers and cleanings can hold at a time. Default: 1."),
     "calendar": Field(values.name, "It has no units while this calendar is closed. Default: always open."),
 }
 STORE = {"capacity": Field(values.quantity, "The space that the stock of its products may take together.")}
@@ -81,6 +98,7 @@ ORDER = {
         values.due_time, "When it must be on hand: a date and time, a date for that day's end, or a number of slots."
     ),
     "customer": Field(values.name, "Who ordered it."),
+    "priority": Field(values.plain_number, "Its weight in lateness and late_orders. Default: the product's."),
 }
 ATTRIBUTE = Field(values.attribute_value, "An attribute, for changeover rules to select by, or to name a tool.")
 
@@ -127,11 +145,11 @@ def _takes_machine(source: Source, entry: Node, key: Any, fields: Mapping[str, F
 
 
 def _advice(block: Node, key: str, fields: Mapping[str, Field]) -> str:
-    if block.data in ("time", "resource", "store", "order"):
+    if block.data in ("time", "resource", "store", "order", "material", "receipt"):
         return suggest(key, fields) or f"it has {listed(list(fields))}"
     if key in PRODUCT or key in CONFIGURATION:
         return f"it belongs in a {'product' if key in PRODUCT else 'configuration'}"
-    if key == "released":
+    if key in ("released", "cleaning", "since_cleaning"):
         return "it belongs in a machine"
     if key in ("calendar", "capacity"):
         return f"it belongs in a {'machine or a resource' if key == 'calendar' else 'store'}"

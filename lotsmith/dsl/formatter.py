@@ -158,7 +158,7 @@ def _spaced(entry: _Entry) -> Iterator[tuple[str, "Token | _Block"]]:
     before: list[Token | _Block] = []
     for piece in entry.pieces:
         signed = before[-1:] in (["-"], ["+"]) and not objective and not (before[-2:] == [":", "+"] and len(before) > 3)
-        tight = not before or signed or before[-1] == "(" or piece in (":", ",", "(", ")")
+        tight = not before or signed or before[-1] == "(" or piece in (":", ",", "(", ")", "%")
         yield "" if tight else " ", piece
         before.append(piece)
 

@@ -1,13 +1,15 @@
-"""Reads the `machine` blocks (starts, closures, rules and released batches), `states` and `transitions`."""
+"""Reads the `machine` blocks (starts, closures, rules, batches and cleaning), `states` and `transitions`."""
 
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 
 from lotsmith.dsl import literals
 from lotsmith.dsl.batches import slots_to_reach
+from lotsmith.dsl.extras import read_extras
 from lotsmith.dsl.ranges import read_closure, read_range
 from lotsmith.dsl.source import Rejected, Source, branches, unreadable
-from lotsmith.dsl.values import amount
+from lotsmith.dsl.values import amount, earliest_time
 from lotsmith.grammar import Node
 from lotsmith.model.plant import (
     CHANGEOVER,
@@ -15,8 +17,11 @@ from lotsmith.model.plant import (
     IDLE,
     Batch,
     CalendarRule,
+    Cleaning,
     Machine,
     Pattern,
+    Pin,
+    Product,
     Range,
     State,
     StateRule,
@@ -24,11 +29,12 @@ from lotsmith.model.plant import (
     TransitionRule,
 )
 from lotsmith.model.plant.findings import slots_text
+from lotsmith.model.plant.limits import MAX_DURATION_SLOTS
 from lotsmith.model.plant.parts import Draft
 from lotsmith.model.plant.text import duration_text
 
 
-def _pattern(source: Source, node: Node, subject: Subject) -> Pattern:
+def read_pattern(source: Source, node: Node, subject: Subject) -> Pattern:
     token, *arguments = [child for child in node.children if child.type != "RPAR"]
     kind = literals.name(source, token)
     if arguments and len(arguments) != 1 + (kind == CHANGEOVER):
@@ -59,7 +65,7 @@ def read_states(source: Source, blocks: Iterable[Node]) -> tuple[StateRule, ...]
             with suppress(Rejected):
                 slots = literals.slots(source, duration)
             with suppress(Rejected):
-                rules.append(StateRule(_pattern(source, pattern, (*subject, "pattern")), slots, bound == "exactly"))
+                rules.append(StateRule(read_pattern(source, pattern, (*subject, "pattern")), slots, bound == "exactly"))
     return tuple(rules)
 
 
@@ -70,8 +76,8 @@ def read_transitions(source: Source, blocks: Iterable[Node]) -> tuple[Transition
         subject = "transitions", len(rules)
         source.mark(subject, rule)
         with suppress(Rejected):
-            before = _pattern(source, first, (*subject, "before"))
-            after = _pattern(source, second, (*subject, "after"))
+            before = read_pattern(source, first, (*subject, "before"))
+            after = read_pattern(source, second, (*subject, "after"))
             rules.append(TransitionRule(verb == "allow", before, after))
     return tuple(rules)
 
@@ -93,9 +99,10 @@ def read_machine(source: Source, name: str, block: Node, plant: Draft) -> Machin
             may_end = any(branches(openings[0], "may_end"))
             for node in branches(openings[0], "opening_batch"):
                 source.mark(("machine", name, "opening_batch"), node)
-                opening_batch = _batch_slots(
-                    source, node.children[1], plant, start.configuration if start else "", name
-                )
+                made = _made_by(plant, start.configuration if start else "")
+                if elapsed is None:  # The run's scrap is behind it.
+                    made = [replace(product, startup_scrap=0) for product in made]
+                opening_batch = _batch_slots(source, node.children[1], made, name)
     elif not unreadable(block):
         hint = "add the state just before slot 1, such as 'start: idle(A)', or 'start: any'"
         source.error("E010", block.children[1], f"machine '{name}' has no start", hint)
@@ -106,7 +113,7 @@ def read_machine(source: Source, name: str, block: Node, plant: Draft) -> Machin
         source.mark(subject, rule)
         source.mark((*subject, "during"), during)
         with suppress(Rejected):
-            pattern = _pattern(source, states, (*subject, "pattern"))
+            pattern = read_pattern(source, states, (*subject, "pattern"))
             calendar.append(CalendarRule(verb == "require", pattern, read_range(source, during)))
     closed: list[Range] = []
     for closure in branches(block, "closure"):
@@ -125,34 +132,97 @@ def read_machine(source: Source, name: str, block: Node, plant: Draft) -> Machin
         opening_batch,
         owes_run,
         may_end=may_end,
+        cleaning=_cleaning(source, name, block),
+        since_cleaning=_since_cleaning(source, name, block),
+        pins=_pins(source, name, block, plant),
     )
 
 
-def _released(source: Source, machine: str, block: Node, plant: Draft) -> tuple[Batch, ...]:
-    stated = list(branches(block, "released"))
+def _only(source: Source, block: Node, kind: str) -> Node | None:
+    """The line of a kind that a machine may have once."""
+    stated = list(branches(block, kind))
     for repeated in stated[1:]:
-        source.twice(repeated.children[0], "'released'", stated[0])
-    if not stated:
+        source.twice(repeated.children[0], f"'{repeated.children[0]}'", stated[0])
+    return stated[0] if stated else None
+
+
+def _cleaning(source: Source, machine: str, block: Node) -> Cleaning | None:
+    stand_in = Cleaning(1, MAX_DURATION_SLOTS)  # After an error, so that the state `clean` is not missed.
+    if not (node := _only(source, block, "cleaning")):
+        return stand_in if any(text.startswith("cleaning") for text in unreadable(block)) else None
+    keyword, lasts, after, *written = node.children
+    subject = "machine", machine, "cleaning"
+    source.remark(keyword, "How long a cleaning takes, and the most run time from one to the next.")
+    source.mark(subject, node)
+    source.mark((*subject, "slots"), lasts)
+    source.mark((*subject, "after"), after)
+    with suppress(Rejected):
+        extras = read_extras(source, written)
+        if extras.cleans:
+            raise source.error("E002", node, "only a changeover takes 'cleans'", "leave it out")
+        uses = dict.fromkeys(extras.uses, 1) | dict(extras.amounts)
+        cleaning = Cleaning(
+            literals.slots(source, lasts), literals.whole_slots_within(source, after), extras.cost, tuple(uses.items())
+        )
+        return cleaning if source.timed else stand_in
+    return stand_in
+
+
+def _since_cleaning(source: Source, machine: str, block: Node) -> int:
+    if node := _only(source, block, "since_cleaning"):
+        keyword, duration = node.children
+        source.remark(keyword, "The run time since the last cleaning, with that of the opening run. Default: 0.")
+        source.mark(("machine", machine, "since_cleaning"), node)
+        with suppress(Rejected):
+            return literals.slots(source, duration)
+    return 0
+
+
+def _pins(source: Source, machine: str, block: Node, plant: Draft) -> tuple[Pin, ...]:
+    pins: list[Pin] = []
+    for node in branches(block, "pin"):
+        keyword, token, size, preposition, when = node.children
+        subject = "machine", machine, "pins", len(pins)
+        name = literals.name(source, token)
+        source.remark(keyword, "A run of exactly this length begins at that time, or in that range.")
+        source.mark(subject, node)
+        source.mark((*subject, "configuration"), token)
+        source.mark((*subject, str(preposition)), when)
+        with suppress(Rejected):
+            slots = _batch_slots(source, size, _made_by(plant, name), machine, "pinned")
+            if preposition == "at":
+                pin = Pin(name, slots, at=earliest_time(source, when))
+            else:
+                pin = Pin(name, slots, during=read_closure(source, when))
+            pins += [pin] * source.timed
+    return tuple(pins)
+
+
+def _released(source: Source, machine: str, block: Node, plant: Draft) -> tuple[Batch, ...]:
+    if not (stated := _only(source, block, "released")):
         return ()
-    source.remark(stated[0].children[0], "The first runs that the machine begins, in this order and exactly so long.")
+    source.remark(stated.children[0], "The first runs that the machine begins, in this order and exactly so long.")
     batches: list[Batch] = []
-    for node in branches(stated[0]):
+    for node in branches(stated):
         token, size = node.children
         subject = ("machine", machine, "released", len(batches))
         name = literals.name(source, token)
         source.mark(subject, node)
         source.mark((*subject, "configuration"), token)
         with suppress(Rejected):
-            batches.append(Batch(name, _batch_slots(source, size, plant, name, machine)))
+            batches.append(Batch(name, _batch_slots(source, size, _made_by(plant, name), machine)))
     return tuple(batches)
 
 
-def _batch_slots(source: Source, size: Node, plant: Draft, configuration: str, machine: str) -> int:
+def _made_by(plant: Draft, configuration: str) -> list[Product]:
+    mounted = plant.configuration_named.get(configuration)
+    return [plant.product_named[name] for name in (mounted.makes if mounted else ()) if name in plant.product_named]
+
+
+def _batch_slots(source: Source, size: Node, made: list[Product], machine: str, kind: str = "released") -> int:
     batch = amount(source, size)
     if not batch.slots and not batch.units:
-        raise source.error("E020", size, "a released batch must be above 0")
-    mounted = plant.configuration_named.get(configuration)
-    made = [plant.product_named[name] for name in (mounted.makes if mounted else ()) if name in plant.product_named]
+        raise source.error("E020", size, f"a {kind} batch must be above 0")
     return slots_to_reach(batch, made, machine)
 
 
@@ -175,7 +245,7 @@ def _opening(source: Source, node: Node, subject: Subject) -> tuple[State | None
     source.mark(subject, node)
     if not isinstance(state, Node):
         return None, None
-    pattern = Pattern(IDLE, EMPTY) if state.children == ["empty"] else _pattern(source, state, subject)
+    pattern = Pattern(IDLE, EMPTY) if state.children == ["empty"] else read_pattern(source, state, subject)
     source.mark(subject, node)
     if pattern.configuration is None:
         hint = "such as idle(A) or changeover(A, B); or 'empty' for nothing; or 'any' to leave the choice open"

@@ -11,13 +11,17 @@ from lotsmith.model.plant.findings import listed, suggest
 TERM_MEANINGS = {
     "backorders": "Priority × backlog, summed over products and periods.",
     "uncovered": "Priority × the stock missing from the coverage target, summed over products and periods.",
-    "final_stock": "Stock on hand at the end of the horizon.",
+    "final_stock": "Products on hand or on their way at the end of the horizon.",
     "holding_cost": "Holding cost × stock on hand, summed over products and periods.",
-    "changeover_cost": "The cost of the changeovers that begin within the horizon.",
-    "changeover_time": "Slots spent in changeovers.",
+    "changeover_cost": "The cost of the changeovers and cleanings that begin within the horizon.",
+    "changeover_time": "Slots spent in changeovers and cleanings.",
     "idle_time": "Slots spent idle.",
     "plan_changes": "In a replan, the batches that are added, dropped or resized. In a solve it is 0.",
     "production_cost": "Unit cost × output, summed over products and machines.",
+    "expired": "Waste cost × the stock that is thrown away at the end of its shelf life.",
+    "batch_cost": "The cost of the runs that begin within the horizon.",
+    "lateness": "Priority × the slots at whose end an order is due and not complete, summed over orders.",
+    "late_orders": "The priorities of the orders that are late.",
 }
 
 

@@ -1,8 +1,9 @@
 """Reads the `order` blocks and `orders from` statements, and counts the orders in their products' demand."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from lark import Token
 
@@ -11,11 +12,14 @@ from lotsmith.dsl import fields, literals
 from lotsmith.dsl.source import Abandoned, Rejected, Source
 from lotsmith.dsl.table_statements import content_of, demand_request
 from lotsmith.grammar import Node
-from lotsmith.model.plant import Order
+from lotsmith.model.plant import Order, Subject
 from lotsmith.model.plant.findings import listed
 from lotsmith.model.plant.orders import products_with_orders
 from lotsmith.model.plant.parts import Draft
 from lotsmith.model.plant.size import order_size_faults
+
+_OPTIONAL = "customer", "priority"
+_EXAMPLE = 'order "4711" { product: A; quantity: 480; due: 2026-03-04 14:00 }'
 
 
 def with_orders(source: Source, statements: Iterable[Node], plant: Draft) -> Draft:
@@ -25,7 +29,8 @@ def with_orders(source: Source, statements: Iterable[Node], plant: Draft) -> Dra
         source.mark(("orders",), statement.children[0])
         with suppress(Rejected):
             if statement.data == "order":
-                orders.append(_block(source, statement, len(orders)))
+                subject = "orders", len(orders)
+                orders.append(Order(**numbered_block(source, statement, subject, fields.ORDER, _EXAMPLE)))
             else:
                 table = tables.read_orders(demand_request(source, statement), source.time, plant.product_named)
                 orders += content_of(source, table)
@@ -37,16 +42,18 @@ def with_orders(source: Source, statements: Iterable[Node], plant: Draft) -> Dra
     return replace(plant, products=products_with_orders(plant, orders), orders=tuple(orders))
 
 
-def _block(source: Source, block: Node, index: int) -> Order:
+def numbered_block(
+    source: Source, block: Node, subject: Subject, allowed: Mapping[str, fields.Field], example: str
+) -> dict[str, Any]:
+    """The fields of an order or a receipt, with its number."""
     keyword, *rest = block.children
-    settings = fields.read_fields(source, block, fields.ORDER)
-    if missing := [key for key in ("product", "quantity", "due") if key not in settings]:
-        hint = 'as in: order "4711" { product: A; quantity: 480; due: 2026-03-04 14:00 }'
-        raise source.error("E010", keyword, f"the order has no {listed(missing, 'or')}", hint)
+    settings = fields.read_fields(source, block, allowed)
+    if missing := [key for key in allowed if key not in settings and key not in _OPTIONAL]:
+        raise source.error("E010", keyword, f"the {keyword} has no {listed(missing, 'or')}", f"as in: {example}")
     if any(setting.value is None for setting in settings.values()):
         raise Rejected
-    source.mark(("orders", index), keyword)
+    source.mark(subject, keyword)
     for key, setting in settings.items():
-        source.mark(("orders", index, str(key)), setting.span)
+        source.mark((*subject, str(key)), setting.span)
     numbers = (literals.unquoted(each) for each in rest if isinstance(each, Token) and each.type != "STRAY")
-    return Order(**{str(key): setting.value for key, setting in settings.items()}, number=next(numbers, None))
+    return {str(key): setting.value for key, setting in settings.items()} | {"number": next(numbers, None)}

@@ -1,6 +1,6 @@
 """Builds products and their configurations from the settings that blocks, tables and defaults give.
 
-A product's own fields beat the defaults. The machines, the limits on a batch and the attributes belong to the
+A product's own fields beat the defaults. The machines, the attributes and all that is said of a batch belong to the
 configuration, which may take them from its products.
 """
 
@@ -12,12 +12,18 @@ from lotsmith.dsl import fields, literals
 from lotsmith.dsl.batches import slots_to_reach, slots_within
 from lotsmith.dsl.fields import OnMachine, Settings, value_of
 from lotsmith.dsl.source import Source
-from lotsmith.dsl.values import Amount, Demand, Setting
-from lotsmith.model.plant import Configuration, Product
+from lotsmith.dsl.values import Amount, Demand, Lots, Setting
+from lotsmith.model.plant import Amounts, Configuration, Product, Subject
 from lotsmith.model.plant.findings import listed, listed_names
 from lotsmith.support.diagnostics import Span
 
-_SUBJECTS = {"coverage": ("coverage_slots", "coverage_units", "coverage_calendar"), "demand": ("demand", "demand_rate")}
+_SUBJECTS = {
+    "coverage": ("coverage_slots", "coverage_units", "coverage_calendar"),
+    "demand": ("demand", "demand_rate"),
+    "yield": ("yield_",),
+}
+# A Product has these under the same name, and as they are read.
+_PLAIN_FIELDS = ("buffer", "priority", "unit_cost", "store", "space", "pack", "lead_time", "startup_scrap")
 
 
 @dataclass
@@ -88,12 +94,35 @@ def build_product(
         demand_by_period=demand.by_period,
         rate_on=tuple((name, rate.value) for name, rate in rates.items() if rate.value is not None),
         unit_cost_on=tuple((name, cost.value) for name, cost in costs.items() if cost.value is not None),
-        **{
-            key: value
-            for key in ("buffer", "stock", "priority", "holding_cost", "unit_cost", "store", "space", "pack")
-            if (value := value_of(settings, key)) is not None
-        },
+        consumes=_amounts(source, (*subject, "consumes"), settings.get("consumes")),
+        yield_=value_of(settings, "yield", 1),
+        **stock_fields(source, subject, settings),
+        **{key: value for key in _PLAIN_FIELDS if (value := value_of(settings, key)) is not None},
     )
+
+
+def stock_fields(source: Source, subject: Subject, settings: Settings) -> dict[str, Any]:
+    """The fields that a Product and a Material have in common."""
+    found = {key: value for key in fields.MATERIAL if (value := value_of(settings, key)) is not None}
+    if isinstance(lots := found.get("stock"), Lots):
+        source.mark((*subject, "aged"), settings["stock"].span)
+        found |= {"stock": lots.total, "aged": lots.aged}
+    if "shelf_life" in settings and "shelf_life" not in found:
+        source.muted.add("E038")
+    return found
+
+
+def _amounts(source: Source, subject: Subject, setting: Setting | None) -> Amounts:
+    entries = (setting and setting.value) or ()
+    for entry in entries:
+        source.mark((*subject, entry.name), entry.span)
+    return tuple((entry.name, entry.amount) for entry in entries)
+
+
+def _held(source: Source, subject: Subject, setting: Setting | None) -> Amounts:
+    """`uses: 0 operator` holds nothing. That is how a product or a machine is taken out of a wider rule."""
+    amounts = _amounts(source, subject, setting)
+    return tuple((name, amount) for name, amount in amounts if amount or ("resource", name) not in source.origins)
 
 
 def mountings(
@@ -153,7 +182,19 @@ def build_configuration(
     made = [products[name] for name in makes if name in products]
     least, least_on = _batch_slots(source, subject, settings, "min_batch", made, machines)
     most, most_on = _batch_slots(source, subject, settings, "max_batch", made, machines)
-    return Configuration(entry.name, makes, machines, least or 1, least_on, most, most_on)
+    uses_on = _by_machine(source, subject, settings, "uses")
+    return Configuration(
+        entry.name,
+        makes,
+        machines,
+        least or 1,
+        least_on,
+        most,
+        most_on,
+        uses=_held(source, (*subject, "uses"), settings.get("uses")),
+        uses_on=tuple((name, _held(source, (*subject, "uses_on", name), held)) for name, held in uses_on.items()),
+        batch_cost=value_of(settings, "batch_cost", 0),
+    )
 
 
 def _batch_slots(

@@ -76,7 +76,7 @@ def read_range(source: Source, node: Node, last_date_included: bool = False) -> 
 
 
 def read_closure(source: Source, node: Node) -> Range:
-    """A range after `closed during` or `only N during`, which is easily taken to include its last date."""
+    """A range after `closed during`, `away during` and the like, which is easily taken to include its last date."""
     during = read_range(source, node)
     if isinstance(during, DateRange) and len(node.children) == 3 and ":" not in (last := node.children[-1]):
         hint = f"to include that day, write: {last} 24:00"

@@ -13,8 +13,10 @@ from lotsmith.dsl.facilities import read_calendar, read_resource, read_store, re
 from lotsmith.dsl.fields import read_fields, value_of
 from lotsmith.dsl.horizon import read_time
 from lotsmith.dsl.machines import read_machine, read_states, read_transitions
+from lotsmith.dsl.materials import build_material, read_receipts
 from lotsmith.dsl.objective import read_objective
 from lotsmith.dsl.orders import with_orders
+from lotsmith.dsl.plant_rules import with_plant_rules
 from lotsmith.dsl.products import (
     Entry,
     build_configuration,
@@ -36,6 +38,9 @@ _ECHOES = {
     "plant": (),
     "minimize": (),
     "require": (),
+    "forbid": (),
+    "material": ("E012",),
+    "receipt": (),
     "transitions": (),
     "time": ("E010",),
     "states": ("E012",),
@@ -101,6 +106,7 @@ def resolve(source: Source, tree: Node) -> Plant | None:
         stores=tuple(read_store(source, *named) for named in statements.named("store").items()),
         objective=read_objective(source, statements.only("objective")),
     )
+    materials = statements.entries("material", fields.MATERIAL)
     draft = _with_products(source, statements, draft)
     draft = replace(
         draft,
@@ -108,7 +114,10 @@ def resolve(source: Source, tree: Node) -> Plant | None:
         machines=tuple(read_machine(source, *named, draft) for named in machines.items()),
         states=read_states(source, statements.all["states"]),
         transitions=read_transitions(source, statements.all["transitions"]),
+        materials=tuple(build_material(source, entry) for entry in materials.values()),
+        receipts=read_receipts(source, statements.all["receipt"]),
     )
+    draft = with_plant_rules(source, statements.all["calendar_rule"], draft)
     for kind in _REQUIREMENTS:
         if requirement := statements.only(kind):
             source.mark((kind,), requirement)

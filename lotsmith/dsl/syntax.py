@@ -6,7 +6,6 @@ a name can stand, so no word is reserved; and after an error, reading goes on wi
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 
 from lark import Token, UnexpectedToken
 
@@ -33,6 +32,8 @@ _BLOCKS = {
     "STORE",
     "ORDER",
     "TOOLS",
+    "MATERIAL",
+    "RECEIPT",
 }
 _LINES = {"PLANT", "ATTRIBUTES", "MINIMIZE", "PRODUCTS", "DEMAND", "ORDERS", "REQUIRE", "TOOLS"}
 _NOT_SYNTAX = re.compile(r'"[^"\n]*"|#[^\n]*')
@@ -114,14 +115,14 @@ class _Feeder:
         words = keywords()
         feed = self.parser.feed_token
         reserved = None
-        for token, following in pairwise([*phrase, phrase[-1]]):
+        for index, token in enumerate(phrase):
             if token.type in words and "NAME" in (choices := self.parser.choices()):
-                if token.type not in choices or following.type in ("_ARROW", "LPAR"):
+                if token.type not in choices or _stands_as_name(phrase, index):
                     token.type = "NAME"
                 else:
                     reserved = token
             try:
-                if token.type == "STRAY":
+                if token.type == "STRAY" or _splits_number(phrase, index):
                     raise UnexpectedToken(token, set())
                 feed(token)
             except UnexpectedToken:
@@ -163,6 +164,26 @@ class _Feeder:
             self.source.error("E004", brace, "this block is never closed", "add '}' after its last line")
             self.unclosed -= 1
             self._feed([Token.new_borrow_pos(kind, "}", brace) for kind in ("RBRACE", "_END")])
+
+
+def _stands_as_name(phrase: Phrase, index: int) -> bool:
+    """Whether the words around a keyword make it a name, in a place where the grammar would take either."""
+    following = phrase[index + 1].type
+    if phrase[index].type == "STOCK":  # Only aged stock is a list.
+        return following != "COLON" or "aged" not in phrase[index + 3 :]
+    if following in ("_END", "COMMA") and index > 2 and phrase[index - 1].type == "NUMBER":
+        return "consumes" in phrase[:index] or "uses" in phrase[:index]
+    return following in ("_ARROW", "LPAR") or (following == "DURING" and phrase[index].type == "RUN")
+
+
+def _splits_number(phrase: Phrase, index: int) -> bool:
+    """The comma of `1,200 aged 2 d` must not part two lots."""
+    if phrase[index].type != "COMMA" or not index:
+        return False
+    before, comma, after = phrase[index - 1 : index + 2]
+    return (
+        before.type == after.type == "NUMBER" and before.end_pos == comma.start_pos and comma.end_pos == after.start_pos
+    )
 
 
 def _is_statement(phrase: Phrase) -> bool:

@@ -1,8 +1,10 @@
 """Reads the value of a field from its syntax: a quantity, a batch size, a demand, a due time, names or an attribute."""
 
 import datetime as dt
+import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from lark import Token
@@ -11,11 +13,12 @@ from lotsmith.dsl import literals
 from lotsmith.dsl.source import Abandoned, Rejected, Source, shortened
 from lotsmith.grammar import Node
 from lotsmith.model.plant import limits
-from lotsmith.model.plant.clock import seconds_from_start
+from lotsmith.model.plant.clock import is_dated, seconds_from_start
 from lotsmith.model.plant.findings import closest, figure, past_limit
 from lotsmith.model.plant.orders import due_after
-from lotsmith.model.plant.parts import Number
+from lotsmith.model.plant.parts import AgedStock, Number
 from lotsmith.model.plant.validation import unknown
+from lotsmith.model.plant.values import exact
 from lotsmith.support.diagnostics import Span
 
 Value = Node | Token
@@ -33,6 +36,22 @@ class Demand(NamedTuple):
     series: tuple[Number, ...] = ()
     rate: Number = 0
     by_period: bool = False  # Of the rate. The series always has an entry for each slot.
+
+
+class Lots(NamedTuple):
+    """An opening stock of which some is aged."""
+
+    total: Number
+    aged: tuple[AgedStock, ...]
+
+
+@dataclass(frozen=True, order=True)
+class Counted:
+    """So much of a component or a resource."""
+
+    name: str
+    amount: Number
+    span: Span | None = field(default=None, compare=False)
 
 
 class AttributeValue(str):
@@ -74,8 +93,47 @@ def quantity(source: Source, value: Value) -> Number:
     return plain_number(source, value)
 
 
+def stock(source: Source, value: Value) -> Number | Lots:
+    if not (lots := _children(value, "lots")):
+        return quantity(source, value)
+    total: Number = 0
+    aged = []
+    for lot in lots:
+        size, *age = lot.children
+        if (units := quantity(source, size)) < 0:
+            raise source.error("E020", size, "a part of the stock cannot be negative")
+        total += units
+        if age:
+            aged.append(AgedStock(units, literals.slots(source, age[-1])))
+    return Lots(total, tuple(aged))
+
+
+def share(source: Source, value: Value) -> Number:
+    if parts := _children(value, "percentage"):
+        return exact(Fraction(literals.number(source, parts[0]), 100))
+    return plain_number(source, value)
+
+
+def amounts(source: Source, value: Value) -> tuple[Counted, ...]:
+    """In the order of their names, so that equal lists compare equal."""
+    hint = "such as: 2 Shell, 0.4 Resin; or: 0.5 operator"
+    if not (entries := _children(value, "amounts")):
+        raise source.error("E008", value, "expected names, each after its amount", hint)
+    found = []
+    for entry in entries:
+        if isinstance(entry, Token):
+            found.append(Counted(literals.name(source, entry), 1, source.span(entry)))
+        elif len(entry.children) == 2:
+            number, token = entry.children
+            found.append(Counted(literals.name(source, token), literals.number(source, number), source.span(entry)))
+        else:
+            hint = 'the name follows it; quote one that begins with a digit: 2 "8200"'
+            raise source.error("E008", entry, "this amount does not say of what", hint)
+    return tuple(sorted(found))
+
+
 def count(source: Source, value: Value) -> Any:
-    """A number of units or copies. The Plant checks that it is whole."""
+    """A number of copies. The Plant checks that it is whole."""
     return quantity(source, value)
 
 
@@ -178,6 +236,8 @@ def machines(source: Source, value: Value) -> tuple[str, ...]:
 
 def attribute_value(source: Source, value: Value) -> AttributeValue:
     """Values are compared as text without case, and a number has one spelling."""
+    if len(entries := _children(value, "amounts")) == 1:  # The attribute is called `uses` or `consumes`.
+        return attribute_value(source, entries[0])
     if isinstance(value, Token) and value.type == "NAME":
         return AttributeValue(literals.name(source, value))
     if _children(value, "names"):
@@ -208,13 +268,37 @@ def ordered_quantity(source: Source, value: Value) -> Number:
 
 
 def due_time(source: Source, value: Value) -> dt.datetime | int:
+    moment = _slot_or_moment(source, value, "a due time")
+    if isinstance(moment, dt.time):
+        return due_after(source.time, seconds_from_start(source.time, moment))
+    return _end_of_date(moment, value)
+
+
+def arrival_time(source: Source, value: Value) -> dt.datetime | int:
+    return _end_of_date(earliest_time(source, value), value)
+
+
+def earliest_time(source: Source, value: Value) -> dt.datetime | int:
+    """A time from which on something may happen. Without dates, it is the first end of a slot from then on."""
+    moment = _slot_or_moment(source, value, "a time")
+    if not isinstance(moment, dt.time):
+        return moment
+    seconds = seconds_from_start(source.time, moment)
+    return due_after(source.time, seconds) if is_dated(source.time) else math.ceil(seconds / source.time.slot_seconds)
+
+
+def _slot_or_moment(source: Source, value: Value, what: str) -> dt.datetime | dt.time | int:
     if (parts := _children(value, "quantity"))[1:] in (["slot"], ["slots"]):
         if not isinstance(slot := literals.number(source, parts[0]), int):
             raise source.error("E008", value, "expected a whole number of slots")
         return slot
     if isinstance(value, Node):
-        raise source.error("E008", value, "expected a due time", "such as: 2026-03-04 14:00, 2026-03-04, or 12 slots")
-    moment = literals.moment(source, value)
-    if isinstance(moment, dt.time):
-        return due_after(source.time, seconds_from_start(source.time, moment))
-    return moment + dt.timedelta(days=":" not in value and moment.year <= limits.LAST_YEAR)
+        raise source.error("E008", value, f"expected {what}", "such as: 2026-03-04 14:00, 2026-03-04, or 12 slots")
+    return literals.moment(source, value)
+
+
+def _end_of_date(moment: dt.datetime | int, written: Value) -> dt.datetime | int:
+    """A date that is written without a time stands for the end of its day."""
+    if isinstance(moment, int) or ":" in str(written) or moment.year > limits.LAST_YEAR:
+        return moment
+    return moment + dt.timedelta(days=1)

@@ -15,16 +15,20 @@ from lotsmith.dsl.source import Source
 from lotsmith.model.plant import (
     EMPTY,
     IDLE,
+    Amounts,
     Changeover,
     Configuration,
     Machine,
+    Material,
     Number,
     Order,
     Pattern,
     Plant,
     Product,
+    Receipt,
     Resource,
     State,
+    Tool,
     Weights,
 )
 from lotsmith.model.plant.limits import MAX_NUMBER
@@ -61,10 +65,53 @@ def _working_time(owner: Machine | Resource) -> list[str]:
     return [] if owner.working_time is None else [f"calendar: {written(owner.working_time)}"]
 
 
+def _moment(moment: dt.datetime | int) -> str:
+    return f"{moment} slots" if isinstance(moment, int) else moment_text(moment)
+
+
+def _counted(name: str, amount: Number) -> str:
+    return written(name) if amount == 1 else f"{number_text(amount)} {written(name)}"
+
+
+def _amounts(amounts: Amounts) -> str:
+    return ", ".join(_counted(name, amount) for name, amount in amounts)
+
+
+def _extras(cost: Number, held: Iterable[tuple[str, Number]]) -> Iterator[str]:
+    if cost:
+        yield f"cost {number_text(cost)}"
+    yield from (f"uses {_counted(name, amount)}" for name, amount in held)
+
+
+def _changed(part: Product | Material | Configuration, *fields: str) -> Iterator[str]:
+    """Those of these numbers that differ from their defaults."""
+    for field in fields:
+        if (value := getattr(part, field)) != getattr(type(part), field):
+            yield f"{field.removesuffix('_')}: {number_text(value)}"
+
+
+def _numbered(keyword: str, number: str | None) -> str:
+    return keyword if number is None else f"{keyword} {quoted(number)}"
+
+
+def _receipt(receipt: Receipt) -> Iterator[str]:
+    yield f"item: {written(receipt.item)}"
+    yield f"quantity: {number_text(receipt.quantity)}"
+    yield f"at: {_moment(receipt.at)}"
+
+
+def _tool(tool: Tool) -> Iterator[str]:
+    if tool.copies > 1:
+        yield f"{written(tool.name)}: {tool.copies}"
+    yield from (f"{written(tool.name)}: away during {range_text(during)}" for during in tool.away)
+
+
 def _order(order: Order) -> Iterator[str]:
     yield f"product: {written(order.product)}"
     yield f"quantity: {number_text(order.quantity)}"
-    yield f"due: {order.due} slots" if isinstance(order.due, int) else f"due: {moment_text(order.due)}"
+    yield f"due: {_moment(order.due)}"
+    if order.priority is not None:
+        yield f"priority: {number_text(order.priority)}"
     if order.customer is not None:
         yield f"customer: {quoted(order.customer)}"
 
@@ -93,6 +140,10 @@ class _Writer:
             yield f"plant {quoted(plant.title)}"
         yield _block("time", self._time())
         yield from self._facilities()
+        for material in plant.materials:
+            yield _block(f"material {written(material.name)}", [*self._stock(material), *self._keeping(material)])
+        for receipt in plant.receipts:
+            yield _block(_numbered("receipt", receipt.number), _receipt(receipt))
         own = {each.name: each for each in plant.configurations if each.makes == (each.name,)}
         for product in products_without_orders(plant):
             mounting = self._mounting(own[product.name]) if product.name in own else ()
@@ -102,7 +153,7 @@ class _Writer:
                 makes = f"makes: {_names(each.makes)}"
                 yield _block(f"configuration {written(each.name)}", [makes, *self._mounting(each)])
         for order in plant.orders:
-            yield _block("order" if order.number is None else f"order {quoted(order.number)}", _order(order))
+            yield _block(_numbered("order", order.number), _order(order))
         yield from (_block(header, rules) for header, rules in self._rules().items() if rules)
         for machine in plant.machines:
             if machine.previous is not None:
@@ -146,25 +197,31 @@ class _Writer:
             lines = (f"{'open' if line.open else 'closed'} {range_text(line.during)}" for line in calendar.lines)
             yield _block(f"calendar {written(calendar.name)}", lines)
         for resource in plant.resources:
-            limits = (f"only {limit.units} during {range_text(limit.during)}" for limit in resource.limits)
-            entries = [f"units: {resource.units}", *_working_time(resource), *limits]
+            limits = (f"only {number_text(limit.units)} during {range_text(limit.during)}" for limit in resource.limits)
+            entries = [f"units: {number_text(resource.units)}", *_working_time(resource), *limits]
             yield _block(f"resource {written(resource.name)}", entries)
         for store in plant.stores:
             yield _block(f"store {written(store.name)}", [f"capacity: {number_text(store.capacity)}"])
         if attributes := dict.fromkeys(tool.attribute for tool in plant.tools):
             yield f"attributes {_names(attributes)}"
         for attribute in attributes:
-            several = [tool for tool in plant.tools if tool.attribute == attribute and tool.copies > 1]
+            stated = [line for tool in plant.tools if tool.attribute == attribute for line in _tool(tool)]
             header = f"tools {written(attribute)}"
-            yield _block(header, (f"{written(tool.name)}: {tool.copies}" for tool in several)) if several else header
+            yield _block(header, stated) if stated else header
 
     def _product(self, product: Product) -> Iterator[str]:
         yield f"rate: {self._rate(product.rate)}"
         yield from _by_machine("rate", product.rate_on, self._rate)
-        for key in ("buffer", "stock", "priority", "holding_cost", "space", "pack", "unit_cost"):
-            if (value := getattr(product, key)) != getattr(Product, key):
-                yield f"{key}: {number_text(value)}"
+        yield from _changed(product, "buffer")
+        yield from self._stock(product)
+        yield from _changed(product, "priority")
+        yield from self._keeping(product)
+        yield from _changed(product, "space", "pack", "yield_", "startup_scrap", "unit_cost")
         yield from _by_machine("unit_cost", product.unit_cost_on, number_text)
+        if product.consumes:
+            yield f"consumes: {_amounts(product.consumes)}"
+        if product.lead_time:
+            yield f"lead_time: {self._duration(product.lead_time)}"
         if product.store is not None:
             yield f"store: {written(product.store)}"
         if product.coverage_slots:
@@ -174,6 +231,18 @@ class _Writer:
             yield f"coverage: {number_text(product.coverage_units)} units"
         if demand := " then ".join(self._demand(product)):
             yield f"demand: {demand}"
+
+    def _stock(self, item: Product | Material) -> Iterator[str]:
+        lots = [f"{number_text(lot.quantity)} aged {self._duration(lot.age)}" for lot in item.aged]
+        if fresh := item.stock - sum(lot.quantity for lot in item.aged):
+            lots.append(number_text(fresh))
+        if lots:
+            yield f"stock: {', '.join(lots)}"
+
+    def _keeping(self, item: Product | Material) -> Iterator[str]:
+        yield from _changed(item, "holding_cost", "waste_cost")
+        if item.shelf_life is not None:
+            yield f"shelf_life: {self._duration(item.shelf_life)}"
 
     def _demand(self, product: Product) -> Iterator[str]:
         period = self.plant.time.period
@@ -193,6 +262,11 @@ class _Writer:
         if configuration.max_batch is not None:
             yield f"max_batch: {self._duration(configuration.max_batch)}"
         yield from _by_machine("max_batch", configuration.max_batch_on, self._duration)
+        if configuration.uses:
+            yield f"uses: {_amounts(configuration.uses)}"
+        nothing = tuple((name, 0) for name, _ in configuration.uses[:1])
+        yield from _by_machine("uses", configuration.uses_on, lambda held: _amounts(held or nothing))
+        yield from _changed(configuration, "batch_cost")
         if len(self.plant.machines) > 1:
             yield f"machine: {_names(configuration.machines)}"
         yield from self.tools_of[configuration.name]
@@ -226,8 +300,9 @@ class _Writer:
     def _effect(self, changeover: Changeover) -> str:
         if changeover.forbidden:
             return "forbidden"
-        cost = [f"cost {number_text(changeover.cost)}"] if changeover.cost else []
-        return ", ".join([self._duration(changeover.slots), *cost, *(f"uses {written(r)}" for r in changeover.uses)])
+        # After `uses`, the word `cleans` could be the name of a resource.
+        extras = [*["cleans"] * changeover.cleans, *_extras(changeover.cost, changeover.holds.items())]
+        return ", ".join([self._duration(changeover.slots), *extras])
 
     def _machine(self, machine: Machine) -> Iterator[str]:
         start = machine.start
@@ -237,6 +312,14 @@ class _Writer:
         yield f"start: {state}{spent}{whole}" + ", owes run" * machine.owes_run + ", may end" * machine.may_end
         if batches := [f"{written(each.configuration)} {self._duration(each.slots or 0)}" for each in machine.released]:
             yield f"released: {', '.join(batches)}"
+        if cleaning := machine.cleaning:
+            times = f"cleaning: {self._duration(cleaning.slots)} after {self._duration(cleaning.after)} of run"
+            yield ", ".join([times, *_extras(cleaning.cost, cleaning.uses)])
+        if machine.since_cleaning:
+            yield f"since_cleaning: {self._duration(machine.since_cleaning)}"
+        for pin in machine.pins:
+            when = f"during {range_text(pin.during)}" if pin.during else f"at {_moment(pin.at or 0)}"
+            yield f"pin {written(pin.configuration)} {self._duration(pin.slots)} {when}"
         yield from _working_time(machine)
         yield from (f"closed during {range_text(during)}" for during in machine.closed)
         for rule in machine.calendar:

@@ -34,4 +34,4 @@ def _cache_file() -> str:
 @cache
 def keywords() -> dict[str, str]:
     """Each keyword, by the name of its terminal."""
-    return {terminal.name: word for terminal in parser().terminals if (word := terminal.pattern.value).isalpha()}
+    return {terminal.name: word for terminal in parser().terminals if (word := terminal.pattern.value).isidentifier()}

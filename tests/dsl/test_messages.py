@@ -18,6 +18,7 @@ SNAPSHOTS = Path(__file__).with_name("messages.txt")
 
 RATE, RULE, START = "rate: 6 per slot", "* -> *: 10 min", "start: idle(A)"
 TWO_MACHINES = "defaults { machine: Press }\nmachine Lathe { start: any }\n" + SIMPLE
+HALF_A_TOOL = "attributes mold\ndefaults { mold: Cap }\ntools mold { Cap: 1.5 }\n"
 LATHE = "product C { rate: 1 per slot; demand: 1 per h; machine: Lathe }\n"
 
 # A case is named after the codes that it gives, in order.
@@ -76,8 +77,8 @@ CASES = {
     "E007 unknown": edited("1 h", "1 hours"),
     "E007 pieces": edited(RATE, f"{RATE}; min_batch: 70 pcs"),
     "E008 rate": edited(RATE, "rate: 6"),
-    "E008 whole": SIMPLE + "resource crane { units: 1.5 }",
-    "E008 E012 together": SIMPLE + "resource crane { units: 1.5 }\ntransitions { forbid idle(C) -> run }",
+    "E008 whole": SIMPLE + HALF_A_TOOL,
+    "E008 E012 together": SIMPLE + HALF_A_TOOL + "transitions { forbid idle(C) -> run }",
     "E009 field": edited(RATE, f"{RATE}\n  {RATE}"),
     "E009 product": SIMPLE + "product A { rate: 1 per h }",
     "E009 term": SIMPLE + "minimize backorders + backorders",

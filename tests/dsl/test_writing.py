@@ -46,7 +46,7 @@ def test_shops_load_back_equal():
 
 @pytest.mark.parametrize("name", [*sorted(set(keywords().values()) - {"run"}), "empty", "Mon", "period", "7", "a b"])
 def test_any_name_in_a_shop_loads_back_equal(name):
-    attribute = "mold" if name in ("demand", "machine", "store") else name
+    attribute = "mold" if name in ("demand", "machine", "stock", "store") else name
     ranges = [
         ClockRange(dt.time(22), dt.time(6), [6, 0, 1, 3]),
         ClockRange(dt.time(0), dt.time(0), [5]),

@@ -21,8 +21,8 @@ def scopes(line):
 def test_the_words_are_the_grammars():
     highlighted = {word for rule in RULES for word in re.findall(r"(?<=[(|])[A-Za-z_]+(?=[|)])", rule["match"])}
     named = {*fields.TIME, *fields.PRODUCT, *fields.CONFIGURATION, *fields.RESOURCE, *fields.STORE, *fields.ORDER}
-    named |= {*literals.UNITS, *TERMS, *WEEKDAYS, "empty"}
-    assert highlighted == {*keywords().values(), *named, "run", "idle", "changeover"}
+    named |= {*literals.UNITS, *TERMS, *WEEKDAYS, *fields.MATERIAL, *fields.RECEIPT, "empty", "cleans"}
+    assert highlighted == {*keywords().values(), *named, "run", "idle", "changeover", "clean"}
 
 
 @pytest.mark.parametrize(
