@@ -18,7 +18,7 @@ from lotsmith.solving import solve_with
 from lotsmith.support.diagnostics import LotsmithError
 
 # A schedule that breaks one of these cannot be read as batches.
-_UNREADABLE = ("cover", "closed", "released")
+_UNREADABLE = ("cover", "closed", "released", "pin")
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Improvement:
     Attributes:
         plan: The solver's plan, or the one that it began from if it found none that is better.
         status: As a Result's, but "optimal around the pins" or "infeasible around the pins" if any batch is pinned.
-            Released batches are rules of the plant itself.
+            Released batches and the plant's own pins are rules of the plant itself.
         is_adopted: The plan is the workspace's now. It is not if that was changed during the solve.
         pinned_result: The solve of the plant with its pins as rules. Its status and bounds hold for that plant only.
     """

@@ -14,6 +14,7 @@ from lotsmith.model.editing.timeline import Timeline
 from lotsmith.model.plant import Plant
 from lotsmith.model.plant.findings import listed, suggest
 from lotsmith.model.plant.limits import MAX_DURATION_SLOTS
+from lotsmith.model.plant.pins import pin_slots
 from lotsmith.support.diagnostics import LotsmithError
 
 
@@ -51,6 +52,8 @@ class Delete:
 
 @dataclass(frozen=True)
 class Pin:
+    """The edit that locks a batch in time. The plant's part of this name is a rule, which `Unpin` cannot lift."""
+
     batch: int
 
 
@@ -88,6 +91,8 @@ def edited(plant: Plant, plan: Plan, edit: Edit) -> Plan:
             return _relabelled(plan, old, replace(old, is_pinned=True, pushed_from=None))
         case Unpin():
             old = plan.batch(edit.batch)
+            if old.plant_pin and not old.is_pinned:
+                _unlocked(old, "unpinned")
             return _relabelled(plan, old, replace(old, is_pinned=False))
     raise LotsmithError(f"expected an edit, such as a Move, not {edit!r}")
 
@@ -97,10 +102,17 @@ def _moved(plant: Plant, plan: Plan, edit: Move) -> Plan:
     machine = old.machine if edit.machine is None else edit.machine
     if old.is_opening:
         raise LotsmithError(f"{old} is already running, so it cannot be moved; split it, and move the rest")
-    if machine != old.machine or old.lock is Lock.TIME:
+    if machine != old.machine or old.is_pinned:
         _unlocked(old, "moved" if machine == old.machine else "moved to another machine")
     start = _start(plant, machine, old.configuration, edit.start)
-    return _exchanged(plant, plan, old, replace(old, machine=machine, start=start, pushed_from=None))
+    new = replace(old, machine=machine, start=start, pushed_from=None)
+    if old.plant_pin is None:
+        return _exchanged(plant, plan, old, new)
+    allowed = pin_slots(plant, plant.machine_named[machine], old.plant_pin) or ()
+    result = _exchanged(plant, plan, old, replace(new, slots=old.plant_pin.slots)) if start in allowed else None
+    if result is None or result.batch(old.id).start not in allowed:
+        raise LotsmithError(f"{old} has a `pin` in the plant, which does not let it begin then")
+    return result
 
 
 def _split(plant: Plant, plan: Plan, edit: Split) -> Plan:
@@ -137,14 +149,17 @@ def _check_place(plant: Plant, plan: Plan, new: PlannedBatch) -> None:
     timeline = Timeline(plant, new.machine)
     begin = timeline.index_from(new.start or 1)
     for other in plan.on(new.machine):
-        if other.id != new.id and (other.is_pinned or other.is_opening):
+        if other.id != new.id and (other.keeps_time or other.is_opening):
             its_begin = timeline.index_from(other.start or 1)
             if its_begin < begin + new.slots and begin < its_begin + other.slots:
                 why = "is pinned there; unpin it first" if other.is_pinned else "is already running"
+                why = "has a `pin` in the plant" if other.plant_pin else why
                 raise LotsmithError(f"that would overlap {other}, which {why}")
 
 
 def _unlocked(batch: PlannedBatch, done: str) -> PlannedBatch:
+    if batch.plant_pin and not batch.is_pinned:
+        raise LotsmithError(f"{batch} has a `pin` in the plant, so it cannot be {done}; change the plant first")
     if batch.lock is Lock.TIME:
         raise LotsmithError(f"{batch} is pinned, so it cannot be {done}; unpin it first")
     if batch.lock is Lock.SEQUENCE:

@@ -1,4 +1,8 @@
-"""Holds a plant to parts of a plan by `require` and `forbid` rules, which every solver keeps."""
+"""Holds a plant to parts of a plan by `require` and `forbid` rules, which every solver keeps.
+
+The plant's own Pin would not do. It cannot hold an opening run, a released batch or a part of a run, and it lifts the
+limits on a batch's length, so a plan that keeps it might be no plan of the plant itself.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -45,13 +49,13 @@ def _pin(plant: Plant, plan: Plan, runs: list[Stay], batch: PlannedBatch) -> Ite
         alike = [other for other in plan.on(machine.name) if other.configuration == batch.configuration]
         if batch.is_released and next(other for other in alike if other.is_released) == batch:
             # An earlier run would count as the released batch, unless it is the opening one.
-            since = since if machine.start == run.held else 1
+            since = since if machine.start == run.held or any(other.plant_pin for other in alike) else 1
         yield CalendarRule(False, pattern, SlotRange(since, timeline.slots[begin - 1]))
 
     least = plant.configuration_named[batch.configuration].min_batch_at(machine.name)
     if run.leads and run.held == machine.start:
         least = machine.slots_owed(least)
-    if end < timeline.count and run.last == last and (run.slots >= least or batch.is_released):
+    if end < timeline.count and run.last == last and (run.slots >= least or batch.is_released or batch.plant_pin):
         yield CalendarRule(False, pattern, SlotRange(timeline.slots[end], timeline.slots[end]))
 
 

@@ -9,7 +9,7 @@ from itertools import count
 from lotsmith.model.editing.timeline import Timeline
 from lotsmith.model.plan.batches import runs_by_machine
 from lotsmith.model.plan.schedule import Schedule
-from lotsmith.model.plant import Plant
+from lotsmith.model.plant import Pin, Plant
 from lotsmith.support.diagnostics import LotsmithError
 
 
@@ -33,6 +33,7 @@ class PlannedBatch:
         is_released: The shop floor holds it as an order.
         is_pinned: The planner has pinned it, or a replan has frozen it.
         pushed_from: Where it began before it was pushed past the horizon, wholly or in part.
+        plant_pin: The plant's own `pin` that it keeps. That is a rule, which no edit can lift.
     """
 
     id: int
@@ -44,10 +45,15 @@ class PlannedBatch:
     is_released: bool = False
     is_pinned: bool = False
     pushed_from: int | None = None
+    plant_pin: Pin | None = None
+
+    @property
+    def keeps_time(self) -> bool:
+        return self.is_pinned or self.plant_pin is not None
 
     @property
     def lock(self) -> Lock:
-        if self.is_pinned:
+        if self.keeps_time:
             return Lock.TIME
         return Lock.SEQUENCE if self.is_released else Lock.NONE
 
@@ -87,7 +93,8 @@ class Plan:
 
     @property
     def pinned(self) -> tuple[PlannedBatch, ...]:
-        return tuple(batch for batch in self.batches if batch.lock is Lock.TIME)
+        """The batches that the planner has pinned. The plant's own pins hold without them."""
+        return tuple(batch for batch in self.batches if batch.is_pinned)
 
 
 def plan_of(plant: Plant, schedule: Schedule, frozen: Mapping[str, int] | None = None) -> Plan:
@@ -98,13 +105,13 @@ def plan_of(plant: Plant, schedule: Schedule, frozen: Mapping[str, int] | None =
     batches = []
     ids = count(1)
     for name, runs in runs_by_machine(plant, schedule).items():
-        for stay, is_opening, released, _ in runs:
+        for stay, is_opening, released, pin in runs:
             # The horizon may have cut a released batch short.
             slots = released.slots if released and not is_opening else None
             batch = PlannedBatch(next(ids), name, stay.configuration, stay.first, slots or stay.slots, is_opening)
             is_frozen = stay.first <= (frozen or {}).get(name, 0)
-            batches.append(replace(batch, is_released=released is not None, is_pinned=is_frozen))
-        begun = sum(not run.is_opening for run in runs)
+            batches.append(replace(batch, is_released=released is not None, is_pinned=is_frozen, plant_pin=pin))
+        begun = sum(not (run.is_opening or run.pin) for run in runs)
         for waiting in plant.machine_named[name].released[begun:]:
             slots = waiting.slots or 1
             batches.append(PlannedBatch(next(ids), name, waiting.configuration, None, slots, is_released=True))
@@ -137,7 +144,8 @@ def _cut_at_pins(timeline: Timeline, run: PlannedBatch, pinned: list[PlannedBatc
 
     def part(first: int, stop: int) -> PlannedBatch:
         is_opening = run.is_opening and first == 0
-        return replace(run, start=timeline.slots[first], slots=stop - first, is_opening=is_opening)
+        plant_pin = run.plant_pin if first == begin else None
+        return replace(run, start=timeline.slots[first], slots=stop - first, is_opening=is_opening, plant_pin=plant_pin)
 
     reached = begin
     for pin in pinned:
@@ -156,8 +164,8 @@ def _cut_at_pins(timeline: Timeline, run: PlannedBatch, pinned: list[PlannedBatc
 def _survivors(before: tuple[PlannedBatch, ...], after: list[PlannedBatch]) -> dict[int, PlannedBatch]:
     """By its place in `after`, the old batch that a new one is: the nearest in time with the same work and lock."""
 
-    def kind(batch: PlannedBatch) -> tuple[str, Lock]:
-        return batch.configuration, batch.lock
+    def kind(batch: PlannedBatch) -> tuple[str, Lock, Pin | None]:
+        return batch.configuration, batch.lock, None if batch.is_pinned else batch.plant_pin
 
     alike = defaultdict(list)
     for batch in before:

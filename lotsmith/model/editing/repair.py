@@ -1,32 +1,29 @@
 """Repairs a plan as a foreman would: each machine keeps its list of work, and does it as soon as it can.
 
 After a breakdown or a slip of the pen, a plan's batches and their order are mostly still good. So each is cut to its
-limits and laid out again, never sooner than planned. Then the batches that overfill a buffer or a store are trimmed or
-put off. Nothing is added to cover a shortage, so the result is only a candidate that the checker must still pass.
+limits and laid out again, never sooner than planned. Then the batches that overfill a buffer or a store, or lack a
+component, are trimmed or put off. Nothing is added to cover a shortage, so the result is only a candidate that the
+checker must still pass.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import count
 
-import numpy as np
-
+from lotsmith.model.editing.giving_way import GivingWay
 from lotsmith.model.editing.layout.holds import Holds
 from lotsmith.model.editing.layout.limits import Care, Limits
 from lotsmith.model.editing.layout.line import Line, Work
 from lotsmith.model.editing.layout.shop import Shop
 from lotsmith.model.editing.planned import PlannedBatch
+from lotsmith.model.editing.plant_pins import pinned_runs
 from lotsmith.model.editing.slot_rules import lowest
 from lotsmith.model.editing.timeline import Step
 from lotsmith.model.plan.batches import runs_of
 from lotsmith.model.plan.checker import verify
-from lotsmith.model.plan.evaluation import Evaluation
 from lotsmith.model.plan.schedule import Schedule, Segment, Stay, stays
-from lotsmith.model.plan.violation import Violation
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Machine, Plant
-
-_OVERFLOWS = ("buffer", "store")
 
 
 def repaired(plant: Plant, schedule: Schedule, pinned: Collection[PlannedBatch] = ()) -> Schedule:
@@ -37,12 +34,11 @@ def repaired(plant: Plant, schedule: Schedule, pinned: Collection[PlannedBatch] 
     if (verdict := verify(plant, schedule)).valid:
         return verdict.schedule
     shop = _laid_out(plant, schedule, pinned)
-    if not plant.stores and all(product.buffer is None for product in plant.products):
-        return shop.schedule()
-    trimming = _Stock(shop, trims=True)
+    trimming = GivingWay(shop, trims=True)
     evaluation = trimming.mended(plant)
-    if trimming.trimmed and any(fault.rule == "no_backorders" for fault in evaluation.verdict.violations):
-        delayed = _Stock(_laid_out(plant, schedule, pinned), trims=False).mended(plant)
+    # What was trimmed may be missed by a customer, or by a run that cannot give way.
+    if trimming.trimmed and any(f.rule in ("no_backorders", "component") for f in evaluation.verdict.violations):
+        delayed = GivingWay(_laid_out(plant, schedule, pinned), trims=False).mended(plant)
         if delayed.verdict.valid:
             return delayed.verdict.schedule
     return evaluation.verdict.schedule
@@ -84,7 +80,12 @@ def _line(limits: Limits, segments: list[Segment], pins: list[int]) -> Line:
             batch = PlannedBatch(next(ids), machine.name, stay.configuration, stay.first, stay.slots)
             work.append(_work(limits, replace(batch, is_pinned=is_pinned), steps))
             steps = []
-    work = [*_opening_run(limits, machine, opening, ids), *_with_lengths(limits, machine, work, ids)]
+    of_pins = pinned_runs(limits, work, ids)
+    until = min((each.begin for each in of_pins), default=limits.count)
+    running = list(_opening_run(limits, machine, opening, until, ids))
+    if running and opening and not machine.released:
+        work[:0] = _rest_after_cleaning(limits, running[0], opening.slots, machine.since_cleaning, ids)
+    work = [*running, *of_pins, *_with_lengths(limits, machine, [each for each in work if each not in of_pins], ids)]
     return Line(limits, work, mounted, tuple(steps), mends=True)
 
 
@@ -125,7 +126,9 @@ def _work(limits: Limits, batch: PlannedBatch, steps: Iterable[Step] = ()) -> Wo
     return work
 
 
-def _opening_run(limits: Limits, machine: Machine, planned: Stay | None, ids: Iterator[int]) -> Iterator[Work]:
+def _opening_run(
+    limits: Limits, machine: Machine, planned: Stay | None, until: int, ids: Iterator[int]
+) -> Iterator[Work]:
     """The run that is under way cannot be put off. It goes on as it must, and then as planned while it may."""
     start = machine.start
     if start is None or start.kind != RUN:
@@ -134,7 +137,9 @@ def _opening_run(limits: Limits, machine: Machine, planned: Stay | None, ids: It
     slots = machine.slots_owed(limits.lasts(start)[0])
     if planned and not is_released:
         longest = limits.plant.configuration_named[start.configuration].max_batch_at(machine.name)
-        most = lowest(~limits.allowed(start, Care.CALENDAR))
+        most = min(lowest(~limits.allowed(start, Care.RESOURCES)), until)
+        if machine.cleaning:
+            most = min(most, machine.cleaning.after - machine.since_cleaning)
         if longest is not None:
             most = min(most, longest - (machine.elapsed or 0))
         slots = max(slots, min(planned.slots, most))
@@ -163,79 +168,19 @@ def _with_lengths(limits: Limits, machine: Machine, planned: list[Work], ids: It
     for work in planned:
         configuration = limits.plant.configuration_named[work.batch.configuration]
         slots = max(work.batch.slots, configuration.min_batch_at(machine.name))
-        work.batch = replace(work.batch, slots=min(slots, configuration.max_batch_at(machine.name) or slots))
+        slots = min(slots, configuration.max_batch_at(machine.name) or slots)
+        work.batch = replace(work.batch, slots=min(slots, machine.cleaning.after if machine.cleaning else slots))
         yield work
+        yield from _rest_after_cleaning(limits, work, slots, 0, ids)
 
 
-class _Stock:
-    """Mends overflows. A batch that is to blame again gives way twice as far, so that few rounds are needed."""
-
-    def __init__(self, shop: Shop, trims: bool) -> None:
-        self.shop = shop
-        self.trims = trims
-        self.trimmed: Counter[Work] = Counter()
-        self.delayed: Counter[Work] = Counter()
-
-    def mended(self, plant: Plant) -> Evaluation:
-        while True:
-            evaluation = Evaluation(plant, self.shop.schedule())
-            # The plan changes after a mended batch, so each machine and each subject has one turn in a round.
-            changed: dict[str, Line] = {}
-            subjects = set()
-            for fault in evaluation.verdict.violations:
-                if fault.rule in _OVERFLOWS and fault.subject not in subjects:
-                    for line, work in self._to_blame(evaluation, fault):
-                        if line.limits.name in changed or self._give_way(evaluation, fault, line, work):
-                            changed[line.limits.name] = line
-                            subjects.add(fault.subject)
-                            break
-            if not changed:
-                return evaluation
-            for line in changed.values():
-                self.shop.lay_out(line)
-            self.shop.settle()
-
-    def _to_blame(self, evaluation: Evaluation, fault: Violation) -> Iterator[tuple[Line, Work]]:
-        """The batches that have added to the stock by then, the last to do so first."""
-        runs = evaluation.stays_behind(replace(fault, slot=1, last=fault.slot))
-        for run in sorted(runs, key=lambda run: (min(run.last, fault.slot), run.first), reverse=True):
-            line = self.shop.lines[run.machine]
-            slots = line.limits.timeline.slots
-            for work in reversed(line.work):
-                if run.first <= slots[work.begin] <= min(run.last, fault.slot) and not work.batch.is_pinned:
-                    yield line, work
-
-    def _give_way(self, evaluation: Evaluation, fault: Violation, line: Line, work: Work) -> bool:
-        """Ends a batch before the overflow if it is still long enough then, and else puts it off."""
-        limits = line.limits
-        timeline = limits.timeline
-        batch = work.batch
-        least = limits.lasts(work.run)[0]
-        if batch.is_opening:
-            least = limits.plant.machine_named[limits.name].slots_owed(least)
-        so_far = min(timeline.index_at(fault.slot) + 1 - work.begin, batch.slots)
-        kept = so_far - 2 ** self.trimmed[work]
-        if batch.is_opening:
-            kept = max(kept, least)
-        if not batch.is_released and least <= kept < batch.slots and (self.trims or batch.is_opening):
-            self.trimmed[work] += 1
-            work.batch = replace(batch, slots=kept)
-            if not kept:
-                line.work.remove(work)
-            return True
-        if batch.is_opening:
-            return False
-        delay = timeline.index_from(_room_from(evaluation, fault)) - timeline.index_from(fault.slot)
-        work.begin = min(work.begin + max(delay, 2 ** self.delayed[work]), limits.count)
-        self.delayed[work] += 1
-        return True
-
-
-def _room_from(evaluation: Evaluation, fault: Violation) -> int:
-    """The slot by which demand has taken what is too much in a buffer. Where that is no guide, the fault's own."""
-    if fault.rule != "buffer" or evaluation.plant.time.period > 1:
-        return fault.slot
-    account = evaluation.accounts[str(fault.subject[1])]
-    without_more = (account.net - account.output.cumsum())[fault.slot - 1 :] + account.output[: fault.slot].sum()
-    has_room = np.flatnonzero(without_more <= int((account.product.buffer or 0) * account.scale))
-    return fault.slot + int(has_room[0] if len(has_room) else len(without_more))
+def _rest_after_cleaning(limits: Limits, cut: Work, slots: int, since: int, ids: Iterator[int]) -> Iterator[Work]:
+    """The batches that go on with a run of so many slots, if a cleaning has cut it short."""
+    if limits.cleaning is None or since + cut.batch.slots < limits.cleaning.after:
+        return
+    longest = limits.plant.configuration_named[cut.batch.configuration].max_batch_at(limits.name)
+    most = min(limits.cleaning.after, longest or slots)
+    end = min(cut.begin + slots, limits.count)
+    for begin in range(cut.begin + cut.batch.slots, end - limits.lasts(cut.run)[0] + 1, most):
+        batch = PlannedBatch(next(ids), limits.name, cut.batch.configuration, limits.timeline.slots[begin], most)
+        yield _work(limits, replace(batch, slots=min(most, end - begin)))

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 from lotsmith.model.editing.layout.holds import Holds
 from lotsmith.model.editing.layout.limits import Limits
-from lotsmith.model.editing.layout.line import END, GapKey, Line, Work
+from lotsmith.model.editing.layout.line import Line, Work
+from lotsmith.model.editing.layout.positions import GapKey, after_batch, gap_key, opening_position
 from lotsmith.model.editing.layout.search import Way
 from lotsmith.model.editing.layout.shop import Shop
 from lotsmith.model.editing.planned import Plan, PlannedBatch
 from lotsmith.model.editing.timeline import Step
 from lotsmith.model.plan.schedule import Segment, stays
-from lotsmith.model.plant import IDLE, RUN, Plant, State
+from lotsmith.model.plant import RUN, Plant
 
 
 def changed(plant: Plant, plan: Plan, old: PlannedBatch | None, new: PlannedBatch | None) -> Plan:
@@ -45,7 +46,7 @@ def _line(limits: Limits, batches: Sequence[PlannedBatch], segments: list[Segmen
     ways = list(known.values())
     work = []
     for turn, (batch, way) in enumerate(zip([batch for batch in batches if batch.start], ways, strict=False)):
-        is_fixed = batch.is_pinned or batch.is_opening or (batch.start or 0) < since
+        is_fixed = batch.keeps_time or batch.is_opening or (batch.start or 0) < since
         work.append(Work(batch, way.end, way.steps, is_fixed, turn=turn))
     line = Line(limits, work, ways[0].origin.configuration, ways[-1].steps)
     line.known = known
@@ -61,9 +62,7 @@ def _ways(limits: Limits, batches: Sequence[PlannedBatch], segments: list[Segmen
         if stay.state != RUN:
             begin = timeline.index_from(stay.first)
             steps.append(Step(stay.held, begin, begin + stay.slots))
-    state = limits.plant.machine_named[limits.name].start
-    origin = state or State(IDLE, segments[0].source or segments[0].configuration)
-    at = 0
+    position = opening_position(limits, segments[0].source or segments[0].configuration)
     ways: dict[GapKey, Way] = {}
     for batch in batches:
         if batch.start:
@@ -71,10 +70,10 @@ def _ways(limits: Limits, batches: Sequence[PlannedBatch], segments: list[Segmen
             leading = []
             while steps and steps[0].begin < begin:
                 leading.append(steps.popleft())
-            ways[state, at, batch.id, begin] = Way(origin, tuple(leading), begin)
-            state = origin = State(RUN, batch.configuration)
-            at = min(begin + batch.slots, limits.count)
-    ways[state, at, END, limits.count] = Way(origin, tuple(steps), limits.count)
+            way = Way(position.state, tuple(leading), begin)
+            ways[gap_key(limits, position, batch, begin)] = way
+            position = after_batch(limits, position, batch, way)
+    ways[gap_key(limits, position, None, limits.count)] = Way(position.state, tuple(steps), limits.count)
     return ways
 
 
@@ -94,7 +93,7 @@ def _exchange(line: Line, old: PlannedBatch | None, new: PlannedBatch | None) ->
         is_in_the_way = work.begin < begin + new.slots and begin < work.begin + work.batch.slots
         # What followed a released batch may not go before it.
         must_follow = new.is_released and work in following and work.begin < begin
-        if (is_in_the_way or must_follow) and not work.batch.is_pinned:
+        if (is_in_the_way or must_follow) and not work.batch.keeps_time:
             work.begin = max(work.begin, begin)
             work.is_fixed = False
             work.is_loose = True

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby, product
 
@@ -26,6 +26,7 @@ class Gap:
         planned: The steps that led to the batch before.
         not_before: The first moment for a changeover that is not among those.
         mends: This is a repair. It keeps what a machine opens with, and does not empty one just to lend its tool.
+        must_clean: The batch would run past the machine's limit, unless a cleaning comes first.
     """
 
     limits: Limits
@@ -35,6 +36,7 @@ class Gap:
     planned: tuple[Step, ...] = ()
     not_before: int = 0
     mends: bool = False
+    must_clean: bool = False
 
     def earliest(self, ends: int, care: Care, kept_until: int | None = None) -> Way | None:
         """The way to the first moment of `ends` that can be reached.
@@ -64,6 +66,8 @@ class Gap:
                 return way
             if has_tools and (way := self.earliest(1 << end, care)):
                 return self._soonest_release(end, care) or way
+        if self.must_clean:
+            return replace(self, must_clean=False).best(end)._replace(care=Care.TRANSITIONS)
         return self._forced(end)
 
     def is_passable(self) -> bool:
@@ -101,7 +105,7 @@ class Gap:
     def _ways(self, search: Search, ends: int) -> Iterator[Way]:
         """The candidates, those that change least first."""
         position = self.position
-        if self.may_join and (joins := ends & ((1 << position.at) | position.also_at)):
+        if self.may_join and not self.must_clean and (joins := ends & ((1 << position.at) | position.also_at)):
             yield Way(position.state, (), lowest(joins), search.care)
         origins = self._origins(search.care)
         for origin in origins:
@@ -115,10 +119,13 @@ class Gap:
             yield from self._searched(search, origin, ends)
 
     def _searched(self, search: Search, origin: Position, ends: int) -> Iterator[Way]:
-        has_own_states = len(self.limits.plant.own_kinds) > 2
+        has_own_states = any(rule.pattern.kind != IDLE for rule in self.limits.plant.states)
         for route, stretches in product(self._routes(origin), (False, True) if has_own_states else (False,)):
-            if way := search.way(origin, route, self.run, ends, stretches):
+            if way := search.way(origin, route, self.run, ends, stretches, self._is_dirty(origin)):
                 yield way
+
+    def _is_dirty(self, position: Position) -> bool:
+        return self.must_clean and position.since_cleaning > 0
 
     def _just_waiting(self, search: Search, position: Position, end: int) -> list[Step] | None:
         """The idling that is left, if no more is needed. That is the usual case, and it takes no search."""
@@ -126,7 +133,7 @@ class Gap:
             return None
         steps = [Step(State(IDLE, position.state.configuration), position.at, end)] if position.at < end else []
         reached = search.after(position, steps)
-        if reached is None or reached.owed or reached.at != end:
+        if reached is None or reached.owed or reached.at != end or self._is_dirty(reached):
             return None
         may_begin = self.run is None or self.limits.entries(reached.state, self.run, search.care) >> end & 1
         return steps if may_begin else None
@@ -159,7 +166,7 @@ class Gap:
         return [
             position._replace(state=State(IDLE, name))
             for name in dict.fromkeys(names)
-            if not any(limits.holds.taken(tool, limits.name) & closed for tool in limits.holds.tools_of[name])
+            if not any(limits.holds.taken((tool, 1), limits.name) & closed for tool in limits.holds.tools_of[name])
         ]
 
     def _routes(self, origin: Position) -> list[Route]:

@@ -5,21 +5,23 @@ from collections.abc import Collection, Iterable
 from enum import IntEnum
 from functools import cache
 
-from lotsmith.model.editing.layout.holds import Holds, Thing
+from lotsmith.model.editing.layout.holds import Holds, Need, Thing
 from lotsmith.model.editing.slot_rules import SlotRules, span
 from lotsmith.model.editing.timeline import Step, Timeline
 from lotsmith.model.plan.holdings import resources_needed
-from lotsmith.model.plan.rules import duration_of, may_follow, passed_changeover
-from lotsmith.model.plant import Plant, State
+from lotsmith.model.plan.rules import changeover_of, duration_of, may_follow, passed_changeover
+from lotsmith.model.plant import CHANGEOVER, CLEAN, RUN, Plant, State
+from lotsmith.model.plant.clock import overlapped_slots
+from lotsmith.model.plant.pins import pins_in_force
 
 
 class Care(IntEnum):
     """How much is respected. Each level includes those before it."""
 
     TRANSITIONS = 0  # With the time that each state lasts.
-    CALENDAR = 1
+    CALENDAR = 1  # With the tools that are away.
     RESOURCES = 2  # Their working time and their limits.
-    FIRST_COME = 3  # A changeover begins only while other machines leave its resources free.
+    FIRST_COME = 3  # A state begins only while other machines leave its resources free.
     QUEUES = 4  # They leave them free until it ends.
     TOOLS = 5  # A tool is not mounted while other machines have it.
 
@@ -34,10 +36,16 @@ class Limits:
         self.timeline = Timeline(plant, name)
         self.count = self.timeline.count
         self.all_slots = span(0, self.count)
+        machine = plant.machine_named[name]
+        self.cleaning = machine.cleaning
+        # For each of the plant's pins, the moments at which its run may begin.
+        self.pin_starts = {
+            pin: self.timeline.open_among(span(slots.start, slots.stop)) for pin, slots in pins_in_force(plant, machine)
+        }
         self._rules = SlotRules(plant, name)
         self.lasts = cache(self._lasts)
         self.entries = cache(self._entries)
-        self._uses = cache(self._resources_of)
+        self.needs = cache(self._needs)
         self._ruled_out = cache(self._ruled_out_for)
         self._taken = cache(self._taken_by_others)
 
@@ -52,17 +60,31 @@ class Limits:
 
     def queued(self, state: State, care: Care) -> int:
         """The slots in which other machines use up a resource that the state needs."""
-        return self.taken(self._uses(state)) if care >= Care.FIRST_COME else 0
+        found = 0
+        for need in self.needs(state) if care >= Care.FIRST_COME else ():
+            found |= self._taken(need)
+        return found
+
+    def starts(self, run: State, slots: int, care: Care) -> int:
+        """The moments from which a run may last so many slots, tools aside."""
+        return self.beginnings(self.allowed(run, care), slots) & ~self.queued(run, care)
+
+    def cleans(self, before: State, after: State) -> bool:
+        """Whether a step into a state, or going on in it, counts as a cleaning."""
+        if self.cleaning is None:
+            return False
+        state = passed_changeover(before, after) or after
+        return state.kind == CLEAN or (state.kind == CHANGEOVER and changeover_of(self.plant, self.name, state).cleans)
 
     def tools_of(self, state: State) -> set[Thing]:
         tools = self.holds.tools_of
         return tools[state.configuration] | tools[state.source] if state.source else tools[state.configuration]
 
-    def taken(self, things: Collection[Thing]) -> int:
-        """The slots in which other machines leave none of one of these things."""
+    def taken(self, tools: Collection[Thing]) -> int:
+        """The slots in which other machines leave no copy of one of these tools."""
         found = 0
-        for thing in things:
-            found |= self._taken(thing)
+        for tool in tools:
+            found |= self._taken((tool, 1))
         return found
 
     def beginnings(self, allowed: int, slots: int) -> int:
@@ -81,25 +103,25 @@ class Limits:
         moved = moments << min(slots, self.count)
         return (moved & self.all_slots) | (bool(moved >> self.count) << self.count)
 
-    def held(self, opening: State, steps: Iterable[Step]) -> dict[Thing, int]:
+    def held(self, opening: State, steps: Iterable[Step]) -> dict[Need, int]:
         """The plant's slots in which these steps hold each tool and resource. What is mounted stays so in a closure."""
         slots = self.timeline.slots
         tools_of = self.holds.tools_of
-        held: dict[Thing, int] = defaultdict(int)
+        held: dict[Need, int] = defaultdict(int)
         owed = self.plant.machine_named[self.name].slots_owed(self.lasts(opening)[0])
         for tool in self.tools_of(opening) if owed else tools_of[opening.configuration]:
-            held[tool] |= span(1, slots[0])
+            held[tool, 1] |= span(1, slots[0])
         for state, begin, end in steps:
             for tool in tools_of[state.configuration]:
-                held[tool] |= span(slots[begin], slots[end])
+                held[tool, 1] |= span(slots[begin], slots[end])
+            for need in self.needs(state):
+                held[need] |= span(slots[begin], slots[end]) & self.timeline.open
             if state.source is None:
                 continue
             lasts = owed if begin == 0 and state == opening else self.lasts(state)[0]
             changing = span(slots[begin], slots[end] if end - begin < lasts else slots[end - 1] + 1)
             for tool in tools_of[state.source]:
-                held[tool] |= changing
-            for resource in self._uses(state):
-                held[resource] |= changing & self.timeline.open
+                held[tool, 1] |= changing
         return held
 
     def _lasts(self, state: State) -> tuple[int, bool]:
@@ -114,14 +136,23 @@ class Limits:
             return self.all_slots & ~self.timeline.open_among(self._rules.forbidden(passed))
         return self.all_slots
 
-    def _resources_of(self, state: State) -> list[Thing]:
-        return [self.holds.resource_named[name] for name in resources_needed(self.plant, self.name, state)]
+    def _needs(self, state: State) -> list[Need]:
+        amounts = resources_needed(self.plant, self.name, state)
+        return [(self.holds.resource_named[name], amount) for name, amount in amounts.items() if amount]
 
     def _ruled_out_for(self, state: State, care: Care) -> int:
-        slots = self._rules.ruled_out(state) if care >= Care.CALENDAR else 0
-        for thing in self._uses(state) if care >= Care.RESOURCES else ():
-            slots |= self.holds.missing(thing)
+        slots = self._rules.ruled_out(state) | self._tools_away(state) if care >= Care.CALENDAR else 0
+        for need in self.needs(state) if care >= Care.RESOURCES else ():
+            slots |= self.holds.missing(need)
         return self.timeline.open_among(slots)
 
-    def _taken_by_others(self, thing: Thing) -> int:
-        return self.timeline.open_among(self.holds.taken(thing, self.name), with_pauses=self.holds.is_tool(thing))
+    def _tools_away(self, state: State) -> int:
+        found = 0
+        for tool in self.plant.tools if state.kind in (RUN, CHANGEOVER) else ():
+            for during in tool.away if state.configuration in tool.configurations else ():
+                for slots in overlapped_slots(self.plant.time, during):
+                    found |= span(slots.start, slots.stop)
+        return found
+
+    def _taken_by_others(self, need: Need) -> int:
+        return self.timeline.open_among(self.holds.taken(need, self.name), with_pauses=self.holds.is_tool(need[0]))

@@ -7,23 +7,18 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from lotsmith.model.editing.layout.gap import Gap
-from lotsmith.model.editing.layout.holds import Thing
+from lotsmith.model.editing.layout.holds import Need, Thing
 from lotsmith.model.editing.layout.limits import Care, Limits
+from lotsmith.model.editing.layout.positions import GapKey, after_batch, gap_key, must_clean, opening_position
 from lotsmith.model.editing.layout.search import Position, Way
 from lotsmith.model.editing.planned import PlannedBatch
-from lotsmith.model.editing.slot_rules import span
+from lotsmith.model.editing.slot_rules import lowest, span
 from lotsmith.model.editing.timeline import Step
 from lotsmith.model.plan.schedule import Schedule
-from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, State
-from lotsmith.model.plant.limits import MAX_DURATION_SLOTS
+from lotsmith.model.plant import RUN, State
 
 # Two machines that each wait for the other's tool would take turns until the horizon ends.
 _MOST_WAITS = 20
-# In a key of the known ways, stands for the end of the horizon. Batches are numbered from 1.
-END = 0
-
-# A gap, as the state and moment from which it leads, and the batch and moment to which it does.
-GapKey = tuple[State | None, int, int, int]
 
 
 @dataclass(eq=False)
@@ -56,6 +51,7 @@ class Trouble(NamedTuple):
     """An open slot in which something shared is short. The way through it is looked for again."""
 
     open_slot: int
+    thing: Thing
     waits_with: Care | None  # What the next batch waits for. With None, it stays where it is.
 
 
@@ -81,7 +77,7 @@ class Line:
         self.known: dict[GapKey, Way] = {}
         self.left_out: list[Work] = []
         self.placed: list[Placed] = []
-        self.opening = _opening(limits, mounted)
+        self.opening = opening_position(limits, mounted)
         self.ending = Way(self.opening.state, ending, limits.count)
 
     def lay_out(self, trouble: Trouble | None = None) -> None:
@@ -132,7 +128,7 @@ class Line:
             yield Step(work.run, way.end, after.at)
         yield from self.ending.steps
 
-    def held(self) -> dict[Thing, int]:
+    def held(self) -> dict[Need, int]:
         return self.limits.held(self._origin(), self.steps())
 
     def segments(self) -> Schedule:
@@ -176,27 +172,38 @@ class Line:
         if work is None:
             return Gap(self.limits, position, None, planned=self.ending.steps)
         batch = work.batch
-        has_room = batch.slots <= position.room and not (batch.is_released or batch.is_pinned)
+        has_room = batch.slots <= position.room and not (batch.is_released or batch.keeps_time)
         may_join = position.state == work.run and (has_room or batch.is_opening)
-        return Gap(self.limits, position, work.run, may_join, work.planned, work.not_before, self.mends)
+        is_due = must_clean(self.limits, position, batch, work.begin)
+        return Gap(self.limits, position, work.run, may_join, work.planned, work.not_before, self.mends, is_due)
 
     def _known(self, position: Position, work: Work | None, trouble: Trouble | None) -> Way | None:
         end = work.begin if work else self.limits.count
-        if trouble and position.at <= trouble.open_slot <= end:
+        if trouble and self._meets(trouble, position, work):
             return None
-        return self.known.get(_key(position, work, end))
+        return self.known.get(self._key(position, work, end))
+
+    def _meets(self, trouble: Trouble, position: Position, work: Work | None) -> bool:
+        """Whether the trouble lies on the way to a batch, or in a run that might wait for what is short."""
+        last = work.begin if work else self.limits.count
+        may_wait = work and trouble.waits_with and (not work.is_fixed or self._may_slide(work))
+        if work and may_wait and any(thing == trouble.thing for thing, _ in self.limits.needs(work.run)):
+            last += work.batch.slots - 1
+        return position.at <= trouble.open_slot <= last
+
+    def _may_slide(self, work: Work) -> bool:
+        """In a repair, the run of one of the plant's pins may begin later within the pin's range."""
+        return self.mends and work.batch.plant_pin is not None and not work.batch.is_pinned
+
+    def _key(self, position: Position, work: Work | None, end: int) -> GapKey:
+        return gap_key(self.limits, position, work.batch if work else None, end)
 
     def _after(self, position: Position, work: Work, way: Way) -> Position:
-        batch = work.batch
-        longest = _longest_run(self.limits, batch.configuration)
-        if position.state == work.run and not way.steps:
-            longest = position.room
-        room = 0 if batch.is_released or batch.is_pinned else longest - batch.slots
-        return Position(work.run, min(way.end + batch.slots, self.limits.count), room=room)
+        return after_batch(self.limits, position, work.batch, way)
 
     def _place(self, work: Work, way: Way) -> None:
         position = self._position()
-        self.known[_key(position, work, way.end)] = way._replace(care=Care.TOOLS)
+        self.known[self._key(position, work, way.end)] = way._replace(care=Care.TOOLS)
         self.placed.append(Placed(work, position, way, self._after(position, work, way)))
         work.is_loose |= way.end != work.begin and not work.is_fixed
         if work.is_dropped:
@@ -206,7 +213,7 @@ class Line:
         work.planned = way.steps
 
     def _end_with(self, way: Way) -> None:
-        self.known[_key(self._position(), None, way.end)] = way._replace(care=Care.TOOLS)
+        self.known[self._key(self._position(), None, way.end)] = way._replace(care=Care.TOOLS)
         self.ending = way
         self.work = [placed.work for placed in self.placed]
 
@@ -224,6 +231,11 @@ class Line:
                 begin = way.end
             elif begin < gap.shortest_end() <= latest:
                 begin = gap.shortest_end()
+        elif self._may_slide(work):
+            waits_with = trouble.waits_with if trouble and self._meets(trouble, position, work) else None
+            care = waits_with or Care.RESOURCES
+            if way := gap.earliest(self._starts(work, care), care):
+                begin = way.end
         return gap.best(begin)
 
     def _place_free(self, free: deque[Work], fixed: Work | None, trouble: Trouble | None) -> bool:
@@ -245,23 +257,33 @@ class Line:
             self.left_out.append(free.popleft())
         return True
 
-    def _starts(self, work: Work) -> int:
-        """The moments, from its time on, at which the calendar lets a batch run in full."""
-        allowed = self.limits.allowed(work.run, Care.CALENDAR)
-        return self.limits.beginnings(allowed, work.batch.slots) & ~span(0, work.begin)
+    def _starts(self, work: Work, care: Care = Care.RESOURCES) -> int:
+        """The moments, from its time on, at which a batch can run in full."""
+        return self.limits.starts(work.run, work.batch.slots, care) & self._clear_of_pins(work) & ~span(0, work.begin)
+
+    def _clear_of_pins(self, work: Work) -> int:
+        """The first run to begin in the range of a plant's pin is the pinned one, so no other may."""
+        pin_starts = self.limits.pin_starts
+        if work.batch.plant_pin:
+            return pin_starts[work.batch.plant_pin]
+        starts = self.limits.all_slots
+        for other in self.work if pin_starts else ():
+            if other.batch.plant_pin and other.run == work.run:
+                starts &= ~(pin_starts[other.batch.plant_pin] & span(0, other.begin))
+        return starts
 
     def _free_way(self, position: Position, work: Work, trouble: Trouble | None) -> Way | None:
         """A batch waits for a tool only in trouble, since the machine that has the tool may yet take it off."""
         gap = self._gap(position, work)
         care = Care.RESOURCES if self.mends else Care.QUEUES
-        if trouble and position.at <= trouble.open_slot <= work.begin < self.limits.count:
+        if trouble and work.begin < self.limits.count and self._meets(trouble, position, work):
             if trouble.waits_with is None:
                 return gap.best(work.begin)
             care = trouble.waits_with
             work.waits += care == Care.TOOLS
             if work.waits > _MOST_WAITS:
                 return None
-        starts = self._starts(work)
+        starts = self._starts(work, care)
         if way := gap.earliest(starts & (1 << work.begin), Care.TOOLS, kept_until=0):
             return way
         way = gap.earliest(starts, care)
@@ -319,44 +341,35 @@ class Line:
             return False
         position = others[place - 1].after if place else self.opening
         following = others[place].work if place < len(others) else None
-        allowed = limits.allowed(work.run, Care.CALENDAR) & ~limits.taken(limits.tools_of(work.run))
+        allowed = limits.allowed(work.run, Care.QUEUES) & ~limits.taken(limits.tools_of(work.run))
+        starts &= self._clear_of_pins(work)
         starts &= limits.beginnings(allowed, work.batch.slots) & ~span(0, limits.timeline.index_from(home))
         if following:
             starts &= span(0, following.begin - work.batch.slots + 1)
-        way = self._gap(position, work).earliest(starts, Care.TOOLS, kept_until=0)
+        returning = replace(work, begin=max(lowest(starts), 0))
+        way = self._gap(position, returning).earliest(starts, Care.TOOLS, kept_until=0)
         if way is None:
             return False
         after = self._after(position, work, way)
         end = following.begin if following else limits.count
         onward = self._gap(after, following).earliest(1 << end, Care.TOOLS, kept_until=0)
-        if onward is None:
+        if onward is None or not self._stays_clean(after, onward, others[place:]):
             return False
-        self.known[_key(position, work, way.end)] = way
-        self.known[_key(after, following, end)] = onward
+        self.known[self._key(position, work, way.end)] = way
+        self.known[self._key(after, following, end)] = onward
         work.begin = way.end
         self.work = [placed.work for placed in others]
         self.work.insert(place, work)
         self.lay_out()
         return True
 
-
-def _key(position: Position, work: Work | None, end: int) -> GapKey:
-    return None if position.is_any else position.state, position.at, work.batch.id if work else END, end
-
-
-def _longest_run(limits: Limits, configuration: str) -> int:
-    longest = limits.plant.configuration_named[configuration].max_batch_at(limits.name)
-    return MAX_DURATION_SLOTS if longest is None else longest
-
-
-def _opening(limits: Limits, mounted: str) -> Position:
-    machine = limits.plant.machine_named[limits.name]
-    start = machine.start
-    if start is None:
-        return Position(State(IDLE, mounted), 0, owed=0, is_any=True)
-    if start.kind == RUN:
-        room = _longest_run(limits, start.configuration) - (machine.elapsed or 0)
-        return Position(start, 0, room=room if machine.opening_batch is None else 0)
-    has_changed_over = start.kind == CHANGEOVER or machine.owes_run
-    owes_run = limits.plant.run_between_changeovers and has_changed_over and start.configuration != EMPTY
-    return Position(start, 0, owes_run, machine.slots_owed(limits.lasts(start)[0]))
+    def _stays_clean(self, position: Position, onward: Way, later: list[Placed]) -> bool:
+        """Whether the later batches need no new cleaning, if the machine goes on to the first from this position."""
+        for turn, (work, _, way, _) in enumerate(later if self.limits.cleaning else ()):
+            way = way if turn else onward
+            if way.cleans(self.limits, work.run):
+                break
+            if must_clean(self.limits, position, work.batch, way.end):
+                return False
+            position = self._after(position, work, way)
+        return True

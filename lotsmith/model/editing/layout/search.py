@@ -15,7 +15,8 @@ from lotsmith.model.editing.timeline import Step
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, State
 
 Route = tuple[str, ...]  # What is mounted, in turn.
-_Layer = dict[State, int]  # The moments at which each state can end, and could not with fewer states before it.
+_Node = tuple[State, bool]  # A state, and whether the machine is clean enough in it for the next batch.
+_Layer = dict[_Node, int]  # The moments at which each can end, and could not with fewer states before it.
 
 
 class Position(NamedTuple):
@@ -28,6 +29,7 @@ class Position(NamedTuple):
     room: int = 0  # In a run, the slots by which the next batch may lengthen it.
     is_any: bool = False  # The machine may open with anything mounted.
     also_at: int = 0  # A set of other moments at which it might be there instead.
+    since_cleaning: int = 0  # Its run slots since the last cleaning. It stays 0 on a machine without `cleaning`.
 
 
 class Way(NamedTuple):
@@ -37,6 +39,11 @@ class Way(NamedTuple):
     steps: tuple[Step, ...]
     end: int
     care: Care = Care.TOOLS  # What it respects.
+
+    def cleans(self, limits: Limits, run: State) -> bool:
+        """Whether it has a cleaning, or a changeover that counts as one, on the way to a run."""
+        states = (self.origin, *(step.state for step in self.steps), run)
+        return limits.cleaning is not None and any(limits.cleans(*pair) for pair in pairwise(states))
 
 
 class Search:
@@ -79,46 +86,52 @@ class Search:
             if begin != position.at or is_too_short or is_too_long or span(begin, end) & ~self.allowed(state):
                 return None
             must_run = limits.plant.run_between_changeovers and state.configuration != EMPTY
-            position = Position(state, end, must_run if mounts else position.owes_run)
+            since_cleaning = 0 if limits.cleans(position.state, state) else position.since_cleaning
+            position = Position(state, end, must_run if mounts else position.owes_run, since_cleaning=since_cleaning)
         return position
 
-    def way(self, origin: Position, route: Route, run: State | None, ends: int, stretches: bool) -> Way | None:
+    def way(
+        self, origin: Position, route: Route, run: State | None, ends: int, stretches: bool, must_clean: bool
+    ) -> Way | None:
         """The way that lets `run` begin at the first possible moment of `ends`.
 
         Without `stretches`, the plant's own states last no longer than they must, and only idling fills time.
         """
         in_time = span(0, highest(ends) + 1)
-        layers = [{origin.state: self._first_ends(origin) & in_time}]
+        layers = [{(origin.state, not must_clean): self._first_ends(origin) & in_time}]
         seen = dict(layers[0])
-        found: tuple[int, int, State] | None = None
+        found: tuple[int, int, _Node] | None = None
         while layers[-1]:
-            for state in sorted(layers[-1], key=_preference):
-                arrivals = layers[-1][state] & ends
+            for node in sorted(layers[-1], key=_preference):
+                arrivals = layers[-1][node] & ends
                 if run is not None:
-                    arrivals &= self.limits.entries(state, run, self.care)
+                    arrivals &= self.limits.entries(node[0], run, self.care) if self._is_clean(node, run) else 0
                 if arrivals and (found is None or lowest(arrivals) < found[0]):
-                    found = lowest(arrivals), len(layers), state
+                    found = lowest(arrivals), len(layers), node
             if found and found[0] == lowest(ends):
                 break
             layer: _Layer = {}
-            for state, moments in layers[-1].items():
-                for following in states_after(self.limits, state, route):
-                    begins = moments & self._entries(state, following)
-                    new = begins and self._ends(following, begins, stretches) & in_time & ~seen.get(following, 0)
+            for node, moments in layers[-1].items():
+                for state in states_after(self.limits, node[0], route):
+                    following = state, self._is_clean(node, state)
+                    begins = moments & self._entries(node[0], state)
+                    new = begins and self._ends(state, begins, stretches) & in_time & ~seen.get(following, 0)
                     if new:
                         layer[following] = layer.get(following, 0) | new
                         seen[following] = seen.get(following, 0) | new
             layers.append(layer)
         if found is None:
             return None
-        end, depth, state = found
-        return Way(origin.state, self._traced(origin, layers[: depth - 1], state, end, stretches), end, self.care)
+        end, depth, node = found
+        return Way(origin.state, self._traced(origin, layers[: depth - 1], node, end, stretches), end, self.care)
+
+    def _is_clean(self, before: _Node, after: State) -> bool:
+        state, is_clean = before
+        return is_clean or self.limits.cleans(state, after)
 
     def _entries(self, before: State, after: State) -> int:
-        entries = self.limits.entries(before, after, self.care)
-        if after.kind != CHANGEOVER:
-            return entries
-        return entries & ~span(0, self.not_before) & ~self.limits.queued(after, self.care)
+        entries = self.limits.entries(before, after, self.care) & ~self.limits.queued(after, self.care)
+        return entries & ~span(0, self.not_before) if after.kind == CHANGEOVER else entries
 
     def _lasts(self, state: State, stretches: bool) -> tuple[int, bool]:
         least, exact = self.limits.lasts(state)
@@ -141,20 +154,25 @@ class Search:
         return ends if exact else _prolonged(ends, allowed)
 
     def _traced(
-        self, origin: Position, layers: list[_Layer], state: State, end: int, stretches: bool
+        self, origin: Position, layers: list[_Layer], node: _Node, end: int, stretches: bool
     ) -> tuple[Step, ...]:
         """Goes back from the last state, and lets each begin as late as it can."""
         steps = []
+        state, is_clean = node
         for layer in reversed(layers):
             least, exact = self._lasts(state, stretches)
             after_obstacles = highest(~self.allowed(state) & span(0, end)) + 1
             earliest = max(after_obstacles, end - least) if exact else after_obstacles
             latest = end - 1 if end == self.limits.count else end - least
             window = span(earliest, latest + 1)
-            begins = {before: ends & window & self._entries(before, state) for before, ends in layer.items()}
+            begins = {
+                before: ends & window & self._entries(before[0], state)
+                for before, ends in layer.items()
+                if self._is_clean(before, state) == is_clean
+            }
             before = min((before for before in begins if begins[before]), key=_preference)
             steps.append(Step(state, highest(begins[before]), end))
-            state = before
+            state, is_clean = before
             end = steps[-1].begin
         if origin.owed is not None and end > 0:
             steps.append(Step(state, 0, end))
@@ -171,13 +189,14 @@ def states_after(limits: Limits, state: State, route: Route) -> Iterator[State]:
 
 
 def _waiting_states(limits: Limits, mounted: str) -> list[State]:
-    kinds = (IDLE,) if mounted == EMPTY else limits.plant.own_kinds
+    kinds = (IDLE,) if mounted == EMPTY else limits.plant.kinds_on(limits.name)
     return [State(kind, mounted) for kind in kinds if kind != RUN]
 
 
-def _preference(state: State) -> tuple[bool, bool]:
+def _preference(node: _Node) -> tuple[bool, bool]:
     """A changeover stands right before its batch where it can, and idling is better than a needless purge."""
-    return state.kind != CHANGEOVER, state.kind != IDLE
+    kind = node[0].kind
+    return kind != CHANGEOVER, kind != IDLE
 
 
 def _prolonged(ends: int, allowed: int) -> int:
