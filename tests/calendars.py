@@ -23,6 +23,17 @@ def is_open(time, lines, slot):
     return True
 
 
+def calendar_lines(plant, name):
+    return [
+        (line.open, line.during) for calendar in plant.calendars if calendar.name == name for line in calendar.lines
+    ]
+
+
+def as_moment(time, when):
+    """A date and time as it is, or the end of the slot with that number."""
+    return moment(time, when) if isinstance(when, int) else when
+
+
 def moment(time, slots):
     start = time.start if isinstance(time.start, dt.datetime) else dt.datetime.combine(dt.date(2020, 1, 1), time.start)
     return start + dt.timedelta(seconds=float(slots * time.slot_seconds))

@@ -2,23 +2,17 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 import lotsmith
 from lotsmith import Batch, PreviousBatches
-from lotsmith.model.ir import expand
 from lotsmith.model.ir.features import Feature
-from lotsmith.model.ir.flows import ItemFlow
-from lotsmith.model.ir.holds import HOLD
-from lotsmith.model.ir.machine import RUN_KIND
 
 OBJECTIVE = "minimize 10 backorders + uncovered"
 
 
-def plant(a="", b="", press="start: idle(A)", change="1 slot", time="", more="", objective=OBJECTIVE):
+def plant(a="", b="", press="start: idle(A)", change="1 slot", time="", more="", objective=OBJECTIVE, every=""):
     return lotsmith.loads(f"""
         time {{ horizon: 6 slots; slot: 5 min; {time} }}
-        defaults {{ machine: Press; rate: 3 per slot; demand: 1 per slot; coverage: 2 slots }}
+        defaults {{ machine: Press; rate: 3 per slot; demand: 1 per slot; coverage: 2 slots; {every} }}
         product A {{ {a} }}
         product B {{ {b} }}
         changeovers {{ * -> *: {change} }}
@@ -28,9 +22,9 @@ def plant(a="", b="", press="start: idle(A)", change="1 slot", time="", more="",
     """)
 
 
-def two_presses(change="1 slot", more=""):
+def two_presses(change="1 slot", more="", every=""):
     second = "product C { machine: Spare }\nproduct D { machine: Spare }\nmachine Spare { start: idle(C) }"
-    return plant(change=change, more=f"{second}\n{more}")
+    return plant(change=change, more=f"{second}\n{more}", every=every)
 
 
 def weighing(term, **parts):
@@ -52,6 +46,8 @@ def one_mold(tools="tools mold"):
 
 SPARE = "machine Spare { start: idle(B) }"
 CRANE = "1 slot, uses crane"
+# Both cannot be on time.
+ORDERS = "order { product: A; quantity: 5; due: 3 slots }\norder { product: B; quantity: 4; due: 3 slots; priority: 3 }"
 NO_ROOM = {"a": "buffer: 0", "b": "buffer: 0"}
 
 # Each is the plant with the feature, and the same without it.
@@ -86,6 +82,18 @@ PLANTS = {
     Feature.ANY_START: lambda: (plant(a="stock: 6", press="start: any"), plant(a="stock: 6")),
     Feature.CALENDAR_RULES: lambda: (plant(press="start: idle(A); forbid run(B) during slots 3 .. 4"), plant()),
     Feature.EXACT_STATES: lambda: (warming("exactly"), warming("at least")),
+    Feature.CONSUMPTION: lambda: (plant(b="consumes: 0.5 A"), plant()),
+    Feature.LEAD_TIME: lambda: (plant(a="lead_time: 2 slots"), plant()),
+    Feature.HOLDS_IN_STATES: lambda: (with_one_operator(), two_presses()),
+    Feature.HOLD_AMOUNTS: lambda: (with_two_setters(2), with_two_setters(1)),
+    Feature.RECEIPTS: lambda: (plant(more="receipt { item: B; quantity: 4; at: 1 slot }"), plant()),
+    Feature.STARTUP_SCRAP: lambda: (plant(a="startup_scrap: 2 units"), plant()),
+    Feature.SHELF_LIFE: lambda: (plant(a="shelf_life: 1 slot"), plant()),
+    Feature.BATCH_COST: lambda: (weighing("batch_cost", a="batch_cost: 7"), plant()),
+    Feature.CLEANING: lambda: (plant(press="start: idle(A); cleaning: 1 slot after 2 slots of run"), plant()),
+    Feature.PINS: lambda: (plant(press="start: idle(A); pin B 3 slots during slots 2 .. 2"), plant()),
+    Feature.LATENESS: lambda: (weighing("5 lateness", more=ORDERS), plant(more=ORDERS)),
+    Feature.LATE_ORDERS: lambda: (weighing("50 late_orders", more=ORDERS), plant(more=ORDERS)),
 }
 
 
@@ -103,43 +111,12 @@ def warming(length):
     return weighing("idle_time", press=press, more=f"{states}\n{steps}")
 
 
-def with_flows(ir, change):
-    (machine,) = ir.machines
-    return replace(ir, machines=(replace(machine, flows=tuple(change(machine.flows))),))
-
-
-def consuming():
-    """Each run slot of B takes 2 of A."""
-    return with_flows(expand(plant()), lambda flows: (*flows, ItemFlow(1, "A", -2)))
-
-
-def delayed(lag=2):
-    return with_flows(expand(plant()), lambda flows: (flow._replace(lag=lag) for flow in flows))
-
-
-def with_holds(units, change):
-    ir = expand(two_presses(CRANE, f"resource crane {{ units: {units} }}"))
-    holds = [replace(machine.holds, rows=change(machine.holds.rows.copy())) for machine in ir.machines]
-    return replace(ir, machines=tuple(replace(one, holds=own) for one, own in zip(ir.machines, holds, strict=True)))
-
-
 def with_one_operator():
-    """Every run needs the resource, and no changeover does."""
-    return with_holds(1, lambda _: np.array([(0, RUN_KIND, k, k, 1) for k in range(2)], dtype=HOLD))
+    """Every run needs the operator, and no changeover does."""
+    return two_presses(more="resource operator { units: 1 }", every="uses: operator")
 
 
-def with_two_of_three_setters():
-    def doubled(rows):
-        rows["amount"] = 2
-        return rows
-
-    return with_holds(3, doubled)
-
-
-# The IR can hold these, but no plant file can state them.
-IRS = {
-    Feature.CONSUMPTION: consuming,
-    Feature.LEAD_TIME: delayed,
-    Feature.HOLDS_IN_STATES: with_one_operator,
-    Feature.HOLD_AMOUNTS: with_two_of_three_setters,
-}
+def with_two_setters(amount):
+    """The changeover from A to B takes an amount of them, and any other takes one."""
+    more = f"resource setter {{ units: 2 }}\nchangeovers {{ A -> B: 1 slot, uses {amount} setter }}"
+    return two_presses("1 slot, uses setter", more)

@@ -1,5 +1,7 @@
 """Random plans for a plant, as each machine's state in each slot. They come from the enumeration's own steps."""
 
+from dataclasses import replace
+
 from lotsmith import State
 from lotsmith.model.plan.schedule import segments_of
 from tests.enumeration import MachineSteps, optimum
@@ -18,6 +20,15 @@ def walked(plant, random, tries):
 
 def valid_plans(plant, random, tries):
     return (plan for plan in walked(plant, random, tries) if optimum(plant, plan) is not None)
+
+
+def loosened(plant):
+    """The plant with no tool away and no need to clean. One slip seldom breaks only those rules, but its plans do."""
+    machines = [
+        replace(each, cleaning=each.cleaning and replace(each.cleaning, after=each.cleaning.after + plant.time.slots))
+        for each in plant.machines
+    ]
+    return replace(plant, machines=machines, tools=[replace(tool, away=()) for tool in plant.tools])
 
 
 def walk(steps, random):

@@ -17,7 +17,7 @@ def _table(name):
 
 
 OPTIMA, PRINTED = _table("optima.csv"), _table("printed.csv")
-ONE_MACHINE = [name for name in OPTIMA if not name.startswith(("shop", "choice", "batches"))]
+ONE_MACHINE = [name for name in OPTIMA if not name.startswith(("shop", "choice", "batches", "stages", "rules"))]
 
 
 @cache

@@ -9,12 +9,14 @@ import pytest
 import lotsmith
 from tests.drawing import draw_plant, draw_text
 from tests.enumeration import optimum
-from tests.random_plans import damaged, schedule_of, walked
+from tests.random_plans import damaged, loosened, schedule_of, walked
 
 SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 120)))
 RULES = {"unknown", "start", "transition", "forbidden", "min_batch", "changeover_time", "duration", "calendar"}
 RULES |= {"buffer", "no_backorders", "resource", "closed"}
 SHOP_RULES = RULES | {"tool", "store", "max_batch", "released", "run_between_changeovers"}
+# The rules that a factory adds, and those that it changes.
+FACTORY_RULES = {"component", "away", "cleaning", "pin", "buffer", "resource", "store", "released", "duration"}
 
 
 def broken_rules(plant, plan, text):
@@ -28,18 +30,26 @@ def broken_rules(plant, plan, text):
     return frozenset(violation.rule for violation in verdict.violations)
 
 
-@pytest.mark.parametrize(("shop", "rules"), [(False, RULES), (True, SHOP_RULES)])
-def test_the_checker_judges_damaged_plans_as_the_enumeration_does(shop, rules):
+@pytest.mark.parametrize(
+    ("kind", "rules"),
+    [({}, RULES), ({"shop": True}, SHOP_RULES), ({"factory": True}, FACTORY_RULES)],
+    ids=["line", "shop", "factory"],
+)
+def test_the_checker_judges_damaged_plans_as_the_enumeration_does(kind, rules):
     seen = Counter()
     for seed in SEEDS:
-        options, chance = {"slots": (None, 8, 12)[seed % 3], "shop": shop}, random.Random(seed)
+        options = {"slots": (None, 8, 12)[seed % 3], **kind}
+        chance = random.Random(seed)
         plant = draw_plant(seed, **options)
         text = f"{draw_text(seed, **options)}{plant.machines}"
         for plan in walked(plant, chance, tries=6):
             seen[broken := broken_rules(plant, plan, text)] += 1
             if not broken:
                 seen.update(broken_rules(plant, damaged(plant, plan, chance), text) for _ in range(5))
+        if plant.has_cleaning or any(tool.away for tool in plant.tools):
+            seen.update(broken_rules(plant, plan, text) for plan in walked(loosened(plant), chance, tries=4))
     # A rule is only put to the test by a plan that breaks no other. A shorter run cannot meet every rule.
     alone = {rule for broken in seen if len(broken) == 1 for rule in broken}
-    assert alone == rules if len(SEEDS) >= 120 else alone <= rules
+    assert alone <= SHOP_RULES | FACTORY_RULES
+    assert not rules - alone or len(SEEDS) < 120, rules - alone
     assert seen[frozenset()] > 2 * len(SEEDS)

@@ -25,7 +25,6 @@ from lotsmith.search.component_search import Budget, ComponentSearch
 from lotsmith.search.components import connected_components, restricted
 from lotsmith.search.control.choose import choose_bounds, choose_exact_search
 from lotsmith.search.control.rounds import run_rounds
-from lotsmith.search.control.solve import search
 from lotsmith.search.exact import scope as exact_scope
 from lotsmith.search.exact.machine_search import MachineSearch
 from lotsmith.search.exact.shop_search import ShopSearch
@@ -33,7 +32,7 @@ from lotsmith.search.machine_plan import schedule_of_plan
 from lotsmith.search.plans import scope as plans_scope
 from lotsmith.search.plans.local_search import LocalSearch
 from tests.enumeration import optimum
-from tests.features import IRS, PLANTS
+from tests.features import PLANTS
 from tests.ilp.known import unaided
 
 BOUNDS = (UnavoidableCosts, LotSizeBound, CapacityBound, PeriodBound, FamilyBound)
@@ -118,7 +117,7 @@ def example(feature):
 
 
 def example_ir(feature):
-    return IRS[feature]() if feature in IRS else expand(example(feature)[0])
+    return expand(example(feature)[0])
 
 
 @pytest.mark.parametrize("feature", Feature)
@@ -130,23 +129,19 @@ def test_an_engine_is_right_about_a_feature_or_refuses_it(engine, feature):
         named = "plan_changes" if feature is Feature.PLAN_CHANGES else re.escape(feature.value)
         with pytest.raises(lotsmith.LotsmithError, match=f"does not cover.*{named}"):
             set_up(ir)
-    elif feature in PLANTS:
-        hold_to_optimum(*example(feature))
     else:
-        # Only these have a test that needs no plant, in tests/model/ir/test_holds.py.
-        assert engine == "flow" and feature in (Feature.HOLDS_IN_STATES, Feature.HOLD_AMOUNTS)
+        hold_to_optimum(*example(feature))
 
 
 @pytest.mark.parametrize("feature", Feature)
 def test_every_feature_has_an_example_that_depends_on_it(feature):
     assert has_feature(example_ir(feature), feature)
-    if feature not in IRS:
-        _, without = PLANTS[feature]()
-        assert not has_feature(expand(without), feature)
-        assert example(feature)[1] not in (None, optimum(without))
+    _, without = PLANTS[feature]()
+    assert not has_feature(expand(without), feature)
+    assert example(feature)[1] not in (None, optimum(without))
 
 
-@pytest.mark.parametrize("feature", PLANTS)
+@pytest.mark.parametrize("feature", Feature)
 def test_whatever_a_plant_file_can_state_is_planned_and_bounded(feature):
     assert feature in plans_scope.SCOPE.models
     assert any(feature in one.scope.models | one.scope.relaxes for one in BOUNDS)
@@ -160,12 +155,6 @@ def test_only_engines_that_declare_a_feature_are_chosen(feature):
             assert all(feature in one.scope.models | one.scope.relaxes for one in chosen)
             is_exact = type(choose_exact_search(part, part.levels[0], budget())) is not ComponentSearch
             assert is_exact == (feature in exact_scope.SCOPE.models)
-
-
-@pytest.mark.parametrize("feature", IRS)
-def test_the_search_refuses_what_none_of_its_engines_plans(feature):
-    with pytest.raises(lotsmith.LotsmithError, match=f"the search does not cover.*{feature.value}"):
-        search(IRS[feature](), Limits(seconds=1))
 
 
 def test_only_bounds_relax_and_nothing_is_declared_twice():
@@ -186,7 +175,9 @@ def test_every_scope_in_the_source_is_crossed_here():
 BASIC = {
     "Draft": "time products machines configurations changeovers states transitions title diagnostics origins orders",
     "Time": "slots slot_seconds start",
-    "Product": "name rate buffer stock coverage_slots coverage_units coverage_calendar demand demand_rate priority",
+    "Product": (
+        "name rate yield_ buffer stock coverage_slots coverage_units coverage_calendar demand demand_rate priority"
+    ),
     "Order": "product quantity due number customer",
     "Configuration": "name makes min_batch",
     "Changeover": "source target slots forbidden machine",
@@ -227,8 +218,25 @@ BY_FEATURE = {
     Feature.PLAN_CHANGES: "Weights.plan_changes Machine.previous PreviousBatches.batches PreviousBatches.until",
     Feature.NO_BACKORDERS: "Draft.no_backorders",
     Feature.ANY_START: "Machine.start",
-    Feature.CALENDAR_RULES: "Machine.calendar CalendarRule.require CalendarRule.pattern CalendarRule.during",
+    Feature.CALENDAR_RULES: "Machine.calendar CalendarRule.require CalendarRule.pattern CalendarRule.during Tool.away",
     Feature.EXACT_STATES: "StateRule.exact",
+    Feature.CONSUMPTION: "Product.consumes Draft.materials Material.name Material.stock Material.holding_cost",
+    Feature.LEAD_TIME: "Product.lead_time",
+    Feature.HOLDS_IN_STATES: "Configuration.uses Configuration.uses_on Cleaning.uses",
+    Feature.HOLD_AMOUNTS: "Changeover.amounts",
+    Feature.RECEIPTS: "Draft.receipts Receipt.item Receipt.quantity Receipt.at Receipt.number",
+    Feature.STARTUP_SCRAP: "Product.startup_scrap",
+    Feature.SHELF_LIFE: (
+        "Weights.expired Product.shelf_life Product.waste_cost Product.aged Material.shelf_life Material.waste_cost "
+        "Material.aged AgedStock.quantity AgedStock.age"
+    ),
+    Feature.BATCH_COST: "Weights.batch_cost Configuration.batch_cost",
+    Feature.CLEANING: (
+        "Machine.cleaning Machine.since_cleaning Cleaning.slots Cleaning.after Cleaning.cost Changeover.cleans"
+    ),
+    Feature.PINS: "Machine.pins Pin.configuration Pin.slots Pin.at Pin.during",
+    Feature.LATENESS: "Weights.lateness Order.priority",
+    Feature.LATE_ORDERS: "Weights.late_orders",
 }
 
 

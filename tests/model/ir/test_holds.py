@@ -1,20 +1,9 @@
 """One table holds tools and resources, in changeovers and in any other state."""
 
-import pytest
-
-import lotsmith
-from lotsmith.backends.supervisor import supervise
-from lotsmith.ilp.model import formulate
 from lotsmith.model.ir import expand
 from lotsmith.model.ir.holds import IN_CHANGEOVER, WHILE_MOUNTED
-from tests.enumeration import optimum
-from tests.features import CRANE, one_mold, two_presses, with_one_operator, with_two_of_three_setters
-
-
-def solved(ir):
-    model = formulate(ir, "flow")
-    answer = supervise("highs", model.program, lotsmith.Request(threads=1), None, lambda: None)
-    return model.schedule_of(answer.values)
+from lotsmith.model.ir.machine import RUN_KIND
+from tests.features import one_mold, two_presses, with_one_operator
 
 
 def test_resources_and_tools_are_rows_of_one_table():
@@ -32,13 +21,19 @@ def test_resources_and_tools_are_rows_of_one_table():
     assert ir.scarce == {1: {0, 1}}
 
 
-def test_two_presses_with_one_operator_take_turns_to_run():
-    runs = [segment for segment in solved(with_one_operator()) if segment.state == "run"]
-    assert sorted(slot for run in runs for slot in range(run.first, run.last + 1)) == [1, 2, 3, 4, 5, 6]
-    assert {run.machine for run in runs} == {"Press", "Spare"}
+def test_a_resource_that_runs_use_has_a_row_for_each_configuration():
+    ir = expand(with_one_operator())
+    assert ir.machines[0].holds.rows.tolist() == [(0, RUN_KIND, 0, 0, 1), (0, RUN_KIND, 1, 1, 1)]
+    assert ir.scarce == {0: {0, 1}}
 
 
-def test_changeovers_that_take_two_of_three_setters_cost_as_with_one_crane():
-    one_crane = two_presses(CRANE, "resource crane { units: 1 }")
-    verdict = lotsmith.verify(one_crane, solved(with_two_of_three_setters()))
-    assert (verdict.valid, verdict.levels) == (True, pytest.approx(optimum(one_crane)))
+def test_fractions_of_a_resource_are_counted_in_whole_parts():
+    operators = "resource operator { units: 1.6; only 0.7 during slots 2 .. 3 }"
+    ir = expand(two_presses("1 slot, uses 0.75 operator", operators, every="uses: 0.5 operator"))
+    amounts = {(when, amount) for _, when, *_, amount in ir.machines[0].holds.rows.tolist()}
+    assert amounts == {(RUN_KIND, 2), (IN_CHANGEOVER, 3)}
+    assert ir.capacities[0].available.tolist() == [6, 2, 2, 6, 6, 6]
+
+
+def test_a_resource_that_is_enough_for_all_machines_at_once_is_not_scarce():
+    assert not expand(two_presses(more="resource operator { units: 1 }", every="uses: 0.5 operator")).scarce

@@ -40,6 +40,10 @@ def test_every_term_is_exact():
         "idle_time": 1,
         "production_cost": 0,
         "plan_changes": 0,
+        "expired": 0,
+        "batch_cost": 0,
+        "lateness": 0,
+        "late_orders": 0,
     }
 
 
