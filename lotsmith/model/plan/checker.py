@@ -17,7 +17,7 @@ from lotsmith.model.plan.ledger import (
     Account,
     accounts_of,
     material_accounts_of,
-    period_start,
+    runs_behind_stock,
     runs_by_product,
     runs_during,
 )
@@ -199,7 +199,7 @@ def _overflows(plant: Plant, account: Account) -> Iterator[Violation]:
     above = "runs above" if plant.time.period == 1 else "ends a period above"
     for first, last in account.overflows():
         peak = account.quantity(account.at_period_ends(account.net, first, last).max())
-        runs = runs_during(account.runs, period_start(plant.time, first) - product.lead_time, last - product.lead_time)
+        runs = runs_behind_stock(plant.time, product, account.runs, first, last)
         yield Violation(
             "buffer",
             first,

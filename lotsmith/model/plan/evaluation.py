@@ -11,6 +11,7 @@ from lotsmith.model.plan.ledger import (
     accounts_of,
     material_accounts_of,
     period_start,
+    runs_behind_stock,
     runs_by_product,
     runs_during,
 )
@@ -20,7 +21,8 @@ from lotsmith.model.plan.rules import PlannedChangeover
 from lotsmith.model.plan.schedule import Segment, Stay
 from lotsmith.model.plan.stock_changes import Runs
 from lotsmith.model.plan.violation import Violation
-from lotsmith.model.plant import Plant
+from lotsmith.model.plant import Plant, Product
+from lotsmith.model.plant.bill import consumers
 
 
 class Evaluation:
@@ -97,7 +99,7 @@ class Evaluation:
 
         | Subject | Stays |
         |---|---|
-        | A product | Its runs whose output arrives in the periods in which the rule is broken |
+        | A product | Its runs whose output arrives in the periods of the violation; for a buffer, else earlier ones |
         | A component | The runs that consume it while it is missing |
         | A store | The runs of its products up to the violation's end, since their stock may still be there |
         | A resource or a tool | Those in which a machine holds it while there is too little |
@@ -108,16 +110,17 @@ class Evaluation:
         found: set[Stay] = set()
         match violation.subject:
             case ("product", str(name)):
-                lead_time = self.plant.product_named[name].lead_time
-                until = last if last == self.plant.time.slots else last - lead_time
-                found.update(runs_during(self._runs[name], period_start(self.plant.time, first) - lead_time, until))
+                found.update(self._runs_behind(violation, self.plant.product_named[name]))
             case ("component", str(name)):
                 takers = (each.batch for each in self.account_of(name).withdrawals)
                 found.update(batch for batch in takers if overlapping(batch.segments, first, last))
             case ("store", name):
+                components = consumers(self.plant)
                 for product in self.plant.products:
                     if product.store == name:
                         found.update(runs_during(self._runs[product.name], 1, last))
+                        if product.name in components:
+                            found.update(run for run in self.accounts[product.name].refilling if run.first <= last)
             case ("resource" | "tool", *_) if violation.rule != "away":
                 for holding in self.holdings.during(self.holdings.shared[violation.subject], first, last):
                     own = self.stays[holding.machine]
@@ -127,6 +130,16 @@ class Evaluation:
                     found.update(overlapping(self.stays.get(machine, ()), first, last))
         place = {machine: index for index, machine in enumerate(self.stays)}
         return sorted(found, key=lambda stay: (place[stay.machine], stay.first))
+
+    def _runs_behind(self, violation: Violation, product: Product) -> list[Stay]:
+        time = self.plant.time
+        runs = self._runs[product.name]
+        first = period_start(time, violation.slot) - product.lead_time
+        if violation.rule != "buffer":
+            return list(runs_during(runs, first, violation.last - product.lead_time))
+        if violation.last == time.slots and (last_runs := list(runs_during(runs, first, time.slots))):
+            return last_runs  # What is on its way counts there too.
+        return runs_behind_stock(time, product, runs, violation.slot, violation.last)
 
     @cached_property
     def _runs(self) -> Mapping[str, Runs]:

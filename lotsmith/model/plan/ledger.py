@@ -46,6 +46,11 @@ class Account:
         return np.asarray((self.output + self.received - self.taken - self.expired).cumsum())
 
     @property
+    def refilling(self) -> list[Stay]:
+        """The opening runs that give back more of it than they take within the horizon."""
+        return [each.batch for each in self.withdrawals if each.returned > each.per_slot * each.batch.slots]
+
+    @property
     def on_hand(self) -> np.ndarray:
         return np.maximum(self.net, 0)
 
@@ -142,6 +147,16 @@ def runs_during(runs: Runs, first: int, last: int) -> Iterator[Stay]:
     """The batches that have an open slot from `first` to `last`."""
     for own in runs.values():
         yield from (stay for stay in overlapping(own, first, last) if overlapping(stay.segments, first, last))
+
+
+def runs_behind_stock(time: Time, product: Product, runs: Runs, first: int, last: int) -> list[Stay]:
+    """The batches whose output arrives in the periods of slots `first` to `last`, or else all earlier ones.
+
+    A receipt can take stock past its buffer long after the run that put it under that rule.
+    """
+    until = last - product.lead_time
+    arriving = list(runs_during(runs, period_start(time, first) - product.lead_time, until))
+    return arriving or list(runs_during(runs, 1, until))
 
 
 def period_start(time: Time, slot: int) -> int:

@@ -80,7 +80,7 @@ class StoreAudit:
         # Whole numbers over `scale`: the space taken under the plan, and had nothing been made.
         self.scale = store.capacity.denominator
         self.taken = np.zeros((2, len(self.slots)), dtype=np.int64)
-        # By machine, the first slot in which it runs any of the store's products.
+        # By machine, the first slot in which it runs any of the store's products, or gives one back.
         self.filling_from: dict[str, int] = {}
 
     def add(self, account: Account) -> None:
@@ -94,8 +94,8 @@ class StoreAudit:
             self.taken = self.taken.astype(object)
             on_hand = on_hand.astype(object)
         self.taken = self.taken * finer + on_hand.astype(self.taken.dtype) * weight
-        for machine, runs in account.runs.items():
-            self.filling_from[machine] = min(runs[0].first, self.filling_from.get(machine, runs[0].first))
+        for run in [*(runs[0] for runs in account.runs.values()), *account.refilling]:
+            self.filling_from[run.machine] = min(run.first, self.filling_from.get(run.machine, run.first))
 
     def violations(self) -> Iterator[Violation]:
         taken, unmade = self.taken

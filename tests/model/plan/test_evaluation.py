@@ -10,7 +10,7 @@ import pytest
 import lotsmith
 from lotsmith import Order
 from lotsmith.ilp.additions.checking import Additions
-from lotsmith.model.plan import holdings, ledger
+from lotsmith.model.plan import ledger
 from lotsmith.model.plan.evaluation import Evaluation
 from lotsmith.model.plan.orders import fulfilments
 from tests.drawing import draw_plant
@@ -38,13 +38,10 @@ def test_a_tool_is_held_through_a_closure_and_a_resource_is_not():
     assert evaluation.holdings.free(lid, apart_from="Large").tolist() == [1, 0, 0, 0, 0, 0]
 
 
-@pytest.mark.parametrize(("amount", "needed"), [(Fraction(1, 2), []), (Fraction(2, 3), [Fraction(4, 3)]), (2, [4])])
-def test_the_table_adds_up_amounts_exactly(monkeypatch, amount, needed):
-    """No plant states an amount but 1, so the test has every run need some of the crane."""
-    monkeypatch.setattr(
-        holdings, "resources_needed", lambda _, __, state: {"crane": amount} if state.kind == "run" else {}
-    )
-    violations = lotsmith.verify(shop(more=CRANE), plan("AAAaaa bbBBbb")).violations
+@pytest.mark.parametrize(("amount", "needed"), [(0.5, []), (0.6, [Fraction(6, 5)]), (2, [4])])
+def test_the_table_adds_up_amounts_exactly(amount, needed):
+    plant = shop(a=f"uses: {amount} crane", more=CRANE, **BOTH_ON_A)
+    violations = lotsmith.verify(plant, plan("AAAaaa aaAAaa")).violations
     assert [violation.needed for violation in violations] == needed
 
 
@@ -59,6 +56,11 @@ def test_the_table_adds_up_amounts_exactly(monkeypatch, amount, needed):
         ("a>>BBB aa>>BB", {"more": CRANE, **BOTH_ON_A}, [("Small", 2), ("Large", 3)]),
         ("aaaa>> BBbbbb", {"more": "tools mold"}, [("Small", 5), ("Large", 3)]),
         ("aaaa bbbbbb", {}, []),
+        (
+            "AAaaaa bbbbbb",
+            {"a": "buffer: 4", "time": "period: 2 h", "more": "receipt { item: A; quantity: 9; at: 4 slots }"},
+            [("Small", 1)],
+        ),
     ],
 )
 def test_the_stays_behind_a_broken_rule(letters, plant, expected):
@@ -87,7 +89,7 @@ def accounts_made(monkeypatch):
     """For each account that is worked out, how many were in memory then."""
     alive = weakref.WeakSet()
     counts = []
-    work_out = ledger._account
+    work_out = ledger._Books.account
 
     def counting(*arguments):
         account = work_out(*arguments)
@@ -95,7 +97,7 @@ def accounts_made(monkeypatch):
         counts.append(len(alive))
         return account
 
-    monkeypatch.setattr(ledger, "_account", counting)
+    monkeypatch.setattr(ledger._Books, "account", counting)
     return counts
 
 
@@ -112,10 +114,11 @@ def test_an_evaluation_works_out_each_account_once_and_verify_keeps_none(account
     assert len(accounts_made) == 18
 
 
-def test_an_evaluation_agrees_with_verify_and_blames_the_machines_that_a_violation_names():
+@pytest.mark.parametrize("kind", ["shop", "factory"])
+def test_an_evaluation_agrees_with_verify_and_blames_the_machines_that_a_violation_names(kind):
     seen = Counter()
     for seed in range(60):
-        plant = draw_plant(seed, shop=True)
+        plant = draw_plant(seed, **{kind: True})
         chance = Random(seed)
         for sound in walked(plant, chance, tries=2):
             schedule = schedule_of(damaged(plant, sound, chance))
@@ -127,7 +130,8 @@ def test_an_evaluation_agrees_with_verify_and_blames_the_machines_that_a_violati
             for violation in evaluation.verdict.violations:
                 seen[violation.rule] += 1
                 blamed = tuple(dict.fromkeys(stay.machine for stay in evaluation.stays_behind(violation)))
-                if violation.rule in ("closed", "tool", "no_backorders"):  # A machine may be closed, or do nothing.
+                # A machine may be closed, or do nothing.
+                if violation.rule in ("closed", "tool", "no_backorders", "pin"):
                     assert set(blamed) <= set(violation.machines), seed
                 else:
                     assert blamed == violation.machines, seed
