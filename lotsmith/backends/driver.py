@@ -22,8 +22,9 @@ from lotsmith.backends.reporter import Reporter
 from lotsmith.backends.scaling import Scaled
 from lotsmith.backends.supervisor import supervise, why_stop
 from lotsmith.ilp.additions.checking import Additions
+from lotsmith.ilp.additions.expansion import expand_for
+from lotsmith.ilp.flow import CUT_SCOPE
 from lotsmith.ilp.model import Model, check_formulation, formulate
-from lotsmith.model.ir import expand
 from lotsmith.model.ir.arrays import Floats
 from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.details import ProgramStatistics, SolverClaim, Status
@@ -55,14 +56,14 @@ class Driver:
         self.plant = plant
         self.backend = backend
         self.formulation = formulation
-        self.uses_cuts = cuts and formulation == "flow"
-        self.warm_start = warm_start and formulation != "printed"
-        self.needs_kernels = self.uses_cuts or self.warm_start
         solver, self.variant = registry.find(backend)
         began = time.monotonic()
-        self.ir = expand(plant)
-        check_formulation(self.ir, formulation)
         self.additions = additions or Additions()
+        self.ir = expand_for(plant, self.additions.quantities)
+        check_formulation(self.ir, formulation)
+        self.uses_cuts = cuts and formulation == "flow" and CUT_SCOPE.covers(self.ir)
+        self.warm_start = warm_start and formulation != "printed"
+        self.needs_kernels = self.uses_cuts or self.warm_start
         self.levels = self.additions.levels(self.ir)
         bare = None
         with suppress(MemoryLimitError), memory_limit(memory_bytes):  # The solve then ends at the same limit.

@@ -47,7 +47,7 @@ def solve(plant: Plant, ir: IR, limits: Limits, start: Schedule | None) -> Outco
 def _goes_to_the_solver(ir: IR) -> bool:
     if choose.is_for_the_exact_search(ir):
         return False
-    from lotsmith.ilp.flow import estimated_nonzeros
+    from lotsmith.ilp.size import estimated_nonzeros
 
     return choose.is_small_enough_for_a_solver(estimated_nonzeros(ir))
 

@@ -131,7 +131,7 @@ class Compiled:
         """The stock on hand at the end of each of these slots, summed over them and over the products.
 
         Args:
-            product: Of which products.
+            product: Of which products or materials. None stands for all products, and no material.
             slots: At the end of which slots.
 
         Returns:
@@ -402,7 +402,8 @@ class Compiled:
         return chosen_slots(slots, self.plant.time.slots)
 
     def _stock(self, side: str, product: Names, slots: Slots) -> Expression:
-        products = chosen_names("product", product, self.plant.product_named)
+        known = self.plant.product_named if product is None or side == "backlog" else self.plant.item_named
+        products = chosen_names("product", product, known)
         return self._expression(Stock(side, products, self._slots(slots)))
 
     def _expression(self, quantity: Quantity) -> Expression:

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 
 from lotsmith.backends.driver import Driver
 from lotsmith.ilp.additions.checking import Additions
+from lotsmith.ilp.additions.expansion import expand_for
+from lotsmith.ilp.flow import CUT_SCOPE
 from lotsmith.ilp.model import Model, check_formulation, formulate
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.checker import verify
@@ -33,7 +35,7 @@ class Programs:
         self.level = level
         self.limits = options.limits()
         self.ir = expand(plant)
-        self.uses_cuts = options.cuts and self.formulation == "flow"
+        self.uses_cuts = options.cuts and self.formulation == "flow" and CUT_SCOPE.covers(self.ir)
         check_formulation(self.ir, self.formulation)
         can_search = (self.uses_cuts or level > 1) and prepare_kernels(self.limits)
         if level > 1 and not can_search:  # A stop ended the compilation, so no earlier level is proved.
@@ -46,7 +48,8 @@ class Programs:
     def build(self, additions: Additions) -> Built:
         is_changed = self.level > 1 and bool(additions.constraints or additions.costs)
         held = self._by_solver(additions) if is_changed else self.plain_optima
-        return Built(formulate(self.ir, self.formulation, self.level, held, self.cuts, additions), held)
+        ir = expand_for(self.plant, additions.quantities, self.ir)
+        return Built(formulate(ir, self.formulation, self.level, held, self.cuts, additions), held)
 
     @property
     def _earlier_levels(self) -> Plant:

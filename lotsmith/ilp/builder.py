@@ -12,7 +12,7 @@ from scipy.sparse import coo_array
 
 from lotsmith.ilp.names import Names
 from lotsmith.ilp.program import AT_LEAST, Program
-from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
 from lotsmith.support.diagnostics import LotsmithError
 from lotsmith.support.memory import check_memory
 
@@ -74,6 +74,15 @@ class Builder:
         self.row_count += places.size
         self._row_blocks.append(names)
         self._rows.append(_flat(places, sense, rhs)[1:])
+        return places
+
+    def rows_where(
+        self, stem: str, wanted: Flags, sense: bytes, rhs: ArrayLike = 0.0, slots: Integers | None = None
+    ) -> Integers:
+        """A row for each slot in which one is wanted, and -1 for the others. The arrays cover `slots`, or else all."""
+        places = np.full(len(wanted), -1)
+        names = Names.where([stem], wanted[None], slots)
+        places[wanted] = self.rows(names, sense, np.broadcast_to(rhs, wanted.shape)[wanted])
         return places
 
     def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike = 1.0) -> None:

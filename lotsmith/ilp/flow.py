@@ -1,8 +1,10 @@
 """The flow formulation, which covers the whole plant language.
 
 Each machine sends one unit of flow through a graph of its states over time (`moves`, `network`, `machine_flow`). The
-arcs that run are counted, and the counts price and limit stock (`output`, `stock_cost`). Resources, tools and stores
-add rows across machines and products (`sharing`). Cuts from the search's bounds tighten it (`cuts`).
+arcs that run are counted, and the counts price and limit stock (`output`, `stock_cost`). An item whose stock does not
+follow from such counts has a balance instead (`balances`). Pins and cleaning add rows on one machine (`pins`,
+`cleaning`), and resources, tools and stores across machines and products (`sharing`). Cuts from the search's bounds
+tighten it (`cuts`).
 """
 
 import math
@@ -10,25 +12,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lotsmith.ilp.balances.balance import Balance, counts_of
+from lotsmith.ilp.balances.changes import balanced_items, changes_by_item
+from lotsmith.ilp.balances.supply import Supply
+from lotsmith.ilp.balances.waiting import ORDER_TERMS, Waiting
 from lotsmith.ilp.builder import Builder, refuse_too_large
 from lotsmith.ilp.cuts import add_cut
 from lotsmith.ilp.machine_flow import MachineFlow
-from lotsmith.ilp.moves import length_matters, pack_cycles
 from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.ilp.output import JointOutput, check_rates, joint_rates
 from lotsmith.ilp.sharing import StoreRows, share_capacities
+from lotsmith.ilp.size import estimated_nonzeros
 from lotsmith.ilp.stock_cost import StockCost
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.model.ir.features import Feature, Scope
-from lotsmith.model.ir.machine import RUN_KIND, MachineIR
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.cut import Cut
 from lotsmith.support.diagnostics import LotsmithError
 
-SCOPE = Scope(
-    "the flow formulation",
+# A cut says what one configuration costs at least, apart from all others. It is written only for these features.
+CUT_SCOPE = Scope(
+    "a cut",
     models={
         Feature.SEVERAL_MACHINES,
         Feature.CHOICE_OF_MACHINES,
@@ -57,6 +63,22 @@ SCOPE = Scope(
         Feature.HOLD_AMOUNTS,
     },
 )
+SCOPE = Scope(
+    "the flow formulation",
+    models={
+        *CUT_SCOPE.models,
+        Feature.CONSUMPTION,
+        Feature.LEAD_TIME,
+        Feature.RECEIPTS,
+        Feature.STARTUP_SCRAP,
+        Feature.SHELF_LIFE,
+        Feature.BATCH_COST,
+        Feature.CLEANING,
+        Feature.PINS,
+        Feature.LATENESS,
+        Feature.LATE_ORDERS,
+    },
+)
 
 
 class Flow:
@@ -64,16 +86,26 @@ class Flow:
         self.builder = builder
         self.levels = levels
         self.words = Vocabulary(ir)
-        joint = joint_rates(ir)
-        self.machines = [MachineFlow(builder, ir, machine, levels, self.words, joint) for machine in ir.machines]
+        balanced = balanced_items(ir)
+        joint = joint_rates(ir, balanced)
+        self.machines = [MachineFlow(builder, ir, each, levels, self.words, joint, balanced) for each in ir.machines]
         self.stock_costs = [flow.stock_cost for flow in self.machines if flow.stock_cost]
         self.joint = JointOutput(builder, ir, self.words, joint, self.machines) if joint else None
         if self.joint:
             self.stock_costs.append(StockCost(builder, self.joint.counts, levels, self.words))
+        self.balances = {
+            name: Balance(ir, Supply(builder, ir, changes, self.words), levels)
+            for name, changes in changes_by_item(ir, self.machines, balanced).items()
+        }
+        if self.balances:
+            self.stock_costs.append(StockCost(builder, counts_of(ir, self.balances.values()), levels, self.words))
+        weighed = [term for term in ORDER_TERMS if any(getattr(level, term) for level in levels)]
+        self.waiting = [Waiting(each, weighed, levels) for each in self.balances.values() if each.supply.item.orders]
         share_capacities(builder, ir, self.words, self.machines)
         counts = [cost.counts for cost in self.stock_costs]
         self.stores = [StoreRows(builder, ir, self.words, store, counts) for store in range(len(ir.stores))]
-        constants = [math.fsum(cost.constant(n) for cost in self.stock_costs) for n in range(len(levels))]
+        costs: list[StockCost | Waiting] = [*self.stock_costs, *self.waiting]
+        constants = [math.fsum(cost.constant(n) for cost in costs) for n in range(len(levels))]
         # Every solver's solution file lists this column, so its name tells one program's solutions from another's.
         name = f"constant_level{len(levels)}_{builder.digest(*constants)}"
         self.one = builder.columns(Names.each([name]), lower=1, integer=False, cost=np.array(constants)[:, None])
@@ -99,6 +131,10 @@ class Flow:
             flow.fill(values, schedule)
         if self.joint:
             self.joint.fill(values)
+        for balance in self.balances.values():
+            balance.fill(values)
+        for waiting in self.waiting:
+            waiting.fill(values)
         for cost in self.stock_costs:
             cost.fill(values)
         for store in self.stores:
@@ -107,46 +143,3 @@ class Flow:
 
     def schedule_of(self, values: Floats) -> Schedule:
         return tuple(segment for flow in self.machines for segment in flow.segments(values))
-
-
-def estimated_nonzeros(ir: IR) -> int:
-    """About the most nonzeros that the program can have, found without building any of it.
-
-    It counts every arc in every open slot, though calendars and the start rule some out.
-    """
-    outputs = sum(len(machine.outputs) for machine in ir.machines)
-    stock_rows = 10 * len(ir.levels) * len(ir.items) + 3 * (outputs - len(ir.items))
-    stock_rows += 3 * sum(product.store is not None for product in ir.items.values())
-    return sum(_arc_nonzeros(machine, ir.slots) for machine in ir.machines) + stock_rows * int(ir.costed.sum())
-
-
-def _arc_nonzeros(machine: MachineIR, slots: int) -> int:
-    changing = np.minimum(machine.changeover_slots, slots)
-    lasts = np.minimum(machine.duration, slots)
-    resources = sum(changing[uses].sum() for uses in np.moveaxis(machine.holds.changeovers, 2, 0))
-    stages = len(machine.released) + 1
-    owing = 1 + machine.runs_between_changeovers
-    # The slots that each state's arcs span. A run's first slots are in the last stage, or in a released batch.
-    entries = owing * (1 + machine.within.sum(axis=1))
-    stays = stages * (entries * lasts + owing)
-    chains = _chain_places(machine)
-    stays[:, RUN_KIND] = entries[:, RUN_KIND] * lasts[:, RUN_KIND] + 1 + chains
-    for k, length in machine.released:
-        stays[k, RUN_KIND] += entries[k, RUN_KIND] * min(length, slots)
-    moves = stages * (machine.exists.sum() + owing * (machine.within.sum() + 3 * machine.duration.size))
-    packed = [output.configuration for output in machine.outputs if output.leaves_part_packs]
-    counts = stays[:, RUN_KIND].sum() + stays[packed, RUN_KIND].sum()
-    tools = (machine.holds.tools >= 0).sum(axis=1) @ (stages * (changing.sum(0) + changing.sum(1)) + stays.sum(axis=1))
-    in_open_slot = int(2 * (moves + 2 * chains.sum()) + counts + stages * resources)
-    return in_open_slot * len(machine.open_slots) + (int(tools) + 4 * len(packed)) * slots
-
-
-def _chain_places(machine: MachineIR) -> Integers:
-    """[K] At most how many places say how long a run has lasted. An opening run may have a chain of its own."""
-    slots = len(machine.open_slots)
-    opening = machine.openings[0]
-    cycles = np.array([min(cycle, slots) for cycle in pack_cycles(machine)])
-    places = np.where(machine.max_batch < slots, machine.max_batch, cycles)
-    if opening.kind == RUN_KIND:
-        places[opening.configuration] += opening.most if opening.most < slots else cycles[opening.configuration]
-    return np.asarray(places * length_matters(machine))

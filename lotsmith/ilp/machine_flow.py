@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Container, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
 from lotsmith.ilp.builder import Builder
+from lotsmith.ilp.cleaning import CleaningRows
 from lotsmith.ilp.names import Names, Vocabulary
 from lotsmith.ilp.network import Network, state_numbers
+from lotsmith.ilp.pins import PinRows
 from lotsmith.ilp.program import EQUAL
 from lotsmith.ilp.stock_cost import Counts, StockCost
 from lotsmith.model.ir import IR
@@ -21,7 +24,7 @@ from lotsmith.model.plant import CLOSED, Weights
 
 
 class MachineFlow:
-    """It also prices the stock of the products that are not `joint`: their output follows from its run slots.
+    """It also prices the stock of the products that are neither `joint` nor `balanced`: it follows from its run slots.
 
     `runs` and `most` are [K, C], for the C slots in which stock is costed: the columns of the run slots so far, and
     their upper bounds.
@@ -35,6 +38,7 @@ class MachineFlow:
         levels: Sequence[Weights],
         words: Vocabulary,
         joint: Container[str],
+        balanced: Container[str],
     ) -> None:
         self.builder = builder
         self.machine = machine
@@ -43,18 +47,23 @@ class MachineFlow:
         self.network = Network(machine, ir.slots, words)
         self.costed = np.flatnonzero(ir.costed)
         self.suffix = words.machine_suffix[machine.name]
-        self.terms = self._arc_terms()
+        self.terms = self._arc_terms(ir)
         self.arc_costs = np.array([sum(float(getattr(w, t)) * arcs for t, arcs in self.terms.items()) for w in levels])
         self.arcs = self._add_arcs()
         self._conserve_flow()
-        own = [output for output in machine.outputs if output.item not in joint]
+        self.pins = [PinRows(builder, self.network, self.arcs, words, place) for place in range(len(machine.pins))]
+        self.cleaning = CleaningRows(builder, self.network, self.arcs, words) if machine.cleaning else None
+        outputs = tuple(output for output in machine.outputs if output.item not in balanced)
+        self.packed = [output for output in outputs if output.leaves_part_packs]
+        own = [output for output in outputs if output.item not in joint]
         self.makers = np.array([output.configuration for output in own], dtype=np.int64)
-        least, room = (limit[:, self.costed] for limit in run_limits(machine, ir.items, ir.slots, ir.no_backorders))
+        limits = run_limits(replace(machine, flows=outputs), ir.items, ir.slots, ir.no_backorders)
+        least, room = (limit[:, self.costed] for limit in limits)
         least[~np.isin(np.arange(len(least)), self.makers)] = 0  # Another machine may meet the demand.
         if ir.costed.all():
-            _wait_for_stock_to_drain(ir, machine, room)
+            _wait_for_stock_to_drain(ir, self.packed, room)
         self.runs, self.most = self._count_runs(least, room)
-        self.packs = {o.item: self._count_packs(o) for o in machine.outputs if o.leaves_part_packs}
+        self.packs = {output.item: self._count_packs(output) for output in self.packed}
         self.stock_cost = None
         if own:
             products = [ir.items[output.item] for output in own]
@@ -68,24 +77,36 @@ class MachineFlow:
         k = output.configuration
         return self.packs.get(output.item, (self.runs[k], self.most[k]))
 
-    def _arc_terms(self) -> dict[str, Floats]:
-        """What each arc adds to the terms that do not depend on stock."""
+    def _arc_terms(self, ir: IR) -> dict[str, Floats]:
+        """What each arc adds to the terms, apart from all that depends on stock."""
         network = self.network
         machine = self.machine
         slots = (network.end - network.first).astype(float)
         whole = np.zeros(len(machine.states))
-        packed = np.zeros(len(slots))
+        uneven = np.zeros(len(slots))
+        on_its_way = np.zeros(len(slots))
         for output in machine.outputs:
-            if not output.leaves_part_packs:
+            if output.lag or output.scrap:
+                scale = ir.items[output.item].scale
+                arc, slot, amounts = network.made_by(output, scale)
+                made = (amounts / scale).astype(float)
+                uneven += float(output.unit_cost) * np.bincount(arc, made, len(slots))
+                on_its_way += np.bincount(arc, made * (slot + output.lag >= ir.slots), len(slots))
+            elif not output.leaves_part_packs:
                 whole[machine.own_state[output.configuration, RUN_KIND]] += float(output.rate * output.unit_cost)
             elif output.unit_cost:
                 arc, _, count = network.counts_of(output)
-                packed += float(output.lot * output.unit_cost) * np.bincount(arc, count, len(slots))
+                uneven += float(output.lot * output.unit_cost) * np.bincount(arc, count, len(slots))
+        setting_up = machine.changeover_state[machine.exists]
+        if machine.cleaning:
+            setting_up = np.append(setting_up, machine.own_state[:, machine.cleaning.kind])
         return {
             "changeover_cost": network.cost,
-            "changeover_time": network.among(machine.changeover_state[machine.exists]) * slots,
+            "changeover_time": network.among(setting_up) * slots,
             "idle_time": network.among(machine.own_state[:, IDLE_KIND]) * slots,
-            "production_cost": whole[network.state] * slots + packed,
+            "production_cost": whole[network.state] * slots + uneven,
+            "batch_cost": network.begins_run * machine.batch_cost[network.configuration],
+            "final_stock": on_its_way,
         }
 
     def _add_arcs(self) -> Integers:
@@ -149,17 +170,24 @@ class MachineFlow:
         return rows
 
     def fill(self, values: Floats, schedule: Schedule) -> None:
-        """Sets the arcs, the run slots and the packs of a valid plan."""
+        """Sets all the machine's own columns for a valid plan."""
         machine = self.machine
         by_slot = states_of(schedule, self.machine.name)
         states = state_numbers(machine, [by_slot[slot] for slot in machine.open_slots.tolist()])
         # A plan that begins with a closure says what is mounted, which settles `start: any`.
         mounted = machine.configurations.index(by_slot[0].configuration) if self.network.plant_slot[0] else None
-        values[self.arcs[self.network.path(states, mounted)]] = 1
+        path = self.network.path(states, mounted)
+        if self.cleaning and self.cleaning.is_broken_by(path):
+            path = self.network.path(states, mounted, cleans_first=True)
+        values[self.arcs[path]] = 1
+        if self.cleaning:
+            self.cleaning.fill(values, path)
+        for pin in self.pins:
+            pin.fill(values)
         running = np.zeros((len(self.runs), len(by_slot)), dtype=np.int64)
         running[:, machine.open_slots] = states == machine.own_state[: len(self.runs), [RUN_KIND]]
         values[self.runs] = running.cumsum(axis=1)[:, self.costed]
-        for output in (output for output in machine.outputs if output.leaves_part_packs):
+        for output in self.packed:
             arc, slot, count = self.network.counts_of(output)
             filled = np.bincount(slot, count * values[self.arcs[arc]], len(by_slot))
             values[self.packs[output.item][0]] = filled.cumsum()[self.costed]
@@ -176,9 +204,9 @@ class MachineFlow:
                 yield Segment(name, kind, state.configuration, slots[0] + 1, slots[-1] + 1, source)
 
 
-def _wait_for_stock_to_drain(ir: IR, machine: MachineIR, room: Integers) -> None:
+def _wait_for_stock_to_drain(ir: IR, packed: Sequence[ItemFlow], room: Integers) -> None:
     """Without periods, a run may not even begin a pack while opening stock is above the buffer."""
-    for output in (output for output in machine.outputs if output.leaves_part_packs):
+    for output in packed:
         product = ir.items[output.item]
         if product.buffer is not None:
             room[output.configuration, product.scaled_net > math.floor(product.buffer * product.scale)] = 0

@@ -4,7 +4,10 @@ A place holds all that the machine's future depends on. Mostly that is just its 
 
 - Every place exists once for each number of released batches that are still to begin.
 - Under `require run between changeovers`, a place also says whether a run is owed. No changeover leaves from those.
-- A run whose length matters has a chain of places, which say how far its pack is filled and how long it may go on.
+- A run whose length matters has a chain of places. They say how much of its scrap is behind it, how far its pack is
+  filled, and how long it may go on.
+
+A pinned run is a move of its own, beside the one that begins an ordinary run.
 """
 
 import math
@@ -21,6 +24,8 @@ from lotsmith.model.plant import EMPTY
 
 START = "start"
 NO_STATE = -1
+NO_PIN = -1
+NO_RUN = -1
 
 
 class Move(NamedTuple):
@@ -32,7 +37,10 @@ class Move(NamedTuple):
     entering: bool = False  # It follows a changeover.
     cost: float = 0.0
     implied: bool = False  # Whether it is taken follows from the other moves.
-    run_before: int = 0  # The slots of the run before it, as far as they bear on packs.
+    run_before: int = 0  # The slots of the run before it, as far as they bear on scrap and packs.
+    past_scrap: bool = False  # It is part of an opening run that loses no scrap.
+    ends_run: int = NO_RUN  # The configuration whose run is over after it, where that run's length matters.
+    pin: int = NO_PIN  # A place in the machine's `pins`.
 
 
 class _Stage(NamedTuple):
@@ -52,6 +60,7 @@ class Moves:
         self.machine = machine
         self.words = words
         self.cycles = pack_cycles(machine)
+        self.scrap_slots = scrap_slots(machine)
         self.length_matters = length_matters(machine)
         self.junctions: list[dict[tuple[str, _Stage, bytes], str]] = [{} for _ in machine.configurations]
         self.junction_moves: list[Move] = []
@@ -77,13 +86,14 @@ class Moves:
             source = opening.source
             state = opening_state(machine, opening)
             stage = stage._replace(owes_run=opening.owes_run)
+            move = Move(f"opening_{self._word(state)}", START, "", opening.owed, state, run_before=opening.spent)
             if source is not None:
-                head = self._junction("into", k, stage, machine.enters[source, k])
+                yield move._replace(head=self._junction("into", k, stage, machine.enters[source, k]))
             elif opening.kind == RUN_KIND:
-                head = self._in_run(k, stage, opening.spent + opening.owed, opening.most, opening.owed)
+                past_scrap = opening.past_scrap and self.scrap_slots[k] > 0
+                yield self._into_run(move._replace(past_scrap=past_scrap), k, stage, opening.most)
             else:
-                head = self._after(state, stage)
-            yield Move(f"opening_{self._word(state)}", START, head, opening.owed, state, run_before=opening.spent)
+                yield move._replace(head=self._after(state, stage))
 
     def _changeovers(self, stage: _Stage) -> Iterator[Move]:
         machine = self.machine
@@ -124,42 +134,60 @@ class Moves:
         return junctions[key]
 
     def _minimum_stay(self, name: str, tail: str, k: int, kind: int, stage: _Stage) -> Iterator[Move]:
-        """The move that begins a state. There is none for a run that is not the next released batch."""
+        """The moves that begin a state. While batches are released, a run is either the next of them or pinned."""
         machine = self.machine
         state = machine.own_state[k, kind]
-        length = int(machine.duration[k, kind])
+        move = Move(name, tail, "", int(machine.duration[k, kind]), state)
         if kind != RUN_KIND:
-            yield Move(name, tail, self._after(state, stage), length, state)
-        elif not stage.released:
-            head = self._in_run(k, _Stage(0), length, int(machine.max_batch[k]), length)
-            yield Move(name, tail, head, length, state)
+            cleaning = machine.cleaning
+            cost = cleaning.cost if cleaning and kind == cleaning.kind else 0.0
+            yield move._replace(head=self._after(state, stage), cost=cost)
+            return
+        if not stage.released:
+            yield self._into_run(move, k, _Stage(0), int(machine.max_batch[k]))
         elif (batch := machine.released[-stage.released])[0] == k:
-            yield Move(name, tail, self._after(state, _Stage(stage.released - 1)), batch[1], state)
+            yield self._whole_run(move._replace(length=batch[1]), k, _Stage(stage.released - 1))
+        for place, pin in enumerate(machine.pins):
+            if pin.configuration == k:
+                pinned = move._replace(name=f"pin{place + 1}_{name}", length=pin.slots, pin=place)
+                yield self._whole_run(pinned, k, _Stage(stage.released))
 
-    def _in_run(self, k: int, stage: _Stage, age: int, most: int, used: int) -> str:
-        """The place in a run that is `age` slots old, and has used so many of the `most` that the horizon may hold.
+    def _whole_run(self, move: Move, k: int, stage: _Stage) -> Move:
+        return move._replace(head=self._after(move.state, stage), ends_run=k)
 
-        From each place of its chain the run goes on for a slot, or ends.
+    def _into_run(self, move: Move, k: int, stage: _Stage, most: int) -> Move:
+        """Leads a run's first move to its chain. The horizon may hold `most` slots of the run.
+
+        From each place of the chain the run goes on for a slot, or ends.
         """
-        state = self.machine.own_state[k, RUN_KIND]
+        ended = self._after(move.state, stage)
+        if not self.length_matters[k]:
+            return move._replace(head=ended)
+        if move.length >= most:
+            return self._whole_run(move, k, stage)
         slots = len(self.machine.open_slots)
-        ended = self._after(state, stage)
+        is_limited = most < slots
+        age = move.run_before + move.length
+        left = most - move.length
         cycle = self.cycles[k]
-        if not self.length_matters[k] or used >= most:
-            return ended
+        scrapping = 0 if move.past_scrap else self.scrap_slots[k]
 
         def word(further: int) -> str:
-            left = f"_m{most - used - further}" * (most < slots)
-            return f"{self._word(state)}{f'_p{(age + further) % cycle}' * (cycle > 1)}{left}{stage}"
+            phase = min(age + further, scrapping + (age + further - scrapping) % cycle)
+            tags = f"_p{phase}" * (scrapping + cycle > 1) + f"_m{left - further}" * is_limited + "_s" * move.past_scrap
+            return f"{self._word(move.state)}{tags}{stage}"
 
         if word(0) not in self.chains:
             self.chains.add(word(0))
-            for further in range(most - used if most < slots else min(cycle, slots)):
+            for further in range(left if is_limited else min(max(scrapping - age, 0) + cycle, slots)):
                 place = f"during_{word(further)}"
-                head = ended if used + further + 1 == most < slots else f"during_{word(further + 1)}"
-                stay = Move(f"stay_{word(further)}", place, head, 1, state, implied=True, run_before=age + further)
-                self.chain_moves.setdefault(place, (stay, Move(f"end_{word(further)}", place, ended, implied=True)))
-        return f"during_{word(0)}"
+                end = Move(f"end_{word(further)}", place, ended, implied=True, ends_run=k)
+                end = end._replace(run_before=age + further, past_scrap=move.past_scrap)
+                stay = end._replace(name=f"stay_{word(further)}", length=1, state=move.state)
+                if not is_limited or further + 1 < left:
+                    stay = stay._replace(head=f"during_{word(further + 1)}", ends_run=NO_RUN)
+                self.chain_moves.setdefault(place, (stay, end))
+        return move._replace(head=f"during_{word(0)}")
 
     def _after(self, state: int, stage: _Stage) -> str:
         return f"after_{self._word(state)}{stage}"
@@ -177,10 +205,20 @@ def pack_cycles(machine: MachineIR) -> list[int]:
     return cycles
 
 
+def scrap_slots(machine: MachineIR) -> list[int]:
+    """For each configuration, the run slots after which all its start-up scrap is behind it."""
+    slots = [0] * len(machine.configurations)
+    for output in machine.outputs:
+        slots[output.configuration] = max(slots[output.configuration], -(-output.scrap // output.rate))
+    return slots
+
+
 def length_matters(machine: MachineIR) -> Flags:
     """[K] Whether a run's length bears on more than its minimum."""
     matters = (machine.max_batch < NO_LIMIT) | np.array([cycle > 1 for cycle in pack_cycles(machine)])
+    matters[[output.configuration for output in machine.outputs if output.scrap]] = True
     matters[[k for k, _ in machine.released]] = True
+    matters[[pin.configuration for pin in machine.pins]] = True
     matters[[opening.configuration for opening in machine.openings if opening.most < NO_LIMIT]] = True
     return matters
 

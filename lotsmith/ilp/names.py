@@ -72,7 +72,8 @@ class Vocabulary:
         # The stem of each capacity's rows.
         self.capacity = [f"share_{self.resource[resource.name]}" for resource in ir.resources]
         self.capacity += [f"tool_{self.attribute[attribute]}_{self.tool_name[name]}" for attribute, name in tools]
-        self.product = _words((output.item for machine in ir.machines for output in machine.outputs), _LONGEST_NAME)
+        products = [output.item for machine in ir.machines for output in machine.outputs]
+        self.product = _words((*products, *ir.items), _LONGEST_NAME)  # The materials too.
         self.configuration = _words(mountable, longest)
         self.kind = _words((CHANGEOVER, *ir.machines[0].kinds), _LONGEST_KIND)
 

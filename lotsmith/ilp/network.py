@@ -6,17 +6,20 @@ just changed over. A move leads from place to place in a fixed number of slots. 
 The graph knows only the machine's open slots, so a closure pauses whatever arc spans it at no further cost.
 """
 
+from collections.abc import Callable
+from fractions import Fraction
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from lotsmith.ilp.builder import spans
-from lotsmith.ilp.moves import START, Moves
+from lotsmith.ilp.moves import NO_PIN, NO_STATE, START, Moves, opening_state
 from lotsmith.ilp.names import Vocabulary
 from lotsmith.model.ir.arrays import Flags, Integers
 from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.machine import RUN_KIND, MachineIR
-from lotsmith.model.plant import State
+from lotsmith.model.plant import Number, State
 
 
 class Network:
@@ -31,7 +34,7 @@ class Network:
         slots = len(machine.open_slots)
         self.plant_slot = np.append(machine.open_slots, plant_slots)
         self.move_names, tails, heads, *numbers = zip(*Moves(machine, words), strict=True)
-        length, state, entering, cost, implied, run_before = map(np.array, numbers)
+        length, state, entering, cost, implied, run_before, past_scrap, ends_run, pin = map(np.array, numbers)
         self.places = list(dict.fromkeys((START, *tails, *heads)))
         number = {place: index for index, place in enumerate(self.places)}
         tail, head = (np.array([number[place] for place in ends]) for ends in (tails, heads))
@@ -39,7 +42,11 @@ class Network:
         self.source, self.sink = 0, len(self.places) * max(slots, 1)
 
         opening = tail == 0
-        move, first = np.nonzero(_calendar_allows(machine, length, state, opening) if slots else opening[:, None])
+        allowed = _calendar_allows(machine, length, state, opening) if slots else opening[:, None].copy()
+        for place, window in enumerate(machine.pins):
+            allowed[pin == place, : window.first] = False
+            allowed[pin == place, window.last + 1 :] = False
+        move, first = np.nonzero(allowed)
         end = first + length[move]
         tail = tail[move] * slots + first
         head = np.where(end < slots, head[move] * slots + end, self.sink)
@@ -51,6 +58,9 @@ class Network:
         self.head = head[kept]
         self.state, self.entering, self.cost = state[self.move], entering[self.move], cost[self.move]
         self.implied, self.opening, self.run_before = implied[self.move], opening[self.move], run_before[self.move]
+        self.past_scrap = past_scrap[self.move]
+        self.ends_run = ends_run[self.move]
+        self.pin = pin[self.move]
         self.since, self.until = np.where(self.opening, 0, self.plant_slot[self.first]), self.plant_slot[self.end]
         self._cut_short = np.where(self.opening, machine.openings[0].unfinished, end[kept] > slots)
 
@@ -67,6 +77,19 @@ class Network:
         """The same as `configuration`, but for a changeover."""
         return self._numbers([s.configuration if s.source is None else s.source for s in self.machine.states])
 
+    @property
+    def begins_run(self) -> Flags:
+        return self.among(self.machine.own_state[:, RUN_KIND]) & ~self.opening & ~self.implied
+
+    @property
+    def begins_cleaning(self) -> Flags:
+        """The arcs that begin the state `clean`, or a changeover that cleans."""
+        machine = self.machine
+        if machine.cleaning is None:
+            return np.zeros(len(self.move), dtype=bool)
+        changeovers = machine.changeover_state[machine.exists & machine.cleaning.changeovers]
+        return np.isin(self.state, [*machine.own_state[:, machine.cleaning.kind], *changeovers]) & ~self.opening
+
     def among(self, states: Integers) -> Flags:
         """The arcs that hold one of these states for a slot or more."""
         return np.isin(self.state, states) & (self.end > self.first)
@@ -77,21 +100,55 @@ class Network:
         owner, slot = spans(self.first[arcs], self.end[arcs] - self.first[arcs])
         return arcs[owner], self.plant_slot[slot]
 
+    def run_slots(self, configuration: int) -> tuple[Integers, Integers]:
+        """The same for the runs of one configuration."""
+        return self.slots_in(self.machine.own_state[configuration, [RUN_KIND]])
+
+    def changeovers(self) -> tuple[Integers, Integers, Integers]:
+        """The arcs that begin a changeover, with its source and its target."""
+        machine = self.machine
+        arc = np.flatnonzero(np.isin(self.state, machine.changeover_state[machine.exists]) & ~self.opening)
+        return arc, self.old_configuration[arc], self.configuration[arc]
+
     def counts_of(self, output: ItemFlow) -> tuple[Integers, Integers, Integers]:
         """Arcs, slots as in `slots_in`, and how often each pair yields the output's `lot`."""
-        arc, slot = self.slots_in(self.machine.own_state[output.configuration, [RUN_KIND]])
         if not output.leaves_part_packs:
+            arc, slot = self.run_slots(output.configuration)
             return arc, slot, np.ones_like(arc)
-        before = self.run_before[arc] + np.searchsorted(self.plant_slot, slot) - self.first[arc]
-        ages, which = np.unique(before, return_inverse=True)
-        packs = [(output.after(age + 1) - output.after(age)) // output.lot for age in ages.tolist()]
-        count = np.array(packs, dtype=np.int64)[which]
-        return arc[count > 0], slot[count > 0], count[count > 0]
+        arc, slot, count = self.made_by(output, 1 / Fraction(output.lot))
+        return arc, slot, count.astype(np.int64)
 
-    def path(self, states: Integers, mounted: int | None = None) -> list[int]:
+    def made_by(self, output: ItemFlow, scale: Number) -> tuple[Integers, Integers, np.ndarray]:
+        """Arcs, slots, and what each pair makes for stock. The amounts are times a scale that makes them whole."""
+        arc, slot = self.run_slots(output.configuration)
+
+        def in_next_slot(age: int, past_scrap: bool) -> Number:
+            return scale * (output.after(age + 1, past_scrap) - output.after(age, past_scrap))
+
+        return self._by_age(arc, slot, np.searchsorted(self.plant_slot, slot), in_next_slot)
+
+    def returned_by(self, flow: ItemFlow, scale: int) -> tuple[Integers, Integers, np.ndarray]:
+        """The same for what comes back of an input, in the last slot of a run that ends within the horizon."""
+        ends_within = (self.end > 0) & (self.end < len(self.machine.open_slots))
+        arc = np.flatnonzero((self.ends_run == flow.configuration) & ends_within)
+        end = self.end[arc]
+        return self._by_age(arc, self.plant_slot[end - 1], end, lambda *run: scale * flow.returned(*run))
+
+    def _by_age(
+        self, arc: Integers, slot: Integers, open_slot: Integers, amount: Callable[[int, bool], Number]
+    ) -> tuple[Integers, Integers, np.ndarray]:
+        """The pairs whose amount is not 0. It follows from the age of the arc's run just before an open slot."""
+        age = self.run_before[arc] + open_slot - self.first[arc]
+        cases, which = np.unique(2 * age + self.past_scrap[arc], return_inverse=True)
+        amounts = np.array([int(amount(case // 2, case % 2 == 1)) for case in cases.tolist()], dtype=object)
+        kept = (amounts != 0)[which]
+        return arc[kept], slot[kept], amounts[which[kept]]
+
+    def path(self, states: Integers, mounted: int | None = None, cleans_first: bool = False) -> list[int]:
         """The arcs of a valid plan, given its state in each open slot.
 
         With a choice of opening, they begin with the configuration that is `mounted`, or else they are the cheapest.
+        With `cleans_first`, they lead into the first slot by a changeover that cleans.
         """
         taken = self.end == self.first
         if len(states):
@@ -99,6 +156,11 @@ class Network:
             taken |= (states[self.first] == self.state) & (stretch[self.first] == stretch[self.end - 1])
         if mounted is not None:
             taken &= ~self.opening | (self.configuration == mounted)
+        if cleans_first:
+            leaves_opening = (self.first == 0) & (self.state != NO_STATE) & ~self.opening & ~self.entering
+            taken &= ~leaves_opening | self.begins_cleaning
+        if self.machine.pins:
+            taken &= ~self.begins_run | (self.pin == self._pins_kept(states)[self.first])
         arcs = np.flatnonzero(taken)
         graph = self._graph(self.tail[arcs], self.head[arcs], 1 + self.cost[arcs])
         before = dijkstra(graph, indices=self.source, return_predecessors=True)[1]
@@ -108,6 +170,16 @@ class Network:
         while (node := self.tail[path[-1]]) != self.source:
             path.append(arc_into[node])
         return path
+
+    def _pins_kept(self, states: Integers) -> Integers:
+        """For each open slot of a valid plan, the pin whose run begins there."""
+        machine = self.machine
+        begins = np.diff(states, prepend=opening_state(machine, machine.openings[0])) != 0
+        kept = np.full(len(states), NO_PIN)
+        for place, pin in enumerate(machine.pins):
+            is_own = begins & (states == machine.own_state[pin.configuration, RUN_KIND])
+            kept[pin.first + is_own[pin.first :].argmax()] = place
+        return kept
 
     def _numbers(self, name_by_state: list[str]) -> Integers:
         number = {name: k for k, name in enumerate(self.machine.configurations)}

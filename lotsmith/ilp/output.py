@@ -9,7 +9,7 @@ adds about 1.
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 
@@ -26,27 +26,31 @@ from lotsmith.model.plant import Number
 from lotsmith.support.diagnostics import LotsmithError
 
 # Up to this many counts in a run slot, a solver's tolerance on whole numbers stays far below one count.
-_MOST_COUNTS_IN_A_SLOT = 256
+MOST_COUNTS_IN_A_SLOT = 256
 # Beyond this ratio, the slower machine's output would vanish in a solver's tolerance.
 _WIDEST_RATES = 100_000
 
 
-def joint_rates(ir: IR) -> dict[str, list[Number]]:
+def joint_rates(ir: IR, balanced: Container[str]) -> dict[str, list[Number]]:
     """For each product whose output is not just one machine's run slots, the quantities in which it reaches stock."""
     rates = defaultdict(list)
     packed = set()
     for machine in ir.machines:
-        for output in machine.outputs:
+        for output in (output for output in machine.outputs if output.item not in balanced):
             rates[output.item].append(output.lot)
             packed.update([output.item] * output.leaves_part_packs)
     return {product: listed for product, listed in rates.items() if len(listed) > 1 or product in packed}
 
 
 def check_rates(ir: IR) -> None:
-    for product, rates in joint_rates(ir).items():
+    by_item = defaultdict(list)
+    for machine in ir.machines:
+        for flow in (flow for flow in machine.flows if flow.rate):
+            by_item[flow.item].append(abs(flow.lot))
+    for item, rates in by_item.items():
         if max(rates) > _WIDEST_RATES * min(rates):
             raise LotsmithError(
-                f"the rates of '{product}' are more than {_WIDEST_RATES:,} times apart, which is beyond the "
+                f"the rates of '{item}' are more than {_WIDEST_RATES:,} times apart, which is beyond the "
                 "precision of an integer program; check their units, or use the search backend"
             )
 
@@ -99,7 +103,7 @@ class JointOutput:
 def _measure(product: ItemIR, rates: Sequence[Number]) -> tuple[Number, float]:
     """The quantity in which output is counted, and how many of those make 1 in its column."""
     step = common_step(rates)
-    if max(rates) <= _MOST_COUNTS_IN_A_SLOT * step:
+    if max(rates) <= MOST_COUNTS_IN_A_SLOT * step:
         return step, 1.0
     # In the product's own unit, cost bends only at whole counts, so rounding adds no tiny pieces.
     # A power of two loses no digit.

@@ -76,6 +76,7 @@ class StoreRows:
     """Stock that would be there anyway is taken off a store's capacity, and what the plan adds must fit the rest.
 
     A product's column holds what it adds, in the measure of its count: all output beyond that which serves a backlog.
+    It is negative where the plan leaves less, as when it consumes the product.
     """
 
     def __init__(self, builder: Builder, ir: IR, words: Vocabulary, place: int, counts: Sequence[Counts]) -> None:
@@ -86,19 +87,24 @@ class StoreRows:
         shape = (len(held), len(costed))
         amount = np.array([float(each.steps[p]) * each.size[p] for each, p in held]).reshape(-1, 1)
         space = np.array([float(product.space) for product in products]).reshape(-1, 1) * amount
-        backlog = np.maximum([-product.unmade_net[costed] for product in products], 0).reshape(shape) / amount
-        most = np.array([each.most[p] / each.size[p] for each, p in held]).reshape(shape) - backlog
+        unmade = np.array([product.unmade_net[costed] for product in products]).reshape(shape)
+        untouched = np.array([each.scaled_untouched[costed] / each.scale for each in products], float).reshape(shape)
+        # The count at which as much is on hand as had nothing been made.
+        level = np.maximum(-unmade, untouched - unmade) / amount
+        most = np.array([each.most[p] / each.size[p] for each, p in held]).reshape(shape) - level
+        fewest = np.array([each.fewest[p] / each.size[p] for each, p in held]).reshape(shape) - level
+        fewest = np.where((fewest < 0) & (untouched > 0), np.maximum(fewest, -untouched / amount), 0.0)
         room = _room(store.capacity, products, costed)
-        adds = (most > 0) & (space > 0)
-        scarce = (space * most * adds).sum(axis=0) > room
-        adds &= scarce
+        scarce = (space * np.maximum(most, 0)).sum(axis=0) > room
+        adds = ((most > 0) | (fewest < 0)) & (space > 0) & scarce
 
         spelled = [words.product[product.name] for product in products]
         self.count = np.array([each.columns[p] for each, p in held], dtype=np.int64).reshape(shape)[adds]
-        self.backlog = backlog[adds]
+        self.level = level[adds]
+        self.fewest = fewest[adds]
         names = Names.where([f"stored_{word}" for word in spelled], adds, costed)
-        self.columns = builder.columns(names, upper=np.inf, integer=False)
-        rows = builder.rows(Names.where([f"store_{word}" for word in spelled], adds, costed), AT_LEAST, -self.backlog)
+        self.columns = builder.columns(names, lower=self.fewest, upper=np.inf, integer=False)
+        rows = builder.rows(Names.where([f"store_{word}" for word in spelled], adds, costed), AT_LEAST, -self.level)
         builder.add(rows, self.columns)
         builder.add(rows, self.count, -1)
 
@@ -111,7 +117,7 @@ class StoreRows:
 
     def fill(self, values: Floats) -> None:
         """Completes a solution in which the counts are set."""
-        values[self.columns] = np.maximum(values[self.count] - self.backlog, 0)
+        values[self.columns] = np.maximum(values[self.count] - self.level, self.fewest)
 
 
 def _room(capacity: Number, products: Sequence[ItemIR], costed: np.ndarray) -> Floats:
@@ -120,5 +126,5 @@ def _room(capacity: Number, products: Sequence[ItemIR], costed: np.ndarray) -> F
     scale = math.lcm(*(space.denominator for space in spaces))
     room = np.full(len(costed), math.floor(capacity * scale), dtype=object)
     for product, space in zip(products, spaces, strict=True):
-        room -= np.maximum(product.scaled_net[costed], 0).astype(object) * int(space * scale)
+        room -= np.maximum(product.scaled_untouched[costed], 0).astype(object) * int(space * scale)
     return np.asarray(np.maximum(room, 0) / scale, dtype=float)

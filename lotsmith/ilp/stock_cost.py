@@ -1,14 +1,15 @@
 """The cost of stock in the flow formulation.
 
 A product's cost in a slot is a piecewise linear function of a count: its run slots so far or, with several machines,
-their joint output. It bends where the backlog ends and where the target is met, rounded to whole counts. Each straight
-piece is a column, measured from the cheapest count. So the rows hold counts and never quantities, and no solver's
-tolerance can blur a plant's very large or very small ones.
+their joint output or, with a balance, its supply. It bends where the backlog ends and where the target is met, rounded
+to whole counts. Each straight piece is a column, measured from the cheapest count. So the rows hold counts and never
+quantities, and no solver's tolerance can blur a plant's very large or very small ones.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.item import ItemIR
 from lotsmith.model.plant import Number, Weights
 
+# A component's unit may be too small for a float. Nothing is counted more finely than this.
+FINEST_UNIT = Fraction(1, 2**200)
 _PIECES = 5
 # A slope that falls by less than this share of itself has only been rounded.
 _ROUNDING = 1e-14
@@ -26,7 +29,7 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """What has been made of P products, at the end of the C slots in which stock is costed."""
+    """What a plan has added to the stock of P items, at the end of the C slots in which stock is costed."""
 
     products: Sequence[ItemIR]
     steps: Sequence[Number]  # [P] The quantity of one count.
@@ -115,7 +118,8 @@ def stock_weights(products: Sequence[ItemIR], slots: int, levels: Sequence[Weigh
     )
     priority = np.repeat([[float(product.priority)] for product in products], slots, axis=1)
     holding_cost = np.array([[float(product.holding_cost)] for product in products])
-    on_hand = holding * holding_cost + final * (np.arange(slots) == slots - 1)
+    is_product = np.array([[not product.is_material] for product in products])
+    on_hand = holding * holding_cost + final * (is_product & (np.arange(slots) == slots - 1))
     return on_hand, backorders * priority, uncovered * priority
 
 
@@ -125,7 +129,7 @@ def _curves(counts: Counts, levels: Sequence[Weights]) -> tuple[Floats, ...]:
     fewest = counts.fewest
     most = counts.most
     # Counted in the product's unit, the quantities are whole, so that a stock of nothing is exactly 0.
-    unit = np.array([[float(product.unit)] for product in products])
+    unit = np.array([[float(max(product.unit, FINEST_UNIT))] for product in products])
     quantities = (
         [[float(step)] for step in counts.steps],
         [product.unmade_net[counts.slots] for product in products],

@@ -8,8 +8,8 @@ import pytest
 
 import lotsmith
 from lotsmith.compiling.model_text import write_model_text
-from lotsmith.ilp.flow import estimated_nonzeros
 from lotsmith.ilp.model import check_formulation, formulate
+from lotsmith.ilp.size import estimated_nonzeros
 from lotsmith.model.ir import expand
 from lotsmith.solving import read_solution
 from tests.backends.marks import marked

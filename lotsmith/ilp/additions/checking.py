@@ -39,6 +39,12 @@ class Additions:
     def __bool__(self) -> bool:
         return bool(self.variables or self.constraints or self.costs or self.exposed)
 
+    @property
+    def quantities(self) -> list[Quantity]:
+        """All that are exposed, or that a cost or a constraint has."""
+        used = [*self.costs.values(), *(constraint.difference for _, constraint in self.constraints)]
+        return [*self.exposed, *(quantity for expression in used for quantity in expression.factors)]
+
     def levels(self, ir: IR) -> list[Level]:
         """The values that each level can take, with the costs that were added to it."""
         levels = [Level.of(ir, number) for number in range(len(ir.levels))]

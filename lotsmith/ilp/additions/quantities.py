@@ -38,7 +38,7 @@ class Changeovers:
 @dataclass(frozen=True)
 class Stock:
     side: str  # "on_hand" or "backlog", at the end of each slot.
-    products: frozenset[str]
+    products: frozenset[str]  # Or materials.
     slots: frozenset[int]
 
 
@@ -92,7 +92,7 @@ class PlanValues:
                     for each in begun
                 )
             case Stock(side, products, slots):
-                accounts = (self._evaluation.accounts[name] for name in products)
+                accounts = (self._evaluation.account_of(name) for name in products)
                 places = [slot - 1 for slot in slots]
                 return sum(account.quantity(getattr(account, side)[places].sum()) for account in accounts)
             case Term(name):

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,9 +41,7 @@ class AddedRows:
         self.ir = ir
         self.additions = additions
         costs = {level: cost for level, cost in additions.costs.items() if level < self.builder.levels}
-        used = [*costs.values(), *(constraint.difference for _, constraint in additions.constraints)]
-        quantities = [*additions.exposed, *(quantity for expression in used for quantity in expression.factors)]
-        self.quantities = QuantityColumns(flow, ir, quantities)
+        self.quantities = QuantityColumns(flow, ir, replace(additions, costs=costs).quantities)
         self.taken = self.builder.stems()
         self.known = dict[Quantity, Linear]()
         self.variables = self._add_variables()
@@ -68,8 +67,7 @@ class AddedRows:
     def fill(self, values: Floats, variables: Mapping[str, Number]) -> None:
         """Completes a solution in which the arcs are set."""
         values[self.variables] = [float(variables[variable.name]) for variable in self.additions.variables]
-        for stock in self.quantities.stocks.values():
-            stock.fill(values)
+        self.quantities.fill(values)
 
     def _add_variables(self) -> np.ndarray:
         variables = self.additions.variables

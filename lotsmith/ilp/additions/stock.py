@@ -1,7 +1,9 @@
 """Columns for one product's stock, in the slots that a user's expressions name.
 
 The flow formulation has none: it prices counts, and only at the ends of periods. Here `total` is the output so far, in
-units of the largest quantity that reaches stock at once. Stock falls short of a level L by max(L - net stock, 0). With
+units of the largest quantity that reaches stock at once. An item with a balance has its supply instead.
+
+Stock falls short of a level L by max(L - net stock, 0). With
 L = 0 that is the backlog, and on hand, and what is uncovered, follow linearly from it and from the same for the target.
 
 A row keeps each such column at or above its shortfall. Only where something would gain from its being higher does it
@@ -14,9 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.ilp.flow import Flow
+from lotsmith.ilp.machine_flow import MachineFlow
 from lotsmith.ilp.names import Names
 from lotsmith.ilp.program import AT_LEAST, AT_MOST, EQUAL
 from lotsmith.model.ir.arrays import Flags, Floats, Integers
+from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.item import ItemIR
 
 
@@ -43,24 +47,24 @@ class StockColumns:
     def __init__(self, flow: Flow, product: ItemIR, wanted: Flags, targeted: Flags) -> None:
         self.builder, self.product, self.word = flow.builder, product, flow.words.product[product.name]
         self.slots = np.flatnonzero(wanted)
-        makers = [(m, output) for m in flow.machines for output in m.machine.outputs if output.item == product.name]
-        self.unit = float(max(output.lot for _, output in makers))
-        self.arrivals = []
-        most = np.zeros(len(wanted))
-        for machine, output in makers:
-            arc, slot, count = machine.network.counts_of(output)
-            amount = count * (float(output.lot) / self.unit)
-            in_slot = np.zeros(len(wanted))
-            self.arrivals.append((machine.arcs[arc], np.searchsorted(self.slots, slot), amount))
-            np.maximum.at(in_slot, slot, amount)
-            most += in_slot.cumsum()
-        self.most, self.unmade = most[self.slots], product.unmade_net[self.slots]
-        self.total = self._add_totals()
+        self.unmade = product.unmade_net[self.slots]
+        self.arrivals: list[tuple[Integers, Integers, Floats]] = []
+        if balance := flow.balances.get(product.name):
+            self.unit = balance.supply.measure.quantity
+            self.fewest = balance.supply.fewest[self.slots]
+            self.most = balance.supply.most[self.slots]
+            self.total = balance.supply.columns[self.slots]
+        else:
+            makers = [(m, each) for m in flow.machines for each in m.machine.outputs if each.item == product.name]
+            self.unit = float(max(output.lot for _, output in makers))
+            self.fewest = np.zeros(len(self.slots))
+            self.most = self._list_arrivals(makers, len(wanted))[self.slots]
+            self.total = self._add_totals()
         self.needs = {
             "short": -self.unmade / self.unit,
             "below": (product.target[self.slots] - self.unmade) / self.unit,
         }
-        self.needs["below"][~targeted[self.slots]] = 0
+        self.needs["below"] = np.where(targeted[self.slots], self.needs["below"], self.fewest)
         self.shortfalls = {family: self._add_shortfalls(family, need) for family, need in self.needs.items()}
         self.binaries: list[tuple[Integers, Integers]] = []
 
@@ -84,7 +88,7 @@ class StockColumns:
             binaries = self.builder.columns(self._names(f"is{family}", chosen))
             rows = self.builder.rows(self._names(f"{family}only", chosen), AT_MOST)
             self.builder.add(rows, columns[chosen])
-            self.builder.add(rows, binaries, -need)
+            self.builder.add(rows, binaries, self.fewest[chosen] - need)
             rows = self.builder.rows(self._names(f"{family}most", chosen), AT_MOST, need + surplus)
             self.builder.add(rows, [columns[chosen], self.total[chosen]])
             self.builder.add(rows, binaries, surplus)
@@ -99,6 +103,18 @@ class StockColumns:
         for binaries, columns in self.binaries:
             values[binaries] = values[columns] > 0
 
+    def _list_arrivals(self, makers: Sequence[tuple[MachineFlow, ItemFlow]], slots: int) -> Floats:
+        """Returns the most that can have arrived by each of the plant's slots."""
+        most = np.zeros(slots)
+        for machine, output in makers:
+            arc, slot, count = machine.network.counts_of(output)
+            amount = count * (float(output.lot) / self.unit)
+            in_slot = np.zeros(slots)
+            self.arrivals.append((machine.arcs[arc], np.searchsorted(self.slots, slot), amount))
+            np.maximum.at(in_slot, slot, amount)
+            most += in_slot.cumsum()
+        return most
+
     def _add_totals(self) -> Integers:
         every = np.ones(len(self.slots), dtype=bool)
         columns = self.builder.columns(self._names("total", every), upper=self.most + 1, integer=False)
@@ -111,8 +127,9 @@ class StockColumns:
 
     def _add_shortfalls(self, family: str, need: Floats) -> Integers:
         columns = np.full(len(need), -1)
-        possible = need > 0
-        columns[possible] = self.builder.columns(self._names(family, possible), upper=need[possible], integer=False)
+        possible = need > self.fewest
+        most = (need - self.fewest)[possible]
+        columns[possible] = self.builder.columns(self._names(family, possible), upper=most, integer=False)
         rows = self.builder.rows(self._names(f"{family}least", possible), AT_LEAST, need[possible])
         self.builder.add(rows, [columns[possible], self.total[possible]])
         return columns
