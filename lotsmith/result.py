@@ -41,7 +41,8 @@ class Result(ResultData):
         """The plan as tables. Without a plan they have no rows.
 
         Returns:
-            DataFrames named "batches", "changeovers", "stock" and "orders".
+            DataFrames named "batches", "changeovers", "stock" and "orders". A plant that can have any adds
+            "consumption", "cleanings", "materials", "deliveries", "purchases" and "expired".
 
         Raises:
             LotsmithError: pandas is not installed.

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from lotsmith.model.plan.batches import made_by
 from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plan.schedule import Segment, Stay, is_closed
-from lotsmith.model.plant import Number, Plant, Time
+from lotsmith.model.plant import Changeover, Number, Plant, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS, is_dated, moment_after
 from lotsmith.report.text import number, percent
 
@@ -109,15 +109,24 @@ def pieces(plant: Plant, name: str, units: Number, *, up: bool = False) -> Numbe
     """A quantity in whole pieces: rounded down, or `up` for what is missing.
 
     A plant does not say its units. A product of which an hour or a slot makes only a few, or whose pack is a
-    fraction, may be in tonnes, and keeps its decimals.
+    fraction, may be in tonnes, and keeps its decimals. So does a material.
     """
-    if units.denominator == 1:
+    if units.denominator == 1 or name not in plant.product_named:
         return units
     product = plant.product_named[name]
     slot = plant.time.slot_seconds
     if product.rate * max(slot, 3600) < FEWEST_PIECES * slot or (product.pack or 0) % 1:
         return units
     return math.ceil(units) if up else math.floor(units)
+
+
+def amounts_label(amounts: Iterable[tuple[str, Number]]) -> list[str]:
+    """`crane` and `2 setter`: an amount of 1 goes without saying."""
+    return [name if units == 1 else f"{number(units)} {name}" for name, units in amounts]
+
+
+def changeover_needs(way: Changeover) -> list[str]:
+    return amounts_label(way.holds.items())
 
 
 @dataclass(frozen=True)

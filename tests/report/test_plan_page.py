@@ -69,7 +69,7 @@ def test_an_infeasible_plant_is_explained(cli, tmp_path):
 
 
 def test_a_stock_line_keeps_its_corners_and_its_crossings_of_zero():
-    chart = stock_chart(ledger(shop_result().plant, SHOP_PLAN)["Lid"])
+    chart = stock_chart(shop_result().plant.time, ledger(shop_result().plant, SHOP_PLAN)["Lid"])
     assert chart.on_hand == "-1,0 0,9 4.5,0 8.25,0 10,7 12,3 13,0"
     assert chart.backlog == "-1,0 0,0 4.5,0 7,-5 8.25,0 12,0 13,0"
 

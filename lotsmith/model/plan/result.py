@@ -16,8 +16,11 @@ from lotsmith.model.ir import IR
 from lotsmith.model.plan.batches import released_not_begun
 from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.details import Details, MemoryOverrun, ProgramStatistics, ReplanRecord, SolverClaim, Status
+from lotsmith.model.plan.evaluation import Evaluation
+from lotsmith.model.plan.expiry import can_expire, expiries
 from lotsmith.model.plan.orders import Fulfilment, fulfilments
 from lotsmith.model.plan.outcome import Outcome
+from lotsmith.model.plan.purchases import material_plans
 from lotsmith.model.plan.saved import FORMAT, describe_horizon
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plan.violation import Violation
@@ -96,6 +99,7 @@ class ResultData:
             "terms": dict(self.terms),
             "violations": [violation.to_dict() for violation in self.violations],
             "orders": [order.to_dict() for order in self.orders],
+            **describe_items(self.plant, self.schedule),
             **self.details,
             **describe_horizon(self.plant),
             "schedule": [segment.to_dict() for segment in self.schedule],
@@ -133,6 +137,18 @@ class ResultData:
         if self.diagnostics is not None:
             found["diagnostics"] = [diagnostic.to_dict() for diagnostic in self.diagnostics]
         return found
+
+
+def describe_items(plant: Plant, schedule: Schedule) -> dict[str, Any]:
+    """The JSON fields `materials` and `expired`, each only in a plant that can have any."""
+    found: dict[str, Any] = {}
+    if plant.materials or can_expire(plant):
+        evaluation = Evaluation(plant, schedule)
+        if plant.materials:
+            found["materials"] = [plan.to_dict(plant.time) for plan in material_plans(evaluation)]
+        if can_expire(plant):
+            found["expired"] = [expiry.to_dict() for expiry in expiries(evaluation)]
+    return found
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -23,6 +23,7 @@ class CoarseChart:
     slots_per_column: int
     labels: dict[int, str]  # By the column, counted from 0, in which a day begins.
     machines: dict[str, list[Block]]
+    resources: dict[str, tuple[list[float], list[float]]]  # For each column, what is in use and what there is.
 
 
 def coarse_chart(view: PlanView, most_columns: int) -> CoarseChart:
@@ -38,4 +39,9 @@ def coarse_chart(view: PlanView, most_columns: int) -> CoarseChart:
             Block(len(list(same)), stay, view.marks(stay.machine, stay.first) if stay else [])
             for stay, same in groupby(stays)
         ]
-    return CoarseChart(step, {round((day.first - 1) / step): day.label for day in view.days[1]}, machines)
+    labels = {round((day.first - 1) / step): day.label for day in view.days[1]}
+    shown = [slot - 1 for slot in middles]
+    resources = {
+        use.resource.name: (use.held[shown].tolist(), use.available[shown].tolist()) for use in view.resource_uses
+    }
+    return CoarseChart(step, labels, machines, resources)

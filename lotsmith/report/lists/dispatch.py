@@ -1,31 +1,30 @@
 """The dispatch list: what each machine makes in each shift.
 
-A batch has a row in each shift in which it runs, for each of its parts, with that shift's share of the quantity. The
-changeover before it stands in its first row. A changeover also gets a row of its own in any shift that does not see
-the batch begin, so that no crew meets one that is not on its list.
+A batch has a row in each shift in which it runs, for each of its parts, with that shift's share of the good units
+and of the components. The changeover before it stands in its first row. A changeover also gets a row of its own in any
+shift that does not see the batch begin, so that no crew meets one that is not on its list.
 """
 
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-
-import numpy as np
+from functools import partial
 
 from lotsmith.model.plan.batches import made_by
-from lotsmith.model.plan.orders import orders_served
+from lotsmith.model.plan.holdings import resources_needed
 from lotsmith.model.plan.rules import MachineAudit, PlannedChangeover
 from lotsmith.model.plan.schedule import Stay
-from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Order, shown
+from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Order, Product, shown
 from lotsmith.model.plant.clock import DAY_SECONDS
-from lotsmith.report import wording
+from lotsmith.report import usage, wording
 from lotsmith.report.lists.listing import BLANK, Entry, Row, amount, clock, filled_columns, moment, numeric_columns
+from lotsmith.report.lists.pegging import Pegging
 from lotsmith.report.lists.shifts import Stretch
 from lotsmith.report.lists.view import PlanView
 from lotsmith.report.text import number
 
-HEADERS = ("Start", "End", "Part", "Quantity", "Packs", "Changeover before", "Orders", "Note")
+HEADERS = ("Start", "End", "Part", "Quantity", "Packs", "Takes", "Changeover before", "Orders", "Note")
 MOST_ORDERS_NAMED = 6
 
 
@@ -46,8 +45,10 @@ def dispatch(view: PlanView) -> Dispatch:
     every_row = [row for shifts in machines.values() for rows in shifts.values() for row in rows]
     kept = filled_columns(every_row)
     numeric = numeric_columns(HEADERS, every_row)
+    has_stages = any(account.withdrawals for account in view.evaluation.accounts.values())
+    headers = ["Goes to" if header == "Orders" and has_stages else header for header in HEADERS]
     return Dispatch(
-        [HEADERS[i] for i in kept],
+        [headers[i] for i in kept],
         [numeric[i] for i in kept],
         {
             machine: {shift: [[row[i] for i in kept] for row in rows] for shift, rows in shifts.items()}
@@ -72,8 +73,11 @@ class _Builder:
         self.view = view
         self.plant = view.plant
         self.time = view.time
-        self.queues = view.evaluation.queues
-        self.accounts = view.evaluation.accounts
+        self.peggings = {
+            name: Pegging(view, name)
+            for name, account in view.evaluation.accounts.items()
+            if name in view.evaluation.queues or account.withdrawals
+        }
 
     def shifts_of(self, audit: MachineAudit) -> dict[Stretch, list[Row]]:
         shifts = self.view.shifts_of(audit.machine)
@@ -107,20 +111,30 @@ class _Builder:
         for part, name in enumerate(whole):
             # Rounding the running total makes the shifts add up to the batch.
             units = view.pieces(name, after[name]) - view.pieces(name, before[name])
-            pack = self.plant.product_named[name].pack
+            product = self.plant.product_named[name]
+            pack = product.pack
             notes = marks
             if share.slots < stay.slots:
                 place = "starts" if not share.slots_before else "ends" if share.last == stay.last else "continues"
                 notes = [f"{place} a batch of {number(view.pieces(name, whole[name]))}", *notes]
+            if product.lead_time and units:
+                notes = [*notes, f"in stock by {view.day_and_time(share.last + product.lead_time)}"]
             yield [
                 *self._times(share),
                 Entry(name),
                 amount(units),
                 amount((after[name] - before[name]) // pack) if pack else BLANK,
+                Entry(self._takes(stay, share, product)),
                 Entry(self._changeover(changeover, share.shift) if changeover and not part else ""),
-                Entry(self._orders(name, share) if units else ""),
+                Entry(self._goes_to(name, share) if units else ""),
                 Entry(", ".join(notes)),
             ]
+
+    def _takes(self, stay: Stay, share: _Share, product: Product) -> str:
+        before = usage.taken_by(self.plant, stay, product, share.slots_before)
+        after = usage.taken_by(self.plant, stay, product, share.slots_before + share.slots)
+        whole = partial(self.view.pieces, up=True)
+        return ", ".join(f"{number(whole(name, after[name]) - whole(name, before[name]))} {name}" for name in after)
 
     def _other_work(self, stay: Stay, share: _Share, changeover: PlannedChangeover | None) -> Row:
         work = f"{stay.state} {shown(stay.configuration)}"
@@ -129,8 +143,12 @@ class _Builder:
             work = "take off" if stay.configuration == EMPTY else f"change to {stay.configuration}"
             work += f" {stay.source}" * (stay.configuration == EMPTY)
             how = self._changeover(changeover, share.shift)
-        notes = Entry(", ".join(self.view.marks(stay.machine, stay.first)))
-        return [*self._times(share), Entry(work), BLANK, BLANK, Entry(how), BLANK, notes]
+        notes = self.view.marks(stay.machine, stay.first)
+        if usage.is_cleaning(self.plant, stay):
+            work = "cleaning"
+            needs = wording.amounts_label(resources_needed(self.plant, stay.machine, stay.held).items())
+            notes = [*(f"needs {each}" for each in needs), *notes]
+        return [*self._times(share), Entry(work), BLANK, BLANK, BLANK, Entry(how), BLANK, Entry(", ".join(notes))]
 
     def _times(self, share: _Share) -> list[Entry]:
         is_long = (share.shift.last - share.shift.first + 1) * self.time.slot_seconds >= DAY_SECONDS
@@ -140,33 +158,26 @@ class _Builder:
         time = self.time
         way = planned.changeover
         if not planned.slots:
-            return f"from {shown(way.source)}"
+            return f"from {shown(way.source)}" + " (cleans)" * way.cleans
         if planned.last < shift.first:
             return f"from {shown(way.source)}, done {wording.clock_label(time, planned.last)}"
         is_today = planned.first >= shift.first and (shift.last - shift.first + 1) * time.slot_seconds < DAY_SECONDS
         when = (wording.time_of_day if is_today else wording.clock_label)(time, planned.first - 1)
-        takes = ", ".join([wording.duration_label(time, way.slots, days=False), *way.uses])
+        takes = ", ".join([wording.duration_label(time, way.slots, days=False), *wording.changeover_needs(way)])
+        takes += ", cleans" * way.cleans
         return f"{'under way' if planned.under_way else when} from {shown(way.source)} ({takes})"
 
-    def _orders(self, product: str, share: _Share) -> str:
-        """The orders that get some of what is made in these slots, on this machine or on another."""
-        if not (queue := self.queues.get(product)):
+    def _goes_to(self, product: str, share: _Share) -> str:
+        """The orders and later stages that get some of what is made in these slots, on this machine or on another."""
+        if not (pegging := self.peggings.get(product)):
             return ""
-        account = self.accounts[product]
-        made = self._made[product]
-        before = account.quantity(made[share.first - 1])
-        after = account.quantity(made[share.last])
-        served = orders_served(queue, before, after)
-        names = list(dict.fromkeys(self._name(place.order, place.slot) for place, _ in served))
+        orders = [self._name(place.order, place.slot) for place in pegging.orders(share.first, share.last)]
+        names = list(dict.fromkeys([*orders, *pegging.consumers(share.first, share.last)]))
         rest = len(names) - MOST_ORDERS_NAMED
         return ", ".join(names[:MOST_ORDERS_NAMED]) + (f" and {rest:,} more" if rest > 0 else "") or "for stock"
 
     def _name(self, order: Order, slot: int) -> str:
         return order.number or order.customer or f"due {wording.clock_label(self.time, slot)}"
-
-    @cached_property
-    def _made(self) -> dict[str, np.ndarray]:
-        return {name: np.insert(self.accounts[name].output.cumsum(), 0, 0) for name in self.queues}
 
 
 def _shares(stay: Stay, shifts: list[Stretch], begins: list[int]) -> Iterator[_Share]:

@@ -51,8 +51,8 @@ def _late_orders(view: PlanView, reasons: Reasons, most: int | None) -> Listing:
     rows = []
     for order, needed in late[:most]:
         account = view.evaluation.accounts[order.product]
-        missing = needed - account.quantity(account.output[: order.due_slot].sum())
-        reason = reasons.why(order.product, order.due_slot, missing, needed)
+        missing = needed - (account.quantity(account.supply[order.due_slot - 1]) if order.due_slot else 0)
+        reason = reasons.why(order.product, order.due_slot, missing, is_order=True)
         if order.due_slot == 0 and _seconds(view.time, order.due) < 0:
             reason = "overdue at the start" + ("" if order.short else ", and in stock")
         short = amount(view.pieces(order.product, order.short, up=True), alarm=True)
@@ -98,14 +98,12 @@ def _shortages(view: PlanView, found: list[wording.Shortage], reasons: Reasons, 
         title += ", the largest first"
     rows = []
     for short in found[:most]:
-        account = view.evaluation.accounts[short.product]
-        needed = short.worst + account.quantity(account.output[: short.worst_slot].sum())
         rows.append(
             [
                 *map(Entry, (short.product, *wording.shortage_ends(view.time, short))),
                 amount(view.pieces(short.product, short.worst, up=True), alarm=True),
                 Entry(wording.stock_moment(view.time, short.worst_slot)),
-                Entry(reasons.why(short.product, short.worst_slot, short.worst, needed)),
+                Entry(reasons.why(short.product, short.worst_slot, short.worst)),
             ]
         )
     headers = ("Part", "From", "To", "Most owed", "At", "Likely reason")

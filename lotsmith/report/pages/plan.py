@@ -12,14 +12,18 @@ from functools import partial
 from itertools import accumulate
 from typing import Any
 
+from lotsmith.model.plan.expiry import can_expire
+from lotsmith.model.plan.ledger import stretches
 from lotsmith.model.plan.result import ResultData, relative_gap
 from lotsmith.model.plan.rules import MachineAudit
 from lotsmith.model.plant import RUN, TERMS, Plant, Time
 from lotsmith.model.plant.clock import is_dated, moment_after
 from lotsmith.report import usage, wording
-from lotsmith.report.lists.by_day import load_by_day, stock_by_day
+from lotsmith.report.lists.by_day import load_by_day, movements_by_day, stock_by_day
 from lotsmith.report.lists.dispatch import dispatch
 from lotsmith.report.lists.lateness import all_orders, headline, lateness
+from lotsmith.report.lists.materials import buyers_lists, expiry_list
+from lotsmith.report.lists.resources import resources_by_day
 from lotsmith.report.lists.setters import setters_list
 from lotsmith.report.lists.shifts import Stretch
 from lotsmith.report.lists.view import PlanView
@@ -49,6 +53,10 @@ TERM_MEANINGS = {
     "idle_time": "slots idle",
     "production_cost": "cost of the units made",
     "plan_changes": "batches added, dropped or resized",
+    "expired": "units thrown away × waste cost",
+    "batch_cost": "cost of the batches begun",
+    "lateness": "slots that orders wait × priority",
+    "late_orders": "late orders × priority",
 }
 TERM_MEANINGS_BY_PERIOD = {
     "backorders": "units owed × period ends × priority",
@@ -87,12 +95,17 @@ def _lists(view: PlanView) -> dict[str, Any]:
     return {
         "fulfilments": view.evaluation.orders,
         "lateness": lateness(view, MOST_LIST_ROWS),
+        "buying": buyers_lists(view, MOST_LIST_ROWS),
+        "expiry": expiry_list(view, MOST_LIST_ROWS) if can_expire(view.plant) else None,
         "work": work,
+        "phrases": [column for column, header in enumerate(work.headers) if header in ("Takes", "Orders", "Goes to")],
         "dispatched": in_order[:count],
         "all_dispatched": count >= len(in_order),
         "setters": setters_list(view, MOST_LIST_ROWS),
         "stock_by_day": stock_by_day(view, MOST_STOCK_CELLS // len(view.days[1])),
+        "movements": movements_by_day(view, MOST_STOCK_CELLS // len(view.days[1])),
         "load_by_day": load_by_day(view),
+        "resources_by_day": resources_by_day(view),
         "orders": all_orders(view, MOST_LIST_ROWS),
     }
 
@@ -142,9 +155,14 @@ def _plan(view: PlanView) -> dict[str, Any]:
     # Neighbours in this order share a machine, where it matters most that they look different.
     products = [name for names in homes.values() for name in names]
     unfolded = len(machines) == 1 or len(products) <= MOST_PRODUCTS_UNFOLDED
-    charted = sorted(products, key=lambda name: name not in shortages_of)[: MOST_CHARTED_SLOTS // time.slots]
-    resources = [row for resource in plant.resources for row in gantt.resource_rows(resource, holdings, changes)]
-    tools = usage.moving_tools(holdings) if detailed else {}
+    items = [*products, *view.evaluation.materials]
+    charted = sorted(items, key=lambda name: name not in shortages_of)[: MOST_CHARTED_SLOTS // time.slots]
+    in_amounts = {use.resource for use in view.resource_uses}
+    in_units = [resource for resource in plant.resources if resource not in in_amounts]
+    resources = [row for resource in in_units for row in gantt.resource_rows(resource, holdings, changes)]
+    tools = _tool_rows(view) if detailed else []
+    amounts = [levels.resource_row(time, use) for use in view.resource_uses]
+    stock = {name: stock_chart(time, view.evaluation.account_of(name)) for name in charted}
     if not detailed:
         machines = [
             _cut(row, drawn, levels.load_bars(audit, drawn)) for row, audit in zip(machines, audits, strict=True)
@@ -158,14 +176,16 @@ def _plan(view: PlanView) -> dict[str, Any]:
         "detailed": detailed,
         "drawn": drawn,
         "resources": resources,
-        "tools": [row for tool, held in tools.items() for row in gantt.tool_rows(time, tool, held)],
+        "tools": tools,
+        "amounts": amounts,
         "stores": [levels.store_row(time, use) for use in usage.store_uses(plant, accounts.values())],
         "batches": batches,
         "homes": homes,
-        "stock": {name: stock_chart(accounts[name]) for name in charted},
-        "paints": {name: paint(index, patterns=unfolded) for index, name in enumerate(products)},
+        "stock": stock,
+        "stock_looks": {bar.look for chart in stock.values() for bar in chart.events},
+        "paints": {name: paint(index, patterns=unfolded) for index, name in enumerate(items)},
         "unfolded": unfolded,
-        "looks": {bar.look for top in (*machines, *resources) for row in (top, *top.product_rows) for bar in row.bars},
+        "looks": _looks([*machines, *resources, *tools, *amounts]),
         "pieces": view.pieces,
         "headline": headline(view),
         "proof": (level, bound, None if bound is None else relative_gap(_value(result, level), bound)),
@@ -183,6 +203,22 @@ def _plan(view: PlanView) -> dict[str, Any]:
             "scales": [vars(scale) for scale in scales],
         },
     }
+
+
+def _tool_rows(view: PlanView) -> list[gantt.Row]:
+    """Of the tools that more than one machine uses, or that are away for some time."""
+    holdings = view.evaluation.holdings
+    moving = usage.moving_tools(holdings)
+    rows = []
+    for tool in view.plant.tools:
+        away = stretches(view.away(tool)) if tool.away else []
+        if away or tool in moving:
+            rows += gantt.tool_rows(view.time, tool, sorted(holdings.of(tool)), away)
+    return rows
+
+
+def _looks(rows: Iterable[gantt.Row]) -> set[str]:
+    return {bar.look for top in rows for row in (top, *top.product_rows) for bar in row.bars}
 
 
 def _cut(row: gantt.Row, last: int, rest: Iterable[gantt.Bar] = ()) -> gantt.Row:

@@ -12,7 +12,7 @@ from dataclasses import replace
 from itertools import accumulate
 
 from lotsmith.model.plan.schedule import Segment
-from lotsmith.model.plant import CLOSED, IDLE, Machine, Plant
+from lotsmith.model.plant import CLOSED, IDLE, Machine, Plant, State
 from lotsmith.model.plant.working_time import open_flags
 
 
@@ -28,6 +28,10 @@ class WorkingTime:
 
     def open_between(self, begin: int, end: int) -> int:
         return self._open_until(end) - self._open_until(begin)
+
+    def is_opening(self, state: State, begin: int) -> bool:
+        """Whether a row that begins there is the machine's opening state going on."""
+        return state == self.machine.start and not self.open_between(0, begin)
 
     def end_after(self, begin: int, slots: int) -> int:
         """The boundary at which `slots` open slots have passed since `begin`."""

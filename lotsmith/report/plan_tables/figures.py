@@ -84,12 +84,16 @@ class ClockReader:
 
 @dataclass(frozen=True)
 class RunOutput:
-    """What a run makes of a product, by its length. An opening run's packs count from `before` slots earlier."""
+    """The good units that a run makes of a product, by its length.
+
+    An opening run's packs and scrap count from `before` slots earlier. One without a `for` is `past_scrap`.
+    """
 
     plant: Plant
     product: Product
     machine: str
     before: int
+    past_scrap: bool
 
     def lengths(self, quantity: Number, likely: Iterable[int | None]) -> set[int]:
         """The slots that make a quantity, which may be rounded. There may be none.
@@ -116,19 +120,19 @@ class RunOutput:
         options = [f"{rounded(self._counted(n)):f} ({counted(n, 'slot')})" for n in lengths if n > 0 and self._made(n)]
         hint = f"write {' or '.join(options)}" if quantity else "to make none, change the state to idle"
         packs = f", in full packs of {figure(self.product.pack)}" if self.product.pack else ""
-        return f"no run of whole slots makes {figure(quantity)} of {self.product.name}{packs}", hint
+        good = " good units" if self.product.yield_ < 1 or self.product.startup_scrap else ""
+        return f"no run of whole slots makes {figure(quantity)}{good} of {self.product.name}{packs}", hint
 
     def _made(self, slots: int) -> Number:
-        return packed(self.product, self.machine, slots, after=self.before)
+        return packed(self.product, self.machine, slots, after=self.before, past_scrap=self.past_scrap)
 
     def _counted(self, slots: int) -> Number:
         return pieces(self.plant, self.product.name, self._made(slots))
 
     def _enough_for(self, quantity: Number) -> int:
-        wanted = quantity + packed(self.product, self.machine, self.before)
-        wanted += -wanted % (self.product.pack or self._rate)
-        return -(-wanted // self._rate) - self.before
-
-    @property
-    def _rate(self) -> Number:
-        return self.product.rate_at(self.machine)
+        product = self.product
+        good = quantity + packed(product, self.machine, self.before, past_scrap=self.past_scrap)
+        if product.pack:
+            good += -good % product.pack
+        scrap = 0 if self.past_scrap or not good else product.startup_scrap
+        return math.ceil((Fraction(good) / product.yield_ + scrap) / product.rate_at(self.machine)) - self.before

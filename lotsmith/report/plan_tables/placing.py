@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import partial
 
 from lotsmith.model.plan.schedule import Segment
-from lotsmith.model.plant import CLOSED, RUN, Plant, State
+from lotsmith.model.plant import CLEAN, CLOSED, RUN, Plant, State
 from lotsmith.model.plant.findings import listed
 from lotsmith.report.plan_tables import layout
 from lotsmith.report.plan_tables.closures import WorkingTime
@@ -62,6 +62,8 @@ class Placer:
         elif state.source is not None and state.source != state.configuration:
             takes = self.plant.changeover_on(machine, state.source, state.configuration).slots
             end = min(working.end_after(begin, takes), time.slots)
+        elif state.kind == CLEAN and working.machine.cleaning:
+            end = min(working.end_after(begin, self._cleaning_left(working, state, begin)), time.slots)
         elif closed:
             end = working.reopens(begin)
         else:
@@ -89,6 +91,12 @@ class Placer:
             hint = f"out of date, so passed over: {listed([f'`{column}`' for column in outdated])}"
             self.tell(Diagnostic("note", "N310", message, row.span(outdated[0]), hint))
         return [segment] if closed else list(working.paused(segment))
+
+    def _cleaning_left(self, working: WorkingTime, state: State, begin: int) -> int:
+        """The slots of a cleaning, or the rest of the one that is under way at the start."""
+        assert working.machine.cleaning is not None
+        takes = working.machine.cleaning.slots
+        return working.machine.slots_owed(takes) if working.is_opening(state, begin) else takes
 
     def _past_the_end(self, row: PlanRow, message: str) -> Diagnostic:
         return Diagnostic("warning", "W310", message, row.span("state"), "to make all of it, shorten a row above")
@@ -128,7 +136,8 @@ class Placer:
         before = [Fraction(quantity) for quantity in written.quantities] if written else []
         usual = written.last - written.first + 1 - written.paused if written else None
         retimed = [working.open_between(begin, end) for claim in times if claim.edited for end in claim.boundaries]
-        is_opening = state == working.machine.start and not working.open_between(0, begin)
+        is_opening = working.is_opening(state, begin)
+        past_scrap = is_opening and working.machine.elapsed is None
         elapsed = (working.machine.elapsed or 0) * is_opening
         for part, column in enumerate(self.amounts):
             if not row.has(column):
@@ -136,7 +145,7 @@ class Placer:
             quantity = row.read(column, partial(self.numbers.not_negative, what="a quantity"))
             edited = before[part : part + 1] != [quantity]
             if part < len(makes):
-                output = RunOutput(self.plant, self.plant.product_named[makes[part]], machine, elapsed)
+                output = RunOutput(self.plant, self.plant.product_named[makes[part]], machine, elapsed, past_scrap)
                 lengths = output.lengths(quantity, (*retimed, usual, *ends))
                 if edited and not lengths:
                     raise row.error(column, "E313", *output.describe_misfit(quantity))

@@ -1,11 +1,12 @@
 """Lays out the planner's lists and a Gantt chart as plain text."""
 
+import math
 from collections.abc import Iterator, Sequence
-from itertools import cycle
+from itertools import count, cycle
 
 from lotsmith.model.plan.rules import MachineAudit
-from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, shown
-from lotsmith.report import wording
+from lotsmith.model.plant import CHANGEOVER, IDLE, RUN, Plant, shown
+from lotsmith.report import usage, wording
 from lotsmith.report.lists.coarse_chart import Block, coarse_chart
 from lotsmith.report.lists.dispatch import Dispatch
 from lotsmith.report.lists.listing import Listing
@@ -66,18 +67,40 @@ def chart_text(view: PlanView) -> str:
     lines = [["", axis]]
     for machine, blocks in chart.machines.items():
         fills = cycle("#=")
-        lines.append([machine, "".join(_bar(block, fills) for block in blocks)])
+        lines.append([machine, "".join(_bar(view.plant, block, fills) for block in blocks)])
         if any(block.marks for block in blocks):
             lines.append(["", "".join(_mark(block) * block.columns for block in blocks)])
     key = f"A character is {duration_label(view.time, chart.slots_per_column)}: "
     key += "# and = are batches in turn, / changeover, . idle, blank closed."
-    if len(lines) > len(chart.machines) + 1:
-        key += " Below: f frozen, r released, ^ changed."
-    return f"\n{INDENT}".join(["Chart", *aligned(lines, [False, False]), key])
+    if view.plant.has_cleaning:
+        key = key.replace("changeover,", "changeover, * cleaning,")
+    marks = {mark for blocks in chart.machines.values() for block in blocks for mark in block.marks}
+    if marks:
+        meanings = ["p pinned"] * ("pinned" in marks) + ["f frozen, r released, ^ changed"] * (marks != {"pinned"})
+        key += f" Below: {', '.join(meanings)}."
+    keys = [key]
+    for name, (held, available) in chart.resources.items():
+        lines += _resource_lines(name, held, available)
+    if chart.resources:
+        keys.append("Resources are rounded up to one digit.")
+    return f"\n{INDENT}".join(["Chart", *aligned(lines, [False, False]), *keys])
 
 
-def _bar(block: Block, fills: Iterator[str]) -> str:
+def _resource_lines(name: str, held: Sequence[float], available: Sequence[float]) -> list[list[str]]:
+    """A digit for each column. It counts in steps of 2, 5, 10 and so on where there are more than nine units."""
+    steps = (factor * 10**power for power in count() for factor in (1, 2, 5))
+    step = next(step for step in steps if 9 * step >= max(*held, *available))
+
+    def digits(values: Sequence[float]) -> str:
+        return "".join(str(math.ceil(value / step)) for value in values)
+
+    return [[f"{name} in use" + f", x{step:,}" * (step > 1), digits(held)], [f"{INDENT}available", digits(available)]]
+
+
+def _bar(plant: Plant, block: Block, fills: Iterator[str]) -> str:
     stay = block.stay
+    if stay and usage.is_cleaning(plant, stay):
+        return "*" * block.columns
     if stay is None or stay.state != RUN:
         return (" " if stay is None else {IDLE: ".", CHANGEOVER: "/"}.get(stay.state, "~")) * block.columns
     name = printable(stay.configuration)
@@ -87,7 +110,7 @@ def _bar(block: Block, fills: Iterator[str]) -> str:
 
 
 def _mark(block: Block) -> str:
-    return {"frozen": "f", "released": "r"}.get(block.marks[-1], "^") if block.marks else " "
+    return {"frozen": "f", "released": "r", "pinned": "p"}.get(block.marks[-1], "^") if block.marks else " "
 
 
 def _states(audit: MachineAudit) -> Iterator[list[Cell]]:
@@ -100,7 +123,7 @@ def _states(audit: MachineAudit) -> Iterator[list[Cell]]:
         state = f"{entry.state} {shown(entry.configuration)}" if entry.state in plant.own_kinds else entry.state
         if planned := changeovers.get(entry.first):
             way = planned.changeover
-            uses = f" ({', '.join(way.uses)})" if way.uses and planned.slots else ""
+            uses = f" ({', '.join(wording.changeover_needs(way))})" if way.uses and planned.slots else ""
             changeover = f"{CHANGEOVER} {shown(way.source)} -> {shown(way.target)}{uses}"
             if planned.slots:
                 state = changeover

@@ -6,16 +6,19 @@ A plan too long to read in a terminal is summed up, with a line that says how to
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
+from lotsmith.model.plan.expiry import can_expire
 from lotsmith.model.plan.result import ResultData
 from lotsmith.model.plan.schedule import is_closed
 from lotsmith.model.plan.violation import Violation
 from lotsmith.model.plant import Plant
 from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.report import usage, wording
-from lotsmith.report.lists.by_day import TOTALS, load_by_day, stock_by_day
+from lotsmith.report.lists.by_day import load_by_day, load_totals, movements_by_day, stock_by_day
 from lotsmith.report.lists.costs import costs
 from lotsmith.report.lists.dispatch import dispatch
 from lotsmith.report.lists.lateness import headline, lateness
+from lotsmith.report.lists.materials import buyers_lists, expiry_list
+from lotsmith.report.lists.resources import resources_by_day
 from lotsmith.report.lists.setters import setters_list
 from lotsmith.report.lists.view import PlanView
 from lotsmith.report.terminal.layout import chart_text, dispatch_text, listing_text, section, states_text
@@ -79,25 +82,32 @@ def _plan(view: PlanView, full: bool, written: Sequence[str]) -> Iterator[str]:
         return
     if plant.title:
         yield printable(plant.title)
-    # For a day without orders or packs, a machine's states in turn say all that its dispatch list would.
+    # For a day of plain batches, a machine's states in turn say all that its dispatch list would.
     is_long = time.slots * time.slot_seconds > DAY_SECONDS
-    by_shift = is_long or plant.orders or view.named_shifts or any(product.pack for product in plant.products)
+    by_shift = is_long or plant.orders or view.named_shifts or _has_more_to_say(plant)
     fits = full or sum(len(audit.stays) for audit in view.evaluation.audits) <= MOST_ROWS
     work = dispatch(view) if fits and by_shift else None
     full = full or (fits and (work is None or work.length <= MOST_ROWS))
     most, days = (None, None) if full else (MOST_ROWS_IN_SUMMARY, MOST_DAYS_IN_SUMMARY)
 
     yield from map(listing_text, lateness(view, most))
+    yield from map(listing_text, buyers_lists(view, most))
+    if can_expire(plant):
+        yield listing_text(expiry_list(view, most))
     if full:
         yield from dispatch_text(work) if work else map(states_text, view.evaluation.audits)
     if by_shift or len(plant.machines) > 1:
         yield listing_text(setters_list(view, most))
     if by_shift or time.period > 1:
         yield listing_text(stock_by_day(view, most), slice(2, None), days)
+    if full and (movements := movements_by_day(view)).rows:
+        yield listing_text(movements)
     if by_shift or not full or any(is_closed(plant, segment) for segment in view.result.schedule):
-        yield listing_text(load_by_day(view), slice(1, -len(TOTALS)), days)
+        yield listing_text(load_by_day(view), slice(1, -len(load_totals(plant))), days)
     if is_long:
         yield chart_text(view)
+    if view.resource_uses:
+        yield listing_text(resources_by_day(view), slice(2, None), days)
     if full:
         yield from _tools(view)
     if plant.stores:
@@ -108,6 +118,15 @@ def _plan(view: PlanView, full: bool, written: Sequence[str]) -> Iterator[str]:
         yield printable(f"This is a summary. The whole plan {where}, and --full prints it.")
     if is_long:  # By now the first list has scrolled out of view.
         yield headline(view)
+
+
+def _has_more_to_say(plant: Plant) -> bool:
+    """Whether the dispatch list or the setters' list has something that a machine's states do not."""
+    return (
+        any(product.pack or product.consumes or product.lead_time for product in plant.products)
+        or any(machine.pins or machine.cleaning for machine in plant.machines)
+        or any(tool.away for tool in plant.tools)
+    )
 
 
 def _tools(view: PlanView) -> Iterator[str]:

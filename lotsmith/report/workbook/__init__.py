@@ -4,11 +4,14 @@ import io
 
 from openpyxl import Workbook
 
+from lotsmith.model.plan.expiry import can_expire
 from lotsmith.model.plan.result import ResultData
-from lotsmith.report.lists.by_day import load_by_day, stock_by_day
+from lotsmith.report.lists.by_day import load_by_day, movements_by_day, stock_by_day
 from lotsmith.report.lists.costs import costs
 from lotsmith.report.lists.dispatch import dispatch
 from lotsmith.report.lists.lateness import all_orders, lateness
+from lotsmith.report.lists.materials import buyers_lists, expiry_list
+from lotsmith.report.lists.resources import resources_by_day
 from lotsmith.report.lists.setters import setters_list
 from lotsmith.report.lists.view import PlanView
 from lotsmith.report.plan_tables.writing import fill_plan_sheet
@@ -25,10 +28,18 @@ def plan_workbook(result: ResultData, shifts: str | None = None) -> bytes:
     if result.schedule:
         add_styles(workbook, view.time)
         add_listings(workbook, "Late orders" if view.evaluation.orders else "Shortages", lateness(view))
+        for listing in buyers_lists(view):
+            add_listings(workbook, listing.title, [listing])
+        if can_expire(view.plant):
+            add_listings(workbook, "Expiry", [expiry_list(view)])
         add_dispatch(workbook, dispatch(view))
         add_listings(workbook, "Setters", [setters_list(view)])
         add_listings(workbook, "Stock", [stock_by_day(view)])
+        if (movements := movements_by_day(view)).rows:
+            add_listings(workbook, "Movements", [movements])
         add_listings(workbook, "Load", [load_by_day(view)])
+        if view.resource_uses:
+            add_listings(workbook, "Resources", [resources_by_day(view)])
         add_chart(workbook, view)
         if view.evaluation.orders:
             add_listings(workbook, "Orders", [all_orders(view)])

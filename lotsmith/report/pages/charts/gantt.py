@@ -9,14 +9,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from lotsmith.model.plan.holdings import Holding, Holdings
+from lotsmith.model.plan.holdings import Holding, Holdings, resources_needed
 from lotsmith.model.plan.ledger import period_start, stretches
 from lotsmith.model.plan.rules import MachineAudit, PlannedChangeover
 from lotsmith.model.plan.schedule import Stay, is_closed
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Machine, Plant, Resource, Time, Tool, shown
 from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.text import pattern_text
-from lotsmith.report import wording
+from lotsmith.report import usage, wording
 from lotsmith.report.text import number, percent
 from lotsmith.report.usage import MachineUse
 from lotsmith.report.wording import Shortage, clock_label, duration_label, stock_moment
@@ -103,8 +103,8 @@ def resource_rows(resource: Resource, holdings: Holdings, changes: Sequence[Plan
     return rows
 
 
-def tool_rows(time: Time, tool: Tool, holdings: Sequence[Holding]) -> list[Row]:
-    """A row for each copy that the plan uses."""
+def tool_rows(time: Time, tool: Tool, holdings: Sequence[Holding], away: Sequence[tuple[int, int]]) -> list[Row]:
+    """A row for each copy that the plan uses, with the stretches in which it is away."""
     name = f"{tool.attribute} {tool.name}"
     copies = _side_by_side(
         Bar(
@@ -116,7 +116,8 @@ def tool_rows(time: Time, tool: Tool, holdings: Sequence[Holding]) -> list[Row]:
         )
         for held in holdings
     )
-    return [Row(name, f"copy {copy}" if len(copies) > 1 else "", bars) for copy, bars in enumerate(copies, 1)]
+    gone = [Bar("away", first, last, f"{name} is away\n{_when(time, first, last)}", "away") for first, last in away]
+    return [Row(name, f"copy {copy}" if len(copies) > 1 else "", bars + gone) for copy, bars in enumerate(copies, 1)]
 
 
 def _side_by_side(bars: Iterable[Bar]) -> list[list[Bar]]:
@@ -144,8 +145,15 @@ def _stay_bars(plant: Plant, stay: Stay) -> list[Bar]:
     lines = [f"{stay.machine}: {stay.state} {shown(stay.configuration)}"]
     lines += [_when(plant.time, stay.first, stay.last, stay.slots)]
     lines += [f"makes {number(quantity)} {name}" for name, quantity in made.items()]
+    for name in made:
+        taken = usage.taken_by(plant, stay, plant.product_named[name]).items()
+        lines += [f"takes {number(wording.pieces(plant, item, units, up=True))} {item}" for item, units in taken]
+    if needs := wording.amounts_label(resources_needed(plant, stay.machine, stay.held).items()):
+        lines.append(f"uses {', '.join(needs)}")
     waiting = "empty" if stay.configuration == EMPTY else "idle"
     look, label = {RUN: ("run", stay.configuration), IDLE: (waiting, "")}.get(stay.state, ("own", stay.state))
+    if usage.is_cleaning(plant, stay):
+        look = "cleaning"
     tip = "\n".join(lines)
     return [Bar(look, segment.first, segment.last, tip, label, tuple(made)) for segment in stay.segments]
 
@@ -161,9 +169,10 @@ def _changeover_tip(time: Time, change: PlannedChangeover) -> str:
     lines = [f"{change.machine}: changeover {shown(changeover.source)} → {shown(changeover.target)}"]
     if change.slots:
         lines.append(_when(time, change.first, change.last, change.slots))
-        lines += [f"uses {', '.join(changeover.uses)}"] * bool(changeover.uses)
+        lines += [f"uses {', '.join(wording.changeover_needs(changeover))}"] * bool(changeover.uses)
     else:
         lines.append(f"{clock_label(time, change.last)}, in no time")
+    lines += ["counts as a cleaning"] * changeover.cleans
     if change.under_way:
         lines.append("under way at the start")
     elif changeover.cost:

@@ -1,4 +1,4 @@
-"""The strips along a machine's Gantt row that show what is frozen or released, and what a replan changed."""
+"""The strips along a machine's Gantt row that show what is frozen, released or pinned, and what a replan changed."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -14,8 +14,8 @@ def mark_bars(view: PlanView, audit: MachineAudit) -> Iterator[Bar]:
     machine = audit.machine.name
     time = view.time
     for stay in audit.stays:
-        if "released" in view.marks(machine, stay.first):
-            yield Bar("mark released", stay.first, stay.last, f"{machine}: {stay.configuration} is released")
+        for mark in {"released", "pinned"}.intersection(view.marks(machine, stay.first)):
+            yield Bar(f"mark {mark}", stay.first, stay.last, f"{machine}: {stay.configuration} is {mark}")
     if frozen := view.frozen(machine):
         yield Bar("mark frozen", 1, frozen, f"{machine}: frozen until {clock_label(time, frozen)}")
     for change in (change for change in view.replan.get("changes", ()) if change["machine"] == machine):

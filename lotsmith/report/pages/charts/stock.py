@@ -1,16 +1,20 @@
-"""A product's stock, backlog and coverage target as lines over time, in slots and units."""
+"""An item's stock, backlog and coverage target as lines over time, in slots and units, with what comes and expires."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from lotsmith.model.plan.ledger import Account
-from lotsmith.model.plant import Number, Product
+from lotsmith.model.plan.ledger import Account, stretches
+from lotsmith.model.plant import Number, Product, Time
+from lotsmith.report.pages.charts.gantt import Bar
+from lotsmith.report.text import number
+from lotsmith.report.wording import clock_label
 
 # A buffer further above the stock than this would flatten the chart, so it is only named.
 FURTHEST_BUFFER = 4
 # Labels closer than this share of the height would overlap.
 LABEL_HEIGHT = 0.2
+MOST_EVENTS = 200  # Of each kind in one chart.
 
 
 @dataclass(frozen=True)
@@ -25,11 +29,13 @@ class StockChart:
     top: float
     buffer: float | None  # None if it is not drawn.
     labels: tuple[float, ...]
-    made: Number
+    made: Number  # Also what is still in its lead time at the end.
+    movements: dict[str, Number]  # Those of "received", "used" and "expired" that it has.
+    events: list[Bar]
     worst_backlog: Number  # At the end of a period.
 
 
-def stock_chart(account: Account) -> StockChart:
+def stock_chart(time: Time, account: Account) -> StockChart:
     product = account.product
     net = np.concatenate([[float(product.stock)], (account.net / account.scale).astype(float)])
     target = (account.target / account.scale).astype(float)
@@ -42,6 +48,7 @@ def stock_chart(account: Account) -> StockChart:
         highest = max(highest, buffer)
     height = highest - lowest or 1
     labels = [value for value in (buffer or highest, lowest) if abs(value) >= LABEL_HEIGHT * height]
+    movements = {"received": account.received, "used": account.taken, "expired": account.expired}
     times, levels = _with_zero_crossings(net)
     return StockChart(
         product,
@@ -52,9 +59,24 @@ def stock_chart(account: Account) -> StockChart:
         top=lowest + 1.06 * height,
         buffer=buffer,
         labels=(0, *labels),
-        made=account.quantity(account.output.sum()),
+        made=account.quantity(int(account.output.sum()) + account.on_its_way),
+        movements={name: account.quantity(by_slot.sum()) for name, by_slot in movements.items() if by_slot.any()},
+        events=_events(time, account),
         worst_backlog=account.quantity(account.backlog[account.period_ends].max()),
     )
+
+
+def _events(time: Time, account: Account) -> list[Bar]:
+    name = account.product.name
+    bars = []
+    for index in np.flatnonzero(account.received)[:MOST_EVENTS].tolist():
+        tip = f"{name}: {number(account.quantity(account.received[index]))} received\n{clock_label(time, index)}"
+        bars.append(Bar("received", index + 1, index, tip))
+    for first, last in stretches(account.expired > 0)[:MOST_EVENTS]:
+        when = " to ".join(clock_label(time, slot) for slot in dict.fromkeys((first, last)))
+        tip = f"{name}: {number(account.quantity(account.expired[first - 1 : last].sum()))} expired\n{when}"
+        bars.append(Bar("expired", first, last, tip))
+    return bars
 
 
 def _with_zero_crossings(net: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
