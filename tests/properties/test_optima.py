@@ -1,22 +1,33 @@
 """The search, the integer program and plain enumeration must agree on plants drawn across the language."""
 
 import csv
+import datetime as dt
 import os
 from dataclasses import replace
 from fractions import Fraction
-from itertools import combinations
+from functools import cache
+from itertools import combinations, count, islice
 from pathlib import Path
 
 import pytest
 
 import lotsmith
 from lotsmith.model.ir import expand
+from lotsmith.model.ir.features import Feature, has_feature
+from lotsmith.model.plant import due_slot
+from tests.bounds import BOUNDS, bound_alone, components
 from tests.drawing import draw_text
 from tests.enumeration import drawn, optimum
+from tests.ilp import outside
 
 PLANTS = Path(__file__).parent.parent / "plants"
 # LOTSMITH_SEEDS=2000 makes a longer hunt.
 SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 120)))
+FACTORY_SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 16)))
+# The kinds of plant that are drawn.
+LINE = {"shop": False}
+SHOP = {"shop": True}
+FACTORY = {"factory": True}
 
 
 def assert_brackets_the_optimum(plant, expected):
@@ -30,16 +41,21 @@ def assert_brackets_the_optimum(plant, expected):
         assert result.bound <= float(expected[0])
 
 
-def assert_finds_the_optimum(seed, shop=False, **options):
-    plant, expected = drawn(seed, shop=shop)
-    if expand(plant).counts_plan_changes:
-        if "backend" not in options:
-            assert_brackets_the_optimum(plant, expected)
-        # No engine proves what the changes cost.
-        plant = replace(plant, objective=[replace(level, plan_changes=0) for level in plant.objective])
-        expected = optimum(plant)
+def provable(plant, best):
+    """No engine proves what the changes to a plan cost, so this is the plant without that term, and its optimum."""
+    if not expand(plant).counts_plan_changes:
+        return plant, best
+    plant = replace(plant, objective=[replace(level, plan_changes=0) for level in plant.objective])
+    return plant, optimum(plant)
+
+
+def assert_finds_the_optimum(seed, kind, **options):
+    plant, expected = drawn(seed, **kind)
+    if "backend" not in options and expand(plant).counts_plan_changes:
+        assert_brackets_the_optimum(plant, expected)
+    plant, expected = provable(plant, expected)
     result = lotsmith.solve(plant, threads=1, **options)
-    context = f"{options}: {result}\n{draw_text(seed, shop=shop)}"
+    context = f"{options}: {result}\n{draw_text(seed, **kind)}"
     assert result.status == ("infeasible" if expected is None else "optimal"), context
     if expected is not None:
         verdict = lotsmith.verify(plant, result.schedule)
@@ -48,16 +64,66 @@ def assert_finds_the_optimum(seed, shop=False, **options):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_search_and_integer_program_find_what_enumeration_finds(seed):
-    assert_finds_the_optimum(seed)
+    assert_finds_the_optimum(seed, LINE)
     for backend, cuts in (("highs", seed % 2 == 0), ("scip", seed % 2 == 1)):
-        assert_finds_the_optimum(seed, backend=backend, cuts=cuts, warm_start=False)
+        assert_finds_the_optimum(seed, LINE, backend=backend, cuts=cuts, warm_start=False)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_same_holds_for_a_whole_shop(seed):
-    assert_finds_the_optimum(seed, shop=True)
+    assert_finds_the_optimum(seed, SHOP)
     for backend, cuts in (("highs", seed % 2 == 0), ("scip", seed % 2 == 1)):
-        assert_finds_the_optimum(seed, shop=True, backend=backend, cuts=cuts, warm_start=False)
+        assert_finds_the_optimum(seed, SHOP, backend=backend, cuts=cuts, warm_start=False)
+
+
+@pytest.mark.parametrize("seed", FACTORY_SEEDS)
+def test_the_search_proves_the_optimum_of_a_factory(seed):
+    assert_finds_the_optimum(seed, FACTORY)
+
+
+@pytest.mark.parametrize("seed", FACTORY_SEEDS)
+def test_the_integer_program_proves_the_optimum_of_a_factory(seed):
+    for backend, cuts in (("highs", seed % 2 == 0), ("scip", seed % 2 == 1)):
+        assert_finds_the_optimum(seed, FACTORY, backend=backend, cuts=cuts, warm_start=False)
+
+
+@pytest.mark.parametrize("seed", FACTORY_SEEDS)
+def test_the_model_files_of_a_factory_have_its_optimum(seed, tmp_path):
+    plant, best = provable(*drawn(seed, **FACTORY))
+    compiled = lotsmith.compile(replace(plant, objective=plant.objective[:1]), cuts=False)
+    readers = (outside.highs, outside.scip) if seed % 2 else (outside.scip, outside.highs)
+    for name, reader in zip(("model.lp", "model.mps"), readers, strict=True):
+        compiled.write(tmp_path / name)
+        found = reader(tmp_path / name, tmp_path / "solution")
+        assert found == (best and pytest.approx(float(best[0]), rel=1e-6, abs=1e-4)), draw_text(seed, **FACTORY)
+
+
+@cache
+def factories_with_a_plan(how_many):
+    """Each with its seed, its IR and its optimum."""
+    every = ((seed, *drawn(seed, **FACTORY)) for seed in count())
+    return list(islice(((seed, expand(plant), best) for seed, plant, best in every if best is not None), how_many))
+
+
+@pytest.mark.parametrize("method", BOUNDS)
+def test_no_bound_exceeds_the_optimum_of_a_factory(method):
+    """With `-rP` it shows how many it covers, and on how many it is tight."""
+    covered = 0
+    tight = 0
+    too_high = {}
+    for seed, ir, (best, *_) in factories_with_a_plan(len(FACTORY_SEEDS)):
+        if not all(map(method.scope.covers, components(ir))):
+            continue
+        # A method that is told the optimum could stop there, and so hide a fault.
+        bound = bound_alone(method, ir, best_cost=float(best + abs(best) + 10))
+        covered += 1
+        tight += bound > best - 1e-3 * abs(best)
+        if not bound <= best + 1e-9 * max(abs(best), 1):
+            too_high[seed] = bound, float(best)
+    print(f"{method.__name__}: {covered} factories, within 0.1% of the optimum on {tight}")
+    assert not too_high
+    if not covered:
+        pytest.skip("its scope covers none of these factories")
 
 
 def test_enumeration_gives_the_known_optima():
@@ -123,3 +189,38 @@ def shop_features(plant):
 def test_the_shop_draws_combine_every_two_features_in_a_plant_that_has_a_plan():
     plants = [plant for plant, best in (drawn(seed, shop=True) for seed in range(120)) if best is not None]
     assert len({pair for plant in plants for pair in combinations(shop_features(plant), 2)}) == 18 * 17 // 2
+
+
+OF_A_FACTORY = list(Feature)[list(Feature).index(Feature.CONSUMPTION) :]
+
+
+def factory_features(ir):
+    return [feature for feature in OF_A_FACTORY if has_feature(ir, feature)]
+
+
+def test_the_factory_draws_combine_every_two_new_features_in_a_plant_that_has_a_plan():
+    pairs = {pair for _, ir, _ in factories_with_a_plan(120) for pair in combinations(factory_features(ir), 2)}
+    assert pairs == set(combinations(OF_A_FACTORY, 2))
+
+
+def test_the_factory_draws_have_what_is_no_feature_of_its_own():
+    plants = [drawn(seed, **FACTORY)[0] for seed, *_ in factories_with_a_plan(120)]
+    products = [product for plant in plants for product in plant.products]
+    machines = [machine for plant in plants for machine in plant.machines]
+    molds = [(plant, mold) for plant in plants for mold in plant.configurations]
+    ways = [way for plant in plants for way in plant.changeovers]
+    orders = [(plant.time, order) for plant in plants for order in plant.orders]
+    assert any(product.pack and product.consumes and product.yield_ < 1 for product in products)
+    assert {product.shelf_life for product in products} == {None, 0, 1, 2, 3}
+    assert any(product.aged for product in products)
+    assert any(material.aged for plant in plants for material in plant.materials)
+    assert any(len(mold.makes) > 1 and plant.product_named[mold.makes[1]].consumes for plant, mold in molds)
+    assert any(mold.uses_on for _, mold in molds)
+    assert any(way.amounts for way in ways)
+    assert any(way.cleans and not way.slots for way in ways)
+    assert any(tool.away for plant in plants for tool in plant.tools)
+    assert any(machine.start and machine.start.kind == "clean" for machine in machines)
+    assert any(machine.pins and machine.released for machine in machines)
+    assert {pin.at is None for machine in machines for pin in machine.pins} == {True, False}
+    assert any(due_slot(time, order) == 0 for time, order in orders)
+    assert {type(order.due) for _, order in orders} == {int, dt.datetime}

@@ -17,12 +17,7 @@ from lotsmith.model.ir import expand
 from lotsmith.model.ir.features import Feature, has_feature
 from lotsmith.model.plan.outcome import Limits
 from lotsmith.model.plant import parts
-from lotsmith.search.bounds.shop.family_bound import FamilyBound
-from lotsmith.search.bounds.totals.bounds import CapacityBound, PeriodBound
-from lotsmith.search.bounds.totals.lot_sizes import LotSizeBound
-from lotsmith.search.bounds.totals.unavoidable import UnavoidableCosts
 from lotsmith.search.component_search import Budget, ComponentSearch
-from lotsmith.search.components import connected_components, restricted
 from lotsmith.search.control.choose import choose_bounds, choose_exact_search
 from lotsmith.search.control.rounds import run_rounds
 from lotsmith.search.exact import scope as exact_scope
@@ -31,19 +26,14 @@ from lotsmith.search.exact.shop_search import ShopSearch
 from lotsmith.search.machine_plan import schedule_of_plan
 from lotsmith.search.plans import scope as plans_scope
 from lotsmith.search.plans.local_search import LocalSearch
+from tests.bounds import BOUNDS, bound_alone, bounds_of, components
 from tests.enumeration import optimum
 from tests.features import PLANTS
 from tests.ilp.known import unaided
 
-BOUNDS = (UnavoidableCosts, LotSizeBound, CapacityBound, PeriodBound, FamilyBound)
-
 
 def budget():
     return Budget(2**28, np.zeros(1, np.int64))
-
-
-def components(ir):
-    return [restricted(ir, machines) for machines in connected_components(ir)]
 
 
 def exact_searches(ir):
@@ -74,20 +64,8 @@ def local_search_finds(plant, best):
     pytest.fail("the optimum was not found")
 
 
-def bounds_of(method, ir):
-    return [method(part, ir.levels[0], 2**28, np.zeros(1, np.int64)) for part in components(ir)]
-
-
 def bound_holds(method, plant, best):
-    total = 0
-    for one in bounds_of(method, expand(plant)):
-        bound = -math.inf
-        for _ in range(12):
-            if not one.exhausted:
-                bound = one.advance(float(best[0]))
-        one.halt[0] = 1
-        total += bound
-    assert -math.inf < total <= best[0] + 1e-9
+    assert -math.inf < bound_alone(method, expand(plant), float(best[0])) <= best[0] + 1e-9
 
 
 def program_proves(formulation, plant, best):
