@@ -1,41 +1,36 @@
-"""Checks one machine's part of a plan: its start, transitions, durations, batches, pins, cleaning and working time.
+"""Checks one machine's part of a plan: its start, transitions, durations and cleaning.
 
 The rules are read straight from the Plant and never from the IR, so a fault in the expansion cannot hide here.
 A closed slot only pauses a machine, so transitions and durations are judged on stays, which leave closures out.
+The audit also applies the rules of `fixed_batches` and `timetable`.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from lotsmith.model.plan.batches import runs_of
-from lotsmith.model.plan.overlaps import overlapping
+from lotsmith.model.plan.fixed_batches import fixed_batch_faults, pins_not_kept
 from lotsmith.model.plan.schedule import Segment, Stay, is_closed, stays
-from lotsmith.model.plan.violation import Violation, on_machine
+from lotsmith.model.plan.timetable import calendar_faults, working_time_faults
+from lotsmith.model.plan.violation import Violation, on_machine, wrong_length
 from lotsmith.model.plant import (
     CHANGEOVER,
     CLEAN,
     EMPTY,
     IDLE,
     RUN,
-    Batch,
     Changeover,
     Machine,
     Number,
-    Pin,
     Plant,
     State,
     shown,
 )
 from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.findings import slots_text
-from lotsmith.model.plant.pins import pins_in_force
 from lotsmith.model.plant.working_time import open_flags
 
-# Stretches of a machine's open flags.
-_OPEN = re.compile(b"\1+")
-_SHUT = re.compile(b"\0+")
 _DEFAULT_STEPS = {
     (RUN, IDLE),
     (RUN, CHANGEOVER),
@@ -188,21 +183,19 @@ class MachineAudit:
         yield from self._working_time()
         yield from self._opening(self.start)
         runs = runs_of(self.plant, self.machine, self.stays) if self.machine.released or self.machine.pins else ()
-        released = {run.stay.first: run.released for run in runs}
-        pinned = {run.stay.first: run.pin for run in runs if run.pin}
+        fixed = {run.stay.first: run for run in runs if run.released or run.pin}
         for before, stay in self.steps():
             yield from self._step(before, stay)
-            if pin := pinned.get(stay.first):
-                yield from self._pinned(stay, pin)
-            elif batch := released.get(stay.first):
-                yield from self._released(stay, batch)
+            if run := fixed.get(stay.first):
+                yield from fixed_batch_faults(run, may_be_cut=stay is self.stays[-1])
             else:
                 yield from self._duration(stay)
-        yield from self._pins_not_kept(set(pinned.values()))
+        yield from pins_not_kept(self.plant, self.machine, runs)
         yield from self._cleaning(self.start)
         if self.plant.run_between_changeovers:
             yield from self._runs_between_changeovers()
-        yield from self._calendar()
+        for rule, during in self.calendar:
+            yield from calendar_faults(self.plant, self.segments, rule, during)
 
     def _lasts(self, state: State) -> tuple[int, bool]:
         return duration_of(self.plant, self.machine.name, state)
@@ -265,16 +258,7 @@ class MachineAudit:
         if all(flags) and len(self.stays) == len(self.segments):
             return
         for segment, state, _ in self._progress:
-            closed = is_closed(self.plant, segment)
-            for wrong in (_OPEN if closed else _SHUT).finditer(flags, segment.first - 1, segment.last):
-                is_really, planned = ("open", "closed") if closed else ("closed", f"in {state}")
-                detail = f"the machine is {is_really} until slot {wrong.end()}, but the plan has it {planned}"
-                yield self._broken("closed", (wrong.start() + 1, wrong.end()), state, detail)
-            if closed and segment.configuration != state.configuration:
-                kept = shown(state.configuration)
-                planned = shown(segment.configuration)
-                detail = f"what is mounted cannot change from {kept} to {planned} while the machine is closed"
-                yield self._broken("closed", (segment.first, segment.last), state, detail)
+            yield from working_time_faults(self.plant, flags, segment, state)
 
     def _opening(self, start: State) -> Iterator[Violation]:
         if not self.stays:
@@ -320,39 +304,14 @@ class MachineAudit:
         too_short = stay.slots < lasts and stay is not self.stays[-1]  # The horizon may cut the last one short.
         if too_short or (exact and stay.slots > lasts):
             rule = {RUN: "min_batch", CHANGEOVER: "changeover_time"}.get(stay.state, "duration")
-            yield self._wrong_length(rule, stay, lasts, f"it needs {'exactly' if exact else 'at least'} {lasts}")
+            yield wrong_length(rule, stay, lasts, f"it needs {'exactly' if exact else 'at least'} {lasts}")
         elif (longest := self._max_batch(stay.held)) is not None and stay.slots > longest:
-            yield self._wrong_length("max_batch", stay, longest, f"it may last {longest} at most")
-
-    def _wrong_length(self, rule: str, stay: Stay, allowed: int, why: str) -> Violation:
-        detail = f"{stay.held} lasts {slots_text(stay.slots)}; {why}"
-        return self._broken(rule, (stay.first, stay.last), stay.held, detail, stay.slots, allowed)
+            yield wrong_length("max_batch", stay, longest, f"it may last {longest} at most")
 
     def _max_batch(self, state: State) -> int | None:
         if state.kind != RUN:
             return None
         return self.plant.configuration_named[state.configuration].max_batch_at(self.machine.name)
-
-    def _released(self, stay: Stay, batch: Batch) -> Iterator[Violation]:
-        slots = batch.slots or 1
-        if stay.configuration != batch.configuration:
-            detail = f"{stay.held} begins, but the next released batch is one of {batch.configuration}"
-            yield self._broken("released", (stay.first, stay.last), stay.held, detail)
-        elif stay.slots > slots or (stay.slots < slots and stay is not self.stays[-1]):
-            yield self._wrong_length("released", stay, slots, f"it was released for exactly {slots}")
-
-    def _pinned(self, stay: Stay, pin: Pin) -> Iterator[Violation]:
-        if stay.slots > pin.slots or (stay.slots < pin.slots and stay is not self.stays[-1]):
-            yield self._wrong_length("pin", stay, pin.slots, f"it is pinned for exactly {pin.slots}")
-
-    def _pins_not_kept(self, kept: set[Pin]) -> Iterator[Violation]:
-        for pin, slots in pins_in_force(self.plant, self.machine):
-            if pin not in kept:
-                run = State(RUN, pin.configuration)
-                where = f"slot {slots[0]}" if len(slots) == 1 else f"slots {slots[0]} to {slots[-1]}"
-                yield self._broken(
-                    "pin", (slots[0], slots[-1]), run, f"{run} is pinned to begin in {where}, but does not"
-                )
 
     def _cleaning(self, start: State) -> Iterator[Violation]:
         if self.machine.cleaning is None:
@@ -376,12 +335,3 @@ class MachineAudit:
                     yield self._broken("run_between_changeovers", _changeover_slots(stay), before, detail)
                 is_owed = begun.configuration != EMPTY
             is_owed = is_owed and stay.state != RUN
-
-    def _calendar(self) -> Iterator[Violation]:
-        for rule, during in self.calendar:
-            why = f"breaks a requirement of {rule.pattern.kind}" if rule.require else "is forbidden"
-            for stretch in during:
-                for segment in overlapping(self.segments, stretch.start, stretch.stop - 1):
-                    if not is_closed(self.plant, segment) and rule.pattern.matches(segment.held) != rule.require:
-                        slots = (max(segment.first, stretch.start), min(segment.last, stretch.stop - 1))
-                        yield self._broken("calendar", slots, segment.held, f"{segment.held} {why} at this time")

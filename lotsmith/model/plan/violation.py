@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from lotsmith.model.plan.schedule import Stay
 from lotsmith.model.plant import Number
+from lotsmith.model.plant.findings import slots_text
 from lotsmith.model.plant.parts import Subject
 
 
@@ -87,6 +89,12 @@ def on_machine(
         allowed=allowed,
         detail=detail,
     )
+
+
+def wrong_length(rule: str, stay: Stay, allowed: int, why: str) -> Violation:
+    """A stay that is too short or too long."""
+    detail = f"{stay.held} lasts {slots_text(stay.slots)}; {why}"
+    return on_machine(stay.machine, rule, (stay.first, stay.last), detail, stay.configuration, stay.slots, allowed)
 
 
 def in_time_order(violations: Iterable[Violation]) -> tuple[Violation, ...]:
