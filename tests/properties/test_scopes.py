@@ -68,8 +68,8 @@ def bound_holds(method, plant, best):
     assert -math.inf < bound_alone(method, expand(plant), float(best[0])) <= best[0] + 1e-9
 
 
-def program_proves(formulation, plant, best):
-    result = unaided(plant, formulation=formulation)
+def program_proves(formulation, plant, best, cuts=False):
+    result = unaided(plant, formulation=formulation, cuts=cuts)
     assert (result.status, result.levels) == ("optimal", pytest.approx([float(value) for value in best]))
 
 
@@ -135,6 +135,12 @@ def test_only_engines_that_declare_a_feature_are_chosen(feature):
             assert is_exact == (feature in exact_scope.SCOPE.models)
 
 
+@pytest.mark.parametrize("feature", [each for each in Feature if each in flow.SCOPE.models])
+def test_asking_for_cuts_changes_no_optimum(feature):
+    """A plant outside their scope is not refused: it is solved without them."""
+    program_proves("flow", *example(feature), cuts=True)
+
+
 def test_only_bounds_relax_and_nothing_is_declared_twice():
     for name, (scope, *_) in ENGINES.items():
         assert not scope.models & scope.relaxes, name
@@ -146,7 +152,7 @@ def test_every_scope_in_the_source_is_crossed_here():
     declared = [
         name for file in source.rglob("*.py") for name in re.findall(r'\bScope\(\s*"(.*?)"', file.read_text("utf-8"))
     ]
-    assert sorted(declared) == sorted({scope.engine for scope, *_ in ENGINES.values()})
+    assert sorted(declared) == sorted({flow.CUT_SCOPE.engine, *(scope.engine for scope, *_ in ENGINES.values())})
 
 
 # The fields of a plant that need no feature: the paper's model has them, or expansion turns them into its arrays.
