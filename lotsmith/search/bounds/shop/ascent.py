@@ -33,6 +33,7 @@ WINDOW_DAMPING = single(0.0003)
 MOUNTED_WEIGHT = 0.005
 MACHINE_WEIGHT = 0.007
 RESOURCE_WEIGHT = 0.3
+COMPONENT_WEIGHT = 1e-4
 NOVELTY = single(0.1)  # The last step's part in a running average.
 FIRST_LENGTH = 0.05
 MOST_LENGTH = 5.0
@@ -91,6 +92,8 @@ class Ascent:
         # The gradient is taken here, where the momentum leads.
         self._ahead = self.multipliers.copy()
         self._first_resource = math.prod(relaxation.shape)
+        self._first_component = self._first_resource + relaxation.units.size
+        self._highest = relaxation.run_prices.highest.ravel()
         self._length = FIRST_LENGTH
         self._since_restart = 0
         self._last_slope = 0.0
@@ -100,7 +103,7 @@ class Ascent:
     def step(self, smoothing: float) -> None:
         value = self._evaluate(smoothing)
         agreement, with_momentum, slope = _aim_events(self._gradient, self._ahead, self.multipliers)
-        slope += self._aim_resources()
+        slope += self._aim_resources() + self._aim_components()
 
         has_overshot = with_momentum < 0 and value < self._last_value
         points_apart = agreement < APART * math.sqrt(max(slope * self._last_slope, 0))
@@ -113,7 +116,7 @@ class Ascent:
         momentum = min(self._since_restart / (self._since_restart + 3), MOST_MOMENTUM)
         length = self._length * smoothing
         direction = self._gradient.direction
-        _move(self.multipliers, self._ahead, direction, length, momentum, self._first_resource)
+        _move(self.multipliers, self._ahead, direction, length, momentum, self._first_resource, self._highest)
         self.taken += 1
 
     def _evaluate(self, smoothing: float) -> float:
@@ -132,12 +135,23 @@ class Ascent:
     def _aim_resources(self) -> float:
         """Sets the direction of the resources' multipliers, and returns the slope along it."""
         gradient = self._gradient
-        resources = slice(self._first_resource, None)
+        resources = slice(self._first_resource, self._first_component)
         excess = gradient.paid[resources] - gradient.earned[resources]
         may_fall = self._ahead[resources] > 0
         pull = np.where(may_fall, excess, np.maximum(excess, 0))
         gradient.direction[resources] = RESOURCE_WEIGHT * pull
         return float((excess * gradient.direction[resources]).sum())
+
+    def _aim_components(self) -> float:
+        """The same for the components' multipliers."""
+        relaxation = self.relaxation
+        *_, stock = relaxation.split(self._gradient.paid)
+        *_, direction = relaxation.split(self._gradient.direction)
+        *_, ahead = relaxation.split(self._ahead)
+        may_rise = ahead < relaxation.run_prices.highest.astype(single)
+        pull = np.where(may_rise, stock, np.minimum(stock, 0))
+        direction[:] = COMPONENT_WEIGHT * pull / relaxation.run_prices.units[:, None] ** 2
+        return float((stock * direction).sum())
 
 
 @kernel
@@ -270,10 +284,17 @@ def _move(
     length: float,
     momentum: float,
     first_resource: int,
+    highest: Floats,
 ) -> None:
-    """Takes one step. The resources' multipliers stay at 0 or above."""
-    for n in range(len(ahead)):
+    """Takes one step. The resources' multipliers stay at 0 or above, and the components' at `highest` or below."""
+    first_component = len(ahead) - len(highest)
+    for n in range(first_component):
         least = single(-np.inf if n < first_resource else 0)
         moved = max(ahead[n] + single(length) * direction[n], least)
         ahead[n] = max(moved + single(momentum) * (moved - multipliers[n]), least)
+        multipliers[n] = moved
+    for n in range(first_component, len(ahead)):
+        most = single(highest[n - first_component])
+        moved = min(ahead[n] + single(length) * direction[n], most)
+        ahead[n] = min(moved + single(momentum) * (moved - multipliers[n]), most)
         multipliers[n] = moved

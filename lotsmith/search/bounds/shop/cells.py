@@ -68,16 +68,16 @@ def count_output(configuration: Configuration, weights: Weights, finest: int) ->
 
 
 def _packed_unit_costs(configuration: Configuration) -> Floats:
-    """[P] Each product's unit cost on its cheapest machine, or 0 if it has no pack."""
+    """[P] Each product's unit cost on its cheapest machine, or 0 if it has neither packs nor scrap."""
     by_product = zip(*configuration.outputs, strict=True)
     cheapest = [float(min(output.unit_cost for output in outputs)) for outputs in by_product]
-    return np.where(configuration.packs > 0, cheapest, 0.0)
+    return np.where(configuration.losses > 0, cheapest, 0.0)
 
 
 def _can_count_in_packs(configuration: Configuration, finest: int) -> bool:
     """Whether all products fill their packs together, in neither too short nor too long a time."""
     for outputs in configuration.outputs:
-        if not all(output.pack for output in outputs):
+        if not all(output.pack and not output.scrap for output in outputs):
             return False
         packs_per_slot = {Fraction(output.rate) / (output.pack or 1) for output in outputs}
         if len(packs_per_slot) > 1:
@@ -88,20 +88,20 @@ def _can_count_in_packs(configuration: Configuration, finest: int) -> bool:
 
 
 def _in_run_slots(configuration: Configuration, finest: int) -> Cells:
-    """Cells that count what was run. Packs only widen the range that a cell stands for."""
+    """Cells that count what was run. Packs and scrap only widen the range that a cell stands for."""
     per_slot = _cells_per_slot(configuration.speeds, finest)
     count = np.arange(math.ceil(configuration.enough * per_slot.max()) + 1)
     per_cell = configuration.rates / per_slot[:, None]
     low = per_cell.min(axis=0)[:, None] * count
     high = per_cell.max(axis=0)[:, None] * count
     opening_runs = sum(place.opens_running for place in configuration.places)
-    for p, pack in enumerate(configuration.packs):
-        if pack:
-            # Each run loses less than a pack, and an opening run brings less than a pack with it.
+    for p, (pack, lost) in enumerate(zip(configuration.packs, configuration.losses, strict=True)):
+        if lost:
+            # Each run loses its scrap and less than a pack, and an opening run brings less than a pack with it.
             # Every run has lasted a minimum batch, but for opening runs and those still going on.
             full_runs = count / (_shortest_batches(configuration) * per_slot).min()
             runs = full_runs + opening_runs + len(per_slot)
-            low[p] = np.maximum(low[p] - runs * pack, 0)
+            low[p] = np.maximum(low[p] - runs * lost, 0)
             high[p] += opening_runs * pack
     return Cells(
         per_slot=per_slot,

@@ -1,7 +1,7 @@
 """The shortest path of a configuration that is on one machine at a time. The lower bound rests on it.
 
 Its nodes are (step, cell of output so far, state). The state is away, or on one of its machines: a sibling is mounted,
-it idles, or it runs. The path pays for its stock and for its events. Every plan gives a path that costs no more than
+it idles, or it runs. The path pays for its stock, runs and events. Every plan gives a path that costs no more than
 the plan does. It is worked out in double precision and without smoothing.
 """
 
@@ -21,7 +21,8 @@ from lotsmith.search.bounds.events import (
     YIELDS_TO_SIBLING,
 )
 from lotsmith.search.bounds.shop.cells import Cells
-from lotsmith.search.bounds.shop.configuration import Configuration, Fits, longest_batch, stock_costs
+from lotsmith.search.bounds.shop.configuration import Configuration, Fits, longest_batch
+from lotsmith.search.bounds.shop.stock import stock_costs
 from lotsmith.search.jit.compiler import inlined, kernel, routine, unsigned
 
 # The steps whose stock is costed at once.
@@ -92,15 +93,17 @@ def largest_sum(configuration: Configuration, cells: Cells) -> float:
     """A limit on the costs along any path, apart from its multipliers. It sets the rounding error."""
     fits = configuration.fits
     stock = configuration.stock
-    most_made = cells.ranges[-1, 1, :, -1:]
+    most_made = cells.ranges[-1, 1, stock.product, -1:]
     quantity = np.abs(stock.due) + stock.target + most_made
     per_unit = np.abs(stock.prices).sum(axis=1)
     per_slot = per_unit @ quantity
     if np.isfinite(stock.least).any() or np.isfinite(stock.most).any():
-        per_slot += len(configuration.products) * stock.penalty
-    stock_cost = per_slot @ stock.costed
+        per_slot += len(stock.product) * stock.penalty
+    stock_cost = per_slot @ stock.costed.max(axis=0)
+    order_cost = stock.orders.waiting_price.sum() * len(per_slot) + stock.orders.late_price.sum()
+    run_cost = np.abs(fits.run_cost).sum() + fits.batch_cost.sum()
     idle_cost = configuration.steps * configuration.at_once * fits.idle_cost
-    return float(cells.final_cost[-1] + stock_cost + fits.run_cost.sum() + idle_cost)
+    return float(cells.final_cost[-1] + stock_cost + order_cost + run_cost + idle_cost)
 
 
 @kernel
@@ -136,7 +139,7 @@ def _arrive_or_begin_batch(fits: Fits, cells: Cells, m: int, slot: int, paid: np
     end = fits.batch_end[m, slot]
     ring = values.stopping.shape[1]
     batch = values.spare
-    shift(values.stopping[m, end % ring], (end - slot) * cells.per_slot[m], 0.0, batch)
+    shift(values.stopping[m, end % ring], (end - slot) * cells.per_slot[m], fits.batch_cost[m, slot], batch)
     add(batch, running_on)
     if slot == 0:
         shift(batch, cells.carried[m], 0.0, batch)

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.features import Feature, Scope
+from lotsmith.model.ir.features import Feature, Scope, has_feature
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.events import EVENTS
 from lotsmith.search.bounds.method import BoundMethod
@@ -60,6 +60,16 @@ BYTES_FOR_AN_EXACT_CELL = 600
 BYTES_FOR_A_MULTIPLIER = 88
 BYTES_FOR_A_CELL = 6
 BYTES_FOR_A_NODE = 32
+# With these, a path's length includes costs that a `FamilyCut` has no term for.
+BEYOND_THE_CUTS = (
+    Feature.CONSUMPTION,
+    Feature.LEAD_TIME,
+    Feature.HOLDS_IN_STATES,
+    Feature.SHELF_LIFE,
+    Feature.BATCH_COST,
+    Feature.LATENESS,
+    Feature.LATE_ORDERS,
+)
 
 
 class FamilyBound(BoundMethod):
@@ -82,6 +92,7 @@ class FamilyBound(BoundMethod):
             Feature.CHANGEOVER_COST,
             Feature.CHANGEOVER_TIME,
             Feature.ANY_START,
+            Feature.RECEIPTS,
         },
         relaxes={
             # These are followed in part.
@@ -90,7 +101,16 @@ class FamilyBound(BoundMethod):
             Feature.PACKS,  # A cell may stand for a range of outputs.
             Feature.IDLE_TIME,  # It is free on an empty machine, or beside the plant's own states.
             Feature.PRODUCTION_COST,  # Packs cost what they do on the cheapest machine.
+            Feature.STARTUP_SCRAP,  # As packs.
+            Feature.BATCH_COST,  # Not on several machines at once.
+            Feature.LEAD_TIME,  # What is on its way at the end is free.
+            Feature.SHELF_LIFE,  # Only what is sure to expire does.
+            Feature.LATENESS,  # As if nothing were taken from the stock.
+            Feature.LATE_ORDERS,
             # These may be broken at a price.
+            Feature.CONSUMPTION,
+            Feature.HOLDS_IN_STATES,  # Only what runs hold.
+            Feature.HOLD_AMOUNTS,
             Feature.NO_BACKORDERS,
             Feature.CALENDAR_RULES,
             Feature.SHARED_RESOURCES,
@@ -102,6 +122,8 @@ class FamilyBound(BoundMethod):
             Feature.STORES,
             Feature.PLAN_CHANGES,
             Feature.EXACT_STATES,
+            Feature.CLEANING,
+            Feature.PINS,
         },
     )
 
@@ -120,6 +142,11 @@ class FamilyBound(BoundMethod):
             return False
         with_paths = family_groups(ir)
         return any(name in with_paths for machine in machines for name in machine.configurations)
+
+    @staticmethod
+    def has_multipliers(ir: IR) -> bool:
+        """Whether its paths pay for nothing but what the cuts know, so that their multipliers can serve others."""
+        return not any(has_feature(ir, feature) for feature in BEYOND_THE_CUTS)
 
     def advance(self, best_cost: float) -> float:
         self._best_cost = best_cost
@@ -223,7 +250,7 @@ class FamilyBound(BoundMethod):
         if all(map(math.isfinite, parts)):
             found = relaxation.summary(ascent.multipliers, parts)
             if found.bound > self._bound:
-                self.multipliers = found
+                self.multipliers = found if self.has_multipliers(self.ir) else None
                 self._bound = found.bound
         elif math.inf in parts:
             # A machine has no path, so there is no plan. It is left to the searches to report that.
@@ -251,7 +278,7 @@ class FamilyBound(BoundMethod):
 
 def _exact_bytes(configuration: Configuration) -> float:
     """The memory that a configuration's exact path takes, with one cell to a run slot."""
-    tables = BYTES_FOR_AN_EXACT_CELL * (len(configuration.places) + len(configuration.products))
+    tables = BYTES_FOR_AN_EXACT_CELL * (len(configuration.places) + len(configuration.stock.product))
     values = 8 * joint_states(configuration.fits) if configuration.at_once > 1 else 0
     return configuration.enough * (tables + values)
 

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lotsmith.model.ir.arrays import Floats, Integers
-from lotsmith.search.bounds.shop.configuration import Configuration, longest_batch, stock_costs
+from lotsmith.search.bounds.shop.configuration import Configuration, longest_batch
+from lotsmith.search.bounds.shop.stock import stock_costs
 from lotsmith.search.jit.compiler import inlined
 from lotsmith.search.jit.vectors import BLOCK, block_of, greatest, least, load, store
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.holds import IN_CHANGEOVER
 from lotsmith.model.ir.machine import MachineIR
 from lotsmith.model.plant import Weights
 
@@ -32,7 +33,7 @@ class MachineGraph(NamedTuple):
     class_of: Integers  # [K + 1, options]
     stays_in_family: Integers  # [K + 1, options] 0 or 1.
     class_slots: Integers  # [C]
-    class_uses: Floats  # [C, resources]
+    class_uses: Floats  # [C, resources] The amounts that it holds.
     class_cost: Floats  # [T, C] The cost of its time by first slot. Infinite where it is ruled out.
     open_slots: Integers  # [T]
     owed: int  # The slots before the machine can begin a changeover.
@@ -109,7 +110,7 @@ def _changeover_classes(ir: IR, machine: MachineIR, weights: Weights, scarce: li
     traits = np.dstack(
         [
             np.minimum(machine.changeover_slots, slots),
-            machine.holds.changeovers[:, :, scarce],
+            _amounts_held(machine, scarce),
             np.moveaxis(machine.changeover_allowed, 0, 2),
         ]
     )
@@ -118,10 +119,10 @@ def _changeover_classes(ir: IR, machine: MachineIR, weights: Weights, scarce: li
     uses = distinct[:, 1 : 1 + len(scarce)]
     allowed_by_page = distinct[:, 1 + len(scarce) :]
 
-    # A changeover is ruled out if the calendar or a resource without units bars one of its slots.
-    has_no_units = ir.available(scarce)[machine.open_slots] == 0
+    # A changeover is ruled out if the calendar or a resource with too few units bars one of its slots.
     barred = (allowed_by_page == 0).T[machine.calendar_page]
-    barred |= has_no_units @ uses.T.astype(float) > 0
+    for available, amounts in zip(ir.available(scarce)[machine.open_slots].T, uses.T, strict=True):
+        barred |= available[:, None] < amounts
     barred_before = np.vstack([np.zeros(len(distinct)), barred.cumsum(axis=0)])
     first = np.arange(slots)[:, None]
     ends = np.minimum(first + np.maximum(lengths, 1), slots)
@@ -137,6 +138,16 @@ def _changeover_classes(ir: IR, machine: MachineIR, weights: Weights, scarce: li
         uses=np.vstack([np.zeros(len(scarce)), uses]),
         cost=np.hstack([np.zeros((slots, 1)), np.where(is_ruled_out, np.inf, time_cost)]),
     )
+
+
+def _amounts_held(machine: MachineIR, scarce: list[int]) -> Integers:
+    """[K, K, scarce resources] What each changeover holds."""
+    amounts = np.zeros((*machine.exists.shape, len(scarce)), dtype=np.int64)
+    holds = machine.holds.rows[machine.holds.rows["when"] == IN_CHANGEOVER]
+    for column, place in enumerate(scarce):
+        own = holds[holds["capacity"] == place]
+        amounts[own["source"], own["configuration"], column] = own["amount"]
+    return amounts
 
 
 def _ways_to_open(

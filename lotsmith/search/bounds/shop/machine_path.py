@@ -84,7 +84,7 @@ def _charge_resources(graph: MachineGraph, resource_multipliers: Floats) -> None
                     end = slot + graph.class_slots[class_]
                     if end < slots:
                         held -= resource_multipliers[graph.open_slots[end], resource]
-                    graph.charge[slot, class_] += held
+                    graph.charge[slot, class_] += held * graph.class_uses[class_, resource]
 
 
 @inlined
@@ -187,7 +187,7 @@ def _split_flow(
                 if graph.class_uses[class_, resource]:
                     end = min(slot + graph.class_slots[class_], len(graph.open_slots))
                     for held in range(slot, end):
-                        use[graph.open_slots[held], resource] += share
+                        use[graph.open_slots[held], resource] += share * graph.class_uses[class_, resource]
 
 
 @inlined

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.search.bounds.events import (
     ARRIVES,
     FOLLOWS_SIBLING,
@@ -133,8 +134,10 @@ def _value_turn(
 
 
 @kernel
-def parallel_smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, events: np.ndarray) -> None:
-    """The forward pass, which reads the shares in reverse. Sets how often each event happens."""
+def parallel_smooth_flow(
+    fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, events: np.ndarray, running: Floats
+) -> None:
+    """The forward pass, which reads the shares in reverse. Sets how often each event happens and each slot runs."""
     steps, width = grid.costs.shape
     states = joint_states(fits)
     size = states * width
@@ -156,7 +159,8 @@ def parallel_smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.nd
             slot = fits.slot_at[m, step]
             if slot >= 0:
                 happened = events[fits.row[m], slot]
-                at = _send_turn(fits, grid, happened, step, m, stride, size, rows, shares, at)
+                at, ran = _send_turn(fits, grid, happened, step, m, stride, size, rows, shares, at)
+                running[fits.row[m], slot] = ran
 
 
 @inlined
@@ -171,10 +175,10 @@ def _send_turn(
     rows: np.ndarray,
     shares: np.ndarray,
     at: int,
-) -> int:
+) -> tuple[int, float]:
     """Sends the flow along machine m's choices in one step, and sets how often each event `happened`.
 
-    Reads the shares that end at `at`, and returns where they begin.
+    Reads the shares that end at `at`, and returns where they begin and how often the machine runs.
     """
     width = grid.costs.shape[1]
     low = grid.band[step, 0] * BLOCK
@@ -183,7 +187,7 @@ def _send_turn(
     span = stride * (2 + fits.has_siblings[m])
     gain = grid.made[m, slot + 1] - grid.made[m, slot]
     none = block_of(0.0)
-    arrivals = departures = followed = yielded = siblings_in = siblings_out = none
+    arrivals = departures = followed = yielded = siblings_in = siblings_out = ran = none
 
     for outer in range(size - span, -1, -span):
         for row in range(outer + stride - width, outer - 1, -width):
@@ -219,6 +223,7 @@ def _send_turn(
                 arrivals = arrivals + arriving
                 departures = departures + leaving
                 running = own * load(shares, at + _RUN)
+                ran = ran + running
                 store(rows, n + stride, unless_tiny(own - running))
                 add_at(rows, n + stride + gain, unless_tiny(running))
 
@@ -228,7 +233,7 @@ def _send_turn(
     happened[YIELDS_TO_SIBLING] = total(yielded)
     happened[SIBLING_ARRIVES] = total(siblings_in)
     happened[SIBLING_LEAVES] = total(siblings_out)
-    return at
+    return at, total(ran)
 
 
 @inlined

@@ -1,8 +1,8 @@
 """The Lagrangian decomposition of a shop into one shortest path for each configuration and one for each machine.
 
 In a plan, the events of the configurations' paths are those of the machines' paths. Here they need not be, and each
-difference is charged at a Lagrange multiplier instead. So is the use of a resource beyond its units. Whatever the
-multipliers are, the paths' lengths then add up to a lower bound.
+difference is charged at a Lagrange multiplier instead. So is the use of a resource beyond its units, and of a
+component beyond its stock. Whatever the multipliers are, the paths' lengths then add up to a lower bound.
 
 A configuration that may run on a few machines at once has a path through their joint states. With more machines than
 that it has none, and counts with the least that its stock could cost. `FamilyBound.scope` says what else is left out.
@@ -20,13 +20,14 @@ from lotsmith.model.ir.machine import MachineIR
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.events import EVENTS, EventMultipliers, MachineMultipliers
 from lotsmith.search.bounds.shop.cells import count_output
+from lotsmith.search.bounds.shop.charges import ItemCharges
 from lotsmith.search.bounds.shop.clustering import (
     exclusive_groups,
     family_groups,
     path_families,
     productive_configurations,
 )
-from lotsmith.search.bounds.shop.configuration import Configuration, Place, describe, stock_costs
+from lotsmith.search.bounds.shop.configuration import Configuration, Place, describe
 from lotsmith.search.bounds.shop.exact_path import path_value
 from lotsmith.search.bounds.shop.first_multipliers import first_multipliers
 from lotsmith.search.bounds.shop.grid import Grid, aligned, make_grid
@@ -38,9 +39,10 @@ from lotsmith.search.bounds.shop.parallel_smooth import (
     parallel_smooth_value,
     parallel_space_needed,
 )
+from lotsmith.search.bounds.shop.run_prices import RunPrices
 from lotsmith.search.bounds.shop.smooth_path import smooth_flow, smooth_value, space_needed
-from lotsmith.search.components import restricted
-from lotsmith.search.costs import cost_range
+from lotsmith.search.bounds.shop.stock import stock_costs
+from lotsmith.search.bounds.supply import supplies
 from lotsmith.search.jit.vectors import BLOCK
 
 # Calling a path's kernels takes as long as this many nodes.
@@ -52,15 +54,16 @@ OUTPUT_LIMITS = 64
 class ShopRelaxation:
     """All the paths of a shop.
 
-    The multipliers are one vector. It begins with those of the events, by row, slot and event,
-    where a row is a configuration on a machine. Those of the resources follow, by slot and resource.
+    The multipliers are one vector. It begins with those of the events, by row, slot and event, where
+    a row is one configuration on one machine. Those of the resources follow, by slot and resource,
+    and then those of the components, by component and slot.
 
     Attributes:
         graphs: The path of each machine that is ever open.
         first_rows: Each graph's first row of multipliers, and then the number of rows.
         configurations: Those that have a path.
         is_free: The rows that some configuration's path pays. The others stay at 0.
-        constant: The least that the products without a path can cost.
+        constant: The least that the items can cost beside their paths.
         unavoidable: The cost of stock that the grids leave out, since no path avoids it.
     """
 
@@ -77,15 +80,21 @@ class ShopRelaxation:
         self.first_rows = np.cumsum([0, *(len(graph.family) for graph in self.graphs)]).tolist()
         rows = self.first_rows[-1]
         self.shape = rows, max(len(machine.open_slots) for machine in machines), EVENTS
-        self.size = math.prod(self.shape) + self.units.size
+
+        all_supplies = supplies(ir)
+        charges = ItemCharges(ir, weights, all_supplies)
+        numbers = [m for m, machine in enumerate(ir.machines) if len(machine.open_slots)]
+        first_rows = dict(zip(numbers, self.first_rows, strict=False))
+        self.run_prices = RunPrices(ir, weights, all_supplies, first_rows, self.shape[:2])
+        self.size = math.prod(self.shape) + self.units.size + self.run_prices.highest.size
 
         self.is_free = np.zeros(rows, dtype=bool)
         self.configurations: list[Configuration] = []
-        self.constant = _least_cost_of_closed_machines(ir, weights)
+        self.constant = charges.constant
         exclusive = exclusive_groups(ir)
         for name, places in self._places(machines).items():
             at_once = 1 if name in exclusive else len(places)
-            configuration = describe(ir, weights, places, penalty, at_once)
+            configuration = describe(charges, places, penalty, at_once)
             if name in groups:
                 self.configurations.append(configuration)
                 self.is_free[configuration.fits.row] = True
@@ -95,6 +104,7 @@ class ShopRelaxation:
         self.grids: list[Grid] = []
         self.unavoidable = 0.0
         self._use = np.zeros(self.units.shape)
+        self._running = np.zeros(self.shape[:2])
 
     def _places(self, machines: list[MachineIR]) -> dict[str, list[Place]]:
         places = defaultdict(list)
@@ -124,14 +134,18 @@ class ShopRelaxation:
             self.constant += _least_stock_cost(configuration)
         return True
 
-    def split(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Views of the events' part and the resources' part of a vector like the multipliers."""
-        events = math.prod(self.shape)
-        return vector[:events].reshape(self.shape), vector[events:].reshape(self.units.shape)
+    def split(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Views of the events', the resources' and the components' parts of a vector like the multipliers."""
+        first_resource = math.prod(self.shape)
+        first_component = first_resource + self.units.size
+        events = vector[:first_resource].reshape(self.shape)
+        resources = vector[first_resource:first_component].reshape(self.units.shape)
+        return events, resources, vector[first_component:].reshape(self.run_prices.highest.shape)
 
     def first_multipliers(self) -> Floats:
         vector = np.zeros(self.size)
-        events, _ = self.split(vector)
+        events, _, stocks = self.split(vector)
+        stocks[:] = self.run_prices.first_multipliers()
         time_weight = float(self.weights.changeover_time)
         for graph, rows in self._graphs_with_rows():
             events[rows, : len(graph.open_slots)] = first_multipliers(graph, time_weight)
@@ -167,18 +181,19 @@ class ShopRelaxation:
 
     def smoothed(self, multipliers: np.ndarray, smoothing: float, paid: np.ndarray, earned: np.ndarray) -> float:
         """The smoothed sum of the paths. Sets `paid` and `earned`, whose difference is its gradient."""
-        events, resources = self.split(multipliers)
-        paid_events, use = self.split(paid)
-        earned_events, units = self.split(earned)
+        events, resources, stocks = self.split(multipliers)
+        paid_events, use, in_stock = self.split(paid)
+        earned_events, units, _ = self.split(earned)
         value = self.constant + self.unavoidable - float((resources * self.units).sum())
+        value += self._price_runs(resources, stocks)
         for configuration, grid in zip(self.configurations, self.grids, strict=True):
             fits = configuration.fits
             if configuration.at_once == 1:
                 value += smooth_value(fits, grid, events, smoothing, self._rows, self._shares)
-                smooth_flow(fits, grid, self._rows, self._shares, paid_events)
+                smooth_flow(fits, grid, self._rows, self._shares, paid_events, self._running)
             else:
                 value += parallel_smooth_value(fits, grid, events, smoothing, self._rows, self._shares)
-                parallel_smooth_flow(fits, grid, self._rows, self._shares, paid_events)
+                parallel_smooth_flow(fits, grid, self._rows, self._shares, paid_events, self._running)
 
         self._use[:] = 0
         resources = resources.astype(float)
@@ -186,28 +201,47 @@ class ShopRelaxation:
             value += machine_value(graph, events[rows], resources, smoothing)
             machine_flow(graph, smoothing, earned_events[rows], self._use)
         earned_events[~self.is_free] = 0
+        if self.run_prices.are_needed:
+            self._use += self.run_prices.held(self._running)
+            in_stock[:] = self.run_prices.stock(self._running, stocks)
         use[:] = self._use
         units[:] = self.units
         return value
+
+    def _price_runs(self, resources: np.ndarray, stocks: np.ndarray) -> float:
+        """Sets the paths' costs of running. Returns the constant that goes with them.
+
+        A configuration without a path runs wherever it is paid to.
+        """
+        if not self.run_prices.are_needed:
+            return 0.0
+        prices, constant = self.run_prices.prices(resources, stocks)
+        for configuration in self.configurations:
+            fits = configuration.fits
+            fits.run_cost[:] = configuration.plain_run_cost + prices[fits.row, : fits.run_cost.shape[1]]
+        self._running[:] = (prices < 0) & ~self.is_free[:, None]
+        return constant + float((prices * self._running).sum())
 
     def exact_parts(self, multipliers: np.ndarray, finest: int, halt: Integers) -> Iterator[tuple[float, int]]:
         """Yields numbers that add up to a lower bound despite rounding, each with the nodes that it took.
 
         The first is a constant. One for each machine follows, and then one for each configuration.
         """
-        events, resources = self.split(multipliers)
+        events, resources, stocks = self.split(multipliers)
         resources = np.maximum(resources, 0).astype(float)
+        stocks = np.minimum(stocks, self.run_prices.highest)
         # A path's length is a sum of a few numbers for each slot, and each addition errs by 2^-53
         # of the largest sum.
         error = 16 * (len(self.units) + 8) * 2.0**-53
         row_sizes = np.abs(events).sum(axis=(1, 2), dtype=float)
         capacity = float((resources * self.units).sum())
-        yield self.constant - capacity - error * (abs(self.constant) + capacity), 0
+        size = abs(self.constant) + capacity + self.run_prices.size(resources, stocks)
+        yield self.constant - capacity + self._price_runs(resources, stocks) - error * size, 0
 
         for graph, rows in self._graphs_with_rows():
             value = machine_value(graph, events[rows], resources, 0.0)
             lowered = value * (1 - math.copysign(error, value))
-            multiplier_size = row_sizes[rows].sum() + resources.sum()
+            multiplier_size = row_sizes[rows].sum() + resources.sum() * graph.class_uses.max(initial=1)
             yield lowered - 2 * error * multiplier_size, _machine_work(graph)
 
         for configuration in self.configurations:
@@ -220,7 +254,7 @@ class ShopRelaxation:
 
     def summary(self, multipliers: np.ndarray, parts: list[float]) -> EventMultipliers:
         """A copy of the multipliers, with the paths' lengths and the bound from their `exact_parts`."""
-        events, _ = self.split(multipliers)
+        events, *_ = self.split(multipliers)
         machines = {
             name: MachineMultipliers(graph.family, events[rows, : len(graph.open_slots)].copy())
             for name, (graph, rows) in zip(self.machine_names, self._graphs_with_rows(), strict=True)
@@ -234,15 +268,6 @@ class ShopRelaxation:
 def _machine_work(graph: MachineGraph) -> int:
     """Trying one changeover in one slot takes about as long as a node."""
     return graph.threshold.size * len(graph.family)
-
-
-def _least_cost_of_closed_machines(ir: IR, weights: Weights) -> float:
-    """A machine that never opens has no paths, but its products' stock may earn a reward."""
-    closed = [m for m, machine in enumerate(ir.machines) if not len(machine.open_slots)]
-    if not closed:
-        return 0.0
-    cheapest, _ = cost_range(restricted(ir, closed), weights)
-    return cheapest
 
 
 def _least_stock_cost(configuration: Configuration) -> float:

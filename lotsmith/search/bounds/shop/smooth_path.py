@@ -5,14 +5,15 @@ often each event happens. A pass backward in time finds values and shares, and a
 along them.
 
 Both passes work in one flat array, `rows`. It begins with the row for being away. Each machine then has a row for a
-mounted sibling, one for idling, and a ring of rows for running, by slot. A block for each machine and event comes last,
-in which the forward pass counts.
+mounted sibling, one for idling, and a ring of rows for running, by slot. Last come the blocks in which the forward pass
+counts each machine's events, the batches that begin, and the runs that go on.
 """
 
 from typing import Any
 
 import numpy as np
 
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.search.bounds.events import (
     ARRIVES,
     EVENTS,
@@ -38,6 +39,9 @@ _SIBLING_LEAVE = 6 * BLOCK
 _RUN_ON = 7 * BLOCK
 _CHOICES = 8
 _SHARES = _CHOICES * BLOCK
+_BEGUN = EVENTS
+_GOING_ON = EVENTS + 1
+_COUNTS = EVENTS + 2
 # The processor does not foresee a walk backward through a table, so it is asked this far ahead.
 _PREFETCH_STEPS = 8
 _PREFETCH_SLOTS = 16
@@ -48,7 +52,7 @@ def space_needed(grid: Grid) -> tuple[int, int]:
     machines = len(grid.made)
     steps, width = grid.costs.shape
     rows = 1 + machines * (2 + grid.ring)
-    return rows * width + machines * EVENTS * BLOCK, steps * grid.blocks * machines * _SHARES
+    return rows * width + machines * _COUNTS * BLOCK, steps * grid.blocks * machines * _SHARES
 
 
 @inlined
@@ -142,7 +146,7 @@ def _value_arrivals(
     idle = sibling + width
     after_batch = _run_row(grid, m, end) + made[end] - made[slot]
     idle_cost = block_of(fits.idle_cost)
-    making = 0.0
+    making = fits.batch_cost[m, slot]
     for run_slot in range(slot, end):
         making += fits.run_cost[m, run_slot]
     is_unbroken = fits.step_of[m, end] - step == end - slot
@@ -227,8 +231,13 @@ def _value_departures(
 
 
 @kernel
-def smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, events: np.ndarray) -> None:
-    """The forward pass, after `smooth_value`. Sets how often each event happens. `rows` now holds flows."""
+def smooth_flow(
+    fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, events: np.ndarray, running: Floats
+) -> None:
+    """The forward pass, after `smooth_value`. `rows` now holds flows.
+
+    Sets how often each event happens, and adds to `running` how often each slot is a run slot.
+    """
     steps = len(grid.costs)
     machines = len(fits.row)
     for n in range(0, _counts(fits, grid, machines), BLOCK):
@@ -262,16 +271,26 @@ def smooth_flow(fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, ev
         for m in range(machines):
             slot = fits.slot_at[m, step]
             if slot >= 0:
+                counts = _counts(fits, grid, m)
                 for event in range(EVENTS):
-                    count = _counts(fits, grid, m) + event * BLOCK
-                    events[fits.row[m], slot, event] = total(load(rows, count))
-                    store(rows, count, block_of(0.0))
+                    events[fits.row[m], slot, event] = _take_count(rows, counts + event * BLOCK)
+                running[fits.row[m], slot] += _take_count(rows, counts + _GOING_ON * BLOCK)
+                begun = _take_count(rows, counts + _BEGUN * BLOCK)
+                for run_slot in range(slot, fits.batch_end[m, slot] if begun else slot):
+                    running[fits.row[m], run_slot] += begun
+
+
+@inlined
+def _take_count(rows: np.ndarray, place: int) -> float:
+    count = total(load(rows, place))
+    store(rows, place, block_of(0.0))
+    return count
 
 
 @inlined
 def _counts(fits: Fits, grid: Grid, m: int) -> int:
     """Where the blocks that count machine m's events begin."""
-    return _sibling_row(grid, len(fits.row)) + m * EVENTS * BLOCK
+    return _sibling_row(grid, len(fits.row)) + m * _COUNTS * BLOCK
 
 
 @inlined
@@ -303,6 +322,7 @@ def _send_departures(
     own = load(rows, idle) + (load(rows, run) - running)
     store(rows, run, block_of(0.0))
     add_at(rows, _run_row(grid, m, slot + 1) + n + gain, running)
+    add_at(rows, counts + _GOING_ON * BLOCK, running)
     leaving = own * load(shares, at + _LEAVE)
     own = own - leaving
     if fits.has_siblings[m]:
@@ -342,6 +362,7 @@ def _send_arrivals(
     add_at(rows, counts + ARRIVES * BLOCK, arriving)
     own = load(rows, idle) + arriving
     batch = own * load(shares, at + _BATCH)
+    add_at(rows, counts + _BEGUN * BLOCK, batch)
     store(rows, idle, unless_tiny(own - batch))
     add_at(rows, _run_row(grid, m, end) + n + gain, unless_tiny(batch))
     store(rows, sibling, unless_tiny(load(rows, sibling)))

@@ -15,12 +15,11 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.arrays import Flags, Floats, Integers
 from lotsmith.model.plant import Weights
+from lotsmith.search.bounds.product_prices import corners, stock_prices
 from lotsmith.search.bounds.totals.linear import Draft, Rows
 from lotsmith.search.bounds.totals.machines import MachineColumns
-from lotsmith.search.bounds.totals.product_prices import corners
 from lotsmith.search.bounds.totals.products import ProductColumns
-from lotsmith.search.bounds.totals.supply import open_slots_until
-from lotsmith.search.stock_cost import StockPrices, stock_cost
+from lotsmith.search.stock_cost import stock_cost
 
 # A tangent is added if it raises a column by this share, and by this amount.
 LEAST_GAIN = 0.002
@@ -34,9 +33,8 @@ class Moments:
         slots: [moments]
         bucket: [moments] The bucket of each.
         count: [B] The moments in each bucket.
-        open_until: [machines, moments] The open slots from the horizon's start.
-        open_since: [machines, moments] The open slots from the bucket's start.
-        open_left: [machines, moments] The open slots until the bucket's end.
+        before: [moments] The last slot before the bucket.
+        last: [moments] The bucket's last slot.
     """
 
     def __init__(self, ir: IR, ends: Integers) -> None:
@@ -44,10 +42,8 @@ class Moments:
         self.bucket = np.searchsorted(ends, self.slots)
         self.buckets = len(ends)
         self.count = np.bincount(self.bucket, minlength=len(ends))
-        edges = open_slots_until(ir, np.append(-1, ends))
-        self.open_until = open_slots_until(ir, self.slots)
-        self.open_since = self.open_until - edges[:, self.bucket]
-        self.open_left = edges[:, self.bucket + 1] - self.open_until
+        self.before = np.append(-1, ends)[self.bucket]
+        self.last = ends[self.bucket]
 
     def mean(self, values: np.ndarray) -> Floats:
         """[B] The mean of the moments' values in each bucket."""
@@ -92,7 +88,7 @@ class Waiting:
 
 
 class CostsBetween:
-    """One product's costs at the moments inside the buckets.
+    """The costs at the moments inside the buckets, of a product that nothing consumes.
 
     Attributes:
         shortage: [B] Columns for its mean shortage, or None if that is free. A shortage mixes
@@ -106,7 +102,7 @@ class CostsBetween:
         self.shortage = None
         self.held = None
         supply = columns.supply
-        prices = StockPrices.of(supply.product, weights)
+        prices = stock_prices(supply, weights)
         shortage_price = float(prices.backlog + prices.uncovered)
         holding_price = float(prices.holding)
         if shortage_price:
@@ -116,12 +112,13 @@ class CostsBetween:
             cost = shortage_price * supply.unit * moments.count
             self.shortage = draft.columns(moments.buckets, moments.mean(if_unmade), cost)
         if holding_price:
-            most = columns.most_on_hand[1:] - np.diff(columns.unmade)
+            yet_to_be_sold = np.maximum(self._unmade() - columns.unmade[moments.bucket + 1], 0)
+            most = columns.most_on_hand[1:] + np.maximum(-np.diff(columns.unmade), moments.mean(yet_to_be_sold))
             self.held = draft.columns(moments.buckets, most, holding_price * supply.unit * moments.count)
         if self.shortage is not None and self.held is not None:
             # Apart, the two would be costed at different stocks. Both could then be 0, although
             # keeping a target has its price.
-            net = corners(supply, moments.slots, moments.open_until, no_backorders=False)
+            net = corners(supply, moments.slots, no_backorders=False)
             costs = stock_cost(prices, net, supply.product.target[moments.slots])
             least = moments.mean(costs.min(axis=0))
             at = np.flatnonzero(least > 0)
@@ -139,7 +136,7 @@ class CostsBetween:
         waits = [
             (float(output.rate) / columns.supply.unit, waiting[m].columns[output.configuration, at])
             for m, output in columns.supply.sources
-            if not output.pack
+            if not (output.pack or output.scrap or output.lag)
         ]
         sold = (columns.unmade[:-1] - self.moments.mean(self._unmade()))[at]
         opening_net = (1, columns.on_hand[at]), (-1, columns.backlog[at])
@@ -154,18 +151,18 @@ class CostsBetween:
         at_start = made[moments.bucket]
         at_end = made[moments.bucket + 1]
         if self.shortage is not None:
-            soonest = at_start + (supply.capacity(moments.open_since) + supply.unpacked) / supply.unit
+            soonest = at_start + (supply.capacity(moments.slots, moments.before) + supply.unpacked) / supply.unit
             cost, slope = self._shortage(np.minimum(soonest, at_end))
             self._add_tangents(rows, values, self.shortage, cost, slope, by_start=soonest < at_end)
         if self.held is not None:
-            latest = at_end - (supply.capacity(moments.open_left) + supply.unpacked) / supply.unit
+            latest = at_end - (supply.capacity(moments.last, moments.slots) + supply.unpacked) / supply.unit
             on_hand = np.maximum(self._unmade() + np.maximum(at_start, latest), 0)
             slope = np.where(on_hand > 0, 1.0, 0.0)
             self._add_tangents(rows, values, self.held, on_hand, slope, by_start=at_start >= latest)
 
     def _unmade(self) -> Floats:
         supply = self.columns.supply
-        return supply.product.unmade_net[self.moments.slots] / supply.unit
+        return supply.unmade[self.moments.slots] / supply.unit
 
     def _shortage(self, made: Floats | float) -> tuple[Floats, Floats]:
         """The shortage at each moment after so much output, and its slope.

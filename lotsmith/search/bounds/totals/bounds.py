@@ -14,8 +14,8 @@ from lotsmith.model.ir.features import Feature, Scope
 from lotsmith.model.plan.result import tightened
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.method import BoundMethod
+from lotsmith.search.bounds.supply import supplies
 from lotsmith.search.bounds.totals.machines import Detail
-from lotsmith.search.bounds.totals.supply import supplies
 from lotsmith.search.bounds.totals.worker import Worker
 
 ROUND_SECONDS = 0.5
@@ -43,6 +43,7 @@ class BucketBound(BoundMethod):
             Feature.PERIODS,
             Feature.RANKED_LEVELS,
             Feature.PRODUCTION_COST,
+            Feature.RECEIPTS,
         },
         relaxes={
             # These are followed in part.
@@ -57,7 +58,18 @@ class BucketBound(BoundMethod):
             Feature.IDLE_TIME,
             Feature.ANY_START,
             Feature.CALENDAR_RULES,  # Only the number of slots that allow a run.
+            Feature.CONSUMPTION,  # Only as a bucket ends.
+            Feature.LATENESS,  # Only for the orders that wait as a bucket ends.
+            Feature.LATE_ORDERS,
+            Feature.LEAD_TIME,
+            Feature.SHELF_LIFE,  # Only what is sure to expire does.
+            Feature.STARTUP_SCRAP,  # Any output may be lost.
+            Feature.HOLDS_IN_STATES,  # Only what runs hold, summed over a bucket.
+            Feature.HOLD_AMOUNTS,
+            Feature.BATCH_COST,  # At most once in a bucket.
+            Feature.CLEANING,  # Only on a machine whose changeovers do not clean.
             # These are left out.
+            Feature.PINS,
             Feature.MAX_BATCH,
             Feature.RELEASED_BATCHES,
             Feature.RUN_BETWEEN_CHANGEOVERS,
@@ -149,14 +161,17 @@ class PeriodBound(BucketBound):
 
 
 def due_dates(ir: IR) -> Integers:
-    """The costed slots at which demand falls due, and the last one."""
+    """The costed slots at which demand falls due, those before a component is received, and the last one."""
     slots = np.flatnonzero(ir.costed)
     if len(slots) <= FEW_COSTED_SLOTS:
         return slots
     is_due = slots == slots[-1]
-    for product, _ in supplies(ir):
-        opening = int(product.opening * product.scale)
-        is_due |= np.diff(product.scaled_net[slots], prepend=opening) != 0
+    for supply in supplies(ir):
+        product = supply.product
+        changes = np.diff(product.scaled_net[slots], prepend=int(product.opening * product.scale))
+        is_due |= changes < 0
+        if supply.takers:
+            is_due[:-1] |= changes[1:] > 0
     return slots[is_due]
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from lotsmith.model.ir.arrays import Flags, Floats, Integers
-from lotsmith.search.bounds.totals.product_prices import ROUNDING
+from lotsmith.search.bounds.product_prices import ROUNDING
 
 Term = tuple[ArrayLike, ArrayLike]  # Coefficients and columns.
 

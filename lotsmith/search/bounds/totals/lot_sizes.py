@@ -7,6 +7,8 @@ with a Lagrange multiplier: the products of a mounted family pay it in each peri
 Capacity is left out. So an optimal plan for one product has always made exactly what some moment demands or wants
 covered (Wagner and Whitin), and a dynamic program over those totals finds it, for all products at once. The bound is
 concave in the multiplier, which golden-section search sets as one share of each machine's dearest entry.
+
+A component, or a product with a lead time, counts only with its unavoidable cost.
 """
 
 import math
@@ -22,8 +24,9 @@ from lotsmith.model.ir.machine import MachineIR
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.families import changeover_prices, entry_shares, families_by_entries
 from lotsmith.search.bounds.method import BoundMethod
-from lotsmith.search.bounds.totals.product_prices import ROUNDING, ProductPrices
-from lotsmith.search.bounds.totals.supply import Supply, open_slots_until, supplies
+from lotsmith.search.bounds.product_prices import ROUNDING, ProductPrices
+from lotsmith.search.bounds.supply import Supply, open_slots_until, supplies
+from lotsmith.search.bounds.totals.unavoidable import least_cost, least_cost_beside_stock
 from lotsmith.search.stock_cost import stock_cost
 
 ROUND_SECONDS = 0.5
@@ -44,6 +47,7 @@ class LotSizeBound(BoundMethod):
             Feature.RANKED_LEVELS,
             Feature.HOLDING_COST,
             Feature.NO_BACKORDERS,
+            Feature.RECEIPTS,
         },
         relaxes={
             # These are followed in part.
@@ -54,7 +58,19 @@ class LotSizeBound(BoundMethod):
             Feature.CHANGEOVER_TIME,
             Feature.ANY_START,
             Feature.CLOSED_TIME,  # Only periods that are closed throughout.
+            # These count as among the unavoidable costs.
+            Feature.CONSUMPTION,
+            Feature.LEAD_TIME,
+            Feature.SHELF_LIFE,
+            Feature.LATENESS,
+            Feature.LATE_ORDERS,
             # These are left out.
+            Feature.HOLDS_IN_STATES,
+            Feature.HOLD_AMOUNTS,
+            Feature.STARTUP_SCRAP,
+            Feature.BATCH_COST,
+            Feature.CLEANING,
+            Feature.PINS,
             Feature.SHARED_TOOLS,
             Feature.EMPTY_MACHINE,
             Feature.PACKS,
@@ -82,7 +98,7 @@ class LotSizeBound(BoundMethod):
         changeovers_cost = bool(weights.changeover_cost or weights.changeover_time)
         if not changeovers_cost or periods == ir.slots:
             return False
-        return len(list(supplies(ir))) * periods**2 <= MOST_WORK
+        return 0 < sum(map(_has_lots, supplies(ir))) * periods**2 <= MOST_WORK
 
     def advance(self, best_cost: float) -> float:
         until = time.monotonic() + ROUND_SECONDS
@@ -94,10 +110,14 @@ class LotSizeBound(BoundMethod):
 
     def _search(self) -> Iterator[None]:
         """Searches for the best multiplier, and yields often."""
-        size = len(list(supplies(self.ir))) * self.ir.costed.sum()
+        all_supplies = supplies(self.ir)
+        size = len(all_supplies) * self.ir.costed.sum()
         if size * BYTES_PER_PRODUCT_AND_PERIOD > self.memory_bytes:
             return
-        products = _Products(self.ir, self.weights)
+        if not any(map(_has_lots, all_supplies)):
+            self.bound = sum(least_cost(supply, self.weights) for supply in all_supplies)
+            return
+        products = _Products(self.ir, self.weights, all_supplies)
         # The best multiplier lies between the two ends, and `inner` is the best that has been tried.
         near = 0.0
         far = 1.0
@@ -145,19 +165,21 @@ class _Entries:
 class _Products:
     """The dynamic program for P products, N periods and L totals of output."""
 
-    def __init__(self, ir: IR, weights: Weights) -> None:
+    def __init__(self, ir: IR, weights: Weights, all_supplies: list[Supply]) -> None:
         slots = np.flatnonzero(ir.costed)
-        all_supplies = list(supplies(ir))
+        self.constant = sum(least_cost(supply, weights) for supply in all_supplies if not _has_lots(supply))
+        all_supplies = list(filter(_has_lots, all_supplies))
+        self.constant += sum(least_cost_beside_stock(supply, weights) for supply in all_supplies)
         edges = open_slots_until(ir, np.append(-1, slots))
         is_open = np.diff(edges) > 0  # [machines, N]
         entries = [_Entries(machine, weights) for machine in ir.machines]
         prices = [ProductPrices.of(supply, weights) for supply in all_supplies]
-        totals = [_useful_totals(supply, slots, edges[:, -1:]) for supply in all_supplies]
+        totals = [_useful_totals(supply, slots) for supply in all_supplies]
         longest = max(map(len, totals))
 
         self.no_backorders = ir.no_backorders
         self.prices = ProductPrices.stacked(prices)
-        self.unmade = np.array([supply.product.unmade_net[slots] for supply in all_supplies])  # [P, N]
+        self.unmade = np.array([supply.unmade[slots] for supply in all_supplies])  # [P, N]
         self.target = np.array([supply.product.target[slots] for supply in all_supplies])  # [P, N]
         self.totals = np.array([np.pad(own, (0, longest - len(own)), "edge") for own in totals])  # [P, L]
         self.given_back = float(is_open.sum(axis=1) @ [each.dearest for each in entries])
@@ -208,12 +230,17 @@ class _Products:
         least = float(final.min(axis=1).sum())
         if least == math.inf:
             return least
-        return least - multiplier * self.given_back - self.error
+        return self.constant + least - multiplier * self.given_back - self.error
 
 
-def _useful_totals(supply: Supply, slots: Integers, open_slots: Integers) -> Floats:
+def _has_lots(supply: Supply) -> bool:
+    """Whether its stock as a period ends follows from its output until then."""
+    return not supply.takers and not supply.lag
+
+
+def _useful_totals(supply: Supply, slots: Integers) -> Floats:
     """The totals of output worth having: none, what a moment demands or wants covered, and the most."""
-    unmade = supply.product.unmade_net[slots]
+    unmade = supply.unmade[slots]
     covering = supply.product.target[slots] - unmade
-    most = float(supply.capacity(open_slots)[0]) + supply.unpacked
+    most = float(supply.capacity(slots[-1:])[0]) + supply.unpacked
     return np.unique(np.maximum([0, most, *-unmade, *covering], 0))

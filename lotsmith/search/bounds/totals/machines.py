@@ -7,7 +7,7 @@ enter them. Changeovers are either counted pair by pair, or only as entries at t
 pairs and one bucket, this is a travelling salesman's program in which a configuration may be mounted as a short cut, or
 left out at its backlog cost.
 
-The plant's own states and transitions, `max_batch` and the order of released batches are left out, which only relaxes.
+The plant's own states and transitions, `max_batch`, pins and the order of released batches are left out.
 """
 
 from enum import Enum, auto
@@ -19,6 +19,7 @@ from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.model.plant import Number, Weights
 from lotsmith.search.bounds.families import changeover_prices, entry_shares, families_by_entries, unexplained_share
+from lotsmith.search.bounds.supply import shortest_batches
 from lotsmith.search.bounds.totals.linear import Draft
 
 # Pairs are worth their columns if entries miss this share of the changeover matrix.
@@ -97,6 +98,24 @@ class MachineColumns:
         has_own_states = len(self.machine.kinds) > 2
         spare = self.draft.columns(self.shape[1], self.open, cost=0 if has_own_states else float(price))
         self.draft.extend(self.time_rows, (1, spare))
+        self._add_cleanings(spare)
+
+    def _add_cleanings(self, spare: Integers) -> None:
+        """Adds the cleanings that end in each bucket. They take spare time, and each allows so many run slots."""
+        cleaning = self.machine.cleaning
+        if cleaning is None or cleaning.changeovers.any():
+            return
+        draft = self.draft
+        buckets = self.shape[1]
+        slots = int(self.machine.duration[0, cleaning.kind])
+        price = float(self.weights.changeover_cost) * cleaning.cost + float(self.weights.changeover_time) * slots
+        cleanings = draft.columns(buckets, self.open, cost=price, whole=True)
+        so_far = np.triu(np.ones((buckets, buckets)))
+        draft.at_most(buckets, 0, (slots * so_far, cleanings[:, None]), (-so_far, spare[:, None]))
+        run_slots = draft.columns(buckets, self.open)
+        draft.equal(buckets, 0, (1, self.run_slots), (-1, run_slots))
+        left = max(cleaning.most - cleaning.since, 0)
+        draft.at_most(buckets, left, (so_far, run_slots[:, None]), (-cleaning.most * so_far, cleanings[:, None]))
 
     def _add_changeovers(self, detail: Detail) -> None:
         machine = self.machine
@@ -203,22 +222,21 @@ class MachineColumns:
             draft.extend(rows[sets.of[target[crosses]]], (1, self.pairs[crosses]))
 
     def _add_minimum_batches(self) -> None:
-        """Adds the rows that give each run its minimum length.
+        """Adds the rows that give each run its minimum length and its cost.
 
         Only the run that is going on as a bucket ends can still owe slots to the next.
         """
         draft = self.draft
         opening = self.machine.openings[0]
         shape = self.shape
-        least = self.machine.duration[:, [RUN_KIND]].copy()
-        for k, slots in self.machine.released:
-            least[k] = min(least[k, 0], slots)
-        if least.max() <= 1:
+        least = shortest_batches(self.machine)[:, None]
+        price = float(self.weights.batch_cost) * self.machine.batch_cost[:, None]
+        if least.max() <= 1 and not price.any():
             return
         possible = np.ones((shape[0], shape[1] + 1))
         possible[:, 0] = (np.arange(shape[0]) == opening.configuration) & (opening.kind == RUN_KIND)
         running = draft.columns(possible.shape, possible, whole=True)
-        begun = draft.columns(shape, whole=True)
+        begun = draft.columns(shape, cost=price, whole=True)
         owed = draft.columns(possible.shape, least - 1)
         draft.at_most(possible.shape, 0, (1, running), (-1, self.sets[0].inside))
         draft.at_most(possible.shape, 0, (1, owed), (1 - least, running))

@@ -1,22 +1,26 @@
 """The program by buckets: a relaxation of a component that knows totals for stretches of time, and no order within.
 
 Every plan gives a solution that costs no more than the plan, so the program's bound holds for the plant. A bucket ends
-at a costed slot. This module joins the machines and the products, and adds what they share: stores and tools.
+at a costed slot. This module joins the machines and the products, and adds what they share: components, stores, tools
+and the resources that runs hold.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.machine import RUN_KIND
 from lotsmith.model.plant import Weights
+from lotsmith.search.bounds.supply import SLACK, components_first, open_slots_until, supplies
 from lotsmith.search.bounds.totals.between import CostsBetween, Moments, Waiting
 from lotsmith.search.bounds.totals.linear import Draft, Rows
 from lotsmith.search.bounds.totals.machines import Detail, MachineColumns
+from lotsmith.search.bounds.totals.orders import add_orders
 from lotsmith.search.bounds.totals.products import ProductColumns
 from lotsmith.search.bounds.totals.setup_cuts import add_first_setups, cut_shares, cut_subtours
-from lotsmith.search.bounds.totals.supply import open_slots_until, supplies
 
 
 class BucketProgram:
@@ -34,12 +38,13 @@ class BucketProgram:
         self.products = [ProductColumns(draft, ir, weights, supply, ends, self.machines) for supply in supplies(ir)]
         self.between: list[CostsBetween] = []
         self.waiting: list[Waiting] = []
+        self._add_consumption()
         self._add_stores(draft)
         self._add_tools(draft)
+        self._add_resources(draft)
+        add_orders(draft, self.products)
         if detail is not Detail.NONE:
-            for product in self.products:
-                product.add_rounding()
-                product.add_shares()
+            self._add_shares()
         self._add_costs_between(draft, weights, detail)
         self.linear = draft.finish()
 
@@ -72,11 +77,35 @@ class BucketProgram:
                 if shares.size:
                     yield product, self.machines[m], output.configuration, shares
 
+    def _add_consumption(self) -> None:
+        dropped = {(m, each.supply.product.name): one for each in self.products for m, one in each.dropped.items()}
+        for product in self.products:
+            for m, flow in product.supply.takers:
+                product.take(-float(flow.rate), self.machines[m].run_slots[flow.configuration])
+                for output, amount in flow.returns:
+                    unit, columns = dropped[m, output.item]
+                    product.take(-float(amount) * unit, columns)
+
+    def _add_shares(self) -> None:
+        """A component's demands follow from those of the products that it goes into, so these come first."""
+        named = {product.supply.product.name: product for product in self.products}
+        consumers: dict[str, list[ProductColumns]] = defaultdict(list)
+        in_sequence = [product.supply for product in self.products]
+        if any(supply.components for supply in in_sequence):
+            in_sequence = components_first(in_sequence)[::-1]
+        for supply in (supply for supply in in_sequence if supply.sources):
+            product = named[supply.product.name]
+            product.add_rounding()
+            product.add_shares(consumers[supply.product.name])
+            for component in supply.components:
+                consumers[component].append(product)
+
     def _add_costs_between(self, draft: Draft, weights: Weights, detail: Detail) -> None:
         moments = Moments(self.ir, self.ends)
         if not len(moments.slots):
             return
-        self.between = [CostsBetween(draft, weights, product, moments) for product in self.products]
+        unconsumed = [product for product in self.products if not product.supply.takers]
+        self.between = [CostsBetween(draft, weights, product, moments) for product in unconsumed]
         if detail is not Detail.NONE and any(costs.held is not None for costs in self.between):
             self.waiting = [Waiting(draft, machine, moments) for machine in self.machines]
             for costs in self.between:
@@ -93,7 +122,26 @@ class BucketProgram:
             room = np.maximum(float(store.capacity), (space * opening_stock).sum(axis=0))
             on_hand = [each.on_hand[1:] for each in kept]
             scale = space.max() or 1
-            draft.at_most(len(room), room / scale, (space / scale, on_hand))
+            # The program's stock of a perishable item may be more than there truly is.
+            keeps = np.array([[each.supply.product.shelf_life is None] for each in kept])
+            draft.at_most(len(room), room / scale, (space * keeps / scale, on_hand))
+
+    def _add_resources(self, draft: Draft) -> None:
+        """Runs hold no more of a resource than it has in the slots in which any of its machines is open."""
+        for place, users in self.ir.scarce_resources.items():
+            held = []
+            is_open = np.zeros(self.ir.slots, dtype=bool)
+            for machine in (self.machines[m] for m in sorted(users)):
+                holds = machine.machine.holds.rows
+                holds = holds[(holds["capacity"] == place) & (holds["when"] == RUN_KIND)]
+                if len(holds):
+                    held.append((holds["amount"][:, None], machine.run_slots[holds["configuration"]]))
+                    is_open[machine.machine.open_slots] = True
+            if held:
+                scale = max(amounts.max() for amounts, _ in held)
+                so_far = np.cumsum(self.ir.capacities[place].available * is_open / scale)[self.ends]
+                usable = np.diff(so_far, prepend=0) + SLACK * so_far
+                draft.at_most(len(usable), usable, *((amounts / scale, columns) for amounts, columns in held))
 
     def _add_tools(self, draft: Draft) -> None:
         holders: dict[int, list[tuple[MachineColumns, Integers]]] = {}

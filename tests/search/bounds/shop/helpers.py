@@ -36,7 +36,7 @@ def assert_no_plan_breaks_a_cut(ir, seed, monkeypatch, finest=4, spread=300):
     monkeypatch.setattr(cut_rows, "_LOOSE_CUT_SLACK", 0)
     relaxation = ShopRelaxation(ir, ir.levels[0], penalty=100)
     multipliers = Ascent(relaxation).multipliers
-    events, _ = relaxation.split(multipliers)
+    events, *_ = relaxation.split(multipliers)
     events[relaxation.is_free] = np.random.default_rng(seed).normal(0, spread, events.shape)[relaxation.is_free]
     found = relaxation.summary(multipliers, [part for part, _ in relaxation.exact_parts(multipliers, finest, NEVER)])
     made = [FamilyCut(name, found.machines, value) for name, value in found.shortest_paths.items()]
