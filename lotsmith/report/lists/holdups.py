@@ -10,7 +10,7 @@ from lotsmith.model.plan.schedule import Stay
 from lotsmith.model.plant import CHANGEOVER, RUN, Configuration, Tool
 from lotsmith.model.plant.findings import listed
 from lotsmith.report import usage
-from lotsmith.report.lists.obstacles import AWAY, CLEANING, CLOSED, FORBIDDEN, FREE, PIN, RULE, TOOL, Obstacles
+from lotsmith.report.lists.obstacles import AWAY, BUSY, CLEANING, CLOSED, FORBIDDEN, FREE, PIN, RULE, TOOL, Obstacles
 from lotsmith.report.text import number
 from lotsmith.report.wording import clock_label, duration_label
 
@@ -64,6 +64,9 @@ class Holdups:
         closed = tuple(name for name in machines if not codes[name].any())
         if closed == machines:
             return f"{are(closed)} closed"
+        every = np.concatenate(list(codes.values()))
+        if not work and (every == FREE).sum() > (every == BUSY).sum():
+            return f"there is too little time on {listed(machines)}"
         ranked = [each for each, _ in work.most_common()]
         text = f"{are(tuple(name for name in machines if name not in closed))} full"
         text += f", mostly with {ranked[0][0]}" if work else ""

@@ -54,7 +54,9 @@ class Reasons:
         """Why `missing` units of a product are not there at the end of a slot."""
         account = self.evaluation.accounts[name]
         kept = account.quantity((account.output - account.taken - account.expired)[:slot].sum())
-        found: str | Want = Want(name, slot, missing, missing + kept, is_order=is_order)
+        want = Want(name, slot, missing, missing + kept, is_order=is_order)
+        facts = list(self._what_happened(account, want))
+        found: str | Want = want
         stages = []
         while isinstance(found, Want):
             want = found
@@ -62,11 +64,13 @@ class Reasons:
             found = self._of_product(want) if want.item in self.plant.product_named else self._of_material(want)
         if len(stages) > 1:
             found = f"waits for {', which waits for '.join(stages[1:])}: {found}"
-        return "; ".join([*self._what_happened(account, slot, missing), found])
+        return "; ".join([*facts, found])
 
-    def _what_happened(self, account: Account, slot: int, missing: Number) -> Iterator[str]:
+    def _what_happened(self, account: Account, want: Want) -> Iterator[str]:
         """What would have made up the missing quantity by itself: expiry, other products, or what arrives too late."""
         product = account.product
+        slot = want.slot
+        missing = want.missing
         if expired := self._expired(account, slot, missing):
             yield expired
         if account.withdrawals and account.quantity(account.taken[:slot].sum()) >= missing > 0:
@@ -74,7 +78,7 @@ class Reasons:
             others = any(each.batch.configuration != first.configuration for each in account.withdrawals)
             yield f"its stock went into {'other products' if others else first.configuration}"
         on_its_way = self.view.made_by_then(product.name, slot) - account.quantity(account.output[:slot].sum())
-        if on_its_way >= missing > 0:
+        if on_its_way >= missing > 0 and not self._out_of_reach(product, want, max(slot - product.lead_time, 0)):
             yield f"made by then, but still in its lead time of {duration_label(self.plant.time, product.lead_time)}"
         elif receipt := self._delivery_of(product.name, slot, missing):
             made_first = account.quantity(account.output[slot : arrival_slot(self.plant.time, receipt)].sum())
@@ -196,7 +200,9 @@ class Reasons:
             reasons.append("made any earlier, it would expire")
         for component, amount in product.consumes:
             is_bought = component in self.evaluation.materials
-            if is_bought and self._spare(component, slots.stop)[-1] < amount * missing * (1 - ROUNDING):
+            if is_bought and self._spare(component, np.ones(slots.stop, dtype=bool))[-1] < amount * missing * (
+                1 - ROUNDING
+            ):
                 reasons.append(f"{component} is short too")
         return "; ".join(reasons)
 
@@ -236,7 +242,7 @@ class Reasons:
         by_slot = np.zeros(slots.stop + 1)
         for machine, codes in self.obstacles.during(configuration, slots).items():
             by_slot[slots.start + 1 :] += (codes == FREE) * float(product.rate_at(machine))
-        spare = {component: self._spare(component, slots.stop, slots.start) for component, _ in product.consumes}
+        spare = {component: self._spare(component, by_slot[1:] > 0) for component, _ in product.consumes}
         lack = worst_lack(product, by_slot.cumsum(), spare, float(units))
         return None if lack is None else self._want(lack)
 
@@ -245,17 +251,17 @@ class Reasons:
         kept = account.quantity((account.output - account.expired)[: lack.slot].sum())
         return Want(lack.component, lack.slot, _exact(lack.units), _exact(lack.units) + kept, is_component=True)
 
-    def _spare(self, item: str, last: int, begin: int = 0) -> np.ndarray:
-        """By the start and each slot up to `last`, the most that a further run could have taken and left no gap.
+    def _spare(self, item: str, could_run: np.ndarray) -> np.ndarray:
+        """By the start and each of the first slots, the most that a further run could have taken and left no gap.
 
-        What the plan does with the item after `last` does not count, since that may be the late batch itself.
+        What the plan does with the item after those slots does not count, since that may be the late batch itself.
         """
+        last = len(could_run)
         account = self.evaluation.account_of(item)
         expired = account.expired[:last].cumsum()
         unused = np.minimum.accumulate((account.net[:last] + expired)[::-1])[::-1]
         spare = ((unused - expired + account.expired[:last]) / account.scale).astype(float)
-        spare[:begin] = 0
-        return np.maximum.accumulate(np.concatenate([[0], spare]))
+        return np.maximum.accumulate(np.concatenate([[0], spare * could_run]))
 
     def _by_choice(self, product: Product, configuration: Configuration, slots: range, missing: Number) -> str:
         plant = self.plant
