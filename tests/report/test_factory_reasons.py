@@ -85,11 +85,7 @@ CASES = {
         "waits for Shell, which waits for Resin: it runs out, and no more is on order",
     ),
     "the material went into another product": (
-        [
-            resin("stock: 60"),
-            ("mold: Tray;", "mold: Tray; consumes: 20 Resin;"),
-            ("Tray; consumes: 20", "Tray; consumes: 6"),
-        ],
+        [resin("stock: 60"), ("mold: Tray;", "mold: Tray; consumes: 6 Resin;")],
         {"Line": "1 changeover Tray, 1 run"},
         "waits for Shell, which waits for Resin: it runs out, and no more is on order",
     ),
@@ -191,6 +187,11 @@ CASES = {
         [SHELLS, delivery("Box", 50, 12)],
         {"Line": TRAYS},
         "its delivery comes 18:00; Line is full, mostly with Tray",
+    ),
+    "the component is bought in too": (
+        [delivery("Shell", 50, 12)],
+        {"Press": LIDS},
+        "waits for Shell: its delivery comes 18:00; Press is full, mostly with Lid",
     ),
     "a receipt counts toward what is needed": (
         [SHELLS, ("quantity: 50", "quantity: 130"), delivery("Box", 40, 2)],

@@ -10,7 +10,7 @@ import numpy as np
 from lotsmith.model.plan.requirements import due_by_slot
 from lotsmith.model.plant import IDLE, Plant
 from lotsmith.report import usage
-from lotsmith.report.lists.listing import BLANK, Entry, Listing, amount, share
+from lotsmith.report.lists.listing import BLANK, Entry, Listing, Row, amount, share
 from lotsmith.report.lists.view import PlanView
 from lotsmith.report.wording import duration_label, time_of_day
 
@@ -51,7 +51,7 @@ def movements_by_day(view: PlanView, most: int | None = None) -> Listing:
     """What comes in and goes out, for each item that is received, consumed or thrown away. `most` counts rows."""
     unit, columns = view.days
     begins = [column.first - 1 for column in columns]
-    rows = []
+    rows: list[Row] = []
     left_out = 0
     for name in view.plant.item_named:
         account = view.evaluation.account_of(name)

@@ -63,6 +63,8 @@ class Reasons:
             stages.append(want.item)
             found = self._of_product(want) if want.item in self.plant.product_named else self._of_material(want)
         if len(stages) > 1:
+            if want.item in self.plant.product_named:
+                found = "; ".join([*self._what_happened(self.evaluation.accounts[want.item], want), found])
             found = f"waits for {', which waits for '.join(stages[1:])}: {found}"
         return "; ".join([*facts, found])
 
@@ -73,7 +75,7 @@ class Reasons:
         missing = want.missing
         if expired := self._expired(account, slot, missing):
             yield expired
-        if account.withdrawals and account.quantity(account.taken[:slot].sum()) >= missing > 0:
+        if not want.is_component and account.quantity(account.taken[:slot].sum()) >= missing > 0:
             first = min(account.withdrawals, key=lambda each: each.batch.first).batch
             others = any(each.batch.configuration != first.configuration for each in account.withdrawals)
             yield f"its stock went into {'other products' if others else first.configuration}"
