@@ -6,7 +6,6 @@ that is missing is missing further on too. So the products further on hand some 
 uncovered stock down to it, and it pays them on what it lacks. Each stage then pays for its changeovers and batches.
 """
 
-import os
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
@@ -20,7 +19,8 @@ from lotsmith.search.bounds.supply import SLACK, Supply, components_first
 from lotsmith.search.bounds.waiting_orders import WaitingOrders
 from lotsmith.search.stock_cost import StockPrices, stock_cost
 
-KEEP = [float(x) for x in os.environ.get("KEEP", "1,1").split(",")]
+# Of each shortage price, a product keeps so many shares, and each stage below it gets one.
+KEPT_SHARES = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class ItemCharges:
         self.constant = sum(map(self._constant, all_supplies))
 
     def _hand_down(self, made: list[Supply]) -> None:
-        """Gives each component its echelon. A product keeps one share of its prices, and each stage below gets one."""
+        """Gives each component its echelon."""
         consumers: dict[str, list[Supply]] = defaultdict(list)
         stages: dict[str, int] = {}  # The item, and those that are made for it.
         for supply in made:
@@ -94,7 +94,7 @@ class ItemCharges:
         prices = own.shortage_prices if has_customers else np.full(2, np.inf)
         for consumer in consumers:
             amount = consumer.components[name]
-            share = stages[name] / (stages[consumer.product.name] - 1 + np.array(KEEP))
+            share = stages[name] / (stages[consumer.product.name] - 1 + KEPT_SHARES)
             offered = share * self._early[consumer.product.name][-1].shortage_prices
             prices = np.minimum(prices, offered / amount)
             needs += amount * self._needs(consumer)

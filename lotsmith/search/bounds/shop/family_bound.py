@@ -60,13 +60,15 @@ BYTES_FOR_AN_EXACT_CELL = 600
 BYTES_FOR_A_MULTIPLIER = 88
 BYTES_FOR_A_CELL = 6
 BYTES_FOR_A_NODE = 32
-# With these, a path's length includes costs that a `FamilyCut` has no term for.
+# A `FamilyCut` has no terms for these.
 BEYOND_THE_CUTS = (
     Feature.CONSUMPTION,
     Feature.LEAD_TIME,
     Feature.HOLDS_IN_STATES,
+    Feature.STARTUP_SCRAP,
     Feature.SHELF_LIFE,
     Feature.BATCH_COST,
+    Feature.CLEANING,
     Feature.LATENESS,
     Feature.LATE_ORDERS,
 )
