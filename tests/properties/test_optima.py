@@ -105,6 +105,13 @@ def factories_with_a_plan(how_many):
     return list(islice(((seed, expand(plant), best) for seed, plant, best in every if best is not None), how_many))
 
 
+def can_be_bounded(method, component):
+    """Whether the bound is worth its time is asked only where nothing ever opens, since it may have no program then."""
+    if any(len(machine.open_slots) for machine in component.machines):
+        return method.scope.covers(component)
+    return method.accepts(component, component.levels[0])
+
+
 @pytest.mark.parametrize("method", BOUNDS)
 def test_no_bound_exceeds_the_optimum_of_a_factory(method):
     """With `-rP` it shows how many it covers, and on how many it is tight."""
@@ -112,12 +119,12 @@ def test_no_bound_exceeds_the_optimum_of_a_factory(method):
     tight = 0
     too_high = {}
     for seed, ir, (best, *_) in factories_with_a_plan(len(FACTORY_SEEDS)):
-        if not all(map(method.scope.covers, components(ir))):
+        if not all(can_be_bounded(method, part) for part in components(ir)):
             continue
         # A method that is told the optimum could stop there, and so hide a fault.
         bound = bound_alone(method, ir, best_cost=float(best + abs(best) + 10))
         covered += 1
-        tight += bound > best - 1e-3 * abs(best)
+        tight += bound > best - 1e-3 * max(abs(best), 1)
         if not bound <= best + 1e-9 * max(abs(best), 1):
             too_high[seed] = bound, float(best)
     print(f"{method.__name__}: {covered} factories, within 0.1% of the optimum on {tight}")
