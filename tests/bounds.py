@@ -11,7 +11,8 @@ from lotsmith.search import bounds
 from lotsmith.search.bounds.method import BoundMethod
 from lotsmith.search.components import connected_components, restricted
 
-ROUNDS = 12
+# On tiny plants, later rounds take as long as these together and add little.
+ROUNDS = 8
 
 
 def every_method():
