@@ -16,7 +16,7 @@ def replan(
     ],
     now: Annotated[str, typer.Option(metavar="TIME", help='08:35, "2026-03-02 08:35", or +30min since that plan.')],
     stock: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A table of products and counted stock.", readable=False)
+        Path | None, typer.Option(metavar="FILE", help="A table of items and counted stock.", readable=False)
     ] = None,
     stock_clauses: Annotated[
         str, typer.Option(metavar="CLAUSES", help='How to read that table: "sheet Monday ignoring unknown".')
@@ -27,6 +27,10 @@ def replan(
     ] = None,
     machines: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of machines and their real states.", readable=False)
+    ] = None,
+    tool: Annotated[
+        list[str] | None,
+        typer.Option(metavar="STATE", help='A tool that is away or back: "Front: away until Thu 06:00". Repeatable.'),
     ] = None,
     horizon_of: Annotated[
         Path | None,
@@ -82,6 +86,7 @@ def replan(
             stock_clauses=stock_clauses,
             machines=machine or (),
             machine_table=machines,
+            tools=tool or (),
             freeze=freeze,
             release=release,
             withdraw=withdraw or (),

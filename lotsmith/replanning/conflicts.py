@@ -6,7 +6,7 @@ another, which was to get its mold, so this repeats until no rule is broken by a
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -21,6 +21,9 @@ from lotsmith.model.plant import IDLE, Machine, Plant, State
 from lotsmith.model.plant.working_time import open_flags
 from lotsmith.replanning.history import open_states
 from lotsmith.replanning.progress import free_to_end, machine_after
+
+# A machine's own rules for which its opening run may end before it has lasted its time.
+_ENDING_RULES = ("calendar", "cleaning", "away", "pin")
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,8 @@ def _followed(plant: Plant, machine: Machine, old: list[State], slots: int) -> S
     for slot in open_slots[: bisect_left(open_slots, slots)]:
         # Where a closure is gone, the machine goes on as before it.
         states.append(planned[slot] or (states[-1] if states else machine.start))
-    reached = machine_after(plant, machine, states)
+    worked = dict(zip(open_slots, states, strict=False))
+    reached = machine_after(plant, machine, [worked.get(slot) for slot in range(slots)])
     assert reached.start
     states += [reached.start] * reached.slots_owed(duration_of(plant, machine.name, reached.start)[0])
     states += [State(IDLE, reached.start.configuration)] * (len(open_slots) - len(states))
@@ -105,18 +109,30 @@ def _next_conflicts(plant: Plant, schedule: Schedule, safe: Mapping[str, int]) -
     found: dict[str, Conflict] = {}
     for fault in violations:
         if (name := fault.machine) and name not in found and fault.rule != "closed":
-            cause = _Cause(fault.slot, evaluation.stays_behind(fault)[0], fault.detail)
-            if conflict := _conflict(evaluation, cause, safe[name], may_end=fault.rule == "calendar"):
+            cause = _own_cause(evaluation, fault)
+            if cause and (conflict := _conflict(evaluation, cause, safe[name], may_end=fault.rule in _ENDING_RULES)):
                 found[name] = conflict
     if found:
         return found
     buffers_first = sorted(violations, key=lambda fault: fault.rule != "buffer")
     causes = [cause for fault in buffers_first for cause in _shared_causes(evaluation, fault)]
-    # Of the machines that break a rule together, the one that began last gives way.
-    for cause in sorted(causes, key=lambda cause: (cause.slot, -cause.stay.first)):
+    pinned = {
+        run.stay for m in plant.machines if m.pins for run in runs_of(plant, m, evaluation.stays[m.name]) if run.pin
+    }
+    # Of the machines that break a rule together, the one that began last gives way, unless its batch is pinned.
+    for cause in sorted(causes, key=lambda cause: (cause.slot, cause.stay in pinned, -cause.stay.first)):
         if conflict := _conflict(evaluation, cause, safe[cause.stay.machine], may_end=True):
             return {cause.stay.machine: conflict}
     return {}
+
+
+def _own_cause(evaluation: Evaluation, fault: Violation) -> _Cause | None:
+    stays = evaluation.stays_behind(fault)
+    if not stays:
+        return None
+    if fault.rule == "pin" and fault.needed is None:  # A pinned run can begin until the last of its slots.
+        return _Cause(min(fault.last, stays[-1].last), stays[-1], fault.detail)
+    return _Cause(fault.slot, stays[0], fault.detail)
 
 
 def _conflict(evaluation: Evaluation, cause: _Cause, safe: int, may_end: bool) -> Conflict | None:
@@ -128,8 +144,8 @@ def _conflict(evaluation: Evaluation, cause: _Cause, safe: int, may_end: bool) -
     lasts, exact = duration_of(plant, machine.name, stay.held)
     opening = stay.held == machine.start and stay.first == open_slots[0] + 1
     for run in runs_of(evaluation.plant, machine, evaluation.stays[machine.name]):
-        if run.stay is stay and run.released and not run.is_opening:
-            lasts = run.released.slots or 1
+        if run.stay is stay and (fixed := run.pin or run.released) and not run.is_opening:
+            lasts = fixed.slots or 1
     spent = bisect_left(open_slots, slot - 1) - bisect_left(open_slots, stay.first - 1)
     owing = spent < (machine.slots_owed(lasts) if opening else lasts)
     if opening and owing and may_end and not exact:
@@ -140,15 +156,21 @@ def _conflict(evaluation: Evaluation, cause: _Cause, safe: int, may_end: bool) -
 
 def _shared_causes(evaluation: Evaluation, fault: Violation) -> Iterator[_Cause]:
     """The stays that could give way where a rule on stock, a resource or a tool begins to be broken."""
-    if fault.rule not in ("buffer", "store", "resource", "tool"):
+    if fault.rule not in ("buffer", "store", "resource", "tool", "component"):
         return
+    plant = evaluation.plant
     slot = fault.slot
     stays = evaluation.stays_behind(replace(fault, last=slot))
     match fault.subject:
         case ("product", name):
-            yield from _last_batches(evaluation.plant, stays, slot, f"{name} would run above its buffer")
+            # At the horizon's end, what is still on its way counts too.
+            lead_time = plant.product_named[str(name)].lead_time if slot < plant.time.slots else 0
+            yield from _last_batches(plant, dict.fromkeys(stays, lead_time), slot, f"{name} would run above its buffer")
         case ("store", name):
-            yield from _last_batches(evaluation.plant, stays, slot, f"{name} would be above its capacity")
+            lead_times = {stay: _lead_time_to(plant, stay, name) for stay in stays}
+            yield from _last_batches(plant, lead_times, slot, f"{name} would be above its capacity")
+        case ("component", name):
+            yield from (_Cause(slot, stay, f"there is not enough {name} for {stay.held}") for stay in stays)
         case ("resource", name):
             yield from (_Cause(slot, stay, f"{name} is not free for {stay.held}") for stay in stays)
         case ("tool", attribute, name):
@@ -158,10 +180,19 @@ def _shared_causes(evaluation: Evaluation, fault: Violation) -> Iterator[_Cause]
                     yield _Cause(slot, stay, f"{attribute} {name} is on another machine")
 
 
-def _last_batches(plant: Plant, runs: Sequence[Stay], slot: int, why: str) -> Iterator[_Cause]:
-    """The batches to blame for too much stock at the end of a slot: those that made some of it last."""
-    ends = [min(overlapping(run.segments, 1, slot)[-1].last, slot) for run in runs]
-    latest = max(ends, default=0)
-    for run, end in zip(runs, ends, strict=True):
-        if end == latest:
-            yield _Cause(max(run.first, period_start(plant.time, end)), run, why)
+def _lead_time_to(plant: Plant, run: Stay, store: object) -> int:
+    products = (plant.product_named[name] for name in plant.configuration_named[run.configuration].makes)
+    return min(product.lead_time for product in products if product.store == store)
+
+
+def _last_batches(plant: Plant, lead_times: Mapping[Stay, int], slot: int, why: str) -> Iterator[_Cause]:
+    """The batches to blame for too much stock at the end of a slot: those whose output arrived last."""
+    arrivals = {
+        run: min(begun[-1].last + lead_time, slot)
+        for run, lead_time in lead_times.items()
+        if (begun := overlapping(run.segments, 1, slot - lead_time))
+    }
+    latest = max(arrivals.values(), default=0)
+    for run, arrival in arrivals.items():
+        if arrival == latest:
+            yield _Cause(max(run.first, period_start(plant.time, arrival) - lead_times[run]), run, why)

@@ -2,7 +2,8 @@
 
 A stretch of the old plan is frozen by adding a `require` rule for each of its segments. The solver starts from the old
 plan, repaired where it no longer fits and with the best ending that can be found for it, and gives that up only for a
-plan that is strictly better. If there is no plan at all, the frozen stretch is lifted, and then the released batches.
+plan that is strictly better. If there is no plan at all, the frozen stretch is lifted, then the released batches, and
+last the time that opening runs owe, where components or pins may stand in their way.
 """
 
 import threading
@@ -16,8 +17,9 @@ from lotsmith.model.editing.pins import held_until
 from lotsmith.model.editing.repair import repaired
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Listener, Progress
+from lotsmith.model.plan.rules import duration_of
 from lotsmith.model.plan.schedule import Schedule, stays
-from lotsmith.model.plant import Plant
+from lotsmith.model.plant import RUN, Machine, Plant
 from lotsmith.model.plant.limits import MAX_RULES
 from lotsmith.options import SolveOptions
 from lotsmith.replanning.conflicts import Conflict, Fit, fit_old_plan, followed
@@ -81,6 +83,8 @@ def continue_plan(plant: Plant, old: Schedule, freeze: int, options: SolveOption
     attempts = [(plant, frozen)] + [(plant, dict.fromkeys(frozen, 0))] * any(frozen.values())
     if any(machine.released or machine.opening_batch for machine in plant.machines):
         attempts.append((_with_nothing_released(plant), dict.fromkeys(frozen, 0)))
+    if (freed := _with_runs_free_to_end(attempts[-1][0])) is not None:
+        attempts.append((freed, dict.fromkeys(frozen, 0)))
     for tried, (plant, frozen) in enumerate(attempts):
         # A solve that has no plan to begin with may end with neither a plan nor a proof, and must leave time.
         seconds = seconds_left() / (1 if start else len(attempts) - tried)
@@ -115,6 +119,21 @@ def _mended(fit: Fit, old: Schedule, frozen: Mapping[str, int]) -> Fit | None:
     is_as_safe = all(mended.safe[name] >= slots for name, slots in frozen.items())
     keeps_frozen = is_as_safe and frozen_part(mended.schedule) == frozen_part(fit.schedule)
     return mended if keeps_frozen and mended.plant == fit.plant else None
+
+
+def owes_run_time(plant: Plant, machine: Machine) -> bool:
+    if machine.start is None or machine.start.kind != RUN:
+        return False
+    return machine.slots_owed(duration_of(plant, machine.name, machine.start)[0]) > 0
+
+
+def _with_runs_free_to_end(plant: Plant) -> Plant | None:
+    """None unless it could help. A run can leave too little time before a pin, or take what a pinned run needs."""
+    owing = {machine.name for machine in plant.machines if owes_run_time(plant, machine)}
+    has_bill = any(product.consumes for product in plant.products)
+    if not owing or not (has_bill or any(machine.pins for machine in plant.machines)):
+        return None
+    return replace(plant, machines=tuple(free_to_end(plant, m) if m.name in owing else m for m in plant.machines))
 
 
 def _with_nothing_released(plant: Plant) -> Plant:

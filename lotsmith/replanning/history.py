@@ -1,19 +1,19 @@
 """Works out what a machine has really done since the previous plan began.
 
-It followed the plan, except where the plant file now rules that out and where the shop floor reports otherwise. A slot
-that was lost makes nothing. A changeover or a released batch that lost slots ends later, at the cost of the work
-after it.
+It followed the plan, except where the plant file now rules that out, where a tool or a component was missing, and where
+the shop floor reports otherwise. A slot that was lost makes nothing. A changeover, a cleaning, or a released or pinned
+batch that lost slots ends later, at the cost of the work after it.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from lotsmith.model.editing.slot_rules import SlotRules
 from lotsmith.model.plan.batches import runs_of
 from lotsmith.model.plan.rules import duration_of
 from lotsmith.model.plan.schedule import segments_of, stays, with_start
-from lotsmith.model.plant import CHANGEOVER, CLOSED, IDLE, Machine, Number, Plant, SlotRange, State
+from lotsmith.model.plant import CHANGEOVER, CLEAN, CLOSED, IDLE, RUN, Machine, Number, Plant, SlotRange, State
 from lotsmith.model.plant.clock import slots_overlapping
 from lotsmith.model.plant.durations import whole_slots
 from lotsmith.model.plant.limits import MAX_SLOTS
@@ -21,8 +21,11 @@ from lotsmith.model.plant.working_time import open_flags
 from lotsmith.replanning.machine_state import MachineState
 from lotsmith.replanning.moments import seconds_near
 from lotsmith.replanning.moving import seen_from
-from lotsmith.replanning.progress import States, entering, free_to_end, machine_after
+from lotsmith.replanning.progress import States, entering, free_to_end, machine_after, spares_components, stays_in
 from lotsmith.support.diagnostics import LotsmithError
+
+# By slot and state, the tool or component without which a machine could not do that work.
+Lacking = Mapping[tuple[int, State], str]
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,9 @@ class History:
     states: States
     machine: Machine  # As it is now.
     ruled_out: list[int]  # The slots in which the plant file does not allow the work that was planned.
+    lacked: list[tuple[int, str]]  # The slots in which something was missing for that work, and what it was.
     down: SlotRange | None = None  # As reported. It may reach past now.
+    has_ended: bool = False  # The last of its states is over.
 
 
 def open_states(plant: Plant, states: list[State]) -> States:
@@ -40,7 +45,7 @@ def open_states(plant: Plant, states: list[State]) -> States:
 
 
 def history_of(
-    plant: Plant, opening: Machine, planned: list[State], now: Number, report: MachineState | None = None
+    plant: Plant, opening: Machine, planned: list[State], now: Number, report: MachineState | None, lacking: Lacking
 ) -> History:
     """`plant` is the file seen from the previous plan's start, and `now` is in seconds from there."""
     done = max(whole_slots(now, plant.time), 0)
@@ -51,7 +56,8 @@ def history_of(
     lost = range(down.first, down.last + 1) if down else range(0)
     states: States = []
     ruled_out = []
-    behind: deque[State] = deque()  # Slots of changeovers and released batches that are still to be done.
+    lacked = []
+    behind: deque[State] = deque()  # Slots of the work that is done in full, which are still to be done.
     for slot, (state, owed) in enumerate(_owed_work(plant, opening, planned[:done]), 1):
         behind += owed if behind else owed[-1:]
         work = behind[0] if behind and state else state
@@ -60,24 +66,45 @@ def history_of(
             work = None
         if slot in lost:
             work = None
+        elif work and (slot, work) in lacking:
+            lacked.append((slot, lacking[slot, work]))
+            work = None
         elif work and behind:
             behind.popleft()
         states.append(work)
-    history = History(states, machine_after(plant, opening, states), ruled_out, down)
+    history = History(states, machine_after(plant, opening, states), ruled_out, lacked, down)
     if report and (report.mounted, report.state, report.since) != (None, None, None):
         working = [bool(rules.open[slot]) and slot + 1 not in lost for slot in range(done)]
-        return _as_reported(plant, opening, history, report, now, working)
+        history = _as_reported(plant, opening, history, report, now, working)
+        return replace(history, has_ended=history.machine.start != next(filter(None, history.states[::-1]), None))
+    if spares_components(plant, history.machine) and _ends_as_planned(plant, history, planned):
+        # Its last slot took nothing for the unfinished pack, so the run cannot go on and fill that.
+        machine = replace(history.machine, opening_batch=history.machine.elapsed, may_end=False)
+        return replace(history, machine=machine, has_ended=True)
     return history
+
+
+def _ends_as_planned(plant: Plant, history: History, planned: list[State]) -> bool:
+    """Whether the plan leaves the machine's last state in its next open slot, and the machine has kept up with it."""
+    done = len(history.states)
+    expected = open_states(plant, planned)
+    following = next(filter(None, expected[done:]), history.machine.start)
+    last = stays_in(history.states)[-1:]
+    return following != history.machine.start and bool(last) and last == stays_in(expected[:done])[-1:]
+
+
+def _lasts_exactly(plant: Plant, state: State) -> bool:
+    return state.kind == CHANGEOVER or (state.kind == CLEAN and plant.has_cleaning)
 
 
 def _owed_work(plant: Plant, opening: Machine, planned: list[State]) -> Iterator[tuple[State | None, list[State]]]:
     """Each slot's state, and the work that it adds which is done in full even if it is held up."""
     runs = runs_of(plant, opening, stays(plant, segments_of(opening.name, planned)))
-    released = {slot for run in runs if run.released for slot in range(run.stay.first, run.stay.last + 1)}
+    fixed = {slot for run in runs if run.released or run.pin for slot in range(run.stay.first, run.stay.last + 1)}
     before = opening.start
     last_owed = opening.start
     for slot, state in enumerate(open_states(plant, planned), 1):
-        if state and (slot in released or state.kind == CHANGEOVER):
+        if state and (slot in fixed or _lasts_exactly(plant, state)):
             is_second_batch = state == last_owed and state != before
             yield state, [before, state] if before and is_second_batch else [state]
             last_owed = state
@@ -118,8 +145,10 @@ def _as_reported(
             left = mounted[-1] if mounted else len(states)
             states[left:] = [None] * (len(states) - left)
             expected = machine_after(plant, opening, states)
-            if expected.start != state or state.kind == CHANGEOVER:
-                expected = entering(plant, expected, state, 0 if state.kind == CHANGEOVER else None)
+            if _lasts_exactly(plant, state):
+                expected = entering(plant, expected, state, 0, len(states) + 1)
+            elif expected.start != state:
+                expected = entering(plant, expected, state, None, len(states) + 1)
             elif expected.opening_batch is None:
                 expected = free_to_end(plant, expected)
         return replace(history, states=states, machine=expected)
@@ -135,7 +164,9 @@ def _as_reported(
         before = seen_from(plant, -earlier, earlier)
         elapsed += sum(open_flags(before, before.machine_named[opening.name]))
     if (machine := machine_after(plant, opening, states)).start != state:
-        machine = entering(plant, machine, state, elapsed)
+        machine = entering(plant, machine, state, elapsed, len(states) + 1)
+    if machine.cleaning and state.kind == RUN:
+        machine = replace(machine, since_cleaning=max(machine.since_cleaning, elapsed))
     return replace(history, states=states, machine=replace(machine, elapsed=elapsed, may_end=False))
 
 

@@ -91,7 +91,7 @@ def checked_states(plant: Plant, reports: Iterable[MachineState | str]) -> dict[
         machine = _named(report, report.machine, list(plant.machine_named), "unknown machine")
         if machine in checked:
             raise report.refusal(f"the state of '{machine}' is given twice", "say all of it in one place")
-        kinds = [*plant.own_kinds, CHANGEOVER]
+        kinds = [*plant.kinds_on(machine), CHANGEOVER]
         report = checked[machine] = replace(
             report,
             machine=machine,

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 
 from lotsmith.model.plant import Number, Time
-from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
+from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS, WEEKDAYS, is_dated, moment_after, seconds_from_start
 from lotsmith.model.plant.durations import seconds_of
 from lotsmith.replanning.previous import Previous, refusal
 from lotsmith.support.diagnostics import LotsmithError
@@ -14,6 +14,8 @@ Moment = str | dt.datetime | dt.time
 # A time of day that would be further away than this is more likely a slip.
 FAR_SECONDS = DAY_SECONDS * 3 // 4
 _MOMENT = re.compile(r"(?:([0-9]{4}-[0-9]{2}-[0-9]{2})[T ]\s*)?([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?")
+_DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_WEEKDAY = {name: day for day, full in enumerate(_DAY_NAMES) for name in (full, WEEKDAYS[day].lower())}
 
 
 def as_text(moment: Moment) -> str:
@@ -23,11 +25,13 @@ def as_text(moment: Moment) -> str:
 
 
 def seconds_until_now(now: str, previous: Previous) -> Number:
-    """A time of day is its first occurrence since the previous plan was made."""
+    """A time of day or of the week is its first occurrence since the previous plan was made."""
     time = previous.time
     made_at = previous.made_at
     if now.startswith("+"):
         seconds = made_at + seconds_of(now[1:], time, "--now")
+    elif (weekly := _in_some_week(now, time, "--now", "+30min")) is not None:
+        seconds = made_at + (weekly - made_at) % WEEK_SECONDS
     elif isinstance(moment := _parsed(now, "--now", "+30min"), dt.time):
         seconds = made_at + (seconds_from_start(time, moment) - made_at) % DAY_SECONDS
     elif is_dated(time):
@@ -43,11 +47,16 @@ def seconds_until_now(now: str, previous: Previous) -> Number:
 
 
 def seconds_near(moment: Moment, time: Time, now: Number, what: str, after: Number | None = None) -> Number:
-    """A time of day is its last occurrence up to now, or its first from `after` on. +2h and -2h count from now."""
+    """A time of day or of the week is its last occurrence up to now, or its first from `after` on.
+
+    +2h and -2h count from now.
+    """
     text = as_text(moment)
     example = "-20h" if after is None else "+20h"
     if text.startswith(("+", "-")):
         return now + seconds_of(text[1:], time, what) * (1 if text[0] == "+" else -1)
+    if (weekly := _in_some_week(text, time, what, example)) is not None:
+        return now - (now - weekly) % WEEK_SECONDS if after is None else after + (weekly - after) % WEEK_SECONDS
     if isinstance(parsed := _parsed(text, what, example), dt.datetime):
         if not is_dated(time):
             raise LotsmithError(f"{what} has a date, but the plant has none; write a time alone, or {example}")
@@ -58,6 +67,20 @@ def seconds_near(moment: Moment, time: Time, now: Number, what: str, after: Numb
         away = f"{float(abs(seconds - now)) / 3600:.0f} h {'ago' if seconds < now else 'from now'}"
         raise LotsmithError(f"{what} {text} would be {away}; if that is meant, give its date or write it as {example}")
     return seconds
+
+
+def _in_some_week(text: str, time: Time, what: str, example: str) -> Number | None:
+    """One occurrence of a time such as "Thu 06:00", or None if the text names no weekday."""
+    name, _, rest = text.partition(" ")
+    if (weekday := _WEEKDAY.get(name.lower())) is None:
+        return None
+    if not is_dated(time):
+        raise LotsmithError(f"{what} has a weekday, but the plant has no date; write a time alone, or {example}")
+    if not _MOMENT.fullmatch(rest.strip()) or not isinstance(clock := _parsed(rest.strip(), what, example), dt.time):
+        raise LotsmithError(f"{what}: '{text}' is not a time of the week; write {WEEKDAYS[weekday]} 06:00")
+    start = moment_after(time, 0)
+    day = start.date() + dt.timedelta(days=weekday - start.weekday())
+    return seconds_from_start(time, dt.datetime.combine(day, clock))
 
 
 def _parsed(text: str, what: str, example: str) -> dt.datetime | dt.time:

@@ -11,10 +11,13 @@ due later. What was still open of it is owed only as far as the list still has i
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from lotsmith.model.plan.saved import OrderLine, order_lines
 from lotsmith.model.plant import Number, Order, Plant
 from lotsmith.model.plant.findings import figure
+
+Line = TypeVar("Line", bound=OrderLine)
 
 
 def orders_from(plant: Plant, shift: int, stock: Mapping[str, Number]) -> dict[int, Order]:
@@ -62,8 +65,8 @@ def edits_of(
     known: Sequence[OrderLine], listed: Sequence[OrderLine], left: Mapping[int, Number], now: int, horizon: int
 ) -> Iterator[Edit]:
     """The orders that differ. Slots are the previous plan's, and `left` is by an order's place among those known."""
-    for before, after in _paired(known, listed, horizon):
-        if before and after and (before.quantity, before.slot) == (after.quantity, after.slot):
+    for before, after in paired(known, listed, horizon):
+        if before and after and _terms(before) == _terms(after):
             continue
         if before is None or before.slot > now:
             if after and after.slot <= now:
@@ -89,9 +92,11 @@ def order_label(line: OrderLine, product: str) -> str:
     return f"{line.number} ({units})" if line.number else units + (f" for {line.customer}" if line.customer else "")
 
 
-def _paired(
-    known: Sequence[OrderLine], listed: Sequence[OrderLine], horizon: int
-) -> Iterator[tuple[OrderLine | None, OrderLine | None]]:
+def _terms(line: OrderLine) -> tuple[object, ...]:
+    return line.quantity, line.slot, line.priority
+
+
+def paired(known: Sequence[Line], listed: Sequence[Line], horizon: float) -> Iterator[tuple[Line | None, Line | None]]:
     """The surest pairs first. An order past the previous horizon that is only alike is taken for a new one."""
     numbers = [Counter(line.number for line in side) for side in (known, listed)]
     keys: tuple[Callable[[OrderLine], object], ...] = (
@@ -103,13 +108,13 @@ def _paired(
     olds = list(known)
     news = list(listed)
     for key in keys:
-        waiting: dict[object, list[OrderLine]] = defaultdict(list)
+        waiting: dict[object, list[Line]] = defaultdict(list)
         for line in olds:
             waiting[key(line)].append(line)
-        paired = {line: waiting[same].pop() for line in news if (same := key(line)) is not None and waiting[same]}
-        yield from ((before, after) for after, before in paired.items())
-        taken = set(paired.values())
+        pairs = {line: waiting[same].pop() for line in news if (same := key(line)) is not None and waiting[same]}
+        yield from ((before, after) for after, before in pairs.items())
+        taken = set(pairs.values())
         olds = [line for line in olds if line not in taken]
-        news = [line for line in news if line not in paired]
+        news = [line for line in news if line not in pairs]
     yield from ((line, None) for line in olds)
     yield from ((None, line) for line in news)

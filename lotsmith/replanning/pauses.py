@@ -1,4 +1,4 @@
-"""Lets a changeover that is under way wait, where a breakdown or a missing crane keeps it from going on.
+"""Lets a changeover that is under way wait, where a breakdown, a missing crane or a tool that is away stops it.
 
 A changeover can neither be cut short nor be interrupted by another state, so such a plant would have no plan at all.
 The machine is closed in those slots instead, and finishes the changeover afterwards. The same goes for any state that
@@ -13,8 +13,9 @@ from lotsmith.model.editing.slot_rules import SlotRules
 from lotsmith.model.plan.holdings import resources_needed
 from lotsmith.model.plan.ledger import stretches
 from lotsmith.model.plan.rules import duration_of
-from lotsmith.model.plant import CLOSED, Number, Plant, SlotRange, State
+from lotsmith.model.plant import CHANGEOVER, CLOSED, Number, Plant, SlotRange, State
 from lotsmith.model.plant.working_time import units_by_slot
+from lotsmith.replanning.tools import away_slots
 
 
 def pauses_needed(plant: Plant) -> dict[str, tuple[SlotRange, ...]]:
@@ -38,11 +39,13 @@ def _finish(plant: Plant, machine: str, state: State, owed: int, spare: Mapping[
     """Takes from `spare` what a state needs to end as soon as it can. Returns whether it waits in each slot."""
     rules = SlotRules(plant, machine)
     needs = resources_needed(plant, machine, state)
+    away = away_slots(plant).get(state.configuration, {}) if state.kind == CHANGEOVER else {}
     waits = np.zeros(plant.time.slots, dtype=bool)
     for index in range(plant.time.slots):
         if not owed:
             break
-        if rules.allow(index + 1, state) and all(spare[name][index] >= amount for name, amount in needs.items()):
+        is_allowed = rules.allow(index + 1, state) and index + 1 not in away
+        if is_allowed and all(spare[name][index] >= amount for name, amount in needs.items()):
             owed -= 1
             for name, amount in needs.items():
                 spare[name][index] -= amount

@@ -15,10 +15,13 @@ from lotsmith.model.plan.batches import runs_by_machine, runs_of
 from lotsmith.model.plan.packs import packed
 from lotsmith.model.plan.schedule import Schedule, Stay, stays
 from lotsmith.model.plant import Batch, Machine, Number, Plant
+from lotsmith.model.plant.bill import consumers
 from lotsmith.model.plant.findings import listed, suggest
+from lotsmith.model.plant.receipts import received_by_slot
+from lotsmith.replanning.held_up import held_up
 from lotsmith.replanning.present import Present
 from lotsmith.replanning.previous import Previous
-from lotsmith.replanning.progress import free_to_end
+from lotsmith.replanning.progress import free_to_end, within_cleaning
 from lotsmith.report.wording import clock_label, duration_label
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError
 
@@ -29,8 +32,17 @@ class Releases:
     def __init__(self, previous: Previous, present: Present) -> None:
         self.previous = previous
         self.done = present.done
+        self.openings = present.openings
+        self.old_plant = present.old_plant  # Its time places the pins of those openings.
         self.remarks: list[Diagnostic] = []
         self.withdrawn: dict[str, list[Batch]] = {}
+
+    def within_cleaning(self, machine: Machine) -> Machine:
+        """Withdraws the batches that are too long for its cleaning rule, since a Plant cannot have them."""
+        fitting = within_cleaning(machine)
+        for batch in _without(machine.released, fitting.released):
+            self._withdraw(machine, batch, "it is longer than the run time between two cleanings")
+        return fitting
 
     def with_file_edits(self, plant: Plant) -> Plant:
         """A batch that the file still lists is not released again once it has been begun."""
@@ -55,13 +67,13 @@ class Releases:
         if slots <= 0:
             return plant
         work = stays(plant, self.previous.schedule)
-        openings = self.previous.opening()[1]
-        own = ((m, openings[m.name], [stay for stay in work if stay.machine == m.name]) for m in plant.machines)
-        return _with_machines(plant, (self._released(plant, *each, self.done + slots) for each in own))
+        own = ((m, self.openings[m.name], [stay for stay in work if stay.machine == m.name]) for m in plant.machines)
+        machines = (self._released(plant, *each, self.done + slots) for each in own)
+        return _with_machines(plant, map(self.within_cleaning, machines))
 
     def _released(self, plant: Plant, machine: Machine, opening: Machine, work: list[Stay], until: int) -> Machine:
-        for stay, goes_on, was_released, _ in runs_of(plant, opening, work):
-            if was_released or stay.first > until or stay.last <= self.done:
+        for stay, goes_on, was_released, pin in runs_of(self.old_plant, opening, work):
+            if was_released or pin or stay.first > until or stay.last <= self.done:
                 continue
             spent = (opening.elapsed or 0) * goes_on
             is_cut_short = stay is work[-1]
@@ -70,7 +82,9 @@ class Releases:
             if (goes_on or stay.first <= self.done) and machine.start == stay.held:
                 ahead = sum(max(part.last - max(part.first - 1, self.done), 0) for part in stay.segments)
                 if machine.opening_batch is None and not is_cut_short:
-                    length = ahead if machine.elapsed is None else slots
+                    # A run of unknown age may have been given a longer past, to cover its scrap.
+                    is_of_unknown_age = machine.elapsed is None or (goes_on and opening.elapsed is None)
+                    length = (machine.elapsed or 0) + ahead if is_of_unknown_age else slots
                     machine = replace(machine, opening_batch=length, may_end=False)
             elif not goes_on:
                 machine = replace(machine, released=(*machine.released, Batch(stay.configuration, slots)))
@@ -96,24 +110,53 @@ class Releases:
         if not any(machine.released for machine in plant.machines):
             return plant
         time = plant.time
-        last = {p.name: p.stock - sum(p.demand_until(time.slots, time)) for p in plant.products}
-        planned = _batches_begun(plant, self.previous.schedule, self.previous.opening()[1])
+        received = received_by_slot(plant)
+        # Where stock also leaves in other ways, or arrives later, the room at the end is for the solver to find.
+        components = consumers(plant)
+        plain = (p for p in plant.products if p.name not in components and p.shelf_life is None and not p.lead_time)
+        last = {
+            p.name: p.stock + sum(received.get(p.name, {}).values()) - sum(p.demand_until(time.slots, time))
+            for p in plain
+        }
+        planned = _batches_begun(self.old_plant, self.previous.schedule, self.openings)
 
         def possible(machine: Machine) -> Iterator[Batch]:
             # The end of the horizon may cut a batch short, so one that was to reach it needs less room.
             ends = accumulate(batch.slots or 0 for batch in machine.released)
             for batch, end in zip(machine.released, ends, strict=True):
                 products = (plant.product_named[n] for n in plant.configuration_named[batch.configuration].makes)
-                made = {p.name: last[p.name] + packed(p, machine.name, batch.slots or 0) for p in products}
+                made = {
+                    p.name: last[p.name] + packed(p, machine.name, batch.slots or 0) for p in products if p.name in last
+                }
                 if end > time.slots or batch not in planned[machine.name] or not (full := _full(plant, last, made)):
                     last.update(made if end <= time.slots else {})
                     yield batch
                     continue
-                self.withdrawn.setdefault(machine.name, []).append(batch)
-                message = f"the released batch {_labels(plant, [batch])} on {machine.name} is withdrawn: {full}"
-                self.remarks.append(Diagnostic("warning", "W408", message, hint="tell the shop floor"))
+                self._withdraw(machine, batch, full)
 
         return _with_machines(plant, (replace(m, released=tuple(possible(m))) for m in plant.machines))
+
+    def without_held_up(self, plant: Plant) -> Plant:
+        """Withdraws each batch that still lacks its tool or a material when the old plan would have finished it."""
+        if not plant.materials and not any(tool.away for tool in plant.tools):
+            return plant
+        runs = runs_by_machine(self.old_plant, self.previous.schedule, self.openings)
+        old = {name: [run.stay for run in own if not run.pin] for name, own in runs.items()}
+        reasons = held_up(plant, old, self.done)
+
+        def possible(machine: Machine) -> Iterator[Batch]:
+            for place, batch in enumerate(machine.released):
+                if why := reasons.get((machine.name, place)):
+                    self._withdraw(machine, batch, why)
+                else:
+                    yield batch
+
+        return _with_machines(plant, (replace(m, released=tuple(possible(m))) for m in plant.machines))
+
+    def _withdraw(self, machine: Machine, batch: Batch, why: str) -> None:
+        self.withdrawn.setdefault(machine.name, []).append(batch)
+        message = f"the released batch {_labels(self.old_plant, [batch])} on {machine.name} is withdrawn: {why}"
+        self.remarks.append(Diagnostic("warning", "W408", message, hint="tell the shop floor"))
 
     def note_lifted(self, before: Plant, after: Plant) -> None:
         """Records what the solve had to give up, since there was no plan with it."""
@@ -150,7 +193,7 @@ def described(batches: Mapping[str, Iterable[Batch]]) -> dict[str, list[dict[str
 
 def _runs_begun(plant: Plant, schedule: Schedule, openings: Mapping[str, Machine]) -> dict[str, list[Stay]]:
     runs = runs_by_machine(plant, schedule, openings)
-    return {name: [run.stay for run in own if not run.is_opening] for name, own in runs.items()}
+    return {name: [run.stay for run in own if not (run.is_opening or run.pin)] for name, own in runs.items()}
 
 
 def _batches_begun(plant: Plant, schedule: Schedule, openings: Mapping[str, Machine]) -> dict[str, set[Batch]]:
@@ -165,7 +208,7 @@ def _full(plant: Plant, stock: Mapping[str, Number], made: Mapping[str, Number])
     if over := [p.name for p in products if p.buffer is not None and made[p.name] > max(p.buffer, stock[p.name])]:
         return f"the buffer of {over[0]} has no room for it before the plan ends"
     for store in plant.stores:
-        stored = [product for product in plant.products if product.store == store.name]
+        stored = [product for product in plant.products if product.store == store.name and product.name in stock]
         before, after = (sum(p.space * max(units[p.name], 0) for p in stored) for units in (stock, {**stock, **made}))
         if after > max(store.capacity, before):
             return f"{store.name} has no room for it before the plan ends"

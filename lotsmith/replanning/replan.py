@@ -21,17 +21,18 @@ from lotsmith.options import SolveOptions
 from lotsmith.replanning import remarks as remarks_on
 from lotsmith.replanning.changes import Change, changes_between, described_stay
 from lotsmith.replanning.continuation import continue_plan
-from lotsmith.replanning.counted import read_counted
+from lotsmith.replanning.counted import check_materials, read_counted
 from lotsmith.replanning.machine_state import MachineState, checked_states
 from lotsmith.replanning.machine_table import read_machine_states
 from lotsmith.replanning.moments import Moment, as_text, seconds_until_now
-from lotsmith.replanning.moving import moved, moved_slots, window, with_closed
+from lotsmith.replanning.moving import moved, moved_slots, window, with_away, with_closed
 from lotsmith.replanning.pauses import pauses_needed
 from lotsmith.replanning.plans import AnyPlan, read_any_plan
 from lotsmith.replanning.present import present_of
 from lotsmith.replanning.record import record_of
 from lotsmith.replanning.releasing import Releases, described
 from lotsmith.replanning.steadiness import checked_cost, weighing_changes, with_previous
+from lotsmith.replanning.tools import reported_away
 from lotsmith.report.terminal import table
 from lotsmith.report.wording import clock_label, stretch_label
 from lotsmith.result import Result
@@ -88,6 +89,7 @@ def replan(
     stock_clauses: str = "",
     machines: Iterable[MachineState | str] = (),
     machine_table: FilePath | None = None,
+    tools: Iterable[str] = (),
     freeze: str | dt.timedelta = "0",
     release: str | dt.timedelta = "0",
     withdraw: Iterable[str] = (),
@@ -109,10 +111,11 @@ def replan(
         plant: The plant as its file has it today, with its own start; not the moved plant of an earlier replan.
         previous: The plan in force: a Replan, a Result, a schedule, or the path of any plan that `verify` reads.
         now: A `datetime`, a `time`, or text: "08:35", "2026-03-02 08:35", or "+30min" since that plan was made.
-        stock: Counted stock by product, or the path of a table of it. Other products follow from the plan.
+        stock: Counted stock by product or material, or the path of a table of it. Other items follow from the plan.
         stock_clauses: How to read that table, in the clauses of a table statement: "ignoring unknown".
         machines: What machines are really doing, as MachineStates or as text: "Press: down until 10:30".
         machine_table: The path of a table with more such states.
+        tools: Which tools are away or back, as text: "Front: away until Thu 06:00", "Front: back".
         freeze: How long from now the previous plan is kept, such as "30min".
         release: The previous plan's batches that begin within this time, such as "8h", keep their machine, order and
             length until they are finished, also in later replans.
@@ -151,9 +154,13 @@ def replan(
     time = before.time
     slots = plant.time.slots
     seconds = seconds_until_now(now, before)
-    present = present_of(before, seconds, counted, checked_states(plant, reports))
+    away = reported_away(plant, [tools] if isinstance(tools, str) else tools, time, seconds)
+    present = present_of(before, seconds, counted, checked_states(plant, reports), away)
+    releases = Releases(before, present)
+    openings = {name: releases.within_cleaning(machine) for name, machine in present.machines.items()}
     down = {name: left for name, ranges in present.down.items() if (left := moved_slots(ranges, 0, slots))}
-    moved_plant = with_closed(moved(plant, present.shift, present.stock, present.machines), down)
+    moved_plant = moved(plant, present.shift, present.stock, openings, supply=present.supply)
+    moved_plant = with_closed(with_away(moved_plant, present.away), down)
     moved_plant = with_closed(moved_plant, paused := pauses_needed(moved_plant))
     old = window(before.schedule, present.done, slots)
     overlap = min(time.slots - present.done, slots)
@@ -165,9 +172,8 @@ def replan(
     released = slots_within(release, "--release")
     withdraw = [withdraw] if isinstance(withdraw, str) else list(withdraw)
     cost = checked_cost(change_cost)
-    releases = Releases(before, present)
     moved_plant = releases.with_next_batches(releases.with_file_edits(moved_plant), released)
-    moved_plant = releases.without_impossible(releases.without(moved_plant, withdraw))
+    moved_plant = releases.without_impossible(releases.without_held_up(releases.without(moved_plant, withdraw)))
     moved_plant = weighing_changes(with_previous(moved_plant, old), cost, change_rank)
     # Without news, there is no reason to move what the shop floor has been told.
     steady = 0 if present.has_news or withdraw or releases.remarks else released
@@ -185,7 +191,7 @@ def replan(
         *remarks_on.timing_remarks(moved_plant.time, now, present.done, ahead),
         *present.remarks,
         *remarks_on.demand_remarks(plant, present.shift, moved_plant.time),
-        *remarks_on.stop_remarks(moved_plant, down, paused),
+        *remarks_on.stop_remarks(moved_plant, down, paused, present.away),
         *remarks_on.freeze_remarks(continuation, frozen, moved_plant),
         *releases.remarks,
     )
@@ -218,9 +224,11 @@ def _counted(
     if not isinstance(stock, Mapping | None):
         raise LotsmithError(f"stock must be a dict of products and their counts, or a table's path; not {stock!r:.60}")
     for name, units in (stock or {}).items():
-        if name not in plant.product_named:
-            advice = suggest(str(name), plant.product_named) or "leave it out"
+        if name not in plant.item_named:
+            advice = suggest(str(name), plant.item_named) or "leave it out"
             raise LotsmithError(f"stock: unknown product '{name}'; {advice}")
         if not isinstance(units, Real) or isinstance(units, bool) or not math.isfinite(units):
             raise LotsmithError(f"stock: the count of '{name}' must be a number, not {units!r}")
-    return {name: Fraction(str(units)) for name, units in (stock or {}).items()}
+    counted = {name: Fraction(str(units)) for name, units in (stock or {}).items()}
+    check_materials(plant, counted, "stock")
+    return counted

@@ -52,7 +52,7 @@ class ReplanRecord:
     plant_start: str  # The file's `time.start`, in ISO form.
     shift: int  # The slots from there to this plan's start.
     seconds_ahead: Number = 0  # How long before its start the plan was made.
-    counted: tuple[str, ...] = ()  # The products whose stock was counted.
+    counted: tuple[str, ...] = ()  # The items whose stock was counted.
     frozen: Mapping[str, int] = field(default_factory=dict)  # The slots of the previous plan that each machine kept.
     overlap: int = 0  # The slots that the previous plan also covers.
     changes: tuple[Mapping[str, Any], ...] = ()  # As they are written to JSON.
@@ -69,6 +69,14 @@ class ReplanRecord:
     past_orders: Mapping[str, list[list[Any]]] = field(default_factory=dict)  # The file's, due before this plan.
     change_cost: str | None = None  # The weight of `plan_changes`, if an option set it.
     change_rank: int | None = None  # Or its level, counted from 1.
+    # By attribute and name, the first and last slot of each time for which a tool was reported away.
+    away: Mapping[str, Mapping[str, list[list[int]]]] = field(default_factory=dict)
+    # By product, the quantity and arrival slot of what earlier plans made and is still within its lead time.
+    on_its_way: Mapping[str, list[list[Any]]] = field(default_factory=dict)
+    receipts: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)  # The file's, arrived or not.
+    # By machine, the configuration and first slot of pins: kept already, and past but waiting for an open slot.
+    pins_kept: Mapping[str, list[list[Any]]] = field(default_factory=dict)
+    pins_waiting: Mapping[str, list[list[Any]]] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         plain = {name: list(value) if isinstance(value, tuple) else value for name, value in vars(self).items()}

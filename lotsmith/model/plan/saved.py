@@ -1,12 +1,13 @@
 """A result as a JSON file.
 
-Beside the plan, the file records its horizon, the opening stock and states, and the rates, demand and orders that the
-plan assumed. A replan needs them to work out where the plan has brought the shop, since the plant file may have
-changed.
+Beside the plan, the file records its horizon, the opening stock and states, and the rates, bill, demand, orders and
+receipts that the plan assumed. A replan needs them to work out where the plan has brought the shop, since the plant
+file may have changed.
 """
 
 import datetime as dt
 import json
+import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
@@ -37,6 +38,15 @@ class OrderLine:
     customer: str | None
     quantity: Number
     slot: int
+    priority: Number | None = None
+
+
+@dataclass(frozen=True)
+class ReceiptLine(OrderLine):
+    """A receipt of one item, with the first slot that begins at or after its time. That is 0 or less if it is past."""
+
+    in_table: bool = False
+    has_arrived: bool = False  # It is in the opening stock.
 
 
 def order_lines(plant: Plant) -> dict[str, list[OrderLine]]:
@@ -50,12 +60,39 @@ def order_lines(plant: Plant) -> dict[str, list[OrderLine]]:
     for place in sorted(range(len(seconds)), key=seconds.__getitem__):
         order = plant.orders[place]
         slot = seconds[place] // time.slot_seconds
-        lines.setdefault(order.product, []).append(OrderLine(place, order.number, order.customer, order.quantity, slot))
+        line = OrderLine(place, order.number, order.customer, order.quantity, slot, order.priority)
+        lines.setdefault(order.product, []).append(line)
+    return lines
+
+
+def receipt_lines(plant: Plant, shift: int = 0) -> dict[str, list[ReceiptLine]]:
+    """Each item's receipts, in the slots of a horizon that begins `shift` slots after the plant's."""
+    time = plant.time
+    lines = dict[str, list[ReceiptLine]]()
+    for place, receipt in enumerate(plant.receipts):
+        at = receipt.at
+        before = at if isinstance(at, int) else math.ceil(seconds_from_start(time, at) / time.slot_seconds)
+        span = plant.origins.get(("receipts", place))
+        in_table = span.cell is not None if span else ("receipts",) in plant.origins
+        line = ReceiptLine(place, receipt.number, None, receipt.quantity, before + 1 - shift, in_table=in_table)
+        lines.setdefault(receipt.item, []).append(line)
     return lines
 
 
 def describe_orders(lines: Iterable[OrderLine]) -> list[list[Any]]:
-    return [[line.number, line.customer, str(line.quantity), line.slot] for line in lines]
+    def described(line: OrderLine) -> list[Any]:
+        priority = [] if line.priority is None else [str(line.priority)]
+        return [line.number, line.customer, str(line.quantity), line.slot, *priority]
+
+    return list(map(described, lines))
+
+
+def describe_receipts(lines: Mapping[str, Iterable[ReceiptLine]]) -> dict[str, list[dict[str, Any]]]:
+    def described(line: ReceiptLine) -> dict[str, Any]:
+        flags = {flag: True for flag in ("in_table", "has_arrived") if getattr(line, flag)}
+        return {"number": line.number, "quantity": str(line.quantity), "slot": line.slot, **flags}
+
+    return {name: list(map(described, own)) for name, own in lines.items()}
 
 
 def describe_horizon(plant: Plant) -> dict[str, Any]:
@@ -63,21 +100,28 @@ def describe_horizon(plant: Plant) -> dict[str, Any]:
     time = plant.time
     periods = {"period": time.period, "period_elapsed": time.period_elapsed} if time.period > 1 else {}
     orders = {name: {"orders": describe_orders(lines)} for name, lines in order_lines(plant).items()}
-    batches = {
+    optional = {
         "released": {m.name: list(map(asdict, m.released)) for m in plant.machines if m.released},
         "previous": {
             m.name: {"batches": list(map(asdict, m.previous.batches)), "until": m.previous.until}
             for m in plant.machines
             if m.previous
         },
+        "since_cleaning": {m.name: m.since_cleaning for m in plant.machines if m.cleaning},
+        "aged": {
+            name: [[str(lot.quantity), lot.age] for lot in item.aged]
+            for name, item in plant.item_named.items()
+            if item.aged
+        },
+        "receipts": describe_receipts(receipt_lines(plant)),
     }
     return {
         "time": {"start": time.start.isoformat(), "slots": time.slots, "slot_seconds": str(time.slot_seconds)}
         | periods,
         "opening": {
-            "stock": {product.name: str(product.stock) for product in plant.products},
+            "stock": {name: str(item.stock) for name, item in plant.item_named.items()},
             "machines": {machine.name: _describe_start(machine) for machine in plant.machines},
-            **{field: lists for field, lists in batches.items() if lists},
+            **{field: lists for field, lists in optional.items() if lists},
         },
         "assumed": {p.name: _describe_flow(p, time) | orders.get(p.name, {}) for p in plant.products},
     }
@@ -88,7 +132,18 @@ def _describe_flow(product: Product, time: Time) -> dict[str, Any]:
     runs = (f"{units}x{len(list(same))}" for units, same in groupby(product.demand_until(time.slots, time)))
     by_machine = {"rate_on": {machine: str(rate) for machine, rate in product.rate_on}} if product.rate_on else {}
     pack = {} if product.pack is None else {"pack": str(product.pack)}
-    return {"rate": str(product.rate), **by_machine, **pack, "demand": " ".join(runs)}
+    return {"rate": str(product.rate), **by_machine, **pack, **_describe_stage(product), "demand": " ".join(runs)}
+
+
+def _describe_stage(product: Product) -> dict[str, Any]:
+    """Only what differs from the defaults."""
+    stated = {
+        "consumes": {name: str(amount) for name, amount in product.consumes},
+        "lead_time": product.lead_time,
+        "yield": product.yield_ != 1 and str(product.yield_),
+        "startup_scrap": product.startup_scrap and str(product.startup_scrap),
+    }
+    return {field: value for field, value in stated.items() if value}
 
 
 def _describe_start(machine: Machine) -> dict[str, Any] | None:
