@@ -1,6 +1,5 @@
 """What `compare`, `simulate` and `sweep` share: where their solves run, their journal, and their output."""
 
-import hashlib
 import json
 import os
 import sys
@@ -14,6 +13,7 @@ import typer
 from lotsmith.cli import common
 from lotsmith.cli.saving import save_all
 from lotsmith.jobs.journal import Journal
+from lotsmith.jobs.keys import digest
 from lotsmith.model.plant import Plant
 from lotsmith.report import check_output_path
 from lotsmith.report.cells import csv_bytes
@@ -117,12 +117,11 @@ def _described(page: StudyPage) -> str:
 
 
 def _passing_journal(name: str, content: object) -> Path | None:
-    digest = hashlib.sha256(ascii(content).encode()).hexdigest()[:16]
     try:
         cache = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
         folder = Path(cache or Path.home() / ".cache", "lotsmith", "journals")
         folder.mkdir(parents=True, exist_ok=True)
-        return Journal(folder / f"{name}-{digest}.jsonl").path
+        return Journal(folder / f"{name}-{digest(content)[:16]}.jsonl").path
     except (OSError, RuntimeError, LotsmithError) as error:
         common.tell(f"warning: this study cannot be resumed, as it has no journal ({error}); name one with --journal")
         return None

@@ -3,7 +3,6 @@
 A job is known by a hash of its function and arguments, so a journal can tell whether it has been done before.
 """
 
-import hashlib
 import math
 import threading
 from collections.abc import Callable
@@ -11,11 +10,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
+from lotsmith.jobs.keys import digest
 from lotsmith.options import SolveOptions
-from lotsmith.support.version import __version__
 
 # What a job gives: plain JSON, so that it reads the same fresh and from a journal.
 Record = dict[str, Any]
+
+# Part of every key. Raise it only if a release finds that stored results are wrong, since all are then solved again.
+RESULTS_SINCE = "0.2.0"
 
 # Time beyond its limits for a job to import a solver, build a model and stop.
 GRACE_SECONDS = 10
@@ -45,8 +47,7 @@ class Job:
         arguments = self.arguments
         if self.options:
             arguments += (self.options.keywords(self.keyed),)
-        content = __version__, self.function.__module__, self.function.__qualname__, arguments
-        return hashlib.sha256(ascii(content).encode()).hexdigest()
+        return digest((RESULTS_SINCE, self.function.__module__, self.function.__qualname__, arguments))
 
     def call(self, stop: threading.Event) -> "Record | Failure":
         if self.options is None:

@@ -2,7 +2,7 @@ import os
 import signal
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import make_dataclass, replace
 
 import pytest
 
@@ -104,11 +104,19 @@ def test_a_key_follows_the_content_and_not_the_text():
     others = [
         job(jobs.square, lotsmith.loads(text.replace("stock: 2", "stock: 2.000000000000000001")), {"seed": 0}),
         job(jobs.square, replace(plant, no_backorders=True), {"seed": 0}),
+        job(jobs.square, lotsmith.loads(text.replace("stock: 2", "stock: 2; yield: 90%")), {"seed": 0}),
         job(jobs.square, plant, {"seed": 1}),
         job(jobs.fail, plant, {"seed": 0}),
     ]
     assert job(jobs.square, plant, {"seed": 0}).key == same.key
-    assert len({other.key for other in [same, *others]}) == 5
+    assert len({other.key for other in [same, *others]}) == 6
+
+
+def test_a_field_that_is_added_later_changes_a_key_only_where_it_is_used():
+    later = make_dataclass("Time", [("zone", str, "UTC")], bases=(lotsmith.Time,), frozen=True)
+    key = job(jobs.square, (lotsmith.Time(12),)).key
+    assert job(jobs.square, (later(12),)).key == key
+    assert job(jobs.square, (later(12, zone="CET"),)).key != key
 
 
 def test_options_are_keyed_as_the_dict_of_release_0_2_and_any_other_counts_once_it_is_used():

@@ -92,7 +92,4 @@ def test_a_stored_journal_of_a_shop_resumes(cli, tmp_path):
     varied = ("--vary", "units.operator=1,2", "--vary", "capacity.receipts=40,12")
     study = cli("sweep", SHOP, *varied, "--journal", journal, "--json").json
     assert [point["objective"] for point in study["points"]] == [31.5, 52.5, 31.5, 46]
-    assert journal.read_text().startswith(stored.read_text())
-    # Results are reused within a version only. Each solve would have added a line.
-    if lotsmith.__version__ == "0.2.0":
-        assert journal.read_text() == stored.read_text()
+    assert journal.read_text() == stored.read_text()  # Each solve would have added a line.
