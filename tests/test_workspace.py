@@ -109,3 +109,11 @@ def test_an_edit_during_a_solve_is_not_overwritten():
     improved = workspace.improve(SolveOptions(threads=1, time_limit=None, progress=edit_once))
     assert not improved.is_adopted
     assert workspace.plan.batch(5).start == 11
+
+
+def test_a_pin_of_the_plant_is_kept_and_leaves_the_proof_whole():
+    workspace = opened("run(A) for 1 h", "run(A) for 1 h; pin C 1 h during slots 7 .. 9")
+    (before,) = (batch for batch in workspace.plan.batches if batch.plant_pin)
+    assert workspace.improve(SolveOptions(backend="highs", threads=1, warm_start=False, cuts=False)).status == "optimal"
+    assert workspace.evaluate().verdict.valid
+    assert workspace.plan.batch(before.id).lock is Lock.TIME

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from itertools import islice
 from random import Random
@@ -22,7 +23,8 @@ from tests.drawing import draw_plant
 from tests.enumeration import optimum
 from tests.random_plans import damaged, schedule_of, valid_plans, walked
 
-BLOCKS = range(3)
+BLOCKS = range(5)
+FIRST_OF_FACTORIES = 3
 
 
 @cache
@@ -31,7 +33,9 @@ def cases(block):
     found = []
     for seed in range(40 * block, 40 * block + 40):
         random = Random(seed)
-        plant = draw_plant(seed, shop=seed % 4 > 0, slots=random.choice((None, 8, 14)))
+        plant = draw_plant(
+            seed, shop=seed % 4 > 0, factory=block >= FIRST_OF_FACTORIES, slots=random.choice((None, 8, 14))
+        )
         plans = [*islice(valid_plans(plant, random, 12), 2), *islice(walked(plant, random, 4), 1)]
         found += [(seed, plant, plan) for plan in plans]
     return found
@@ -189,6 +193,8 @@ def test_the_inverse_edit_gives_the_schedule_back_if_nothing_else_gave_way(block
             touched = {batch.machine for each in (plan, after) for batch in each.batches if batch.id == back.batch}
             elsewhere = {segment.machine for segment in set(plan.schedule) ^ set(after.schedule)} - touched
             is_calm = not {"tool", "resource"} & {fault.rule for fault in verify(plant, plan.schedule).violations}
+            # A run that moves to another machine may take its operator from a cleaning on the one that it leaves.
+            is_calm &= len(touched) == 1 or not any(each.uses or each.uses_on for each in plant.configurations)
             if others[0] == others[1] and not elsewhere and is_calm and not after.batch(back.batch).is_opening:
                 assert edited(plant, after, back).schedule == plan.schedule
                 undone[type(edit)] += 1
@@ -217,9 +223,12 @@ def test_a_damaged_plan_is_repaired(block):
 
 @pytest.mark.parametrize("block", BLOCKS)
 def test_improving_keeps_the_locks_and_is_never_worse(block):
+    route = {"backend": "highs", "warm_start": False, "cuts": False} if block >= FIRST_OF_FACTORIES else {}
     with_pins = 0
     for seed, plant, states in cases(block)[::3]:
         random = Random(seed)
+        if block >= FIRST_OF_FACTORIES:  # These go to an integer program, which cannot count plan_changes.
+            plant = replace(plant, machines=[replace(machine, previous=None) for machine in plant.machines])
         workspace = Workspace.of(plant, schedule_of(states))
         for _ in range(3):
             with suppress(LotsmithError):
@@ -229,7 +238,7 @@ def test_improving_keeps_the_locks_and_is_never_worse(block):
                 workspace.edit(Pin(batch.id))
         before = workspace.plan
         was = workspace.evaluate().verdict
-        improved = workspace.improve(SolveOptions(threads=1, gap=0.2, time_limit=1))
+        improved = workspace.improve(SolveOptions(threads=1, gap=0.2, time_limit=1, **route))
         now = workspace.evaluate().verdict
         assert_runs_are_the_batches(plant, workspace.plan)
         assert len({batch.id for batch in workspace.plan.batches}) == len(workspace.plan.batches)

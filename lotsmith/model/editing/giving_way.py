@@ -157,7 +157,7 @@ def _lead_time(evaluation: Evaluation, fault: Violation, run: Stay) -> int:
     name = str(fault.subject[1])
     if fault.rule == "store":
         made = (plant.product_named[product] for product in plant.configuration_named[run.configuration].makes)
-        return min(product.lead_time for product in made if product.store == name)
+        return min((product.lead_time for product in made if product.store == name), default=0)
     counts_at_once = fault.slot == plant.time.slots and evaluation.accounts[name].overflows_at_end()
     return 0 if counts_at_once else plant.product_named[name].lead_time
 

@@ -97,4 +97,5 @@ def _exchange(line: Line, old: PlannedBatch | None, new: PlannedBatch | None) ->
             work.begin = max(work.begin, begin)
             work.is_fixed = False
             work.is_loose = True
-    line.work.append(Work(new, begin, is_fixed=True, is_dropped=True))
+    is_in_place = old is not None and (old.machine, old.start) == (new.machine, new.start)
+    line.work.append(Work(new, begin, is_fixed=True, is_dropped=not is_in_place))
