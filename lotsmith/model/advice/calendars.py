@@ -23,7 +23,7 @@ from lotsmith.model.plant import (
     WeekRange,
 )
 from lotsmith.model.plant.clock import overlapped_slots
-from lotsmith.model.plant.findings import Finding, listed, listed_names, note, warning
+from lotsmith.model.plant.findings import Finding, figure, listed, listed_names, note, warning
 from lotsmith.model.plant.text import clock_text, duration_text, pattern_text
 from lotsmith.model.plant.working_time import closed_stretches, lines_of, open_flags, units_by_slot
 
@@ -91,11 +91,11 @@ def _machine(plant: Plant, machine: Machine) -> Iterator[Finding]:
 def _resource(plant: Plant, resource: Resource) -> Iterator[Finding]:
     subject = "resource", resource.name
     if (resource.working_time or resource.limits) and not any(units_by_slot(plant, resource)):
-        hint = "no changeover that uses it can take place; check its calendar and its 'only' lines"
+        hint = "nothing that uses it can take place; check its calendar and its 'only' lines"
         yield warning("W019", subject, f"'{resource.name}' has no units in any slot", hint)
     for index, limit in enumerate(resource.limits):
         if limit.units >= resource.units:
-            message = f"this rule takes nothing away: '{resource.name}' never has more than {resource.units:,}"
+            message = f"this rule takes nothing away: '{resource.name}' never has more than {figure(resource.units)}"
             yield warning("W004", (*subject, "limits", index), message, "set 'units' to the most that it ever has")
         yield from outside_horizon(plant, limit.during, (*subject, "limits", index, "during"))
 
@@ -129,7 +129,7 @@ def _state_under(plant: Plant, machine: Machine, rules: list[CalendarRule]) -> S
     names = plant.mountable_on(machine.name)
     targets = [name for name in names if all(each.configuration in (None, name) for each in required)]
     sources = [name for name in names if all(each.source in (None, name) for each in required)]
-    for kind in (*plant.own_kinds, CHANGEOVER):
+    for kind in (*plant.kinds_on(machine.name), CHANGEOVER):
         if Pattern(kind) in forbidden or any(each.kind != kind for each in required):
             continue
         for target, source in product(targets, sources if kind == CHANGEOVER else [None]):

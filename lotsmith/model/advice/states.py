@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 def state_warnings(plant: Plant) -> Iterator[Finding]:
     yield from _idle_rules(plant)
     # With the default transitions and every changeover allowed, all states connect, and NumPy need not be loaded.
-    if plant.transitions or plant.own_kinds[2:] or any(changeover.forbidden for changeover in plant.changeovers):
+    has_own_states = any(rule.pattern.kind not in (RUN, IDLE) for rule in plant.states)
+    if plant.transitions or has_own_states or any(changeover.forbidden for changeover in plant.changeovers):
         from lotsmith.model.ir.changeovers import ChangeoverTables
         from lotsmith.model.ir.machine_expansion import expand_machine
 
@@ -42,6 +43,7 @@ def _idle_rules(plant: Plant) -> Iterator[Finding]:
         """What is mounted as each state that matches begins, and as it ends."""
         targets = [name for name in mountable(machine) if pattern.configuration in (None, name)]
         if pattern.kind != CHANGEOVER:
+            targets = targets if pattern.kind in plant.kinds_on(machine) else []
             return ((name, name) for name in targets if name != EMPTY or pattern.kind == IDLE)
         sources = (name for name in mountable(machine) if pattern.source in (None, name))
         pairs = ((source, target) for source in sources for target in targets if source != target)
@@ -84,7 +86,7 @@ def _connections(plant: Plant, machine: Machine, ir: "MachineIR") -> Iterator[Fi
     if never := [f"'{name}'" for name, flag in zip(names, absent, strict=True) if flag and name != EMPTY]:
         message = f"{listed(never)} cannot be reached from the start of '{machine.name}'"
         yield warning("W005", ("machine", machine.name, "start"), message, "no chain of changeovers leads there")
-    for index, kind in enumerate(ir.kinds):
+    for index, kind in enumerate(plant.kinds_on(machine.name)):
         for code, fate, flags in (("W005", "reached", ~reached[:, index] & ~absent), ("W006", "left", ~left[:, index])):
             flagged = (name for name, flag in zip(names, flags, strict=True) if flag)
             if states := [State(kind, name) for name in flagged if name != EMPTY or kind == IDLE]:

@@ -1,18 +1,20 @@
 """Warnings about products, their buffers and their stores."""
 
 from collections.abc import Iterator, Mapping
-from itertools import accumulate, compress, count, pairwise
+from itertools import compress, count, pairwise
 
 from lotsmith.model.advice.availability import Availability
+from lotsmith.model.advice.needs import demand_so_far, most_taken
 from lotsmith.model.plan.packs import packed
 from lotsmith.model.plant import Configuration, Plant, Product
 from lotsmith.model.plant.findings import Finding, figure, warning
 
 
 def stock_warnings(plant: Plant, available: Mapping[str, Availability]) -> Iterator[Finding]:
+    components = {name for product in plant.products for name, _ in product.consumes}
     for configuration in plant.configurations:
         for product in map(plant.product_named.__getitem__, configuration.makes):
-            yield from _product(product, has_orders=bool(plant.orders))
+            yield from _product(product, needs_no_demand=bool(plant.orders) or product.name in components)
             yield from list(_pack(plant, product)) or _batch(plant, product, configuration, available)
     for store in plant.stores:
         taken = sum(max(each.stock, 0) * each.space for each in plant.products if each.store == store.name)
@@ -27,27 +29,25 @@ def overfills(product: Product, on_hand: float, turnover: float) -> bool:
     return product.buffer is not None and on_hand - product.buffer > 1e-9 * (product.buffer + turnover)
 
 
-def demand_so_far(plant: Plant, product: Product, slots: int) -> list[float]:
-    """By the end of each slot, from 0 on."""
-    return [0.0, *accumulate(map(float, product.demand_until(slots, plant.time)))]
-
-
-def _product(product: Product, has_orders: bool) -> Iterator[Finding]:
+def _product(product: Product, needs_no_demand: bool) -> Iterator[Finding]:
     name = product.name
     if product.buffer is not None and overfills(product, float(product.stock), 0):
         message = f"'{name}' opens with {figure(product.stock)}, above its buffer of {figure(product.buffer)}"
         yield warning("W008", ("product", name, "stock"), message, "it cannot run until demand has drained it")
-    # In an order book, it is usual that some products have no order.
-    if not (has_orders or product.demand_rate or any(product.demand) or product.stock < 0):
+    # In an order book, it is usual that some products have no order. A component has its consumers.
+    if not (needs_no_demand or product.demand_rate or any(product.demand) or product.stock < 0):
         yield warning("W011", ("product", name), f"'{name}' has no demand")
 
 
 def _pack(plant: Plant, product: Product) -> Iterator[Finding]:
-    """A pack reaches stock all at once, so only the demand of its own slot or period makes room for it."""
+    """A pack reaches stock all at once, so only what goes in its own slot or period makes room for it."""
     if product.pack is None or product.buffer is None or product.pack <= product.buffer:
+        return
+    if product.shelf_life is not None and product.shelf_life < plant.time.period:
         return
     due = demand_so_far(plant, product, plant.time.slots)
     taken = max(due[end] - due[begin] for begin, end in pairwise([0, *plant.time.period_ends()]))
+    taken += most_taken(plant, product.name) * plant.time.period
     if overfills(product, float(product.pack) - taken, taken):
         message = (
             f"a pack of '{product.name}' holds {figure(product.pack)}, so it never fits the buffer of"
@@ -70,10 +70,13 @@ def _batch(
     # Demand goes on during a closure, and with periods, until stock is next counted.
     pauses = {(available[machine].flags, slots) for machine, slots in batches.items()}
     slots = max(_span(*pause) for pause in pauses) + 2 * (plant.time.period - 1)
+    if product.shelf_life is not None and product.shelf_life < slots:
+        return
     due = demand_so_far(plant, product, max(plant.time.slots, len(product.demand)) + plant.time.period - 1)
     within = min(slots, len(due) - 1)
     repeats = -(-(slots - within) // (plant.time.period if product.demand_by_period else 1))
     taken = max(map(float.__sub__, due[within:], due)) + float(repeats * product.demand_rate)
+    taken += most_taken(plant, product.name) * slots
     if overfills(product, made - taken, taken):
         message = (
             f"a minimum batch of '{product.name}' makes {figure(made)} while demand takes at most {figure(taken)},"

@@ -2,20 +2,23 @@
 
 from collections.abc import Iterator
 
+from lotsmith.model.advice.calendars import outside_horizon
 from lotsmith.model.plant import EMPTY, Machine, Plant, Tool
 from lotsmith.model.plant.findings import Finding, listed_names, note, warning
 
 
 def tool_warnings(plant: Plant) -> Iterator[Finding]:
-    shared: set[str] = set()
+    restricting = {tool.attribute for tool in plant.tools if tool.away}
     for tool in plant.tools:
+        for index, during in enumerate(tool.away):
+            yield from outside_horizon(plant, during, ("tool", tool.attribute, tool.name, "away", index))
         fitting = {machine for name in tool.configurations for machine in plant.configuration_named[name].machines}
         if len(fitting) > tool.copies:
-            shared.add(tool.attribute)
+            restricting.add(tool.attribute)
             machines = [machine for machine in plant.machines if machine.name in fitting]
             yield from _starts(plant, tool, machines)
             yield from _stuck(plant, tool, machines)
-    for attribute in dict.fromkeys(tool.attribute for tool in plant.tools if tool.attribute not in shared):
+    for attribute in dict.fromkeys(tool.attribute for tool in plant.tools if tool.attribute not in restricting):
         message = f"no {attribute} fits more machines than it has copies, so these tools restrict nothing"
         yield note("N010", ("tool", attribute), message)
     yield from _without_tool(plant)
