@@ -1,8 +1,8 @@
 """Says why a plant has no plan, in its own terms.
 
-Counting comes first: a product or some machines that cannot meet their demand at full speed. Otherwise the horizon is
-cut to the first slot that no plan gets through, and statements are lifted for as long as a solver still proves that
-there is no plan. Those that remain conflict.
+Counting comes first: a pin that plainly cannot be kept, or a product, a material or some machines that cannot meet the
+demand. Otherwise the horizon is cut to the first slot that no plan gets through, and statements are lifted for as long
+as a solver still proves that there is no plan. Those that remain conflict.
 """
 
 import threading
@@ -13,11 +13,16 @@ from contextlib import suppress
 from dataclasses import replace
 
 from lotsmith import solving
-from lotsmith.explain.restrictions import Restriction, circumstances, lifted, restrictions, varied
+from lotsmith.explain.horizons import cut, possible_ends
+from lotsmith.explain.lifting import lifted, varied
+from lotsmith.explain.restrictions import circumstances, restrictions
 from lotsmith.explain.shortfalls import backorders_note, shortfalls, slot_text
+from lotsmith.explain.statement import Restriction
+from lotsmith.model.advice.availability import availabilities
+from lotsmith.model.advice.pins import pin_warnings
 from lotsmith.model.plan.outcome import Listener, Progress
-from lotsmith.model.plant import EMPTY, Plant, Weights
-from lotsmith.model.plant.findings import figure, listed
+from lotsmith.model.plant import EMPTY, Plant, Weights, due_slot
+from lotsmith.model.plant.findings import figure, listed, locate
 from lotsmith.options import SolveOptions
 from lotsmith.result import Result
 from lotsmith.support.diagnostics import Diagnostic, LotsmithError
@@ -35,25 +40,32 @@ def explain_infeasible(
     `options` are those of the solve that found no plan. Their threads, memory, seed and stop hold here too. Their
     `progress` is given only messages, since the plans found here are for other plants.
     """
+    if pins := tuple(_impossible_pins(plant))[:_MOST_SHOWN]:
+        return pins
     if counted := list(dict.fromkeys(shortfalls(plant)))[:_MOST_SHOWN]:
         return (*counted, backorders_note(plant))
     options = options or SolveOptions()
     solving.prepare_kernels(options.limits())
     prover = _Prover(seconds, options)
-    # The end of the horizon may cut any state short, so the beginning of a plan is a plan for a shorter horizon.
     passed = 0
-    slots = _period_end(plant, _FIRST_SLOTS)
-    while (has_plan := prover.has_plan(_cut(plant, slots), patient=slots == plant.time.slots)) is not False:
+    slots = _end_from(plant, _FIRST_SLOTS)
+    while (has_plan := prover.has_plan(cut(plant, slots), patient=slots == plant.time.slots)) is not False:
         if slots < plant.time.slots:
             passed = slots
-            slots = _period_end(plant, 4 * slots)
+            slots = _end_from(plant, 4 * slots)
         elif has_plan:
             return ()
         else:
             when = "before the stop" if prover.options.is_stopped else f"within {figure(round(seconds, 1))} s"
             message = f"no cause was found {when}"
             return (Diagnostic("error", "E503", message, hint="shorten the horizon, or lift one rule at a time"),)
-    return tuple(_conflict(prover.shortened(_cut(plant, slots), passed), plant, prover))
+    return tuple(_conflict(prover.shortened(cut(plant, slots), passed), plant, prover))
+
+
+def _impossible_pins(plant: Plant) -> Iterator[Diagnostic]:
+    for found in pin_warnings(plant, availabilities(plant)):
+        if found.code == "W038":
+            yield Diagnostic("error", "E502", found.message, locate(plant.origins, found.subject), "move or remove it")
 
 
 class _Prover:
@@ -77,7 +89,10 @@ class _Prover:
             left = max(self.deadline - time.monotonic(), 0)
             seconds = left if patient else min(left, _SHARE_OF_ONE_SOLVE * self.seconds)
             machines = tuple(replace(machine, previous=None) for machine in plant.machines)
-            result = self._solve(varied(plant, objective=(Weights(),), machines=machines, orders=()), seconds)
+            # Orders matter only if they are overdue, and so have taken the oldest of an aged stock.
+            aged = {product.name for product in plant.products if product.aged}
+            orders = tuple(each for each in plant.orders if each.product in aged and not due_slot(plant.time, each))
+            result = self._solve(varied(plant, objective=(Weights(),), machines=machines, orders=orders), seconds)
             if result.status != "unknown":
                 return result.status != "infeasible"
         self.undecided = True
@@ -92,8 +107,8 @@ class _Prover:
 
     def shortened(self, plant: Plant, passed: int) -> Plant:
         """Cuts a plant that has no plan to the first slot after `passed` for which that is proved."""
-        ends = [slot for slot in plant.time.period_ends() if slot > passed]
-        return _cut(plant, ends[bisect_left(ends[:-1], True, key=lambda n: self.has_plan(_cut(plant, n)) is False)])
+        ends = [slot for slot in possible_ends(plant) if slot > passed]
+        return cut(plant, ends[bisect_left(ends[:-1], True, key=lambda n: self.has_plan(cut(plant, n)) is False)])
 
     def needless(self, plant: Plant, gone: list[Restriction], tried: list[Restriction]) -> list[Restriction]:
         """As many of `tried` as can be lifted on top of `gone`, with the plant still proved to have no plan."""
@@ -124,6 +139,7 @@ def _needs_a_program(plant: Plant) -> bool:
     """On a whole shop, an integer program is the quickest way to a proof."""
     return bool(
         plant.tools
+        or _is_factory(plant)
         or plant.stores
         or plant.run_between_changeovers
         or any(product.pack for product in plant.products)
@@ -136,18 +152,25 @@ def _needs_a_program(plant: Plant) -> bool:
     )
 
 
-def _period_end(plant: Plant, slot: int) -> int:
-    """The first from `slot` on. A horizon that ended elsewhere would limit stock where the plant does not."""
-    return next((end for end in plant.time.period_ends() if end >= slot), plant.time.slots)
+def _is_factory(plant: Plant) -> bool:
+    return bool(
+        plant.receipts
+        or any(p.consumes or p.lead_time or p.startup_scrap or p.shelf_life is not None for p in plant.products)
+        or any(configuration.uses or configuration.uses_on for configuration in plant.configurations)
+        or any(machine.cleaning or machine.pins for machine in plant.machines)
+        or any(changeover.amounts for changeover in plant.changeovers)
+    )
 
 
-def _cut(plant: Plant, slots: int) -> Plant:
-    return varied(plant, time=replace(plant.time, slots=slots))
+def _end_from(plant: Plant, slot: int) -> int:
+    return next((end for end in possible_ends(plant) if end >= slot), plant.time.slots)
 
 
 def _conflict(short: Plant, plant: Plant, prover: _Prover) -> Iterator[Diagnostic]:
     # Lifting a demand also takes its product out of the store, so it would be blamed for a store that is too small.
-    if short.stores and short.no_backorders and prover.has_plan(lenient := varied(short, no_backorders=False)) is False:
+    # In a factory, it may lift a buffer too.
+    lifts_more = short.stores or _is_factory(short)
+    if lifts_more and short.no_backorders and prover.has_plan(lenient := varied(short, no_backorders=False)) is False:
         short = lenient
     candidates = list(restrictions(short))
     gone = prover.needless(short, [], candidates)
@@ -155,10 +178,12 @@ def _conflict(short: Plant, plant: Plant, prover: _Prover) -> Iterator[Diagnosti
     hint = "the time ran out, so not all of them may be needed" if prover.undecided else "ease one of them"
     # The most telling statements were tried last, and are shown first.
     core = [one for one in reversed(candidates) if one not in needless]
-    unserved = [f"'{one.subjects[0][1]}'" for one in reversed(core) if one.subjects[0][-1] == "demand"]
+    unserved = [f"'{one.subjects[0][1]}'" for one in reversed(core) if one.subjects[0][::2] == ("product", "demand")]
+    pins = sum(one.subjects[0][:3:2] == ("machine", "pins") for one in core)
     rest = lifted(short, gone)
     given = list(circumstances(short))
     core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "product"])
+    core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "receipts"])[:3]
     core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "machine"])
     core += prover.decisive(rest, [one for one in given if one.subjects[0][0] == "changeover"])[:3]
 
@@ -172,7 +197,10 @@ def _conflict(short: Plant, plant: Plant, prover: _Prover) -> Iterator[Diagnosti
     message = f"no plan gets through {slot}"
     if unserved:
         message = f"{listed(unserved)} cannot {'all ' * (len(unserved) > 1)}be served up to {slot}"
+        message += f" with the pin{'s' * (pins > 1)} kept" * bool(pins)
         notes.append(backorders_note(plant))
+    elif pins:
+        message = f"{'a pin cannot' if pins == 1 else f'{pins} pins cannot all'} be kept up to {slot}"
     lines = sorted({note.span.line for note in notes if note.span and not note.span.cell})
     where = f", on line{'s' * (len(lines) > 1)} {listed(lines, most=_MOST_SHOWN + 1)}," if lines else ""
     message += f": the statements below{where} conflict"

@@ -1,45 +1,24 @@
-"""Lists the statements of a plant that rule plans out, and builds the plant without some of them."""
+"""Lists the statements of a plant that rule plans out."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
+from lotsmith.explain.stages import stage_circumstances, stage_restrictions
+from lotsmith.explain.statement import Restriction
 from lotsmith.model.plan.saved import order_lines
-from lotsmith.model.plant import (
-    Changeover,
-    Configuration,
-    Machine,
-    Plant,
-    Product,
-    Resource,
-    Subject,
-    Time,
-    shown,
-)
+from lotsmith.model.plant import Changeover, Machine, Number, Plant, Resource, Subject, shown
+from lotsmith.model.plant.bill import consumers
 from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.findings import figure, listed, locate, slots_text
-from lotsmith.model.plant.limits import MAX_SLOTS
+from lotsmith.model.plant.pins import pin_slots
 from lotsmith.model.plant.text import pattern_text
 from lotsmith.model.plant.working_time import open_flags
 from lotsmith.report.wording import stretch_label
-from lotsmith.support.diagnostics import Span
-
-
-@dataclass(frozen=True)
-class Restriction:
-    """One statement. It has several subjects if it is a rule on many changeovers."""
-
-    subjects: tuple[Subject, ...]
-    text: str
-    place: Subject | None = None  # What to point at, if not the first subject.
-
-    def span(self, plant: Plant) -> Span | None:
-        return (self.place and locate(plant.origins, self.place)) or locate(plant.origins, self.subjects[0])
 
 
 def restrictions(plant: Plant) -> Iterator[Restriction]:
-    """Lifting any of these keeps every plan valid, and may allow more."""
+    """Lifting any of these keeps every plan valid, and may allow more. Only a pin's own run may need its pin."""
     for configuration in plant.configurations:
         name = configuration.name
         subject = ("configuration", configuration.name)
@@ -79,11 +58,30 @@ def restrictions(plant: Plant) -> Iterator[Restriction]:
             verb = "must" if rule.require else "may not"
             text = f"'{machine.name}' {verb} be in {pattern_text(rule.pattern)} at this time"
             yield Restriction((("machine", machine.name, "calendar", index),), text)
+        if cleaning := machine.cleaning:
+            lasts = slots_text(cleaning.slots)
+            text = f"'{machine.name}' is cleaned for {lasts} after {slots_text(cleaning.after)} of run"
+            text += f", and starts {slots_text(machine.since_cleaning)} into those" * bool(machine.since_cleaning)
+            yield Restriction((("machine", machine.name, "cleaning"),), text)
+    yield from stage_restrictions(plant)
+    components = consumers(plant)
     for product in plant.products if plant.no_backorders else ():
-        if (due := sum(product.demand_until(plant.time.slots, plant.time))) > product.stock:
+        may_lose_stock = product.shelf_life is not None or product.name in components
+        due = sum(product.demand_until(plant.time.slots, plant.time))
+        if due > product.stock or (due and may_lose_stock):
             text = f"'{product.name}' has a stock of {figure(product.stock)} and a demand of {figure(due)} by then"
             orders, place = orders_due(plant, product.name, plant.time.slots)
             yield Restriction((("product", product.name, "demand"),), text + orders, place)
+    yield from _pins(plant)
+
+
+def _pins(plant: Plant) -> Iterator[Restriction]:
+    for machine in plant.machines:
+        for index, pin in enumerate(machine.pins):
+            if slots := pin_slots(plant, machine, pin):
+                when = f"slot {slots[0]}" if len(slots) == 1 else f"one of slots {slots[0]} to {slots[-1]}"
+                text = f"'{pin.configuration}' is pinned on '{machine.name}' for {slots_text(pin.slots)} from {when}"
+                yield Restriction((("machine", machine.name, "pins", index),), text)
 
 
 def orders_due(plant: Plant, product: str, slot: int) -> tuple[str, Subject | None]:
@@ -99,17 +97,21 @@ def _shared(plant: Plant) -> Iterator[Restriction]:
     for resource in plant.resources:
         name = resource.name
         subject = ("resource", resource.name)
-        yield Restriction(((*subject, "units"),), f"'{name}' serves {_changeovers(resource.units)} at a time")
+        yield Restriction(((*subject, "units"),), f"'{name}' {_offers(plant, resource, resource.units)} at a time")
         if resource.working_time is not None:
             text = f"'{name}' is there only while the calendar '{resource.working_time}' is open"
             yield Restriction(((*subject, "working_time"),), text)
         for index, limit in enumerate(resource.limits):
-            text = f"'{name}' serves {'only ' * bool(limit.units)}{_changeovers(limit.units)} at this time"
+            text = f"'{name}' {_offers(plant, resource, limit.units, 'only ')} at this time"
             yield Restriction(((*subject, "limits", index),), text)
     for tool in plant.tools:
         machines = "one machine" if tool.copies == 1 else f"{tool.copies} machines"
         text = f"the {tool.attribute} '{tool.name}' can be on only {machines} at a time"
         yield Restriction((("tool", tool.attribute, tool.name),), text)
+        for index, during in enumerate(tool.away):
+            if overlapped_slots(plant.time, during):
+                text = f"the {tool.attribute} '{tool.name}' is away at this time"
+                yield Restriction((("tool", tool.attribute, tool.name, "away", index),), text)
     for store in plant.stores:
         text = f"'{store.name}' has a capacity of {figure(store.capacity)}"
         yield Restriction((("store", store.name, "capacity"),), text)
@@ -128,7 +130,11 @@ def closed_time(plant: Plant, machine: Machine) -> Iterator[Restriction]:
 
 
 def circumstances(plant: Plant) -> Iterator[Restriction]:
-    """Packs, released batches, closed time, starts and changeover times. Lifting one may also rule out plans."""
+    """Packs, scrap, deliveries, released batches, closures, starts and changeover times.
+
+    Lifting one may also rule out plans.
+    """
+    yield from stage_circumstances(plant)
     for product in plant.products:
         if product.pack is not None:
             text = f"'{product.name}' reaches stock only in full packs of {figure(product.pack)}"
@@ -152,117 +158,16 @@ def circumstances(plant: Plant) -> Iterator[Restriction]:
         yield _on_pairs(group, f"the changeover {_pairs(group)} takes {lasts}")
 
 
-def varied(plant: Plant, **changes: Any) -> Plant:
-    """Skips the checks of a Plant, which take long and whose limits a lifted statement may pass."""
-    unchecked = object.__new__(Plant)
-    vars(unchecked).update({field.name: getattr(plant, field.name) for field in fields(Plant)} | changes)
-    return unchecked
-
-
-def lifted(plant: Plant, gone: Collection[Restriction]) -> Plant:
-    subjects = {subject for restriction in gone for subject in restriction.subjects}
-    return varied(
-        plant,
-        products=tuple(_product(product, subjects, plant.time) for product in plant.products),
-        configurations=tuple(_configuration(configuration, subjects) for configuration in plant.configurations),
-        changeovers=tuple(_changeover(changeover, subjects) for changeover in plant.changeovers),
-        machines=tuple(_machine(machine, subjects) for machine in plant.machines),
-        resources=tuple(_resource(resource, subjects, len(plant.machines)) for resource in plant.resources),
-        tools=tuple(tool for tool in plant.tools if ("tool", tool.attribute, tool.name) not in subjects),
-        stores=tuple(store for store in plant.stores if ("store", store.name, "capacity") not in subjects),
-        run_between_changeovers=plant.run_between_changeovers and ("run_between_changeovers",) not in subjects,
-        states=tuple(
-            replace(rule, slots=1, exact=False) if ("states", index) in subjects else rule
-            for index, rule in enumerate(plant.states)
-        ),
-        transitions=tuple(
-            rule for index, rule in enumerate(plant.transitions) if ("transitions", index) not in subjects
-        ),
-    )
-
-
-def _product(product: Product, subjects: Collection[Subject], time: Time) -> Product:
-    if ("product", product.name, "buffer") in subjects:
-        product = replace(product, buffer=None)
-    if ("product", product.name, "pack") in subjects:
-        product = replace(product, pack=None)
-    if ("store", product.store, "capacity") in subjects:
-        product = replace(product, store=None)
-    if ("product", product.name, "demand") not in subjects:
-        return product
-    # With stock and buffer raised alike, the product is never short and has the same room to run. In a store, that
-    # stock would take the room of others.
-    spare = sum(product.demand_until(time.slots, time)) - product.stock
-    buffer = None if product.buffer is None else product.buffer + spare
-    return replace(product, stock=product.stock + spare, buffer=buffer, store=None)
-
-
-def _configuration(configuration: Configuration, subjects: Collection[Subject]) -> Configuration:
-    subject = "configuration", configuration.name
-    return replace(
-        configuration,
-        min_batch=1 if (*subject, "min_batch") in subjects else configuration.min_batch,
-        min_batch_on=tuple(
-            (machine, 1 if (*subject, "min_batch_on", machine) in subjects else slots)
-            for machine, slots in configuration.min_batch_on
-        ),
-        max_batch=None if (*subject, "max_batch") in subjects else configuration.max_batch,
-        max_batch_on=tuple(
-            (machine, MAX_SLOTS * 2 if (*subject, "max_batch_on", machine) in subjects else slots)
-            for machine, slots in configuration.max_batch_on
-        ),
-    )
-
-
-def _changeover(changeover: Changeover, subjects: Collection[Subject]) -> Changeover:
-    if _subject_of(changeover) not in subjects:
-        return changeover
-    # The way to an empty machine always takes a slot.
-    return Changeover(changeover.source, changeover.target, int(not changeover.target), machine=changeover.machine)
-
-
-def _resource(resource: Resource, subjects: Collection[Subject], machines: int) -> Resource:
-    subject = "resource", resource.name
-    return replace(
-        resource,
-        units=max(machines, resource.units) if (*subject, "units") in subjects else resource.units,
-        working_time=None if (*subject, "working_time") in subjects else resource.working_time,
-        limits=_left(resource.limits, (*subject, "limits"), subjects),
-    )
-
-
-def _machine(machine: Machine, subjects: Collection[Subject]) -> Machine:
-    subject = "machine", machine.name
-    if (*subject, "start") in subjects:
-        machine = replace(machine, start=None, elapsed=None, opening_batch=None, owes_run=False, may_end=False)
-    return replace(
-        machine,
-        released=() if (*subject, "released") in subjects else machine.released,
-        calendar=_left(machine.calendar, (*subject, "calendar"), subjects),
-        working_time=None if (*subject, "working_time") in subjects else machine.working_time,
-        closed=_left(machine.closed, (*subject, "closed"), subjects),
-    )
-
-
-def _left(items: tuple[Any, ...], subject: Subject, subjects: Collection[Subject]) -> tuple[Any, ...]:
-    return tuple(item for index, item in enumerate(items) if (*subject, index) not in subjects)
-
-
-def _subject_of(changeover: Changeover) -> Subject:
-    machine = () if changeover.machine is None else ("on", changeover.machine)
-    return "changeover", changeover.source, changeover.target, *machine
-
-
 def _by_rule(plant: Plant, changeovers: list[Changeover]) -> list[list[Changeover]]:
     groups = defaultdict(list)
     for changeover in changeovers:
-        subject = _subject_of(changeover)
+        subject = changeover.subject
         groups[locate(plant.origins, subject) or subject].append(changeover)
     return list(groups.values())
 
 
 def _on_pairs(group: list[Changeover], text: str) -> Restriction:
-    return Restriction(tuple(map(_subject_of, group)), text)
+    return Restriction(tuple(changeover.subject for changeover in group), text)
 
 
 def _pairs(group: list[Changeover]) -> str:
@@ -270,5 +175,11 @@ def _pairs(group: list[Changeover]) -> str:
     return listed(list(pairs), "or", most=3)
 
 
-def _changeovers(count: int) -> str:
-    return f"{count or 'no'} changeover{'s' * (count > 1)}"
+def _offers(plant: Plant, resource: Resource, units: Number, only: str = "") -> str:
+    """In changeovers, if nothing else uses the resource and each holds one unit."""
+    amounts = [each.uses_at(machine) for each in plant.configurations for machine in each.machines]
+    amounts += [machine.cleaning.uses for machine in plant.machines if machine.cleaning]
+    amounts += [way.amounts for way in plant.changeovers]
+    has_amounts = units % 1 or any(name == resource.name for held in amounts for name, _ in held)
+    verb, noun = ("has", "unit") if has_amounts else ("serves", "changeover")
+    return f"{verb} {only + figure(units) if units else 'no'} {noun}{'s' * (units not in (0, 1))}"

@@ -1,15 +1,21 @@
-"""Finds demand that cannot be met even at full speed and with no changeover, by counting open slots."""
+"""Finds demand that cannot be met even at full speed and with no changeover, by counting open slots.
+
+The count leaves out all that can only make things worse: what other products take, expiry, cleaning and the scrap of
+later runs.
+"""
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from lotsmith.explain.restrictions import closed_time, orders_due
+from lotsmith.model.advice.needs import Needs, in_open_pack
 from lotsmith.model.ir.flows import expand_flows
 from lotsmith.model.ir.item import ItemIR, expand_items
-from lotsmith.model.plant import RUN, Configuration, Plant, State
+from lotsmith.model.plant import RUN, Configuration, Plant, Product, State
 from lotsmith.model.plant.findings import figure, listed, locate, slots_text
 from lotsmith.model.plant.working_time import open_flags
+from lotsmith.report.text import number
 from lotsmith.report.wording import stretch_label
 from lotsmith.support.diagnostics import Diagnostic
 
@@ -18,6 +24,7 @@ def shortfalls(plant: Plant) -> Iterator[Diagnostic]:
     """An error for each product, or else each group of machines, that falls short, with notes on their closed time."""
     if not plant.no_backorders:
         return
+    yield from _materials(plant)
     count = _Count(plant)
     unserved = {c.name: errors for c in plant.configurations if (errors := list(count.unserved(c)))}
     for group in dict.fromkeys(frozenset(configuration.machines) for configuration in plant.configurations):
@@ -27,6 +34,14 @@ def shortfalls(plant: Plant) -> Iterator[Diagnostic]:
             yield from errors
             closures = (one for m in plant.machines if m.name in group for one in closed_time(plant, m))
             yield from (Diagnostic("note", "N500", one.text, one.span(plant)) for one in closures)
+
+
+def _materials(plant: Plant) -> Iterator[Diagnostic]:
+    for balance in Needs(plant).balances():
+        if balance.runs_out is not None:
+            message = f"'{balance.name}' runs out by {slot_text(plant, balance.runs_out)} if demand is served on time"
+            hint = f"its stock and receipts fall short by at least {number(balance.missing)}"
+            yield Diagnostic("error", "E500", message, locate(plant.origins, ("material", balance.name)), hint)
 
 
 def backorders_note(plant: Plant) -> Diagnostic:
@@ -46,22 +61,23 @@ class _Count:
         self.ends = np.array(plant.time.period_ends())
         flows = (flow for machine in plant.machines for flow in expand_flows(plant, machine.name))
         self.products: Mapping[str, ItemIR] = expand_items(plant, flows)
-        self.open_so_far = {
-            machine.name: np.frombuffer(open_flags(plant, machine), dtype=bool).cumsum()[self.ends - 1]
+        self._open = {
+            machine.name: np.frombuffer(b"\0" + open_flags(plant, machine), dtype=bool).cumsum()
             for machine in plant.machines
         }
+        self.open_so_far = {name: slots[self.ends] for name, slots in self._open.items()}
+        # An opening run may give these back, which the count would miss.
+        running = {each.start.configuration for each in plant.machines if each.start and each.start.kind == RUN}
+        packed = (
+            each for each in plant.products if each.pack and plant.configuration_making[each.name].name in running
+        )
+        self.uncounted = {name for product in packed for name, _ in product.consumes}
 
     def unserved(self, configuration: Configuration) -> Iterator[Diagnostic]:
         for name in configuration.makes:
             product = self.plant.product_named[name]
             rates = self._rates(configuration, name)
-            pack = int((product.pack or 0) * self.products[name].scale) or 1
-            made = sum(
-                (self.open_so_far[machine].astype(object) * rate + self._begun(configuration, name, machine))
-                // pack
-                * pack
-                for machine, rate in rates.items()
-            )
+            made = sum(self._most_arrived(configuration, product, machine) for machine in rates)
             if (late := self._lacking(name) > made).any():
                 slot = int(self.ends[late.argmax()])
                 scale = self.products[name].scale
@@ -70,12 +86,29 @@ class _Count:
                 always = all(self.open_so_far[machine][late.argmax()] == slot for machine in rates)
                 where = ("slot" if always else "open slot") + f" of {listed(list(rates))}" * (len(rates) > 1)
                 orders, order = orders_due(self.plant, name, slot)
+                supply = "its stock" + ", receipts" * (self.products[name].scaled_received is not None)
                 message = (
                     f"'{name}' cannot be served in {slot_text(self.plant, slot)}: {figure(due)} are due by then"
-                    f"{orders}, but its stock and running in every {where} give {figure(due - lacks)}"
-                ) + (f", in full packs of {figure(product.pack)}" if product.pack else "")
+                    f"{orders}, but {supply} and running in every {where} give {self._at_most(product)}"
+                    f"{figure(due - lacks)}{_losses(product)}"
+                )
                 place = locate(self.plant.origins, order or ("product", name, "demand"))
                 yield Diagnostic("error", "E500", message, place, f"it lacks {figure(lacks)}")
+
+    def _most_arrived(self, configuration: Configuration, product: Product, machine: str) -> np.ndarray:
+        scale = self.products[product.name].scale
+        pack = int((product.pack or 0) * scale) or 1
+        slots = self._open[machine][np.maximum(self.ends - product.lead_time, 0)].astype(object)
+        good = slots * self._rates(configuration, product.name)[machine] + self._begun(
+            configuration, product.name, machine
+        )
+        if self.plant.machine_named[machine].start != State(RUN, configuration.name):
+            good = np.maximum(good - int(product.yield_ * product.startup_scrap * scale), 0)
+        return np.asarray(good // pack * pack)
+
+    def _at_most(self, product: Product) -> str:
+        is_taken = any(name == product.name for each in self.plant.products for name, _ in each.consumes)
+        return "at most " * bool(is_taken or product.startup_scrap or product.shelf_life is not None)
 
     def overload(self, group: frozenset[str], confined: list[Configuration]) -> Iterator[Diagnostic]:
         """`confined` are the configurations that fit no other machine. Each is counted at its best rate."""
@@ -111,12 +144,23 @@ class _Count:
         opening = self.plant.machine_named[machine]
         if not product.pack or opening.start != State(RUN, configuration.name):
             return 0
-        return int(product.rate_at(machine) * (opening.elapsed or 0) % product.pack * self.products[name].scale)
+        return int(in_open_pack(product, opening) * self.products[name].scale)
 
     def _lacking(self, name: str) -> np.ndarray:
-        return np.maximum(-self.products[name].scaled_net[self.ends - 1], 0)
+        lacking = np.maximum(-self.products[name].scaled_net[self.ends - 1], 0)
+        return np.zeros_like(lacking) if name in self.uncounted else lacking
 
     def _rates(self, configuration: Configuration, name: str) -> dict[str, int]:
         product = self.plant.product_named[name]
         scale = self.products[name].scale
-        return {machine: int(product.rate_at(machine) * scale) for machine in configuration.machines}
+        return {machine: int(product.yield_ * product.rate_at(machine) * scale) for machine in configuration.machines}
+
+
+def _losses(product: Product) -> str:
+    """What stands between a run slot and stock."""
+    clauses = [
+        f"in full packs of {figure(product.pack or 0)}" * bool(product.pack),
+        "less scrap" * bool(product.startup_scrap or product.yield_ != 1),
+        f"after a lead time of {slots_text(product.lead_time)}" * bool(product.lead_time),
+    ]
+    return "".join(f", {clause}" for clause in clauses if clause)

@@ -5,7 +5,8 @@ import pytest
 
 from lotsmith.dsl import load, loads
 from lotsmith.explain.infeasibility import explain_infeasible
-from lotsmith.explain.restrictions import lifted, restrictions, varied
+from lotsmith.explain.lifting import lifted, varied
+from lotsmith.explain.restrictions import restrictions
 from lotsmith.explain.shortfalls import shortfalls
 from tests.drawing import draw_text
 from tests.enumeration import optimum
