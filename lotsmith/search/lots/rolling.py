@@ -1,0 +1,107 @@
+"""Rolls through the horizon: anneals a window, keeps its first period, and goes on from there."""
+
+import math
+import random
+import time
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from lotsmith.model.ir import IR
+from lotsmith.model.ir.arrays import Integers
+from lotsmith.model.plant import Weights
+from lotsmith.search.lots.arrays import BEST, LOT, PRESENT, Records, Window, Work
+from lotsmith.search.lots.kernels import anneal
+from lotsmith.search.lots.partial_plan import PartialPlan, Run
+from lotsmith.search.lots.program import LotProgram
+from lotsmith.search.lots.window import Layout
+from lotsmith.search.machine_plan import MachinePlan
+
+WINDOW_PERIODS = 2
+# A window begins with a descent, which fills its new period and shows what a lot costs. It has this share of the effort.
+DESCENT_SHARE = 0.1
+# A cooling goes between these multiples of what a lot costs.
+HOTTEST = 2.0
+COLDEST = 0.08
+# A window's moves are divided into coolings of at least this many for each setup.
+COOLING_EFFORT = 2_000
+# A step places about this many lots, so that it takes a few milliseconds.
+STEP_LOTS = 100_000
+_FROZEN = 1e-9
+
+
+class RollingPlan:
+    """Builds plans for one component at these weights."""
+
+    def __init__(self, ir: IR, weights: Weights, seed: int) -> None:
+        self.ir = ir
+        self.weights = weights
+        self.draws = random.Random(seed)
+
+    def build(self, effort: int, deadline: float) -> Generator[None, None, list[MachinePlan]]:
+        """Yields after each short step. A window has `effort` moves for each setup, or its share of the time."""
+        plan = PartialPlan(self.ir)
+        edges = np.concatenate([[0], np.flatnonzero(self.ir.costed) + 1])
+        layout = Layout(plan, self.weights, period_slots=self.ir.slots / (len(edges) - 1))
+        lots = np.zeros(0, LOT)
+        while len(edges) > 1:
+            now = time.monotonic()
+            until = now + (deadline - now) / (len(edges) - 1)
+            periods = min(WINDOW_PERIODS, len(edges) - 1)
+            outlook = LotProgram(plan, self.weights, edges, periods).solve()
+            window, work = layout.window(edges[: periods + 1], outlook, lots, self.draws.getrandbits(63))
+            yield from _improve(window, work, effort, until)
+            lots = _keep_first_period(plan, int(edges[0]), window, work.lots[PRESENT, : work.counts[PRESENT]])
+            edges = edges[1:]
+        return plan.machine_plans()
+
+
+def _improve(window: Window, work: Work, effort: int, until: float) -> Iterator[None]:
+    """Leaves the best list that it finds as the present one."""
+    moves = effort * len(window.setups)
+    began = time.monotonic()
+    descent_ends = began + DESCENT_SHARE * (until - began)
+    done = yield from _cool(window, work, int(DESCENT_SHARE * moves), descent_ends, _FROZEN, _FROZEN)
+    now = time.monotonic()
+    possible = done / max(now - began, 1e-6) * (until - now)
+    coolings = max(int(min(moves, possible) / len(window.setups) / COOLING_EFFORT), 1)
+    for left in range(coolings, 0, -1):
+        now = time.monotonic()
+        lot_cost = max(abs(work.best_costs[1]) / max(work.counts[BEST], 1), _FROZEN)
+        ends = now + (until - now) / left
+        yield from _cool(window, work, moves // coolings, ends, HOTTEST * lot_cost, COLDEST * lot_cost)
+
+
+def _cool(
+    window: Window, work: Work, moves: int, until: float, hottest: float, coldest: float
+) -> Generator[None, None, int]:
+    """Cools the present list for so many moves, or until a time. Returns how many it made."""
+    began = time.monotonic()
+    step_moves = max(min(STEP_LOTS // len(window.setups), moves // 20), 1)
+    done = 0
+    progress = 0.0
+    while progress < 1:
+        anneal(window, work, step_moves, hottest * (coldest / hottest) ** progress)
+        done += step_moves
+        yield
+        by_clock = (time.monotonic() - began) / (until - began) if until > began else math.inf
+        progress = max(done / max(moves, 1), by_clock)
+    work.lots[PRESENT] = work.lots[BEST]
+    work.counts[PRESENT] = work.counts[BEST]
+    return done
+
+
+def _keep_first_period(plan: PartialPlan, begin: int, window: Window, lots: Records) -> Records:
+    """Adds what lies in the window's first period to the plan, and returns the rest of the lots."""
+    setups = window.setups[lots["setup"]]
+    next_period: Integers = window.open_from[setups["machine"], window.period_ends[0]]
+    kept = np.clip(next_period - lots["start"], 0, lots["slots"])
+    for setup, start, slots in zip(setups, lots["start"].tolist(), kept.tolist(), strict=True):
+        if slots:
+            m = int(setup["machine"])
+            first = int(np.searchsorted(plan.ir.machines[m].open_slots, begin))
+            plan.add(Run(m, int(setup["configuration"]), first + start, slots))
+    rest = lots.copy()
+    rest["slots"] -= kept
+    rest["earliest"] = np.maximum(rest["earliest"] - window.period_ends[0], 0)
+    return rest[rest["slots"] > 0]
