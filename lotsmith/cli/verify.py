@@ -9,7 +9,7 @@ import typer
 from lotsmith.cli import common
 from lotsmith.cli.saving import save_result
 from lotsmith.model.plan import checker
-from lotsmith.model.plan.result import costed
+from lotsmith.model.plan.result import costed, describe_items
 from lotsmith.model.plan.saved import describe_horizon
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
@@ -67,6 +67,8 @@ def verify(
     if as_json:
         segments = [segment.to_dict() for segment in verdict.schedule or schedule]
         found = verdict.to_dict() | {"orders": [order.to_dict() for order in result.orders]}
+        if verdict.schedule:
+            found |= describe_items(plant, verdict.schedule)
         found["diagnostics"] = [each.to_dict() for each in (*plant.diagnostics, *notes, *result.warnings)]
         common.print_json({**found, **replan, **describe_horizon(plant), "schedule": segments})
     else:
