@@ -9,7 +9,7 @@ from lotsmith.model.advice.availability import Availability, first_slot
 from lotsmith.model.advice.needs import ROUNDING, demand_so_far, most_taken
 from lotsmith.model.advice.stock import overfills
 from lotsmith.model.plan.packs import packed
-from lotsmith.model.plan.rules import changeover_of, duration_of
+from lotsmith.model.plan.rules import changeover_of, duration_of, resources_needed
 from lotsmith.model.plant import CHANGEOVER, CLEAN, RUN, Machine, Number, Plant, Product, Resource, State
 from lotsmith.model.plant.findings import Finding, slots_text, warning
 from lotsmith.model.plant.receipts import received_by_slot
@@ -44,7 +44,7 @@ def opening_warnings(plant: Plant, available: Mapping[str, Availability]) -> Ite
             runs[name].append(owed)
             for component, amount in plant.product_named[name].consumes:
                 takers[component].append((owed, plant.product_named[name], amount))
-        for name, amount in _held(plant, machine, start).items():
+        for name, amount in resources_needed(plant, machine.name, start).items():
             holders[name].append((owed, amount))
     for name, running in runs.items():
         yield from _buffer(plant, plant.product_named[name], running)
@@ -53,14 +53,6 @@ def opening_warnings(plant: Plant, available: Mapping[str, Availability]) -> Ite
     for resource in plant.resources:
         if resource.name in holders:
             yield from _resource(plant, resource, holders[resource.name])
-
-
-def _held(plant: Plant, machine: Machine, start: State) -> Mapping[str, Number]:
-    if start.kind == CHANGEOVER:
-        return changeover_of(plant, machine.name, start).holds
-    if start.kind == RUN:
-        return dict(plant.configuration_named[start.configuration].uses_at(machine.name))
-    return dict(machine.cleaning.uses) if machine.cleaning and start.kind == CLEAN else {}
 
 
 def _since_cleaning(plant: Plant, machine: Machine, start: State) -> Iterator[Finding]:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.plan.overlaps import overlapping
-from lotsmith.model.plan.rules import MachineAudit, changeover_of
+from lotsmith.model.plan.rules import MachineAudit, resources_needed
 from lotsmith.model.plan.schedule import Stay
-from lotsmith.model.plant import CHANGEOVER, CLEAN, RUN, Number, Plant, Resource, State, Tool
+from lotsmith.model.plant import Number, Plant, Resource, Tool
 from lotsmith.model.plant.parts import Subject
 from lotsmith.model.plant.working_time import units_by_slot
 
@@ -34,17 +34,6 @@ def subject_of(shared: Shared) -> Subject:
     if isinstance(shared, Tool):
         return ("tool", shared.attribute, shared.name)
     return ("resource", shared.name)
-
-
-def resources_needed(plant: Plant, machine: str, state: State) -> Mapping[str, Number]:
-    """How much of each resource a machine holds in each open slot of a state."""
-    if state.kind == CHANGEOVER:
-        return changeover_of(plant, machine, state).holds
-    if state.kind == RUN:
-        return dict(plant.configuration_named[state.configuration].uses_at(machine))
-    if state.kind == CLEAN and (cleaning := plant.machine_named[machine].cleaning):
-        return dict(cleaning.uses)
-    return {}
 
 
 class Holdings:

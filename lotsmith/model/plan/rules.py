@@ -5,7 +5,7 @@ A closed slot only pauses a machine, so transitions and durations are judged on 
 The audit also applies the rules of `fixed_batches` and `timetable`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -64,6 +64,17 @@ class PlannedChangeover(NamedTuple):
 
 def changeover_of(plant: Plant, machine: str, state: State) -> Changeover:
     return plant.changeover_on(machine, state.source or EMPTY, state.configuration)
+
+
+def resources_needed(plant: Plant, machine: str, state: State) -> Mapping[str, Number]:
+    """How much of each resource a machine holds in each open slot of a state."""
+    if state.kind == CHANGEOVER:
+        return changeover_of(plant, machine, state).holds
+    if state.kind == RUN:
+        return dict(plant.configuration_named[state.configuration].uses_at(machine))
+    if state.kind == CLEAN and (cleaning := plant.machine_named[machine].cleaning):
+        return dict(cleaning.uses)
+    return {}
 
 
 def duration_of(plant: Plant, machine: str, state: State) -> tuple[int, bool]:

@@ -12,8 +12,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from lotsmith.model.plan.batches import made_by
-from lotsmith.model.plan.holdings import resources_needed
-from lotsmith.model.plan.rules import MachineAudit, PlannedChangeover
+from lotsmith.model.plan.rules import MachineAudit, PlannedChangeover, resources_needed
 from lotsmith.model.plan.schedule import Stay
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Order, Product, shown
 from lotsmith.model.plant.clock import DAY_SECONDS

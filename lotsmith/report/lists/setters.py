@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from lotsmith.model.plan.evaluation import Evaluation
-from lotsmith.model.plan.holdings import Holding, resources_needed
+from lotsmith.model.plan.holdings import Holding
 from lotsmith.model.plan.ledger import stretches
 from lotsmith.model.plan.overlaps import overlapping
-from lotsmith.model.plan.rules import MachineAudit, PlannedChangeover
+from lotsmith.model.plan.rules import MachineAudit, PlannedChangeover, resources_needed
 from lotsmith.model.plan.schedule import Stay
 from lotsmith.model.plant import RUN, Tool, shown
 from lotsmith.report.lists.listing import Entry, Listing, Row, compact, moment

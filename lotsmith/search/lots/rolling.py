@@ -18,7 +18,7 @@ from lotsmith.search.lots.window import Layout
 from lotsmith.search.machine_plan import MachinePlan
 
 WINDOW_PERIODS = 2
-# A window begins with a descent, which fills its new period and shows what a lot costs. It has this share of the effort.
+# A window begins with a descent, which fills its new period and shows what a lot costs. This is its share of effort.
 DESCENT_SHARE = 0.1
 # A cooling goes between these multiples of what a lot costs.
 HOTTEST = 2.0

@@ -8,8 +8,7 @@ from functools import cache
 from lotsmith.model.editing.layout.holds import Holds, Need, Thing
 from lotsmith.model.editing.slot_rules import SlotRules, span
 from lotsmith.model.editing.timeline import Step, Timeline
-from lotsmith.model.plan.holdings import resources_needed
-from lotsmith.model.plan.rules import changeover_of, duration_of, may_follow, passed_changeover
+from lotsmith.model.plan.rules import changeover_of, duration_of, may_follow, passed_changeover, resources_needed
 from lotsmith.model.plant import CHANGEOVER, CLEAN, RUN, Plant, State
 from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.pins import pins_in_force

@@ -9,9 +9,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from lotsmith.model.plan.holdings import Holding, Holdings, resources_needed
+from lotsmith.model.plan.holdings import Holding, Holdings
 from lotsmith.model.plan.ledger import period_start, stretches
-from lotsmith.model.plan.rules import MachineAudit, PlannedChangeover
+from lotsmith.model.plan.rules import MachineAudit, PlannedChangeover, resources_needed
 from lotsmith.model.plan.schedule import Stay, is_closed
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Machine, Plant, Resource, Time, Tool, shown
 from lotsmith.model.plant.clock import overlapped_slots
