@@ -63,6 +63,7 @@ nav:
   - Reference:
       - Language: language.md
       - A whole shop: shop.md
+      - A whole factory: factory.md
       - Commands: commands.md
       - API: api.md
       - Errors: errors.md

@@ -55,7 +55,8 @@ class ChangeoverRules:
         self.fits = Fits(plant)
         self.effects: dict[Pair, _Effect] = {}
         self.own: dict[Pair, dict[str, _Effect]] = {}  # By machine.
-        self.machine: str | None = None  # Of the block that is being read.
+        self.machines: tuple[str, ...] = ()  # Those that the block being read names.
+        self.here = 0  # The bits of the machines on which it holds.
         self.touched = self.owned = 0
 
     def read(self, blocks: Iterable[Node]) -> tuple[Changeover, ...]:
@@ -75,13 +76,18 @@ class ChangeoverRules:
 
     def _enter(self, block: Node) -> bool:
         """False if the block is for a machine that does not exist."""
-        named = [child for child in block.children[1:2] if isinstance(child, Token) and child.type == "NAME"]
-        self.machine = literals.name(self.source, named[0]) if named else None
-        if self.machine is not None and self.machine not in self.plant.machine_named:
-            found = unknown("machine", self.machine, self.plant.machine_named, ())
-            self.source.error(found.code, named[0], found.message, found.hint)
-            return False
-        for machine in self.plant.machine_named if self.machine is None else [self.machine]:
+        named: dict[str, Token] = {}
+        for token in (child for child in block.children[1:] if isinstance(child, Token) and child.type == "NAME"):
+            name = literals.name(self.source, token)
+            if name not in self.plant.machine_named:
+                found = unknown("machine", name, self.plant.machine_named, ())
+                self.source.error(found.code, token, found.message, found.hint)
+                return False
+            if named.setdefault(name, token) is not token:
+                self.source.twice(token, f"machine '{name}'", named[name])
+        self.machines = tuple(named)
+        self.here = self._bits(self.machines)
+        for machine in self.machines or self.plant.machine_named:
             self.source.mark(("machine", machine, "pairs"), block.children[0])
         return True
 
@@ -115,18 +121,17 @@ class ChangeoverRules:
         # Most pairs have one of a few effects, so each is worked out once.
         change = cache(partial(_added if adds else self._replaced, effect))
         for pair in pairs:
-            self._apply(change, pair, self.machine)
-        self._check_size(selector)
+            self._apply(change, pair, self.here)
+            self._check_size(selector)
 
     def _table(self, statement: Node) -> None:
         cells = []
         misplaced = []
-        for cell in changeover_cells(self.source, statement, self.plant, self.machine):
-            machine = cell.machine or self.machine
-            in_block = self.machine in (None, machine)
-            if in_block and self.fits.shared(cell.source, cell.target) & self._bits(machine):
-                cells.append((cell, machine))
-            elif in_block and cell.machine is not None:
+        for cell in changeover_cells(self.source, statement, self.plant, self.machines):
+            bits = self.here if cell.machine is None else self.here & self._bits([cell.machine])
+            if self.fits.shared(cell.source, cell.target) & bits:
+                cells.append((cell, bits))
+            elif bits and cell.machine is not None:
                 misplaced.append(cell)
         if misplaced and cells:
             first = misplaced[0]
@@ -134,24 +139,29 @@ class ChangeoverRules:
             message = f"{shown(first.source)} -> {shown(first.target)} on '{first.machine}'{more} can never take place"
             self.source.say("warning", "W002", first.span, message, "both configurations must fit the machine")
         self._note_reach(statement, [(cell.source, cell.target) for cell, _ in cells])
-        for cell, machine in cells:
+        for cell, bits in cells:
             if cell.forbidden or cell.seconds is not None or cell.cost is not None:
-                self._apply(partial(self._from_cell, cell), (cell.source, cell.target), machine)
-        self._check_size(statement)
+                self._apply(partial(self._from_cell, cell), (cell.source, cell.target), bits)
+                self._check_size(statement)
 
-    def _bits(self, machine: str | None) -> int:
-        return self.fits.mask[EMPTY] if machine is None else self.fits.bit.get(machine, 0)
+    def _bits(self, machines: Iterable[str]) -> int:
+        """No machine at all stands for every machine."""
+        bits = [self.fits.bit.get(machine, 0) for machine in machines]
+        return sum(bits) if bits else self.fits.mask[EMPTY]
 
-    def _apply(self, change: _Change, pair: Pair, machine: str | None) -> None:
-        if machine is None or self.fits.shared(*pair) == self._bits(machine):
+    def _apply(self, change: _Change, pair: Pair, bits: int) -> None:
+        shared = self.fits.shared(*pair)
+        if shared & bits == shared:
             self.effects[pair] = change(self.effects.get(pair))
             if own := self.own.get(pair):
                 self.touched += len(own)
                 own.update({name: change(effect) for name, effect in own.items()})
         else:
             own = self.own.setdefault(pair, {})
-            self.owned += machine not in own
-            own[machine] = change(own.get(machine) or self.effects.get(pair))
+            self.touched += (shared & bits).bit_count() - 1
+            for machine in self.fits.machines_in(shared & bits):
+                self.owned += machine not in own
+                own[machine] = change(own.get(machine) or self.effects.get(pair))
 
     def _from_cell(self, cell: "ChangeoverCell", old: _Effect | None) -> _Effect:
         if cell.forbidden:
@@ -170,13 +180,15 @@ class ChangeoverRules:
         return effect
 
     def _check_size(self, selector: Node) -> None:
-        for what, count, limit in (
-            ("pairs touched by rules", self.touched, limits.MAX_RULE_PAIRS),
-            ("changeovers", len(self.effects) + self.owned, limits.MAX_CHANGEOVERS),
-        ):
-            if count > limit:
-                self.source.error("E100", selector, past_limit((), what, count, limit).message)
-                raise Abandoned
+        stated = len(self.effects) + self.owned
+        if self.touched > limits.MAX_RULE_PAIRS:
+            found = past_limit((), "pairs touched by rules", self.touched, limits.MAX_RULE_PAIRS)
+        elif stated > limits.MAX_CHANGEOVERS:
+            found = past_limit((), "changeovers", stated, limits.MAX_CHANGEOVERS)
+        else:
+            return
+        self.source.error("E100", selector, found.message)
+        raise Abandoned
 
     def _note_reach(self, selector: Node, pairs: list[Pair]) -> None:
         self.touched += len(pairs)
@@ -196,7 +208,7 @@ class ChangeoverRules:
             for value in filter(None, map(self._side_value, sides)):
                 if value not in known:
                     return suggest(value, sorted(known)) or f"no configuration has the value '{value}'"
-        where = "the same machine" if self.machine is None else f"'{self.machine}'"
+        where = listed([f"'{name}'" for name in self.machines], "or") or "the same machine"
         return f"rules apply to two different configurations on {where}"
 
     def _effect(self, span: Span | None, value: list[Node | Token]) -> _Effect:
@@ -222,14 +234,14 @@ class ChangeoverRules:
         return kept
 
     def _pairs(self, sources: Iterable[str], targets: Iterable[str]) -> list[Pair]:
-        """Those that share a machine, or within a block for one machine, that both fit it."""
+        """Those that share a machine, or within a block for some machines, one of those."""
         mask = self.fits.mask
-        here = self._bits(self.machine)
+        here = self.here
         ends = dict.fromkeys(name for name in targets if mask[name] & here)
         pairs = []
         for a in (name for name in sources if mask[name] & here):
-            near = ends if len(ends) == 1 or self.machine is not None else self.fits.partners(a)
-            pairs += [(a, b) for b in near if b in ends and a != b and mask[a] & mask[b]]
+            near = ends if len(ends) == 1 or len(self.machines) == 1 else self.fits.partners(a)
+            pairs += [(a, b) for b in near if b in ends and a != b and mask[a] & mask[b] & here]
         return pairs
 
     def _named(self, token: Token) -> list[str]:
@@ -249,7 +261,7 @@ class ChangeoverRules:
     def _values(self, token: Token) -> dict[str, str | None]:
         """An attribute's value for each configuration."""
         attribute = declared_attribute(self.source, token, self.attributes)
-        here = {name: own for name, own in self.settings.items() if self.fits.mask[name] & self._bits(self.machine)}
+        here = {name: own for name, own in self.settings.items() if self.fits.mask[name] & self.here}
         if lacking := [f"'{name}'" for name, settings in here.items() if attribute not in settings]:
             message = f"{listed(lacking)} {'has' if len(lacking) == 1 else 'have'} no {attribute}"
             raise self.source.error("E018", token, message, "give every configuration one, or put it in defaults")

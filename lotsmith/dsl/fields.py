@@ -79,7 +79,8 @@ PRODUCT = {
     "startup_scrap": Field(values.quantity, "The units that each run makes before any is good. Default: 0."),
     **MOUNTING,
 }
-MATERIAL = {"stock": Field(values.stock, "Opening stock, or by age: 300 aged 2 d, 200. Default: 0."), **_KEEPING}
+STOCK = {"stock": Field(values.stock, "Opening stock, or by age: 300 aged 2 d, 200. Default: 0."), **_KEEPING}
+MATERIAL = {**STOCK, "unit": Field(values.name, "What it is counted in, such as kg. Tables are converted to that.")}
 RECEIPT = {
     "item": Field(values.name, "The material or product that arrives."),
     "quantity": Field(values.quantity, "How much arrives."),

@@ -10,7 +10,7 @@ from lark import Token
 
 from lotsmith.dsl import literals
 from lotsmith.dsl.source import Abandoned, Rejected, Source
-from lotsmith.dsl.syntax import parse, phrases, tokens
+from lotsmith.dsl.syntax import TABLES, parse, phrases, tokens
 from lotsmith.grammar import Node
 from lotsmith.support.diagnostics import PlantError
 
@@ -96,7 +96,7 @@ class _Grouper:
             if token.type == "LBRACE":
                 entry.pieces.append(self.block())
                 # Only a table's statement goes on after its block.
-                entry = entry if entry.pieces[0] in ("products", "demand", "orders", "from") else None
+                entry = entry if entry.pieces[0] in (*TABLES, "from") else None
             elif token.type == "COMMENT" and not entry.pieces:
                 entry.comment = token
                 entry = None

@@ -9,8 +9,10 @@ from lark import Token
 
 from lotsmith import tables
 from lotsmith.dsl import fields, literals
+from lotsmith.dsl.finished import Finished
+from lotsmith.dsl.products import Entry
 from lotsmith.dsl.source import Abandoned, Rejected, Source
-from lotsmith.dsl.table_statements import content_of, demand_request
+from lotsmith.dsl.table_statements import content_of, quantities_request
 from lotsmith.grammar import Node
 from lotsmith.model.plant import Order, Subject
 from lotsmith.model.plant.findings import listed
@@ -22,7 +24,7 @@ _OPTIONAL = "customer", "priority"
 _EXAMPLE = 'order "4711" { product: A; quantity: 480; due: 2026-03-04 14:00 }'
 
 
-def with_orders(source: Source, statements: Iterable[Node], plant: Draft) -> Draft:
+def read_orders(source: Source, statements: Iterable[Node], products: Mapping[str, Entry]) -> list[Order]:
     """The statements are in file order, which decides among orders that are due at the same time."""
     orders: list[Order] = []
     for statement in statements:
@@ -32,8 +34,21 @@ def with_orders(source: Source, statements: Iterable[Node], plant: Draft) -> Dra
                 subject = "orders", len(orders)
                 orders.append(Order(**numbered_block(source, statement, subject, fields.ORDER, _EXAMPLE)))
             else:
-                table = tables.read_orders(demand_request(source, statement), source.time, plant.product_named)
-                orders += content_of(source, table)
+                orders += _table(source, statement, products)
+    return orders
+
+
+def _table(source: Source, statement: Node, products: Mapping[str, Entry]) -> list[Order]:
+    request = quantities_request(source, statement)
+    orders = content_of(source, tables.read_orders(request, source.time, products))
+    if request.as_finished:
+        finished = Finished(source, request, products)
+        orders = [replace(order, product=finished.meant_by(order.product)) for order in orders]
+        finished.report()
+    return orders
+
+
+def with_orders(source: Source, orders: list[Order], plant: Draft) -> Draft:
     if not orders or not source.timed:
         return plant
     if found := list(order_size_faults(plant, orders)):

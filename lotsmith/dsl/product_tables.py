@@ -6,7 +6,8 @@ overrides its rows, field by field.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from lotsmith import tables
@@ -14,8 +15,8 @@ from lotsmith.dsl import fields, literals
 from lotsmith.dsl.fields import Key, OnMachine, Settings
 from lotsmith.dsl.products import Entry
 from lotsmith.dsl.source import Rejected, Source, where
-from lotsmith.dsl.table_statements import content_of, table_request
-from lotsmith.dsl.values import Amount, AttributeValue, Demand, Setting
+from lotsmith.dsl.table_statements import content_of, file_of, table_request
+from lotsmith.dsl.values import Amount, AttributeValue, Counted, Demand, Setting
 from lotsmith.grammar import Node
 from lotsmith.model.plant.values import plain_name
 from lotsmith.support.diagnostics import Span
@@ -24,26 +25,62 @@ _ECHOES = "E010", "E012", "E017", "E018", "E027"
 
 
 def add_products(
-    source: Source, statements: Iterable[Node], products: dict[str, Entry], attributes: Collection[str]
-) -> None:
+    source: Source,
+    statements: Iterable[Node],
+    products: dict[str, Entry],
+    attributes: Collection[str],
+    bills: Collection[str],
+) -> dict[str, Setting]:
+    """Returns the family of each product that has one. `bills` are the files that are also read as a bill."""
     rows: dict[str, list[tables.ProductRow]] = defaultdict(list)
+    machines = source.names_of("machine")
+    resources = source.names_of("resource")
     for statement in statements:
         try:
-            request = table_request(source, statement)
+            request = replace(table_request(source, statement), is_bill=file_of(statement) in bills)
         except Rejected:
             source.muted.update(_ECHOES)
             continue
         known = list(dict.fromkeys((*products, *rows)))
-        table = tables.read_products(request, source.time, attributes, known, source.names_of("machine"))
+        table = tables.read_products(request, source.time, attributes, known, machines, resources)
         for row in content_of(source, table, *_ECHOES):
             rows[plain_name(row.name)].append(row)
+    source.origins.update({("row", name): own[0].span for name, own in rows.items()})
     for name, own in rows.items():
-        source.origins["row", name] = own[0].span
         entry = products.setdefault(name, Entry(name, own[0].span))
         settings = _joined(source, name, own, attributes, overridden=entry.settings)
-        if (machines := fields.value_of(entry.settings, "machine")) is not None:
-            settings = {k: v for k, v in settings.items() if not isinstance(k, OnMachine) or k.machine in machines}
+        if (listed := fields.value_of(entry.settings, "machine")) is not None:
+            settings = {k: v for k, v in settings.items() if not isinstance(k, OnMachine) or k.machine in listed}
         entry.settings = fields.overlaid(settings, entry.settings)
+    return {name: family for name, own in rows.items() if (family := _family(source, name, own))}
+
+
+def _family(source: Source, name: str, rows: list[tables.ProductRow]) -> Setting | None:
+    named = [Setting(AttributeValue(row.family), row.span) for row in rows if row.family is not None]
+    for other in (each for each in named if each.value != named[0].value):
+        message = f"'{name}' runs together with both '{named[0].value.spelling}' and '{other.value.spelling}'"
+        source.error("E222", other.span, message, "a product has exactly one configuration")
+    return named[0] if named else None
+
+
+def add_families(source: Source, families: Mapping[str, Setting], configurations: dict[str, Entry]) -> None:
+    """Parts of one family become a configuration of its name, to which a block of that name adds its fields.
+
+    A part that a stated configuration `makes` stays there, and one without company stays its own configuration.
+    """
+    made = {part.value for entry in configurations.values() for part in fields.value_of(entry.settings, "makes", ())}
+    parts: dict[AttributeValue, list[Setting]] = defaultdict(list)
+    for name, shared in families.items():
+        if name not in made:
+            parts[shared.value].append(Setting(name, shared.span))
+    blocks = {name.casefold(): entry for name, entry in configurations.items()}
+    for family, own in parts.items():
+        block = blocks.get(family)
+        if block is None and len(own) > 1:
+            block = configurations[family.spelling] = Entry(family.spelling, own[0].span)
+        if block is not None:
+            stated = fields.value_of(block.settings, "makes", ())
+            block.settings["makes"] = Setting([*stated, *own], own[0].span)
 
 
 def _joined(
@@ -57,7 +94,7 @@ def _joined(
                 earlier = settings.get(field, Setting((), span))
                 settings[field] = Setting(tuple(dict.fromkeys((*earlier.value, *row.machines))), earlier.span)
             elif field not in overridden:
-                value = _attribute(written) if field in attributes else _field_value(source, field, written, span)
+                value = _attribute(written) if field in attributes else field_value(source, field, written, span)
                 for key in _keys(field, row.machines if by_machine and field not in attributes else ()):
                     if (earlier := settings.setdefault(key, Setting(value, span))).value != value and earlier.span:
                         message = f"'{name}' has another {key} in {where(earlier.span)}"
@@ -76,7 +113,7 @@ def _attribute(value: Any) -> AttributeValue:
     return AttributeValue(value if isinstance(value, str) else literals.number_text(value))
 
 
-def _field_value(source: Source, field: str, value: Any, span: Span) -> Any:
+def field_value(source: Source, field: str, value: Any, span: Span) -> Any:
     match value:
         case tables.Rate(amount, by_period):
             return Demand(rate=amount, by_period=by_period) if field == "demand" else amount
@@ -84,15 +121,22 @@ def _field_value(source: Source, field: str, value: Any, span: Span) -> Any:
             source.error("E020", span, f"{field} cannot be negative")
             return None
         case tables.Duration(seconds, calendar):
-            slots = (literals.rounded_down if field == "max_batch" else literals.rounded_up)(source, seconds, span)
-            return Amount(slots=slots, calendar=calendar and _spelled(source, "calendar", calendar))
+            rounded = literals.rounded_down if field in ("max_batch", "shelf_life") else literals.rounded_up
+            slots = rounded(source, seconds, span)
+            if field in ("lead_time", "shelf_life"):
+                return slots
+            return Amount(slots=slots, calendar=calendar and _spelled(source, calendar, "calendar"))
+        case tables.Listed(amounts):
+            kinds = ("resource",) if field == "uses" else ("material", "product", "row")
+            return tuple(sorted(Counted(_spelled(source, name, *kinds), amount, span) for name, amount in amounts))
         case tables.Units(amount):
             return Amount(units=amount)
-    return _spelled(source, field, value) if field == "store" else value
+    return _spelled(source, value, "store") if field == "store" else value
 
 
-def _spelled(source: Source, kind: str, name: str) -> str:
+def _spelled(source: Source, name: str, *kinds: str) -> str:
     """Names in tables match in any case."""
-    if (kind, name) in source.origins:
+    if any((kind, name) in source.origins for kind in kinds):
         return name
-    return next((known for known in source.names_of(kind) if known.casefold() == name.casefold()), name)
+    names = (known for kind in kinds for known in source.names_of(kind))
+    return next((known for known in names if known.casefold() == name.casefold()), name)

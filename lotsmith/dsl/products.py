@@ -103,7 +103,7 @@ def build_product(
 
 def stock_fields(source: Source, subject: Subject, settings: Settings) -> dict[str, Any]:
     """The fields that a Product and a Material have in common."""
-    found = {key: value for key in fields.MATERIAL if (value := value_of(settings, key)) is not None}
+    found = {key: value for key in fields.STOCK if (value := value_of(settings, key)) is not None}
     if isinstance(lots := found.get("stock"), Lots):
         source.mark((*subject, "aged"), settings["stock"].span)
         found |= {"stock": lots.total, "aged": lots.aged}

@@ -6,16 +6,18 @@ After an error, stand-in values let the remaining checks go on, and the errors t
 from collections import defaultdict
 from dataclasses import replace
 
-from lotsmith.dsl import fields, literals, product_tables, table_statements
+from lotsmith import tables
+from lotsmith.dsl import fields, literals, product_tables
 from lotsmith.dsl.attributes import read_attributes, warn_of_similar_values
 from lotsmith.dsl.changeovers import ChangeoverRules
+from lotsmith.dsl.demand import add_demand
 from lotsmith.dsl.facilities import read_calendar, read_resource, read_store, read_tools
 from lotsmith.dsl.fields import read_fields, value_of
 from lotsmith.dsl.horizon import read_time
 from lotsmith.dsl.machines import read_machine, read_states, read_transitions
-from lotsmith.dsl.materials import build_material, read_receipts
+from lotsmith.dsl.materials import add_bills, read_materials, read_receipts
 from lotsmith.dsl.objective import read_objective
-from lotsmith.dsl.orders import with_orders
+from lotsmith.dsl.orders import read_orders, with_orders
 from lotsmith.dsl.plant_rules import with_plant_rules
 from lotsmith.dsl.products import (
     Entry,
@@ -26,11 +28,12 @@ from lotsmith.dsl.products import (
     with_defaults,
 )
 from lotsmith.dsl.source import Source, branches, unreadable
+from lotsmith.dsl.table_statements import file_of
 from lotsmith.grammar import Node
 from lotsmith.model.advice import warnings
 from lotsmith.model.plant import Plant
 from lotsmith.model.plant.findings import closest
-from lotsmith.model.plant.parts import EMPTY, Draft, Machine, Product
+from lotsmith.model.plant.parts import EMPTY, Draft, Machine, Order, Product
 from lotsmith.support.diagnostics import PlantError
 
 # The errors that would follow from losing a statement to a syntax error, by its first word.
@@ -40,7 +43,10 @@ _ECHOES = {
     "require": (),
     "forbid": (),
     "material": ("E012",),
+    "materials": ("E012",),
+    "bill": (),
     "receipt": (),
+    "receipts": (),
     "transitions": (),
     "time": ("E010",),
     "states": ("E012",),
@@ -60,6 +66,7 @@ _ALL_ECHOES = "E010", "E012", "E017", "E018", "E025", "E027"
 class _Statements:
     def __init__(self, source: Source, tree: Node) -> None:
         self.source = source
+        self.tree = tree
         self.all: dict[str, list[Node]] = defaultdict(list)
         for statement in branches(tree):
             self.all[statement.data].append(statement)
@@ -106,16 +113,16 @@ def resolve(source: Source, tree: Node) -> Plant | None:
         stores=tuple(read_store(source, *named) for named in statements.named("store").items()),
         objective=read_objective(source, statements.only("objective")),
     )
-    materials = statements.entries("material", fields.MATERIAL)
-    draft = _with_products(source, statements, draft)
+    blocks = statements.entries("material", fields.MATERIAL)
+    materials, units = read_materials(source, blocks, statements.all["material_table"])
+    draft, orders = _with_products(source, statements, replace(draft, materials=materials), units)
     draft = replace(
         draft,
         # Only now is it known whether `empty` is the name of a configuration.
         machines=tuple(read_machine(source, *named, draft) for named in machines.items()),
         states=read_states(source, statements.all["states"]),
         transitions=read_transitions(source, statements.all["transitions"]),
-        materials=tuple(build_material(source, entry) for entry in materials.values()),
-        receipts=read_receipts(source, statements.all["receipt"]),
+        receipts=read_receipts(source, branches(tree, "receipt", "receipt_table"), draft.product_named, units),
     )
     draft = with_plant_rules(source, statements.all["calendar_rule"], draft)
     for kind in _REQUIREMENTS:
@@ -126,7 +133,7 @@ def resolve(source: Source, tree: Node) -> Plant | None:
         no_backorders=("no_backorders",) in source.origins,
         run_between_changeovers=("run_between_changeovers",) in source.origins,
     )
-    draft = with_orders(source, branches(tree, "order", "order_table"), draft)
+    draft = with_orders(source, orders, draft)
     if title := statements.only("title"):
         source.mark(("title",), title)
         draft = replace(draft, title=literals.name(source, title.children[1]))
@@ -142,19 +149,27 @@ def resolve(source: Source, tree: Node) -> Plant | None:
     return plant
 
 
-def _with_products(source: Source, statements: _Statements, draft: Draft) -> Draft:
-    """Adds the products, their configurations and the changeovers between them."""
+def _with_products(
+    source: Source, statements: _Statements, draft: Draft, units: tables.ItemUnits
+) -> tuple[Draft, list[Order]]:
+    """Adds the products, their configurations and the changeovers between them. The orders are not yet counted in."""
     machines = [machine.name for machine in draft.machines]
     attributes = read_attributes(source, statements.only("attributes"))
     block = statements.only("defaults")
     defaults = read_fields(source, block, fields.PRODUCT | attributes) if block else {}
     entries = statements.entries("product", fields.PRODUCT | attributes)
-    product_tables.add_products(source, statements.all["product_table"], entries, attributes)
+    bills = statements.all["bill_table"]
+    families = product_tables.add_products(
+        source, statements.all["product_table"], entries, attributes, set(map(file_of, bills))
+    )
     entries = _rows_first(source, entries)
     source.refuse_oversized(replace(draft, products=(Product("", 1),) * len(entries)))
-    table_statements.add_demand(source, statements.all["demand_table"], entries)
+    add_bills(source, bills, entries, attributes, units)
+    orders = read_orders(source, branches(statements.tree, "order", "order_table"), entries)
+    add_demand(source, statements.all["demand_table"], entries, orders)
 
     stated = statements.entries("configuration", fields.CONFIGURATION | attributes)
+    product_tables.add_families(source, families, stated)
     mounted = mountings(source, stated, entries, attributes)
     fitting = [machines_of(source, with_defaults(entry, defaults, ()), machines) for entry in mounted]
     mounted = [with_defaults(entry, defaults, fits) for entry, fits in zip(mounted, fitting, strict=True)]
@@ -179,7 +194,7 @@ def _with_products(source: Source, statements: _Statements, draft: Draft) -> Dra
     draft = replace(draft, products=tuple(products.values()), configurations=configurations, tools=tools)
     source.refuse_oversized(draft)
     rules = ChangeoverRules(source, draft, attributes, settings)
-    return replace(draft, changeovers=rules.read(statements.all["changeovers"]))
+    return replace(draft, changeovers=rules.read(statements.all["changeovers"])), orders
 
 
 def _rows_first(source: Source, entries: dict[str, Entry]) -> dict[str, Entry]:

@@ -36,7 +36,7 @@ class Source:
         self.origins: dict[Subject, Span] = {(): Span(file, 1, 1, 1, self.lines[0])}
         self.remarks: list[tuple[Span, str]] = []  # What an editor shows on hover.
         self.table_statements: dict[str, Span | None] = {}  # By the path that they read.
-        self.demand_tables: dict[tuple[object, ...], Span | None] = {}  # By their file, sheet and columns.
+        self.quantity_tables: dict[tuple[object, ...], Span | None] = {}  # By their kind, file and clauses.
         self.frames: dict[Path, object] = {}  # DataFrames that stand in for tables, by their path.
         self.time = Time(1)  # Stands in while the real one is unknown.
         self.timed = False

@@ -35,7 +35,8 @@ _BLOCKS = {
     "MATERIAL",
     "RECEIPT",
 }
-_LINES = {"PLANT", "ATTRIBUTES", "MINIMIZE", "PRODUCTS", "DEMAND", "ORDERS", "REQUIRE", "TOOLS"}
+TABLES = "products", "materials", "bill", "demand", "orders", "receipts"  # Each is followed by `from`.
+_LINES = {"PLANT", "ATTRIBUTES", "MINIMIZE", "REQUIRE", "TOOLS", *map(str.upper, TABLES)}
 _NOT_SYNTAX = re.compile(r'"[^"\n]*"|#[^\n]*')
 _LISTS = re.compile(r"\[[^\[\]{}]*\]")
 

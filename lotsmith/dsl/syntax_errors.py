@@ -25,6 +25,7 @@ _SHOWN = {
     "_TO": "'..'",
 }
 _QUOTE = 'quote a name that holds spaces or signs, or begins with a digit: "8200-114 L"'
+_WHERE = 'choose rows with: where "Type" is "PO", or: where "Type" is not "PO", "Planned"'
 _UNCLOSED = {
     **dict.fromkeys('"“”„‘', ("this quote is never closed", "a quoted name ends on its own line")),
     "[": ("this list is never closed", "end it with ']'"),
@@ -35,6 +36,7 @@ _HINTS = (
     (r"§(=>|→|>|[–—−]>|- >)|-§>", "write an arrow as ->"),
     (r"§[–—−]", "write a plain '-'"),
     (r"\bany +§for\b", "'any' is idle with no time owed, and takes no 'for'"),
+    (r"\bwhere .*§[=!<]", _WHERE),
     (r"§=", "put ':' between a field and its value"),
     (r"§(//|/\*)", "a comment begins with '#'"),
     (r"[0-9] *(units|pcs)? *§(/ *[a-z]|per\b)", "write a rate as: 6 per h"),
@@ -68,6 +70,8 @@ _FORMS = (
     ("", r"(require|forbid) .* during\b", f"after 'during' comes a range, such as {_RANGES}"),
     ("", r"require\b", "write 'require no backorders', 'require run between changeovers' or 'require idle during ...'"),
     ("", r"forbid\b", "write: forbid run(A) during 2026-03-04; a rule with '->' goes in 'transitions'"),
+    ("", r".* from .* where\b", _WHERE),
+    ("", r"(bill|materials|receipts)\b", 'read a table with: bill from "bom.xlsx", and likewise materials or receipts'),
     ("", r"orders\b", 'read a table of orders with: orders from "orders.xlsx"'),
     ("", r"(released|cleaning|since_cleaning|pin)\b", "this belongs in a machine"),
     (
@@ -115,11 +119,11 @@ def describe_error(
     assert span is not None
     if token.type == "STRAY" and token in _UNCLOSED:
         return Diagnostic("error", "E003", _UNCLOSED[token][0], span, _UNCLOSED[token][1])
-    if phrase[:2] == ["order", "from"]:
-        return Diagnostic(
-            "error", "E002", "expected 'orders'", source.span(phrase[0]), 'write: orders from "orders.xlsx"'
-        )
-    wanted = _wanted(expected - {"OF"} - ({"ON"} if "COLON" in expected else set()))  # These are seldom what was meant.
+    if phrase[0] in ("order", "material", "receipt") and phrase[1] == "from":
+        mend = f'write: {phrase[0]}s from "{phrase[0]}s.xlsx"'
+        return Diagnostic("error", "E002", f"expected '{phrase[0]}s'", source.span(phrase[0]), mend)
+    unlikely = {"OF", token.type, *["ON"] * ("COLON" in expected)}
+    wanted = _wanted(expected - unlikely)
     if before and before[-1].type == "NUMBER" and phrase[0].type != "MINIMIZE":
         wanted = wanted.replace("a name", "a unit")
     message = f"expected {wanted}" if ended else f"expected {wanted}, but found {_found(token)}"
@@ -150,7 +154,7 @@ def _wanted(expected: set[str]) -> str:
         words.append("'}'")
     elif "_END" in expected:
         words = [*words[: 3 if len(words) <= 3 else 0], "the end of the line"]
-    return listed(words, "or", most=7)
+    return listed(words, "or", most=10)
 
 
 def _found(token: Token) -> str:

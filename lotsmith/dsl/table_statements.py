@@ -1,10 +1,8 @@
-"""Turns a table statement and its clauses into a request to `lotsmith.tables`, and adds what it gives to the plant."""
+"""Turns a table statement and its clauses into a request to `lotsmith.tables`, and reports what reading it found."""
 
 import os
 import re
-from collections.abc import Iterable
 from contextlib import suppress
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,12 +10,11 @@ from lark import Token
 
 from lotsmith import tables
 from lotsmith.dsl import literals
-from lotsmith.dsl.products import Entry
 from lotsmith.dsl.source import Abandoned, Rejected, Source, branches, unreadable
 from lotsmith.dsl.syntax import parse
-from lotsmith.dsl.values import Demand, Setting
 from lotsmith.grammar import Node
 from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS
+from lotsmith.model.plant.findings import listed
 from lotsmith.model.plant.parts import Draft
 from lotsmith.model.plant.values import plain_name
 from lotsmith.support.diagnostics import PlantError, Span
@@ -28,14 +25,35 @@ _ONLY_FOR = {
     "unit": ("in", ("changeover",)),
     "spread": ("spread over", ("demand",)),
     "due": ("due at", ("demand", "order")),
-    "with_fields": ("with", ("product",)),
+    "with_fields": ("with", ("product", "order")),
+    "condition": ("where", ("product", "material", "bill", "demand", "order", "receipt", "stock")),
+    "together": ("together by", ("product",)),
+    "arriving": ("arriving at", ("receipt",)),
+    "undated": ("undated last", ("order", "receipt")),
+    "net": ("net of orders", ("demand",)),
+    "finished": ("as finished", ("demand", "order")),
+}
+_SWITCHES = {
+    "ignoring": "ignoring_unknown",
+    "undated": "undated_last",
+    "net": "net_of_orders",
+    "finished": "as_finished",
 }
 _MOST_MONTHS = 120
 
 
+def _path_token(statement: Node) -> Token:
+    return [child for child in statement.children if isinstance(child, Token)][-1]
+
+
+def file_of(statement: Node) -> str:
+    """As the statement writes it."""
+    return literals.unquoted(_path_token(statement))
+
+
 def table_request(source: Source, statement: Node) -> tables.TableRequest:
-    token = [child for child in statement.children if isinstance(child, Token)][-1]
-    path = literals.unquoted(token)
+    token = _path_token(statement)
+    path = file_of(statement)
     if re.search("[\0\ud800-\udfff]", path) or not path.strip():
         raise source.error("E022", token, "this is not the name of a file")
     # A path may really hold a non-breaking space; or an editor has put it there; or it was typed on Windows.
@@ -69,7 +87,9 @@ def _options(source: Source, statement: Node, kind: str) -> dict[str, Any]:
     for clause in branches(statement):
         words, only = _ONLY_FOR.get(clause.data, (clause.children[0], ()))
         if only and kind.removesuffix("_table") not in only:
-            source.error("E031", clause, f"'{words}' is only for a {' or '.join(only)} table")
+            source.error("E031", clause, f"'{words}' is only for a {listed(only, 'or', most=len(only))} table")
+        elif clause.data == "condition":
+            options["conditions"] = (*options.get("conditions", ()), _condition(source, clause))
         elif seen.setdefault(clause.data, clause) is not clause:
             source.twice(clause, f"'{words}'", seen[clause.data])
         else:
@@ -88,17 +108,26 @@ def _option(source: Source, clause: Node) -> dict[str, Any]:
             return {"unit_seconds": literals.unit_seconds(source, argument)}
         case "spread":
             return _spread(source, argument)
-        case "due":
+        case "due" | "arriving":
             return {"due_seconds": _time_of_day(source, clause.children[-1])}
         case "with_fields":
             return {"further_fields": tuple(literals.name(source, name) for name in argument.children)}
+        case "together":
+            return {"together_by": tuple(literals.name(source, name) for name in argument.children)}
         case "dates":
             return {"date_order": str(argument)}
         case "decimals":
             return {"decimal_mark": "," if argument == "comma" else "."}
         case "columns":
             return {"columns": _columns(source, clause)}
-    return {"ignoring_unknown": True}
+    return {_SWITCHES[clause.data]: True}
+
+
+def _condition(source: Source, clause: Node) -> tables.Condition:
+    _, header, *values = clause.children
+    negated = values[0].type == "NOT"
+    texts = (str(value) if value.type == "NUMBER" else literals.name(source, value) for value in values[negated:])
+    return tables.Condition(literals.name(source, header), tuple(dict.fromkeys(texts)), negated)
 
 
 def _spread(source: Source, length: Node) -> dict[str, int]:
@@ -142,43 +171,27 @@ def content_of(source: Source, table: "tables.Table[Content]", *echoes: str) -> 
     return table.content
 
 
-def demand_request(source: Source, statement: Node) -> tables.TableRequest:
-    """For a table of demand or of orders. Reading one twice would double its quantities."""
+def quantities_request(source: Source, statement: Node) -> tables.TableRequest:
+    """For a table of demand, orders, receipts or a bill. Reading one twice would double its quantities."""
+    kind = "demand" if statement.data == "order_table" else statement.data.removesuffix("_table")
     request = table_request(source, statement)
-    key = os.path.realpath(request.path), request.sheet, *sorted(request.columns.items())
-    if (first := source.demand_tables.setdefault(key, request.span)) is not request.span:
-        raise source.twice(request.span, "this demand table", first)
-    if "E012" in source.muted:  # Products are missing, and each of their rows would be an error.
+    key = kind, os.path.realpath(request.path), request.sheet, request.conditions, *sorted(request.columns.items())
+    if (first := source.quantity_tables.setdefault(key, request.span)) is not request.span:
+        raise source.twice(request.span, f"this {kind} table", first)
+    if "E012" in source.muted:  # Items are missing, and each of their rows would be an error.
         raise Rejected
     return request
 
 
-def add_demand(source: Source, statements: Iterable[Node], products: dict[str, Entry]) -> None:
-    """Different tables add up, as the rows of one table do."""
-    from_tables: set[str] = set()
-    for statement in statements:
-        with suppress(Rejected):
-            request = demand_request(source, statement)
-            for name, demand in content_of(source, tables.read_demand(request, source.time, products)).items():
-                settings = products[name].settings
-                series = demand.quantities
-                if name in from_tables:
-                    source.say("note", "N003", request.span, "this table's demand is added to an earlier table's")
-                    series = tuple(map(sum, zip_longest(series, settings["demand"].value.series, fillvalue=0)))
-                elif "demand" in settings:
-                    message = f"'{name}' has demand both here and in {request.path.name}"
-                    source.error("E019", settings["demand"].span or demand.span, message, "keep one of the two")
-                settings["demand"] = Setting(Demand(series), demand.span)
-                from_tables.add(name)
-
-
-def changeover_cells(source: Source, statement: Node, plant: Draft, machine: str | None) -> list[tables.ChangeoverCell]:
-    """`machine` is that of the block, if it has one."""
+def changeover_cells(
+    source: Source, statement: Node, plant: Draft, machines: tuple[str, ...]
+) -> list[tables.ChangeoverCell]:
+    """`machines` are those that the block names."""
     request = table_request(source, statement)
     if "E012" in source.muted:
         raise Rejected
     position = {product.name: index for index, product in enumerate(plant.products)}
-    fitting = [one for one in plant.configurations if machine is None or machine in one.machines]
+    fitting = [one for one in plant.configurations if not machines or not set(machines).isdisjoint(one.machines)]
     fitting.sort(key=lambda one: min((position.get(name, 0) for name in one.makes), default=0))
     names = [configuration.name for configuration in fitting]
     table = tables.read_changeovers(request, source.time, plant.configuration_named, plant.machine_named, names)

@@ -7,8 +7,8 @@ from lark import Token
 from lotsmith.dsl import fields, literals
 from lotsmith.dsl.objective import TERM_MEANINGS
 from lotsmith.dsl.source import Source
-from lotsmith.dsl.syntax import phrases, tokens
-from lotsmith.model.plant import CHANGEOVER, IDLE, RUN
+from lotsmith.dsl.syntax import TABLES, phrases, tokens
+from lotsmith.model.plant import CHANGEOVER, CLEAN, IDLE, RUN
 from lotsmith.model.plant.clock import WEEKDAYS
 from lotsmith.model.plant.values import plain_name
 from lotsmith.support.diagnostics import Span
@@ -16,17 +16,20 @@ from lotsmith.support.diagnostics import Span
 _STATEMENTS = (
     "plant, time, attributes, defaults, product, configuration, resource, changeovers, states, transitions, machine,"
     " calendar, tools, store, minimize, require no backorders, require run between changeovers, products from,"
-    " demand from, orders from, order"
+    " demand from, orders from, order, material, materials from, bill from, receipt, receipts from, forbid"
 )
 _CLAUSES = (
     "sheet, columns, in, spread over, ignoring unknown, dates day first, dates month first, decimal comma,"
-    " decimal point, encoding, due at, with"
+    " decimal point, encoding, due at, with, where, together by, arriving at, undated last,"
+    " net of orders, as finished"
 )
 _FIELDS = {
     "time": fields.TIME,
     "resource": fields.RESOURCE,
     "store": fields.STORE,
     "order": fields.ORDER,
+    "material": fields.MATERIAL,
+    "receipt": fields.RECEIPT,
     "product": fields.PRODUCT,
     "defaults": fields.PRODUCT,
     "configuration": fields.CONFIGURATION,
@@ -41,9 +44,12 @@ _NAMES_AFTER = {
     "of": "calendar",
     "store": "store",
     "tools": "attribute",
+    "pin": "configuration",
+    "material": "material",
 }
+_ITEMS_AFTER = "consumes", "item"
 _FIRST_WORDS = {
-    "machine": "start, calendar, closed during, released, require, forbid",
+    "machine": "start, calendar, closed during, released, require, forbid, cleaning, since_cleaning, pin",
     "transitions": "allow, forbid",
     "calendar": "open, closed",
 }
@@ -60,7 +66,7 @@ def hover(source: Source, line: int, column: int) -> tuple[Span, str] | None:
 
 def definition(source: Source, line: int, column: int) -> Span | None:
     # One name may stand for things of several kinds; the last word that says which decides.
-    kinds = ["configuration", "product", "state", "attribute", "machine", "resource", "calendar", "store"]
+    kinds = ["configuration", "product", "material", "state", "attribute", "machine", "resource", "calendar", "store"]
     for token in tokens(Source(source.lines[line - 1], source.file)):
         if (token.column or 0) <= column <= (token.end_column or 0) and (token.type == "NAME" or token.isalpha()):
             name = plain_name(literals.unquoted(token))
@@ -70,6 +76,8 @@ def definition(source: Source, line: int, column: int) -> Span | None:
             return next(filter(None, spans), table) or next(tool, None)
         if token in _NAMES_AFTER:
             kinds.insert(0, _NAMES_AFTER[token])
+        elif token in _ITEMS_AFTER:
+            kinds[:0] = ["product", "material"]
     return None
 
 
@@ -83,19 +91,24 @@ def completions(source: Source, line: int, column: int) -> Offers:
         return {**TERM_MEANINGS, "then": "Begins the next level."}
     if block == "calendar" or "during" in words[1:] or (block == "resource" and words[:1] == ["only"]):
         return _in_range(block, words)
+    if names := _counted_names(source, block, words):
+        return names
     if last == "per":
         by_period = ["period"] * (words[0] == "demand")
         return _words(by_period if any(word.type == "LIST" for word in words[-2:]) else (*literals.UNITS, *by_period))
     if last.type == "NUMBER":
-        return _words(
-            literals.UNITS if block not in _FIELDS and words[0] != "released" else (*literals.UNITS, "per", "units")
-        )
-    if words[:1] in (["products"], ["demand"], ["orders"], ["from"]) and block in ("", "changeovers"):
+        if words[0] == "stock" and words[-2] != "aged":
+            return {"aged": "This part arrived so long before the rest: 300 aged 2 d, 200."}
+        in_units = block in _FIELDS or words[0] in ("released", "pin")
+        return _words((*literals.UNITS, "per", "units") if in_units else literals.UNITS)
+    if words and ((not block and words[0] in TABLES) or (block == "changeovers" and words[0] == "from")):
         return _words(_CLAUSES.split(", "))
+    if not block and words[:1] in (["require"], ["forbid"]):
+        return _in_header(source, words) | _in_pattern(source, last, ["during"] if words[1:] else [])
     if not block:
         return _in_header(source, words) if words else _words(_STATEMENTS.split(", "))
     if block == "tools":
-        return {} if words else _tools(source)
+        return _words(["away during"] * (last == ":")) if words else _tools(source)
     if block == "machine" and words[:1] in (["calendar"], ["closed"]):
         return _named(source, "calendar") if words[0] == "calendar" else _words(["during"])
     if block in _FIELDS:
@@ -106,18 +119,39 @@ def completions(source: Source, line: int, column: int) -> Offers:
         return _words(_FIRST_WORDS[block].split(", "))
     if block == "machine" and words[:1] == ["released"]:
         return _named(source, "configuration") if last in (":", ",") else {}
+    if block == "machine" and words[:1] == ["pin"]:
+        return _words(("at", "during") if len(words) == 4 else ()) if words[1:] else _named(source, "configuration")
+    if block == "machine" and words[:1] == ["cleaning"]:
+        return _words(("cost", "uses") if last == "," else {4: ["after"], 7: ["of run"]}.get(len(words), ()))
     if words[:1] == ["start"] and last == "," and sum((word == "(") - (word == ")") for word in words) == 0:
         return {
             "released": "The length of the opening run, if it is a released batch.",
             "may end": "No time is owed to the opening run, whatever its min_batch.",
             "owes run": "It has not run since its last changeover.",
         }
-    if last in ("(", ","):
-        return _EMPTY | _named(source, "configuration")
-    if block == "states":
+    if block == "states" and last not in ("(", ","):
         return _words(("exactly", "at least")) if words else _words([IDLE]) | _named(source, "state")
     more = ("any", "empty", "for") if words[:1] == ["start"] else ("during",) if block == "machine" else ()
-    return _words((RUN, IDLE, CHANGEOVER, *more)) | _named(source, "state")
+    return _in_pattern(source, last, more)
+
+
+def _in_pattern(source: Source, last: Token, more: Iterable[str]) -> Offers:
+    if last in ("(", ","):
+        return _EMPTY | _named(source, "configuration")
+    cleaned = any(subject[0::2] == ("machine", "cleaning") for subject in source.origins)
+    return _words((RUN, IDLE, CHANGEOVER, *[CLEAN] * cleaned, *more)) | _named(source, "state")
+
+
+def _counted_names(source: Source, block: str, words: list[Token]) -> Offers:
+    """The items or resources that may follow, with or without an amount before them."""
+    before = words[:-1] if words and words[-1].type == "NUMBER" else words
+    if block not in _FIELDS:
+        return _named(source, "resource") if before[-1:] == ["uses"] else {}
+    if before[-1:] not in ([":"], [","]) or ("attribute", words[0]) in source.origins:
+        return {}
+    if words[0] in _ITEMS_AFTER:
+        return _named(source, "product") | _named(source, "material")
+    return _named(source, "resource") if words[0] == "uses" else {}
 
 
 def _context(typed: Source) -> tuple[str, list[Token] | None]:
@@ -138,8 +172,10 @@ def _in_header(source: Source, words: list[Token]) -> Offers:
     if words == ["require"]:
         return _words(("no backorders", "run between changeovers"))
     if words == ["changeovers"]:
-        return {"on": "The rules of this block hold on one machine only."}
-    return _named(source, _NAMES_AFTER[words[-1]]) if words in (["tools"], ["changeovers", "on"]) else {}
+        return {"on": "The rules of this block hold only on the machines that follow."}
+    if words[:2] == ["changeovers", "on"] and words[-1] in ("on", ","):
+        return _named(source, "machine")
+    return _named(source, "attribute") if words == ["tools"] else {}
 
 
 def _in_range(block: str, words: list[Token]) -> Offers:
@@ -154,7 +190,7 @@ def _in_range(block: str, words: list[Token]) -> Offers:
 
 def _in_fields(source: Source, block: str, words: list[Token]) -> Offers:
     if not words:
-        attributes = {} if block in ("time", "resource", "store", "order") else _named(source, "attribute")
+        attributes = _named(source, "attribute") if block in ("product", "defaults", "configuration") else {}
         limit = {"only": "Fewer units during a range."} if block == "resource" else {}
         return {key: field.meaning for key, field in _FIELDS[block].items()} | limit | attributes
     if ("attribute", words[0]) in source.origins:  # It wins over a field of its name.
@@ -177,10 +213,8 @@ def _tools(source: Source, attribute: str | None = None) -> Offers:
 def _in_changeovers(source: Source, words: list[Token]) -> Offers:
     if not words:
         return _EMPTY | _named(source, "configuration") | _named(source, "attribute") | _words(["from"])
-    if words[-1] == "uses":
-        return _named(source, "resource")
     if ":" in words:
-        return _words(("cost", "uses") if words[-1] == "," else ["forbidden"])
+        return _words(("cost", "uses", "cleans") if words[-1] == "," else ["forbidden"])
     return _EMPTY | _named(source, "configuration") if words[-1] == "->" else _words(["changes"])
 
 

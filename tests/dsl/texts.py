@@ -74,3 +74,36 @@ def diagnostics_of(text, **options):
 
 def codes_of(text, **options):
     return [found.code for found in diagnostics_of(text, **options)]
+
+
+# Every statement of a factory except those that read tables.
+FACTORY = """\
+time { horizon: 3 d; slot: 1 h; start: 2026-03-02 06:00 }
+attributes mold
+resource operator { units: 4.5; only 2.5 during 22:00 .. 06:00 }
+resource setter { units: 4 }
+material Resin { stock: 300 aged 2 d, 200; shelf_life: 590 min; waste_cost: 3; holding_cost: 0.1 }
+material sheet { stock: 20000 }
+receipt "PO 7" { item: Resin; quantity: 2000; at: 2026-03-03 }
+receipt { item: Shell; quantity: 5; at: 5 slots }
+defaults { uses: 0.5 operator; uses on Robot: 0 operator }
+product Shell { mold: Front; machine: Press, Robot; rate: 90 per h; consumes: 0.42 Resin; startup_scrap: 20 units }
+product Painted { machine: Paint; rate: 240 per h; consumes: Shell; yield: 96%; lead_time: 90 min }
+product Bumper { machine: Paint; rate: 60 per h; consumes: Painted, 4 sheet; uses: 2 operator, setter; batch_cost: 15 }
+order "4711" { product: Bumper; quantity: 60; due: 9 slots; priority: 3 }
+tools mold { Front: away during 2026-03-03; Front: 2; Front: away during slots 2 .. 3 }
+changeovers {
+  * -> *: 1 h, uses 2 setter, cleans
+  Bumper -> *: + 1 h, uses 0.5 setter, 2 operator
+}
+machine Press { start: idle(Shell); pin Shell 2 h at 10:00 }
+machine Robot { start: idle(Shell) }
+machine Paint {
+  start: clean(Painted)
+  cleaning: 90 min after 510 min of run, cost 80, uses operator
+  since_cleaning: 30 min
+  pin Painted 960 units during 2026-03-04
+}
+forbid run(Shell) during slots 9 .. 10
+minimize lateness + late_orders then expired + batch_cost + changeover_cost + holding_cost
+"""

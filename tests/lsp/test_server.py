@@ -8,7 +8,7 @@ from lsprotocol import types
 from pygls.lsp.client import LanguageClient
 
 from lotsmith.dsl import loads
-from tests.dsl.texts import SHOP, SIMPLE, WHOLE, diagnostics_of, edited
+from tests.dsl.texts import FACTORY, SHOP, SIMPLE, WHOLE, diagnostics_of, edited
 
 
 class Editor:
@@ -199,3 +199,37 @@ def test_formatting(editor):
     assert loads(edit.new_text) == loads(SIMPLE)
     editor.type("product {")
     assert editor.wait(editor.client.text_document_formatting_async, params) is None
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "present", "absent"),
+    [
+        ("4 sheet", "4 §", {"Resin", "Shell"}, {"h", "operator"}),
+        ("item: Resin", "item: §", {"Resin", "Shell"}, {"Press"}),
+        ("stock: 20000", "§", {"shelf_life", "unit"}, {"rate", "mold"}),
+        ("stock: 20000", "stock: 20 §", {"aged"}, {"h"}),
+        ("uses: 2 operator", "uses: 2 §", {"operator"}, {"Resin"}),
+        ("uses 2 setter", "uses 2 §", {"setter"}, {"min"}),
+        ("setter, cleans", "setter, §", {"cleans"}, {"Shell"}),
+        ("Front: 2", "Front: §", {"away during"}, {"Front"}),
+        ("since_cleaning: 30 min", "§", {"cleaning", "pin"}, {"rate"}),
+        ("pin Shell 2 h at 10:00", "pin §", {"Shell"}, {"Resin", "run"}),
+        ("at 10:00", "§", {"at", "during"}, {"Shell"}),
+        ("of run, cost 80, uses operator", "§", {"of run"}, {"after"}),
+        ("forbid run(Shell)", "forbid §", {"run", "clean"}, {"product"}),
+        ("forbid run(Shell)", "forbid run(§", {"Shell"}, {"run"}),
+        ("forbid run(Shell) during slots 9 .. 10", 'bill from "bom.csv" §', {"where"}, {"product"}),
+    ],
+)
+def test_completion_in_a_factory(editor, old, new, present, absent):
+    params = types.CompletionParams(editor.document, editor.type(edited(old, new, FACTORY)))
+    labels = {item.label for item in editor.wait(editor.client.text_document_completion_async, params).items}
+    assert present <= labels
+    assert not absent & labels
+
+
+def test_a_component_leads_to_its_material_and_a_rule_names_its_machines(editor):
+    params = types.DefinitionParams(editor.document, editor.type(edited("0.42 Resin", "0.42 Re§sin", FACTORY)))
+    assert editor.wait(editor.client.text_document_definition_async, params).range.start.line == 4
+    params = types.HoverParams(editor.document, editor.type(edited("forbid", "for§bid", FACTORY)))
+    assert "Press and Robot" in editor.wait(editor.client.text_document_hover_async, params).contents.value

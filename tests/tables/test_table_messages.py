@@ -18,10 +18,23 @@ machine Press {{ start: any }}
 """
 DEMAND, PRODUCTS = 'demand from "t.csv"', 'products from "t.csv"'
 BOOK, MATRIX = 'demand from "t.xlsx"', 'changeovers { from "t.csv" }'
+BILL = 'bill from "t.csv"; material Resin {}'
 HEAD = "product,time,quantity\n"
 
 # A case is named after the codes that it gives, in order, besides the summary.
 CASES = {
+    "E203 bill": ('bill from "t.csv"', "Level,Item,Qty\n1,A,5"),
+    "E203 materials": ('materials from "t.csv"', "Resin,Weight\nPP,5"),
+    "E203 receipts": ('receipts from "t.csv"', "Item,Qty,Ship date\nA,5,2026-03-02"),
+    "E204 where": (DEMAND + ' where "Tpye" is "Firm"', "product,time,quantity,Type\nA,1,5,Firm"),
+    "E212 scrap": (PRODUCTS + " with scrap", "product,scrap\nA,20"),
+    "E212 yield": (PRODUCTS + " with yield", "product,yield\nA,96\n07,0.96"),
+    "E213 per": (BILL, "product,component,amount,per\nA,Resin,5,0"),
+    "E215 undated order": ('orders from "t.csv"', "product,quantity,due\nA,5,"),
+    "E220 component": (BILL, "product,component,amount\nA,Resn,5"),
+    "W211 N208 E223": (BILL, "product,component,amount\nA,Resin,5 g\n07,Resin,1 kg\n007,Resin,2 l"),
+    "W210 N207": (DEMAND + ' where Type is "Frim"', "product,time,quantity,Type\nA,1,5,Firm"),
+    "W212 N209": ('materials from "t.csv"', "material,qty,type\nPP,5,Stock\nPP,7,PO"),
     "E200 missing": ('demand from "tt.csv"', ""),
     "E200 no workbook": (BOOK, "slot,A"),
     "E200 old workbook": (BOOK, b"\xd0\xcf\x11\xe0"),
@@ -73,3 +86,19 @@ def test_message(name, tmp_path, monkeypatch):
     found = [one for one in diagnostics_of(text, file="press.plant") if one.code[1] == "2"]
     shown = [one for one in found if one.code != "N200" or "N200" in name]
     assert_snapshot(Path(__file__).with_name("messages.txt"), name, shown)
+
+
+@pytest.mark.parametrize(
+    ("name", "statement"),
+    [
+        ("W028 net", f"{DEMAND} net of orders"),
+        ("W028 finished", 'orders from "t.csv" as finished'),
+        ("N011", 'orders from "t.csv" as finished; product B { consumes: A }'),
+        ("E041", 'orders from "t.csv" as finished; product B { consumes: 2 A }'),
+    ],
+)
+def test_a_clause_that_depends_on_the_plant(name, statement, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(Path("t.csv"), HEAD + "A,1,5")
+    found = diagnostics_of(PLANT.format(statement=statement, start=""), file="press.plant")
+    assert_snapshot(Path(__file__).with_name("messages.txt"), name, [one for one in found if one.code in name])

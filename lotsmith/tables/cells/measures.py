@@ -11,9 +11,9 @@ from lotsmith.tables.cells.numbers import NUMBER, NumberReader, plain_text
 from lotsmith.tables.request import Duration, Rate, Units
 from lotsmith.tables.sheets.grid import Cell, CellError, quoted
 
-_PIECES = r"(?:units?|pcs?|pieces?|parts?|ea|stk|stück)\.?"
+PIECES = r"(?:units?|pcs?|pieces?|parts?|ea|stk|stück)\.?"
 _AMOUNT = re.compile(rf"({NUMBER}) ?([^\W\d].*|/.*)")
-_RATE_UNIT = re.compile(rf"(?:{_PIECES}|1)? ?(?:per |pro |/) ?({NUMBER})? ?([^\W\d]+\.?)")
+_RATE_UNIT = re.compile(rf"(?:{PIECES}|1)? ?(?:per |pro |/) ?({NUMBER})? ?([^\W\d]+\.?)")
 _SCALED = re.compile(r"000|\b(?:k|thousands?|tsd|millions?|mio)\b|%")
 
 
@@ -30,8 +30,8 @@ class Measures:
     def quantity(self, cell: Cell, header_unit: str = "") -> Number:
         if _SCALED.search(header_unit):
             raise CellError("E214", f"the header's unit '{header_unit}' is not understood", "give the numbers in full")
-        number, unit = _split(cell)
-        return self.numbers.read(number if re.fullmatch(_PIECES, unit) else cell)
+        number, unit = split_amount(cell)
+        return self.numbers.read(number if re.fullmatch(PIECES, unit) else cell)
 
     def seconds(self, cell: Cell, header_unit: str, hint: str) -> Number:
         if isinstance(cell, dt.time):
@@ -42,15 +42,15 @@ class Measures:
             return _clock_seconds(cell, clock, header_unit)
         if (written := parse_duration(plain_text(cell), self.slot_seconds, NUMBER, self.numbers.read)) is not None:
             return exact(written)
-        number, unit = _split(cell)
+        number, unit = split_amount(cell)
         amount = self.numbers.read(number)
         if (length := self.seconds_in(unit or header_unit)) is None:
             raise _unit_error(cell, unit or header_unit, "time", hint)
         return exact(amount * length)
 
     def duration_or_units(self, cell: Cell, header_unit: str) -> Duration | Units:
-        number, unit = _split(cell)
-        if re.fullmatch(_PIECES, unit or header_unit) and not isinstance(cell, dt.time | dt.timedelta):
+        number, unit = split_amount(cell)
+        if re.fullmatch(PIECES, unit or header_unit) and not isinstance(cell, dt.time | dt.timedelta):
             return Units(self.numbers.read(number))
         if not unit and plain_text(cell) == "0":
             return Duration(0)
@@ -63,7 +63,7 @@ class Measures:
         return seconds - excess if slots > 0 and excess < 1 and 20 * excess < self.slot_seconds else seconds
 
     def rate(self, cell: Cell, header_unit: str) -> Rate:
-        number, unit = _split(cell)
+        number, unit = split_amount(cell)
         amount = self.numbers.read(number)
         if not amount and not unit:
             return Rate(0)
@@ -83,7 +83,8 @@ class Measures:
         return Rate(exact(Fraction(amount) * self.slot_seconds / seconds))
 
 
-def _split(cell: Cell) -> tuple[Cell, str]:
+def split_amount(cell: Cell) -> tuple[Cell, str]:
+    """The number in a cell, and the unit after it if there is one."""
     match = _AMOUNT.fullmatch(text := plain_text(cell)[:200]) if isinstance(cell, str) else None
     return (match[1], match[2]) if match and not re.fullmatch(NUMBER, text) else (cell, "")
 

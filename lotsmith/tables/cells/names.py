@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 
 from lotsmith.model.plant.findings import listed, suggest
-from lotsmith.tables.sheets.grid import Cell, CellError, Unreadable, fold, quoted, text_of
+from lotsmith.model.plant.values import plain_name
+from lotsmith.tables.sheets.grid import Cell, CellError, Unreadable, fold, quoted, readable_text, text_of
 
 _NUMERIC = re.compile(r"\d{1,30}(?:[.,]\d{1,30})?(?:e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,' ]\d{3})+", re.ASCII)
@@ -98,3 +99,13 @@ class Names:
             if name := self.find(text.encode("cp1252", "replace").decode(page, "replace")):
                 return f"it reads '{name}' with encoding \"{page}\""
         return suggest(text, self.names)
+
+
+def new_name(known: Names, cell: Cell) -> str:
+    """The name that a row gives to a product or a material."""
+    if not (text := readable_text(cell)):
+        raise known.unknown(cell)
+    if not isinstance(cell, str | float):
+        hint = "format the column as text and retype the name"
+        raise CellError("E221", f"the name {quoted(cell)} has been turned into a date or time", hint)
+    return plain_name(" ".join(text.split()))

@@ -39,7 +39,7 @@ class DemandBySlot:
             self.length = min(when.slot + when.slots, self.furthest)
 
     def add(self, product: str, when: When, quantity: Number, place: Place) -> None:
-        _, slot, slots = when
+        _, slot, slots, _ = when
         if slot + slots > self.length:
             self.reach(when)
         if not quantity:

@@ -6,7 +6,7 @@ any further columns.
 
 import re
 from collections.abc import Callable, Collection, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -22,10 +22,11 @@ from lotsmith.tables.demand.timeline import Timeline, When
 from lotsmith.tables.layout.body import data_rows
 from lotsmith.tables.layout.headers import split_unit
 from lotsmith.tables.layout.reading import Reading
-from lotsmith.tables.sheets.grid import Cell, CellError, fold
+from lotsmith.tables.layout.vocabulary import NOTHING
+from lotsmith.tables.sheets.grid import Cell, CellError, fold, quoted
 
 _YEAR_WORDS = ("year", "jahr", "année", "año", "anno")
-_NOTHING = ("", "-", "–", "—")  # The accounting format shows 0 as a dash.
+_UNDATED = (*NOTHING, "?", "n/a", "tbd", "tba", "tbc", "open", "offen")
 
 
 class Line(NamedTuple):
@@ -46,21 +47,28 @@ def read_lines(
     deadlines: bool = False,
     is_data: Callable[[int], bool] | None = None,
     counts: Callable[[int], bool] | None = None,
+    quantity: Callable[[Cell], Number] | None = None,
 ) -> Iterator[Line]:
     """With `deadlines`, a slot or a period stands for its end.
 
     A row that passes `is_data` is never taken for a total. One that fails `counts` is left out without being read.
+    `quantity` takes the place of the usual reader of a quantity.
     """
     grid = reading.grid
     header = layout.header
     dated = layout.time if layout.date is None else layout.date
     grid.unmerge(header, [layout.time])
     join_years(reading, time, layout)
-    labels = {layout.product: names.find, dated: time_labels(grid, grid.cells_below(header, [dated]))}
+    is_time = time_labels(grid, grid.cells_below(header, [dated]))
+    labels = {layout.product: names.find, dated: is_time}
+    if reading.request.undated_last:
+        _mark_undated(reading, header, layout.product, dated)
+        labels[dated] = lambda cell: "undated" if cell != "" and _is_undated(cell) else is_time(cell)
     rows = data_rows(reading, header, labels, [layout.quantity], names=names.names, is_data=is_data)
     rows = list(filter(counts, rows)) if counts else rows
     timeline = timeline_down(reading, time, layout, rows, running=False, deadlines=deadlines)
-    quantity = quantity_reader(reading, time, header, [layout.quantity], grid.text(header, layout.quantity))
+    if quantity is None:
+        quantity = quantity_reader(reading, time, header, [layout.quantity], grid.text(header, layout.quantity))
     # Most rows repeat cells that have been read, and a look-up is much faster than reading one again.
     products: dict[Cell, str | None] = {}
     times: dict[Cell, When | None] = {}
@@ -76,13 +84,38 @@ def read_lines(
             reading.add("W208", message, (row, layout.quantity), "fill it in, or write 0")
             if grid.cell(row, dated) == "":
                 continue
-        if layout.date is not None or (when := times.get(moment)) is None:
+        if deadlines and _is_undated(grid.cell(row, dated)):
+            when = _last(reading, time, row, dated)
+        elif layout.date is not None or (when := times.get(moment)) is None:
             when = times[moment] = timeline.when(
                 (row, layout.time), None if layout.date is None else (row, layout.date)
             )
         if (value := quantities.get(amount)) is None:
             value = quantities[amount] = reading.value(quantity, row, layout.quantity)
         yield Line(row, product, when, value)
+
+
+@lru_cache(maxsize=2**12)
+def _is_undated(cell: Cell) -> bool:
+    return isinstance(cell, str) and fold(cell) in _UNDATED
+
+
+def _mark_undated(reading: Reading, header: int, product: int, dated: int) -> None:
+    """So that an empty date is not taken for the one above it, or for the sign of a total."""
+    grid = reading.grid
+    for row in grid.filled_rows(header + 1):
+        if grid.cell(row, dated) == "" and grid.cell(row, product) != "":
+            grid.put(row, dated, "-")
+
+
+def _last(reading: Reading, time: Time, row: int, column: int) -> When | None:
+    """The time of a row that has none."""
+    if reading.request.undated_last:
+        return When(time.slots * time.slot_seconds, time.slots - 1)
+    cell = reading.grid.cell(row, column)
+    hint = "fill it in; or end the statement with `undated last`, which puts such rows at the horizon's end"
+    reading.add("E215", "the time is missing" if cell == "" else f"{quoted(cell)} is not a time", (row, column), hint)
+    return None
 
 
 def join_years(reading: Reading, time: Time, layout: Layout) -> None:
@@ -127,7 +160,7 @@ def quantity_reader(
 
     @cache
     def quantity(cell: Cell) -> Number:
-        amount = 0 if cell in _NOTHING else measures.quantity(cell, unit)
+        amount = 0 if cell in NOTHING else measures.quantity(cell, unit)
         if amount < 0:
             raise CellError("E213", f"demand cannot be negative, but is {figure(amount)}")
         return amount

@@ -1,42 +1,53 @@
 """Reads a demand table: rows of product, time and quantity, or a matrix with the times down or across."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from itertools import chain
 
+from lotsmith.model.plant.findings import figure
 from lotsmith.model.plant.parts import Time
 from lotsmith.tables.cells.names import Names
 from lotsmith.tables.demand.by_slot import DemandBySlot
+from lotsmith.tables.demand.forecast import Forecast
 from lotsmith.tables.demand.layouts import Layout, LayoutFinder, time_labels
 from lotsmith.tables.demand.lines import join_years, quantity_reader, read_lines, timeline_down
 from lotsmith.tables.demand.statuses import warn_of_statuses
 from lotsmith.tables.demand.timeline import Timeline, When
 from lotsmith.tables.layout.body import data_columns, data_rows
 from lotsmith.tables.layout.reading import Reading, read_table
-from lotsmith.tables.request import ProductDemand, Table, TableRequest
+from lotsmith.tables.request import OpenOrder, ProductDemand, Table, TableRequest
 from lotsmith.tables.sheets.grid import Place, cell_name, column_name
 
+Orders = Mapping[str, Sequence[OpenOrder]]
 
-def read_demand(request: TableRequest, time: Time, products: Collection[str]) -> Table[dict[str, ProductDemand]]:
-    """The demand of each product that the table names."""
+
+def read_demand(
+    request: TableRequest, time: Time, products: Collection[str], orders: Orders | None = None
+) -> Table[dict[str, ProductDemand]]:
+    """The demand of each product that the table names, less the orders in its periods if any are given."""
     demand: dict[str, ProductDemand] = {}
-    return read_table(request, demand, lambda reading: _Sheet(reading, time, products).read(demand))
+    return read_table(request, demand, lambda reading: _Sheet(reading, time, products, orders).read(demand))
 
 
 class _Sheet:
-    def __init__(self, reading: Reading, time: Time, products: Collection[str]) -> None:
+    def __init__(self, reading: Reading, time: Time, products: Collection[str], orders: Orders | None) -> None:
         self.reading = reading
         self.grid = reading.grid
         self.time = time
         self.names = Names(products, "product")
         self.by_slot = DemandBySlot(reading, time)
+        self.forecast = None if orders is None else Forecast(orders, time.slots * time.slot_seconds)
+        self.add = self.by_slot.add if self.forecast is None else self.forecast.add
         self.first_places: dict[object, Place] = {}
 
     def read(self, demand: dict[str, ProductDemand]) -> str:
         layout = LayoutFinder(self.reading, self.names).find()
         readers = {"rows": self._rows, "times down": self._times_down, "times across": self._times_across}
         readers[layout.kind](layout)
+        for entry in self.forecast.net() if self.forecast else ():
+            self.by_slot.add(*entry)
         demand.update(self.by_slot.by_product())
-        return self.by_slot.summary(demand)
+        net = f", once orders of {figure(self.forecast.taken_out)} are taken out" if self.forecast else ""
+        return self.by_slot.summary(demand) + net
 
     def _rows(self, layout: Layout) -> None:
         self.reading.show_columns(
@@ -46,7 +57,7 @@ class _Sheet:
         for row, product, when, quantity in read_lines(self.reading, self.time, self.names, layout):
             self.by_slot.name(product, (row, layout.product))
             if when is not None and quantity is not None:
-                self.by_slot.add(product, when, quantity, (row, layout.quantity))
+                self.add(product, when, quantity, (row, layout.quantity))
 
     def _times_down(self, layout: Layout) -> None:
         reading = self.reading
@@ -102,6 +113,8 @@ class _Sheet:
     def _when(self, timeline: Timeline, place: Place, date_place: Place | None) -> When | None:
         if (when := timeline.when(place, date_place)) is not None:
             self.by_slot.reach(when)
+            if self.forecast:
+                self.forecast.periods.add(when.covers)
             self._check_repeat(when.seconds, "this time", place)
         return when
 
@@ -128,4 +141,4 @@ class _Sheet:
     def _add(self, product: str, when: When | None, row: int, column: int) -> None:
         quantity = self.reading.value(self.quantity, row, column)
         if when is not None and quantity is not None:
-            self.by_slot.add(product, when, quantity, (row, column))
+            self.add(product, when, quantity, (row, column))

@@ -7,7 +7,9 @@ seconds from the plant's start, and the slots that share the quantity.
 import datetime as dt
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
@@ -27,13 +29,14 @@ class When(NamedTuple):
     seconds: Number
     slot: int
     slots: int = 1
+    covers: Stretch = Stretch(0)  # What a forecast for this time is about. It has no length if the table gives none.
 
 
 class Timeline:
     """`cells` are all the times of the table, since one may settle how another is read.
 
     With `running`, the table has a row or column for each time, and clock times run on past midnight in its order.
-    With `deadlines`, a slot number or a period stands for its end.
+    With `deadlines`, a slot number, a date or a period stands for its end.
     """
 
     def __init__(
@@ -51,6 +54,7 @@ class Timeline:
         self.time = time
         self.running = running
         distinct = list(dict.fromkeys(cells))
+        self.cells = distinct
         self.moments = MomentReader(reading.grid, distinct)
         self.stretches = StretchReader(reading, time, distinct, fold(heading), running=running, deadlines=deadlines)
         self.deadlines = deadlines
@@ -59,6 +63,7 @@ class Timeline:
         self._clocks: set[Number] = set()  # Those met so far in a running table.
         self._padded = False  # Slot numbers have leading zeros, so 0630 is no clock time.
         self._ends_day = False  # The time just read is a date, due at 24:00.
+        self._since_midnight: Number = 0  # If the time just read is a date, how far it lies into its day.
         self._known: dict[tuple[Cell, Cell], When] = {}
         self._read_so_far: dict[Stretch, Place] = {}
 
@@ -68,6 +73,7 @@ class Timeline:
         key = grid.cell(*place), "" if date_place is None else grid.cell(*date_place)
         if (when := self._known.get(key)) is None:
             self._ends_day = False
+            self._since_midnight = 0
             if (stretch := self._read(place, date_place)) is None:
                 return None
             self._last_seconds = stretch.begin
@@ -104,11 +110,14 @@ class Timeline:
                 edges = [months_later(day, months) for months in (0, request.spread_months)]
             except (OverflowError, ValueError):
                 raise CellError("E215", "this time lies past the end of the calendar") from None
-            begin, end = (round(Fraction(self.stretches.seconds_to(edge), slot_seconds)) for edge in edges)
-            return When(stretch.begin, begin, max(end - begin, 1))
+            first, after = map(self.stretches.seconds_to, edges)
+            begin, end = (round(Fraction(edge, slot_seconds)) for edge in (first, after))
+            return When(stretch.begin, begin, max(end - begin, 1), Stretch(first, after - first))
         if stretch.length and request.spread_slots == 1:
             slot = self.stretches.slot_of(stretch)
-        return When(stretch.begin, slot, request.spread_slots)
+        spread = request.spread_slots * slot_seconds if request.spread_slots > 1 else 0
+        covers = Stretch(stretch.begin - self._since_midnight, stretch.length or spread)
+        return When(stretch.begin, slot, request.spread_slots, covers)
 
     def _read(self, place: Place, date_place: Place | None) -> Stretch | None:
         grid = self.reading.grid
@@ -129,7 +138,20 @@ class Timeline:
         moment = self.moments.read_with_days(cell)
         if isinstance(moment, int) and moment in DAY_NUMBERS and moment > self.time.slots:
             return day_numbered(moment)
+        if isinstance(moment, dt.datetime) and self._midnights_are_dates:
+            return moment.date()
         return moment
+
+    @cached_property
+    def _midnights_are_dates(self) -> bool:
+        """Databases export a date as its 00:00. If all are so, a time of day in the statement is meant for them."""
+        if self.request.due_seconds is None:
+            return False
+        for cell in self.cells:
+            with suppress(CellError):
+                if isinstance(moment := self.moments.read(cell), dt.datetime) and moment.time() != dt.time(0):
+                    return False
+        return True
 
     def _day(self, cell: Cell) -> dt.date:
         day = self._moment(cell)
@@ -180,10 +202,14 @@ class Timeline:
     def _seconds_at(self, moment: dt.date) -> Number:
         if isinstance(moment, dt.datetime):
             return seconds_from_start(self.time, moment)
-        if (due := self.request.due_seconds) is None:
-            return self.stretches.seconds_to(moment)
+        midnight = seconds_from_start(self.time, dt.datetime.combine(moment, dt.time(0)))
+        due = self.request.due_seconds
+        if due is None and self.deadlines:
+            due = DAY_SECONDS
+        seconds = self.stretches.seconds_to(moment) if due is None else midnight + due
+        self._since_midnight = seconds - midnight
         self._ends_day = due == DAY_SECONDS
-        return seconds_from_start(self.time, dt.datetime.combine(moment, dt.time(0))) + due
+        return seconds
 
     def _numbered(self, number: int, place: Place) -> Number:
         text = text_of(self.reading.grid.cell(*place))

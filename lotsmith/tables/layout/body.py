@@ -13,6 +13,7 @@ from lotsmith.tables.cells.names import is_total
 from lotsmith.tables.cells.numbers import is_number
 from lotsmith.tables.layout.headers import header_key
 from lotsmith.tables.layout.reading import Reading
+from lotsmith.tables.layout.selection import selected_rows
 from lotsmith.tables.layout.totals import Labels, TotalRows, amount_reader, sums_columns
 from lotsmith.tables.sheets.grid import Cell, Grid, Unreadable, column_name, text_of
 
@@ -56,7 +57,7 @@ def data_rows(
     data = set(kept)
     for column in sorted(labels, reverse=True):
         fill_down(reading, rows, data, column, labels[column], values)
-    return kept
+    return selected_rows(reading, header, kept)
 
 
 def fill_down(

@@ -13,7 +13,7 @@ from lotsmith.support.diagnostics import Diagnostic, PlantError
 from lotsmith.tables.cells.names import Names
 from lotsmith.tables.layout.roles import Candidate, Chooser, Rank, Role
 from lotsmith.tables.layout.vocabulary import FOREIGN_PRODUCT, PRODUCT
-from lotsmith.tables.sheets.grid import Grid, fold, quoted
+from lotsmith.tables.sheets.grid import Grid, file_error, fold, quoted
 
 Usual = Mapping[str, Role | Iterable[str]]  # Each role, or just its usual headers.
 
@@ -118,6 +118,16 @@ def _candidates(grid: Grid, row: int, words: Mapping[str, tuple[str, Rank]]) -> 
             if key in words and words[key][0] not in grid.request.columns:
                 usual.setdefault(words[key][0], []).append(Candidate(column, unit, words[key][1]))
     return usual | chosen
+
+
+def column_headed(grid: Grid, row: int, wanted: str) -> int:
+    """The one column that a clause names. Raises PlantError."""
+    texts = {column: grid.text(row, column) for column in grid.filled_columns(row)}
+    if len(found := _headed(texts, wanted)) == 1:
+        return found[0][0]
+    offer = "its columns are " + listed([quoted(text) for text in texts.values()], most=20)
+    hint = "rename one" if found else suggest(wanted, texts.values()) or offer
+    raise file_error(grid.request, "E204", f"has {'more than one' if found else 'no'} column '{wanted}'", hint)
 
 
 def _headed(texts: Mapping[int, str], wanted: str) -> list[tuple[int, str]]:

@@ -4,14 +4,14 @@ Reading goes on after an error, so that one run names them all, and a flood of o
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import TypeVar
 
 from lotsmith.model.plant.findings import listed
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Severity, Span
 from lotsmith.tables.cells.names import Names, is_total
 from lotsmith.tables.cells.numbers import is_number
-from lotsmith.tables.layout.headers import Header
+from lotsmith.tables.layout.headers import Header, column_headed, head_rows
 from lotsmith.tables.request import Content, Table, TableRequest
 from lotsmith.tables.sheets.files import read_grid
 from lotsmith.tables.sheets.grid import Cell, CellError, Grid, column_name, quoted, readable_text
@@ -71,14 +71,31 @@ class Reading:
         what, columns = matrix
         if columns:
             served.append(" to ".join(map(named, sorted({min(columns), max(columns)}))) + f" as {what}")
-        used = {*roles.values(), *columns}
+        used = {*roles.values(), *columns, *self.tested_columns(header)}
         others = [named(column) for column in self.grid.filled_columns(header) if column not in used]
         passed = f"; passed over: {listed(others, most=60)}" if others else ""
         self.columns_shown = f"{', '.join(served)}{passed}"
 
+    def tested_columns(self, header: int) -> list[int]:
+        """The column of each `where` clause."""
+        return [column_headed(self.grid, header, condition.header) for condition in self.request.conditions]
+
     def refusal(self, code: str, message: str, place: tuple[int, int] | None, hint: str | None) -> PlantError:
         """An error after which nothing more can be read."""
         return PlantError([Diagnostic("error", code, message, self._span(place), hint)])
+
+    def lacking(self, header: Header | None, roles: Sequence[str], also: str = "") -> PlantError:
+        """The error for a table without these columns. `header` has those that were found, and `also` ends the hint."""
+        grid = self.grid
+        fullest = max(head_rows(grid), key=lambda row: len(grid.filled_columns(row)))
+        row = header.row if header and header.columns else fullest
+        columns = grid.filled_columns(row)
+        message = (
+            f"{self.title} has no column of {listed(roles, 'or')}; "
+            f"its columns are {listed([quoted(grid.cell(row, column)) for column in columns], most=20)}"
+        )
+        clause = "; ".join(f'{role}: "..."' for role in roles)
+        return self.refusal("E203", message, (row, columns[0]), f"say which is which: columns {{ {clause} }}{also}")
 
     def value(self, read: Callable[[Cell], Value], row: int, column: int) -> Value | None:
         try:

@@ -10,6 +10,10 @@ _SUFFIXES = ("", "s", " name", " no", " nr", " number", " nummer", " code", " id
 PRODUCT = (*(thing + suffix for thing in _THINGS for suffix in _SUFFIXES), "name")
 FOREIGN_PRODUCT = ("produit", "référence", "producto", "artículo", "prodotto", "articolo", "produto", "artigo")
 MACHINE = ("maschine", "machines", "machine no", "machine name", "machine id", "machine code")
+BOUGHT = tuple(
+    thing + suffix for thing in ("raw material", "component", "ingredient", "komponente") for suffix in _SUFFIXES
+)
+NOTHING = ("", "-", "–", "—")  # The accounting format shows 0 as a dash.
 
 STOCK_AKIN = r"stock|count|hand|inventory|bestand|available|actual|physical"
 NOT_STOCK = r"\b(?:min|max|days?|weeks?|cover\w*|date|by|no|id)\b|account|mindest|melde|höchst"

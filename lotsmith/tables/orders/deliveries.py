@@ -6,11 +6,12 @@ open one must not be lost.
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 
 from lotsmith.model.plant.findings import figure, listed
 from lotsmith.model.plant.parts import Number, Time
 from lotsmith.tables.demand.lines import quantity_reader
-from lotsmith.tables.demand.statuses import status_of
+from lotsmith.tables.demand.statuses import Status
 from lotsmith.tables.layout.headers import Header, header_key, split_unit
 from lotsmith.tables.layout.reading import Reading
 from lotsmith.tables.layout.vocabulary import is_amount
@@ -24,7 +25,12 @@ _NO = ("", "0", "-", "–", "n", "no", "false", "nein")
 
 
 class Deliveries:
-    def __init__(self, reading: Reading, time: Time, header: Header) -> None:
+    def __init__(
+        self, reading: Reading, time: Time, header: Header, status_of: Callable[[Cell], Status], role: str
+    ) -> None:
+        """`role` is what the statement calls the column of what has been delivered."""
+        self.status_of = status_of
+        self.role = role
         self.reading = reading
         self.grid = reading.grid
         self.header = header
@@ -33,7 +39,7 @@ class Deliveries:
         heading = self.grid.text(header.row, header.columns["quantity"])
         is_net = not {header_key(heading), split_unit(heading)[0]}.isdisjoint(map(header_key, OPEN_QUANTITY))
         self.says_what_is_open = is_net or "open" in header.units["quantity"]
-        if self.delivered is not None and "delivered" not in reading.request.columns:
+        if self.delivered is not None and role not in reading.request.columns:
             cells = self.grid.cells_below(header.row, [self.delivered])
             if self.says_what_is_open or not any(map(is_amount, cells)):
                 self.delivered = None
@@ -44,7 +50,7 @@ class Deliveries:
         self._taken_off: Number = 0
 
     def is_open(self, row: int) -> bool:
-        if (verdict := status_of(cell := self.grid.cell(row, self.status))) != "open":
+        if (verdict := self.status_of(cell := self.grid.cell(row, self.status))) != "open":
             self._rows_by_status[cell].append(row)
         return verdict != "over"
 
@@ -62,12 +68,13 @@ class Deliveries:
         if self._taken_off and self.delivered is not None:
             name = quoted(self.grid.cell(row, self.delivered))
             message = f"the {figure(self._taken_off)} under {name} are taken off the quantities"
-            if "delivered" in reading.request.columns:
+            if self.role in reading.request.columns:
                 reading.add("N206", message, (row, self.delivered))
             else:
-                hint = f'if that is right, say so: columns {{ delivered: "{name[1:-1]}" }}; if not, remove the column'
+                hint = f'if that is right, say so: columns {{ {self.role}: "{name[1:-1]}" }}; if not, remove the column'
                 reading.add("W209", message, (row, self.delivered), hint)
         served = {column for role, column in self.header.columns.items() if role != "delivered"} | {self.delivered}
+        served.update(reading.tested_columns(row))
         for column in (at for at in self.grid.filled_columns(row) if at not in served):
             self._report_unused(column)
 
@@ -77,7 +84,8 @@ class Deliveries:
             found = {
                 cell: rows
                 for cell, rows in self._rows_by_status.items()
-                if status_of(cell) == verdict and not (has_quantities and re.match("part|teil", fold(text_of(cell))))
+                if self.status_of(cell) == verdict
+                and not (has_quantities and re.match("part|teil", fold(text_of(cell))))
             }
             if not found or self.status is None:
                 continue
@@ -86,7 +94,7 @@ class Deliveries:
             if verdict == "over":
                 self.reading.add("N206", f"orders that are no longer open are left out: {counts}", place)
             else:
-                hint = "write 'open' for those to make, and 'closed' or 'cancelled' for the others"
+                hint = "write 'open' for those that count, and 'closed' or 'cancelled' for the others"
                 self.reading.add("W209", f"orders whose status is not understood count as open: {counts}", place, hint)
 
     def _report_unused(self, column: int) -> None:

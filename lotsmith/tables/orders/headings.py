@@ -12,7 +12,7 @@ _QUANTITY = ("qty", "quantity", "pcs", "units")
 _NUMBER = ("no", "nr", "num", "number", "id", "ref", "reference")
 
 
-def _quantities(*words: str) -> tuple[str, ...]:
+def quantity_headers(*words: str) -> tuple[str, ...]:
     """Each word alone, and before or after a word for quantity."""
     return tuple(form for word in words for unit in _QUANTITY for form in (word, f"{word} {unit}", f"{unit} {word}"))
 
@@ -22,11 +22,11 @@ def _numbered(*words: str) -> tuple[str, ...]:
 
 
 OPEN_QUANTITY = (
-    *_quantities("open", "remaining", "outstanding", "balance", "to deliver", "to ship"),
+    *quantity_headers("open", "remaining", "outstanding", "balance", "to deliver", "to ship"),
     *("qty due", "quantity due", "balance due", "offen", "offene menge", "restmenge", "reste à livrer"),
 )
 _DELIVERED = (
-    *_quantities("delivered", "shipped", "dispatched", "despatched", "fulfilled"),
+    *quantity_headers("delivered", "shipped", "dispatched", "despatched", "fulfilled"),
     *("already delivered", "already shipped", "geliefert", "gelieferte menge", "menge geliefert", "livré"),
 )
 _CLOCK = ("due time", "delivery time", "ship time", "uhrzeit", "zeit", "clock")

@@ -14,10 +14,11 @@ from lotsmith.model.plant.parts import Number, Time
 from lotsmith.model.plant.values import exact, plain_name
 from lotsmith.tables.cells.measures import Measures
 from lotsmith.tables.cells.names import Names
+from lotsmith.tables.cells.numbers import is_number
 from lotsmith.tables.layout.roles import Role
 from lotsmith.tables.layout.vocabulary import MACHINE, NOT_STOCK, STOCK_AKIN, is_amount
-from lotsmith.tables.request import Duration, FieldValue, Rate
-from lotsmith.tables.sheets.grid import Cell, readable_text
+from lotsmith.tables.request import Duration, FieldValue, Listed, Rate
+from lotsmith.tables.sheets.grid import Cell, CellError, quoted, readable_text
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _LONG_TIMES: dict[str, Number] = {
@@ -51,6 +52,25 @@ class Values:
     def amount(self, cell: Cell, unit: str) -> FieldValue:
         return self.measures.duration_or_units(cell, unit)
 
+    def duration(self, cell: Cell, unit: str) -> Duration:
+        if readable_text(cell) == "0":
+            return Duration(0)
+        return Duration(
+            self.measures.snapped(self.measures.seconds(cell, unit, "write 2 h, or end the header with (h)"))
+        )
+
+    def amounts(self, cell: Cell, unit: str) -> Listed:
+        """As in a plant file: "2 Shell, 0.4 Resin". A comma without a space after it may be part of a number."""
+        amounts = []
+        for entry in filter(None, map(str.strip, re.split(r"[;\n]|, |(?<!\d),|,(?!\d)", readable_text(cell)))):
+            first, _, rest = entry.partition(" ")
+            if is_number(entry):
+                hint = 'write it as in 0.5 operator; for a column of numbers, say: columns { operator: "..." }'
+                raise CellError("E211", f"{quoted(entry)} does not say of what", hint)
+            amount, name = (self.measures.numbers.read(first), rest) if is_number(first) else (1, entry)
+            amounts.append((self.name(name).strip('"'), amount))
+        return Listed(tuple(amounts))
+
     def coverage(self, cell: Cell, unit: str) -> FieldValue:
         if not (counted := re.fullmatch(r"(?i)(.+?) of (.+)", " ".join(readable_text(cell).split()))):
             return self.amount(cell, unit)
@@ -68,8 +88,8 @@ class Values:
         return plain_name(" ".join(readable_text(cell).split())).translate(_FULL_WIDTH)
 
     def attribute(self, cell: Cell, unit: str) -> FieldValue:
-        is_number = re.fullmatch(r"-?\d{1,12}(?:[.,]\d{1,12})?", text := self.name(cell), re.ASCII)
-        return self.measures.numbers.read(cell) if is_number else text
+        is_plain_number = re.fullmatch(r"-?\d{1,12}(?:[.,]\d{1,12})?", text := self.name(cell), re.ASCII)
+        return self.measures.numbers.read(cell) if is_plain_number else text
 
     def machine_list(self, cell: Cell, unit: str) -> tuple[str, ...]:
         """A name that is not the plant's is kept, for the plant to report."""
@@ -124,4 +144,16 @@ FIELDS = {
         on_request=True,
     ),
     "space": Field(Values.number, _numeric("space per unit"), on_request=True),
+    "lead_time": Field(Values.duration, _numeric("curing time", "cure time", "durchlaufzeit"), on_request=True),
+    "startup_scrap": Field(Values.number, _numeric("setup scrap", "anfahrausschuss"), on_request=True),
+    "shelf_life": Field(Values.duration, _numeric("haltbarkeit"), on_request=True),
+    "waste_cost": Field(Values.number, _numeric(), on_request=True),
+    "batch_cost": Field(Values.number, _numeric("cost per batch"), on_request=True),
+    "consumes": Field(Values.amounts, Role(("components",)), on_request=True),
+    "uses": Field(Values.amounts, Role(("resources",)), on_request=True),
+}
+# These are read on request too. Either gives the yield, and a cell's meaning depends on its column: see `shares`.
+SHARES = {
+    "yield": Role(("yield percent", "yield pct", "ausbeute")),
+    "scrap": Role(("scrap rate", "scrap percent", "scrap pct", "reject rate", "ausschuss")),
 }

@@ -2,8 +2,8 @@
 
 import datetime as dt
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from lotsmith.model.plant import limits
 from lotsmith.support.diagnostics import Diagnostic, PlantError, Span
@@ -53,6 +53,8 @@ class Grid:
     notes: tuple[Diagnostic, ...] = ()  # What had to be assumed to read the file.
     merges: Sequence[Merge] = ()  # Only the first of their cells holds the value, until `unmerge`.
     written_widths: Sequence[int] = ()  # In a text file, each row's count of cells, the empty ones at its end included.
+    # By column, the rows in which a workbook shows 0.02 as 2%.
+    percentages: Mapping[int, Sequence[int]] = field(default_factory=dict)
 
     def cell(self, row: int, column: int | None) -> Cell:
         cells = self.rows[row]

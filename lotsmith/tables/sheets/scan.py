@@ -1,8 +1,8 @@
 """What calamine does not tell about a sheet, gathered in one pass over its XML.
 
-Calamine gives error cells and formulas without a value as empty cells, midnight as a bare date, and no merged
-cells of an ods file. It also allocates the whole rectangle around the filled cells, and aborts the process if that
-fails.
+Calamine gives error cells and formulas without a value as empty cells, midnight as a bare date, 2% as 0.02, and no
+merged cells of an ods file. It also allocates the whole rectangle around the filled cells, and aborts the process if
+that fails.
 """
 
 from collections import defaultdict
@@ -23,6 +23,7 @@ class SheetScan:
         self.height = self.width = self.characters = 0
         self.unreadable: dict[int, dict[int, Unreadable]] = defaultdict(dict)  # By row and column.
         self.midnights: dict[int, list[int]] = defaultdict(list)  # The columns of each row.
+        self.percentages: dict[int, list[int]] = defaultdict(list)  # The rows of each column.
         self.merges: list[Merge] = []
 
     def fill(self, row: int, column: int, characters: int) -> None:

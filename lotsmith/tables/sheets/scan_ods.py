@@ -61,6 +61,9 @@ class OdsScanner:
             row = self.rows[0]
             column = self.columns[0]
             scan.merges.append((range(row, row + height), range(column, column + width)))
+        if self.cell.get("office:value-type") == "percentage":
+            for column in self.columns:
+                scan.percentages[column] += self.rows
         if fault := self._fault():
             faults = dict.fromkeys(self.columns, fault)
             for row in self.rows:

@@ -1,4 +1,4 @@
-"""Scans the XML of an xlsx workbook for what calamine does not tell: size, errors, midnights and merged cells."""
+"""Scans the XML of an xlsx workbook for what calamine does not tell: size, errors, formats and merged cells."""
 
 import posixpath
 import re
@@ -12,6 +12,7 @@ from lotsmith.tables.sheets.grid import Unreadable, too_large
 from lotsmith.tables.sheets.scan import UNCALCULATED, SheetScan, stream_xml
 
 _BUILT_IN_DATE_AND_TIME = "22"
+_BUILT_IN_PERCENTAGES = "9", "10"
 _MERGED = re.compile(r"([A-Z]{1,3})([1-9]\d{0,6}):([A-Z]{1,3})(\d{1,7})")
 
 
@@ -22,6 +23,7 @@ class XlsxScanner:
         self.parts = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
         self.string_lengths: list[int] = []
         self.timed_styles: set[str] = set()
+        self.percent_styles: set[str] = set()
         book = self._elements("xl/workbook.xml", "sheet", "calcPr")
         links = self._elements("xl/_rels/workbook.xml.rels", "Relationship")
         targets = {link["Id"]: posixpath.join("/xl", link["Target"]).lstrip("/") for _, link in links}
@@ -36,7 +38,7 @@ class XlsxScanner:
         if "xl/sharedstrings.xml" in self.parts:
             stream_xml(self._open("xl/sharedStrings.xml"), self._start_string, self._count_string)
         if "xl/styles.xml" in self.parts:
-            self._find_timed_styles()
+            self._find_styles()
 
     def sheet(self, name: str) -> SheetScan:
         walk = _SheetWalk(self)
@@ -67,8 +69,9 @@ class XlsxScanner:
         if self.string_lengths:
             self.string_lengths[-1] += len(text)
 
-    def _find_timed_styles(self) -> None:
-        """Those that show both a date and a time of day."""
+    def _find_styles(self) -> None:
+        """Those that show both a date and a time of day, and those that show a percentage."""
+        percentages = set(_BUILT_IN_PERCENTAGES)
         formats = {_BUILT_IN_DATE_AND_TIME}
         styles = None
         for tag, attributes in self._elements("xl/styles.xml", "numFmt", "cellXfs", "xf"):
@@ -76,11 +79,15 @@ class XlsxScanner:
                 code = re.sub(r'"[^"]*"|\[[^][]*\]|\\.', "", attributes.get("formatCode", "")).lower()
                 if "h" in code and "d" in code:
                     formats.add(attributes["numFmtId"])
+                if "%" in code:
+                    percentages.add(attributes["numFmtId"])
             elif tag == "cellXfs":
                 styles = 0
             elif styles is not None:
                 if attributes.get("numFmtId") in formats:
                     self.timed_styles.add(str(styles))
+                if attributes.get("numFmtId") in percentages:
+                    self.percent_styles.add(str(styles))
                 styles += 1
 
 
@@ -132,6 +139,8 @@ class _SheetWalk:
             self.scan.unreadable[self.cell_row].pop(self.column, None)
         if kind == "n" and self.cell.get("s") in self.book.timed_styles and float(text).is_integer():
             self.scan.midnights[self.cell_row].append(self.column)
+        if kind == "n" and self.cell.get("s") in self.book.percent_styles:
+            self.scan.percentages[self.column].append(self.cell_row)
 
     def _unreadable(self, fault: Unreadable) -> None:
         self.scan.fill(self.cell_row, self.column, 0)

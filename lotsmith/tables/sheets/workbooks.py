@@ -39,7 +39,7 @@ def read_workbook(request: TableRequest, data: bytes) -> Grid:
                     if scan.height:
                         rows = list(_rows(workbook.get_sheet_by_name(name), scan))
                         notes = _sheet_note(request, name, candidates[index + 1 :])
-                        return Grid(request, rows, name, notes=notes, merges=scan.merges)
+                        return Grid(request, rows, name, notes=notes, merges=scan.merges, percentages=scan.percentages)
                 return Grid(request, [], request.sheet)
     except BaseException as error:
         # A panic of calamine's derives from BaseException, and cannot be imported.
