@@ -75,6 +75,7 @@ def test_the_molder_is_read_from_its_exports():
         ("Item,Material,Qty (g)\nA,Resin,140", "0.14", []),
         ("Material,Component,Qty,Base qty\nA,Resin,30,1000", "0.03", []),
         ("Parent,Component,Qty,UoM\nA,Resin,500,G", "0.5", []),
+        ("Part,UoM,Material,Usage (g)\nA,kg,Resin,500", "0.5", []),
         ("Parent,Component,Qty (t)\nA,Resin,250 g", "0.25", []),
         ("Parent,Component,Qty (kg/1000 pcs)\nA,Resin,8", "0.008", []),
         ("Parent,Component,Qty per 100\nA,Resin,8", "0.08", []),

@@ -50,7 +50,7 @@ def measure_of(unit: str) -> tuple[str, Number]:
 
 
 class Quantities:
-    """Reads one column. A cell's own unit counts first, then that in the row's column of units, then the header's."""
+    """Reads one column. A cell's own unit counts first, then the header's, then that in the column of units."""
 
     def __init__(self, reading: Reading, header: Header, column: int, header_unit: str, units: ItemUnits) -> None:
         self.reading = reading
@@ -78,7 +78,7 @@ class Quantities:
         in_row = "" if self.unit_column is None else reading.value(readable_text, row, self.unit_column)
         if in_row is None:
             return None
-        unit = split_amount(reading.grid.cell(row, self.column))[1] or in_row or self.header_measure
+        unit = split_amount(reading.grid.cell(row, self.column))[1] or self.header_measure or in_row
         if not unit:
             return amount
         if item not in self.units.known:
