@@ -1,7 +1,7 @@
 """One machine in the flow formulation: a column for each arc of its network, and the count of its run slots."""
 
 import math
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Collection, Container, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -38,7 +38,7 @@ class MachineFlow:
         levels: Sequence[Weights],
         words: Vocabulary,
         joint: Container[str],
-        balanced: Container[str],
+        balanced: Collection[str],
     ) -> None:
         self.builder = builder
         self.machine = machine
@@ -49,7 +49,7 @@ class MachineFlow:
         self.suffix = words.machine_suffix[machine.name]
         self.terms = self._arc_terms(ir)
         self.arc_costs = np.array([sum(float(getattr(w, t)) * arcs for t, arcs in self.terms.items()) for w in levels])
-        self.arcs = self._add_arcs()
+        self.arcs = self._add_arcs(all_whole=bool(balanced or machine.cleaning or machine.pins))
         self._conserve_flow()
         self.pins = [PinRows(builder, self.network, self.arcs, words, place) for place in range(len(machine.pins))]
         self.cleaning = CleaningRows(builder, self.network, self.arcs, words) if machine.cleaning else None
@@ -109,12 +109,14 @@ class MachineFlow:
             "final_stock": on_its_way,
         }
 
-    def _add_arcs(self) -> Integers:
+    def _add_arcs(self, all_whole: bool) -> Integers:
         network = self.network
         names = Names([name + self.suffix for name in network.move_names], network.move, network.since)
         # Left continuous and without a bound, implied arcs can be presolved away, and the relaxation solves sooner.
-        upper = np.where(network.implied, np.inf, 1)
-        return self.builder.columns(names, upper=upper, integer=~network.implied, cost=self.arc_costs)
+        # Among the rows of balances, cleaning and pins, that leads SCIP to fractional plans and to false proofs.
+        continuous = network.implied & (not all_whole)
+        upper = np.where(continuous, np.inf, 1)
+        return self.builder.columns(names, upper=upper, integer=~continuous, cost=self.arc_costs)
 
     def _conserve_flow(self) -> None:
         """One unit leaves the start, and what reaches any other node before the horizon ends leaves it again."""

@@ -72,7 +72,7 @@ class Waiting:
         builder.add(rows[row], self.columns, needs - np.where(is_first, supply.fewest[self.slot], np.roll(needs, 1)))
         self._imply("queued", ~is_last, np.roll(self.columns, -1))
         if exact:
-            short = needs - 1 / supply.measure.size
+            short = needs - supply.measure.grain
             rows = builder.rows(Names.grid([f"unserved_{supply.word}"], slots), AT_MOST, supply.most[slots])[0]
             builder.add(rows, supply.columns[slots])
             builder.add(rows[row], self.columns, np.where(is_last, supply.most[self.slot], np.roll(short, -1)) - short)
