@@ -6,8 +6,9 @@ from statistics import mean
 import pytest
 
 import lotsmith
+from lotsmith.model.plant.bill import components_first
 from lotsmith.model.plant.working_time import open_flags
-from lotsmith.studies.generate import generate, generate_week
+from lotsmith.studies.generate import generate, generate_week, generate_year
 
 
 def test_a_seed_gives_the_same_text_in_every_release():
@@ -62,6 +63,12 @@ def test_cranes_change_nothing_but_the_changeovers_needs():
         ("--load nan", "load"),
         ("--presses 0", "presses"),
         ("--presses 3 --machines 2", "leave one out"),
+        ("--staged --slots 9", "leave one out"),
+        ("--lines 2 --staged", "takes no --staged"),
+        ("--lines 2 --cranes 1", "takes no --cranes"),
+        ("--lines 0", "lines"),
+        ("--lines 300", "machines"),
+        ("--presses 400 --staged --products 1", "machines"),
         ("--shifts 4", "shifts"),
         ("--slot-minutes 25", "divide an hour"),
         ("--weeks 100", "slots"),
@@ -130,3 +137,54 @@ def test_python_gets_the_commands_text_and_its_plant(cli):
     week = lotsmith.generate(2, presses=2, seed=3)
     assert week.text == cli("generate", "--products", "2", "--presses", "2", "--seed", "3").out
     assert (week.recipe, len(week.plant.products), lotsmith.generate().plant.time.slots) == ("week", 4, 72)
+
+
+def needs(plant):
+    """What the horizon's demand takes of each item, through the bill."""
+    need = Counter({each.name: sum(each.demand_until(plant.time.slots, plant.time)) for each in plant.products})
+    for name in reversed(components_first(plant)):
+        for component, amount in plant.product_named[name].consumes if name in plant.product_named else ():
+            need[component] += amount * need[name]
+    return need
+
+
+def load_of(plant, stage):
+    need = needs(plant)
+    made = [each for each in plant.products if plant.configuration_making[each.name].machines[0].startswith(stage)]
+    open_slots = sum(sum(open_flags(plant, machine)) for machine in plant.machines if machine.name.startswith(stage))
+    return float(sum(need[product.name] / product.rate for product in made)) / open_slots
+
+
+def test_factories_are_the_same_text_in_every_release_and_begin_with_their_command(cli):
+    texts = generate_week(2, 1, staged=True), generate_year(1, 1)
+    assert [hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts] == ["b40caa7313d6", "f6567d652159"]
+    assert tuple(cli(*text.split("\n")[0].split()[2:]).out for text in texts) == texts
+
+
+def test_a_staged_week_loads_every_stage_and_is_short_of_operators_and_resin():
+    plant = lotsmith.generate(presses=8, staged=True, daily=True, load=0.8).plant
+    assert [load_of(plant, stage) for stage in ("Press", "Paint", "Assembly")] == pytest.approx([0.8] * 3, abs=0.05)
+    assert (len(plant.machines), plant.resources[1]) == (12, lotsmith.Resource("operator", 6))
+    need = needs(plant)
+    assert len(plant.materials) == 4
+    for material in plant.materials:
+        bought = sum(receipt.quantity for receipt in plant.receipts if receipt.item == material.name)
+        assert 2 * material.stock < need[material.name] < material.stock + bought
+
+
+@pytest.mark.parametrize(("lines", "products"), [(1, 1), (2, 6), (7, 2)])
+def test_a_year_is_one_factory_with_every_stage_loaded(lines, products):
+    plant = lotsmith.generate(products, lines=lines, weeks=8, seed=lines).plant
+    assert [load_of(plant, stage) for stage in ("Line", "Press", "Granulator")] == pytest.approx([0.78] * 3, abs=0.01)
+    assert all(needs(plant).values())
+    machine_of = {name: each.machine for name, each in plant.configuration_making.items()}
+    links = [{machine_of[each.name], machine_of[name]} for each in plant.products for name, _ in each.consumes]
+    reached = {"Line1"}
+    for _ in plant.machines:
+        reached = reached.union(*(link for link in links if link & reached))
+    assert reached == set(plant.machine_named)
+
+
+def test_the_smallest_staged_week_has_all_three_stages():
+    plant = lotsmith.generate(1, presses=1, staged=True, cranes=0).plant
+    assert [len(product.consumes) for product in plant.products] == [1, 1, 2]

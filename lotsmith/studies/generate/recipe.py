@@ -3,6 +3,7 @@
 Python promises the same sequence in every release only for `random()`, so the distributions are built on it.
 """
 
+import datetime as dt
 import math
 import random
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -11,7 +12,13 @@ from lotsmith.support.diagnostics import LotsmithError
 
 MOST_LOAD = 10
 MOST_SEED = 2**64
+MOST_WEEKS = 104
+MOST_PRODUCTS = 100
 DEMANDS_PER_LINE = 36
+START = dt.datetime(2026, 3, 2, 6)  # A Monday.
+WORKING_DAYS = 5
+SHIFT_HOURS = 8
+CALENDARS = {1: "Mon .. Fri 06:00 .. 14:00", 2: "Mon .. Fri 06:00 .. 22:00", 3: "Mon 06:00 .. Sat 06:00"}
 
 
 def check_ranges(ranges: Mapping[str, tuple[object, int, int]]) -> None:

@@ -10,17 +10,13 @@ from dataclasses import dataclass
 
 from lotsmith.model.plant import limits
 from lotsmith.studies.generate import recipe
-from lotsmith.studies.generate.recipe import block, whole
+from lotsmith.studies.generate.recipe import CALENDARS, SHIFT_HOURS, START, WORKING_DAYS, block, whole
+from lotsmith.studies.generate.staged import Part, Stages, finished_of, lines_for, operators
 from lotsmith.support.diagnostics import LotsmithError
 
 BAY = 3
 PRESSES_PER_CRANE = 6
-WORKING_DAYS = 5
-SHIFT_HOURS = 8
 COLORS = ("white", "grey", "black")
-CALENDARS = {1: "Mon .. Fri 06:00 .. 14:00", 2: "Mon .. Fri 06:00 .. 22:00", 3: "Mon 06:00 .. Sat 06:00"}
-MOST_WEEKS = 104
-MOST_PRODUCTS = 100
 # For a unit and an hour. A unit owed is so dear that a changeover is nearly always worth it.
 BACKORDER_COST = 1.2
 UNCOVERED_COST = 0.012
@@ -67,6 +63,7 @@ def generate_week(
     cranes: int | None = None,
     slot_minutes: int = 15,
     daily: bool | None = None,
+    staged: bool = False,
 ) -> str:
     """The text of a random molding shop. It always has a plan, and the same arguments give the same text.
 
@@ -81,45 +78,56 @@ def generate_week(
         slot_minutes: The length of a slot. It must divide an hour.
         daily: Whether stock is settled once a day, in place of after every slot with trucks at their own hours.
             Demand is then one figure a day, which keeps a long horizon's text short. The default from two weeks on.
+        staged: Adds resin, paint lines, assembly, operators and a cost for each batch.
 
     Raises:
         LotsmithError: An argument is out of range, or the plant would be past Lotsmith's limits.
     """
-    recipe.check_ranges({"presses": (presses, 1, limits.MAX_MACHINES), "weeks": (weeks, 1, MOST_WEEKS)})
+    recipe.check_ranges({"presses": (presses, 1, limits.MAX_MACHINES), "weeks": (weeks, 1, recipe.MOST_WEEKS)})
     cranes = -(-presses // PRESSES_PER_CRANE) if cranes is None else cranes
     horizon = _Horizon(weeks, shifts, slot_minutes, weeks > 1 if daily is None else daily)
-    _check(presses, seed, products, load, cranes, horizon)
+    _check(presses, seed, products, load, cranes, horizon, staged=staged)
     options = (
         f"--presses {presses} --products {products} --weeks {weeks} --shifts {shifts} --load {load} --cranes {cranes} "
-        f"--slot-minutes {slot_minutes} --{'' if horizon.daily else 'no-'}daily --seed {seed}"
+        f"--slot-minutes {slot_minutes} --{'' if horizon.daily else 'no-'}daily {'--staged ' * staged}--seed {seed}"
     )
     period = "; period: 1 d" * horizon.daily
     blocks = [
         f"# lotsmith generate {options}\n"
-        f"time {{ horizon: {7 * weeks} d; slot: {slot_minutes} min; start: 2026-03-02 06:00{period} }}",
+        f"time {{ horizon: {7 * weeks} d; slot: {slot_minutes} min; start: {START:%Y-%m-%d %H:%M}{period} }}",
         f"calendar Shifts {{ open {CALENDARS[shifts]} }}",
         *[f"resource crane {{ units: {cranes} }}"] * (cranes > 0),
+        *[operators(presses)] * staged,
         "attributes mold, color\ntools mold",
         f"defaults {{ min_batch: 2 h; coverage: {SHIFT_HOURS * shifts} h of Shifts; "
         f"holding_cost: {horizon.cost(HOLDING_COST)} }}",
     ]
     draws = random.Random(seed)
+    parts = []
     machines = []
     for press in range(1, presses + 1):
-        parts = dict(_products(draws, press, presses, recipe.shares(draws, products, load), horizon))
-        blocks += [block(f"product {name}", fields) for name, fields in parts.items()]
-        mounted = list(parts)[whole(draws, 0, products - 1)]
-        machines.append(f"machine Press{press} {{ start: idle({mounted}); calendar: Shifts }}")
-    rules = [rule.format(crane=", uses crane" * (cranes > 0)) for rule in CHANGEOVERS]
+        at_home = list(_products(draws, press, presses, recipe.shares(draws, products, load), horizon))
+        parts += at_home
+        mounted = at_home[whole(draws, 0, products - 1)]
+        machines.append(f"machine Press{press} {{ start: idle({mounted.name}); calendar: Shifts }}")
+    changeovers = [block("changeovers", [rule.format(crane=", uses crane" * (cranes > 0)) for rule in CHANGEOVERS])]
+    if staged:
+        stages = Stages(draws, parts, presses, load * SHIFT_HOURS * shifts)
+        blocks += stages.supplies(weeks)
+        parts = list(stages.parts.values())
+        changeovers += stages.changeovers
+        machines += stages.machines
     shortage = f"{horizon.cost(BACKORDER_COST)} backorders + {horizon.cost(UNCOVERED_COST)} uncovered"
-    ending = [block("changeovers", rules), "\n".join(machines), f"minimize {shortage} + holding_cost + changeover_cost"]
-    return "\n\n".join([*blocks, *ending]) + "\n"
+    objective = f"minimize {shortage} + holding_cost + changeover_cost" + " + batch_cost" * staged
+    return "\n\n".join([*blocks, *(part.text for part in parts), *changeovers, "\n".join(machines), objective]) + "\n"
 
 
-def _check(presses: int, seed: int, products: int, load: float, cranes: int, horizon: _Horizon) -> None:
+def _check(
+    presses: int, seed: int, products: int, load: float, cranes: int, horizon: _Horizon, *, staged: bool
+) -> None:
     recipe.check_ranges(
         {
-            "products": (products, 1, MOST_PRODUCTS),
+            "products": (products, 1, recipe.MOST_PRODUCTS),
             "shifts": (horizon.shifts, 1, len(CALENDARS)),
             "cranes": (cranes, 0, limits.MAX_MACHINES),
             "the minutes of a slot": (horizon.slot_minutes, 1, 60),
@@ -130,23 +138,26 @@ def _check(presses: int, seed: int, products: int, load: float, cranes: int, hor
         raise LotsmithError(f"the minutes of a slot must divide an hour, as 15 and 30 do, not {horizon.slot_minutes}")
     recipe.check_load(load)
     slots = 7 * 24 * horizon.weeks * horizon.slots_per_hour
-    count = presses * products
+    molded = presses * products
+    count = molded + 2 * finished_of(molded) * staged
+    lines = 2 * lines_for(presses) * staged
+    # A line is the home of two parts for each product of a press, and also fits those of the line before it.
+    pairs = presses * (min(presses, BAY) * products + 1) ** 2 + lines * (4 * products + 1) ** 2
     listed = horizon.days * (1 if horizon.daily else 24 * horizon.slots_per_hour)
     recipe.check_totals(
         {
+            "machines": (presses + lines, limits.MAX_MACHINES),
             "slots": (slots, limits.MAX_SLOTS),
             "products": (count, limits.MAX_PRODUCTS),
             "slots over all products": (count * slots, limits.MAX_PRODUCT_SLOTS),
-            "possible changeovers": (presses * (min(presses, BAY) * products + 1) ** 2, limits.MAX_PAIRS),
-            "demand quantities": (count * listed, limits.MAX_FILE_BYTES // 8),
+            "possible changeovers": (pairs, limits.MAX_PAIRS),
+            "demand quantities": (molded * listed, limits.MAX_FILE_BYTES // 8),
         }
     )
 
 
-def _products(
-    draws: random.Random, press: int, presses: int, shares: list[float], horizon: _Horizon
-) -> Iterator[tuple[str, list[str]]]:
-    """The names and fields of the products whose molds are at home on a press."""
+def _products(draws: random.Random, press: int, presses: int, shares: list[float], horizon: _Horizon) -> Iterator[Part]:
+    """The products whose molds are at home on a press."""
     first_in_bay = press - (press - 1) % BAY
     neighbours = [other for other in range(first_in_bay, min(first_in_bay + BAY, presses + 1)) if other != press]
     waiting = list(shares)
@@ -167,8 +178,8 @@ def _products(
             per_day = waiting.pop() * SHIFT_HOURS * horizon.shifts * 3600 * cavities / cycle
             # The more products share a press, the longer each waits for its turn.
             stock = round(per_day * (1 + draws.random() * len(shares) / 2.5))
-            fields = [f"mold: {mold}", f"color: {color}", *shared, f"stock: {stock}"]
-            yield f"{mold}_{color}", [*fields, *_demand(draws, per_day, horizon)]
+            fields = f"mold: {mold}", f"color: {color}", *shared
+            yield Part(f"{mold}_{color}", fields, per_day, stock, tuple(_demand(draws, per_day, horizon)))
 
 
 def _demand(draws: random.Random, per_day: float, horizon: _Horizon) -> Iterator[str]:
