@@ -58,11 +58,13 @@ def _planned(plant: Plant, old: Mapping[str, Sequence[Stay]], done: int) -> Iter
             alike = (run for run in ahead if run.slots == slots or (run is ahead[-1] and run.slots < slots))
             if run := next((run for run in alike if run.configuration == batch.configuration), None):
                 ahead = ahead[ahead.index(run) + 1 :]
-                yield _Planned(
-                    min(run.last - done, plant.time.slots), machine.name, place, run.configuration, run.slots
-                )
+                last = run.last - done
+                slots = run.slots
             elif batch.configuration in begun:
-                yield _Planned(min(slots, plant.time.slots), machine.name, place, batch.configuration, slots)
+                last = slots
+            else:
+                continue
+            yield _Planned(min(last, plant.time.slots), machine.name, place, batch.configuration, slots)
 
 
 def _needs(plant: Plant, batch: _Planned) -> dict[str, Number]:

@@ -76,7 +76,9 @@ def history_of(
     if report and (report.mounted, report.state, report.since) != (None, None, None):
         working = [bool(rules.open[slot]) and slot + 1 not in lost for slot in range(done)]
         history = _as_reported(plant, opening, history, report, now, working)
-        return replace(history, has_ended=history.machine.start != next(filter(None, history.states[::-1]), None))
+        last_worked = next(filter(None, history.states[::-1]), None)
+        lacked = [(slot, missing) for slot, missing in lacked if history.states[slot - 1] is None]
+        return replace(history, lacked=lacked, has_ended=history.machine.start != last_worked)
     if spares_components(plant, history.machine) and _ends_as_planned(plant, history, planned):
         # Its last slot took nothing for the unfinished pack, so the run cannot go on and fill that.
         machine = replace(history.machine, opening_batch=history.machine.elapsed, may_end=False)

@@ -4,8 +4,9 @@ A machine cannot have run without its tool or its components. So when a delivery
 was down, its work waited until more arrived. That can starve the next stage in turn.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from lotsmith.model.plan.schedule import states_of, with_start
 from lotsmith.model.plant import CHANGEOVER, RUN, Machine, Number, State
@@ -14,12 +15,21 @@ from lotsmith.model.plant.findings import listed
 from lotsmith.replanning.history import History, history_of, open_states
 from lotsmith.replanning.machine_state import MachineState
 from lotsmith.replanning.moving import Away, with_away
-from lotsmith.replanning.progress import stays_in
+from lotsmith.replanning.progress import States, stays_in
 from lotsmith.replanning.stock import COUNT_HINT, StockBook, more_or_fewer
-from lotsmith.replanning.stock_card import Movements, StockCard, movements_of
+from lotsmith.replanning.stock_card import Movements, movements_of
 from lotsmith.replanning.tools import away_slots
 from lotsmith.report.wording import stretch_label
 from lotsmith.support.diagnostics import Diagnostic
+
+
+class _Gap(NamedTuple):
+    """The slots from when a component is first missing until more arrives, and the run that waits."""
+
+    component: str
+    slots: range
+    machine: str
+    run: State
 
 
 class PastWork:
@@ -83,60 +93,54 @@ class PastWork:
         return {(slot, state): tool for state in work for slot, tool in away.get(state.configuration, {}).items()}
 
     def _follow(self, name: str) -> None:
-        planned = self.planned[name]
-        history = history_of(
-            self.plant, self.openings[name], planned, self.now, self.reports.get(name), self.lacking[name]
-        )
+        opening = self.openings[name]
+        report = self.reports.get(name)
+        history = history_of(self.plant, opening, self.planned[name], self.now, report, self.lacking[name])
         self.histories[name] = history
         self.movements[name] = self._movements(name, history.states, history.has_ended)
 
-    def _movements(self, name: str, states: list[State | None], has_ended: bool = False) -> dict[str, Movements]:
+    def _movements(self, name: str, states: States, has_ended: bool = False) -> dict[str, Movements]:
         opening = with_start(self.openings[name], self.planned[name][0])
         return movements_of(self.plant, opening, states, self.book.assumed, has_ended)
 
     def _starve(self) -> None:
         """Stops runs where a component is missing, earliest first. A count says that there was enough."""
-        consumed = {name for product in self.book.assumed.values() for name, _ in product.consumes}
-        components = (
-            [name for name in components_first(self.plant) if name in consumed - self.book.counted.keys()]
-            if consumed
-            else []
-        )
+        taken = {item for own in self.movements.values() for item in own if own[item].taken}
+        uncounted = taken - self.book.counted.keys()
+        components = [item for item in components_first(self.plant) if item in uncounted]
         gaps = {component: self._first_gap(component) for component in components}
-        while found := [(gap, component) for component, gap in gaps.items() if gap]:
-            (slots, name, run), component = min(found, key=lambda pair: pair[0][0].start)
-            self.lacking[name] |= dict.fromkeys(((slot, run) for slot in slots), component)
-            before = self.movements[name]
-            self._follow(name)
-            changed = (each for each in components if before.get(each) != self.movements[name].get(each))
-            gaps |= {each: self._first_gap(each) for each in {component, *changed}}
+        while gap := min(filter(None, gaps.values()), key=lambda gap: gap.slots.start, default=None):
+            self.lacking[gap.machine] |= {(slot, gap.run): gap.component for slot in gap.slots}
+            before = self.movements[gap.machine]
+            self._follow(gap.machine)
+            after = self.movements[gap.machine]
+            changed = (item for item in components if before.get(item) != after.get(item))
+            gaps |= {item: self._first_gap(item) for item in {gap.component, *changed}}
 
-    def _first_gap(self, component: str) -> tuple[range, str, State] | None:
-        """The slots from when it is first missing until more arrives, and the machine and the run that must wait."""
-        card = self._card(component)
-        takers = {name: own[component].taken for name, own in self.movements.items() if component in own}
+    def _first_gap(self, component: str) -> _Gap | None:
+        """Of the runs that take it then, the one that began last waits."""
+        card = self.book.cards[component]
+        by_machine = {name: own[component] for name, own in self.movements.items() if component in own}
+        card = replace(card, movements=sum(by_machine.values(), card.movements))
         for slot, (net, _) in enumerate(card.by_slot(), 1):
-            if net >= 0:
-                continue
-            runs = [(name, self.histories[name].states[slot - 1]) for name, taken in takers.items() if slot in taken]
-            # A run that was stopped and still took place is one that the shop floor has reported.
-            stoppable = [(name, run) for name, run in runs if run and (slot, run) not in self.lacking[name]]
-            if stoppable:
-                name, run = max(stoppable, key=lambda pair: self._began(pair[0], slot))
-                arrivals = (later for later, units in card.movements.arrived.items() if later > slot and units)
-                return range(slot, min([self.book.done + 1, *arrivals])), name, run
+            takers = (name for name, own in by_machine.items() if slot in own.taken)
+            if net < 0 and (runs := self._stoppable(takers, slot)):
+                machine = max(runs, key=lambda name: self._began(name, slot))
+                arrivals = (at for at, units in card.movements.arrived.items() if at > slot and units)
+                slots = range(slot, min([self.book.done + 1, *arrivals]))
+                return _Gap(component, slots, machine, runs[machine])
         return None
 
-    def _card(self, item: str) -> StockCard:
-        card = self.book.cards[item]
-        return replace(
-            card, movements=sum((own[item] for own in self.movements.values() if item in own), card.movements)
-        )
+    def _stoppable(self, machines: Iterable[str], slot: int) -> dict[str, State]:
+        """Their runs in a slot. One that was stopped and still took place was reported by the shop floor."""
+        runs = ((name, self.histories[name].states[slot - 1]) for name in machines)
+        return {name: run for name, run in runs if run and (slot, run) not in self.lacking[name]}
 
     def _began(self, name: str, slot: int) -> int:
-        return stays_in(self.histories[name].states[:slot])[-1][1][0]
+        _, slots = stays_in(self.histories[name].states[:slot])[-1]
+        return slots[0]
 
-    def _expected(self, name: str) -> list[State | None]:
+    def _expected(self, name: str) -> States:
         return open_states(self.plant, self.planned[name][: self.book.done])
 
     def _effect(self, name: str) -> str:

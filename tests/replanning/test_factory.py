@@ -74,6 +74,13 @@ def test_a_count_says_that_there_was_enough():
     assert (chain.stock, receipts(chain)) == ({"A": 10, "C": 0, "B": 30, "R": 3}, [("P1", 100, 2)])
 
 
+def test_a_run_that_is_reported_took_place_whatever_the_books_say():
+    today = factory("at: 2 slots", "at: 6 slots")
+    chain = Chain(factory()).later(4, today, machines=["M: run A since 06:00"])
+    assert chain.stock == {"A": 10, "C": 0, "B": 30, "R": 0}
+    assert [warning[:4] for warning in chain.warnings] == ["W410", "W413"]
+
+
 def test_a_breakdown_starves_the_next_stage():
     chain = Chain(factory()).later(4, machines=["M: down since 07:00 until 09:00"])
     assert chain.stock == {"A": 0, "C": 0, "B": 20, "R": 100}
