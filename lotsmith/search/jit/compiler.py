@@ -1,8 +1,9 @@
 """The decorators that compile Python functions with Numba, and the only use of Numba's private parts.
 
 Kernels allocate nothing, so they can run without reference counting, which halves both their compile time and the cost
-of a call. That option, the quick way to load a cached kernel and the notice of a compilation are not public. Each is
-tried here, and where a release of Numba has changed it, the public way takes over: slower, with the same results.
+of a call. That option, the quick ways to compile a routine and to load a cached kernel, and the notice of a compilation
+are not public. Each is tried here, and where a release of Numba has changed it, the public way takes over: slower, with
+the same results.
 """
 
 import hashlib
@@ -46,6 +47,85 @@ def _options(*wanted: tuple[str, bool]) -> dict[str, Any]:
     return {"error_model": "numpy", **{name: value for name, value in known if hasattr(CPUTargetOptions, name)}}
 
 
+def _register(function: Function, is_inlined: bool = False, **public: Any) -> Function:
+    # Unless it is told, a routine is inlined whenever its caller is, and so are all that it calls.
+    options = {**_options(("no_cpython_wrapper", True), ("forceinline", is_inlined)), **public}
+    with suppress(*_CHANGED):
+        if "no_cpython_wrapper" in options:
+            options["pipeline_class"] = _routine_compiler_class()
+    register_jitable(**options)(function)
+    with suppress(*_CHANGED):
+        from numba.core.typing.templates import builtin_registry
+
+        template = builtin_registry.functions[-1]
+        if template.key is function:
+            template._impl_cache = _CompiledOnce()
+    return function
+
+
+class _CompiledOnce(dict[Any, Any]):
+    """The versions of a routine. Numba has one for each set of its callers' options, but only `fastmath` matters."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(self._shortened(key))
+
+    def __setitem__(self, key: Any, version: Any) -> None:
+        super().__setitem__(self._shortened(key), version)
+
+    @staticmethod
+    def _shortened(key: Any) -> Any:
+        return tuple(bool(part.fastmath) if hasattr(part, "fastmath") else part for part in key)
+
+
+@cache
+def _routine_compiler_class() -> type:
+    """Numba would optimize each routine with all that it calls, and turn them into machine code that nothing runs.
+
+    So a routine would be compiled again for each of its callers, and theirs. This leaves both steps to the kernel.
+    """
+    from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
+    from numba.core.compiler import Compiler
+
+    for name in ("_optimize_final_module", "_finalize_final_module", "_finalize_dynamic_globals", "_ensure_finalized"):
+        getattr(JITCodeLibrary, name)
+    getattr(JITCPUCodegen, "set_env")  # noqa: B009
+
+    class WithoutEnvironments:
+        """The code generator, which has no place for a routine's environment. Only Python's calls need one."""
+
+        def __init__(self, codegen: Any) -> None:
+            self._codegen = codegen
+
+        def __getattr__(self, name: str) -> Any:
+            return getattr(self._codegen, name)
+
+        def set_env(self, name: str, environment: Any) -> None:
+            pass
+
+    class RoutineLibrary(JITCodeLibrary):
+        @property
+        def codegen(self) -> Any:
+            return WithoutEnvironments(self._codegen)
+
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalize_dynamic_globals()
+            self._finalized = True
+
+        def get_pointer_to_function(self, name: str) -> int:
+            self._ensure_finalized()
+            return 0
+
+    class RoutineCompiler(Compiler):
+        def compile_extra(self, func: Any) -> Any:
+            self.state.library = RoutineLibrary(self.state.targetctx.codegen(), func.__qualname__)
+            return super().compile_extra(func)
+
+    return RoutineCompiler
+
+
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls. It releases the GIL, and is cached on disk."""
     compiled = cast(Any, numba.njit)(nogil=True, **_options())(function)
@@ -65,18 +145,17 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Compiles a function that only kernels call."""
-    return cast(Function, register_jitable(**_options(("no_cpython_wrapper", True)))(function))
+    return _register(function)
 
 
 def inlined(function: Function) -> Function:
     """Compiles a routine of the inner loops into each of its callers."""
-    return cast(Function, register_jitable(**_options(("no_cpython_wrapper", True), ("forceinline", True)))(function))
+    return _register(function, is_inlined=True)
 
 
 def summing(function: Function) -> Function:
     """Compiles a routine whose sums may be taken in any order, so that its loops use vector instructions."""
-    options = _options(("no_cpython_wrapper", True))
-    return cast(Function, register_jitable(fastmath={"reassoc", "nsz", "nnan", "contract"}, **options)(function))
+    return _register(function, fastmath={"reassoc", "nsz", "nnan", "contract"})
 
 
 def _use_quick_cache(compiled: Any, name: str, stamp: str) -> None:

@@ -24,6 +24,10 @@ class _Reference(types.Record):
     def dtype(self) -> np.dtype:
         return np.dtype((np.void, self.size))
 
+    def __repr__(self) -> str:
+        """Numba asks for this at each use, and spelling out all fields would be a tenth of a compilation."""
+        return self.name
+
 
 extending.register_model(_Reference)(extending.models.RecordModel)
 
