@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotsmith.model.ir.arrays import Integers
-from lotsmith.model.ir.machine import IDLE_KIND, MachineIR, Opening
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR, Opening
 from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import CHANGEOVER, CLOSED
 
@@ -130,11 +130,27 @@ def opening_of(machine: MachineIR, plan: MachinePlan) -> Opening:
         return openings[plan.opening]
     k = plan.configuration[0]
     kind = plan.kind[0]
-    if kind in (CHANGING, IDLE_KIND) or machine.within[k, IDLE_KIND, kind]:
+    if kind in (CHANGING, IDLE_KIND):
         return openings[plan.source[0]]
-    # The first state cannot follow idling, so a changeover of no time must have led to it.
+    must_clean = _runs_too_long_uncleaned(machine, plan)
+    if machine.within[k, IDLE_KIND, kind] and not must_clean:
+        return openings[k]
+    # The plan cannot follow idling, so a changeover of no time must have led to its first state.
     is_allowed = machine.changeover_allowed[machine.calendar_page[0], :, k]
     is_instant = machine.changeover_slots[:, k] == 0
     connects = machine.leaves[:, k, IDLE_KIND] & machine.enters[:, k, kind]
+    if machine.cleaning and must_clean:
+        connects = connects & machine.cleaning.changeovers[:, k]
     costs = np.where(is_allowed & is_instant & connects, machine.changeover_cost[:, k], np.inf)
     return openings[costs[: len(openings)].argmin()]
+
+
+def _runs_too_long_uncleaned(machine: MachineIR, plan: MachinePlan) -> bool:
+    """Whether the runs before the plan's first cleaning pass the limit, with those before slot 1."""
+    cleaning = machine.cleaning
+    if cleaning is None:
+        return False
+    cleans = plan.kind == cleaning.kind
+    cleans[1:] |= cleaning.changeovers[plan.configuration[:-1], plan.configuration[1:]]
+    run_slots = np.count_nonzero((plan.kind == RUN_KIND) & (cleans.cumsum() == 0))
+    return bool(run_slots > max(cleaning.most - cleaning.since, 0))

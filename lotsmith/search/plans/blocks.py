@@ -1,7 +1,7 @@
 """A block is a few neighbouring batches that move together. These routines pick and prepare one."""
 
 from lotsmith.search.jit.compiler import inlined, routine
-from lotsmith.search.plans.arrays import BLOCK_ROOM, HORIZON, NO_CHANGEOVER, Record, Records, Shop, Work
+from lotsmith.search.plans.arrays import BLOCK_ROOM, HORIZON, NO_CHANGEOVER, NO_CLEANING, Record, Records, Shop, Work
 from lotsmith.search.plans.chance import below, decide, some, uniform
 from lotsmith.search.plans.decisions import BLOCK, CAMPAIGN, SOME_BATCHES
 from lotsmith.search.plans.drafts import AT_ONCE
@@ -67,6 +67,7 @@ def new_batch(batch: Record, setup: int, start: int, length: int) -> None:
     batch.length = length
     batch.wait = 0
     batch.changeover = NO_CHANGEOVER
+    batch.cleaning = NO_CLEANING
 
 
 @routine
@@ -120,4 +121,6 @@ def carry_over(shop: Shop, work: Work, block: Records, m: int) -> bool:
             length = same_output(shop, work, batch.length, batch.setup, found)
             batch.length = max(length, shop.setups[found].min_batch)
         batch.setup = found
+        if not shop.machines[m].cleaning_slots:
+            batch.cleaning = NO_CLEANING
     return True

@@ -14,10 +14,10 @@ import numpy as np
 
 from lotsmith.model.ir.arrays import Floats
 from lotsmith.search.plans import arrays, kernels
-from lotsmith.search.plans.arrays import CLASHES, RULE_KINDS, Records, Shop, Work
+from lotsmith.search.plans.arrays import PAGE, RULE_KINDS, Records, Shop, Work
 from lotsmith.search.plans.chance import MOST_OPTIONS, ODDS_WIDTH
 from lotsmith.search.plans.decisions import DECISIONS, OPTION_COUNTS
-from lotsmith.search.plans.moves import MOVES, WHICH_MOVE
+from lotsmith.search.plans.moves import CLEAN, MOVES, SUPPLY, WHICH_MOVE
 
 # A plan, as one list of batches for each machine.
 Lists = Sequence[Records]
@@ -26,13 +26,14 @@ Lists = Sequence[Records]
 _MOST_BATCHES = 2_000_000
 _MOST_RUNS = 2_000_000
 _MOST_RUNS_OF_ONE = 20_000
-# The room for the events and the chosen options of one move.
+# The room for the events, the postings and the chosen options of one move.
 _MOST_EVENTS = 1024
+_MOST_POSTINGS = 2048
 _MOST_CHOICES = 64
 _CACHED_GAPS = 2**14
 
 # The number of options in each row of the odds.
-_OPTIONS = np.array([OPTION_COUNTS[decision] for decision in range(DECISIONS)] * MOVES + [MOVES])
+_OPTIONS = np.array([OPTION_COUNTS[decision] for decision in range(DECISIONS)] * (WHICH_MOVE // DECISIONS) + [MOVES])
 # Each option keeps this share of an even chance, however little it gains.
 _LEAST_CHANCE = 0.2
 # Each update keeps this share of the record.
@@ -45,6 +46,8 @@ class Chain:
     def __init__(self, shop: Shop, seed: int) -> None:
         self.shop = shop
         self.work = _new_work(shop, seed)
+        self._has_option = np.arange(MOST_OPTIONS) < _OPTIONS[:, None]
+        self._has_option[WHICH_MOVE, [CLEAN, SUPPLY]] = shop.has_cleaning, shop.has_components
         self.learn_odds()
 
     def take(self, lists: Lists) -> bool:
@@ -58,8 +61,20 @@ class Chain:
         work.free[:] = self.shop.capacity
         for totals in (work.run_counts, work.space_taken, work.store_taken, work.store_excess):
             totals[:] = 0
+        if len(self.shop.ledgers):
+            self._clear_ledgers()
         self.confine(list(range(len(lists))), 0, work.free.shape[1])
         return kernels.take_plan(self.shop, work)
+
+    def _clear_ledgers(self) -> None:
+        """Gives each ledger the stock that it has if nothing runs."""
+        work = self.work
+        shop = self.shop
+        work.excess[:] = shop.excess
+        np.maximum.accumulate(np.maximum(shop.excess, 0), axis=1, out=work.expired)
+        work.net[:] = shop.unexpired
+        work.net[shop.ledgers["perishable"] >= 0] -= np.pad(work.expired, ((0, 0), (0, 1)), mode="edge")
+        work.lowest[:] = np.minimum.reduceat(work.net[:, :-1], np.arange(0, len(work.new_net), PAGE), axis=1)
 
     def confine(self, machines: Sequence[int], begin: int, end: int, costs_only_there: bool = False) -> None:
         """Lets moves change only these machines' batches that overlap these slots of the plant.
@@ -72,11 +87,12 @@ class Chain:
         if costs_only_there:
             low, high = np.searchsorted(shop.moments, [begin, end])
             high = max(high, 1)
-            work.costed[:] = (min(low, high - 1), high, end)
+            work.costed[:] = (min(low, high - 1), high)
+            work.costed_slots[:] = (begin, end)
         else:
-            work.costed[:] = (0, len(shop.moments), slots)
-        overuse = np.maximum(-work.free[:, : work.costed[2]], 0)
-        work.broken[CLASHES] = overuse.sum()
+            work.costed[:] = (0, len(shop.moments))
+            work.costed_slots[:] = (0, slots)
+        work.overuse[:] = np.maximum(-work.free[:, : work.costed_slots[1]], 0).sum(axis=1)
 
         work.in_region[:] = -1
         work.in_region[: len(machines)] = machines
@@ -105,8 +121,8 @@ class Chain:
     def learn_odds(self) -> None:
         """Gives each option a chance by what it has lately gained for its effort."""
         work = self.work
-        counts = _OPTIONS[:, None]
-        exists = np.arange(MOST_OPTIONS) < counts
+        exists = self._has_option
+        counts = exists.sum(axis=1, keepdims=True)
         tried = work.tried.reshape(exists.shape)
         gained = work.gained.reshape(exists.shape)
 
@@ -146,6 +162,11 @@ def _new_work(shop: Shop, seed: int) -> Work:
     batch_room = min(slots + 4, _MOST_BATCHES // machines)
     possible_runs = slots * int(shop.configurations["choices"].max()) + 8
     run_room = min(possible_runs, _MOST_RUNS // configurations, _MOST_RUNS_OF_ONE)
+    ledgers = len(shop.ledgers)
+    # One run can post to each of its flows, and hold each resource between any two closures.
+    postings = _MOST_POSTINGS + 4 * int(shop.setups["flows"].max())
+    closures = int((np.diff(shop.plant_slot) > 1).sum(axis=1).max())
+    events = _MOST_EVENTS + 4 * closures * min(len(shop.capacity), len(shop.holds) - 1)
     return Work(
         batches=_roomy_lists(machines, batch_room, arrays.BATCH),
         sizes=np.zeros(machines, dtype=np.int64),
@@ -153,28 +174,44 @@ def _new_work(shop: Shop, seed: int) -> Work:
         run_counts=np.zeros(configurations, dtype=np.int64),
         stock_cost=np.zeros(configurations),
         stock_broken=np.zeros(configurations),
+        net=np.zeros_like(shop.unexpired),
+        lowest=np.zeros((ledgers, math.ceil(slots / PAGE))),
+        excess=np.zeros_like(shop.excess),
+        expired=np.zeros_like(shop.excess),
+        accounts=np.zeros(ledgers, dtype=arrays.ACCOUNT),
         free=shop.capacity.copy(),
+        overuse=np.zeros(len(shop.capacity), dtype=np.int64),
         space_taken=np.zeros((products if stores else 0, moments)),
         store_taken=np.zeros((stores, moments)),
         store_excess=np.zeros(stores),
         weights=np.zeros(1, dtype=arrays.WEIGHTS),
         penalties=np.ones(RULE_KINDS),
+        prices=np.ones(ledgers),
         broken=np.zeros(RULE_KINDS),
         changes=np.zeros(machines, dtype=np.int64),
         distances=np.zeros(len(shop.listed) + 1, dtype=np.int64),
         in_region=np.arange(machines),
         region=np.zeros((machines, 2), dtype=np.int64),
-        costed=np.array([0, moments, slots]),
+        costed=np.array([0, moments]),
+        costed_slots=np.array([0, slots]),
         move=np.zeros(1, dtype=arrays.MOVE),
         blocks=np.zeros((2, arrays.BLOCK_ROOM), dtype=arrays.BATCH),
         drafts=np.zeros((arrays.MOST_DRAFTS, arrays.DRAFT_ROOM), dtype=arrays.BATCH),
         windows=np.zeros(arrays.MOST_DRAFTS, dtype=arrays.WINDOW),
-        edits=np.zeros((arrays.MOST_DRAFTS, arrays.DRAFT_ROOM), dtype=arrays.BATCH),
+        edits=_roomy_lists(arrays.MOST_DRAFTS, max(batch_room, arrays.DRAFT_ROOM), arrays.BATCH),
         edited=np.zeros(arrays.MOST_DRAFTS, dtype=arrays.WINDOW),
         changed=np.zeros(arrays.MOST_CHANGED, dtype=arrays.CHANGED),
         changed_runs=_roomy_lists(arrays.MOST_CHANGED, run_room, arrays.RUN),
         changed_place=np.zeros(configurations, dtype=np.int64),
-        events=np.zeros(_MOST_EVENTS, dtype=arrays.EVENT),
+        postings=np.zeros(postings, dtype=arrays.POSTING),
+        touched=np.zeros(ledgers, dtype=arrays.TOUCH),
+        touched_place=np.zeros(ledgers, dtype=np.int64),
+        followed=np.zeros(ledgers, dtype=np.int64),
+        new_accounts=np.zeros(ledgers, dtype=arrays.ACCOUNT),
+        new_net=np.zeros(slots),
+        new_excess=np.zeros(slots),
+        new_expired=np.zeros(slots),
+        events=np.zeros(events, dtype=arrays.EVENT),
         made=np.zeros(moments),
         store_change=np.zeros((stores, moments)),
         gaps=np.zeros(_CACHED_GAPS, dtype=arrays.GAP),

@@ -5,9 +5,9 @@ that it changes, and the copy replaces them only if the move is accepted.
 """
 
 from lotsmith.search.jit.compiler import inlined, routine
-from lotsmith.search.plans.arrays import CLASHES, HORIZON, MOST_CHANGED, STORES, Record, Records, Shop, Work
+from lotsmith.search.plans.arrays import HORIZON, MOST_CHANGED, Record, Records, Shop, Work
 from lotsmith.search.plans.gaps import slots_spent
-from lotsmith.search.plans.sharing import clash_change, store_change
+from lotsmith.search.plans.ledgers import post_run
 
 
 @routine
@@ -53,6 +53,9 @@ def change_run(shop: Shop, work: Work, batch: Record, adds: bool) -> bool:
         return False
     changed = work.changed[c]
     runs = work.changed_runs[c]
+    spent = slots_spent(shop.machines[setup.machine], batch)
+    if setup.flows and not post_run(shop, work, batch, spent, 1.0 if adds else -1.0):
+        return False
 
     if not adds:
         r = 0
@@ -74,7 +77,7 @@ def change_run(shop: Shop, work: Work, batch: Record, adds: bool) -> bool:
     run.setup = batch.setup
     run.start = batch.start
     run.length = batch.length
-    run.spent = max(slots_spent(shop.machines[setup.machine], batch), 0)
+    run.spent = max(spent, 0)
     run.first = first
     run.last = shop.moment_after[setup.calendar, batch.start + batch.length - 1]
     changed.runs += 1
@@ -82,10 +85,17 @@ def change_run(shop: Shop, work: Work, batch: Record, adds: bool) -> bool:
 
 
 @routine
-def adopt_changes(shop: Shop, work: Work) -> None:
-    """Makes the move's runs, and what they hold and store, those of the plan."""
-    work.broken[CLASHES] += clash_change(work, True)
-    work.broken[STORES] += store_change(shop, work, True)
+def runs_after_move(work: Work, k: int) -> tuple[Records]:
+    """Returns a configuration's runs as the move leaves them. Numba returns a view only in a tuple."""
+    c = work.changed_place[k]
+    if c < work.move[0].changed and work.changed[c].configuration == k:
+        return (work.changed_runs[c, : work.changed[c].runs],)
+    return (work.runs[k, : work.run_counts[k]],)
+
+
+@routine
+def adopt_runs(work: Work) -> None:
+    """Makes the move's runs those of the plan."""
     for c in range(work.move[0].changed):
         changed = work.changed[c]
         k = changed.configuration

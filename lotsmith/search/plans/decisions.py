@@ -5,6 +5,7 @@ Each kind of move has its own odds for each decision. Its odds begin at the row 
 """
 
 BLOCK, MACHINE, TIME, PLACE, AMOUNT, VARIANT, FIRST_FIT, SECOND_FIT, WAIT = range(9)
+FOLLOW_UP, SHORTAGE, SURPLUS, CLEANINGS = range(9, 13)
 
 # BLOCK: which batches move together.
 ONE_BATCH, SOME_BATCHES, CAMPAIGN = range(3)
@@ -16,6 +17,13 @@ AT_THE_TIME, CHEAPEST_NEAR, CHEAPEST_FAR, WITHIN_A_BATCH, IN_A_GAP = range(5)
 AT_RANDOM, WHAT_IS_DUE, WHAT_COVERS = range(3)
 # WAIT: how early the changeovers at the ends of a block come.
 KEEP_WAIT, NO_WAIT, LONGEST_WAIT, ANY_WAIT = range(4)
+# FOLLOW_UP: which changes to the stock of components the other stages then answer.
+NO_FOLLOW_UP, SHORTAGES, SHORTAGES_AND_SURPLUSES = range(3)
+# SHORTAGE and SURPLUS: how they answer one.
+GROW_SUPPLY, ADD_SUPPLY, ADVANCE_SUPPLY, DELAY_USE, SHRINK_USE = range(5)
+KEEP_SURPLUS, CUT_SUPPLY, DELAY_SUPPLY, GROW_USE = range(4)
+# CLEANINGS: what then becomes of the cleanings on the machines that the move has changed.
+KEEP_CLEANINGS, ADD_NEEDED, ONLY_NEEDED = range(3)
 
 # A fit is 4 × an alignment + a reaction. FIRST_FIT is for the place that a move takes from, and
 # SECOND_FIT for the place that it adds to.
@@ -25,6 +33,8 @@ AS_ASKED, EARLIEST, LATEST = range(3)
 # Its neighbours always give way. They may also follow it if they touched it, or grow or shrink to
 # meet it. Or the block grows or shrinks to meet them.
 GIVE_WAY, FOLLOW, NEIGHBOURS_RESIZE, BLOCK_RESIZES = range(4)
+# The fit that moves nothing unless it must.
+PLAIN_FIT = 4 * AS_ASKED + GIVE_WAY
 
 OPTION_COUNTS = {
     BLOCK: 3,
@@ -36,5 +46,16 @@ OPTION_COUNTS = {
     FIRST_FIT: FITS,
     SECOND_FIT: FITS,
     WAIT: 4,
+    FOLLOW_UP: 3,
+    SHORTAGE: 5,
+    SURPLUS: 4,
+    CLEANINGS: 3,
 }
 DECISIONS = len(OPTION_COUNTS)
+
+# What follows a move has odds of its own, in the first rows. These answer a change in what is
+# taken of a component, a change in its supply alone, and a need for a cleaning.
+AFTER_USE = 0
+AFTER_SUPPLY = DECISIONS
+FOR_CLEANING = 2 * DECISIONS
+FIRST_MOVE = 3 * DECISIONS

@@ -51,6 +51,9 @@ def open_draft(work: Work, m: int, low: int, high: int) -> int:
     window.first = first
     window.stop = stop
     window.size = stop - first
+    # Until it is finished, its edit is empty.
+    work.edited[d] = window
+    work.edited[d].size = 0
     draft = work.drafts[d]
     batches = work.batches[m, first:stop]
     for i in range(len(batches)):

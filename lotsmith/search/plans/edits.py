@@ -5,8 +5,8 @@ of the list does not depend on, or with the horizon.
 """
 
 from lotsmith.search.jit.compiler import inlined, routine
-from lotsmith.search.plans.arrays import DRAFT_ROOM, HORIZON, Record, Records, Shop, Work
-from lotsmith.search.plans.gaps import cost_batch, length_limits, slots_spent, time_changeover
+from lotsmith.search.plans.arrays import HORIZON, NO_CLEANING, NO_PIN, Record, Records, Shop, Work
+from lotsmith.search.plans.gaps import cost_batch, count_since_cleaning, length_limits, slots_spent, time_gap
 
 
 @routine
@@ -28,9 +28,9 @@ def finish(shop: Shop, work: Work, d: int) -> bool:
     high = len(draft) - 1
     old_high = len(old) - 1
     same_opening = draft[0].setup == old[0].setup
-    while same_opening and low < min(high, old_high) and _same(draft[low], old[low]):
+    while same_opening and low < min(high, old_high) and is_same(draft[low], old[low]):
         low += 1
-    while low < min(high, old_high) and _same(draft[high - 1], old[old_high - 1]):
+    while low < min(high, old_high) and is_same(draft[high - 1], old[old_high - 1]):
         high -= 1
         old_high -= 1
     edited.machine = window.machine
@@ -44,19 +44,22 @@ def finish(shop: Shop, work: Work, d: int) -> bool:
     # The edit takes the draft's changed batches, and then goes on with those of the list.
     edit[0] = old[low - 1]
     edit[0].setup = draft[low - 1].setup
+    earlier = batches[: window.first + low - 1]
     size = 1
     i = low
     while True:
-        if size == DRAFT_ROOM:
+        if size == len(edit):
             return False
         place = window.first + old_high + i - high
         is_new = i < high
         edit[size] = draft[i] if is_new else batches[place]
         is_old_run = not is_new and edit[size].length > 0
         is_horizon = edit[size].setup == HORIZON
-        if _settle(shop, machine, edit, size, is_new):
+        if _settle(shop, machine, earlier, edit, size, is_new):
             size += 1
-        if is_horizon or (is_old_run and edit[size - 1].released == batches[place].released):
+        if machine.cleaning_after and size > 1:
+            count_since_cleaning(shop, machine, edit[size - 2], edit[size - 1])
+        if is_horizon or (is_old_run and _leaves_the_rest(shop, machine, edit[size - 1], batches[place])):
             break
         i += 1
     edited.first = window.first + low - 1
@@ -64,7 +67,7 @@ def finish(shop: Shop, work: Work, d: int) -> bool:
     edited.size = size
 
     for i in range(1, size):
-        time_changeover(shop, edit[i - 1], edit[i])
+        time_gap(shop, edit[i - 1], edit[i])
         if not cost_batch(shop, work, machine, edit[i - 1], edit[i]):
             return False
     growth = size - (edited.stop - edited.first)
@@ -72,48 +75,86 @@ def finish(shop: Shop, work: Work, d: int) -> bool:
 
 
 @inlined
-def _same(one: Record, other: Record) -> bool:
+def is_same(one: Record, other: Record) -> bool:
     if one.setup != other.setup or one.start != other.start:
         return False
-    return one.length == other.length and one.wait == other.wait
+    return one.length == other.length and one.wait == other.wait and one.cleaning == other.cleaning
 
 
 @inlined
-def _settle(shop: Shop, machine: Record, edit: Records, i: int, is_new: bool) -> bool:
-    """Cuts batch i at the horizon, or joins it to the one before.
+def _leaves_the_rest(shop: Shop, machine: Record, new: Record, old: Record) -> bool:
+    """Says whether the batches after a run need not change now that it has become `new`."""
+    if new.released != old.released or (machine.cleaning_after and new.since_cleaning != old.since_cleaning):
+        return False
+    # While a pin's slots go on, which later run keeps it depends on the earlier ones.
+    is_within_pin = False
+    for pin in shop.pins[machine.first_pin : machine.first_pin + machine.pins]:
+        is_within_pin |= pin.first <= old.start <= pin.last
+    return not is_within_pin
+
+
+@inlined
+def _settle(shop: Shop, machine: Record, earlier: Records, edit: Records, i: int, is_new: bool) -> bool:
+    """Cuts batch i at the horizon, or joins it to the one before. `earlier` comes before the edit.
 
     Returns whether it remains a batch of its own.
     """
     before = edit[i - 1]
     batch = edit[i]
     batch.released = before.released
+    batch.pin = NO_PIN
     if batch.setup == HORIZON:
         return True
     if batch.length == 0:
-        return before.setup != batch.setup
+        return before.setup != batch.setup or batch.cleaning != NO_CLEANING
     if is_new and batch.start >= machine.slots:
         return False
-    if i > 1 and before.setup == batch.setup:
+    if i > 1 and before.setup == batch.setup and batch.cleaning == NO_CLEANING:
         if before.length == 0:
-            # The batch before only mounted the setup, so this one takes over its changeover.
-            before.wait += batch.start - before.start
+            # The batch before only mounted the setup or cleaned it, so this one takes that over.
+            if edit[i - 2].setup != before.setup:
+                before.wait += batch.start - before.start
+            else:
+                before.cleaning = max(before.cleaning + batch.start - before.start, 0)
             before.start = batch.start
         if before.start + before.length == batch.start:
             before.length += batch.length
-            _limit_length(shop, machine, edit[i - 2], before, is_new)
+            _limit_length(shop, machine, earlier, edit[:i], is_new)
             return False
-    _limit_length(shop, machine, before, batch, is_new)
+    _limit_length(shop, machine, earlier, edit[: i + 1], is_new)
     return True
 
 
 @routine
-def _limit_length(shop: Shop, machine: Record, before: Record, batch: Record, may_resize: bool) -> None:
-    """Brings a run's length within its limits, and counts it if it is a released batch."""
+def _limit_length(shop: Shop, machine: Record, earlier: Records, edit: Records, may_resize: bool) -> None:
+    """Brings the edit's last run within its limits, and notes whether it is pinned or released."""
+    before = edit[len(edit) - 2]
+    batch = edit[len(edit) - 1]
+    begins = slots_spent(machine, batch) < 0
+    batch.pin = _pin_kept(shop, machine, earlier, edit) if begins and machine.pins else NO_PIN
     if may_resize:
         least, most = length_limits(shop, machine, before, batch)
         length = min(max(batch.length, least), most, machine.slots - batch.start)
         batch.length = max(length, 1)
     begun = before.released
-    if slots_spent(machine, batch) < 0:
+    if begins and batch.pin == NO_PIN:
         begun += 1
     batch.released = min(begun, machine.released)
+
+
+@inlined
+def _pin_kept(shop: Shop, machine: Record, earlier: Records, edit: Records) -> int:
+    """Returns the pin in whose slots the edit's last run is the first to begin, or NO_PIN."""
+    batch = edit[len(edit) - 1]
+    for place in range(machine.first_pin, machine.first_pin + machine.pins):
+        pin = shop.pins[place]
+        if pin.setup != batch.setup or not pin.first <= batch.start <= pin.last:
+            continue
+        for i in range(len(earlier) + len(edit) - 2, 0, -1):
+            other = earlier[i] if i < len(earlier) else edit[i - len(earlier)]
+            if other.pin == place:
+                return NO_PIN
+            if other.start < pin.first:
+                break
+        return place
+    return NO_PIN

@@ -1,14 +1,18 @@
 """Times and costs a batch together with the gap before it.
 
-The gap holds a changeover if the setup differs, and a wait on either side of that.
+The gap holds a cleaning if the batch has one, and then a changeover if the setup differs. There is
+a wait on either side of each.
 """
 
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND
 from lotsmith.search.jit.compiler import inlined, routine, signed
-from lotsmith.search.plans.arrays import HORIZON, NO_CHANGEOVER, OPENING, Record, Shop, Work
+from lotsmith.search.plans.arrays import HORIZON, NO_CHANGEOVER, NO_CLEANING, NO_PIN, OPENING, Record, Shop, Work
+from lotsmith.search.plans.flows import packs_after, scrap_of
 from lotsmith.search.plans.steadiness import displacement
-from lotsmith.search.plans.stock_cost import packed
 from lotsmith.search.plans.waits import CHANGING, IMPOSSIBLE, TO_HORIZON, TO_RUN, barred_slots, cost_wait, wait_after
+
+# The penalty, in slots, of a pin that no batch keeps.
+MISSED_PIN = 4 * IMPOSSIBLE
 
 
 @inlined
@@ -23,6 +27,8 @@ def slack(shop: Shop, before: Record, batch: Record) -> int:
     room = batch.start - before.start - before.length
     if batch.setup == HORIZON:
         return room
+    if batch.cleaning != NO_CLEANING:
+        return room - _least_gap_with_cleaning(shop, before, batch)
     setup = shop.setups[batch.setup]
     follows_opening = before.changeover == OPENING
     keeps_setup = batch.setup == before.setup
@@ -42,12 +48,73 @@ def slack(shop: Shop, before: Record, batch: Record) -> int:
 
 
 @routine
-def time_changeover(shop: Shop, before: Record, batch: Record) -> None:
-    """Sets a batch's changeover, and brings its wait within the room that the gap has."""
+def _least_gap_with_cleaning(shop: Shop, before: Record, batch: Record) -> int:
+    mounted = shop.setups[before.setup]
+    machine = shop.machines[mounted.machine]
+    slots = machine.cleaning_slots + _least_after_cleaning(shop, before, batch)
+    if before.changeover == OPENING:
+        slots += machine.opening_to_cleaning
+    elif before.length:
+        slots += mounted.run_to_cleaning
+    if batch.setup == before.setup:
+        return slots
+    changeover = shop.changeovers[changeover_between(shop, before, batch)]
+    least_wait = signed(changeover.after) if batch.length else shop.setups[batch.setup].visit
+    return slots + changeover.slots + least_wait
+
+
+@inlined
+def _least_after_cleaning(shop: Shop, before: Record, batch: Record) -> int:
+    mounted = shop.setups[before.setup]
+    if batch.setup != before.setup:
+        return mounted.cleaning_to_changeover
+    return mounted.cleaning_to_run if batch.length else 0
+
+
+@inlined
+def cleaning_begins(shop: Shop, machine: Record, batch: Record) -> int:
+    following = batch.start - batch.wait
+    if batch.changeover >= 0:
+        following -= shop.changeovers[batch.changeover].slots
+    return following - batch.cleaning - machine.cleaning_slots
+
+
+@inlined
+def run_before(shop: Shop, before: Record, batch: Record) -> int:
+    """Returns the run slots since the last cleaning as a batch starts, had it no cleaning of its own."""
+    if batch.setup != HORIZON and shop.changeovers[changeover_between(shop, before, batch)].cleans:
+        return 0
+    return before.since_cleaning
+
+
+@routine
+def count_since_cleaning(shop: Shop, machine: Record, before: Record, batch: Record) -> int:
+    """Sets a batch's `since_cleaning`. Returns the slots for which it runs with a cleaning overdue."""
+    slots = batch.length
+    if batch.cleaning == NO_CLEANING:
+        slots += run_before(shop, before, batch)
+    batch.since_cleaning = min(slots, machine.cleaning_after)
+    return slots - batch.since_cleaning
+
+
+@routine
+def time_gap(shop: Shop, before: Record, batch: Record) -> None:
+    """Sets a batch's changeover, and brings its waits within the room that the gap has."""
+    used = 0
     if batch.setup in (HORIZON, before.setup):
         batch.changeover = NO_CHANGEOVER
         batch.wait = 0
-        return
+    else:
+        used = _time_changeover(shop, before, batch)
+    if batch.cleaning != NO_CLEANING:
+        least = _least_after_cleaning(shop, before, batch)
+        most = batch.start - before.start - before.length - _least_gap_with_cleaning(shop, before, batch)
+        batch.cleaning = max(min(batch.cleaning, least + most - used), least)
+
+
+@inlined
+def _time_changeover(shop: Shop, before: Record, batch: Record) -> int:
+    """Returns how much of the gap's slack the wait after the changeover uses."""
     batch.changeover = changeover_between(shop, before, batch)
     changeover = shop.changeovers[batch.changeover]
     least = signed(changeover.after) if batch.length else shop.setups[batch.setup].visit
@@ -56,6 +123,7 @@ def time_changeover(shop: Shop, before: Record, batch: Record) -> None:
     if may_wait:
         most += slack(shop, before, batch)
     batch.wait = max(min(batch.wait, most), least)
+    return batch.wait - least
 
 
 @routine
@@ -73,6 +141,21 @@ def cost_batch(shop: Shop, work: Work, machine: Record, before: Record, batch: R
     end = slots
     last = TO_HORIZON
 
+    if batch.cleaning != NO_CLEANING:
+        cleaning = cleaning_begins(shop, machine, batch)
+        if not begin <= cleaning < slots:
+            return False
+        cost, broken = _cleaning_cost(shop, work, machine, before, cleaning)
+        begin = cleaning + machine.cleaning_slots
+        kind = shop.waiting_kinds
+        first = shop.successors[setup, kind]
+    if machine.cleaning_after:
+        broken += count_since_cleaning(shop, machine, before, batch)
+    if machine.pins:
+        # The horizon has the penalty for all pins, and a batch that keeps one takes its share back.
+        missed = machine.pins if batch.setup == HORIZON else -signed(batch.pin != NO_PIN)
+        broken += MISSED_PIN * missed
+
     if batch.changeover >= 0:
         changeover = shop.changeovers[batch.changeover]
         ready = batch.start - batch.wait
@@ -80,15 +163,15 @@ def cost_batch(shop: Shop, work: Work, machine: Record, before: Record, batch: R
         if leave < begin or leave >= slots:
             return False
         spent = min(ready, slots) - leave
-        cost = weights.changeover_cost * changeover.cost
+        cost += weights.changeover_cost * changeover.cost
         cost += weights.changeover_time * spent
         cost += weights.changeovers
         leaves = signed(changeover.leaves)
         if leaves == 0:
-            broken = IMPOSSIBLE
+            broken += IMPOSSIBLE
         else:
-            idle, broken = cost_wait(shop, work, machine, setup, begin, leave, kind, first, leaves)
-            broken += barred_slots(shop, signed(changeover.barred), leave, leave + max(spent, 1))
+            idle, more_broken = cost_wait(shop, work, machine, setup, begin, leave, kind, first, leaves)
+            broken += more_broken + barred_slots(shop, signed(changeover.barred), leave, leave + max(spent, 1))
         if machine.runs_between_changeovers and _owes_run(shop, machine, before):
             broken += IMPOSSIBLE
         if leave > begin:
@@ -126,6 +209,27 @@ def cost_batch(shop: Shop, work: Work, machine: Record, before: Record, batch: R
     return True
 
 
+@routine
+def _cleaning_cost(shop: Shop, work: Work, machine: Record, before: Record, start: int) -> tuple[float, float]:
+    """Returns the weighted cost of a cleaning with the wait before it, and how far they break rules."""
+    weights = work.weights[0]
+    clean = shop.waiting_kinds
+    begin, kind, first = wait_after(shop, machine, before)
+    last = shop.setups[before.setup].kinds_before_cleaning
+    idle = 0.0
+    if kind == CHANGING and begin == start:
+        broken = 0.0 if first >> clean & 1 else IMPOSSIBLE
+    elif last == 0:
+        broken = IMPOSSIBLE
+    else:
+        idle, broken = cost_wait(shop, work, machine, before.setup, begin, start, kind, first, last)
+    end = min(start + machine.cleaning_slots, machine.slots)
+    broken += barred_slots(shop, shop.barred[before.setup, clean], start, end)
+    cost = weights.changeover_cost * machine.cleaning_cost + weights.changeover_time * (end - start)
+    tidiness = weights.changeovers + weights.waits * (start > begin) + weights.start_time * start
+    return cost + weights.idle_time * idle + tidiness, broken
+
+
 @inlined
 def _owes_run(shop: Shop, machine: Record, batch: Record) -> bool:
     """Says whether a batch has mounted a configuration that has not yet run."""
@@ -149,6 +253,8 @@ def length_limits(shop: Shop, machine: Record, before: Record, batch: Record) ->
     """
     if slots_spent(machine, batch) >= 0:
         return 1, machine.opening_most - batch.start
+    if batch.pin != NO_PIN:
+        return shop.pins[batch.pin].length, shop.pins[batch.pin].length
     if before.released < machine.released:
         released = shop.listed[machine.first_released + before.released]
         most = released.length if released.setup == batch.setup else 0
@@ -163,15 +269,14 @@ def _run_cost(shop: Shop, work: Work, machine: Record, batch: Record) -> float:
     weights = work.weights[0]
     setup = shop.setups[batch.setup]
     production_cost = setup.production_cost * batch.length
-    if setup.has_packs and production_cost:
-        # Only full packs are paid for.
-        configuration = shop.configurations[setup.configuration]
-        spent = max(slots_spent(machine, batch), 0)
+    spent = slots_spent(machine, batch)
+    if setup.costs_by_flow:
         production_cost = 0.0
-        for part in range(configuration.products):
-            rate = shop.rates[setup.first_rate + part]
-            pack = shop.products[configuration.first_product + part].pack
-            made = packed(rate, pack, spent, batch.length)
-            production_cost += shop.unit_costs[setup.first_rate + part] * made
+        for flow in shop.flows[setup.first_flow : setup.first_flow + setup.flows]:
+            scrap = scrap_of(machine, flow, spent)
+            earlier = max(spent, 0)
+            packs = packs_after(flow, scrap, earlier + batch.length) - packs_after(flow, scrap, earlier)
+            production_cost += flow.cost * packs
+    batch_cost = setup.batch_cost if spent < 0 else 0.0
     tidiness = weights.batches + weights.run_time * batch.length + weights.start_time * batch.start
-    return weights.production_cost * production_cost + tidiness
+    return weights.production_cost * production_cost + weights.batch_cost * batch_cost + tidiness

@@ -6,15 +6,27 @@ from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.ir.machine import RUN_KIND
 from lotsmith.search.jit.compiler import kernel, signed
 from lotsmith.search.jit.references import by_reference
-from lotsmith.search.plans.arrays import HORIZON, MACHINE_RULES, STOCK_LIMITS, STORES, Records, Shop, Work
+from lotsmith.search.plans.accounts import cost_ledger
+from lotsmith.search.plans.arrays import (
+    CLASHES,
+    COMPONENTS,
+    HORIZON,
+    MACHINE_RULES,
+    NO_CLEANING,
+    STOCK_LIMITS,
+    STORES,
+    Records,
+    Shop,
+    Work,
+)
 from lotsmith.search.plans.chance import below, uniform
-from lotsmith.search.plans.changed_runs import adopt_changes, change_run
-from lotsmith.search.plans.gaps import cost_batch
+from lotsmith.search.plans.changed_runs import change_run
+from lotsmith.search.plans.gaps import cleaning_begins, cost_batch
 from lotsmith.search.plans.moves import propose
 from lotsmith.search.plans.sharing import note_holdings
 from lotsmith.search.plans.steadiness import plan_changes
 from lotsmith.search.plans.stock_cost import stock_cost
-from lotsmith.search.plans.trial import try_move
+from lotsmith.search.plans.trial import adopt_changes, try_move
 from lotsmith.search.plans.waits import CHANGING, TO_HORIZON, TO_RUN, fill_wait, wait_after
 
 # Staying on a machine for a while keeps its data in the processor's cache.
@@ -22,7 +34,8 @@ MOVES_ON_A_MACHINE = 32
 # An option earns credit for the changes of cost that it brings about. New sequences are the hard
 # part, so they earn this many times as much.
 SEQUENCE_CREDIT = 40.0
-# An option's effort is 1 for each move, and this much for each configuration that the move changes.
+# An option's effort is 1 for each move, and this much for each configuration and ledger that it
+# changes. Each follow-up counts as another move.
 EFFORT_PER_CONFIGURATION = 0.7
 # A smaller sum of broken rules is only rounding.
 NOT_BROKEN = 1e-9
@@ -46,7 +59,8 @@ def anneal(shop: Shop, work: Work, moves: int, temperature: float) -> float:
     for trial in range(moves):
         if trial % MOVES_ON_A_MACHINE == 0:
             m = work.in_region[below(work, machines)]
-        move.drafts = move.choices = move.changed = 0
+        move.drafts = move.choices = move.changed = move.touched = move.rounds = 0
+        move.number += 1
         gain = 0.0
         if work.region[m, 0] < work.region[m, 1] and propose(shop, work, m):
             threshold = -temperature * math.log(uniform(work))
@@ -56,7 +70,7 @@ def anneal(shop: Shop, work: Work, moves: int, temperature: float) -> float:
                 if is_new_sequence:
                     climbed += max(rise, 0.0) / temperature
                     gain *= SEQUENCE_CREDIT
-        effort = 1.0 + EFFORT_PER_CONFIGURATION * move.changed
+        effort = (1.0 + EFFORT_PER_CONFIGURATION * (move.changed + move.touched)) * max(move.rounds, 1)
         for option in work.chosen[: move.choices]:
             work.tried[option] += effort
             work.gained[option] += gain
@@ -74,7 +88,7 @@ def take_plan(shop: Shop, work: Work) -> bool:
     move = work.move[0]
     for m in range(len(work.sizes)):
         for i in range(work.sizes[m]):
-            move.changed = move.events = 0
+            move.changed = move.postings = move.touched = move.events = 0
             pair = work.batches[m, max(i - 1, 0) : i + 1]
             # The opening's holdings come with the batch after it.
             if i and not note_holdings(shop, work, shop.machines[m], pair, 1):
@@ -107,6 +121,16 @@ def cost_plan(shop: Shop, work: Work) -> float:
         work.stock_cost[k], work.stock_broken[k] = stock_cost(shop, work, k, runs)
         cost += work.stock_cost[k]
         stock_broken += work.stock_broken[k]
+    work.move[0].changed = 0
+    work.broken[COMPONENTS] = 0.0
+    for ledger in range(len(shop.ledgers)):
+        cost_ledger(shop, work, ledger)
+        cost += work.accounts[ledger].cost
+        stock_broken += work.accounts[ledger].broken
+        work.broken[COMPONENTS] += work.accounts[ledger].missing
+    work.broken[CLASHES] = 0.0
+    for row in range(len(work.overuse)):
+        work.broken[CLASHES] += shop.clash_weights[row] * work.overuse[row]
     work.broken[MACHINE_RULES] = broken
     work.broken[STOCK_LIMITS] = stock_broken
     work.broken[STORES] = 0.0
@@ -117,7 +141,7 @@ def cost_plan(shop: Shop, work: Work) -> float:
 
 @kernel
 def spell_out(shop: Shop, work: Work, m: int, batches: Records, kinds: Integers) -> None:
-    """Writes the kind of state in each slot in which a machine runs or waits.
+    """Writes the kind of state in each slot in which a machine runs, waits or is cleaned.
 
     The plan must break no rule.
     """
@@ -128,6 +152,15 @@ def spell_out(shop: Shop, work: Work, m: int, batches: Records, kinds: Integers)
         batch = batches[i]
         setup = batches[i - 1].setup
         begin, kind, first = wait_after(shop, machine, batches[i - 1])
+        if batch.cleaning != NO_CLEANING:
+            cleaning = cleaning_begins(shop, machine, batch)
+            last = shop.setups[setup].kinds_before_cleaning
+            fill_wait(shop, work, setup, begin, cleaning, kind, first, last, kinds)
+            begin = cleaning + machine.cleaning_slots
+            kind = shop.waiting_kinds
+            first = shop.successors[setup, kind]
+            for t in range(cleaning, min(begin, machine.slots)):
+                kinds[t] = kind
         if batch.changeover >= 0:
             changeover = shop.changeovers[batch.changeover]
             ready = batch.start - batch.wait

@@ -7,7 +7,17 @@ import numpy as np
 
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR, Opening
 from lotsmith.search.machine_plan import CHANGING, MachinePlan, opening_of
-from lotsmith.search.plans.arrays import BATCH, HORIZON, NO_CHANGEOVER, OPENING, Records, Shop, Work
+from lotsmith.search.plans.arrays import (
+    BATCH,
+    HORIZON,
+    NO_CHANGEOVER,
+    NO_CLEANING,
+    NO_PIN,
+    OPENING,
+    Records,
+    Shop,
+    Work,
+)
 from lotsmith.search.plans.kernels import spell_out
 
 
@@ -19,7 +29,10 @@ class _Batch(NamedTuple):
     length: int = 0
     wait: int = 0
     changeover: int = NO_CHANGEOVER
+    cleaning: int = NO_CLEANING
+    since_cleaning: int = 0
     released: int = 0
+    pin: int = NO_PIN
     cost: float = 0.0
     broken: float = 0.0
 
@@ -33,14 +46,22 @@ def batches_of_plan(
     opening = chosen if plan is None else opening_of(machine, plan)
     batches = [_opening_batch(first_setup, opening)]
     if plan is not None:
-        _add_segments(shop, first_setup, plan, opening.owed, batches)
+        _add_segments(shop, m, plan, opening.owed, batches)
     batches.append(_Batch(HORIZON, start=len(machine.open_slots)))
 
     records = np.array(batches, dtype=BATCH)
     has_opening_setup = records["setup"] == shop.machines[m]["opening_setup"]
     continues_opening = has_opening_setup & (records["start"] <= opening.owed)
     begins_run = (records["length"] > 0) & ~continues_opening
-    records["released"] = np.minimum(begins_run.cumsum(), len(machine.released))
+    for place, pin in enumerate(machine.pins, shop.machines[m]["first_pin"]):
+        is_in_time = (pin.first <= records["start"]) & (records["start"] <= pin.last)
+        keeping = np.flatnonzero(begins_run & is_in_time & (records["setup"] == first_setup + pin.configuration))
+        records["pin"][keeping[:1]] = place
+    takes_turn = begins_run & (records["pin"] == NO_PIN)
+    records["released"] = np.minimum(takes_turn.cumsum(), len(machine.released))
+    if machine.cleaning:
+        since = machine.cleaning.since + records["length"][0]
+        records["since_cleaning"][0] = min(since, shop.machines[m]["cleaning_after"])
     return records
 
 
@@ -52,8 +73,9 @@ def _opening_batch(first_setup: int, opening: Opening) -> _Batch:
     return _Batch(setup, start=opening.owed, changeover=OPENING)
 
 
-def _add_segments(shop: Shop, first_setup: int, plan: MachinePlan, owed: int, batches: list[_Batch]) -> None:
-    """Adds a batch for each changeover and each run that comes after the `owed` slots."""
+def _add_segments(shop: Shop, m: int, plan: MachinePlan, owed: int, batches: list[_Batch]) -> None:
+    """Adds the cleanings, changeovers and runs that come after the `owed` slots."""
+    first_setup = int(shop.machines[m]["first_setup"])
     for begin, end in pairwise([*plan.segment_starts().tolist(), len(plan.kind)]):
         if end <= owed:
             continue
@@ -65,16 +87,25 @@ def _add_segments(shop: Shop, first_setup: int, plan: MachinePlan, owed: int, ba
             changeover = int(shop.setups[batches[-1].setup]["changeovers"]) + k
             ready = begin + int(shop.changeovers[changeover]["slots"])
             visit = int(shop.setups[setup]["visit"])
-            batches.append(_Batch(setup, start=ready + visit, wait=visit, changeover=changeover))
+            cleaning = begin - batches.pop().start if _is_only_cleaning(batches[-1]) else NO_CLEANING
+            batches.append(_Batch(setup, start=ready + visit, wait=visit, changeover=changeover, cleaning=cleaning))
+        if plan.kind[begin] == shop.waiting_kinds:
+            batches.append(_Batch(setup, start=begin + int(shop.machines[m]["cleaning_slots"]), cleaning=0))
         if not is_run:
             continue
         last = batches[-1]
-        if len(batches) > 1 and last.length == 0:
+        if _is_only_cleaning(last):
+            batches[-1] = last._replace(start=begin, length=end - begin, cleaning=begin - last.start)
+        elif len(batches) > 1 and last.length == 0:
             # This is the first run since the changeover, so the two are one batch.
             ready = last.start - last.wait
             batches[-1] = last._replace(start=begin, length=end - begin, wait=begin - ready)
         else:
             batches.append(_Batch(setup, start=begin, length=end - begin))
+
+
+def _is_only_cleaning(batch: _Batch) -> bool:
+    return batch.length == 0 and batch.changeover == NO_CHANGEOVER
 
 
 def plan_of_batches(shop: Shop, work: Work, m: int, machine: MachineIR, batches: Records) -> MachinePlan:

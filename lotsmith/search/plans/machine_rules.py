@@ -5,6 +5,7 @@ import numpy as np
 from lotsmith.model.ir.arrays import Flags, Floats, Integers
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.search.plans.arrays import CHANGEOVER, Records
+from lotsmith.search.plans.capacities import Capacities
 
 # A forbidden changeover counts as this many usual ones when a move looks for a cheap place.
 _FORBIDDEN_SIZE = 10.0
@@ -16,8 +17,11 @@ def bits(flags: Flags) -> Integers:
 
 
 def opening_is_barred(machine: MachineIR) -> bool:
-    """Says whether the time that the opening state still owes breaks a `require` or a `forbid`."""
+    """Says whether the time that the opening state still owes breaks a calendar rule or the cleaning."""
     opening = machine.openings[0]
+    cleaning = machine.cleaning
+    if cleaning and opening.kind == RUN_KIND and opening.owed > max(cleaning.most - cleaning.since, 0):
+        return True
     pages = machine.calendar_page[: opening.owed]
     if opening.source is None:
         return not machine.own_allowed[pages, opening.configuration, opening.kind].all()
@@ -58,14 +62,19 @@ class BarredSlots:
 class MachineRules:
     """What the shop needs to know of one machine's rules. `arrays.py` describes the attributes.
 
-    Machines that share their changeovers in the IR, and have no calendar rules, get the same table
-    of changeovers through `shared`.
+    Machines that share their changeovers in the IR, have no calendar rules and are alike in being
+    cleaned, get the same table of changeovers through `shared`.
     """
 
-    def __init__(self, machine: MachineIR, barred: BarredSlots, shared: dict[int, Records]) -> None:
+    def __init__(
+        self, machine: MachineIR, barred: BarredSlots, capacities: Capacities, shared: dict[object, Records]
+    ) -> None:
         self.machine = machine
         self.has_rules = len(machine.own_allowed) > 1
-        self._between = _shortest_waits(machine)
+        self.waiting_kinds = int(machine.has_kind.sum()) - (machine.cleaning is not None)
+        self.run_holds = capacities.in_state(machine.holds, RUN_KIND)
+        self._capacities = capacities
+        self._between = _shortest_waits(machine, self.waiting_kinds)
         # [K, S] The fewest slots from the end of each state to a run, and to a changeover.
         self._to_run = self._shortest_wait_for(machine.within[:, :, RUN_KIND])
         self._to_changeover = self._shortest_wait_for(np.asarray(machine.leaves.any(axis=1)))
@@ -77,13 +86,14 @@ class MachineRules:
             self.changeovers["barred"] = barred.add(not_barred, machine.calendar_page)
         else:
             self.barred = np.zeros_like(machine.duration)
-            if id(machine.exists) not in shared:
-                shared[id(machine.exists)] = self._changeovers()
-            self.changeovers = shared[id(machine.exists)]
+            key = id(machine.exists), machine.cleaning is None
+            if key not in shared:
+                shared[key] = self._changeovers()
+            self.changeovers = shared[key]
 
         may_enter = machine.enters.any(axis=0)
         visits = np.where(may_enter, machine.duration + self._to_changeover, np.inf)
-        self.visit = np.maximum(_slots(visits[:, IDLE_KIND:].min(axis=1)), 1)
+        self.visit = np.maximum(_slots(visits[:, IDLE_KIND : self.waiting_kinds].min(axis=1)), 1)
 
         opening = machine.openings[0]
         k = opening.configuration
@@ -98,6 +108,18 @@ class MachineRules:
                 self.opening_to_run = int(_slots(self._to_run[k, opening.kind]))
             self.opening_to_changeover = int(_slots(self._to_changeover[k, opening.kind]))
 
+        self.opening_to_cleaning = 0
+        if machine.cleaning:
+            clean = machine.cleaning.kind
+            self.cleaning_holds = int(capacities.in_state(machine.holds, clean)[0])
+            self.to_cleaning = _slots(self._shortest_wait_for(machine.within[:, :, clean]))
+            self.cleaning_to_run = _slots(self._to_run[:, clean])
+            self.cleaning_to_changeover = _slots(self._to_changeover[:, clean])
+            if opening.kind is not None:
+                self.opening_to_cleaning = int(self.to_cleaning[k, opening.kind])
+            elif not self.opening_enters >> clean & 1:
+                self.opening_to_cleaning = int(self.visit[k])
+
     @property
     def is_plain(self) -> bool:
         """Whether the machine can idle for any time, anywhere, and has no other way to wait."""
@@ -105,10 +127,11 @@ class MachineRules:
         producing = machine.outputs[-1].configuration + 1
         return bool(
             not self.has_rules
-            and len(machine.kinds) == 2
+            and self.waiting_kinds == 2
             and (machine.duration[:, IDLE_KIND] == 1).all()
-            and not machine.exact.any()
+            and not machine.exact[:, : self.waiting_kinds].any()
             and machine.within[:producing, IDLE_KIND, RUN_KIND].all()
+            and (not machine.cleaning or machine.within[:producing, IDLE_KIND, machine.cleaning.kind].all())
             and (machine.leaves[:, :, IDLE_KIND] == machine.exists).all()
         )
 
@@ -124,9 +147,11 @@ class MachineRules:
         from_run = self._between[:, None, RUN_KIND]
         from_entering = machine.duration + self._to_run
         from_entering[:, RUN_KIND] = 0
+        from_entering[:, self.waiting_kinds :] = np.inf
         table = np.zeros(exists.shape, dtype=CHANGEOVER)
         table["cost"] = machine.changeover_cost
-        table["uses"] = bits(machine.holds.changeovers)
+        table["holds"] = self._capacities.in_changeovers(machine.holds)
+        table["cleans"] = machine.cleaning.changeovers if machine.cleaning else False
         table["slots"] = np.where(exists, machine.changeover_slots, longest)
         table["leaves"] = bits(machine.leaves)
         table["enters"] = np.where(exists, bits(machine.enters), 1 << RUN_KIND | 1 << IDLE_KIND)
@@ -145,13 +170,14 @@ def _sizes(machine: MachineIR) -> Floats:
     return sizes
 
 
-def _shortest_waits(machine: MachineIR) -> Floats:
+def _shortest_waits(machine: MachineIR, waiting_kinds: int) -> Floats:
     """Returns the fewest slots from the end of one state to the end of another, as [K, S, S].
 
-    No run may lie between them.
+    No run or cleaning may lie between them.
     """
     between = np.where(machine.within, machine.duration[:, None, :], np.inf)
     between[:, :, RUN_KIND] = np.inf
+    between[:, :, waiting_kinds:] = np.inf
     between[:, np.eye(len(machine.kinds), dtype=bool)] = 0
     for kind in range(IDLE_KIND, len(machine.kinds)):
         between = np.minimum(between, between[:, :, kind, None] + between[:, None, kind, :])

@@ -8,10 +8,10 @@ Costing it and learning its odds need no further code.
 """
 
 from lotsmith.search.jit.compiler import inlined, routine
-from lotsmith.search.plans import moves_between, moves_in_place
+from lotsmith.search.plans import cleanings, moves_between, moves_in_place, stages
 from lotsmith.search.plans.arrays import Shop, Work
 from lotsmith.search.plans.chance import below, decide
-from lotsmith.search.plans.decisions import DECISIONS
+from lotsmith.search.plans.decisions import DECISIONS, FIRST_MOVE
 from lotsmith.search.plans.drafts import place_at
 
 ADD = 0
@@ -28,10 +28,12 @@ JOIN = 10
 EXCHANGE = 11
 TRADE = 12
 CATCH_UP = 13
+CLEAN = 14
+SUPPLY = 15
 # The number of kinds, which may not pass `chance.MOST_OPTIONS`.
-MOVES = 14
+MOVES = 16
 # The decision that picks the kind comes after the decisions of all kinds.
-WHICH_MOVE = MOVES * DECISIONS
+WHICH_MOVE = FIRST_MOVE + MOVES * DECISIONS
 
 
 @routine
@@ -39,9 +41,10 @@ def propose(shop: Shop, work: Work, m: int) -> bool:
     """Drafts a random move on a machine. Returns False if that came to nothing."""
     first, count = _batches_in_region(shop, work, m)
     kind = decide(work, WHICH_MOVE)
-    if count == 0 and kind not in (MOUNT, CATCH_UP):
+    if count == 0 and kind not in (MOUNT, CATCH_UP, CLEAN, SUPPLY):
         kind = ADD
-    move = kind * DECISIONS
+    move = FIRST_MOVE + kind * DECISIONS
+    work.move[0].decisions = move
     i = first + below(work, count)
 
     # These moves need no batch to begin from.
@@ -51,6 +54,10 @@ def propose(shop: Shop, work: Work, m: int) -> bool:
         return moves_in_place.catch_up(shop, work, move, m)
     if kind == MOUNT:
         return moves_in_place.mount(shop, work, move, m)
+    if kind == SUPPLY:
+        return stages.supply(shop, work, move, m)
+    if kind == CLEAN:
+        return cleanings.clean(shop, work, move, m, i)
 
     # These begin from any batch.
     if kind == SHIFT:

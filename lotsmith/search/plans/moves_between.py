@@ -2,15 +2,14 @@
 
 from lotsmith.search.jit.compiler import routine
 from lotsmith.search.plans import blocks, placing
-from lotsmith.search.plans.arrays import Records, Shop, Work
+from lotsmith.search.plans.arrays import NO_CLEANING, Records, Shop, Work
 from lotsmith.search.plans.blocks import changeover_size
 from lotsmith.search.plans.chance import below, decide, either_way, some, uniform
 from lotsmith.search.plans.decisions import (
     AMOUNT,
-    AS_ASKED,
     AT_RANDOM,
     FIRST_FIT,
-    GIVE_WAY,
+    PLAIN_FIT,
     SECOND_FIT,
     VARIANT,
     WHAT_COVERS,
@@ -23,8 +22,6 @@ JOIN_REACH = 3
 EXCHANGE_REACH = 24
 TRADE_REACH = 8
 OTHER_MACHINE_REACH = 4
-# The fit that moves nothing unless it must.
-PLAIN_FIT = 4 * AS_ASKED + GIVE_WAY
 
 
 @routine
@@ -227,8 +224,10 @@ def exchange(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
         return False
     going[0].start = others[other_low].start
     going[0].wait = others[other_low].wait
+    going[0].cleaning = others[other_low].cleaning
     coming[0].start = batches[low].start
     coming[0].wait = batches[low].wait
+    coming[0].cleaning = batches[low].cleaning
     are_single = len(going) == 1 and len(coming) == 1
     if are_single and going[0].length and coming[0].length and decide(work, move + VARIANT):
         going[0].length = max(others[other_low].length, shop.setups[going[0].setup].min_batch)
@@ -339,4 +338,5 @@ def _share_time(shop: Shop, work: Work, draft: Records, i: int, setup: int, slot
         block[guest].length = max(slots, shop.setups[setup].min_batch)
     block[1].start = AT_ONCE
     block[1].wait = 0
+    block[1].cleaning = NO_CLEANING
     return count

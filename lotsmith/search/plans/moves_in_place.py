@@ -1,8 +1,8 @@
 """The moves that change a plan in one place: they add, drop, shift, resize or replace batches."""
 
-from lotsmith.search.jit.compiler import routine
+from lotsmith.search.jit.compiler import inlined, routine
 from lotsmith.search.plans import blocks, placing
-from lotsmith.search.plans.arrays import Record, Shop, Work
+from lotsmith.search.plans.arrays import MACHINE_RULES, Record, Shop, Work
 from lotsmith.search.plans.chance import below, decide, either_way, some
 from lotsmith.search.plans.decisions import AMOUNT, AT_RANDOM, FIRST_FIT, SECOND_FIT, VARIANT, WHAT_COVERS
 from lotsmith.search.plans.drafts import open_draft, place_at, replace
@@ -17,8 +17,12 @@ CATCH_UP_REACH = 8
 
 @routine
 def add(shop: Shop, work: Work, move: int, m: int) -> bool:
-    """Adds a new batch. While a released batch is missing, it adds that one at the end."""
+    """Adds a new batch. While a pinned or a released batch is missing, it adds that one."""
     machine = shop.machines[m]
+    if machine.pins and work.broken[MACHINE_RULES] > 0:
+        pin = machine.first_pin + below(work, machine.pins)
+        if not _is_kept(work, m, pin) and below(work, 4):
+            return _add_pinned(shop, work, move, m, shop.pins[pin])
     block = work.blocks[0, :1]
     batch = block[0]
     horizon = work.sizes[m] - 1
@@ -50,6 +54,34 @@ def add(shop: Shop, work: Work, move: int, m: int) -> bool:
     return placing.insert(shop, work, move, m, block, time)
 
 
+@inlined
+def _is_kept(work: Work, m: int, pin: int) -> bool:
+    is_kept = False
+    for batch in work.batches[m, : work.sizes[m]]:
+        is_kept |= batch.pin == pin
+    return is_kept
+
+
+@inlined
+def _add_pinned(shop: Shop, work: Work, move: int, m: int, pin: Record) -> bool:
+    """Adds a batch for a pin. In the variant, it replaces the batches in its way."""
+    if pin.first > pin.last:
+        return False
+    start = pin.first + below(work, pin.last + 1 - pin.first)
+    block = work.blocks[0, :1]
+    blocks.new_batch(block[0], pin.setup, start, min(pin.length, shop.machines[m].slots - start))
+    batches = work.batches[m, : work.sizes[m]]
+    low = high = place_at(batches, start)
+    if decide(work, move + VARIANT):
+        low = max(low - below(work, 2), 1)
+        high = place_at(batches, start + pin.length + some(work, pin.length))
+    d = open_draft(work, m, low, high)
+    if d < 0:
+        return False
+    first = work.windows[d].first
+    return placing.put(shop, work, move, d, low - first, high - first, block, SECOND_FIT)
+
+
 @routine
 def catch_up(shop: Shop, work: Work, move: int, m: int) -> bool:
     """Makes what a configuration lacks, in a new batch. The variant lengthens an earlier batch."""
@@ -68,7 +100,11 @@ def catch_up(shop: Shop, work: Work, move: int, m: int) -> bool:
 
     block = work.blocks[0, :1]
     batch = block[0]
-    due = min(shop.open_until[machine.calendar, moment], machine.slots - 1)
+    due = shop.open_until[machine.calendar, moment]
+    ledger = shop.products[shop.configurations[shop.setups[setup].configuration].first_product].ledger
+    if ledger >= 0:
+        due = placing.in_time_for(shop, setup, ledger, shop.moments[moment]) + 1
+    due = min(due, machine.slots - 1)
     blocks.new_batch(batch, setup, due, 1)
     to_cover = amount == WHAT_COVERS
     lacking_now = slots_lacking(shop, work, setup, moment, to_cover)
@@ -192,6 +228,7 @@ def substitute(shop: Shop, work: Work, move: int, m: int, i: int) -> bool:
     block = work.blocks[0, :1]
     blocks.new_batch(block[0], setup, batch.start, length)
     block[0].wait = batch.wait
+    block[0].cleaning = batch.cleaning
     d = open_draft(work, m, i, i)
     place = i - work.windows[d].first
     return placing.put(shop, work, move, d, place, place + 1, block, FIRST_FIT)

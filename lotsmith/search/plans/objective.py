@@ -4,7 +4,7 @@ In tidying, further levels follow the plant's own, and so only decide between eq
 
 1. The released batches are made.
 2. A replan changes least.
-3. There are few changeovers.
+3. There are few changeovers and cleanings.
 4. There are few batches.
 5. In a replan, batches keep their earlier times. Otherwise they are short, early and without gaps.
 """
@@ -81,6 +81,7 @@ def _typical_terms(shop: Shop) -> Floats:
     products = shop.products
     changeover_costs = shop.changeovers["cost"][shop.changeovers["leaves"] > 0]
     output = products["rate"] * products["unit"]
+    order_priority = shop.orders["priority"].sum() / max(len(shop.orders), 1)
     typical = dict.fromkeys(_FIELDS, 1.0) | {
         "backorders": (output * products["priority"]).mean(),
         "uncovered": (output * products["priority"]).mean(),
@@ -88,5 +89,16 @@ def _typical_terms(shop: Shop) -> Floats:
         "holding_cost": (output * products["holding_cost"]).mean(),
         "changeover_cost": changeover_costs.sum() / max(len(changeover_costs), 1),
         "production_cost": shop.setups["production_cost"].mean(),
+        "expired": _typical_waste(shop),
+        "batch_cost": shop.setups["batch_cost"].mean(),
+        "lateness": order_priority,
+        "late_orders": order_priority,
     }
     return np.array(list(typical.values()))
+
+
+def _typical_waste(shop: Shop) -> float:
+    """Returns the mean cost of throwing away what one slot makes or takes of an item that can expire."""
+    ledgers = shop.ledgers[shop.ledgers["perishable"] >= 0]
+    in_a_slot = np.where(ledgers["product"] >= 0, shop.products["rate"][ledgers["product"]], ledgers["take"])
+    return float((in_a_slot * ledgers["unit"] * ledgers["waste_cost"]).sum() / max(len(ledgers), 1))

@@ -3,7 +3,7 @@
 import math
 
 from lotsmith.search.jit.compiler import inlined, routine
-from lotsmith.search.plans.arrays import Record, Records, Shop, Work
+from lotsmith.search.plans.arrays import NO_CLEANING, Record, Records, Shop, Work
 from lotsmith.search.plans.blocks import changeover_size
 from lotsmith.search.plans.chance import below, decide, either_way, some, uniform
 from lotsmith.search.plans.curves import step_at
@@ -61,6 +61,13 @@ def same_time(shop: Shop, source: int, time: int, m: int) -> int:
 
 
 @inlined
+def in_time_for(shop: Shop, setup: int, ledger: int, slot: int) -> int:
+    """Returns a setup's last open slot whose output arrives by one of the plant's slots, or -1."""
+    made_before = max(slot + 1 - shop.ledgers[ledger].lag, 0)
+    return shop.open_slot[shop.setups[setup].calendar, made_before] - 1
+
+
+@inlined
 def any_time(work: Work, m: int) -> int:
     """Draws a time within a machine's region."""
     return work.region[m, 0] + below(work, work.region[m, 1] - work.region[m, 0])
@@ -106,6 +113,8 @@ def _start_for_demand(shop: Shop, work: Work, batch: Record, time: int, goes_acr
         demand = steps[step].level - steps[step - 1].level
         slots = math.ceil(demand / shop.rates[setup.first_rate])
     due = shop.open_until[setup.calendar, steps[step].first]
+    if product.ledger >= 0:
+        due = in_time_for(shop, batch.setup, product.ledger, shop.moments[steps[step].first]) + 1
     return max(due - slots, 0)
 
 
@@ -217,6 +226,7 @@ def _split_around(shop: Shop, block: Records, before: Record, host: Record, time
     block[last] = host
     block[last].start = AT_ONCE
     block[last].length = tail
+    block[last].cleaning = NO_CLEANING
     return True
 
 

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from lotsmith.search.jit.compiler import routine
+from lotsmith.search.jit.compiler import inlined, routine
 from lotsmith.search.plans.arrays import Shop, Work
 from lotsmith.search.plans.curves import step_above
+from lotsmith.search.plans.ledgers import first_deficit
 from lotsmith.search.plans.stock_cost import packed
 
 # A shortage or a surplus counts as at most this many slots.
@@ -26,8 +27,11 @@ def slots_lacking(shop: Shop, work: Work, setup: int, moment: int, to_cover: boo
         p = configuration.first_product + part
         lacking = shop.cover[p, moment] if to_cover else shop.due[p, moment]
         pack = shop.products[p].pack
+        ledger = shop.products[p].ledger
+        if ledger >= 0:
+            lacking = _lacking_on_arrival(shop, work, ledger, moment, to_cover)
         for run in work.runs[k, : work.run_counts[k]]:
-            if run.first > moment:
+            if ledger >= 0 or run.first > moment:
                 break
             other = shop.setups[run.setup]
             done = min(shop.open_until[other.calendar, moment] - run.start, run.length)
@@ -37,6 +41,15 @@ def slots_lacking(shop: Shop, work: Work, setup: int, moment: int, to_cover: boo
         rate = shop.rates[shop.setups[setup].first_rate + part]
         most = max(most, lacking / rate)
     return math.ceil(min(max(most, -_MOST_SLOTS), _MOST_SLOTS))
+
+
+@inlined
+def _lacking_on_arrival(shop: Shop, work: Work, ledger: int, moment: int, to_cover: bool) -> float:
+    """Returns what an item lacks when the output of a moment has arrived, or at the horizon."""
+    slots = len(work.new_net)
+    slot = min(shop.moments[moment] + shop.ledgers[ledger].lag, slots - 1)
+    target = shop.targets[ledger, shop.moments_before[slot]] if to_cover else 0.0
+    return target - work.net[ledger, slot]
 
 
 @routine
@@ -53,6 +66,12 @@ def first_shortage(shop: Shop, work: Work, setup: int, earliest: int) -> int:
     for part in range(shop.configurations[k].products):
         p = shop.configurations[k].first_product + part
         product = shop.products[p]
+        if product.ledger >= 0:
+            since = shop.moments[earliest - 1] + 1 if earliest else 0
+            slot = first_deficit(work, product.ledger, since, work.costed_slots[1], 0.0)
+            if slot >= 0:
+                return shop.moments_before[slot]
+            continue
         output = 0.0
         for r in range(len(runs) + 1):
             until = min(runs[r].first, high) if r < len(runs) else high

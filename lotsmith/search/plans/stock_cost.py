@@ -1,4 +1,4 @@
-"""Costs a configuration's stock, given its runs on all machines.
+"""Costs the stock of a configuration's plain products, given its runs on all machines.
 
 With X the output so far, backlog is (due − X)+ and the uncovered target is (cover − X)+ less the
 backlog. There are two ways to sum these over the moments:
@@ -18,6 +18,7 @@ from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.search.jit.compiler import inlined, routine, summing
 from lotsmith.search.plans.arrays import Record, Records, Shop, Work
 from lotsmith.search.plans.curves import area_before, step_above, step_at
+from lotsmith.search.plans.orders import counts_orders, order_cost
 
 FEW_MOMENTS = 48
 
@@ -42,6 +43,10 @@ def stock_cost(shop: Shop, work: Work, k: int, runs: Records) -> tuple[float, fl
     for part in range(configuration.products):
         p = configuration.first_product + part
         product = shop.products[p]
+        if product.ledger >= 0:
+            continue
+        if product.orders and counts_orders(work):
+            cost += _orders_cost(shop, work, p, part, runs)
         if by_moment:
             made = work.made[low:high]
             fill_output(shop, made, low, p, part, runs)
@@ -50,8 +55,6 @@ def stock_cost(shop: Shop, work: Work, k: int, runs: Records) -> tuple[float, fl
             backlog, below_cover, net_sum, overflow = _sums(made, due, cover, product.buffer)
             output = made[len(made) - 1]
         else:
-            # Areas hold only for an item that nothing consumes. Otherwise its needs depend on the
-            # plan, and its steps cannot be laid out beforehand. `scope.py` refuses such plants.
             first_cover = product.first_cover
             backlog = _shortfall(shop, work, product.first_due, first_cover - 1, p, part, runs)
             below_cover = backlog
@@ -171,7 +174,7 @@ def _packed_sum(open_until: Integers, run: Record, rate: float, pack: float) -> 
 def _shortfall(shop: Shop, work: Work, step: int, stop: int, p: int, part: int, runs: Records) -> float:
     """Sums by areas how far the output is below a curve, whose steps are `step` to before `stop`.
 
-    The runs must not overlap, and no run may consume the product.
+    The runs must not overlap.
     """
     steps = shop.steps
     pack = shop.products[p].pack
@@ -217,6 +220,59 @@ def _shortfall(shop: Shop, work: Work, step: int, stop: int, p: int, part: int, 
             moment = until
         output += packed(rate, pack, run.spent, run.length)
     return total
+
+
+@routine
+def _orders_cost(shop: Shop, work: Work, p: int, part: int, runs: Records) -> float:
+    """Returns the weighted cost of a product's late orders.
+
+    Where the runs follow one another, one pass over them and the orders finds when each is complete.
+    """
+    product = shop.products[p]
+    overlap = False
+    end = 0
+    for run in runs:
+        plant_slot = shop.plant_slot[shop.setups[run.setup].calendar]
+        overlap |= plant_slot[run.start] < end
+        end = plant_slot[run.start + run.length - 1] + 1
+
+    cost = output = 0.0
+    r = 0
+    for order in shop.orders[product.first_order : product.first_order + product.orders]:
+        complete = len(work.new_net) if order.needs > 0 else 0
+        if overlap:
+            complete = _completion(shop, order, product.pack, part, runs, complete)
+        while not overlap and order.needs > 0 and r < len(runs):
+            run = runs[r]
+            setup = shop.setups[run.setup]
+            rate = shop.rates[setup.first_rate + part]
+            made = packed(rate, product.pack, run.spent, run.length)
+            if output + made >= order.needs:
+                slots = _slots_to_make(order.needs - output, rate, product.pack, run.spent)
+                complete = shop.plant_slot[setup.calendar, run.start + min(slots, run.length) - 1]
+                break
+            output += made
+            r += 1
+        cost += order_cost(work, order, complete)
+    return cost
+
+
+@inlined
+def _completion(shop: Shop, order: Record, pack: float, part: int, runs: Records, latest: int) -> int:
+    """Finds by bisection the slot up to `latest` from which an order does not wait."""
+    earliest = slot = order.slot
+    while earliest < latest:
+        output = 0.0
+        for run in runs:
+            setup = shop.setups[run.setup]
+            slots = min(max(shop.open_slot[setup.calendar, slot + 1] - run.start, 0), run.length)
+            output += packed(shop.rates[setup.first_rate + part], pack, run.spent, slots)
+        if output >= order.needs:
+            latest = slot
+        else:
+            earliest = slot + 1
+        slot = (earliest + latest) >> 1
+    return latest
 
 
 @inlined

@@ -90,6 +90,8 @@ def _may_be_untidy(ir: IR, plans: Sequence[MachinePlan]) -> bool:
         return True
     if any(map(_mounts_in_vain, ir.machines, plans)):
         return True
+    if any(_is_cleaned_for_free(ir, machine) for machine in ir.machines):
+        return True
     pays_for_changeovers = all(_pays_for_changeovers(ir, machine) for machine in ir.machines)
     if pays_for_changeovers and _pays_for_stock(ir):
         # The slots of a pack that is never filled still cost nothing.
@@ -103,6 +105,12 @@ def _mounts_in_vain(machine: MachineIR, plan: MachinePlan) -> bool:
     visit = np.cumsum(mounted[1:] != mounted[:-1])  # The changeovers up to each slot.
     visits_with_runs = np.unique(visit[(plan.kind == RUN_KIND) & (visit > 0)])
     return len(visits_with_runs) < visit.max(initial=0)
+
+
+def _is_cleaned_for_free(ir: IR, machine: MachineIR) -> bool:
+    if machine.cleaning is None:
+        return False
+    return not (ir.weighs("changeover_time") or (machine.cleaning.cost and ir.weighs("changeover_cost")))
 
 
 def _pays_for_changeovers(ir: IR, machine: MachineIR) -> bool:

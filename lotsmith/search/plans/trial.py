@@ -8,13 +8,32 @@ Costing stops as soon as that passes the threshold, which is how most moves end.
 import math
 
 from lotsmith.search.jit.compiler import inlined, routine
-from lotsmith.search.plans.arrays import CLASHES, MACHINE_RULES, STOCK_LIMITS, STORES, Records, Shop, Work
-from lotsmith.search.plans.changed_runs import adopt_changes, change_runs
+from lotsmith.search.plans.accounts import cost_touch
+from lotsmith.search.plans.arrays import (
+    CLASHES,
+    COMPONENTS,
+    MACHINE_RULES,
+    STOCK_LIMITS,
+    STORES,
+    Record,
+    Records,
+    Shop,
+    Work,
+)
+from lotsmith.search.plans.chance import decide
+from lotsmith.search.plans.changed_runs import adopt_runs, change_runs
+from lotsmith.search.plans.cleanings import follow_with_cleanings
+from lotsmith.search.plans.decisions import CLEANINGS, FOLLOW_UP, KEEP_CLEANINGS, NO_FOLLOW_UP
 from lotsmith.search.plans.drafts import move_tail
-from lotsmith.search.plans.edits import finish
+from lotsmith.search.plans.edits import finish, is_same
+from lotsmith.search.plans.ledgers import adopt_ledgers
 from lotsmith.search.plans.sharing import clash_change, note_holdings, store_change
+from lotsmith.search.plans.stages import follow_up
 from lotsmith.search.plans.steadiness import plan_changes
 from lotsmith.search.plans.stock_cost import stock_cost
+
+# A move is followed up at most this often. Each time, it may reach one stage further.
+MOST_FOLLOW_UPS = 4
 
 
 @routine
@@ -26,14 +45,13 @@ def try_move(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
     move = work.move[0]
     penalties = work.penalties
     refused = (math.inf, False)
-    move.changed = move.events = 0
+    if not _complete(shop, work):
+        return refused
 
     # The batches and the gaps between them.
     cost = broken = 0.0
     is_new_sequence = is_change = False
     for d in range(move.drafts):
-        if not finish(shop, work, d):
-            return refused
         old, new = _old_and_new(work, d)
         for i in range(1, len(new)):
             cost += new[i].cost
@@ -43,8 +61,6 @@ def try_move(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
             cost -= old[i].cost
             broken -= old[i].broken
         is_change |= len(new) > 0
-        if not change_runs(shop, work, old, new):
-            return refused
     if not is_change:
         return refused
 
@@ -60,6 +76,10 @@ def try_move(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
     for changed in work.changed[: move.changed]:
         stock_broken -= work.stock_broken[changed.configuration]
         least -= work.stock_cost[changed.configuration]
+    for touch in work.touched[: move.touched]:
+        account = work.accounts[touch.ledger]
+        stock_broken -= account.broken
+        least -= account.cost + penalties[COMPONENTS] * work.prices[touch.ledger] * account.missing
     least += penalties[STOCK_LIMITS] * stock_broken
 
     # The stock. Only a reward on final stock can make its cost negative.
@@ -71,6 +91,14 @@ def try_move(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
         changed.cost, changed.broken = stock_cost(shop, work, changed.configuration, runs)
         stock_broken += changed.broken
         least += changed.cost + penalties[STOCK_LIMITS] * changed.broken
+    for touch in work.touched[: move.touched]:
+        price = penalties[COMPONENTS] * work.prices[touch.ledger]
+        allowance = threshold - least if work.weights[0].final_stock >= 0 else math.inf
+        if allowance < 0 or not cost_touch(shop, work, touch, allowance / price):
+            return refused
+        account = work.new_accounts[touch.ledger]
+        stock_broken += account.broken
+        least += account.cost + penalties[STOCK_LIMITS] * account.broken + price * account.missing
     if least > threshold:
         return refused
 
@@ -86,7 +114,7 @@ def try_move(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
     # The tools and resources.
     if len(work.free) and not _note_events(shop, work):
         return refused
-    least += clash_penalty + penalties[CLASHES] * clash_change(work, False)
+    least += clash_penalty + penalties[CLASHES] * clash_change(shop, work, False)
     if least > threshold:
         return refused
 
@@ -100,6 +128,40 @@ def try_move(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
     adopt_changes(shop, work)
     _adopt_edits(work)
     return least, is_new_sequence and move.changed > 0
+
+
+@routine
+def adopt_changes(shop: Shop, work: Work) -> None:
+    """Makes the move's runs, and what they hold, store and post, those of the plan."""
+    work.broken[CLASHES] += clash_change(shop, work, True)
+    work.broken[STORES] += store_change(shop, work, True)
+    adopt_runs(work)
+    if work.move[0].touched:
+        adopt_ledgers(shop, work)
+
+
+@inlined
+def _complete(shop: Shop, work: Work) -> bool:
+    """Finishes the drafts, with the cleanings and the changes in other stages that follow from them.
+
+    Returns False if they are no plan.
+    """
+    move = work.move[0]
+    cleanings = decide(work, move.decisions + CLEANINGS) if shop.has_cleaning else KEEP_CLEANINGS
+    following = decide(work, move.decisions + FOLLOW_UP) if shop.has_components else NO_FOLLOW_UP
+    while True:
+        move.changed = move.postings = move.touched = move.events = 0
+        move.rounds += 1
+        for d in range(move.drafts):
+            if cleanings != KEEP_CLEANINGS:
+                follow_with_cleanings(shop, work, d, cleanings)
+            if not finish(shop, work, d):
+                return False
+            old, new = _old_and_new(work, d)
+            if not change_runs(shop, work, old, new):
+                return False
+        if following == NO_FOLLOW_UP or move.rounds > MOST_FOLLOW_UPS or not follow_up(shop, work, following):
+            return True
 
 
 @inlined
@@ -118,11 +180,19 @@ def _note_events(shop: Shop, work: Work) -> bool:
         if len(new) == 0:
             continue
         machine = shop.machines[work.edited[d].machine]
-        if not note_holdings(shop, work, machine, old, -1):
+        same = 0
+        while same + 1 < min(len(old), len(new)) and _holds_alike(old[-1 - same], new[-1 - same]):
+            same += 1
+        if not note_holdings(shop, work, machine, old[: len(old) - same], -1):
             return False
-        if not note_holdings(shop, work, machine, new, 1):
+        if not note_holdings(shop, work, machine, new[: len(new) - same], 1):
             return False
     return True
+
+
+@inlined
+def _holds_alike(old: Record, new: Record) -> bool:
+    return is_same(old, new) and old.changeover == new.changeover
 
 
 @inlined

@@ -19,15 +19,23 @@ def trimmed(ir: IR, schedule: Schedule) -> Schedule | None:
     changed = 0
     for machine in ir.machines:
         plan = plan_of_schedule(machine, schedule)
-        changed += _idle_after_last_pack(machine, plan)
+        changed += _idle_after_last_pack(machine, plan, _kept_whole(ir, machine))
         segments += schedule_of_plan(machine, plan, ir.slots)
     return tuple(segments) if changed else None
 
 
-def _idle_after_last_pack(machine: MachineIR, plan: MachinePlan) -> int:
+def _kept_whole(ir: IR, machine: MachineIR) -> set[int]:
+    """Returns the configurations that would give their components back sooner, at a cost."""
+    if not ir.weighs("holding_cost"):
+        return set()
+    return {flow.configuration for flow in machine.inputs if flow.returns and ir.items[flow.item].holding_cost}
+
+
+def _idle_after_last_pack(machine: MachineIR, plan: MachinePlan, kept_whole: set[int]) -> int:
     """Changes the plan, and returns in how many slots.
 
-    The first and the last segment stay, since they may reach beyond the horizon.
+    The first and the last segment stay, since they may reach beyond the horizon. So does a run
+    that may be pinned.
     """
     if machine.released:
         return 0
@@ -35,7 +43,10 @@ def _idle_after_last_pack(machine: MachineIR, plan: MachinePlan) -> int:
     for first, end in pairwise(plan.segment_starts().tolist()):
         if first == 0 or plan.kind[first] != RUN_KIND:
             continue
-        useful = _useful_slots(machine, plan.configuration[first], end - first)
+        k = plan.configuration[first]
+        if k in kept_whole or any(pin.configuration == k and pin.first <= first <= pin.last for pin in machine.pins):
+            continue
+        useful = _useful_slots(machine, k, end - first)
         plan.kind[first + useful : end] = IDLE_KIND
         changed += end - first - useful
     return changed

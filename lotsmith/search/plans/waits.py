@@ -2,7 +2,7 @@
 
 A wait is idle time, unless the plant has states of its own, such as warming up. Then a shortest
 path over slots and states fills it in the best way that the transitions and the calendar allow, so
-moves never deal with those states.
+moves never deal with those states. A cleaning is no part of a wait: it belongs to a batch.
 
 These routines all describe a wait in the same way:
 
@@ -17,7 +17,7 @@ import math
 from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND
 from lotsmith.search.jit.compiler import inlined, routine, signed, unsigned
-from lotsmith.search.plans.arrays import OPENING, Record, Shop, Work
+from lotsmith.search.plans.arrays import NO_CHANGEOVER, OPENING, Record, Shop, Work
 
 CHANGING = -1
 # The wait ends in a run.
@@ -34,7 +34,10 @@ _DEFAULT_KINDS = 2
 
 @inlined
 def wait_after(shop: Shop, machine: Record, batch: Record) -> tuple[int, int, int]:
-    """Returns `begin`, `kind` and `first` of the wait after a batch."""
+    """Returns `begin`, `kind` and `first` of the wait after a batch.
+
+    A batch with neither a length nor a changeover is only a cleaning.
+    """
     end = batch.start + batch.length
     if batch.changeover == OPENING:
         kind = machine.opening_kind
@@ -42,6 +45,8 @@ def wait_after(shop: Shop, machine: Record, batch: Record) -> tuple[int, int, in
         return end, kind, first
     if batch.length:
         return end, RUN_KIND, shop.successors[batch.setup, RUN_KIND]
+    if batch.changeover == NO_CHANGEOVER:
+        return end - batch.cleaning, shop.waiting_kinds, shop.successors[batch.setup, shop.waiting_kinds]
     return batch.start - batch.wait, CHANGING, signed(shop.changeovers[batch.changeover].enters)
 
 
@@ -77,7 +82,7 @@ def _ruled_wait(
 ) -> tuple[float, float]:
     """Costs a wait under the plant's own states and rules. Shortest paths are kept in a cache."""
     length = end - begin
-    if shop.duration.shape[1] == _DEFAULT_KINDS:
+    if shop.waiting_kinds == _DEFAULT_KINDS:
         broken = 0.0 if _may_idle(shop, setup, length, kind, first, last) else IMPOSSIBLE
         broken += barred_slots(shop, shop.barred[setup, IDLE_KIND], begin, end)
         return float(length), broken
@@ -151,7 +156,7 @@ def shortest_wait(
                 staying = value + _stay(shop, setup, state, t, t + 1)
                 table[t + 1, state] = min(table[t + 1, state], staying)
             successors = first if t == begin else shop.successors[setup, state]
-            for following in range(IDLE_KIND, kinds):
+            for following in range(IDLE_KIND, shop.waiting_kinds):
                 done = t + shop.duration[setup, following]
                 if successors >> following & 1 and (done <= end or last == TO_HORIZON):
                     done = min(done, end)
@@ -174,7 +179,7 @@ def fill_wait(
 
     It follows the shortest path back from its end.
     """
-    if shop.duration.shape[1] == _DEFAULT_KINDS:
+    if shop.waiting_kinds == _DEFAULT_KINDS:
         for t in range(begin, end):
             kinds[t] = IDLE_KIND
         return

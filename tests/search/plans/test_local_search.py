@@ -38,11 +38,14 @@ def opening_costs(ir):
     owed = [(machine.openings[0].kind, machine.openings[0].owed, machine) for machine in ir.machines]
     terms = dict.fromkeys(lotsmith.model.plant.TERMS, 0)
     for kind, slots, machine in owed:
-        terms["changeover_time"] += slots * (kind is None)
+        terms["changeover_time"] += slots * (kind is None or bool(machine.cleaning and kind == machine.cleaning.kind))
         terms["idle_time"] += slots * (kind == 1)
         running = [output for output in machine.outputs if output.configuration == machine.openings[0].configuration]
         spent = machine.openings[0].spent
-        made = sum((output.after(spent + slots) - output.after(spent)) * output.unit_cost for output in running)
+        past_scrap = machine.openings[0].past_scrap
+        made = sum(
+            (one.after(spent + slots, past_scrap) - one.after(spent, past_scrap)) * one.unit_cost for one in running
+        )
         terms["production_cost"] += (kind == 0) * made
     return np.array([float(level.total(terms)) for level in ir.levels])
 
