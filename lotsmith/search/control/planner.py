@@ -1,5 +1,6 @@
 """Runs one local search for all components that are not yet settled, and passes plans between it and their searches."""
 
+import math
 import threading
 import time
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 from lotsmith.search.component_search import ComponentSearch
 from lotsmith.search.components import restricted
 from lotsmith.search.control.best_plans import BestPlans
+from lotsmith.search.control.starts import Starts
 from lotsmith.search.machine_plan import MachinePlan
 
 if TYPE_CHECKING:
@@ -33,6 +35,7 @@ class Planner:
         self.best = best
         self.seed = seed
         self._local: LocalSearch | None = None
+        self._starts = Starts({}, seed, math.inf)
         self._open: list[int] = []  # The components that the local search works on.
         self._aim: tuple[Sequence[ComponentSearch], int, float] | None = None
         self._lock = threading.Lock()
@@ -50,7 +53,7 @@ class Planner:
             if self._aim:
                 self._begin(*self._aim)
                 self._aim = None
-        if self._local:
+        if self._local and not self._starts.take_turn():
             self._local.take_turn()
 
     def note_gain(self) -> None:
@@ -59,7 +62,9 @@ class Planner:
     @property
     def has_tried_enough(self) -> bool:
         local = self._local
-        return local is not None and local.best.moves - self._moves_at_gain > MOVES_PER_PAIR * local.best.size**2
+        if local is None or not self._starts.is_done:
+            return False
+        return local.best.moves - self._moves_at_gain > MOVES_PER_PAIR * local.best.size**2
 
     def exchange(self, searches: Sequence[ComponentSearch], level: int, is_last: bool = False) -> None:
         """Passes the best plans to the local search, and its better ones back, if an exchange is due."""
@@ -71,11 +76,19 @@ class Planner:
         for c, known in zip(self._open, self._known, strict=False):
             if self.best.plans[c] is not known:
                 searches[c].leads_in_plans = True
+        self._take_starts(searches, level)
         self._give(local)
         self._take(local, searches, level)
         took = time.monotonic() - began
         longest_wait = max(LONG_WAIT_SECONDS, took / SHARE_AFTER_LONG_WAIT)
         self._next_exchange = began + min(took / EXCHANGE_SHARE, longest_wait)
+
+    def _take_starts(self, searches: Sequence[ComponentSearch], level: int) -> None:
+        while self._starts.ready:
+            c, plans = self._starts.ready.popleft()
+            self.best.consider(c, plans, level)
+            if self.best.plans[c] is plans:
+                searches[c].offer(plans)
 
     def _take(self, local: "LocalSearch", searches: Sequence[ComponentSearch], level: int) -> None:
         version = local.best.version
@@ -98,6 +111,8 @@ class Planner:
         from lotsmith.search.plans.local_search import LocalSearch
 
         unsettled = [c for c, search in enumerate(searches) if not search.settled]
+        if self._local is None:
+            self._starts = Starts({c: self.best.components[c] for c in unsettled}, self.seed, deadline)
         if unsettled and (self._local is None or unsettled != self._open):
             machines = [m for c in unsettled for m in self.best.groups[c]]
             self._local = LocalSearch(restricted(self.best.ir, machines), self.seed)
