@@ -68,6 +68,14 @@ def tool_faults(plant: Draft) -> Iterator[Finding]:
         "unit_cost": any(product.unit_cost or product.unit_cost_on for product in plant.products),
         "store": any(product.store is not None for product in plant.products),
         "space": any(product.space != 1 for product in plant.products),
+        "consumes": any(product.consumes for product in plant.products),
+        "lead_time": any(product.lead_time for product in plant.products),
+        "yield": any(product.yield_ != 1 for product in plant.products),
+        "startup_scrap": any(product.startup_scrap for product in plant.products),
+        "shelf_life": any(product.shelf_life is not None for product in plant.products),
+        "waste_cost": any(product.waste_cost != 1 for product in plant.products),
+        "uses": any(each.uses or each.uses_on for each in plant.configurations),
+        "batch_cost": any(each.batch_cost for each in plant.configurations),
     }
     names: set[tuple[str, str]] = set()
     held: set[tuple[str, str]] = set()
