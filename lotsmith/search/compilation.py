@@ -115,6 +115,7 @@ def _call_exact_search() -> None:
 def _call_the_others() -> None:
     from lotsmith.search.bounds.shop.family_bound import FamilyBound
     from lotsmith.search.exact.resource_queue.annealer import QueueAnnealer
+    from lotsmith.search.lots.rolling import RollingPlan
     from lotsmith.search.machine_plan import MachinePlan
 
     _call_exact_search()
@@ -132,6 +133,7 @@ def _call_the_others() -> None:
         parallel_bound.advance(np.inf)
     assert family_bound.multipliers
     relaxation.with_families(family_bound.multipliers.machines["Press"])
+    next(RollingPlan(ir, ir.levels[0], seed=0).build(effort=1, deadline=np.inf))
 
 
 @cache

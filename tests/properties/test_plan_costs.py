@@ -10,7 +10,7 @@ import pytest
 
 import lotsmith
 from lotsmith.model.ir import expand
-from lotsmith.model.plant import TERMS, Weights
+from lotsmith.model.plant import TERMS, State, Weights
 from lotsmith.search.costs import cost_range, terms_of_plans
 from lotsmith.search.machine_plan import plan_of_schedule
 from tests.drawing import draw_plant, draw_text
@@ -68,6 +68,21 @@ def test_the_search_gives_each_term_the_checkers_value():
                 if "component" in broken:  # The search has an order wait again once a run has taken its parts.
                     assert found.pop("lateness") >= expected.pop("lateness") - 1e-9
                 assert found == pytest.approx(expected), f"{verdict}\n{factory.text}"
+
+
+@pytest.mark.parametrize(("run_slots", "cost"), [(1, 0), (2, 5)])
+def test_with_any_start_a_changeover_of_no_time_is_paid_for_only_if_its_cleaning_is_needed(run_slots, cost):
+    plant = lotsmith.loads("""
+        time { horizon: 3 slots; slot: 1 h }
+        product A { rate: 1 per slot }
+        product B { rate: 1 per slot }
+        changeovers { * -> *: 0 h, cost 5, cleans }
+        machine Press { start: any; cleaning: 1 h after 2 h of run; since_cleaning: 1 h }
+    """)
+    states = [State("run", "A")] * run_slots + [State("idle", "A")] * (3 - run_slots)
+    verdict = lotsmith.verify(plant, schedule_of({"Press": states}))
+    assert (verdict.valid, verdict.terms["changeover_cost"]) == (True, cost)
+    assert search_terms(expand(plant), verdict)["changeover_cost"] == cost
 
 
 def test_what_the_ir_leaves_out_changes_no_term_that_is_weighed():

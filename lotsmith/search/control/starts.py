@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.features import Feature, has_feature
 from lotsmith.model.plant import TERMS, Weights
 from lotsmith.search.machine_plan import MachinePlan
 
@@ -16,6 +15,8 @@ LEAST_PERIODS = 5
 LEAST_PERIOD_SLOTS = 8
 # A quick plan comes first. Each pass has so many moves for each setup and window, or this share of the time left.
 PASSES = ((200, 0.15), (8_000, 0.6))
+# Mending the rules that such a plan ignores takes at most this share of the time left.
+MENDING_SHARE = 0.2
 # Each level weighs this share of the one before, so that the later ones only break ties.
 LATER_LEVEL_SHARE = 1e-3
 TURN_SECONDS = 0.02
@@ -27,8 +28,8 @@ def wants_lots(component: IR) -> bool:
     periods = int(component.costed.sum())
     if periods < LEAST_PERIODS or component.slots < LEAST_PERIOD_SLOTS * periods:
         return False
-    taken = {flow.item for machine in component.machines for flow in machine.inputs}
-    return has_feature(component, Feature.CONSUMPTION) and not all(component.items[name].is_material for name in taken)
+    taken = (component.items[flow.item] for machine in component.machines for flow in machine.inputs)
+    return any(not item.is_material for item in taken)
 
 
 class Starts:
@@ -59,13 +60,17 @@ class Starts:
     def _build(self, seed: int, deadline: float) -> Iterator[None]:
         from lotsmith.search.lots.rolling import RollingPlan
         from lotsmith.search.plans.local_search import LocalSearch
+        from lotsmith.search.plans.mending import mend
 
         for effort, share in PASSES:
             pass_ends = _share_of_time(share, deadline)
             for done, (c, component) in enumerate(self._components.items()):
                 until = _share_of_time(1 / (len(self._components) - done), pass_ends)
                 plans = yield from RollingPlan(component, _as_one_level(component), seed).build(effort, until)
-                if mended := (yield from LocalSearch(component, seed).mend(plans, deadline)):
+                mended = yield from mend(
+                    LocalSearch(component, seed), plans, seed, _share_of_time(MENDING_SHARE, deadline)
+                )
+                if mended:
                     self.ready.append((c, mended))
 
 
