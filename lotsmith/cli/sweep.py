@@ -38,6 +38,11 @@ def sweep(
       unit_cost[.PRODUCT]         unit_cost=0.4,0.5
       capacity[.STORE]            capacity=40000,50000
       copies[.TOOL]               copies.Cap=1,2
+      yield[.PRODUCT]             yield.Cap=92%,96%  (the yield itself)
+      lead_time[.PRODUCT]         lead_time.Painted=1h,2h
+      shelf_life[.ITEM]           shelf_life.Milk=2d,3d,none
+      batch_cost[.CONFIGURATION]  batch_cost=0,15
+      stock[.MATERIAL]            stock.Resin=50%,2000
 
     rate, unit_cost, min_batch, max_batch and changeover can be for one machine: "rate on Large=90%,110%".
 

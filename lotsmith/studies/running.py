@@ -11,11 +11,15 @@ from typing import TypedDict
 from lotsmith.jobs.job import Failure, Job, Record
 from lotsmith.jobs.journal import Journal
 from lotsmith.jobs.runner import Runner
+from lotsmith.model.plant import TERMS
 from lotsmith.options import check_stop
 from lotsmith.support.diagnostics import LotsmithError
 
 # Comes before the verdict of a study that was stopped.
 STOPPED_EARLY = "The study was stopped before its end. "
+# A table has the terms that came after release 0.2.0 last, so that its earlier columns keep their places.
+FIRST_TERMS = TERMS[: TERMS.index("plan_changes") + 1]
+LATER_TERMS = TERMS[len(FIRST_TERMS) :]
 
 
 @dataclass(frozen=True)

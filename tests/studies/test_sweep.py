@@ -81,7 +81,7 @@ def test_each_point_is_the_optimum_of_its_plant_and_a_journal_is_reused(cli, fil
         ("buffer=-1", "--vary buffer=-1: "),
         ("buffer.C=50%", "no such value"),
         ("min_batch=3", "is not a duration"),
-        ("units=1.5", "is not a whole number"),
+        ("units=few", "is not a number"),
         ("backorders=-1", "--vary weight.backorders=-1: "),
     ],
 )

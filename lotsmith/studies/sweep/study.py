@@ -14,7 +14,7 @@ from lotsmith.model.plant import TERMS, Plant
 from lotsmith.options import SolveOptions, check_plant
 from lotsmith.report.pages.study import Chart, Series, StudyPage, Table
 from lotsmith.report.terminal import Cell, counted
-from lotsmith.studies.running import STOPPED_EARLY, Running, row_of, runner_for
+from lotsmith.studies.running import FIRST_TERMS, LATER_TERMS, STOPPED_EARLY, Running, row_of, runner_for
 from lotsmith.studies.sweep.variation import Setting, Variation, parse_variation
 from lotsmith.support.diagnostics import LotsmithError, PlantError
 
@@ -66,7 +66,8 @@ class Sweep:
         }
 
     def csv_rows(self) -> list[Sequence[Cell]]:
-        measures = ["objective", *self._later_levels(), "bound", "gap", *TERMS, "changeovers", "note"]
+        measures = ["objective", *self._later_levels(), "bound", "gap", *FIRST_TERMS, "changeovers", "note"]
+        measures += LATER_TERMS
         return [self._headers(measures), *self._rows(measures)]
 
     def page(self) -> StudyPage:

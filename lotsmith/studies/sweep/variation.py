@@ -11,9 +11,10 @@ from fractions import Fraction
 from itertools import permutations
 from typing import Any
 
-from lotsmith.model.plant import TERMS, Configuration, Number, Plant, Product
+from lotsmith.model.plant import TERMS, Configuration, Material, Number, Plant, Product, Resource
 from lotsmith.model.plant.durations import seconds_of, whole_slots
 from lotsmith.model.plant.findings import listed, suggest
+from lotsmith.studies.running import LATER_TERMS
 from lotsmith.support.diagnostics import LotsmithError, PlantError
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]{1,15}(?:\.[0-9]{0,15})?|\.[0-9]{1,15})")
@@ -29,13 +30,20 @@ _SUBJECTS = {
     "unit_cost": ("products", "name", "unit_cost"),
     "capacity": ("stores", "name", "capacity"),
     "copies": ("tools", "name", "copies"),
+    "yield": ("products", "name", "yield_"),
+    "lead_time": ("products", "name", "lead_time"),
+    "shelf_life": ("items", "name", "shelf_life"),
+    "batch_cost": ("configurations", "name", "batch_cost"),
+    "stock": ("materials", "name", "stock"),
 }
+# These came after release 0.2.0, so a resource may have such a name. It keeps its meaning.
+_LATER_NAMES = ("yield", "lead_time", "shelf_life", "stock", *LATER_TERMS)
 _BY_MACHINE = ("rate", "unit_cost", "min_batch", "max_batch", "changeover")
-_COUNTS = ("units", "copies")
 _RATE = re.compile(r"(?P<units>.+?)\s*(?:/|per\s)\s*(?P<time>.+)")
 _WEIGHT = "weight"
-_DURATIONS = ("min_batch", "changeover")
-_OPTIONAL = ("max_batch", "pack")  # These also take the value "none".
+_DURATIONS = ("min_batch", "changeover", "lead_time")
+_LONGEST = ("max_batch", "shelf_life")  # Durations that are rounded down.
+_OPTIONAL = (*_LONGEST, "pack")  # These also take the value "none".
 
 
 @dataclass(frozen=True)
@@ -81,25 +89,33 @@ class Variation:
         if self.term:
             return _reweighted(plant, self.term, setting)
         group, key, _ = _SUBJECTS[self.subject]
-        items = getattr(plant, group)
         if self.subject == "changeover" and self.machine is not None:
             return self._with_changeovers_on(plant, self.machine, setting)
-        varied = (self._varied(plant, item, setting) if self._names(getattr(item, key)) else item for item in items)
-        return replace(plant, **{group: tuple(varied)})  # type: ignore[arg-type]
+
+        def varied(item: Any) -> Any:
+            return self._varied(plant, item, setting) if self._names(getattr(item, key)) else item
+
+        fields: dict[str, Any] = {name: tuple(map(varied, getattr(plant, name))) for name in _fields(group)}
+        return replace(plant, **fields)
 
     def _names(self, name: str) -> bool:
         return self.item in (None, name)
 
     def _new(self, setting: Setting, old: Number | None) -> Any:
         new = setting.instead_of(old)
-        if new is not None and self.subject == "max_batch":
+        if new is not None and self.subject in _LONGEST:
             return math.floor(new)
-        return math.ceil(new) if new is not None and self.subject in (*_DURATIONS, *_COUNTS) else new
+        return math.ceil(new) if new is not None and self.subject in (*_DURATIONS, "copies") else new
 
     def _varied(self, plant: Plant, item: Any, setting: Setting) -> Any:
         field = _SUBJECTS[self.subject][2]
         plain = getattr(item, field)
         by_machine = dict(getattr(item, f"{field}_on", ()))
+        if self.subject == "units" and setting.relative:
+            step = _step_of_units(plant, item)
+            return replace(item, units=math.ceil(Fraction(plain * setting.amount, step)) * step)
+        if self.subject == "stock":
+            return _restocked(item, self._new(setting, plain))
         if self.machine is None:
             plain = self._new(setting, plain)
             by_machine = {machine: self._new(setting, own) for machine, own in by_machine.items() if setting.relative}
@@ -119,6 +135,30 @@ class Variation:
                 own[source, target] = replace(stated, slots=self._new(setting, stated.slots), machine=machine)
         others = (changeover for changeover in plant.changeovers if changeover.machine != machine)
         return replace(plant, changeovers=(*others, *own.values()))
+
+
+def _fields(group: str) -> tuple[str, ...]:
+    return ("products", "materials") if group == "items" else (group,)
+
+
+def _members(plant: Plant, group: str) -> list[Any]:
+    return [member for field in _fields(group) for member in getattr(plant, field)]
+
+
+def _step_of_units(plant: Plant, resource: Resource) -> Fraction:
+    """The part of a unit of which the resource's units, and all amounts that are held of it, are whole multiples."""
+    uses = [way.amounts for way in plant.changeovers]
+    uses += [each.uses_at(machine) for each in plant.configurations for machine in each.machines]
+    uses += [machine.cleaning.uses for machine in plant.machines if machine.cleaning]
+    amounts = {amount for held in uses for name, amount in held if name == resource.name}
+    return Fraction(1, math.lcm(*(amount.denominator for amount in (resource.units, *amounts))))
+
+
+def _restocked(material: Material, stock: Number) -> Material:
+    """Its lots keep their shares."""
+    share = Fraction(stock, material.stock or 1)
+    aged = tuple(replace(lot, quantity=lot.quantity * share) for lot in material.aged if share > 0)
+    return replace(material, stock=stock, aged=aged)
 
 
 def _machines_of(plant: Plant, item: Product | Configuration) -> tuple[str, ...]:
@@ -150,7 +190,7 @@ def parse_variation(text: str, plant: Plant) -> Variation:
 def _machine(name: str, plant: Plant) -> tuple[str, str | None]:
     """Splits off `on MACHINE`, unless those words are part of an item's name."""
     item = name.partition(".")[2].strip('"')
-    groups = (getattr(plant, group) for group, key, _ in _SUBJECTS.values() if key == "name")
+    groups = (_members(plant, group) for group, key, _ in _SUBJECTS.values() if key == "name")
     if " on " not in name or any(item == each.name for group in groups for each in group):
         return name, None
     splits = [(name[: on.start()], name[on.end() :].strip(' "')) for on in re.finditer(" on ", name)]
@@ -161,6 +201,8 @@ def _machine(name: str, plant: Plant) -> tuple[str, str | None]:
 def _subject(name: str, plant: Plant) -> tuple[str, str | None]:
     resources = [resource.name for resource in plant.resources]
     subject, dot, item = name.partition(".")
+    if name in resources and subject in _LATER_NAMES:
+        return "units", name
     if subject not in (*_SUBJECTS, _WEIGHT):
         # A term and a resource need no prefix.
         known = _known(name, "subject", [*_SUBJECTS, *TERMS, *resources])
@@ -168,7 +210,7 @@ def _subject(name: str, plant: Plant) -> tuple[str, str | None]:
     if subject == _WEIGHT:
         return subject, _known(item, "term", TERMS)
     group, key, _ = _SUBJECTS[subject]
-    names = list(dict.fromkeys(getattr(found, key) for found in getattr(plant, group)))
+    names = list(dict.fromkeys(getattr(found, key) for found in _members(plant, group)))
     if not names:
         raise LotsmithError(f"--vary {name}: the plant has no {group}")
     return subject, _known(item.strip('"') if item not in names else item, "name", names) if dot else None
@@ -183,10 +225,11 @@ def _known(name: str, kind: str, known: Collection[str]) -> str:
 
 def _setting(text: str, subject: str, option: str, plant: Plant) -> Setting:
     if text.endswith("%") and _NUMBER.fullmatch(text[:-1].strip()) and not text.startswith("-"):
-        return Setting(text, Fraction(text[:-1]) / 100, relative=True)
+        # A plant file writes a yield as a percentage, so here too that is the yield itself.
+        return Setting(text, Fraction(text[:-1]) / 100, relative=subject != "yield")
     if subject in _OPTIONAL and text.casefold() == "none":
         return Setting(text, 0, lifted=True)
-    if subject == "max_batch":
+    if subject in _LONGEST:
         return Setting(text, seconds_of(text, plant.time, option) // plant.time.slot_seconds)
     if subject in _DURATIONS:
         return Setting(text, whole_slots(seconds_of(text, plant.time, option), plant.time))
@@ -196,8 +239,9 @@ def _setting(text: str, subject: str, option: str, plant: Plant) -> Setting:
         if not (seconds := seconds_of(re.sub(r"^(?=[^\W\d])", "1", rate["time"]), plant.time, option)):
             raise LotsmithError(f"{option}: the time of a rate must be above 0")
         return Setting(text, Fraction(rate["units"]) * plant.time.slot_seconds / seconds)
-    if not _NUMBER.fullmatch(text) or (subject in _COUNTS and Fraction(text) % 1):
-        raise LotsmithError(f"{option}: '{text}' is not a {'whole ' * (subject in _COUNTS)}number or a percentage")
+    is_count = subject == "copies"
+    if not _NUMBER.fullmatch(text) or (is_count and Fraction(text) % 1):
+        raise LotsmithError(f"{option}: '{text}' is not a {'whole ' * is_count}number or a percentage")
     return Setting(text, Fraction(text))
 
 
