@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -26,6 +26,9 @@ from lotsmith.search.exact.shop_search import ShopSearch
 from lotsmith.search.machine_plan import schedule_of_plan
 from lotsmith.search.plans import scope as plans_scope
 from lotsmith.search.plans.local_search import LocalSearch
+from lotsmith.studies.simulate import kanban
+from lotsmith.studies.simulate.day import Draws
+from lotsmith.studies.simulate.dispatcher import Cards
 from tests.bounds import BOUNDS, bound_alone, bounds_of, components
 from tests.enumeration import optimum
 from tests.features import PLANTS
@@ -73,6 +76,14 @@ def program_proves(formulation, plant, best, cuts=False):
     assert (result.status, result.levels) == ("optimal", pytest.approx([float(value) for value in best]))
 
 
+def kanban_keeps_the_rules(plant, best):
+    """It plans nothing, so it may cost more than the optimum, or leave a backlog that is not allowed."""
+    plan = unaided(replace(plant, objective=(lotsmith.Weights(),))).schedule
+    day = kanban.Kanban(plant, plan).play(Cards(batch=2, lead=1), Draws(seed=0, day=1, noise=0, scrap=0))
+    assert {violation.rule for violation in day.verdict.violations} <= {"no_backorders"}
+    assert day.verdict.violations or day.verdict.levels[0] >= best[0]
+
+
 def program(scope, formulation):
     return scope, partial(check_formulation, formulation=formulation), partial(program_proves, formulation)
 
@@ -81,6 +92,7 @@ def program(scope, formulation):
 ENGINES = {
     "exact": (exact_scope.SCOPE, exact_searches, exact_search_proves),
     "local": (plans_scope.SCOPE, partial(LocalSearch, seed=0), local_search_finds),
+    "kanban": (kanban.SCOPE, kanban.SCOPE.require, kanban_keeps_the_rules),
     "flow": program(flow.SCOPE, "flow"),
     "paper": program(paper_scope.PAPER, "paper"),
     "printed": program(paper_scope.PRINTED, "printed"),

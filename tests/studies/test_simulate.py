@@ -10,7 +10,8 @@ import lotsmith
 from lotsmith.model.plan.schedule import states_of
 from lotsmith.options import SolveOptions
 from lotsmith.studies.simulate.day import Draws, SimulatedDay
-from lotsmith.studies.simulate.kanban import Cards, Kanban
+from lotsmith.studies.simulate.dispatcher import Cards
+from lotsmith.studies.simulate.kanban import Kanban
 from lotsmith.studies.simulate.policies import _rest_of_day, play_day
 from tests.drawing import draw_text
 
@@ -85,6 +86,7 @@ def test_no_policy_breaks_a_rule_of_a_drawn_shop_and_a_calm_day_costs_what_was_p
         day = play_day(plant, Draws(seed, 1, 0.5, Fraction(1, 2)), plan, Cards(2, 1), 2, options)
         assert [measures["broken_rules"] for measures in day["policies"].values()] == [0, 0, 0], seed
         calm = play_day(plant, CALM, plan, Cards(2, 1), 6, options)["policies"]["morning"]
+        calm["late_orders"] = calm["weighted_late_orders"]
         terms = lotsmith.verify(plant, plan).terms
         assert {term: calm[term] for term in terms} == pytest.approx({t: float(v) for t, v in terms.items()}), seed
 

@@ -5,6 +5,7 @@ once its state has lasted as long as it must.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +33,11 @@ class AllowedMoves:
         timed = ir.changeover_slots > 0
         self.exact = np.ones(count, dtype=bool)
         self.exact[ir.own_state] = ir.exact
-        self.uses = np.zeros((count, ir.holds.changeovers.shape[2]), dtype=bool)
-        self.uses[ir.changeover_state[timed]] = ir.holds.changeovers[timed]
+        resources = sum(not capacity.is_tool for capacity in ir.holds.capacities)
+        self.uses = np.zeros((count, resources), dtype=np.int64)  # What each state holds in its open slots.
+        for resource in range(resources):
+            states, amounts = ir.states_holding(resource)
+            self.uses[states, resource] = amounts
         self._allowed = np.zeros((len(ir.own_allowed), count), dtype=bool)
         self._allowed[:, ir.own_state] = ir.own_allowed
         self._allowed[:, ir.changeover_state[timed]] = ir.changeover_allowed[:, timed]
@@ -100,13 +104,9 @@ class AllowedMoves:
             return None
         return Move(entry.state, entry.first, end, entry.first + slots > end)
 
-    def route(self, slot: int, state: int, goal: int) -> list[Move] | None:
-        """The quickest way into `goal`, if it can begin now."""
-        if state not in self._predecessors:
-            self._predecessors[state] = dijkstra(self._graph, indices=state, return_predecessors=True)[1]
-        path = [goal]
-        while (before := int(self._predecessors[state][path[0]])) not in (state, -9999):
-            path.insert(0, before)
+    def route(self, slot: int, state: int, *goals: int) -> list[Move] | None:
+        """The quickest way into each of the goals in turn, if it can begin now."""
+        path = [step for here, goal in pairwise((state, *goals)) for step in self._path(here, goal)]
         route = []
         for after in path:
             if slot == self.slots:
@@ -117,6 +117,14 @@ class AllowedMoves:
             slot = move.end
             state = after
         return route
+
+    def _path(self, state: int, goal: int) -> list[int]:
+        if state not in self._predecessors:
+            self._predecessors[state] = dijkstra(self._graph, indices=state, return_predecessors=True)[1]
+        path = [goal]
+        while (before := int(self._predecessors[state][path[0]])) not in (state, -9999):
+            path.insert(0, before)
+        return path
 
     def _steps_allowed(self) -> Flags:
         """[pages, steps] A step between two configurations' own states is a changeover of no time."""

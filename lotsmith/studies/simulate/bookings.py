@@ -12,7 +12,7 @@ from lotsmith.model.ir import IR
 from lotsmith.model.ir.arrays import Flags, Integers
 from lotsmith.studies.simulate.allowed_moves import AllowedMoves, Move
 
-Need = tuple[slice | Integers, Flags]  # Slots of the plant, and columns of `spare`.
+Need = tuple[slice | Integers, Flags | Integers]  # Slots of the plant, and the amount for each column of `spare`.
 
 
 def spare_units(ir: IR) -> Integers:
@@ -48,16 +48,16 @@ class Bookings:
         return self._are_free(self._needs(opening, opens=True))
 
     def book_opening(self, opening: Move) -> None:
-        for slots, columns in self._needs(opening, opens=True):
-            self._add(slots, columns, -1)
+        for slots, amounts in self._needs(opening, opens=True):
+            self._add(slots, amounts, -1)
 
     def book(self, after: Move, moves: Sequence[Move]) -> None:
         """Books all that follows a move, in place of what was booked before."""
         self.release()
         self._booked = [need for move in moves for need in self._needs(move)]
         self._booked += self._kept_after(moves[-1] if moves else after)
-        for slots, columns in self._booked:
-            self._add(slots, columns, -1)
+        for slots, amounts in self._booked:
+            self._add(slots, amounts, -1)
 
     def release(self) -> None:
         while self._booked:
@@ -74,6 +74,7 @@ class Bookings:
             # A closure after a finished changeover holds only the new tools.
             last = end if move.unfinished else self.clock[move.end - 1] + 1
             yield slice(begin, last), self._tools[source] & ~mounted
+        if self._uses[move.state].any():
             yield self.clock[move.first : move.end], self._uses[move.state]
 
     def _kept_after(self, last: Move) -> Iterator[Need]:
@@ -81,7 +82,7 @@ class Bookings:
             yield slice(self.clock[last.end], None), self._tools[self.rules.configuration[last.state]]
 
     def _are_free(self, needs: Iterator[Need]) -> bool:
-        return all((self.spare[slots][:, columns] > 0).all() for slots, columns in needs)
+        return all((self.spare[slots][:, amounts > 0] >= amounts[amounts > 0]).all() for slots, amounts in needs)
 
-    def _add(self, slots: slice | Integers, columns: Flags, units: int) -> None:
-        self.spare[slots] += units * columns
+    def _add(self, slots: slice | Integers, amounts: Flags | Integers, sign: int) -> None:
+        self.spare[slots] += sign * amounts

@@ -1,4 +1,4 @@
-"""The shop floor on one simulated day: demand that differs from the forecast, scrap, and buffers that fill up.
+"""The shop floor on one simulated day: demand that differs from the forecast, scrap, and components that run out.
 
 A day is the plant's whole horizon. A policy chooses each machine's state in each slot, and the day keeps the stock.
 Customer orders are firm, so only other demand strays. A product in packs loses a whole pack once its scrap adds up to
@@ -7,24 +7,28 @@ one.
 
 import math
 import random
-from bisect import bisect_right
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
-from lotsmith.model.plan.checker import verify
-from lotsmith.model.plan.ledger import ledger
-from lotsmith.model.plan.orders import fulfilments
-from lotsmith.model.plan.packs import packed
+from lotsmith.model.plan.checker import Verdict, audit_machines, verdict_of
+from lotsmith.model.plan.evaluation import Evaluation
+from lotsmith.model.plan.ledger import Account
+from lotsmith.model.plan.orders import fulfil, order_queues
 from lotsmith.model.plan.schedule import Schedule, segments_of
-from lotsmith.model.plant import CLOSED, RUN, Number, Plant, Product, State, Store
+from lotsmith.model.plant import CLOSED, IDLE, RUN, Number, Plant, Product, State
 from lotsmith.model.plant.orders import due_slot, ordered_by_slot
+from lotsmith.studies.running import FIRST_TERMS, LATER_TERMS
+from lotsmith.studies.simulate.books import Books
+from lotsmith.studies.simulate.room import Room
+from lotsmith.studies.simulate.work import GRAIN, Run, Work, within_components
 
-# Drawn shares are whole hundredths, which keeps exact arithmetic cheap.
-_GRAIN = 100
 _NOISE_SECONDS = 3600
 _STOCK_RULES = ("buffer", "store", "no_backorders")
+# The measure "late_orders" counts orders, whatever their priority.
+_MEASURE_OF_TERM = {"late_orders": "weighted_late_orders"}
 
 
 @dataclass(frozen=True)
@@ -58,146 +62,157 @@ class Draws:
 
 
 class SimulatedDay:
-    """Plays the states that a policy chooses, slot by slot. A machine makes only what buffers and stores take."""
+    """Plays the states that a policy chooses, slot by slot. A run makes only what its components and its room allow."""
 
     def __init__(self, plant: Plant, draws: Draws) -> None:
         self.plant = plant
         self.draws = draws
-        self.slots_played = 0
-        self.stock: dict[str, Number] = {product.name: product.stock for product in plant.products}
+        self.books = Books(plant)
+        self.stock = self.books.stock
         self.states: dict[str, list[State]] = {machine.name: [] for machine in plant.machines}
-        # What leaves stock in each slot: demand, and the output that scrap and full buffers took.
-        self._outflow = {product.name: draws.demand(plant, product) for product in plant.products}
+        self._demanded = _as_demanded(plant, draws)
+        self._room = Room(self._demanded, self.books)
+        self._runs = {machine.name: Run.opening(plant, machine) for machine in plant.machines}
+        self._last_open = {machine.name: machine.start for machine in plant.machines}  # Its state in such a slot.
         self._changeovers: Counter[str] = Counter()
         self._scrap_left: dict[str, Number] = dict.fromkeys(self.states, 0)
         self._scrapped: dict[str, Number] = dict.fromkeys(self.stock, 0)  # Toward the next pack that is lost.
-        # Each machine's last state in an open slot, and the open slots for which it has held that.
-        self._held = {machine.name: (machine.start, machine.elapsed or 0) for machine in plant.machines}
         self._production_cost: Number = 0
-        # Limits on stock hold at the end of a period, so what still leaves in this one makes room.
+        self._starved_slots: Number = 0
+        self._stood = set[tuple[str, int]]()  # Each machine and slot, from 0, in which a run could not work at all.
         self._period_ends = iter(plant.time.period_ends())
+        self._period_start = 0
         self._period_end = 0
-        self._still_due = dict[str, Number]()
         for machine in plant.machines:
             if machine.start and machine.start.source is not None:
                 self._scrap_left[machine.name] = draws.scrap_after(machine.start.configuration, 0)
 
-    def play(self, states: Mapping[str, State]) -> None:
-        """One slot, given each machine's state."""
+    @property
+    def slots_played(self) -> int:
+        return self.books.slot
+
+    def play(self, states: Mapping[str, State], ending: Collection[str] = ()) -> None:
+        """One slot, given each machine's state, and the machines whose run is known to end with it."""
+        self._serve_demand()
+        self.books.begin_slot()
+        running = [run for name in self.states if (run := self._enter(name, states[name]))]
+        works = [self._work(run, 1, ends=run.machine in ending) for run in running]
+        for work in within_components(works, self.stock, self._scrapped):
+            self._carry_out(work)
+            self._starved_slots += 1 - work.share
+            if not work.share:
+                self._stood.add((work.run.machine, self.slots_played - 1))
+        self.books.expire()
+        if self.slots_played == self._period_end:
+            self._room.shed(self._period_start)
+
+    def _serve_demand(self) -> None:
         slot = self.slots_played
+        products = self._demanded.products
         if slot == self._period_end:
+            self._period_start = slot
             self._period_end = next(self._period_ends)
-            self._still_due = {name: sum(due[slot : self._period_end]) for name, due in self._outflow.items()}
-        for name, outflow in self._outflow.items():
-            if due := outflow[slot]:
-                self.stock[name] -= due
-                self._still_due[name] -= due
-        for machine in self.plant.machines:
-            state = states[machine.name]
-            history = self.states[machine.name]
-            before = history[-1] if history else machine.start
-            mounted = before.configuration if before else state.source or state.configuration
-            if (name := state.configuration) != mounted:
-                self._changeovers[name] += 1
-                self._scrap_left[machine.name] = self.draws.scrap_after(name, self._changeovers[name])
-            if state.kind != CLOSED or CLOSED in self.plant.own_kinds:
-                last, slots = self._held[machine.name]
-                self._held[machine.name] = state, slots * (state == last) + 1
-            if state.kind == RUN:
-                self._produce(machine.name, name)
-            history.append(state)
-        self.slots_played += 1
-
-    def _produce(self, machine: str, configuration: str) -> None:
-        products = [self.plant.product_named[name] for name in self.plant.configuration_named[configuration].makes]
-        scrapped = min(self._scrap_left[machine], 1)
-        self._scrap_left[machine] -= scrapped
+            self._room.still_due = {each.name: sum(each.demand[slot : self._period_end]) for each in products}
         for product in products:
-            if product.pack:
-                self._produce_packs(machine, product, product.pack, scrapped)
-        products = [product for product in products if not product.pack]
-        rates = {product.name: product.rate_at(machine) for product in products}
-        share = 1 - scrapped
-        for product in products:
-            room = None if product.buffer is None else product.buffer - self._at_period_end(product)
-            if room is not None and room < share * rates[product.name]:
-                share = Fraction(max(room * _GRAIN // rates[product.name], 0), _GRAIN)
-        for store in self.plant.stores:
-            if any(product.store == store.name for product in products):
-                share = self._share_in_store(store, rates, share)
-        for product in products:
-            self._book(machine, product, rates[product.name], share * rates[product.name])
+            if due := product.demand[slot]:
+                self.stock[product.name] -= due
+                self._room.still_due[product.name] -= due
 
-    def _produce_packs(self, machine: str, product: Product, pack: Number, scrapped: Number) -> None:
-        slots = self._held[machine][1]
-        name = product.name
-        self._scrapped[name] += scrapped * product.rate_at(machine)
-        if not (planned := packed(product, machine, slots) - packed(product, machine, slots - 1)):
-            return
-        lost = min(planned, self._scrapped[name] // pack * pack)
-        self._scrapped[name] -= lost
-        made = planned - lost
-        if product.buffer is not None:
-            made = min(made, max(product.buffer - self._at_period_end(product), 0) // pack * pack)
-        for store in self.plant.stores:
-            if made and store.name == product.store:
-                made = self._share_in_store(store, {name: made}, 1, made // pack) * made
-        self._book(machine, product, planned, made)
+    def _enter(self, machine: str, state: State) -> Run | None:
+        """Puts a machine in its next state, and gives its run if it is in one."""
+        history = self.states[machine]
+        before = history[-1] if history else self.plant.machine_named[machine].start
+        history.append(state)
+        mounted = before.configuration if before else state.source or state.configuration
+        if (name := state.configuration) != mounted:
+            self._changeovers[name] += 1
+            self._scrap_left[machine] = self.draws.scrap_after(name, self._changeovers[name])
+        if state.kind == CLOSED and CLOSED not in self.plant.own_kinds:
+            return None
+        if state != self._last_open[machine]:
+            self._last_open[machine] = state
+            if (ended := self._runs[machine]) and ended.has_begun:
+                # It gives back the components of a pack that it has not filled, unless it knew that it would end.
+                for component, units in self._work(ended, 0, ends=True).taken.items():
+                    self.books.take(component, units)
+            self._runs[machine] = Run(self.plant, machine, name) if state.kind == RUN else None
+        return self._runs[machine]
 
-    def _book(self, machine: str, product: Product, planned: Number, made: Number) -> None:
-        self.stock[product.name] += made
-        self._outflow[product.name][self.slots_played] += planned - made
-        self._production_cost += made * product.unit_cost_at(machine)
+    def _work(self, run: Run, share: Number, *, ends: bool) -> Work:
+        return run.work(share, self._scrap_left[run.machine], self._scrapped, ends=ends)
 
-    def _at_period_end(self, product: Product) -> Number:
-        return self.stock[product.name] - self._still_due[product.name]
-
-    def _share_in_store(self, store: Store, rates: Mapping[str, Number], share: Number, steps: int = _GRAIN) -> Number:
-        """As much of `share` as fits, in so many steps. What goes to a backlog takes no space."""
-        stored = [(p, self._at_period_end(p)) for p in self.plant.products if p.store == store.name]
-        others = sum(p.space * net for p, net in stored if net > 0 and p.name not in rates)
-        made = [(p.space, net, rates[p.name]) for p, net in stored if p.name in rates]
-
-        def taken(part: Number) -> Number:
-            return others + sum(space * max(net + part * rate, 0) for space, net, rate in made)
-
-        if taken(share) <= (most := max(store.capacity, taken(0))):
-            return share
-        return Fraction(bisect_right(range(steps + 1), most, key=lambda n: taken(Fraction(n, steps))) - 1, steps)
+    def _carry_out(self, work: Work) -> None:
+        run = work.run
+        run.made = work.made
+        run.has_begun = True
+        self._scrap_left[run.machine] -= work.spoilt
+        for name, units in work.scrapped.items():
+            self._scrapped[name] += units
+        for component, units in work.taken.items():
+            self.books.take(component, units)
+        made = self._room.deliver(work)
+        for product in run.products:
+            self._production_cost += made[product.name] * product.unit_cost_at(run.machine)
+            for component, amount in product.consumes:  # What had no room was not made.
+                unmade = Fraction(work.sound_output(product) - made[product.name]) / product.yield_
+                self.books.take(component, -amount * unmade)
 
     @property
     def schedule(self) -> Schedule:
         return tuple(segment for name, states in self.states.items() for segment in segments_of(name, states))
 
+    @cached_property
+    def verdict(self) -> Verdict:
+        """The checker's, on the finished day's states and its true stock. Coverage targets are the forecast's."""
+        audits, _ = audit_machines(self._demanded, self.schedule)
+        verdict = verdict_of(self._demanded, audits, self._accounts)
+        terms = {**verdict.terms, "production_cost": Fraction(self._production_cost)}
+        levels = tuple(Fraction(level.total(terms)) for level in self.plant.objective)
+        return replace(verdict, terms=terms, levels=levels)
+
     def measures(self) -> dict[str, float]:
-        """The finished day, costed by the checker. Coverage targets are those of the forecast."""
-        products = tuple(
-            replace(product, demand=tuple(self._outflow[product.name]), demand_rate=0, demand_by_period=False)
-            for product in self.plant.products
+        """The finished day in figures. Their order is that of the columns of a table."""
+        verdict = self.verdict
+        wanted = sum(
+            account.product.priority * account.quantity(account.target[account.period_ends].sum())
+            for account in self._accounts
         )
-        time = self.plant.time
-        orders = tuple(order for order in self.plant.orders if due_slot(time, order) <= time.slots)
-        as_it_went = replace(self.plant, products=products, orders=orders)
-        schedule = self.schedule
-        late = {"late_orders": sum(each.late for each in fulfilments(as_it_went, schedule))} if orders else {}
-        verdict = verify(as_it_went, schedule)
-        wanted = uncovered = 0.0
-        for planned, real in zip(ledger(self.plant, ()).values(), ledger(as_it_went, schedule).values(), strict=True):
-            ends = planned.period_ends
-            weight = float(planned.product.priority)
-            target = planned.target[ends] / planned.scale
-            wanted += weight * float(target.sum())
-            uncovered += weight * float((target - real.on_hand[ends] / real.scale).clip(min=0).sum())
-        terms = {**verdict.terms, "uncovered": Fraction(uncovered), "production_cost": Fraction(self._production_cost)}
+        orders = fulfil(self._demanded, order_queues(self._demanded), self._accounts)
         return {
-            "objective": float(self.plant.objective[0].total(terms)),
-            **{term: float(value) for term, value in terms.items()},
-            "coverage": 100 * (1 - uncovered / wanted) if wanted else 100,
+            "objective": float(verdict.levels[0]),
+            **{term: float(verdict.terms[term]) for term in FIRST_TERMS},
+            "coverage": float(100 * (1 - verdict.terms["uncovered"] / wanted)) if wanted else 100,
             "changeovers": sum(self._changeovers.values()),
-            **late,
+            **({"late_orders": sum(each.late for each in orders)} if orders else {}),
             "broken_rules": sum(violation.rule not in _STOCK_RULES for violation in verdict.violations),
+            **{_MEASURE_OF_TERM.get(term, term): float(verdict.terms[term]) for term in LATER_TERMS},
+            "starved_slots": float(self._starved_slots),
         }
+
+    @cached_property
+    def _accounts(self) -> list[Account]:
+        """To the rule on components, a run that stands is idle."""
+        worked = [
+            segment
+            for name, states in self.states.items()
+            for segment in segments_of(
+                name, [replace(s, kind=IDLE) if (name, slot) in self._stood else s for slot, s in enumerate(states)]
+            )
+        ]
+        planned = Evaluation(self._demanded, worked)
+        forecast = Evaluation(self.plant, ())
+        return [self.books.account(planned.account_of(name), forecast.account_of(name)) for name in self.stock]
+
+
+def _as_demanded(plant: Plant, draws: Draws) -> Plant:
+    """The plant with the day's true demand, which ends with the horizon."""
+    products = tuple(
+        replace(product, demand=tuple(draws.demand(plant, product)), demand_rate=0, demand_by_period=False)
+        for product in plant.products
+    )
+    orders = tuple(order for order in plant.orders if due_slot(plant.time, order) <= plant.time.slots)
+    return replace(plant, products=products, orders=orders)
 
 
 def _hundredths(share: float) -> Fraction:
-    return Fraction(round(share * _GRAIN), _GRAIN)
+    return Fraction(round(share * GRAIN), GRAIN)

@@ -3,10 +3,12 @@
 Each runs in another process, and gives plain JSON so that a journal can keep it.
 """
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 from statistics import fmean
 
 import numpy as np
@@ -14,20 +16,22 @@ import numpy as np
 from lotsmith import solving
 from lotsmith.jobs.job import STOPPED, Failure, Record
 from lotsmith.model.plan.checker import verify
+from lotsmith.model.plan.evaluation import Evaluation
 from lotsmith.model.plan.ledger import Account, ledger
-from lotsmith.model.plan.schedule import Schedule, states_of, with_start
-from lotsmith.model.plant import Number, Plant, Store, Weights
+from lotsmith.model.plan.schedule import Schedule, states_of, stays, with_start
+from lotsmith.model.plant import RUN, Number, Plant, Receipt, Store, Weights
 from lotsmith.model.plant.clock import DAY_SECONDS
 from lotsmith.model.plant.durations import whole_slots
 from lotsmith.options import SolveOptions
 from lotsmith.replanning.conflicts import followed
 from lotsmith.replanning.history import open_states
-from lotsmith.replanning.moving import moved, window
+from lotsmith.replanning.moving import Supply, moved, window
 from lotsmith.replanning.progress import machine_after
 from lotsmith.replanning.steadiness import with_previous
 from lotsmith.result import Result
 from lotsmith.studies.simulate.day import Draws, SimulatedDay
-from lotsmith.studies.simulate.kanban import Cards, Kanban
+from lotsmith.studies.simulate.dispatcher import Cards
+from lotsmith.studies.simulate.kanban import Kanban
 
 _BATCH_MINUTES = (0, 15, 30, 45, 60, 75, 90, 105, 120, 150, 180, 240)
 _LEAD_MINUTES = (0, 30, 60, 120, 240, 480)
@@ -59,8 +63,8 @@ def tune_cards(plant: Plant, draws: Draws, batch: int | None, morning: Schedule)
 
     @cache
     def cost(cards: Cards) -> list[float]:
-        days = [kanban.play(cards, replace(draws, day=-day)).measures() for day in range(1, practice + 1)]
-        return [fmean(level.total(day) for day in days) for level in ranked]  # type: ignore[arg-type]
+        days = [kanban.play(cards, replace(draws, day=-day)).verdict for day in range(1, practice + 1)]
+        return [fmean(level.total(day.terms) for day in days) for level in ranked]
 
     best = Cards(batch or least, 0)
     before = None
@@ -97,8 +101,12 @@ def play_day(
 
 def _follow(shop: SimulatedDay, plan: Schedule, slots: int) -> None:
     states = {name: states_of(plan, name)[:slots] for name in shop.states}
-    for together in zip(*states.values(), strict=True):
-        shop.play(dict(zip(states, together, strict=True)))
+    ending = defaultdict(set)
+    for stay, following in pairwise(stays(shop.plant, plan)):
+        if stay.state == RUN and stay.machine == following.machine:
+            ending[stay.last].add(stay.machine)
+    for slot, together in enumerate(zip(*states.values(), strict=True), 1):
+        shop.play(dict(zip(states, together, strict=True)), ending[slot])
 
 
 def _replan(plant: Plant, old: Schedule, options: SolveOptions) -> Result:
@@ -118,7 +126,7 @@ def _rest_of_day(shop: SimulatedDay) -> Plant:
     """What a planner knows now: the true stock and states, and the morning's forecast.
 
     A batch that must go on makes no more than fits, which a plan cannot say. So its product gets as much less stock as
-    would overflow, and its store as much more room.
+    would overflow, and its store as much more room. Likewise, the components that it will lack are promised to it.
     """
     plant = shop.plant
     played = shop.slots_played
@@ -126,14 +134,35 @@ def _rest_of_day(shop: SimulatedDay) -> Plant:
         name: machine_after(plant, with_start(plant.machine_named[name], states[0]), open_states(plant, states))
         for name, states in shop.states.items()
     }
-    rest = moved(replace(plant, orders=()), played, shop.stock, machines, plant.time.slots - played)
+    on_its_way = {
+        name: {slot - played: units for slot, units in own.items()} for name, own in shop.books.on_its_way.items()
+    }
+
+    def with_stock(stock: Mapping[str, Number]) -> Plant:
+        aged = {name: shop.books.aged(name, units) for name, units in stock.items()}
+        return moved(plant, played, stock, machines, plant.time.slots - played, Supply(aged, on_its_way))
+
+    rest = with_stock(shop.stock)
     owed = followed(rest, (), dict.fromkeys(machines, 0))
-    accounts = ledger(rest, owed).values()
-    rest = replace(rest, products=tuple(replace(each.product, stock=_fitting_stock(each)) for each in accounts))
+    rest = with_stock(shop.stock | {name: _fitting_stock(each) for name, each in ledger(rest, owed).items()})
+    if any(product.consumes for product in plant.products):
+        rest = replace(rest, receipts=(*rest.receipts, *_lacking(Evaluation(rest, owed))))
     if not rest.stores:
         return rest
     accounts = ledger(rest, owed).values()
     return replace(rest, stores=tuple(_fitting_store(store, accounts) for store in rest.stores))
+
+
+def _lacking(owed: Evaluation) -> Iterator[Receipt]:
+    """The deliveries without which these runs would lack a component."""
+    for name in owed.plant.item_named:
+        account = owed.account_of(name)
+        promised = 0
+        for first, last in account.missing_as_component():
+            for slot in range(first, last + 1):
+                if (missing := -int(account.net[slot - 1]) - promised) > 0:
+                    yield Receipt(name, account.quantity(missing), slot - 1)
+                    promised += missing
 
 
 def _fitting_stock(account: Account) -> Number:

@@ -16,9 +16,12 @@ from scipy.special import stdtrit
 
 from lotsmith.jobs.job import Job, Record, allowance_for
 from lotsmith.jobs.runner import Runner
+from lotsmith.model.ir import expand
 from lotsmith.model.plan.schedule import Schedule, Segment
 from lotsmith.model.plant import Plant, Time
 from lotsmith.model.plant.durations import seconds_of, whole_slots
+from lotsmith.model.plant.findings import listed
+from lotsmith.model.plant.pins import pins_in_force
 from lotsmith.options import SolveOptions, check_plant
 from lotsmith.report.pages.study import Chart, Estimate, Series, StudyPage, Table
 from lotsmith.report.terminal import Cell, counted, number, percent
@@ -26,7 +29,8 @@ from lotsmith.report.wording import duration_label
 from lotsmith.studies.running import STOPPED_EARLY, Running, check_count, runner_for
 from lotsmith.studies.simulate import policies
 from lotsmith.studies.simulate.day import Draws
-from lotsmith.studies.simulate.kanban import Cards
+from lotsmith.studies.simulate.dispatcher import Cards
+from lotsmith.studies.simulate.kanban import SCOPE
 from lotsmith.support.diagnostics import LotsmithError
 
 CONFIDENCE = 0.95
@@ -71,7 +75,8 @@ class Simulation:
         cards: The Kanban rule's batch and lead, in slots. None if the study was stopped before they were tuned.
         morning: The status, objective and gap of the first plan. None if the study was stopped before that was solved.
         days: For each day and policy, its measures: "objective", each term, "coverage", "changeovers",
-            "broken_rules", and with orders "late_orders".
+            "broken_rules", "starved_slots", and with orders "late_orders". That counts them, and the term of the same
+            name is "weighted_late_orders".
         solves: How many plans were solved.
         proved: How many of those ended in a proof. If all did, the same seed gives the same days.
         stopped: Whether `stop` ended the study early. `days` then has those that were played to their end.
@@ -130,10 +135,11 @@ class Simulation:
 
     def csv_rows(self) -> list[Sequence[Cell]]:
         days = enumerate(self.days, 1)
+        names = self._all_measures()
         rows: list[Sequence[Cell]] = [
-            [run, policy, *measures.values()] for run, day in days for policy, measures in day.items()
+            [run, policy, *(measures[name] for name in names)] for run, day in days for policy, measures in day.items()
         ]
-        return [["run", "policy", *self._all_measures()], *rows]
+        return [["run", "policy", *names], *rows]
 
     def page(self) -> StudyPage:
         title = f"Simulation: {self.plant.title}" if self.plant.title else "Simulation"
@@ -171,7 +177,8 @@ class Simulation:
         )
 
     def _all_measures(self) -> list[str]:
-        return list(self.days[0]["kanban"]) if self.days else []
+        """A day from an earlier release's journal lacks the measures that came later."""
+        return min((list(day["kanban"]) for day in self.days), key=len, default=[])
 
     def _estimates(self, policy: str, against: str | None = None) -> dict[str, dict[str, float | None]]:
         estimates = {measure: self.estimate(measure, policy, against) for measure in self._all_measures()}
@@ -193,6 +200,11 @@ class Simulation:
         for policy, label in POLICIES.items():
             if broken := round(sum(day[policy]["broken_rules"] for day in self.days)):
                 findings.append(f"{label} had to break a rule of the plant {counted(broken, 'time')}.")
+            if starved := fmean(day[policy].get("starved_slots", 0) for day in self.days):
+                minutes = number(round(starved * float(self.plant.time.slot_seconds) / 60, 1))
+                findings.append(f"{label}: runs stood for {minutes} min a day for lack of components.")
+        if pinned := [machine.name for machine in self.plant.machines if pins_in_force(self.plant, machine)]:
+            findings.append(f"Under Kanban, the morning's plan was kept up to the last pin on {listed(pinned)}.")
         return findings
 
 
@@ -239,6 +251,7 @@ def simulate(
     draws = Draws(seed, 0, noise, Fraction(seconds_of(scrap, plant.time, "--scrap")) / plant.time.slot_seconds)
     interval = _slots(every, plant.time, "--every")
     standard = None if batch is None else _slots(batch, plant.time, "--batch")
+    SCOPE.require(expand(plant))
     runner = runner_for(running)
     _warn_if_long(runner, runs * ((plant.time.slots - 1) // interval), options.seconds)
     # This is what a stop leaves. Each step that finishes adds to it.
