@@ -43,10 +43,10 @@ def joint_rates(ir: IR, balanced: Container[str]) -> dict[str, list[Number]]:
 
 
 def check_rates(ir: IR) -> None:
-    by_item = defaultdict(list)
+    by_item: dict[str, list[Number]] = defaultdict(list)
     for machine in ir.machines:
         for flow in (flow for flow in machine.flows if flow.rate):
-            by_item[flow.item].append(abs(flow.lot))
+            by_item[flow.item].append(flow.lot if flow.rate > 0 else -flow.rate)
     for item, rates in by_item.items():
         if max(rates) > _WIDEST_RATES * min(rates):
             raise LotsmithError(

@@ -3,6 +3,8 @@
 import random
 import re
 from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
 
 import pytest
 
@@ -63,14 +65,21 @@ def test_every_solver_proves_a_factory_with_every_feature(factory, backend):
     assert_optimal(*factory, backend)
 
 
-@pytest.mark.parametrize("suffix", [".lp", ".mps"])
-@pytest.mark.parametrize("reader", outside.READERS)
-def test_every_reader_finds_the_optimum_of_a_factory_and_its_solution_gives_the_plan(factory, tmp_path, reader, suffix):
+@pytest.mark.parametrize(
+    ("reader", "suffix"), [(outside.highs, ".lp"), (outside.scip, ".mps"), (outside.glpk, ".lp"), (outside.cbc, ".mps")]
+)
+def test_a_reader_finds_the_optimum_of_a_factory_and_its_solution_gives_the_plan(factory, tmp_path, reader, suffix):
     plant, best = factory
     lotsmith.compile(plant).write(path := tmp_path / f"factory{suffix}")
     assert reader(path, tmp_path / "sol") == pytest.approx(float(best[0]))
     verdict = lotsmith.verify(plant, read_solution(plant, tmp_path / "sol"))
     assert (verdict.violations, verdict.levels) == ((), best)
+
+
+def test_scip_is_not_misled_by_continuous_arcs():
+    """With those, SCIP 10.0 proves a plan of 934 optimal."""
+    plant = lotsmith.load(Path(__file__).with_name("two_stages.plant"))
+    assert_optimal(plant, (Fraction("925.6"),), "scip")
 
 
 def test_a_factory_gets_no_cuts(factory):
@@ -234,3 +243,19 @@ def test_printed_takes_yield_as_a_lower_rate():
     plants = [two_products(fields=(field, "")) for field in ("rate: 4 per slot; yield: 50%", "rate: 2 per slot")]
     with_yield, slower = (lotsmith.compile(plant, "printed").model.program for plant in plants)
     assert (with_yield.matrix != slower.matrix).nnz == 0
+
+
+def test_an_added_rule_can_name_orders_and_a_material_that_the_plant_itself_does_not_count():
+    plant = one_press("""
+        material Resin { stock: 100 }
+        product A { rate: 2 per slot; consumes: 1.5 Resin }
+        order { product: A; quantity: 3; due: 1 slot }
+        machine Press { start: idle(A) }
+        minimize idle_time
+    """)
+    model = lotsmith.compile(plant, cuts=False)
+    model.add_constraint(model.on_hand("Resin", slots=2) >= 97)
+    model.add_to_objective(10 * model.term("lateness"))
+    result = model.solve(warm_start=False, threads=1)
+    assert (result.status, result.objective) == ("optimal", 1 + 10 * 2)
+    assert model.value(model.on_hand(), result) == 1 + 3

@@ -8,6 +8,7 @@ import pytest
 
 import lotsmith
 from lotsmith import CalendarRule, Pattern, SlotRange, Weights
+from lotsmith.model.plan.evaluation import Evaluation
 from lotsmith.model.plan.ledger import ledger
 from lotsmith.model.plan.schedule import states_of
 from lotsmith.model.plant import TERMS
@@ -18,7 +19,7 @@ SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", 48)))
 
 
 def drawn(seed):
-    plant = draw_plant(seed, shop=seed % 3 > 0, slots=4 + seed % 2)
+    plant = draw_plant(seed, shop=seed % 3 > 0, factory=seed % 4 > 1, slots=4 + seed % 2)
     return replace(plant, machines=[replace(machine, previous=None) for machine in plant.machines])
 
 
@@ -77,6 +78,8 @@ def test_each_expression_is_the_checkers_value_whichever_way_the_solver_is_pushe
     expressions["on hand"], expressions["backlog"] = (
         side(product, slots=slot) for side in (model.on_hand, model.backlog)
     )
+    for material in plant.materials:
+        expressions[material.name] = model.on_hand(material.name, slots=slot)
     expressions["running"], expressions["changeovers"] = model.running(machine=machine), model.changeovers()
     for expression in expressions.values():
         model.add_to_objective(chance.choice((-50, 0, 0, 3)) * expression)
@@ -94,6 +97,8 @@ def test_each_expression_is_the_checkers_value_whichever_way_the_solver_is_pushe
         "backlog": float(account.quantity(account.backlog[slot - 1])),
         "running": sum(state.kind == "run" for state in states_of(result.schedule, machine)),
     }
+    for name, own in Evaluation(plant, result.schedule).materials.items():
+        expected[name] = float(own.quantity(own.on_hand[slot - 1]))
     assert result.status == "feasible"
     for name, expression in expressions.items():
         value = model.value(expression, result)

@@ -43,14 +43,13 @@ class QuantityColumns:
         self.waiting = [Waiting(each, terms, exact=True) for each in flow.balances.values() if each.supply.item.orders]
 
     def of(self, quantity: Quantity) -> Linear:
-        needs_columns = isinstance(quantity, Stock) or quantity in map(Term, ORDER_TERMS)
-        is_prepared = quantity in self.prepared
-        if not is_prepared and (needs_columns or any(self._stock_sums(quantity)) or _counts_changeovers(quantity)):
+        stock = list(self._stock_sums(quantity))
+        counts_orders = isinstance(quantity, Term) and quantity.name in ORDER_TERMS
+        if (stock or counts_orders or _counts_changeovers(quantity)) and quantity not in self.prepared:
             raise LotsmithError(
                 "the solver's object has no columns for this expression; ask the model for it before you call "
                 "to_cvxpy, to_pyscipopt or to_cplex"
             )
-        stock = self._stock_sums(quantity)
         sums = [(weight, getattr(self.stocks[name], side)(slots)) for weight, name, side, slots in stock if slots.size]
         sums += [(1, arcs) for machine in self.flow.machines for arcs in self._arcs(machine, quantity)]
         sums += [(1, part) for part in self._from_balances(quantity)]

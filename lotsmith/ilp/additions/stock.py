@@ -48,7 +48,7 @@ class StockColumns:
         self.builder, self.product, self.word = flow.builder, product, flow.words.product[product.name]
         self.slots = np.flatnonzero(wanted)
         self.unmade = product.unmade_net[self.slots]
-        self.arrivals: list[tuple[Integers, Integers, Floats]] = []
+        self.arrivals: list[tuple[Integers, np.ndarray, np.ndarray]] = []
         if balance := flow.balances.get(product.name):
             self.unit = balance.supply.measure.quantity
             self.fewest = balance.supply.fewest[self.slots]

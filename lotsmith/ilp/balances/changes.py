@@ -103,7 +103,8 @@ class ItemChanges:
 
     def _running(self, machine: MachineFlow, flow: ItemFlow) -> Entries:
         arc, slot = machine.network.run_slots(flow.configuration)
-        return Entries(machine.arcs[arc], slot, np.full(len(arc), int(abs(flow.rate) * self.item.scale), dtype=object))
+        amount = abs(int(flow.rate * self.item.scale))
+        return Entries(machine.arcs[arc], slot, np.full(len(arc), amount, dtype=object))
 
     def _add_inputs(self, machine: MachineFlow, inputs: Sequence[ItemFlow]) -> None:
         scale = self.item.scale
