@@ -157,7 +157,7 @@ def load_of(plant, stage):
 
 def test_factories_are_the_same_text_in_every_release_and_begin_with_their_command(cli):
     texts = generate_week(2, 1, staged=True), generate_year(1, 1)
-    assert [hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts] == ["b40caa7313d6", "f6567d652159"]
+    assert [hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts] == ["34ec6d665316", "f6567d652159"]
     assert tuple(cli(*text.split("\n")[0].split()[2:]).out for text in texts) == texts
 
 
@@ -166,7 +166,7 @@ def test_a_staged_week_loads_every_stage_and_is_short_of_operators_and_resin():
     assert [load_of(plant, stage) for stage in ("Press", "Paint", "Assembly")] == pytest.approx([0.8] * 3, abs=0.05)
     assert (len(plant.machines), plant.resources[1]) == (12, lotsmith.Resource("operator", 6))
     need = needs(plant)
-    assert len(plant.materials) == 4
+    assert (len(plant.materials), plant.diagnostics) == (4, ())
     for material in plant.materials:
         bought = sum(receipt.quantity for receipt in plant.receipts if receipt.item == material.name)
         assert 2 * material.stock < need[material.name] < material.stock + bought

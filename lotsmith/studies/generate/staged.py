@@ -20,12 +20,8 @@ BATCH_COST = "batch_cost: 10"
 OPERATORS_PER_PRESS = 0.5
 # The operators that there are, as a share of those that all machines together would need.
 STAFFING = 0.8
-LINE_CHANGEOVERS = (
-    "* -> *: 15 min, cost 20",
-    "color changes: + 30 min, cost 40",
-    "* -> empty: 15 min, cost 20",
-    "empty -> *: 45 min, cost 60",
-)
+LINE_CHANGEOVERS = ("* -> *: 15 min, cost 20", "* -> empty: 15 min, cost 20", "empty -> *: 45 min, cost 60")
+CHANGE_OF_PAINT = "color changes: + 30 min, cost 40"
 _THURSDAY = 3
 _DELIVERY_TIME = dt.timedelta(hours=4)  # After the start of a working day.
 
@@ -73,7 +69,7 @@ class Stages:
         self.changeovers: list[str] = []
         shuffled = sorted(self.parts, key=lambda name: draws.random())
         count = finished_of(len(shuffled))
-        painted = self._add_stage("Paint", [self._painted(name) for name in shuffled[:count]])
+        painted = self._add_stage("Paint", [self._painted(name) for name in shuffled[:count]], CHANGE_OF_PAINT)
         components = [*painted[: (count + 1) // 2], *shuffled[count : count + count // 2]]
         self._add_stage("Assembly", [self._assembled(name) for name in components])
 
@@ -114,7 +110,7 @@ class Stages:
         self.parts[component] = replace(part, stock=round(part.per_day * self.draws.random()), demand=())
         return replace(part, name=name, fields=(*fields, "min_batch: 1 h", "uses: operator", BATCH_COST))
 
-    def _add_stage(self, stage: str, parts: list[Part]) -> list[str]:
+    def _add_stage(self, stage: str, parts: list[Part], *more_rules: str) -> list[str]:
         """Deals the parts out to the stage's lines, and gives their names. Each also fits the next line."""
         lines = [f"{stage}{number}" for number in range(1, self.lines + 1)]
         for index, line in enumerate(lines):
@@ -124,5 +120,5 @@ class Stages:
             place = f"machine: {', '.join(fitting)}", f"rate: {rate} per h"
             self.parts |= {part.name: replace(part, fields=(*place, *part.fields)) for part in at_home}
             self.machines.append(f"machine {line} {{ start: idle({at_home[0].name}); calendar: Shifts }}")
-            self.changeovers.append(block(f"changeovers on {line}", LINE_CHANGEOVERS))
+            self.changeovers.append(block(f"changeovers on {line}", [*LINE_CHANGEOVERS, *more_rules]))
         return [part.name for part in parts]
