@@ -1,8 +1,8 @@
-"""OR-Tools CP-SAT on an interval model of a whole shop.
+"""OR-Tools CP-SAT on an interval model of a whole shop or factory.
 
-`shop` holds the data, and `sequences` and `stock` the model. `first_plan` builds a plan by a rule, and `improving`
-has CP-SAT better it piece by piece. The model leaves some plans out and estimates costs by the slot, so neither its
-bound nor its objective is passed on: only plans are.
+`shop` holds the data, and `sequences`, `stock` and `components` the model. `first_plan` builds a plan by a rule, and
+`improving` has CP-SAT better it piece by piece. The model leaves some plans out and estimates costs by the slot, so
+neither its bound nor its objective is passed on: only plans are.
 """
 
 import math

@@ -6,15 +6,14 @@ a batch may go on in the next window, and a changeover may reach back into the o
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise, permutations
 from typing import Any
 
 from ortools.sat.python import cp_model
 
 from benchmarks.peers.intervals.shop import MachinePlan, Shop, Visit
-from lotsmith.model.plant import EMPTY, Changeover
-from lotsmith.model.plant.working_time import units_by_slot
+from lotsmith.model.plant import EMPTY, Changeover, Configuration, Number, Resource
 
 Arc = tuple[cp_model.IntVar, Changeover]
 
@@ -40,19 +39,26 @@ class OptionalVisit:
         # One changeover cannot follow straight on another.
         model.add(self.leave >= self.ready + self.present - self.first)
 
+    def variables(self) -> list[cp_model.IntVar]:
+        flags = [self.present, self.first, self.last, self.runs, *(taken for taken, _ in self.arcs_in)]
+        return [*flags, self.begin, self.ready, self.leave, self.start, self.end, self.length]
+
 
 class Sequences:
     def __init__(self, model: cp_model.CpModel, shop: Shop) -> None:
         self.model, self.shop, self.plant = model, shop, shop.plant
+        self.batch_costs: list[Any] = []
         # By machine, then a dict by configuration for each of its windows.
         self.visits = {machine: self._add_machine(machine) for machine in shop.windows}
-        self._add_resources()
+        for resource in self.plant.resources:
+            self._add_resource(resource)
         self._add_tools()
 
     def cost(self) -> Any:
         weights, arcs = self.shop.weights, [arc for _, visit in self.each() for arc in visit.arcs_in]
         costs = [float(weights.changeover_cost * way.cost + weights.changeover_time * way.slots) for _, way in arcs]
-        return cp_model.LinearExpr.weighted_sum([taken for taken, _ in arcs], costs)
+        changeovers = cp_model.LinearExpr.weighted_sum([taken for taken, _ in arcs], costs)
+        return cp_model.LinearExpr.sum([changeovers, *self.batch_costs])
 
     def each(self) -> list[tuple[str, OptionalVisit]]:
         return [(m, visit) for m, windows in self.visits.items() for window in windows for visit in window.values()]
@@ -100,8 +106,8 @@ class Sequences:
             visits = [window[name] for window in windows]
             for before, after in pairwise(visits):
                 model.add(before.last == after.first)
-            if name != EMPTY and (least := self.plant.configuration_named[name].min_batch_at(machine)) > 1:
-                self._add_min_batch(visits, least)
+            if name != EMPTY:
+                self._add_batches(machine, self.plant.configuration_named[name], visits)
         return windows
 
     def _add_circuit(self, visits: dict[str, OptionalVisit], ways: list[Changeover], opens: Any, closes: Any) -> None:
@@ -126,9 +132,16 @@ class Sequences:
         # This follows from the rest, but tells the linear relaxation of the machine's capacity.
         model.add(sum(visit.length + _slots(visit.arcs_in) for visit in visits.values()) <= closes - opens)
 
-    def _add_min_batch(self, visits: list[OptionalVisit], least: int) -> None:
-        """A batch that goes on past its window hands its slots on to the next. The horizon may cut it short."""
+    def _add_batches(self, machine: str, configuration: Configuration, visits: list[OptionalVisit]) -> None:
+        """The shortest batch, and the cost of each.
+
+        One that goes on past its window hands its slots on to the next, and is paid once. The horizon may cut it short.
+        """
         model = self.model
+        least = configuration.min_batch_at(machine)
+        cost = float(self.shop.weights.batch_cost * configuration.batch_cost)
+        if least <= 1 and not cost:
+            return
         earlier: Any = 0
         for visit, following in zip(visits, [*visits[1:], None], strict=True):
             goes_on, handed_on = model.new_bool_var(""), model.new_int_var(0, least, "")
@@ -141,26 +154,39 @@ class Sequences:
             model.add(handed_on <= visit.length + earlier)
             model.add(handed_on <= least * goes_on)
             earlier = handed_on
+            if cost:
+                self.batch_costs.append(cost * (visit.runs - goes_on if following else visit.runs))
 
-    def _add_resources(self) -> None:
-        model, clock = self.model, next(iter(self.shop.clock.values()))
-        for resource in self.plant.resources:
-            intervals = []
-            for _, visit in self.each():
-                if arcs := [(taken, way) for taken, way in visit.arcs_in if way.slots and resource.name in way.uses]:
-                    used, lengths = model.new_bool_var(""), sorted({way.slots for _, way in arcs})
-                    model.add(used == sum(taken for taken, _ in arcs))
-                    size = model.new_int_var_from_domain(cp_model.Domain.from_values(lengths), "")
-                    intervals.append(model.new_optional_interval_var(visit.begin, size, visit.ready, used, ""))
-            demands, passed = [1] * len(intervals), 0
-            units = zip(units_by_slot(self.plant, resource), pairwise(clock), strict=True)
-            for count, stretch in groupby(count for count, (before, after) in units if after > before):
-                slots = len(list(stretch))
-                if count < resource.units:
-                    intervals.append(model.new_fixed_size_interval_var(passed, slots, ""))
-                    demands.append(resource.units - count)
-                passed += slots
-            model.add_cumulative(intervals, demands, resource.units)
+    def _add_resource(self, resource: Resource) -> None:
+        model, shop = self.model, self.shop
+        held = [each for machine, visit in self.each() for each in self._holds(machine, visit, resource.name)]
+        intervals = [interval for interval, _ in held]
+        demands = [shop.whole_units(resource.name, amount) for _, amount in held]
+        units = shop.whole_units(resource.name, resource.units)
+        passed = 0
+        for count, stretch in groupby(shop.available(resource)):
+            slots = len(list(stretch))
+            if count < units:
+                intervals.append(model.new_fixed_size_interval_var(passed, slots, ""))
+                demands.append(units - count)
+            passed += slots
+        model.add_cumulative(intervals, demands, units)
+
+    def _holds(self, machine: str, visit: OptionalVisit, resource: str) -> Iterator[tuple[Any, Number]]:
+        """The intervals in which a visit's changeover and its run hold a resource, each with its amount."""
+        model = self.model
+        by_amount = defaultdict(list)
+        for taken, way in visit.arcs_in:
+            if way.slots and resource in way.uses:
+                by_amount[way.holds[resource]].append((taken, way))
+        for amount, arcs in by_amount.items():
+            used, lengths = model.new_bool_var(""), sorted({way.slots for _, way in arcs})
+            model.add(used == sum(taken for taken, _ in arcs))
+            size = model.new_int_var_from_domain(cp_model.Domain.from_values(lengths), "")
+            yield model.new_optional_interval_var(visit.begin, size, visit.ready, used, ""), amount
+        uses = {} if visit.name == EMPTY else dict(self.plant.configuration_named[visit.name].uses_at(machine))
+        if resource in uses:
+            yield model.new_optional_interval_var(visit.start, visit.length, visit.end, visit.runs, ""), uses[resource]
 
     def _add_tools(self) -> None:
         """A visit holds its tool until the changeover away has ended, unless the next visit takes the tool over."""
@@ -178,6 +204,15 @@ class Sequences:
                 model.add(freed == visit.leave + _slots(away))
                 intervals.append(model.new_optional_interval_var(visit.begin, size, freed, visit.present, ""))
             model.add_cumulative(intervals, [1] * len(intervals), tool.copies)
+
+
+def run_by(model: cp_model.CpModel, visit: OptionalVisit, now: int) -> cp_model.IntVar:
+    """The slots that a visit has run by a time within its window."""
+    since, run = (model.new_int_var(0, now - visit.low, "") for _ in range(2))
+    model.add_max_equality(since, [now - visit.start, 0])
+    model.add_min_equality(run, [since, visit.length])
+    model.add(run >= visit.length - (visit.high - now))  # For the linear relaxation.
+    return run
 
 
 def _slots(arcs: list[Arc]) -> Any:
