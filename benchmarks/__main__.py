@@ -1,6 +1,7 @@
 """Measures Lotsmith beside its peers, and writes the figures as Markdown. It resumes where it was stopped."""
 
 import argparse
+import math
 import os
 import platform
 import re
@@ -16,6 +17,7 @@ except metadata.PackageNotFoundError as missing:
     sys.exit(f'The benchmark needs {missing.name}. In the checkout, run: pip install ".[benchmark]"')
 
 from benchmarks.bench import Bench
+from benchmarks.factories import factories, grown_factories, listed_factories
 from benchmarks.replans import steady
 from benchmarks.scale import scale
 from benchmarks.sections import export, flow, folder, gaps, large, limits, psp, shop, table2, table3
@@ -25,7 +27,7 @@ from benchmarks.startup import startup
 from lotsmith.search.compilation import prepare
 
 # A section's docstring is its heading.
-ORDER = (shops, scale, steady, table2, table3, gaps, shop, large, psp, flow, export, limits, startup, folder)
+ORDER = (shops, factories, scale, steady, table2, table3, gaps, shop, large, psp, flow, export, limits, startup, folder)
 SECTIONS = {section.__name__: section for section in ORDER}
 
 
@@ -35,6 +37,8 @@ def main() -> int:
     out.mkdir(parents=True, exist_ok=True)
     prepare(lambda progress: print(progress.message, file=sys.stderr))
     settings = replace(MODES[options.mode], plants=options.plants, peer_plants=options.peer_plants)
+    if options.limit is not None:
+        settings = replace(settings, limit=options.limit, scale_limit=options.limit)
     bench = Bench(settings, out, options.folder, options.again)
     for name in options.only or SECTIONS:
         if paragraphs := list(SECTIONS[name](bench)):
@@ -59,22 +63,35 @@ def _options() -> argparse.Namespace:
         "--folder",
         type=Path,
         help="every method runs on the plants in it; its subfolders day, busy, large and psp feed those "
-        "sections, its optima.csv is shown beside them, and its references.csv lists the plants of `shops`",
+        "sections, its optima.csv is shown beside them, and its references.csv lists the plants of `shops` "
+        "and `factories`",
     )
     parser.add_argument("--only", nargs="+", choices=SECTIONS, metavar="SECTION", help=", ".join(SECTIONS))
     for flag, method in (("--plants", "the search"), ("--peer-plants", "CP-SAT")):
         parser.add_argument(
-            flag, nargs="*", metavar="NAME", help=f"in `shops`, run {method} only on these; earlier results still show"
+            flag,
+            nargs="*",
+            metavar="NAME",
+            help=f"in `shops` and `factories`, run {method} only on these; earlier results still show",
         )
+    parser.add_argument(
+        "--limit", type=float, metavar="SECONDS", help="replaces the settings `limit` and `scale_limit`"
+    )
     parser.add_argument("--out", type=Path, help="where results go (default: build/benchmark-MODE)")
     parser.add_argument("--again", action="store_true", help="measure anew what the results file already holds")
     options = parser.parse_args()
     if options.folder and not any(options.folder.rglob("*.plant")):
         parser.error(f"there are no plants in {options.folder}")
-    names = [str(shop.source) for shop in listed_shops(MODES[options.mode], options.folder)]
-    for name in (*(options.plants or ()), *(options.peer_plants or ())):
-        if name not in names:
-            parser.error(f"there is no shop '{name}'; choose from {', '.join(names)}")
+    if options.limit is not None and not 0 < options.limit < math.inf:
+        parser.error("--limit must be a number of seconds above 0")
+    settings = MODES[options.mode]
+    listed = (*listed_shops(settings, options.folder), *listed_factories(settings, options.folder))
+    with_peer = [str(plant.source) for plant in listed]
+    grown = [str(source) for sources in grown_factories(settings) for source in sources]
+    for chosen, names in ((options.plants, with_peer + grown), (options.peer_plants, with_peer)):
+        for name in chosen or ():
+            if name not in names:
+                parser.error(f"there is no plant '{name}'; choose from {', '.join(dict.fromkeys(names))}")
     return options
 
 

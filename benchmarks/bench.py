@@ -7,7 +7,7 @@ import tempfile
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -58,6 +58,11 @@ class Bench:
                 self._stopping.set()
                 raise
         return [self.rows[run] for run in runs]
+
+    def measure_chosen(self, runs: Sequence[Run], chosen: Sequence[str] | None) -> list[Row | None]:
+        """Measures the plants of these names, or all. The others have a row only if the results file holds one."""
+        self.measure(run for run in runs if chosen is None or str(run.source) in chosen)
+        return [self.rows.get(run) for run in runs]
 
     def disagreements(self) -> Iterator[str]:
         """Each claim that another run's checked plan refutes."""

@@ -6,6 +6,7 @@ from statistics import median
 from benchmarks.run import Row
 from lotsmith.report.text import number, percent
 
+NOT_RUN = "not run"
 RUN_HEADERS = ("Status", "Objective", "Bound", "Gap", "First plan", "Best plan", "End", "Peak memory")
 GROUP_HEADERS = ("Proved", "First plan", "Within 1%", "Optimum", "Proof", "Slowest", "Worst gap", "Peak memory")
 

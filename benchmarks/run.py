@@ -10,6 +10,7 @@ from benchmarks.settings import MEMORY_MB
 from lotsmith.model.plan.result import relative_gap
 from lotsmith.studies.generate.paper import generate
 from lotsmith.studies.generate.week import generate_week
+from lotsmith.studies.generate.year import generate_year
 
 METHODS = {
     "search": "Lotsmith search",
@@ -20,13 +21,13 @@ METHODS = {
     "cpsat": "CP-SAT",
     "didppy": "DIDPPy",
 }
-# For whole shops: `solve` with no option but its threads, and CP-SAT on an interval model.
+# For whole shops and factories: `solve` with no option but its threads, and CP-SAT on an interval model.
 DEFAULT_SOLVE, INTERVALS = "default", "intervals"
 
 
 @dataclass(frozen=True)
 class Source:
-    """A plant: a file, a molder's shop if it has `weeks`, or else one by the paper's recipe."""
+    """A plant: a file, a process plant if it has `lines`, a molder's if it has `weeks`, or else one of the paper's."""
 
     products: int = 0
     slots: int = 0
@@ -39,11 +40,20 @@ class Source:
     slot_minutes: int = 15
     tools: bool = True  # Without them, a molder's part may run on several presses at once.
     any_press: bool = False  # Every part of a molder fits every press.
+    staged: bool = False  # A molder also paints and assembles.
+    lines: int = 0  # Packing lines.
 
     def text(self) -> str:
+        if self.lines:
+            return generate_year(self.lines, self.seed, products=self.products, weeks=self.weeks)
         if self.weeks:
             text = generate_week(
-                self.machines, self.seed, products=self.products, weeks=self.weeks, slot_minutes=self.slot_minutes
+                self.machines,
+                self.seed,
+                products=self.products,
+                weeks=self.weeks,
+                slot_minutes=self.slot_minutes,
+                staged=self.staged,
             )
             if self.any_press:
                 presses = ", ".join(f"Press{number + 1}" for number in range(self.machines))
@@ -54,8 +64,10 @@ class Source:
     def __str__(self) -> str:
         if self.file:
             return Path(self.file).stem
+        if self.lines:
+            return f"process_{self.lines}x{self.products}_{self.weeks}w"
         if self.weeks:
-            variant = "_no_tools" * (not self.tools) + "_any_press" * self.any_press
+            variant = "_staged" * self.staged + "_no_tools" * (not self.tools) + "_any_press" * self.any_press
             return f"molder_{self.machines}x{self.products}_{self.weeks}w{variant}"
         shop = f"{self.machines} presses × " if self.machines > 1 else ""
         cranes = f", cranes {self.cranes}" if self.cranes else ""

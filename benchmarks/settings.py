@@ -46,15 +46,23 @@ class Settings:
     small_memory_mb: int = 500
     export: tuple[int, int] = (16, 288)
     command_repeats: int = 7
-    molder_products: int = 6  # For each press.
+    molder_products: int = 6  # For each press, and for each machine of a process plant.
     molder_presses: tuple[int, ...] = (1, 3, 6, 12)  # The weeks that are drawn if no folder lists shops.
     moments: tuple[int, ...] = (1, 5)  # When a shop's cost is read off, besides the end.
-    # The shops on which the search and CP-SAT run, by name. None is all.
+    # The shops and factories on which the search and CP-SAT run, by name. None is all.
     plants: Sequence[str] | None = None
     peer_plants: Sequence[str] | None = None
     # Presses, products for each, weeks and the minutes of a slot. The others are compared with the first.
     scale: tuple[tuple[int, int, int, int], ...] = ((6, 6, 1, 15), (60, 6, 1, 15), (50, 10, 26, 30))
     scale_limit: float = 60
+    # The factories that are drawn if no folder lists any: staged weeks by presses, and process plants by packing lines.
+    staged_presses: tuple[int, ...] = (3, 6, 12)
+    process_lines: tuple[int, ...] = (1, 2)
+    process_weeks: int = 50
+    # The usual size of each kind, and how many times that the larger one is.
+    usual_presses: int = 6
+    usual_lines: int = 2
+    growth: int = 10
     replan_limit: float = 2  # A steady week has 14 replans, and is played twice.
 
 
@@ -85,6 +93,11 @@ MODES = {
         moments=(1,),
         scale=((2, 6, 1, 15), (20, 6, 1, 15)),
         scale_limit=5,
+        staged_presses=(2,),
+        process_lines=(1,),
+        process_weeks=12,
+        usual_presses=2,
+        usual_lines=1,
         replan_limit=0.5,
     ),
 }

@@ -1,20 +1,19 @@
 """The section on whole shops: a default solve beside the known costs, and beside CP-SAT in the same time."""
 
-import csv
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from statistics import geometric_mean
 
 from benchmarks import markdown as md
 from benchmarks.bench import ROOT, Bench
+from benchmarks.listed import Listed, listed_in
 from benchmarks.run import DEFAULT_SOLVE, INTERVALS, Row, Run, Source
 from benchmarks.settings import CORES, Settings
 from lotsmith.report.text import number, percent
 
 EXAMPLE = Source(file=str((ROOT / "examples" / "week.plant").resolve()))
-NOT_RUN = "not run"
 PUBLISHED = (
     "Published is the best cost that the data's authors report, from up to an hour of CPLEX or relax-and-fix, and "
     "company is the cost of the factory's own plan. Theirs is not quite the same problem: their lots have any length, "
@@ -22,40 +21,26 @@ PUBLISHED = (
 )
 
 
-@dataclass(frozen=True)
-class Listed:
-    """A shop, with what references.csv says of it."""
-
-    source: Source
-    folder: str = ""
-    reference: float | None = None
-    bound: float | None = None
-    published: float | None = None
-    company: float | None = None
-
-
 Rows = Mapping[Listed, Row | None]
 
 
 def listed_shops(settings: Settings, folder: Path | None) -> list[Listed]:
-    """Those of the folder's references.csv, or else generated weeks; then two without tools, and the example."""
+    """The folder's plants without stages, or else generated weeks; then two without tools, and the example."""
     without_tools = Source(settings.molder_products, machines=3, weeks=1, tools=False)
     own = [Listed(without_tools), Listed(replace(without_tools, machines=6, any_press=True)), Listed(EXAMPLE)]
-    if folder is None or not (listing := folder / "references.csv").exists():
-        weeks = (Source(settings.molder_products, machines=presses, weeks=1) for presses in settings.molder_presses)
-        return [*map(Listed, weeks), *own]
-    found = []
-    for line in csv.DictReader(listing.read_text(encoding="utf-8").splitlines()):
-        path = (folder / line["plant"]).resolve()
-        known = (float(line[key]) if line.get(key) else None for key in ("reference", "bound", "published", "company"))
-        found.append(Listed(Source(file=str(path)), path.parent.name, *known))
-    return [*found, *own]
+    weeks = (Source(settings.molder_products, machines=presses, weeks=1) for presses in settings.molder_presses)
+    return [*(listed_in(folder, with_stages=False) or map(Listed, weeks)), *own]
 
 
 def shops(bench: Bench) -> Iterator[str]:
     """Whole shops"""
+    yield from beside_cp_sat(bench, listed_shops(bench.settings, bench.folder))
+
+
+def beside_cp_sat(bench: Bench, plants: Sequence[Listed]) -> Iterator[str]:
+    """The tables of a default solve, of its ratios to the references, and of CP-SAT in the same time."""
     s = bench.settings
-    ours, peers = _rows(bench, DEFAULT_SOLVE, s.plants), _rows(bench, INTERVALS, s.peer_plants)
+    ours, peers = _rows(bench, plants, DEFAULT_SOLVE, s.plants), _rows(bench, plants, INTERVALS, s.peer_plants)
     moments = [f"{moment} s" for moment in s.moments]
     yield (
         f"One solve of each plant on {CORES} threads, with no other option, for up to {s.limit:g} s. With ranked "
@@ -83,12 +68,9 @@ def shops(bench: Bench) -> Iterator[str]:
             yield f"CP-SAT on {shop.source}: {row.reason}."
 
 
-def _rows(bench: Bench, method: str, chosen: Sequence[str] | None) -> Rows:
-    """Measures the chosen shops. The others have a row only if the results file holds one."""
-    s = bench.settings
-    runs = {shop: Run(shop.source, method, s.limit, CORES) for shop in listed_shops(s, bench.folder)}
-    bench.measure(run for run in runs.values() if chosen is None or str(run.source) in chosen)
-    return {shop: bench.rows.get(run) for shop, run in runs.items()}
+def _rows(bench: Bench, plants: Sequence[Listed], method: str, chosen: Sequence[str] | None) -> Rows:
+    runs = [Run(shop.source, method, bench.settings.limit, CORES) for shop in plants]
+    return dict(zip(plants, bench.measure_chosen(runs, chosen), strict=True))
 
 
 def _beside_references(ours: Rows) -> Iterator[str]:
@@ -97,15 +79,18 @@ def _beside_references(ours: Rows) -> Iterator[str]:
         return
     yield "Beside the folder's references.csv. A ratio below 1 is a plan cheaper than the reference."
     lines, by_folder = [], defaultdict(list)
+    published = any(shop.published or shop.company for shop in known)
     for shop, row in known.items():
-        cost = NOT_RUN if row is None else number(row.objective)
-        figures = map(number, (row.bound if row else None, shop.bound, shop.published, shop.company))
+        cost = md.NOT_RUN if row is None else number(row.objective)
+        figures = map(number, (row.bound if row else None, shop.bound, *(shop.published, shop.company) * published))
         lines.append([shop.source, cost, number(shop.reference), _ratio(row, shop.reference), *figures])
         by_folder[shop.folder].append(
             row.objective / shop.reference if row and row.objective and shop.reference else None
         )
-    yield md.table(("Plant", "Cost", "Reference", "Ratio", "Bound", "Listed bound", "Published", "Company"), lines)
-    if any(shop.published or shop.company for shop in known):
+    yield md.table(
+        ("Plant", "Cost", "Reference", "Ratio", "Bound", "Listed bound", *("Published", "Company") * published), lines
+    )
+    if published:
         yield PUBLISHED
     means = []
     for folder, every in by_folder.items():
@@ -121,7 +106,7 @@ def _name(shop: Listed, row: Row | None) -> str:
 
 def _costs(row: Row | None, settings: Settings) -> list[str]:
     if row is None:
-        return [NOT_RUN, *["-"] * len(settings.moments)]
+        return [md.NOT_RUN, *["-"] * len(settings.moments)]
     last = row.status if row.objective is None else number(row.objective)
     return [*(number(row.cost_at(moment)) for moment in settings.moments), last]
 
