@@ -14,7 +14,7 @@ from lotsmith.search.machine_plan import MachinePlan
 LEAST_PERIODS = 5
 LEAST_PERIOD_SLOTS = 8
 # A quick plan comes first. Each pass has so many moves for each setup and window, or this share of the time left.
-PASSES = ((200, 0.15), (8_000, 0.6))
+PASSES = ((150, 0.3), (8_000, 0.6))
 # Mending the rules that such a plan ignores takes at most this share of the time left.
 MENDING_SHARE = 0.2
 # Each level weighs this share of the one before, so that the later ones only break ties.
@@ -62,11 +62,12 @@ class Starts:
         from lotsmith.search.plans.local_search import LocalSearch
         from lotsmith.search.plans.mending import mend
 
+        builders = {c: RollingPlan(each, _as_one_level(each), seed) for c, each in self._components.items()}
         for effort, share in PASSES:
             pass_ends = _share_of_time(share, deadline)
             for done, (c, component) in enumerate(self._components.items()):
                 until = _share_of_time(1 / (len(self._components) - done), pass_ends)
-                plans = yield from RollingPlan(component, _as_one_level(component), seed).build(effort, until)
+                plans = yield from builders[c].build(effort, until)
                 mended = yield from mend(
                     LocalSearch(component, seed), plans, seed, _share_of_time(MENDING_SHARE, deadline)
                 )

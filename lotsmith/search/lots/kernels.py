@@ -12,8 +12,11 @@ from lotsmith.search.plans.chance import uniform
 
 
 @kernel
-def anneal(window: Window, work: Work, moves: int, temperature: float) -> None:
-    """Tries moves at one temperature, accepts them by the Metropolis rule, and keeps the best list."""
+def anneal(window: Window, work: Work, moves: int, temperature: float, cooling: float) -> None:
+    """Tries moves, accepts them by the Metropolis rule, and keeps the best list.
+
+    Each move multiplies the temperature by `cooling`.
+    """
     window = by_reference(window)
     work = by_reference(work)
     _copy(work, PRESENT, TRIAL)
@@ -32,6 +35,7 @@ def anneal(window: Window, work: Work, moves: int, temperature: float) -> None:
                 work.best_costs[0] = cost
                 work.best_costs[1] = within
                 _copy(work, TRIAL, BEST)
+        temperature *= cooling
         _copy(work, PRESENT, TRIAL)
         propose(window, work)
 

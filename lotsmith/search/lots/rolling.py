@@ -1,6 +1,5 @@
 """Rolls through the horizon: anneals a window, keeps its first period, and goes on from there."""
 
-import math
 import random
 import time
 from collections.abc import Generator, Iterator
@@ -23,9 +22,11 @@ DESCENT_SHARE = 0.1
 # A cooling goes between these multiples of what a lot costs.
 HOTTEST = 2.0
 COLDEST = 0.08
-# A window's moves are divided into coolings of at least this many for each setup.
+# A window has at least this many moves for each setup.
+LEAST_EFFORT = 40
+# Its moves are divided into coolings of at least this many for each setup.
 COOLING_EFFORT = 2_000
-# A step places about this many lots, so that it takes a few milliseconds.
+# A step places about this many lots, so that it takes some tens of milliseconds.
 STEP_LOTS = 100_000
 _FROZEN = 1e-9
 
@@ -37,6 +38,8 @@ class RollingPlan:
         self.ir = ir
         self.weights = weights
         self.draws = random.Random(seed)
+        self.moves = 0
+        self.seconds = 0.0  # Of those moves, with the waits between their steps.
 
     def build(self, effort: int, deadline: float) -> Generator[None, None, list[MachinePlan]]:
         """Yields after each short step. A window has `effort` moves for each setup, or its share of the time."""
@@ -45,50 +48,41 @@ class RollingPlan:
         layout = Layout(plan, self.weights, period_slots=self.ir.slots / (len(edges) - 1))
         lots = np.zeros(0, LOT)
         while len(edges) > 1:
-            now = time.monotonic()
-            until = now + (deadline - now) / (len(edges) - 1)
             periods = min(WINDOW_PERIODS, len(edges) - 1)
+            began = time.monotonic()
             outlook = LotProgram(plan, self.weights, edges, periods).solve()
             window, work = layout.window(edges[: periods + 1], outlook, lots, self.draws.getrandbits(63))
-            yield from _improve(window, work, effort, until)
+            preparing = time.monotonic() - began
+            seconds = (deadline - began) / (len(edges) - 1) - preparing
+            # A hurried window makes too little, and later ones cannot catch up. So each has a least effort.
+            least = LEAST_EFFORT * len(layout.setups)
+            possible = seconds * self.moves / self.seconds if self.seconds else least
+            yield from self._improve(window, work, int(min(effort * len(layout.setups), max(possible, least))))
             lots = _keep_first_period(plan, int(edges[0]), window, work.lots[PRESENT, : work.counts[PRESENT]])
             edges = edges[1:]
         return plan.machine_plans()
 
-
-def _improve(window: Window, work: Work, effort: int, until: float) -> Iterator[None]:
-    """Leaves the best list that it finds as the present one."""
-    moves = effort * len(window.setups)
-    began = time.monotonic()
-    descent_ends = began + DESCENT_SHARE * (until - began)
-    done = yield from _cool(window, work, int(DESCENT_SHARE * moves), descent_ends, _FROZEN, _FROZEN)
-    now = time.monotonic()
-    possible = done / max(now - began, 1e-6) * (until - now)
-    coolings = max(int(min(moves, possible) / len(window.setups) / COOLING_EFFORT), 1)
-    for left in range(coolings, 0, -1):
-        now = time.monotonic()
-        lot_cost = max(abs(work.best_costs[1]) / max(work.counts[BEST], 1), _FROZEN)
-        ends = now + (until - now) / left
-        yield from _cool(window, work, moves // coolings, ends, HOTTEST * lot_cost, COLDEST * lot_cost)
+    def _improve(self, window: Window, work: Work, moves: int) -> Iterator[None]:
+        """Leaves the best list that it finds as the present one."""
+        began = time.monotonic()
+        descent = int(DESCENT_SHARE * moves)
+        yield from _cool(window, work, descent, _FROZEN, _FROZEN)
+        coolings = max(moves // (COOLING_EFFORT * len(window.setups)), 1)
+        for _ in range(coolings):
+            lot_cost = max(abs(work.best_costs[1]) / max(work.counts[BEST], 1), _FROZEN)
+            yield from _cool(window, work, (moves - descent) // coolings, HOTTEST * lot_cost, COLDEST * lot_cost)
+        self.moves += moves
+        self.seconds += time.monotonic() - began
 
 
-def _cool(
-    window: Window, work: Work, moves: int, until: float, hottest: float, coldest: float
-) -> Generator[None, None, int]:
-    """Cools the present list for so many moves, or until a time. Returns how many it made."""
-    began = time.monotonic()
-    step_moves = max(min(STEP_LOTS // len(window.setups), moves // 20), 1)
-    done = 0
-    progress = 0.0
-    while progress < 1:
-        anneal(window, work, step_moves, hottest * (coldest / hottest) ** progress)
-        done += step_moves
+def _cool(window: Window, work: Work, moves: int, hottest: float, coldest: float) -> Iterator[None]:
+    cooling = (coldest / hottest) ** (1 / max(moves, 1))
+    step_moves = max(STEP_LOTS // len(window.setups), 1)
+    for done in range(0, max(moves, 1), step_moves):
+        anneal(window, work, min(step_moves, moves - done), hottest * cooling**done, cooling)
         yield
-        by_clock = (time.monotonic() - began) / (until - began) if until > began else math.inf
-        progress = max(done / max(moves, 1), by_clock)
     work.lots[PRESENT] = work.lots[BEST]
     work.counts[PRESENT] = work.counts[BEST]
-    return done
 
 
 def _keep_first_period(plan: PartialPlan, begin: int, window: Window, lots: Records) -> Records:

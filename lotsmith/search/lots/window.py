@@ -126,8 +126,8 @@ class Layout:
             slots = np.flatnonzero(np.diff(spare, prepend=-np.inf))
             makers = self.makers[item["first_maker"] :][: item["makers"]]
             if len(makers):
-                # Arrivals are in order of time, so a receipt would hold back all output before it.
-                slots = slots[:1]
+                # Arrivals are in order, so a receipt would hold back any output that could come before it.
+                slots = slots[slots <= self.flows["lag"][self.flows["item"] == row].max()]
             block = np.zeros(len(slots) + machines["slots"][self.setups["machine"][makers]].sum(), arrays.ARRIVAL)
             block["slot"][: len(slots)] = slots
             block["total"][: len(slots)] = spare[slots]
