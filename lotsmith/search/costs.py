@@ -18,6 +18,7 @@ from lotsmith.search.stock_cost import stock_amounts
 # spares memory for large ones.
 _CELLS_AT_A_TIME = 500_000
 _ROUNDING = 1e-13
+_LARGEST_SCALE = 2**200
 
 # The plant's slots in which a flow changes an item's stock, each change times its scale, and whether it is output.
 _Changes = tuple[Integers, Floats, bool]
@@ -41,7 +42,7 @@ def terms_of_plans(ir: IR, plans: Sequence[MachinePlan]) -> Floats:
             of_item = changes.setdefault(flow.item, [])
             if flow.configuration not in ever_running:
                 continue
-            scale = ir.items[flow.item].scale
+            scale = _scale(ir.items[flow.item])
             slots = np.flatnonzero(running == flow.configuration)
             amounts = _amounts(machine, flow, slots, scale)
             of_item.append((machine.open_slots[slots] + flow.lag, amounts, flow.rate > 0))
@@ -78,6 +79,18 @@ def cost_range(ir: IR, weights: Weights) -> tuple[float, float]:
         _add(most, _most_stock_terms(ir, items, made, taken))
     weighted = as_vector(weights) * list(most.values())
     return float(np.minimum(weighted, 0).sum()), float(np.maximum(weighted, 0).sum())
+
+
+def _scale(item: ItemIR) -> int:
+    """The item's scale, unless that is too large for a float. Floats are not exact there anyway."""
+    return min(item.scale, _LARGEST_SCALE)
+
+
+def _floats(item: ItemIR, scaled: np.ndarray) -> Floats:
+    """An exact array of the IR, at the scale that is used here."""
+    if item.scale > _LARGEST_SCALE:
+        scaled = scaled * _LARGEST_SCALE // item.scale
+    return scaled.astype(float)
 
 
 def _add(terms: _Terms, more: _Terms) -> None:
@@ -178,11 +191,11 @@ def _stock_terms(ir: IR, items: Sequence[ItemIR], changes: Sequence[Sequence[_Ch
         if len(output):
             expired = _expired_so_far(item, by_slot[row].cumsum(), output.cumsum())
             by_slot[row] -= np.diff(expired, prepend=0)
-            terms["expired"] += float(item.waste_cost / item.scale) * expired[-1]
+            terms["expired"] += float(item.waste_cost / _scale(item)) * expired[-1]
         if item.orders:
             _add(terms, _order_terms(item, by_slot[row].cumsum()))
-    scale = np.array([float(item.scale) for item in items])
-    scaled_net = np.array([item.scaled_net for item in items], dtype=float) + by_slot.cumsum(axis=1)
+    scale = np.array([float(_scale(item)) for item in items])
+    scaled_net = np.array([_floats(item, item.scaled_net) for item in items]) + by_slot.cumsum(axis=1)
     net = scaled_net[:, ir.costed] / scale[:, None]
     target = np.array([item.target for item in items])[:, ir.costed]
     backlog, uncovered, on_hand = stock_amounts(net, target)
@@ -200,19 +213,19 @@ def _expired_so_far(item: ItemIR, changed: Floats, output: Floats) -> Floats:
     """`changed` is all that runs have added and taken so far, and `output` only the former."""
     assert item.shelf_life is not None and item.scaled_fresh is not None
     too_old = np.concatenate([np.zeros(min(item.shelf_life, len(output))), output])[: len(output)]
-    excess = (item.scaled_net - item.scaled_fresh).astype(float) + changed - (output - too_old)
+    excess = _floats(item, item.scaled_net - item.scaled_fresh) + changed - (output - too_old)
     return np.maximum.accumulate(np.maximum(excess, 0))
 
 
 def _order_terms(item: ItemIR, changed: Floats) -> _Terms:
     """`changed` is all that runs and expiry have added and taken so far."""
-    supply = changed if item.scaled_received is None else changed + item.scaled_received.astype(float)
+    supply = changed if item.scaled_received is None else changed + _floats(item, item.scaled_received)
     # A component's scale can be too large for floats to be exact.
     supply = supply + _ROUNDING * np.abs(supply).max()
     lateness = 0.0
     late_orders = 0.0
     for order in item.orders:
-        waits = supply[max(order.slot - 1, 0) :] < float(order.needs * item.scale)
+        waits = supply[max(order.slot - 1, 0) :] < float(order.needs * _scale(item))
         lateness += float(order.priority) * np.count_nonzero(waits)
         late_orders += float(order.priority) * (order.is_late_anyway or (order.can_be_late and bool(waits[0])))
     return {"lateness": lateness, "late_orders": late_orders}

@@ -8,8 +8,11 @@ from dataclasses import replace
 import pytest
 
 import lotsmith
+from lotsmith.model.ir import expand
+from lotsmith.model.plan.outcome import Limits
 from lotsmith.model.plant import TERMS
 from lotsmith.search.bounds.single import paths, tables
+from lotsmith.search.control.solve import search
 from lotsmith.search.exact import beam_kernels, machine_search, shop_search
 from lotsmith.studies.generate import generate
 from tests.enumeration import drawn, optimum
@@ -141,3 +144,25 @@ def test_all_seven_terms_can_be_ranked(seed):
     result, best = lotsmith.solve(plant), optimum(plant)
     assert result.status == ("optimal" if best else "infeasible")
     assert lotsmith.verify(plant, result.schedule).levels == (best or ())
+
+
+def test_a_material_whose_unit_is_too_small_for_a_float_is_planned_and_bounded():
+    seconds = [f"{3000 + part}.{'1234567' * 2}{part}1" for part in range(24)]
+    parts = "\n".join(
+        f"product P{n} {{ machine: M{n}; rate: 1 per {cycle} s; consumes: Resin; demand: [1] }}\n"
+        f"machine M{n} {{ start: idle(P{n}) }}"
+        for n, cycle in enumerate(seconds)
+    )
+    plant = lotsmith.loads(f"""
+        time {{ horizon: 1 slot; slot: 1 h }}
+        material Resin {{ stock: 3; holding_cost: 1; shelf_life: 1 slot }}
+        {parts}
+        minimize backorders + holding_cost + expired
+    """)
+    ir = expand(plant)
+    assert float(ir.items["Resin"].unit) == 0
+    outcome = search(ir, Limits(seconds=2, threads=1))
+    verdict = lotsmith.verify(plant, outcome.schedule)
+    assert verdict.valid
+    assert verdict.terms["backorders"] == 22
+    assert outcome.bounds[0] <= verdict.objective

@@ -248,7 +248,8 @@ def _with_new_suppliers(window: Window, work: Work, place: int, earliest: int, m
             continue
         made_at = _last_made(window, work, place, flow.item)
         if made_at < 0 or below(work, 8 if made_at >= earliest else 2) == 0:
-            _insert(work, place, window.makers[item.first_maker + below(work, item.makers)], earliest, 0)
+            maker = int(window.makers[item.first_maker + below(work, item.makers)])
+            _insert(work, place, maker, earliest, 0)
             place += 1
     return place
 

@@ -95,7 +95,7 @@ def _changes(flow: ItemFlow, slots: int) -> Floats:
         change = np.maximum(change - float(flow.scrap), 0)
     if flow.pack:
         change = np.floor(change / float(flow.pack) + 1e-9) * float(flow.pack)
-    return change
+    return np.asarray(change, dtype=float)
 
 
 def _machine_plan(machine: MachineIR, runs: list[Run]) -> MachinePlan:

@@ -38,7 +38,8 @@ def place(window: Window, work: Work) -> tuple[int, float]:
         if not goes_on:
             start = _with_whole_batch(window, setup, start)
             cost += setup.batch_cost
-        if start + lot.slots > machine.slots or (lot.slots < setup.min_batch and not goes_on):
+        shortest = 1 if goes_on else setup.min_batch
+        if not shortest <= lot.slots <= min(setup.max_batch, machine.slots - start):
             return fitting, cost
         lot.start = start
         machine.mounted = setup.configuration

@@ -28,6 +28,8 @@ LEAST_EFFORT = 40
 COOLING_EFFORT = 2_000
 # A step places about this many lots, so that it takes some tens of milliseconds.
 STEP_LOTS = 100_000
+# The speed that is assumed until one has been measured.
+LOTS_A_SECOND = 2_000_000
 _FROZEN = 1e-9
 
 
@@ -56,7 +58,8 @@ class RollingPlan:
             seconds = (deadline - began) / (len(edges) - 1) - preparing
             # A hurried window makes too little, and later ones cannot catch up. So each has a least effort.
             least = LEAST_EFFORT * len(layout.setups)
-            possible = seconds * self.moves / self.seconds if self.seconds else least
+            speed = self.moves / self.seconds if self.seconds else LOTS_A_SECOND / len(layout.setups)
+            possible = seconds * speed
             yield from self._improve(window, work, int(min(effort * len(layout.setups), max(possible, least))))
             lots = _keep_first_period(plan, int(edges[0]), window, work.lots[PRESENT, : work.counts[PRESENT]])
             edges = edges[1:]
