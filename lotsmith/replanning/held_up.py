@@ -1,12 +1,14 @@
-"""Finds the released batches that wait for a tool or a material for so long that their machine would stand."""
+"""Finds the released batches that wait for a tool or a component for so long that their machine would stand."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 from lotsmith.model.plan.packs import left_unmade
 from lotsmith.model.plan.schedule import Stay
 from lotsmith.model.plant import Number, Plant
+from lotsmith.model.plant.bill import components_first
 from lotsmith.model.plant.receipts import received_by_slot
 from lotsmith.replanning.tools import away_slots
 from lotsmith.report.wording import clock_label
@@ -31,20 +33,48 @@ def held_up(plant: Plant, old: Mapping[str, Sequence[Stay]], done: int) -> dict[
         done: The slots of that plan that have passed.
     """
     away = away_slots(plant)
-    received = received_by_slot(plant)
-    left = {material.name: material.stock for material in plant.materials}
+    supplies = _Supplies(plant)
+    taken: dict[str, Number] = defaultdict(int)
     reasons = {}
     for batch in sorted(_planned(plant, old, done)):
-        needs = {name: units for name, units in _needs(plant, batch).items() if name in left}
-        arrived = {name: sum(n for slot, n in received.get(name, {}).items() if slot <= batch.last) for name in needs}
-        when = clock_label(plant.time, batch.last)
+        needs = _needs(plant, batch)
+        most = supplies.most_by(batch.last) if needs else {}
+        short = [name for name, units in needs.items() if name in most and taken[name] + units > most[name]]
+        when = f"{clock_label(plant.time, batch.last)}, when it was to end"
         if tool := away.get(batch.configuration, {}).get(batch.last):
-            reasons[batch.machine, batch.place] = f"{tool} is still away at {when}, when it was to end"
-        elif short := [name for name, units in needs.items() if units > left[name] + arrived[name]]:
-            reasons[batch.machine, batch.place] = f"there is not enough {short[0]} by {when}, when it was to end"
+            reasons[batch.machine, batch.place] = f"{tool} is still away at {when}"
+        elif short:
+            reasons[batch.machine, batch.place] = f"there is not enough {short[0]} by {when}"
         else:
-            left |= {name: left[name] - units for name, units in needs.items()}
+            for name, units in needs.items():
+                taken[name] += units
     return reasons
+
+
+class _Supplies:
+    """How much of each item there can be at most, if all that was bought went into it and no machine set a limit."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.received = received_by_slot(plant)
+        self.items = components_first(plant)
+
+    def most_by(self, slot: int) -> dict[str, Number]:
+        """An item that nothing limits is left out."""
+        most: dict[str, Number] = {}
+        for name in self.items:
+            received = sum(units for at, units in self.received.get(name, {}).items() if at <= slot)
+            if (made := self._most_made(name, most)) is not None:
+                most[name] = max(self.plant.item_named[name].stock, 0) + received + made
+        return most
+
+    def _most_made(self, name: str, most: Mapping[str, Number]) -> Number | None:
+        if (product := self.plant.product_named.get(name)) is None:
+            return 0
+        limits = [Fraction(most[component], amount) for component, amount in product.consumes if component in most]
+        # Opening runs have taken the components of their unfinished packs already.
+        unfinished = (product.pack or 0) * len(self.plant.configuration_making[name].machines)
+        return product.yield_ * min(limits) + unfinished if limits else None
 
 
 def _planned(plant: Plant, old: Mapping[str, Sequence[Stay]], done: int) -> Iterator[_Planned]:

@@ -137,8 +137,8 @@ class Releases:
         return _with_machines(plant, (replace(m, released=tuple(possible(m))) for m in plant.machines))
 
     def without_held_up(self, plant: Plant) -> Plant:
-        """Withdraws each batch that still lacks its tool or a material when the old plan would have finished it."""
-        if not plant.materials and not any(tool.away for tool in plant.tools):
+        """Withdraws each batch that still lacks its tool or a component when the old plan would have finished it."""
+        if not any(machine.released for machine in plant.machines):
             return plant
         runs = runs_by_machine(self.old_plant, self.previous.schedule, self.openings)
         old = {name: [run.stay for run in own if not run.pin] for name, own in runs.items()}

@@ -1,5 +1,6 @@
 """What a replan carries in a factory, on plans that are written down."""
 
+import json
 from dataclasses import replace
 
 import pytest
@@ -18,7 +19,7 @@ from lotsmith.replanning.progress import free_to_end
 from lotsmith.replanning.tools import reported_away
 from lotsmith.result import as_result
 from lotsmith.support.diagnostics import Span
-from tests.replanning.factories import Chain, factory, plan
+from tests.replanning.factories import Chain, factory, plan, text_of
 from tests.replanning.shops import state
 
 A, B, M, N = "consumes: 2 R", "consumes: A", "start: idle(A)", "start: idle(B)"
@@ -325,8 +326,12 @@ def test_a_changeover_under_way_waits_for_its_tool():
     assert pauses_needed(plant) == {"M": (SlotRange(1, 3),)}
 
 
+def result_of(plant, schedule):
+    return as_result(costed(plant, lotsmith.verify(plant, schedule), "verify"))
+
+
 def replanned(plant, today=None, now="+1h", schedule=None, **options):
-    previous = as_result(costed(plant, lotsmith.verify(plant, schedule or plan()), "verify"))
+    previous = result_of(plant, schedule or plan())
     after = lotsmith.replan(today or plant, previous, now, time_limit=600, **options)
     assert lotsmith.verify(today or plant, after.result).valid
     return after, [f"{each.code} {each.message}" for each in after.remarks if each.severity == "warning"]
@@ -349,6 +354,12 @@ class TestReleases:
         assert after.result.plant.machines[0].released == (Batch("C", 2),)
         assert warnings[0].endswith("A (3 h) on M is withdrawn: there is not enough R by 12:00, when it was to end")
 
+    def test_so_is_a_batch_whose_component_lacks_its_material(self):
+        today = factory("at: 2 slots", "at: 8 slots")
+        after, warnings = replanned(factory(), today, release="2h")
+        assert after.result.plant.machines[1].released == ()
+        assert warnings[-1].endswith("B (6 h) on N is withdrawn: there is not enough A by 13:00, when it was to end")
+
     def test_a_batch_that_is_too_long_for_a_new_cleaning_rule_is_withdrawn(self):
         today = factory(M, f"{M}; cleaning: 1 h after 2 h of run")
         after, warnings = replanned(factory(), today, schedule=self.LATER, release="12h")
@@ -365,6 +376,24 @@ class TestReleases:
         today = factory(*LONG, "for 0 h", "for 0 h; pin C 1 h at 6 slots")
         _, warnings = replanned(factory(*LONG), today)
         assert warnings == ["W402 M may end run(A) before its minimum time: no plan was found otherwise"]
+
+
+@pytest.mark.usefixtures("on_highs")
+def test_the_command_reads_a_fresh_export_and_remembers_a_tool(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.plant").write_text(text_of(*AMPLE, P1, 'receipts from "po.csv"'))
+    export = "order,item,quantity,at\nP1,R,100,2026-03-02 08:00\n"
+    (tmp_path / "po.csv").write_text(export)
+    (tmp_path / "plan.json").write_text(json.dumps(result_of(lotsmith.load("a.plant"), plan()).to_dict()))
+    (tmp_path / "po.csv").write_text(f"{export}P2,R,5,2026-03-09 08:00\n")
+    again = ("replan", "a.plant", "--json", "--now")
+
+    first = cli(*again, "09:00", "--previous", "plan.json", "--tool", "Z: away until Tue 06:00", "-o", "plan.xlsx").json
+    assert (first["opening"]["stock"]["R"], first["replan"]["away"]) == ("340", {"mold": {"Z": [[1, 21]]}})
+    assert "receipt P1 (100 R): still open in the new list" in str(first["diagnostics"])
+    second = cli(*again, "10:00", "--previous", "plan.xlsx").json
+    assert [line["number"] for line in second["opening"]["receipts"]["R"]] == ["P2"]
+    assert second["replan"]["away"] == {"mold": {"Z": [[1, 20]]}}
 
 
 @pytest.mark.parametrize(
