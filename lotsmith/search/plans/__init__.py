@@ -3,12 +3,15 @@
 From the top down, its files are these:
 
 - `local_search` is what callers see. `tidy` and `trimming` are the last passes over a plan.
-- `strategy` chooses each cooling, with `temperatures` and `regions`. `cooling` carries it out on
-  a `chain`, at the weights of `objective`. `incumbent` keeps the best plan.
+- `strategy` chooses each cooling, with `temperatures`, `regions` and `reworks`. `cooling` carries it
+  out on a `chain`, at the weights of `objective`. `incumbent` keeps the best plan, and `mending`
+  makes a plan from elsewhere valid.
 - `kernels` has the compiled functions that Python calls.
 - `moves` drafts a random change, out of `decisions`, `blocks`, `placing`, `shortages` and `drafts`.
+  `stages` and `cleanings` add what follows from it.
 - `trial` costs the change with `edits`, `gaps`, `waits`, `changed_runs`, `stock_cost`, `sharing`
-  and `steadiness`, and makes it or drops it.
-- `arrays` describes the data. `shop` and `machine_rules` fill it from the IR, and `lists`
-  converts plans.
+  and `steadiness`, and makes it or drops it. Where stock is more than output less demand, `flows`,
+  `ledgers` and `accounts` cost it. `orders` costs lateness.
+- `arrays` describes the data. `shop` fills it from the IR, with `machine_rules`, `items` and
+  `capacities`. `lists` converts plans.
 """

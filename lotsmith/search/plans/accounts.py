@@ -12,7 +12,7 @@ from lotsmith.search.plans.arrays import OUTPUT, PAGE, Record, Records, Shop, Wo
 from lotsmith.search.plans.changed_runs import runs_after_move
 from lotsmith.search.plans.flows import packs_after, scrap_of
 from lotsmith.search.plans.gaps import slots_spent
-from lotsmith.search.plans.ledgers import draft_ledger, net_at, touch_of
+from lotsmith.search.plans.ledgers import deficit, draft_ledger, net_at, touch_of
 from lotsmith.search.plans.orders import counts_orders, order_cost
 
 # However little a rule is broken by, it counts as this many slots more.
@@ -49,7 +49,7 @@ def cost_touch(shop: Shop, work: Work, touch: Record, most_missing: float) -> bo
         until = work.costed_slots[1]
         if account.deficit:
             account.deficit -= _deficit_now(work, touch.ledger, begin, min(changed_until, until), 0.0, math.inf)
-        account.deficit += _deficit(work.new_net[begin : min(end, until)], 0.0)
+        account.deficit += deficit(work.new_net[begin : min(end, until)], 0.0)
         most = math.inf if ledger.may_be_owed else most_missing * ledger.take
         if touch.shift:
             account.deficit += _deficit_now(work, touch.ledger, end, until, touch.shift, most - account.deficit)
@@ -112,17 +112,9 @@ def _deficit_now(work: Work, ledger: int, begin: int, end: int, shift: float, en
     lowest = work.lowest[ledger]
     for page in range(begin // PAGE, (end + PAGE - 1) // PAGE):
         if lowest[page] + shift < 0:
-            total += _deficit(work.net[ledger, max(page * PAGE, begin) : min(page * PAGE + PAGE, end)], shift)
+            total += deficit(work.net[ledger, max(page * PAGE, begin) : min(page * PAGE + PAGE, end)], shift)
             if total > enough:
                 break
-    return total
-
-
-@summing
-def _deficit(stock: Floats, shift: float) -> float:
-    total = 0.0
-    for t in range(len(stock)):
-        total += max(-shift - stock[t], 0.0)
     return total
 
 

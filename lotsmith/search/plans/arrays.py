@@ -292,6 +292,8 @@ MOVE = _record(
     choices=_WHOLE,
     decisions=_WHOLE,  # The row of `Work.odds` at which those of its kind begin.
     rounds=_WHOLE,  # How often its drafts have been finished.
+    answers=_WHOLE,  # How many changes to components it has answered.
+    drafted=_WHOLE,  # The slots of ledgers that it has worked out, once for each posting.
     number=_WHOLE,  # It differs from that of every earlier move.
 )
 

@@ -16,7 +16,7 @@ from lotsmith.model.ir.arrays import Floats
 from lotsmith.search.plans import arrays, kernels
 from lotsmith.search.plans.arrays import PAGE, RULE_KINDS, Records, Shop, Work
 from lotsmith.search.plans.chance import MOST_OPTIONS, ODDS_WIDTH
-from lotsmith.search.plans.decisions import DECISIONS, OPTION_COUNTS
+from lotsmith.search.plans.decisions import DECISIONS, FOLLOW_UP, OPTION_COUNTS
 from lotsmith.search.plans.moves import CLEAN, MOVES, SUPPLY, WHICH_MOVE
 
 # A plan, as one list of batches for each machine.
@@ -36,6 +36,8 @@ _CACHED_GAPS = 2**14
 _OPTIONS = np.array([OPTION_COUNTS[decision] for decision in range(DECISIONS)] * (WHICH_MOVE // DECISIONS) + [MOVES])
 # Each option keeps this share of an even chance, however little it gains.
 _LEAST_CHANCE = 0.2
+# A follow-up can cost many times as much as its move, so it keeps less.
+_LEAST_CHANCE_OF_FOLLOW_UPS = 0.06
 # Each update keeps this share of the record.
 _MEMORY = 0.97
 # The odds of the kinds of move are evened out a little, since each does what no other can.
@@ -130,8 +132,10 @@ class Chain:
         usual = (gained.sum(axis=1, keepdims=True) + 1e-3) / (tried.sum(axis=1, keepdims=True) + 1)
         merit = (gained + 2) / (tried + 2 / usual) * exists
         merit[WHICH_MOVE] **= _MOVE_EVENNESS
-        earned = (1 - _LEAST_CHANCE) * merit / merit.sum(axis=1, keepdims=True)
-        chance = earned + _LEAST_CHANCE * exists / counts
+        even = np.full(counts.shape, _LEAST_CHANCE)
+        even[FOLLOW_UP:WHICH_MOVE:DECISIONS] = _LEAST_CHANCE_OF_FOLLOW_UPS
+        earned = (1 - even) * merit / merit.sum(axis=1, keepdims=True)
+        chance = earned + even * exists / counts
 
         edges = np.rint(chance.cumsum(axis=1) * ODDS_WIDTH).astype(np.int64)
         widths = np.diff(edges, prepend=0)

@@ -119,30 +119,34 @@ def _settle(shop: Shop, machine: Record, earlier: Records, edit: Records, i: int
             before.start = batch.start
         if before.start + before.length == batch.start:
             before.length += batch.length
-            _limit_length(shop, machine, earlier, edit[:i], is_new)
+            _find_pin(shop, machine, earlier, edit, i - 1)
+            _limit_length(shop, machine, edit[i - 2], before, is_new)
             return False
-    _limit_length(shop, machine, earlier, edit[: i + 1], is_new)
+    _find_pin(shop, machine, earlier, edit, i)
+    _limit_length(shop, machine, before, batch, is_new)
     return True
 
 
+@inlined
+def _find_pin(shop: Shop, machine: Record, earlier: Records, edit: Records, i: int) -> None:
+    if machine.pins and slots_spent(machine, edit[i]) < 0:
+        edit[i].pin = _pin_kept(shop, machine, earlier, edit[: i + 1])
+
+
 @routine
-def _limit_length(shop: Shop, machine: Record, earlier: Records, edit: Records, may_resize: bool) -> None:
-    """Brings the edit's last run within its limits, and notes whether it is pinned or released."""
-    before = edit[len(edit) - 2]
-    batch = edit[len(edit) - 1]
-    begins = slots_spent(machine, batch) < 0
-    batch.pin = _pin_kept(shop, machine, earlier, edit) if begins and machine.pins else NO_PIN
+def _limit_length(shop: Shop, machine: Record, before: Record, batch: Record, may_resize: bool) -> None:
+    """Brings a run's length within its limits, and counts it if it is a released batch."""
     if may_resize:
         least, most = length_limits(shop, machine, before, batch)
         length = min(max(batch.length, least), most, machine.slots - batch.start)
         batch.length = max(length, 1)
     begun = before.released
-    if begins and batch.pin == NO_PIN:
+    if slots_spent(machine, batch) < 0 and batch.pin == NO_PIN:
         begun += 1
     batch.released = min(begun, machine.released)
 
 
-@inlined
+@routine
 def _pin_kept(shop: Shop, machine: Record, earlier: Records, edit: Records) -> int:
     """Returns the pin in whose slots the edit's last run is the first to begin, or NO_PIN."""
     batch = edit[len(edit) - 1]

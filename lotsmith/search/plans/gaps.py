@@ -97,7 +97,7 @@ def count_since_cleaning(shop: Shop, machine: Record, before: Record, batch: Rec
     return slots - batch.since_cleaning
 
 
-@routine
+@inlined
 def time_gap(shop: Shop, before: Record, batch: Record) -> None:
     """Sets a batch's changeover, and brings its waits within the room that the gap has."""
     used = 0
@@ -107,9 +107,14 @@ def time_gap(shop: Shop, before: Record, batch: Record) -> None:
     else:
         used = _time_changeover(shop, before, batch)
     if batch.cleaning != NO_CLEANING:
-        least = _least_after_cleaning(shop, before, batch)
-        most = batch.start - before.start - before.length - _least_gap_with_cleaning(shop, before, batch)
-        batch.cleaning = max(min(batch.cleaning, least + most - used), least)
+        _time_cleaning(shop, before, batch, used)
+
+
+@routine
+def _time_cleaning(shop: Shop, before: Record, batch: Record, used: int) -> None:
+    least = _least_after_cleaning(shop, before, batch)
+    most = least + slack(shop, before, batch) - used
+    batch.cleaning = max(min(batch.cleaning, most), least)
 
 
 @inlined

@@ -7,6 +7,9 @@ from lotsmith.model.ir.arrays import Floats
 from lotsmith.search.plans.chain import Chain, Lists
 from lotsmith.search.plans.objective import Objective
 
+# A plan from elsewhere is a new start if it is better by this share.
+CLEAR_LEAD = 0.02
+
 
 @dataclass(frozen=True, eq=False)
 class Found:
@@ -29,6 +32,7 @@ class Incumbent:
         self.is_hopeless = is_hopeless
         self.found: Found | None = None
         self.version = 0  # How often the search itself has found a better plan.
+        self.starts = 0  # How often it was given a plan that was clearly better than its best.
         self.moves = 0  # The moves that it has tried.
         self.coolings = 0  # The coolings that it has finished.
         self._lock = threading.Lock()
@@ -51,6 +55,7 @@ class Incumbent:
             return
         with self._lock:
             if self.objective.is_better(values, self.values):
+                is_start = not is_own and self.objective.is_better(values + CLEAR_LEAD * abs(values), self.values)
                 self.found = Found(chain.lists(), values)
-                if is_own:
-                    self.version += 1
+                self.version += is_own
+                self.starts += is_start

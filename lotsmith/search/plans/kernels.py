@@ -37,6 +37,7 @@ SEQUENCE_CREDIT = 40.0
 # An option's effort is 1 for each move, and this much for each configuration and ledger that it
 # changes. Each follow-up counts as another move.
 EFFORT_PER_CONFIGURATION = 0.7
+EFFORT_PER_SLOT = 0.001
 # A smaller sum of broken rules is only rounding.
 NOT_BROKEN = 1e-9
 
@@ -60,6 +61,7 @@ def anneal(shop: Shop, work: Work, moves: int, temperature: float) -> float:
         if trial % MOVES_ON_A_MACHINE == 0:
             m = work.in_region[below(work, machines)]
         move.drafts = move.choices = move.changed = move.touched = move.rounds = 0
+        move.answers = move.drafted = 0
         move.number += 1
         gain = 0.0
         if work.region[m, 0] < work.region[m, 1] and propose(shop, work, m):
@@ -71,6 +73,7 @@ def anneal(shop: Shop, work: Work, moves: int, temperature: float) -> float:
                     climbed += max(rise, 0.0) / temperature
                     gain *= SEQUENCE_CREDIT
         effort = (1.0 + EFFORT_PER_CONFIGURATION * (move.changed + move.touched)) * max(move.rounds, 1)
+        effort += EFFORT_PER_SLOT * move.drafted
         for option in work.chosen[: move.choices]:
             work.tried[option] += effort
             work.gained[option] += gain

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from lotsmith.model.ir.arrays import Floats
-from lotsmith.search.jit.compiler import inlined, routine, summing
+from lotsmith.search.jit.compiler import inlined, routine, summing, unsigned
 from lotsmith.search.plans.arrays import OUTPUT, PAGE, RETURN, Record, Shop, Work
 from lotsmith.search.plans.flows import packs_after, returned_after, scrap_of
 
@@ -160,6 +160,7 @@ def _post(shop: Shop, work: Work, touch: Record, old: Floats, new: Floats, outpu
     while place >= 0:
         posting = work.postings[place]
         place = posting.earlier
+        work.move[0].drafted += touch.end - touch.begin
         flow = shop.flows[posting.flow]
         machine = shop.machines[shop.setups[posting.setup].machine]
         plant_slot = shop.plant_slot[machine.calendar]
@@ -241,8 +242,24 @@ def _add(stock: Floats, amount: float) -> None:
 
 
 @summing
-def _least(stock: Floats) -> float:
-    least = math.inf
+def deficit(stock: Floats, shift: float) -> float:
+    """Sums how far some stock with a shift is below zero."""
+    total = 0.0
     for t in range(len(stock)):
-        least = min(least, stock[t])
-    return least
+        total += max(-shift - stock[t], 0.0)
+    return total
+
+
+@routine
+def _least(stock: Floats) -> float:
+    """It keeps four minima, so that one comparison need not wait for another."""
+    first = second = third = fourth = math.inf
+    whole = len(stock) & ~3
+    for t in range(0, whole, 4):
+        first = min(first, stock[unsigned(t)])
+        second = min(second, stock[unsigned(t + 1)])
+        third = min(third, stock[unsigned(t + 2)])
+        fourth = min(fourth, stock[unsigned(t + 3)])
+    for t in range(whole, len(stock)):
+        first = min(first, stock[unsigned(t)])
+    return min(min(first, second), min(third, fourth))

@@ -1,4 +1,4 @@
-"""Picks a region of a plan to anneal again: a few machines that share products, for some time."""
+"""Picks a region of a plan to anneal again: a few machines that share products or supply each other, for some time."""
 
 import random
 from typing import NamedTuple
@@ -13,6 +13,8 @@ from lotsmith.search.plans.chain import Lists
 LEAST_AFFINITY = 0.05
 # A region gets the effort for at least this many batches.
 LEAST_BATCHES = 4
+# It gains up to this many machines for supplying its others.
+MOST_SUPPLIERS = 6
 
 
 class Region(NamedTuple):
@@ -33,10 +35,18 @@ class Regions:
         fits[setups["machine"], setups["configuration"]] = 1
         # [machines, machines] About the number of configurations that fit both.
         self.affinity = fits @ fits.T + LEAST_AFFINITY / len(fits)
+        # [machines, machines] The number of components that one makes and the other takes.
+        self.supplies = np.zeros_like(self.affinity)
+        for ledger in shop.ledgers[shop.ledgers["configuration"] >= 0]:
+            consumers = shop.consumers[ledger["first_consumer"] : ledger["first_consumer"] + ledger["consumers"]]
+            self.supplies += np.outer(fits[:, ledger["configuration"]], fits[:, consumers].any(axis=1))
+        self.affinity += self.supplies + self.supplies.T
 
     def draw(self, draws: random.Random, lists: Lists, batches: int, machine_count: int) -> Region:
         """Draws a region of about so many batches, on at least so many machines."""
         machines = self._draw_machines(draws, lists, batches, machine_count)
+        if self.supplies.any():
+            machines = self._with_suppliers(draws, machines)
         starts = np.sort(np.concatenate([self._starts(lists, m) for m in machines]))
         # A draw beyond either end is moved in, so that the first and last batches get their share.
         first = draws.randint(-batches // 2, len(starts))
@@ -58,6 +68,15 @@ class Regions:
             affinity = self.affinity[machines].sum(axis=0)
             affinity[machines] = 0
             machines += draws.choices(everyone, affinity.tolist())
+        return machines
+
+    def _with_suppliers(self, draws: random.Random, machines: list[int]) -> list[int]:
+        """Adds machines that supply these, or their suppliers, by the number of components."""
+        for _ in range(draws.randint(0, MOST_SUPPLIERS)):
+            supplying = self.supplies[:, machines].sum(axis=1)
+            supplying[machines] = 0
+            if supplying.any():
+                machines = machines + draws.choices(range(len(supplying)), supplying.tolist())
         return machines
 
     def _starts(self, lists: Lists, m: int) -> Integers:

@@ -35,6 +35,7 @@ from lotsmith.search.plans.decisions import (
 from lotsmith.search.plans.drafts import open_draft, place_at, replace
 from lotsmith.search.plans.flows import growth_for, packs_after
 from lotsmith.search.plans.ledgers import (
+    deficit,
     draft_ledger,
     first_deficit,
     lowest_after_move,
@@ -45,6 +46,8 @@ from lotsmith.search.plans.ledgers import (
 
 # `supply` tries this many setups to find one that makes or takes an item that falls short.
 SHORTAGE_TRIES = 4
+# A move that needs more answers than this is hardly ever accepted.
+MOST_ANSWERS = 8
 # A run is looked for this many places from where its time suggests.
 RUN_REACH = 2
 # A consumer waits at most this many slots for its component to return.
@@ -77,7 +80,7 @@ def follow_up(shop: Shop, work: Work, following: int) -> bool:
     move = work.move[0]
     has_changed = False
     for touch in work.touched[: move.touched]:
-        if not shop.ledgers[touch.ledger].consumers:
+        if not shop.ledgers[touch.ledger].consumers or move.answers == MOST_ANSWERS:
             continue
         draft_ledger(shop, work, touch)
         decisions = AFTER_USE if touch.is_by_use else AFTER_SUPPLY
@@ -90,6 +93,7 @@ def follow_up(shop: Shop, work: Work, following: int) -> bool:
             is_answered = _meet_surplus(shop, work, decisions, touch)
         if is_answered:
             work.followed[touch.ledger] = move.number
+            move.answers += 1
             has_changed = True
     return has_changed
 
@@ -98,9 +102,11 @@ def follow_up(shop: Shop, work: Work, following: int) -> bool:
 def _new_shortage(work: Work, touch: Record) -> int:
     """Returns the first slot in which the move takes stock below zero, or further below, or -1."""
     until = work.costed_slots[1]
-    for slot in range(touch.begin, min(touch.end, until)):
-        if work.new_net[slot] < min(work.net[touch.ledger, slot], 0.0):
-            return slot
+    end = min(touch.end, until)
+    if deficit(work.new_net[touch.begin : end], 0.0) > 0:
+        for slot in range(touch.begin, end):
+            if work.new_net[slot] < min(work.net[touch.ledger, slot], 0.0):
+                return slot
     return first_deficit(work, touch.ledger, touch.end, until, touch.shift) if touch.shift < 0 else -1
 
 

@@ -8,6 +8,9 @@ best plan: they only warm it, or melt one region of it.
 Over a long horizon, a batch that grows changes the stock of every later week, so that few moves are
 accepted. There a plan is not melted whole. It is built from the start in overlapping *stretches*,
 each of which is costed as if the horizon ended with it.
+
+A plant with stages may be given a *start* that no melting comes near. It is reworked at once, in the
+ways that `reworks` learns, and melting has a small share of the moves until it can compete.
 """
 
 import math
@@ -15,10 +18,12 @@ import random
 import time
 from collections.abc import Callable, Generator, Iterator
 
+from lotsmith.model.ir.arrays import Floats
 from lotsmith.search.plans.chain import Chain, Lists
 from lotsmith.search.plans.cooling import MOST_PENALTY, Cooling
 from lotsmith.search.plans.incumbent import Found, Incumbent
 from lotsmith.search.plans.regions import Regions
+from lotsmith.search.plans.reworks import Reworks
 from lotsmith.search.plans.temperatures import Span, Temperatures
 
 # A cooling's effort is its number of moves for each batch that it may change.
@@ -41,6 +46,14 @@ REGION_MACHINES = (1, 2, 2, 3)
 MELTING_SHARE = 0.7
 # A plan that is too large for that gets one cooling, for this share of the time that is left.
 HURRIED_SHARE = 0.93
+# Melting competes with a start once it ends within this share of the best plan's value.
+COMPETING = 0.3
+# Until then, it has this share of the moves.
+OUTDONE_SHARE = 0.15
+# Meanwhile, reworks have these efforts, and divide their heat by this much.
+START_REGION_EFFORT = 600
+START_WHOLE_EFFORT = 2_000
+START_FALL = 10.0
 # The least size of a stretch: in batches for each machine and each configuration, and in moments.
 STRETCH_BATCHES = 16
 STRETCH_CYCLES = 2
@@ -85,13 +98,32 @@ class Strategy:
         self.speed = math.inf  # In moves a second. It is infinite until a cooling has been timed.
         self.warming_moves = 0
         self.region_moves = 0
+        self.reworks = Reworks()
+        self.melted: Floats | None = None  # The values at which the last melting ended.
+        self.lowest = math.inf  # The first level's value in the last cooling's best valid plan.
+        self.melting_credit = 0.0  # The moves that melting is owed while it is outdone.
 
     def steps(self) -> Iterator[None]:
-        """Yields after each step of each cooling, without end."""
-        best = self.best
+        """Yields after each step of each cooling, without end. A new start cuts a cooling short."""
         began = time.monotonic()
         melting_ends = began + MELTING_SHARE * (self.deadline - began)
         while True:
+            starts = self._starts
+            for _ in self._coolings(melting_ends):
+                yield
+                if self._starts != starts:
+                    break
+
+    @property
+    def _starts(self) -> int:
+        return self.best.starts if self.chain.shop.has_components else 0
+
+    def _coolings(self, melting_ends: float) -> Iterator[None]:
+        best = self.best
+        while True:
+            if best.found and self._is_outdone(best.found):
+                yield from self._rework_start(best.found, melting_ends)
+                continue
             moves_before = best.moves
             is_early = time.monotonic() < melting_ends or self.effort < MELTING_EFFORT
             if best.found is None or is_early:
@@ -104,6 +136,33 @@ class Strategy:
                 yield from self._rework(best.found)
                 if best.moves >= enough:
                     break
+
+    def _is_outdone(self, found: Found) -> bool:
+        """Says whether the best plan comes from a start with which melting does not yet compete."""
+        level = self.temperatures.level
+        if level or not self._starts:
+            return False
+        return self.melted is None or self.melted[0] > found.values[0] + COMPETING * abs(found.values[0])
+
+    def _rework_start(self, found: Found, melting_ends: float) -> Iterator[None]:
+        """Makes one cooling: a melting if that is owed enough moves, and otherwise a rework."""
+        best = self.best
+        melting_moves = self.effort * best.size
+        if self.melting_credit >= melting_moves and time.monotonic() < melting_ends:
+            self.melting_credit -= melting_moves
+            yield from self._find_another_plan(melting_ends)
+            return
+        whole_moves = START_WHOLE_EFFORT * best.size
+        way = self.reworks.choose(START_REGION_EFFORT * min(REGION_BATCHES[1], best.size), whole_moves)
+        hottest = way.heat * (HEAT * abs(found.values[0]) / best.size or self.temperatures.scale)
+        span = Span(hottest, hottest / START_FALL)
+        if way.is_whole:
+            self.chain.take(found.lists)
+            done = yield from self._cool(span, whole_moves, STEPS)
+        else:
+            done = yield from self._melt_region(found, span, START_REGION_EFFORT)
+        self.reworks.record(way, done, max(found.values[0] - self.lowest, 0))
+        self.melting_credit += done * OUTDONE_SHARE / (1 - OUTDONE_SHARE)
 
     def _find_another_plan(self, melting_ends: float) -> Iterator[None]:
         """Melts the plan or builds one in stretches, and sets the effort for the next time."""
@@ -121,6 +180,7 @@ class Strategy:
         method = self._build_in_stretches if self._prefers_stretches() else self._melt
         done = yield from method(moves, until if is_last else None)
         self.speed = done / max(time.monotonic() - now, 1e-6)
+        self.melted = None if self.chain.breaks_rules else best.objective.values(self.chain)
 
         if is_last:
             self.effort = MELTING_EFFORT
@@ -206,7 +266,7 @@ class Strategy:
         possible_moves = self.speed * (self.deadline - time.monotonic())
         lacks_time = possible_moves < WARMING_EFFORT * self.best.size
         if lacks_time or self.region_moves < self.warming_moves:
-            self.region_moves += yield from self._melt_region(found)
+            self.region_moves += yield from self._melt_region(found, None, REGION_EFFORT)
         else:
             self.warming_moves += yield from self._warm(found)
 
@@ -215,15 +275,16 @@ class Strategy:
         span = self._drawn_span(*WARMING_HEATS)
         return (yield from self._cool(span, WARMING_EFFORT * self.best.size, STEPS))
 
-    def _melt_region(self, found: Found) -> Steps:
+    def _melt_region(self, found: Found, span: Span | None, effort: int) -> Steps:
+        """Cools a region of the plan. Without a span, it draws one."""
         chain = self.chain
         batches = self.draws.randint(*REGION_BATCHES)
         machine_count = self.draws.choice(REGION_MACHINES)
         region = self.regions.draw(self.draws, found.lists, batches, machine_count)
         chain.take(found.lists)
         chain.confine(region.machines, region.begin, region.end)
-        span = self._drawn_span(*REGION_HEATS)
-        done = yield from self._cool(span, REGION_EFFORT * region.batches, REGION_STEPS)
+        span = span or self._drawn_span(*REGION_HEATS)
+        done = yield from self._cool(span, effort * region.batches, REGION_STEPS)
 
         # Another thread may have improved the plan meanwhile, and likely on other machines.
         latest = self.best.found
@@ -275,6 +336,7 @@ class Strategy:
         repairs = steps // 4  # The quench may go on for this many steps while a rule is broken.
         done = 0
         progress = 0.0
+        self.lowest = math.inf
         if is_whole:
             best.consider(chain, cooling.values)
         while progress < 1 or (repairs > 0 and self._may_repair()):
@@ -290,6 +352,8 @@ class Strategy:
             best.moves += step_moves
             if is_whole:
                 best.consider(chain, cooling.values)
+                if not chain.breaks_rules:
+                    self.lowest = min(self.lowest, cooling.values[0])
             yield
         if is_whole:
             best.coolings += 1
