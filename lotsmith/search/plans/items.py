@@ -151,7 +151,7 @@ class Items:
         scale = self.scale(self.ir.items[flow.item])
         if flow.rate > 0:
             unit, rate, scrap, pack = _in_own_unit(flow)
-            size = flow.pack or unit
+            size: Number = flow.pack or unit
             yield ledger, OUTPUT, rate, scrap, pack, float(size * scale), float(size * flow.unit_cost)
             return
         yield ledger, INPUT, 1.0, 0.0, 1.0, float(flow.rate * scale), 0.0
@@ -186,7 +186,7 @@ class Items:
             most: dict[str, float] = defaultdict(float)
             for flow in machine.flows:
                 returns = sum(amount * (output.pack or 0) for output, amount in flow.returns)
-                moved = abs(flow.rate) * len(machine.open_slots) + (flow.pack or 0) + returns
+                moved = abs(float(flow.rate)) * len(machine.open_slots) + (flow.pack or 0) + returns
                 most[flow.item] = max(most[flow.item], float(moved))
             for name in most.keys() & largest.keys():
                 largest[name] += most[name]
