@@ -48,8 +48,8 @@ def test_stock_follows_from_the_bill_that_the_plan_assumed():
     chain = Chain(factory()).later(4, factory(A, "consumes: 9 R; yield: 50%"))
     assert (chain.stock, receipts(chain), chain.warnings) == ({"A": 10, "C": 0, "B": 30, "R": 60}, [], [])
     assert not chain.present.has_news
-    assert [each.message for each in chain.present.remarks] == [
-        "received by 10:00, if all went as planned: receipt P1 (100 R)"
+    assert [(each.code, each.message) for each in chain.present.remarks] == [
+        ("N408", "received by 10:00, if all went as planned: receipt P1 (100 R)")
     ]
 
 
@@ -133,7 +133,8 @@ def test_stock_ages_and_expires_oldest_first():
     chain = Chain(perishable()).later(1)
     assert chain.plant.materials[0].aged == (AgedStock(80, 4), AgedStock(30, 1))
     assert (chain.later(2).stock["R"], chain.plant.materials[0].aged) == (110, (AgedStock(10, 3),))
-    assert "expired by 09:00, and taken out of stock: 60 R" in [each.message for each in chain.present.remarks]
+    remarks = [(each.code, each.message) for each in chain.present.remarks]
+    assert ("N409", "expired by 09:00, and taken out of stock: 60 R") in remarks
 
 
 @pytest.mark.parametrize(("count", "aged", "codes"), [(60, 0, []), (125, 25, []), (150, 50, ["W414"])])
@@ -157,8 +158,9 @@ def test_an_order_that_was_not_shipped_can_have_expired():
 def test_a_table_may_count_materials_but_not_below_zero(tmp_path):
     (path := tmp_path / "stock.csv").write_text("item,stock\nR,12\nA,3\n")
     assert read_counted(factory(), path)[0] == {"R": 12, "A": 3}
-    with pytest.raises(lotsmith.PlantError, match="count of material 'R' cannot be negative"):
+    with pytest.raises(lotsmith.PlantError, match="count of material 'R' cannot be negative") as raised:
         lotsmith.replan(factory(), plan(), "+1h", stock={"R": -1})
+    assert [each.code for each in raised.value.diagnostics] == ["E406"]
 
 
 def test_a_run_that_ends_now_has_spared_the_components_of_its_unfinished_pack_and_cannot_fill_it():
@@ -394,6 +396,7 @@ def test_the_command_reads_a_fresh_export_and_remembers_a_tool(cli, tmp_path, mo
     second = cli(*again, "10:00", "--previous", "plan.xlsx").json
     assert [line["number"] for line in second["opening"]["receipts"]["R"]] == ["P2"]
     assert second["replan"]["away"] == {"mold": {"Z": [[1, 20]]}}
+    assert "N410" in [each["code"] for each in second["diagnostics"]]
 
 
 @pytest.mark.parametrize(
