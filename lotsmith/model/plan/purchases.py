@@ -8,13 +8,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from lotsmith.model.plan.evaluation import Evaluation
 from lotsmith.model.plan.ledger import Account
-from lotsmith.model.plan.requirements import Requirements, beyond
+from lotsmith.model.plan.requirements import ROUNDING, Requirements
 from lotsmith.model.plant import Number, Receipt, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, WEEK_SECONDS, is_dated, moment_after
 from lotsmith.model.plant.receipts import arrival_slot
@@ -35,7 +36,7 @@ class Delivery:
 
 @dataclass(frozen=True)
 class Purchase:
-    """What is lacking for a day, a week or a period, and when the first of it is needed."""
+    """What is lacking for about a day, a week or a period, and when the first of it is needed."""
 
     quantity: float
     by: int
@@ -98,8 +99,8 @@ def material_plans(evaluation: Evaluation) -> list[MaterialPlan]:
         receipts[receipt.item].append(receipt)
     plans = []
     for name, account in evaluation.materials.items():
-        purchases = tuple(_purchases(plant.time, beside_plan.lacking(name)))
-        deliveries = _deliveries(plant.time, account, receipts[name], on_time.needed(name), beside_plan.needed(name))
+        purchases = tuple(_purchases(plant.time, beside_plan.lacking(name), account.product.shelf_life))
+        deliveries = _deliveries(plant.time, account, receipts[name], on_time, beside_plan)
         plans.append(
             MaterialPlan(
                 name,
@@ -116,33 +117,53 @@ def material_plans(evaluation: Evaluation) -> list[MaterialPlan]:
     return plans
 
 
-def _purchases(time: Time, lacking: np.ndarray) -> Iterator[Purchase]:
+def _purchases(time: Time, lacking: np.ndarray, life: int | None) -> Iterator[Purchase]:
     more = np.diff(lacking, prepend=0)
-    slots = np.flatnonzero(more > 0)
+    slots = np.flatnonzero(more > ROUNDING * lacking[-1])
     if not len(slots):
         return
     by = np.maximum(slots - 1, 0)
     is_long = int(by[-1] - by[0]) * time.slot_seconds > MOST_DAYS * DAY_SECONDS
     step = max((WEEK_SECONDS if is_long else DAY_SECONDS) // time.slot_seconds, time.period)
-    begins = np.flatnonzero(np.diff(by // step, prepend=-1))
+    begins = list(_first_of_each_purchase(by.tolist(), step, life))
     for quantity, first in zip(np.add.reduceat(more[slots], begins).tolist(), by[begins].tolist(), strict=True):
         yield Purchase(float(f"{quantity:.10g}"), first)
 
 
+def _first_of_each_purchase(times: Sequence[int], step: int, life: int | None) -> Iterator[int]:
+    """The indices of the needs that begin a purchase. A step is a day, a week or a period.
+
+    A need joins the purchase before it if that is for the same step, or less than half a step earlier. Needs that
+    follow without a break stay together for up to a step. Nothing is bought so early that it would expire.
+    """
+    yield 0
+    bought = unbroken_since = times[0]
+    for index, (before, time) in enumerate(pairwise(times), 1):
+        if time > before + 1:
+            unbroken_since = time
+            is_apart = time // step > bought // step and time - bought >= step / 2
+        else:
+            is_apart = time - unbroken_since >= step
+        if is_apart or (life is not None and time - bought > life):
+            yield index
+            bought = unbroken_since = time
+
+
 def _deliveries(
-    time: Time, account: Account, receipts: Sequence[Receipt], on_time: np.ndarray, beside_plan: np.ndarray
+    time: Time, account: Account, receipts: Sequence[Receipt], on_time: Requirements, beside_plan: Requirements
 ) -> Iterator[Delivery]:
     """Each receipt has its stretch in the running total of all that comes in, which what goes out passes through."""
     gone = np.maximum.accumulate(np.concatenate([[0], (account.taken + account.expired).cumsum()]))
     ahead = account.product.stock
-    for receipt in receipts:
+    needs = (each.first_needs(account.product.name, receipts) for each in (on_time, beside_plan))
+    for receipt, wanted, with_unmet in zip(receipts, *needs, strict=True):
         low = ahead * account.scale
         high = low + receipt.quantity * account.scale
         arrives = arrival_slot(time, receipt) - 1
         used, first_used = _use_between(account, gone, int(low), int(high)) if arrives < time.slots else (0, None)
-        wanted = _first_beyond(on_time, ahead)
-        if wanted is None and not used and gone[-1] <= low:
-            wanted = _first_beyond(beside_plan, ahead)
+        # Where it is needed before the plan draws on it, that is for the demand which the plan leaves unmet.
+        if with_unmet is not None and (first_used is None or with_unmet < first_used):
+            wanted = with_unmet if wanted is None else min(wanted, with_unmet)
         yield Delivery(receipt, arrives, Fraction(used, account.scale), first_used, wanted)
         ahead += receipt.quantity
 
@@ -156,8 +177,3 @@ def _use_between(account: Account, gone: np.ndarray, low: int, high: int) -> tup
     taken = np.maximum(after - before, 0)
     slots = np.flatnonzero(taken)
     return int(taken.sum()), begin + int(slots[0]) if len(slots) else None
-
-
-def _first_beyond(needed: np.ndarray, provided: Number) -> int | None:
-    slots = np.flatnonzero(beyond(needed, float(provided)))
-    return max(int(slots[0]) - 1, 0) if len(slots) else None

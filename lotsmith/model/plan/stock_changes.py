@@ -61,7 +61,7 @@ def add_output(made: np.ndarray, batch: Stay, rate: int, scrap: int, pack: int, 
     return int(in_full_packs(max(molded, 0), pack) - packed_before)
 
 
-def expired_so_far(net: np.ndarray, arrivals: np.ndarray, opening: Mapping[int, int], life: int) -> np.ndarray:
+def expired_so_far(net: np.ndarray, arrivals: np.ndarray, opening: Mapping[int, float], life: int) -> np.ndarray:
     """All that has been thrown away by the end of each slot.
 
     Args:

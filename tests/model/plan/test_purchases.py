@@ -77,6 +77,75 @@ def test_a_delivery_that_expires_unused_is_not_leaned_on():
     assert (plan.expired, plan.to_buy) == (100, 20)
 
 
+def order(quantity, slots):
+    return f"order {{ product: Cap; quantity: {quantity}; due: {slots} slots }}\n"
+
+
+NO_ORDERS = PLANT[: PLANT.index("order")]
+
+
+@pytest.mark.parametrize(
+    ("life", "purchases", "needed_by"), [(27, (), 37), (26, (Purchase(20, 39),), 37), (24, (Purchase(60, 37),), None)]
+)
+def test_a_delivery_goes_on_ageing_after_the_horizon(life, purchases, needed_by):
+    plan = resin(NO_ORDERS.replace("stock: 20", f"shelf_life: {life} h") + receipt(60, 12) + order(30, 40))
+    assert (plan.purchases, plan.deliveries[0].demand_needs_by) == (purchases, needed_by)
+
+
+@pytest.mark.parametrize(
+    ("hours", "work", "by"), [("06:00 .. 18:00", "6 closed, 12 idle, 2 closed", 39), ("slots 1 .. 20", "", 48)]
+)
+def test_a_calendar_holds_after_the_horizon_unless_it_ends_there(hours, work, by):
+    text = NO_ORDERS.replace("slot: 1 h", "slot: 1 h; start: 2026-03-02 00:00").replace("stock: 20", "")
+    text = text.replace("idle(Cap)", "idle(Cap); calendar: Days") + f"calendar Days {{ open {hours} }}\n"
+    assert resin(text + order(30, 51), work).purchases == (Purchase(60, by),)
+
+
+def test_a_delivery_is_needed_once_the_stock_before_it_has_expired():
+    plan = resin(NO_ORDERS.replace("stock: 20", "stock: 100; shelf_life: 30 h") + receipt(60, 50) + order(30, 40))
+    assert (plan.purchases, plan.deliveries[0].demand_needs_by) == ((), 37)
+
+
+def test_a_delivery_is_not_needed_for_what_the_plan_makes_before_the_stock_expires():
+    plan = resin(PLANT.replace("stock: 20", "stock: 100; shelf_life: 5 h") + receipt(60, 15), "5 run")
+    assert (plan.purchases, plan.deliveries[0].demand_needs_by) == ((), None)
+
+
+@pytest.mark.parametrize(
+    ("fields", "work", "to_buy"),
+    [
+        ("stock: 10; shelf_life: 40 h", "", 0),
+        ("stock: 10; shelf_life: 39 h", "", 20),
+        ("lead_time: 10 h; shelf_life: 11 h", "18 idle, 1 run", 0),  # It arrives in slot 29.
+        ("lead_time: 10 h; shelf_life: 10 h", "18 idle, 1 run", 20),
+    ],
+)
+def test_a_product_that_expires_after_the_horizon_is_made_again(fields, work, to_buy):
+    text = NO_ORDERS.replace("2 Resin", f"2 Resin; {fields}") + order(10, 40)
+    assert resin(text if work else text.replace("stock: 20", "stock: 0"), work).to_buy == to_buy
+
+
+@pytest.mark.parametrize(("life", "to_buy"), [(20, 40), (19, 100)])
+def test_the_rest_of_a_pack_serves_only_while_it_keeps(life, to_buy):
+    text = NO_ORDERS.replace("2 Resin", f"2 Resin; pack: 30 units; shelf_life: {life} h")
+    assert resin(text + order(10, 40) + order(10, 60)).to_buy == to_buy
+
+
+@pytest.mark.parametrize(
+    ("fields", "orders", "purchases"),
+    [
+        ("", [(31, 27)], [(62, 23)]),  # The run crosses the day's end.
+        ("", [(1, 23), (30, 30)], [(62, 22)]),
+        ("", [(10, 26), (10, 46), (10, 49)], [(40, 25), (20, 48)]),
+        ("", [(600, 90)], [(480, 30), (480, 54), (240, 78)]),
+        ("shelf_life: 10 h", [(10, 26), (10, 36), (10, 38)], [(40, 25), (20, 37)]),
+    ],
+)
+def test_needs_that_are_close_together_are_one_purchase(fields, orders, purchases):
+    text = NO_ORDERS.replace("stock: 20", fields) + "".join(order(*each) for each in orders)
+    assert resin(text).purchases == tuple(Purchase(*each) for each in purchases)
+
+
 def test_the_other_part_of_a_family_mold_takes_its_material_too():
     text = PLANT.replace("idle(Cap)", "idle(Pair)")
     text += "product Lid { rate: 5 per h; consumes: Resin }\nconfiguration Pair { makes: Cap, Lid }\n"
