@@ -1,10 +1,11 @@
 """Warnings about materials, receipts, shelf lives and lead times."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from lotsmith.model.advice.needs import Needs
 from lotsmith.model.plant import Material, Plant, Product
-from lotsmith.model.plant.findings import Finding, figure, slots_text, warning
+from lotsmith.model.plant.findings import Finding, figure, note, slots_text, warning
 from lotsmith.model.plant.receipts import arrival_slot, is_overdue
 from lotsmith.model.plant.text import clock_text, duration_text
 
@@ -24,6 +25,10 @@ def stage_warnings(plant: Plant, needs: Needs) -> Iterator[Finding]:
 
 
 def _materials(plant: Plant, needs: Needs) -> Iterator[Finding]:
+    later = defaultdict[str, float](float)
+    for receipt in plant.receipts:
+        if arrival_slot(plant.time, receipt) > plant.time.slots:
+            later[receipt.item] += float(receipt.quantity)
     for balance in needs.balances():
         if (slot := balance.runs_out) is None:
             continue
@@ -32,8 +37,10 @@ def _materials(plant: Plant, needs: Needs) -> Iterator[Finding]:
             f" and falls short by {_rounded(balance.missing)}"
         )
         supply = balance.stock + balance.received
-        remedy = "buy more" if balance.needed > supply else "have it delivered sooner"
+        remedy = "buy more" if balance.needed > supply + later[balance.name] else "have it delivered sooner"
         hint = f"{remedy}; the horizon needs {_rounded(balance.needed)}, and stock and receipts give {_rounded(supply)}"
+        if later[balance.name]:
+            hint += f"; {_rounded(later[balance.name])} more come after it"
         yield warning("W045", ("material", balance.name), message, hint)
 
 
@@ -42,6 +49,7 @@ def _rounded(quantity: float) -> str:
 
 
 def _receipts(plant: Plant) -> Iterator[Finding]:
+    later = []
     for index, receipt in enumerate(plant.receipts):
         number = f" {receipt.number}" if receipt.number else ""
         which = f"the receipt{number} of {figure(receipt.quantity)} '{receipt.item}'"
@@ -50,7 +58,12 @@ def _receipts(plant: Plant) -> Iterator[Finding]:
             hint = "give it a new time, or remove it if it is in stock already"
             yield warning("W035", subject, f"{which} is overdue, and is taken to arrive in slot 1", hint)
         elif arrival_slot(plant.time, receipt) > plant.time.slots:
-            yield warning("W036", subject, f"{which} arrives after the horizon, and counts for nothing")
+            later.append((subject, which))
+    if later:
+        subject, which = later[0]
+        arrive, them = (f"{which} arrives", "it") if len(later) == 1 else (f"{len(later):,} receipts arrive", "them")
+        message = f"{arrive} after the horizon, so this plan cannot use {them}"
+        yield note("N020", subject, f"{message}; replans and the list of what to buy count {them}")
 
 
 def _shelf_life(plant: Plant, item: Product | Material) -> Iterator[Finding]:

@@ -76,7 +76,8 @@ CASES = {
     "W013 waste": more("waste_cost: 3", RESIN),
     "W023 scrap": more("startup_scrap: 40 units; max_batch: 2 h", SHELL),
     "W035": more("receipt { item: Resin; quantity: 5; at: 2026-03-01 10:00 }"),
-    "W036": more("receipt { item: Resin; quantity: 5; at: 10 slots }"),
+    "N020 one": more("receipt { item: Resin; quantity: 5; at: 10 slots }"),
+    "N020 many": more("\n".join(f"receipt {{ item: Resin; quantity: 5; at: {at} slots }}" for at in (9, 10, 30))),
     "W037 beyond": more("pin Cap 1 h at 2026-03-04 06:00", PRESS),
     "W037 past": more("pin Cap 1 h at 2026-03-01 06:00", PRESS),
     "W038 away": more("pin Shell 3 h during slots 7 .. 8", PRESS),
@@ -95,6 +96,7 @@ CASES = {
     "W044 below": owing("cleaning: 1 h after 8 h of run"),
     "W044 cleaned": {PRESS: "start: clean(Shell); cleaning: 1 h after 8 h of run; since_cleaning: 2 h"},
     "W045 late": {RESIN: "stock: 20"} | more("receipt { item: Resin; quantity: 90; at: 6 slots }"),
+    "W045 N020": {RESIN: "stock: 60"} | more("receipt { item: Resin; quantity: 90; at: 20 slots }"),
     "W045 short": {RESIN: "stock: 60"},
     "W046": {"* -> *: 1 h": "* -> *: 1 h, cleans"},
 }
