@@ -6,7 +6,7 @@ import re
 import openpyxl
 import pytest
 
-from lotsmith import PlantError, Result, loads, verify
+from lotsmith import PlantError, Result, State, loads, verify
 from lotsmith.report.lists.by_day import movements_by_day
 from lotsmith.report.lists.dispatch import dispatch
 from lotsmith.report.lists.materials import buyers_lists, expiry_list
@@ -18,7 +18,9 @@ from lotsmith.report.plan_tables import read_plan
 from lotsmith.report.plan_tables.writing import plan_csv
 from lotsmith.report.terminal.plan import describe_result
 from lotsmith.report.workbook import plan_workbook
+from tests.random_plans import schedule_of
 from tests.report.factories import FACTORY, factory_result, planned
+from tests.report.plans import result_of
 from tests.report.test_lists import lines
 
 FILLER = """
@@ -116,6 +118,24 @@ def test_a_tool_that_stays_mounted_in_the_plan_is_taken_off_and_put_back():
     assert lines(setters_list(PlanView(planned(text, Filler="2 run, 5 idle, 1 run"))).rows) == [
         "09:00 | Filler | (tool away) | mold Cup must be off by then, and is away until 12:00; put it back by 13:00"
     ]
+
+
+def test_a_tool_is_put_back_for_a_changeover_that_has_waited_for_it():
+    text = """
+    time { horizon: 8 h; slot: 1 h; start: 2026-03-02 06:00 }
+    attributes mold
+    tools mold { Cup: away during slots 2 .. 4 }
+    product Cup { mold: Cup; rate: 10 per h }
+    product Lid { mold: Lid; rate: 10 per h }
+    changeovers { * -> *: 2 h }
+    machine Filler { start: idle(Lid); closed during slots 2 .. 4 }
+    """
+    plant = loads(text)
+    changeover, closed = State("changeover", "Cup", "Lid"), State("closed", "Cup")
+    states = [changeover, *[closed] * 3, changeover, *[State("run", "Cup")] * 3]
+    result = result_of(plant, schedule_of({"Filler": states}))
+    assert not result.violations
+    assert lines(setters_list(PlanView(result)).rows)[1].endswith("is away until 10:00; put it back by 10:00")
 
 
 def test_movements_and_resources_by_day():

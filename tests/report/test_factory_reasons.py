@@ -79,6 +79,16 @@ CASES = {
         {},
         "waits for Shell, which waits for Resin: its delivery comes Tue 3 Mar 12:00",
     ),
+    "the component is enough for the order, but not for whole slots": (
+        [("quantity: 50", "quantity: 45"), (SHELLS[0], f"{SHELLS[0]}; stock: 47")],
+        {"Press": LIDS},
+        "waits for Shell: Press is full, mostly with Lid",
+    ),
+    "the machine stands while its tool is away": (
+        [SHELLS, ("tools mold", "tools mold { Box: away during slots 1 .. 12 }"), line("closed during slots 1 .. 12")],
+        {"Line": "12 closed"},
+        "mold Box is away until 18:00",
+    ),
     "no delivery": (
         [resin("stock: 49")],
         {},

@@ -16,13 +16,13 @@ from functools import cached_property
 import numpy as np
 
 from lotsmith.model.plan.ledger import Account
-from lotsmith.model.plan.packs import good_output
+from lotsmith.model.plan.packs import good_output, left_unmade
 from lotsmith.model.plan.requirements import ROUNDING
 from lotsmith.model.plant import RUN, Configuration, Number, Product, Receipt, State
 from lotsmith.model.plant.receipts import arrival_slot
 from lotsmith.report import usage
 from lotsmith.report.lists.holdups import Holdups, are
-from lotsmith.report.lists.obstacles import CLOSED, FREE, Obstacles
+from lotsmith.report.lists.obstacles import AWAY, CLOSED, FREE, Obstacles
 from lotsmith.report.lists.reach import Lack, Reach, worst_lack
 from lotsmith.report.lists.view import PlanView
 from lotsmith.report.text import number
@@ -162,6 +162,9 @@ class Reasons:
             name: int((self.obstacles.in_any_plan(name, configuration)[:last] != CLOSED).sum()) for name in machines
         }
         if last and not any(open_slots.values()):
+            # A replan closes a machine that waits for its tool.
+            if any(self.view.away(tool)[:last].all() for tool in self.obstacles.tools_of(configuration)):
+                return self.holdups.blocked(AWAY, configuration, range(last))
             return f"{are(machines)} closed until then"
         most = []
         for name in machines:
@@ -245,7 +248,8 @@ class Reasons:
         for machine, codes in self.obstacles.during(configuration, slots).items():
             by_slot[slots.start + 1 :] += (codes == FREE) * float(product.rate_at(machine))
         spare = {component: self._spare(component, by_slot[1:] > 0) for component, _ in product.consumes}
-        lack = worst_lack(product, by_slot.cumsum(), spare, float(units))
+        taken_for = min(_in_whole_slots(product, machine, units) for machine in configuration.machines)
+        lack = worst_lack(product, by_slot.cumsum(), spare, float(taken_for))
         return None if lack is None else self._want(lack)
 
     def _want(self, lack: Lack) -> Want:
@@ -292,6 +296,12 @@ class Reasons:
     @cached_property
     def _stores(self) -> dict[str, usage.StoreUse]:
         return {use.store.name: use for use in usage.store_uses(self.plant, self.evaluation.accounts.values())}
+
+
+def _in_whole_slots(product: Product, machine: str, units: Number) -> Number:
+    """The units for which a run takes components if it is to make at least so many."""
+    slots = -(-units // product.rate_at(machine))
+    return max(slots * product.rate_at(machine) - left_unmade(product, machine, slots, past_scrap=False), units)
 
 
 def _long_full_since(codes: np.ndarray) -> int | None:

@@ -11,7 +11,7 @@ from lotsmith.model.plan.ledger import stretches
 from lotsmith.model.plan.overlaps import overlapping
 from lotsmith.model.plan.rules import MachineAudit, PlannedChangeover, resources_needed
 from lotsmith.model.plan.schedule import Stay
-from lotsmith.model.plant import RUN, Tool, shown
+from lotsmith.model.plant import CHANGEOVER, RUN, Tool, shown
 from lotsmith.report.lists.listing import Entry, Listing, Row, compact, moment
 from lotsmith.report.lists.view import PlanView
 from lotsmith.report.wording import amounts_label, changeover_needs, clock_label, duration_label
@@ -96,13 +96,14 @@ def _cleaning(view: PlanView, audit: MachineAudit, stay: Stay) -> Row:
 def _take_off(view: PlanView, leave: _Leave) -> Row:
     """The plan leaves the tool mounted while it is away, so no changeover takes it off, or puts it back."""
     time = view.time
+    tool = leave.tool
     machine = leave.holding.machine
-    note = f"{_name(leave.tool)} must be off by then"
+    note = f"{_name(tool)} must be off by then"
     note += f", and is away until {clock_label(time, leave.last)}" if leave.last < time.slots else ""
     later = overlapping(view.evaluation.stays[machine], leave.last + 1, leave.holding.last)
-    run = next((stay for stay in later if stay.state == RUN), None) if leave.holding.last > leave.last else None
-    if run:
-        resumes = next(segment.first for segment in run.segments if segment.last > leave.last)
+    needing = (stay for stay in later if stay.state in (RUN, CHANGEOVER) and stay.configuration in tool.configurations)
+    if leave.holding.last > leave.last and (work := next(needing, None)):
+        resumes = next(segment.first for segment in work.segments if segment.last > leave.last)
         note += f"; put it back by {clock_label(time, max(resumes - 1, leave.last))}"
     texts = ("", machine, "", "(tool away)", "", "", "", note)
     return [moment(time, leave.first - 1), *map(Entry, texts)]
