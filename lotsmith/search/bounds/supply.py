@@ -59,6 +59,11 @@ class Supply:
         return float(sum(output.pack or 0 for _, output in self.sources))
 
     @property
+    def has_losses(self) -> bool:
+        """Whether its run slots fail to say how much output there is."""
+        return any(output.scrap or output.leaves_part_packs for _, output in self.sources)
+
+    @property
     def carried(self) -> float:
         """What opening runs have in their unfinished packs. Its components were taken before the horizon."""
         return float(sum(opening_pack(self.ir.machines[m], output) for m, output in self.sources))

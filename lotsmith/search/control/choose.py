@@ -13,6 +13,7 @@ Each engine declares a `Scope`, and refuses a plant with any other feature.
 from functools import partial
 
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.features import Feature, has_feature
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.method import BoundMethod
 from lotsmith.search.component_search import Budget, ComponentSearch
@@ -46,7 +47,8 @@ def choose_bounds(component: IR, weights: Weights, budget: Budget) -> list[Bound
 
     methods = (UnavoidableCosts, LotSizeBound, CapacityBound, PeriodBound, FamilyBound)
     suitable = [method for method in methods if method.accepts(component, weights)]
-    if PeriodBound in suitable and FamilyBound in suitable and not component.costed.all():
+    counts_every_slot = component.costed.all() or has_feature(component, Feature.LATENESS)
+    if PeriodBound in suitable and FamilyBound in suitable and not counts_every_slot:
         # Multipliers on every slot gain little where few slots are costed, and would take the other's time.
         suitable.remove(FamilyBound)
     return [method(component, weights, budget.memory_bytes // 2, budget.halt) for method in suitable]

@@ -19,6 +19,7 @@ import numpy as np
 from lotsmith.model.ir.arrays import Flags, Floats, Integers
 from lotsmith.search.bounds.events import ARRIVES, EVENTS, FOLLOWS_SIBLING, LEAVES, YIELDS_TO_SIBLING
 from lotsmith.search.bounds.shop.grid import narrow, widen
+from lotsmith.search.bounds.shop.pace import Paces
 from lotsmith.search.bounds.shop.relaxation import ShopRelaxation
 from lotsmith.search.jit.compiler import inlined, kernel, routine, summing, unsigned
 
@@ -33,7 +34,9 @@ WINDOW_DAMPING = single(0.0003)
 MOUNTED_WEIGHT = 0.005
 MACHINE_WEIGHT = 0.007
 RESOURCE_WEIGHT = 0.3
-COMPONENT_WEIGHT = 1e-4
+# The first paces of the resources that runs hold, and of the components.
+HELD_WEIGHT = 0.03
+COMPONENT_WEIGHT = 3e-4
 NOVELTY = single(0.1)  # The last step's part in a running average.
 FIRST_LENGTH = 0.05
 MOST_LENGTH = 5.0
@@ -94,6 +97,11 @@ class Ascent:
         self._first_resource = math.prod(relaxation.shape)
         self._first_component = self._first_resource + relaxation.units.size
         self._highest = relaxation.run_prices.highest.ravel()
+        run_prices = relaxation.run_prices
+        self._held_in_runs = np.flatnonzero(run_prices.resource_sizes)
+        slots = len(relaxation.units)
+        self._resource_paces = Paces(HELD_WEIGHT / run_prices.resource_sizes[self._held_in_runs], slots)
+        self._component_paces = Paces(COMPONENT_WEIGHT / run_prices.component_sizes, slots)
         self._length = FIRST_LENGTH
         self._since_restart = 0
         self._last_slope = 0.0
@@ -134,23 +142,27 @@ class Ascent:
 
     def _aim_resources(self) -> float:
         """Sets the direction of the resources' multipliers, and returns the slope along it."""
-        gradient = self._gradient
-        resources = slice(self._first_resource, self._first_component)
-        excess = gradient.paid[resources] - gradient.earned[resources]
-        may_fall = self._ahead[resources] > 0
+        split = self.relaxation.split
+        excess = split(self._gradient.paid)[1] - split(self._gradient.earned)[1]
+        direction = split(self._gradient.direction)[1]
+        may_fall = split(self._ahead)[1] > 0
         pull = np.where(may_fall, excess, np.maximum(excess, 0))
-        gradient.direction[resources] = RESOURCE_WEIGHT * pull
-        return float((excess * gradient.direction[resources]).sum())
+        direction[:] = RESOURCE_WEIGHT * pull
+        if len(held := self._held_in_runs):
+            direction[:, held] = self._resource_paces.direction(pull[:, held].T).T
+        return float((excess * direction).sum())
 
     def _aim_components(self) -> float:
         """The same for the components' multipliers."""
         relaxation = self.relaxation
+        if not len(self._highest):
+            return 0.0
         *_, stock = relaxation.split(self._gradient.paid)
         *_, direction = relaxation.split(self._gradient.direction)
         *_, ahead = relaxation.split(self._ahead)
         may_rise = ahead < relaxation.run_prices.highest.astype(single)
         pull = np.where(may_rise, stock, np.minimum(stock, 0))
-        direction[:] = COMPONENT_WEIGHT * pull / relaxation.run_prices.units[:, None] ** 2
+        direction[:] = self._component_paces.direction(pull)
         return float((stock * direction).sum())
 
 

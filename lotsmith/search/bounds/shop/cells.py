@@ -1,8 +1,8 @@
 """The cells in which an exact path counts a configuration's output so far.
 
 A run slot fills a whole number of cells on each machine. If the rates have no common divisor that is large enough, a
-cell stands for a range of outputs, and costs the least of them. The last cell also stands for all larger outputs. With
-packs, the end of a run drops the count to the last full pack.
+cell stands for a range of outputs, and costs the least of them. The last cell also stands for all larger outputs. The
+end of a run drops the count by its scrap, and to the last full pack.
 """
 
 import math
@@ -13,8 +13,9 @@ import numpy as np
 
 from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.steps import common_step
-from lotsmith.model.plant import Weights
+from lotsmith.model.plant import Number, Weights
 from lotsmith.search.bounds.shop.configuration import Configuration, Place
+from lotsmith.search.bounds.supply import SLACK, opening_pack, shortest_batches
 
 # Output is counted in packs only if a pack has room for this many cells.
 LEAST_CELLS_IN_A_PACK = 4
@@ -28,12 +29,12 @@ class Cells(NamedTuple):
 
     Attributes:
         per_slot: [M] The cells that a run slot fills.
-        carried: [M] The cells that an opening run has in its unfinished pack.
-        ranges: [1 or 2, 2, P, N] The least and the most output that has reached stock. Counting in
-            packs takes two tables. The first holds between runs and the second during one. For a path
+        carried: [M] The cells that an opening run has in its unfinished pack, and has made as scrap.
+        ranges: [1 or 2, 2, P, N] The least and the most output that has reached stock. A count that
+            drops takes two tables. The first holds between runs and the second during one. For a path
             on several machines at once, the first holds while it is mounted on at most one.
         kept: [2, N] The first and the last cell to which the count may drop if a run ends here.
-            It is [2, 0] unless output is counted in packs.
+            It is [2, 0] if the count never drops.
         per_pack: The cells in a pack.
         final_cost: [N] The production cost of the packed products.
     """
@@ -50,6 +51,8 @@ def count_output(configuration: Configuration, weights: Weights, finest: int) ->
     """Chooses cells of which the fastest machine fills at most about `finest` in a slot."""
     if _can_count_in_packs(configuration, finest):
         cells = _in_packs(configuration, finest)
+    elif _can_drop_scrap(configuration):
+        cells = _less_scrap(configuration, finest)
     else:
         cells = _in_run_slots(configuration, finest)
 
@@ -77,10 +80,11 @@ def _packed_unit_costs(configuration: Configuration) -> Floats:
 def _can_count_in_packs(configuration: Configuration, finest: int) -> bool:
     """Whether all products fill their packs together, in neither too short nor too long a time."""
     for outputs in configuration.outputs:
-        if not all(output.pack and not output.scrap for output in outputs):
+        if not all(output.pack for output in outputs):
             return False
         packs_per_slot = {Fraction(output.rate) / (output.pack or 1) for output in outputs}
-        if len(packs_per_slot) > 1:
+        packs_of_scrap = {Fraction(output.scrap) / (output.pack or 1) for output in outputs}
+        if len(packs_per_slot) > 1 or len(packs_of_scrap) > 1:
             return False
     fastest = max(outputs[0].rate for outputs in configuration.outputs)
     slots_per_pack = (configuration.outputs[0][0].pack or 0) / fastest
@@ -90,7 +94,7 @@ def _can_count_in_packs(configuration: Configuration, finest: int) -> bool:
 def _in_run_slots(configuration: Configuration, finest: int) -> Cells:
     """Cells that count what was run. Packs and scrap only widen the range that a cell stands for."""
     per_slot = _cells_per_slot(configuration.speeds, finest)
-    count = np.arange(math.ceil(configuration.enough * per_slot.max()) + 1)
+    count = np.arange(math.ceil(configuration.counted * per_slot.max()) + 1)
     per_cell = configuration.rates / per_slot[:, None]
     low = per_cell.min(axis=0)[:, None] * count
     high = per_cell.max(axis=0)[:, None] * count
@@ -111,6 +115,47 @@ def _in_run_slots(configuration: Configuration, finest: int) -> Cells:
         per_pack=1,
         final_cost=np.zeros(len(count)),
     )
+
+
+def _can_drop_scrap(configuration: Configuration) -> bool:
+    """Whether it makes one product, which has scrap and no large pack."""
+    output, *others = configuration.outputs[0]
+    largest_pack = LEAST_CELLS_IN_A_PACK * output.rate if configuration.at_once == 1 else 0
+    return bool(output.scrap) and not others and (output.pack or 0) <= largest_pack
+
+
+def _less_scrap(configuration: Configuration, finest: int) -> Cells:
+    """Cells that count what was run, less what each run that has ended lost.
+
+    A run may drop a cell more or less, so some path stays within a cell of the plan's count.
+    """
+    per_slot = _cells_per_slot(configuration.speeds, finest)
+    per_slot *= max(finest // per_slot.max(), 1)
+    per_cell = configuration.rates[:, 0] / per_slot
+    lost = configuration.losses[0] / per_cell
+    most_lost = math.ceil(lost.max() * (1 + SLACK))
+    least_lost = math.floor((np.array(_least_scrap(configuration), dtype=float) / per_cell).min() * (1 - SLACK))
+    count = np.arange(math.ceil(configuration.counted * per_slot.max()) + most_lost + 1)
+    low = per_cell.min() * np.maximum(count - 1, 0)
+    low_in_a_run = per_cell.min() * np.maximum(count - 1 - most_lost, 0)
+    high = per_cell.max() * (count + 1)
+    kept = np.maximum([count - most_lost, count - least_lost], 0)
+    kept[1, -1] = count[-1]
+    behind = np.array([_behind_opening_run(place) for place in configuration.places], dtype=float)
+    return Cells(
+        per_slot=per_slot,
+        carried=np.ceil(behind / per_cell).astype(np.int64),
+        ranges=np.array([[[low], [high]], [[low_in_a_run], [high]]]),
+        kept=kept,
+        per_pack=1,
+        final_cost=np.zeros(len(count)),
+    )
+
+
+def _least_scrap(configuration: Configuration) -> list[Number]:
+    """[M] The least of its first product that a run loses. It may be over before its scrap is."""
+    firsts = [(place, place.outputs[0]) for place in configuration.places]
+    return [min(each.scrap, each.rate * int(shortest_batches(place.machine)[place.k])) for place, each in firsts]
 
 
 def _cells_per_slot(speeds: Floats, finest: int) -> Integers:
@@ -137,21 +182,23 @@ def _in_packs(configuration: Configuration, finest: int) -> Cells:
     speeds = [Fraction(outputs[0].rate) / pack for outputs in configuration.outputs]  # Packs in a slot.
     per_pack = _cells_per_pack(speeds, finest)
     per_slot = [math.ceil(speed * per_pack) for speed in speeds]
-    carried = [
-        _unfinished_pack(place, speed) * per_pack for place, speed in zip(configuration.places, speeds, strict=True)
-    ]
+    carried = [Fraction(_behind_opening_run(place)) / pack * per_pack for place in configuration.places]
 
     # At least this share of the count was really made.
     share = min(speed * per_pack / cells for speed, cells in zip(speeds, per_slot, strict=True))
-    enough_packs = math.ceil(configuration.enough * np.max(per_slot) / share / per_pack) + 1
+    enough_packs = math.ceil(configuration.counted * np.max(per_slot) / share / per_pack) + 1
     count = np.arange(enough_packs * per_pack + 1)
     surely_made = count
     if share < 1:
         surely_made = np.floor(count * float(share) * (1 - 1e-12)).astype(np.int64)
     if any(cells.denominator > 1 for cells in carried):
         surely_made = np.maximum(surely_made - 1, 0)
-    sure_packs = surely_made // per_pack
+    most_scrap = math.ceil(Fraction(configuration.outputs[0][0].scrap) / pack * per_pack)
+    least_scrap = math.floor(Fraction(min(_least_scrap(configuration))) / pack * per_pack)
+    sure_packs = np.maximum(surely_made - most_scrap, 0) // per_pack
     counted_packs = count // per_pack
+    most_kept = np.maximum(count - least_scrap, 0) // per_pack
+    most_kept[-1] = counted_packs[-1]
 
     if configuration.at_once == 1:
         fewest_packs = sure_packs
@@ -164,7 +211,7 @@ def _in_packs(configuration: Configuration, finest: int) -> Cells:
         per_slot=np.array(per_slot),
         carried=np.array([math.ceil(cells) for cells in carried]),
         ranges=np.array([[counted, counted], [sizes * fewest_packs, counted]]),
-        kept=np.array([sure_packs, counted_packs]) * per_pack,
+        kept=np.array([sure_packs, most_kept]) * per_pack,
         per_pack=per_pack,
         final_cost=np.zeros(len(count)),
     )
@@ -182,8 +229,11 @@ def _cells_per_pack(speeds: list[Fraction], finest: int) -> int:
     return int(choices[np.argmin(rounding)])
 
 
-def _unfinished_pack(place: Place, packs_per_slot: Fraction) -> Fraction:
-    """The share of a pack that an opening run has filled before the horizon."""
+def _behind_opening_run(place: Place) -> Number:
+    """What an opening run has made of its first product that has not reached stock: scrap, and part of a pack."""
     if not place.opens_running:
-        return Fraction(0)
-    return place.machine.openings[0].spent * packs_per_slot % 1
+        return 0
+    opening = place.machine.openings[0]
+    output = place.outputs[0]
+    scrap = output.scrap if opening.past_scrap else min(output.scrap, output.rate * opening.spent)
+    return scrap + opening_pack(place.machine, output)

@@ -1,9 +1,12 @@
 """What each item's stock costs at least, as a function of its own output alone. That is all that a path knows.
 
-A component's stock also depends on what runs take. `RunPrices` charges for holding it. What makes its path run at all
-is its *echelon*: the output that it must have for its own demand and for that of all that it goes into. Whatever of
-that is missing is missing further on too. So the products further on hand some of their prices for backlog and
-uncovered stock down to it, and it pays them on what it lacks. Each stage then pays for its changeovers and batches.
+A component's stock also depends on what runs take. `RunPrices` charges for holding it, unless it has losses: then it
+pays here for holding all its output, and the runs that take it get that back.
+
+What makes a component's path run at all is its *echelon*: the output that it must have for its own demand and for
+that of all that it goes into. Whatever of that is missing is missing further on too. So the products further on hand
+down some of their prices for backlog and uncovered stock, and it pays them on what it lacks. Each stage then pays for
+its own changeovers and batches.
 """
 
 from collections import defaultdict
@@ -15,7 +18,7 @@ from lotsmith.model.ir import IR
 from lotsmith.model.ir.arrays import Floats
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.product_prices import ROUNDING, cost_beside_stock, stock_prices
-from lotsmith.search.bounds.supply import SLACK, Supply, components_first
+from lotsmith.search.bounds.supply import SLACK, Supply, components_first, supplies
 from lotsmith.search.bounds.waiting_orders import WaitingOrders
 from lotsmith.search.stock_cost import StockPrices, stock_cost
 
@@ -48,18 +51,28 @@ class ItemCharges:
 
     Attributes:
         supplies: By name.
-        of: By name. An item's own charge comes first, and then that of its echelon if it has one.
+        of: By name. An item's own charge comes first. Those on its echelon and on holding its output may follow.
+        prices: By name. What a component may be charged for the stock that runs leave.
+        holding: By name. A price for holding it, so low that making a product just to use it up does not pay.
         constant: What they cost before any output can arrive, and beside their stock.
     """
 
-    def __init__(self, ir: IR, weights: Weights, all_supplies: list[Supply]) -> None:
+    def __init__(self, ir: IR, weights: Weights) -> None:
+        all_supplies = supplies(ir)
         self.ir = ir
         self.weights = weights
         self.supplies = {supply.product.name: supply for supply in all_supplies}
         self.of = {name: [_own_charge(supply, weights)] for name, supply in self.supplies.items()}
         self._early = {name: list(charges) for name, charges in self.of.items()}
+        in_sequence = components_first(all_supplies)
         if ir.costed.all():
-            self._hand_down([supply for supply in components_first(all_supplies) if _is_made(supply)])
+            self._hand_down([supply for supply in in_sequence if _is_made(supply)])
+        self.prices = {name: _component_prices(supply, weights) for name, supply in self.supplies.items()}
+        self.holding = _nested_holding_prices(in_sequence, self.prices)
+        for name, supply in self.supplies.items():
+            if supply.takers and supply.has_losses:
+                nothing = np.zeros(ir.slots)
+                self.of[name].append(Charge(nothing, nothing, StockPrices(0.0, 0.0, self.holding[name], 0.0)))
         self.constant = sum(map(self._constant, all_supplies))
 
     def _hand_down(self, made: list[Supply]) -> None:
@@ -121,6 +134,26 @@ class ItemCharges:
         orders = WaitingOrders.of(supply, self.weights).cost(np.full(early, supply.returned))
         cost = np.sum(costs) + orders + cost_beside_stock(supply, self.weights)
         return float(cost - ROUNDING * (np.abs(costs).sum() + orders))
+
+
+def _component_prices(supply: Supply, weights: Weights) -> StockPrices:
+    """Its stock is free if a run with losses takes it. That run's path would be paid to make nothing but losses."""
+    for m, flow in supply.takers:
+        outputs = (each for each in supply.ir.machines[m].outputs if each.configuration == flow.configuration)
+        if flow.rate and any(output.scrap or output.pack for output in outputs):
+            return StockPrices(0.0, 0.0, 0.0, 0.0)
+    return stock_prices(supply, weights)
+
+
+def _nested_holding_prices(in_sequence: list[Supply], prices: dict[str, StockPrices]) -> dict[str, float]:
+    """Each item's holding price, lowered until no product is cheaper to hold than its components."""
+    full = {name: float(own.holding) for name, own in prices.items()}
+    lowered = dict(full)
+    for supply in reversed(in_sequence):
+        saved = sum(amount * full[name] for name, amount in supply.components.items())
+        for name in supply.components if saved else ():
+            lowered[name] = min(lowered[name], full[name] * lowered[supply.product.name] / saved)
+    return lowered
 
 
 def _is_made(supply: Supply) -> bool:

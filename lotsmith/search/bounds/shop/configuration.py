@@ -12,7 +12,6 @@ from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.machine import RUN_KIND, MachineIR
 from lotsmith.model.plant import Weights
-from lotsmith.search.bounds.product_prices import stock_prices
 from lotsmith.search.bounds.shop.charges import ItemCharges
 from lotsmith.search.bounds.shop.stock import Stock, describe_stock
 from lotsmith.search.bounds.supply import shortest_batches
@@ -20,6 +19,8 @@ from lotsmith.search.jit.compiler import inlined
 
 # A longer minimum batch is relaxed to this, since the work grows with it.
 LONGEST_BATCH = 48
+# A smoothed path that may be paid to run can make so many times what is of use.
+OVERPRODUCTION = 1.5
 
 
 class Place(NamedTuple):
@@ -66,6 +67,7 @@ class Configuration:
     rates: Floats  # [M, P]
     plain_run_cost: Floats  # [M, slots] Without any `RunPrices`.
     enough: float  # More run slots than these, at the fastest rates, gain nothing.
+    counted: float  # The run slots that an exact path tells apart. If running may pay, it must count them all.
     at_once: int  # The machines on which it may be mounted at the same time: one, or all.
 
     @property
@@ -100,6 +102,11 @@ class Configuration:
         return self.steps * self.turns * (self.enough + 16)
 
     @property
+    def exact_nodes(self) -> float:
+        """The same for its exact path."""
+        return self.steps * self.turns * (self.counted + 16)
+
+    @property
     def speeds(self) -> Floats:
         """[M] Each machine's rate for the first product, as a share of the fastest."""
         return self.rates[:, 0] / self.rates[:, 0].max()
@@ -125,9 +132,9 @@ def describe(charges: ItemCharges, places: list[Place], penalty: float, at_once:
     fits = _fits(charges, places, stock)
     rates = np.array([[float(output.rate) for output in row] for row in outputs])
     useful = _useful_run_slots(charges.weights, fits, stock, rates, _losses(outputs[0]))
-    if _may_be_paid_to_run(charges, places[0]):
-        useful = np.inf
+    may_be_paid = _may_be_paid_to_run(charges, places[0])
     possible = fits.slot_at.shape[1] * at_once
+    enough = min((useful + longest_batch(fits)) * (OVERPRODUCTION if may_be_paid else 1), possible) + 1
     return Configuration(
         places=places,
         outputs=outputs,
@@ -135,7 +142,8 @@ def describe(charges: ItemCharges, places: list[Place], penalty: float, at_once:
         stock=stock,
         rates=rates,
         plain_run_cost=fits.run_cost.copy(),
-        enough=min(useful + longest_batch(fits), possible) + 1,
+        enough=enough,
+        counted=possible + 1 if may_be_paid else enough,
         at_once=at_once,
     )
 
@@ -148,7 +156,7 @@ def _may_be_paid_to_run(charges: ItemCharges, place: Place) -> bool:
     """Whether `RunPrices` can be negative: it makes a component, or takes one that costs something to keep."""
     for flow in (flow for flow in place.machine.flows if flow.configuration == place.k):
         supply = charges.supplies[flow.item]
-        prices = stock_prices(supply, charges.weights)
+        prices = charges.prices[flow.item]
         if supply.takers and (flow.rate > 0 or prices.holding > 0 or prices.final > 0):
             return True
     return False

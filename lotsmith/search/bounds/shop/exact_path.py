@@ -174,7 +174,7 @@ def _end_run(cells: Cells, m: int, slot: int, values: Values) -> None:
     ended = values.idle[m]
     if cells.kept.shape[1]:
         ended = values.spare
-        _drop_unfinished_pack(cells, values.idle[m], ended)
+        _drop_losses(cells, values.idle[m], ended)
     ring = values.stopping.shape[1]
     stopping = values.stopping[m, slot % ring]
     running_on = values.running_on[m]
@@ -201,8 +201,8 @@ def shift(row: Floats, cells: int, extra: float, shifted: Floats) -> None:
 
 
 @routine
-def _drop_unfinished_pack(cells: Cells, idle: Floats, ended: Floats) -> None:
-    """Sets `ended` to the least value of idling among the full packs that each cell may keep."""
+def _drop_losses(cells: Cells, idle: Floats, ended: Floats) -> None:
+    """Sets `ended` to the least value of idling among the counts that each cell may keep."""
     first = -1
     last = -1
     least = 0.0

@@ -44,6 +44,8 @@ DECAY = 1.05
 # A bound is taken after these steps, and then whenever their number has grown by this factor.
 FIRST_STEPS = 16
 GROWTH = 1.3
+# The same where some exact paths must count all run slots, which makes a bound take several times as long.
+SLOW_GROWTH = 1.7
 # The rounds end when twice as many steps have closed less than this share of the gap.
 LEAST_GAIN = 0.02
 LEAST_STEPS = 400
@@ -177,6 +179,7 @@ class FamilyBound(BoundMethod):
         ceiling = 2 * dearest - cheapest + 1
         history: list[tuple[int, float]] = []
         steps = FIRST_STEPS
+        growth = SLOW_GROWTH if any(one.counted > one.enough for one in relaxation.configurations) else GROWTH
         while self._bound < min(self._best_cost, ceiling):
             if self.exhausted or self._has_stalled(history):
                 return
@@ -184,7 +187,7 @@ class FamilyBound(BoundMethod):
             yield from self._take_bound(relaxation, ascent)
             history.append((steps, self._bound))
             most_between_bounds = max(10 * ROUND_WORK // relaxation.work, 50)
-            steps = min(math.ceil(steps * GROWTH), steps + most_between_bounds)
+            steps = min(math.ceil(steps * growth), steps + most_between_bounds)
 
     def _relaxation_that_fits(self, penalty: float) -> ShopRelaxation | None:
         """The relaxation with its grids laid, or None if it is too large even with fewer paths."""
@@ -262,7 +265,7 @@ class FamilyBound(BoundMethod):
     def _exact_cells(self, relaxation: ShopRelaxation, steps: int) -> int:
         """The most cells to a run slot in the exact paths. Early multipliers are not worth many."""
         configurations = relaxation.configurations
-        by_time = EXACT_NODES / sum(one.nodes for one in configurations)
+        by_time = EXACT_NODES / sum(one.exact_nodes for one in configurations)
         by_memory = self.memory_bytes / 4 / max(map(_exact_bytes, configurations))
         by_progress = 4 + steps / 4
         return max(int(min(by_time, by_memory, by_progress, FINEST)), 1)
@@ -282,7 +285,7 @@ def _exact_bytes(configuration: Configuration) -> float:
     """The memory that a configuration's exact path takes, with one cell to a run slot."""
     tables = BYTES_FOR_AN_EXACT_CELL * (len(configuration.places) + len(configuration.stock.product))
     values = 8 * joint_states(configuration.fits) if configuration.at_once > 1 else 0
-    return configuration.enough * (tables + values)
+    return configuration.counted * (tables + values)
 
 
 def _cells_per_slot(configuration: Configuration, finest: float, halvings: int) -> float:

@@ -4,8 +4,8 @@ Its nodes are (step, output so far, a state for each machine). A machine's state
 mounted. Within a step the machines take their turns one after another, so the work grows with the number of joint
 states and not with its square. It knows no batches, nor their costs: a mounted machine runs or idles as it likes.
 
-With packs, a run slot adds any number of cells up to the machine's rate. So a plan's path can count just the output
-that ends in full packs, and need not know which machine has how much in its unfinished one.
+With packs or scrap, a run slot adds any number of cells up to the machine's rate. So a plan's path can count just the
+output that reaches stock, and need not know which machine has how much in its unfinished pack.
 """
 
 import math

@@ -42,7 +42,6 @@ from lotsmith.search.bounds.shop.parallel_smooth import (
 from lotsmith.search.bounds.shop.run_prices import RunPrices
 from lotsmith.search.bounds.shop.smooth_path import smooth_flow, smooth_value, space_needed
 from lotsmith.search.bounds.shop.stock import stock_costs
-from lotsmith.search.bounds.supply import supplies
 from lotsmith.search.jit.vectors import BLOCK
 
 # Calling a path's kernels takes as long as this many nodes.
@@ -81,11 +80,10 @@ class ShopRelaxation:
         rows = self.first_rows[-1]
         self.shape = rows, max(len(machine.open_slots) for machine in machines), EVENTS
 
-        all_supplies = supplies(ir)
-        charges = ItemCharges(ir, weights, all_supplies)
+        charges = ItemCharges(ir, weights)
         numbers = [m for m, machine in enumerate(ir.machines) if len(machine.open_slots)]
         first_rows = dict(zip(numbers, self.first_rows, strict=False))
-        self.run_prices = RunPrices(ir, weights, all_supplies, first_rows, self.shape[:2])
+        self.run_prices = RunPrices(charges, first_rows, self.shape[:2])
         self.size = math.prod(self.shape) + self.units.size + self.run_prices.highest.size
 
         self.is_free = np.zeros(rows, dtype=bool)
@@ -105,6 +103,7 @@ class ShopRelaxation:
         self.unavoidable = 0.0
         self._use = np.zeros(self.units.shape)
         self._running = np.zeros(self.shape[:2])
+        self._as_on_grids = np.ones(self.shape[:2])
 
     def _places(self, machines: list[MachineIR]) -> dict[str, list[Place]]:
         places = defaultdict(list)
@@ -145,7 +144,7 @@ class ShopRelaxation:
     def first_multipliers(self) -> Floats:
         vector = np.zeros(self.size)
         events, _, stocks = self.split(vector)
-        stocks[:] = self.run_prices.first_multipliers()
+        stocks[:] = self.run_prices.first
         time_weight = float(self.weights.changeover_time)
         for graph, rows in self._graphs_with_rows():
             events[rows, : len(graph.open_slots)] = first_multipliers(graph, time_weight)
@@ -162,6 +161,9 @@ class ShopRelaxation:
             grid, unavoidable = make_grid(configuration, cells)
             self.grids.append(grid)
             self.unavoidable += unavoidable
+            # A grid rounds each slot's output. Unless prices follow that, paths seek out the slots that it favors.
+            filled = np.diff(grid.made) / (configuration.speeds[:, None] * cells)
+            self._as_on_grids[configuration.fits.row, : filled.shape[1]] = filled
             if configuration.at_once == 1:
                 needs.append(space_needed(grid))
             else:
@@ -185,7 +187,7 @@ class ShopRelaxation:
         paid_events, use, in_stock = self.split(paid)
         earned_events, units, _ = self.split(earned)
         value = self.constant + self.unavoidable - float((resources * self.units).sum())
-        value += self._price_runs(resources, stocks)
+        value += self._price_runs(resources, stocks, self._as_on_grids)
         for configuration, grid in zip(self.configurations, self.grids, strict=True):
             fits = configuration.fits
             if configuration.at_once == 1:
@@ -202,13 +204,14 @@ class ShopRelaxation:
             machine_flow(graph, smoothing, earned_events[rows], self._use)
         earned_events[~self.is_free] = 0
         if self.run_prices.are_needed:
+            self._running *= self._as_on_grids
             self._use += self.run_prices.held(self._running)
             in_stock[:] = self.run_prices.stock(self._running, stocks)
         use[:] = self._use
         units[:] = self.units
         return value
 
-    def _price_runs(self, resources: np.ndarray, stocks: np.ndarray) -> float:
+    def _price_runs(self, resources: np.ndarray, stocks: np.ndarray, factors: Floats | float = 1.0) -> float:
         """Sets the paths' costs of running. Returns the constant that goes with them.
 
         A configuration without a path runs wherever it is paid to.
@@ -216,6 +219,7 @@ class ShopRelaxation:
         if not self.run_prices.are_needed:
             return 0.0
         prices, constant = self.run_prices.prices(resources, stocks)
+        prices *= factors
         for configuration in self.configurations:
             fits = configuration.fits
             fits.run_cost[:] = configuration.plain_run_cost + prices[fits.row, : fits.run_cost.shape[1]]

@@ -1,10 +1,14 @@
 """The multipliers that put a price on each run slot: those of the resources that runs hold, and of components' stock.
 
 A component's net stock is linear in the run slots that make and take it, and has a multiplier in each slot. That is at
-most its holding cost. It may be negative without limit, since runs never take the stock below 0. Where packs or scrap
-make the stock uncertain, a positive multiplier prices the least that it can be, and a negative one the most.
+most its holding cost. It may be negative without limit, since runs never take the stock below 0. Returns, packs and
+scrap make the stock uncertain, so a positive multiplier prices the least that it can be, and a negative one the most.
+
+Where a component's own output is uncertain, its path knows that better. It then pays a fixed price for holding it, and
+its multipliers are never positive.
 """
 
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,20 +16,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lotsmith.model.ir import IR
 from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.machine import RUN_KIND, MachineIR
-from lotsmith.model.plant import Weights
-from lotsmith.search.bounds.product_prices import stock_prices
-from lotsmith.search.bounds.supply import Supply, components_first, opening_pack, shortest_batches
-
-
-class _Limit(NamedTuple):
-    """A limit on what a flow has added to stock: so much for each run slot so far, and so much more."""
-
-    per_slot: float
-    more: float
+from lotsmith.search.bounds.shop.charges import ItemCharges
+from lotsmith.search.bounds.supply import Supply, opening_pack, shortest_batches
 
 
 class _Entry(NamedTuple):
@@ -42,25 +37,36 @@ class RunPrices:
 
     Attributes:
         highest: [C, T] The upper limits of the components' multipliers.
-        units: [C] The most that a run slot adds or takes of each.
+        first: [C, T] Those to begin with.
+        resource_sizes: [R] The sum over the machines of the most that a run slot holds, squared.
+        component_sizes: [C] The same for what it adds or takes.
     """
 
-    def __init__(
-        self, ir: IR, weights: Weights, all_supplies: list[Supply], first_rows: dict[int, int], shape: tuple[int, int]
-    ) -> None:
+    def __init__(self, charges: ItemCharges, first_rows: dict[int, int], shape: tuple[int, int]) -> None:
         """`first_rows` has the first row of each machine that is ever open, by its number in the IR."""
-        self.ir = ir
-        self.weights = weights
+        ir = self.ir = charges.ir
         self.shape = shape
-        self.supplies = all_supplies
-        self.components = [supply for supply in all_supplies if supply.takers]
-        self.units = np.array([supply.unit for supply in self.components])
+        self.components = [supply for supply in charges.supplies.values() if supply.takers]
+        self.component_sizes = np.array([_size(supply) for supply in self.components])
         self.highest = np.zeros((len(self.components), ir.slots))
-        for row, supply in zip(self.highest, self.components, strict=True):
-            prices = stock_prices(supply, weights)
-            row[:] = prices.holding * ir.costed
-            row[-1] += max(prices.final, 0)
-        self._held = self._matrix(list(self._holds(first_rows)), len(ir.scarce_resources))
+        self.first = np.zeros(self.highest.shape)
+        self._fixed = np.zeros(self.highest.shape)
+        for c, supply in enumerate(self.components):
+            holding = charges.holding[supply.product.name] * ir.costed
+            if supply.has_losses:
+                self._fixed[c] = holding
+            else:
+                prices = charges.prices[supply.product.name]
+                self.first[c] = holding
+                self.highest[c] = prices.holding * ir.costed
+                self.highest[c, -1] += max(prices.final, 0)
+        holds = list(self._holds(first_rows))
+        self._held = self._matrix(holds, len(ir.scarce_resources))
+        most_held = np.zeros((len(first_rows), len(ir.scarce_resources)))
+        for hold in holds:
+            at = bisect(list(first_rows.values()), hold.row) - 1, hold.place
+            most_held[at] = max(most_held[at], hold.amount)
+        self.resource_sizes = (most_held**2).sum(axis=0)
         self._set_stock_limits(first_rows)
 
     @property
@@ -91,12 +97,11 @@ class RunPrices:
             for m, flow in supply.sources + supply.takers:
                 if m in first_rows:
                     machine = self.ir.machines[m]
-                    least, most = _limits(machine, flow)
-                    row = first_rows[m] + flow.configuration
-                    lower.append(_Entry(machine.open_slots + flow.lag, c, row, least.per_slot))
-                    upper.append(lower[-1]._replace(amount=most.per_slot))
-                    self._least[c] += least.more
-                    self._most[c] += most.more
+                    per_slot, more = _most_added(machine, flow)
+                    upper.append(_Entry(machine.open_slots + flow.lag, c, first_rows[m] + flow.configuration, per_slot))
+                    self._most[c] += more
+                    if flow.rate < 0 or not supply.has_losses:
+                        lower.append(upper[-1]._replace(amount=float(flow.rate)))
         self._least_added = self._matrix(lower, len(self.components))
         self._most_added = self._matrix(upper, len(self.components))
 
@@ -112,20 +117,9 @@ class RunPrices:
         amounts = np.repeat([float(entry.amount) for entry in entries], list(map(len, slots)))
         return sparse.csr_array((amounts, (np.concatenate(rows), np.concatenate(columns))), shape=shape)
 
-    def first_multipliers(self) -> Floats:
-        """[C, T] The holding costs, but none so high that a product would be made just to use up its components."""
-        share: dict[str, float] = defaultdict(lambda: 1.0)
-        holding = {supply.product.name: stock_prices(supply, self.weights).holding for supply in self.supplies}
-        for supply in reversed(components_first(self.supplies)):
-            name = supply.product.name
-            saved = sum(amount * holding[component] for component, amount in supply.components.items())
-            for component in supply.components if saved else ():
-                share[component] = min(share[component], share[name] * holding[name] / saved)
-        return self.highest * np.array([share[supply.product.name] for supply in self.components])[:, None]
-
     def prices(self, resources: np.ndarray, stocks: np.ndarray) -> tuple[Floats, float]:
         """The price of each run slot, and the constant that goes with them. Multipliers are [T, R] and [C, T]."""
-        holding = np.maximum(stocks, 0, dtype=float)
+        holding = np.maximum(stocks, 0, dtype=float) + self._fixed
         scarcity = np.minimum(stocks, 0, dtype=float)
         prices = resources.T.ravel().astype(float) @ self._held
         prices += _from_here_on(holding).ravel() @ self._least_added
@@ -135,7 +129,7 @@ class RunPrices:
 
     def size(self, resources: np.ndarray, stocks: np.ndarray) -> float:
         """A limit on the sums in `prices`, over all run slots. It sets their rounding error."""
-        sizes = np.abs(stocks, dtype=float)
+        sizes = np.abs(stocks, dtype=float) + self._fixed
         added = abs(self._least_added) + abs(self._most_added)
         on_runs = (resources.T.ravel() @ self._held).sum() + (_from_here_on(sizes).ravel() @ added).sum()
         return float(on_runs + (sizes * (np.abs(self._least) + np.abs(self._most))).sum())
@@ -148,26 +142,30 @@ class RunPrices:
         """[C, T] The stock that these run slots leave, as far as the multipliers `stocks` price it."""
         least = self._least + (self._least_added @ running.ravel()).reshape(stocks.shape).cumsum(axis=1)
         most = self._most + (self._most_added @ running.ravel()).reshape(stocks.shape).cumsum(axis=1)
-        at_zero = np.clip(0, least, np.maximum(most, least))
+        at_zero = np.where(self.highest > 0, np.clip(0, least, np.maximum(most, least)), most)
         return np.where(stocks > 0, least, np.where(stocks < 0, most, at_zero))
 
 
-def _limits(machine: MachineIR, flow: ItemFlow) -> tuple[_Limit, _Limit]:
-    """The least and the most that a flow adds.
+def _size(supply: Supply) -> float:
+    most: dict[int, float] = defaultdict(float)
+    for m, flow in supply.sources + supply.takers:
+        most[m] = max(most[m], abs(float(flow.rate)))
+    return sum(rate**2 for rate in most.values()) or 1.0
 
-    Each run loses or returns less than a pack. It lasts a minimum batch, unless it opens the horizon or still goes on.
+
+def _most_added(machine: MachineIR, flow: ItemFlow) -> tuple[float, float]:
+    """The most that a flow has added to stock is so much for each run slot so far, and so much more.
+
+    A run returns less than a pack's worth as it ends. Unless it opens the horizon, it has lasted a minimum batch.
     """
     rate = float(flow.rate)
-    shortest = shortest_batches(machine)[flow.configuration]
+    if rate > 0:
+        return rate, float(opening_pack(machine, flow))
     opening = machine.openings[0]
     opens_running = opening.kind == RUN_KIND and opening.configuration == flow.configuration
-    if rate > 0:
-        lost = float(flow.scrap + (flow.pack or 0) * flow.leaves_part_packs)
-        least = _Limit(rate - lost / shortest, -lost * (1 + opens_running))
-        most = _Limit(rate, float(opening_pack(machine, flow)))
-        return least if least.per_slot > 0 else _Limit(0, 0), most
     returned = float(sum(amount * (output.pack or 0) for output, amount in flow.returns))
-    return _Limit(rate, 0), _Limit(min(rate + returned / shortest, 0), returned * opens_running)
+    shortest = shortest_batches(machine)[flow.configuration] if returned else 1
+    return min(rate + returned / shortest, 0), returned * opens_running
 
 
 def _from_here_on(multipliers: Floats) -> Floats:

@@ -25,6 +25,9 @@ BYTES_PER_NODE = 2000
 MOST_RUN_COLUMNS = 12_000
 MOST_SHARE_COLUMNS = 60_000
 MOST_PAIR_COLUMNS = 20_000
+# Stages gain more from branching than from shares. Between these numbers of run columns, only one of the two fits.
+FEWEST_FOR_ENTRIES_ALONE = 550
+MOST_FOR_ENTRIES_ALONE = 1300
 # Demand that falls at more moments than this is as good as continuous.
 MOST_DUE_DATES = 64
 # Up to this many costed slots each end a bucket, whether or not anything is due.
@@ -155,6 +158,9 @@ class PeriodBound(BucketBound):
         ir = self.ir
         buckets = math.isqrt(self._most_columns(MOST_SHARE_COLUMNS) // _outputs(ir))
         ends = _thinned(due_dates(ir), buckets)
+        has_stages = any(supply.sources and supply.takers for supply in supplies(ir))
+        if has_stages and FEWEST_FOR_ENTRIES_ALONE < len(ends) * _outputs(ir) <= MOST_FOR_ENTRIES_ALONE:
+            return ends, Detail.ENTRIES_ALONE
         pairs = len(ends) * sum(int(machine.exists.sum()) for machine in ir.machines)
         has_room_for_pairs = pairs <= self._most_columns(MOST_PAIR_COLUMNS)
         return ends, Detail.PAIRS if has_room_for_pairs else Detail.ENTRIES

@@ -30,6 +30,7 @@ class Detail(Enum):
     """The most that a program says about changeovers."""
 
     NONE = auto()
+    ENTRIES_ALONE = auto()  # Without the products' shares, so that the program is small enough for branching.
     ENTRIES = auto()
     PAIRS = auto()
 

@@ -30,6 +30,7 @@ class BucketProgram:
         """`ends` are the buckets' last slots, counted from 0."""
         self.ir = ir
         self.ends = ends
+        self.detail = detail
         draft = Draft()
         edges = open_slots_until(ir, np.append(-1, ends))
         self.machines = [
@@ -44,7 +45,7 @@ class BucketProgram:
         self._add_resources(draft)
         add_orders(draft, self.products)
         if detail is not Detail.NONE:
-            self._add_shares()
+            self._add_shares(detail)
         self._add_costs_between(draft, weights, detail)
         self.linear = draft.finish()
 
@@ -86,7 +87,7 @@ class BucketProgram:
                     unit, columns = dropped[m, output.item]
                     product.take(-float(amount) * unit, columns)
 
-    def _add_shares(self) -> None:
+    def _add_shares(self, detail: Detail) -> None:
         """A component's demands follow from those of the products that it goes into, so these come first."""
         named = {product.supply.product.name: product for product in self.products}
         consumers: dict[str, list[ProductColumns]] = defaultdict(list)
@@ -96,7 +97,8 @@ class BucketProgram:
         for supply in (supply for supply in in_sequence if supply.sources):
             product = named[supply.product.name]
             product.add_rounding()
-            product.add_shares(consumers[supply.product.name])
+            if detail is not Detail.ENTRIES_ALONE:
+                product.add_shares(consumers[supply.product.name])
             for component in supply.components:
                 consumers[component].append(product)
 

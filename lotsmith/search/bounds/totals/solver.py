@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from lotsmith.model.ir.arrays import Floats
+from lotsmith.search.bounds.totals.machines import Detail
 from lotsmith.search.bounds.totals.program import BucketProgram
 from lotsmith.search.bounds.totals.worker import Worker
 
@@ -34,6 +35,7 @@ BRANCHING_MARGIN = 2e-6
 SLICE_ITERATIONS = 8000
 # Past this, the interior-point method is quicker. There is no branching then, whose first LP could not be stopped.
 MOST_SIMPLEX_ROWS = 10_000
+MOST_SIMPLEX_ROWS_WITHOUT_SHARES = 20_000
 INTERIOR_OPTIONS: dict[str, Any] = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": 1e-4}
 # The plans come from elsewhere, so the solver's time goes into the bound.
 BRANCHING_OPTIONS = {
@@ -56,7 +58,8 @@ class Solver:
         self.report = report
         costs = np.abs(self.linear.cost[self.linear.cost != 0])
         self.scale = 2.0 ** round(np.log2(costs).mean()) if len(costs) else 1.0
-        self.is_large = self.linear.first_cut > MOST_SIMPLEX_ROWS
+        most_rows = MOST_SIMPLEX_ROWS_WITHOUT_SHARES if program.detail is Detail.ENTRIES_ALONE else MOST_SIMPLEX_ROWS
+        self.is_large = self.linear.first_cut > most_rows
         coefficients = np.abs(self.linear.matrix.data)
         limits = np.append(self.linear.upper.max(), 1)
         self.is_well_scaled = all(map(_is_in_range, (costs, coefficients, limits)))
