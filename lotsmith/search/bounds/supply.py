@@ -44,7 +44,7 @@ class Supply:
     @property
     def unit(self) -> float:
         """The most that a run slot adds, or else takes. Counting in this unit keeps a solver's numbers moderate."""
-        return float(max(abs(flow.rate) for _, flow in self.sources or self.takers)) or 1.0
+        return max(abs(float(flow.rate)) for _, flow in self.sources or self.takers) or 1.0
 
     @property
     def lag(self) -> int:

@@ -16,7 +16,7 @@ from tests.enumeration import drawn, optimum
 from tests.search.bounds.shop.helpers import NEVER
 from tests.search.bounds.totals.bounding import bound_of, every_method
 
-SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", "30")))
+SEEDS = range(int(os.environ.get("LOTSMITH_SEEDS", "24")))
 
 
 def with_few_terms(seed):

@@ -160,7 +160,8 @@ def parallel_smooth_flow(
             if slot >= 0:
                 happened = events[fits.row[m], slot]
                 at, ran = _send_turn(fits, grid, happened, step, m, stride, size, rows, shares, at)
-                running[fits.row[m], slot] = ran
+                if running.size:
+                    running[fits.row[m], slot] = ran
 
 
 @inlined

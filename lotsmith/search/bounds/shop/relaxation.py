@@ -102,7 +102,7 @@ class ShopRelaxation:
         self.grids: list[Grid] = []
         self.unavoidable = 0.0
         self._use = np.zeros(self.units.shape)
-        self._running = np.zeros(self.shape[:2])
+        self._running = np.zeros(self.shape[:2] if self.run_prices.are_needed else (0, 0))
         self._as_on_grids = np.ones(self.shape[:2])
 
     def _places(self, machines: list[MachineIR]) -> dict[str, list[Place]]:

@@ -236,7 +236,7 @@ def smooth_flow(
 ) -> None:
     """The forward pass, after `smooth_value`. `rows` now holds flows.
 
-    Sets how often each event happens, and adds to `running` how often each slot is a run slot.
+    Sets how often each event happens, and adds to `running` how often each slot is a run slot, unless it is empty.
     """
     steps = len(grid.costs)
     machines = len(fits.row)
@@ -274,10 +274,16 @@ def smooth_flow(
                 counts = _counts(fits, grid, m)
                 for event in range(EVENTS):
                     events[fits.row[m], slot, event] = _take_count(rows, counts + event * BLOCK)
-                running[fits.row[m], slot] += _take_count(rows, counts + _GOING_ON * BLOCK)
-                begun = _take_count(rows, counts + _BEGUN * BLOCK)
-                for run_slot in range(slot, fits.batch_end[m, slot] if begun else slot):
-                    running[fits.row[m], run_slot] += begun
+                if running.size:
+                    _count_run_slots(fits, m, slot, counts, rows, running[fits.row[m]])
+
+
+@inlined
+def _count_run_slots(fits: Fits, m: int, slot: int, counts: int, rows: np.ndarray, running: Floats) -> None:
+    running[slot] += _take_count(rows, counts + _GOING_ON * BLOCK)
+    begun = _take_count(rows, counts + _BEGUN * BLOCK)
+    for run_slot in range(slot, fits.batch_end[m, slot] if begun else slot):
+        running[run_slot] += begun
 
 
 @inlined

@@ -152,7 +152,7 @@ class ProductColumns:
         early_enough = supply.capacity(ends, np.minimum(since, ends)) + supply.unpacked
         draft.at_most(buckets, early_enough / supply.unit, (-1, on_its_way[1:]), *self._made(1.0 * is_partly_within))
 
-    def _made(self, factors: Floats) -> list[Term]:
+    def _made(self, factors: np.ndarray) -> list[Term]:
         """The terms that give rows each bucket's output times a factor [B, rows]."""
         return [(rate * factors, columns[:, None]) for rate, columns in self.outputs]
 
