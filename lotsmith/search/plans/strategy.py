@@ -9,8 +9,9 @@ Over a long horizon, a batch that grows changes the stock of every later week, s
 accepted. There a plan is not melted whole. It is built from the start in overlapping *stretches*,
 each of which is costed as if the horizon ended with it.
 
-A plant with stages may be given a *start* that no melting comes near. It is reworked at once, in the
-ways that `reworks` learns, and melting has a small share of the moves until it can compete.
+A plant with stages is reworked in the ways that `reworks` learns. It may be given a *start* that no
+melting comes near. That is reworked at once, and melting has a small share of the moves until it
+can compete.
 """
 
 import math
@@ -35,6 +36,8 @@ REGION_EFFORT = 2_500
 # The full heat is this share of the best plan's cost for each batch. Less effort gets less heat.
 HEAT = 0.6
 EFFORT_FOR_FULL_HEAT = 4_000
+# Stages must find their way back to each other, which takes far longer.
+STAGED_EFFORT_FOR_FULL_HEAT = 50_000
 # Each cooling draws its heat from one of these ranges of multiples.
 MELTING_HEATS = (0.6, 1.5)
 WARMING_HEATS = (0.05, 0.5)
@@ -50,10 +53,10 @@ HURRIED_SHARE = 0.93
 COMPETING = 0.3
 # Until then, it has this share of the moves.
 OUTDONE_SHARE = 0.15
-# Meanwhile, reworks have these efforts, and divide their heat by this much.
-START_REGION_EFFORT = 600
-START_WHOLE_EFFORT = 2_000
-START_FALL = 10.0
+# Learnt reworks have these efforts, and divide their heat by this much.
+LEARNT_REGION_EFFORT = 600
+LEARNT_WHOLE_EFFORT = 2_000
+LEARNT_FALL = 10.0
 # The least size of a stretch: in batches for each machine and each configuration, and in moments.
 STRETCH_BATCHES = 16
 STRETCH_CYCLES = 2
@@ -115,8 +118,13 @@ class Strategy:
                     break
 
     @property
+    def _has_stages(self) -> bool:
+        """Whether the plant has components, and no earlier level is held."""
+        return bool(self.chain.shop.has_components) and not self.temperatures.level
+
+    @property
     def _starts(self) -> int:
-        return self.best.starts if self.chain.shop.has_components else 0
+        return self.best.starts if self._has_stages else 0
 
     def _coolings(self, melting_ends: float) -> Iterator[None]:
         best = self.best
@@ -133,14 +141,13 @@ class Strategy:
             melting_moves = best.moves - moves_before
             enough = best.moves + melting_moves * (1 - MELTING_SHARE) / MELTING_SHARE
             while best.found:
-                yield from self._rework(best.found)
+                yield from self._rework_as_learnt(best.found) if self._has_stages else self._rework(best.found)
                 if best.moves >= enough:
                     break
 
     def _is_outdone(self, found: Found) -> bool:
         """Says whether the best plan comes from a start with which melting does not yet compete."""
-        level = self.temperatures.level
-        if level or not self._starts:
+        if not self._starts:
             return False
         return self.melted is None or self.melted[0] > found.values[0] + COMPETING * abs(found.values[0])
 
@@ -151,18 +158,23 @@ class Strategy:
         if self.melting_credit >= melting_moves and time.monotonic() < melting_ends:
             self.melting_credit -= melting_moves
             yield from self._find_another_plan(melting_ends)
-            return
-        whole_moves = START_WHOLE_EFFORT * best.size
-        way = self.reworks.choose(START_REGION_EFFORT * min(REGION_BATCHES[1], best.size), whole_moves)
+        else:
+            done = yield from self._rework_as_learnt(found)
+            self.melting_credit += done * OUTDONE_SHARE / (1 - OUTDONE_SHARE)
+
+    def _rework_as_learnt(self, found: Found) -> Steps:
+        best = self.best
+        whole_moves = LEARNT_WHOLE_EFFORT * best.size
+        way = self.reworks.choose(LEARNT_REGION_EFFORT * min(REGION_BATCHES[1], best.size), whole_moves)
         hottest = way.heat * (HEAT * abs(found.values[0]) / best.size or self.temperatures.scale)
-        span = Span(hottest, hottest / START_FALL)
+        span = Span(hottest, hottest / LEARNT_FALL)
         if way.is_whole:
             self.chain.take(found.lists)
             done = yield from self._cool(span, whole_moves, STEPS)
         else:
-            done = yield from self._melt_region(found, span, START_REGION_EFFORT)
+            done = yield from self._melt_region(found, span, LEARNT_REGION_EFFORT)
         self.reworks.record(way, done, max(found.values[0] - self.lowest, 0))
-        self.melting_credit += done * OUTDONE_SHARE / (1 - OUTDONE_SHARE)
+        return done
 
     def _find_another_plan(self, melting_ends: float) -> Iterator[None]:
         """Melts the plan or builds one in stretches, and sets the effort for the next time."""
@@ -197,7 +209,8 @@ class Strategy:
         has_plan = self.chain.take(found.lists) if found else not is_first
         if not has_plan:
             self.chain.take(self.unplanned(self.draws))
-        share_of_heat = min(moves / self.best.size / EFFORT_FOR_FULL_HEAT, 1)
+        full_effort = STAGED_EFFORT_FOR_FULL_HEAT if self._has_stages else EFFORT_FOR_FULL_HEAT
+        share_of_heat = min(moves / self.best.size / full_effort, 1)
         span = self._span(share_of_heat * self.draws.uniform(*MELTING_HEATS))
         return (yield from self._cool(span, moves, STEPS, until, learns=True, is_slow=not is_first))
 

@@ -197,7 +197,7 @@ def test_a_start_cuts_a_melting_short_and_is_improved_from_cold():
     while not search.best.coolings:
         search.take_turn(seconds=0)
     assert search.best.values[0] < before
-    assert search.best.moves - moves < 2 * strategy.START_REGION_EFFORT * search.best.size
+    assert search.best.moves - moves < 2 * strategy.LEARNT_REGION_EFFORT * search.best.size
 
 
 def test_trimming_leaves_a_pinned_run_whole():
