@@ -63,7 +63,7 @@ def _family_multipliers(
     ir = search.ir
     if isinstance(search, GuidedSearch) and (search.settled or not has_families(ir)):
         return None
-    if not (ir.costed.all() and FamilyBound.accepts(ir, search.weights)):
+    if not (ir.costed.all() and FamilyBound.accepts(ir, search.weights) and FamilyBound.has_multipliers(ir)):
         return None
     bound = FamilyBound(ir, search.weights, search.budget.memory_bytes, np.zeros(1, np.int64))
     while not bound.exhausted and bound.work < most_work and bound.steps < FAMILY_STEPS_PER_SLOT * ir.slots:
