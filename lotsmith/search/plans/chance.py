@@ -1,5 +1,9 @@
 """Random numbers for the kernels, and decisions whose odds the search learns as it goes."""
 
+from typing import Protocol
+
+import numpy as np
+
 from lotsmith.search.jit.compiler import inlined, routine, signed, unsigned
 from lotsmith.search.jit.vectors import leading_zeros
 from lotsmith.search.plans.arrays import Work
@@ -9,8 +13,15 @@ MOST_OPTIONS = 16
 ODDS_WIDTH = 256
 
 
+class Drawing(Protocol):
+    """A kernel's arrays, among which is the state of a generator."""
+
+    @property
+    def random(self) -> np.ndarray: ...
+
+
 @inlined
-def _bits(work: Work) -> int:
+def _bits(work: Drawing) -> int:
     """Draws 32 random bits, by xorshift64*."""
     state = work.random[0]
     state ^= state >> unsigned(12)
@@ -21,19 +32,19 @@ def _bits(work: Work) -> int:
 
 
 @inlined
-def below(work: Work, count: int) -> int:
+def below(work: Drawing, count: int) -> int:
     """Draws a number from 0 to `count` - 1. As a condition, it is false one time in `count`."""
     return (_bits(work) * count) >> 32
 
 
 @inlined
-def uniform(work: Work) -> float:
+def uniform(work: Drawing) -> float:
     """Draws a number strictly between 0 and 1."""
     return (_bits(work) + 0.5) / 2**32
 
 
 @routine
-def some(work: Work, most: int) -> int:
+def some(work: Drawing, most: int) -> int:
     """Draws a number from 1 to `most`. Each magnitude is about as likely as the next."""
     most = max(most, 1)
     digits = 64 - leading_zeros(most)
@@ -42,7 +53,7 @@ def some(work: Work, most: int) -> int:
 
 
 @inlined
-def either_way(work: Work, most: int) -> int:
+def either_way(work: Drawing, most: int) -> int:
     """Draws a number as `some` does, and gives it a random sign."""
     distance = some(work, most)
     sign = 2 * below(work, 2) - 1
