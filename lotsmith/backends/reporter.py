@@ -15,6 +15,7 @@ from lotsmith.model.plan.result import CONTRADICTION, relative_gap
 from lotsmith.model.plan.schedule import Schedule
 
 _CHECKING_SHARE = 0.1
+_ROUNDING = 1e-6
 
 
 class Reporter:
@@ -69,6 +70,10 @@ class Reporter:
         self.check_waiting()
         level = self._figures.level
         bound = outcome.bounds[level] if level < len(outcome.bounds) else -math.inf
+        earlier = self._figures.bound
+        # The outcome's bound is lowered to allow for rounding, which must not look like a step back.
+        if earlier is not None and math.isclose(bound, earlier, rel_tol=_ROUNDING):
+            bound = max(bound, earlier)
         if self.best and self.best.schedule != self._shown.schedule:
             self(Progress(None, bound if math.isfinite(bound) else None, level))
 

@@ -179,3 +179,12 @@ def test_tidying_makes_no_proof_from_a_bound_that_may_have_been_reported(monkeyp
     assert (result.status, result.objective) == ("feasible", best.objective)
     result = search.tidied(found(Outcome(IDLE, (best.objective - 1,))), ir, Limits(), None)
     assert result.bound == best.objective - 1
+
+
+@pytest.mark.parametrize(("final", "shown"), [(-500 - 1e-8, -500), (-600, -600)])
+def test_the_last_plan_takes_a_bound_back_only_if_it_was_more_than_rounding(final, shown):
+    seen = []
+    report = Reporter(Limits(report=seen.append), lambda schedule: verify(two_products(), schedule))
+    report(Progress(bound=-500))
+    report.finish(Outcome(IDLE, (final,)))
+    assert (seen[-1].schedule, seen[-1].bound) == (IDLE, shown)
