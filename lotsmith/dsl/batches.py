@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
 
 from lotsmith.dsl.values import Amount
-from lotsmith.model.plant import Number, Product
+from lotsmith.model.plan.packs import run_time
+from lotsmith.model.plant import Product
 
 
 def slots_to_reach(batch: Amount, made: Sequence[Product], machine: str) -> int:
@@ -14,7 +14,7 @@ def slots_to_reach(batch: Amount, made: Sequence[Product], machine: str) -> int:
     def slots(product: Product) -> int:
         pack = product.pack or 0
         units = -(-batch.units // pack) * pack if pack > 0 else batch.units
-        return math.ceil(_run_time(product, machine, units))
+        return math.ceil(run_time(product, machine, units))
 
     return max(1, batch.slots, *(slots(each) for each in _sound(made, machine) if batch.units))
 
@@ -24,19 +24,14 @@ def slots_within(batch: Amount, made: Sequence[Product], machine: str) -> int:
 
     def slots(product: Product) -> int:
         if (pack := product.pack or 0) <= 0:
-            return math.floor(_run_time(product, machine, batch.units))
+            return math.floor(run_time(product, machine, batch.units))
         if not (units := batch.units // pack * pack):
             return 0
         # The slot that fills the last pack belongs to the run, unless it would fill one more.
-        filled = math.ceil(_run_time(product, machine, units))
-        return filled - (filled >= _run_time(product, machine, units + pack))
+        filled = math.ceil(run_time(product, machine, units))
+        return filled - (filled >= run_time(product, machine, units + pack))
 
     return min(map(slots, _sound(made, machine)), default=1) if batch.units else batch.slots
-
-
-def _run_time(product: Product, machine: str, good_units: Number) -> Fraction:
-    """In slots, not rounded."""
-    return (Fraction(good_units) / product.yield_ + product.startup_scrap) / product.rate_at(machine)
 
 
 def _sound(made: Sequence[Product], machine: str) -> list[Product]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from lotsmith.explain.lifting import varied
 from lotsmith.model.advice.needs import in_open_pack
+from lotsmith.model.ir.flows import binding_pack
 from lotsmith.model.plant import RUN, Plant, Product
 from lotsmith.model.plant.pins import stated_slots
 
@@ -33,7 +34,7 @@ def cut(plant: Plant, slots: int) -> Plant:
     if slots == plant.time.slots:
         return plant
     # A run that lasts to the end gives back nothing for its unfilled pack, so such runs take nothing here.
-    untaken = {name for product in plant.products if _gives_back(product) for name, _ in product.consumes}
+    untaken = {name for product in plant.products if binding_pack(product) for name, _ in product.consumes}
     overfilled = {product.store for product in plant.products if product.name in untaken}
 
     def eased(product: Product) -> Product:
@@ -41,7 +42,7 @@ def cut(plant: Plant, slots: int) -> Plant:
         keeps_buffer = not product.lead_time and product.name not in untaken
         return replace(
             product,
-            consumes=() if _gives_back(product) else product.consumes,
+            consumes=() if binding_pack(product) else product.consumes,
             buffer=product.buffer if keeps_buffer else None,
             store=None if product.store in overfilled else product.store,
         )
@@ -52,8 +53,3 @@ def cut(plant: Plant, slots: int) -> Plant:
         products=tuple(map(eased, plant.products)),
         stores=tuple(store for store in plant.stores if store.name not in overfilled),
     )
-
-
-def _gives_back(product: Product) -> bool:
-    made = (product.rate, product.startup_scrap, *(rate for _, rate in product.rate_on))
-    return product.pack is not None and any(product.yield_ * each % product.pack for each in made)

@@ -11,10 +11,10 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import groupby
 
-from lotsmith.model.plan.packs import good_output, left_unmade, packed
-from lotsmith.model.plan.rules import changeover_of, passed_changeover
+from lotsmith.model.plan.packs import good_output, left_unmade, packed, run_time
+from lotsmith.model.plan.rules import counts_as_cleaning, passed_changeover
 from lotsmith.model.plan.schedule import with_start
-from lotsmith.model.plant import CHANGEOVER, CLEAN, EMPTY, RUN, Batch, Machine, Number, Pin, Plant, Product, State
+from lotsmith.model.plant import CHANGEOVER, EMPTY, RUN, Batch, Machine, Number, Pin, Plant, Product, State
 from lotsmith.model.plant.pins import pins_in_force
 
 # A machine's state in each slot, or None where it paused or is not known to have made anything.
@@ -31,7 +31,7 @@ def stays_in(states: Sequence[State | None]) -> list[tuple[State, list[int]]]:
 
 def machine_after(plant: Plant, machine: Machine, states: Sequence[State | None]) -> Machine:
     """The machine once it has been through `states`, one for each slot. It lacks the pins that it has kept."""
-    if machine.start and machine.since_cleaning and _cleans(plant, machine, machine.start):
+    if machine.start and machine.since_cleaning and counts_as_cleaning(plant, machine.name, machine.start):
         machine = replace(machine, since_cleaning=0)
     for state, slots in stays_in(states):
         machine = with_start(machine, state)
@@ -68,7 +68,7 @@ def entering(plant: Plant, machine: Machine, state: State, elapsed: int | None, 
     )
     may_owe = plant.run_between_changeovers and state.kind not in (RUN, CHANGEOVER) and state.configuration != EMPTY
     passed = passed_changeover(before, state) or state
-    if _cleans(plant, machine, state) or _cleans(plant, machine, passed):
+    if counts_as_cleaning(plant, machine.name, state) or counts_as_cleaning(plant, machine.name, passed):
         machine = replace(machine, since_cleaning=0)
     return replace(
         machine,
@@ -144,12 +144,6 @@ def _pin_due(plant: Plant, machine: Machine, state: State, slot: int) -> Pin | N
     return next((pin for pin, slots in pins if pin.configuration == state.configuration and slots.start <= slot), None)
 
 
-def _cleans(plant: Plant, machine: Machine, state: State) -> bool:
-    if machine.cleaning is None:
-        return False
-    return state.kind == CLEAN or (state.kind == CHANGEOVER and changeover_of(plant, machine.name, state).cleans)
-
-
 def _rest_of_batch(plant: Plant, machine: Machine) -> int:
     """The slots that a new run needs for what a released batch still lacks. It pays the scrap again.
 
@@ -164,7 +158,7 @@ def _rest_of_batch(plant: Plant, machine: Machine) -> int:
         if rest := packed(
             product, name, machine.opening_batch - spent, after=spent, past_scrap=machine.elapsed is None
         ):
-            needed.append(math.ceil((Fraction(rest, product.yield_) + product.startup_scrap) / product.rate_at(name)))
+            needed.append(math.ceil(run_time(product, name, rest)))
     return max(needed)
 
 

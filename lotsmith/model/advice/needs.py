@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from lotsmith.model.plan.packs import good_output
 from lotsmith.model.plant import RUN, Machine, Number, Plant, Product, State
-from lotsmith.model.plant.bill import components_first
+from lotsmith.model.plant.bill import components_first, consumers
 from lotsmith.model.plant.receipts import received_by_slot
 
 # Floats may be off by this share.
@@ -34,7 +34,7 @@ class Needs:
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
         self._received = received_by_slot(plant)
-        self._components = {name for product in plant.products for name, _ in product.consumes}
+        self._components = consumers(plant)
         ends = set(plant.time.period_ends())  # Demand is on time until its period ends.
         self._last_period_end = list(accumulate((slot * (slot in ends) for slot in range(plant.time.slots + 1)), max))
         self._taken: dict[str, list[float]] = {}

@@ -9,8 +9,8 @@ from lotsmith.model.advice.availability import Availability, first_slot
 from lotsmith.model.advice.needs import ROUNDING, demand_so_far, most_taken
 from lotsmith.model.advice.stock import overfills
 from lotsmith.model.plan.packs import packed
-from lotsmith.model.plan.rules import changeover_of, duration_of, resources_needed
-from lotsmith.model.plant import CHANGEOVER, CLEAN, RUN, Machine, Number, Plant, Product, Resource, State
+from lotsmith.model.plan.rules import counts_as_cleaning, duration_of, resources_needed
+from lotsmith.model.plant import CHANGEOVER, RUN, Machine, Number, Plant, Product, Resource, State
 from lotsmith.model.plant.findings import Finding, slots_text, warning
 from lotsmith.model.plant.receipts import received_by_slot
 from lotsmith.model.plant.working_time import units_by_slot
@@ -59,14 +59,13 @@ def _since_cleaning(plant: Plant, machine: Machine, start: State) -> Iterator[Fi
     if machine.cleaning is None:
         return
     subject = "machine", machine.name, "since_cleaning" if machine.since_cleaning else "start"
-    cleans = start.kind == CLEAN or (start.kind == CHANGEOVER and changeover_of(plant, machine.name, start).cleans)
     if start.kind == RUN and (machine.elapsed or 0) > machine.since_cleaning:
         message = (
             f"'{machine.name}' has been running for {slots_text(machine.elapsed or 0)}, but its since_cleaning is only"
             f" {slots_text(machine.since_cleaning)}"
         )
         yield warning("W044", subject, message, "raise since_cleaning: it includes the opening run")
-    elif cleans and machine.since_cleaning:
+    elif machine.since_cleaning and counts_as_cleaning(plant, machine.name, start):
         message = f"the opening {start} is a cleaning, so the since_cleaning of '{machine.name}' counts for nothing"
         yield warning("W044", subject, message, "remove it")
 

@@ -7,11 +7,12 @@ from lotsmith.model.advice.availability import Availability
 from lotsmith.model.advice.needs import demand_so_far, most_taken
 from lotsmith.model.plan.packs import packed
 from lotsmith.model.plant import Configuration, Plant, Product
+from lotsmith.model.plant.bill import consumers
 from lotsmith.model.plant.findings import Finding, figure, warning
 
 
 def stock_warnings(plant: Plant, available: Mapping[str, Availability]) -> Iterator[Finding]:
-    components = {name for product in plant.products for name, _ in product.consumes}
+    components = consumers(plant)
     for configuration in plant.configurations:
         for product in map(plant.product_named.__getitem__, configuration.makes):
             yield from _product(product, needs_no_demand=bool(plant.orders) or product.name in components)

@@ -1,10 +1,10 @@
 """Warnings about what a plant states to no effect: costs that are not counted, and parts that nothing uses."""
 
 from collections.abc import Iterator
-from itertools import chain
 
 from lotsmith.model.advice.resources import uses
 from lotsmith.model.plant import Material, Plant, Product, Subject
+from lotsmith.model.plant.bill import consumers
 from lotsmith.model.plant.findings import Finding, warning
 
 _ORDER_TERMS = ("lateness", "late_orders")
@@ -86,7 +86,7 @@ def _unused(plant: Plant) -> Iterator[Finding]:
 
 
 def _unused_in_stages(plant: Plant) -> Iterator[Finding]:
-    consumed = dict(chain.from_iterable(product.consumes for product in plant.products))
+    consumed = consumers(plant)
     for name in (material.name for material in plant.materials if material.name not in consumed):
         hint = "add it to the 'consumes' of a product, or to the bill"
         yield warning("W013", ("material", name), f"no product consumes '{name}'", hint)

@@ -76,7 +76,7 @@ def _flows_of(plant: Plant, machine: str, configuration: Configuration, k: int) 
             item=name,
             rate=_simplest(product.yield_ * rate),
             unit_cost=product.unit_cost_at(machine),
-            pack=_binding_pack(product),
+            pack=binding_pack(product),
             lag=product.lead_time,
             scrap=_simplest(product.yield_ * product.startup_scrap),
         )
@@ -89,7 +89,7 @@ def _flows_of(plant: Plant, machine: str, configuration: Configuration, k: int) 
         yield ItemFlow(k, component, _simplest(-per_slot), returns=tuple(returns[component]))
 
 
-def _binding_pack(product: Product) -> Number | None:
+def binding_pack(product: Product) -> Number | None:
     """A pack holds nothing back if every slot's output, on every machine, is a whole number of packs."""
     if product.pack is None:
         return None

@@ -19,6 +19,7 @@ from lotsmith.model.ir.arrays import Floats
 from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.orders import OrderStep, expand_orders
 from lotsmith.model.plant import Material, Number, Plant, Product, Store
+from lotsmith.model.plant.parts.products import as_product
 from lotsmith.model.plant.receipts import opening_stock_by_slot, received_by_slot
 from lotsmith.model.plant.working_time import coverage_ends
 
@@ -105,7 +106,7 @@ def _item(
     stores: Sequence[Store],
 ) -> ItemIR:
     """`lots` is the opening stock by the slot in which it arrived, for an item that can expire."""
-    product = item if isinstance(item, Product) else Product(rate=1, priority=0, **vars(item))
+    product = as_product(item)
     slots = plant.time.slots
     ends = coverage_ends(plant, product)
     reach = ends[-1]

@@ -14,8 +14,9 @@ from lotsmith.model.plan.batches import is_past_scrap, slots_run_before
 from lotsmith.model.plan.overlaps import overlapping
 from lotsmith.model.plan.schedule import Segment, Stay, stays
 from lotsmith.model.plan.stock_changes import Runs, Withdrawal, add_output, add_withdrawal, expired_so_far, withdrawals
-from lotsmith.model.plant import RUN, Material, Number, Plant, Product, Time
+from lotsmith.model.plant import RUN, Number, Plant, Product, Time
 from lotsmith.model.plant.bill import consumers
+from lotsmith.model.plant.parts.products import as_product
 from lotsmith.model.plant.receipts import opening_stock_by_slot, received_by_slot
 from lotsmith.model.plant.working_time import coverage_ends
 
@@ -127,11 +128,7 @@ def material_accounts_of(plant: Plant, runs: Mapping[str, Runs]) -> Iterator[Acc
     if not plant.materials:
         return iter(())
     books = _Books(plant, runs)
-    return (books.account(_as_product(material), {}) for material in plant.materials)
-
-
-def _as_product(material: Material) -> Product:
-    return Product(rate=1, priority=0, **vars(material))
+    return (books.account(as_product(material), {}) for material in plant.materials)
 
 
 def runs_by_product(plant: Plant, every_stay: Iterable[Stay]) -> Mapping[str, Runs]:

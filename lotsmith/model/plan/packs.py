@@ -30,6 +30,12 @@ def good_output(product: Product, machine: str, slots: int, *, past_scrap: bool 
     return product.yield_ * max(product.rate_at(machine) * slots - scrap, 0)
 
 
+def run_time(product: Product, machine: str, good_units: Number, *, past_scrap: bool = False) -> Fraction:
+    """The slots, not rounded, after which a run has made so many good units. This inverts `good_output`."""
+    scrap = 0 if past_scrap else product.startup_scrap
+    return (Fraction(good_units) / product.yield_ + scrap) / product.rate_at(machine)
+
+
 def packed(product: Product, machine: str, slots: int, *, after: int = 0, past_scrap: bool = False) -> Number:
     """What a run brings to stock in so many open slots, when it has lasted `after` slots already."""
     before = good_output(product, machine, after, past_scrap=past_scrap)

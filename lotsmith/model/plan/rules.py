@@ -6,7 +6,7 @@ The audit also applies the rules of `fixed_batches` and `timetable`.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from lotsmith.model.plan.batches import runs_of
@@ -75,6 +75,13 @@ def resources_needed(plant: Plant, machine: str, state: State) -> Mapping[str, N
     if state.kind == CLEAN and (cleaning := plant.machine_named[machine].cleaning):
         return dict(cleaning.uses)
     return {}
+
+
+def counts_as_cleaning(plant: Plant, machine: str, state: State) -> bool:
+    """Whether a state restarts the run time since a cleaning. On a machine without `cleaning`, none does."""
+    if plant.machine_named[machine].cleaning is None:
+        return False
+    return state.kind == CLEAN or (state.kind == CHANGEOVER and changeover_of(plant, machine, state).cleans)
 
 
 def duration_of(plant: Plant, machine: str, state: State) -> tuple[int, bool]:
@@ -173,10 +180,11 @@ class MachineAudit:
 
     def run_since_cleaning(self, start: State | None = None) -> Iterator[tuple[Stay, int]]:
         """Each stay of a machine with `cleaning`, and the run slots since the last cleaning as that stay ends."""
+        cleans = partial(counts_as_cleaning, self.plant, self.machine.name)
         before = start or self.start
-        slots = 0 if self._cleans(before) else self.machine.since_cleaning
+        slots = 0 if cleans(before) else self.machine.since_cleaning
         for stay in self.stays:
-            if self._cleans(stay.held) or self._cleans(passed_changeover(before, stay.held) or stay.held):
+            if cleans(stay.held) or cleans(passed_changeover(before, stay.held) or stay.held):
                 slots = 0
             if stay.state == RUN:
                 slots += stay.slots
@@ -210,9 +218,6 @@ class MachineAudit:
 
     def _lasts(self, state: State) -> tuple[int, bool]:
         return duration_of(self.plant, self.machine.name, state)
-
-    def _cleans(self, state: State) -> bool:
-        return state.kind == CLEAN or (state.kind == CHANGEOVER and self.changeover(state).cleans)
 
     @cached_property
     def _progress(self) -> list[tuple[Segment, State, int]]:

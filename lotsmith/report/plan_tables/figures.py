@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
 
-from lotsmith.model.plan.packs import packed
+from lotsmith.model.plan.packs import packed, run_time
 from lotsmith.model.plant import Number, Plant, Product, Time
 from lotsmith.model.plant.clock import DAY_SECONDS, is_dated, moment_after, seconds_from_start
 from lotsmith.model.plant.findings import figure
@@ -134,5 +134,5 @@ class RunOutput:
         good = quantity + packed(product, self.machine, self.before, past_scrap=self.past_scrap)
         if product.pack:
             good += -good % product.pack
-        scrap = 0 if self.past_scrap or not good else product.startup_scrap
-        return math.ceil((Fraction(good) / product.yield_ + scrap) / product.rate_at(self.machine)) - self.before
+        slots = run_time(product, self.machine, good, past_scrap=self.past_scrap) if good else 0
+        return math.ceil(slots) - self.before

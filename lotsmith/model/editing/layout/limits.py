@@ -8,8 +8,14 @@ from functools import cache
 from lotsmith.model.editing.layout.holds import Holds, Need, Thing
 from lotsmith.model.editing.slot_rules import SlotRules, span
 from lotsmith.model.editing.timeline import Step, Timeline
-from lotsmith.model.plan.rules import changeover_of, duration_of, may_follow, passed_changeover, resources_needed
-from lotsmith.model.plant import CHANGEOVER, CLEAN, RUN, Plant, State
+from lotsmith.model.plan.rules import (
+    counts_as_cleaning,
+    duration_of,
+    may_follow,
+    passed_changeover,
+    resources_needed,
+)
+from lotsmith.model.plant import CHANGEOVER, RUN, Plant, State
 from lotsmith.model.plant.clock import overlapped_slots
 from lotsmith.model.plant.pins import pins_in_force
 
@@ -70,10 +76,7 @@ class Limits:
 
     def cleans(self, before: State, after: State) -> bool:
         """Whether a step into a state, or going on in it, counts as a cleaning."""
-        if self.cleaning is None:
-            return False
-        state = passed_changeover(before, after) or after
-        return state.kind == CLEAN or (state.kind == CHANGEOVER and changeover_of(self.plant, self.name, state).cleans)
+        return counts_as_cleaning(self.plant, self.name, passed_changeover(before, after) or after)
 
     def tools_of(self, state: State) -> set[Thing]:
         tools = self.holds.tools_of

@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 
 from lotsmith.model.plant.parts.base import Amounts, Number, NumberByMachine, Part
-from lotsmith.model.plant.parts.materials import AgedStock
+from lotsmith.model.plant.parts.materials import AgedStock, Material
 from lotsmith.model.plant.parts.times import Time
 
 
@@ -82,6 +82,11 @@ class Product(Part):
         elapsed = time.period_elapsed or 0
         later = range(len(listed) + 1, slots + 1)
         return listed + tuple(0 if (slot + elapsed) % time.period else self.demand_rate for slot in later)
+
+
+def as_product(item: Product | Material) -> Product:
+    """A material's stock behaves as that of a product without demand or priority."""
+    return item if isinstance(item, Product) else Product(rate=1, priority=0, **vars(item))
 
 
 @dataclass(frozen=True)

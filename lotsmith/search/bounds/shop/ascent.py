@@ -95,7 +95,6 @@ class Ascent:
         # The gradient is taken here, where the momentum leads.
         self._ahead = self.multipliers.copy()
         self._first_resource = math.prod(relaxation.shape)
-        self._first_component = self._first_resource + relaxation.units.size
         self._highest = relaxation.run_prices.highest.ravel()
         run_prices = relaxation.run_prices
         self._held_in_runs = np.flatnonzero(run_prices.resource_sizes)
