@@ -1,0 +1,1 @@
+"""A first plan by rule, which needs no compiled kernel."""

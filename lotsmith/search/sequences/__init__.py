@@ -1,0 +1,1 @@
+"""Plans for plants that are mostly jobs, from a search on their sequence."""
