@@ -14,7 +14,9 @@ from lotsmith.search.bounds.single.multipliers import smooth
 from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.joint import JointBeam
-from lotsmith.search.jit.compiler import is_cached, kernel, on_compilation, record_cached
+from lotsmith.search.jit.compiler import kernel
+from lotsmith.search.jit.marker import is_cached, record_cached
+from lotsmith.search.jit.watching import on_compilation
 from lotsmith.support.processes import POLL_SECONDS, Child, Receive, Send
 
 NOTICE = "Compiling the search. This happens once, and takes about a minute."

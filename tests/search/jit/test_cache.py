@@ -17,7 +17,7 @@ import psutil
 import pytest
 
 from lotsmith.search import compilation
-from lotsmith.search.jit import compiler, sources, store
+from lotsmith.search.jit import cache, compiler, marker, sources, store, watching
 from lotsmith.support.processes import child_environment
 from tests.jobs.jobs import is_running, until
 
@@ -62,7 +62,7 @@ FIRST_SOLVE = """
 import os, sys, time
 from pathlib import Path
 from lotsmith.search import compilation
-from lotsmith.search.jit.compiler import on_compilation
+from lotsmith.search.jit.watching import on_compilation
 from tests.jobs.jobs import hang
 from tiny.marker import total
 
@@ -92,7 +92,7 @@ class Package:
             del sys.modules[name]
         for remembered in (sources.fingerprint, sources._read, sources._file_of, sources._names_in):
             remembered.cache_clear()
-        compiler._KERNELS.clear()
+        compiler.KERNELS.clear()
 
     def run(self):
         """What the kernel gives in a new process, and whether it was loaded."""
@@ -120,10 +120,11 @@ def package(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     numba.config.reload_config()
-    monkeypatch.setattr(compiler, "_KERNELS", [])
+    kernels = compiler.KERNELS.copy()
     package = Package(tmp_path / "tiny")
     yield package
     package.forget()
+    compiler.KERNELS.extend(kernels)
     monkeypatch.undo()
     numba.config.reload_config()
 
@@ -134,7 +135,7 @@ def either_cache(request, monkeypatch):
         raise ImportError
 
     if request.param == "public":
-        monkeypatch.setattr(compiler, "_quick_cache_class", changed)
+        monkeypatch.setattr(cache, "_quick_cache_class", changed)
 
 
 @pytest.mark.usefixtures("either_cache")
@@ -230,18 +231,18 @@ def test_a_full_disk_only_loses_the_entry(package, monkeypatch):
     monkeypatch.setattr(os, "replace", full)
     monkeypatch.setattr(Path, "replace", full)
     assert tiny.total(10) == 21
-    compiler.record_cached(tiny.marker)
-    assert not compiler.is_cached(tiny.marker)
+    marker.record_cached(tiny.marker)
+    assert not marker.is_cached(tiny.marker)
 
 
 @pytest.mark.parametrize("harm", ["upgrade", "index", "entry", "missing"])
 def test_the_marker_claims_only_what_is_so(package, harm):
     tiny = package.start()
     tiny.marker()
-    assert not compiler.is_cached(tiny.marker)
+    assert not marker.is_cached(tiny.marker)
     tiny.total(10)
-    compiler.record_cached(tiny.marker)
-    assert compiler.is_cached(package.start().marker)
+    marker.record_cached(tiny.marker)
+    assert marker.is_cached(package.start().marker)
     entry, index = package.cached()
     if harm == "upgrade":
         package.edit("model/base.py", "1", "3")
@@ -249,13 +250,13 @@ def test_the_marker_claims_only_what_is_so(package, harm):
         shutil.rmtree(entry.parent)
     else:
         (entry if harm == "entry" else index).write_bytes(b"")
-    assert not compiler.is_cached(package.start().marker)
+    assert not marker.is_cached(package.start().marker)
 
 
 def test_a_listener_hears_only_its_own_thread(package):
     total = package.start().total
     heard = []
-    with compiler.on_compilation(lambda: heard.append(True)), ThreadPoolExecutor(1) as other:
+    with watching.on_compilation(lambda: heard.append(True)), ThreadPoolExecutor(1) as other:
         assert other.submit(numba.njit(lambda: 7)).result() == 7
         assert not heard
         total(10)

@@ -1,4 +1,4 @@
-"""Numba's private API is used in one file, which does without it if a release changes it."""
+"""Numba's private API is used in one package, which does without it if a release changes it."""
 
 import json
 import re
@@ -11,11 +11,11 @@ import pytest
 import lotsmith
 from lotsmith.support.processes import child_environment
 
-# Only our file sees the change, since Numba itself needs its private names.
+# Only our files see the change, since Numba itself needs its private names.
 PROGRAM = """
 import builtins, json, sys, types
 import numpy as np
-from lotsmith.search.jit import compiler
+from lotsmith.search.jit import compiler, watching
 
 def changed_import(name, *arguments):
     if not name.startswith("numba.core") or sys.argv[1] == "as it is":
@@ -27,7 +27,9 @@ def changed_import(name, *arguments):
 
 real_import = builtins.__import__
 builtins.__import__ = lambda name, scope=None, *rest, **named: (
-    changed_import(name, scope, *rest) if scope is vars(compiler) else real_import(name, scope, *rest, **named)
+    changed_import(name, scope, *rest)
+    if (scope or {}).get("__name__", "").startswith("lotsmith")
+    else real_import(name, scope, *rest, **named)
 )
 
 @compiler.inlined
@@ -43,9 +45,9 @@ def ratio(values):
     return squared_at(values, 0) / values[1]
 
 notices = []
-with compiler.on_compilation(lambda: notices.append(True)):
+with watching.on_compilation(lambda: notices.append(True)):
     results = [ratio(np.array([3.0, divisor])) for divisor in (2, 0)]
-private = "_nrt" in ratio.targetoptions, type(ratio._cache).__name__ == "QuickCache"
+private = "_nrt" in ratio.targetoptions, type(ratio._cache).__name__ == "QuickCache", bool(compiler._pipeline(True))
 loaded = bool(ratio.stats.cache_hits)
 print(json.dumps({"results": results, "loaded": loaded, "told": bool(notices), "private": private}))
 """
@@ -57,13 +59,13 @@ def test_a_kernel_compiles_is_cached_and_gives_the_same_results(private_api, tmp
     environment = child_environment() | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     command, used = [sys.executable, program, private_api], private_api == "as it is"
     first, second = (json.loads(subprocess.check_output(command, env=environment)) for _ in range(2))
-    assert first == {"results": [4.5, float("inf")], "loaded": False, "told": used, "private": [used, used]}
+    assert first == {"results": [4.5, float("inf")], "loaded": False, "told": used, "private": [used] * 3}
     assert second == first | {"loaded": True, "told": False}
 
 
-def test_only_the_compiler_names_numbas_private_api():
+def test_only_one_package_names_numbas_private_api():
     """import-linter cannot tell one module of another package from the next."""
     package = Path(lotsmith.__file__).parent
     private = re.compile(r"\bnumba\.core\b|from numba import (\([^)]*|.*)\bcore\b")
     users = [path for path in package.rglob("*.py") if private.search(path.read_text(encoding="utf-8"))]
-    assert users == [package / "search/jit/compiler.py"]
+    assert {path.parent for path in users} == {package / "search/jit"}
