@@ -70,7 +70,10 @@ MOVE = np.dtype(
 
 PROGRESS = np.dtype(
     [
-        ("kept_cost", np.float64),
+        ("best_cost", np.float64),
+        ("base_cost", np.float64),
+        ("heat", np.float64),  # The temperature at which a worse sequence becomes the base, as a share of `best_cost`.
+        ("kick", np.int64),  # The most jobs in each block of a kick, and between the two.
         ("patience", np.int64),  # The walk ends after so many kicks in a row without a gain.
         ("failures", np.int64),
         ("first_awake", np.int64),  # `Walk.awake` is a ring.
@@ -98,7 +101,8 @@ class Walk(NamedTuple):
     sizes: np.ndarray  # [lanes]
     lane: np.ndarray  # [N + 1] Where each job is.
     position: np.ndarray  # [N + 1]
-    kept: np.ndarray  # [3, N] The best so far: the jobs lane by lane, and the lane and start of each of those.
+    best: np.ndarray  # [3, N] The jobs lane by lane, and the lane and start of each of those.
+    base: np.ndarray  # [3, N] The same for the sequence that is kicked.
     awake: np.ndarray  # [N] The jobs whose moves are still to be tried.
     is_awake: np.ndarray  # [N + 1]
     candidates: np.ndarray  # [many, 4] Room for the two blocks of moves within a lane.

@@ -1,4 +1,4 @@
-"""Iterated descent on the sequence of jobs: a kick, a descent, and back to the best so far unless that is matched.
+"""Iterated descent on the sequence of jobs: a kick, a descent, and back again unless the result is about as good.
 
 A descent tries only the moves of jobs that are awake, and a move wakes the jobs at the arcs that it changes.
 """
@@ -8,35 +8,36 @@ import math
 import numpy as np
 
 from lotsmith.search.jit.compiler import inlined, kernel, routine
-from lotsmith.search.plans.chance import below
+from lotsmith.search.plans.chance import below, uniform
 from lotsmith.search.sequences.arrays import DOES_NOT_FIT, JobShop, Records, Walk
 from lotsmith.search.sequences.moves import at, choose, delay_cost, try_moves_between, try_moves_within
 
 # Costs that differ by less than this share differ only by rounding.
 ROUNDING = 1e-12
-# The most jobs in a block of a kick, and between its two blocks.
-KICK_BLOCK = 6
 
 
 @kernel
 def iterate(shop: JobShop, walk: Walk, effort: int) -> bool:
-    """Goes on for about so much work, and returns whether the walk has ended. One without a cost begins at `kept`."""
+    """Goes on for about so much work, and returns whether the walk has ended. One without a cost begins at `best`."""
     progress = walk.progress[0]
-    if progress.kept_cost == math.inf:
-        _go_back(shop, walk)
+    if progress.best_cost == math.inf:
+        _load(shop, walk, walk.best)
     until = progress.work + effort
     while progress.work < until:
         if progress.awake:
             _improve(shop, walk, _next_awake(walk))
             continue
         progress.failures += 1
-        if not _keep_unless_worse(walk):
-            _go_back(shop, walk)
+        cost = _keep_if_best(walk)
         if progress.failures > progress.patience:
             return True
-        for _ in range(1 + below(walk, 2)):
-            _kick(shop, walk)
-    _keep_unless_worse(walk)
+        if cost <= progress.base_cost - progress.heat * progress.best_cost * math.log(uniform(walk)):
+            progress.base_cost = cost
+            _save(walk, walk.base)
+        else:
+            _load(shop, walk, walk.base)
+        _kick(shop, walk)
+    _keep_if_best(walk)
     return False
 
 
@@ -72,34 +73,38 @@ def _cost(walk: Walk) -> float:
 
 
 @routine
-def _keep_unless_worse(walk: Walk) -> bool:
+def _keep_if_best(walk: Walk) -> float:
+    """Returns the cost."""
     progress = walk.progress[0]
     cost = _cost(walk)
-    if cost > progress.kept_cost:
-        return False
-    if cost < progress.kept_cost * (1 - ROUNDING):
+    if cost < progress.best_cost * (1 - ROUNDING):
         progress.failures = 0
-    progress.kept_cost = cost
+    if cost <= progress.best_cost:
+        progress.best_cost = cost
+        _save(walk, walk.best)
+    return cost
+
+
+@routine
+def _save(walk: Walk, saved: np.ndarray) -> None:
     column = 0
     for m in range(len(walk.sizes)):
         for position in range(1, walk.sizes[m] + 1):
             place = walk.places[m, position]
-            walk.kept[0, column] = place.job
-            walk.kept[1, column] = m
-            walk.kept[2, column] = place.start
+            saved[0, column] = place.job
+            saved[1, column] = m
+            saved[2, column] = place.start
             column += 1
-    return True
 
 
 @routine
-def _go_back(shop: JobShop, walk: Walk) -> None:
-    """Lays out the kept sequence."""
+def _load(shop: JobShop, walk: Walk, saved: np.ndarray) -> None:
     for m in range(len(walk.sizes)):
         walk.sizes[m] = 0
     for column in range(len(walk.awake)):
-        m = walk.kept[1, column]
+        m = saved[1, column]
         walk.sizes[m] += 1
-        walk.places[m, walk.sizes[m]].job = walk.kept[0, column]
+        walk.places[m, walk.sizes[m]].job = saved[0, column]
     for m in range(len(walk.sizes)):
         _add_up(shop, walk, m)
 
@@ -199,28 +204,47 @@ def _rewrite(shop: JobShop, walk: Walk, m: int, jobs: np.ndarray, begin: int, st
 
 @routine
 def _kick(shop: JobShop, walk: Walk) -> None:
-    """A random move: two nearby blocks change places, or a job goes to the same time in another lane."""
+    """Makes a random move. A lane is chosen as often as it has jobs."""
     job = below(walk, len(walk.awake))
     m = walk.lane[job]
     begin = walk.position[job]
-    stop = walk.sizes[m] + 1
+    size = walk.sizes[m]
     other = walk.lane[below(walk, len(walk.awake))]
-    if other == m or shop.tasks[other, job].slots == DOES_NOT_FIT:
-        end = min(begin + 1 + below(walk, KICK_BLOCK), stop - 1)
-        other_begin = min(end + below(walk, KICK_BLOCK), stop - 1)
-        other_end = min(other_begin + 1 + below(walk, KICK_BLOCK), stop)
-        if begin < end:
-            choose(walk.move[0], begin, end, m, other_begin, other_end)
-        else:
-            # The last job of a lane is left out, which lets the descent put it anywhere.
-            other = len(walk.sizes) - 1
-            if other == m:
-                return
-            choose(walk.move[0], begin, stop, other, 1, 1)
+    unmade = len(walk.sizes) - 1
+    if other != m and shop.tasks[other, job].slots != DOES_NOT_FIT:
+        _choose_crossing(shop, walk, m, begin, other)
+    elif m == unmade:
+        return
+    elif begin == size:
+        # The last job is left out, which lets the descent put it anywhere.
+        choose(walk.move[0], begin, begin + 1, unmade, 1, 1)
     else:
-        there = 1
-        while there < walk.sizes[other] and walk.places[other, there].end <= walk.places[m, begin].start:
-            there += 1
-        is_swap = shop.tasks[m, walk.places[other, there].job].slots != DOES_NOT_FIT and below(walk, 4) > 0
-        choose(walk.move[0], begin, begin + 1, other, there, there + is_swap)
+        most = walk.progress[0].kick
+        end = begin + 1 + below(walk, min(most, size - begin))
+        other_begin = end + below(walk, min(most, size - end + 1))
+        other_end = other_begin + 1 + below(walk, min(most, size - other_begin + 1))
+        choose(walk.move[0], begin, end, m, other_begin, other_end)
     _make_move(shop, walk, m)
+
+
+@routine
+def _choose_crossing(shop: JobShop, walk: Walk, m: int, begin: int, other: int) -> None:
+    """Two lanes exchange what they do at the same time: a job each, a job for none, or all that fits from then on."""
+    there = 1
+    while there < walk.sizes[other] and walk.places[other, there].end <= walk.places[m, begin].start:
+        there += 1
+    kind = below(walk, 4)
+    most = len(walk.awake) if kind > 1 else 1
+    end = _end_of_fitting(shop, walk, m, begin, most, other)
+    other_end = _end_of_fitting(shop, walk, other, there, most if kind else 0, m)
+    choose(walk.move[0], begin, end, other, there, other_end)
+
+
+@routine
+def _end_of_fitting(shop: JobShop, walk: Walk, m: int, begin: int, most: int, other: int) -> int:
+    """The end of the longest block of at most so many jobs that fits another lane."""
+    stop = min(begin + most, walk.sizes[m] + 1)
+    for position in range(begin, stop):
+        if shop.tasks[other, walk.places[m, position].job].slots == DOES_NOT_FIT:
+            return position
+    return stop

@@ -1,4 +1,4 @@
-"""Sequences, and a population of them that breeds by linear order crossover, as Xu, Lü, Yin, Shen and Buscher do."""
+"""Sequences, and a population of them that breeds by linear order crossover, after Xu, Lü and Cheng."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from lotsmith.model.ir.arrays import Integers
 
+# The members of the first population, and how many more each later one has.
 FIRST_SIZE = 20
-GROWTH = 1.5
+GROWTH = 5
 # Sequences are close if at most this share of the jobs follow different ones.
 CLOSE = 0.15
 # A population is stale after so many children for each member without a new best.
-STALE = 10
+STALE = 8
 
 
 class Sequencing(NamedTuple):
@@ -33,7 +34,7 @@ class Population:
     """It takes in new members until it is full, breeds until it is stale, and then begins again a little larger."""
 
     def __init__(self, jobs: int) -> None:
-        self.generations = 0  # How often it has begun again.
+        self.restarts = 0
         self._jobs = jobs
         self._begin(FIRST_SIZE)
 
@@ -53,30 +54,29 @@ class Population:
         return _crossed(self._members[first], self._members[second], draws)
 
     def admit(self, newcomer: Sequencing, cost: float) -> None:
-        """A newcomer competes with the member that is most like it, if they are close, and otherwise with the worst."""
         size = len(self._costs)
         predecessors = newcomer.predecessors()
         self._since_gain = 0 if cost < self._costs.min() else self._since_gain + 1
         if len(self._members) < size:
-            place = len(self._members)
+            place: int | None = len(self._members)
             self._members.append(newcomer)
         else:
-            differences = (self._predecessors != predecessors).sum(axis=1)
-            is_close = differences <= CLOSE * self._jobs
-            if is_close.any():
-                place = int(differences.argmin())
-                rival = self._costs[is_close].min()
-            else:
-                place = int(self._costs.argmax())
-                rival = self._costs[place]
-            if cost >= rival:
-                if self._since_gain > STALE * size:
-                    self.generations += 1
-                    self._begin(int(size * GROWTH))
-                return
-        self._members[place] = newcomer
-        self._costs[place] = cost
-        self._predecessors[place] = predecessors
+            place = self._beaten_by(predecessors, cost)
+        if place is not None:
+            self._members[place] = newcomer
+            self._costs[place] = cost
+            self._predecessors[place] = predecessors
+        elif self._since_gain > STALE * size:
+            self.restarts += 1
+            self._begin(size + GROWTH)
+
+    def _beaten_by(self, predecessors: Integers, cost: float) -> int | None:
+        """To keep the members diverse, a newcomer must beat all that are close to it, and replaces the closest."""
+        differences = (self._predecessors != predecessors).sum(axis=1)
+        is_close = differences <= CLOSE * self._jobs
+        if is_close.any():
+            return int(differences.argmin()) if cost < self._costs[is_close].min() else None
+        return int(self._costs.argmax()) if cost < self._costs.max() else None
 
 
 def _crossed(first: Sequencing, second: Sequencing, draws: np.random.Generator) -> Sequencing:

@@ -25,9 +25,13 @@ from lotsmith.search.sequences.timing import best_starts, plans_of, sequencing_o
 # The work between two looks at the clock: a few milliseconds.
 EFFORT = 500_000
 # A walk ends after so many kicks in a row without a gain.
-PATIENCE = 20
-# The search has stalled when so many populations have gone stale since its last gain.
-STALE_POPULATIONS = 3
+PATIENCE = 40
+# No heat or size of kick suits all plants, so each walk draws its own between these.
+HEATS = (0.0002, 0.03)
+KICKS = (2, 16)
+# The search has stalled when so many populations have gone stale since its last gain. One will do for a plant that it
+# does not model exactly, where other engines have more to gain.
+STALE_POPULATIONS = 4
 
 
 class SequenceSearch:
@@ -50,12 +54,13 @@ class SequenceSearch:
         self._starts = [self._by_due_times(disorder=0)]  # For the next walks.
         self._paused: list[Walk] = []  # The walks that no thread is on.
         self._best_cost = self.tables.forbidden
-        self._generation_of_best = 0
+        self._restarts_at_best = 0
         self._lock = threading.Lock()
 
     @property
     def has_stalled(self) -> bool:
-        return self._population.generations > self._generation_of_best + STALE_POPULATIONS
+        stale = self._population.restarts - self._restarts_at_best
+        return stale >= (STALE_POPULATIONS if self.is_exact else 1)
 
     def offer(self, plans: Sequence[MachinePlan]) -> None:
         """Takes a plan from elsewhere as the start of the next walk."""
@@ -84,8 +89,8 @@ class SequenceSearch:
         progress = walk.progress[0]
         progress["work"] = 0
         has_ended = iterate(self.tables.shop, walk, EFFORT)
-        cost = float(progress["kept_cost"])
-        found = _kept(walk)
+        cost = float(progress["best_cost"])
+        found = _best_of(walk)
         if self.tables.waiting_curves is not None and (has_ended or cost < self._best_cost):
             _, cost = best_starts(self.tables, found)
         with self._lock:
@@ -93,7 +98,7 @@ class SequenceSearch:
             is_best = cost < self._best_cost * (1 - ROUNDING)
             if is_best:
                 self._best_cost = cost
-                self._generation_of_best = self._population.generations
+                self._restarts_at_best = self._population.restarts
             if has_ended:
                 self._population.admit(found, cost)
                 self._begin(walk)
@@ -108,11 +113,21 @@ class SequenceSearch:
         start = self._starts.pop() if self._starts else self._population.breed(self._draws)
         if start is None:
             start = self._by_due_times(disorder=self._draws.random())
-        walk.kept[0] = start.jobs
-        walk.kept[1] = start.lanes[start.jobs]
+        walk.best[0] = start.jobs
+        walk.best[1] = start.lanes[start.jobs]
         walk.awake[:] = self._draws.permutation(len(self.jobs))
         walk.is_awake[:] = True
-        walk.progress[0] = (math.inf, PATIENCE, 0, 0, len(self.jobs), 0)
+        walk.progress.fill(0)
+        progress = walk.progress[0]
+        progress["best_cost"] = progress["base_cost"] = math.inf
+        progress["heat"] = self._between(*HEATS)
+        progress["kick"] = round(self._between(*KICKS))
+        progress["patience"] = PATIENCE
+        progress["awake"] = len(self.jobs)
+
+    def _between(self, low: float, high: float) -> float:
+        """Draws a number of which each magnitude is as likely as the next."""
+        return float(low * (high / low) ** self._draws.random())
 
     def _by_due_times(self, disorder: float) -> Sequencing:
         """Gives each job in turn to the machine that ends it first. Due times are off by up to that share."""
@@ -137,8 +152,8 @@ class SequenceSearch:
         return Sequencing(jobs, lanes)
 
 
-def _kept(walk: Walk) -> Sequencing:
-    jobs, lanes, starts = walk.kept
+def _best_of(walk: Walk) -> Sequencing:
+    jobs, lanes, starts = walk.best
     by_job = np.empty_like(lanes)
     by_job[jobs] = lanes
     return Sequencing(jobs[starts.argsort(kind="stable")], by_job)
@@ -153,7 +168,8 @@ def _empty_walk(shop: JobShop, seed: int) -> Walk:
         sizes=np.zeros(lanes, dtype=np.int64),
         lane=np.zeros(count + 1, dtype=np.int64),
         position=np.zeros(count + 1, dtype=np.int64),
-        kept=np.zeros((3, count), dtype=np.int64),
+        best=np.zeros((3, count), dtype=np.int64),
+        base=np.zeros((3, count), dtype=np.int64),
         awake=np.zeros(count, dtype=np.int64),
         is_awake=np.ones(count + 1, dtype=bool),
         candidates=np.zeros((positions * (positions + 2), 4), dtype=np.int64),

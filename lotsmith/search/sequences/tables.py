@@ -13,7 +13,8 @@ from lotsmith.search.sequences.arrays import ARC, DOES_NOT_FIT, TASK, JobShop, R
 from lotsmith.search.sequences.curves import curve_of
 from lotsmith.search.sequences.jobs import Job, opening_run
 
-BLOCK_DETOUR = 0.4
+# The `block_detour` of a plant whose changeovers differ.
+BLOCK_DETOUR = 0.5
 # A level is counted in steps of at least this share of its largest number, which hides rounding errors.
 _FINEST_STEP = 1e-11
 
