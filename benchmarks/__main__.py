@@ -16,8 +16,10 @@ try:
 except metadata.PackageNotFoundError as missing:
     sys.exit(f'The benchmark needs {missing.name}. In the checkout, run: pip install ".[benchmark]"')
 
-from benchmarks.bench import Bench
+from benchmarks.bench import Bench, is_named
 from benchmarks.factories import factories, grown_factories, listed_factories
+from benchmarks.jobs import jobs
+from benchmarks.listed import listed_jobs
 from benchmarks.replans import steady
 from benchmarks.scale import scale
 from benchmarks.sections import export, flow, folder, gaps, large, limits, psp, shop, table2, table3
@@ -27,7 +29,24 @@ from benchmarks.startup import startup
 from lotsmith.search.compilation import prepare
 
 # A section's docstring is its heading.
-ORDER = (shops, factories, scale, steady, table2, table3, gaps, shop, large, psp, flow, export, limits, startup, folder)
+ORDER = (
+    shops,
+    factories,
+    jobs,
+    scale,
+    steady,
+    table2,
+    table3,
+    gaps,
+    shop,
+    large,
+    psp,
+    flow,
+    export,
+    limits,
+    startup,
+    folder,
+)
 SECTIONS = {section.__name__: section for section in ORDER}
 
 
@@ -36,9 +55,10 @@ def main() -> int:
     out = options.out or Path("build", f"benchmark-{options.mode}")
     out.mkdir(parents=True, exist_ok=True)
     prepare(lambda progress: print(progress.message, file=sys.stderr))
-    settings = replace(MODES[options.mode], plants=options.plants, peer_plants=options.peer_plants)
+    peer_plants = (options.plants or None) if options.peer_plants is None else options.peer_plants
+    settings = replace(MODES[options.mode], plants=options.plants, peer_plants=peer_plants)
     if options.limit is not None:
-        settings = replace(settings, limit=options.limit, scale_limit=options.limit)
+        settings = replace(settings, limit=options.limit, scale_limit=options.limit, jobs_limit=options.limit)
     bench = Bench(settings, out, options.folder, options.again)
     for name in options.only or SECTIONS:
         if paragraphs := list(SECTIONS[name](bench)):
@@ -62,20 +82,23 @@ def _options() -> argparse.Namespace:
     parser.add_argument(
         "--folder",
         type=Path,
-        help="every method runs on the plants in it; its subfolders day, busy, large and psp feed those "
+        help="every method runs on the plants in it; its subfolders day, busy, large, psp and jobs feed those "
         "sections, its optima.csv is shown beside them, and its references.csv lists the plants of `shops` "
         "and `factories`",
     )
     parser.add_argument("--only", nargs="+", choices=SECTIONS, metavar="SECTION", help=", ".join(SECTIONS))
-    for flag, method in (("--plants", "the search"), ("--peer-plants", "CP-SAT")):
-        parser.add_argument(
-            flag,
-            nargs="*",
-            metavar="NAME",
-            help=f"in `shops` and `factories`, run {method} only on these; earlier results still show",
-        )
     parser.add_argument(
-        "--limit", type=float, metavar="SECONDS", help="replaces the settings `limit` and `scale_limit`"
+        "--plants",
+        nargs="*",
+        metavar="NAME",
+        help="in `shops`, `factories` and `jobs`, run only on these, which may be patterns such as 'care_*'; "
+        "without a name, run only CP-SAT; earlier results still show",
+    )
+    parser.add_argument(
+        "--peer-plants", nargs="*", metavar="NAME", help="run CP-SAT on these instead; without a name, on none"
+    )
+    parser.add_argument(
+        "--limit", type=float, metavar="SECONDS", help="replaces the settings `limit`, `scale_limit` and `jobs_limit`"
     )
     parser.add_argument("--out", type=Path, help="where results go (default: build/benchmark-MODE)")
     parser.add_argument("--again", action="store_true", help="measure anew what the results file already holds")
@@ -86,12 +109,12 @@ def _options() -> argparse.Namespace:
         parser.error("--limit must be a number of seconds above 0")
     settings = MODES[options.mode]
     listed = (*listed_shops(settings, options.folder), *listed_factories(settings, options.folder))
-    with_peer = [str(plant.source) for plant in listed]
-    grown = [str(source) for sources in grown_factories(settings) for source in sources]
-    for chosen, names in ((options.plants, with_peer + grown), (options.peer_plants, with_peer)):
+    with_peer = [plant.source for plant in (*listed, *listed_jobs(options.folder))]
+    grown = [source for sources in grown_factories(settings) for source in sources]
+    for chosen, sources in ((options.plants, with_peer + grown), (options.peer_plants, with_peer)):
         for name in chosen or ():
-            if name not in names:
-                parser.error(f"there is no plant '{name}'; choose from {', '.join(dict.fromkeys(names))}")
+            if not any(is_named(source, [name]) for source in sources):
+                parser.error(f"there is no plant '{name}'; choose from {', '.join(dict.fromkeys(map(str, sources)))}")
     return options
 
 

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import psutil
@@ -60,8 +61,8 @@ class Bench:
         return [self.rows[run] for run in runs]
 
     def measure_chosen(self, runs: Sequence[Run], chosen: Sequence[str] | None) -> list[Row | None]:
-        """Measures the plants of these names, or all. The others have a row only if the results file holds one."""
-        self.measure(run for run in runs if chosen is None or str(run.source) in chosen)
+        """Measures the plants of these names or patterns, or all. Others have a row only if the results hold one."""
+        self.measure(run for run in runs if chosen is None or is_named(run.source, chosen))
         return [self.rows.get(run) for run in runs]
 
     def disagreements(self) -> Iterator[str]:
@@ -118,6 +119,10 @@ class Bench:
             if peak > 1.25 * MEMORY_MB:
                 return "out of memory", peak
         return "overran", peak
+
+
+def is_named(source: Source, patterns: Sequence[str]) -> bool:
+    return any(str(source) == pattern or fnmatchcase(str(source), pattern) for pattern in patterns)
 
 
 def _family(process: psutil.Process) -> list[psutil.Process]:

@@ -1,4 +1,4 @@
-"""The plants that a folder's references.csv lists."""
+"""The plants that a folder's references.csv and optima.csv list."""
 
 import csv
 import re
@@ -13,7 +13,7 @@ _BILL = re.compile(r"^[^#\n]*\b(consumes\s*:|bill\s+from\b)", re.MULTILINE)
 
 @dataclass(frozen=True)
 class Listed:
-    """A plant, with what references.csv says of it."""
+    """A plant, with what the folder says of it."""
 
     source: Source
     folder: str = ""
@@ -34,6 +34,21 @@ def listed_in(folder: Path | None, *, with_stages: bool) -> list[Listed]:
         if _has_stages(path) == with_stages:
             found.append(Listed(Source(file=str(path)), path.parent.name, *known))
     return found
+
+
+def listed_jobs(folder: Path | None) -> list[Listed]:
+    """The plants in `jobs/`, in the sequence of optima.csv and with its value as their reference. Others come last."""
+    if folder is None:
+        return []
+    listing = folder / "optima.csv"
+    lines = csv.DictReader(listing.read_text(encoding="utf-8").splitlines() if listing.exists() else [])
+    optima = {folder / line["plant"]: line["objective"] for line in lines}
+    present = sorted(folder.glob("jobs/*.plant"))
+    paths = dict.fromkeys(path for path in (*optima, *present) if path in present)
+    return [
+        Listed(Source(file=str(path.resolve())), "jobs", float(optima[path]) if optima.get(path) else None)
+        for path in paths
+    ]
 
 
 def _has_stages(path: Path) -> bool:

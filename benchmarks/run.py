@@ -23,6 +23,8 @@ METHODS = {
 }
 # For whole shops and factories: `solve` with no option but its threads, and CP-SAT on an interval model.
 DEFAULT_SOLVE, INTERVALS = "default", "intervals"
+# CP-SAT on a model of weighted tardiness.
+JOB_MODEL = "jobs"
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Source:
 @dataclass(frozen=True)
 class Run:
     source: Source
-    method: str  # One of METHODS, DEFAULT_SOLVE, INTERVALS, or `export:` and a tool.
+    method: str  # One of METHODS, DEFAULT_SOLVE, INTERVALS, JOB_MODEL, or `export:` and a tool.
     limit: float
     threads: int = 1
     memory_mb: int = MEMORY_MB
@@ -115,6 +117,7 @@ class Row:
     reason: str = ""
     level: int = 0
     load_seconds: float = 0
+    repeats: int = 0  # The plan's runs beyond the first of each configuration.
 
     @property
     def proved(self) -> bool:

@@ -48,8 +48,9 @@ class Settings:
     command_repeats: int = 7
     molder_products: int = 6  # For each press, and for each machine of a process plant.
     molder_presses: tuple[int, ...] = (1, 3, 6, 12)  # The weeks that are drawn if no folder lists shops.
-    moments: tuple[int, ...] = (1, 5)  # When a shop's cost is read off, besides the end.
-    # The shops and factories on which the search and CP-SAT run, by name. None is all.
+    moments: tuple[float, ...] = (0.5, 1, 2, 5)  # When a shop's cost is read off, besides the end.
+    jobs_limit: float = 30
+    # The shops, factories and jobs on which the search and CP-SAT run, by name or pattern. None is all.
     plants: Sequence[str] | None = None
     peer_plants: Sequence[str] | None = None
     # Presses, products for each, weeks and the minutes of a slot. The others are compared with the first.
@@ -90,7 +91,8 @@ MODES = {
         export=(8, 96),
         command_repeats=3,
         molder_presses=(1, 3),
-        moments=(1,),
+        moments=(0.5, 1, 2),
+        jobs_limit=3,
         scale=((2, 6, 1, 15), (20, 6, 1, 15)),
         scale_limit=5,
         staged_presses=(2,),

@@ -41,7 +41,7 @@ def beside_cp_sat(bench: Bench, plants: Sequence[Listed]) -> Iterator[str]:
     """The tables of a default solve, of its ratios to the references, and of CP-SAT in the same time."""
     s = bench.settings
     ours, peers = _rows(bench, plants, DEFAULT_SOLVE, s.plants), _rows(bench, plants, INTERVALS, s.peer_plants)
-    moments = [f"{moment} s" for moment in s.moments]
+    moments = [f"{moment:g} s" for moment in s.moments]
     yield (
         f"One solve of each plant on {CORES} threads, with no other option, for up to {s.limit:g} s. With ranked "
         "levels, the figures are those of the first level that is not proved."
@@ -51,6 +51,7 @@ def beside_cp_sat(bench: Bench, plants: Sequence[Listed]) -> Iterator[str]:
         ([_name(shop, row), *_costs(row, s), *_ending(row)] for shop, row in ours.items()),
     )
     yield from _beside_references(ours)
+    yield from _early_ratios(ours, s.moments)
     yield (
         f"CP-SAT with {CORES} workers for {s.limit:g} s, on an interval model with one optional batch for each "
         "product, machine and day or period. It starts from a plan built by a rule, which counts as its first, and "
@@ -100,6 +101,20 @@ def _beside_references(ours: Rows) -> Iterator[str]:
     yield md.table(("Folder", "Plants with a ratio", "Geometric mean", "Worst"), means)
 
 
+def _early_ratios(ours: Rows, moments: Sequence[float]) -> Iterator[str]:
+    known = {shop: row for shop, row in ours.items() if shop.reference and row}
+    if not known:
+        return
+    yield "The cost so far in the same solves, as a ratio to the reference. The last column is a ratio to their end."
+    headers = ("Plant", *(f"At {moment:g} s" for moment in moments), "At the end", f"At {moments[-1]:g} s ÷ end")
+    lines = []
+    for shop, row in known.items():
+        costs = [row.cost_at(moment) for moment in moments]
+        ratios = [_quotient(cost, shop.reference) for cost in (*costs, row.objective)]
+        lines.append([_name(shop, row), *ratios, _quotient(costs[-1], row.objective)])
+    yield md.table(headers, lines)
+
+
 def _name(shop: Listed, row: Row | None) -> str:
     return f"{shop.source}, level {row.level + 1}" if row and row.level else str(shop.source)
 
@@ -116,4 +131,8 @@ def _ending(row: Row | None) -> list[str]:
 
 
 def _ratio(row: Row | None, other: float | None) -> str:
-    return f"{row.objective / other:.3f}" if row and row.objective is not None and other else "-"
+    return _quotient(row.objective if row else None, other)
+
+
+def _quotient(cost: float | None, other: float | None) -> str:
+    return f"{cost / other:.3f}" if cost is not None and other else "-"

@@ -14,10 +14,12 @@ from pathlib import Path
 import psutil
 
 import lotsmith
-from benchmarks.run import DEFAULT_SOLVE, INTERVALS, Point, Row, Run, Source
+from benchmarks.run import DEFAULT_SOLVE, INTERVALS, JOB_MODEL, Point, Row, Run, Source
 from lotsmith.model.ir import expand
 from lotsmith.model.plan.outcome import Listener
 from lotsmith.model.plan.result import ResultData, judge
+from lotsmith.model.plan.schedule import stays
+from lotsmith.model.plant import RUN
 from lotsmith.options import DEFAULT_TIME_LIMIT
 
 WARM_UP_SECONDS = 1
@@ -47,7 +49,11 @@ def measure(run: Run) -> Row:
     level = next((n for n, value in enumerate(values) if value != result.bounds[n]), len(values) - 1)
     report(values[level], result.bounds[level], level)
     figures = values[level], result.bounds[level], traces[level]
-    return Row(result.status, seconds, *figures, reason=result.reason, level=level, load_seconds=load_seconds)
+    runs = [stay.configuration for stay in stays(plant, result.schedule or ()) if stay.state == RUN]
+    repeats = len(runs) - len(set(runs))
+    return Row(
+        result.status, seconds, *figures, reason=result.reason, level=level, load_seconds=load_seconds, repeats=repeats
+    )
 
 
 def _load(source: Source) -> tuple[lotsmith.Plant, float]:
@@ -73,7 +79,7 @@ def _measure_intervals(run: Run, plant: lotsmith.Plant) -> Row:
 
 
 def _ready_solver(run: Run) -> Callable[[lotsmith.Plant, ReportOfLevel], ResultData]:
-    if run.method in ("cpsat", "didppy"):
+    if run.method in ("cpsat", "didppy", JOB_MODEL):
         peer = import_module(f"benchmarks.peers.{run.method}")
         return lambda plant, report: judge(
             plant, expand(plant), peer.solve(plant, run.limit, run.threads, report), run.method, 0

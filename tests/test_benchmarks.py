@@ -5,6 +5,7 @@ import random
 from collections import defaultdict
 from dataclasses import asdict, replace
 from importlib import import_module
+from itertools import permutations
 
 import highspy
 import pytest
@@ -13,8 +14,9 @@ import lotsmith
 from benchmarks import markdown
 from benchmarks.bench import Bench
 from benchmarks.factories import factories, grown_factories, listed_factories
+from benchmarks.jobs import jobs
 from benchmarks.replans import steady
-from benchmarks.run import DEFAULT_SOLVE, INTERVALS, Row, Run, Source
+from benchmarks.run import DEFAULT_SOLVE, INTERVALS, JOB_MODEL, Row, Run, Source
 from benchmarks.scale import scale
 from benchmarks.settings import Settings
 from benchmarks.shops import EXAMPLE, listed_shops, shops
@@ -255,13 +257,66 @@ def test_shops_show_what_the_results_hold_and_no_more(tmp_path):
         Run(EXAMPLE, DEFAULT_SOLVE, 60, 2): Row("feasible", 20, 40, 30, level=1),
     }
     text = "\n".join(shops(bench_with(rows, Settings(plants=("a",), peer_plants=()), tmp_path)))
-    assert "| a | 120 | 95 | 90 | 81 | 10% | 31 s | 300 MB |" in text
-    assert "| week, level 2 | - | - | 40 | 30 | 25% |" in text
+    assert "| a | 120 | 120 | 120 | 95 | 90 | 81 | 10% | 31 s | 300 MB |" in text
+    assert "| week, level 2 | - | - | - | - | 40 | 30 | 25% |" in text
     assert "| c | not run |" in text
     assert "| a | 90 | 100 | 0.900 | 81 | 70 | 110 | 200 |" in text
     assert "| `f/` | 2 of 3 | 1.200 | 1.600 |" in text
-    assert "| a | - | 200 | 180 | 1.800 | 2.000 | 500 MB |" in text
+    assert "| a | - | - | 200 | 200 | 180 | 1.800 | 2.000 | 500 MB |" in text
+    assert "| a | 1.200 | 1.200 | 1.200 | 0.950 | 0.900 | 1.056 |" in text
+    assert "| b | - | - | - | - | 1.600 | - |" in text
     assert "not quite the same problem" in text
+
+
+def test_jobs_show_ratios_to_the_optima_and_their_means(tmp_path):
+    (tmp_path / "optima.csv").write_text("plant,objective\njobs/b.plant,100\njobs/a.plant,10\njobs/z.plant,0\nx,1 2\n")
+    (tmp_path / "jobs").mkdir()
+    for name in "abnz":
+        (tmp_path / "jobs" / f"{name}.plant").touch()
+    a, b, z = (Source(file=str((tmp_path / "jobs" / f"{name}.plant").resolve())) for name in "abz")
+    rows = {
+        Run(a, DEFAULT_SOLVE, 30, 2): Row("feasible", 30, 9, 4, [(2, 9, 4)], repeats=1),
+        Run(b, DEFAULT_SOLVE, 30, 2): Row("feasible", 30, 160, 90, [(1, 170, 0), (7, 160, 90)]),
+        Run(z, DEFAULT_SOLVE, 30, 2): Row("optimal", 1, 0, 0, [(1, 0, 0)]),
+        Run(a, JOB_MODEL, 30, 2): Row("feasible", 30, 20, None, [(3, 20, None)]),
+    }
+    text = "\n".join(jobs(bench_with(rows, Settings(plants=("[ab]",), peer_plants=()), tmp_path)))
+    assert (
+        "| b | 100 | 160 | 1.6000 | 0.9000 | 7 s | 30 s | no |\n| a | 10 | 9 | 0.9000 | 0.4000 | 2 s | 30 s | yes |"
+        in text
+    )
+    assert "| z | 0 | 0 | - | - | 1 s | 1 s | no |\n| n | - | not run |" in text
+    assert "| Geometric mean, 2 of 4 |  |  | 1.2000 | 0.6000 |" in text
+    assert "| Geometric mean, 1 of 4 |  |  | 2.0000 | 0.0000 |" in text
+
+
+def weighted_tardiness(machines):
+    """Six jobs: with setups on one machine, and without on more."""
+    draws = random.Random(machines)
+    names = [f"M{m}" for m in range(machines)]
+    lines = ["time { horizon: 90 slots; slot: 1 min }", f"defaults {{ pack: 1 units; machine: {', '.join(names)} }}"]
+    for j in range(6):
+        lines.append(f"product J{j} {{ rate: 1 per {draws.randint(2, 9)} min; priority: {draws.randint(1, 9)} }}")
+        lines.append(f"order {{ product: J{j}; quantity: 1; due: {draws.randint(1, 20 // machines)} slots }}")
+    setups = [f"J{a} -> J{b}: {draws.randint(0, 5) * (machines == 1)} min" for a, b in permutations(range(6), 2)]
+    lines.append(f"changeovers {{ {'; '.join(setups)} }}")
+    lines += [f"machine {name} {{ start: {'empty' if machines == 1 else 'any'} }}" for name in names]
+    return "\n".join([*lines, "minimize backorders"])
+
+
+@pytest.mark.parametrize("machines", [1, 2])
+def test_the_job_model_proves_the_best_of_all_sequences(machines, tmp_path):
+    pytest.importorskip("ortools", reason="the peers are in the extra [benchmark]")
+    from benchmarks.peers.job_list import JobList
+
+    path = tmp_path / "jobs.plant"
+    path.write_text(weighted_tardiness(machines))
+    listed = JobList(lotsmith.load(path))
+    best = min(listed.cost(listed.in_turn(sequence)) for sequence in permutations(listed.numbers))
+    row = measure(Run(Source(file=str(path)), JOB_MODEL, 60))
+    assert (row.status, row.objective, row.bound, row.repeats) == ("optimal", best, best, 0)
+    with pytest.raises(lotsmith.LotsmithError, match="covers only jobs of one unit"):
+        JobList(lotsmith.loads(path.read_text().replace("quantity: 1", "quantity: 2")))
 
 
 def test_scale_compares_with_its_first_shop(tmp_path):
@@ -291,9 +346,9 @@ def test_factories_take_the_plants_with_stages_and_grow_both_kinds(tmp_path):
         Run(larger, DEFAULT_SOLVE, 60, 2): Row("feasible", 60, 1000, 800, [(2, 1000, 800)], 900),
     }
     text = "\n".join(factories(bench_with(rows, settings, tmp_path)))
-    assert "| staged | 120 | 95 | 90 | 81 | 10% | 31 s | 300 MB |" in text
+    assert "| staged | 120 | 120 | 120 | 95 | 90 | 81 | 10% | 31 s | 300 MB |" in text
     assert "| staged | 90 | 100 | 0.900 | 81 | 70 |\n" in text
-    assert "| staged | - | 200 | 180 | 1.800 | 2.000 | 500 MB |" in text
+    assert "| staged | - | - | 200 | 200 | 180 | 1.800 | 2.000 | 500 MB |" in text
     assert "| molder_60x6_1w_staged | not run |" in text
     assert "| process_20x6_50w | - | 2 s (4.0×) | 2 s (0.2×) | 900 MB (3.0×) | 60 s | 20% | 1,000 |" in text
 

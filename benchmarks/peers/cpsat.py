@@ -27,7 +27,7 @@ def solve(plant: Plant, seconds: float, threads: int, report: Report) -> Outcome
     solver.parameters.linearization_level, solver.parameters.add_lp_constraints_lazily = 2, False
     solver.parameters.cp_model_presolve, solver.parameters.cp_model_probing_level = False, 0
     solver.parameters.search_branching = cp_model.LP_SEARCH
-    watcher = _Watcher(report)
+    watcher = Watcher(report, SCALE)
     solver.best_bound_callback = watcher.on_bound
     status = solver.solve(model, watcher)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
@@ -83,15 +83,18 @@ def _add_stock(model: cp_model.CpModel, press: Press, arcs: list[Arc]) -> Any:
     return cp_model.LinearExpr.sum(costs)
 
 
-class _Watcher(cp_model.CpSolverSolutionCallback):
-    def __init__(self, report: Report) -> None:
+class Watcher(cp_model.CpSolverSolutionCallback):
+    """Reports plans and bounds of a model whose costs are `scale` times the plant's."""
+
+    def __init__(self, report: Report, scale: int) -> None:
         super().__init__()
         self.report = report
+        self.scale = scale
         self.best: float | None = None
 
     def on_solution_callback(self) -> None:
-        self.best = self.objective_value / SCALE
+        self.best = self.objective_value / self.scale
         self.on_bound(self.best_objective_bound)
 
     def on_bound(self, bound: float) -> None:
-        self.report(self.best, bound / SCALE)
+        self.report(self.best, bound / self.scale)
