@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from lotsmith import solving
 from lotsmith.backends import registry
 from lotsmith.model.editing.pins import held_until
+from lotsmith.model.editing.reopening import idling_when_reopened
 from lotsmith.model.editing.repair import repaired
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Listener, Progress
@@ -56,14 +57,13 @@ def continue_plan(plant: Plant, old: Schedule, freeze: int, options: SolveOption
     def if_valid(schedule: Schedule) -> Schedule | None:
         return schedule if verify(plant, schedule).valid else None
 
-    fit = fit_old_plan(plant, old)
+    fit = _best_fit(plant, old)
     plant = fit.plant
     safe = fit.safe
     kept = fit.schedule
     covered = max((segment.last for segment in old), default=0)
-    # A conflict past the old plan's end is no news: it comes of the longer view.
     laid_over = window(followed(plant, old, dict.fromkeys(safe, covered)), 0, covered)
-    fits = set(laid_over) == set(old) and all(conflict.slot > covered for conflict in fit.conflicts.values())
+    fits = set(laid_over) == set(old) and not _has_conflicts(fit, covered)
     frozen = {name: min(slots, max(freeze, steady * fits)) for name, slots in safe.items()}
     if not fits and (mended := _mended(fit, old, frozen)):
         kept = mended.schedule
@@ -92,6 +92,25 @@ def continue_plan(plant: Plant, old: Schedule, freeze: int, options: SolveOption
         if result.schedule or (options.is_stopped and result.status != "infeasible"):
             break
     return Continuation(replace(result, plant=plant, seconds=time.monotonic() - began), frozen, fit.conflicts)
+
+
+def _best_fit(plant: Plant, old: Schedule) -> Fit:
+    """Where a closure is gone, the machine goes on as before it. It idles instead if that fits, and is better."""
+    fit = fit_old_plan(plant, old)
+    covered = max((segment.last for segment in old), default=0)
+
+    def merit(each: Fit) -> tuple[object, ...]:
+        verdict = verify(each.plant, each.schedule)
+        return _has_conflicts(each, covered), not verdict.valid, verdict.levels
+
+    others = [fit_old_plan(plant, idling) for idling in idling_when_reopened(plant, old)[:1]]
+    fitting = [other for other in others if not _has_conflicts(other, covered)]
+    return min([fit, *fitting], key=merit) if fitting else fit
+
+
+def _has_conflicts(fit: Fit, covered: int) -> bool:
+    """A conflict past the old plan's end is no news: it comes of the longer view."""
+    return any(conflict.slot <= covered for conflict in fit.conflicts.values())
 
 
 def _best_ending(held: Plant, options: SolveOptions) -> Schedule:

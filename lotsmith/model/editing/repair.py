@@ -18,10 +18,11 @@ from lotsmith.model.editing.layout.line import Line, Work
 from lotsmith.model.editing.layout.shop import Shop
 from lotsmith.model.editing.planned import PlannedBatch
 from lotsmith.model.editing.plant_pins import pinned_runs
+from lotsmith.model.editing.reopening import idling_when_reopened
 from lotsmith.model.editing.slot_rules import lowest
 from lotsmith.model.editing.timeline import Step
 from lotsmith.model.plan.batches import runs_of
-from lotsmith.model.plan.checker import verify
+from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.schedule import Schedule, Segment, Stay, stays
 from lotsmith.model.plant import CHANGEOVER, EMPTY, IDLE, RUN, Machine, Plant
 
@@ -30,9 +31,17 @@ def repaired(plant: Plant, schedule: Schedule, pinned: Collection[PlannedBatch] 
     """The schedule's work over the whole horizon, put off or cut where it must be. A valid one comes back as it is.
 
     It may have gaps and overlaps, and lack changeovers and closures. The runs of `pinned` batches stay where they are.
+    Where a closure is gone, paused work goes on at once or the machine idles, whichever is better.
     """
+    first = _mended(plant, schedule, pinned)
+    others = [_mended(plant, idling, pinned) for idling in idling_when_reopened(plant, schedule)]
+    valid = [verdict for verdict in (first, *others) if verdict.valid]
+    return min(valid, key=lambda verdict: verdict.levels, default=first).schedule
+
+
+def _mended(plant: Plant, schedule: Schedule, pinned: Collection[PlannedBatch]) -> Verdict:
     if (verdict := verify(plant, schedule)).valid:
-        return verdict.schedule
+        return verdict
     shop = _laid_out(plant, schedule, pinned)
     trimming = GivingWay(shop, trims=True)
     evaluation = trimming.mended(plant)
@@ -40,8 +49,8 @@ def repaired(plant: Plant, schedule: Schedule, pinned: Collection[PlannedBatch] 
     if trimming.trimmed and any(f.rule in ("no_backorders", "component") for f in evaluation.verdict.violations):
         delayed = GivingWay(_laid_out(plant, schedule, pinned), trims=False).mended(plant)
         if delayed.verdict.valid:
-            return delayed.verdict.schedule
-    return evaluation.verdict.schedule
+            return delayed.verdict
+    return evaluation.verdict
 
 
 def _laid_out(plant: Plant, schedule: Schedule, pinned: Collection[PlannedBatch]) -> Shop:
