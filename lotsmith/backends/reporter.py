@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from lotsmith.model.plan.checker import Verdict
 from lotsmith.model.plan.outcome import Limits, Outcome, Progress
-from lotsmith.model.plan.result import CONTRADICTION, relative_gap
+from lotsmith.model.plan.result import CONTRADICTION, ResultData, relative_gap
 from lotsmith.model.plan.schedule import Schedule
 
 _CHECKING_SHARE = 0.1
@@ -69,13 +69,9 @@ class Reporter:
         self.offer(outcome.schedule or ())
         self.check_waiting()
         level = self._figures.level
-        bound = outcome.bounds[level] if level < len(outcome.bounds) else -math.inf
-        earlier = self._figures.bound
-        # The outcome's bound is lowered to allow for rounding, which must not look like a step back.
-        if earlier is not None and math.isclose(bound, earlier, rel_tol=_ROUNDING):
-            bound = max(bound, earlier)
+        bound = outcome.bounds[level] if level < len(outcome.bounds) else None
         if self.best and self.best.schedule != self._shown.schedule:
-            self(Progress(None, bound if math.isfinite(bound) else None, level))
+            self(Progress(None, _last_bound(bound, self._figures.bound), level))
 
     def check_if_due(self) -> None:
         if time.monotonic() >= self._next_check:
@@ -100,6 +96,22 @@ class Reporter:
         if progress != self._shown:
             self._shown = progress
             self._report(progress)
+
+
+def last_progress(result: ResultData, shown: Progress, wants_plans: bool) -> Progress:
+    """What follows the progress that was last shown, once the result has another plan."""
+    objective = result.levels[shown.level]
+    bound = _at_most(_last_bound(result.bounds[shown.level], shown.bound), objective)
+    return Progress(objective, bound, shown.level, schedule=result.schedule if wants_plans else ())
+
+
+def _last_bound(bound: float | None, earlier: float | None) -> float | None:
+    """A final bound is lowered to allow for rounding, which must not look like a step back."""
+    if bound is None or not math.isfinite(bound):
+        return None
+    if earlier is not None and math.isclose(bound, earlier, rel_tol=_ROUNDING):
+        return max(bound, earlier)
+    return bound
 
 
 def _at_most(bound: float | None, objective: float) -> float | None:

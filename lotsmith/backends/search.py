@@ -15,19 +15,18 @@ from typing import Any
 
 from lotsmith.backends import registry
 from lotsmith.backends.reported_bounds import ReportedBounds
-from lotsmith.backends.reporter import Reporter
-from lotsmith.backends.warm_start import brief_limits
+from lotsmith.backends.reporter import Reporter, last_progress
+from lotsmith.backends.warm_start import rounds
 from lotsmith.model.ir import IR
 from lotsmith.model.plan.checker import verify
 from lotsmith.model.plan.outcome import Limits, Listener, Outcome, Progress
-from lotsmith.model.plan.result import Level, ResultData, costed, judge, relative_gap
+from lotsmith.model.plan.result import CONTRADICTION, Level, ResultData, costed, judge, judge_verdict, relative_gap
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
 from lotsmith.search.control import choose
 from lotsmith.search.control.rounds import POLL_SECONDS, thread_count
 from lotsmith.search.control.solve import PROVED, search
 from lotsmith.search.plans.tidy import tidy
-from lotsmith.search.plans.trimming import trimmed
 from lotsmith.support.diagnostics import LotsmithError
 
 _PROVER = "highs"
@@ -52,44 +51,57 @@ def _goes_to_the_solver(ir: IR) -> bool:
     return choose.is_small_enough_for_a_solver(estimated_nonzeros(ir))
 
 
-def tidied(result: ResultData, ir: IR, limits: Limits, start: Schedule | None) -> ResultData:
-    """The result with a tidier plan, if the checker finds that no worse. A start that was kept stays as it is."""
-    plant = result.plant
+def tidied(
+    result: ResultData, ir: IR, limits: Limits, start: Schedule | None, shown: Progress | None = None
+) -> ResultData:
+    """The result after the last pass over its plan, if the checker finds that no worse.
+
+    A new plan is reported as the progress that follows `shown`, which is the solve's latest.
+    """
+    if not result.schedule:
+        return result
     began = time.monotonic()
-    is_replan = any(machine.previous for machine in plant.machines)
-    if not result.schedule or (result.schedule == start and not is_replan):
-        return result
-    result = _unless_worse(result, ir, tidy(ir, result.schedule, start if is_replan else None, limits))
-    if result.schedule and not is_replan:
-        result = _unless_worse(result, ir, trimmed(ir, result.schedule))
-    return replace(result, seconds=result.seconds + time.monotonic() - began)
+    schedule = tidy(ir, result.schedule, start, limits, is_proved=result.status == "optimal")
+    last = _unless_worse(result, ir, schedule) if schedule else result
+    if shown and last.schedule != result.schedule:
+        limits.report(last_progress(last, shown, limits.wants_plans))
+    return replace(last, seconds=result.seconds + time.monotonic() - began)
 
 
-def _unless_worse(result: ResultData, ir: IR, schedule: Schedule | None) -> ResultData:
+def _unless_worse(result: ResultData, ir: IR, schedule: Schedule) -> ResultData:
     plant = result.plant
-    if not (schedule and result.schedule):
-        return result
     verdict = verify(plant, schedule)
     levels = verify(plant, result.schedule).levels
-    if verdict.valid and verdict.levels == levels:
-        terms = {term: float(amount) for term, amount in verdict.terms.items()}
-        return replace(result, schedule=verdict.schedule, terms=terms)
-    if verdict.valid and verdict.levels < levels and result.backend == registry.SEARCH:
-        # On its way, the pass has come upon a better plan.
-        better = costed(plant, verdict, "")
-        earlier = _without_new_proofs(result, ir, better)
-        merged = replace(_merged([earlier, better]), reason=result.reason)
-        return judge(plant, ir, merged, result.backend, result.seconds)
-    return result
+    if not verdict.valid or verdict.levels > levels:
+        return result
+    found = costed(plant, verdict, result.backend)
+    result_with_plan = replace(result, schedule=found.schedule, terms=found.terms)
+    if verdict.levels == levels:
+        return result_with_plan
+    ranks = [Level.of(ir, level) for level in range(len(ir.levels))]
+    claims = _merged([_without_new_proofs(result, ranks, found), found])
+    judged = judge_verdict(plant, ranks, verdict, replace(claims, reason=result.reason), "", 0)
+    return replace(
+        result_with_plan,
+        status=judged.status,
+        objective=judged.objective,
+        levels=judged.levels,
+        bound=judged.bound,
+        bounds=judged.bounds,
+        reason=judged.reason,
+        rejected_bounds=judged.rejected_bounds or result.rejected_bounds,
+    )
 
 
-def _without_new_proofs(result: ResultData, ir: IR, better: ResultData) -> ResultData:
-    """The bound of a level that is still open may be one that a solver only reported."""
+def _without_new_proofs(result: ResultData, ranks: list[Level], better: ResultData) -> ResultData:
+    """The bound of a level that is still open may be one that a solver only reported, so it must leave a gap."""
     bounds = list(result.bounds)
-    for level, bound in enumerate(bounds):
-        is_open = bound is not None and bound < result.levels[level]
-        if bound is not None and is_open and not Level.of(ir, level).leaves_room(bound, better.levels[level]):
-            bounds[level] = None
+    for level, (bound, value) in enumerate(zip(bounds, better.levels, strict=True)):
+        if bound is None or bound >= result.levels[level] or ranks[level].leaves_room(bound, value):
+            continue
+        least_gap = max(float(ranks[level].step), 2 * CONTRADICTION * max(abs(value), 1))
+        is_refuted = relative_gap(value, bound) < -CONTRADICTION
+        bounds[level] = None if is_refuted else value - least_gap
     return replace(result, bound=bounds[0], bounds=tuple(bounds))
 
 
@@ -110,16 +122,21 @@ class _WithSolver:
         self.latest: dict[str, Progress] = {}
 
     def solve(self, start: Schedule | None) -> Outcome:
-        results = [self._search(brief_limits(self.ir, self.limits), start)]
+        threads = thread_count(self.limits)
+        results = []
+        for brief in rounds(self.ir, self.limits):
+            results.append(self._search(brief, start))
+            start = results[-1].schedule or None
+            # With a second thread, the search goes on beside the solver.
+            if threads > 1 or self._is_over(results):
+                break
         if not self._is_over(results):
-            start = results[0].schedule or None
-            threads = thread_count(self.limits)
             if threads > 1:
                 results += self._side_by_side(start, threads)
             else:
                 report = Listener(self._show_at_once, self.limits.wants_plans)
                 results += self._prove(replace(self._left(0.5), report=report), start)
-        if not self._is_over(results) and thread_count(self.limits) == 1:
+        if not self._is_over(results) and threads == 1:
             results.append(self._search(self._left(), _merged(results).schedule))
         values = min((result.levels for result in results if result.schedule), default=())
         outcome = self.reported.added_to(_merged(results), self.levels, values)

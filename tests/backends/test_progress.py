@@ -173,10 +173,12 @@ def test_tidying_makes_no_proof_from_a_bound_that_may_have_been_reported(monkeyp
     plant = lotsmith.loads(WITH_PACKS)
     ir = expand(plant)
     best = unaided(plant)
-    monkeypatch.setattr(search, "tidy", lambda *arguments: best.schedule)
+    monkeypatch.setattr(search, "tidy", lambda *arguments, is_proved: best.schedule)
     found = partial(judge, plant, ir, backend="search", seconds=0)
     result = search.tidied(found(Outcome(IDLE, (best.objective,))), ir, Limits(), None)
-    assert (result.status, result.objective) == ("feasible", best.objective)
+    assert (result.status, result.objective, result.bound) == ("feasible", best.objective, best.objective - 1)
+    result = search.tidied(found(Outcome(IDLE, (best.objective + 1,))), ir, Limits(), None)
+    assert (result.status, result.bound) == ("feasible", None)
     result = search.tidied(found(Outcome(IDLE, (best.objective - 1,))), ir, Limits(), None)
     assert result.bound == best.objective - 1
 

@@ -13,10 +13,9 @@ import lotsmith
 from lotsmith import Changeover, Machine, Plant, Product, State, Time, Weights
 from lotsmith.model.ir import expand
 from lotsmith.model.ir.features import Feature
-from lotsmith.model.plan.schedule import segments_of, stays
+from lotsmith.model.plan.schedule import stays
 from lotsmith.search.exact import scope
 from lotsmith.search.plans.local_search import LocalSearch
-from lotsmith.search.plans.trimming import trimmed
 from lotsmith.studies.generate import generate_week
 from tests.stopping import once_at_most
 
@@ -86,17 +85,6 @@ def test_among_equal_plans_batches_are_few_short_and_without_gaps():
         ("run", 30),
         ("idle", 106),
     ]
-
-
-def test_a_batch_ends_with_its_last_full_pack_unless_it_would_be_too_short():
-    plant = lotsmith.loads("""
-        time { horizon: 12 slots; slot: 1 h }
-        product A { rate: 3 per slot; pack: 6 units; min_batch: 3 slots }
-        machine Press { start: idle(A) }
-    """)
-    kinds = ["idle", *["run"] * 5, "idle", *["run"] * 3, "idle", "idle"]
-    schedule = trimmed(expand(plant), tuple(segments_of("Press", [State(kind, "A") for kind in kinds])))
-    assert [one.slots for one in schedule if one.state == "run"] == [4, 3]
 
 
 def test_released_batches_are_begun_even_if_nothing_needs_them():

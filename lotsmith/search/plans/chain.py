@@ -7,8 +7,8 @@ gained, and takes them in that proportion.
 
 import math
 import mmap
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -110,6 +110,21 @@ class Chain:
         if cost == math.inf:
             raise RuntimeError("the local search holds batches that are no plan; please report this fault")
         return cost
+
+    @contextmanager
+    def costing_only_rules(self) -> Iterator[None]:
+        """Within this, a move costs just what it breaks, and nothing follows from it."""
+        work = self.work
+        odds = work.odds.copy()
+        penalties = work.penalties.copy()
+        work.odds[:] = 0  # The first option of each decision is to do no more.
+        work.penalties[:] = 1
+        self.weigh(np.zeros(len(arrays.WEIGHTS)))
+        try:
+            yield
+        finally:
+            work.odds[:] = odds
+            work.penalties[:] = penalties
 
     @property
     def breaks_rules(self) -> bool:

@@ -1,11 +1,14 @@
-"""The compiled functions that Python calls to anneal, take in, cost and spell out a plan."""
+"""The compiled functions that Python calls to anneal, sweep, take in, cost and spell out a plan."""
 
 import math
 
+import numpy as np
+
 from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.ir.machine import RUN_KIND
-from lotsmith.search.jit.compiler import kernel, signed
+from lotsmith.search.jit.compiler import inlined, kernel, signed
 from lotsmith.search.jit.references import by_reference
+from lotsmith.search.plans import sweeps
 from lotsmith.search.plans.accounts import cost_ledger
 from lotsmith.search.plans.arrays import (
     CLASHES,
@@ -15,6 +18,7 @@ from lotsmith.search.plans.arrays import (
     NO_CLEANING,
     STOCK_LIMITS,
     STORES,
+    WEIGHTS,
     Records,
     Shop,
     Work,
@@ -23,6 +27,7 @@ from lotsmith.search.plans.chance import below, uniform
 from lotsmith.search.plans.changed_runs import change_run
 from lotsmith.search.plans.gaps import cleaning_begins, cost_batch
 from lotsmith.search.plans.moves import propose
+from lotsmith.search.plans.ranking import Ranking, ranking_of
 from lotsmith.search.plans.sharing import note_holdings
 from lotsmith.search.plans.steadiness import plan_changes
 from lotsmith.search.plans.stock_cost import stock_cost
@@ -41,15 +46,37 @@ EFFORT_PER_SLOT = 0.001
 # A smaller sum of broken rules is only rounding.
 NOT_BROKEN = 1e-9
 
+_NO_SWEEP = -1
+_NO_RANKING = ranking_of(np.zeros((0, len(WEIGHTS))), np.zeros(0), configurations=0)
 
-@kernel
+
 def anneal(shop: Shop, work: Work, moves: int, temperature: float) -> float:
     """Tries moves at one temperature, and accepts them by the Metropolis rule.
 
     Returns how far the accepted changes of sequence went uphill, in units of the temperature.
     """
+    return _change_plan(shop, work, moves, temperature, _NO_RANKING, _NO_SWEEP, 0)
+
+
+def sweep(shop: Shop, work: Work, ranking: Ranking, kind: int, partners: int) -> int:
+    """Makes one of the descent's sweeps. Returns how many batches it changed."""
+    return int(_change_plan(shop, work, 0, 0.0, ranking, kind, partners))
+
+
+@kernel
+def _change_plan(
+    shop: Shop, work: Work, moves: int, temperature: float, ranking: Ranking, kind: int, partners: int
+) -> float:
+    """Annealing and sweeps share one kernel, since each kernel compiles all that it calls."""
     shop = by_reference(shop)
     work = by_reference(work)
+    if kind == _NO_SWEEP:
+        return _anneal(shop, work, moves, temperature)
+    return sweeps.sweep(shop, work, by_reference(ranking), kind, partners)
+
+
+@inlined
+def _anneal(shop: Shop, work: Work, moves: int, temperature: float) -> float:
     move = work.move[0]
     climbed = 0.0
     machines = 0

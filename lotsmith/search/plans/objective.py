@@ -6,7 +6,8 @@ In tidying, further levels follow the plant's own, and so only decide between eq
 2. A replan changes least.
 3. There are few changeovers and cleanings.
 4. There are few batches.
-5. In a replan, batches keep their earlier times. Otherwise they are short, early and without gaps.
+5. In a replan, batches keep their earlier times, and new ones are short. Otherwise all are short,
+   early and without gaps.
 """
 
 import numpy as np
@@ -17,6 +18,7 @@ from lotsmith.model.plant import TERMS
 from lotsmith.search.costs import as_vector
 from lotsmith.search.plans.arrays import WEIGHTS, Shop
 from lotsmith.search.plans.chain import Chain
+from lotsmith.search.plans.steadiness import HALF_DISPLACED
 
 _FIELDS = WEIGHTS.names or ()
 # Values that differ by less than this share of their size differ only by rounding.
@@ -49,7 +51,11 @@ class Objective:
         """Says on which levels the values are above the others by more than rounding."""
         if others is None:
             return np.zeros(len(values), dtype=bool)
-        return values > others + _ROUNDING * (np.abs(others) + self.scales)
+        return values > others + self.rounding(others)
+
+    def rounding(self, values: Floats) -> Floats:
+        """Returns by how much each of these values may be off."""
+        return _ROUNDING * (np.abs(values) + self.scales)
 
     def is_better(self, values: Floats, others: Floats | None) -> bool:
         """Says whether the values are lower on the first level on which they differ."""
@@ -70,9 +76,11 @@ def _tidy_levels(ir: IR) -> list[dict[str, float]]:
     levels.append({"changeovers": 1.0})
     levels.append({"batches": 1.0})
     if is_replan:
-        levels.append({"displacement": 1.0})
+        # No saving of run time is then worth the change of a batch that has its earlier times.
+        levels.append({"displacement": 1.0, "run_time": 1 / (ir.slots + 2 * HALF_DISPLACED)})
     else:
-        levels.append({"run_time": 1.0, "waits": 2.0, "start_time": 0.05 / ir.slots**0.5})
+        # A wait counts for less than a slot, so that no batch runs on just to close a gap.
+        levels.append({"run_time": 1.0, "waits": 0.5, "start_time": 0.05 / ir.slots**0.5})
     return levels
 
 

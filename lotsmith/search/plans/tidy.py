@@ -1,9 +1,11 @@
-"""The last pass over a plan, which looks for a tidy one among those that are equal on every level.
+"""The last pass over a plan: a descent on all levels, and a search for a tidy plan among equal ones.
 
 An objective seldom says all that a planner wants. With `minimize backorders`, a plan that mounts
 molds for nothing is as optimal as any. So `objective.py` adds levels after the plant's own, and
 each gets ever longer coolings for as long as they gain. The effort is counted and not timed, so
 the same plan is always tidied alike.
+
+The coolings need time that is left. The descent comes before and after them in any case.
 """
 
 import time
@@ -35,23 +37,32 @@ LEAST_MOVES_PER_SLOT = 500
 MOST_FRUITLESS_MOVES = 30_000
 
 
-def tidy(ir: IR, schedule: Schedule, earlier: Schedule | None, limits: Limits) -> Schedule | None:
-    """Returns a tidier plan, or None. In a replan, it stays close to `earlier`."""
+def tidy(ir: IR, schedule: Schedule, start: Schedule | None, limits: Limits, is_proved: bool) -> Schedule | None:
+    """Returns a better or a tidier plan, or None. The caller must check it.
+
+    A replan stays close to its `start`. Any other start is given up only for a better plan.
+    """
     deadline = time.monotonic() + limits.seconds
     plans = [plan_of_schedule(machine, schedule) for machine in ir.machines]
-    if limits.stop.is_set() or limits.seconds <= 0 or not _may_be_untidy(ir, plans):
+    is_replan = any(machine.previous is not None for machine in ir.machines)
+    is_kept_start = schedule == start and not is_replan
+    may_be_untidy = _may_be_untidy(ir, plans)
+    if is_proved and (is_kept_start or not may_be_untidy):
         return None
     # Loading the kernels takes time, which many small solves can do without.
     from lotsmith.search.plans.local_search import LocalSearch
 
-    reference = [plan_of_schedule(machine, earlier) for machine in ir.machines] if earlier else None
-    search = LocalSearch(ir, limits.seed, is_tidying=True, earlier=reference)
+    earlier = [plan_of_schedule(machine, start) for machine in ir.machines] if start and is_replan else None
+    search = LocalSearch(ir, limits.seed, is_tidying=True, earlier=earlier)
     search.offer(plans)
-    levels = len(search.objective.weights)
-    for level in range(len(ir.levels), levels):
-        now = time.monotonic()
-        share = 1 if level == levels - 1 else LEVEL_SHARE
-        _improve(search, level, now + (deadline - now) * share, limits)
+    if is_kept_start and not _descend(search, len(ir.levels)):
+        return None
+    _descend(search)
+    version = search.best.version
+    if may_be_untidy:
+        _cool(search, deadline, limits)
+    if search.best.version != version:
+        _descend(search)
 
     found = search.best_plans() if search.best.version else None
     if found is None:
@@ -60,6 +71,28 @@ def tidy(ir: IR, schedule: Schedule, earlier: Schedule | None, limits: Limits) -
     for machine, plan in zip(ir.machines, found, strict=True):
         segments += schedule_of_plan(machine, plan, ir.slots)
     return tuple(segments)
+
+
+def _descend(search: "LocalSearch", levels: int | None = None) -> bool:
+    """Descends from the best plan. Returns whether that has changed it."""
+    from lotsmith.search.plans.chain import Chain
+    from lotsmith.search.plans.descent import descend
+
+    chain = Chain(search.shop, seed=0)
+    found = search.best.found
+    if not (found and chain.take(found.lists) and descend(chain, search.objective, levels)):
+        return False
+    search.best.consider(chain, search.objective.values(chain))
+    return True
+
+
+def _cool(search: "LocalSearch", deadline: float, limits: Limits) -> None:
+    """Gives each level that makes a plan tidy its share of the time."""
+    levels = len(search.objective.weights)
+    for level in range(len(search.ir.levels), levels):
+        now = time.monotonic()
+        share = 1 if level == levels - 1 else LEVEL_SHARE
+        _improve(search, level, now + (deadline - now) * share, limits)
 
 
 def _improve(search: "LocalSearch", level: int, deadline: float, limits: Limits) -> None:
@@ -82,7 +115,7 @@ def _improve(search: "LocalSearch", level: int, deadline: float, limits: Limits)
 
 
 def _may_be_untidy(ir: IR, plans: Sequence[MachinePlan]) -> bool:
-    """Says whether the pass is worth its time.
+    """Says whether choosing among equal plans is worth its time.
 
     It is not where every choice has a cost, since equal plans are then rare.
     """

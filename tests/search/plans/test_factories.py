@@ -18,7 +18,6 @@ from lotsmith.search.plans.chain import Chain
 from lotsmith.search.plans.lists import batches_of_plan, plan_of_batches
 from lotsmith.search.plans.local_search import LocalSearch
 from lotsmith.search.plans.reworks import Rework, Reworks
-from lotsmith.search.plans.trimming import trimmed
 from tests.drawing import draw_plant
 from tests.enumeration import drawn
 from tests.random_plans import schedule_of, walked
@@ -198,20 +197,6 @@ def test_a_start_cuts_a_melting_short_and_is_improved_from_cold():
         search.take_turn(seconds=0)
     assert search.best.values[0] < before
     assert search.best.moves - moves < 2 * strategy.LEARNT_REGION_EFFORT * search.best.size
-
-
-def test_trimming_leaves_a_pinned_run_whole():
-    text = """
-    time { horizon: 12 slots; slot: 1 h }
-    product Cap { rate: 10 per slot; pack: 25 }
-    machine Press { start: idle(Cap); pin Cap 4 slots at 1 slots }
-    minimize backorders
-    """
-    plant = lotsmith.loads(text)
-    stretches = [("idle", 1, 1), ("run", 2, 5), ("idle", 6, 6), ("run", 7, 10), ("idle", 11, 12)]
-    schedule = [lotsmith.Segment("Press", state, "Cap", first, last) for state, first, last in stretches]
-    runs = [(each.first, each.last) for each in trimmed(expand(plant), schedule) if each.state == "run"]
-    assert runs == [(2, 5), (7, 9)]
 
 
 def test_the_way_of_reworking_that_gains_gets_most_moves_and_the_others_keep_some():
