@@ -13,7 +13,7 @@ Amounts = list[tuple[int, int]]
 
 
 class Claim(NamedTuple):
-    """An amount of a capacity in some of the plant's slots. A tool is claimed for good, and given back by a claim of -1."""
+    """An amount of a capacity in some of the plant's slots. A tool is claimed for good, and given back as -1."""
 
     capacity: int
     slots: slice | np.ndarray

@@ -1,188 +1,175 @@
-"""The forward half of a pass: whichever machine is due to act first takes the next of its lots that it can run."""
+"""The forward half of a pass: whichever machine is due to act first takes the next of its tasks that it can run."""
 
 import heapq
 from collections import defaultdict, deque
 
-from lotsmith.search.dispatching.line import Line, Offer, Wish
-from lotsmith.search.dispatching.lots import Lot
-from lotsmith.search.dispatching.recipes import Job, Recipe, Recipes
+from lotsmith.search.dispatching.line import Offer, Wish
+from lotsmith.search.dispatching.lots import Task
+from lotsmith.search.dispatching.recipes import Job, Recipe
+from lotsmith.search.dispatching.shop import Shop
 
-# A machine whose next lot must wait tries so many in all.
+# A machine whose next task must wait tries so many in all.
 MOST_TRIED = 4
 # A start is looked for within this share of the horizon, and at least within so many slots.
 WINDOW_SHARE = 1 / 32
-LEAST_WINDOW = 128
+LEAST_WINDOW = 64
+# A task is done once no more than this share of it is missing, which can only be rounding.
+MISSING_SHARE = 1e-9
 
 
 class Dispatcher:
-    def __init__(self, recipes: Recipes, lines: list[Line], lots: list[list[Lot]]) -> None:
-        self.recipes = recipes
-        self.lines = lines
-        self.queues = [deque(own) for own in lots]
-        self.released = [deque(line.machine.released) for line in lines]
-        self.window = max(round(WINDOW_SHARE * recipes.ir.slots), LEAST_WINDOW)
-        # By job, how much more has been made than the lots that are done asked for.
-        self.surplus: dict[Job, float] = defaultdict(float)
-        self._events: list[tuple[int, int]] = []
-        self._wakes_at: list[int | None] = [None] * len(lines)
-        # By item, the machines that wait for its stock to change.
-        self._waiting: dict[str, set[int]] = defaultdict(set)
+    """Times are the plant's slots."""
+
+    def __init__(self, shop: Shop, tasks: list[list[Task]]) -> None:
+        self.shop = shop
+        self.lines = shop.lines
+        self.horizon = shop.ir.slots
+        self.queues = [deque(own) for own in tasks]
+        self.window = max(round(WINDOW_SHARE * self.horizon), LEAST_WINDOW)
+        # By job, how much more has been made than the tasks that are done asked for.
+        self._surplus: dict[Job, float] = defaultdict(float)
+        self._events: list[tuple[int, int, int]] = []
+        self._wakes_at = [self.horizon] * len(self.lines)
+        # By item or tool, the machines that wait for it.
+        self._waiting: dict[str | int, set[int]] = defaultdict(set)
 
     def run(self) -> bool:
         """Returns whether every machine has kept its fixed runs."""
         for m in range(len(self.lines)):
-            self._wake(m, self._due(m))
+            self._wake(m, 0)
         while self._events:
-            now, m = heapq.heappop(self._events)
+            now, _, m = heapq.heappop(self._events)
             if self._wakes_at[m] == now:
-                self._wakes_at[m] = None
+                self._wakes_at[m] = self.horizon
                 if not self._act(m, now):
                     return False
         return all(line.pass_fixed_run() for line in self.lines for _ in range(len(line.fixed)))
 
     def _wake(self, m: int, slot: int) -> None:
-        known = self._wakes_at[m]
-        if slot < self.recipes.ir.slots and (known is None or slot < known):
-            self._wakes_at[m] = slot
-            heapq.heappush(self._events, (slot, m))
-
-    def _due(self, m: int) -> int:
-        """The slot in which a machine should next act."""
+        """Has a machine act in a slot, or once it is free and has a task. In one slot, suppliers act first."""
         line = self.lines[m]
-        free = line.slot_of(line.position.time)
-        if self.released[m]:
-            return free
-        return max(free, self.queues[m][0].start) if self.queues[m] else self.recipes.ir.slots
+        queue = self.queues[m]
+        slot = max(slot, line.free_from())
+        if not line.released:
+            slot = max(slot, queue[0].start) if queue else self.horizon
+        if slot < self._wakes_at[m]:
+            self._wakes_at[m] = slot
+            heapq.heappush(self._events, (slot, -queue[0].recipe.job.stage if queue else 0, m))
 
     def _act(self, m: int, now: int) -> bool:
         line = self.lines[m]
         until = line.time_of(now) + self.window
-        if self._run_released(m, now, until) if self.released[m] else self._run_lot(m, now, until):
-            self._wake(m, self._due(m))
-        elif line.fixed and line.slot_of(line.fixed[0].begin) <= now:
+        fixed_start = line.slot_of(line.fixed[0].begin) if line.fixed else self.horizon
+        if self._run_released(m, now, until) if line.released else self._run_task(m, now, until):
+            self._wake(m, now)
+        elif fixed_start <= now:
             if not line.pass_fixed_run():
                 return False
-            self._wake(m, self._due(m))
+            self._wake(m, now)
         else:
-            later = line.slot_of(until - self.window // 2)
-            self._wake(m, min(later, line.slot_of(line.fixed[0].begin)) if line.fixed else later)
+            self._wake(m, min(line.slot_of(until - self.window // 2), fixed_start))
         return True
 
     def _run_released(self, m: int, now: int, until: int) -> bool:
         line = self.lines[m]
-        k, slots = self.released[m][0]
-        if self._accept(m, self._offer(m, Wish(line.recipes[k], slots, 0, 0, until, is_released=True)), now):
-            self.released[m].popleft()
-            return True
-        return False
+        k, slots = line.released[0]
+        offer = self._offer(m, Wish(line.recipes[k], slots, 0, until, is_exact=True))
+        if offer:
+            self._accept(m, offer, now)
+            line.released.popleft()
+        return offer is not None
 
-    def _run_lot(self, m: int, now: int, until: int) -> bool:
-        line = self.lines[m]
+    def _run_task(self, m: int, now: int, until: int) -> bool:
+        """Returns whether the machine has come any further."""
         queue = self.queues[m]
-        while queue and self._lacking(queue[0]) <= queue[0].want.tolerance:
-            lot = queue.popleft()
-            self.surplus[lot.recipe.job] -= lot.amount
-            if not queue or queue[0].start > now:
-                return True
-        if line.position.owes_run and self._run_owed(m, now, until):
-            return True
-        best: tuple[Offer, Lot] | None = None
-        tried = set()
-        for lot in queue:
-            if len(tried) == MOST_TRIED or (tried and lot.start > (line.slot_of(best[0].run.begin) if best else now)):
-                break
-            if lot.recipe in tried or self._lacking(lot) <= lot.want.tolerance:
-                continue
-            tried.add(lot.recipe)
-            earliest = line.time_of(lot.start)
-            wish = Wish(lot.recipe, lot.recipe.slots_for(self._lacking(lot)), earliest, earliest, until)
-            offer = line.offer(wish) if best else self._offer(m, wish)
-            if offer is None:
-                continue
-            if best is None or offer.run.end <= best[0].run.begin + wish.slots // 2:
-                best = offer, lot
-            changeover = self.recipes.changeover_slots[m][line.position.state.configuration][lot.recipe.configuration]
-            if best[0].run.begin <= max(earliest, line.position.time) + 2 * changeover + 1:
-                break
-        if best is None:
-            return False
-        offer, lot = best
-        self._accept(m, offer, now)
-        self._count(lot.recipe, offer)
-        if self._lacking(lot) <= lot.want.tolerance:
-            queue.remove(lot)
-            self.surplus[lot.recipe.job] -= lot.amount
+        task = queue[0]
+        if not self._is_done(task):
+            found = self._owed_run(m, until) or self._soonest_run(m, now, until)
+            if found is None:
+                return False
+            offer, task = found
+            self._accept(m, offer, now)
+            recipe = self._recipe(m, offer)
+            spent = offer.after.spent
+            self._surplus[recipe.job] += recipe.made_in(spent) - recipe.made_in(spent - offer.run.slots)
+        if self._is_done(task):
+            queue.remove(task)
+            self._surplus[task.recipe.job] -= task.amount
         return True
 
-    def _run_owed(self, m: int, now: int, until: int) -> bool:
-        """Runs what is mounted, since nothing else may be."""
+    def _soonest_run(self, m: int, now: int, until: int) -> tuple[Offer, Task] | None:
+        """That of the next task, unless it must wait, and a later task that is due would about fill the wait."""
         line = self.lines[m]
-        recipe = line.recipes[line.position.state.configuration]
+        changeovers = self.shop.recipes.changeovers[m].slots[line.position.state.configuration]
+        best: tuple[Offer, Task] | None = None
+        tried: set[Recipe] = set()
+        for task in self.queues[m]:
+            if len(tried) == MOST_TRIED or task.start > (line.slot_of(best[0].run.begin) if best else now):
+                break
+            if task.recipe in tried or self._is_done(task):
+                continue
+            tried.add(task.recipe)
+            wish = Wish(task.recipe, task.recipe.slots_for(self._missing(task)), line.time_of(task.start), until)
+            # Freeing a tool takes resources, which an offer in hand may count on.
+            offer = line.offer(wish) if best else self._offer(m, wish)
+            if offer and (best is None or offer.run.end <= best[0].run.begin + wish.slots // 2):
+                best = offer, task
+                ready = max(wish.earliest, line.position.time)
+                if offer.run.begin <= ready + 2 * changeovers[task.recipe.configuration] + 1:
+                    break
+        return best
+
+    def _owed_run(self, m: int, until: int) -> tuple[Offer, Task] | None:
+        """A run of what is mounted, if nothing else may come first."""
+        line = self.lines[m]
         queue = self.queues[m]
-        if not queue or queue[0].recipe is recipe:
-            return False
-        lot = next((lot for lot in queue if lot.recipe is recipe), None)
-        offer = self._offer(m, Wish(recipe, lot.slots if lot else recipe.least, 0, 0, until))
-        if offer:
-            self._count(recipe, offer)
-        return self._accept(m, offer, now)
+        if not line.position.owes_run or queue[0].recipe.configuration == line.position.state.configuration:
+            return None
+        recipe = line.recipes[line.position.state.configuration]
+        task = next((task for task in queue if task.recipe is recipe), queue[0])
+        slots = recipe.slots_for(self._missing(task)) if task.recipe is recipe else recipe.least
+        offer = line.offer(Wish(recipe, slots, 0, until))
+        return (offer, task) if offer else None
 
-    def _count(self, recipe: Recipe, offer: Offer) -> None:
-        spent = offer.after.spent
-        self.surplus[recipe.job] += recipe.made_in(spent) - recipe.made_in(spent - (offer.run.end - offer.run.begin))
+    def _recipe(self, m: int, offer: Offer) -> Recipe:
+        return self.lines[m].recipes[offer.run.state.configuration]
 
-    def _lacking(self, lot: Lot) -> float:
-        return lot.amount - self.surplus[lot.recipe.job]
+    def _missing(self, task: Task) -> float:
+        return task.amount - self._surplus[task.recipe.job]
+
+    def _is_done(self, task: Task) -> bool:
+        return self._missing(task) <= MISSING_SHARE * task.amount
 
     def _offer(self, m: int, wish: Wish) -> Offer | None:
+        """The machine's offer, after others have given up its tools. Without one, it waits for what it may lack."""
+        recipe = wish.recipe
+        tools = self.shop.paths[m].wants.tools[recipe.configuration]
         offer = self.lines[m].offer(wish)
-        if offer is None and self._free_tools(m, wish.recipe.configuration):
-            offer = self.lines[m].offer(wish)
+        if offer is None and (lacking := [tool for tool in tools if self.shop.lacks(m, tool)]):
+            slot = self.lines[m].slot_of(wish.earliest)
+            if all(any(self._gives_up(holder, tool, slot) for holder in self.shop.holders(tool)) for tool in lacking):
+                offer = self.lines[m].offer(wish)
         if offer is None:
-            for flow in (*wish.recipe.inputs, *wish.recipe.outputs):
-                self._waiting[flow.item].add(m)
+            for awaited in (*tools, *recipe.items):
+                self._waiting[awaited].add(m)
         return offer
 
-    def _accept(self, m: int, offer: Offer | None, now: int) -> bool:
-        if offer is None:
-            return False
+    def _gives_up(self, m: int, tool: int, slot: int) -> bool:
+        """A machine takes a tool off for work that is due in a slot, unless its own next work with it comes first."""
         line = self.lines[m]
+        if line.released:
+            k, start = line.released[0][0], 0
+        elif self.queues[m]:
+            k, start = self.queues[m][0].recipe.configuration, self.queues[m][0].start
+        else:
+            return self.shop.take_off(m, tool)
+        is_in_use = tool in self.shop.paths[m].wants.tools[k] and start <= slot
+        return not is_in_use and self.shop.take_off(m, tool, [k])
+
+    def _accept(self, m: int, offer: Offer, now: int) -> None:
+        line = self.lines[m]
+        changed = (*line.tools(), *self._recipe(m, offer).items)
         line.accept(offer)
-        recipe = line.recipes[offer.run.state.configuration]
-        for flow in (*recipe.inputs, *recipe.outputs):
-            for waiting in self._waiting.pop(flow.item, ()):
-                self._wake(waiting, max(now, self._due(waiting)))
-        return True
-
-    def _free_tools(self, m: int, k: int) -> bool:
-        """Has other machines take off the tools of a configuration. Returns whether any did."""
-        line = self.lines[m]
-        tools = line.paths.wants.tools
-        has_freed = False
-        for tool in tools[k]:
-            if tool in tools[line.position.state.configuration] or line.capacities.free[tool][-1] > 0:
-                continue
-            holders = [
-                h
-                for h in self.recipes.ir.scarce[tool]
-                if tool in self.lines[h].paths.wants.tools[self.lines[h].position.state.configuration]
-            ]
-            holders.sort(key=lambda h: (self.lines[h].slot_of(self.lines[h].position.time), h))
-            has_freed |= any(self._take_off(h, tool) for h in holders)
-        return has_freed
-
-    def _take_off(self, m: int, tool: int) -> bool:
-        """Mounts what the machine runs next, or else whatever is soonest done."""
-        line = self.lines[m]
-        tools = line.paths.wants.tools
-        mounted = line.position.state.configuration
-        coming = [k for k, _ in self.released[m]] + [lot.recipe.configuration for lot in self.queues[m]]
-        if coming and tool in tools[coming[0]] and self.released[m]:
-            return False
-        slots = self.recipes.changeover_slots[m][mounted]
-        others = sorted(range(len(tools)), key=lambda k: (bool(tools[k]), slots[k]))
-        for k in [k for k in (*coming[:1], *others) if tool not in tools[k]][:MOST_TRIED]:
-            if offer := line.offer_to_mount(k):
-                line.accept(offer)
-                return True
-        return False
+        for awaited in changed:
+            for waiting in self._waiting.pop(awaited, set()) - {m}:
+                self._wake(waiting, now)

@@ -11,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.ir.arrays import Integers
-from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Opening
+from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Opening, PinIR
 from lotsmith.model.plant import EMPTY
 from lotsmith.search.dispatching.capacities import Capacities, Claim
+from lotsmith.search.dispatching.fixed import Duties, FixedRun
+from lotsmith.search.dispatching.paths import Paths, State
 from lotsmith.search.dispatching.recipes import Recipe
 from lotsmith.search.dispatching.stocks import Stocks
-from lotsmith.search.dispatching.times import ALWAYS, Times, first_from, starts_of
-from lotsmith.search.dispatching.ways import Paths, Reach, State, Stay, Ways
+from lotsmith.search.dispatching.times import Times, between, first_from, last_until, starts_of
+from lotsmith.search.dispatching.ways import Reach, Stay, Ways
 from lotsmith.search.machine_plan import CHANGING, MachinePlan
 
 # So many ends of a run are tried for a way on.
@@ -42,9 +44,8 @@ class Wish(NamedTuple):
     recipe: Recipe
     slots: int
     earliest: int
-    latest: int  # The start until which the whole run is better than an earlier part of it.
     until: int  # No later start is looked for.
-    is_released: bool = False  # It has exactly this length.
+    is_exact: bool = False  # No part of it will do, and it is a run of its own.
 
 
 class Offer(NamedTuple):
@@ -63,7 +64,7 @@ class Line:
     """
 
     def __init__(
-        self, paths: Paths, recipes: dict[int, Recipe], opening: Opening, stocks: Stocks, capacities: Capacities
+        self, paths: Paths, recipes: dict[int, Recipe], duties: Duties, stocks: Stocks, capacities: Capacities
     ) -> None:
         self.machine = paths.machine
         self.paths = paths
@@ -76,8 +77,11 @@ class Line:
         self.stays: list[Stay] = []
         self.fixed: deque[Stay] = deque()
         self._ways_on: deque[list[Stay]] = deque()  # To each fixed run, and then to the horizon.
-        self._opening = opening
-        self.position = self._open(opening)
+        self.released = deque(duties.released)
+        self._pinned_at: dict[PinIR, int] = {}
+        self._may_grow: set[Stay] = set()  # Of the fixed runs.
+        self._opening = duties.opening
+        self.position = self._open(duties.opening)
 
     def time_of(self, slot: int) -> int:
         """The first open slot from one of the plant's on."""
@@ -86,37 +90,46 @@ class Line:
     def slot_of(self, time: int) -> int:
         return self.open_slots[time] if time < self.slots else self.stocks.ir.slots
 
-    def keeps_opening(self) -> bool:
+    def free_from(self) -> int:
+        """The plant's slot."""
+        return self.slot_of(self.position.time)
+
+    def tools(self) -> list[int]:
+        return self.paths.wants.tools[self.position.state.configuration]
+
+    def _keeps_opening(self) -> bool:
         state, _, owed = self.stays[0]
         cleaning = self.machine.cleaning
         if owed and state.kind == RUN_KIND and cleaning and self.position.since_cleaning > cleaning.most:
             return False
         return not owed or (owed <= self._opening.most and bool(starts_of(self.paths.calendar(state), owed) & 1))
 
-    def fix(self, wishes: list[Wish]) -> bool:
-        """Books the runs that the plant asks for, and the ways between them. Returns whether that is possible."""
+    def fix(self, runs: list[FixedRun]) -> bool:
+        """Books the runs that the plant fixes, and the ways between them. Returns whether that is possible."""
+        if not self._keeps_opening():
+            return False
         position = self.position
-        for wish in wishes:
-            reaches = self._reaches(position, wish.recipe.configuration, wish.slots, self.stocks.ir.slots)
-            run = State(wish.recipe.configuration, RUN_KIND, wish.recipe.configuration)
-            starts = _arrivals(reaches) & starts_of(self.ways.allowed(run), wish.slots)
-            start = self._fixed_start(wish, starts)
-            if start is None:
+        for run in runs:
+            stays = self._fixed_stays(position, run)
+            if stays is None:
                 return False
-            way = self.ways.way(reaches, position.time, start)
-            assert way is not None
-            stay = Stay(run, start, min(start + wish.slots, self.slots))
-            self.capacities.take(self.ways.claims([*way, stay]))
-            self._book_stock(stay)
-            self.fixed.append(stay)
-            self._ways_on.append(way)
-            position = self._after(position, [*way, stay])
+            self.capacities.take(self.ways.claims(stays))
+            self._book_stock(stays[-1])
+            self.fixed.append(stays[-1])
+            self._ways_on.append(stays[:-1])
+            if not run.is_exact and not _gives_back(self.recipes[run.configuration]):
+                self._may_grow.add(stays[-1])
+            if run.pin:
+                self._pinned_at[run.pin] = stays[-1].begin
+            position = self._after(position, stays)
         way = self._way_out(position)
         if way is None:
             return False
         self.capacities.take(self.ways.claims(way))
         self._ways_on.append(way)
-        return True
+        # No other run may come before a released one.
+        released = max((place + 1 for place, run in enumerate(runs) if run.is_released), default=0)
+        return all(self.pass_fixed_run() for _ in range(released))
 
     def offer(self, wish: Wish) -> Offer | None:
         """The run, or a part of it, as early as it can be."""
@@ -149,7 +162,7 @@ class Line:
         self.capacities.take(self.ways.claims(offer.stays) + self.ways.claims(offer.way_on))
         if offer.run.state.kind == RUN_KIND:
             after = offer.after
-            self._book_stock(offer.run, after.spent - (offer.run.end - offer.run.begin), after.past_scrap)
+            self._book_stock(offer.run, after.spent - offer.run.slots, after.past_scrap)
         self.stays += offer.stays
         self.position = offer.after
         self._ways_on[0] = offer.way_on
@@ -158,7 +171,7 @@ class Line:
         """Goes on to the end of the next fixed run. Returns False if no way leads on, for want of a cleaning."""
         stays = [*self._ways_on.popleft(), self.fixed.popleft()]
         self.stays += stays
-        self.position = self._after(self.position, stays)
+        self.position = self._after(self.position, stays, stays[-1] in self._may_grow)
         if not self.machine.cleaning:
             return True
         self._lift_way_on()
@@ -207,27 +220,36 @@ class Line:
             opening.past_scrap,
         )
 
-    def _fixed_start(self, wish: Wish, starts: Times) -> int | None:
-        """The first start in the wish's range, from `latest` on if there is one. One that suits the stock comes first."""
-        starts &= ~(ALWAYS << wish.until + 1) & ALWAYS << wish.earliest
+    def _fixed_stays(self, position: Position, run: FixedRun) -> list[Stay] | None:
+        """The way to a fixed run, and the run. It takes the first start that suits the stock, or else the last."""
+        k = run.configuration
+        if k not in self.recipes or (not run.is_exact and run.slots > self.recipes[k].most):
+            return None
+        state = State(k, RUN_KIND, k)
+        reaches = self._reaches(position, k, min(run.slots, self.slots - run.first), self.stocks.ir.slots)
+        starts = _arrivals(reaches) & starts_of(self.ways.allowed(state), run.slots) & between(run.first, run.last)
+        if run.pin is None:
+            starts &= ~self._pinned_starts(k, position)
         if not starts:
             return None
-        soonest = self._soonest_starts(wish.recipe, wish.earliest, wish.until + wish.slots)
-        start = self._first_start(starts, soonest, wish.earliest, wish.slots)
+        soonest = self._soonest_starts(self.recipes[k], run.first, run.last + run.slots)
+        start = self._first_start(starts, soonest, run.first, run.slots)
         if start is None:
-            start = first_from(starts, wish.latest)
-        return starts.bit_length() - 1 if start is None else start
+            start = last_until(starts, run.last)
+        way = self.ways.way(reaches, position.time, start)
+        assert way is not None
+        return [*way, Stay(state, start, min(start + run.slots, self.slots))]
 
     def _longer_run(self, wish: Wish) -> Offer | None:
         """More slots for the run that the machine is in."""
         position = self.position
         time = position.time
-        if position.state.configuration != wish.recipe.configuration or wish.is_released:
+        if position.state.configuration != wish.recipe.configuration or wish.is_exact:
             return None
         slots = min(wish.slots, position.may_go_on, self.slots - time)
         if self.machine.cleaning:
             slots = min(slots, self.machine.cleaning.most - position.since_cleaning)
-        if slots <= 0 or wish.earliest > time + wish.slots // 2 + 1:
+        if slots <= 0 or wish.earliest > time:
             return None
         soonest = self._soonest_starts(wish.recipe, time, time + slots, position.spent, position.past_scrap)
         slots = self._length(self.ways.allowed(position.state), soonest, time, time, slots)
@@ -237,8 +259,8 @@ class Line:
         position = self.position
         recipe = wish.recipe
         k = recipe.configuration
-        slots = wish.slots if wish.is_released else min(max(wish.slots, recipe.least), recipe.most)
-        least = slots if wish.is_released else recipe.least
+        slots = wish.slots if wish.is_exact else min(max(wish.slots, recipe.least), recipe.most)
+        least = slots if wish.is_exact else recipe.least
         first = max(wish.earliest, position.time)
         until = min(wish.until, self.fixed[0].begin if self.fixed else self.slots, self.slots - 1)
         if first > until or slots < least or (position.owes_run and k != position.state.configuration):
@@ -252,13 +274,13 @@ class Line:
             reaches = self._reaches(position, k, slots, self._held_until(k))
         run = State(k, RUN_KIND, k)
         allowed = self.ways.allowed(run)
-        arrivals = _arrivals(reaches) & ~(ALWAYS << until + 1) & ~self._pinned_starts(k)
+        arrivals = _arrivals(reaches) & between(first, until) & ~self._pinned_starts(k, position)
 
         def start_of(length: int) -> int | None:
             return self._first_start(arrivals & starts_of(allowed, length), soonest, first, length)
 
         start = start_of(slots)
-        if least < slots and (start is None or start > max(wish.latest, first)):
+        if least < slots and (start is None or start > first):
             partial = start_of(max(least, slots // 2))
             if start is None or (partial is not None and partial + slots // 4 < start):
                 start = start_of(least) if partial is None else partial
@@ -276,7 +298,7 @@ class Line:
             following = self.fixed[0]
             changeover = State(following.state.configuration, CHANGING, run.state.configuration)
             last = min(last, following.begin - self.paths.lasts(changeover)[0])
-        may_grow = not wish.is_released and not _gives_back(wish.recipe)
+        may_grow = not wish.is_exact and not _gives_back(wish.recipe)
         for end in range(last, run.begin + least - 1, -1)[:MOST_ENDS]:
             if offer := self._with_way_on([*way, Stay(run.state, run.begin, end)], may_grow):
                 return offer
@@ -351,14 +373,12 @@ class Line:
             return self.open_slots[self.fixed[0].begin]
         return self.stocks.ir.slots
 
-    def _pinned_starts(self, k: int) -> Times:
+    def _pinned_starts(self, k: int, position: Position) -> Times:
         """The times at which a run would be taken for a pinned one that is still to come."""
         starts = 0
-        for pin in self.machine.pins if self.fixed else ():
-            if pin.configuration == k and any(
-                run.state.configuration == k and pin.first <= run.begin <= pin.last for run in self.fixed
-            ):
-                starts |= ALWAYS << pin.first & ~(ALWAYS << pin.last + 1)
+        for pin in self.machine.pins:
+            if pin.configuration == k and self._pinned_at.get(pin, self.slots) >= position.time:
+                starts |= between(pin.first, pin.last)
         return starts
 
     def _way_on(self, position: Position) -> list[Stay] | None:

@@ -1,33 +1,47 @@
 """A part of a job's need that is planned as one run."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from lotsmith.search.dispatching.needs import Need
+from lotsmith.model.ir.arrays import Integers
+from lotsmith.search.dispatching.needs import Needs
 from lotsmith.search.dispatching.recipes import Recipe
 
 
-@dataclass(eq=False, slots=True)
-class Lot:
-    """The amounts from `low` to `high` of a need, on the machine of `recipe`.
-
-    Attributes:
-        need: What prevents a backlog.
-        want: That, with the coverage that is aimed for.
-        due: The plant's slot by which the first of it is wanted.
-        latest: The last start at which it is in time, as a place in the machine's free slots.
-        start: The plant's slot in which it is planned to begin.
-    """
+class Task(NamedTuple):
+    """What planning asks of a machine: an amount, from one of the plant's slots on."""
 
     recipe: Recipe
-    need: Need
-    want: Need
-    low: float
-    high: float
-    slots: int
-    due: int
-    latest: int = 0
-    start: int = 0
+    amount: float
+    start: int
 
-    @property
-    def amount(self) -> float:
-        return self.high - self.low
+
+class Lot:
+    """The amounts from `low` to `high` of a job's needs, on the machine of `recipe`.
+
+    Starts are places on that machine's timeline.
+
+    Attributes:
+        needed: The last start that prevents a backlog.
+        wanted: The last start that also keeps the coverage.
+        latest: The last start that the plan allows itself.
+    """
+
+    __slots__ = "amount", "configuration", "latest", "low", "needed", "needs", "recipe", "slots", "wanted"
+
+    def __init__(self, recipe: Recipe, needs: Needs, low: float, high: float, free_slots: Integers) -> None:
+        self.recipe = recipe
+        self.configuration = recipe.configuration
+        self.needs = needs
+        self.low = low
+        self.amount = high - low
+        self.slots = recipe.slots_for(self.amount)
+        self.wanted = self.needed = needs.wanted.latest_start(recipe, free_slots, low, high)
+        if needs.needed is not needs.wanted:
+            self.needed = needs.needed.latest_start(recipe, free_slots, low, high)
+        self.latest = self.wanted
+
+    def on(self, recipe: Recipe, free_slots: Integers) -> "Lot":
+        """The same lot on another machine."""
+        if recipe is self.recipe:
+            return self
+        return Lot(recipe, self.needs, self.low, self.low + self.amount, free_slots)

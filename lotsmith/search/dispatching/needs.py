@@ -2,6 +2,9 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +15,17 @@ from lotsmith.search.dispatching.stocks import Stocks
 
 
 class Need:
-    """A job's need in steps: `amounts[i]` in all must have been made by the end of the plant's slot `slots[i]`."""
+    """A need in steps: `amounts[i]` in all must have been made by the end of the plant's slot `slots[i]`."""
 
     def __init__(self, slots: Integers, amounts: Floats) -> None:
-        rises = amounts > np.append(0, amounts[:-1])
+        rises = amounts > 0
+        rises[1:] = amounts[1:] > amounts[:-1]
         self.slots = slots[rises]
-        self.amounts: list[float] = amounts[rises].tolist()
+        self._amounts = amounts[rises]
+        self.amounts: list[float] = self._amounts.tolist()
         self.total = self.amounts[-1] if self.amounts else 0.0
         self.tolerance = self.total * ROUNDING
+        # By recipe and step: the free slots until it is due, and the last start of a run that makes all up to it.
         self._latest: dict[Recipe, tuple[list[int], list[float]]] = {}
 
     def step_after(self, amount: float) -> int:
@@ -32,72 +38,76 @@ class Need:
         if first == len(self.amounts):
             return len(free_slots)
         if recipe not in self._latest:
-            places = np.searchsorted(free_slots, self.slots, side="right")
-            self._latest[recipe] = places.tolist(), (places - np.array(self.amounts) / recipe.rate).tolist()
+            places = free_slots.searchsorted(self.slots, side="right")
+            self._latest[recipe] = places.tolist(), (places - self._amounts / recipe.rate).tolist()
         ends, starts = self._latest[recipe]
         high = min(high, self.total)
         last = max(bisect_left(self.amounts, high - self.tolerance), first)
         start = min([ends[last] - high / recipe.rate, *starts[first:last]])
-        return math.floor(start + (low - recipe.scrap) / recipe.rate + 1e-6)
+        return math.floor(start + (low - recipe.scrap) / recipe.rate + ROUNDING * len(free_slots))
 
 
-class Needs:
+class Needs(NamedTuple):
+    needed: Need  # Against a backlog.
+    wanted: Need  # With the coverage that is aimed for.
+
+
+class Outlook:
+    """The stocks, with the runs that are planned but not booked."""
+
     def __init__(self, recipes: Recipes, stocks: Stocks) -> None:
         self.recipes = recipes
         self.stocks = stocks
         self.ir = recipes.ir
-        # By item and slot: what planned runs add and take.
-        self._planned: dict[str, Floats] = {}
+        self._changes: dict[str, Floats] = defaultdict(lambda: np.zeros(self.ir.slots))
 
-    def plan_run(self, recipe: Recipe, slots: Integers, with_output: bool = False) -> None:
+    def plan_inputs(self, recipe: Recipe, slots: Integers) -> None:
         for flow in recipe.inputs:
             if flow.item in self.recipes.maker:
-                np.add.at(self._changes(flow.item), slots, float(flow.rate))
-        if with_output and len(slots):
-            for name, share in recipe.job.shares.items():
-                arrival = min(slots[-1] + recipe.lag, self.ir.slots - 1)
-                self._changes(name)[arrival] += share * recipe.made_in(len(slots))
+                self._changes[flow.item][slots] += float(flow.rate)
 
-    def of(self, job: Job, coverage: float) -> tuple[Need, Need]:
-        """What is needed against a backlog, and what is wanted with a share of the coverage targets."""
-        prices = self.recipes.prices
-        recipe = next(iter(job.recipes.values()))
+    def plan_outputs(self, recipe: Recipe, slots: Integers) -> None:
+        if len(slots):
+            arrivals = slots[slots + recipe.lag < self.ir.slots] + recipe.lag
+            for name, share in recipe.job.shares.items():
+                self._changes[name][arrivals] += share * recipe.made_in(len(slots)) / len(slots)
+
+    def needs(self, job: Job, coverage: float) -> Needs:
+        """`coverage` is the share of the targets that is wanted, where keeping them costs less than lacking them."""
+        recipe = job.any_recipe
         parts = [self._lacking(flow.item) for flow in recipe.outputs]
-        slots = np.flatnonzero(np.logical_or.reduce([counts for _, counts in parts]))
-        needed = wanted = np.zeros(len(slots))
-        has_target = False
+        slots = reduce(np.logical_or, (counts for _, counts in parts)).nonzero()[0]
+        needed = []
+        wanted = []
         for flow, (lacking, counts) in zip(recipe.outputs, parts, strict=True):
             item = self.ir.items[flow.item]
-            lacking = np.where(counts[slots], lacking[slots], -np.inf)
+            lacking = np.where(counts, lacking, -np.inf)[slots]
             share = job.shares[flow.item]
-            needed = np.maximum(needed, _amounts(lacking, flow.pack, share))
-            if coverage and prices["uncovered"] * float(item.priority) > self.recipes.holding[flow.item]:
-                has_target = True
-                target = coverage * item.target[slots] * self.ir.costed[slots]
-                wanted = np.maximum(wanted, _amounts(lacking + target, flow.pack, share))
-        need = Need(slots - recipe.lag, needed)
-        return need, Need(slots - recipe.lag, np.maximum(needed, wanted)) if has_target else need
+            needed.append(_amounts(lacking, flow.pack) / share)
+            if coverage and flow.item in self.recipes.worth_covering:
+                target = coverage * (item.target * self.ir.costed)[slots]
+                wanted.append(_amounts(lacking + target, flow.pack) / share)
+        dues = slots - recipe.lag
+        need = Need(dues, reduce(np.maximum, needed))
+        return Needs(need, Need(dues, reduce(np.maximum, needed + wanted)) if wanted else need)
+
+    def final_stock(self, name: str) -> float:
+        return max(-self._lacking(name)[0].item(-1), 0.0)
 
     def _lacking(self, name: str) -> tuple[Floats, Flags]:
         """[T] What an item lacks, and the slots in which that counts."""
         stock = self.stocks.of[name]
-        lacking = -np.asarray(stock.net[:-1] / stock.item.scale, dtype=float)
+        lacking = np.asarray(stock.net[:-1] / -stock.item.scale, dtype=float)
         counts = self.ir.costed | stock.is_drawn[:-1]
-        if name in self._planned:
-            lacking -= self._planned[name].cumsum()
-            counts |= self._planned[name] < 0
+        if name in self._changes:
+            lacking -= self._changes[name].cumsum()
+            counts |= self._changes[name] < 0
         for order in stock.item.orders:
             counts[max(order.slot - 1, 0)] = True
         return lacking, counts
 
-    def _changes(self, name: str) -> Floats:
-        if name not in self._planned:
-            self._planned[name] = np.zeros(self.ir.slots)
-        return self._planned[name]
 
-
-def _amounts(lacking: Floats, pack: Number | None, share: float) -> Floats:
-    units = np.maximum.accumulate(np.maximum(lacking, 0))
-    if pack:
-        units = np.ceil(units / float(pack) - ROUNDING) * float(pack)
-    return np.where(units > ROUNDING, units / share, 0)
+def _amounts(lacking: Floats, pack: Number | None) -> Floats:
+    """The units that must have been made by each slot."""
+    units = np.maximum.accumulate(np.where(lacking > ROUNDING, lacking, 0))
+    return np.ceil(units / float(pack) - ROUNDING) * float(pack) if pack else units

@@ -1,64 +1,113 @@
-"""The backward half of a pass: the lots of all stages, from the finished products down."""
+"""The first half of a pass: what each machine is to make, and when. It sees only stock and working time."""
+
+from collections import defaultdict
 
 import numpy as np
 
-from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.ir.machine import RUN_KIND
-from lotsmith.search.dispatching.joining import Sequence
+from lotsmith.search.dispatching.balancing import balanced
+from lotsmith.search.dispatching.chains import plan_chains
+from lotsmith.search.dispatching.joining import joined
 from lotsmith.search.dispatching.line import Line
-from lotsmith.search.dispatching.loading import load_machines
-from lotsmith.search.dispatching.lots import Lot
-from lotsmith.search.dispatching.needs import Needs
-from lotsmith.search.dispatching.recipes import Recipes
+from lotsmith.search.dispatching.loading import by_due_date, moved_where_it_pays, usual_recipes
+from lotsmith.search.dispatching.lots import Lot, Task
+from lotsmith.search.dispatching.needs import Needs, Outlook
+from lotsmith.search.dispatching.recipes import Job, Recipes
+from lotsmith.search.dispatching.sequencing import sequence
 from lotsmith.search.dispatching.settings import Settings
-from lotsmith.search.dispatching.sizing import homes_of, size_lots
-from lotsmith.search.dispatching.stocks import Stocks
+from lotsmith.search.dispatching.shop import Shop
+from lotsmith.search.dispatching.sizing import size_lots
+from lotsmith.search.dispatching.timeline import Timeline
 
 
-def plan_lots(recipes: Recipes, lines: list[Line], stocks: Stocks, settings: Settings) -> list[list[Lot]]:
-    """Each machine's lots by their start, around the work that the plant fixes."""
-    needs = Needs(recipes, stocks)
-    free_slots = [_free_slots(line, needs) for line in lines]
-    planned: list[list[Lot]] = [[] for _ in lines]
+def plan_tasks(shop: Shop, settings: Settings) -> list[list[Task]]:
+    """Each machine's tasks by their start, around the work that is booked."""
+    outlook = Outlook(shop.recipes, shop.stocks)
+    timelines = [_timeline(shop.recipes, m, line, outlook) for m, line in enumerate(shop.lines)]
+    plan = plan_chains if settings.delay else _plan_backward
+    return plan(shop.recipes, outlook, timelines, settings)
+
+
+def _plan_backward(
+    recipes: Recipes, outlook: Outlook, timelines: list[Timeline], settings: Settings
+) -> list[list[Task]]:
+    """From the finished products down: the lots of each stage are the needs of the next."""
+    planned: list[list[Task]] = [[] for _ in timelines]
     for stage in recipes.stages:
-        wants = {job: needs.of(job, settings.coverage) for job in stage}
-        wants = {job: pair for job, pair in wants.items() if pair[1].total}
-        homes, _ = homes_of(wants, free_slots)
-        lots = size_lots(recipes, wants, homes, free_slots, settings.lot_factor)
-        for m, own in load_machines(recipes, lots, free_slots).items():
-            sequence = Sequence(recipes, m, own, free_slots[m], _mounted(lines[m]), settings.lead)
-            sequence.join()
-            taken = np.zeros(recipes.ir.slots, dtype=bool)
-            for lot, slots in sequence.timed():
-                needs.plan_run(lot.recipe, slots)
-                taken[slots] = True
-                planned[m].append(lot)
-            free_slots[m] = free_slots[m][~taken[free_slots[m]]]
-    return [sorted(lots, key=lambda lot: lot.start) for lots in planned]
+        needs = {job: outlook.needs(job, settings.coverage) for job in stage}
+        needs = {job: own for job, own in needs.items() if own.wanted.total}
+        for m, lots in _lots_by_machine(recipes, needs, timelines, settings).items():
+            timeline = timelines[m]
+            is_free = np.ones(timeline.length, dtype=bool)
+            for lot, start in _timed(timeline, joined(timeline, sequence(timeline, lots, settings))):
+                planned[m].append(Task(lot.recipe, lot.amount, timeline.slot(start)))
+                outlook.plan_inputs(lot.recipe, timeline.free_slots[start : start + lot.slots])
+                is_free[start : start + lot.slots] = False
+            if stage is not recipes.stages[-1]:
+                timelines[m] = Timeline(recipes, m, timeline.free_slots[is_free], timeline.mounted)
+    return [sorted(tasks, key=lambda task: task.start) for tasks in planned]
 
 
-def _free_slots(line: Line, needs: Needs) -> Integers:
-    """The plant's slots that are left for lots. The released batches are expected to come first."""
+def _lots_by_machine(
+    recipes: Recipes, needs: dict[Job, Needs], timelines: list[Timeline], settings: Settings
+) -> dict[int, list[Lot]]:
+    """By due date."""
+    lots = size_lots(recipes, usual_recipes(needs, timelines), needs, timelines, settings)
+    lots = by_due_date(lots, timelines)
+    if any(len(lot.recipe.job.recipes) > 1 for lot in lots):
+        if settings.beam:
+            lots = balanced(lots, timelines, settings.beam)
+        else:
+            lots = moved_where_it_pays(lots, timelines)
+    by_machine = defaultdict(list)
+    for lot in lots:
+        by_machine[lot.recipe.machine].append(lot)
+    return by_machine
+
+
+def _timed(timeline: Timeline, lots: list[Lot]) -> list[tuple[Lot, int]]:
+    """The lots with their starts. Neighbours of one job become one lot where that saves a batch."""
+    latest = timeline.latest_starts(lots)
+    not_before = [start if lot.recipe.job.waits else 0 for lot, start in zip(lots, latest, strict=True)]
+    timed: list[tuple[Lot, int]] = []
+    for lot, start in zip(lots, timeline.earliest_starts(lots, not_before), strict=True):
+        if timed and _adds_to(*timed[-1], lot, start, timeline):
+            last = timed[-1][0]
+            last.amount += lot.amount
+            last.slots = last.recipe.slots_for(last.amount)
+        else:
+            timed.append((lot, start))
+    return timed
+
+
+def _adds_to(last: Lot, last_start: int, lot: Lot, start: int, timeline: Timeline) -> bool:
+    recipe = lot.recipe
+    job = recipe.job
+    if last.recipe is not recipe or last.slots + lot.slots > recipe.most or last.amount + lot.amount > job.buffer:
+        return False
+    sooner = last_start + last.slots
+    if timeline.slot(start) - timeline.slot(last_start) > job.keeps_for:
+        return False
+    stock_cost = job.holding * lot.amount * (timeline.age(start, lot.slots) - timeline.age(sooner, lot.slots))
+    return start <= sooner + 1 or stock_cost < recipe.batch_price
+
+
+def _timeline(recipes: Recipes, m: int, line: Line, outlook: Outlook) -> Timeline:
+    """The released batches are expected to come first."""
     machine = line.machine
     time = line.position.time
     mounted = line.position.state.configuration
-    for k, slots in machine.released:
+    for k, slots in line.released:
         time += int(machine.changeover_slots[mounted, k])
-        needs.plan_run(line.recipes[k], machine.open_slots[time : time + slots], with_output=True)
+        outlook.plan_inputs(line.recipes[k], machine.open_slots[time : time + slots])
+        outlook.plan_outputs(line.recipes[k], machine.open_slots[time : time + slots])
         time += slots
         mounted = k
     is_free = np.arange(line.slots) >= time
     if line.paths.has_calendar:
         is_free &= machine.own_allowed[:, :, RUN_KIND].any(axis=1)[machine.calendar_page]
     for state, begin, end in line.fixed:
-        changeover = int(machine.changeover_slots[:, state.configuration].max())
+        changeover = round(recipes.changeovers[m].usual_slots[state.configuration])
         is_free[max(begin - changeover, 0) : end] = False
-    return machine.open_slots[is_free]
-
-
-def _mounted(line: Line) -> int | None:
-    """What is mounted before the first lot, or None if the plan chooses."""
-    machine = line.machine
-    if machine.released:
-        return machine.released[-1][0]
-    return line.position.state.configuration if len(machine.openings) == 1 else None
+    is_chosen = len(machine.openings) > 1 and not time
+    return Timeline(recipes, m, machine.open_slots[is_free], None if is_chosen else mounted)

@@ -5,16 +5,20 @@ from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
 
 import numpy as np
 
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.flows import ItemFlow
+from lotsmith.model.ir.item import ItemIR
 from lotsmith.model.ir.machine import RUN_KIND, MachineIR
 from lotsmith.model.plant import TERMS
 
 # Each level weighs this share of the one before, so that the later ones only break ties.
 LATER_LEVEL_SHARE = 1e-3
+# A product is made at most this share of its shelf life early.
+LIFE_SHARE = 0.5
 ROUNDING = 1e-9
 
 
@@ -24,15 +28,40 @@ class Job:
 
     Attributes:
         shares: By product, the units that go with an amount of 1.
-        holding: The price of an amount of 1 at a costed moment.
+        holding: The price of holding an amount of 1 at a costed moment.
+        shortage: The price of lacking it then, to customers or to later stages.
         waits: Whether anything speaks against making it early.
+        relieves: Whether its components cost more to hold than it does.
+        buffer: The largest amount that may be on hand.
+        keeps_for: The slots by which it may be made early, given its shelf life.
+        tools: Those of its tools that only one machine can have.
+        stage: Its place in the stages.
+        recipes: By machine.
     """
 
     shares: dict[str, float]
     holding: float
+    shortage: float
     waits: bool
-    life: float
-    recipes: dict[int, "Recipe"] = field(default_factory=dict)  # By machine.
+    relieves: bool
+    buffer: float
+    keeps_for: float
+    tools: tuple[int, ...]
+    stage: int = 0
+    recipes: dict[int, "Recipe"] = field(default_factory=dict)
+
+    @property
+    def any_recipe(self) -> "Recipe":
+        return next(iter(self.recipes.values()))
+
+
+class Changeovers(NamedTuple):
+    """One machine's, by source and target. A forbidden one takes the whole horizon. The usual ones are by target."""
+
+    slots: list[list[int]]
+    prices: list[list[float]]
+    usual_slots: list[float]
+    usual_prices: list[float]
 
 
 class Recipe:
@@ -45,6 +74,10 @@ class Recipe:
         self.configuration = k
         self.outputs = [flow for flow in flows if flow.rate > 0]
         self.inputs = [flow for flow in flows if flow.rate < 0]
+        self.items = [flow.item for flow in flows]
+        # The inputs that a later stage makes, each with its job and the units that a slot takes.
+        self.components: list[tuple[str, Job, float]] = []
+        self.components_holding = 0.0
         self.least = int(machine.duration[k, RUN_KIND])
         self.most = int(machine.max_batch[k])
         if machine.cleaning:
@@ -56,10 +89,15 @@ class Recipe:
         ]
         self.rate = min(rate for rate, _, _ in self._parts)
         self.scrap = max(scrap for _, scrap, _ in self._parts)
+        self.slots_to_first = max(math.ceil((scrap + pack) / rate + ROUNDING) for rate, scrap, pack in self._parts)
         self.lag = max(flow.lag for flow in self.outputs)
         unit_cost = sum(float(flow.unit_cost) * job.shares[flow.item] for flow in self.outputs)
         self.unit_price = prices["production_cost"] * unit_cost
         self.batch_price = prices["batch_cost"] * float(machine.batch_cost[k])
+
+    @property
+    def is_cheapest(self) -> bool:
+        return all(self.unit_price <= other.unit_price for other in self.job.recipes.values())
 
     def slots_for(self, amount: float) -> int:
         """The length of the shortest batch that makes an amount, whatever the longest is."""
@@ -82,9 +120,10 @@ class Recipes:
 
     Attributes:
         on: By machine, the recipe of each configuration.
-        stages: The jobs, with each in a later stage than those that consume its products.
-        changeover_slots: By machine, source and target. A forbidden changeover takes the whole horizon.
-        changeover_prices: Likewise.
+        maker: The job of each product.
+        stages: The jobs, each in a later stage than those that consume its products.
+        ages: [T] The costed moments before each slot.
+        worth_covering: The products whose coverage costs less to keep than to lack.
     """
 
     def __init__(self, ir: IR) -> None:
@@ -93,20 +132,41 @@ class Recipes:
             term: sum(LATER_LEVEL_SHARE**place * float(getattr(level, term)) for place, level in enumerate(ir.levels))
             for term in TERMS
         }
-        self.holding = {name: self.prices["holding_cost"] * float(item.holding_cost) for name, item in ir.items.items()}
         self.periods = int(ir.costed.sum())
         self.ages = ir.costed.cumsum() - ir.costed
-        self.jobs: dict[str, Job] = {}
+        self._holdings = {
+            name: self.prices["holding_cost"] * float(item.holding_cost) for name, item in ir.items.items()
+        }
+        self._jobs: dict[str, Job] = {}
         self.on = [self._recipes(machine, m) for m, machine in enumerate(ir.machines)]
-        self.maker = {item: job for job in self.jobs.values() for item in job.shares}
+        self.changeovers = [self._changeovers(machine) for machine in ir.machines]
+        self.maker = {name: job for job in self._jobs.values() for name in job.shares}
+        self.worth_covering = {
+            name
+            for name in self.maker
+            if self.prices["uncovered"] * float(ir.items[name].priority) > self.holding(name)
+        }
         self.stages = self._stages()
-        self.changeover_slots: list[list[list[int]]] = []
-        self.changeover_prices: list[list[list[float]]] = []
-        # By machine and configuration: the mean over the changeovers to it.
-        self.usual_slots: list[list[float]] = []
-        self.usual_prices: list[list[float]] = []
-        for machine in ir.machines:
-            self._add_changeovers(machine)
+        for place, stage in enumerate(self.stages):
+            for job in stage:
+                job.stage = place
+        for stage in self.stages:
+            for job in stage:
+                self._link(job)
+
+    def holding(self, name: str) -> float:
+        return self._holdings[name]
+
+    def _shortage(self, item: ItemIR) -> float:
+        """The prices of late orders are spread over all that the item lacks."""
+        if item.scaled_net.min() >= 0:
+            return 0.0
+        price = self.prices["backorders"] * float(item.priority)
+        if item.orders:
+            priorities = float(sum(order.priority for order in item.orders if order.needs > 0))
+            order_price = self.prices["lateness"] * self.ir.slots / self.periods + self.prices["late_orders"]
+            price += order_price * priorities / float(-item.scaled_net.min() / item.scale)
+        return price
 
     def _recipes(self, machine: MachineIR, m: int) -> dict[int, Recipe]:
         flows = defaultdict(list)
@@ -115,26 +175,49 @@ class Recipes:
         recipes = {}
         for k, own in flows.items():
             name = machine.configurations[k]
-            if name not in self.jobs:
-                self.jobs[name] = self._job(own)
-            job = self.jobs[name]
+            if name not in self._jobs:
+                self._jobs[name] = self._job(own, machine)
+            job = self._jobs[name]
             recipes[k] = job.recipes[m] = Recipe(job, machine, m, own, self.prices)
         return recipes
 
-    def _job(self, flows: list[ItemFlow]) -> Job:
+    def _job(self, flows: list[ItemFlow], machine: MachineIR) -> Job:
         per_amount = [(flow.item, float(flow.rate) / float(flows[0].rate)) for flow in flows]
         shares = {name: share for name, share in per_amount if share > 0}
-        items = [self.ir.items[name] for name in shares]
+        items = {self.ir.items[name]: share for name, share in shares.items()}
+        holding = sum(self.holding(name) * share for name, share in shares.items())
         is_limited = any((item.buffer, item.store, item.shelf_life) != (None, None, None) for item in items)
-        added_holding = sum(self.holding[name] * share for name, share in per_amount)
-        holding = sum(self.holding[name] * share for name, share in shares.items())
-        life = min((item.shelf_life for item in items if item.shelf_life is not None), default=math.inf)
-        return Job(shares, holding, waits=is_limited or added_holding > 0, life=life)
+        lives = [item.shelf_life for item in items if item.shelf_life is not None]
+        buffers = [float(item.buffer) / share for item, share in items.items() if item.buffer is not None]
+        tools = machine.holds.tools[flows[0].configuration].tolist()
+        return Job(
+            shares=shares,
+            holding=holding,
+            shortage=sum(self._shortage(item) * share for item, share in items.items()),
+            waits=is_limited or holding > 0,
+            relieves=sum(self.holding(name) * share for name, share in per_amount) < 0,
+            buffer=min(buffers, default=math.inf),
+            keeps_for=LIFE_SHARE * min(lives, default=math.inf),
+            tools=tuple(tool for tool in tools if tool >= 0 and self.ir.capacities[tool].available[0] == 1),
+        )
+
+    def _link(self, job: Job) -> None:
+        """Notes a job's components, and passes the price of its shortage on to them."""
+        for recipe in job.recipes.values():
+            for flow in recipe.inputs:
+                supplier = self.maker.get(flow.item, job)
+                if supplier.stage > job.stage:
+                    units = float(-flow.rate)
+                    recipe.components.append((flow.item, supplier, units))
+                    recipe.components_holding += units * self.holding(flow.item)
+                    passed_on = job.shortage * recipe.rate * supplier.shares[flow.item] / units
+                    supplier.shortage = max(supplier.shortage, passed_on)
 
     def _stages(self) -> list[list[Job]]:
-        order = TopologicalSorter[Job]({job: () for job in self.jobs.values()})
-        for job in self.jobs.values():
-            for flow in next(iter(job.recipes.values())).inputs:
+        jobs = list(self._jobs.values())
+        order: TopologicalSorter[Job] = TopologicalSorter(dict.fromkeys(jobs, ()))
+        for job in jobs:
+            for flow in job.any_recipe.inputs:
                 if self.maker.get(flow.item, job) is not job:
                     order.add(self.maker[flow.item], job)
         # Molds with several parts can feed each other. They then form the last stage.
@@ -145,16 +228,18 @@ class Recipes:
             stages.append(list(ready))
             order.done(*ready)
         staged = {job for stage in stages for job in stage}
-        rest = [job for job in self.jobs.values() if job not in staged]
+        rest = [job for job in jobs if job not in staged]
         return [*stages, rest] if rest else stages
 
-    def _add_changeovers(self, machine: MachineIR) -> None:
+    def _changeovers(self, machine: MachineIR) -> Changeovers:
         slots = machine.changeover_slots * machine.exists
         prices = self.prices["changeover_cost"] * machine.changeover_cost * machine.exists
         prices += self.prices["changeover_time"] * slots
         sources = np.maximum(machine.exists.sum(axis=0), 1)
-        self.usual_slots.append((slots.sum(axis=0) / sources).tolist())
-        self.usual_prices.append((prices.sum(axis=0) / sources).tolist())
         is_forbidden = ~machine.exists & ~np.eye(len(slots), dtype=bool)
-        self.changeover_slots.append(np.where(is_forbidden, self.ir.slots, slots).tolist())
-        self.changeover_prices.append(prices.tolist())
+        return Changeovers(
+            slots=np.where(is_forbidden, self.ir.slots, slots).tolist(),
+            prices=prices.tolist(),
+            usual_slots=(slots.sum(axis=0) / sources).tolist(),
+            usual_prices=(prices.sum(axis=0) / sources).tolist(),
+        )

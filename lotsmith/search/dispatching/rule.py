@@ -1,96 +1,114 @@
-"""Plans by rule: a few passes, each with one setting changed from the best so far."""
+"""Plans by rule: passes that each change one setting of the best so far."""
 
+import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.machine import Opening
+from lotsmith.model.ir.arrays import Floats
+from lotsmith.model.plant import TERMS
 from lotsmith.search.costs import as_vector, terms_of_plans
-from lotsmith.search.dispatching.capacities import Capacities
 from lotsmith.search.dispatching.dispatcher import Dispatcher
-from lotsmith.search.dispatching.line import Line, Wish
-from lotsmith.search.dispatching.planning import plan_lots
+from lotsmith.search.dispatching.lots import Task
+from lotsmith.search.dispatching.paths import Paths
+from lotsmith.search.dispatching.planning import plan_tasks
 from lotsmith.search.dispatching.recipes import Recipes
-from lotsmith.search.dispatching.settings import Settings
-from lotsmith.search.dispatching.stocks import Stocks
-from lotsmith.search.dispatching.ways import Paths
+from lotsmith.search.dispatching.settings import Settings, alternatives, first_settings
+from lotsmith.search.dispatching.shop import Shop
 from lotsmith.search.machine_plan import MachinePlan
 
-CHANGES = ({"lead": 1.0}, {"lot_factor": 1.5}, {"lot_factor": 0.15}, {"coverage": 0.5}, {"lead": 3.0})
+# Every setting is tried in so many rounds at most.
+ROUNDS = 2
+_DELAYS = [TERMS.index(term) for term in ("backorders", "lateness", "late_orders")]
+
+
+@dataclass
+class _Outcome:
+    """What a pass gives. It is costed only when asked, so that the first plan need not wait for that.
+
+    Attributes:
+        plans: None if they would break a rule.
+        backlog: If that rule is `require no backorders`, by how much.
+    """
+
+    ir: IR
+    plans: list[MachinePlan] | None = None
+    backlog: float = math.inf
+
+    @cached_property
+    def terms(self) -> Floats | None:
+        return None if self.plans is None else terms_of_plans(self.ir, self.plans)
+
+    def rank(self) -> tuple[float, ...]:
+        """Less is better."""
+        if self.terms is None:
+            return (self.backlog,)
+        return 0, *(float(as_vector(level) @ self.terms) for level in self.ir.levels)
+
+    def is_late(self) -> bool:
+        return self.terms is None or bool(self.terms[_DELAYS].any())
 
 
 def plans_by_rule(ir: IR, should_stop: Callable[[], bool] = lambda: False) -> Iterator[list[MachinePlan]]:
-    """Yields ever better plans that keep every rule, or none. `should_stop` is asked before each pass but the first."""
-    recipes = Recipes(ir)
-    paths = [Paths(ir, machine) for machine in ir.machines]
-    best = Settings()
-    least = None
-    for change in ({}, *CHANGES):
-        if change and should_stop():
-            return
-        settings = best._replace(**change)
-        plans = _one_pass(recipes, paths, settings)
-        if plans is None:
-            continue
-        terms = terms_of_plans(ir, plans)
-        levels = tuple(as_vector(level) @ terms for level in ir.levels)
-        if least is None or levels < least:
-            least = levels
-            best = settings
-            yield plans
+    """Yields ever better plans that keep every rule, and perhaps none. The same IR always gets the same plans.
+
+    `should_stop` is asked before each pass but the first.
+    """
+    passes = _Passes(ir)
+    if not passes.can_begin():
+        return
+    settings = first_settings(passes.recipes)
+    best = passes.outcome(settings)
+    if best.plans:
+        yield best.plans
+    for _ in range(ROUNDS):
+        for name in Settings._fields:
+            for values in alternatives(passes.recipes, settings, name, best.is_late()):
+                for changed in values:
+                    if should_stop():
+                        return
+                    outcome = passes.outcome(changed)
+                    if outcome.rank() > best.rank():
+                        break
+                    if outcome.rank() < best.rank():
+                        settings = changed
+                        best = outcome
+                        if best.plans:
+                            yield best.plans
 
 
-def _one_pass(recipes: Recipes, paths: list[Paths], settings: Settings) -> list[MachinePlan] | None:
-    ir = recipes.ir
-    openings = [machine.openings[0] for machine in ir.machines]
-    if any(len(machine.openings) > 1 for machine in ir.machines):
-        openings = _choose_openings(recipes, paths, None)
-    lines = _open(recipes, paths, openings)
-    if lines is None:
-        return None
-    lots = plan_lots(recipes, lines, lines[0].stocks, settings)
-    if any(len(machine.openings) > 1 for machine in ir.machines):
-        lines = _open(recipes, paths, _choose_openings(recipes, paths, lots)) or _open(recipes, paths, openings)
-    stocks = lines[0].stocks
-    if not Dispatcher(recipes, lines, lots).run() or not stocks.keep_rules() or not lines[0].capacities.suffice():
-        return None
-    if ir.no_backorders and stocks.backlog():
-        return None
-    return [line.plan() for line in lines]
+class _Passes:
+    """Remembers outcomes, since other settings often give the same tasks."""
 
+    def __init__(self, ir: IR) -> None:
+        self.ir = ir
+        self.recipes = Recipes(ir)
+        self._paths = [Paths(ir, machine) for machine in ir.machines]
+        self._shop = Shop(self.recipes, self._paths, [()] * len(ir.machines))
+        self._by_settings: dict[Settings, _Outcome] = {}
+        self._by_tasks: dict[object, _Outcome] = {}
 
-def _choose_openings(recipes, paths, lots) -> list[Opening]:
-    ir = recipes.ir
-    copies = {tool: int(ir.capacities[tool].available[0]) for tool in ir.scarce_tools}
-    chosen = {}
-    for m in sorted(range(len(ir.machines)), key=lambda m: len(ir.machines[m].openings)):
-        machine = ir.machines[m]
-        tools = paths[m].wants.tools
-        liked = (
-            [k for k, _ in machine.released[:1]]
-            + [lot.recipe.configuration for lot in (lots[m] if lots else ())]
-            + [pin.configuration for pin in machine.pins]
-        )
-        openings = (
-            [machine.openings[k] for k in liked] + list(machine.openings)
-            if len(machine.openings) > 1
-            else machine.openings
-        )
-        chosen[m] = next(
-            (each for each in openings if all(copies[tool] > 0 for tool in tools[each.configuration])), openings[0]
-        )
-        for tool in tools[chosen[m].configuration]:
-            copies[tool] -= 1
-    return [chosen[m] for m in range(len(ir.machines))]
+    def can_begin(self) -> bool:
+        return self._shop.book_duties()
 
+    def outcome(self, settings: Settings) -> _Outcome:
+        if settings not in self._by_settings:
+            tasks = plan_tasks(self._shop, settings)
+            key = tuple(map(tuple, tasks))
+            if key not in self._by_tasks:
+                self._by_tasks[key] = self._dispatch(tasks)
+            self._by_settings[settings] = self._by_tasks[key]
+        return self._by_settings[settings]
 
-def _open(recipes: Recipes, paths: list[Paths], openings: list[Opening]) -> list[Line] | None:
-    stocks = Stocks(recipes.ir)
-    capacities = Capacities(recipes.ir)
-    lines = [Line(*each, stocks, capacities) for each in zip(paths, recipes.on, openings, strict=True)]
-    for line in lines:
-        pins = [
-            Wish(line.recipes[pin.configuration], pin.slots, pin.first, pin.last, pin.last) for pin in line.machine.pins
-        ]
-        if not line.keeps_opening() or not line.fix(pins):
-            return None
-    return lines
+    def _dispatch(self, tasks: list[list[Task]]) -> _Outcome:
+        ir = self.ir
+        shop = Shop(self.recipes, self._paths, [[task.recipe.configuration for task in own] for own in tasks])
+        if not shop.book_duties():
+            shop = Shop(self.recipes, self._paths, [()] * len(tasks))
+            shop.book_duties()
+        if not Dispatcher(shop, tasks).run() or not shop.keeps_rules():
+            return _Outcome(ir)
+        if ir.no_backorders and (backlog := shop.stocks.backlog()):
+            return _Outcome(ir, backlog=backlog)
+        return _Outcome(ir, [line.plan() for line in shop.lines])

@@ -1,18 +1,93 @@
-"""What a pass of the rule can do in more than one way."""
+"""What a pass of the rule can do in more than one way, and which ways are worth trying on a plant."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
+
+from lotsmith.search.dispatching.recipes import Recipes
+
+# A chain of runs needs a period of at least so many slots.
+LEAST_PERIOD_SLOTS = 8
 
 
 class Settings(NamedTuple):
-    """Attributes:
-    lot_factor: A lot grows until its stock costs so many times its changeover.
-    coverage: The share of the coverage targets that is aimed for.
-    lead: Lots are planned to end so many usual changeovers before they are due.
-    patience: None to keep the planned sequence. Otherwise a free machine takes the most urgent lot that it fits,
-        and looks about so many usual lots ahead.
+    """The choices of one pass, in the order in which they are varied.
+
+    Attributes:
+        delay: In `chains`, what is not made now is expected to be made so many periods later. With 0, lots are planned
+            backward from their due dates, and only the settings from `lead` on apply.
+        ahead: In `chains`, a product may be made so many periods before it runs out.
+        lead: Lots are planned to be so many usual changeovers early.
+        patience: Where lots are late, one counts as urgent about so many usual lots before it is due.
+        spare_share: Changeovers may take this share of the time that runs leave.
+        beam: The width of a search for a choice of machines that makes fewer lots late, or 0 for none.
+        earliness: To prevent a backlog, a lot with usual stock costs is made at most this share of the horizon early.
+        coverage: The share of the coverage targets that is aimed for.
+        lot_factor: A lot grows until its stock costs so many times its setup.
+        setup_scale: A changeover of this share of the usual length cuts a lot's urgency to about a third.
     """
 
+    delay: int = 0
+    ahead: int = 0
+    lead: float = 0
+    patience: float = 2
+    spare_share: float = 0.7
+    beam: int = 0
+    earliness: float = math.inf
+    coverage: float = 1
     lot_factor: float = 0.5
-    coverage: float = 1.0
-    lead: float = 0.0
-    patience: float | None = None
+    setup_scale: float = 0.25
+
+
+_VALUES: dict[str, tuple[Any, ...]] = {
+    "delay": (0, 1, 2, 4, 8, 16),
+    "ahead": (0, 1, 3),
+    "lead": (0, 1, 3, 8, 20),
+    "patience": (0.25, 0.5, 1, 2, 6, 30),
+    "spare_share": (0.1, 0.3, 0.7, 2, 100),
+    "beam": (0, 100),
+    "earliness": (0.01, 0.05, math.inf),
+    "coverage": (0, 0.4, 0.7, 1),
+    "lot_factor": (0, 0.15, 0.5, 1.2, 3),
+    "setup_scale": (0.06, 0.12, 0.25, 0.5, 1),
+}
+_FIRST_DELAY = 4
+
+
+def first_settings(recipes: Recipes) -> Settings:
+    return Settings(delay=_FIRST_DELAY if _wants_chains(recipes) and not recipes.ir.no_backorders else 0)
+
+
+def alternatives(recipes: Recipes, settings: Settings, name: str, is_late: bool) -> list[list[Settings]]:
+    """The settings with ever higher values of one, and those with ever lower values. None, if it cannot help."""
+    if not _matters(recipes, settings, name, is_late):
+        return []
+    values = _VALUES[name]
+    place = values.index(getattr(settings, name))
+    higher = [settings._replace(**{name: value}) for value in values[place + 1 :]]
+    lower = [settings._replace(**{name: value}) for value in reversed(values[:place])]
+    return [higher, lower]
+
+
+def _matters(recipes: Recipes, settings: Settings, name: str, is_late: bool) -> bool:
+    jobs = recipes.maker.values()
+    match name:
+        case "delay":
+            return _wants_chains(recipes)
+        case "ahead":
+            return settings.delay > 0
+        case _ if settings.delay:
+            return False
+        case "lead" | "patience" | "setup_scale":
+            return is_late
+        case "beam":
+            return any(len(job.recipes) > 1 for job in jobs)
+        case "earliness" | "lot_factor":
+            return any(job.holding for job in jobs)
+        case "coverage":
+            return bool(recipes.worth_covering)
+    return True
+
+
+def _wants_chains(recipes: Recipes) -> bool:
+    has_periods = 1 < recipes.periods <= recipes.ir.slots / LEAST_PERIOD_SLOTS
+    return has_periods and any(job.relieves and job.stage < len(recipes.stages) - 1 for job in recipes.maker.values())

@@ -5,145 +5,161 @@ A changeover also takes time. Where a machine is short of that, its time gets a 
 
 import math
 from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+from functools import partial
+from itertools import accumulate, cycle, pairwise
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.arrays import Integers
 from lotsmith.search.dispatching.lots import Lot
-from lotsmith.search.dispatching.needs import Need
-from lotsmith.search.dispatching.recipes import Job, Recipe, Recipes
+from lotsmith.search.dispatching.needs import Need, Needs
+from lotsmith.search.dispatching.recipes import ROUNDING, Job, Recipe, Recipes
+from lotsmith.search.dispatching.settings import Settings
+from lotsmith.search.dispatching.timeline import Timeline
 
-# Changeovers may take this share of the time that runs leave, and at least this share of all time.
-SPARE_SHARE = 0.7
-LEAST_SHARE = 0.03
-# A lot that may go to several machines is at most this share of a machine's time, so that they can share a job.
+# Runs are taken to leave at least this share of a machine's time.
+LEAST_SPARE_SHARE = 0.05
+# So that machines can share a job, its lots last this share of a machine's time at most, or so many shortest batches.
 LONGEST_SHARE = 1 / 16
-# Stock that is free is given so low a price, as a share of the price of a slot, for a slot's output over the horizon.
+LONGEST_BATCHES = 6
+# Where stock and time are free, they get token prices: for a slot's output over the whole horizon, and for a slot.
 TOKEN_HOLDING = 1e-6
+TOKEN_SLOT_PRICE = 1e-15
+# The price of a slot is sought in so many halvings of its logarithm.
+HALVINGS = 10
 
-Wants = dict[Job, tuple[Need, Need]]
 
+class _Part(NamedTuple):
+    """What one machine usually makes of a job."""
 
-def homes_of(wants: Wants, free_slots: list[Integers]) -> tuple[dict[Job, Recipe], list[float]]:
-    """Each job's usual machine, and each machine's run slots. Jobs that lose most on another machine choose first."""
-
-    def regret(job: Job) -> tuple[float, ...]:
-        recipes = sorted(job.recipes.values(), key=lambda recipe: recipe.unit_price)
-        if len(recipes) == 1:
-            return (math.inf,)
-        return (
-            (recipes[1].unit_price - recipes[0].unit_price) * recipes[0].rate,
-            -len(recipes),
-            wants[job][1].total / recipes[0].rate,
-        )
-
-    loads = [0.0] * len(free_slots)
-    homes = {}
-    for job in sorted(wants, key=regret, reverse=True):
-        total = wants[job][1].total
-
-        def merit(recipe: Recipe, total: float = total) -> tuple[float, ...]:
-            load = (loads[recipe.machine] + total / recipe.rate) / max(len(free_slots[recipe.machine]), 1)
-            return max(load, 0.9), recipe.unit_price, load
-
-        home = homes[job] = min(job.recipes.values(), key=merit)
-        loads[home.machine] += total / home.rate
-    return homes, loads
+    run_slots: float
+    changeover_slots: float
+    setup: float  # The price of a lot, apart from its time.
+    stock: float  # The cost of holding it, if it is made in one lot.
+    most_lots: float
 
 
 def size_lots(
-    recipes: Recipes, wants: Wants, homes: dict[Job, Recipe], free_slots: list[Integers], lot_factor: float
+    recipes: Recipes,
+    usual: dict[Job, list[Recipe]],
+    needs: dict[Job, Needs],
+    timelines: list[Timeline],
+    settings: Settings,
 ) -> list[Lot]:
-    by_machine: dict[int, list[Recipe]] = {}
-    for home in homes.values():
-        by_machine.setdefault(home.machine, []).append(home)
+    """Each job's lots, dealt out in turn to the machines of its parts. It also sets the prices of their slots."""
+    parts: dict[int, list[_Part]] = defaultdict(list)
+    partners: dict[int, set[int]] = defaultdict(set)
+    for job, own in usual.items():
+        for recipe, count in Counter(own).items():
+            partners[recipe.machine].update(job.recipes)
+            parts[recipe.machine].append(_part(recipes, recipe, needs[job].wanted, count / len(own), settings))
+    for m, own_parts in parts.items():
+        # A full machine can leave lots to the others that its jobs fit.
+        load = min(_load([m], parts, timelines), _load(partners[m], parts, timelines))
+        spare = max(1 - load, LEAST_SPARE_SHARE) * timelines[m].length
+        timelines[m].slot_price = _slot_price(own_parts, settings.spare_share * spare)
     lots = []
-    for m, own in by_machine.items():
-        slots = len(free_slots[m])
-        holdings = [_holding(recipes, recipe) for recipe in own]
-        slot_price = _slot_price(recipes, own, holdings, [wants[recipe.job][1] for recipe in own], slots, lot_factor)
-        for recipe, holding in zip(own, holdings, strict=True):
-            setup = (
-                lot_factor * _setup_price(recipes, recipe) + slot_price * recipes.usual_slots[m][recipe.configuration]
-            )
-            lots += _lots(recipes, recipe, *wants[recipe.job], setup / holding, slots)
+    for job, own in usual.items():
+        recipe = own[0]
+        timeline = timelines[recipe.machine]
+        time_price = timeline.slot_price * timeline.changeovers.usual_slots[recipe.configuration]
+        part_periods = (_setup(recipes, recipe, settings) + time_price) / _holding(recipes, recipe)
+        for lot, other in zip(_lots(recipes, recipe, needs[job], timeline, part_periods), _in_turn(own), strict=False):
+            lots.append(lot.on(other, timelines[other.machine].free_slots))
     return lots
+
+
+def _load(machines: Collection[int], parts: dict[int, list[_Part]], timelines: list[Timeline]) -> float:
+    run_slots = sum(part.run_slots for m in machines for part in parts.get(m, ()))
+    return run_slots / sum(timelines[m].length for m in machines)
+
+
+def _in_turn(own: list[Recipe]) -> Iterator[Recipe]:
+    """The recipes without end, each as often as it is listed, and evenly spread."""
+    turns = [((turn + 0.5) / count, recipe) for recipe, count in Counter(own).items() for turn in range(count)]
+    return cycle(recipe for _, recipe in sorted(turns, key=itemgetter(0)))
 
 
 def _holding(recipes: Recipes, recipe: Recipe) -> float:
     return recipe.job.holding or TOKEN_HOLDING / recipe.rate / recipes.periods
 
 
-def _setup_price(recipes: Recipes, recipe: Recipe) -> float:
-    """Nothing, if stock is free: `joining` then makes lots as long as the due dates allow."""
+def _setup(recipes: Recipes, recipe: Recipe, settings: Settings) -> float:
+    """Stock that is free is left to `joining`, which makes lots as long as the due dates allow."""
     if not recipe.job.holding:
         return 0.0
-    return recipes.usual_prices[recipe.machine][recipe.configuration] + recipe.batch_price
+    changeover = recipes.changeovers[recipe.machine].usual_prices[recipe.configuration]
+    return settings.lot_factor * (changeover + recipe.batch_price)
 
 
-def _slot_price(
-    recipes: Recipes, own: list[Recipe], holdings: list[float], wants: list[Need], slots: int, lot_factor: float
-) -> float:
-    """The least price at which the changeovers of economic lots fit a machine."""
-    runs = sum(want.total / recipe.rate for recipe, want in zip(own, wants, strict=True))
-    spare = max(SPARE_SHARE * (slots - runs), LEAST_SHARE * slots)
-    terms = [
-        (
-            recipes.usual_slots[recipe.machine][recipe.configuration],
-            lot_factor * _setup_price(recipes, recipe),
-            holding * want.total * recipes.periods / 2,
-            min(len(want.amounts), want.total / recipe.rate / recipe.least + 1),
-        )
-        for recipe, holding, want in zip(own, holdings, wants, strict=True)
-    ]
+def _part(recipes: Recipes, recipe: Recipe, wanted: Need, share: float, settings: Settings) -> _Part:
+    run_slots = share * wanted.total / recipe.rate
+    return _Part(
+        run_slots=run_slots,
+        changeover_slots=recipes.changeovers[recipe.machine].usual_slots[recipe.configuration],
+        setup=_setup(recipes, recipe, settings),
+        stock=_holding(recipes, recipe) * share * wanted.total * recipes.periods / 2,
+        most_lots=min(len(wanted.amounts), run_slots / recipe.least + 1),
+    )
 
-    def changing(price: float) -> float:
-        return sum(
-            time * min(max(math.sqrt(stock / (setup + price * time + 1e-300)), 1), most)
-            for time, setup, stock, most in terms
-        )
 
-    if changing(0) <= spare:
-        return 0.0
-    low, high = -40.0, 40.0
-    for _ in range(10):
-        middle = (low + high) / 2
-        if changing(math.exp(middle)) <= spare:
+def _slot_price(parts: list[_Part], spare: float) -> float:
+    """The least price at which the changeovers of economic lots fit into `spare` slots."""
+
+    def fits(price: float) -> bool:
+        changing = 0.0
+        for _, slots, setup, stock, most_lots in parts:
+            if slots:
+                changing += slots * min(max(math.sqrt(stock / (setup + price * slots)), 1), most_lots)
+        return changing <= spare
+
+    low = TOKEN_SLOT_PRICE
+    if fits(low):
+        return low
+    # At this price every job is one lot.
+    high = max(low, *(2 * part.stock / part.changeover_slots for part in parts if part.changeover_slots))
+    for _ in range(HALVINGS):
+        middle = math.sqrt(low * high)
+        if fits(middle):
             high = middle
         else:
             low = middle
-    return math.exp(high)
+    return high
 
 
-def _lots(recipes: Recipes, recipe: Recipe, need: Need, want: Need, part_periods: float, slots: int) -> list[Lot]:
+def _lots(recipes: Recipes, recipe: Recipe, needs: Needs, timeline: Timeline, part_periods: float) -> Iterator[Lot]:
     """`part_periods` is the stock that a lot may cause: amounts times costed moments."""
-    items = [recipes.ir.items[name] for name in recipe.job.shares]
+    wanted = needs.wanted
+    amounts = wanted.amounts
+    dues = wanted.slots.tolist()
+    ages = recipes.ages[np.maximum(wanted.slots, 0)].tolist()
+    aged = list(accumulate(age * (high - low) for age, (low, high) in zip(ages, pairwise([0, *amounts]), strict=True)))
+
+    def stock(first: int, last: int) -> float:
+        return float(aged[last] - aged[first] - ages[first] * (amounts[last] - amounts[first]))
+
+    longest = _longest(recipe, timeline)
+    low = 0.0
+    slots_left = timeline.length * len(recipe.job.recipes)
+    while (first := wanted.step_after(low)) < len(amounts) and slots_left > 0:
+        stop = bisect_right(dues, dues[first] + recipe.job.keeps_for)
+        last = bisect_right(range(stop), part_periods, lo=first + 1, key=partial(stock, first)) - 1
+        slots = min(recipe.slots_for(amounts[last] - low), longest)
+        made = recipe.made_in(slots)
+        if made <= wanted.tolerance:
+            return
+        yield Lot(recipe, needs, low, min(low + made, wanted.total), timeline.free_slots)
+        low += made
+        slots_left -= slots
+
+
+def _longest(recipe: Recipe, timeline: Timeline) -> int:
     longest = recipe.most
     if len(recipe.job.recipes) > 1:
-        longest = min(longest, math.ceil(LONGEST_SHARE * slots))
-    for item, share in zip(items, recipe.job.shares.values(), strict=True):
-        if item.buffer is not None:
-            longest = min(longest, recipe.slots_for(float(item.buffer) / share))
-    longest = max(longest, recipe.slots_for(want.tolerance * 2))
-    life = min((item.shelf_life for item in items if item.shelf_life is not None), default=math.inf)
-    amounts = want.amounts
-    dues = want.slots.tolist()
-    ages = recipes.ages[np.maximum(want.slots, 0)]
-    aged = np.cumsum(np.diff(amounts, prepend=0) * ages).tolist()
-    lots = []
-    low = 0.0
-    while (first := want.step_after(low)) < len(amounts) and len(lots) < slots:
-        age = int(ages[first])
-
-        def stock(last: int, first: int = first, age: int = age) -> float:
-            return float(aged[last] - aged[first] - age * (amounts[last] - amounts[first]))
-
-        last = bisect_right(range(len(amounts)), part_periods, lo=first + 1, key=stock) - 1
-        last = max(min(last, bisect_right(dues, dues[first] + life / 2) - 1), first)
-        length = min(recipe.slots_for(amounts[last] - low), longest, recipe.most)
-        made = recipe.made_in(length)
-        if made <= want.tolerance:
-            break
-        lots.append(Lot(recipe, need, want, low, min(low + made, want.total), length, dues[first]))
-        low += made
-    return lots
+        longest = min(longest, max(math.ceil(LONGEST_SHARE * timeline.length), LONGEST_BATCHES * recipe.least))
+    if recipe.job.buffer < math.inf:
+        longest = min(longest, recipe.slots_for(recipe.job.buffer))
+    return min(max(longest, recipe.slots_for(recipe.rate * ROUNDING * 1000)), recipe.most)

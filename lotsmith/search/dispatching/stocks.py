@@ -112,7 +112,7 @@ class Stocks:
             stock.drawn_until = max(stock.drawn_until, int(slots[-1]) + 1)
 
     def longest_runs(self, recipe: Recipe, slots: Integers, spent: int, past_scrap: bool) -> Integers | None:
-        """For each of the plant's `slots`, how many slots a run may have lasted by its end. None if there is no limit."""
+        """For each of the plant's `slots`, how long a run may have lasted by its end. None if there is no limit."""
         longest = None
         for flow in recipe.inputs:
             stock = self.of[flow.item]

@@ -17,13 +17,17 @@ def times_of(flags: Flags) -> Times:
     return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little") | ALWAYS << len(flags)
 
 
+def between(first: int, last: int) -> Times:
+    return ALWAYS << first & ~(ALWAYS << last + 1)
+
+
 def first_from(times: Times, least: int) -> int | None:
     later = times >> least
     return least + (later & -later).bit_length() - 1 if later else None
 
 
 def last_until(times: Times, most: int) -> int:
-    return (times & ~(ALWAYS << most + 1)).bit_length() - 1
+    return (times & between(0, most)).bit_length() - 1
 
 
 def starts_of(allowed: Times, slots: int) -> Times:
