@@ -12,7 +12,7 @@ from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.item import ItemIR
 from lotsmith.model.ir.machine import MachineIR
-from lotsmith.model.plant import Number, Weights
+from lotsmith.model.plant import Weights
 from lotsmith.search.sequences.jobs import Job, Run
 from lotsmith.search.stock_cost import StockPrices, stock_cost
 
@@ -34,7 +34,7 @@ def curve_of(ir: IR, machine: MachineIR, job: Job, run: Run, weights: Weights) -
         # The plant's slot in which each open slot's output arrives. It is T for what never does.
         arrivals = np.minimum(np.append(machine.open_slots + flow.lag, np.full(slots, ir.slots)), ir.slots)[:-1]
         curve += _stock_curve(ir, item, weights, float(before) + output, arrivals)
-        curve += _order_curve(ir, item, weights, before, output, arrivals)
+        curve += _order_curve(ir, item, weights, job, output, arrivals)
         if price := float(weights.production_cost * flow.unit_cost):
             curve += price * output[np.minimum(starts - np.arange(starts), slots)]
     return curve
@@ -66,15 +66,21 @@ def _stock_curve(ir: IR, item: ItemIR, weights: Weights, made: Floats, arrivals:
     return curve
 
 
-def _order_curve(ir: IR, item: ItemIR, weights: Weights, before: Number, output: Floats, arrivals: Integers) -> Floats:
-    """An order is credited to the job that completes it. Receipts count as if they were there from the start."""
+def _order_curve(ir: IR, item: ItemIR, weights: Weights, job: Job, output: Floats, arrivals: Integers) -> Floats:
+    """Each job that an order needs answers for all its delay, or else a small late order could overtake a large one.
+
+    That is too much only where two of them are late for it. Receipts count as if they were there from the start.
+    """
     starts = len(arrivals) - len(output) + 2
     curve = np.zeros(starts)
     if not (weights.lateness or weights.late_orders):
         return curve
     received = 0 if item.scaled_received is None else int(item.scaled_received[-1]) * item.unit
     for order in item.orders:
-        lacking = float(order.needs - before - received) * (1 - _ROUNDING)
+        needs = order.needs - received
+        if job.made_after is not None:
+            needs = min(needs, job.made_after[item.name])
+        lacking = float(needs - job.made_before[item.name]) * (1 - _ROUNDING)
         if not 0 < lacking <= output[-1]:
             continue
         complete = arrivals[np.searchsorted(output, lacking) - 1 :][:starts]
