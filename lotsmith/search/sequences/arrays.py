@@ -73,6 +73,7 @@ PROGRESS = np.dtype(
         ("best_cost", np.float64),
         ("base_cost", np.float64),
         ("heat", np.float64),  # The temperature at which a worse sequence becomes the base, as a share of `best_cost`.
+        ("block_detour", np.float64),  # A move of several jobs is tried only if it adds less distance than this.
         ("kick", np.int64),  # The most jobs in each block of a kick, and between the two.
         ("patience", np.int64),  # The walk ends after so many kicks in a row without a gain.
         ("failures", np.int64),
@@ -91,7 +92,6 @@ class JobShop(NamedTuple):
     tasks: Records  # [lanes, N + 1] Of TASK.
     curves: np.ndarray  # [curves, starts] The cost of delay. It never falls, and the last start means "never".
     ready: np.ndarray  # [lanes] When each is free for its first job.
-    block_detour: float  # A move of several jobs is tried only if it adds less distance than this.
 
 
 class Walk(NamedTuple):

@@ -76,6 +76,7 @@ def _list_moves_within(shop: JobShop, walk: Walk, m: int, here: int) -> int:
     arcs = shop.arcs[m]
     places = walk.places[m]
     candidates = walk.candidates
+    block_detour = walk.progress[0].block_detour
     low = max(here - REACH, 1)
     high = min(here + REACH, walk.sizes[m]) + 2
     count = 0
@@ -95,14 +96,14 @@ def _list_moves_within(shop: JobShop, walk: Walk, m: int, here: int) -> int:
             if detour + taking_over + leaving <= JOB_DETOUR:
                 count = _note(candidates, count, first, first + 1, second, second + 1)
         # Of a move's three new arcs, one can come first so that no partial sum is above the limit (Lin and Kernighan).
-        if detour >= shop.block_detour:
+        if detour >= block_detour:
             continue
         # The third cut lies between these two, going on from `there` and round the end.
         thirds = (here - there) % (high - low) - 1
         for step in range(1, thirds + 1):
             third = there + step if there + step < high else there + step - high + low
             partial = detour + _detour(arcs, places, there, third)
-            if partial < shop.block_detour and partial + _detour(arcs, places, third, here) < shop.block_detour:
+            if partial < block_detour and partial + _detour(arcs, places, third, here) < block_detour:
                 begin = min(first, third)
                 end = max(second, third)
                 middle = here + there + third - begin - end
@@ -220,7 +221,8 @@ def try_moves_between(shop: JobShop, walk: Walk, m: int, begin: int, other: int)
     first = at(places, begin)
     # The sequence of the jobs that are not made does not matter.
     is_made = max(m, other) < len(walk.sizes) - 1
-    longest = LONGEST_BLOCK if shop.block_detour > 0 else 1
+    block_detour = walk.progress[0].block_detour
+    longest = LONGEST_BLOCK if block_detour > 0 else 1
     for end in range(begin + 1, min(begin + longest, stop) + 1):
         last = at(places, end - 1).job
         if shop.tasks[other, last].slots == DOES_NOT_FIT:
@@ -240,7 +242,7 @@ def try_moves_between(shop: JobShop, walk: Walk, m: int, begin: int, other: int)
                     detour += arcs[before, other_first.job].distance - other_after.distance
                     detour += arcs[at(others, other_end - 1).job, after.job].distance
                 if end - begin > 1 or other_end - other_begin > 1:
-                    if detour >= shop.block_detour:
+                    if detour >= block_detour:
                         continue
                 elif is_made and detour > JOB_DETOUR:
                     continue

@@ -6,7 +6,7 @@ from itertools import islice
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.features import Feature, Scope
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
-from lotsmith.search.sequences.jobs import Job, due_slots, jobs_of, needs_of, opening_run
+from lotsmith.search.sequences.jobs import Job, due_slots, jobs_of, needs_of
 
 EXACT_SCOPE = Scope(
     "the sequence search",
@@ -46,11 +46,11 @@ SCOPE = Scope(
     },
 )
 
-# Other engines solve a plant with fewer jobs at once.
+# A plant with fewer jobs is left to the other engines.
 LEAST_JOBS = 8
 # With more jobs than this for each item that is wanted, the sizes of batches matter more than their sequence.
 MOST_JOBS_PER_ITEM = 3
-# The tables take about 100 MB with so many changeovers between jobs, or so many starts of jobs on machines.
+# The most changeovers between jobs, at 16 bytes each, and starts of jobs on machines, at up to 16 bytes each.
 MOST_ARCS = 6_000_000
 MOST_STARTS = 6_000_000
 
@@ -74,7 +74,7 @@ def is_exact(ir: IR, jobs: Sequence[Job]) -> bool:
     """Whether every sequence keeps the rules and costs what the tables say, and no stock has a price."""
     is_made_once = len({job.configuration for job in jobs}) == len(jobs)
     has_buffers = any(item.buffer is not None for item in ir.items.values())
-    has_opening_run = any(opening_run(machine) for machine in ir.machines)
+    has_opening_run = any(each.openings[0].kind == RUN_KIND or each.openings[0].owes_run for each in ir.machines)
     return EXACT_SCOPE.covers(ir) and is_made_once and not (has_buffers or has_opening_run or ir.weighs("final_stock"))
 
 

@@ -7,6 +7,7 @@ filling, and is iterated descent in the manner of Subramanian, Battarra and Pott
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,11 +28,17 @@ EFFORT = 500_000
 # A walk ends after so many kicks in a row without a gain.
 PATIENCE = 40
 # No heat or size of kick suits all plants, so each walk draws its own between these.
-HEATS = (0.0002, 0.03)
-KICKS = (2, 16)
+HEATS = (0.0005, 0.03)
+KICKS = (3, 20)
+# A walk's `block_detour`.
+BLOCK_DETOUR = 0.5
+# Where all changeovers are alike, nothing filters the moves of blocks. Only this share of the walks then tries them.
+SHARE_WITH_BLOCKS = 0.1
 # The search has stalled when so many populations have gone stale since its last gain. One will do for a plant that it
 # does not model exactly, where other engines have more to gain.
 STALE_POPULATIONS = 4
+# Only the latest so many offers wait for a walk.
+MOST_OFFERS = 4
 
 
 class SequenceSearch:
@@ -51,7 +58,7 @@ class SequenceSearch:
         self.work = 0
         self._draws = np.random.default_rng(seed % 2**64)
         self._population = Population(len(self.jobs))
-        self._starts = [self._by_due_times(disorder=0)]  # For the next walks.
+        self._starts = deque([self._by_due_times(disorder=0)], maxlen=MOST_OFFERS)
         self._paused: list[Walk] = []  # The walks that no thread is on.
         self._best_cost = self.tables.forbidden
         self._restarts_at_best = 0
@@ -122,6 +129,8 @@ class SequenceSearch:
         progress["best_cost"] = progress["base_cost"] = math.inf
         progress["heat"] = self._between(*HEATS)
         progress["kick"] = round(self._between(*KICKS))
+        has_blocks = self.tables.has_distances or self._draws.random() < SHARE_WITH_BLOCKS
+        progress["block_detour"] = BLOCK_DETOUR if has_blocks else 0
         progress["patience"] = PATIENCE
         progress["awake"] = len(self.jobs)
 

@@ -13,8 +13,6 @@ from lotsmith.search.sequences.arrays import ARC, DOES_NOT_FIT, TASK, JobShop, R
 from lotsmith.search.sequences.curves import curve_of
 from lotsmith.search.sequences.jobs import Job, opening_run
 
-# The `block_detour` of a plant whose changeovers differ.
-BLOCK_DETOUR = 0.5
 # A level is counted in steps of at least this share of its largest number, which hides rounding errors.
 _FINEST_STEP = 1e-11
 
@@ -23,6 +21,7 @@ class Tables(NamedTuple):
     shop: JobShop
     waiting_curves: Floats | None  # Like `shop.curves`, but for a start in just that slot. None if waiting never pays.
     forbidden: float  # What a forbidden changeover costs: more than any sequence without one.
+    has_distances: bool  # False if all changeovers are alike.
 
 
 class _Steps(NamedTuple):
@@ -31,7 +30,7 @@ class _Steps(NamedTuple):
     is_allowed: Flags
     changeover_slots: Integers
     changeover_cost: Floats
-    pause: Flags  # A slot of idling must part two runs of one configuration, which together may be too long.
+    pause: Flags  # A slot of idling must come first: between changeovers, or runs that together may be too long.
     batch_cost: Floats
 
     def costs(self, weights: Weights) -> Floats:
@@ -82,8 +81,8 @@ def lay_out(ir: IR, jobs: Sequence[Job]) -> Tables:
     ends = [len(ir.machines[m].open_slots) - jobs[j].runs[m].slots for j, m in examples]
     _add_slopes(tasks, delays, ends)
     ready = np.array([*(opening_run(machine).stop for machine in ir.machines), never])
-    shop = JobShop(arcs, tasks, delays, ready, BLOCK_DETOUR if has_distances else 0.0)
-    return Tables(shop, waiting_curves, weight)
+    shop = JobShop(arcs, tasks, delays, ready)
+    return Tables(shop, waiting_curves, weight, has_distances)
 
 
 def _levels(ir: IR) -> list[Weights]:
@@ -112,7 +111,7 @@ def _tasks(ir: IR, jobs: Sequence[Job]) -> tuple[Records, list[tuple[int, int]]]
 
 
 def _steps(machine: MachineIR, m: int, jobs: Sequence[Job]) -> _Steps:
-    """A job that does not fit the machine gets the figures of its first configuration, which nothing reads."""
+    """A job that does not fit the machine gets the figures of the machine's first configuration, as a filler."""
     opening = machine.openings[0]
     targets = np.array([job.runs[m].configuration if m in job.runs else 0 for job in jobs])
     sources = np.append(targets, opening.configuration)
@@ -134,6 +133,8 @@ def _steps(machine: MachineIR, m: int, jobs: Sequence[Job]) -> _Steps:
     follows_run = stays.copy()
     follows_run[-1] &= is_running
     pause = follows_run & may_be_too_long[targets]
+    if opening.source is not None and not is_running:
+        pause[-1] = ~stays[-1]
     return _Steps(
         is_allowed=is_allowed | stays,
         changeover_slots=np.where(stays, 0, machine.changeover_slots[pairs]),
@@ -153,7 +154,7 @@ def _measure(arcs: Records, tasks: Records, is_allowed: Flags) -> bool:
         values = arcs[field][:-1, :, :count]
         real = values[:, :count][is_real]
         if len(real) and real.min() < real.max():
-            measures.append(values / real.std())
+            measures.append(values / real.max() / (real / real.max()).std())
     if measures:
         arcs["distance"][:-1, :, :count] = sum(measures) / len(measures)
     return bool(measures)

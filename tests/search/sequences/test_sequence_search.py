@@ -58,12 +58,13 @@ def levels_by_rank(plant, search):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_it_finds_the_sequence_that_the_checker_likes_best(seed):
-    plant = loads(draw_job_shop(seed, jobs=4, machines=1 + seed % 2))
+    text = draw_job_shop(seed, jobs=4, machines=1 + seed % 2)
+    plant = loads(text)
     search = SequenceSearch(expand(plant), seed)
     levels = levels_by_rank(plant, search)
     assert levels == sorted(levels)
     assert levels_of(plant, search.ir, best_after(search, 6)) == levels[0]
-    assert search.is_exact
+    assert search.is_exact == ("start: run" not in text)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -131,6 +132,22 @@ A_AND_B = ("product A { rate: 10 per slot; holding_cost: 1 }", "product B { rate
 def test_known_optima(plant, levels):
     ir = expand(plant)
     assert levels_of(plant, ir, best_after(SequenceSearch(ir, seed=0), 3)) == levels
+
+
+def test_a_small_order_gains_nothing_by_overtaking_a_large_one():
+    """Stock goes to A's first order, so its second cannot be on time. B's can."""
+    second = "order { product: A; quantity: 10; due: 3 slots; priority: 9 }"
+    plant = roomy(A_AND_B, [("A", 200, 2), ("B", 20, 3)], f"{second}; minimize late_orders")
+    ir = expand(plant)
+    assert levels_of(plant, ir, best_after(SequenceSearch(ir, seed=0), 3)) == (10,)
+
+
+def test_no_changeover_follows_an_opening_one_at_once():
+    """A is made in slot 4, after the rest of the changeover, a slot of idling and the changeover back."""
+    rest = "changeovers { A -> B: 2 min }; minimize backorders"
+    plant = roomy(A_AND_B, [("A", 10, 1)], rest, machine="start: changeover(A, B) for 1 min")
+    ir = expand(plant)
+    assert levels_of(plant, ir, SequenceSearch(ir, seed=0).take_turn(0)) == (30,)
 
 
 @pytest.mark.parametrize("seed", range(10))
