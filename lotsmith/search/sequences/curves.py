@@ -67,9 +67,9 @@ def _stock_curve(ir: IR, item: ItemIR, weights: Weights, made: Floats, arrivals:
 
 
 def _order_curve(ir: IR, item: ItemIR, weights: Weights, job: Job, output: Floats, arrivals: Integers) -> Floats:
-    """Each job that an order needs answers for all its delay, or else a small late order could overtake a large one.
+    """An order waits for all the configuration's jobs up to its own, so each of them is charged with its delay.
 
-    That is too much only where two of them are late for it. Receipts count as if they were there from the start.
+    That is too much where two of them are late for it. Receipts count as if they were there from the start.
     """
     starts = len(arrivals) - len(output) + 2
     curve = np.zeros(starts)

@@ -46,7 +46,7 @@ def plans_of(ir: IR, jobs: Sequence[Job], lanes: Integers, starts: Integers) -> 
     plans = []
     for m, machine in enumerate(ir.machines):
         made = np.flatnonzero((lanes == m) & (starts < len(machine.open_slots)))
-        runs = sorted((int(starts[j]), jobs[j].runs[m]) for j in made)
+        runs = sorted((int(starts[j]), jobs[j].runs[m]) for j in made.tolist())
         plans.append(_plan(machine, runs))
     return plans
 

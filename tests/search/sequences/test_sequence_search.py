@@ -134,12 +134,12 @@ def test_known_optima(plant, levels):
     assert levels_of(plant, ir, best_after(SequenceSearch(ir, seed=0), 3)) == levels
 
 
-def test_a_small_order_gains_nothing_by_overtaking_a_large_one():
-    """Stock goes to A's first order, so its second cannot be on time. B's can."""
+def test_an_urgent_order_hurries_the_one_that_is_served_before_it():
+    """Stock goes to A's first order, so all of A comes before B. The orders wait 9, 9 and 12 slots."""
     second = "order { product: A; quantity: 10; due: 3 slots; priority: 9 }"
-    plant = roomy(A_AND_B, [("A", 200, 2), ("B", 20, 3)], f"{second}; minimize late_orders")
+    plant = roomy(A_AND_B, [("A", 100, 2), ("B", 20, 3)], f"{second}; minimize lateness")
     ir = expand(plant)
-    assert levels_of(plant, ir, best_after(SequenceSearch(ir, seed=0), 3)) == (10,)
+    assert levels_of(plant, ir, best_after(SequenceSearch(ir, seed=0), 3)) == (9 + 9 * 9 + 12,)
 
 
 def test_no_changeover_follows_an_opening_one_at_once():
