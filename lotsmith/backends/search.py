@@ -71,12 +71,11 @@ def tidied(
 def _unless_worse(result: ResultData, ir: IR, schedule: Schedule) -> ResultData:
     plant = result.plant
     verdict = verify(plant, schedule)
-    levels = verify(plant, result.schedule).levels
-    if not verdict.valid or verdict.levels > levels:
-        return result
     found = costed(plant, verdict, result.backend)
+    if not verdict.valid or found.levels > result.levels:
+        return result
     result_with_plan = replace(result, schedule=found.schedule, terms=found.terms)
-    if verdict.levels == levels:
+    if found.levels == result.levels:
         return result_with_plan
     ranks = [Level.of(ir, level) for level in range(len(ir.levels))]
     claims = _merged([_without_new_proofs(result, ranks, found), found])

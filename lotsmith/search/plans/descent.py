@@ -12,8 +12,9 @@ from lotsmith.search.plans.sweeps import CUT, CUT_FINELY, JOIN, SHIFT_EARLIER, S
 
 # Batches that wait for each other can creep on for very long, so shifting ends after these rounds.
 SHIFTING_ROUNDS = 2
-# A sweep tries to join about this many pairs at most, but each run with at least so many on either side.
-MOST_PAIRS = 40_000
+# Trying a join takes time in proportion to the horizon. So a sweep tries at most this many divided
+# by the slots, with the runs that are nearest in time. Each run has at least so many on either side.
+JOINING_EFFORT = 30_000_000
 LEAST_PARTNERS = 2
 
 
@@ -23,7 +24,8 @@ def descend(chain: Chain, objective: Objective, levels: int | None = None) -> bo
     A plan that breaks a rule stays as it is. The chain is left unconfined, and must be weighed again.
     """
     work = chain.work
-    chain.confine(list(range(len(work.sizes))), 0, work.free.shape[1])
+    slots = work.free.shape[1]
+    chain.confine(list(range(len(work.sizes))), 0, slots)
     rounding = objective.rounding(objective.values(chain))
     if chain.breaks_rules:
         return False
@@ -35,7 +37,7 @@ def descend(chain: Chain, objective: Objective, levels: int | None = None) -> bo
         nonlocal changes
         before = changes
         for kind in kinds:
-            partners = MOST_PAIRS // max(2 * int(work.run_counts.sum()), 1)
+            partners = JOINING_EFFORT // max(2 * slots * int(work.run_counts.sum()), 1)
             changes += kernels.sweep(chain.shop, work, ranking, kind, max(partners, LEAST_PARTNERS))
         return changes > before
 
