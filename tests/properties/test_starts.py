@@ -58,8 +58,8 @@ def cases():
     return found
 
 
-def unaided(backend):
-    """Neither a search nor a descent can make up for a start that was lost."""
+def stopped(backend):
+    """A solve that is stopped at once cannot make up for a start that was lost."""
     stop = threading.Event()
     stop.set()
     return {"backend": backend, "stop": stop, "threads": 1}
@@ -68,7 +68,7 @@ def unaided(backend):
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_a_solve_is_no_worse_than_its_start(backend):
     for seed, plant, start, levels in cases():
-        result = lotsmith.solve(plant, start=start, warm_start=False, **unaided(backend))
+        result = lotsmith.solve(plant, start=start, warm_start=False, **stopped(backend))
         assert result.schedule, seed
         assert lotsmith.verify(plant, result.schedule).levels <= levels, seed
 
@@ -76,7 +76,7 @@ def test_a_solve_is_no_worse_than_its_start(backend):
 @pytest.mark.parametrize(("backend", "freeze"), [("search", "0"), ("search", "9slots"), ("highs", "6slots")])
 def test_a_replan_is_no_worse_than_the_previous_plan(backend, freeze):
     for seed, plant, previous, levels in cases():
-        result = lotsmith.replan(plant, previous, "+0min", freeze=freeze, **unaided(backend)).result
+        result = lotsmith.replan(plant, previous, "+0min", freeze=freeze, **stopped(backend)).result
         assert result.schedule, seed
         assert lotsmith.verify(plant, result.schedule).levels <= levels, seed
 
@@ -108,5 +108,5 @@ def test_an_extra_shift_does_no_harm_where_a_changeover_and_a_run_were_paused():
     verdict = lotsmith.verify(earlier, previous)
     assert verdict.valid
     today = lotsmith.loads(EXTRA_SHIFT.replace("; closed during slots 5 .. 8", ""))
-    assert lotsmith.replan(today, previous, "06:00", **unaided("search")).result.levels <= verdict.levels
-    assert lotsmith.solve(today, start=previous, **unaided("search")).levels <= verdict.levels
+    assert lotsmith.replan(today, previous, "06:00", **stopped("search")).result.levels <= verdict.levels
+    assert lotsmith.solve(today, start=previous, **stopped("search")).levels <= verdict.levels

@@ -119,7 +119,7 @@ class Chain:
         penalties = work.penalties.copy()
         work.odds[:] = 0  # The first option of each decision is to do no more.
         work.penalties[:] = 1
-        self.weigh(np.zeros(len(arrays.WEIGHTS)))
+        self.weigh(np.zeros_like(work.weights.view(float)))
         try:
             yield
         finally:

@@ -18,7 +18,6 @@ from lotsmith.search.plans.arrays import (
     NO_CLEANING,
     STOCK_LIMITS,
     STORES,
-    WEIGHTS,
     Records,
     Shop,
     Work,
@@ -47,7 +46,7 @@ EFFORT_PER_SLOT = 0.001
 NOT_BROKEN = 1e-9
 
 _NO_SWEEP = -1
-_NO_RANKING = ranking_of(np.zeros((0, len(WEIGHTS))), np.zeros(0), configurations=0)
+_NO_RANKING = ranking_of(np.zeros((0, 0)), np.zeros(0), configurations=0)
 
 
 def anneal(shop: Shop, work: Work, moves: int, temperature: float) -> float:
