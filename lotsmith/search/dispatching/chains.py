@@ -78,7 +78,7 @@ class _Demand:
 def plan_chains(recipes: Recipes, outlook: Outlook, timelines: list[Timeline], settings: Settings) -> list[list[Task]]:
     needs = {job: outlook.needs(job, coverage=0).needed for stage in recipes.stages for job in stage}
     demands = [_Demand(job, need, recipes) for job, need in needs.items() if need.total]
-    period = Period(recipes, timelines, {name: outlook.final_stock(name) for name in recipes.maker})
+    period = Period(recipes, timelines, {name: max(outlook.stock(name).item(-1), 0) for name in recipes.maker})
     tasks: list[list[Task]] = [[] for _ in timelines]
     for number, last in enumerate(np.flatnonzero(recipes.ir.costed).tolist()):
         period.begin(number, last)

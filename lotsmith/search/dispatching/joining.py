@@ -19,7 +19,7 @@ def joined(timeline: Timeline, lots: list[Lot]) -> list[Lot]:
         if mounted is not None:
             sweep.bring_forward(turn, mounted, end)
         lot = sweep.lots[turn]
-        end += timeline.changeover_slots(mounted, lot.configuration) + lot.slots
+        end = max(end + timeline.changeover_slots(mounted, lot.configuration), lot.earliest) + lot.slots
         mounted = lot.configuration
     return sweep.lots
 
@@ -78,7 +78,7 @@ class _Sweep:
             starts = timeline.latest_starts(moved, lots[later + 1], self.starts[later + 1])
         else:
             starts = timeline.latest_starts(moved)
-        if starts[0] < end + timeline.changeover_slots(mounted, lot.configuration):
+        if starts[0] < max(end + timeline.changeover_slots(mounted, lot.configuration), lot.earliest):
             return None
         if timeline.slot(lot.wanted) - timeline.slot(starts[0]) > lot.recipe.job.keeps_for:
             return None

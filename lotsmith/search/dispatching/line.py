@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, Opening, PinIR
 from lotsmith.model.plant import EMPTY
 from lotsmith.search.dispatching.capacities import Capacities, Claim
@@ -266,7 +265,7 @@ class Line:
         if first > until or slots < least or (position.owes_run and k != position.state.configuration):
             return None
         soonest = self._soonest_starts(recipe, first, until + slots)
-        if soonest is not None and (soonest > np.arange(first, first + len(soonest))).all():
+        if self._first_start(between(first, until), soonest, first, least) is None:
             return None
         reaches = self._reaches(position, k, slots, self._held_until(k))
         if not reaches and least < slots:
@@ -407,28 +406,27 @@ class Line:
 
     def _soonest_starts(
         self, recipe: Recipe, first: int, stop: int, spent: int = 0, past_scrap: bool = False
-    ) -> Integers | None:
+    ) -> list[int] | None:
         """For each slot from `first` on, the earliest start of a run that the stock lets go on through it."""
         slots = self.machine.open_slots[first:stop]
         longest = self.stocks.longest_runs(recipe, slots, spent, past_scrap)
-        return None if longest is None else np.arange(first + 1, first + 1 + len(slots)) - longest
+        return None if longest is None else (np.arange(first + 1, first + 1 + len(slots)) - longest).tolist()
 
-    def _first_start(self, starts: Times, soonest: Integers | None, first: int, slots: int) -> int | None:
+    def _first_start(self, starts: Times, soonest: list[int] | None, first: int, slots: int) -> int | None:
         start = first_from(starts, first)
         while start is not None and soonest is not None:
-            later = int(soonest[start - first : start - first + slots].max())
+            later = max(soonest[start - first : start - first + slots])
             if later <= start:
                 break
             start = first_from(starts, later)
         return start
 
-    def _length(self, allowed: Times, soonest: Integers | None, first: int, start: int, most: int) -> int:
+    def _length(self, allowed: Times, soonest: list[int] | None, first: int, start: int, most: int) -> int:
         barred = first_from(~allowed, start)
         slots = most if barred is None else min(most, barred - start)
         if soonest is None:
             return slots
-        is_stopped = soonest[start - first : start - first + slots] > start
-        return int(is_stopped.argmax()) if is_stopped.any() else slots
+        return next((length for length in range(slots) if soonest[start - first + length] > start), slots)
 
     def _book_stock(self, run: Stay, spent: int = 0, past_scrap: bool = False) -> None:
         slots = self.machine.open_slots[run.begin : run.end]

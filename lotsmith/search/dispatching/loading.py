@@ -117,7 +117,7 @@ def moved_where_it_pays(lots: list[Lot], timelines: list[Timeline]) -> list[Lot]
         job = usual.recipe.job
         loads[usual.recipe.machine].stop_expecting(usual)
         lot = usual
-        if len(job.recipes) > 1 and not (loads[usual.recipe.machine].has_room(usual) and usual.recipe.is_cheapest):
+        if len(job.recipes) > 1 and not loads[usual.recipe.machine].suits(usual):
             choices = [
                 usual.on(recipe, timelines[m].free_slots) for m, recipe in job.recipes.items() if timelines[m].length
             ]
@@ -160,9 +160,11 @@ class _Load:
     def start_of(self, lot: Lot) -> int:
         return self.timeline.latest_starts([lot], self.first, self.front)[0]
 
-    def has_room(self, lot: Lot) -> bool:
-        """Whether a lot can be just in time, with room for those that are coming."""
-        return self.start_of(lot) == lot.latest >= self.coming_slots + self._usual_slots(lot)
+    def suits(self, lot: Lot) -> bool:
+        """Whether no other machine is worth a look. A tool is not moved only to hold less stock."""
+        start = self.start_of(lot)
+        has_room = start >= self.coming_slots + self._usual_slots(lot)
+        return has_room and lot.recipe.is_cheapest and (start == lot.latest or bool(lot.recipe.job.tools))
 
     def drawbacks(self, lot: Lot, start: int, is_guest: bool) -> tuple[float, float]:
         """By how many slots the machine would be overloaded, and the cost."""

@@ -21,12 +21,13 @@ class Lot:
     Starts are places on that machine's timeline.
 
     Attributes:
+        earliest: The first start at which its materials are there.
         needed: The last start that prevents a backlog.
         wanted: The last start that also keeps the coverage.
         latest: The last start that the plan allows itself.
     """
 
-    __slots__ = "amount", "configuration", "latest", "low", "needed", "needs", "recipe", "slots", "wanted"
+    __slots__ = "amount", "configuration", "earliest", "latest", "low", "needed", "needs", "recipe", "slots", "wanted"
 
     def __init__(self, recipe: Recipe, needs: Needs, low: float, high: float, free_slots: Integers) -> None:
         self.recipe = recipe
@@ -38,6 +39,9 @@ class Lot:
         self.wanted = self.needed = needs.wanted.latest_start(recipe, free_slots, low, high)
         if needs.needed is not needs.wanted:
             self.needed = needs.needed.latest_start(recipe, free_slots, low, high)
+        self.earliest = int(free_slots.searchsorted(needs.not_before(low))) if needs.rations else 0
+        self.wanted = max(self.wanted, self.earliest)
+        self.needed = max(self.needed, self.earliest)
         self.latest = self.wanted
 
     def on(self, recipe: Recipe, free_slots: Integers) -> "Lot":

@@ -32,6 +32,10 @@ class Need:
         """The first step that an amount does not cover."""
         return bisect_right(self.amounts, amount + self.tolerance)
 
+    def amount_before(self, slot: int) -> float:
+        steps = int(self.slots.searchsorted(slot))
+        return self.amounts[steps - 1] if steps else 0.0
+
     def latest_start(self, recipe: Recipe, free_slots: Integers, low: float, high: float) -> int:
         """The last place in `free_slots` from which a run makes the amounts from `low` to `high` in time."""
         first = self.step_after(low)
@@ -47,9 +51,21 @@ class Need:
         return math.floor(start + (low - recipe.scrap) / recipe.rate + ROUNDING * len(free_slots))
 
 
+class Ration(NamedTuple):
+    """No more than an amount should be made before one of the plant's slots."""
+
+    amount: float
+    slot: int
+
+
 class Needs(NamedTuple):
     needed: Need  # Against a backlog.
     wanted: Need  # With the coverage that is aimed for.
+    rations: list[Ration]
+
+    def not_before(self, amount: float) -> int:
+        """The plant's slot from which more than an amount may be made."""
+        return max((slot for most, slot in self.rations if most <= amount + self.wanted.tolerance), default=0)
 
 
 class Outlook:
@@ -63,8 +79,7 @@ class Outlook:
 
     def plan_inputs(self, recipe: Recipe, slots: Integers) -> None:
         for flow in recipe.inputs:
-            if flow.item in self.recipes.maker:
-                self._changes[flow.item][slots] += float(flow.rate)
+            self._changes[flow.item][slots] += float(flow.rate)
 
     def plan_outputs(self, recipe: Recipe, slots: Integers) -> None:
         if len(slots):
@@ -89,10 +104,11 @@ class Outlook:
                 wanted.append(_amounts(lacking + target, flow.pack) / share)
         dues = slots - recipe.lag
         need = Need(dues, reduce(np.maximum, needed))
-        return Needs(need, Need(dues, reduce(np.maximum, needed + wanted)) if wanted else need)
+        return Needs(need, Need(dues, reduce(np.maximum, needed + wanted)) if wanted else need, [])
 
-    def final_stock(self, name: str) -> float:
-        return max(-self._lacking(name)[0].item(-1), 0.0)
+    def stock(self, name: str) -> Floats:
+        """[T] An item's net stock."""
+        return -self._lacking(name)[0]
 
     def _lacking(self, name: str) -> tuple[Floats, Flags]:
         """[T] What an item lacks, and the slots in which that counts."""

@@ -12,6 +12,7 @@ from lotsmith.search.dispatching.line import Line
 from lotsmith.search.dispatching.loading import by_due_date, moved_where_it_pays, usual_recipes
 from lotsmith.search.dispatching.lots import Lot, Task
 from lotsmith.search.dispatching.needs import Needs, Outlook
+from lotsmith.search.dispatching.rationing import ration
 from lotsmith.search.dispatching.recipes import Job, Recipes
 from lotsmith.search.dispatching.sequencing import sequence
 from lotsmith.search.dispatching.settings import Settings
@@ -36,6 +37,7 @@ def _plan_backward(
     for stage in recipes.stages:
         needs = {job: outlook.needs(job, settings.coverage) for job in stage}
         needs = {job: own for job, own in needs.items() if own.wanted.total}
+        ration(outlook, needs)
         for m, lots in _lots_by_machine(recipes, needs, timelines, settings).items():
             timeline = timelines[m]
             is_free = np.ones(timeline.length, dtype=bool)
@@ -55,10 +57,7 @@ def _lots_by_machine(
     lots = size_lots(recipes, usual_recipes(needs, timelines), needs, timelines, settings)
     lots = by_due_date(lots, timelines)
     if any(len(lot.recipe.job.recipes) > 1 for lot in lots):
-        if settings.beam:
-            lots = balanced(lots, timelines, settings.beam)
-        else:
-            lots = moved_where_it_pays(lots, timelines)
+        lots = balanced(lots, timelines, settings.beam) if settings.beam else moved_where_it_pays(lots, timelines)
     by_machine = defaultdict(list)
     for lot in lots:
         by_machine[lot.recipe.machine].append(lot)
@@ -86,7 +85,7 @@ def _adds_to(last: Lot, last_start: int, lot: Lot, start: int, timeline: Timelin
     if last.recipe is not recipe or last.slots + lot.slots > recipe.most or last.amount + lot.amount > job.buffer:
         return False
     sooner = last_start + last.slots
-    if timeline.slot(start) - timeline.slot(last_start) > job.keeps_for:
+    if sooner < lot.earliest or timeline.slot(start) - timeline.slot(last_start) > job.keeps_for:
         return False
     stock_cost = job.holding * lot.amount * (timeline.age(start, lot.slots) - timeline.age(sooner, lot.slots))
     return start <= sooner + 1 or stock_cost < recipe.batch_price

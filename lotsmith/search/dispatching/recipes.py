@@ -2,9 +2,7 @@
 
 import math
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import dataclass, field
-from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +12,7 @@ from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.item import ItemIR
 from lotsmith.model.ir.machine import RUN_KIND, MachineIR
 from lotsmith.model.plant import TERMS
+from lotsmith.search.dispatching.stages import in_stages
 
 # Each level weighs this share of the one before, so that the later ones only break ties.
 LATER_LEVEL_SHARE = 1e-3
@@ -214,22 +213,12 @@ class Recipes:
                     supplier.shortage = max(supplier.shortage, passed_on)
 
     def _stages(self) -> list[list[Job]]:
-        jobs = list(self._jobs.values())
-        order: TopologicalSorter[Job] = TopologicalSorter(dict.fromkeys(jobs, ()))
-        for job in jobs:
+        consumers: dict[Job, set[Job]] = {job: set() for job in self._jobs.values()}
+        for job in consumers:
             for flow in job.any_recipe.inputs:
                 if self.maker.get(flow.item, job) is not job:
-                    order.add(self.maker[flow.item], job)
-        # Molds with several parts can feed each other. They then form the last stage.
-        with suppress(CycleError):
-            order.prepare()
-        stages = []
-        while ready := order.get_ready():
-            stages.append(list(ready))
-            order.done(*ready)
-        staged = {job for stage in stages for job in stage}
-        rest = [job for job in jobs if job not in staged]
-        return [*stages, rest] if rest else stages
+                    consumers[self.maker[flow.item]].add(job)
+        return in_stages(consumers, lambda job: job.recipes)
 
     def _changeovers(self, machine: MachineIR) -> Changeovers:
         slots = machine.changeover_slots * machine.exists

@@ -33,10 +33,10 @@ def _earliest(timeline: Timeline, lots: list[Lot], earliness: float) -> dict[Lot
     """Stock that is cheap to hold may be made further ahead."""
     holdings = {lot: lot.recipe.job.holding * lot.recipe.rate for lot in lots}
     usual = sum(holding * lot.slots for lot, holding in holdings.items()) / sum(lot.slots for lot in lots)
-    earliest = dict.fromkeys(lots, 0)
+    earliest = {lot: lot.earliest for lot in lots}
     for lot, holding in holdings.items():
         if holding:
-            earliest[lot] = round(max(lot.wanted - earliness * timeline.length * usual / holding, 0))
+            earliest[lot] = round(max(lot.wanted - earliness * timeline.length * usual / holding, lot.earliest))
     return earliest
 
 

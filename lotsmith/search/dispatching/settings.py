@@ -34,7 +34,7 @@ class Settings(NamedTuple):
     beam: int = 0
     earliness: float = math.inf
     coverage: float = 1
-    lot_factor: float = 0.5
+    lot_factor: float = 1
     setup_scale: float = 0.25
 
 
@@ -47,7 +47,7 @@ _VALUES: dict[str, tuple[Any, ...]] = {
     "beam": (0, 100),
     "earliness": (0.01, 0.05, math.inf),
     "coverage": (0, 0.4, 0.7, 1),
-    "lot_factor": (0, 0.15, 0.5, 1.2, 3),
+    "lot_factor": (0, 0.15, 0.4, 1, 2.5),
     "setup_scale": (0.06, 0.12, 0.25, 0.5, 1),
 }
 _FIRST_DELAY = 4

@@ -147,7 +147,10 @@ def _lots(recipes: Recipes, recipe: Recipe, needs: Needs, timeline: Timeline, pa
     while (first := wanted.step_after(low)) < len(amounts) and slots_left > 0:
         stop = bisect_right(dues, dues[first] + recipe.job.keeps_for)
         last = bisect_right(range(stop), part_periods, lo=first + 1, key=partial(stock, first)) - 1
-        slots = min(recipe.slots_for(amounts[last] - low), longest)
+        # A lot that is due well after a delivery is not made before it.
+        start = timeline.slot(timeline.place(max(dues[first], 0)) - recipe.slots_for(amounts[last] - low))
+        rations = (most for most, slot in needs.rations if most > low + wanted.tolerance and slot > start)
+        slots = min(recipe.slots_for(min([amounts[last], *rations]) - low), longest)
         made = recipe.made_in(slots)
         if made <= wanted.tolerance:
             return

@@ -59,7 +59,7 @@ class Timeline:
         end = 0
         mounted = self.mounted
         for turn, lot in enumerate(lots):
-            start = end + self.changeover_slots(mounted, lot.configuration)
+            start = max(end + self.changeover_slots(mounted, lot.configuration), lot.earliest)
             if not_before:
                 start = max(start, not_before[turn])
             starts.append(start)
