@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.ir.holds import IN_CHANGEOVER, WHILE_MOUNTED
 from lotsmith.model.ir.machine import MachineIR
 
@@ -36,18 +37,19 @@ class Wants:
                 self.tools[k].append(capacity)
             else:
                 self._in_states.setdefault((k, when), []).append((capacity, amount))
-        self._in_changeovers = {}
+        # By capacity: [K, K] amounts.
+        self.for_changeovers: dict[int, Integers] = {}
         changing = rows[is_changeover]
         for capacity in np.flatnonzero(np.bincount(changing["capacity"])).tolist():
             own = changing[changing["capacity"] == capacity]
-            self._in_changeovers[capacity] = np.zeros(machine.exists.shape, dtype=np.int64)
-            self._in_changeovers[capacity][own["source"], own["configuration"]] = own["amount"]
+            self.for_changeovers[capacity] = np.zeros(machine.exists.shape, dtype=np.int64)
+            self.for_changeovers[capacity][own["source"], own["configuration"]] = own["amount"]
 
     def in_state(self, k: int, kind: int) -> Amounts:
         return self._in_states.get((k, kind), [])
 
     def in_changeover(self, source: int, target: int) -> Amounts:
-        amounts = ((capacity, table.item(source, target)) for capacity, table in self._in_changeovers.items())
+        amounts = ((capacity, table.item(source, target)) for capacity, table in self.for_changeovers.items())
         return [(capacity, amount) for capacity, amount in amounts if amount]
 
 
@@ -63,8 +65,8 @@ class Capacities:
         for capacity, slots, amount in claims:
             self.free[capacity][slots] += amount
 
-    def free_from(self, tool: int, until: int) -> int:
-        """The slot from which a copy of a tool is free in every slot before `until`."""
+    def free_from(self, tool: int, until: int | None) -> int:
+        """The slot from which a copy of a tool is free in every slot before `until`, or for good."""
         is_out = self.free[tool][:until] < 1
         return len(is_out) - int(is_out[::-1].argmax()) if is_out.any() else 0
 

@@ -3,8 +3,9 @@
 import heapq
 from collections import defaultdict, deque
 
-from lotsmith.search.dispatching.line import Offer, Wish
+from lotsmith.search.dispatching.line import Offer
 from lotsmith.search.dispatching.lots import Task
+from lotsmith.search.dispatching.offers import Wish, offer_run
 from lotsmith.search.dispatching.recipes import Job, Recipe
 from lotsmith.search.dispatching.shop import Shop
 
@@ -100,7 +101,7 @@ class Dispatcher:
     def _soonest_run(self, m: int, now: int, until: int) -> tuple[Offer, Task] | None:
         """That of the next task, unless it must wait, and a later task that is due would about fill the wait."""
         line = self.lines[m]
-        changeovers = self.shop.recipes.changeovers[m].slots[line.position.state.configuration]
+        changeovers = self.shop.recipes.changeovers[m].slots[line.position.mounted]
         best: tuple[Offer, Task] | None = None
         tried: set[Recipe] = set()
         for task in self.queues[m]:
@@ -111,7 +112,7 @@ class Dispatcher:
             tried.add(task.recipe)
             wish = Wish(task.recipe, task.recipe.slots_for(self._missing(task)), line.time_of(task.start), until)
             # Freeing a tool takes resources, which an offer in hand may count on.
-            offer = line.offer(wish) if best else self._offer(m, wish)
+            offer = offer_run(line, wish) if best else self._offer(m, wish)
             if offer and (best is None or offer.run.end <= best[0].run.begin + wish.slots // 2):
                 best = offer, task
                 ready = max(wish.earliest, line.position.time)
@@ -123,12 +124,12 @@ class Dispatcher:
         """A run of what is mounted, if nothing else may come first."""
         line = self.lines[m]
         queue = self.queues[m]
-        if not line.position.owes_run or queue[0].recipe.configuration == line.position.state.configuration:
+        if not line.position.owes_run or queue[0].recipe.configuration == line.position.mounted:
             return None
-        recipe = line.recipes[line.position.state.configuration]
+        recipe = line.recipes[line.position.mounted]
         task = next((task for task in queue if task.recipe is recipe), queue[0])
         slots = recipe.slots_for(self._missing(task)) if task.recipe is recipe else recipe.least
-        offer = line.offer(Wish(recipe, slots, 0, until))
+        offer = offer_run(line, Wish(recipe, slots, 0, until))
         return (offer, task) if offer else None
 
     def _recipe(self, m: int, offer: Offer) -> Recipe:
@@ -144,11 +145,11 @@ class Dispatcher:
         """The machine's offer, after others have given up its tools. Without one, it waits for what it may lack."""
         recipe = wish.recipe
         tools = self.shop.paths[m].wants.tools[recipe.configuration]
-        offer = self.lines[m].offer(wish)
+        offer = offer_run(self.lines[m], wish)
         if offer is None and (lacking := [tool for tool in tools if self.shop.lacks(m, tool)]):
             slot = self.lines[m].slot_of(wish.earliest)
             if all(any(self._gives_up(holder, tool, slot) for holder in self.shop.holders(tool)) for tool in lacking):
-                offer = self.lines[m].offer(wish)
+                offer = offer_run(self.lines[m], wish)
         if offer is None:
             for awaited in (*tools, *recipe.items):
                 self._waiting[awaited].add(m)

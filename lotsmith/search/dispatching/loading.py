@@ -16,7 +16,7 @@ FULL_SHARE = 0.9
 # A job stays where it is mounted or partly made, unless another machine is emptier by this share.
 STAYING_SHARE = 0.15
 # A large job is dealt out in parts of at most this share of a machine's time.
-PART_SHARE = 0.2
+PART_SHARE = 0.1
 # A choice of machine counts the cost to so many earlier lots.
 FORESIGHT = 6
 

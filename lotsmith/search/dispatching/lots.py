@@ -44,6 +44,11 @@ class Lot:
         self.needed = max(self.needed, self.earliest)
         self.latest = self.wanted
 
+    @property
+    def shortage(self) -> float:
+        """The price of lacking it at a costed moment."""
+        return self.recipe.job.shortage * self.amount
+
     def on(self, recipe: Recipe, free_slots: Integers) -> "Lot":
         """The same lot on another machine."""
         if recipe is self.recipe:

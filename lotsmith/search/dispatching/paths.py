@@ -5,7 +5,10 @@ from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
+import numpy as np
+
 from lotsmith.model.ir import IR
+from lotsmith.model.ir.arrays import Flags
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.search.dispatching.capacities import Amounts, Wants
 from lotsmith.search.dispatching.times import ALWAYS, Times, times_of
@@ -32,14 +35,15 @@ class Paths:
         self.machine = machine
         self.wants = Wants(ir, machine)
         self.has_calendar = bool(machine.calendar_page.any())
+        self.may_change = _may_change(ir, machine, self.wants)
         self._clean = machine.cleaning.kind if machine.cleaning else None
         self._within = [tuple(map(tuple, steps)) for steps in machine.within.tolist()]
         self._known: dict[tuple[State, int, int | None, bool], list[Path]] = {}
         self._calendars: dict[State, Times] = {}
 
-    def between(self, origin: State, target: int, then: int | None, cleans: bool) -> list[Path]:
-        """The paths to a configuration after which the kind `then` may follow, or nothing. Some must clean."""
-        key = origin, target, then, cleans
+    def between(self, origin: State, target: int, then: int | None, must_clean: bool) -> list[Path]:
+        """The paths to a configuration after which the kind `then` may follow, or nothing."""
+        key = origin, target, then, must_clean
         if key not in self._known:
             self._known[key] = [(origin, *path) for path in self._paths(*key)]
         return self._known[key]
@@ -65,10 +69,10 @@ class Paths:
             self._calendars[state] = times_of(pages[machine.calendar_page])
         return self._calendars[state]
 
-    def _paths(self, origin: State, target: int, then: int | None, cleans: bool) -> Iterator[Path]:
+    def _paths(self, origin: State, target: int, then: int | None, must_clean: bool) -> Iterator[Path]:
         machine = self.machine
         k = origin.configuration
-        shunned = None if cleans else self._clean
+        shunned = None if must_clean else self._clean
         first = self._within[k][origin.kind]
         if origin.kind == CHANGING:
             first = tuple(machine.enters[origin.source, k].tolist())
@@ -79,7 +83,7 @@ class Paths:
 
         if target == k:
             for kinds in ending(self._within[k], first):
-                if not cleans or self._clean in kinds:
+                if not must_clean or self._clean in kinds:
                     yield tuple(State(k, kind, k) for kind in kinds)
             return
         leaves = tuple(machine.leaves[k, target].tolist())
@@ -88,12 +92,22 @@ class Paths:
         afters = ending(self._within[target], tuple(machine.enters[k, target].tolist()))
         changeover = State(target, CHANGING, k)
         for after, before in product(afters, befores):
-            if not cleans or (before + after).count(self._clean) == 1:
+            if not must_clean or (before + after).count(self._clean) == 1:
                 yield (
                     *(State(k, kind, k) for kind in before),
                     changeover,
                     *(State(target, kind, target) for kind in after),
                 )
+
+
+def _may_change(ir: IR, machine: MachineIR, wants: Wants) -> Flags:
+    """[T] The open slots in which neither a calendar rule nor a resource without units bars changeovers."""
+    may_change = np.ones(len(machine.open_slots), dtype=bool)
+    if machine.exists.any():
+        may_change &= machine.changeover_allowed.any(axis=(1, 2))[machine.calendar_page]
+    for capacity in wants.for_changeovers:
+        may_change &= ir.capacities[capacity].available[machine.open_slots] > 0
+    return may_change
 
 
 @lru_cache(maxsize=1024)

@@ -24,7 +24,7 @@ from lotsmith.search.dispatching.timeline import Timeline
 def plan_tasks(shop: Shop, settings: Settings) -> list[list[Task]]:
     """Each machine's tasks by their start, around the work that is booked."""
     outlook = Outlook(shop.recipes, shop.stocks)
-    timelines = [_timeline(shop.recipes, m, line, outlook) for m, line in enumerate(shop.lines)]
+    timelines = [_timeline(shop.recipes, m, line, outlook, settings) for m, line in enumerate(shop.lines)]
     plan = plan_chains if settings.delay else _plan_backward
     return plan(shop.recipes, outlook, timelines, settings)
 
@@ -91,11 +91,11 @@ def _adds_to(last: Lot, last_start: int, lot: Lot, start: int, timeline: Timelin
     return start <= sooner + 1 or stock_cost < recipe.batch_price
 
 
-def _timeline(recipes: Recipes, m: int, line: Line, outlook: Outlook) -> Timeline:
+def _timeline(recipes: Recipes, m: int, line: Line, outlook: Outlook, settings: Settings) -> Timeline:
     """The released batches are expected to come first."""
     machine = line.machine
     time = line.position.time
-    mounted = line.position.state.configuration
+    mounted = line.position.mounted
     for k, slots in line.released:
         time += int(machine.changeover_slots[mounted, k])
         outlook.plan_inputs(line.recipes[k], machine.open_slots[time : time + slots])
@@ -103,6 +103,12 @@ def _timeline(recipes: Recipes, m: int, line: Line, outlook: Outlook) -> Timelin
         time += slots
         mounted = k
     is_free = np.arange(line.slots) >= time
+    if cleaning := machine.cleaning:
+        # Time is set aside for cleanings as if the machine always ran.
+        cycle = cleaning.most + machine.duration.item(0, cleaning.kind)
+        is_free &= np.arange(line.slots) % cycle < cleaning.most
+    if settings.changeover_hours:
+        is_free &= line.paths.may_change
     if line.paths.has_calendar:
         is_free &= machine.own_allowed[:, :, RUN_KIND].any(axis=1)[machine.calendar_page]
     for state, begin, end in line.fixed:

@@ -77,6 +77,8 @@ class Recipe:
         # The inputs that a later stage makes, each with its job and the units that a slot takes.
         self.components: list[tuple[str, Job, float]] = []
         self.components_holding = 0.0
+        # Such a run cannot grow once it is booked, since others may have taken what it gave back.
+        self.gives_back = any(flow.returns for flow in self.inputs)
         self.least = int(machine.duration[k, RUN_KIND])
         self.most = int(machine.max_batch[k])
         if machine.cleaning:

@@ -56,7 +56,7 @@ def plans_by_rule(ir: IR, should_stop: Callable[[], bool] = lambda: False) -> It
     `should_stop` is asked before each pass but the first.
     """
     passes = _Passes(ir)
-    if not passes.can_begin():
+    if not passes.shop.book_duties():
         return
     settings = first_settings(passes.recipes)
     best = passes.outcome(settings)
@@ -64,7 +64,7 @@ def plans_by_rule(ir: IR, should_stop: Callable[[], bool] = lambda: False) -> It
         yield best.plans
     for _ in range(ROUNDS):
         for name in Settings._fields:
-            for values in alternatives(passes.recipes, settings, name, best.is_late()):
+            for values in alternatives(passes.shop, settings, name, best.is_late()):
                 for changed in values:
                     if should_stop():
                         return
@@ -79,22 +79,19 @@ def plans_by_rule(ir: IR, should_stop: Callable[[], bool] = lambda: False) -> It
 
 
 class _Passes:
-    """Remembers outcomes, since other settings often give the same tasks."""
+    """Remembers outcomes, since other settings often give the same tasks. Planning only reads `shop`."""
 
     def __init__(self, ir: IR) -> None:
         self.ir = ir
         self.recipes = Recipes(ir)
         self._paths = [Paths(ir, machine) for machine in ir.machines]
-        self._shop = Shop(self.recipes, self._paths, [()] * len(ir.machines))
+        self.shop = Shop(self.recipes, self._paths, [()] * len(ir.machines))
         self._by_settings: dict[Settings, _Outcome] = {}
         self._by_tasks: dict[object, _Outcome] = {}
 
-    def can_begin(self) -> bool:
-        return self._shop.book_duties()
-
     def outcome(self, settings: Settings) -> _Outcome:
         if settings not in self._by_settings:
-            tasks = plan_tasks(self._shop, settings)
+            tasks = plan_tasks(self.shop, settings)
             key = tuple(map(tuple, tasks))
             if key not in self._by_tasks:
                 self._by_tasks[key] = self._dispatch(tasks)

@@ -1,6 +1,7 @@
 """Orders one machine's lots. They come by due date, and two other rules are tried against that."""
 
 import math
+import sys
 from collections import defaultdict, deque
 
 from lotsmith.search.dispatching.lots import Lot
@@ -62,16 +63,31 @@ def _most_urgent_first(timeline: Timeline, lots: list[Lot], earliest: dict[Lot, 
     usual_changeover = sum(usual_slots[lot.configuration] for lot in lots) / len(lots)
     slack_scale = settings.patience * (sum(lot.slots for lot in lots) / len(lots) + usual_changeover)
     setup_scale = settings.setup_scale * usual_changeover or 1.0
-    worth = {lot: math.log(lot.recipe.job.shortage * lot.amount / lot.slots + 1e-100) for lot in lots}
+    relatives: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for k, queue in queues.items():
+        if tools := queue[0].recipe.job.tools:
+            relatives[tools].append(k)
     turns = []
     time = 0
     mounted = timeline.mounted
+
+    def worth(lot: Lot, changeover: int, until: float) -> float:
+        """The price of its shortage for each slot that it takes. Due lots with its tool may share the setup."""
+        shortage = lot.shortage
+        slots = lot.slots + changeover
+        alone = shortage / slots
+        for k in relatives[lot.recipe.job.tools] if changeover else ():
+            if k != lot.configuration and k in queues and queues[k][0].needed < until:
+                shortage += queues[k][0].shortage
+                slots += queues[k][0].slots + timeline.changeover_slots(lot.configuration, k)
+        return max(alone, shortage / slots, sys.float_info.min)
 
     def urgency(lot: Lot) -> tuple[int, float]:
         changeover = timeline.changeover_slots(mounted, lot.configuration)
         wait = max(earliest[lot] - time - changeover, 0)
         slack = max(lot.needed - time - changeover, 0)
-        return -wait, worth[lot] - slack / slack_scale - changeover / setup_scale
+        discount = slack / slack_scale + changeover / setup_scale
+        return -wait, math.log(worth(lot, changeover, time + slack + slack_scale)) - discount
 
     while queues:
         lot = max((queue[0] for queue in queues.values()), key=urgency)

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from lotsmith.search.dispatching.recipes import Recipes
+from lotsmith.search.dispatching.shop import Shop
 
 # A chain of runs needs a period of at least so many slots.
 LEAST_PERIOD_SLOTS = 8
@@ -14,11 +15,12 @@ class Settings(NamedTuple):
 
     Attributes:
         delay: In `chains`, what is not made now is expected to be made so many periods later. With 0, lots are planned
-            backward from their due dates, and only the settings from `lead` on apply.
+            backward from their due dates, and only the settings from `spare_share` on apply.
         ahead: In `chains`, a product may be made so many periods before it runs out.
-        lead: Lots are planned to be so many usual changeovers early.
-        patience: Where lots are late, one counts as urgent about so many usual lots before it is due.
         spare_share: Changeovers may take this share of the time that runs leave.
+        lead: Lots are planned to be so many usual changeovers early.
+        changeover_hours: Whether lots are planned only for the slots in which a changeover is possible.
+        patience: Where lots are late, one counts as urgent about so many usual lots before it is due.
         beam: The width of a search for a choice of machines that makes fewer lots late, or 0 for none.
         earliness: To prevent a backlog, a lot with usual stock costs is made at most this share of the horizon early.
         coverage: The share of the coverage targets that is aimed for.
@@ -28,9 +30,10 @@ class Settings(NamedTuple):
 
     delay: int = 0
     ahead: int = 0
-    lead: float = 0
-    patience: float = 2
     spare_share: float = 0.7
+    lead: float = 0
+    changeover_hours: bool = False
+    patience: float = 2
     beam: int = 0
     earliness: float = math.inf
     coverage: float = 1
@@ -42,6 +45,7 @@ _VALUES: dict[str, tuple[Any, ...]] = {
     "delay": (0, 1, 2, 4, 8, 16),
     "ahead": (0, 1, 3),
     "lead": (0, 1, 3, 8, 20),
+    "changeover_hours": (False, True),
     "patience": (0.25, 0.5, 1, 2, 6, 30),
     "spare_share": (0.1, 0.3, 0.7, 2, 100),
     "beam": (0, 100),
@@ -57,9 +61,9 @@ def first_settings(recipes: Recipes) -> Settings:
     return Settings(delay=_FIRST_DELAY if _wants_chains(recipes) and not recipes.ir.no_backorders else 0)
 
 
-def alternatives(recipes: Recipes, settings: Settings, name: str, is_late: bool) -> list[list[Settings]]:
+def alternatives(shop: Shop, settings: Settings, name: str, is_late: bool) -> list[list[Settings]]:
     """The settings with ever higher values of one, and those with ever lower values. None, if it cannot help."""
-    if not _matters(recipes, settings, name, is_late):
+    if not _matters(shop, settings, name, is_late):
         return []
     values = _VALUES[name]
     place = values.index(getattr(settings, name))
@@ -68,7 +72,8 @@ def alternatives(recipes: Recipes, settings: Settings, name: str, is_late: bool)
     return [higher, lower]
 
 
-def _matters(recipes: Recipes, settings: Settings, name: str, is_late: bool) -> bool:
+def _matters(shop: Shop, settings: Settings, name: str, is_late: bool) -> bool:
+    recipes = shop.recipes
     jobs = recipes.maker.values()
     match name:
         case "delay":
@@ -79,6 +84,8 @@ def _matters(recipes: Recipes, settings: Settings, name: str, is_late: bool) -> 
             return False
         case "lead" | "patience" | "setup_scale":
             return is_late
+        case "changeover_hours":
+            return is_late and not all(paths.may_change.all() for paths in shop.paths)
         case "beam":
             return any(len(job.recipes) > 1 for job in jobs)
         case "earliness" | "lot_factor":

@@ -7,6 +7,7 @@ from lotsmith.model.ir.machine import Opening
 from lotsmith.search.dispatching.capacities import Capacities
 from lotsmith.search.dispatching.fixed import duties_of
 from lotsmith.search.dispatching.line import Line
+from lotsmith.search.dispatching.offers import offer_changeover
 from lotsmith.search.dispatching.paths import Paths
 from lotsmith.search.dispatching.recipes import Recipes
 from lotsmith.search.dispatching.stocks import Stocks
@@ -24,25 +25,22 @@ class Shop:
         self.paths = paths
         self.stocks = Stocks(self.ir)
         self.capacities = Capacities(self.ir)
-        openings = self._openings(liked)
-        self._duties = [
-            duties_of(machine, opening) for machine, opening in zip(self.ir.machines, openings, strict=True)
-        ]
         self.lines = [
-            Line(own_paths, own_recipes, duties, self.stocks, self.capacities)
-            for own_paths, own_recipes, duties in zip(paths, recipes.on, self._duties, strict=True)
+            Line(paths[m], recipes.on[m], duties_of(paths[m].machine, opening), self.stocks, self.capacities)
+            for m, opening in enumerate(self._openings(liked))
         ]
 
     def book_duties(self) -> bool:
         """Returns whether every machine can do what the plant fixes."""
         ready: list[int] = []
         # A machine without fixed runs comes first, since it can then give up a tool that another needs.
-        for m in sorted(range(len(self.lines)), key=lambda m: bool(self._duties[m].runs)):
-            runs = self._duties[m].runs
+        for m in sorted(range(len(self.lines)), key=lambda m: bool(self.lines[m].duties.runs)):
+            runs = self.lines[m].duties.runs
             for tool in sorted({tool for run in runs for tool in self.paths[m].wants.tools[run.configuration]}):
-                if self.lacks(m, tool):
-                    any(self.take_off(holder, tool) for holder in self.holders(tool) if holder in ready)
-            if not self.lines[m].fix(runs):
+                for holder in self.holders(tool):
+                    if holder in ready and self.lacks(m, tool):
+                        self.take_off(holder, tool)
+            if not self.lines[m].book_duties():
                 return False
             ready.append(m)
         return True
@@ -60,14 +58,14 @@ class Shop:
         """Has a machine mount one of `liked`, or else whatever needs no tool or is soonest done."""
         line = self.lines[m]
         tools = self.paths[m].wants.tools
-        slots = self.recipes.changeovers[m].slots[line.position.state.configuration]
+        slots = self.recipes.changeovers[m].slots[line.position.mounted]
 
         def is_free(k: int) -> bool:
             return tool not in tools[k] and not any(self.lacks(m, other) for other in tools[k])
 
         others = sorted(range(len(tools)), key=lambda k: (bool(tools[k]), slots[k]))
         for k in islice(filter(is_free, (*liked, *others)), MOST_TARGETS):
-            if offer := line.offer_to_mount(k):
+            if offer := offer_changeover(line, k):
                 line.accept(offer)
                 return True
         return False

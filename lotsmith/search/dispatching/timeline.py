@@ -94,5 +94,5 @@ class Timeline:
             mounted = lot.configuration
             cost -= job.holding * lot.amount * self.age(min(start, lot.needed), lot.slots)
             if start > lot.needed:
-                cost += job.shortage * lot.amount * (self.age(start, lot.slots) - self.age(lot.needed, lot.slots))
+                cost += lot.shortage * (self.age(start, lot.slots) - self.age(lot.needed, lot.slots))
         return cost
