@@ -345,6 +345,7 @@ class Shop(NamedTuple):
     holds: Records
     tools: Integers  # [setups, attributes] Rows of `capacity`, or -1.
     capacity: Integers  # [rows, T] The resources and tools that can run short.
+    queues: Integers  # The rows of those resources that a changeover holds.
     clash_weights: Floats  # [rows] What an overuse of 1 counts for in a slot.
     store_room: Floats  # [stores, J] The space that is left if nothing is made.
     store_unit: Floats  # [stores] The space of a typical slot's output.
@@ -421,3 +422,7 @@ class Work(NamedTuple):
     chosen: Integers  # The options that the move has taken.
     tried: Floats  # [decisions × options] The effort that each option has lately had.
     gained: Floats  # [decisions × options] The credit that it has earned for that.
+
+    # What clashes cost beyond their penalty. A plan has no fines unless `fines.py` levies them.
+    fines: Floats = np.zeros((0, 0))  # [rows, T] For each unit of overuse.
+    fines_paid: Floats = np.zeros(1)  # [1]

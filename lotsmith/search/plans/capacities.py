@@ -43,6 +43,14 @@ class Capacities:
     def tools(self) -> Integers:
         return np.concatenate([self.row_of[machine.holds.tools] for machine in self.ir.machines])
 
+    def queues(self) -> Integers:
+        """Returns the rows of the resources that any changeover holds."""
+        is_held = np.zeros(len(self.row_of), dtype=bool)
+        for machine in self.ir.machines:
+            rows = machine.holds.rows
+            is_held[rows["capacity"][rows["when"] == IN_CHANGEOVER]] = True
+        return np.flatnonzero(is_held[list(self.ir.scarce_resources)])
+
     def clash_weights(self) -> Floats:
         """An overuse of what a machine usually holds counts as 1."""
         machines = self.ir.machines

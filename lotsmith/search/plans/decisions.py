@@ -5,7 +5,7 @@ Each kind of move has its own odds for each decision. Its odds begin at the row 
 """
 
 BLOCK, MACHINE, TIME, PLACE, AMOUNT, VARIANT, FIRST_FIT, SECOND_FIT, WAIT = range(9)
-FOLLOW_UP, SHORTAGE, SURPLUS, CLEANINGS = range(9, 13)
+FOLLOW_UP, SHORTAGE, SURPLUS, CLEANINGS, TURN, GIVING_WAY = range(9, 15)
 
 # BLOCK: which batches move together.
 ONE_BATCH, SOME_BATCHES, CAMPAIGN = range(3)
@@ -24,6 +24,10 @@ GROW_SUPPLY, ADD_SUPPLY, ADVANCE_SUPPLY, DELAY_USE, SHRINK_USE = range(5)
 KEEP_SURPLUS, CUT_SUPPLY, DELAY_SUPPLY, GROW_USE = range(4)
 # CLEANINGS: what then becomes of the cleanings on the machines that the move has changed.
 KEEP_CLEANINGS, ADD_NEEDED, ONLY_NEEDED = range(3)
+# TURN: how a changeover that holds a resource is retimed.
+WITHIN_ITS_GAP, SWAP_TURNS, SHIFT_TURNS = range(3)
+# GIVING_WAY: what the changeovers do that clash after a move.
+STAY, GO_EARLIER, GO_LATER = range(3)
 
 # A fit is 4 × an alignment + a reaction. FIRST_FIT is for the place that a move takes from, and
 # SECOND_FIT for the place that it adds to.
@@ -50,6 +54,8 @@ OPTION_COUNTS = {
     SHORTAGE: 5,
     SURPLUS: 4,
     CLEANINGS: 3,
+    TURN: 3,
+    GIVING_WAY: 3,
 }
 DECISIONS = len(OPTION_COUNTS)
 

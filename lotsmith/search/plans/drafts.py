@@ -31,6 +31,15 @@ BEFORE = -1
 AFTER = 1
 
 
+@inlined
+def draft_of(work: Work, m: int) -> int:
+    """Returns the number of the move's draft of a machine, or -1 if it has none."""
+    for d in range(work.move[0].drafts):
+        if work.windows[d].machine == m:
+            return d
+    return -1
+
+
 @routine
 def open_draft(work: Work, m: int, low: int, high: int) -> int:
     """Opens a draft of a machine's batches from `low` to `high`. Returns its number, or -1.
@@ -38,9 +47,9 @@ def open_draft(work: Work, m: int, low: int, high: int) -> int:
     If the move already has a draft of that machine, this returns it, whichever batches it holds.
     """
     move = work.move[0]
-    for d in range(move.drafts):
-        if work.windows[d].machine == m:
-            return d
+    d = draft_of(work, m)
+    if d >= 0:
+        return d
     first = max(low - REACH, 0)
     stop = min(high + 1 + REACH, work.sizes[m])
     if move.drafts == MOST_DRAFTS or stop - first > MOST_OPENED:
@@ -119,18 +128,20 @@ def replace(shop: Shop, work: Work, d: int, low: int, high: int, block: Records,
             _react(shop, draft, low, BEFORE, reaction, touched_before)
 
     # The neighbours give way. Where they reach an end of the draft, all are pushed back from it.
+    # A batch that is pushed may lose its turn at a resource. If they shrink, fewer are pushed.
     last = len(draft) - 1
-    if not _push(shop, draft, low, BEFORE):
-        _push(shop, draft, 0, AFTER)
-    if _push(shop, draft, high - 1, AFTER) and slack(shop, draft[last - 1], draft[last]) >= 0:
+    shrinks = reaction == NEIGHBOURS_RESIZE and len(shop.queues) > 0
+    if not _push(shop, draft, low, BEFORE, shrinks):
+        _push(shop, draft, 0, AFTER, shrinks)
+    if _push(shop, draft, high - 1, AFTER, shrinks) and slack(shop, draft[last - 1], draft[last]) >= 0:
         return True
     # What is pushed past the horizon may also fall off.
     ends_at_horizon = draft[last].setup == HORIZON
     if ends_at_horizon and below(work, 4) == 0:
         return True
-    if _push(shop, draft, last, BEFORE):
+    if _push(shop, draft, last, BEFORE, shrinks):
         return True
-    _push(shop, draft, 0, AFTER)
+    _push(shop, draft, 0, AFTER, shrinks)
     return ends_at_horizon
 
 
@@ -167,10 +178,10 @@ def _slack_beside(shop: Shop, draft: Records, i: int, side: int) -> int:
 
 
 @routine
-def _push(shop: Shop, draft: Records, i: int, side: int) -> bool:
+def _push(shop: Shop, draft: Records, i: int, side: int, shrinks: bool) -> bool:
     """Moves the batches on one side of batch i until none overlaps.
 
-    Returns False if they reach the end of the draft.
+    With `shrinks`, each gives up what length it can. Returns False if they reach the end of the draft.
     """
     while True:
         room = _slack_beside(shop, draft, i, side)
@@ -179,7 +190,14 @@ def _push(shop: Shop, draft: Records, i: int, side: int) -> bool:
         i += side
         if i == 0 or i == len(draft) - 1:
             return False
-        draft[i].start -= side * room
+        batch = draft[i]
+        batch.start -= side * room
+        if shrinks:
+            spare = max(batch.length - shop.setups[batch.setup].min_batch, 0)
+            cut = min(spare, -room)
+            batch.length -= cut
+            if side == BEFORE:
+                batch.start += cut
 
 
 @routine

@@ -8,10 +8,10 @@ Costing it and learning its odds need no further code.
 """
 
 from lotsmith.search.jit.compiler import inlined, routine
-from lotsmith.search.plans import cleanings, moves_between, moves_in_place, stages
+from lotsmith.search.plans import cleanings, moves_between, moves_in_place, queues, stages
 from lotsmith.search.plans.arrays import Shop, Work
 from lotsmith.search.plans.chance import below, decide
-from lotsmith.search.plans.decisions import DECISIONS, FIRST_MOVE
+from lotsmith.search.plans.decisions import DECISIONS, FIRST_MOVE, SWAP_TURNS, TURN, WITHIN_ITS_GAP
 from lotsmith.search.plans.drafts import place_at
 
 ADD = 0
@@ -63,7 +63,11 @@ def propose(shop: Shop, work: Work, m: int) -> bool:
     if kind == SHIFT:
         return moves_in_place.shift(shop, work, move, m, i)
     if kind == RETIME:
-        return moves_in_place.retime(shop, work, m, i)
+        is_in_queue = queues.row_held(shop, work.batches[m, i]) >= 0
+        way = decide(work, move + TURN) if is_in_queue else WITHIN_ITS_GAP
+        if way == WITHIN_ITS_GAP:
+            return moves_in_place.retime(shop, work, m, i)
+        return queues.move_turns(shop, work, m, i, way == SWAP_TURNS)
     if kind == DROP:
         return moves_in_place.drop(shop, work, move, m, i)
     if kind == SUBSTITUTE:

@@ -97,14 +97,14 @@ def _note(work: Work, row: int, slot: int, change: int) -> None:
 
 
 @routine
-def clash_change(shop: Shop, work: Work, apply: bool) -> float:
-    """Returns by how much the move's events change the overuse, summed over slots.
+def clash_change(shop: Shop, work: Work, apply: bool) -> tuple[float, float]:
+    """Returns by how much the move's events change the overuse, summed over slots, and the fines.
 
     With `apply`, they also take effect.
     """
     events = work.events
     count = work.move[0].events
-    total = 0.0
+    total = fined = 0.0
     held = 0
     for e in range(count):
         event = events[e]
@@ -118,12 +118,22 @@ def clash_change(shop: Shop, work: Work, apply: bool) -> float:
             for t in range(costed):
                 overuse += max(held - free[t], 0) - max(-free[t], 0)
             total += shop.clash_weights[event.row] * overuse
+            if len(work.fines):
+                fined += _fined(work.fines[event.row, event.slot :], free[: max(costed, 0)], held)
             if apply:
                 work.overuse[event.row] += overuse
                 for t in range(len(free)):
                     free[t] -= held
         if is_last:
             held = 0
+    return total, fined
+
+
+@summing
+def _fined(fines: Floats, free: Integers, held: int) -> float:
+    total = 0.0
+    for t in range(len(free)):
+        total += fines[t] * (max(held - free[t], 0) - max(-free[t], 0))
     return total
 
 

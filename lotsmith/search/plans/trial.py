@@ -2,7 +2,8 @@
 
 The threshold is drawn before the move is costed. The parts of the cost are taken in turn, with the
 dear ones last, and `least` is what the move would add if all the remaining parts fell to nothing.
-Costing stops as soon as that passes the threshold, which is how most moves end.
+Costing stops as soon as that passes the threshold, which is how most moves end. A move that only
+its clashes spoil is tried once more, after the changeovers in its way have made room.
 """
 
 import math
@@ -23,10 +24,19 @@ from lotsmith.search.plans.arrays import (
 from lotsmith.search.plans.chance import decide
 from lotsmith.search.plans.changed_runs import adopt_runs, change_runs
 from lotsmith.search.plans.cleanings import follow_with_cleanings
-from lotsmith.search.plans.decisions import CLEANINGS, FOLLOW_UP, KEEP_CLEANINGS, NO_FOLLOW_UP
+from lotsmith.search.plans.decisions import (
+    CLEANINGS,
+    FOLLOW_UP,
+    GIVING_WAY,
+    GO_LATER,
+    KEEP_CLEANINGS,
+    NO_FOLLOW_UP,
+    STAY,
+)
 from lotsmith.search.plans.drafts import move_tail
 from lotsmith.search.plans.edits import finish, is_same
 from lotsmith.search.plans.ledgers import adopt_ledgers
+from lotsmith.search.plans.queues import first_new_clash, give_way
 from lotsmith.search.plans.sharing import clash_change, note_holdings, store_change
 from lotsmith.search.plans.stages import follow_up
 from lotsmith.search.plans.steadiness import plan_changes
@@ -34,6 +44,8 @@ from lotsmith.search.plans.stock_cost import stock_cost
 
 # A move is followed up at most this often. Each time, it may reach one stage further.
 MOST_FOLLOW_UPS = 4
+# At most this many changeovers give way to one move.
+MOST_GIVING_WAY = 16
 
 
 @routine
@@ -42,9 +54,20 @@ def try_move(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
 
     Returns what it added, which is infinite if it was refused, and whether the sequence changed.
     """
+    may_make_way = len(shop.queues) > 0
+    while True:
+        rise, is_new_sequence, is_blocked = _try_drafts(shop, work, threshold)
+        if not (is_blocked and may_make_way and _make_way(shop, work)):
+            return rise, is_new_sequence
+        may_make_way = False
+
+
+@inlined
+def _try_drafts(shop: Shop, work: Work, threshold: float) -> tuple[float, bool, bool]:
+    """Does the work of `try_move`, and also says whether the move was refused only for its clashes."""
     move = work.move[0]
     penalties = work.penalties
-    refused = (math.inf, False)
+    refused = (math.inf, False, False)
     if not _complete(shop, work):
         return refused
 
@@ -65,7 +88,7 @@ def try_move(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
         return refused
 
     # Take off what all the other parts cost now. Each is added back as it is costed.
-    clash_penalty = penalties[CLASHES] * work.broken[CLASHES]
+    clash_penalty = penalties[CLASHES] * work.broken[CLASHES] + work.fines_paid[0]
     store_penalty = penalties[STORES] * work.broken[STORES]
     least = cost + penalties[MACHINE_RULES] * broken - clash_penalty - store_penalty
     change_weight = work.weights[0].plan_changes
@@ -114,9 +137,12 @@ def try_move(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
     # The tools and resources.
     if len(work.free) and not _note_events(shop, work):
         return refused
-    least += clash_penalty + penalties[CLASHES] * clash_change(shop, work, False)
+    least += clash_penalty
+    fits_but_for_clashes = least <= threshold
+    overuse, fined = clash_change(shop, work, False)
+    least += penalties[CLASHES] * overuse + fined
     if least > threshold:
-        return refused
+        return math.inf, False, fits_but_for_clashes
 
     # The stores.
     least += store_penalty + penalties[STORES] * store_change(shop, work, False)
@@ -127,13 +153,33 @@ def try_move(shop: Shop, work: Work, threshold: float) -> tuple[float, bool]:
     work.broken[STOCK_LIMITS] += stock_broken
     adopt_changes(shop, work)
     _adopt_edits(work)
-    return least, is_new_sequence and move.changed > 0
+    return least, is_new_sequence and move.changed > 0, False
+
+
+@inlined
+def _make_way(shop: Shop, work: Work) -> bool:
+    """Adds to the drafts the changeovers that give way, one by one. Returns whether that worked."""
+    move = work.move[0]
+    way = decide(work, move.decisions + GIVING_WAY)
+    if way == STAY:
+        return False
+    for given in range(MOST_GIVING_WAY):
+        row, slot = first_new_clash(work)
+        if row < 0:
+            return given > 0
+        d = give_way(shop, work, row, slot, way == GO_LATER)
+        if d < 0 or not (finish(shop, work, d) and _note_events(shop, work)):
+            return False
+    return True
 
 
 @routine
 def adopt_changes(shop: Shop, work: Work) -> None:
     """Makes the move's runs, and what they hold, store and post, those of the plan."""
-    work.broken[CLASHES] += clash_change(shop, work, True)
+    overuse, fined = clash_change(shop, work, True)
+    work.broken[CLASHES] += overuse
+    if len(work.fines):
+        work.fines_paid[0] += fined
     work.broken[STORES] += store_change(shop, work, True)
     adopt_runs(work)
     if work.move[0].touched:
@@ -172,9 +218,10 @@ def _old_and_new(work: Work, d: int) -> tuple[Records, Records]:
     return work.batches[edited.machine, edited.first : stop], work.edits[d, : edited.size]
 
 
-@inlined
+@routine
 def _note_events(shop: Shop, work: Work) -> bool:
     """Notes how the edits change what is held. Returns False if there is no room for the events."""
+    work.move[0].events = 0
     for d in range(work.move[0].drafts):
         old, new = _old_and_new(work, d)
         if len(new) == 0:
