@@ -22,10 +22,10 @@ class _Partial(NamedTuple):
 
 def balanced(lots: list[Lot], timelines: list[Timeline], width: int) -> list[Lot]:
     """The lots come by due date, and keep that order."""
-    width = max(min(width, MOST_PARTIAL_PLANS // sum(len(lot.recipe.job.recipes) for lot in lots)), 1)
+    width = max(min(width, MOST_PARTIAL_PLANS // sum(len(lot.needs.recipes) for lot in lots)), 1)
     beam = [_Partial(0, 0, tuple((0, timeline.mounted) for timeline in timelines))]
     for lot in lots:
-        recipes = lot.recipe.job.recipes
+        recipes = lot.needs.recipes
         choices = [lot.on(recipe, timelines[m].free_slots) for m, recipe in recipes.items() if timelines[m].length]
         grown = {}
         for partial in reversed(beam):

@@ -70,5 +70,8 @@ class Capacities:
         is_out = self.free[tool][:until] < 1
         return len(is_out) - int(is_out[::-1].argmax()) if is_out.any() else 0
 
+    def is_overbooked(self, capacity: int, first: int = 0) -> bool:
+        return bool((self.free[capacity][first:] < 0).any())
+
     def suffice(self) -> bool:
-        return all(free.min() >= 0 for free in self.free.values())
+        return not any(map(self.is_overbooked, self.free))

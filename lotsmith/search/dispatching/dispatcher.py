@@ -44,7 +44,7 @@ class Dispatcher:
                 self._wakes_at[m] = self.horizon
                 if not self._act(m, now):
                     return False
-        return all(line.pass_fixed_run() for line in self.lines for _ in range(len(line.fixed)))
+        return all(self.shop.pass_duty(m) for m, line in enumerate(self.lines) for _ in range(len(line.fixed)))
 
     def _wake(self, m: int, slot: int) -> None:
         """Has a machine act in a slot, or once it is free and has a task. In one slot, suppliers act first."""
@@ -60,15 +60,15 @@ class Dispatcher:
     def _act(self, m: int, now: int) -> bool:
         line = self.lines[m]
         until = line.time_of(now) + self.window
-        fixed_start = line.slot_of(line.fixed[0].begin) if line.fixed else self.horizon
+        duty = line.slot_of(line.next_duty())
         if self._run_released(m, now, until) if line.released else self._run_task(m, now, until):
             self._wake(m, now)
-        elif fixed_start <= now:
-            if not line.pass_fixed_run():
+        elif duty <= now:
+            if not self.shop.pass_duty(m):
                 return False
             self._wake(m, now)
         else:
-            self._wake(m, min(line.slot_of(until - self.window // 2), fixed_start))
+            self._wake(m, min(line.slot_of(until - self.window // 2), duty))
         return True
 
     def _run_released(self, m: int, now: int, until: int) -> bool:

@@ -22,7 +22,7 @@ from lotsmith.search.dispatching.stock_limits import StockLimits
 from lotsmith.search.dispatching.stocks import Stocks
 from lotsmith.search.dispatching.times import Times, between, last_until, starts_of
 from lotsmith.search.dispatching.ways import Ways
-from lotsmith.search.machine_plan import MachinePlan
+from lotsmith.search.machine_plan import CHANGING, MachinePlan
 
 
 class Offer(NamedTuple):
@@ -89,19 +89,20 @@ class Line:
             return False
         position = self.position
         for run in self.duties.runs:
-            stays = self._fixed_stays(position, run)
+            # A tool that seems taken may yet be given up by a machine whose duties are booked later.
+            stays = self._fixed_stays(position, run, None) or self._fixed_stays(position, run, held_until=0)
             if stays is None:
                 return False
             self._book_fixed(run, stays)
             position = position.after(self.machine, stays)
-        way = self.ways.to_horizon(position)
+        way = self.ways.to_horizon(position) or self.ways.to_horizon(position, held_until=0)
         if way is None:
             return False
         self.capacities.take(self.ways.claims(way))
         self._ways_on.append(way)
         # No other run may come before a released one.
         released = max((place + 1 for place, run in enumerate(self.duties.runs) if run.is_released), default=0)
-        return all(self.pass_fixed_run() for _ in range(released))
+        return all(self.pass_duty() for _ in range(released))
 
     @contextmanager
     def way_on_lifted(self) -> Iterator[None]:
@@ -128,8 +129,18 @@ class Line:
         self.stays += offer.stays
         self.position = offer.after
 
-    def pass_fixed_run(self) -> bool:
-        """Goes on to the end of the next fixed run. Returns False if no way leads on, for want of a cleaning."""
+    def next_duty(self) -> int:
+        """When the next fixed run begins, or else a changeover that a calendar forces. Otherwise the horizon."""
+        if self.fixed:
+            return self.fixed[0].begin
+        forced = (stay for stay in self._ways_on[0][1:] if stay.state.kind == CHANGING and stay.end < self.slots)
+        return next((stay.begin for stay in forced), self.slots)
+
+    def pass_duty(self) -> bool:
+        """Goes on to the end of the next duty. Returns False if no way leads on, for want of a cleaning."""
+        if not self.fixed:
+            self._pass_changeover()
+            return True
         stays = [*self._ways_on.popleft(), self.fixed.popleft()]
         self.stays += stays
         self.position = self.position.after(self.machine, stays, stays[-1] in self._may_grow)
@@ -160,6 +171,14 @@ class Line:
                 starts |= between(pin.first, pin.last)
         return starts
 
+    def _pass_changeover(self) -> None:
+        way = self._ways_on[0]
+        place = next(place for place, stay in enumerate(way) if place and stay.state.kind == CHANGING)
+        changeover = way[place]
+        self.stays += way[: place + 1]
+        self.position = self.position.after(self.machine, way[: place + 1])
+        self._ways_on[0] = [changeover._replace(begin=changeover.end), *way[place + 1 :]]
+
     def _book_opening(self) -> None:
         opening = self.duties.opening
         state = self.position.state
@@ -181,13 +200,13 @@ class Line:
             return False
         return owed <= self.duties.opening.most and bool(starts_of(self.paths.calendar(state), owed) & 1)
 
-    def _fixed_stays(self, position: Position, run: FixedRun) -> list[Stay] | None:
+    def _fixed_stays(self, position: Position, run: FixedRun, held_until: int | None) -> list[Stay] | None:
         """The way to a fixed run, and the run. It takes the first start that suits the stock, or else the last."""
         k = run.configuration
         if k not in self.recipes or (not run.is_exact and run.slots > self.recipes[k].most):
             return None
         state = State(k, RUN_KIND, k)
-        reach = self.ways.to_run(position, k, min(run.slots, self.slots - run.first))
+        reach = self.ways.to_run(position, k, min(run.slots, self.slots - run.first), held_until)
         starts = reach.arrivals & starts_of(self.ways.allowed(state), run.slots) & between(run.first, run.last)
         if run.pin is None:
             starts &= ~self.pinned_starts(k, position)

@@ -61,9 +61,9 @@ def usual_recipes(needs: dict[Job, Needs], timelines: list[Timeline]) -> dict[Jo
 def _families(needs: dict[Job, Needs], timelines: list[Timeline]) -> Iterator[_Family]:
     sharing: dict[object, list[Job]] = defaultdict(list)
     for job in needs:
-        sharing[job.tools or job, tuple(job.recipes)].append(job)
+        sharing[job.tools or job, tuple(needs[job].recipes)].append(job)
     for jobs in sharing.values():
-        machines = [m for m in jobs[0].recipes if timelines[m].length]
+        machines = [m for m in needs[jobs[0]].recipes if timelines[m].length]
         if not machines:
             continue
         runs = {m: sum(needs[job].wanted.total / job.recipes[m].rate for job in jobs) for m in machines}
@@ -117,9 +117,11 @@ def moved_where_it_pays(lots: list[Lot], timelines: list[Timeline]) -> list[Lot]
         job = usual.recipe.job
         loads[usual.recipe.machine].stop_expecting(usual)
         lot = usual
-        if len(job.recipes) > 1 and not loads[usual.recipe.machine].suits(usual):
+        if len(usual.needs.recipes) > 1 and not loads[usual.recipe.machine].suits(usual):
             choices = [
-                usual.on(recipe, timelines[m].free_slots) for m, recipe in job.recipes.items() if timelines[m].length
+                usual.on(recipe, timelines[m].free_slots)
+                for m, recipe in usual.needs.recipes.items()
+                if timelines[m].length
             ]
             lot = min(choices, key=lambda choice, usual=usual: drawbacks(choice, choice is not usual))
         m = lot.recipe.machine

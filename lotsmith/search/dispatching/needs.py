@@ -62,6 +62,7 @@ class Needs(NamedTuple):
     needed: Need  # Against a backlog.
     wanted: Need  # With the coverage that is aimed for.
     rations: list[Ration]
+    recipes: dict[int, Recipe]  # By machine, those that it may be planned on.
 
     def not_before(self, amount: float) -> int:
         """The plant's slot from which more than an amount may be made."""
@@ -75,6 +76,7 @@ class Outlook:
         self.recipes = recipes
         self.stocks = stocks
         self.ir = recipes.ir
+        self.keepers: dict[int, int] = {}  # By tool, the machine of a fixed run with it.
         self._changes: dict[str, Floats] = defaultdict(lambda: np.zeros(self.ir.slots))
 
     def plan_inputs(self, recipe: Recipe, slots: Integers) -> None:
@@ -104,7 +106,14 @@ class Outlook:
                 wanted.append(_amounts(lacking + target, flow.pack) / share)
         dues = slots - recipe.lag
         need = Need(dues, reduce(np.maximum, needed))
-        return Needs(need, Need(dues, reduce(np.maximum, needed + wanted)) if wanted else need, [])
+        return Needs(
+            need, Need(dues, reduce(np.maximum, needed + wanted)) if wanted else need, [], self._recipes_of(job)
+        )
+
+    def _recipes_of(self, job: Job) -> dict[int, Recipe]:
+        """A tool that a fixed run needs is kept for that machine, so no other can mount it first."""
+        keepers = {self.keepers[tool] for tool in job.tools if tool in self.keepers}
+        return {m: recipe for m, recipe in job.recipes.items() if m in keepers} or job.recipes
 
     def stock(self, name: str) -> Floats:
         """[T] An item's net stock."""

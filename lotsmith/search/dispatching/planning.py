@@ -56,7 +56,7 @@ def _lots_by_machine(
     """By due date."""
     lots = size_lots(recipes, usual_recipes(needs, timelines), needs, timelines, settings)
     lots = by_due_date(lots, timelines)
-    if any(len(lot.recipe.job.recipes) > 1 for lot in lots):
+    if any(len(lot.needs.recipes) > 1 for lot in lots):
         lots = balanced(lots, timelines, settings.beam) if settings.beam else moved_where_it_pays(lots, timelines)
     by_machine = defaultdict(list)
     for lot in lots:
@@ -114,5 +114,6 @@ def _timeline(recipes: Recipes, m: int, line: Line, outlook: Outlook, settings: 
     for state, begin, end in line.fixed:
         changeover = round(recipes.changeovers[m].usual_slots[state.configuration])
         is_free[max(begin - changeover, 0) : end] = False
+        outlook.keepers.update(dict.fromkeys(line.paths.wants.tools[state.configuration], m))
     is_chosen = len(machine.openings) > 1 and not time
     return Timeline(recipes, m, machine.open_slots[is_free], None if is_chosen else mounted)

@@ -34,7 +34,7 @@ class Position(NamedTuple):
         return self.state.configuration
 
     def after(self, machine: MachineIR, stays: list[Stay], may_grow: bool = False) -> "Position":
-        """The first stay continues the present state, and the last is a run or a wait after a changeover."""
+        """The first stay continues the present state, and the last is a run, a changeover or the wait after one."""
         last = stays[-1]
         if len(stays) == 1:
             return self._replace(

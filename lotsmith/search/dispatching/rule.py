@@ -14,6 +14,7 @@ from lotsmith.search.dispatching.lots import Task
 from lotsmith.search.dispatching.paths import Paths
 from lotsmith.search.dispatching.planning import plan_tasks
 from lotsmith.search.dispatching.recipes import Recipes
+from lotsmith.search.dispatching.scope import SCOPE
 from lotsmith.search.dispatching.settings import Settings, alternatives, first_settings
 from lotsmith.search.dispatching.shop import Shop
 from lotsmith.search.machine_plan import MachinePlan
@@ -55,6 +56,8 @@ def plans_by_rule(ir: IR, should_stop: Callable[[], bool] = lambda: False) -> It
 
     `should_stop` is asked before each pass but the first.
     """
+    if not SCOPE.covers(ir):
+        return
     passes = _Passes(ir)
     if not passes.shop.book_duties():
         return
@@ -92,18 +95,19 @@ class _Passes:
     def outcome(self, settings: Settings) -> _Outcome:
         if settings not in self._by_settings:
             tasks = plan_tasks(self.shop, settings)
-            key = tuple(map(tuple, tasks))
+            key = settings.reserving, *map(tuple, tasks)
             if key not in self._by_tasks:
-                self._by_tasks[key] = self._dispatch(tasks)
+                self._by_tasks[key] = self._dispatch(tasks, settings.reserving)
             self._by_settings[settings] = self._by_tasks[key]
         return self._by_settings[settings]
 
-    def _dispatch(self, tasks: list[list[Task]]) -> _Outcome:
+    def _dispatch(self, tasks: list[list[Task]], reserving: bool) -> _Outcome:
         ir = self.ir
         shop = Shop(self.recipes, self._paths, [[task.recipe.configuration for task in own] for own in tasks])
-        if not shop.book_duties():
+        if not shop.book_duties(reserving):
             shop = Shop(self.recipes, self._paths, [()] * len(tasks))
-            shop.book_duties()
+            if not shop.book_duties(reserving):
+                return _Outcome(ir)
         if not Dispatcher(shop, tasks).run() or not shop.keeps_rules():
             return _Outcome(ir)
         if ir.no_backorders and (backlog := shop.stocks.backlog()):

@@ -14,6 +14,7 @@ class Settings(NamedTuple):
     """The choices of one pass, in the order in which they are varied.
 
     Attributes:
+        reserving: Whether fixed runs keep the components that are on hand from earlier runs.
         delay: In `chains`, what is not made now is expected to be made so many periods later. With 0, lots are planned
             backward from their due dates, and only the settings from `spare_share` on apply.
         ahead: In `chains`, a product may be made so many periods before it runs out.
@@ -28,6 +29,7 @@ class Settings(NamedTuple):
         setup_scale: A changeover of this share of the usual length cuts a lot's urgency to about a third.
     """
 
+    reserving: bool = False
     delay: int = 0
     ahead: int = 0
     spare_share: float = 0.7
@@ -42,6 +44,7 @@ class Settings(NamedTuple):
 
 
 _VALUES: dict[str, tuple[Any, ...]] = {
+    "reserving": (False, True),
     "delay": (0, 1, 2, 4, 8, 16),
     "ahead": (0, 1, 3),
     "lead": (0, 1, 3, 8, 20),
@@ -76,6 +79,9 @@ def _matters(shop: Shop, settings: Settings, name: str, is_late: bool) -> bool:
     recipes = shop.recipes
     jobs = recipes.maker.values()
     match name:
+        case "reserving":
+            fixed = (line.recipes[run.configuration] for line in shop.lines for run in line.duties.runs)
+            return any(recipe.components for recipe in fixed)
         case "delay":
             return _wants_chains(recipes)
         case "ahead":

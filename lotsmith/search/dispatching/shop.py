@@ -30,8 +30,9 @@ class Shop:
             for m, opening in enumerate(self._openings(liked))
         ]
 
-    def book_duties(self) -> bool:
-        """Returns whether every machine can do what the plant fixes."""
+    def book_duties(self, reserving: bool = True) -> bool:
+        """Returns whether every machine can do what the plant fixes. `reserving` keeps components for those runs."""
+        self.stocks.reserves_components = reserving
         ready: list[int] = []
         # A machine without fixed runs comes first, since it can then give up a tool that another needs.
         for m in sorted(range(len(self.lines)), key=lambda m: bool(self.lines[m].duties.runs)):
@@ -43,6 +44,17 @@ class Shop:
             if not self.lines[m].book_duties():
                 return False
             ready.append(m)
+        self.stocks.reserves_components = True
+        return True
+
+    def pass_duty(self, m: int) -> bool:
+        """Has a machine do its next duty, and then give up a tool that another's duty needs. Returns whether it can."""
+        line = self.lines[m]
+        if not line.pass_duty():
+            return False
+        for tool in line.tools():
+            if tool in line.tools() and self.capacities.is_overbooked(tool, line.free_from()):
+                self.take_off(m, tool, [run.state.configuration for run in line.fixed])
         return True
 
     def lacks(self, m: int, tool: int) -> bool:

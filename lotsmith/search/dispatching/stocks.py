@@ -26,6 +26,7 @@ class Stock:
     Attributes:
         net: [T + 1] The net stock, after expiry.
         is_drawn: [T + 1] The slots in which a run takes the item, and which must not end below 0.
+        is_reserved: [T + 1] Those of them whose stock no further run may take away.
         is_filled: [T + 1] The slots that must end within the buffer.
     """
 
@@ -33,7 +34,8 @@ class Stock:
         self.item = item
         self.net = np.append(item.scaled_net, item.scaled_net[-1:])
         self.is_drawn = np.zeros(len(self.net), dtype=bool)
-        self.drawn_until = 0
+        self.is_reserved = self.is_drawn.copy()
+        self.reserved_until = 0
         self.is_filled = np.zeros(len(self.net), dtype=bool)
         self.buffer = None if item.buffer is None else math.floor(item.buffer * item.scale)
         if item.scaled_fresh is not None:
@@ -60,16 +62,16 @@ class Stock:
         """The most that a run may have taken by each of its slots, so that no other run lacks anything."""
         spare: np.ndarray = self.net[slots]
         first = slots[0]
-        if first < self.drawn_until:
-            booked = slice(first, self.drawn_until)
-            within = np.searchsorted(slots, self.drawn_until)
+        if first < self.reserved_until:
+            booked = slice(first, self.reserved_until)
+            within = np.searchsorted(slots, self.reserved_until)
             spare[:within] = np.minimum(
-                spare[:within], _least_ahead(self.net[booked], self.is_drawn[booked])[slots[:within] - first]
+                spare[:within], _least_ahead(self.net[booked], self.is_reserved[booked])[slots[:within] - first]
             )
         return spare
 
     def keeps_rules(self) -> bool:
-        if self.drawn_until and self.net[self.is_drawn].min() < 0:
+        if (self.net[self.is_drawn] < 0).any():
             return False
         return self.buffer is None or not (self.net[self.is_filled] > self.buffer).any()
 
@@ -79,8 +81,11 @@ class Stock:
 
 
 class Stocks:
+    """While `reserves_components` is off, a run that is booked counts on its components being made in time."""
+
     def __init__(self, ir: IR) -> None:
         self.ir = ir
+        self.reserves_components = True
         names = dict.fromkeys(flow.item for machine in ir.machines for flow in machine.flows)
         self.of = {name: Stock(ir.items[name]) for name in names}
         self._period_ends = np.flatnonzero(ir.costed)
@@ -109,7 +114,9 @@ class Stocks:
                 changes[-1] += stock.scaled(flow.returned(spent + len(slots), past_scrap))
             self._add(stock, slots, changes, is_output=False)
             stock.is_drawn[slots] = True
-            stock.drawn_until = max(stock.drawn_until, int(slots[-1]) + 1)
+            if self.reserves_components or stock.item.is_material:
+                stock.is_reserved[slots] = True
+                stock.reserved_until = max(stock.reserved_until, int(slots[-1]) + 1)
 
     def longest_runs(self, recipe: Recipe, slots: Integers, spent: int, past_scrap: bool) -> Integers | None:
         """For each of the plant's `slots`, how long a run may have lasted by its end. None if there is no limit."""

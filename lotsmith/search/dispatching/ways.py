@@ -65,11 +65,11 @@ class Ways:
     def to_wait(self, position: Position, k: int, held_until: int | None) -> Reach:
         return self._reach(position, k, IDLE_KIND, False, held_until)
 
-    def to_horizon(self, position: Position) -> list[Stay] | None:
+    def to_horizon(self, position: Position, held_until: int | None = None) -> list[Stay] | None:
         """It has a changeover only if a calendar leaves no other way."""
         others = range(len(self.machine.configurations)) if self.paths.has_calendar else ()
         for k in (position.mounted, *others):
-            reach = self._reach(position, k, None, False, None)
+            reach = self._reach(position, k, None, False, held_until)
             if (end := first_from(reach.arrivals, self.slots)) is not None:
                 return reach.way(end)
         return None
