@@ -5,6 +5,7 @@ at the end of a period. The products that gain most for their time come first, a
 """
 
 from bisect import bisect_left
+from collections.abc import Iterator
 from functools import cache
 from itertools import accumulate, pairwise
 from operator import attrgetter, methodcaller
@@ -75,11 +76,10 @@ class _Demand:
         return self._aged[step] + self._periods[step] * (amount - self._amounts[step])
 
 
-def plan_chains(recipes: Recipes, outlook: Outlook, timelines: list[Timeline], settings: Settings) -> list[list[Task]]:
+def plan_chains(recipes: Recipes, outlook: Outlook, timelines: list[Timeline], settings: Settings) -> Iterator[Task]:
     needs = {job: outlook.needs(job, coverage=0).needed for stage in recipes.stages for job in stage}
     demands = [_Demand(job, need, recipes) for job, need in needs.items() if need.total]
     period = Period(recipes, timelines, {name: max(outlook.stock(name).item(-1), 0) for name in recipes.maker})
-    tasks: list[list[Task]] = [[] for _ in timelines]
     for number, last in enumerate(np.flatnonzero(recipes.ir.costed).tolist()):
         period.begin(number, last)
         later = min(number + settings.delay, recipes.periods)
@@ -87,9 +87,7 @@ def plan_chains(recipes: Recipes, outlook: Outlook, timelines: list[Timeline], s
         for demand in sorted(due, key=methodcaller("urgency", number, later), reverse=True):
             _serve(demand, period, later)
         for run in period.runs:
-            m = run.recipe.machine
-            tasks[m].append(Task(run.recipe, run.recipe.made_in(run.slots), timelines[m].slot(run.start)))
-    return tasks
+            yield Task(run.recipe, run.recipe.made_in(run.slots), timelines[run.recipe.machine].slot(run.start))
 
 
 def _serve(demand: _Demand, period: Period, later: int) -> None:

@@ -2,6 +2,7 @@
 
 import heapq
 from collections import defaultdict, deque
+from collections.abc import Callable
 
 from lotsmith.search.dispatching.line import Offer
 from lotsmith.search.dispatching.lots import Task
@@ -34,11 +35,11 @@ class Dispatcher:
         # By item or tool, the machines that wait for it.
         self._waiting: dict[str | int, set[int]] = defaultdict(set)
 
-    def run(self) -> bool:
+    def run(self, should_stop: Callable[[], bool]) -> bool:
         """Returns whether every machine has kept its fixed runs."""
         for m in range(len(self.lines)):
             self._wake(m, 0)
-        while self._events:
+        while self._events and not should_stop():
             now, _, m = heapq.heappop(self._events)
             if self._wakes_at[m] == now:
                 self._wakes_at[m] = self.horizon
@@ -151,8 +152,9 @@ class Dispatcher:
             if all(any(self._gives_up(holder, tool, slot) for holder in self.shop.holders(tool)) for tool in lacking):
                 offer = offer_run(self.lines[m], wish)
         if offer is None:
-            for awaited in (*tools, *recipe.items):
-                self._waiting[awaited].add(m)
+            awaited: list[str | int] = [*tools, *recipe.items]
+            for each in awaited:
+                self._waiting[each].add(m)
         return offer
 
     def _gives_up(self, m: int, tool: int, slot: int) -> bool:
@@ -169,7 +171,7 @@ class Dispatcher:
 
     def _accept(self, m: int, offer: Offer, now: int) -> None:
         line = self.lines[m]
-        changed = (*line.tools(), *self._recipe(m, offer).items)
+        changed: list[str | int] = [*line.tools(), *self._recipe(m, offer).items]
         line.accept(offer)
         for awaited in changed:
             for waiting in self._waiting.pop(awaited, set()) - {m}:

@@ -6,6 +6,8 @@ from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
+import numpy as np
+
 from lotsmith.model.ir.machine import RUN_KIND, MachineIR, Opening, PinIR
 
 
@@ -88,7 +90,7 @@ def _required(machine: MachineIR, opening: Opening) -> Iterator[tuple[int, int, 
         return
     may_wait = machine.own_allowed[:, :, RUN_KIND + 1 :].any(axis=(1, 2))
     may_change = (machine.changeover_allowed & (machine.changeover_slots > 0)).any(axis=(1, 2))
-    must_run = (~may_wait & ~may_change).tolist()
+    must_run = np.asarray(~may_wait & ~may_change).tolist()
     k = opening.configuration
     required: list[int | None] = []
     for page in machine.calendar_page.tolist():

@@ -109,7 +109,8 @@ def moved_where_it_pays(lots: list[Lot], timelines: list[Timeline]) -> list[Lot]
         changeover = round(timelines[m].changeovers.usual_slots[lot.configuration])
         return min(start, timelines[m].place(slot) - 2 * changeover - lot.slots)
 
-    def drawbacks(lot: Lot, is_guest: bool) -> tuple[float, ...]:
+    def drawbacks(usual: Lot, lot: Lot) -> tuple[float, ...]:
+        is_guest = lot is not usual
         return (*loads[lot.recipe.machine].drawbacks(lot, start_of(lot), is_guest), is_guest)
 
     placed = []
@@ -123,7 +124,7 @@ def moved_where_it_pays(lots: list[Lot], timelines: list[Timeline]) -> list[Lot]
                 for m, recipe in usual.needs.recipes.items()
                 if timelines[m].length
             ]
-            lot = min(choices, key=lambda choice, usual=usual: drawbacks(choice, choice is not usual))
+            lot = min(choices, key=partial(drawbacks, usual))
         m = lot.recipe.machine
         loads[m].place(lot, start_of(lot))
         if job.tools:

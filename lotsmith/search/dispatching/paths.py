@@ -104,7 +104,7 @@ def _may_change(ir: IR, machine: MachineIR, wants: Wants) -> Flags:
     """[T] The open slots in which neither a calendar rule nor a resource without units bars changeovers."""
     may_change = np.ones(len(machine.open_slots), dtype=bool)
     if machine.exists.any():
-        may_change &= machine.changeover_allowed.any(axis=(1, 2))[machine.calendar_page]
+        may_change &= np.asarray(machine.changeover_allowed.any(axis=(1, 2)))[machine.calendar_page]
     for capacity in wants.for_changeovers:
         may_change &= ir.capacities[capacity].available[machine.open_slots] > 0
     return may_change

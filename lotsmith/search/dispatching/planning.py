@@ -1,6 +1,7 @@
 """The first half of a pass: what each machine is to make, and when. It sees only stock and working time."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -21,19 +22,21 @@ from lotsmith.search.dispatching.sizing import size_lots
 from lotsmith.search.dispatching.timeline import Timeline
 
 
-def plan_tasks(shop: Shop, settings: Settings) -> list[list[Task]]:
+def plan_tasks(shop: Shop, settings: Settings, should_stop: Callable[[], bool]) -> list[list[Task]]:
     """Each machine's tasks by their start, around the work that is booked."""
     outlook = Outlook(shop.recipes, shop.stocks)
     timelines = [_timeline(shop.recipes, m, line, outlook, settings) for m, line in enumerate(shop.lines)]
     plan = plan_chains if settings.delay else _plan_backward
-    return plan(shop.recipes, outlook, timelines, settings)
+    tasks: list[list[Task]] = [[] for _ in timelines]
+    for task in plan(shop.recipes, outlook, timelines, settings):
+        if should_stop():
+            break
+        tasks[task.recipe.machine].append(task)
+    return [sorted(own, key=lambda task: task.start) for own in tasks]
 
 
-def _plan_backward(
-    recipes: Recipes, outlook: Outlook, timelines: list[Timeline], settings: Settings
-) -> list[list[Task]]:
+def _plan_backward(recipes: Recipes, outlook: Outlook, timelines: list[Timeline], settings: Settings) -> Iterator[Task]:
     """From the finished products down: the lots of each stage are the needs of the next."""
-    planned: list[list[Task]] = [[] for _ in timelines]
     for stage in recipes.stages:
         needs = {job: outlook.needs(job, settings.coverage) for job in stage}
         needs = {job: own for job, own in needs.items() if own.wanted.total}
@@ -42,12 +45,11 @@ def _plan_backward(
             timeline = timelines[m]
             is_free = np.ones(timeline.length, dtype=bool)
             for lot, start in _timed(timeline, joined(timeline, sequence(timeline, lots, settings))):
-                planned[m].append(Task(lot.recipe, lot.amount, timeline.slot(start)))
+                yield Task(lot.recipe, lot.amount, timeline.slot(start))
                 outlook.plan_inputs(lot.recipe, timeline.free_slots[start : start + lot.slots])
                 is_free[start : start + lot.slots] = False
             if stage is not recipes.stages[-1]:
                 timelines[m] = Timeline(recipes, m, timeline.free_slots[is_free], timeline.mounted)
-    return [sorted(tasks, key=lambda task: task.start) for tasks in planned]
 
 
 def _lots_by_machine(
@@ -110,7 +112,7 @@ def _timeline(recipes: Recipes, m: int, line: Line, outlook: Outlook, settings: 
     if settings.changeover_hours:
         is_free &= line.paths.may_change
     if line.paths.has_calendar:
-        is_free &= machine.own_allowed[:, :, RUN_KIND].any(axis=1)[machine.calendar_page]
+        is_free &= machine.own_allowed[machine.calendar_page, :, RUN_KIND].any(axis=1)
     for state, begin, end in line.fixed:
         changeover = round(recipes.changeovers[m].usual_slots[state.configuration])
         is_free[max(begin - changeover, 0) : end] = False

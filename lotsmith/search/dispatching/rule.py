@@ -51,50 +51,65 @@ class _Outcome:
         return self.terms is None or bool(self.terms[_DELAYS].any())
 
 
-def plans_by_rule(ir: IR, should_stop: Callable[[], bool] = lambda: False) -> Iterator[list[MachinePlan]]:
-    """Yields ever better plans that keep every rule, and perhaps none. The same IR always gets the same plans.
+def plans_by_rule(
+    ir: IR, should_stop: Callable[[], bool] = lambda: False, most_passes: float = math.inf
+) -> Iterator[list[MachinePlan]]:
+    """Yields ever better plans that keep every rule, and perhaps none.
 
-    `should_stop` is asked before each pass but the first.
+    The same IR always gets the same plans, unless it is stopped. A first pass that is stopped leaves work out.
     """
     if not SCOPE.covers(ir):
         return
-    passes = _Passes(ir)
+    passes = _Passes(ir, should_stop)
     if not passes.shop.book_duties():
         return
+    for outcome in _ever_better(passes, most_passes):
+        if outcome.plans:
+            yield outcome.plans
+
+
+def _ever_better(passes: "_Passes", most_passes: float) -> Iterator[_Outcome]:
+    """Raises each setting in turn until the plan gets worse, and then lowers it."""
     settings = first_settings(passes.recipes)
     best = passes.outcome(settings)
-    if best.plans:
-        yield best.plans
-    for _ in range(ROUNDS):
-        for name in Settings._fields:
-            for values in alternatives(passes.shop, settings, name, best.is_late()):
-                for changed in values:
-                    if should_stop():
-                        return
-                    outcome = passes.outcome(changed)
-                    if outcome.rank() > best.rank():
-                        break
-                    if outcome.rank() < best.rank():
-                        settings = changed
-                        best = outcome
-                        if best.plans:
-                            yield best.plans
+    yield best
+    for name in Settings._fields * ROUNDS:
+        if passes.should_stop():
+            return
+        for direction in alternatives(passes.shop, settings, name, best.is_late()):
+            for changed in direction:
+                if passes.count >= most_passes:
+                    return
+                outcome = passes.outcome(changed)
+                if passes.should_stop():
+                    return
+                if outcome.rank() > best.rank():
+                    break
+                if outcome.rank() < best.rank():
+                    settings = changed
+                    best = outcome
+                    yield best
 
 
 class _Passes:
     """Remembers outcomes, since other settings often give the same tasks. Planning only reads `shop`."""
 
-    def __init__(self, ir: IR) -> None:
+    def __init__(self, ir: IR, should_stop: Callable[[], bool]) -> None:
         self.ir = ir
+        self.should_stop = should_stop
         self.recipes = Recipes(ir)
         self._paths = [Paths(ir, machine) for machine in ir.machines]
         self.shop = Shop(self.recipes, self._paths, [()] * len(ir.machines))
         self._by_settings: dict[Settings, _Outcome] = {}
         self._by_tasks: dict[object, _Outcome] = {}
 
+    @property
+    def count(self) -> int:
+        return len(self._by_settings)
+
     def outcome(self, settings: Settings) -> _Outcome:
         if settings not in self._by_settings:
-            tasks = plan_tasks(self.shop, settings)
+            tasks = plan_tasks(self.shop, settings, self.should_stop)
             key = settings.reserving, *map(tuple, tasks)
             if key not in self._by_tasks:
                 self._by_tasks[key] = self._dispatch(tasks, settings.reserving)
@@ -108,7 +123,7 @@ class _Passes:
             shop = Shop(self.recipes, self._paths, [()] * len(tasks))
             if not shop.book_duties(reserving):
                 return _Outcome(ir)
-        if not Dispatcher(shop, tasks).run() or not shop.keeps_rules():
+        if not Dispatcher(shop, tasks).run(self.should_stop) or not shop.keeps_rules():
             return _Outcome(ir)
         if ir.no_backorders and (backlog := shop.stocks.backlog()):
             return _Outcome(ir, backlog=backlog)

@@ -8,22 +8,31 @@ from lotsmith.search.dispatching.lots import Lot
 from lotsmith.search.dispatching.settings import Settings
 from lotsmith.search.dispatching.timeline import Timeline
 
+# The rule for late lots is also tried with so many times the patience.
+MORE_PATIENCE = 4
+
 
 def sequence(timeline: Timeline, lots: list[Lot], settings: Settings) -> list[Lot]:
     """The lots in their turns, each with a `latest` start that the sequence can keep."""
     usual = timeline.changeovers.usual_slots
     lead = round(settings.lead * max(sum(usual) / len(usual), 1))
     earliest = _earliest(timeline, lots, settings.earliness)
-    starts = timeline.earliest_starts(lots, [earliest[lot] for lot in lots])
-    _allow_delays(lots, starts, lead)
+
+    def allow_delays(turns: list[Lot]) -> list[int]:
+        starts = timeline.earliest_starts(turns, [earliest[lot] for lot in turns])
+        _set_latest(turns, starts, lead)
+        return starts
+
+    def cost_with_delays(turns: list[Lot]) -> float:
+        allow_delays(turns)
+        return timeline.cost(turns, timeline.starts(turns))
+
+    starts = allow_delays(lots)
     if any(start > lot.needed for lot, start in zip(lots, starts, strict=True)):
-        cost = timeline.cost(lots, timeline.starts(lots))
-        urgent = _most_urgent_first(timeline, lots, earliest, settings)
-        _allow_delays(urgent, timeline.earliest_starts(urgent, [earliest[lot] for lot in urgent]), lead)
-        if timeline.cost(urgent, timeline.starts(urgent)) < cost:
-            lots = urgent
-        else:
-            _allow_delays(lots, starts, lead)
+        patiences = settings.patience, MORE_PATIENCE * settings.patience
+        urgent = [_most_urgent_first(timeline, lots, earliest, each, settings.setup_scale) for each in patiences]
+        lots = min([lots, *urgent], key=cost_with_delays)
+        allow_delays(lots)
     if any(lot.recipe.job.holding for lot in lots):
         dearest_last = _dearest_stock_last(timeline, lots)
         lots = min(lots, dearest_last, key=lambda turns: timeline.cost(turns, timeline.starts(turns)))
@@ -41,7 +50,7 @@ def _earliest(timeline: Timeline, lots: list[Lot], earliness: float) -> dict[Lot
     return earliest
 
 
-def _allow_delays(lots: list[Lot], starts: list[int], lead: int) -> None:
+def _set_latest(lots: list[Lot], starts: list[int], lead: int) -> None:
     """A lot that is late at these starts may stay so. If only its coverage suffers, it may be somewhat later still."""
     for lot, start in zip(lots, starts, strict=True):
         lot.latest = lot.wanted - lead
@@ -56,13 +65,15 @@ def _by_job(lots: list[Lot]) -> dict[int, deque[Lot]]:
     return queues
 
 
-def _most_urgent_first(timeline: Timeline, lots: list[Lot], earliest: dict[Lot, int], settings: Settings) -> list[Lot]:
+def _most_urgent_first(
+    timeline: Timeline, lots: list[Lot], earliest: dict[Lot, int], patience: float, setup_share: float
+) -> list[Lot]:
     """By apparent tardiness cost with setups, after Lee, Bhaskaran and Pinedo (1997)."""
     queues = _by_job(lots)
     usual_slots = timeline.changeovers.usual_slots
     usual_changeover = sum(usual_slots[lot.configuration] for lot in lots) / len(lots)
-    slack_scale = settings.patience * (sum(lot.slots for lot in lots) / len(lots) + usual_changeover)
-    setup_scale = settings.setup_scale * usual_changeover or 1.0
+    slack_scale = patience * (sum(lot.slots for lot in lots) / len(lots) + usual_changeover)
+    setup_scale = setup_share * usual_changeover or 1.0
     relatives: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for k, queue in queues.items():
         if tools := queue[0].recipe.job.tools:

@@ -21,7 +21,7 @@ class Settings(NamedTuple):
         spare_share: Changeovers may take this share of the time that runs leave.
         lead: Lots are planned to be so many usual changeovers early.
         changeover_hours: Whether lots are planned only for the slots in which a changeover is possible.
-        patience: Where lots are late, one counts as urgent about so many usual lots before it is due.
+        patience: Where lots are late, one counts as urgent so many usual lots before it is due, or four times that.
         beam: The width of a search for a choice of machines that makes fewer lots late, or 0 for none.
         earliness: To prevent a backlog, a lot with usual stock costs is made at most this share of the horizon early.
         coverage: The share of the coverage targets that is aimed for.
@@ -49,7 +49,7 @@ _VALUES: dict[str, tuple[Any, ...]] = {
     "ahead": (0, 1, 3),
     "lead": (0, 1, 3, 8, 20),
     "changeover_hours": (False, True),
-    "patience": (0.25, 0.5, 1, 2, 6, 30),
+    "patience": (0.2, 0.7, 2, 5),
     "spare_share": (0.1, 0.3, 0.7, 2, 100),
     "beam": (0, 100),
     "earliness": (0.01, 0.05, math.inf),
@@ -61,7 +61,12 @@ _FIRST_DELAY = 4
 
 
 def first_settings(recipes: Recipes) -> Settings:
-    return Settings(delay=_FIRST_DELAY if _wants_chains(recipes) and not recipes.ir.no_backorders else 0)
+    """Planning sees no wait for a resource or a component, so lots get a lead where there may be one."""
+    ir = recipes.ir
+    delay = _FIRST_DELAY if _wants_chains(recipes) and not ir.no_backorders else 0
+    if len(recipes.stages) > 1:
+        return Settings(delay=delay, lead=3)
+    return Settings(delay=delay, lead=1 if ir.scarce_resources else 0)
 
 
 def alternatives(shop: Shop, settings: Settings, name: str, is_late: bool) -> list[list[Settings]]:
@@ -88,7 +93,9 @@ def _matters(shop: Shop, settings: Settings, name: str, is_late: bool) -> bool:
             return settings.delay > 0
         case _ if settings.delay:
             return False
-        case "lead" | "patience" | "setup_scale":
+        case "lead":
+            return is_late or settings.lead > 0
+        case "patience" | "setup_scale":
             return is_late
         case "changeover_hours":
             return is_late and not all(paths.may_change.all() for paths in shop.paths)

@@ -20,12 +20,11 @@ from tests.enumeration import optimum
 from tests.features import PLANTS
 
 
-def verdicts(plant, passes=100):
+def verdicts(plant, passes=100, should_stop=lambda: False):
     """The checker's verdict on each plan that so many passes yield. All must be valid."""
     ir = expand(plant)
-    made = count(1)
     found = []
-    for plans in plans_by_rule(ir, lambda: next(made) >= passes):
+    for plans in plans_by_rule(ir, should_stop, most_passes=passes):
         schedules = (schedule_of_plan(each, plan, ir.slots) for each, plan in zip(ir.machines, plans, strict=True))
         found.append(lotsmith.verify(plant, [segment for schedule in schedules for segment in schedule]))
         assert found[-1].valid, found[-1].violations[0]
@@ -221,3 +220,10 @@ def test_a_mold_moves_between_its_pins():
         machine Two { start: empty; pin A 2 slots at 5 slots }
     """)
     assert batches(plant, first(plant)) == [("A", 21, 22), ("A", 6, 7)]
+
+
+def test_a_first_pass_that_is_stopped_gives_a_valid_plan_with_less_work(week):
+    plant, _, runs = week
+    asked = count()
+    (stopped,) = verdicts(plant, should_stop=lambda: next(asked) > 1.5 * len(runs))
+    assert 0 < len(batches(plant, stopped)) < len(runs)
