@@ -64,7 +64,7 @@ def _new_run(line: Line, wish: Wish) -> Offer | None:
     recipe = wish.recipe
     k = recipe.configuration
     slots = wish.slots if wish.is_exact else min(wish.slots, recipe.most)
-    least = slots if wish.is_exact else recipe.least
+    least = slots if wish.is_exact else max(recipe.least, min(recipe.slots_to_first, slots))
     first = max(wish.earliest, position.time)
     until = min(wish.until, line.fixed[0].begin if line.fixed else line.slots - 1)
     if first > until or slots < least:

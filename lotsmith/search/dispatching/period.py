@@ -19,9 +19,11 @@ _End = tuple[int, int | None]
 
 @dataclass(eq=False, slots=True)
 class Run:
-    """Attributes:
-    start: A place on its machine's timeline.
-    supplies: Each run that it waits for, with the first and the last of its slots that it needs.
+    """A run as it is planned.
+
+    Attributes:
+        start: A place on its machine's timeline.
+        supplies: Each run that it waits for, with the first and the last of its slots that it needs.
     """
 
     recipe: Recipe
@@ -31,10 +33,14 @@ class Run:
 
 
 class Period:
-    """Attributes:
-    stock: By product, what no run has been given yet.
-    latest: By job, its last run in the period.
-    users: By machine, those that wait for it in the period, even through others.
+    """The period that is being planned. Each of its `runs` comes after those that it waits for.
+
+    Attributes:
+        stock: By product, what no run has been given yet.
+        ends: By machine, the end of its last run.
+        firsts: By machine, the place at which the period begins. It ends before `stops`.
+        latest: By job, its last run in the period.
+        users: By machine, those that wait for it in the period, even through others.
     """
 
     def __init__(self, recipes: Recipes, timelines: list[Timeline], stock: dict[str, float]) -> None:
@@ -98,7 +104,7 @@ class Period:
 
 
 class Chain:
-    """Its dictionaries hold what it would change in the period."""
+    """Runs on trial. Its attributes hold what they would change in the period, and `_delays` the slots by machine."""
 
     def __init__(self, period: Period) -> None:
         self.period = period
@@ -125,14 +131,8 @@ class Chain:
         timeline = self.period.timelines[m]
         run = Run(recipe, slots, self._take_components(recipe, slots))
         end = self._end(m)
-        delay = max(
-            (
-                self._delays.get(each.recipe.machine, 0) - self.more_slots[each]
-                for each, _, _ in run.supplies
-                if each in self.more_slots
-            ),
-            default=0,
-        )
+        lengthened = [each for each, _, _ in run.supplies if each in self.more_slots]
+        delay = max((self._delays[each.recipe.machine] - self.more_slots[each] for each in lengthened), default=0)
         run.start = self.period.start_of(run, end, delay)
         self.runs.append(run)
         self.ends[m] = run.start + slots, recipe.configuration

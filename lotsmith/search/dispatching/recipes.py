@@ -90,7 +90,7 @@ class Recipe:
         ]
         self.rate = min(rate for rate, _, _ in self._parts)
         self.scrap = max(scrap for _, scrap, _ in self._parts)
-        self.slots_to_first = max(math.ceil((scrap + pack) / rate + ROUNDING) for rate, scrap, pack in self._parts)
+        self.slots_to_first = max(_slots_to_first(*part) for part in self._parts)
         self.lag = max(flow.lag for flow in self.outputs)
         unit_cost = sum(float(flow.unit_cost) * job.shares[flow.item] for flow in self.outputs)
         self.unit_price = prices["production_cost"] * unit_cost
@@ -114,6 +114,13 @@ class Recipe:
             good = max(slots * rate - scrap, 0)
             amount = min(amount, math.floor(good / pack + ROUNDING) * pack if pack else good)
         return amount
+
+
+def _slots_to_first(rate: float, scrap: float, pack: float) -> int:
+    """The length of the shortest run that brings anything to stock."""
+    if pack:
+        return max(math.ceil((scrap + pack) / rate - ROUNDING), 1)
+    return math.floor(scrap / rate + ROUNDING) + 1
 
 
 class Recipes:

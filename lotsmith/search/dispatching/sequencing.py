@@ -28,8 +28,10 @@ def sequence(timeline: Timeline, lots: list[Lot], settings: Settings) -> list[Lo
         return timeline.cost(turns, timeline.starts(turns))
 
     starts = allow_delays(lots)
-    if any(start > lot.needed for lot, start in zip(lots, starts, strict=True)):
-        patiences = settings.patience, MORE_PATIENCE * settings.patience
+    if late := sum(start > lot.needed for lot, start in zip(lots, starts, strict=True)):
+        # The more lots are late, the less their due dates say.
+        patience = settings.patience * (1 + 2 * late / len(lots))
+        patiences = patience, MORE_PATIENCE * patience
         urgent = [_most_urgent_first(timeline, lots, earliest, each, settings.setup_scale) for each in patiences]
         lots = min([lots, *urgent], key=cost_with_delays)
         allow_delays(lots)

@@ -21,7 +21,7 @@ class Settings(NamedTuple):
         spare_share: Changeovers may take this share of the time that runs leave.
         lead: Lots are planned to be so many usual changeovers early.
         changeover_hours: Whether lots are planned only for the slots in which a changeover is possible.
-        patience: Where lots are late, one counts as urgent so many usual lots before it is due, or four times that.
+        patience: Where lots are late, one counts as urgent at least so many usual lots before it is due.
         beam: The width of a search for a choice of machines that makes fewer lots late, or 0 for none.
         earliness: To prevent a backlog, a lot with usual stock costs is made at most this share of the horizon early.
         coverage: The share of the coverage targets that is aimed for.
@@ -47,30 +47,28 @@ _VALUES: dict[str, tuple[Any, ...]] = {
     "reserving": (False, True),
     "delay": (0, 1, 2, 4, 8, 16),
     "ahead": (0, 1, 3),
+    "spare_share": (0.1, 0.3, 0.7, 2, 100),
     "lead": (0, 1, 3, 8, 20),
     "changeover_hours": (False, True),
     "patience": (0.2, 0.7, 2, 5),
-    "spare_share": (0.1, 0.3, 0.7, 2, 100),
     "beam": (0, 100),
     "earliness": (0.01, 0.05, math.inf),
     "coverage": (0, 0.4, 0.7, 1),
     "lot_factor": (0, 0.15, 0.4, 1, 2.5),
     "setup_scale": (0.06, 0.12, 0.25, 0.5, 1),
 }
-_FIRST_DELAY = 4
 
 
 def first_settings(recipes: Recipes) -> Settings:
     """Planning sees no wait for a resource or a component, so lots get a lead where there may be one."""
     ir = recipes.ir
-    delay = _FIRST_DELAY if _wants_chains(recipes) and not ir.no_backorders else 0
-    if len(recipes.stages) > 1:
-        return Settings(delay=delay, lead=3)
-    return Settings(delay=delay, lead=1 if ir.scarce_resources else 0)
+    if len(recipes.stages) == 1:
+        return Settings(lead=1 if ir.scarce_resources else 0)
+    return Settings(delay=4 if _wants_chains(recipes) and not ir.no_backorders else 0, lead=3)
 
 
 def alternatives(shop: Shop, settings: Settings, name: str, is_late: bool) -> list[list[Settings]]:
-    """The settings with ever higher values of one, and those with ever lower values. None, if it cannot help."""
+    """The settings with ever higher values of one, and those with ever lower values. Nothing, if it cannot help."""
     if not _matters(shop, settings, name, is_late):
         return []
     values = _VALUES[name]

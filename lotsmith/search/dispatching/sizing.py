@@ -16,7 +16,7 @@ import numpy as np
 
 from lotsmith.search.dispatching.lots import Lot
 from lotsmith.search.dispatching.needs import Need, Needs
-from lotsmith.search.dispatching.recipes import ROUNDING, Job, Recipe, Recipes
+from lotsmith.search.dispatching.recipes import Job, Recipe, Recipes
 from lotsmith.search.dispatching.settings import Settings
 from lotsmith.search.dispatching.timeline import Timeline
 
@@ -165,4 +165,4 @@ def _longest(recipe: Recipe, timeline: Timeline) -> int:
         longest = min(longest, max(math.ceil(LONGEST_SHARE * timeline.length), LONGEST_BATCHES * recipe.least))
     if recipe.job.buffer < math.inf:
         longest = min(longest, recipe.slots_for(recipe.job.buffer))
-    return min(max(longest, recipe.slots_for(recipe.rate * ROUNDING * 1000)), recipe.most)
+    return min(max(longest, recipe.least, recipe.slots_to_first), recipe.most)

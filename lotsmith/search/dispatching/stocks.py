@@ -21,7 +21,7 @@ STORE_MARGIN = 1e-10
 
 
 class Stock:
-    """One item's.
+    """One item's stock.
 
     Attributes:
         net: [T + 1] The net stock, after expiry.
@@ -65,9 +65,8 @@ class Stock:
         if first < self.reserved_until:
             booked = slice(first, self.reserved_until)
             within = np.searchsorted(slots, self.reserved_until)
-            spare[:within] = np.minimum(
-                spare[:within], _least_ahead(self.net[booked], self.is_reserved[booked])[slots[:within] - first]
-            )
+            unreserved = _least_ahead(self.net[booked], self.is_reserved[booked])
+            spare[:within] = np.minimum(spare[:within], unreserved[slots[:within] - first])
         return spare
 
     def keeps_rules(self) -> bool:
