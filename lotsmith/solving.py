@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from lotsmith.backends import registry
 from lotsmith.model.editing.repair import repaired
-from lotsmith.model.ir import expand
+from lotsmith.model.ir import IR, expand
 from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.details import MemoryOverrun
 from lotsmith.model.plan.outcome import Limits, Outcome, Progress
@@ -108,10 +108,17 @@ def _drive_solver(plant: Plant, options: SolveOptions, additions: "Additions | N
     driver = Driver(
         plant, options.backend, options.formulation, options.cuts, options.warm_start, limits.memory_bytes, additions
     )
-    if driver.needs_kernels and not prepare_kernels(limits):
-        # The start has not been checked against the additions.
-        return _stopped_at_once(plant, options, None if additions else start)
     with _ctrl_c_sets(limits.stop):
+        if driver.warm_start and not additions:
+            from lotsmith.backends.interim import Interim
+
+            interim = Interim(plant, driver.ir, limits, start)
+            limits = replace(limits, report=interim)
+            if not prepare_kernels(limits, driver.ir):
+                return _stopped_at_once(plant, options, interim.best_plan())
+        elif driver.needs_kernels and not prepare_kernels(limits, driver.ir):
+            # The start has not been checked against the additions.
+            return _stopped_at_once(plant, options, None if additions else start)
         result = driver.solve(limits, start)
         if additions or not (driver.warm_start and result.status == "optimal"):
             return as_result(result)
@@ -134,33 +141,45 @@ def _search(plant: Plant, options: SolveOptions) -> Result:
     if not options.cuts:
         options.tell("the search uses no cuts, so turning them off changes nothing")
     from lotsmith.backends import search
+    from lotsmith.backends.interim import Interim
+    from lotsmith.search.compilation import when_compiled
+    from lotsmith.search.control.choose import is_for_the_exact_search
     from lotsmith.search.plans.tidy import TIDY_SHARE
 
-    limits = options.limits()
-    if not prepare_kernels(limits):
-        return _stopped_at_once(plant, options, start)
-    began = time.monotonic()
-    with _ctrl_c_sets(limits.stop):
-        ir = expand(plant)
+    def on_the_clock() -> Result:
+        began = time.monotonic() - expansion_seconds
         outcome = search.solve(plant, ir, _left(limits, began, 1 - TIDY_SHARE), start)
         result = judge(plant, ir, outcome, registry.SEARCH, time.monotonic() - began)
         return as_result(search.tidied(result, ir, _left(limits, began), start))
+
+    limits = options.limits()
+    with _ctrl_c_sets(limits.stop):
+        expansion_began = time.monotonic()
+        ir = expand(plant)
+        expansion_seconds = time.monotonic() - expansion_began
+        if not is_for_the_exact_search(ir):
+            # The backend asks for the size of its program first of all, which takes scipy.
+            import lotsmith.ilp.size  # noqa: F401
+        interim = Interim(plant, ir, limits, start)
+        limits = replace(limits, report=interim)
+        result = when_compiled(ir, on_the_clock, interim, limits.stop)
+        return _stopped_at_once(plant, options, interim.best_plan()) if result is None else result
 
 
 def _left(limits: Limits, began: float, share: float = 1.0) -> Limits:
     return replace(limits, seconds=max(share * limits.seconds - (time.monotonic() - began), 0))
 
 
-def _stopped_at_once(plant: Plant, options: SolveOptions, start: Schedule | None) -> Result:
-    outcome = Outcome(start, reason="interrupted")
+def _stopped_at_once(plant: Plant, options: SolveOptions, plan: Schedule | None) -> Result:
+    outcome = Outcome(plan, reason="interrupted")
     return as_result(judge(plant, expand(plant), outcome, options.backend, 0.0))
 
 
-def prepare_kernels(limits: Limits) -> bool:
-    """Returns False if `stop` ended their first compilation."""
+def prepare_kernels(limits: Limits, ir: IR | None = None) -> bool:
+    """Makes ready the kernels for this plant, or for any. Returns False if `stop` ended their first compilation."""
     from lotsmith.search.compilation import prepare
 
-    return prepare(limits.report, limits.stop)
+    return prepare(limits.report, limits.stop, ir)
 
 
 @contextmanager

@@ -15,6 +15,14 @@ def pytest_runtest_setup(item):
         pytest.skip("CPLEX is not installed")
 
 
+def pytest_collection_finish(session):
+    """Compiles the kernels before the whole suite, or any of its solves might be told of a compilation."""
+    if not (session.config.option.file_or_dir or session.config.option.collectonly):
+        from lotsmith.search.compilation import prepare
+
+        prepare()
+
+
 @dataclass
 class Run:
     status: int
@@ -27,9 +35,11 @@ class Run:
 
 
 @pytest.fixture
-def cli(capfd):
+def cli(capfd, monkeypatch):
     """Runs a `lotsmith` command line in this process. What a solver's own code prints is captured too."""
     from lotsmith.cli import main
+
+    monkeypatch.setattr("lotsmith.cli.init._compile_meanwhile", lambda: False)
 
     def run(*arguments):
         capfd.readouterr()

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from lotsmith.cli.common import JsonOption, print_json
+from lotsmith.cli.common import JsonOption, print_json, tell
 from lotsmith.cli.shells import quoted
 from lotsmith.report.terminal import printable
 from lotsmith.support.diagnostics import LotsmithError
@@ -53,6 +53,14 @@ def init(
     else:
         print(printable(f"Wrote {', '.join(map(str, files))}"))
         print(printable(f"Next: lotsmith solve {quoted(str(file))}"))
+    if _compile_meanwhile():
+        tell("The search is being compiled in the background, for under a minute, so that your first solve waits less.")
+
+
+def _compile_meanwhile() -> bool:
+    from lotsmith.search.compilation.background import compile_in_background
+
+    return compile_in_background()
 
 
 def _overwrite(files: dict[Path, bytes]) -> None:

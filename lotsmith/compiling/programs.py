@@ -37,7 +37,7 @@ class Programs:
         self.ir = expand(plant)
         self.uses_cuts = options.cuts and self.formulation == "flow" and CUT_SCOPE.covers(self.ir)
         check_formulation(self.ir, self.formulation)
-        can_search = (self.uses_cuts or level > 1) and prepare_kernels(self.limits)
+        can_search = (self.uses_cuts or level > 1) and prepare_kernels(self.limits, self.ir)
         if level > 1 and not can_search:  # A stop ended the compilation, so no earlier level is proved.
             self._require_proof(infeasible=False, proved=[])
         self.plain_optima = self._by_search() if level > 1 else ()

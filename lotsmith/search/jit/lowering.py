@@ -4,9 +4,10 @@ Numba copies the whole description of an array to the stack for each access. LLV
 parsing and removing it is much of a compilation.
 """
 
-from typing import Any
+from typing import Any, cast
 
 from numba import types
+from numba.core import cgutils
 from numba.core.lowering import Lower
 
 
@@ -27,6 +28,12 @@ class DirectLowering(Lower):
         element = self.context.cast(self.builder, taken, signature.args[2], kind)
         self.context.pack_value(self.builder, kind, element, self._address(target_var, index_var))
         return None
+
+    def alloca(self, name: str, kind: Any) -> Any:
+        """Numba would ask LLVM for the variable's size, which only a debugger needs."""
+        if self.context.enable_debuginfo:
+            return super().alloca(name, kind)
+        return cgutils.alloca_once(self.builder, self.context.get_value_type(kind), name=name)
 
     def _is_element(self, array: Any, index: Any) -> bool:
         kind = self.typeof(array.name)
@@ -54,4 +61,4 @@ class DirectLowering(Lower):
 
 
 def _parts(kind: Any) -> tuple[Any, ...]:
-    return tuple(kind.types) if isinstance(kind, types.BaseTuple) else (kind,)
+    return tuple(cast(Any, kind).types) if isinstance(kind, types.BaseTuple) else (kind,)

@@ -5,7 +5,7 @@ Kernels count no references, and have no closures, `with` blocks or expressions 
 
 import operator
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
@@ -106,13 +106,15 @@ class _Lowering(typed_passes.NativeLowering):
 @contextmanager
 def _shortcuts() -> Iterator[None]:
     """Replaces two of Numba's methods within the block. Its lock keeps other threads from compiling meanwhile."""
-    before = types.Function.get_call_type, postproc.PostProcessor.run
-    types.Function.get_call_type = _resolve_operation_once
-    postproc.PostProcessor.run = _post_process_lazily
-    try:
+    shortcuts: list[tuple[Any, str, Any]] = [
+        (types.Function, "get_call_type", _resolve_operation_once),
+        (postproc.PostProcessor, "run", _post_process_lazily),
+    ]
+    with ExitStack() as at_the_end:
+        for owner, name, shortcut in shortcuts:
+            at_the_end.callback(setattr, owner, name, getattr(owner, name))
+            setattr(owner, name, shortcut)
         yield
-    finally:
-        types.Function.get_call_type, postproc.PostProcessor.run = before
 
 
 def _resolve_operation_once(function: Any, context: Any, arguments: Any, named: Any) -> Any:

@@ -1,23 +1,28 @@
-"""Tells when Numba begins to compile. Its events are private."""
+"""Tells when Numba begins to compile, as against loading from the cache. Without its private events, it never does."""
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from typing import Any
 
-from lotsmith.search.jit.compiler import CHANGED
+from lotsmith.search.jit.compiler import CHANGED, KERNELS
+
+
+def on_compilation(notify: Callable[[], None]) -> AbstractContextManager[None]:
+    """Calls `notify` whenever this thread begins to compile a function within the block."""
+    thread = threading.get_ident()
+    return _listening(notify, lambda function: threading.get_ident() == thread)
+
+
+def on_any_kernel(notify: Callable[[], None]) -> AbstractContextManager[None]:
+    """Calls `notify` on any thread that begins to compile a kernel while the block lasts."""
+    return _listening(notify, lambda function: any(function is kernel for kernel in KERNELS))
 
 
 @contextmanager
-def on_compilation(notify: Callable[[], None]) -> Iterator[None]:
-    """Calls `notify` whenever this thread begins to compile within the block, as against loading from the cache.
-
-    It is never called if this Numba does not allow that.
-    """
-    thread = threading.get_ident()
-
-    def on_start(*_: object) -> None:
-        # Numba tells every listener about every thread.
-        if threading.get_ident() == thread:
+def _listening(notify: Callable[[], None], is_of_interest: Callable[[Any], bool]) -> Iterator[None]:
+    def on_start(_: object, event: Any) -> None:
+        if is_of_interest(event.data.get("dispatcher")):
             notify()
 
     with ExitStack() as stack:

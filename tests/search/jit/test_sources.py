@@ -54,11 +54,11 @@ def imported_by(file):
 
 
 def test_no_import_of_the_search_is_missed():
-    for file in drawn_on(PACKAGE / "search/compilation.py"):
+    for file in drawn_on(PACKAGE / "search/compilation/whole.py"):
         assert imported_by(file) <= set(map(str, drawn_on(file))), file
 
 
 def test_the_marker_draws_on_every_kernel():
     kernels = {file for file in PACKAGE.rglob("*.py") if b"\n@kernel" in file.read_bytes()}
     assert len(kernels) > 5
-    assert kernels <= drawn_on(PACKAGE / "search/compilation.py")
+    assert kernels <= drawn_on(PACKAGE / "search/compilation/whole.py")
