@@ -24,6 +24,7 @@ from lotsmith.result import Result, as_result
 from lotsmith.support.diagnostics import LotsmithError
 
 if TYPE_CHECKING:
+    from lotsmith.backends.driver import Driver
     from lotsmith.ilp.additions.checking import Additions
 
 
@@ -110,21 +111,25 @@ def _drive_solver(plant: Plant, options: SolveOptions, additions: "Additions | N
     )
     with _ctrl_c_sets(limits.stop):
         if driver.warm_start and not additions:
-            from lotsmith.backends.interim import Interim
-
-            interim = Interim(plant, driver.ir, limits, start)
-            limits = replace(limits, report=interim)
-            if not prepare_kernels(limits, driver.ir):
-                return _stopped_at_once(plant, options, interim.best_plan())
-        elif driver.needs_kernels and not prepare_kernels(limits, driver.ir):
+            return _drive_from_search(driver, options, limits, start)
+        if driver.needs_kernels and not prepare_kernels(limits, driver.ir):
             # The start has not been checked against the additions.
             return _stopped_at_once(plant, options, None if additions else start)
-        result = driver.solve(limits, start)
-        if additions or not (driver.warm_start and result.status == "optimal"):
-            return as_result(result)
-        from lotsmith.backends.search import tidied
+        return as_result(driver.solve(limits, start))
 
-        return as_result(tidied(result, driver.ir, _left(limits, time.monotonic() - result.seconds), start))
+
+def _drive_from_search(driver: "Driver", options: SolveOptions, limits: Limits, start: Schedule | None) -> Result:
+    """The search gives the solver its first plan, and makes the last pass over its best."""
+    from lotsmith.backends.interim import Interim
+    from lotsmith.backends.search import tidied
+
+    interim = Interim(driver.plant, driver.ir, limits, start)
+    limits = replace(limits, report=interim)
+    if not prepare_kernels(limits, driver.ir):
+        return _stopped_at_once(driver.plant, options, interim.best_plan())
+    result = driver.solve(limits, start)
+    left = _left(limits, time.monotonic() - result.seconds)
+    return as_result(tidied(result, driver.ir, left, start, interim.shown))
 
 
 def read_solution(plant: Plant, path: str | os.PathLike[str]) -> Schedule:
@@ -150,7 +155,7 @@ def _search(plant: Plant, options: SolveOptions) -> Result:
         began = time.monotonic() - expansion_seconds
         outcome = search.solve(plant, ir, _left(limits, began, 1 - TIDY_SHARE), start)
         result = judge(plant, ir, outcome, registry.SEARCH, time.monotonic() - began)
-        return as_result(search.tidied(result, ir, _left(limits, began), start))
+        return as_result(search.tidied(result, ir, _left(limits, began), start, interim.shown))
 
     limits = options.limits()
     with _ctrl_c_sets(limits.stop):

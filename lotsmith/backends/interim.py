@@ -22,9 +22,9 @@ class Interim:
         self.wants_plans = limits.wants_plans
         self._plant = plant
         self._ir = ir
-        self._limits = limits
+        self._report = limits.report
         self._start = start
-        self._shown = Progress()
+        self.shown = Progress()
         self._is_told = False
         self._is_ahead = False
 
@@ -32,8 +32,8 @@ class Interim:
         if progress.message == NOTICE:
             self._begin_waiting(progress)
         elif progress.message:
-            self._limits.report(progress)
-        elif not (self._is_ahead and _is_behind(progress, self._shown)):
+            self._report(progress)
+        elif not (self._is_ahead and _is_behind(progress, self.shown)):
             self._is_ahead = False
             self._show(progress)
 
@@ -44,19 +44,19 @@ class Interim:
     def _begin_waiting(self, notice: Progress) -> None:
         if not self._is_told:
             self._is_told = True
-            self._limits.report(notice)
-        if self._shown.objective is None and (best := self._best()):
+            self._report(notice)
+        if self.shown.objective is None and (best := self._best()):
             schedule = best.schedule if self.wants_plans else ()
-            self._show(Progress(float(best.levels[0]), self._shown.bound, schedule=schedule))
+            self._show(Progress(float(best.levels[0]), self.shown.bound, schedule=schedule))
         self._is_ahead = True
 
     def _show(self, progress: Progress) -> None:
-        self._shown = progress
-        self._limits.report(progress)
+        self.shown = progress
+        self._report(progress)
 
     def _best(self) -> Verdict | None:
         """Among equal plans, the start stays."""
-        plans = filter(None, (self._start, self._shown.schedule, self._by_rule))
+        plans = filter(None, (self._start, self.shown.schedule, self._by_rule))
         verdicts = [verify(self._plant, plan) for plan in plans]
         return min((each for each in verdicts if each.valid), key=lambda each: each.levels, default=None)
 
@@ -65,8 +65,8 @@ class Interim:
         from lotsmith.search.dispatching.rule import plans_by_rule
 
         ir = self._ir
-        found = list(plans_by_rule(ir, self._limits.stop.is_set))
-        pairs = zip(ir.machines, found[-1], strict=True) if found else ()
+        first = next(plans_by_rule(ir), None)
+        pairs = zip(ir.machines, first, strict=True) if first else ()
         return tuple(segment for machine, plan in pairs for segment in schedule_of_plan(machine, plan, ir.slots))
 
 
