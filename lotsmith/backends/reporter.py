@@ -15,6 +15,9 @@ from lotsmith.model.plan.result import CONTRADICTION, ResultData, relative_gap
 from lotsmith.model.plan.schedule import Schedule
 
 _CHECKING_SHARE = 0.1
+# A plan that gains this share is news, for which checks may take the larger share.
+_NEWS = 0.02
+_SHARE_FOR_NEWS = 0.3
 _ROUNDING = 1e-6
 
 
@@ -29,6 +32,7 @@ class Reporter:
         self._offered: dict[str, Schedule] = {}
         self._waiting: dict[str, Callable[[], Verdict]] = {}
         self._next_check = 0.0
+        self._next_check_of_news = 0.0
         self._figures = Progress()
         self._shown = Progress()
 
@@ -40,7 +44,7 @@ class Reporter:
         if progress.schedule:
             self.offer(progress.schedule)
             # A new level's bound holds only for plans as good as this one, so it cannot wait.
-            if progress.level != self._figures.level:
+            if progress.level != self._figures.level or self._is_news(progress):
                 self.check_waiting()
             self.check_if_due()
         # The value of a plan is shown only once the plan has passed.
@@ -84,7 +88,14 @@ class Reporter:
         while self._waiting:
             _, check = self._waiting.popitem()
             self.keep(check())
-        self._next_check = began + (time.monotonic() - began) / _CHECKING_SHARE
+        took = time.monotonic() - began
+        self._next_check = began + took / _CHECKING_SHARE
+        self._next_check_of_news = began + took / _SHARE_FOR_NEWS
+
+    def _is_news(self, progress: Progress) -> bool:
+        if self.best is None or progress.objective is None or time.monotonic() < self._next_check_of_news:
+            return False
+        return relative_gap(float(self.best.levels[progress.level]), progress.objective) > _NEWS
 
     def show(self) -> None:
         """Reports the latest figures with the best checked plan, if that is news."""

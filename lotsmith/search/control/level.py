@@ -74,14 +74,21 @@ class LevelSearch:
 
     def run(self, deadline: float, last_deadline: float) -> None:
         """Searches until `deadline`. If there is no plan by then, it goes on for one until `last_deadline`."""
+        if self.limits.seconds <= 0:
+            return
         self._run_until(deadline, self._is_enough)
         if not self._is_enough() and not self.best.is_complete and time.monotonic() < last_deadline:
             self._run_until(last_deadline, lambda: self._is_enough() or self.best.is_complete)
             self._is_enough()  # Notes the grounds for stopping.
+        if not self.is_infeasible:
+            unplanned = [c for c, plans in enumerate(self.best.plans) if plans is None]
+            self.planner.plan_by_rule(self.searches, self.level, unplanned)
 
     def _run_until(self, deadline: float, is_over: Callable[[], bool]) -> None:
         self.budget.halt[0] = 0
         self.planner.aim(self.searches, self.level, deadline)
+        if self.best.is_complete:
+            self._is_enough()  # Shows the first plan before the threads begin.
         run_rounds(
             self.searches, deadline, self.limits, is_over, local_turn=self.planner.take_turn, balance=self._balance
         )
@@ -132,6 +139,8 @@ class LevelSearch:
 
     def _balance(self) -> float:
         """The time that the components' searches should have, for each second of the local search."""
+        if self.planner.needs_all_cores:
+            return 0
         working = [search for search in self.searches if search.has_rounds]
         if working and all(search.nears_proof and not search.exhausted for search in working):
             return FAVOUR_NEAR_PROOF

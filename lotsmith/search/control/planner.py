@@ -1,12 +1,12 @@
 """Runs one local search for all components that are not yet settled, and passes plans between it and their searches."""
 
-import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.search.component_search import ComponentSearch
 from lotsmith.search.components import restricted
 from lotsmith.search.control.best_plans import BestPlans
@@ -22,31 +22,72 @@ EXCHANGE_SHARE = 0.02
 # passes these seconds, exchanges may take the larger share.
 LONG_WAIT_SECONDS = 0.5
 SHARE_AFTER_LONG_WAIT = 0.25
+# They may also for a plan that gains this share.
+NEWS = 0.02
 # The local search counts as ahead of an exact search again once it gains this share of the cost.
 CLEAR_GAIN = 0.002
 # Without a time limit, the local search has this many moves for each pair of batches to find a gain.
 MOVES_PER_PAIR = 25_000
+# While its coolings gain fast, the local search has all cores: for up to these seconds, or this share of the time.
+QUICK_SECONDS = 2.0
+QUICK_SHARE = 0.5
+# Somebody who waits for a plan looks after about half a second, two and five. So coolings end by these times.
+LOOKS = (0.35, 1.7, 4.5)
 
 
 class Planner:
     """The local search is built at its first turn, since most plants that the exact search takes never need it."""
 
-    def __init__(self, best: BestPlans, seed: int) -> None:
+    def __init__(self, best: BestPlans, seed: int, threads: int) -> None:
         self.best = best
         self.seed = seed
+        self.threads = threads
+        self._looks = [time.monotonic() + seconds for seconds in LOOKS]
         self._local: LocalSearch | None = None
-        self._starts = Starts({}, seed, math.inf)
+        self._starts = Starts()
+        self._ruled: set[int] = set()
+        self._quick_until = 0.0
         self._open: list[int] = []  # The components that the local search works on.
         self._aim: tuple[Sequence[ComponentSearch], int, float] | None = None
         self._lock = threading.Lock()
         self._known: list[Sequence[MachinePlan] | None] = []  # Their best plans, as the local search last saw them.
         self._version = 0
         self._next_exchange = 0.0
+        self._next_for_news = 0.0
+        self._exchanged: Floats | None = None  # The local search's values at the last exchange.
         self._moves_at_gain = 0
 
     def aim(self, searches: Sequence[ComponentSearch], level: int, deadline: float) -> None:
         """Sets the level and the deadline, which the local search takes up at its next turn."""
         self._aim = searches, level, deadline
+        # An exact search with a head start finds its own first plans.
+        waiting = [c for c, search in enumerate(searches) if not search.head_start]
+        self.plan_by_rule(searches, level, waiting)
+        if len(waiting) == len(searches):
+            now = time.monotonic()
+            self._quick_until = now + min(QUICK_SECONDS, QUICK_SHARE * (deadline - now))
+
+    def plan_by_rule(self, searches: Sequence[ComponentSearch], level: int, components: Iterable[int]) -> None:
+        """Offers these components the rule's plan, unless they have had it."""
+        for c in components:
+            self._apply_rule(c, searches[c].budget.halt)
+        self._take_starts(searches, level)
+
+    def _apply_rule(self, c: int, halt: Integers) -> None:
+        from lotsmith.search.dispatching.rule import plans_by_rule
+
+        if c not in self._ruled:
+            self._ruled.add(c)
+            # Its later passes gain less than the local search does in their time.
+            if plans := next(plans_by_rule(self.best.components[c], lambda: bool(halt[0])), None):
+                self._starts.ready.append((c, plans))
+
+    @property
+    def needs_all_cores(self) -> bool:
+        """Whether plans still gain so fast that bounds should wait."""
+        if time.monotonic() >= self._quick_until:
+            return False
+        return self._aim is not None or (self._local is not None and self._local.best.gains_fast)
 
     def take_turn(self) -> None:
         with self._lock:
@@ -70,8 +111,7 @@ class Planner:
         """Passes the best plans to the local search, and its better ones back, if an exchange is due."""
         began = time.monotonic()
         local = self._local
-        is_due = is_last or began >= self._next_exchange
-        if self._aim or local is None or not is_due:
+        if self._aim or local is None or not (is_last or self._is_due(local, level, began)):
             return
         for c, known in zip(self._open, self._known, strict=False):
             if self.best.plans[c] is not known:
@@ -82,6 +122,18 @@ class Planner:
         took = time.monotonic() - began
         longest_wait = max(LONG_WAIT_SECONDS, took / SHARE_AFTER_LONG_WAIT)
         self._next_exchange = began + min(took / EXCHANGE_SHARE, longest_wait)
+        self._next_for_news = began + took / SHARE_AFTER_LONG_WAIT
+        self._exchanged = local.best.values
+
+    def _is_due(self, local: "LocalSearch", level: int, now: float) -> bool:
+        if now >= self._next_exchange:
+            return True
+        if now < self._next_for_news:
+            return False
+        values = local.best.values
+        if values is None or self._exchanged is None:
+            return values is not None or bool(self._starts.ready)
+        return bool(self._exchanged[level] - values[level] > NEWS * abs(values[level]))
 
     def _take_starts(self, searches: Sequence[ComponentSearch], level: int) -> None:
         while self._starts.ready:
@@ -112,7 +164,10 @@ class Planner:
 
         unsettled = [c for c, search in enumerate(searches) if not search.settled]
         if self._local is None:
-            self._starts = Starts({c: self.best.components[c] for c in unsettled}, self.seed, deadline)
+            for c in unsettled:
+                self._apply_rule(c, searches[c].budget.halt)
+                component = self.best.components[c]
+                self._starts.add(c, component, self.best.plans[c], self.seed, self.threads, deadline)
         if unsettled and (self._local is None or unsettled != self._open):
             machines = [m for c in unsettled for m in self.best.groups[c]]
             self._local = LocalSearch(restricted(self.best.ir, machines), self.seed)
@@ -122,7 +177,7 @@ class Planner:
             self._moves_at_gain = 0
         if self._local:
             self._give(self._local)
-            self._local.aim(level, deadline)
+            self._local.aim(level, deadline, self._looks)
 
     def _give(self, local: "LocalSearch") -> None:
         held = [self.best.plans[c] for c in self._open]

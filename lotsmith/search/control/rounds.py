@@ -65,6 +65,7 @@ def run_rounds(
         return
     threads = thread_count(limits) if local_turn else min(thread_count(limits), len(searches))
     turns = _Turns(searches, advance, local_turn, threads, deadline)
+    turns.balance = balance()
     with ThreadPoolExecutor(threads) as pool:
         try:
             workers = [pool.submit(turns.work) for _ in range(threads)]
@@ -157,6 +158,8 @@ class _Turns:
 
     def _is_local_search_next(self) -> bool:
         has_begun = self.counted_until >= self.local_begins
+        if has_begun and not self.balance:
+            return True
         has_room = self.in_rounds + self.in_local_turns + self.budget.borrowed < self.threads
         # With several threads, each side keeps one while it gains, and the lead decides only the rest.
         both_are_working = self.in_rounds > 0 and self.in_local_turns > 0

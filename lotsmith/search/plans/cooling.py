@@ -38,13 +38,16 @@ MOVES_BETWEEN_LEARNING = 8000
 class Cooling:
     """Cools a chain on one level of the objective. With `is_slow`, penalties may have a ceiling."""
 
-    def __init__(self, chain: Chain, objective: Objective, level: int, span: Span, is_slow: bool) -> None:
+    def __init__(
+        self, chain: Chain, objective: Objective, level: int, span: Span, is_slow: bool, penalty: float = 1.0
+    ) -> None:
         self.chain = chain
         self.objective = objective
         self.level = level
         self.span = span
         self.is_slow = is_slow
-        self.penalties = np.ones(RULE_KINDS + level)  # For the rules, then the earlier levels.
+        self.penalties = np.full(RULE_KINDS + level, penalty)  # For the rules, then the earlier levels.
+        self.level_penalties = np.zeros(level)  # Those of the last step, in units of cost.
         self.values = objective.values(chain)
         self.progress = 0.0
         self.moves_since_learning = 0
@@ -67,7 +70,8 @@ class Cooling:
         self.progress = progress
 
         penalties = unquenched * self.penalties
-        chain.weigh(self.objective.blend(self.level, penalties[RULE_KINDS:]))
+        self.level_penalties = penalties[RULE_KINDS:]
+        chain.weigh(self.objective.blend(self.level, self.level_penalties))
         chain.work.penalties[:] = penalties[:RULE_KINDS]
         climbed = kernels.anneal(chain.shop, chain.work, moves, temperature)
         self.values = self.objective.values(chain)
@@ -77,6 +81,15 @@ class Cooling:
             self.moves_since_learning = 0
             chain.learn_odds()
         return temperature, climbed
+
+    def penalised_value(self, held: Floats | None) -> float:
+        """Returns the level's value with what the plan pays for broken rules and worse earlier levels."""
+        level = self.level
+        value = self.values[level] + self.chain.work.penalties @ self.chain.work.broken
+        if held is not None and level:
+            excess = (self.values[:level] - held[:level]) / self.objective.scales[:level]
+            value += self.level_penalties @ excess
+        return float(value)
 
     def _adjust_penalties(self, progress: float, cooled: float, held: Floats | None) -> None:
         ceiling = MOST_PENALTY

@@ -35,6 +35,7 @@ class Incumbent:
         self.starts = 0  # How often it was given a plan that was clearly better than its best.
         self.moves = 0  # The moves that it has tried.
         self.coolings = 0  # The coolings that it has finished.
+        self.gains_fast = True  # Whether the last melting gained so much that the next one will too.
         self._lock = threading.Lock()
 
     @property

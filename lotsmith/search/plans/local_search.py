@@ -51,12 +51,18 @@ class LocalSearch:
         self._lock = threading.Lock()
         self._temperatures = Temperatures(0, self.objective.scales[0])
         self._deadline = math.inf
+        self._looks: Sequence[float] = ()
         self._paused: list[Iterator[None]] = []  # The series of coolings that no thread is on.
 
-    def aim(self, level: int, deadline: float) -> None:
-        """Turns to a level, counted from 0. The earlier ones are held at the best plan's values."""
-        self._temperatures = Temperatures(level, self.objective.scales[level])
+    def aim(self, level: int, deadline: float, looks: Sequence[float] = ()) -> None:
+        """Turns to a level, counted from 0. The earlier ones are held at the best plan's values.
+
+        `looks` are the times before the deadline at which a finished plan is wanted.
+        """
+        self._temperatures = Temperatures(level, self.objective.scales[level], level >= len(self.ir.levels))
         self._deadline = deadline
+        self._looks = looks
+        self.best.gains_fast = True
         self._paused = []
 
     def offer(self, plans: Sequence[MachinePlan]) -> None:
@@ -96,6 +102,7 @@ class LocalSearch:
             unplanned=self._unplanned,
             deadline=self._deadline,
             seed=seed,
+            looks=self._looks,
         )
         return strategy.steps()
 

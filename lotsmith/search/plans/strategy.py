@@ -1,9 +1,11 @@
 """Chooses the coolings that one thread makes, one after another.
 
 A plan is wanted at any time. So the first cooling is very short, and each next one is several times
-as long, up to a length in proportion to the plan. These coolings *melt* the plan and find different
-ones, of which the best is kept. As the deadline nears, they give way to coolings that *rework* the
-best plan: they only warm it, or melt one region of it.
+as long, up to a length in proportion to the plan. While they are too short to find their way back
+from a high heat, they only *settle* the best plan, such as the rule's. Longer ones *melt* the plan
+and find different ones, of which the best is kept, and the longest cool a population. As the
+deadline nears, they give way to coolings that *rework* the best plan: they only warm it, or melt
+one region of it.
 
 Over a long horizon, a batch that grows changes the stock of every later week, so that few moves are
 accepted. There a plan is not melted whole. It is built from the start in overlapping *stretches*,
@@ -17,12 +19,13 @@ can compete.
 import math
 import random
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 
 from lotsmith.model.ir.arrays import Floats
 from lotsmith.search.plans.chain import Chain, Lists
 from lotsmith.search.plans.cooling import MOST_PENALTY, Cooling
 from lotsmith.search.plans.incumbent import Found, Incumbent
+from lotsmith.search.plans.population import GENERATION_STEPS, GENERATIONS, Population
 from lotsmith.search.plans.regions import Regions
 from lotsmith.search.plans.reworks import Reworks
 from lotsmith.search.plans.temperatures import Span, Temperatures
@@ -33,11 +36,24 @@ EFFORT_GROWTH = 5
 MELTING_EFFORT = 35_000
 WARMING_EFFORT = 12_000
 REGION_EFFORT = 2_500
+# More effort goes into a population, of between so many plans, each of which has at least this effort.
+LEAST_MEMBERS = 4
+MOST_MEMBERS = 16
+MEMBER_EFFORT = 20_000
+# Plans gain fast while a melting gains this share.
+FAST_GAIN = 0.02
 # The full heat is this share of the best plan's cost for each batch. Less effort gets less heat.
 HEAT = 0.6
 EFFORT_FOR_FULL_HEAT = 4_000
 # Stages must find their way back to each other, which takes far longer.
 STAGED_EFFORT_FOR_FULL_HEAT = 50_000
+# A cooling with less effort only settles the plan. Its share of the full heat is within these limits.
+LEAST_SETTLING = 0.1
+MOST_STAGED_SETTLING = 0.2
+# It divides its heat by this much, and broken rules are dear from the beginning.
+SETTLING_FALL = 10.0
+SETTLING_PENALTY = 20.0
+MOST_SWEEP_MOVES = 40_000
 # Each cooling draws its heat from one of these ranges of multiples.
 MELTING_HEATS = (0.6, 1.5)
 WARMING_HEATS = (0.05, 0.5)
@@ -68,6 +84,7 @@ MANY_STRETCHES = 4
 STEPS = 200
 STRETCH_STEPS = 40
 REGION_STEPS = 20
+SETTLING_STEPS = 100
 LEAST_STEP_MOVES = 100
 MOST_STEP_MOVES = 15_000
 # A cooling takes at most this share of the time that is left, less a margin to pass its plan on.
@@ -89,12 +106,14 @@ class Strategy:
         unplanned: Callable[[random.Random], Lists],
         deadline: float,
         seed: int,
+        looks: Sequence[float] = (),
     ) -> None:
         self.chain = chain
         self.best = best
         self.temperatures = temperatures
         self.unplanned = unplanned
         self.deadline = deadline
+        self.looks = looks
         self.draws = random.Random(seed)
         self.regions = Regions(chain.shop)
         self.effort = FIRST_EFFORT  # Of the next melting.
@@ -147,7 +166,7 @@ class Strategy:
 
     def _is_outdone(self, found: Found) -> bool:
         """Says whether the best plan comes from a start with which melting does not yet compete."""
-        if not self._starts:
+        if not self._has_stages or self.speed == math.inf:
             return False
         return self.melted is None or self.melted[0] > found.values[0] + COMPETING * abs(found.values[0])
 
@@ -183,24 +202,61 @@ class Strategy:
         moves = self.effort * best.size
         has_time = self.speed * (melting_ends - now) > max(moves, WARMING_EFFORT * best.size)
         until = melting_ends if has_time else now + HURRIED_SHARE * (self.deadline - now)
+        look = min((one for one in self.looks if now < one < until), default=None)
         # A cooling that leaves no time for another takes that time itself.
-        possible_moves = self.speed * (until - now)
-        is_last = possible_moves < 2 * moves
-        if is_last:
-            moves = int(max(possible_moves, 0))
+        ends = None
+        if look and self.speed * (look - now) < EFFORT_GROWTH * moves:
+            ends = look
+        elif self.speed * (until - now) < 2 * moves:
+            ends = until
+        if ends:
+            moves = int(max(self.speed * (ends - now), 0))
 
-        method = self._build_in_stretches if self._prefers_stretches() else self._melt
-        done = yield from method(moves, until if is_last else None)
+        before = best.values
+        size_before = best.size
+        method = self._method_for(moves / size_before)
+        if method != self._settle and self.speed < math.inf:
+            yield from self._learn_temperatures()
+        done = yield from method(moves, ends)
         self.speed = done / max(time.monotonic() - now, 1e-6)
         self.melted = None if self.chain.breaks_rules else best.objective.values(self.chain)
+        self._note_gain(before, effort=done / size_before)
 
-        if is_last:
+        if ends == until:
             self.effort = MELTING_EFFORT
         else:
             # If the plan has grown, that already makes the next cooling longer.
-            size_before = moves / self.effort
             growth = min(max(EFFORT_GROWTH * size_before / best.size, 1), EFFORT_GROWTH)
-            self.effort = min(int(self.effort * growth), MELTING_EFFORT)
+            most = MELTING_EFFORT * (MOST_MEMBERS if best.found and method != self._build_in_stretches else 1)
+            self.effort = min(max(int(moves / size_before * growth), self.effort), most)
+
+    def _note_gain(self, before: Floats | None, effort: float) -> None:
+        """A short melting says nothing of what a longer one will gain."""
+        level = self.temperatures.level
+        after = self.best.values
+        if after is None or before is None:
+            has_gained = after is not None
+        else:
+            has_gained = before[level] - after[level] > FAST_GAIN * abs(after[level])
+        self.best.gains_fast = has_gained or effort < EFFORT_FOR_FULL_HEAT
+
+    def _method_for(self, effort: float) -> Callable[[int, float | None], Steps]:
+        values = self.best.values
+        has_cost = values is not None and values[self.temperatures.level] > 0
+        if has_cost and effort < EFFORT_FOR_FULL_HEAT and not self.temperatures.is_tidying:
+            return self._settle
+        return self._build_in_stretches if self._prefers_stretches() else self._melt
+
+    def _settle(self, moves: int, until: float | None) -> Steps:
+        """Cools the best plan from no more heat than so few moves can recover from."""
+        found = self.best.found
+        assert found
+        size = self.best.size
+        share_of_heat = min(moves / size / EFFORT_FOR_FULL_HEAT, MOST_STAGED_SETTLING if self._has_stages else 1)
+        hottest = max(share_of_heat, LEAST_SETTLING) * HEAT * found.values[self.temperatures.level] / size
+        self.chain.take(found.lists)
+        span = Span(hottest, hottest / SETTLING_FALL)
+        return (yield from self._cool(span, moves, SETTLING_STEPS, until, penalty=SETTLING_PENALTY))
 
     def _melt(self, moves: int, until: float | None) -> Steps:
         """Cools the best plan from a high heat. Until there is one, the chain keeps its own."""
@@ -212,7 +268,20 @@ class Strategy:
         full_effort = STAGED_EFFORT_FOR_FULL_HEAT if self._has_stages else EFFORT_FOR_FULL_HEAT
         share_of_heat = min(moves / self.best.size / full_effort, 1)
         span = self._span(share_of_heat * self.draws.uniform(*MELTING_HEATS))
+        members = min(moves // (MEMBER_EFFORT * self.best.size), MOST_MEMBERS)
+        if found and members >= LEAST_MEMBERS:
+            steps = members * GENERATIONS * GENERATION_STEPS
+            return (yield from self._cool(span, moves, steps, until, learns=True, members=members))
         return (yield from self._cool(span, moves, STEPS, until, learns=True, is_slow=not is_first))
+
+    def _learn_temperatures(self) -> Steps:
+        """Sweeps a wide range, if all coolings so far have only settled the plan."""
+        found = self.best.found
+        if not found or self.temperatures.are_learnt:
+            return 0
+        self.chain.take(found.lists)
+        moves = min(FIRST_EFFORT * self.best.size, MOST_SWEEP_MOVES)
+        return (yield from self._cool(self.temperatures.span(0), moves, STEPS, learns=True))
 
     def _stretch_count(self) -> float:
         """Returns how many stretches would cover the horizon without overlapping."""
@@ -260,8 +329,7 @@ class Strategy:
         chain = self.chain
         best = self.best
         span = Span(temperature, temperature)
-        cooling = Cooling(chain, best.objective, level=0, span=span, is_slow=False)
-        cooling.penalties[:] = MOST_PENALTY
+        cooling = Cooling(chain, best.objective, level=0, span=span, is_slow=False, penalty=MOST_PENALTY)
         done = 0
         while self._may_repair() and done < FIRST_EFFORT * best.size:
             cooling.step(MOST_STEP_MOVES, progress=1, held=best.values)
@@ -276,6 +344,7 @@ class Strategy:
 
     def _rework(self, found: Found) -> Iterator[None]:
         """Warms the best plan or melts a region of it, whichever has had fewer moves so far."""
+        yield from self._learn_temperatures()
         possible_moves = self.speed * (self.deadline - time.monotonic())
         lacks_time = possible_moves < WARMING_EFFORT * self.best.size
         if lacks_time or self.region_moves < self.warming_moves:
@@ -333,6 +402,8 @@ class Strategy:
         learns: bool = False,
         is_slow: bool = False,
         is_whole: bool = True,
+        members: int = 1,
+        penalty: float = 1.0,
     ) -> Steps:
         """Makes one cooling of so many moves, or else until a time. The deadline hurries it.
 
@@ -342,7 +413,8 @@ class Strategy:
         chain = self.chain
         best = self.best
         began = time.monotonic()
-        cooling = Cooling(chain, best.objective, self.temperatures.level, span, is_slow)
+        single = Cooling(chain, best.objective, self.temperatures.level, span, is_slow, penalty)
+        cooling = Population(single, members) if members > 1 else single
         most_seconds = MOST_TIME_SHARE * (self.deadline - began) - MARGIN_SECONDS
         seconds = most_seconds if until is None else until - began
         step_moves = min(max(moves // steps, LEAST_STEP_MOVES), MOST_STEP_MOVES)

@@ -35,10 +35,15 @@ class Span(NamedTuple):
 class Temperatures:
     """Learns the temperatures for one level of the objective. All threads share it."""
 
-    def __init__(self, level: int, scale: float) -> None:
+    def __init__(self, level: int, scale: float, is_tidying: bool = False) -> None:
+        self.is_tidying = is_tidying
         self.level = level
         self.scale = scale
         self._bands: dict[int, tuple[int, float]] = {}  # The moves, and how far they climbed.
+
+    @property
+    def are_learnt(self) -> bool:
+        return bool(self._bands)
 
     def record(self, temperature: float, moves: int, climbed: float) -> None:
         band = round(math.log(temperature, BAND))

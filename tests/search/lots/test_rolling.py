@@ -6,7 +6,7 @@ import pytest
 
 import lotsmith
 from lotsmith.model.ir import expand
-from lotsmith.search.control.starts import Starts, wants_lots
+from lotsmith.search.control.builders import from_lots, wants_lots
 from lotsmith.search.lots.rolling import RollingPlan
 from lotsmith.search.machine_plan import schedule_of_plan
 from tests.drawing import draw_plant
@@ -84,10 +84,7 @@ def test_a_start_that_breaks_another_rule_is_mended():
     plant = two_stages(tablet="uses: crew", box="uses: crew", more="resource crew { units: 1 }")
     assert {violation.rule for violation in rolled(plant).violations} == {"resource"}
     ir = expand(plant)
-    starts = Starts({0: ir}, seed=0, deadline=math.inf)
-    while not (starts.ready or starts.is_done):
-        starts.take_turn()
-    _, plans = starts.ready[0]
+    plans = next(filter(None, from_lots(ir, seed=0, deadline=math.inf)))
     verdict = checked(plant, ir, plans)
     assert verdict.valid
     assert verdict.terms["backorders"] == 0
