@@ -17,7 +17,7 @@ from lotsmith.search.bounds.single.relaxation import Relaxation
 from lotsmith.search.component_search import Budget
 from lotsmith.search.components import connected_components, restricted
 from lotsmith.search.control import choose
-from lotsmith.search.control.starts import wants_lots
+from lotsmith.search.control.builders import wants_lots
 from lotsmith.search.exact import scope
 from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.joint import JointBeam
