@@ -110,6 +110,7 @@ class Ascent:
     def step(self, smoothing: float) -> None:
         value = self._evaluate(smoothing)
         agreement, with_momentum, slope = _aim_events(self._gradient, self._ahead, self.multipliers)
+        self.relaxation.ties.average(self.relaxation.split(self._gradient.direction)[0])
         slope += self._aim_resources() + self._aim_components()
 
         has_overshot = with_momentum < 0 and value < self._last_value

@@ -37,6 +37,7 @@ class Cells(NamedTuple):
             It is [2, 0] if the count never drops.
         per_pack: The cells in a pack.
         final_cost: [N] The production cost of the packed products.
+        is_rounded: Whether a run slot of any but the fastest machines may fill one cell less.
     """
 
     per_slot: Integers
@@ -45,6 +46,7 @@ class Cells(NamedTuple):
     kept: Integers
     per_pack: int
     final_cost: Floats
+    is_rounded: bool = False
 
 
 def count_output(configuration: Configuration, weights: Weights, finest: int) -> Cells:
@@ -53,6 +55,8 @@ def count_output(configuration: Configuration, weights: Weights, finest: int) ->
         cells = _in_packs(configuration, finest)
     elif _can_drop_scrap(configuration):
         cells = _less_scrap(configuration, finest)
+    elif _gains_by_rounding(configuration, finest):
+        cells = _rounded_up(configuration, finest)
     else:
         cells = _in_run_slots(configuration, finest)
 
@@ -114,6 +118,37 @@ def _in_run_slots(configuration: Configuration, finest: int) -> Cells:
         kept=np.zeros((2, 0), dtype=np.int64),
         per_pack=1,
         final_cost=np.zeros(len(count)),
+    )
+
+
+def _gains_by_rounding(configuration: Configuration, finest: int) -> bool:
+    """Whether its machines are pooled, and `_in_run_slots` would give it wider ranges on average.
+
+    Rounding makes the slower machines faster, which loses little only where a path may take the fastest anyway.
+    """
+    if not configuration.is_pooled or configuration.losses.any():
+        return False
+    per_cell = configuration.speeds / _cells_per_slot(configuration.speeds, finest)
+    widest_range = configuration.counted * (1 - per_cell.min() / per_cell.max())
+    return widest_range / 2 > 1 / finest
+
+
+def _rounded_up(configuration: Configuration, finest: int) -> Cells:
+    """Cells that count the first product's output, rounded up. So the ranges do not widen as the count grows."""
+    rates = configuration.rates
+    per_cell = rates / rates[:, :1] * rates[:, 0].max() / finest
+    count = np.arange(math.ceil(configuration.counted * finest) + 2)
+    low = per_cell.min(axis=0)[:, None] * np.maximum(count - 1, 0) * (1 - SLACK)
+    high = per_cell.max(axis=0)[:, None] * count * (1 + SLACK)
+    per_slot = np.ceil(configuration.speeds * finest).astype(np.int64)
+    return Cells(
+        per_slot=per_slot,
+        carried=np.zeros_like(per_slot),
+        ranges=np.array([[low, high]]),
+        kept=np.zeros((2, 0), dtype=np.int64),
+        per_pack=1,
+        final_cost=np.zeros(len(count)),
+        is_rounded=True,
     )
 
 

@@ -1,4 +1,4 @@
-"""Decides which configurations get a path, and which of them share a family on a machine.
+"""Decides which configurations are on one machine at a time, and which share a family on a machine.
 
 Any families give a valid bound, on one condition. If a tool keeps a configuration's path to one of several machines at
 a time, it must keep the whole family to one. So configurations are first put into groups by their tools, and a family
@@ -14,9 +14,6 @@ from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.ir.machine import MachineIR
 from lotsmith.search.bounds.families import families_by_rise
 
-# A path's joint states triple with each machine. With more machines than these, too few gradient
-# steps fit in a minute to gain anything.
-MOST_AT_ONCE = 5
 # The group of the configurations that no tool carries from machine to machine.
 NO_TOOL = -1
 
@@ -41,13 +38,8 @@ def exclusive_groups(ir: IR) -> dict[str, int]:
 
 
 def family_groups(ir: IR) -> dict[str, int]:
-    """The configurations that get a path, each with its group.
-
-    They are the exclusive ones, and those that may be on a few machines at once.
-    """
-    fitted = _machines_fitted(ir)
-    on_a_few = {name: NO_TOOL for name, count in fitted.items() if count <= MOST_AT_ONCE}
-    return on_a_few | exclusive_groups(ir)
+    """The configurations that make something, and so get a path, each with its group."""
+    return dict.fromkeys(_machines_fitted(ir), NO_TOOL) | exclusive_groups(ir)
 
 
 def path_families(machine: MachineIR, groups: dict[str, int]) -> Integers:

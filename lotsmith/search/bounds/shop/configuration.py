@@ -13,14 +13,16 @@ from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.machine import RUN_KIND, MachineIR
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.shop.charges import ItemCharges
+from lotsmith.search.bounds.shop.pools import KINDS, JointStates, choose_pools, joint_states, mounting_signs, pool_sizes
 from lotsmith.search.bounds.shop.stock import Stock, describe_stock
 from lotsmith.search.bounds.supply import shortest_batches
-from lotsmith.search.jit.compiler import inlined
 
 # A longer minimum batch is relaxed to this, since the work grows with it.
 LONGEST_BATCH = 48
 # A smoothed path that may be paid to run can make so many times what is of use.
 OVERPRODUCTION = 1.5
+# A smoothed path with pools begins with its family on at most this many machines.
+FIRST_MOUNTED = 2
 
 
 class Place(NamedTuple):
@@ -69,6 +71,7 @@ class Configuration:
     enough: float  # More run slots than these, at the fastest rates, gain nothing.
     counted: float  # The run slots that an exact path tells apart. If running may pay, it must count them all.
     at_once: int  # The machines on which it may be mounted at the same time: one, or all.
+    pool_of: Integers  # [M] Each machine's pool.
 
     @property
     def name(self) -> str:
@@ -90,11 +93,28 @@ class Configuration:
         return _losses(self.outputs[0])
 
     @property
-    def turns(self) -> int:
-        """The work of its path for one step and one cell. In a turn, one machine chooses its state."""
+    def is_pooled(self) -> bool:
+        return self.pool_of.max() + 1 < len(self.places)
+
+    def joint_states(self, most_mounted: int) -> JointStates:
+        """The states of its path on several machines at once. With pools, its family is on at most so many."""
+        most_mounted = min(most_mounted, self.at_once) if self.is_pooled else self.at_once
+        return joint_states(pool_sizes(self.pool_of, self.fits.has_siblings), most_mounted)
+
+    def _turns(self, most_mounted: int) -> float:
+        """The work of a path for one step and one cell. In a turn, one machine chooses its state."""
         if self.at_once == 1:
             return len(self.places)
-        return int((joint_states(self.fits) // (2 + self.fits.has_siblings)).sum())
+        return len(self.joint_states(most_mounted).state) / KINDS
+
+    @property
+    def turns(self) -> float:
+        """Those of its smoothed path, to begin with."""
+        return self._turns(FIRST_MOUNTED)
+
+    @property
+    def exact_turns(self) -> float:
+        return self._turns(self.at_once)
 
     @property
     def nodes(self) -> float:
@@ -104,7 +124,7 @@ class Configuration:
     @property
     def exact_nodes(self) -> float:
         """The same for its exact path."""
-        return self.steps * self.turns * (self.counted + 16)
+        return self.steps * self.exact_turns * (self.counted + 16)
 
     @property
     def speeds(self) -> Floats:
@@ -112,13 +132,13 @@ class Configuration:
         return self.rates[:, 0] / self.rates[:, 0].max()
 
 
-@inlined
-def joint_states(fits: Fits) -> int:
-    """The number of combinations of the machines' states: away, mounted, or a sibling is mounted."""
-    states = 1
-    for has_siblings in fits.has_siblings:
-        states *= 2 + has_siblings
-    return states
+def idle_prices(fits: Fits, machines: Integers, slots: Integers) -> Floats:
+    """[..., events] What lets a path pay for idling without knowing where it is mounted.
+
+    Mounting pays for idling in all the machine's later slots. Leaving gets that back, and so does a run slot.
+    """
+    slots_left = fits.slots[machines] - slots
+    return fits.idle_cost * slots_left[..., None] * mounting_signs()[:, 0]
 
 
 def longest_batch(fits: Fits) -> int:
@@ -135,6 +155,10 @@ def describe(charges: ItemCharges, places: list[Place], penalty: float, at_once:
     may_be_paid = _may_be_paid_to_run(charges, places[0])
     possible = fits.slot_at.shape[1] * at_once
     enough = min((useful + longest_batch(fits)) * (OVERPRODUCTION if may_be_paid else 1), possible) + 1
+    counted = possible + 1 if may_be_paid else enough
+    pool_of = np.arange(len(places))
+    if at_once > 1:
+        pool_of = choose_pools(_traits(fits, rates), fits.has_siblings, fits.slot_at.shape[1] * counted)
     return Configuration(
         places=places,
         outputs=outputs,
@@ -143,9 +167,17 @@ def describe(charges: ItemCharges, places: list[Place], penalty: float, at_once:
         rates=rates,
         plain_run_cost=fits.run_cost.copy(),
         enough=enough,
-        counted=possible + 1 if may_be_paid else enough,
+        counted=counted,
         at_once=at_once,
+        pool_of=pool_of,
     )
+
+
+def _traits(fits: Fits, rates: Floats) -> Floats:
+    """[M, 3] Each machine's speed, open time and cost of a unit, as shares of the greatest."""
+    unit_costs = fits.run_cost.sum(axis=1) / fits.slots / rates[:, 0]
+    traits = np.column_stack([rates[:, 0], fits.slots, unit_costs])
+    return np.round(traits / np.maximum(np.abs(traits).max(axis=0), 1e-300), 9)
 
 
 def _losses(outputs: list[ItemFlow]) -> Floats:

@@ -4,8 +4,7 @@ A round takes gradient steps on the smoothed paths, or works on the exact ones, 
 falls as the steps go on. Where a configuration's machines differ in speed, its cells of output get finer too. Work is
 counted and not timed, so the same calls give the same bounds.
 
-A plant that is too large for the memory gets coarser cells. Past that, the paths on the most machines at once are left
-out, and in the end there is no bound.
+A plant that is too large for the memory gets coarser cells. Past that, there is no bound.
 """
 
 import math
@@ -19,8 +18,8 @@ from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.events import EVENTS
 from lotsmith.search.bounds.method import BoundMethod
 from lotsmith.search.bounds.shop.ascent import Ascent
-from lotsmith.search.bounds.shop.clustering import family_groups
-from lotsmith.search.bounds.shop.configuration import Configuration, joint_states
+from lotsmith.search.bounds.shop.clustering import exclusive_groups
+from lotsmith.search.bounds.shop.configuration import Configuration
 from lotsmith.search.bounds.shop.relaxation import ShopRelaxation
 from lotsmith.search.costs import cost_range
 
@@ -37,6 +36,8 @@ MOST_HALVINGS = 3
 FINEST = 96
 EXACT_NODES = 600_000_000
 EXACT_NODES_PER_WORK = 4
+# Past this many nodes in the exact paths with pools, one bound would take a good part of a minute.
+MOST_POOLED_NODES = 6_000_000_000
 # The smoothing begins at this share of a configuration's cost, and is halved after so many steps.
 FIRST_SMOOTHING = 0.05
 HALVING_STEPS = 40
@@ -44,8 +45,13 @@ DECAY = 1.05
 # A bound is taken after these steps, and then whenever their number has grown by this factor.
 FIRST_STEPS = 16
 GROWTH = 1.3
-# The same where some exact paths must count all run slots, which makes a bound take several times as long.
+# The same where some exact paths must count all run slots, or are on several machines at once, and take far longer.
 SLOW_GROWTH = 1.7
+# The most rounds of steps between two bounds, and the same with paths on several machines at once.
+MOST_ROUNDS = 10
+MOST_PARALLEL_ROUNDS = 20
+# The smoothed paths on several machines choose their states in each of so many steps, and then once in so many.
+FIT_EVERY = 16
 # The rounds end when twice as many steps have closed less than this share of the gap.
 LEAST_GAIN = 0.02
 LEAST_STEPS = 400
@@ -141,11 +147,14 @@ class FamilyBound(BoundMethod):
     @staticmethod
     def is_worthwhile(ir: IR, weights: Weights) -> bool:
         machines = [machine for machine in ir.machines if len(machine.open_slots)]
-        changeovers = sum(machine.exists.size * len(machine.open_slots) for machine in machines)
-        if changeovers > MOST_CHANGEOVERS:
-            return False
-        with_paths = family_groups(ir)
-        return any(name in with_paths for machine in machines for name in machine.configurations)
+        exclusive = exclusive_groups(ir)
+        # Machines that share all their configurations are mostly alike, and then have one smoothed path.
+        distinct = {
+            tuple(one.configurations) if exclusive.keys().isdisjoint(one.configurations) else one.name: one
+            for one in machines
+        }
+        changeovers = sum(machine.exists.size * len(machine.open_slots) for machine in distinct.values())
+        return changeovers <= MOST_CHANGEOVERS and any(machine.outputs for machine in machines)
 
     @staticmethod
     def has_multipliers(ir: IR) -> bool:
@@ -179,29 +188,31 @@ class FamilyBound(BoundMethod):
         ceiling = 2 * dearest - cheapest + 1
         history: list[tuple[int, float]] = []
         steps = FIRST_STEPS
-        growth = SLOW_GROWTH if any(one.counted > one.enough for one in relaxation.configurations) else GROWTH
+        is_parallel = any(one.at_once > 1 for one in relaxation.configurations)
+        is_slow = is_parallel or any(one.counted > one.enough for one in relaxation.configurations)
+        growth = SLOW_GROWTH if is_slow else GROWTH
+        most_rounds = MOST_PARALLEL_ROUNDS if is_parallel else MOST_ROUNDS
         while self._bound < min(self._best_cost, ceiling):
             if self.exhausted or self._has_stalled(history):
                 return
             yield from self._ascend(relaxation, ascent, steps)
             yield from self._take_bound(relaxation, ascent)
             history.append((steps, self._bound))
-            most_between_bounds = max(10 * ROUND_WORK // relaxation.work, 50)
+            most_between_bounds = max(most_rounds * ROUND_WORK // relaxation.work, 50)
             steps = min(math.ceil(steps * growth), steps + most_between_bounds)
 
     def _relaxation_that_fits(self, penalty: float) -> ShopRelaxation | None:
-        """The relaxation with its grids laid, or None if it is too large even with fewer paths."""
+        """The relaxation with its grids laid, or None if it is too large."""
         rows = sum(len(machine.configurations) for machine in self.ir.machines)
         if rows * self.ir.slots * EVENTS * BYTES_FOR_A_MULTIPLIER > self.memory_bytes / 2:
             return None
         relaxation = ShopRelaxation(self.ir, self.weights, penalty)
-        while True:
-            per_slot = self._affordable_cells(relaxation, 1)
-            if per_slot is not None:
-                relaxation.lay_grids(per_slot)
-                return relaxation
-            if not relaxation.leave_out_widest_paths():
-                return None
+        per_slot = self._affordable_cells(relaxation, 1)
+        pooled_nodes = sum(one.exact_nodes for one in relaxation.configurations if one.is_pooled)
+        if per_slot is None or pooled_nodes > MOST_POOLED_NODES:
+            return None
+        relaxation.lay_grids(per_slot)
+        return relaxation
 
     def _ascend(self, relaxation: ShopRelaxation, ascent: Ascent, steps: int) -> Iterator[None]:
         """Takes gradient steps until there are so many in all."""
@@ -211,6 +222,8 @@ class FamilyBound(BoundMethod):
                 finer = self._affordable_cells(relaxation, FINER_CELLS[ascent.taken])
                 relaxation.lay_grids(finer or relaxation.per_slot)
             ascent.step(self._smoothing(relaxation, ascent.taken))
+            if ascent.taken < FIT_EVERY or ascent.taken % FIT_EVERY == 0:
+                relaxation.fit_states(self.memory_bytes // 4)
             self.steps += 1
             self.work += relaxation.work
             work += relaxation.work
@@ -266,6 +279,8 @@ class FamilyBound(BoundMethod):
         """The most cells to a run slot in the exact paths. Early multipliers are not worth many."""
         configurations = relaxation.configurations
         by_time = EXACT_NODES / sum(one.exact_nodes for one in configurations)
+        if any(one.is_pooled for one in configurations):
+            by_time *= min((steps + FIRST_STEPS) / LEAST_STEPS, 1)
         by_memory = self.memory_bytes / 4 / max(map(_exact_bytes, configurations))
         by_progress = 4 + steps / 4
         return max(int(min(by_time, by_memory, by_progress, FINEST)), 1)
@@ -284,7 +299,8 @@ class FamilyBound(BoundMethod):
 def _exact_bytes(configuration: Configuration) -> float:
     """The memory that a configuration's exact path takes, with one cell to a run slot."""
     tables = BYTES_FOR_AN_EXACT_CELL * (len(configuration.places) + len(configuration.stock.product))
-    values = 8 * joint_states(configuration.fits) if configuration.at_once > 1 else 0
+    at_once = configuration.at_once
+    values = 8 * len(configuration.joint_states(at_once).mounted) if at_once > 1 else 0
     return configuration.counted * (tables + values)
 
 

@@ -24,7 +24,8 @@ NO_CHANGEOVER = 0
 class MachineGraph(NamedTuple):
     """K configurations, T open slots, and C classes of changeovers.
 
-    A table of options has a row for each mounted configuration, and a last one for the ways to open.
+    A table of options has a row for each mounted configuration, and a last one for the ways to open. A graph that
+    stands for several machines has such a row for each.
     """
 
     family: Integers  # [K]
@@ -101,6 +102,31 @@ def machine_graph(ir: IR, machine: MachineIR, weights: Weights, family: Integers
         flow=np.zeros(nodes),
         candidates=np.zeros(options),
         sums=np.zeros((2, count)),
+    )
+
+
+def are_alike(one: MachineGraph, other: MachineGraph) -> bool:
+    """Whether two graphs differ only in their ways to open."""
+    count = len(one.family)
+    whole = ("owed", "family", "open_slots", "class_slots", "class_uses", "class_cost")
+    if not all(np.array_equal(getattr(one, name), getattr(other, name)) for name in whole):
+        return False
+    options = (one.cost, other.cost), (one.reach, other.reach), (one.class_of, other.class_of)
+    return all(np.array_equal(own[:count], others[:count]) for own, others in options)
+
+
+def joined(graphs: list[MachineGraph]) -> MachineGraph:
+    """One graph for machines that are alike. At equal multipliers, its length and flow are the sums of theirs."""
+    first, *others = graphs
+    slots = len(first.open_slots)
+    rows = len(first.cost) + len(others)
+    return first._replace(
+        cost=np.vstack([first.cost, *(graph.cost[-1] for graph in others)]),
+        reach=np.vstack([first.reach, *(graph.reach[-1] for graph in others)]),
+        class_of=np.vstack([first.class_of, *(graph.class_of[-1] for graph in others)]),
+        stays_in_family=np.pad(first.stays_in_family, ((0, len(others)), (0, 0))),
+        departure=np.zeros((slots, rows, 2)),
+        threshold=np.zeros((slots, rows)),
     )
 
 

@@ -43,7 +43,10 @@ def machine_value(
             else:
                 value = _smooth_minimum(graph, slot, k, count, smoothing)
             graph.arrival[staying_before + k] = value
-    return _smooth_minimum(graph, 0, count, graph.cost.shape[1], smoothing)
+    length = 0.0
+    for opening in range(count, len(graph.cost)):
+        length += _smooth_minimum(graph, 0, opening, graph.cost.shape[1], smoothing)
+    return length
 
 
 @inlined
@@ -155,7 +158,8 @@ def machine_flow(graph: MachineGraph, smoothing: float, events: np.ndarray, use:
         for k in range(count):
             events[k, slot, LEAVES] = events[k, slot, YIELDS_TO_SIBLING] = 0.0
         if slot == 0:
-            _split_flow(graph, slot, count, graph.cost.shape[1], 1.0, smoothing, events, use)
+            for opening in range(count, len(graph.cost)):
+                _split_flow(graph, slot, opening, graph.cost.shape[1], 1.0, smoothing, events, use)
         else:
             staying = (slot * WAYS_IN + STAYING) * count
             staying_before = staying - WAYS_IN * count

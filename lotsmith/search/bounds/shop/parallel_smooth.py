@@ -1,248 +1,198 @@
 """The path of `parallel_exact` with smooth minima, in the two passes that `smooth_path` describes.
 
-`rows` has one row of the grid for each joint state. Two joint states that differ only in one machine's state are that
-machine's `stride` apart: away comes first, then mounted, and then a mounted sibling.
+With pools, it takes two more short cuts. In each step, one machine stands for its pool. And it leaves out the states in
+which the family is on many more machines than the flow has been using. `rows` has a row of the grid for each state.
 """
-
-from typing import Any
 
 import numpy as np
 
-from lotsmith.model.ir.arrays import Floats
-from lotsmith.search.bounds.events import (
-    ARRIVES,
-    FOLLOWS_SIBLING,
-    LEAVES,
-    SIBLING_ARRIVES,
-    SIBLING_LEAVES,
-    YIELDS_TO_SIBLING,
-)
-from lotsmith.search.bounds.shop.configuration import Configuration, Fits, joint_states
+from lotsmith.model.ir.arrays import Flags, Floats, Integers
+from lotsmith.search.bounds.events import EVENTS
+from lotsmith.search.bounds.shop.configuration import FIRST_MOUNTED, Configuration, idle_prices
 from lotsmith.search.bounds.shop.grid import LEAST_FLOW, UNREACHABLE, Grid, add_at, choose, mark_used, unless_tiny
-from lotsmith.search.jit.compiler import inlined, kernel
+from lotsmith.search.bounds.shop.pools import KINDS, RUNS, JointStates, mounting_signs
+from lotsmith.search.jit.compiler import inlined, kernel, unsigned
 from lotsmith.search.jit.vectors import BLOCK, block_of, load, store, total
 
-# Where the share of each choice is kept, among those of one machine's turn in one block.
-_RUN = 0 * BLOCK
-_ARRIVE = 1 * BLOCK
-_LEAVE = 2 * BLOCK
-_SIBLING_ARRIVE = 3 * BLOCK
-_YIELD = 4 * BLOCK
-_FOLLOW = 5 * BLOCK
-_SIBLING_LEAVE = 6 * BLOCK
-_SHARES = 7 * BLOCK
+# There is room for the family on at least this many machines more than the flow has on average, at its peak.
+ROOM = 0.8
 
 
-def parallel_space_needed(configuration: Configuration, grid: Grid) -> tuple[int, int]:
-    """The sizes of `rows` and `shares`."""
-    steps, width = grid.costs.shape
-    turns = steps * grid.blocks * configuration.turns
-    return joint_states(configuration.fits) * width, turns * _SHARES
+class ParallelPath:
+    """The smoothed path of one configuration on a grid. Its tables are by step and pool."""
+
+    def __init__(self, configuration: Configuration, grid: Grid, states: JointStates | None) -> None:
+        self.configuration = configuration
+        self.grid = grid
+        self.states = states or configuration.joint_states(FIRST_MOUNTED)
+        fits = configuration.fits
+        machines = _standing_for_pools(configuration)
+        slots = fits.slot_at[machines, np.arange(configuration.steps)[:, None]]
+        self._open = np.nonzero(slots >= 0)
+        self._machines = machines[self._open]
+        self._slots = slots[self._open]
+        self._rows = fits.row[self._machines]
+        self._idle_prices = idle_prices(fits, self._machines, self._slots)
+        self._prices = np.full((*slots.shape, KINDS), UNREACHABLE, dtype=np.float32)
+        self._taken = np.zeros_like(self._prices)
+        self._cells = np.zeros(self._prices.shape, dtype=np.int64)
+        self._cells[..., RUNS][self._open] = np.diff(grid.made)[self._machines, self._slots]
+
+    @property
+    def space_needed(self) -> tuple[int, int]:
+        """The sizes of `rows` and `shares`."""
+        return len(self.states.mounted) * self.grid.costs.shape[1], self._shares_needed(self.states)
+
+    def _shares_needed(self, states: JointStates) -> int:
+        return len(self.grid.costs) * self.grid.blocks * BLOCK * len(states.state)
+
+    def fit_states(self, most_shares: int) -> None:
+        """Takes the states that the last flow calls for, as far as there is space."""
+        change = self._taken[..., :EVENTS].sum(axis=1) @ mounting_signs().sum(axis=1)
+        wanted = int(np.cumsum(change).max() + ROOM) + 1
+        wanted = min(wanted, self.configuration.at_once)
+        for most_mounted in range(max(wanted, FIRST_MOUNTED), FIRST_MOUNTED - 1, -1):
+            self.states = self.configuration.joint_states(most_mounted)
+            if self._shares_needed(self.states) <= most_shares:
+                return
+
+    def value(self, multipliers: np.ndarray, smoothing: float, rows: np.ndarray, shares: np.ndarray) -> float:
+        """The backward pass. Returns the path's smoothed length, and sets the share of each choice."""
+        fits = self.configuration.fits
+        self._prices[..., :EVENTS][self._open] = multipliers[self._rows, self._slots] + self._idle_prices
+        self._prices[..., RUNS][self._open] = fits.run_cost[self._machines, self._slots] - fits.idle_cost
+        return _value_choices(self.states, self.grid, self._prices, self._cells, smoothing, rows, shares)
+
+    def flow(self, rows: np.ndarray, shares: np.ndarray, events: np.ndarray, running: Floats) -> None:
+        """The forward pass. Sets how often each event happens, and adds to `running` unless it is empty.
+
+        All that happens in a pool is put down to the machine that stands for it.
+        """
+        self._taken[:] = 0
+        has_flow = np.zeros(len(self.states.mounted), dtype=bool)
+        _send_flow(self.states, self.grid, self._cells, rows, shares, has_flow, self._taken)
+        taken = self._taken[self._open]
+        events[self.configuration.fits.row] = 0
+        events[self._rows, self._slots] = taken[:, :EVENTS]
+        if running.size:
+            running[self._rows, self._slots] += taken[:, RUNS]
+
+
+def _standing_for_pools(configuration: Configuration) -> Integers:
+    """[steps, pools] The fastest of the machines that make a unit most cheaply. It is closed only if all are."""
+    fits = configuration.fits
+    speeds = configuration.speeds[:, None]
+    run_costs = np.take_along_axis(configuration.plain_run_cost, fits.slot_at, axis=1)
+    # Single precision makes costs equal that differ only by rounding.
+    unit_costs = np.where(fits.slot_at >= 0, run_costs / speeds, np.inf).astype(np.float32)
+    pool_of = configuration.pool_of
+    ranked = np.lexsort(np.broadcast_arrays(-speeds, unit_costs, pool_of[:, None]), axis=0)
+    return ranked[np.searchsorted(np.sort(pool_of), np.unique(pool_of))].T
+
+
+@inlined
+def _place(states: JointStates, step: int, choice: int) -> tuple[int, int, int]:
+    """Where a choice is in the tables by step, pool and kind."""
+    return unsigned(step), unsigned(states.pool[choice]), unsigned(states.kind[choice])
 
 
 @kernel
-def parallel_smooth_value(
-    fits: Fits, grid: Grid, multipliers: np.ndarray, smoothing: float, rows: np.ndarray, shares: np.ndarray
+def _value_choices(
+    states: JointStates,
+    grid: Grid,
+    prices: np.ndarray,
+    cells: Integers,
+    smoothing: float,
+    rows: np.ndarray,
+    shares: np.ndarray,
 ) -> float:
-    """The backward pass. Returns the path's smoothed length, and sets the share of each choice."""
     steps, width = grid.costs.shape
-    size = joint_states(fits) * width
+    size = len(states.mounted) * width
     soft = block_of(smoothing)
     slope = block_of(0.5 / smoothing)
-    never = block_of(UNREACHABLE)
-    low = grid.band[steps - 1, 0] * BLOCK
-    high = grid.band[steps - 1, 1] * BLOCK
-    for row in range(0, size, width):
-        for n in range(0, width, BLOCK):
-            store(rows, row + n, block_of(0.0) if low <= n < high else never)
-
+    for n in range(0, size, BLOCK):
+        store(rows, n, block_of(0.0))
+    high = width
     at = 0
     for step in range(steps - 1, -1, -1):
         was_high = high
         low = grid.band[step, 0] * BLOCK
         high = grid.band[step, 1] * BLOCK
+        was_low = grid.band[min(step + 1, steps - 1), 0] * BLOCK
         for row in range(0, size, width):
             for n in range(low, high, BLOCK):
-                add_at(rows, row + n, load(grid.costs, step * width + n))
+                later = load(rows, row + n) if n >= was_low else block_of(UNREACHABLE)
+                store(rows, row + n, later + load(grid.costs, step * width + n))
             for n in range(high, was_high, BLOCK):
-                store(rows, row + n, never)
-        stride = width
-        for m in range(len(fits.row)):
-            slot = fits.slot_at[m, step]
-            if slot >= 0:
-                paid = multipliers[fits.row[m], slot]
-                at = _value_turn(fits, grid, paid, step, m, stride, size, soft, slope, rows, shares, at)
-            stride *= 2 + fits.has_siblings[m]
+                store(rows, row + n, block_of(UNREACHABLE))
+        for choice in range(len(states.state)):
+            place = _place(states, step, choice)
+            price = block_of(prices[place])
+            row = states.state[choice] * width
+            outcome = states.outcome[choice] * width + cells[place]
+            for n in range(low, high, BLOCK):
+                taking = load(rows, outcome + n) + price
+                store(rows, row + n, choose(load(rows, row + n), taking, soft, slope, shares, at))
+                at += BLOCK
     return float(rows[0])
 
 
-@inlined
-def _value_turn(
-    fits: Fits,
+@kernel
+def _send_flow(
+    states: JointStates,
     grid: Grid,
-    paid: np.ndarray,
-    step: int,
-    m: int,
-    stride: int,
-    size: int,
-    soft: Any,
-    slope: Any,
+    cells: Integers,
     rows: np.ndarray,
     shares: np.ndarray,
-    at: int,
-) -> int:
-    """Values machine m's choices in one step. Stores their shares from `at` on, and returns their end."""
-    width = grid.costs.shape[1]
-    low = grid.band[step, 0] * BLOCK
-    high = grid.band[step, 1] * BLOCK
-    slot = fits.slot_at[m, step]
-    span = stride * (2 + fits.has_siblings[m])
-    gain = grid.made[m, slot + 1] - grid.made[m, slot]
-    idle_cost = block_of(fits.idle_cost)
-    run_cost = block_of(fits.run_cost[m, slot])
-    arrives = block_of(paid[ARRIVES])
-    leaves = block_of(paid[LEAVES])
-    sibling_arrives = block_of(paid[SIBLING_ARRIVES])
-    sibling_leaves = block_of(paid[SIBLING_LEAVES])
-    follows = block_of(paid[FOLLOWS_SIBLING])
-    yields = block_of(paid[YIELDS_TO_SIBLING])
-
-    for outer in range(0, size, span):
-        for row in range(outer, outer + stride, width):
-            for n in range(row + low, row + high, BLOCK):
-                idling = load(rows, n + stride) + idle_cost
-                running = load(rows, n + stride + gain) + run_cost
-                own = choose(idling, running, soft, slope, shares, at + _RUN)
-                arriving = own + arrives
-                if fits.has_siblings[m]:
-                    other = load(rows, n + 2 * stride)
-                    joining = other + sibling_arrives
-                    arriving = choose(arriving, joining, soft, slope, shares, at + _SIBLING_ARRIVE)
-                    away = choose(load(rows, n), arriving, soft, slope, shares, at + _ARRIVE)
-                    leaving = choose(away + leaves, other + yields, soft, slope, shares, at + _YIELD)
-                    gone = away + sibling_leaves
-                    change = choose(gone, own + follows, soft, slope, shares, at + _FOLLOW)
-                    other = choose(other, change, soft, slope, shares, at + _SIBLING_LEAVE)
-                    store(rows, n + 2 * stride, other)
-                else:
-                    away = choose(load(rows, n), arriving, soft, slope, shares, at + _ARRIVE)
-                    leaving = away + leaves
-                store(rows, n, away)
-                store(rows, n + stride, choose(own, leaving, soft, slope, shares, at + _LEAVE))
-                at += _SHARES
-    return at
-
-
-@kernel
-def parallel_smooth_flow(
-    fits: Fits, grid: Grid, rows: np.ndarray, shares: np.ndarray, events: np.ndarray, running: Floats
+    has_flow: Flags,
+    taken: np.ndarray,
 ) -> None:
-    """The forward pass, which reads the shares in reverse. Sets how often each event happens and each slot runs."""
+    """Reads the shares in reverse, and adds up how often each kind of choice is `taken`."""
     steps, width = grid.costs.shape
-    states = joint_states(fits)
-    size = states * width
-    for n in range(0, size, BLOCK):
+    for n in range(0, len(has_flow) * width, BLOCK):
         store(rows, n, block_of(0.0))
     rows[0] = 1.0
     at = 0
-    for m in range(len(fits.row)):
-        turns = states // (2 + fits.has_siblings[m])
-        for slot in range(fits.slots[m]):
-            band = grid.band[fits.step_of[m, slot]]
-            at += (band[1] - band[0]) * turns * _SHARES
+    for step in range(steps):
+        at += (grid.band[step, 1] - grid.band[step, 0]) * BLOCK * len(states.state)
 
     for step in range(steps):
-        _mark_used_blocks(grid, step, size, rows)
-        stride = size
-        for m in range(len(fits.row) - 1, -1, -1):
-            stride //= 2 + fits.has_siblings[m]
-            slot = fits.slot_at[m, step]
-            if slot >= 0:
-                happened = events[fits.row[m], slot]
-                at, ran = _send_turn(fits, grid, happened, step, m, stride, size, rows, shares, at)
-                if running.size:
-                    running[fits.row[m], slot] = ran
+        low = grid.band[step, 0] * BLOCK
+        high = grid.band[step, 1] * BLOCK
+        _find_flow(grid, step, rows, has_flow)
+        for choice in range(len(states.state) - 1, -1, -1):
+            at -= high - low
+            if not has_flow[states.state[choice]]:
+                continue
+            place = _place(states, step, choice)
+            row = states.state[choice] * width
+            outcome = states.outcome[choice] * width + cells[place]
+            all_taking = block_of(0.0)
+            for n in range(high - BLOCK, low - 1, -BLOCK):
+                flow = load(rows, row + n)
+                taking = unless_tiny(flow * load(shares, at + n - low))
+                store(rows, row + n, unless_tiny(flow - taking))
+                add_at(rows, outcome + n, taking)
+                all_taking = all_taking + taking
+            amount = total(all_taking)
+            taken[place] += amount
+            has_flow[states.outcome[choice]] |= amount > 0
 
 
 @inlined
-def _send_turn(
-    fits: Fits,
-    grid: Grid,
-    happened: np.ndarray,
-    step: int,
-    m: int,
-    stride: int,
-    size: int,
-    rows: np.ndarray,
-    shares: np.ndarray,
-    at: int,
-) -> tuple[int, float]:
-    """Sends the flow along machine m's choices in one step, and sets how often each event `happened`.
-
-    Reads the shares that end at `at`, and returns where they begin and how often the machine runs.
-    """
+def _find_flow(grid: Grid, step: int, rows: np.ndarray, has_flow: Flags) -> None:
+    """Marks the states and the blocks that have flow as a step begins."""
     width = grid.costs.shape[1]
     low = grid.band[step, 0] * BLOCK
     high = grid.band[step, 1] * BLOCK
-    slot = fits.slot_at[m, step]
-    span = stride * (2 + fits.has_siblings[m])
-    gain = grid.made[m, slot + 1] - grid.made[m, slot]
-    none = block_of(0.0)
-    arrivals = departures = followed = yielded = siblings_in = siblings_out = ran = none
-
-    for outer in range(size - span, -1, -span):
-        for row in range(outer + stride - width, outer - 1, -width):
-            for n in range(row + high - BLOCK, row + low - 1, -BLOCK):
-                at -= _SHARES
-                away = load(rows, n)
-                own = load(rows, n + stride)
-                other = load(rows, n + 2 * stride) if fits.has_siblings[m] else none
-                if total(away + own + other) == 0:
-                    continue
-                leaving = own * load(shares, at + _LEAVE)
-                own = own - leaving
-                if fits.has_siblings[m]:
-                    yielding = leaving * load(shares, at + _YIELD)
-                    change = other * load(shares, at + _SIBLING_LEAVE)
-                    back = change * load(shares, at + _FOLLOW)
-                    own = own + back
-                    other = other - change + yielding
-                    leaving = leaving - yielding
-                    away = away + (change - back)
-                    siblings_out = siblings_out + (change - back)
-                    followed = followed + back
-                    yielded = yielded + yielding
-                away = away + leaving
-                arriving = away * load(shares, at + _ARRIVE)
-                store(rows, n, unless_tiny(away - arriving))
-                if fits.has_siblings[m]:
-                    joining = arriving * load(shares, at + _SIBLING_ARRIVE)
-                    arriving = arriving - joining
-                    siblings_in = siblings_in + joining
-                    store(rows, n + 2 * stride, unless_tiny(other + joining))
-                own = own + arriving
-                arrivals = arrivals + arriving
-                departures = departures + leaving
-                running = own * load(shares, at + _RUN)
-                ran = ran + running
-                store(rows, n + stride, unless_tiny(own - running))
-                add_at(rows, n + stride + gain, unless_tiny(running))
-
-    happened[ARRIVES] = total(arrivals)
-    happened[LEAVES] = total(departures)
-    happened[FOLLOWS_SIBLING] = total(followed)
-    happened[YIELDS_TO_SIBLING] = total(yielded)
-    happened[SIBLING_ARRIVES] = total(siblings_in)
-    happened[SIBLING_LEAVES] = total(siblings_out)
-    return at, total(ran)
-
-
-@inlined
-def _mark_used_blocks(grid: Grid, step: int, size: int, rows: np.ndarray) -> None:
-    width = grid.costs.shape[1]
-    for block in range(grid.band[step, 0], grid.band[step, 1]):
+    for state in range(len(has_flow)):
         present = block_of(0.0)
-        for n in range(block * BLOCK, size, width):
-            present = present + load(rows, n)
+        for n in range(low, high, BLOCK):
+            present = present + load(rows, state * width + n)
+        has_flow[state] = total(present) > 0
+    for n in range(low, high, BLOCK):
+        present = block_of(0.0)
+        for state in range(len(has_flow)):
+            present = present + load(rows, state * width + n)
         if total(present) >= LEAST_FLOW:
-            mark_used(grid, step, block)
+            mark_used(grid, step, n // BLOCK)

@@ -4,8 +4,8 @@ In a plan, the events of the configurations' paths are those of the machines' pa
 difference is charged at a Lagrange multiplier instead. So is the use of a resource beyond its units, and of a
 component beyond its stock. Whatever the multipliers are, the paths' lengths then add up to a lower bound.
 
-A configuration that may run on a few machines at once has a path through their joint states. With more machines than
-that it has none, and counts with the least that its stock could cost. `FamilyBound.scope` says what else is left out.
+A configuration that may run on several machines at once has a path through their joint states. `FamilyBound.scope` says
+what is left out.
 """
 
 import math
@@ -31,23 +31,18 @@ from lotsmith.search.bounds.shop.configuration import Configuration, Place, desc
 from lotsmith.search.bounds.shop.exact_path import path_value
 from lotsmith.search.bounds.shop.first_multipliers import first_multipliers
 from lotsmith.search.bounds.shop.grid import Grid, aligned, make_grid
-from lotsmith.search.bounds.shop.machine_graph import MachineGraph, machine_graph
+from lotsmith.search.bounds.shop.machine_graph import MachineGraph, are_alike, joined, machine_graph
 from lotsmith.search.bounds.shop.machine_path import machine_flow, machine_value
 from lotsmith.search.bounds.shop.parallel_exact import parallel_path_value
-from lotsmith.search.bounds.shop.parallel_smooth import (
-    parallel_smooth_flow,
-    parallel_smooth_value,
-    parallel_space_needed,
-)
+from lotsmith.search.bounds.shop.parallel_smooth import ParallelPath
+from lotsmith.search.bounds.shop.pools import KINDS
 from lotsmith.search.bounds.shop.run_prices import RunPrices
 from lotsmith.search.bounds.shop.smooth_path import smooth_flow, smooth_value, space_needed
-from lotsmith.search.bounds.shop.stock import stock_costs
+from lotsmith.search.bounds.shop.ties import Ties
 from lotsmith.search.jit.vectors import BLOCK
 
 # Calling a path's kernels takes as long as this many nodes.
 CALL_WORK = 10_000
-# For a configuration without a path, the most output is worked out at about this many moments.
-OUTPUT_LIMITS = 64
 
 
 class ShopRelaxation:
@@ -60,7 +55,7 @@ class ShopRelaxation:
     Attributes:
         graphs: The path of each machine that is ever open.
         first_rows: Each graph's first row of multipliers, and then the number of rows.
-        configurations: Those that have a path.
+        configurations: Those that make something. Each has a path.
         is_free: The rows that some configuration's path pays. The others stay at 0.
         constant: The least that the items can cost beside their paths.
         unavoidable: The cost of stock that the grids leave out, since no path avoids it.
@@ -92,15 +87,16 @@ class ShopRelaxation:
         exclusive = exclusive_groups(ir)
         for name, places in self._places(machines).items():
             at_once = 1 if name in exclusive else len(places)
-            configuration = describe(charges, places, penalty, at_once)
-            if name in groups:
-                self.configurations.append(configuration)
-                self.is_free[configuration.fits.row] = True
-            else:
-                self.constant += _least_stock_cost(configuration)
+            self.configurations.append(describe(charges, places, penalty, at_once))
+            self.is_free[[place.row for place in places]] = True
+        self.ties = Ties(self.configurations, *self.shape[:2])
+        self._joined_graphs = self._join_graphs()
 
         self.grids: list[Grid] = []
+        self._parallel: dict[Configuration, ParallelPath] = {}
         self.unavoidable = 0.0
+        self._rows = aligned(0)
+        self._shares = aligned(0)
         self._use = np.zeros(self.units.shape)
         self._running = np.zeros(self.shape[:2] if self.run_prices.are_needed else (0, 0))
         self._as_on_grids = np.ones(self.shape[:2])
@@ -118,20 +114,19 @@ class ShopRelaxation:
         for m, graph in enumerate(self.graphs):
             yield graph, slice(self.first_rows[m], self.first_rows[m + 1])
 
-    def leave_out_widest_paths(self) -> bool:
-        """Drops the paths that are on the most machines at once. Call it before setting any multipliers.
-
-        Returns False, and drops none, if no path would be left.
-        """
-        widest = max(one.at_once for one in self.configurations)
-        left_out = [one for one in self.configurations if one.at_once == widest]
-        if len(left_out) == len(self.configurations):
-            return False
-        for configuration in left_out:
-            self.configurations.remove(configuration)
-            self.is_free[configuration.fits.row] = False
-            self.constant += _least_stock_cost(configuration)
-        return True
+    def _join_graphs(self) -> list[tuple[MachineGraph, slice]]:
+        """The graphs for `smoothed`. Machines that are alike and tied get one, with the rows of the first."""
+        groups: list[tuple[list[MachineGraph], slice]] = []
+        for graph, rows in self._graphs_with_rows():
+            for graphs, first_rows in groups:
+                free = np.flatnonzero(self.is_free[rows])
+                is_alike = np.array_equal(self.is_free[rows], self.is_free[first_rows]) and are_alike(graph, graphs[0])
+                if is_alike and self.ties.are_tied(rows.start + free, first_rows.start + free):
+                    graphs.append(graph)
+                    break
+            else:
+                groups.append(([graph], rows))
+        return [(joined(graphs), rows) for graphs, rows in groups]
 
     def split(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Views of the events', the resources' and the components' parts of a vector like the multipliers."""
@@ -149,6 +144,7 @@ class ShopRelaxation:
         for graph, rows in self._graphs_with_rows():
             events[rows, : len(graph.open_slots)] = first_multipliers(graph, time_weight)
         events[~self.is_free] = 0
+        self.ties.lower(events)
         return vector
 
     def lay_grids(self, per_slot: list[float]) -> None:
@@ -156,7 +152,6 @@ class ShopRelaxation:
         self.per_slot = per_slot
         self.grids = []
         self.unavoidable = 0.0
-        needs = []
         for configuration, cells in zip(self.configurations, per_slot, strict=True):
             grid, unavoidable = make_grid(configuration, cells)
             self.grids.append(grid)
@@ -164,22 +159,37 @@ class ShopRelaxation:
             # A grid rounds each slot's output. Unless prices follow that, paths seek out the slots that it favors.
             filled = np.diff(grid.made) / (configuration.speeds[:, None] * cells)
             self._as_on_grids[configuration.fits.row, : filled.shape[1]] = filled
-            if configuration.at_once == 1:
-                needs.append(space_needed(grid))
-            else:
-                needs.append(parallel_space_needed(configuration, grid))
+            if configuration.at_once > 1:
+                before = self._parallel.get(configuration)
+                self._parallel[configuration] = ParallelPath(configuration, grid, before and before.states)
+        self._make_space()
+
+    def fit_states(self, most_bytes: int) -> None:
+        """Gives each smoothed path on several machines the states that its last flow calls for."""
+        for path in self._parallel.values():
+            path.fit_states(most_bytes // self._shares.itemsize)
+        self._make_space()
+
+    def _make_space(self) -> None:
+        needs = [
+            self._parallel[configuration].space_needed if configuration.at_once > 1 else space_needed(grid)
+            for configuration, grid in zip(self.configurations, self.grids, strict=True)
+        ]
         row_space, share_space = np.max(needs, axis=0)
-        self._rows = aligned(row_space)
-        self._shares = aligned(share_space)
+        if row_space > len(self._rows):
+            self._rows = aligned(row_space)
+        if share_space > len(self._shares):
+            self._shares = aligned(share_space)
 
     @property
     def work(self) -> int:
         """The time that `smoothed` takes, counted in nodes."""
-        paths = sum(
-            grid.blocks * BLOCK * configuration.turns * configuration.steps + CALL_WORK
-            for configuration, grid in zip(self.configurations, self.grids, strict=True)
-        )
-        return paths + sum(map(_machine_work, self.graphs))
+        work = sum(_machine_work(graph) for graph, _ in self._joined_graphs)
+        for configuration, grid in zip(self.configurations, self.grids, strict=True):
+            path = self._parallel.get(configuration)
+            turns = len(path.states.state) / KINDS if path else configuration.turns
+            work += int(grid.blocks * BLOCK * turns * configuration.steps) + CALL_WORK
+        return work
 
     def smoothed(self, multipliers: np.ndarray, smoothing: float, paid: np.ndarray, earned: np.ndarray) -> float:
         """The smoothed sum of the paths. Sets `paid` and `earned`, whose difference is its gradient."""
@@ -194,15 +204,20 @@ class ShopRelaxation:
                 value += smooth_value(fits, grid, events, smoothing, self._rows, self._shares)
                 smooth_flow(fits, grid, self._rows, self._shares, paid_events, self._running)
             else:
-                value += parallel_smooth_value(fits, grid, events, smoothing, self._rows, self._shares)
-                parallel_smooth_flow(fits, grid, self._rows, self._shares, paid_events, self._running)
+                path = self._parallel[configuration]
+                value += path.value(events, smoothing, self._rows, self._shares)
+                path.flow(self._rows, self._shares, paid_events, self._running)
 
         self._use[:] = 0
         resources = resources.astype(float)
-        for graph, rows in self._graphs_with_rows():
+        if len(self._joined_graphs) < len(self.graphs):
+            earned_events[:] = 0
+        for graph, rows in self._joined_graphs:
             value += machine_value(graph, events[rows], resources, smoothing)
             machine_flow(graph, smoothing, earned_events[rows], self._use)
         earned_events[~self.is_free] = 0
+        self.ties.average(paid_events)
+        self.ties.average(earned_events)
         if self.run_prices.are_needed:
             self._running *= self._as_on_grids
             self._use += self.run_prices.held(self._running)
@@ -253,7 +268,7 @@ class ShopRelaxation:
             shortest = path_value if configuration.at_once == 1 else parallel_path_value
             value, cost_size = shortest(configuration, cells, events, halt)
             size = cost_size + row_sizes[configuration.fits.row].sum()
-            nodes = configuration.steps * configuration.turns * len(cells.final_cost)
+            nodes = int(configuration.steps * configuration.exact_turns * len(cells.final_cost))
             yield value - error * configuration.at_once * size, nodes
 
     def summary(self, multipliers: np.ndarray, parts: list[float]) -> EventMultipliers:
@@ -272,18 +287,3 @@ class ShopRelaxation:
 def _machine_work(graph: MachineGraph) -> int:
     """Trying one changeover in one slot takes about as long as a node."""
     return graph.threshold.size * len(graph.family)
-
-
-def _least_stock_cost(configuration: Configuration) -> float:
-    """The cost of stock if each step may have any output that all machines together can reach."""
-    open_so_far = (configuration.fits.slot_at >= 0).cumsum(axis=1)
-    # Each machine may open with an unfinished pack.
-    carried = configuration.packs * len(configuration.places)
-    most_made = open_so_far.T @ configuration.rates + carried
-    costs = np.zeros((configuration.steps, 1))
-    stride = configuration.steps // OUTPUT_LIMITS + 1
-    for first in range(0, configuration.steps, stride):
-        steps = slice(first, first + stride)
-        high = most_made[steps].max(axis=0).reshape(-1, 1) * (1 + 1e-12)
-        stock_costs(configuration.stock, first, np.zeros_like(high), high, costs[steps])
-    return math.fsum(costs[:, 0])
