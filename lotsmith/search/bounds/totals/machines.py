@@ -43,6 +43,15 @@ class StateSets(NamedTuple):
     entered: Integers  # [sets, B] At least 1 if the machine enters it.
 
 
+class Batches(NamedTuple):
+    """The minimum batches, and the columns that follow them."""
+
+    least: Integers  # [K] The fewest slots.
+    begun: Integers  # [K, B] A run begins.
+    running: Integers  # [K, B + 1] One is going on at the start, and as each bucket ends.
+    owed: Integers  # [K, B + 1] The slots that it then lacks.
+
+
 class MachineColumns:
     """The columns of one machine, with K configurations and B buckets.
 
@@ -52,6 +61,9 @@ class MachineColumns:
         run_slots: [K, B] Columns for the run slots.
         time_rows: [B] The rows that share out each bucket's open slots.
         runs: [K, B] Columns for whether a configuration runs at all. `Detail.NONE` has none.
+        stays: [K, B] Columns for whether it is mounted throughout. `Detail.NONE` has none.
+        spare: [B] Columns for the slots that nothing else takes.
+        most_ahead: The most slots that a changeover can take before the bucket in which it ends.
     """
 
     def __init__(self, draft: Draft, machine: MachineIR, weights: Weights, edges: Integers, detail: Detail) -> None:
@@ -64,6 +76,7 @@ class MachineColumns:
         self.sets: list[StateSets] = []
         self.pairs: Integers | None = None  # [changeovers, B] In the order of `machine.exists`.
         self.mounted: Integers | None = None  # [K, B + 1]
+        self.batches: Batches | None = None
         self._add_run_slots()
         if detail is Detail.NONE:
             self._add_spare_time(min(weights.idle_time, weights.changeover_time))
@@ -97,9 +110,9 @@ class MachineColumns:
     def _add_spare_time(self, price: Number) -> None:
         """Adds the time that nothing else takes. It is free if the plant has states of its own."""
         has_own_states = len(self.machine.kinds) > 2
-        spare = self.draft.columns(self.shape[1], self.open, cost=0 if has_own_states else float(price))
-        self.draft.extend(self.time_rows, (1, spare))
-        self._add_cleanings(spare)
+        self.spare = self.draft.columns(self.shape[1], self.open, cost=0 if has_own_states else float(price))
+        self.draft.extend(self.time_rows, (1, self.spare))
+        self._add_cleanings(self.spare)
 
     def _add_cleanings(self, spare: Integers) -> None:
         """Adds the cleanings that end in each bucket. They take spare time, and each allows so many run slots."""
@@ -154,7 +167,7 @@ class MachineColumns:
         draft.at_most(self.shape, 0, (1, self.run_slots), (-self.most, self.runs))
         can_be_entered = self.machine.exists.any(axis=0, keepdims=True).T
         entered = draft.columns(self.shape, np.where(can_be_entered, most_entries, 0), whole=True)
-        self._add_sets(StateSets(np.arange(count), self.mounted, entered), self.runs)
+        self.stays = self._add_sets(StateSets(np.arange(count), self.mounted, entered), self.runs)
 
     def _charge_entries(self, cost: Floats, family: Integers) -> None:
         """Charges each entry to a configuration or a family the least cost and time that it can take."""
@@ -168,15 +181,16 @@ class MachineColumns:
         """Adds the slots already spent, as a bucket ends, on a changeover that ends later."""
         draft = self.draft
         longest = self.machine.changeover_slots[self.machine.exists].max(initial=0)
-        ahead = draft.columns(self.shape[1], max(longest - 1, 0))
+        self.most_ahead = max(int(longest) - 1, 0)
+        ahead = draft.columns(self.shape[1], self.most_ahead)
         draft.charge(float(self.weights.changeover_time), ahead[-1:])
         draft.extend(self.time_rows, (1, ahead))
         draft.extend(self.time_rows[1:], (-1, ahead[:-1]))
 
-    def _add_sets(self, sets: StateSets, used: Integers) -> None:
+    def _add_sets(self, sets: StateSets, used: Integers) -> Integers:
         """Adds the rows that tie the use of a set of states to being in it or entering it.
 
-        To end a bucket in a set without entering it, the machine must never have left it.
+        To end a bucket in a set without entering it, the machine must never have left it. Returns the columns for that.
         """
         draft = self.draft
         shape = used.shape
@@ -189,6 +203,7 @@ class MachineColumns:
         draft.at_most(shape, 0, (1, stays), (-1, before))
         draft.at_most(shape, 0, (1, sets.inside[:, 1:]), (-1, stays), (-1, sets.entered))
         draft.at_most(shape, 1, (1, used), (-1, stays), (1, stays_anywhere))
+        return stays
 
     def _add_families(self, family: Integers, most_entries: Integers | int) -> None:
         draft = self.draft
@@ -248,3 +263,4 @@ class MachineColumns:
         # A run that is going on at the end, and did not begin in the bucket, has filled it.
         draft.at_most(shape, 0, (self.open, running[:, 1:]), (-self.open, begun), (-1, self.run_slots))
         self.sets.append(StateSets(np.arange(shape[0]), running, begun))
+        self.batches = Batches(least[:, 0], begun, running, owed)

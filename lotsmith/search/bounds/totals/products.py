@@ -40,6 +40,7 @@ class ProductColumns:
         due: [B] The output that leaves no backlog, here or in what it goes into. It never falls.
         short: [B] Columns for what is missing from `due`, once there are shares.
         shares: [sources, B, demands] Columns for the share of a demand that is made there and then.
+        sizes: [demands]
         due_in: [demands] The bucket by whose end each is wanted.
     """
 
@@ -63,6 +64,7 @@ class ProductColumns:
         self.due = np.zeros(len(ends))
         self.short = self.backlog[1:]
         self.shares = np.zeros((len(self.outputs), len(ends), 0), dtype=np.int64)
+        self.sizes = np.zeros(0)
         self.due_in = np.zeros(0, dtype=np.int64)
 
     def take(self, amount: float, columns: Integers) -> None:
@@ -187,7 +189,7 @@ class ProductColumns:
         due = self.due = _least_from_here_on(np.maximum(own_due, 0))
         wanted = due if supply.takers else _least_from_here_on(np.maximum(self.target + own_due, 0))
         tops = np.unique(np.concatenate([[0], due, wanted]))
-        sizes = np.diff(tops)
+        sizes = self.sizes = np.diff(tops)
         tops = tops[1:]
         if not len(sizes):
             return

@@ -12,15 +12,18 @@ import numpy as np
 
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.machine import RUN_KIND
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.supply import SLACK, components_first, open_slots_until, supplies
+from lotsmith.search.bounds.totals.batch_cuts import cut_batches
 from lotsmith.search.bounds.totals.between import CostsBetween, Moments, Waiting
 from lotsmith.search.bounds.totals.linear import Draft, Rows
 from lotsmith.search.bounds.totals.machines import Detail, MachineColumns
 from lotsmith.search.bounds.totals.orders import add_orders
 from lotsmith.search.bounds.totals.products import ProductColumns
 from lotsmith.search.bounds.totals.setup_cuts import add_first_setups, cut_shares, cut_subtours
+from lotsmith.search.bounds.totals.surplus_cuts import cut_surplus
 
 
 class BucketProgram:
@@ -50,16 +53,22 @@ class BucketProgram:
         self.linear = draft.finish()
 
         first_cuts = Rows()
-        for product, machine, k, shares in self._shares():
-            add_first_setups(first_cuts, machine, k, shares, product.due_in)
+        for product, machine, output, shares in self._shares():
+            add_first_setups(first_cuts, machine, output.configuration, shares, product.due_in)
         self.linear.append(*first_cuts.arrays(draft.width))
 
     def cuts(self, values: Floats, pause: Callable[[], None]) -> Rows:
         """Rows that every plan keeps and these values break. `pause` is called often."""
         rows = Rows()
-        for _, machine, k, shares in self._shares():
+        for product, machine, output, shares in self._shares():
             pause()
-            cut_shares(rows, values, machine, k, shares)
+            cut_shares(rows, values, machine, output.configuration, shares)
+            if not (output.pack or output.scrap):
+                sizes = product.sizes * product.supply.unit / float(output.rate)
+                cut_surplus(rows, values, machine, output.configuration, shares, sizes)
+        for product in self.products:
+            pause()
+            cut_batches(rows, values, product, self.machines)
         for machine in self.machines:
             pause()
             cut_subtours(rows, values, machine)
@@ -71,12 +80,12 @@ class BucketProgram:
             waiting.cut(rows, values)
         return rows
 
-    def _shares(self) -> Iterator[tuple[ProductColumns, MachineColumns, int, Integers]]:
-        """Each product's columns of shares on each of its machines, with its configuration there."""
+    def _shares(self) -> Iterator[tuple[ProductColumns, MachineColumns, ItemFlow, Integers]]:
+        """Each product's columns of shares on each of its machines, with its output there."""
         for product in self.products:
             for (m, output), shares in zip(product.supply.sources, product.shares, strict=True):
                 if shares.size:
-                    yield product, self.machines[m], output.configuration, shares
+                    yield product, self.machines[m], output, shares
 
     def _add_consumption(self) -> None:
         dropped = {(m, each.supply.product.name): one for each in self.products for m, one in each.dropped.items()}

@@ -11,18 +11,26 @@ from lotsmith.search.bounds.totals.machines import MachineColumns
 LEAST_VIOLATION = 0.01
 # scipy's maximum flow takes whole numbers.
 FLOW_SCALE = 10_000
+# The first LP has the rows for stretches of up to this many buckets that end as a demand is due.
+NEAREST_BUCKETS = 3
 
 
 def add_first_setups(rows: Rows, machine: MachineColumns, k: int, shares: Integers, due_in: Integers) -> None:
-    """Adds the rows of `cut_shares` from the start until each demand is due.
+    """Adds the rows of `cut_shares` until each demand is due, from the start and from just before.
 
-    Without them, the first LP is wasted.
+    Without them, the first LPs are wasted.
     """
     within = (np.arange(len(shares))[:, None] <= due_in).astype(float)
     for sets in machine.sets[:2]:
         inside = sets.inside[sets.of[k]]
         entered = sets.entered[sets.of[k]]
         rows.at_most(len(due_in), 0, (within, shares), (-within, entered[:, None]), (-1, inside[0]))
+    _, mounted, entered = machine.sets[0]
+    for early in range(NEAREST_BUCKETS):
+        demand = np.flatnonzero((early < due_in) & (due_in < len(shares)))
+        stretch = due_in[demand] - np.arange(early + 1)[:, None]
+        set_up = (-1, mounted[k, stretch[-1]]), (-1, entered[k, stretch])
+        rows.at_most(len(demand), 0, (1, shares[stretch, demand]), *set_up)
 
 
 def cut_shares(rows: Rows, values: Floats, machine: MachineColumns, k: int, shares: Integers) -> None:
