@@ -161,7 +161,8 @@ class ShopRelaxation:
             self._as_on_grids[configuration.fits.row, : filled.shape[1]] = filled
             if configuration.at_once > 1:
                 before = self._parallel.get(configuration)
-                self._parallel[configuration] = ParallelPath(configuration, grid, before and before.states)
+                states = before.states if before else None
+                self._parallel[configuration] = ParallelPath(configuration, grid, states)
         self._make_space()
 
     def fit_states(self, most_bytes: int) -> None:

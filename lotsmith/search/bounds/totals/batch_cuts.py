@@ -8,8 +8,8 @@ stretch, and the mean of the answers is at most the stock, in batches.
 
 import numpy as np
 
-from lotsmith.model.ir.arrays import Floats
-from lotsmith.search.bounds.totals.linear import Rows, Term
+from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.search.bounds.totals.linear import Rows
 from lotsmith.search.bounds.totals.machines import Batches, MachineColumns
 from lotsmith.search.bounds.totals.products import ProductColumns
 
@@ -62,12 +62,13 @@ def _cut_end(
         reached = since_first[asked] - used_up - is_left_out * values[running].sum()
         width = np.diff(fractions, prepend=0) * (reached > LEAST_VIOLATION)
         weight = np.bincount(asked, width, len(first))
-        terms: list[Term] = [
+        terms: list[tuple[Floats | float, Integers]] = [
             (np.cumsum(weight)[:, None], begun[..., None]),
             (-width.sum(), running) if is_left_out else (-rates[:, None], owed),
             (-1 / size, product.on_hand[last + 1]),
             (-1 / size, product.backlog[first[weight > 0], None]),
         ]
         limit = width @ used_up
-        if sum(np.sum(factor * values[columns]) for factor, columns in terms) > limit + LEAST_VIOLATION:
+        activity = sum(float(np.sum(factor * values[columns])) for factor, columns in terms)
+        if activity > limit + LEAST_VIOLATION:
             rows.at_most(1, limit, *terms)

@@ -27,7 +27,7 @@ class _Part(NamedTuple):
     """Columns [B] that add so much to n and to g."""
 
     columns: Integers
-    count: float = 0
+    runs: float = 0
     slots: Floats | Integers | float = 0
 
 
@@ -52,7 +52,7 @@ def cut_surplus(rows: Rows, values: Floats, machine: MachineColumns, k: int, sha
     made = _sums(values[run_slots], firsts)
     served = _sums(values[shares], firsts)
     for ways in filter(None, (_batches(machine, k), _stays(machine, k))):
-        counts, slots = np.moveaxis([_totals(values, runs, firsts) for runs in ways], -1, 0)
+        counts, slots = np.stack([_totals(values, runs, firsts) for runs in ways], axis=1)
         beyond = np.maximum(served - counts[..., None], 0)
         violation = beyond @ sizes + slots - made * (1 + LEAST_SHARE)  # [way, last bucket, stretch]
         stretch = violation.max(axis=0).argmax(axis=1)
@@ -71,7 +71,7 @@ def _batches(machine: MachineColumns, k: int) -> list[_Runs]:
         return []
     least, begun, running, owed = (each[k] for each in machine.batches)
     begins = [_Part(begun, 1, least)]
-    goes_on = [_Part(running[:-1], count=1), _Part(owed[:-1], slots=1)]
+    goes_on = [_Part(running[:-1], runs=1), _Part(owed[:-1], slots=1)]
     lacking = [_Part(owed[1:], slots=-1)]
     left_out = [_Part(running[1:], -1, -least)]
     return [_Runs([], begins, lacking), _Runs(goes_on, begins, lacking), _Runs(goes_on, begins, left_out)]
@@ -99,13 +99,13 @@ def _sums(values: Floats, firsts: Integers) -> Floats:
 
 
 def _totals(values: Floats, runs: _Runs, firsts: Integers) -> Floats:
-    """[B, stretches, 2] The values of n and g."""
+    """[2, B, stretches] The values of n and g."""
     first, each, last = np.zeros((3, len(firsts), 2))
     for total, parts in zip((first, each, last), runs, strict=True):
         for part in parts:
-            total[:, 0] += part.count * values[part.columns]
+            total[:, 0] += part.runs * values[part.columns]
             total[:, 1] += part.slots * values[part.columns]
-    return first[firsts] + _sums(each, firsts) + last[:, None]
+    return np.moveaxis(first[firsts] + _sums(each, firsts) + last[:, None], -1, 0)
 
 
 def _add_rows(
@@ -122,4 +122,4 @@ def _add_rows(
     for (row, bucket), parts in zip(((every_row, first), within, (every_row, last)), runs, strict=True):
         for part in parts:
             slots = np.broadcast_to(part.slots, len(buckets))[bucket]
-            rows.extend(new[row], (slots - part.count * demanded[row], part.columns[bucket]))
+            rows.extend(new[row], (slots - part.runs * demanded[row], part.columns[bucket]))
