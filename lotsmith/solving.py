@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from lotsmith.backends.driver import Driver
     from lotsmith.ilp.additions.checking import Additions
 
+_MOMENT = 1e-6
+
 
 def solve(
     plant: Plant,
@@ -172,7 +174,9 @@ def _search(plant: Plant, options: SolveOptions) -> Result:
 
 
 def _left(limits: Limits, began: float, share: float = 1.0) -> Limits:
-    return replace(limits, seconds=max(share * limits.seconds - (time.monotonic() - began), 0))
+    """Only a limit of 0 leaves no time at all, and so not even a plan by rule."""
+    least = min(limits.seconds, _MOMENT)
+    return replace(limits, seconds=max(share * limits.seconds - (time.monotonic() - began), least))
 
 
 def _stopped_at_once(plant: Plant, options: SolveOptions, plan: Schedule | None) -> Result:

@@ -6,10 +6,12 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from lotsmith.model.ir.arrays import Floats, Integers
+from lotsmith.model.ir.arrays import Floats
+from lotsmith.model.plan.outcome import Limits
 from lotsmith.search.component_search import ComponentSearch
 from lotsmith.search.components import restricted
 from lotsmith.search.control.best_plans import BestPlans
+from lotsmith.search.control.rounds import thread_count
 from lotsmith.search.control.starts import Starts
 from lotsmith.search.machine_plan import MachinePlan
 
@@ -33,19 +35,26 @@ QUICK_SECONDS = 2.0
 QUICK_SHARE = 0.5
 # Somebody who waits for a plan looks after about half a second, two and five. So coolings end by these times.
 LOOKS = (0.35, 1.7, 4.5)
+# The rule has these seconds even if the solve is over, since without it there may be no plan at all.
+RULE_SECONDS = 0.25
+# It has so many passes to keep every rule.
+MOST_RULE_PASSES = 12
 
 
 class Planner:
     """The local search is built at its first turn, since most plants that the exact search takes never need it."""
 
-    def __init__(self, best: BestPlans, seed: int, threads: int) -> None:
+    def __init__(self, best: BestPlans, limits: Limits) -> None:
         self.best = best
-        self.seed = seed
-        self.threads = threads
+        self.seed = limits.seed
+        self.threads = thread_count(limits)
+        self._stop = limits.stop
+        self._deadline = time.monotonic() + limits.seconds
         self._looks = [time.monotonic() + seconds for seconds in LOOKS]
         self._local: LocalSearch | None = None
         self._starts = Starts()
         self._ruled: set[int] = set()
+        self._rule_is_safe_until: float | None = None
         self._quick_until = 0.0
         self._open: list[int] = []  # The components that the local search works on.
         self._aim: tuple[Sequence[ComponentSearch], int, float] | None = None
@@ -70,17 +79,26 @@ class Planner:
     def plan_by_rule(self, searches: Sequence[ComponentSearch], level: int, components: Iterable[int]) -> None:
         """Offers these components the rule's plan, unless they have had it."""
         for c in components:
-            self._apply_rule(c, searches[c].budget.halt)
+            self._apply_rule(c)
         self._take_starts(searches, level)
 
-    def _apply_rule(self, c: int, halt: Integers) -> None:
+    def _apply_rule(self, c: int) -> None:
+        if c in self._ruled:
+            return
         from lotsmith.search.dispatching.rule import plans_by_rule
 
-        if c not in self._ruled:
-            self._ruled.add(c)
-            # Its later passes gain less than the local search does in their time.
-            if plans := next(plans_by_rule(self.best.components[c], lambda: bool(halt[0])), None):
-                self._starts.ready.append((c, plans))
+        self._ruled.add(c)
+        if self._rule_is_safe_until is None:
+            self._rule_is_safe_until = time.monotonic() + RULE_SECONDS
+        safe_until = self._rule_is_safe_until
+
+        def should_stop() -> bool:
+            now = time.monotonic()
+            return now > safe_until and (now > self._deadline or self._stop.is_set())
+
+        # Once there is a plan, further passes gain less than the local search does in their time.
+        if plans := next(plans_by_rule(self.best.components[c], should_stop, MOST_RULE_PASSES), None):
+            self._starts.ready.append((c, plans))
 
     @property
     def needs_all_cores(self) -> bool:
@@ -165,7 +183,7 @@ class Planner:
         unsettled = [c for c, search in enumerate(searches) if not search.settled]
         if self._local is None:
             for c in unsettled:
-                self._apply_rule(c, searches[c].budget.halt)
+                self._apply_rule(c)
                 component = self.best.components[c]
                 self._starts.add(c, component, self.best.plans[c], self.seed, self.threads, deadline)
         if unsettled and (self._local is None or unsettled != self._open):
@@ -177,6 +195,9 @@ class Planner:
             self._moves_at_gain = 0
         if self._local:
             self._give(self._local)
+            if level:
+                # The levels before were searched with no regard to this one.
+                self._local.descend()
             self._local.aim(level, deadline, self._looks)
 
     def _give(self, local: "LocalSearch") -> None:

@@ -20,7 +20,6 @@ from lotsmith.model.plant import Weights
 from lotsmith.search.control.best_plans import BestPlans
 from lotsmith.search.control.level import LevelSearch
 from lotsmith.search.control.planner import Planner
-from lotsmith.search.control.rounds import thread_count
 from lotsmith.search.plans.scope import SCOPE
 
 # A level that is hard to prove leaves the rest of the time to those after it.
@@ -78,7 +77,7 @@ class _Ranking:
         self.limits = limits
         self.deadline = time.monotonic() + limits.seconds
         self.best = BestPlans(ir, start)
-        self.planner = Planner(self.best, limits.seed, thread_count(limits))
+        self.planner = Planner(self.best, limits)
         self.claims: list[_Claim] = []
         self.reason = PROVED
 

@@ -6,12 +6,15 @@ are held to their best values in the same way. A cooling ends with a quench, in 
 improvements is accepted and the penalties rise steeply.
 """
 
+import copy
+
 import numpy as np
 
 from lotsmith.model.ir.arrays import Flags, Floats
 from lotsmith.search.plans import kernels
-from lotsmith.search.plans.arrays import RULE_KINDS
+from lotsmith.search.plans.arrays import CLASHES, RULE_KINDS
 from lotsmith.search.plans.chain import Chain
+from lotsmith.search.plans.fines import Fines, has_busy_queue
 from lotsmith.search.plans.objective import Objective
 from lotsmith.search.plans.temperatures import Span
 
@@ -36,7 +39,7 @@ MOVES_BETWEEN_LEARNING = 8000
 
 
 class Cooling:
-    """Cools a chain on one level of the objective. With `is_slow`, penalties may have a ceiling."""
+    """Cools a chain on one level of the objective. With `is_slow`, penalties may have a ceiling, and clashes are fined."""
 
     def __init__(
         self, chain: Chain, objective: Objective, level: int, span: Span, is_slow: bool, penalty: float = 1.0
@@ -48,9 +51,16 @@ class Cooling:
         self.is_slow = is_slow
         self.penalties = np.full(RULE_KINDS + level, penalty)  # For the rules, then the earlier levels.
         self.level_penalties = np.zeros(level)  # Those of the last step, in units of cost.
+        self.fines = Fines(chain) if is_slow and has_busy_queue(chain) else None
         self.values = objective.values(chain)
         self.progress = 0.0
         self.moves_since_learning = 0
+
+    def fork(self) -> "Cooling":
+        """Returns a cooling that goes on from here by itself, on the same chain."""
+        other = copy.copy(self)
+        other.fines = copy.copy(self.fines)
+        return other
 
     def step(self, moves: int, progress: float, held: Floats | None) -> tuple[float, float]:
         """Tries some moves at the temperature for this share of the cooling.
@@ -67,13 +77,16 @@ class Cooling:
             quenched = (progress - 1) / QUENCH_SHARE + 1
             temperature /= QUENCH_FALL**quenched
         self._adjust_penalties(progress, cooled, held)
+        if self.fines and cooled < 1:
+            self.penalties[CLASHES] = self.fines.adjust(temperature, cooled, self._pace(progress))
         self.progress = progress
 
         penalties = unquenched * self.penalties
         self.level_penalties = penalties[RULE_KINDS:]
         chain.weigh(self.objective.blend(self.level, self.level_penalties))
         chain.work.penalties[:] = penalties[:RULE_KINDS]
-        climbed = kernels.anneal(chain.shop, chain.work, moves, temperature)
+        work = self.fines.levied() if self.fines else chain.work
+        climbed = kernels.anneal(chain.shop, work, moves, temperature)
         self.values = self.objective.values(chain)
 
         self.moves_since_learning += moves
@@ -86,6 +99,8 @@ class Cooling:
         """Returns the level's value with what the plan pays for broken rules and worse earlier levels."""
         level = self.level
         value = self.values[level] + self.chain.work.penalties @ self.chain.work.broken
+        if self.fines:
+            value += self.fines.paid()
         if held is not None and level:
             excess = (self.values[:level] - held[:level]) / self.objective.scales[:level]
             value += self.level_penalties @ excess
@@ -99,8 +114,10 @@ class Cooling:
             factors = np.where(self._broken(held), PENALTY_RISE, 1 / PENALTY_FALL)
             if self.is_slow and held is None:
                 ceiling = FIRST_CEILING * (LAST_CEILING / FIRST_CEILING) ** cooled
-        pace = min(max((progress - self.progress) / USUAL_STEP, 1), MOST_PACE)
-        self.penalties = np.clip(self.penalties * factors**pace, LEAST_PENALTY, ceiling)
+        self.penalties = np.clip(self.penalties * factors ** self._pace(progress), LEAST_PENALTY, ceiling)
+
+    def _pace(self, progress: float) -> float:
+        return min(max((progress - self.progress) / USUAL_STEP, 1), MOST_PACE)
 
     def _broken(self, held: Floats | None) -> Flags:
         """Says, for each penalty, whether the plan breaks its rule or is worse on its level."""

@@ -68,8 +68,10 @@ class Fines:
 
     def levied(self) -> Work:
         """Returns the chain's own arrays together with the fines, for one call of a kernel."""
-        paid = np.array([(self._fines * self._overuse()).sum()])
-        return self.chain.work._replace(fines=self._fines, fines_paid=paid)
+        return self.chain.work._replace(fines=self._fines, fines_paid=np.array([self.paid()]))
+
+    def paid(self) -> float:
+        return float((self._fines * self._overuse()).sum())
 
     def _overuse(self) -> Floats:
         work = self.chain.work

@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from lotsmith.model.ir import IR
 from lotsmith.search.machine_plan import MachinePlan
 from lotsmith.search.plans.chain import Chain, Lists
+from lotsmith.search.plans.descent import descend
 from lotsmith.search.plans.incumbent import Incumbent
 from lotsmith.search.plans.lists import batches_of_plan, plan_of_batches
 from lotsmith.search.plans.machine_rules import opening_is_barred
@@ -64,6 +65,13 @@ class LocalSearch:
         self._looks = looks
         self.best.gains_fast = True
         self._paused = []
+
+    def descend(self) -> None:
+        """Clears the best plan of plain waste, on all levels at once."""
+        found = self.best.found
+        with self._lock:
+            if found and self._spare.take(found.lists) and descend(self._spare, self.objective):
+                self.best.consider(self._spare, self.objective.values(self._spare))
 
     def offer(self, plans: Sequence[MachinePlan]) -> None:
         """Takes a valid plan from elsewhere, if it is better."""

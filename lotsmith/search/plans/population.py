@@ -4,7 +4,6 @@ A plan settles on its broad shape, such as which line makes what, while it is st
 cooling keeps the shape that it happened on, and separate short ones each pay for their poor ones.
 """
 
-import copy
 from dataclasses import dataclass, field
 from statistics import fmean
 
@@ -34,7 +33,7 @@ class Population:
     def __init__(self, cooling: Cooling, size: int) -> None:
         self._chain = cooling.chain
         lists = self._chain.lists()
-        self._members = [_Member(copy.copy(cooling), lists) for _ in range(size)]
+        self._members = [_Member(cooling.fork(), lists) for _ in range(size)]
         self._turn = 0
         self._progress = 0.0
 
@@ -63,9 +62,8 @@ class Population:
         elif self._turn == len(self._members):
             ranked = self._ranked()
             replaced = max(round(REPLACED_SHARE * len(ranked)), 1)
-            self._members = ranked[:-replaced] + [copy.copy(one) for one in ranked[:replaced]]
-            for member in self._members:
-                member.cooling = copy.copy(member.cooling)
+            copies = [_Member(one.cooling.fork(), one.lists) for one in ranked[:replaced]]
+            self._members = ranked[:-replaced] + copies
             self._turn = 0
             self._progress = progress
         member = self._members[self._turn]

@@ -269,10 +269,10 @@ class Strategy:
         share_of_heat = min(moves / self.best.size / full_effort, 1)
         span = self._span(share_of_heat * self.draws.uniform(*MELTING_HEATS))
         members = min(moves // (MEMBER_EFFORT * self.best.size), MOST_MEMBERS)
-        if found and members >= LEAST_MEMBERS:
-            steps = members * GENERATIONS * GENERATION_STEPS
-            return (yield from self._cool(span, moves, steps, until, learns=True, members=members))
-        return (yield from self._cool(span, moves, STEPS, until, learns=True, is_slow=not is_first))
+        if not found or members < LEAST_MEMBERS:
+            members = 1
+        steps = STEPS if members == 1 else members * GENERATIONS * GENERATION_STEPS
+        return (yield from self._cool(span, moves, steps, until, learns=True, is_slow=not is_first, members=members))
 
     def _learn_temperatures(self) -> Steps:
         """Sweeps a wide range, if all coolings so far have only settled the plan."""
