@@ -66,12 +66,15 @@ class LocalSearch:
         self.best.gains_fast = True
         self._paused = []
 
-    def descend(self) -> None:
-        """Clears the best plan of plain waste, on all levels at once."""
+    def descend(self, levels: int | None = None) -> bool:
+        """Descends from the best plan, on so many levels or on all. Returns whether that has changed it."""
         found = self.best.found
+        chain = self._spare
         with self._lock:
-            if found and self._spare.take(found.lists) and descend(self._spare, self.objective):
-                self.best.consider(self._spare, self.objective.values(self._spare))
+            if not (found and chain.take(found.lists) and descend(chain, self.objective, levels)):
+                return False
+            self.best.consider(chain, self.objective.values(chain))
+        return True
 
     def offer(self, plans: Sequence[MachinePlan]) -> None:
         """Takes a valid plan from elsewhere, if it is better."""

@@ -55,14 +55,14 @@ def tidy(ir: IR, schedule: Schedule, start: Schedule | None, limits: Limits, is_
     earlier = [plan_of_schedule(machine, start) for machine in ir.machines] if start and is_replan else None
     search = LocalSearch(ir, limits.seed, is_tidying=True, earlier=earlier)
     search.offer(plans)
-    if is_kept_start and not _descend(search, len(ir.levels)):
+    if is_kept_start and not search.descend(len(ir.levels)):
         return None
-    _descend(search)
+    search.descend()
     version = search.best.version
     if may_be_untidy:
         _cool(search, deadline, limits)
     if search.best.version != version:
-        _descend(search)
+        search.descend()
 
     found = search.best_plans() if search.best.version else None
     if found is None:
@@ -71,19 +71,6 @@ def tidy(ir: IR, schedule: Schedule, start: Schedule | None, limits: Limits, is_
     for machine, plan in zip(ir.machines, found, strict=True):
         segments += schedule_of_plan(machine, plan, ir.slots)
     return tuple(segments)
-
-
-def _descend(search: "LocalSearch", levels: int | None = None) -> bool:
-    """Descends from the best plan. Returns whether that has changed it."""
-    from lotsmith.search.plans.chain import Chain
-    from lotsmith.search.plans.descent import descend
-
-    chain = Chain(search.shop, seed=0)
-    found = search.best.found
-    if not (found and chain.take(found.lists) and descend(chain, search.objective, levels)):
-        return False
-    search.best.consider(chain, search.objective.values(chain))
-    return True
 
 
 def _cool(search: "LocalSearch", deadline: float, limits: Limits) -> None:
