@@ -28,6 +28,10 @@ if TYPE_CHECKING:
     from lotsmith.ilp.additions.checking import Additions
 
 _MOMENT = 1e-6
+# The last checks and the descent take about so many times as long as the plant's expansion. The search ends earlier
+# by that, up to this share of its time.
+_ENDING_PER_EXPANSION = 4
+_MOST_ENDING_SHARE = 0.15
 
 
 def solve(
@@ -155,8 +159,9 @@ def _search(plant: Plant, options: SolveOptions) -> Result:
 
     def on_the_clock() -> Result:
         began = time.monotonic() - expansion_seconds
-        outcome = search.solve(plant, ir, _left(limits, began, 1 - TIDY_SHARE), start)
-        result = judge(plant, ir, outcome, registry.SEARCH, time.monotonic() - began)
+        ending = min(_ENDING_PER_EXPANSION * expansion_seconds, _MOST_ENDING_SHARE * limits.seconds)
+        result = search.solve_and_judge(plant, ir, _left(limits, began - ending, 1 - TIDY_SHARE), start)
+        result = replace(result, seconds=time.monotonic() - began)
         return as_result(search.tidied(result, ir, _left(limits, began), start, interim.shown))
 
     limits = options.limits()

@@ -8,9 +8,10 @@ import math
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from lotsmith.backends import registry
@@ -18,7 +19,7 @@ from lotsmith.backends.reported_bounds import ReportedBounds
 from lotsmith.backends.reporter import Reporter, last_progress
 from lotsmith.backends.warm_start import rounds
 from lotsmith.model.ir import IR
-from lotsmith.model.plan.checker import verify
+from lotsmith.model.plan.checker import Verdict, verify
 from lotsmith.model.plan.outcome import Limits, Listener, Outcome, Progress
 from lotsmith.model.plan.result import CONTRADICTION, Level, ResultData, costed, judge, judge_verdict, relative_gap
 from lotsmith.model.plan.schedule import Schedule
@@ -33,7 +34,22 @@ _PROVER = "highs"
 
 
 def solve(plant: Plant, ir: IR, limits: Limits, start: Schedule | None) -> Outcome:
-    reporter = Reporter(limits, partial(verify, plant))
+    return _solve(plant, ir, limits, start, partial(verify, plant))
+
+
+def solve_and_judge(plant: Plant, ir: IR, limits: Limits, start: Schedule | None) -> ResultData:
+    """The result, without its seconds. A plan that progress has just shown is not checked again."""
+    check = lru_cache(maxsize=1)(partial(verify, plant))
+    outcome = _solve(plant, ir, limits, start, check)
+    verdict = None if outcome.schedule is None else check(outcome.schedule)
+    levels = [Level.of(ir, level) for level in range(len(ir.levels))]
+    return judge_verdict(plant, levels, verdict, outcome, registry.SEARCH, 0)
+
+
+def _solve(
+    plant: Plant, ir: IR, limits: Limits, start: Schedule | None, check: Callable[[Schedule], Verdict]
+) -> Outcome:
+    reporter = Reporter(limits, check)
     limits = replace(limits, report=reporter)
     if _goes_to_the_solver(ir):
         outcome = _WithSolver(plant, ir, limits, reporter).solve(start)

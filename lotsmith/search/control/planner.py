@@ -98,7 +98,7 @@ class Planner:
 
         # Once there is a plan, further passes gain less than the local search does in their time.
         if plans := next(plans_by_rule(self.best.components[c], should_stop, MOST_RULE_PASSES), None):
-            self._starts.ready.append((c, plans))
+            self._starts.deliver(c, plans)
 
     @property
     def needs_all_cores(self) -> bool:
@@ -150,12 +150,11 @@ class Planner:
             return False
         values = local.best.values
         if values is None or self._exchanged is None:
-            return values is not None or bool(self._starts.ready)
+            return values is not None or self._starts.has_ready
         return bool(self._exchanged[level] - values[level] > NEWS * abs(values[level]))
 
     def _take_starts(self, searches: Sequence[ComponentSearch], level: int) -> None:
-        while self._starts.ready:
-            c, plans = self._starts.ready.popleft()
+        for c, plans in self._starts.take_ready().items():
             self.best.consider(c, plans, level)
             if self.best.plans[c] is plans:
                 searches[c].offer(plans)

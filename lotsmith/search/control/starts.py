@@ -17,10 +17,10 @@ TURNS_IN_A_ROW = 8
 
 
 class Starts:
-    """Any thread may take a turn. `ready` gets the place of a component and a valid plan for it."""
+    """Any thread may take a turn."""
 
     def __init__(self) -> None:
-        self.ready: deque[tuple[int, list[MachinePlan]]] = deque()
+        self._ready: dict[int, list[MachinePlan]] = {}
         self._paused: deque[tuple[int, Builder]] = deque()
         self._unfinished = 0
         self._turns = 0
@@ -29,6 +29,20 @@ class Starts:
     @property
     def is_done(self) -> bool:
         return not self._unfinished
+
+    @property
+    def has_ready(self) -> bool:
+        return bool(self._ready)
+
+    def deliver(self, c: int, plans: list[MachinePlan]) -> None:
+        """Takes a valid plan for a component. Costing one is slow, so only the latest waits."""
+        with self._lock:
+            self._ready[c] = plans
+
+    def take_ready(self) -> dict[int, list[MachinePlan]]:
+        with self._lock:
+            ready, self._ready = self._ready, {}
+        return ready
 
     def _add(self, c: int, builder: Builder) -> None:
         with self._lock:
@@ -60,7 +74,7 @@ class Starts:
         until = time.monotonic() + TURN_SECONDS
         for plans in builder:
             if plans:
-                self.ready.append((c, plans))
+                self.deliver(c, plans)
             if time.monotonic() >= until:
                 self._paused.append((c, builder))
                 return True
