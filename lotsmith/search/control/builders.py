@@ -19,8 +19,11 @@ if TYPE_CHECKING:
 # With fewer periods, or fewer slots in each, the local search does as well without lots.
 LEAST_PERIODS = 5
 LEAST_PERIOD_SLOTS = 8
-# A quick plan from lots comes first. Each pass has so many moves for each setup and window, or this share of the time.
-LOT_PASSES = ((150, 0.3), (8_000, 0.6))
+# A pass over the periods has so many moves for each setup and window, if its time allows.
+LOT_EFFORT = 8_000
+# The last pass has this share of the time left. If that is long, a quick one of these seconds comes first.
+LOT_SHARE = 0.7
+QUICK_LOT_SECONDS = 3.8
 # Each level weighs this share of the one before, so that the later ones only break ties.
 LATER_LEVEL_SHARE = 1e-3
 # Mending the rules that a plan ignores takes at most this share of the time left.
@@ -46,9 +49,12 @@ def from_lots(component: IR, seed: int, deadline: float) -> Builder:
     from lotsmith.search.lots.rolling import RollingPlan
 
     rolling = RollingPlan(component, _as_one_level(component), seed)
-    for effort, share in LOT_PASSES:
-        plans = yield from rolling.build(effort, _share_of_time(share, deadline))
+    quick_end = time.monotonic() + QUICK_LOT_SECONDS
+    if _share_of_time(LOT_SHARE, deadline) > quick_end + 2 * QUICK_LOT_SECONDS:
+        plans = yield from rolling.build(LOT_EFFORT, quick_end)
         yield from _mended(component, plans, seed, deadline)
+    plans = yield from rolling.build(LOT_EFFORT, _share_of_time(LOT_SHARE, deadline))
+    yield from _mended(component, plans, seed, deadline)
 
 
 def from_sequences(search: "SequenceSearch", seed: int, deadline: float) -> Builder:
