@@ -63,7 +63,7 @@ def _cut_end(
         width = np.diff(fractions, prepend=0) * (reached > LEAST_VIOLATION)
         weight = np.bincount(asked, width, len(first))
         terms: list[tuple[Floats | float, Integers]] = [
-            (np.cumsum(weight)[:, None], begun[..., None]),
+            (np.cumsum(weight, dtype=float)[:, None], begun[..., None]),
             (-width.sum(), running) if is_left_out else (-rates[:, None], owed),
             (-1 / size, product.on_hand[last + 1]),
             (-1 / size, product.backlog[first[weight > 0], None]),
