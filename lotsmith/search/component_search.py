@@ -14,6 +14,7 @@ from lotsmith.model.ir import IR
 from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.events import EventMultipliers
+from lotsmith.search.bounds.held_levels import HeldBound
 from lotsmith.search.bounds.method import BoundMethod
 from lotsmith.search.costs import as_vector, cost_range, terms_of_plans
 from lotsmith.search.machine_plan import MachinePlan
@@ -84,6 +85,8 @@ class ComponentSearch:
         self.cheapest, self.dearest = cost_range(ir, weights)
         self.bound = self.cheapest
         self._reported = -math.inf  # A bound that a method's solver gave while it worked. It proves nothing.
+        # A bound on the level alone, among the plans that keep to the earlier levels' values.
+        self.held_bound = -math.inf
         self.plain_noise = NOISE * (self.dearest - self.cheapest)
         self.noise = self.plain_noise  # It grows with the multipliers of a search that has any.
         self.choose_methods: Callable[[], list[BoundMethod]] = list
@@ -110,6 +113,7 @@ class ComponentSearch:
         """Gives a round to whichever has had least time: this search, or one of the methods."""
         began = time.monotonic()
         bound_before = self.bound_to_show
+        held_bound_before = self.held_bound
         works_alone = not self.exhausted and (self.nears_proof or self._seconds[self] < self.head_start)
         candidates: list[ComponentSearch | BoundMethod] = [self] if works_alone else [self, *self.methods]
         chosen = min((one for one in candidates if not one.exhausted), key=self._seconds.__getitem__)
@@ -120,13 +124,16 @@ class ComponentSearch:
                 self.advance()
         except MemoryError:
             chosen.exhausted = True
-        if self.bound_to_show > bound_before:
+        if self.bound_to_show > bound_before or self.held_bound > held_bound_before:
             self._leader = chosen
         leads = chosen is self._leader or (chosen is self and self.leads_in_plans)
         share = LEADER_SHARE if leads and not works_alone else 1
         self._seconds[chosen] += (time.monotonic() - began) / share
 
     def _advance_method(self, method: BoundMethod) -> None:
+        if isinstance(method, HeldBound) and method.held:
+            self.held_bound = max(self.held_bound, method.advance(math.inf))
+            return
         self.raise_bound(method.advance(self.cost))
         self._reported = max(self._reported, method.reported)
         if method.multipliers and self.take_multipliers(method.multipliers):

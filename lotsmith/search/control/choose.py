@@ -10,11 +10,13 @@
 Each engine declares a `Scope`, and refuses a plant with any other feature.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.features import Feature, has_feature
 from lotsmith.model.plant import Weights
+from lotsmith.search.bounds.held_levels import HeldLevel
 from lotsmith.search.bounds.method import BoundMethod
 from lotsmith.search.component_search import Budget, ComponentSearch
 from lotsmith.search.components import connected_components, restricted
@@ -31,27 +33,44 @@ MANY_CELLS = 4_000_000
 MOST_NONZEROS_FOR_A_SOLVER = 60_000
 
 
-def choose_search(component: IR, weights: Weights, budget: Budget) -> ComponentSearch:
-    """The search for a component's bound and proof. The local search joins in for plans once its head start is over."""
+def choose_search(component: IR, weights: Weights, budget: Budget, held: Sequence[float] = ()) -> ComponentSearch:
+    """The search for a component's bound and proof. The local search joins in for plans once its head start is over.
+
+    `held` has the whole plant's values of the earlier levels, for the search's `held_bound`.
+    """
     search = choose_exact_search(component, weights, budget)
-    search.choose_methods = partial(choose_bounds, component, weights, budget)
+    search.choose_methods = partial(choose_bounds, component, weights, budget, held)
     return search
 
 
-def choose_bounds(component: IR, weights: Weights, budget: Budget) -> list[BoundMethod]:
+def choose_bounds(component: IR, weights: Weights, budget: Budget, held: Sequence[float] = ()) -> list[BoundMethod]:
     # Importing these takes longer than the exact search does for most plants that it proves.
+    from lotsmith.search.bounds.jobs.job_bound import JobBound
     from lotsmith.search.bounds.shop.family_bound import FamilyBound
     from lotsmith.search.bounds.totals.bounds import CapacityBound, PeriodBound
     from lotsmith.search.bounds.totals.lot_sizes import LotSizeBound
     from lotsmith.search.bounds.totals.unavoidable import UnavoidableCosts
 
-    methods = (UnavoidableCosts, LotSizeBound, CapacityBound, PeriodBound, FamilyBound)
+    methods = (UnavoidableCosts, JobBound, LotSizeBound, CapacityBound, PeriodBound, FamilyBound)
     suitable = [method for method in methods if method.accepts(component, weights)]
+    if JobBound in suitable and JobBound.suffices(component, weights):
+        suitable = [UnavoidableCosts, JobBound]
     counts_every_slot = component.costed.all() or has_feature(component, Feature.LATENESS)
     if PeriodBound in suitable and FamilyBound in suitable and not counts_every_slot:
         # Multipliers on every slot gain little where few slots are costed, and would take the other's time.
         suitable.remove(FamilyBound)
-    return [method(component, weights, budget.memory_bytes // 2, budget.halt) for method in suitable]
+
+    memory_bytes = budget.memory_bytes // 2
+    chosen: list[BoundMethod] = []
+    if held:
+        level = component.levels[len(held)]
+        held_levels = list(map(HeldLevel, component.levels, held))
+        holding = [method for method in (UnavoidableCosts, JobBound) if method.accepts(component, level)]
+        chosen = [method(component, level, memory_bytes, budget.halt, held_levels) for method in holding]
+        if JobBound in holding and JobBound in suitable and not any(held):
+            # To rule out all tardiness is stronger than any penalty on it.
+            suitable.remove(JobBound)
+    return chosen + [method(component, weights, memory_bytes, budget.halt) for method in suitable]
 
 
 def choose_exact_search(component: IR, weights: Weights, budget: Budget) -> ComponentSearch:

@@ -26,7 +26,7 @@ def test_a_reported_bound_is_shown_only_if_it_leaves_a_gap(monkeypatch, below, i
     class Reporting(UnavoidableCosts):
         reported = best - below
 
-    def only_that(ir, weights, budget):
+    def only_that(ir, weights, budget, held=()):
         return [Reporting(ir, weights, budget.memory_bytes, budget.halt)]
 
     monkeypatch.setattr(choose, "choose_bounds", only_that)
