@@ -20,12 +20,16 @@ from lotsmith.model.plant import parts
 from lotsmith.search.component_search import Budget, ComponentSearch
 from lotsmith.search.control.choose import choose_bounds, choose_exact_search
 from lotsmith.search.control.rounds import run_rounds
+from lotsmith.search.dispatching import scope as rule_scope
+from lotsmith.search.dispatching.rule import plans_by_rule
 from lotsmith.search.exact import scope as exact_scope
 from lotsmith.search.exact.machine_search import MachineSearch
 from lotsmith.search.exact.shop_search import ShopSearch
 from lotsmith.search.machine_plan import schedule_of_plan
 from lotsmith.search.plans import scope as plans_scope
 from lotsmith.search.plans.local_search import LocalSearch
+from lotsmith.search.sequences.scope import EXACT_SCOPE
+from lotsmith.search.sequences.search import SequenceSearch
 from lotsmith.studies.simulate import kanban
 from lotsmith.studies.simulate.day import Draws
 from lotsmith.studies.simulate.dispatcher import Cards
@@ -67,6 +71,24 @@ def local_search_finds(plant, best):
     pytest.fail("the optimum was not found")
 
 
+def assert_valid(plant, ir, plans, best):
+    by_machine = map(partial(schedule_of_plan, slots=ir.slots), ir.machines, plans)
+    verdict = lotsmith.verify(plant, [segment for own in by_machine for segment in own])
+    assert verdict.valid
+    assert verdict.levels >= best
+
+
+def rule_gives_valid_plans(plant, best):
+    ir = expand(plant)
+    for plans in plans_by_rule(ir):
+        assert_valid(plant, ir, plans, best)
+
+
+def sequence_search_gives_a_valid_plan(plant, best):
+    ir = expand(plant)
+    assert_valid(plant, ir, SequenceSearch(ir, seed=0).take_turn(seconds=0), best)
+
+
 def bound_holds(method, plant, best):
     assert -math.inf < bound_alone(method, expand(plant), float(best[0])) <= best[0] + 1e-9
 
@@ -92,6 +114,8 @@ def program(scope, formulation):
 ENGINES = {
     "exact": (exact_scope.SCOPE, exact_searches, exact_search_proves),
     "local": (plans_scope.SCOPE, partial(LocalSearch, seed=0), local_search_finds),
+    "rule": (rule_scope.SCOPE, rule_scope.SCOPE.require, rule_gives_valid_plans),
+    "sequences": (EXACT_SCOPE, EXACT_SCOPE.require, sequence_search_gives_a_valid_plan),
     "kanban": (kanban.SCOPE, kanban.SCOPE.require, kanban_keeps_the_rules),
     "flow": program(flow.SCOPE, "flow"),
     "paper": program(paper_scope.PAPER, "paper"),
