@@ -29,6 +29,8 @@ from lotsmith.search.exact.shop_search import ShopSearch
 MACHINE_HEAD_START = 2.0
 SHOP_HEAD_START = 0.3
 MANY_CELLS = 4_000_000
+# With so many jobs and no periods, one LP of the program with changeovers takes seconds, and gains nothing.
+MANY_JOBS = 20
 # Past this many nonzeros, a solver seldom gains on the local search within a minute, which can use its core.
 MOST_NONZEROS_FOR_A_SOLVER = 60_000
 
@@ -46,6 +48,7 @@ def choose_search(component: IR, weights: Weights, budget: Budget, held: Sequenc
 def choose_bounds(component: IR, weights: Weights, budget: Budget, held: Sequence[float] = ()) -> list[BoundMethod]:
     # Importing these takes longer than the exact search does for most plants that it proves.
     from lotsmith.search.bounds.jobs.job_bound import JobBound
+    from lotsmith.search.bounds.jobs.jobs import jobs_of
     from lotsmith.search.bounds.shop.family_bound import FamilyBound
     from lotsmith.search.bounds.totals.bounds import CapacityBound, PeriodBound
     from lotsmith.search.bounds.totals.lot_sizes import LotSizeBound
@@ -55,6 +58,9 @@ def choose_bounds(component: IR, weights: Weights, budget: Budget, held: Sequenc
     suitable = [method for method in methods if method.accepts(component, weights)]
     if JobBound in suitable and JobBound.suffices(component, weights):
         suitable = [UnavoidableCosts, JobBound]
+    has_many_jobs = JobBound in suitable and len(jobs_of(component)) >= MANY_JOBS
+    if has_many_jobs and PeriodBound in suitable and component.costed.all():
+        suitable.remove(PeriodBound)
     counts_every_slot = component.costed.all() or has_feature(component, Feature.LATENESS)
     if PeriodBound in suitable and FamilyBound in suitable and not counts_every_slot:
         # Multipliers on every slot gain little where few slots are costed, and would take the other's time.

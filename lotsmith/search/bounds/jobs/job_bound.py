@@ -20,10 +20,10 @@ from lotsmith.search.bounds.supply import supplies
 from lotsmith.search.bounds.totals.unavoidable import least_cost
 from lotsmith.search.costs import cost_range
 
-# Work is counted in the ways that labels take. So many take about a third of a second.
-ROUND_WORK = 10_000_000
+# Work is counted in the ways that labels take. So many take up to about half a second.
+ROUND_WORK = 15_000_000
 # Building a network counts as so much for each configuration.
-NETWORK_WORK = 50_000
+NETWORK_WORK = 10_000
 # Past so many changeovers times slots, too few passes fit in a minute.
 MOST_CHANGEOVERS = 1_000_000_000
 BYTES_PER_JOB_AND_SLOT = 16
