@@ -11,6 +11,7 @@ from lotsmith.model.plan.outcome import Limits
 from lotsmith.search.component_search import ComponentSearch
 from lotsmith.search.components import restricted
 from lotsmith.search.control.best_plans import BestPlans
+from lotsmith.search.control.first_plans import FirstPlans
 from lotsmith.search.control.rounds import thread_count
 from lotsmith.search.control.starts import Starts
 from lotsmith.search.machine_plan import MachinePlan
@@ -35,10 +36,6 @@ QUICK_SECONDS = 2.0
 QUICK_SHARE = 0.5
 # Somebody who waits for a plan looks after about half a second, two and five. So coolings end by these times.
 LOOKS = (0.35, 1.7, 4.5)
-# The rule has these seconds even if the solve is over, since without it there may be no plan at all.
-RULE_SECONDS = 0.25
-# It has so many passes to keep every rule.
-MOST_RULE_PASSES = 12
 
 
 class Planner:
@@ -48,13 +45,10 @@ class Planner:
         self.best = best
         self.seed = limits.seed
         self.threads = thread_count(limits)
-        self._stop = limits.stop
-        self._deadline = time.monotonic() + limits.seconds
         self._looks = [time.monotonic() + seconds for seconds in LOOKS]
         self._local: LocalSearch | None = None
         self._starts = Starts()
-        self._ruled: set[int] = set()
-        self._rule_is_safe_until: float | None = None
+        self._first_plans = FirstPlans(best.components, limits)
         self._quick_until = 0.0
         self._open: list[int] = []  # The components that the local search works on.
         self._aim: tuple[Sequence[ComponentSearch], int, float] | None = None
@@ -83,21 +77,7 @@ class Planner:
         self._take_starts(searches, level)
 
     def _apply_rule(self, c: int) -> None:
-        if c in self._ruled:
-            return
-        from lotsmith.search.dispatching.rule import plans_by_rule
-
-        self._ruled.add(c)
-        if self._rule_is_safe_until is None:
-            self._rule_is_safe_until = time.monotonic() + RULE_SECONDS
-        safe_until = self._rule_is_safe_until
-
-        def should_stop() -> bool:
-            now = time.monotonic()
-            return now > safe_until and (now > self._deadline or self._stop.is_set())
-
-        # Once there is a plan, further passes gain less than the local search does in their time.
-        if plans := next(plans_by_rule(self.best.components[c], should_stop, MOST_RULE_PASSES), None):
+        if plans := self._first_plans.make(c):
             self._starts.deliver(c, plans)
 
     @property

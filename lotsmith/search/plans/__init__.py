@@ -3,9 +3,9 @@
 From the top down, its files are these:
 
 - `local_search` is what callers see. `tidy` is the last pass over a plan.
-- `strategy` chooses each cooling, with `temperatures`, `regions` and `reworks`. `cooling` carries it
-  out on a `chain`, at the weights of `objective`. `incumbent` keeps the best plan, and `mending`
-  makes a plan from elsewhere valid.
+- `strategy` chooses each cooling, with `temperatures`, `regions` and `reworks`. `cooler` carries it
+  out, as a `cooling` or a `population` on a `chain`, at the weights of `objective`. `incumbent`
+  keeps the best plan, and `mending` makes a plan from elsewhere valid.
 - `descent` makes single changes that gain. `sweeps` lists them, with `removals`, and `ranking` judges them.
 - `kernels` has the compiled functions that Python calls.
 - `moves` drafts a random change, out of `decisions`, `blocks`, `placing`, `shortages` and `drafts`.

@@ -39,7 +39,10 @@ MOVES_BETWEEN_LEARNING = 8000
 
 
 class Cooling:
-    """Cools a chain on one level of the objective. With `is_slow`, penalties may have a ceiling, and clashes are fined."""
+    """Cools a chain on one level of the objective.
+
+    With `is_slow`, penalties may have a ceiling, and the clashes of a busy resource are fined.
+    """
 
     def __init__(
         self, chain: Chain, objective: Objective, level: int, span: Span, is_slow: bool, penalty: float = 1.0

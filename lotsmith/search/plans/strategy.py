@@ -19,13 +19,13 @@ can compete.
 import math
 import random
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from lotsmith.model.ir.arrays import Floats
 from lotsmith.search.plans.chain import Chain, Lists
-from lotsmith.search.plans.cooling import MOST_PENALTY, Cooling
+from lotsmith.search.plans.cooler import Cooler, Steps
 from lotsmith.search.plans.incumbent import Found, Incumbent
-from lotsmith.search.plans.population import GENERATION_STEPS, GENERATIONS, Population
+from lotsmith.search.plans.population import GENERATION_STEPS, GENERATIONS
 from lotsmith.search.plans.regions import Regions
 from lotsmith.search.plans.reworks import Reworks
 from lotsmith.search.plans.temperatures import Span, Temperatures
@@ -80,19 +80,11 @@ STRETCH_MOMENTS = 4
 # A plan of few stretches is melted whole, and one of many never is. Between them, chance decides.
 FEW_STRETCHES = 2.5
 MANY_STRETCHES = 4
-# A cooling has about this many steps, within these limits on the moves of a step.
+# A cooling has about this many steps.
 STEPS = 200
 STRETCH_STEPS = 40
 REGION_STEPS = 20
 SETTLING_STEPS = 100
-LEAST_STEP_MOVES = 100
-MOST_STEP_MOVES = 15_000
-# A cooling takes at most this share of the time that is left, less a margin to pass its plan on.
-MOST_TIME_SHARE = 0.99
-MARGIN_SECONDS = 0.02
-
-# A cooling yields after each step, and returns the number of its moves.
-Steps = Generator[None, None, int]
 
 
 class Strategy:
@@ -114,6 +106,7 @@ class Strategy:
         self.unplanned = unplanned
         self.deadline = deadline
         self.looks = looks
+        self.cooler = Cooler(chain, best, temperatures, deadline)
         self.draws = random.Random(seed)
         self.regions = Regions(chain.shop)
         self.effort = FIRST_EFFORT  # Of the next melting.
@@ -122,7 +115,6 @@ class Strategy:
         self.region_moves = 0
         self.reworks = Reworks()
         self.melted: Floats | None = None  # The values at which the last melting ended.
-        self.lowest = math.inf  # The first level's value in the last cooling's best valid plan.
         self.melting_credit = 0.0  # The moves that melting is owed while it is outdone.
 
     def steps(self) -> Iterator[None]:
@@ -165,7 +157,7 @@ class Strategy:
                     break
 
     def _is_outdone(self, found: Found) -> bool:
-        """Says whether the best plan comes from a start with which melting does not yet compete."""
+        """Says whether the best plan is one with which melting does not yet compete."""
         if not self._has_stages or self.speed == math.inf:
             return False
         return self.melted is None or self.melted[0] > found.values[0] + COMPETING * abs(found.values[0])
@@ -189,10 +181,10 @@ class Strategy:
         span = Span(hottest, hottest / LEARNT_FALL)
         if way.is_whole:
             self.chain.take(found.lists)
-            done = yield from self._cool(span, whole_moves, STEPS)
+            done = yield from self.cooler.cool(span, whole_moves, STEPS)
         else:
             done = yield from self._melt_region(found, span, LEARNT_REGION_EFFORT)
-        self.reworks.record(way, done, max(found.values[0] - self.lowest, 0))
+        self.reworks.record(way, done, max(found.values[0] - self.cooler.lowest, 0))
         return done
 
     def _find_another_plan(self, melting_ends: float) -> Iterator[None]:
@@ -256,7 +248,7 @@ class Strategy:
         hottest = max(share_of_heat, LEAST_SETTLING) * HEAT * found.values[self.temperatures.level] / size
         self.chain.take(found.lists)
         span = Span(hottest, hottest / SETTLING_FALL)
-        return (yield from self._cool(span, moves, SETTLING_STEPS, until, penalty=SETTLING_PENALTY))
+        return (yield from self.cooler.cool(span, moves, SETTLING_STEPS, until, penalty=SETTLING_PENALTY))
 
     def _melt(self, moves: int, until: float | None) -> Steps:
         """Cools the best plan from a high heat. Until there is one, the chain keeps its own."""
@@ -272,16 +264,18 @@ class Strategy:
         if not found or members < LEAST_MEMBERS:
             members = 1
         steps = STEPS if members == 1 else members * GENERATIONS * GENERATION_STEPS
-        return (yield from self._cool(span, moves, steps, until, learns=True, is_slow=not is_first, members=members))
+        return (
+            yield from self.cooler.cool(span, moves, steps, until, learns=True, is_slow=not is_first, members=members)
+        )
 
     def _learn_temperatures(self) -> Steps:
-        """Sweeps a wide range, if all coolings so far have only settled the plan."""
+        """Sweeps a wide range, if all of this thread's coolings so far have only settled the plan."""
         found = self.best.found
-        if not found or self.temperatures.are_learnt:
+        if not found or self.cooler.has_learnt:
             return 0
         self.chain.take(found.lists)
         moves = min(FIRST_EFFORT * self.best.size, MOST_SWEEP_MOVES)
-        return (yield from self._cool(self.temperatures.span(0), moves, STEPS, learns=True))
+        return (yield from self.cooler.cool(self.temperatures.span(0), moves, STEPS, learns=True))
 
     def _stretch_count(self) -> float:
         """Returns how many stretches would cover the horizon without overlapping."""
@@ -318,29 +312,11 @@ class Strategy:
             ends = None if until is None else now + (until - now) / (stretches - stretch)
             loose, frozen = self.temperatures.span(0)
             span = Span(2 * loose, frozen)
-            steps = self._cool(span, moves_each, STRETCH_STEPS, ends, learns=True, is_whole=False)
+            steps = self.cooler.cool(span, moves_each, STRETCH_STEPS, ends, learns=True, is_whole=False)
             done += yield from steps
         chain.confine(machines, 0, slots)
-        done += yield from self._repair(frozen)
+        done += yield from self.cooler.repair(frozen, FIRST_EFFORT * self.best.size)
         return done
-
-    def _repair(self, temperature: float) -> Steps:
-        """Mends the rules that were left broken where two stretches meet."""
-        chain = self.chain
-        best = self.best
-        span = Span(temperature, temperature)
-        cooling = Cooling(chain, best.objective, level=0, span=span, is_slow=False, penalty=MOST_PENALTY)
-        done = 0
-        while self._may_repair() and done < FIRST_EFFORT * best.size:
-            cooling.step(MOST_STEP_MOVES, progress=1, held=best.values)
-            done += MOST_STEP_MOVES
-            yield
-        best.consider(chain, cooling.values)
-        best.coolings += 1
-        return done
-
-    def _may_repair(self) -> bool:
-        return self.chain.breaks_rules and time.monotonic() < self.deadline
 
     def _rework(self, found: Found) -> Iterator[None]:
         """Warms the best plan or melts a region of it, whichever has had fewer moves so far."""
@@ -355,7 +331,7 @@ class Strategy:
     def _warm(self, found: Found) -> Steps:
         self.chain.take(found.lists)
         span = self._drawn_span(*WARMING_HEATS)
-        return (yield from self._cool(span, WARMING_EFFORT * self.best.size, STEPS))
+        return (yield from self.cooler.cool(span, WARMING_EFFORT * self.best.size, STEPS))
 
     def _melt_region(self, found: Found, span: Span | None, effort: int) -> Steps:
         """Cools a region of the plan. Without a span, it draws one."""
@@ -366,7 +342,7 @@ class Strategy:
         chain.take(found.lists)
         chain.confine(region.machines, region.begin, region.end)
         span = span or self._drawn_span(*REGION_HEATS)
-        done = yield from self._cool(span, effort * region.batches, REGION_STEPS)
+        done = yield from self.cooler.cool(span, effort * region.batches, REGION_STEPS)
 
         # Another thread may have improved the plan meanwhile, and likely on other machines.
         latest = self.best.found
@@ -391,55 +367,3 @@ class Strategy:
         hottest = full.hottest * least * (most / least) ** self.draws.random()
         hottest = max(hottest, 2 * full.coldest)
         return Span(hottest, min(full.coldest, hottest / 4))
-
-    def _cool(
-        self,
-        span: Span,
-        moves: int,
-        steps: int,
-        until: float | None = None,
-        *,
-        learns: bool = False,
-        is_slow: bool = False,
-        is_whole: bool = True,
-        members: int = 1,
-        penalty: float = 1.0,
-    ) -> Steps:
-        """Makes one cooling of so many moves, or else until a time. The deadline hurries it.
-
-        With `learns`, it records its activity. Without `is_whole`, only a stretch is costed, so its
-        plans cannot be compared with the best one.
-        """
-        chain = self.chain
-        best = self.best
-        began = time.monotonic()
-        single = Cooling(chain, best.objective, self.temperatures.level, span, is_slow, penalty)
-        cooling = Population(single, members) if members > 1 else single
-        most_seconds = MOST_TIME_SHARE * (self.deadline - began) - MARGIN_SECONDS
-        seconds = most_seconds if until is None else until - began
-        step_moves = min(max(moves // steps, LEAST_STEP_MOVES), MOST_STEP_MOVES)
-        repairs = steps // 4  # The quench may go on for this many steps while a rule is broken.
-        done = 0
-        progress = 0.0
-        self.lowest = math.inf
-        if is_whole:
-            best.consider(chain, cooling.values)
-        while progress < 1 or (repairs > 0 and self._may_repair()):
-            if progress >= 1:
-                repairs -= 1
-            by_clock = (time.monotonic() - began) / seconds if seconds > 0 else 1.0
-            by_moves = done / moves if until is None else 0.0
-            progress = min(max(by_clock, by_moves), 1)
-            temperature, climbed = cooling.step(step_moves, progress, best.values)
-            if learns and temperature >= span.coldest:
-                self.temperatures.record(temperature, step_moves, climbed)
-            done += step_moves
-            best.moves += step_moves
-            if is_whole:
-                best.consider(chain, cooling.values)
-                if not chain.breaks_rules:
-                    self.lowest = min(self.lowest, cooling.values[0])
-            yield
-        if is_whole:
-            best.coolings += 1
-        return done

@@ -41,10 +41,6 @@ class Temperatures:
         self.scale = scale
         self._bands: dict[int, tuple[int, float]] = {}  # The moves, and how far they climbed.
 
-    @property
-    def are_learnt(self) -> bool:
-        return bool(self._bands)
-
     def record(self, temperature: float, moves: int, climbed: float) -> None:
         band = round(math.log(temperature, BAND))
         earlier_moves, earlier_climbed = self._bands.get(band, (0, 0.0))
