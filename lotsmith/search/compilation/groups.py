@@ -121,6 +121,19 @@ def _needs_shop_bound(component: IR) -> bool:
 
 
 @cache
+def _call_job_bound() -> None:
+    from lotsmith.search.bounds.jobs.job_bound import call_kernels
+
+    call_kernels(_tiny_plant())
+
+
+def _needs_job_bound(component: IR) -> bool:
+    from lotsmith.search.bounds.jobs.job_bound import JobBound
+
+    return any(JobBound.accepts(component, level) for level in component.levels)
+
+
+@cache
 def _import_engines() -> None:
     """The search imports these only when it comes to them, and an import holds up all threads."""
     import lotsmith.search.bounds.totals.program
@@ -161,6 +174,7 @@ GROUPS = (
     EXACT_SEARCH,
     Group("shop_bound", _call_shop_bound, _needs_shop_bound),
     Group("sequences", _call_sequence_search, _needs_sequence_search),
+    Group("job_bound", _call_job_bound, _needs_job_bound),
     Group("lots", _call_lots, wants_lots),
     Group("local_search", _call_local_search, lambda component: True),
     Group("imports", _import_engines, lambda component: True),

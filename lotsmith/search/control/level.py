@@ -31,7 +31,10 @@ class LevelSearch:
         self.level = len(penalties)
         weights = _weighted_sum([*penalties, 1], self.best.ir.levels)
         self.budget = share_budget(limits, len(self.best.components))
-        self.searches = [choose_search(component, weights, self.budget) for component in self.best.components]
+        # A component keeps to the whole plant's values only if no other can make up for it.
+        can_hold = self.best.is_complete and not any(map(least_value, self.best.ir.levels[: self.level]))
+        self.held = self.best.values()[: self.level].tolist() if can_hold else []
+        self.searches = [choose_search(part, weights, self.budget, self.held) for part in self.best.components]
         for search, plans in zip(self.searches, self.best.plans, strict=True):
             if plans:
                 search.offer(plans)
@@ -59,6 +62,14 @@ class LevelSearch:
     def reported_bound(self) -> float:
         """The same with the bounds that solvers gave while they worked, which prove nothing."""
         return sum(min(search.bound_to_show, search.cutoff) for search in self.searches)
+
+    @property
+    def held_bound(self) -> float:
+        """A bound on the level alone, among the plans that are no worse than `held` on any earlier level."""
+        if not self.held:
+            return -math.inf
+        paid = sum(penalty * value for penalty, value in zip(self.penalties, self.held, strict=True))
+        return sum(max(one.held_bound, min(one.bound, one.cutoff) - one.noise - paid) for one in self.searches)
 
     @property
     def noise(self) -> float:
@@ -114,7 +125,11 @@ class LevelSearch:
     def _bound_to_show(self, paid: float) -> float:
         """A bound on the level alone. `paid` is what the best plan pays in penalties."""
         penalised = sum(search.bound_to_show for search in self.searches)
-        return max(penalised - paid, least_value(self.best.ir.levels[self.level]))
+        return max(penalised - paid, self._held_bound_of_best(), least_value(self.best.ir.levels[self.level]))
+
+    def _held_bound_of_best(self) -> float:
+        keeps_to_them = (self.best.values()[: len(self.held)] <= self.held).all()
+        return self.held_bound if keeps_to_them else -math.inf
 
     def _report(self, cost: float, bound: float) -> None:
         """Reports even what is no news, since that lets the backend check and show a plan that has been waiting."""
@@ -135,7 +150,8 @@ class LevelSearch:
         """The level alone may have a coarser step than its sum with the penalties, which the searches go by."""
         step = self.best.ir.step(self.best.ir.levels[self.level])
         tolerance = min(self.noise, float(step) / 4)
-        return tightened(self.bound - self.noise - paid, step) >= cost - tolerance
+        bound = max(self.bound - self.noise - paid, self._held_bound_of_best())
+        return tightened(bound, step) >= cost - tolerance
 
     def _balance(self) -> float:
         """The time that the components' searches should have, for each second of the local search."""

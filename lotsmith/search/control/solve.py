@@ -50,6 +50,8 @@ class _Claim:
     noise: float
     step: float
     proved_cost: float | None
+    held: list[float]
+    held_bound: float
 
     def level_bound(self, values: Floats) -> float:
         """The level's bound among the plans that are no worse than these values on the levels before."""
@@ -63,7 +65,8 @@ class _Claim:
                 return value + min(self.noise, 1e-9 * size, self.step / 200)
             if 3 * self.noise <= COARSEST_PROOF * size:
                 return value + min(self.noise, 1e-7 * size)
-        return self.bound - self.noise - paid
+        keeps_to_held = (values[: len(self.held)] <= self.held).all()
+        return max(self.bound - self.noise - paid, self.held_bound if keeps_to_held else -math.inf)
 
     def reported_level_bound(self, values: Floats) -> float:
         return self.reported - self.noise - float(values[: len(self.penalties)] @ self.penalties)
@@ -133,7 +136,16 @@ class _Ranking:
         proved_cost = sum(search.cost for search in found.searches) if proved else None
         step = found.searches[0].step
         self.claims.append(
-            _Claim(np.array(penalties, dtype=float), found.bound, found.reported_bound, found.noise, step, proved_cost)
+            _Claim(
+                np.array(penalties, dtype=float),
+                found.bound,
+                found.reported_bound,
+                found.noise,
+                step,
+                proved_cost,
+                found.held,
+                found.held_bound,
+            )
         )
         return not found.is_infeasible
 
