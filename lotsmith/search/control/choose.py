@@ -2,6 +2,7 @@
 
 | Engine | Takes | Gives |
 |---|---|---|
+| The rule, and the builders in `starts.py` | What each suits | Plans to begin from |
 | Local search on batches | Every plant that the language can state | Good plans |
 | The exact search | What its scope covers, if its tables fit | A bound, and in time a proof |
 | A `BoundMethod` | What its scope covers, if it is worth its time | A bound |
