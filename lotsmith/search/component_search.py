@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from lotsmith.model.ir import IR
-from lotsmith.model.ir.arrays import Integers
+from lotsmith.model.ir.arrays import Floats, Integers
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.events import EventMultipliers
 from lotsmith.search.bounds.held_levels import HeldBound
@@ -170,9 +170,13 @@ class ComponentSearch:
 
     def offer(self, plans: Sequence[MachinePlan], expected_cost: float | None = None) -> None:
         """Keeps a better plan, from any thread. If a search costed it differently, none of its proofs could stand."""
-        cost = float(terms_of_plans(self.ir, plans) @ as_vector(self.weights))
+        terms = terms_of_plans(self.ir, plans)
         if expected_cost is not None:
-            self._check_cost(cost, expected_cost)
+            self._check_cost(float(terms @ as_vector(self.weights)), expected_cost)
+        self.offer_costed(plans, terms)
+
+    def offer_costed(self, plans: Sequence[MachinePlan], terms: Floats) -> None:
+        cost = float(terms @ as_vector(self.weights))
         with self._lock:
             if cost < self.cost - self.noise:
                 self.plans = plans

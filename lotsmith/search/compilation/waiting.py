@@ -14,7 +14,7 @@ from lotsmith.search.jit.watching import on_any_kernel, on_compilation
 if TYPE_CHECKING:
     from lotsmith.search.compilation.compilers import Compilers
 
-NOTICE = "Compiling the search. This happens once for each of its parts, and takes about 20 seconds."
+NOTICE = "Compiling the search. This happens once for each of its parts, and takes up to half a minute."
 
 Answer = TypeVar("Answer")
 

@@ -9,7 +9,7 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.arrays import Floats
 from lotsmith.model.plan.schedule import Schedule
-from lotsmith.search.component_search import NOISE
+from lotsmith.search.component_search import NOISE, ComponentSearch
 from lotsmith.search.components import connected_components, restricted
 from lotsmith.search.costs import as_vector, cost_range, terms_of_plans
 from lotsmith.search.machine_plan import MachinePlan, plan_of_schedule, schedule_of_plan
@@ -30,6 +30,7 @@ class BestPlans:
         self.components = [restricted(ir, group) for group in self.groups]
         self.level_weights = np.array([as_vector(level) for level in ir.levels])
         self.plans: list[Sequence[MachinePlan] | None] = [None] * len(self.groups)
+        self._terms: dict[int, Floats] = {}
         self._values = np.zeros((len(self.groups), len(ir.levels)))
         self._noise = cache(self._noise_of)
         self._declined: dict[int, _Declined] = {}
@@ -53,16 +54,23 @@ class BestPlans:
             return None
         declined = self._declined.get(c)
         if declined is None or declined.offered is not plans or declined.held is not held:
-            values = self.level_weights @ terms_of_plans(self.components[c], plans)
+            terms = terms_of_plans(self.components[c], plans)
+            values = self.level_weights @ terms
             deciding = None if held is None else self._deciding_level(c, values)
             if held is None or (deciding is not None and values[deciding] < self._values[c, deciding]):
                 self.plans[c] = plans
+                self._terms[c] = terms
                 self._values[c] = values
                 self._schedule = None
                 return None
             declined = self._declined[c] = _Declined(plans, held, deciding)
         is_given_up = declined.worse_level is not None and declined.worse_level < level
         return declined.worse_level if is_given_up else None
+
+    def share(self, c: int, search: ComponentSearch) -> None:
+        """Offers a component's plan to its search, without costing it again."""
+        if plans := self.plans[c]:
+            search.offer_costed(plans, self._terms[c])
 
     def schedule(self) -> Schedule:
         """The whole plant's plan. It is the same object until a better plan is kept."""

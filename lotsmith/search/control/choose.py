@@ -30,6 +30,9 @@ from lotsmith.search.exact.shop_search import ShopSearch
 MACHINE_HEAD_START = 2.0
 SHOP_HEAD_START = 0.3
 MANY_CELLS = 4_000_000
+# Over so many slots a proof takes long anyway, and the exact search's first plans are poor.
+LONG_HORIZON = 480
+LONG_HORIZON_HEAD_START = 1.0
 # With so many jobs and no periods, one LP of the program with changeovers takes seconds, and gains nothing.
 MANY_JOBS = 20
 # Past this many nonzeros, a solver seldom gains on the local search within a minute, which can use its core.
@@ -89,7 +92,8 @@ def choose_exact_search(component: IR, weights: Weights, budget: Budget) -> Comp
     is_shop = len(component.machines) > 1
     search = (ShopSearch if is_shop else MachineSearch)(component, weights, budget)
     if sum(cells) <= MANY_CELLS:
-        search.head_start = SHOP_HEAD_START if is_shop else MACHINE_HEAD_START
+        for_machine = LONG_HORIZON_HEAD_START if component.slots >= LONG_HORIZON else MACHINE_HEAD_START
+        search.head_start = SHOP_HEAD_START if is_shop else for_machine
     return search
 
 

@@ -35,9 +35,8 @@ class LevelSearch:
         can_hold = self.best.is_complete and not any(map(least_value, self.best.ir.levels[: self.level]))
         self.held = self.best.values()[: self.level].tolist() if can_hold else []
         self.searches = [choose_search(part, weights, self.budget, self.held) for part in self.best.components]
-        for search, plans in zip(self.searches, self.best.plans, strict=True):
-            if plans:
-                search.offer(plans)
+        for c, search in enumerate(self.searches):
+            self.best.share(c, search)
         self.patience = Patience()
         # Plans still arrive between the decision to stop and the stop, so the grounds for it are remembered.
         self.has_stalled = False

@@ -34,6 +34,8 @@ MOVES_PER_PAIR = 25_000
 # While its coolings gain fast, the local search has all cores: for up to these seconds, or this share of the time.
 QUICK_SECONDS = 2.0
 QUICK_SHARE = 0.5
+# A solve of up to these seconds may give it all of them, since a large plant's bounds could not even be set up.
+LEAST_QUICK_SECONDS = 1.0
 # Somebody who waits for a plan looks after about half a second, two and five. So coolings end by these times.
 LOOKS = (0.35, 1.7, 4.5)
 
@@ -68,7 +70,7 @@ class Planner:
         self.plan_by_rule(searches, level, waiting)
         if len(waiting) == len(searches):
             now = time.monotonic()
-            self._quick_until = now + min(QUICK_SECONDS, QUICK_SHARE * (deadline - now))
+            self._quick_until = now + min(QUICK_SECONDS, max(QUICK_SHARE * (deadline - now), LEAST_QUICK_SECONDS))
 
     def plan_by_rule(self, searches: Sequence[ComponentSearch], level: int, components: Iterable[int]) -> None:
         """Offers these components the rule's plan, unless they have had it."""
@@ -137,7 +139,7 @@ class Planner:
         for c, plans in self._starts.take_ready().items():
             self.best.consider(c, plans, level)
             if self.best.plans[c] is plans:
-                searches[c].offer(plans)
+                self.best.share(c, searches[c])
 
     def _take(self, local: "LocalSearch", searches: Sequence[ComponentSearch], level: int) -> None:
         version = local.best.version
@@ -151,7 +153,7 @@ class Planner:
             self.best.consider(c, own, level)
             if self.best.plans[c] is own:
                 cost_before = searches[c].cost
-                searches[c].offer(own)
+                self.best.share(c, searches[c])
                 if searches[c].cost <= (1 - CLEAR_GAIN) * cost_before:
                     searches[c].leads_in_plans = False
         self._known = [self.best.plans[c] for c in self._open]
