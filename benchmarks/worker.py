@@ -36,6 +36,11 @@ def measure(run: Run) -> Row:
         return _measure_intervals(run, _load(run.source)[0])
     solve = _ready_solver(run)
     plant, load_seconds = _load(run.source)
+    if run.method == DEFAULT_SOLVE:
+        from lotsmith.search.compilation import prepare
+
+        # A shop needs more kernels than the warm-up has loaded.
+        prepare(ir=expand(plant))
     traces: list[list[Point]] = [[] for _ in plant.objective]
 
     def report(objective: float | None, bound: float | None, level: int = 0) -> None:
