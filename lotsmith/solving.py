@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _MOMENT = 1e-6
 # The last checks and the descent take about so many times as long as the plant's expansion. The search ends earlier
 # by that, up to this share of its time.
-_ENDING_PER_EXPANSION = 4
+_ENDING_PER_EXPANSION = 8
 _MOST_ENDING_SHARE = 0.15
 
 
