@@ -46,10 +46,9 @@ class Planner:
     def __init__(self, best: BestPlans, limits: Limits) -> None:
         self.best = best
         self.seed = limits.seed
-        self.threads = thread_count(limits)
         self._looks = [time.monotonic() + seconds for seconds in LOOKS]
         self._local: LocalSearch | None = None
-        self._starts = Starts()
+        self._starts = Starts(thread_count(limits))
         self._first_plans = FirstPlans(best.components, limits)
         self._quick_until = 0.0
         self._open: list[int] = []  # The components that the local search works on.
@@ -136,7 +135,7 @@ class Planner:
         return bool(self._exchanged[level] - values[level] > NEWS * abs(values[level]))
 
     def _take_starts(self, searches: Sequence[ComponentSearch], level: int) -> None:
-        for c, plans in self._starts.take_ready().items():
+        for c, plans in self._starts.take_ready():
             self.best.consider(c, plans, level)
             if self.best.plans[c] is plans:
                 self.best.share(c, searches[c])
@@ -166,7 +165,7 @@ class Planner:
             for c in unsettled:
                 self._apply_rule(c)
                 component = self.best.components[c]
-                self._starts.add(c, component, self.best.plans[c], self.seed, self.threads, deadline)
+                self._starts.add(c, component, self.best.plans[c], self.seed, deadline)
         if unsettled and (self._local is None or unsettled != self._open):
             machines = [m for c in unsettled for m in self.best.groups[c]]
             self._local = LocalSearch(restricted(self.best.ir, machines), self.seed)

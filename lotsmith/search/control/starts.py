@@ -19,8 +19,9 @@ TURNS_IN_A_ROW = 8
 class Starts:
     """Any thread may take a turn."""
 
-    def __init__(self) -> None:
-        self._ready: dict[int, list[MachinePlan]] = {}
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._ready: dict[int, deque[list[MachinePlan]]] = {}
         self._paused: deque[tuple[int, Builder]] = deque()
         self._unfinished = 0
         self._turns = 0
@@ -35,23 +36,24 @@ class Starts:
         return bool(self._ready)
 
     def deliver(self, c: int, plans: list[MachinePlan]) -> None:
-        """Takes a valid plan for a component. Costing one is slow, so only the latest waits."""
-        with self._lock:
-            self._ready[c] = plans
+        """Takes a valid plan for a component.
 
-    def take_ready(self) -> dict[int, list[MachinePlan]]:
+        Costing one is slow, so only the latest wait. Each other thread may still bring an older plan after the best.
+        """
+        with self._lock:
+            self._ready.setdefault(c, deque(maxlen=self._threads)).append(plans)
+
+    def take_ready(self) -> list[tuple[int, list[MachinePlan]]]:
         with self._lock:
             ready, self._ready = self._ready, {}
-        return ready
+        return [(c, plans) for c, latest in ready.items() for plans in latest]
 
     def _add(self, c: int, builder: Builder) -> None:
         with self._lock:
             self._paused.append((c, builder))
             self._unfinished += 1
 
-    def add(
-        self, c: int, component: IR, best: Sequence[MachinePlan] | None, seed: int, threads: int, deadline: float
-    ) -> None:
+    def add(self, c: int, component: IR, best: Sequence[MachinePlan] | None, seed: int, deadline: float) -> None:
         """Adds the builders that suit a component."""
         if builders.wants_lots(component):
             self._add(c, builders.from_lots(component, seed, deadline))
@@ -61,7 +63,7 @@ class Starts:
             search = SequenceSearch(component, seed)
             if best:
                 search.offer(best)
-            for _ in range(threads if search.is_exact else 1):
+            for _ in range(self._threads if search.is_exact else 1):
                 self._add(c, builders.from_sequences(search, seed, deadline))
 
     def take_turn(self) -> bool:

@@ -70,12 +70,20 @@ def test_a_job_shop_gets_plans_from_the_sequence_search():
     plant = lotsmith.loads(draw_job_shop(3, jobs=12, objective="backorders"))
     ir = expand(plant)
     assert suits(ir)
-    starts = Starts()
-    starts.add(0, ir, None, seed=0, threads=2, deadline=float("inf"))
+    starts = Starts(threads=2)
+    starts.add(0, ir, None, seed=0, deadline=float("inf"))
     while not starts.has_ready:
         assert not starts.is_done
         starts.take_turn()
-    assert levels_of(plant, ir, starts.take_ready()[0]) <= first(plant).levels
+    _, plans = starts.take_ready()[-1]
+    assert levels_of(plant, ir, plans) <= first(plant).levels
+
+
+def test_the_best_plan_is_not_lost_to_older_ones_from_slower_threads():
+    starts = Starts(threads=3)
+    for plans in (["first"], ["best"], ["older"], ["oldest"]):
+        starts.deliver(0, plans)
+    assert starts.take_ready() == [(0, ["best"]), (0, ["older"]), (0, ["oldest"])]
 
 
 def test_sequences_that_clash_at_the_setter_are_mended():
