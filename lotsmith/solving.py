@@ -120,7 +120,7 @@ def _drive_solver(plant: Plant, options: SolveOptions, additions: "Additions | N
             return _drive_from_search(driver, options, limits, start)
         if driver.needs_kernels and not prepare_kernels(limits, driver.ir):
             # The start has not been checked against the additions.
-            return _stopped_at_once(plant, options, None if additions else start)
+            return _stopped_at_once(plant, driver.ir, options, None if additions else start)
         return as_result(driver.solve(limits, start))
 
 
@@ -132,7 +132,7 @@ def _drive_from_search(driver: "Driver", options: SolveOptions, limits: Limits, 
     interim = Interim(driver.plant, driver.ir, limits, start)
     limits = replace(limits, report=interim)
     if not prepare_kernels(limits, driver.ir):
-        return _stopped_at_once(driver.plant, options, interim.best_plan())
+        return _stopped_at_once(driver.plant, driver.ir, options, interim.best_plan())
     result = driver.solve(limits, start)
     left = _left(limits, time.monotonic() - result.seconds)
     return as_result(tidied(result, driver.ir, left, start, interim.shown))
@@ -175,7 +175,7 @@ def _search(plant: Plant, options: SolveOptions) -> Result:
         interim = Interim(plant, ir, limits, start)
         limits = replace(limits, report=interim)
         result = when_compiled(ir, on_the_clock, interim, limits.stop)
-        return _stopped_at_once(plant, options, interim.best_plan()) if result is None else result
+        return _stopped_at_once(plant, ir, options, interim.best_plan()) if result is None else result
 
 
 def _left(limits: Limits, began: float, share: float = 1.0) -> Limits:
@@ -184,9 +184,9 @@ def _left(limits: Limits, began: float, share: float = 1.0) -> Limits:
     return replace(limits, seconds=max(share * limits.seconds - (time.monotonic() - began), least))
 
 
-def _stopped_at_once(plant: Plant, options: SolveOptions, plan: Schedule | None) -> Result:
+def _stopped_at_once(plant: Plant, ir: IR, options: SolveOptions, plan: Schedule | None) -> Result:
     outcome = Outcome(plan, reason="interrupted")
-    return as_result(judge(plant, expand(plant), outcome, options.backend, 0.0))
+    return as_result(judge(plant, ir, outcome, options.backend, 0.0))
 
 
 def prepare_kernels(limits: Limits, ir: IR | None = None) -> bool:

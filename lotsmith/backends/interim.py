@@ -9,7 +9,7 @@ from lotsmith.model.plan.outcome import Limits, Progress
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
 from lotsmith.search.compilation import NOTICE
-from lotsmith.search.machine_plan import schedule_of_plan
+from lotsmith.search.machine_plan import schedule_of_plans
 
 
 class Interim:
@@ -64,10 +64,8 @@ class Interim:
     def _by_rule(self) -> Schedule:
         from lotsmith.search.dispatching.rule import plans_by_rule
 
-        ir = self._ir
-        first = next(plans_by_rule(ir), None)
-        pairs = zip(ir.machines, first, strict=True) if first else ()
-        return tuple(segment for machine, plan in pairs for segment in schedule_of_plan(machine, plan, ir.slots))
+        first = next(plans_by_rule(self._ir), None)
+        return schedule_of_plans(self._ir, first) if first else ()
 
 
 def _is_behind(progress: Progress, shown: Progress) -> bool:

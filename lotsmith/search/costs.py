@@ -19,6 +19,8 @@ from lotsmith.search.stock_cost import stock_amounts
 _CELLS_AT_A_TIME = 500_000
 _ROUNDING = 1e-13
 _LARGEST_SCALE = 2**200
+# Each level weighs this share of the one before, so that the later ones only break ties.
+_LATER_LEVEL_SHARE = 1e-3
 
 # The plant's slots in which a flow changes an item's stock, each change times its scale, and whether it is output.
 _Changes = tuple[Integers, Floats, bool]
@@ -28,6 +30,12 @@ _Terms = dict[str, float]
 def as_vector(weights: Weights) -> Floats:
     """The weights in the sequence of TERMS."""
     return np.array([float(getattr(weights, term)) for term in TERMS])
+
+
+def as_one_level(ir: IR) -> dict[str, float]:
+    """The weight of each term, for an engine that cannot rank levels."""
+    shares = [(_LATER_LEVEL_SHARE**place, level) for place, level in enumerate(ir.levels)]
+    return {term: sum(share * float(getattr(level, term)) for share, level in shares) for term in TERMS}
 
 
 def terms_of_plans(ir: IR, plans: Sequence[MachinePlan]) -> Floats:

@@ -3,10 +3,12 @@
 The engines pass plans to each other in this form.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from lotsmith.model.ir import IR
 from lotsmith.model.ir.arrays import Integers
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR, Opening
 from lotsmith.model.plan.schedule import Schedule, Segment
@@ -116,6 +118,12 @@ def schedule_of_plan(machine: MachineIR, plan: MachinePlan, slots: int) -> Sched
         )
         for begin, end in zip(starts, [*starts[1:], slots], strict=True)
     )
+
+
+def schedule_of_plans(ir: IR, plans: Iterable[MachinePlan]) -> Schedule:
+    """The whole plant's segments, given a plan for each of its machines."""
+    pairs = zip(ir.machines, plans, strict=True)
+    return tuple(segment for machine, plan in pairs for segment in schedule_of_plan(machine, plan, ir.slots))
 
 
 def opening_of(machine: MachineIR, plan: MachinePlan) -> Opening:

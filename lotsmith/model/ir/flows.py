@@ -40,6 +40,13 @@ class ItemFlow(NamedTuple):
         """What so many slots of one run bring to stock."""
         return self._good(slots, past_scrap) - self.left_over(slots, past_scrap)
 
+    def slots_for(self, quantity: Number, past_scrap: bool = False) -> int:
+        """The fewest slots of one run that bring a quantity above 0 to stock."""
+        if self.pack:
+            quantity = -(-quantity // self.pack) * self.pack
+        scrap = 0 if past_scrap else self.scrap
+        return -(-(quantity + scrap) // self.rate)
+
     def left_over(self, slots: int, past_scrap: bool = False) -> Number:
         """The output of so many slots of one run that is not in a full pack."""
         return 0 if self.pack is None else self._good(slots, past_scrap) % self.pack

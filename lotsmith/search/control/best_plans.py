@@ -12,7 +12,7 @@ from lotsmith.model.plan.schedule import Schedule
 from lotsmith.search.component_search import NOISE, ComponentSearch
 from lotsmith.search.components import connected_components, restricted
 from lotsmith.search.costs import as_vector, cost_range, terms_of_plans
-from lotsmith.search.machine_plan import MachinePlan, plan_of_schedule, schedule_of_plan
+from lotsmith.search.machine_plan import MachinePlan, plan_of_schedule, schedule_of_plans
 
 
 class _Declined(NamedTuple):
@@ -78,11 +78,7 @@ class BestPlans:
             by_machine: dict[int, MachinePlan] = {}
             for group, plans in zip(self.groups, self.plans, strict=True):
                 by_machine.update(zip(group, plans or (), strict=True))
-            self._schedule = tuple(
-                segment
-                for m, machine in enumerate(self.ir.machines)
-                for segment in schedule_of_plan(machine, by_machine[m], self.ir.slots)
-            )
+            self._schedule = schedule_of_plans(self.ir, (by_machine[m] for m in sorted(by_machine)))
         return self._schedule
 
     def _deciding_level(self, c: int, values: Floats) -> int | None:

@@ -7,10 +7,11 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from itertools import count
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lotsmith.model.ir import IR
-from lotsmith.model.plant import TERMS, Weights
+from lotsmith.model.plant import Weights
+from lotsmith.search.costs import as_one_level
 from lotsmith.search.machine_plan import MachinePlan
 
 if TYPE_CHECKING:
@@ -24,8 +25,6 @@ LOT_EFFORT = 8_000
 # The last pass has this share of the time left. If that is long, a quick one of these seconds comes first.
 LOT_SHARE = 0.7
 QUICK_LOT_SECONDS = 3.8
-# Each level weighs this share of the one before, so that the later ones only break ties.
-LATER_LEVEL_SHARE = 1e-3
 # Mending the rules that a plan ignores takes at most this share of the time left.
 MENDING_SHARE = 0.2
 # Where sequences give only starts, they are searched for this share of the time.
@@ -48,7 +47,8 @@ def wants_lots(component: IR) -> bool:
 def from_lots(component: IR, seed: int, deadline: float) -> Builder:
     from lotsmith.search.lots.rolling import RollingPlan
 
-    rolling = RollingPlan(component, _as_one_level(component), seed)
+    weights: dict[str, Any] = as_one_level(component)  # Weights makes floats exact.
+    rolling = RollingPlan(component, Weights(**weights), seed)
     quick_end = time.monotonic() + QUICK_LOT_SECONDS
     if _share_of_time(LOT_SHARE, deadline) > quick_end + 2 * QUICK_LOT_SECONDS:
         plans = yield from rolling.build(LOT_EFFORT, quick_end)
@@ -90,8 +90,3 @@ def _mended(component: IR, plans: Sequence[MachinePlan], seed: int, deadline: fl
 def _share_of_time(share: float, deadline: float) -> float:
     now = time.monotonic()
     return deadline if deadline == math.inf else now + share * (deadline - now)
-
-
-def _as_one_level(ir: IR) -> Weights:
-    shares = [(LATER_LEVEL_SHARE**place, level) for place, level in enumerate(ir.levels)]
-    return Weights(**{term: sum(share * getattr(level, term) for share, level in shares) for term in TERMS})

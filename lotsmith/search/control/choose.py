@@ -1,8 +1,8 @@
-"""The one place that chooses among the engines.
+"""Chooses the engines for bounds and proofs. `starts.py` chooses those that build plans to begin from.
 
 | Engine | Takes | Gives |
 |---|---|---|
-| The rule, and the builders in `starts.py` | What each suits | Plans to begin from |
+| The rule, and the builders in `builders.py` | What each suits | Plans to begin from |
 | Local search on batches | Every plant that the language can state | Good plans |
 | The exact search | What its scope covers, if its tables fit | A bound, and in time a proof |
 | A `BoundMethod` | What its scope covers, if it is worth its time | A bound |

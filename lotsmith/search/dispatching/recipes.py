@@ -11,11 +11,9 @@ from lotsmith.model.ir import IR
 from lotsmith.model.ir.flows import ItemFlow
 from lotsmith.model.ir.item import ItemIR
 from lotsmith.model.ir.machine import RUN_KIND, MachineIR
-from lotsmith.model.plant import TERMS
+from lotsmith.search.costs import as_one_level
 from lotsmith.search.dispatching.stages import in_stages
 
-# Each level weighs this share of the one before, so that the later ones only break ties.
-LATER_LEVEL_SHARE = 1e-3
 # A product is made at most this share of its shelf life early.
 LIFE_SHARE = 0.5
 ROUNDING = 1e-9
@@ -136,10 +134,7 @@ class Recipes:
 
     def __init__(self, ir: IR) -> None:
         self.ir = ir
-        self.prices = {
-            term: sum(LATER_LEVEL_SHARE**place * float(getattr(level, term)) for place, level in enumerate(ir.levels))
-            for term in TERMS
-        }
+        self.prices = as_one_level(ir)
         self.periods = int(ir.costed.sum())
         self.ages = ir.costed.cumsum() - ir.costed
         self._holdings = {

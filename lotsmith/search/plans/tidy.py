@@ -17,10 +17,10 @@ import numpy as np
 from lotsmith.model.ir import IR
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND, MachineIR
 from lotsmith.model.plan.outcome import Limits
-from lotsmith.model.plan.schedule import Schedule, Segment
+from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import TERMS
 from lotsmith.search.costs import terms_of_plans
-from lotsmith.search.machine_plan import CHANGING, MachinePlan, opening_of, plan_of_schedule, schedule_of_plan
+from lotsmith.search.machine_plan import CHANGING, MachinePlan, opening_of, plan_of_schedule, schedule_of_plans
 
 if TYPE_CHECKING:
     from lotsmith.search.plans.local_search import LocalSearch
@@ -65,12 +65,7 @@ def tidy(ir: IR, schedule: Schedule, start: Schedule | None, limits: Limits, is_
         search.descend()
 
     found = search.best_plans() if search.best.version else None
-    if found is None:
-        return None
-    segments: list[Segment] = []
-    for machine, plan in zip(ir.machines, found, strict=True):
-        segments += schedule_of_plan(machine, plan, ir.slots)
-    return tuple(segments)
+    return None if found is None else schedule_of_plans(ir, found)
 
 
 def _cool(search: "LocalSearch", deadline: float, limits: Limits) -> None:

@@ -1,9 +1,7 @@
 """Cuts what a plant must make into jobs: one batch for each time at which more of a configuration's output is due."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -102,17 +100,11 @@ def _run(machine: MachineIR, outputs: list[ItemFlow], quantities: Mapping[str, N
     """The shortest run that makes the quantities, within the limits on a batch. None if it makes nothing of one."""
     k = outputs[0].configuration
     wanted = [flow for flow in outputs if quantities[flow.item] > 0]
-    enough = max(_slots_for(flow, quantities[flow.item]) for flow in wanted)
+    enough = max(flow.slots_for(quantities[flow.item]) for flow in wanted)
     slots = min(max(enough, int(machine.duration[k, RUN_KIND])), int(machine.max_batch[k]))
     if not len(machine.open_slots) or not all(flow.after(slots) for flow in wanted):
         return None
     return Run(k, slots, tuple(outputs))
-
-
-def _slots_for(flow: ItemFlow, quantity: Number) -> int:
-    if flow.pack:
-        quantity = math.ceil(Fraction(quantity) / flow.pack) * flow.pack
-    return math.ceil(Fraction(quantity + flow.scrap) / flow.rate)
 
 
 def _least_output(runs: Mapping[int, Run]) -> dict[str, Number]:

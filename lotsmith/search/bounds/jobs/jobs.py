@@ -52,12 +52,8 @@ class Output(NamedTuple):
 
     def slots_for(self, quantity: Number) -> int:
         """The fewest slots that make a quantity above 0."""
-        flow = self.flow
-        good = quantity + flow.after(self.spent, self.past_scrap)
-        if flow.pack:
-            good = -(-good // flow.pack) * flow.pack
-        scrap = 0 if self.past_scrap else flow.scrap
-        return -(-(good + scrap) // flow.rate) - self.spent
+        before = self.flow.after(self.spent, self.past_scrap)
+        return self.flow.slots_for(before + quantity, self.past_scrap) - self.spent
 
 
 @dataclass(frozen=True, eq=False)
