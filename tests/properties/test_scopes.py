@@ -25,9 +25,11 @@ from lotsmith.search.dispatching.rule import plans_by_rule
 from lotsmith.search.exact import scope as exact_scope
 from lotsmith.search.exact.machine_search import MachineSearch
 from lotsmith.search.exact.shop_search import ShopSearch
-from lotsmith.search.machine_plan import schedule_of_plan
+from lotsmith.search.machine_plan import plan_of_schedule, schedule_of_plan
 from lotsmith.search.plans import scope as plans_scope
 from lotsmith.search.plans.local_search import LocalSearch
+from lotsmith.search.plans.resource_queue import scope as queue_scope
+from lotsmith.search.plans.resource_queue.annealer import QueueAnnealer
 from lotsmith.search.sequences.scope import EXACT_SCOPE
 from lotsmith.search.sequences.search import SequenceSearch
 from lotsmith.studies.simulate import kanban
@@ -89,6 +91,14 @@ def sequence_search_gives_a_valid_plan(plant, best):
     assert_valid(plant, ir, SequenceSearch(ir, seed=0).take_turn(seconds=0), best)
 
 
+def annealed_queue_keeps_the_rules(plant, best):
+    ir = expand(plant)
+    schedule = unaided(plant).schedule
+    start = [plan_of_schedule(machine, schedule) for machine in ir.machines]
+    *_, plans = QueueAnnealer(ir, ir.levels[0]).steps(start, range(len(start)), 2000, heat=1.0, seed=0)
+    assert_valid(plant, ir, plans, best)
+
+
 def bound_holds(method, plant, best):
     assert -math.inf < bound_alone(method, expand(plant), float(best[0])) <= best[0] + 1e-9
 
@@ -116,6 +126,7 @@ ENGINES = {
     "local": (plans_scope.SCOPE, partial(LocalSearch, seed=0), local_search_finds),
     "rule": (rule_scope.SCOPE, rule_scope.SCOPE.require, rule_gives_valid_plans),
     "sequences": (EXACT_SCOPE, EXACT_SCOPE.require, sequence_search_gives_a_valid_plan),
+    "queue": (queue_scope.SCOPE, lambda ir: QueueAnnealer(ir, ir.levels[0]), annealed_queue_keeps_the_rules),
     "kanban": (kanban.SCOPE, kanban.SCOPE.require, kanban_keeps_the_rules),
     "flow": program(flow.SCOPE, "flow"),
     "paper": program(paper_scope.PAPER, "paper"),

@@ -21,6 +21,9 @@ from lotsmith.search.control.builders import wants_lots
 from lotsmith.search.exact import scope
 from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.joint import JointBeam
+from lotsmith.search.machine_plan import MachinePlan
+from lotsmith.search.plans.resource_queue import scope as queue_scope
+from lotsmith.search.plans.resource_queue.annealer import QueueAnnealer
 
 # The exact search seldom proves a shop with more cells than these within its head start.
 FEW_CELLS = 20_000
@@ -64,9 +67,6 @@ def _tiny_plant(machines: tuple[str, ...] = ("Press",)) -> IR:
 
 @cache
 def _call_exact_search() -> None:
-    from lotsmith.search.exact.resource_queue.annealer import QueueAnnealer
-    from lotsmith.search.machine_plan import MachinePlan
-
     ir = _tiny_plant()
     relaxation = Relaxation(ir.machines[0], ir.stocks[0], ir.levels[0])
     relaxation.walk(1, 1.0, _NEVER_HALT)
@@ -77,10 +77,14 @@ def _call_exact_search() -> None:
     JointBeam([relaxation], np.zeros(0, dtype=np.int64), np.zeros((2, 0)), 1, np.inf).run(bound, _NEVER_HALT)
     smooth(np.zeros(1), np.zeros(1), 1, 1.0)
     relaxation.with_families(MachineMultipliers(np.arange(2), np.zeros((2, ir.slots, EVENTS))))
+    _call_queue_annealer()
+
+
+@cache
+def _call_queue_annealer() -> None:
+    ir = _tiny_plant()
     running = MachinePlan(*np.zeros((3, 2), dtype=np.int64))
-    QueueAnnealer([relaxation], 0.0, 1.0).improve(
-        {0: running}, np.zeros((2, 0), dtype=np.int64), 1, 1.0, 0, _NEVER_HALT
-    )
+    list(QueueAnnealer(ir, ir.levels[0]).steps([running], [0], moves=0, heat=1.0, seed=0))
 
 
 @cache
@@ -96,7 +100,6 @@ def _call_moves() -> None:
 @cache
 def _call_local_search() -> None:
     """Takes in, costs and spells out a plan. It makes no move, so another process can compile those meanwhile."""
-    from lotsmith.search.machine_plan import MachinePlan
     from lotsmith.search.plans.local_search import LocalSearch
 
     search = LocalSearch(_tiny_plant(), seed=0)
@@ -175,6 +178,7 @@ GROUPS = (
     Group("shop_bound", _call_shop_bound, _needs_shop_bound),
     Group("sequences", _call_sequence_search, _needs_sequence_search),
     Group("job_bound", _call_job_bound, _needs_job_bound),
+    Group("queue", _call_queue_annealer, queue_scope.suits),
     Group("lots", _call_lots, wants_lots),
     Group("local_search", _call_local_search, lambda component: True),
     Group("imports", _import_engines, lambda component: True),

@@ -18,8 +18,8 @@ from lotsmith.search.components import restricted
 from lotsmith.search.costs import as_vector, terms_of_plans
 from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.resource_multipliers import ResourceMultipliers, charge
-from lotsmith.search.exact.resource_queue.annealer import QueueAnnealer
 from lotsmith.search.machine_plan import MachinePlan, plan_of_moves
+from lotsmith.search.plans.resource_queue.annealer import QueueAnnealer
 
 WIDTH = 100
 # A machine's prices are raised by this factor, which keeps its beam from putting work off.
@@ -30,7 +30,7 @@ PENALTY_GROWTH = 25.0
 MEMORY = 0.4
 FADING = 0.9
 SWEEPS_PER_REPAIR = 6
-TRIALS_PER_CHANGE = 1000
+MOVES_PER_CHANGE = 1000
 
 
 class Negotiation:
@@ -116,13 +116,13 @@ class Negotiation:
 
     def _anneal(self, plans: list[MachinePlan], group: list[int], effort: float, heat: float) -> None:
         assert self.annealer
-        chosen = {m: plans[m] for m in group}
-        trials = 1 + int(effort * TRIALS_PER_CHANGE * sum(len(plan.segment_starts()) for plan in chosen.values()) / 2)
+        moves = int(effort * MOVES_PER_CHANGE * sum(len(plans[m].segment_starts()) for m in group) / 2)
         heat *= self._gap_per_slot() * 4 / len(plans)
-        free = self._free_for(plans, group)
-        seed = self.draws.getrandbits(63)
-        for m, plan in self.annealer.improve(chosen, free, trials, heat, seed, self.budget.halt).items():
-            plans[m] = plan
+        for found in self.annealer.steps(plans, group, moves, heat, self.draws.getrandbits(63)):
+            if found:
+                plans[:] = found
+            if self.budget.halt[0]:
+                return
 
     def _respond(
         self,

@@ -16,8 +16,8 @@ from lotsmith.search.exact.guided_search import GROWING_ROUNDS, GuidedSearch
 from lotsmith.search.exact.joint import JointBeam, bytes_per_joint_state
 from lotsmith.search.exact.negotiate import Negotiation
 from lotsmith.search.exact.resource_multipliers import ResourceMultipliers
-from lotsmith.search.exact.resource_queue.annealer import QueueAnnealer, can_anneal, table_bytes
 from lotsmith.search.machine_plan import MachinePlan, plan_of_moves
+from lotsmith.search.plans.resource_queue.annealer import QueueAnnealer, annealer_for
 
 FIRST_STEPS = 40
 MOST_STEPS = 800
@@ -66,13 +66,7 @@ class ShopSearch(GuidedSearch):
 
     @cached_property
     def annealer(self) -> QueueAnnealer | None:
-        """The annealer of the resources' queue, if it takes these machines and its tables fit."""
-        if not all(map(can_anneal, self.ir.machines)):
-            return None
-        if table_bytes(self.relaxations) > self.budget.memory_bytes // 6:
-            return None
-        penalty = self.dearest - self.cheapest + 1
-        return QueueAnnealer(self.relaxations, float(self.weights.idle_time), penalty)
+        return annealer_for(self.ir, self.weights, self.budget.memory_bytes // 6)
 
     def evaluate(self) -> None:
         openings_fit = (self.prices.capacity >= 0).all()

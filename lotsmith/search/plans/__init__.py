@@ -11,6 +11,7 @@ From the top down, its files are these:
 - `moves` drafts a random change, out of `decisions`, `blocks`, `placing`, `shortages` and `drafts`.
   `stages` and `cleanings` add what follows from it.
 - `queues` moves the changeovers that wait for a resource, and `fines` prices their clashes.
+  Where it is busy, `requeuing` has `resource_queue` anneal all of them as one list.
 - `trial` costs the change with `edits`, `gaps`, `waits`, `changed_runs`, `stock_cost`, `sharing`
   and `steadiness`, and makes it or drops it. Where stock is more than output less demand, `flows`,
   `ledgers` and `accounts` cost it. `orders` costs lateness.

@@ -18,6 +18,7 @@ from lotsmith.search.plans.incumbent import Incumbent
 from lotsmith.search.plans.lists import batches_of_plan, plan_of_batches
 from lotsmith.search.plans.machine_rules import opening_is_barred
 from lotsmith.search.plans.objective import Objective
+from lotsmith.search.plans.requeuing import Requeuing
 from lotsmith.search.plans.scope import SCOPE
 from lotsmith.search.plans.shop import lay_out, staying_close_to
 from lotsmith.search.plans.strategy import Strategy
@@ -49,6 +50,7 @@ class LocalSearch:
         is_hopeless = any(map(opening_is_barred, ir.machines))
         self.best = Incumbent(self.objective, least_size, is_hopeless)
         self._spare = Chain(self.shop, seed)  # For the plans that are passed in and out.
+        self._requeuing = Requeuing(ir)
         self._lock = threading.Lock()
         self._temperatures = Temperatures(0, self.objective.scales[0])
         self._deadline = math.inf
@@ -111,6 +113,7 @@ class LocalSearch:
             best=self.best,
             temperatures=self._temperatures,
             unplanned=self._unplanned,
+            requeuing=self._requeuing,
             deadline=self._deadline,
             seed=seed,
             looks=self._looks,

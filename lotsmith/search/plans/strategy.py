@@ -11,6 +11,8 @@ Over a long horizon, a batch that grows changes the stock of every later week, s
 accepted. There a plan is not melted whole. It is built from the start in overlapping *stretches*,
 each of which is costed as if the horizon ended with it.
 
+Where a resource is busy, meltings and warmings are followed by annealing its queue.
+
 A plant with stages is reworked in the ways that `reworks` learns. It may be given a *start* that no
 melting comes near. That is reworked at once, and melting has a small share of the moves until it
 can compete.
@@ -27,6 +29,7 @@ from lotsmith.search.plans.cooler import Cooler, Steps
 from lotsmith.search.plans.incumbent import Found, Incumbent
 from lotsmith.search.plans.population import GENERATION_STEPS, GENERATIONS
 from lotsmith.search.plans.regions import Regions
+from lotsmith.search.plans.requeuing import Requeuing
 from lotsmith.search.plans.reworks import Reworks
 from lotsmith.search.plans.temperatures import Span, Temperatures
 
@@ -58,6 +61,7 @@ MOST_SWEEP_MOVES = 40_000
 MELTING_HEATS = (0.6, 1.5)
 WARMING_HEATS = (0.05, 0.5)
 REGION_HEATS = (0.2, 2.0)
+QUEUE_HEATS = (1.0, 4.0)
 # A region's batches are drawn from this range, and its least number of machines from this list.
 REGION_BATCHES = (10, 40)
 REGION_MACHINES = (1, 2, 2, 3)
@@ -96,6 +100,7 @@ class Strategy:
         best: Incumbent,
         temperatures: Temperatures,
         unplanned: Callable[[random.Random], Lists],
+        requeuing: Requeuing,
         deadline: float,
         seed: int,
         looks: Sequence[float] = (),
@@ -104,6 +109,7 @@ class Strategy:
         self.best = best
         self.temperatures = temperatures
         self.unplanned = unplanned
+        self.requeuing = requeuing
         self.deadline = deadline
         self.looks = looks
         self.cooler = Cooler(chain, best, temperatures, deadline)
@@ -221,6 +227,8 @@ class Strategy:
             growth = min(max(EFFORT_GROWTH * size_before / best.size, 1), EFFORT_GROWTH)
             most = MELTING_EFFORT * (MOST_MEMBERS if best.found and method != self._build_in_stretches else 1)
             self.effort = min(max(int(moves / size_before * growth), self.effort), most)
+        if method != self._settle:
+            yield from self._requeue()
 
     def _note_gain(self, before: Floats | None, effort: float) -> None:
         """A short melting says nothing of what a longer one will gain."""
@@ -327,6 +335,16 @@ class Strategy:
             self.region_moves += yield from self._melt_region(found, None, REGION_EFFORT)
         else:
             self.warming_moves += yield from self._warm(found)
+            yield from self._requeue(self.best.found or found)
+
+    def _requeue(self, found: Found | None = None) -> Iterator[None]:
+        """Anneals a busy queue for as long as that gains. Without a plan, it takes the chain's own."""
+        if self.temperatures.level or not self.requeuing.suits(self.chain):
+            return
+        if found:
+            self.chain.take(found.lists)
+        span = self._drawn_span(*QUEUE_HEATS)
+        yield from self.requeuing.steps(self.cooler, span.hottest, self.draws)
 
     def _warm(self, found: Found) -> Steps:
         self.chain.take(found.lists)

@@ -3,6 +3,8 @@
 The list is carried out by time. A request waits until its machine and its resources are free, and a machine runs
 whenever it can meanwhile. So moving one changeover pushes the others along the crane's day, which planning one
 machine around the rest can never do.
+
+Requests and resources are timed in the plant's slots, and everything else in a machine's open slots.
 """
 
 import math
@@ -14,6 +16,7 @@ from lotsmith.model.ir.arrays import Flags, Floats, Integers
 from lotsmith.model.ir.machine import IDLE_KIND, RUN_KIND
 from lotsmith.search.jit.compiler import inlined, kernel, routine, signed, unsigned
 from lotsmith.search.machine_plan import CHANGING
+from lotsmith.search.plans.chance import below, uniform
 
 # A request's columns. With GO off, the machine idles.
 WHEN, MACHINE, CONFIGURATION, GO = range(4)
@@ -29,13 +32,18 @@ class Shop(NamedTuple):
     onward_cost: Floats  # [M, K, T + 1, N] The cost of running from a cell to the horizon.
     room: np.ndarray  # [M, K, T + 1, N] The slots that buffers and calendars let it run from a cell.
     idle_cost: Floats  # [M, K, T + 1] The cost of idling up to each time.
+    whole_packs: Integers  # [M, K, T + 1] A run's length, less the last slots that fill no pack.
     batch: Integers  # [M, K]
     counts: Integers  # [M] The number of configurations.
+    slots: Integers  # [M] The open ones.
+    plant_slot: Integers  # [M, T + 1] The plant's slot for each open slot.
+    open_slot: Integers  # [M, T + 1] The first open slot from each of the plant's on.
+    calendar_page: Integers  # [M, T + 1]
+    changeover_allowed: Flags  # [M, K, K, pages]
     changeover_slots: Integers  # [M, K, K]
     changeover_cost: Floats  # [M, K, K]
-    changeover_class: Integers  # [M, K, K]
-    timing_cost: Floats  # [M, T, classes]
-    uses: Flags  # [M, classes, resources]
+    uses: Flags  # [M, K, K, resources]
+    time_weight: float  # The cost of a slot of a changeover.
 
 
 class Work(NamedTuple):
@@ -49,6 +57,7 @@ class Work(NamedTuple):
     runs: Integers
     free: np.ndarray
     drawn: Integers  # [M, 3, T] Configuration, kind and source in each slot; with T = 0, nothing is drawn.
+    random: np.ndarray  # [1] The state of the generator.
 
 
 @inlined
@@ -63,13 +72,14 @@ def _draw(work: Work, m: int, begin: int, end: int, k: int, kind: int, source: i
 def _work_until(shop: Shop, work: Work, m: int, until: int) -> float:
     """Runs the mounted configuration wherever a batch fits, and idles elsewhere. Returns the cost."""
     m = unsigned(m)
-    slots = shop.timing_cost.shape[1]
+    slots = shop.slots[m]
     t = work.state[m, WHEN]
     k = unsigned(work.state[m, CONFIGURATION])
     cost = 0.0
     while t < until:
         n = unsigned(work.runs[m, k])
         length = min(signed(shop.room[m, k, unsigned(t), n]), until - t) * work.state[m, GO]
+        length = shop.whole_packs[m, k, unsigned(length)]
         if length >= (1 if work.state[m, RUNNING] else min(shop.batch[m, k], slots - t)):
             end = t + length
             work.runs[m, k] += length
@@ -91,17 +101,21 @@ def _work_until(shop: Shop, work: Work, m: int, until: int) -> float:
 
 
 @inlined
-def _first_chance(shop: Shop, work: Work, m: int, kind: int, t: int, length: int) -> int:
-    """The first time from t on at which a changeover's calendar and resources let it begin."""
-    m = unsigned(m)
-    kind = unsigned(kind)
-    slots = shop.timing_cost.shape[1]
+def _first_chance(shop: Shop, work: Work, m: int, a: int, b: int, t: int) -> int:
+    """The first time from t on at which its calendar and resources let the changeover from a to b begin."""
+    slots = shop.slots[m]
+    length = shop.changeover_slots[m, a, b]
     while t < slots:
-        blocked = t if shop.timing_cost[m, unsigned(t), kind] == np.inf else -1
+        blocked = -1
+        if shop.changeover_allowed.shape[3] > 1 or not shop.changeover_allowed[m, a, b, 0]:
+            for slot in range(t, min(t + max(length, 1), slots)):
+                if not shop.changeover_allowed[m, a, b, shop.calendar_page[m, slot]]:
+                    blocked = slot
         for r in range(len(work.free)):
-            if shop.uses[m, kind, r]:
+            if shop.uses[m, a, b, r]:
                 for slot in range(t, min(t + length, slots)):
-                    blocked = max(blocked, slot if work.free[r, unsigned(slot)] <= 0 else -1)
+                    is_taken = work.free[r, unsigned(shop.plant_slot[m, unsigned(slot)])] <= 0
+                    blocked = max(blocked, slot if is_taken else -1)
         if blocked < 0:
             break
         t = blocked + 1
@@ -111,7 +125,7 @@ def _first_chance(shop: Shop, work: Work, m: int, kind: int, t: int, length: int
 @kernel
 def carry_out(shop: Shop, work: Work, requests: Integers, size: int) -> float:
     """The cost of a list, less that of never running. Sets each request's time to when it took effect."""
-    slots = shop.timing_cost.shape[1]
+    horizon = work.free.shape[1]
     cost = 0.0
     for m in work.machines:
         for column in range(work.state.shape[1]):
@@ -119,38 +133,38 @@ def carry_out(shop: Shop, work: Work, requests: Integers, size: int) -> float:
         for k in range(work.runs.shape[1]):
             work.runs[m, k] = work.opening_runs[m, k]
     for r in range(len(work.free)):
-        for t in range(slots):
+        for t in range(horizon):
             work.free[r, t] = work.capacity[r, t]
     for i in range(size):
         m = unsigned(requests[i, MACHINE])
+        slots = shop.slots[m]
         go = requests[i, GO]
         a = unsigned(work.state[m, CONFIGURATION])
         b = a if requests[i, CONFIGURATION] == KEEP else unsigned(requests[i, CONFIGURATION])
-        t = max(requests[i, WHEN], work.state[m, FREE_FROM])
+        t = max(shop.open_slot[m, unsigned(max(requests[i, WHEN], 0))], work.state[m, FREE_FROM])
         length = shop.changeover_slots[m, a, b]
-        kind = unsigned(shop.changeover_class[m, a, b])
         if a != b:
-            t = _first_chance(shop, work, m, kind, t, length)
+            t = _first_chance(shop, work, m, a, b, t)
         # A request that changes nothing is dropped, like one past the horizon.
-        if a == b and go == work.state[m, GO]:
-            t = slots
-        requests[i, WHEN] = t
-        if t >= slots:
+        if t >= slots or (a == b and go == work.state[m, GO]):
+            requests[i, WHEN] = horizon
             continue
+        requests[i, WHEN] = shop.plant_slot[m, unsigned(t)]
         cost += _work_until(shop, work, signed(m), t)
         work.state[m, GO] = go
         work.state[m, FREE_FROM] = t
         if a == b:
             continue
         end = min(t + length, slots)
-        cost += shop.changeover_cost[m, a, b] + shop.timing_cost[m, unsigned(t), kind]
+        cost += shop.changeover_cost[m, a, b] + shop.time_weight * (end - t)
         for r in range(len(work.free)):
-            if shop.uses[m, kind, r]:
+            if shop.uses[m, a, b, r]:
                 for slot in range(t, end):
-                    work.free[r, unsigned(slot)] -= 1
+                    work.free[r, unsigned(shop.plant_slot[m, unsigned(slot)])] -= 1
         _draw(work, m, t, end, b, CHANGING, a)
         batch = min(shop.batch[m, b], slots - end)
-        runs_at_once = go and shop.room[m, b, unsigned(end), unsigned(work.runs[m, b])] >= batch
+        room = shop.room[m, b, unsigned(end), unsigned(work.runs[m, b])]
+        runs_at_once = go and shop.whole_packs[m, b, room] >= batch
         if length == 0 and not runs_at_once:
             return np.inf
         work.state[m, WHEN] = end
@@ -158,15 +172,8 @@ def carry_out(shop: Shop, work: Work, requests: Integers, size: int) -> float:
         work.state[m, RUNNING] = 0
         work.state[m, FREE_FROM] = end + (batch if runs_at_once else 1)
     for m in work.machines:
-        cost += _work_until(shop, work, m, slots)
+        cost += _work_until(shop, work, m, shop.slots[m])
     return cost
-
-
-@inlined
-def _below(seed: np.ndarray, limit: int) -> int:
-    """A random whole number from 0 up to the limit, which is left out."""
-    seed[0] = seed[0] * unsigned(6364136223846793005) + unsigned(1442695040888963407)
-    return signed(((seed[0] >> unsigned(32)) * unsigned(limit)) >> unsigned(32))
 
 
 @routine
@@ -187,35 +194,35 @@ def _copy_sorted(source: Integers, size: int, target: Integers, slots: int) -> i
 
 
 @routine
-def _vary(shop: Shop, work: Work, requests: Integers, size: int, seed: np.ndarray) -> int:
+def _vary(shop: Shop, work: Work, requests: Integers, size: int) -> int:
     """One random change to a list. Returns its new size."""
-    slots = shop.timing_cost.shape[1]
-    move = _below(seed, 16)
-    i = _below(seed, size)
+    slots = work.free.shape[1]
+    move = below(work, 16)
+    i = below(work, size)
     if size == 0 or (move < 2 and size < len(requests)):
-        m = work.machines[_below(seed, len(work.machines))]
-        requests[size, WHEN] = _below(seed, slots)
+        m = work.machines[below(work, len(work.machines))]
+        requests[size, WHEN] = below(work, slots)
         requests[size, MACHINE] = m
-        requests[size, CONFIGURATION] = _below(seed, shop.counts[m] + 1) - 1
-        requests[size, GO] = _below(seed, 8) > 0
+        requests[size, CONFIGURATION] = below(work, shop.counts[m] + 1) - 1
+        requests[size, GO] = below(work, 8) > 0
         return size + 1
     m = requests[i, MACHINE]
     following = i + 1
     while following < size and requests[following, MACHINE] != m:
         following += 1
-    shift = (1 + _below(seed, 1 << _below(seed, 5))) * (2 * _below(seed, 2) - 1)
+    shift = (1 + below(work, 1 << below(work, 5))) * (2 * below(work, 2) - 1)
     if move < 4:
         requests[i, WHEN] = slots
         if following < size and move == 3:
-            requests[following, WHEN] -= _below(seed, 24)
+            requests[following, WHEN] -= below(work, 24)
     elif move < 6:
-        requests[i, CONFIGURATION] = _below(seed, shop.counts[m])
+        requests[i, CONFIGURATION] = below(work, shop.counts[m])
         requests[i, GO] = 1
         requests[i, WHEN] += shift * (move - 4)
     elif move < 9 and following < size:
         other = following
         if move == 8:
-            for later in range(following + 1, min(size, following + _below(seed, 4 * len(work.machines)) + 2)):
+            for later in range(following + 1, min(size, following + below(work, 4 * len(work.machines)) + 2)):
                 other = later if requests[later, MACHINE] == m else other
         wanted = requests[i, CONFIGURATION]
         requests[i, CONFIGURATION] = requests[other, CONFIGURATION]
@@ -229,47 +236,35 @@ def _vary(shop: Shop, work: Work, requests: Integers, size: int, seed: np.ndarra
     elif move < 13:
         requests[i, WHEN] += shift
     else:
-        for later in range(i, min(size, i + 2 + _below(seed, 2 << _below(seed, 6)))):
+        for later in range(i, min(size, i + 2 + below(work, 2 << below(work, 6)))):
             if move > 13 or requests[later, MACHINE] == m:
                 requests[later, WHEN] += shift
     return size
 
 
 @kernel
-def anneal(
-    shop: Shop,
-    work: Work,
-    lists: Integers,
-    size: int,
-    trials: int,
-    heat: float,
-    cooling: float,
-    seed: np.ndarray,
-    halt: Integers,
-) -> int:
-    """Starts from `lists[0]`, leaves the best list there and returns its size. `lists` is [4, requests, 4]."""
+def anneal(shop: Shop, work: Work, lists: Integers, sizes: Integers, costs: Floats, moves: int, heat: float) -> None:
+    """Tries moves at one temperature. `lists` is [4, requests, 4], and begins with the best and the present list.
+
+    `sizes` and `costs` are of those two. While the present cost is infinite, the first move changes nothing.
+    """
     best = lists[0]
     present = lists[1]
     varied = lists[2]
     trial = lists[3]
-    slots = shop.timing_cost.shape[1]
-    best_size = size
-    cost = best_cost = np.inf
-    size = _copy_sorted(best, size, present, slots)
-    for attempt in range(trials):
-        if halt[0]:
-            break
+    slots = work.free.shape[1]
+    for move in range(moves):
+        size = sizes[1]
         for i in range(size):
             for column in range(4):
                 varied[i, column] = present[i, column]
-        varied_size = _vary(shop, work, varied, size, seed) if attempt else size
-        trial_size = _copy_sorted(varied, varied_size, trial, slots)
-        trial_cost = carry_out(shop, work, trial, trial_size)
-        if trial_cost < cost - heat * math.log((_below(seed, 1 << 24) + 0.5) / (1 << 24)):
-            if trial_cost < best_cost:
-                best_cost = trial_cost
-                best_size = _copy_sorted(trial, trial_size, best, slots)
-            cost = trial_cost
-            size = _copy_sorted(trial, trial_size, present, slots)
-        heat *= cooling
-    return best_size
+        if move or costs[1] < np.inf:
+            size = _vary(shop, work, varied, size)
+        size = _copy_sorted(varied, size, trial, slots)
+        cost = carry_out(shop, work, trial, size)
+        if cost < costs[1] - heat * math.log(uniform(work)):
+            if cost < costs[0]:
+                costs[0] = cost
+                sizes[0] = _copy_sorted(trial, size, best, slots)
+            costs[1] = cost
+            sizes[1] = _copy_sorted(trial, size, present, slots)

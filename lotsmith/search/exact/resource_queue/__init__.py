@@ -1,1 +1,0 @@
-"""Anneals the queue of machines for a busy resource, which gives the exact search its plans for a shop."""

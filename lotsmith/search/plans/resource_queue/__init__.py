@@ -1,0 +1,1 @@
+"""Anneals the queue of machines for a busy resource, for the local search and the exact search's negotiation."""
