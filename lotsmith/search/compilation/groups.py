@@ -23,7 +23,6 @@ from lotsmith.search.exact.beam import run_beam
 from lotsmith.search.exact.joint import JointBeam
 from lotsmith.search.machine_plan import MachinePlan
 from lotsmith.search.plans.resource_queue import scope as queue_scope
-from lotsmith.search.plans.resource_queue.annealer import QueueAnnealer
 
 # The exact search seldom proves a shop with more cells than these within its head start.
 FEW_CELLS = 20_000
@@ -40,6 +39,11 @@ def needed_by(ir: IR) -> list[Group]:
     """All that a search of this plant, or the pricing of its cuts, may call."""
     components = _components(ir)
     return [group for group in GROUPS if any(map(group.is_needed, components))]
+
+
+def needed_for_proof(ir: IR) -> list[Group]:
+    """All that the exact search may call."""
+    return [EXACT_SEARCH, QUEUE] if any(map(QUEUE.is_needed, _components(ir))) else [EXACT_SEARCH]
 
 
 def may_be_proved_at_once(ir: IR) -> bool:
@@ -77,11 +81,12 @@ def _call_exact_search() -> None:
     JointBeam([relaxation], np.zeros(0, dtype=np.int64), np.zeros((2, 0)), 1, np.inf).run(bound, _NEVER_HALT)
     smooth(np.zeros(1), np.zeros(1), 1, 1.0)
     relaxation.with_families(MachineMultipliers(np.arange(2), np.zeros((2, ir.slots, EVENTS))))
-    _call_queue_annealer()
 
 
 @cache
 def _call_queue_annealer() -> None:
+    from lotsmith.search.plans.resource_queue.annealer import QueueAnnealer
+
     ir = _tiny_plant()
     running = MachinePlan(*np.zeros((3, 2), dtype=np.int64))
     list(QueueAnnealer(ir, ir.levels[0]).steps([running], [0], moves=0, heat=1.0, seed=0))
@@ -170,15 +175,16 @@ def _call_lots() -> None:
 
 MOVES = Group("moves", _call_moves, lambda component: True)
 EXACT_SEARCH = Group("exact_search", _call_exact_search, scope.SCOPE.covers)
+QUEUE = Group("queue", _call_queue_annealer, queue_scope.suits)
 # They are compiled in this order. The moves take longest. The rest of the local search shares their
 # routines, so it comes last, and goes to another process only if that has nothing else to do.
 GROUPS = (
     MOVES,
     EXACT_SEARCH,
+    QUEUE,
     Group("shop_bound", _call_shop_bound, _needs_shop_bound),
     Group("sequences", _call_sequence_search, _needs_sequence_search),
     Group("job_bound", _call_job_bound, _needs_job_bound),
-    Group("queue", _call_queue_annealer, queue_scope.suits),
     Group("lots", _call_lots, wants_lots),
     Group("local_search", _call_local_search, lambda component: True),
     Group("imports", _import_engines, lambda component: True),

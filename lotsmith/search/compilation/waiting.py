@@ -62,7 +62,7 @@ def when_compiled(
     """
     with closing(_Wait(report, stop)) as wait:
         if groups.may_be_proved_at_once(ir):
-            if not wait.load([groups.EXACT_SEARCH]):
+            if not wait.load(groups.needed_for_proof(ir)):
                 return None
             # Without the moves the trial cannot last, so only then may the compilers go on beside it.
             wait.close_unless_at(groups.MOVES)
