@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 _MOMENT = 1e-6
 # The last checks and the descent take about so many times as long as the plant's expansion. The search ends earlier
 # by that, up to this share of its time.
-_ENDING_PER_EXPANSION = 8
-_MOST_ENDING_SHARE = 0.15
+_ENDING_PER_EXPANSION = 11
+_MOST_ENDING_SHARE = 0.2
 
 
 def solve(

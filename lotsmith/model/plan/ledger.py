@@ -262,10 +262,12 @@ class _Units:
     """The scale at which an item's figures and demand are whole, and a type of array in which sums of them fit."""
 
     def __init__(self, figures: Sequence[Number], demand: Sequence[Number], sums: int) -> None:
-        all_whole = set(map(type, (*figures, *demand))) == {int}
-        self.scale = 1 if all_whole else math.lcm(*{figure.denominator for figure in (*figures, *demand)})
-        self.demand = demand if all_whole else list(map(self.whole, demand))
-        largest = sum(abs(self.whole(figure)) for figure in figures) + max(self.demand, default=0)
+        # A long list of demand has few different figures.
+        different = set(demand)
+        self.scale = math.lcm(*{figure.denominator for figure in (*figures, *different)})
+        scaled = {figure: self.whole(figure) for figure in different}
+        self.demand = list(map(scaled.__getitem__, demand))
+        largest = sum(abs(self.whole(figure)) for figure in figures) + max(scaled.values(), default=0)
         # Python's integers take over where a sum over all slots might not fit 64 bits.
         self.dtype = np.int64 if largest * sums < 2**61 else object
 

@@ -52,7 +52,7 @@ def choose_search(component: IR, weights: Weights, budget: Budget, held: Sequenc
 def choose_bounds(component: IR, weights: Weights, budget: Budget, held: Sequence[float] = ()) -> list[BoundMethod]:
     # Importing these takes longer than the exact search does for most plants that it proves.
     from lotsmith.search.bounds.jobs.job_bound import JobBound
-    from lotsmith.search.bounds.jobs.jobs import jobs_of
+    from lotsmith.search.bounds.jobs.jobs import products_to_make
     from lotsmith.search.bounds.shop.family_bound import FamilyBound
     from lotsmith.search.bounds.totals.bounds import CapacityBound, PeriodBound
     from lotsmith.search.bounds.totals.lot_sizes import LotSizeBound
@@ -62,7 +62,7 @@ def choose_bounds(component: IR, weights: Weights, budget: Budget, held: Sequenc
     suitable = [method for method in methods if method.accepts(component, weights)]
     if JobBound in suitable and JobBound.suffices(component, weights):
         suitable = [UnavoidableCosts, JobBound]
-    has_many_jobs = JobBound in suitable and len(jobs_of(component)) >= MANY_JOBS
+    has_many_jobs = JobBound in suitable and len(products_to_make(component)) >= MANY_JOBS
     if has_many_jobs and PeriodBound in suitable and component.costed.all():
         suitable.remove(PeriodBound)
     counts_every_slot = component.costed.all() or has_feature(component, Feature.LATENESS)

@@ -57,10 +57,12 @@ def tidy(ir: IR, schedule: Schedule, start: Schedule | None, limits: Limits, is_
     search.offer(plans)
     if is_kept_start and not search.descend(len(ir.levels)):
         return None
+    began = time.monotonic()
     search.descend()
     version = search.best.version
     if may_be_untidy:
-        _cool(search, deadline, limits)
+        # Another descent and the caller's check follow, and take about as long as this descent did.
+        _cool(search, deadline - (time.monotonic() - began), limits)
     if search.best.version != version:
         search.descend()
 

@@ -13,7 +13,7 @@ from lotsmith.model.ir import IR
 from lotsmith.model.ir.features import Feature, Scope, has_feature
 from lotsmith.model.plant import Weights
 from lotsmith.search.bounds.held_levels import HeldBound
-from lotsmith.search.bounds.jobs.jobs import Job, jobs_of, without_tardiness
+from lotsmith.search.bounds.jobs.jobs import Job, has_one_due_date, jobs_of, products_to_make, without_tardiness
 from lotsmith.search.bounds.jobs.multiplier_search import MultiplierSearch
 from lotsmith.search.bounds.jobs.relaxation import JobRelaxation
 from lotsmith.search.bounds.supply import supplies
@@ -100,15 +100,15 @@ class JobBound(HeldBound):
         sizes = (one.exists.size * (len(one.open_slots) + len(one.exists)) for one in ir.machines)
         if sum(sizes) > MOST_CHANGEOVERS:
             return False
-        jobs = jobs_of(ir)
-        return len(jobs) > 1 and sum(job.has_one_due_date for job in jobs) >= LEAST_JOBS * len(jobs)
+        products = [ir.items[name] for name in products_to_make(ir)]
+        return len(products) > 1 and sum(map(has_one_due_date, products)) >= LEAST_JOBS * len(products)
 
     @staticmethod
     def suffices(ir: IR, weights: Weights) -> bool:
         """Whether it follows all that decides the cost, so that other bounds would only take its time."""
         if weights.uncovered or weights.final_stock or any(has_feature(ir, one) for one in KNOWN_TO_OTHERS):
             return False
-        return all(job.is_whole and job.has_one_due_date for job in jobs_of(ir))
+        return all(job.is_whole and has_one_due_date(job.supply.product) for job in jobs_of(ir))
 
     def advance(self, best_cost: float) -> float:
         work = 0

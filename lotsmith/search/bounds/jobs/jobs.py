@@ -73,10 +73,6 @@ class Job:
         unit = self.supply.product.unit
         return all(one.slots_for(unit) == one.slots_for(self.quantity) for one in self.outputs.values())
 
-    @property
-    def has_one_due_date(self) -> bool:
-        return len(np.unique(np.minimum(self.supply.product.scaled_net, 0))) <= 2
-
     def tardiness(self, weights: Weights) -> Tardiness:
         product = self.supply.product
         scaled = int(self.quantity * product.scale)
@@ -127,17 +123,30 @@ def without_tardiness(weights: Weights) -> Weights:
     return replace(weights, backorders=0, lateness=0, late_orders=0)
 
 
+def products_to_make(ir: IR) -> dict[str, Number]:
+    """With their quantities. A component is no job, since runs take from its stock and may give back."""
+    components = {flow.item for machine in ir.machines for flow in machine.inputs}
+    made = dict.fromkeys(output.item for machine in ir.machines for output in machine.outputs)
+    quantities = {name: _quantity(ir.items[name]) for name in made if name not in components}
+    return {name: quantity for name, quantity in quantities.items() if quantity > 0}
+
+
+def has_one_due_date(product: ItemIR) -> bool:
+    owed = np.minimum(product.scaled_net, 0)
+    return bool(((owed == owed.min()) | (owed == owed.max())).all())
+
+
 def _all_jobs(ir: IR) -> Iterator[Job]:
-    """A component is no job, since runs take from its stock and may give back."""
+    quantities = products_to_make(ir)
     for supply in supplies(ir):
-        if supply.takers:
-            continue
-        product = supply.product
-        quantity = -int(product.scaled_net[-1]) * product.unit
-        if product.orders:
-            quantity = product.orders[-1].needs - int(_received(product)[-1]) * product.unit
-        if quantity > 0:
+        if quantity := quantities.get(supply.product.name):
             yield Job(supply, quantity)
+
+
+def _quantity(product: ItemIR) -> Number:
+    if product.orders:
+        return product.orders[-1].needs - int(_received(product)[-1]) * product.unit
+    return -int(product.scaled_net[-1]) * product.unit
 
 
 def _received(product: ItemIR) -> np.ndarray:
