@@ -9,6 +9,7 @@ from lotsmith.model.plan.outcome import Limits, Progress
 from lotsmith.model.plan.schedule import Schedule
 from lotsmith.model.plant import Plant
 from lotsmith.search.compilation import NOTICE
+from lotsmith.search.control.first_plans import FirstPlans
 from lotsmith.search.machine_plan import schedule_of_plans
 
 
@@ -22,6 +23,7 @@ class Interim:
         self.wants_plans = limits.wants_plans
         self._plant = plant
         self._ir = ir
+        self._limits = limits
         self._report = limits.report
         self._start = start
         self.shown = Progress()
@@ -62,9 +64,7 @@ class Interim:
 
     @cached_property
     def _by_rule(self) -> Schedule:
-        from lotsmith.search.dispatching.rule import plans_by_rule
-
-        first = next(plans_by_rule(self._ir), None)
+        first = FirstPlans([self._ir], self._limits).make(0)
         return schedule_of_plans(self._ir, first) if first else ()
 
 
